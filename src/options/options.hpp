@@ -1,0 +1,53 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace vmsdg {
+
+/// One option as the user gave it.
+struct Option {
+  std::string name;              ///< with its dash
+  std::string value;             ///< empty for a bare flag
+  std::filesystem::path folder;  ///< of the options file that held it; empty on the command line
+};
+
+/// The command line and the options files, read by us because PETSc misreads formulas. Every getter
+/// throws an InputError that names the option and the offending word.
+class Options {
+ public:
+  /// Reads the words after the program's name, and the files that they name. Later ones win.
+  /// Refuses an option that starts like ours and is none of the table's.
+  static Options parse(const std::vector<std::string>& words);
+
+  bool has(std::string_view name) const;
+  bool flag(std::string_view name) const;
+  std::optional<std::string> text(std::string_view name) const;
+  std::optional<int> integer(std::string_view name, int lowest, int highest) const;
+  std::optional<double> real(std::string_view name) const;
+  std::optional<std::vector<double>> reals(std::string_view name) const;
+  std::optional<std::string> choice(std::string_view name,
+                                    const std::vector<std::string>& valid) const;
+  /// A file to read: relative to the options file that named it.
+  std::optional<std::filesystem::path> input_path(std::string_view name) const;
+  /// Every option whose name starts with `prefix`, in the order given.
+  std::vector<Option> starting_with(std::string_view prefix) const;
+  const std::vector<Option>& all() const { return options_; }
+
+  /// Adds an option unless the user gave it.
+  void set_default(const std::string& name, const std::string& value);
+
+  /// Puts the options that are not ours into PETSc's database. Works before PetscInitialize.
+  void pass_to_petsc() const;
+
+ private:
+  std::vector<Option> options_;
+};
+
+/// Splits at the commas that stand outside parentheses, and trims.
+std::vector<std::string> split_list(std::string_view text);
+
+}  // namespace vmsdg

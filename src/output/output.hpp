@@ -1,0 +1,46 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "discretization/space.hpp"
+#include "mesh/mapping.hpp"
+#include "options/options.hpp"
+
+namespace vmsdg {
+
+/// An array that is sampled wherever a format puts its points, such as `u_fine`.
+struct PointArray {
+  std::string name;
+  /// The values at the mapped points of an owned cell. Does not communicate; may throw.
+  std::function<Vector(int cell, const Mapping& points)> sample;
+};
+
+struct CellArray {
+  std::string name;
+  std::vector<double> values;  ///< one for each owned cell
+};
+
+/// What the files of -output hold.
+struct Results {
+  const DiscreteFunction* solution = nullptr;
+  std::vector<PointArray> point_arrays;  ///< besides `u`
+  std::vector<CellArray> cell_arrays;
+};
+
+/// The files of -output. Collective throughout.
+class OutputFiles {
+ public:
+  /// Refuses unknown formats and paths that cannot be written.
+  OutputFiles(MPI_Comm comm, const Options& options);
+  bool empty() const { return paths_.empty(); }
+  void write(const Results& results) const;
+
+ private:
+  const Options* options_;
+  std::vector<std::filesystem::path> paths_;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <petscsys.h>
+
+#include <functional>
+#include <stdexcept>
+#include <string>
+
+namespace vmsdg {
+
+/// The user's fault: exit status 2. The text names the cause and says what to do.
+struct InputError : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+/// The solver gave up: exit status 3.
+struct ConvergenceError : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+/// Turns a PETSc error code into an exception. Errors that options or files caused (an unknown
+/// type, a missing package, a bad value) become an InputError with PETSc's own words.
+void check(PetscErrorCode code);
+
+/// Runs our code inside a PETSc callback. An exception becomes an error code, and the check() that
+/// receives that code throws the same exception again.
+PetscErrorCode guarded(const std::function<void()>& body) noexcept;
+
+/// Runs work that may throw on some ranks only and that does not communicate. If any rank throws,
+/// all throw the lowest such rank's exception.
+void collectively(MPI_Comm comm, const std::function<void()>& body);
+
+}  // namespace vmsdg

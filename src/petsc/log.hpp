@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace vmsdg {
+
+/// Times its scope as an event of -log_view.
+class LogEvent {
+ public:
+  explicit LogEvent(const char* name);
+  LogEvent(const LogEvent&) = delete;
+  LogEvent& operator=(const LogEvent&) = delete;
+  ~LogEvent();
+
+ private:
+  int event_ = 0;
+};
+
+/// Queues a warning for the user. Only rank 0's are shown, so decide collectively. A refusal drops
+/// the queue, so that it stays the only message.
+void warn(const std::string& text);
+
+/// Prints the queued warnings on standard error.
+void flush_warnings();
+
+/// Every warning since the last call, printed or not.
+std::vector<std::string> take_warnings();
+
+}  // namespace vmsdg

@@ -1,0 +1,40 @@
+# One program per folder. Each runs on one rank, and its [parallel] cases also on 2 and on 3.
+find_package(Catch2 2.13 REQUIRED)
+
+file(GLOB support CONFIGURE_DEPENDS support/*.cpp)
+add_library(test_support STATIC EXCLUDE_FROM_ALL ${support})
+target_include_directories(test_support PUBLIC .)
+target_compile_definitions(test_support PUBLIC VMSDG_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+  CATCH_CONFIG_FAST_COMPILE)
+target_compile_options(test_support PUBLIC -O0)
+target_link_libraries(test_support PUBLIC vmsdg_library Catch2::Catch2)
+add_custom_target(tests)
+
+set(mpi_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+  OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1)
+
+foreach(folder petsc options formula element mesh problem models discretization solver monitors
+               output app)
+  file(GLOB files CONFIGURE_DEPENDS ${folder}/*.cpp)
+  if(NOT files)
+    continue()
+  endif()
+  add_executable(test_${folder} EXCLUDE_FROM_ALL ${files})
+  target_link_libraries(test_${folder} PRIVATE test_support)
+  add_dependencies(tests test_${folder})
+  add_test(NAME ${folder} COMMAND test_${folder})
+  set_tests_properties(${folder} PROPERTIES ENVIRONMENT "${mpi_environment}")
+  set(parallel "")
+  foreach(file ${files})
+    file(STRINGS ${file} tagged REGEX "\\[parallel\\]")
+    string(APPEND parallel "${tagged}")
+  endforeach()
+  if(parallel)
+    foreach(ranks 2 3)
+      add_test(NAME ${folder}_on_${ranks}_ranks COMMAND ${MPIEXEC_EXECUTABLE}
+        ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:test_${folder}> [parallel])
+      set_tests_properties(${folder}_on_${ranks}_ranks PROPERTIES ENVIRONMENT "${mpi_environment}"
+        PROCESSORS ${ranks} TIMEOUT 900)
+    endforeach()
+  endif()
+endforeach()
