@@ -1,44 +1,68 @@
 cmake_minimum_required(VERSION 3.22)
-project(vmsdg VERSION 1.0.0 LANGUAGES C CXX)
+project(vmsdg VERSION 1.0.0 LANGUAGES C CXX
+  DESCRIPTION "Discontinuous Galerkin solver for advection-diffusion, with fine-scale models")
 
 option(VMSDG_PORTABLE "Build for any CPU of this architecture, not for this one" OFF)
+option(VMSDG_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 option(VMSDG_WERROR "Treat warnings as errors" OFF)
-option(VMSDG_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(VMSDG_TESTS "Offer the target `tests`, if Catch2 is there" ${PROJECT_IS_TOP_LEVEL})
+option(VMSDG_INSTALL "Offer installation and packaging" ${PROJECT_IS_TOP_LEVEL})
+# A folder as one unit makes a clean build quicker; a compiler cache does better on single files.
+include(CMakeDependentOption)
+cmake_dependent_option(VMSDG_UNITY "Compile each folder as one unit" ON
+  "NOT CMAKE_CXX_COMPILER_LAUNCHER" OFF)
 
-if(NOT CMAKE_BUILD_TYPE AND PROJECT_IS_TOP_LEVEL)
-  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 endif()
-set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+# The kernels are vectorised by hand, so -O3 would only lengthen the build.
+string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 
-set(MPI_CXX_SKIP_MPICXX ON)
-find_package(MPI REQUIRED COMPONENTS CXX)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(PETSC REQUIRED IMPORTED_TARGET PETSc>=3.18)
-pkg_check_modules(HDF5 REQUIRED IMPORTED_TARGET hdf5-openmpi)
-pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
-find_package(fmt REQUIRED)
-find_package(nlohmann_json REQUIRED)
-find_library(GMSH_LIBRARY gmsh REQUIRED)
+include(GNUInstallDirs)
+include(cmake/Dependencies.cmake)
+include(cmake/Flags.cmake)
 
-add_library(vmsdg_internal INTERFACE)
-target_include_directories(vmsdg_internal INTERFACE src include)
-target_compile_features(vmsdg_internal INTERFACE cxx_std_20)
-target_compile_definitions(vmsdg_internal INTERFACE VMSDG_VERSION="${PROJECT_VERSION}")
-target_compile_options(vmsdg_internal INTERFACE -Wall -Wextra -fno-math-errno -fopenmp-simd
-  -ffp-contract=fast $<$<BOOL:${VMSDG_WERROR}>:-Werror>
-  $<$<NOT:$<BOOL:${VMSDG_PORTABLE}>>:-march=native>)
-target_link_libraries(vmsdg_internal INTERFACE PkgConfig::PETSC PkgConfig::HDF5 PkgConfig::YAML
-  MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ${GMSH_LIBRARY})
+# The folders of src/, each of which includes only from those before it.
+set(vmsdg_folders petsc options formula element mesh problem models discretization solver monitors
+  output app)
 
-file(GLOB sources CONFIGURE_DEPENDS src/*/*.cpp)
-add_library(vmsdg_library STATIC ${sources})
-set_target_properties(vmsdg_library PROPERTIES OUTPUT_NAME vmsdg)
+# Compiles `files` into `target`, as one unit if VMSDG_UNITY is on.
+function(vmsdg_add_folder target folder)
+  file(GLOB files CONFIGURE_DEPENDS ${folder}/*.cpp)
+  cmake_path(GET folder FILENAME group)
+  target_sources(${target} PRIVATE ${files})
+  set_source_files_properties(${files} PROPERTIES UNITY_GROUP ${group})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VMSDG_UNITY} UNITY_BUILD_MODE GROUP)
+endfunction()
+
+add_library(vmsdg_objects OBJECT)
+foreach(folder IN LISTS vmsdg_folders)
+  vmsdg_add_folder(vmsdg_objects src/${folder})
+endforeach()
+set_target_properties(vmsdg_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_link_libraries(vmsdg_objects PRIVATE vmsdg_internal)
+
+# Everything, with the inner headers: for the solver and the tests.
+add_library(vmsdg_library STATIC $<TARGET_OBJECTS:vmsdg_objects>)
 target_link_libraries(vmsdg_library PUBLIC vmsdg_internal)
 
 add_executable(vmsdg src/main.cpp)
 target_link_libraries(vmsdg PRIVATE vmsdg_library)
+
+# What other programs link. It is shared so that they need none of our dependencies' headers.
+add_library(vmsdg_shared SHARED $<TARGET_OBJECTS:vmsdg_objects>)
+add_library(vmsdg::vmsdg ALIAS vmsdg_shared)
+set_target_properties(vmsdg_shared PROPERTIES OUTPUT_NAME vmsdg EXPORT_NAME vmsdg
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+target_compile_features(vmsdg_shared PUBLIC cxx_std_20)
+target_include_directories(vmsdg_shared INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(vmsdg_shared PRIVATE $<BUILD_INTERFACE:vmsdg_internal>)
+target_link_options(vmsdg_shared INTERFACE ${vmsdg_sanitizers} PRIVATE
+  $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map>)
 
 if(VMSDG_TESTS)
   enable_testing()

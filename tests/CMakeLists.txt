@@ -1,5 +1,9 @@
 # One program per folder. Each runs on one rank, and its [parallel] cases also on 2 and on 3.
-find_package(Catch2 2.13 REQUIRED)
+find_package(Catch2 2.13 QUIET)
+if(NOT Catch2_FOUND)
+  message(STATUS "Catch2 2.13 was not found, so there is no target `tests`")
+  return()
+endif()
 
 file(GLOB support CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC EXCLUDE_FROM_ALL ${support})
@@ -13,13 +17,13 @@ add_custom_target(tests)
 set(mpi_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
   OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1)
 
-foreach(folder petsc options formula element mesh problem models discretization solver monitors
-               output app)
+foreach(folder IN LISTS vmsdg_folders)
   file(GLOB files CONFIGURE_DEPENDS ${folder}/*.cpp)
   if(NOT files)
     continue()
   endif()
-  add_executable(test_${folder} EXCLUDE_FROM_ALL ${files})
+  add_executable(test_${folder} EXCLUDE_FROM_ALL)
+  vmsdg_add_folder(test_${folder} ${folder})
   target_link_libraries(test_${folder} PRIVATE test_support)
   add_dependencies(tests test_${folder})
   add_test(NAME ${folder} COMMAND test_${folder})

@@ -8,6 +8,7 @@
 #include "discretization/space.hpp"
 #include "mesh/mapping.hpp"
 #include "options/options.hpp"
+#include "output/atomic_file.hpp"
 
 namespace vmsdg {
 
@@ -33,9 +34,12 @@ struct Results {
 /// The files of -output. Collective throughout.
 class OutputFiles {
  public:
-  /// Refuses unknown formats and paths that cannot be written.
-  OutputFiles(MPI_Comm comm, const Options& options);
+  /// Refuses unknown formats, paths that cannot be written, and paths that would replace the
+  /// run's inputs or each other. `others` are the run's further outputs, such as -report, which
+  /// are checked alike. `options` must outlive this, and a .h5 saves them as they are at write().
+  OutputFiles(MPI_Comm comm, const Options& options, const std::vector<NamedPath>& others = {});
   bool empty() const { return paths_.empty(); }
+  const std::vector<std::filesystem::path>& paths() const { return paths_; }
   void write(const Results& results) const;
 
  private:
