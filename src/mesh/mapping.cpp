@@ -1,0 +1,192 @@
+#include "mesh/mapping.hpp"
+
+#include <cmath>
+
+namespace vmsdg {
+namespace {
+
+/// Writes the inverse and returns the determinant.
+double invert_jacobian(const Tensor& m, Tensor& inverse) {
+  const Point first{m[1][1] * m[2][2] - m[1][2] * m[2][1], m[1][2] * m[2][0] - m[1][0] * m[2][2],
+                    m[1][0] * m[2][1] - m[1][1] * m[2][0]};
+  const double determinant = m[0][0] * first[0] + m[0][1] * first[1] + m[0][2] * first[2];
+  const double r = 1 / determinant;
+  inverse = {{{first[0] * r, (m[0][2] * m[2][1] - m[0][1] * m[2][2]) * r,
+               (m[0][1] * m[1][2] - m[0][2] * m[1][1]) * r},
+              {first[1] * r, (m[0][0] * m[2][2] - m[0][2] * m[2][0]) * r,
+               (m[0][2] * m[1][0] - m[0][0] * m[1][2]) * r},
+              {first[2] * r, (m[0][1] * m[2][0] - m[0][0] * m[2][1]) * r,
+               (m[0][0] * m[1][1] - m[0][1] * m[1][0]) * r}}};
+  return determinant;
+}
+
+/// Differences from the first node keep their digits far from the origin.
+Tensor jacobian_at(std::span<const Point> nodes, const Tabulation& table, int q, int dimension) {
+  Tensor jacobian{};
+  for (int a = 0; a < dimension; ++a) {
+    Point column{};
+    for (std::size_t n = 1; n < nodes.size(); ++n) {
+      const double slope = table.gradient[a](q, static_cast<Eigen::Index>(n));
+      for (int i = 0; i < 3; ++i) column[i] += slope * (nodes[n][i] - nodes[0][i]);
+    }
+    for (int i = 0; i < 3; ++i) jacobian[i][a] = column[i];
+  }
+  for (int a = dimension; a < 3; ++a) jacobian[a][a] = 1;
+  return jacobian;
+}
+
+Point position_at(std::span<const Point> nodes, const Matrix& values, int q) {
+  Point offset{};
+  for (std::size_t n = 1; n < nodes.size(); ++n) {
+    const double value = values(q, static_cast<Eigen::Index>(n));
+    for (int i = 0; i < 3; ++i) offset[i] += value * (nodes[n][i] - nodes[0][i]);
+  }
+  return {nodes[0][0] + offset[0], nodes[0][1] + offset[1], nodes[0][2] + offset[2]};
+}
+
+}  // namespace
+
+void Mapping::map(const Mesh& mesh, const Cell& cell, const PointSet& set) {
+  mesh_ = &mesh;
+  cell_ = &cell;
+  set_ = &set;
+  size_ = set.size();
+  dimension_ = mesh.dimension;
+  stride_ = cell.affine ? 0 : 1;
+  world_.clear();
+  metrics_.resize(cell.affine ? 1 : size_);
+
+  const auto nodes = mesh.nodes_of(cell);
+  const Tabulation& table = set.basis(cell.order);
+  for (std::size_t q = 0; q < metrics_.size(); ++q) {
+    Metric& metric = metrics_[q];
+    const Tensor jacobian = jacobian_at(nodes, table, static_cast<int>(q), dimension_);
+    metric.determinant = invert_jacobian(jacobian, metric.inverse);
+    metric.scale = std::abs(metric.determinant);
+    if (set.face() < 0) continue;
+    // Nanson's formula.
+    const Point& reference = reference_cell(cell.shape).faces[set.face()].normal;
+    Point& n = metric.normal;
+    for (int i = 0; i < 3; ++i) {
+      n[i] = reference[0] * metric.inverse[0][i] + reference[1] * metric.inverse[1][i] +
+             reference[2] * metric.inverse[2][i];
+    }
+    const double length = std::sqrt(n[0] * n[0] + n[1] * n[1] + n[2] * n[2]);
+    for (double& entry : n) entry /= length;
+    metric.scale *= length;
+  }
+}
+
+Vector Mapping::weights() const {
+  Vector weights(size_);
+  for (int q = 0; q < size_; ++q) weights[q] = weight(q);
+  return weights;
+}
+
+Point Mapping::position(int q) const {
+  return position_at(mesh_->nodes_of(*cell_), set_->basis(cell_->order).value, q);
+}
+
+Points Mapping::view(const std::vector<double>& coordinates) const {
+  Points points;
+  points.count = size_;
+  for (std::size_t i = 0; i < 3; ++i) {
+    points.position[i] = coordinates.data() + i * points.count;
+    if (set_->face() >= 0) points.normal[i] = world_.data() + (3 + i) * points.count;
+  }
+  return points;
+}
+
+Points Mapping::points() const {
+  if (!world_.empty()) return view(world_);
+  const std::size_t count = size_;
+  const bool on_face = set_->face() >= 0;
+  world_.resize((on_face ? 6 : 3) * count);
+  double* x = world_.data();
+  double* y = x + count;
+  double* z = y + count;
+
+  const auto nodes = mesh_->nodes_of(*cell_);
+  const Matrix& values = set_->basis(cell_->order).value;
+  for (std::size_t n = 1; n < nodes.size(); ++n) {
+    const Point step = mesh_->frame.direction_to_world(
+        {nodes[n][0] - nodes[0][0], nodes[n][1] - nodes[0][1], nodes[n][2] - nodes[0][2]});
+    const double* value = values.data() + n * count;
+#pragma omp simd
+    for (std::size_t q = 0; q < count; ++q) {
+      x[q] += value[q] * step[0];
+      y[q] += value[q] * step[1];
+      z[q] += value[q] * step[2];
+    }
+  }
+  const Point first = mesh_->frame.to_world(nodes[0]);
+#pragma omp simd
+  for (std::size_t q = 0; q < count; ++q) {
+    x[q] += first[0];
+    y[q] += first[1];
+    z[q] += first[2];
+  }
+  for (std::size_t q = 0; on_face && q < count; ++q) {
+    const Point n = mesh_->frame.direction_to_world(normal(static_cast<int>(q)));
+    for (std::size_t i = 0; i < 3; ++i) world_[(3 + i) * count + q] = n[i];
+  }
+  return view(world_);
+}
+
+Points Mapping::points_inside() const {
+  const Points on = points();
+  const Point centre = mesh_->frame.to_world(cell_centre(*mesh_, *cell_));
+  inside_.resize(3 * on.count);
+  for (std::size_t i = 0; i < 3; ++i) {
+    for (std::size_t q = 0; q < on.count; ++q) {
+      // Past the digits to which mesh files and Gmsh's own algorithms place a node.
+      const double x = on.position[i][q];
+      const double step = 1e-9 * (centre[i] - x);
+      const double least = std::min(4e-15 * std::abs(x), std::abs(centre[i] - x));
+      inside_[i * on.count + q] = x + std::copysign(std::max(std::abs(step), least), step);
+    }
+  }
+  return view(inside_);
+}
+
+Vector Mapping::evaluate(const Field& field) const {
+  if (const auto constant = field.constant()) return Vector::Constant(size_, *constant);
+  Vector values(size_);
+  const bool one_sided = set_->face() >= 0 && field.may_jump();
+  field.evaluate(one_sided ? points_inside() : points(),
+                 {values.data(), static_cast<std::size_t>(size_)});
+  return values;
+}
+
+std::array<Matrix, 3> Mapping::gradients(const Tabulation& table) const {
+  std::array<Matrix, 3> physical;
+  Vector factor(size_);
+  for (int i = 0; i < dimension_; ++i) {
+    physical[i].setZero(size_, table.value.cols());
+    for (int a = 0; a < dimension_; ++a) {
+      for (int q = 0; q < size_; ++q) factor[q] = inverse_jacobian(q)[a][i];
+      physical[i] += factor.asDiagonal() * table.gradient[a];
+    }
+  }
+  return physical;
+}
+
+Matrix Mapping::gradient(const Tabulation& table,
+                         const Eigen::Ref<const Vector>& coefficients) const {
+  Matrix physical = Matrix::Zero(size_, dimension_);
+  Vector slope(size_);
+  for (int a = 0; a < dimension_; ++a) {
+    slope.noalias() = table.gradient[a] * coefficients;
+    for (int i = 0; i < dimension_; ++i) {
+      for (int q = 0; q < size_; ++q) physical(q, i) += inverse_jacobian(q)[a][i] * slope[q];
+    }
+  }
+  return physical;
+}
+
+Point cell_centre(const Mesh& mesh, const Cell& cell) {
+  // The one-point rule sits at the centroid.
+  return position_at(mesh.nodes_of(cell), cell_points(cell.shape, 1).basis(cell.order).value, 0);
+}
+
+}  // namespace vmsdg
