@@ -44,7 +44,7 @@ class Space {
 /// A function of a Space on the owned and the ghost cells.
 class DiscreteFunction {
  public:
-  DiscreteFunction(const Space& space, Vec vector);                       ///< collective
+  DiscreteFunction(const Space& space, Vec vector);                        ///< collective
   DiscreteFunction(const Space& space, std::vector<double> owned_values);  ///< collective
 
   const Space& space() const { return *space_; }

@@ -46,9 +46,13 @@ Tabulation simplex_polynomials(Shape shape, int degree, std::span<const Point> p
 std::vector<double> jacobi_jets(int power, int degree, double x) {
   std::vector<double> jets(2 * static_cast<std::size_t>(degree + 1));
   const double biunit = 2 * x - 1;
-  check(PetscDTJacobiEvalJet(power, 0, 1, &biunit, degree, 1, jets.data()));
-  const double scale = std::pow(2.0, (power + 1) / 2.0);
-  for (std::size_t i = 0; i < jets.size(); ++i) jets[i] *= i % 2 == 0 ? scale : 2 * scale;
+  for (PetscInt k = 0; k <= degree; ++k) {
+    double* jet = &jets[2 * static_cast<std::size_t>(k)];
+    check(PetscDTJacobiEval(1, power, 0, &biunit, 1, &k, jet, jet + 1, nullptr));
+    const double scale = std::sqrt(2 * k + power + 1);
+    jet[0] *= scale;
+    jet[1] *= 2 * scale;
+  }
   return jets;
 }
 
@@ -153,7 +157,8 @@ Tabulation tabulate(Shape shape, int degree, std::span<const Point> points) {
   }
   static Cache<Matrix> inverse_vandermondes;
   const Matrix& inverse = inverse_vandermondes.get(cache_key(shape, degree), [&] {
-    const Matrix at_nodes = tabulate_orthonormal(shape, degree, lagrange_nodes(shape, degree)).value;
+    const Matrix at_nodes =
+        tabulate_orthonormal(shape, degree, lagrange_nodes(shape, degree)).value;
     return solve_dense(at_nodes, Matrix::Identity(at_nodes.rows(), at_nodes.rows()));
   });
   Tabulation table = tabulate_orthonormal(shape, degree, points);

@@ -17,8 +17,8 @@ const std::vector<double>& lobatto_points(int degree) {
     std::vector<double> points(degree + 1, 0.5);
     if (degree == 0) return points;
     std::vector<double> weights(degree + 1);
-    check(PetscDTGaussLobattoJacobiQuadrature(degree + 1, 0, 1, 0, 0, points.data(),
-                                              weights.data()));
+    check(
+        PetscDTGaussLobattoJacobiQuadrature(degree + 1, 0, 1, 0, 0, points.data(), weights.data()));
     points.front() = 0;
     points.back() = 1;
     return points;

@@ -92,7 +92,8 @@ TEST_CASE("face rules of any degree are permuted by the face's symmetries") {
 TEST_CASE("rules of degree 60 are exact") {
   const Rule& rule = cell_rule(Shape::tetrahedron, 60);
   double integral = 0;
-  for (int q = 0; q < rule.size(); ++q) integral += rule.weights[q] * std::pow(rule.points[q][1], 60);
+  for (int q = 0; q < rule.size(); ++q)
+    integral += rule.weights[q] * std::pow(rule.points[q][1], 60);
   CHECK(integral == Approx(1.0 / (61 * 62 * 63)).epsilon(1e-11));
 }
 
