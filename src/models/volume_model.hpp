@@ -28,6 +28,7 @@ struct VolumeSetting {
   int degree = 0;
   int face_rule_degree = 0;  ///< at least 2 degree
   int data_rule_degree = 0;  ///< for the source
+  bool projected = false;    ///< whether a projector gives the boundary values of u′
 };
 
 /// A residual-based model of the fine scales inside cells. Its calls do not communicate.

@@ -1,0 +1,93 @@
+#include "models/green_reference.hpp"
+
+#include <algorithm>
+
+namespace vmsdg {
+namespace {
+
+Vector rule_weights(const Rule& rule) {
+  return Eigen::Map<const Vector>(rule.weights.data(), rule.size());
+}
+
+/// The coefficients in the orthonormal basis of a projection, from the values at a rule's points.
+Matrix projection_from_points(Shape shape, int degree, const Rule& rule) {
+  return (rule_weights(rule).asDiagonal() * tabulate_orthonormal(shape, degree, rule.points).value)
+      .transpose();
+}
+
+/// Appends term(α, β) + term(β, α) for each pair of axes, and term(α, α) once.
+template <class Term>
+void append_pairs(int dimension, std::vector<Matrix>& list, const Term& term) {
+  for (int b = 0; b < dimension; ++b) {
+    for (int a = 0; a < b; ++a) list.emplace_back(term(a, b) + term(b, a));
+    list.push_back(term(b, b));
+  }
+}
+
+}  // namespace
+
+GreenReference::GreenReference(Shape cell_shape, const VolumeSetting& setting)
+    : shape(cell_shape), degree(setting.degree) {
+  const ReferenceCell& cell = reference_cell(shape);
+  const int first = basis_size(shape, degree - 2);
+  const int last = basis_size(shape, degree + 1);
+  const int size = last - first;
+
+  // χ are the orthonormal functions of degree p + 2. They hold φ as columns first to last.
+  const int exact = 2 * degree + 3;
+  const Rule& rule = cell_rule(shape, exact);
+  const Vector weights = rule_weights(rule);
+  const Tabulation chi = tabulate_orthonormal(shape, degree + 2, rule.points);
+  const Matrix phi = chi.value.middleCols(first, size);
+  const Tabulation& coarse = cell_points(shape, exact).basis(degree);
+  std::vector<Matrix> slopes;  // (φ, ∂_α χ), which is −(G_α φ, χ) for zero boundary values
+  for (int a = 0; a < cell.dimension; ++a) {
+    slopes.push_back(integrate(phi, weights, chi.gradient[a]));
+    operator_terms.emplace_back(slopes[a].middleCols(first, size));
+    test_terms.emplace_back(-integrate(coarse.gradient[a], weights, phi));
+  }
+  append_pairs(cell.dimension, operator_terms,
+               [&](int a, int b) { return product(slopes[a], slopes[b].transpose()); });
+  operator_terms.emplace_back(Matrix::Identity(size, size));
+
+  for (int face = 0; face < std::ssize(cell.faces); ++face) {
+    // The given points are too few to integrate χ, so their values are first made a polynomial.
+    const Shape face_shape = cell.faces[face].shape;
+    const int trace_degree = std::min(setting.face_rule_degree / 2, degree + 2);
+    const Rule& given = face_rule(face_shape, setting.face_rule_degree);
+    const Rule& finer = face_rule(face_shape, 2 * degree + 4);
+    const Vector face_weights = rule_weights(finer);
+    const Matrix traces =
+        product(tabulate_orthonormal(face_shape, trace_degree, finer.points).value,
+                projection_from_points(face_shape, trace_degree, given));
+    const Matrix chi_on_face =
+        tabulate_orthonormal(shape, degree + 2, face_points(shape, face, 2 * degree + 4).points())
+            .value;
+    const Matrix phi_on_face = chi_on_face.middleCols(first, size);
+    const Matrix lifting = integrate(chi_on_face, face_weights, traces);
+    operator_terms.push_back(integrate(phi_on_face, face_weights, phi_on_face));
+    std::vector<Matrix>& terms = boundary_terms.emplace_back();
+    for (const Matrix& slope : slopes) terms.push_back(product(slope, lifting));
+    terms.emplace_back(lifting.middleRows(first, size));
+    boundary_points += given.size();
+  }
+
+  const int sampled = std::max(setting.data_rule_degree, 2 * degree + 2);
+  points = &cell_points(shape, sampled);
+  const Matrix projection = projection_from_points(shape, degree + 1, cell_rule(shape, sampled));
+  moments = projection.bottomRows(size);
+  for (const Matrix& slope : slopes) {
+    derivative_moments.push_back(product(slope.leftCols(last), projection));
+  }
+  if (!is_simplex(shape)) {
+    append_pairs(cell.dimension, curvature_terms, [&](int a, int b) {
+      return product(derivative_moments[a], points->basis(degree).gradient[b]);
+    });
+  }
+}
+
+Matrix GreenReference::fine_values(std::span<const Point> at) const {
+  return tabulate_orthonormal(shape, degree + 1, at).value.rightCols(moments.rows());
+}
+
+}  // namespace vmsdg
