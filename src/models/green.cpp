@@ -5,10 +5,11 @@
 #include "models/green.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <numeric>
 
 #include "models/green_reference.hpp"
 #include "models/green_samples.hpp"
+#include "models/layer_cells.hpp"
 
 namespace vmsdg {
 namespace {
@@ -25,12 +26,14 @@ class GreenBatch {
       : mesh_(*setting.mesh),
         problem_(*setting.problem),
         reference_(shape, setting),
+        fixed_weight_(setting.green_weight),
         coarse_size_(basis_size(shape, setting.degree)) {
     cells_.fill(-1);
   }
 
-  bool close(int cell, CellClosure& closure) {
-    const int lane = lane_of(cell);
+  /// Here and below, `cells` are the one that is asked for and those that are likely to follow.
+  bool close(std::span<const int> cells, CellClosure& closure) {
+    const int lane = lane_of(cells);
     if (weight_[lane] == 0) return false;
     if (!eliminated_) eliminate();
     const auto all_of = [](auto& matrix) { return std::span(matrix.data(), matrix.size()); };
@@ -44,9 +47,9 @@ class GreenBatch {
     return true;
   }
 
-  Vector fine_scales(int cell, const Eigen::Ref<const Vector>& coarse,
+  Vector fine_scales(std::span<const int> cells, const Eigen::Ref<const Vector>& coarse,
                      const Vector& boundary_values, const PointSet& points) {
-    const int lane = lane_of(cell);
+    const int lane = lane_of(cells);
     if (inviscid_[lane]) return Vector::Zero(points.size());
     if (points.points() != output_points_) {
       output_points_ = points.points();
@@ -59,17 +62,19 @@ class GreenBatch {
   }
 
  private:
-  /// Starts a new batch with this cell and the next ones like it, unless the present one has it.
-  int lane_of(int cell) {
+  /// Starts a new batch with the first cell and the next ones like it, unless the present one has
+  /// it.
+  int lane_of(std::span<const int> wanted) {
+    const int cell = wanted[0];
     const auto* found = std::ranges::find(cells_, cell);
     if (found != cells_.end()) return static_cast<int>(found - cells_.data());
     const Cell& first = mesh_.cells[cell];
     std::array<int, lanes<double>> cells{};
     cells.fill(cell);
-    const int end = cell + std::min(mesh_.owned - cell, 8 * lanes<double>);
-    for (int next = cell + 1, lane = 1; next < end && lane < lanes<double>; ++next) {
-      const Cell& other = mesh_.cells[next];
-      if (other.shape == first.shape && other.region == first.region) cells[lane++] = next;
+    const std::size_t end = std::min<std::size_t>(wanted.size(), 8 * cells.size());
+    for (std::size_t next = 1, lane = 1; next < end && lane < cells.size(); ++next) {
+      const Cell& other = mesh_.cells[wanted[next]];
+      if (other.shape == first.shape && other.region == first.region) cells[lane++] = wanted[next];
     }
     cells_.fill(-1);
     at_.sample(mesh_, problem_.materials[first.region], cells, *reference_.points);
@@ -170,7 +175,8 @@ class GreenBatch {
       inviscid_[lane] = diffusive[lane] <= 0;
       if (inviscid_[lane]) mass[lane] = 1;  // any regular matrix, since its result is not used
       const double peclet = inviscid_[lane] ? 0 : dimension * advective[lane] / diffusive[lane];
-      weight_[lane] = green_weight(peclet, reference_.degree);
+      weight_[lane] =
+          fixed_weight_ && peclet > 0 ? *fixed_weight_ : layer_weight(peclet, reference_.degree);
     }
     matrix_.set_zero(sides_.rows(), sides_.rows());
     add_combination(reference_.operator_terms, factors, matrix_);
@@ -200,6 +206,7 @@ class GreenBatch {
   BatchMatrix pointwise_, matrix_, sides_, factorised_, adjoint_, term_;
   std::vector<Point> output_points_;
   Matrix output_values_;
+  std::optional<double> fixed_weight_;
   int coarse_size_;
   std::array<int, lanes<double>> cells_{};
   std::array<bool, lanes<double>> inviscid_{};
@@ -208,16 +215,26 @@ class GreenBatch {
 
 class GreenModel final : public VolumeModel {
  public:
-  explicit GreenModel(const VolumeSetting& setting) : setting_(setting) {}
+  explicit GreenModel(const VolumeSetting& setting)
+      : setting_(setting), all_cells_(setting.mesh->owned) {
+    std::iota(all_cells_.begin(), all_cells_.end(), 0);
+    closed_cells_ =
+        setting.green_weight ? all_cells_ : outflow_layer_cells(*setting.mesh, *setting.problem);
+    std::erase_if(closed_cells_, [&](int cell) {
+      return setting.problem->materials[setting.mesh->cells[cell].region].velocity.empty();
+    });
+  }
 
   bool close(int cell, CellClosure& closure) override {
-    const Material& material = setting_.problem->materials[setting_.mesh->cells[cell].region];
-    return !material.velocity.empty() && batch_for(cell).close(cell, closure);
+    const auto found = std::ranges::lower_bound(closed_cells_, cell);
+    if (found == closed_cells_.end() || *found != cell) return false;
+    return batch_for(cell).close({found, closed_cells_.end()}, closure);
   }
 
   Vector fine_scales(int cell, const Eigen::Ref<const Vector>& coarse,
                      const Vector& boundary_values, const PointSet& points) override {
-    return batch_for(cell).fine_scales(cell, coarse, boundary_values, points);
+    return batch_for(cell).fine_scales(std::span(all_cells_).subspan(cell), coarse, boundary_values,
+                                       points);
   }
 
  private:
@@ -229,18 +246,19 @@ class GreenModel final : public VolumeModel {
   }
 
   VolumeSetting setting_;
+  std::vector<int> all_cells_;
+  std::vector<int> closed_cells_;  ///< those that may have a term
   std::array<std::unique_ptr<GreenBatch>, shape_count> batches_;
 };
 
 }  // namespace
 
-double green_weight(double peclet, int degree) {
+double layer_weight(double peclet, int degree) {
   if (peclet == 0) return 0;
   const auto square = [](double x) { return x * x; };
-  const double onset = 1 / (1 + square(square(1.5 / peclet)));
-  const double lasting = degree == 1 ? 0 : 0.7;
-  const double fading = 1 / (1 + square(peclet / (40 * degree * degree)));
-  return onset * (lasting + (1 - lasting) * fading);
+  const double onset = 1 / (1 + square(square(1.3 / peclet)));
+  const double fading = 1 / (1 + square(peclet / (100 * degree * degree)));
+  return onset * (0.8 + 0.2 * fading);
 }
 
 std::unique_ptr<VolumeModel> make_green_model(const VolumeSetting& setting) {

@@ -126,17 +126,19 @@ class LineGreenModel final : public VolumeModel {
     const Matrix term = product(
         weak_form(space, local->coefficients, space.points.basis(setting_.degree), space.fine),
         local->response);
-    closure.own = term.leftCols(size);
-    closure.boundary = term.middleCols(size, 2);
-    closure.load = term.col(size + 2);
+    const double weight = setting_.green_weight.value_or(1);
+    closure.own = weight * term.leftCols(size);
+    closure.boundary = weight * term.middleCols(size, 2);
+    closure.load = weight * term.col(size + 2);
     for (int face = 0; face < 2; ++face) {
       const PointSet& end = face_points(cell.shape, face, setting_.face_rule_degree);
       const Tabulation& test = end.basis(setting_.degree);
       const LineCoefficients at = transport_at(cell, end);
       const double normal = face == 0 ? -1 : 1;
       closure.boundary.col(face) -=
-          normal * (at.velocity[0] * test.value + at.diffusion[0] * test.gradient[0]).transpose();
-      if (normal * at.velocity[0] < 0) {
+          weight * normal *
+          (at.velocity[0] * test.value + at.diffusion[0] * test.gradient[0]).transpose();
+      if (normal * at.velocity[0] < 0 && weight == 1) {
         hold_inflow_value(setting_, cell, at.velocity[0], at.diffusion[0], closure);
       }
     }

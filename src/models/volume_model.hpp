@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -26,9 +27,10 @@ struct VolumeSetting {
   const Mesh* mesh = nullptr;
   const Problem* problem = nullptr;
   int degree = 0;
-  int face_rule_degree = 0;  ///< at least 2 degree
-  int data_rule_degree = 0;  ///< for the source
-  bool projected = false;    ///< whether a projector gives the boundary values of u′
+  int face_rule_degree = 0;              ///< at least 2 degree
+  int data_rule_degree = 0;              ///< for the source
+  bool projected = false;                ///< whether a projector gives the boundary values of u′
+  std::optional<double> green_weight{};  ///< -vms_green_weight
 };
 
 /// A residual-based model of the fine scales inside cells. Its calls do not communicate.
