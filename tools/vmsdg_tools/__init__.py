@@ -1,0 +1,1 @@
+"""What the scripts in tools/ share. It is installed beside them, with runs/ and meshes/."""

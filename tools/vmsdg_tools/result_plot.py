@@ -1,0 +1,115 @@
+"""Draws the arrays of a 1-D or 2-D result, with its jumps kept. Needs matplotlib."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from vmsdg_tools.figures import literal
+from vmsdg_tools.results import Indices, Reals, Result
+
+MOST_CELLS_OUTLINED = 2000
+
+
+def _flat_coordinates(result: Result) -> tuple[Reals, list[str]]:
+    """The world's coordinates if the mesh lies along them, else those of its line or plane."""
+    dimension = result.pieces.shape[1] - 1
+    extents = np.ptp(result.points, axis=0)
+    varying = np.flatnonzero(extents > 1e-9 * extents.max())
+    if len(varying) == dimension:
+        return result.points[:, varying], [f"${'xyz'[axis]}$" for axis in varying]
+    offsets = result.points - result.points[0]
+    directions = np.linalg.svd(offsets, full_matrices=False)[2][:dimension]
+    return offsets @ directions.T, ["$s$", "$t$"][:dimension]
+
+
+def _cell_borders(result: Result) -> Indices:
+    """The edges, or in 1-D the points, that only one piece has, since cells share no points."""
+    corners = result.pieces.shape[1]
+    sides = np.sort(np.concatenate([np.delete(result.pieces, k, axis=1) for k in range(corners)]))
+    _, first, counts = np.unique(sides[:, 0] * len(result.points) + sides[:, -1],
+                                 return_index=True, return_counts=True)
+    borders: Indices = sides[first[counts == 1]]
+    return borders
+
+
+def _draw_line(axes: Axes, result: Result, x: Reals, name: str, outline: bool) -> None:
+    values = (result.point_arrays[name][result.pieces] if name in result.point_arrays
+              else np.repeat(result.piece_arrays[name][:, None], 2, axis=1))
+    axes.add_collection(LineCollection(np.stack([x[result.pieces], values], axis=2),
+                                       linewidths=1.8, capstyle="round"))
+    if outline:
+        axes.vlines(x[_cell_borders(result)[:, 0]], 0, 1, transform=axes.get_xaxis_transform(),
+                    colors="0.85", linewidths=0.6, zorder=0)
+    axes.autoscale()
+    axes.set_ylabel(literal(name))
+
+
+def _colours(values: Reals, name: str) -> ScalarMappable:
+    """The fine scales are centred on zero."""
+    finite = values[np.isfinite(values)]
+    low, high = (finite.min(), finite.max()) if len(finite) else (0, 0)
+    if name == "u_fine":
+        low, high = -max(-low, high), max(-low, high)
+    if high - low <= 1e-12 * abs(high):
+        low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
+    return ScalarMappable(Normalize(low, high), "RdBu_r" if name == "u_fine" else "viridis")
+
+
+def _draw_map(axes: Axes, result: Result, xy: Reals, name: str, outline: bool) -> None:
+    mesh = Triangulation(xy[:, 0], xy[:, 1], result.pieces)
+    on_points = name in result.point_arrays
+    values = result.point_arrays[name] if on_points else result.piece_arrays[name]
+    colours = _colours(values, name)
+    style = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
+    if on_points:
+        axes.tripcolor(mesh, values, shading="gouraud", **style)
+    else:
+        axes.tripcolor(mesh, facecolors=values, **style)
+    if outline:
+        axes.add_collection(LineCollection(xy[_cell_borders(result)], colors="black",
+                                           linewidths=0.3, alpha=0.35))
+    width, height = np.ptp(xy, axis=0)
+    axes.set_aspect("equal" if 0.05 < width / height < 20 else "auto")
+    axes.margins(0)
+    whole_numbers = name in ("cell", "group")
+    axes.figure.colorbar(colours, cax=axes.inset_axes([1.03, 0, 0.035, 1]),
+                         ticks=MaxNLocator(integer=True) if whole_numbers else None)
+    axes.set_title(literal(name))
+
+
+def _draw_surface(axes: Axes, result: Result, xy: Reals, name: str) -> None:
+    values = result.point_arrays[name]
+    colours = _colours(values, name)
+    axes.plot_trisurf(Triangulation(xy[:, 0], xy[:, 1], result.pieces), values, cmap=colours.cmap,
+                      norm=colours.norm, linewidth=0, antialiased=False, rasterized=True)
+    axes.set_title(literal(name))
+
+
+def draw(result: Result, names: list[str], surface: bool, outline: bool) -> Figure:
+    """One panel an array."""
+    coordinates, labels = _flat_coordinates(result)
+    outline = outline and len(np.unique(result.piece_arrays["cell"])) <= MOST_CELLS_OUTLINED
+    extents = np.ptp(coordinates, axis=0)
+    aspect = 0.4 if len(labels) == 1 else float(np.clip(extents[1] / extents[0], 0.25, 1.5))
+    stacked = aspect < 0.6 and not surface
+    rows, columns = (len(names), 1) if stacked else (1, len(names))
+    size = (7.5, 6 * aspect + 0.7) if stacked else (5.2, 4.4 if surface else 3.7 * aspect + 0.7)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), constrained_layout=True)
+    for place, name in enumerate(names, 1):
+        raised = surface and len(labels) == 2 and name in result.point_arrays
+        axes = figure.add_subplot(rows, columns, place, projection="3d" if raised else None)
+        axes.set_xlabel(labels[0])
+        if len(labels) == 1:
+            _draw_line(axes, result, coordinates[:, 0], name, outline)
+            continue
+        axes.set_ylabel(labels[1])
+        if raised:
+            _draw_surface(axes, result, coordinates, name)
+        else:
+            _draw_map(axes, result, coordinates, name, outline)
+    return figure

@@ -1,0 +1,160 @@
+"""Reads a 1-D or 2-D file of -output as straight pieces between its points. Needs numpy."""
+
+import csv
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Iterator, Literal
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmsdg_tools.script import UserError, require_modules
+
+Reals = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Result:
+    points: Reals  # a row of world coordinates each; no two cells share one
+    pieces: Indices  # rows of two points in 1-D, of three in 2-D
+    point_arrays: dict[str, Reals]
+    piece_arrays: dict[str, Reals]  # the cell arrays, with a value for each piece
+
+
+def read_result(path: Path) -> Result:
+    readers = {".csv": _read_csv, ".vtu": _read_vtu, ".h5": _read_h5}
+    if path.suffix == ".xdmf":
+        path = path.with_suffix(".h5")
+    if path.suffix.lower() not in readers:
+        raise UserError(f"'{path}' is not a .h5, .vtu or .csv. Name a file of -output.")
+    if not path.is_file():
+        raise UserError(f"there is no file '{path}'.")
+    try:
+        return readers[path.suffix.lower()](path)
+    except (OSError, ValueError, LookupError, TypeError, SyntaxError, csv.Error) as error:
+        raise UserError(f"'{path}' is damaged, or was not written by -output: {error}") from error
+
+
+def _three_dimensional(path: Path) -> UserError:
+    return UserError(f"'{path}' holds a 3-D result. Open its .vtu or .xdmf in ParaView.")
+
+
+def _lattice_pieces(shape: str, size: int) -> Indices:
+    """The pieces of a cell whose `size` points come row by row. Empty if no such lattice exists."""
+    if shape == "segment":
+        return np.column_stack([np.arange(size - 1), np.arange(1, size)])
+    n = math.isqrt(size) - 1 if shape == "quadrilateral" else (math.isqrt(8 * size + 1) - 3) // 2
+    places = [(i, j) for j in range(n + 1) for i in range(n + 1 - j * (shape == "triangle"))]
+    number = {place: k for k, place in enumerate(places)} if len(places) == size else {}
+    halves = [half for i, j in number for half in (((i, j), (i + 1, j), (i, j + 1)),
+                                                   ((i + 1, j), (i + 1, j + 1), (i, j + 1)))]
+    return np.array([[number[place] for place in half] for half in halves
+                     if all(place in number for place in half)], dtype=np.int64).reshape(-1, 3)
+
+
+def _from_lattices(points: Reals, cells: Iterator[tuple[str, int, Indices]], firsts: Indices,
+                   point_arrays: dict[str, Reals], cell_arrays: dict[str, Reals]) -> Result:
+    """`cells` gives a shape, its count of points, and the cells that have both."""
+    pieces, owners = [], []
+    for shape, size, chosen in cells:
+        pattern = _lattice_pieces(shape, size)
+        pieces.append((firsts[chosen, None, None] + pattern).reshape(-1, pattern.shape[1]))
+        owners.append(np.repeat(chosen, len(pattern)))
+    owner = np.concatenate(owners)
+    return Result(points, np.concatenate(pieces), point_arrays,
+                  {name: values[owner] for name, values in cell_arrays.items()})
+
+
+def _guess_shape(path: Path, points: Reals) -> str:
+    """A CSV file names no shapes, but only the right lattice turns the same way throughout."""
+    spread = np.linalg.svd(points - points[0], compute_uv=False)
+    if points.shape[1] == 1 or len(points) == 2 or spread[1] < 1e-12 * np.abs(points).max():
+        return "segment"
+    if len(spread) == 3 and spread[2] > 1e-12 * np.abs(points).max():
+        raise _three_dimensional(path)
+    space = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    for shape in ("quadrilateral", "triangle"):
+        a, b, c = space[_lattice_pieces(shape, len(points))].transpose(1, 0, 2)
+        normals = np.cross(b - a, c - a)
+        if len(normals) and (normals @ normals[0] > 0).all():
+            return shape
+    raise ValueError("the points of a cell form no lattice")
+
+
+def _read_csv(path: Path) -> Result:
+    with path.open(encoding="utf-8", newline="") as file:
+        names: list[str] = next(csv.reader(file), [])
+        first_array, first_label = names.index("u"), names.index("cell")
+        table = np.loadtxt(file, delimiter=",", ndmin=2)
+    points = table[:, :first_array]
+    firsts = np.flatnonzero(np.diff(table[:, first_label], prepend=np.nan) != 0)
+    sizes = np.diff(firsts, append=len(table))
+    groups = [(int(size), np.flatnonzero(sizes == size)) for size in np.unique(sizes)]
+    return _from_lattices(
+        points, ((_guess_shape(path, points[firsts[cells[0]]:][:size]), size, cells)
+                 for size, cells in groups), firsts,
+        {names[k]: table[:, k] for k in range(first_array, first_label)},
+        {names[k]: table[firsts, k] for k in range(first_label, len(names))})
+
+
+def _read_vtu(path: Path) -> Result:
+    """The solver stores each cell's points row by row, whatever order VTK then takes them in."""
+    head, data = re.split(rb'<AppendedData encoding="raw">\s*_', path.read_bytes(), maxsplit=1)
+    root = ElementTree.fromstring(head + b"</VTKFile>")
+    order: Literal["<", ">"] = "<" if root.get("byte_order") == "LittleEndian" else ">"
+
+    def arrays(section: str) -> dict[str, Any]:
+        found = {}
+        for element in root.iterfind(f".//{section}/DataArray"):
+            start = int(element.attrib["offset"]) + 8
+            size = int(np.frombuffer(data, order + "u8", 1, start - 8)[0])
+            kind = np.dtype(element.attrib["type"].lower()).newbyteorder(order)
+            found[element.attrib["Name"]] = np.frombuffer(data, kind, size // kind.itemsize, start)
+        return found
+
+    cells = arrays("Cells")
+    shapes = {68: "segment", 69: "triangle", 70: "quadrilateral"}
+    if cells["types"].max() > max(shapes):
+        raise _three_dimensional(path)
+    sizes = np.diff(cells["offsets"], prepend=0)
+    groups = [np.flatnonzero(cells["types"] == kind) for kind in np.unique(cells["types"])]
+    return _from_lattices(
+        arrays("Points")["Points"].reshape(-1, 3),
+        ((shapes[cells["types"][group[0]]], sizes[group[0]], group) for group in groups),
+        cells["offsets"] - sizes, arrays("PointData"), arrays("CellData"))
+
+
+def _mixed_polygons(entries: list[int]) -> Iterator[list[int]]:
+    """XDMF puts 4 before a triangle and 5 before a quadrilateral."""
+    at = 0
+    while at < len(entries):
+        end = at + {4: 4, 5: 5}[entries[at]]
+        yield [*entries[at + 1:end], -1][:4]
+        at = end
+
+
+def _read_h5(path: Path) -> Result:
+    require_modules("h5py")
+    import h5py
+    with h5py.File(path, "r") as file:
+        if file.attrs["format"] > 1:
+            raise UserError(f"'{path}' has a newer format. Use a newer release.")
+        if file["mesh"].attrs["dimension"] == 3:
+            raise _three_dimensional(path)
+        view = {name: dataset[()] for name, dataset in file["view"].items()}
+        on_points = {name for name in view if file["view"][name].attrs.get("on") == b"points"}
+    points, pieces = view.pop("points"), view.pop("pieces")
+    if pieces.ndim == 1:
+        pieces = np.array(list(_mixed_polygons(pieces.tolist())))
+    owner = np.arange(len(pieces))
+    if pieces.shape[1] == 4:
+        second = np.flatnonzero(pieces[:, 3] >= 0)
+        pieces = np.concatenate([pieces[:, :3], pieces[second][:, [0, 2, 3]]])
+        owner = np.concatenate([owner, second])
+    return Result(points, pieces.astype(np.int64),
+                  {name: view[name] for name in view if name in on_points},
+                  {name: view[name][owner] for name in view if name not in on_points})
