@@ -21,6 +21,8 @@ class Field {
  public:
   Field();  ///< zero
   explicit Field(double constant);
+  struct Definition;
+  explicit Field(std::shared_ptr<const Definition> definition);
 
   /// Throws an InputError that names origin() and the point where a value is not a number.
   void evaluate(const Points& points, std::span<double> values) const;
@@ -35,8 +37,6 @@ class Field {
 
   /// The option that it came from, for messages.
   const std::string& origin() const;
-
-  struct Definition;
 
  private:
   std::shared_ptr<const Definition> definition_;

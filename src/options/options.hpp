@@ -23,6 +23,11 @@ class Options {
   /// Refuses an option that starts like ours and is none of the table's.
   static Options parse(const std::vector<std::string>& words);
 
+  /// Reads what to_text() wrote. Opens no file.
+  static Options parse_text(std::string_view text);
+  /// The options as a plain options file, with the paths of input files resolved.
+  std::string to_text() const;
+
   bool has(std::string_view name) const;
   bool flag(std::string_view name) const;
   std::optional<std::string> text(std::string_view name) const;
@@ -40,12 +45,23 @@ class Options {
   /// Adds an option unless the user gave it.
   void set_default(const std::string& name, const std::string& value);
 
+  /// Adds an option, in place of an earlier one of its name. The entries of -pde_param[_NAME]
+  /// gather in one -pde_param list, and likewise for -mesh_param.
+  void set(Option option);
+  void erase(std::string_view name);
+
   /// Puts the options that are not ours into PETSc's database. Works before PetscInitialize.
   void pass_to_petsc() const;
 
  private:
+  const Option* find(std::string_view name) const;
+  std::string with_parameters(const std::string& list_name, const Option& option) const;
+
   std::vector<Option> options_;
 };
+
+/// Whether an option is the program's own and not PETSc's.
+bool is_own_option(std::string_view name);
 
 /// Splits at the commas that stand outside parentheses, and trims.
 std::vector<std::string> split_list(std::string_view text);

@@ -2,6 +2,7 @@
 
 #include <petscsys.h>
 
+#include <exception>
 #include <functional>
 #include <stdexcept>
 #include <string>
@@ -29,5 +30,13 @@ PetscErrorCode guarded(const std::function<void()>& body) noexcept;
 /// Runs work that may throw on some ranks only and that does not communicate. If any rank throws,
 /// all throw the lowest such rank's exception.
 void collectively(MPI_Comm comm, const std::function<void()>& body);
+
+/// An exception in a form that can cross ranks.
+struct Failure {
+  int status = 1;  ///< the exit status
+  std::string message;
+};
+
+Failure describe(const std::exception_ptr& exception);
 
 }  // namespace vmsdg

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <numeric>
+#include <string>
 #include <type_traits>
 #include <vector>
 
@@ -51,6 +52,14 @@ inline std::int64_t sum_before(MPI_Comm comm, std::int64_t count) {
   std::int64_t through = 0;
   MPI_Scan(&count, &through, 1, MPI_INT64_T, MPI_SUM, comm);
   return through - count;
+}
+
+/// Gives every rank the root's text.
+inline void broadcast(MPI_Comm comm, std::string& text, int root = 0) {
+  int length = static_cast<int>(text.size());
+  MPI_Bcast(&length, 1, MPI_INT, root, comm);
+  text.resize(length);
+  MPI_Bcast(text.data(), length, MPI_CHAR, root, comm);
 }
 
 /// Sends `outgoing[r]` to rank r. Entry r of the result is what rank r sent here.

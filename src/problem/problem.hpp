@@ -48,4 +48,7 @@ Problem make_problem(const Options& options, const Mesh& mesh, const Functions& 
 /// A formula with the constants of -pde_param, for the option `name`.
 Field read_field(const Options& options, const std::string& name, const std::string& formula);
 
+/// Refuses a formula that cannot be read. Needs no mesh, so it can come before the meshing.
+void check_formulas(const Options& options, const Functions& functions = {});
+
 }  // namespace vmsdg

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "formula/field.hpp"
+#include "formula/graph.hpp"
+
+namespace vmsdg {
+
+/// What must hold wherever a field is evaluated.
+struct FieldConstraint {
+  Expr holds;
+  std::string violation;  ///< goes on from the field's origin: "is negative"
+  std::string advice;
+};
+
+/// The field of an expression. A constant one is checked at once.
+Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
+                    const std::vector<FieldConstraint>& constraints = {});
+
+}  // namespace vmsdg

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+#include "formula/operation.hpp"
+#include "vmsdg/functions.hpp"
+
+namespace vmsdg {
+
+/// An expression: the number of its last step in a FormulaGraph.
+using Expr = std::int32_t;
+
+struct FormulaStep {
+  FormulaOp op = FormulaOp::constant;
+  int detail = 0;
+  std::array<Expr, 3> arguments{};  ///< earlier steps; those not used are the constant 0
+  double value = 0;                 ///< of a constant
+};
+
+/// Expressions that share their common parts. Building one folds its constants and drops additions
+/// of 0 and factors of 1, but never reorders it: it overflows only where it would as typed.
+class FormulaGraph {
+ public:
+  static constexpr Expr zero = 0;
+  static constexpr Expr one = 1;
+
+  FormulaGraph();
+
+  Expr constant(double value);
+  /// 0 to 5 for x, y, z, nx, ny, nz.
+  Expr variable(int number);
+  /// A step from FormulaOp::negate on, but for the power.
+  Expr apply(FormulaOp op, Expr a, Expr b = zero, Expr c = zero);
+  Expr power(Expr base, Expr exponent);
+  Expr builtin(std::string_view name, Expr u, Expr v = zero);
+  /// A C++ function of position. Its derivatives are differences over `spacing`.
+  Expr external(const Function& function, double spacing);
+  /// The same function at another point.
+  Expr external_at(int number, const std::array<Expr, 3>& point);
+
+  FormulaStep step(Expr e) const { return steps_[e]; }
+  std::optional<double> constant_value(Expr e) const;
+  const Function& function(int number) const { return externals_[number].function; }
+  double spacing(int number) const { return externals_[number].spacing; }
+
+  /// The steps that an expression needs, in an order in which they can be taken.
+  std::vector<Expr> steps_of(Expr root) const;
+  bool may_jump(Expr root) const;
+  std::optional<int> polynomial_degree(Expr root) const;
+
+ private:
+  struct External {
+    Function function;
+    double spacing;
+  };
+  struct Hash {
+    std::size_t operator()(const FormulaStep& step) const;
+  };
+  struct Same {
+    bool operator()(const FormulaStep& a, const FormulaStep& b) const;
+  };
+  Expr intern(const FormulaStep& step);
+  Expr folded(const FormulaStep& step);
+  std::optional<Expr> shortcut(FormulaOp op, Expr a, Expr b, Expr c);
+
+  std::vector<FormulaStep> steps_;
+  std::unordered_map<FormulaStep, Expr, Hash, Same> known_;
+  std::vector<External> externals_;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,313 @@
+#include "formula/parser.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <numbers>
+#include <utility>
+
+#include "formula/builtins.hpp"
+#include "formula/lexer.hpp"
+#include "options/words.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr std::string_view variable_names[] = {"x", "y", "z", "nx", "ny", "nz"};
+
+int variable_number(std::string_view name) {
+  const auto* found = std::find(std::begin(variable_names), std::end(variable_names), name);
+  return found == std::end(variable_names) ? -1 : static_cast<int>(found - variable_names);
+}
+
+bool continues_character(char c) { return (c & 0xC0) == 0x80; }
+
+/// Recursive descent, one function for each level of precedence from the loosest down.
+class FormulaParser {
+ public:
+  FormulaParser(FormulaGraph& graph, std::string_view text, const FormulaScope& scope,
+                const std::string& origin)
+      : graph_(graph), text_(text), scope_(scope), origin_(origin), token_(token_at(text, 0)) {}
+
+  Expr whole() {
+    const Expr value = conditional();
+    if (token_.kind != Kind::end) refuse_continuation("an operator");
+    return value;
+  }
+
+ private:
+  using Kind = FormulaToken::Kind;
+  using enum FormulaOp;
+
+  /// The position counts characters from 1. Of a long formula, shows only the part around it.
+  [[noreturn]] void refuse(const FormulaToken& at, const std::string& what) const {
+    const std::string_view before = text_.substr(0, at.start);
+    const auto position =
+        before.size() + 1 - std::count_if(before.begin(), before.end(), continues_character);
+    std::size_t from = at.start > 60 ? at.start - 40 : 0;
+    std::size_t to = std::min(text_.size(), at.start + 40);
+    while (from > 0 && continues_character(text_[from])) --from;
+    while (to < text_.size() && continues_character(text_[to])) ++to;
+    const std::string shown =
+        fmt::format("{}{}{}", from > 0 ? "..." : "", text_.substr(from, to - from),
+                    to < text_.size() ? "..." : "");
+    throw InputError(
+        fmt::format("{}: at position {} of {}: {}", origin_, position, in_quotes(shown), what));
+  }
+
+  [[noreturn]] void refuse_continuation(const std::string& expected) const {
+    if (token_.kind == Kind::end) refuse(token_, "the formula ends, but needs " + expected);
+    const std::string found = in_quotes(token_.text);
+    if (token_.kind != Kind::symbol || at("(")) {
+      refuse(token_, "there is no operator before " + found + ". Write a product with *");
+    }
+    if (at("=") || at("&") || at("|")) {
+      refuse(token_, fmt::format("{0} is no operator. Write {1}{1}", found, token_.text));
+    }
+    if (at(")") && depth_ == 0) refuse(token_, "this ')' has no '(' before it");
+    refuse(token_, fmt::format("expected {}, not {}", expected, found));
+  }
+
+  bool at(std::string_view symbol) const {
+    return token_.kind == Kind::symbol && token_.text == symbol;
+  }
+
+  FormulaToken take() { return std::exchange(token_, token_at(text_, token_.end)); }
+
+  bool skip(std::string_view symbol) {
+    const bool found = at(symbol);
+    if (found) take();
+    return found;
+  }
+
+  void expect(std::string_view symbol) {
+    if (!skip(symbol)) refuse_continuation(in_quotes(symbol));
+  }
+
+  /// Every recursion passes through here.
+  Expr nested(Expr (FormulaParser::*level)(), std::string_view closing = {}) {
+    if (++depth_ > max_formula_nesting) {
+      refuse(token_, fmt::format("the nesting is deeper than {} levels", max_formula_nesting));
+    }
+    const Expr value = (this->*level)();
+    if (!closing.empty()) expect(closing);
+    --depth_;
+    return value;
+  }
+
+  Expr is_false(Expr e) { return graph_.apply(equal, e, FormulaGraph::zero); }
+  Expr is_true(Expr e) { return graph_.apply(select, e, FormulaGraph::one, FormulaGraph::zero); }
+
+  Expr conditional() {
+    const Expr condition = disjunction();
+    if (!skip("?")) return condition;
+    const Expr yes = nested(&FormulaParser::conditional, ":");
+    return graph_.apply(select, condition, yes, nested(&FormulaParser::conditional));
+  }
+
+  Expr disjunction() {
+    Expr value = conjunction();
+    while (skip("||")) {
+      value = graph_.apply(select, value, FormulaGraph::one, is_true(conjunction()));
+    }
+    return value;
+  }
+
+  Expr conjunction() {
+    Expr value = comparison();
+    while (skip("&&")) {
+      value = graph_.apply(select, value, is_true(comparison()), FormulaGraph::zero);
+    }
+    return value;
+  }
+
+  bool at_comparison() const {
+    return at("<") || at("<=") || at(">") || at(">=") || at("==") || at("!=");
+  }
+
+  Expr comparison() {
+    const Expr left = sum();
+    if (!at_comparison()) return left;
+    const std::string_view sign = take().text;
+    const Expr right = sum();
+    // In C, 0 < x < 1 is not what it is on paper.
+    if (at_comparison()) refuse(token_, "comparisons do not chain. Write a < x && x < b");
+    if (sign == "==") return graph_.apply(equal, left, right);
+    if (sign == "!=") return is_false(graph_.apply(equal, left, right));
+    const FormulaOp op = sign.size() == 1 ? less : less_equal;
+    return sign[0] == '<' ? graph_.apply(op, left, right) : graph_.apply(op, right, left);
+  }
+
+  Expr sum() {
+    Expr value = product();
+    while (at("+") || at("-")) {
+      const FormulaOp op = take().text == "+" ? add : subtract;
+      value = graph_.apply(op, value, product());
+    }
+    return value;
+  }
+
+  Expr product() {
+    Expr value = signed_power();
+    while (at("*") || at("/")) {
+      const FormulaOp op = take().text == "*" ? multiply : divide;
+      value = graph_.apply(op, value, signed_power());
+    }
+    return value;
+  }
+
+  Expr signed_power() {
+    if (skip("-")) return graph_.apply(negate, nested(&FormulaParser::signed_power));
+    if (skip("+")) return nested(&FormulaParser::signed_power);
+    if (skip("!")) return is_false(nested(&FormulaParser::signed_power));
+    const Expr base = primary();
+    return skip("^") ? graph_.power(base, nested(&FormulaParser::signed_power)) : base;
+  }
+
+  Expr primary() {
+    if (skip("(")) return nested(&FormulaParser::conditional, ")");
+    const FormulaToken token = take();
+    if (token.kind == Kind::name) return at("(") ? call(token) : named_value(token);
+    const auto number = token.kind == Kind::number ? to_number(token.text) : std::nullopt;
+    if (!number) refuse_operand(token);
+    return graph_.constant(*number);
+  }
+
+  [[noreturn]] void refuse_operand(const FormulaToken& token) const {
+    if (token.kind == Kind::end) refuse(token, "the formula ends, but needs a number or a name");
+    if (token.kind == Kind::number) {
+      refuse(token, in_quotes(token.text) + " is beyond the range of double precision");
+    }
+    refuse(token, "expected a number, a name or '(', not " + in_quotes(token.text));
+  }
+
+  Expr call(const FormulaToken& token) {
+    std::string name = lower_case(token.text);
+    if (name == "ln") name = "log";
+    if (name == "fabs") name = "abs";
+    if (name.starts_with("arc")) name.erase(1, 2);
+    const int number = builtin_number(name);
+    if (number < 0) refuse_function(token);
+
+    take();
+    std::vector<Expr> arguments;
+    do {
+      arguments.push_back(nested(&FormulaParser::conditional));
+    } while (skip(","));
+    expect(")");
+
+    const std::size_t wanted = builtins()[number].arguments();
+    const bool folds = name == "min" || name == "max";
+    if (folds ? arguments.size() < wanted : arguments.size() != wanted) {
+      refuse_arguments(token, wanted, arguments.size());
+    }
+    if (wanted == 1) return graph_.builtin(name, arguments[0]);
+    Expr value = arguments[0];
+    for (std::size_t i = 1; i < arguments.size(); ++i) {
+      value = graph_.builtin(name, value, arguments[i]);
+    }
+    return value;
+  }
+
+  [[noreturn]] void refuse_arguments(const FormulaToken& token, std::size_t wanted,
+                                     std::size_t given) const {
+    refuse(token, fmt::format("{} takes {}, not {}", token.text,
+                              wanted == 1 ? "1 argument" : "2 arguments", given));
+  }
+
+  [[noreturn]] void refuse_function(const FormulaToken& token) const {
+    if (find_constant(token.text) || !is_free_name(token.text)) {
+      refuse(token, in_quotes(token.text) + " is not a function. Write a product with *");
+    }
+    std::vector<std::string> names{"ln"};
+    for (const Builtin& function : builtins()) names.emplace_back(function.name);
+    std::sort(names.begin(), names.end());
+    refuse(token, fmt::format("there is no function {}. The functions are {}",
+                              in_quotes(token.text), listed(names)));
+  }
+
+  /// By its exact name, or by the one name that differs only in letter case.
+  std::optional<Expr> find_constant(std::string_view name) const {
+    if (scope_.constants == nullptr) return std::nullopt;
+    const auto exact = scope_.constants->find(std::string(name));
+    if (exact != scope_.constants->end()) return exact->second;
+    std::optional<Expr> found;
+    for (const auto& [candidate, value] : *scope_.constants) {
+      if (!same_but_for_case(candidate, name)) continue;
+      if (found) return std::nullopt;
+      found = value;
+    }
+    return found;
+  }
+
+  Expr named_value(const FormulaToken& token) {
+    const int variable = variable_number(token.text);
+    if (variable >= 0) {
+      if (!scope_.position) refuse(token, in_quotes(token.text) + " varies, and this must not");
+      if (variable >= 3 && !scope_.normal) {
+        refuse(token, in_quotes(token.text) + " exists only in boundary conditions");
+      }
+      return graph_.variable(variable);
+    }
+    if (token.text == "pi") return graph_.constant(std::numbers::pi);
+    if (const auto value = find_constant(token.text)) return *value;
+    if (token.text == "π" || lower_case(token.text) == "pi") {
+      return graph_.constant(std::numbers::pi);
+    }
+    refuse_name(token);
+  }
+
+  [[noreturn]] void refuse_name(const FormulaToken& token) const {
+    const std::string name = in_quotes(token.text);
+    if (builtin_number(token.text) >= 0) {
+      refuse(token, name + " is a function. Put its argument in parentheses");
+    }
+    if (token.text == "e") refuse(token, "the name 'e' is unknown. Write exp(...) for its powers");
+    std::vector<std::string> known(variable_names, variable_names + (scope_.normal     ? 6
+                                                                     : scope_.position ? 3
+                                                                                       : 0));
+    known.emplace_back("pi");
+    if (scope_.constants != nullptr) {
+      for (const auto& entry : *scope_.constants) known.push_back(entry.first);
+    }
+    refuse(token, fmt::format("the name {} is unknown. Use {}, or define it with -pde_param", name,
+                              listed(known)));
+  }
+
+  FormulaGraph& graph_;
+  std::string_view text_;
+  const FormulaScope& scope_;
+  const std::string& origin_;
+  FormulaToken token_;
+  int depth_ = 0;
+};
+
+}  // namespace
+
+Expr parse_formula(FormulaGraph& graph, std::string_view text, const FormulaScope& scope,
+                   const std::string& origin) {
+  if (text.size() > max_formula_length) {
+    throw InputError(fmt::format("{}: the formula has {} characters, and the limit is {}", origin,
+                                 text.size(), max_formula_length));
+  }
+  return FormulaParser(graph, text, scope, origin).whole();
+}
+
+std::vector<std::string> names_in_formula(std::string_view text) {
+  std::vector<std::string> names;
+  for (FormulaToken token = token_at(text, 0); token.kind != FormulaToken::Kind::end;) {
+    const FormulaToken next = token_at(text, token.end);
+    if (token.kind == FormulaToken::Kind::name && next.text != "(") names.emplace_back(token.text);
+    token = next;
+  }
+  return names;
+}
+
+bool is_free_name(std::string_view name) {
+  const FormulaToken token = token_at(name, 0);
+  return token.kind == FormulaToken::Kind::name && token.text == name && name != "pi" &&
+         variable_number(name) < 0;
+}
+
+}  // namespace vmsdg

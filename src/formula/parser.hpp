@@ -1,0 +1,34 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "formula/graph.hpp"
+
+namespace vmsdg {
+
+inline constexpr std::size_t max_formula_length = 200000;
+inline constexpr int max_formula_nesting = 500;
+
+/// The names that a formula may use beside pi and the functions.
+struct FormulaScope {
+  bool position = true;  ///< x, y, z
+  bool normal = false;   ///< nx, ny, nz
+  const std::map<std::string, Expr>* constants = nullptr;
+};
+
+/// Throws an InputError that names `origin`, and shows the position of the fault.
+Expr parse_formula(FormulaGraph& graph, std::string_view text, const FormulaScope& scope,
+                   const std::string& origin);
+
+/// The names that a formula uses, functions aside.
+std::vector<std::string> names_in_formula(std::string_view text);
+
+/// Whether a constant may have this name: it is a name, and not a variable's or pi.
+bool is_free_name(std::string_view name);
+
+}  // namespace vmsdg

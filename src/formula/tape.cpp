@@ -1,0 +1,157 @@
+#include "formula/tape.hpp"
+
+#include <algorithm>
+#include <cstring>
+
+#include "formula/builtins.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Enough points to hide the cost of decoding an instruction, and few enough for the first cache.
+constexpr std::size_t block_points = 64;
+constexpr std::size_t block_packs = block_points / formula_lanes;
+constexpr std::size_t stack_packs = 48 * block_packs;
+
+// A last pack that is not full repeats points, so that every lane holds a real one: it overlaps the
+// pack before it if there is one.
+
+void load_packs(const double* from, std::size_t count, FormulaPack* packs) {
+  if (count < formula_lanes) {
+    FormulaPack pack;
+    for (std::size_t i = 0; i < formula_lanes; ++i) pack[i] = from[std::min(i, count - 1)];
+    packs[0] = pack;
+    return;
+  }
+  for (std::size_t i = 0; i * formula_lanes < count; ++i) {
+    std::memcpy(&packs[i], from + std::min(i * formula_lanes, count - formula_lanes),
+                sizeof(FormulaPack));
+  }
+}
+
+/// Returns whether all values are finite.
+bool store_packs(PackRange packs, std::size_t count, double* to) {
+  FormulaPack poison{};  // zero times infinity or NaN is NaN
+  for (std::size_t i = 0; i * formula_lanes < count; ++i) {
+    const FormulaPack pack = packs[i];
+    poison += pack * 0.0;
+    if (count >= formula_lanes) {
+      std::memcpy(to + std::min(i * formula_lanes, count - formula_lanes), &pack, sizeof pack);
+      continue;
+    }
+#pragma GCC unroll 8
+    for (std::size_t lane = 0; lane < formula_lanes; ++lane) {
+      if (lane < count) to[lane] = pack[lane];
+    }
+  }
+  const FormulaPack zero{};
+  const auto finite = poison == zero;
+  auto all = finite[0];
+  for (std::size_t lane = 1; lane < formula_lanes; ++lane) all &= finite[lane];
+  return all != 0;
+}
+
+void call_at_points(const Function& function, PackRange x, PackRange y, PackRange z,
+                    std::size_t count, FormulaPack* out) {
+  for (std::size_t i = 0; i * formula_lanes < count; ++i) {
+    FormulaPack values{};
+    for (std::size_t lane = 0; lane < formula_lanes; ++lane) {
+      values[lane] =
+          lane < count ? function({x[i][lane], y[i][lane], z[i][lane]}) : values[count - 1];
+    }
+    out[i] = values;
+  }
+}
+
+}  // namespace
+
+Tape::Tape(const FormulaGraph& graph, Expr root) {
+  const std::vector<Expr> order = graph.steps_of(root);
+  std::vector<Expr> last_use(root + 1);
+  for (const Expr e : order) {
+    for (const Expr argument : graph.step(e).arguments) last_use[argument] = e;
+  }
+  std::vector<Operand> operands(root + 1);
+  std::vector<std::uint32_t> free_registers;
+  for (const Expr e : order) {
+    const FormulaStep step = graph.step(e);
+    if (step.op == FormulaOp::constant) {
+      operands[e] = {static_cast<std::uint32_t>(constants_.size()), 0};
+      constants_.push_back(in_every_lane(step.value));
+      continue;
+    }
+    Instruction instruction{step.op, step.detail, {}, 0};
+    for (int i = 0; i < 3; ++i) {
+      const Expr argument = step.arguments[i];
+      instruction.arguments[i] = operands[argument];
+      if (operands[argument].stride != 0 && last_use[argument] == e) {
+        free_registers.push_back(operands[argument].place);
+        last_use[argument] = 0;  // x*x frees x once
+      }
+    }
+    if (free_registers.empty()) {
+      free_registers.push_back(register_packs_);
+      register_packs_ += block_packs;
+    }
+    instruction.result = free_registers.back();
+    free_registers.pop_back();
+    operands[e] = {instruction.result, 1};
+
+    if (step.op == FormulaOp::external) {
+      instruction.detail = static_cast<int>(functions_.size());
+      functions_.push_back(graph.function(step.detail));
+    }
+    if (step.op == FormulaOp::power && step.detail == 2) {
+      instruction.op = FormulaOp::multiply;
+      instruction.arguments[1] = instruction.arguments[0];
+    }
+    needs_normal_ = needs_normal_ || (step.op == FormulaOp::variable && step.detail >= 3);
+    instructions_.push_back(instruction);
+  }
+  result_ = operands[root];
+}
+
+bool Tape::run_block(const Points& points, std::size_t first, std::size_t count,
+                     FormulaPack* registers, double* values) const {
+  const std::size_t packs = (count + formula_lanes - 1) / formula_lanes;
+  const FormulaPack* const homes[] = {constants_.data(), registers};
+  const auto range = [&](Operand operand) {
+    return PackRange{homes[operand.stride] + operand.place, operand.stride};
+  };
+  for (const Instruction& instruction : instructions_) {
+    FormulaPack* out = registers + instruction.result;
+    const int detail = instruction.detail;
+    const PackRange a = range(instruction.arguments[0]);
+    const PackRange b = range(instruction.arguments[1]);
+    if (instruction.op > FormulaOp::builtin) {
+      apply_arithmetic(instruction.op, detail, a, b, range(instruction.arguments[2]), out, packs);
+    } else if (instruction.op == FormulaOp::variable) {
+      const double* axis = detail < 3 ? points.position[detail] : points.normal[detail - 3];
+      load_packs(axis + first, count, out);
+    } else if (instruction.op == FormulaOp::builtin) {
+      const auto packed = builtins()[detail].packed;
+      for (std::size_t i = 0; i < packs; ++i) out[i] = packed(a[i], b[i]);
+    } else {
+      call_at_points(functions_[detail], a, b, range(instruction.arguments[2]), count, out);
+    }
+  }
+  return store_packs(range(result_), count, values + first);
+}
+
+bool Tape::run(const Points& points, double* values) const {
+  FormulaPack on_stack[stack_packs];
+  FormulaPack* registers = on_stack;
+  if (register_packs_ > stack_packs) {
+    thread_local std::vector<FormulaPack> spare;
+    if (spare.size() < register_packs_) spare.resize(register_packs_);
+    registers = spare.data();
+  }
+  bool finite = true;
+  for (std::size_t first = 0; first < points.count; first += block_points) {
+    const std::size_t count = std::min(block_points, points.count - first);
+    finite = run_block(points, first, count, registers, values) && finite;
+  }
+  return finite;
+}
+
+}  // namespace vmsdg

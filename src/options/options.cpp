@@ -1,0 +1,288 @@
+#include "options/options.hpp"
+
+#include <fmt/core.h>
+#include <petscsys.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "options/reader.hpp"
+#include "options/table.hpp"
+#include "options/words.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr std::size_t max_options = 10000;
+constexpr std::size_t max_parameters = 1000;
+constexpr std::size_t max_name_length = 250;
+
+/// PETSc would take these without a value and do nothing.
+bool petsc_needs_value(std::string_view name) {
+  constexpr std::string_view ends[] = {"_type", "_rtol", "_atol", "_max_it", "_dim", "_box_faces"};
+  return std::any_of(std::begin(ends), std::end(ends),
+                     [&](std::string_view end) { return name.ends_with(end); });
+}
+
+void refuse_if_misspelt(const std::string& name) {
+  const std::string nearest = nearest_option(name);
+  const bool slip = name.size() >= 5 && is_own_option(nearest) && edit_distance(name, nearest) <= 1;
+  if (!slip && !starts_like_ours(name) && name.find('=') == std::string::npos) return;
+  if (name.find('=') != std::string::npos) {
+    throw InputError(fmt::format("{} is not an option. Put a space, not '=', before the value",
+                                 in_quotes(name)));
+  }
+  throw InputError(fmt::format("{} is not an option. Did you mean {}? -help lists them all",
+                               in_quotes(name), nearest));
+}
+
+void require_fitting_value(const OptionSpec& spec, const Option& option) {
+  if (spec.takes == Takes::nothing) {
+    if (option.value.empty() || to_truth(option.value)) return;
+    throw InputError(
+        fmt::format("{}: {} is neither true nor false. Give the option alone, or with "
+                    "true or false",
+                    option.name, in_quotes(option.value)));
+  }
+  if (option.value.empty()) {
+    const bool one_parameter = spec.takes == Takes::parameters && option.name != spec.name;
+    throw InputError(fmt::format("{0} needs a value: {0} {1}", option.name,
+                                 one_parameter ? "VALUE" : spec.argument));
+  }
+}
+
+std::string_view parameter_name(std::string_view entry) {
+  return trimmed(entry.substr(0, entry.find('=')));
+}
+
+bool parentheses_balance(std::string_view text) {
+  int depth = 0;
+  for (const char c : text) {
+    depth += static_cast<int>(c == '(') - static_cast<int>(c == ')');
+    if (depth < 0) return false;
+  }
+  return depth == 0;
+}
+
+double number_for(std::string_view name, std::string_view word) {
+  if (const auto number = to_number(word)) return *number;
+  throw InputError(
+      fmt::format("{}: {} is not a number. Write it like 0.5 or 1e-3", name, in_quotes(word)));
+}
+
+}  // namespace
+
+bool is_own_option(std::string_view name) {
+  const OptionSpec* spec = find_spec(name);
+  return spec != nullptr && !spec->name.starts_with("-dm_");
+}
+
+std::vector<std::string> split_list(std::string_view text) {
+  std::vector<std::string> entries;
+  if (trimmed(text).empty()) return entries;
+  std::size_t start = 0;
+  int depth = 0;
+  for (std::size_t at = 0; at <= text.size(); ++at) {
+    if (at == text.size() || (text[at] == ',' && depth == 0)) {
+      entries.emplace_back(trimmed(text.substr(start, at - start)));
+      start = at + 1;
+    } else if (text[at] == '(') {
+      ++depth;
+    } else if (text[at] == ')' && depth > 0) {
+      --depth;
+    }
+  }
+  return entries;
+}
+
+Options Options::parse(const std::vector<std::string>& words) {
+  OptionReader reader;
+  reader.read_words(words);
+  return reader.options();
+}
+
+Options Options::parse_text(std::string_view text) {
+  OptionReader reader(OptionReader::Files::forbidden);
+  reader.read_plain(text, {"the saved options", {}});
+  return reader.options();
+}
+
+std::string Options::to_text() const {
+  std::string text;
+  for (const Option& option : options_) {
+    const OptionSpec* spec = find_spec(option.name);
+    const bool is_path = spec != nullptr && spec->takes == Takes::input_file;
+    text += as_plain_line(option.name, is_path ? resolve_path(option).string() : option.value);
+  }
+  return text;
+}
+
+void Options::set(Option option) {
+  const auto is_control = [](unsigned char c) { return c < ' '; };
+  std::replace_if(option.value.begin(), option.value.end(), is_control, ' ');
+  option.value = std::string(trimmed(option.value));
+  std::replace_if(
+      option.name.begin(), option.name.end(), [](unsigned char c) { return c <= ' '; }, '_');
+  if (option.name.size() > max_name_length || !is_option_name(option.name)) {
+    throw InputError(fmt::format(
+        "{} is not an option's name, which is a dash, a letter and at most {} characters in all",
+        in_quotes(option.name), max_name_length));
+  }
+
+  const OptionSpec* spec = find_spec(option.name);
+  if (spec == nullptr) {
+    option.name = lower_case(option.name);
+    refuse_if_misspelt(option.name);
+    if (option.value.empty() && petsc_needs_value(option.name)) {
+      throw InputError(fmt::format("{} needs a value; -help lists the choices", option.name));
+    }
+  } else {
+    option.name.replace(0, spec->name.size(), spec->name);
+    require_fitting_value(*spec, option);
+    if (spec->takes == Takes::parameters) {
+      option.value = with_parameters(std::string(spec->name), option);
+      option.name = spec->name;
+    }
+  }
+  erase(option.name);
+  if (options_.size() == max_options) {
+    throw InputError(fmt::format("there are more than {} options. Give fewer", max_options));
+  }
+  options_.push_back(std::move(option));
+}
+
+std::string Options::with_parameters(const std::string& list_name, const Option& option) const {
+  if (!parentheses_balance(option.value)) {
+    throw InputError(fmt::format("{}: the parentheses of {} do not pair up", option.name,
+                                 in_quotes(option.value)));
+  }
+  std::vector<std::string> added = split_list(option.value);
+  if (option.name != list_name) {
+    if (added.size() != 1) {
+      throw InputError(fmt::format("{}: {} is a list. Give one value, with a point for decimals",
+                                   option.name, in_quotes(option.value)));
+    }
+    added[0] = option.name.substr(list_name.size() + 1) + "=" + added[0];
+  }
+  std::vector<std::string> entries = split_list(text(list_name).value_or(""));
+  for (const std::string& entry : added) {
+    const std::string_view name = parameter_name(entry);
+    const std::size_t equals = entry.find('=');
+    if (name.empty() || equals == std::string::npos || equals + 1 == entry.size() ||
+        name.find_first_of("(),") != std::string_view::npos) {
+      throw InputError(fmt::format("{}: {} is not NAME=VALUE. Write a list like a=1,b=0.5",
+                                   list_name, in_quotes(entry)));
+    }
+    std::erase_if(entries, [&](const std::string& old) { return parameter_name(old) == name; });
+    entries.push_back(fmt::format("{}={}", name, trimmed(entry.substr(equals + 1))));
+    if (entries.size() > max_parameters) {
+      throw InputError(fmt::format("{} has more than {} names", list_name, max_parameters));
+    }
+  }
+  std::string list;
+  for (const std::string& entry : entries) list += (list.empty() ? "" : ",") + entry;
+  return list;
+}
+
+void Options::set_default(const std::string& name, const std::string& value) {
+  if (!has(name)) set({name, value, {}});
+}
+
+void Options::erase(std::string_view name) {
+  const std::string copy(name);  // `name` may belong to an option that moves
+  std::erase_if(options_, [&](const Option& old) { return same_but_for_case(old.name, copy); });
+}
+
+const Option* Options::find(std::string_view name) const {
+  const auto found = std::find_if(options_.begin(), options_.end(), [&](const Option& option) {
+    return same_but_for_case(option.name, name);
+  });
+  return found == options_.end() ? nullptr : &*found;
+}
+
+bool Options::has(std::string_view name) const { return find(name) != nullptr; }
+
+std::optional<std::string> Options::text(std::string_view name) const {
+  const Option* option = find(name);
+  if (option == nullptr) return std::nullopt;
+  if (PetscInitializeCalled && !is_own_option(name)) {
+    PetscBool known = PETSC_FALSE;  // asking marks it as used, for -options_left
+    (void)PetscOptionsHasName(nullptr, nullptr, option->name.c_str(), &known);
+  }
+  return option->value;
+}
+
+bool Options::flag(std::string_view name) const {
+  const auto word = text(name);
+  if (!word || word->empty()) return word.has_value();
+  if (const auto truth = to_truth(*word)) return *truth;
+  throw InputError(fmt::format("{}: {} is neither true nor false", name, in_quotes(*word)));
+}
+
+std::optional<int> Options::integer(std::string_view name, int lowest, int highest) const {
+  const auto word = text(name);
+  if (!word) return std::nullopt;
+  const auto number = to_number(*word);
+  if (number && *number == std::floor(*number) && *number >= lowest && *number <= highest) {
+    return static_cast<int>(*number);
+  }
+  throw InputError(fmt::format("{}: {} is not a whole number {}", name, in_quotes(*word),
+                               highest == std::numeric_limits<int>::max()
+                                   ? fmt::format("of {} or more", lowest)
+                                   : fmt::format("from {} to {}", lowest, highest)));
+}
+
+std::optional<double> Options::real(std::string_view name) const {
+  const auto word = text(name);
+  if (!word) return std::nullopt;
+  return number_for(name, *word);
+}
+
+std::optional<std::vector<double>> Options::reals(std::string_view name) const {
+  const auto list = text(name);
+  if (!list) return std::nullopt;
+  std::vector<double> numbers;
+  for (const std::string& word : split_list(*list)) numbers.push_back(number_for(name, word));
+  return numbers;
+}
+
+std::optional<std::string> Options::choice(std::string_view name,
+                                           const std::vector<std::string>& valid) const {
+  const auto word = text(name);
+  if (!word) return std::nullopt;
+  for (const std::string& candidate : valid) {
+    if (same_but_for_case(candidate, *word)) return candidate;
+  }
+  throw InputError(fmt::format("{}: {} is not a choice. Choose one of {}", name, in_quotes(*word),
+                               listed(valid)));
+}
+
+std::optional<std::filesystem::path> Options::input_path(std::string_view name) const {
+  if (!text(name)) return std::nullopt;
+  return resolve_path(*find(name));
+}
+
+std::vector<Option> Options::starting_with(std::string_view prefix) const {
+  std::vector<Option> found;
+  for (const Option& option : options_) {
+    if (same_but_for_case(std::string_view(option.name).substr(0, prefix.size()), prefix)) {
+      found.push_back(option);
+    }
+  }
+  return found;
+}
+
+void Options::pass_to_petsc() const {
+  for (const Option& option : options_) {
+    if (is_own_option(option.name)) continue;
+    const char* value = option.value.empty() ? nullptr : option.value.c_str();
+    if (PetscOptionsSetValue(nullptr, option.name.c_str(), value) != 0) {
+      throw InputError(
+          fmt::format("PETSc has no room for the option {}. Give it fewer options", option.name));
+    }
+  }
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,227 @@
+#include "options/reader.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <memory>
+
+#include "options/encoding.hpp"
+#include "options/table.hpp"
+#include "options/words.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr std::size_t max_file_bytes = std::size_t{4} << 20;
+constexpr int max_texts = 200;
+constexpr std::size_t max_options_read = 20000;
+
+/// An error that already names its file and line.
+struct LocatedError : InputError {
+  using InputError::InputError;
+};
+
+bool has_petsc_prefix(std::string_view word) {
+  constexpr std::string_view prefixes[] = {"-ksp_",    "-pc_",     "-snes_",   "-mg_",  "-dm_",
+                                           "-mat_",    "-vec_",    "-sub_",    "-log_", "-options_",
+                                           "-prefix_", "-malloc_", "-memory_", "-petsc"};
+  const std::string lower = lower_case(word);
+  return lower == "-help" || lower == "-version" || lower == "-info" ||
+         std::any_of(std::begin(prefixes), std::end(prefixes),
+                     [&](std::string_view prefix) { return lower.starts_with(prefix); });
+}
+
+[[noreturn]] void refuse_stray_word(const std::string& word, const std::string& previous) {
+  const std::string extension = lower_case(std::filesystem::path(word).extension().string());
+  std::string advice = "Options start with one dash; -help lists them";
+  if (word.starts_with("--") && word.size() > 2) {
+    advice = "Write options with one dash";
+  } else if (word.starts_with("–") || word.starts_with("—") || word.starts_with("−")) {
+    advice = "Its first character is not the plain dash '-'; type it again";
+  } else if (!previous.empty()) {
+    advice = fmt::format("If it belongs to {}, put that whole value in quotes", previous);
+  } else if (extension == ".msh" || extension == ".geo" || extension == ".step" ||
+             extension == ".brep") {
+    advice = "Give a mesh with -mesh FILE";
+  } else if (!extension.empty()) {
+    advice = "Give a file of options with -options_file FILE";
+  }
+  throw InputError(fmt::format("{} is neither an option nor a value. {}", in_quotes(word), advice));
+}
+
+std::string file_content(const std::filesystem::path& path) {
+  const auto refuse = [&](const std::string& reason) {
+    return InputError(
+        fmt::format("-options_file: cannot read {}: {}", in_quotes(path.string()), reason));
+  };
+  const auto close = [](std::FILE* file) { std::fclose(file); };
+  const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rb"), close);
+  if (!file) throw refuse(fmt::format("{}. Check the path", std::strerror(errno)));
+  std::string bytes;
+  char block[4096];
+  while (const std::size_t count = std::fread(block, 1, sizeof block, file.get())) {
+    bytes.append(block, count);
+    if (bytes.size() > max_file_bytes) {
+      throw refuse(fmt::format("an options file holds at most {} MB", max_file_bytes >> 20));
+    }
+  }
+  if (std::ferror(file.get()) != 0) throw refuse(std::strerror(errno));
+  return bytes;
+}
+
+/// Judged by the first line that is not blank or a comment.
+bool looks_like_yaml(std::string_view text) {
+  while (!text.empty()) {
+    const std::size_t end = std::min(text.find('\n'), text.size());
+    const std::string_view line = trimmed(text.substr(0, end));
+    text.remove_prefix(std::min(end + 1, text.size()));
+    if (line.empty() || line.starts_with('#')) continue;
+    const std::string_view first_word = line.substr(0, line.find_first_of(" \t"));
+    return line.starts_with("---") || line.starts_with("%YAML") || line.starts_with('{') ||
+           first_word.ends_with(':');
+  }
+  return false;
+}
+
+}  // namespace
+
+bool is_option_name(std::string_view word) {
+  if (word.size() < 2 || word[0] != '-') return false;
+  const std::string lower = lower_case(word.substr(0, 10));
+  return lower[1] >= 'a' && lower[1] <= 'z' && lower != "-inf" && lower != "-infinity" &&
+         lower != "-nan";
+}
+
+bool starts_next_option(std::string_view name, std::string_view word) {
+  if (word == "--help" || word == "--version") return true;
+  if (!is_option_name(word)) return false;
+  const OptionSpec* spec = find_spec(name);
+  if (spec == nullptr || spec->takes == Takes::nothing || find_spec(word) != nullptr) return true;
+  if (!std::all_of(word.begin() + 1, word.end(), is_name_character)) return false;
+  // -x and -k_1 are formulas; -ksp_monitor is not.
+  const bool formula = spec->takes == Takes::formulas || spec->takes == Takes::parameters;
+  return !formula || starts_like_ours(word) || has_petsc_prefix(word);
+}
+
+std::filesystem::path resolve_path(const Option& option) {
+  const char* home = std::getenv("HOME");
+  if (option.value.starts_with("~/") && home != nullptr) return home + option.value.substr(1);
+  std::filesystem::path beside = option.folder / option.value;
+  std::error_code ignored;
+  if (!exists(beside, ignored) && std::filesystem::exists(option.value, ignored)) {
+    return option.value;
+  }
+  return beside;
+}
+
+void OptionReader::read_words(const std::vector<std::string>& words) {
+  std::string previous;
+  for (std::size_t i = 0; i < words.size(); ++i) {
+    Option option{words[i], "", {}};
+    if (option.name == "--help" || option.name == "-h") option.name = "-help";
+    if (option.name == "--version") option.name = "-version";
+    if (!is_option_name(option.name)) refuse_stray_word(option.name, previous);
+    if (i + 1 < words.size() && !starts_next_option(option.name, words[i + 1])) {
+      option.value = words[++i];
+    }
+    previous = option.name;
+    accept(std::move(option));
+  }
+}
+
+void OptionReader::read_plain(std::string_view text, const TextSource& source) {
+  read_lines(plain_lines(text, source.name), source);
+}
+
+void OptionReader::read_yaml(std::string_view text, const TextSource& source) {
+  read_lines(yaml_lines(text, source.name), source);
+}
+
+void OptionReader::read_bytes(std::string_view bytes, const TextSource& source, bool yaml) {
+  const std::string text = decode_text(bytes);
+  if (text.find('\0') != std::string::npos) {
+    throw LocatedError(fmt::format("{} is not a text file. Save it as UTF-8", source.name));
+  }
+  const std::vector<OptionLine> lines = yaml || looks_like_yaml(text)
+                                            ? yaml_lines(text, source.name)
+                                            : plain_lines(text, source.name);
+  for (const OptionLine& line : lines) {
+    if ((line.name + line.value).find("\uFFFD") != std::string::npos) {
+      throw LocatedError(fmt::format("{}, line {}: {} is not in UTF-8. Save the file as UTF-8",
+                                     source.name, line.line,
+                                     in_quotes(line.name + " " + line.value)));
+    }
+  }
+  read_lines(lines, source);
+}
+
+void OptionReader::read_file(const std::filesystem::path& path, bool yaml) {
+  if (files_ == Files::forbidden) throw InputError("-options_file is not allowed here");
+  std::error_code ignored;
+  for (const std::filesystem::path& open : open_files_) {
+    if (equivalent(open, path, ignored)) {
+      throw InputError(fmt::format("-options_file: {} includes itself. Remove this line",
+                                   in_quotes(path.string())));
+    }
+  }
+  const std::string extension = lower_case(path.extension().string());
+  yaml = yaml || extension == ".yaml" || extension == ".yml" || extension == ".json";
+  const std::string bytes = file_content(path);
+  open_files_.push_back(path);
+  read_bytes(bytes, {path.string(), path.parent_path()}, yaml);
+  open_files_.pop_back();
+}
+
+void OptionReader::read_lines(const std::vector<OptionLine>& lines, const TextSource& source) {
+  if (++texts_read_ > max_texts) {
+    throw InputError(fmt::format("there are more than {} options files. Use fewer", max_texts));
+  }
+  for (const OptionLine& line : lines) {
+    try {
+      accept({line.name, line.value, source.folder});
+    } catch (const LocatedError&) {
+      throw;
+    } catch (const InputError& error) {
+      throw LocatedError(fmt::format("{}, line {}: {}", source.name, line.line, error.what()));
+    }
+  }
+}
+
+void OptionReader::accept(Option option) {
+  if (++options_read_ > max_options_read) throw InputError("there are too many options");
+  const std::string name = lower_case(option.name);
+  const bool names_file = name == "-options_file" || name == "-options_file_yaml";
+  if (option.value.empty() &&
+      (names_file || name == "-options_string_yaml" || name == "-prefix_push")) {
+    throw InputError(fmt::format("{} needs a value", name));
+  }
+  if (names_file) {
+    const bool marked = option.value.ends_with(":yaml");
+    if (marked) option.value.resize(option.value.size() - 5);
+    read_file(files_ == Files::allowed ? resolve_path(option) : "",
+              marked || name == "-options_file_yaml");
+  } else if (name == "-options_string_yaml") {
+    read_yaml(option.value, {name, option.folder});
+  } else if (name == "-prefix_push") {
+    prefixes_.push_back((prefixes_.empty() ? "" : prefixes_.back()) + option.value);
+    if (prefixes_.back().size() > 200) throw InputError("-prefix_push: the prefix is too long");
+  } else if (name == "-prefix_pop") {
+    if (prefixes_.empty()) throw InputError("-prefix_pop has no -prefix_push before it");
+    prefixes_.pop_back();
+  } else if (name == "alias") {
+    const std::size_t space = option.value.find(' ');
+    aliases_[lower_case(option.value.substr(0, space))] = option.value.substr(space + 1);
+  } else {
+    if (!prefixes_.empty()) option.name.insert(1, prefixes_.back());
+    const auto alias = aliases_.find(lower_case(option.name));
+    if (alias != aliases_.end()) option.name = alias->second;
+    options_.set(std::move(option));
+  }
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,133 @@
+#include "options/table.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "options/words.hpp"
+
+namespace vmsdg {
+namespace {
+
+using enum Takes;
+
+constexpr OptionSpec option_rows[] = {
+    {"Mesh", "-mesh", "", input_file, "FILE", "the mesh of the -dm_plex_ options",
+     ".msh; .geo, .step or .brep, meshed by Gmsh; or a .h5 of this program"},
+    {"Mesh", "-mesh_size", "", word, "H", "the file's own", "the cell size, for a geometry file"},
+    {"Mesh", "-mesh_order", "", word, "N", "the file's own",
+     "the order of curved cells, for a geometry file"},
+    {"Mesh", "-mesh_param", "NAME", parameters, "n=3,r=0.5", "the file's own",
+     "constants of a .geo file"},
+    {"Mesh", "-mesh_periodic", "", nothing, "", "off",
+     "join the faces that the file pairs as periodic"},
+    {"Mesh", "-dm_refine", "", word, "N", "0", "uniform refinements, after distribution"},
+
+    {"Equation", "-pde_diffusion", "GROUP", formulas, "EXPR", "1",
+     "nu; or the d*d entries of a symmetric tensor"},
+    {"Equation", "-pde_velocity", "GROUP", formulas, "EXPR,...", "zero", "a, with d entries"},
+    {"Equation", "-pde_reaction", "GROUP", formulas, "EXPR", "0", "c"},
+    {"Equation", "-pde_source", "GROUP", formulas, "EXPR", "derived from -pde_exact, else 0", "f"},
+    {"Equation", "-pde_exact", "", formulas, "EXPR", "none",
+     "the exact solution, for errors and monitors"},
+    {"Equation", "-pde_param", "NAME", parameters, "nu=1e-3,k=7", "none",
+     "constants for every EXPR; one alone is -pde_param_nu 1e-3"},
+
+    {"Boundary conditions", "-bc_dirichlet", "GROUP", formulas, "EXPR",
+     "-pde_exact, on faces with no condition", "u = EXPR"},
+    {"Boundary conditions", "-bc_flux", "GROUP", formulas, "EXPR",
+     "0, on faces with no condition and no -pde_exact", "nu grad(u).n = EXPR"},
+    {"Boundary conditions", "-bc_robin", "GROUP", formulas, "H,G", "none",
+     "nu grad(u).n = H (G - u)"},
+    {"Boundary conditions", "-bc_strong", "", nothing, "", "off",
+     "hold the Dirichlet data in the space (1-D)"},
+
+    {"Discretization", "-dg_degree", "", word, "P", "2", "the polynomial degree"},
+    {"Discretization", "-dg_method", "", word, "NAME", "ip",
+     "ip, nipg, baumann_oden, babuska_zlamal, br1, br2, brezzi97, brezzi00, ldg or none"},
+    {"Discretization", "-dg_penalty", "", word, "ETA", "per face, so that the method is stable",
+     "the penalty eta, taken literally"},
+    {"Discretization", "-dg_penalty_boundary", "", word, "ETA", "that of -dg_penalty",
+     "eta on Dirichlet faces"},
+    {"Discretization", "-dg_ldg_beta", "", formulas, "BX,...", "zero", "the vector beta of ldg"},
+    {"Discretization", "-dg_flux", "", word, "NAME", "upwind",
+     "the advective flux: upwind or central"},
+    {"Discretization", "-dg_quadrature_degree", "", word, "N", "enough not to show in the errors",
+     "the exactness of the rules for data and monitors"},
+
+    {"Fine-scale models", "-vms_volume", "", word, "NAME", "none",
+     "the volumetric model: none, tau (1-D), tau_gamma (1-D), green or exact"},
+    {"Fine-scale models", "-vms_projector", "", word, "NAME", "none",
+     "explicit fine scales from a projection of -pde_exact: h1 (1-D) or l2"},
+
+    {"Monitors", "-monitor_fine_scales", "", nothing, "", "off",
+     "print and report the fine-scale integrals"},
+    {"Monitors", "-monitor_faces", "", output_file, "FILE.csv", "none",
+     "a table of the fine scales on each face"},
+    {"Monitors", "-monitor_cells", "", output_file, "FILE.csv", "none",
+     "a table of the fine scales in each cell"},
+    {"Monitors", "-monitor_reference_degree", "", word, "Q", "none",
+     "also solve in degree Q, and take that as u where there is no -pde_exact"},
+    {"Monitors", "-monitor_where", "", formulas, "EXPR", "all cells",
+     "errors and fine-scale integrals only over cells whose centroid satisfies EXPR"},
+    {"Monitors", "-monitor_probe", "", formulas, "X,Y,...", "none",
+     "the solution at these points, d numbers a point"},
+    {"Monitors", "-monitor_progress", "", nothing, "", "on if standard error is a terminal",
+     "show the stage and the residual during the run"},
+
+    {"Files", "-output", "", output_file, "FILE,...", "none",
+     "the solution, by extension: .h5 (with an .xdmf), .vtu or .csv"},
+    {"Files", "-load", "", input_file, "FILE.h5", "none",
+     "take mesh, problem and solution from a saved run, and do not solve"},
+    {"Files", "-report", "", output_file, "FILE.json", "none", "the run's numbers"},
+};
+
+}  // namespace
+
+std::span<const OptionSpec> option_table() { return option_rows; }
+
+const OptionSpec* find_spec(std::string_view name) {
+  for (const OptionSpec& spec : option_rows) {
+    const std::size_t length = spec.name.size();
+    if (!same_but_for_case(name.substr(0, length), spec.name)) continue;
+    if (name.size() == length) return &spec;
+    if (!spec.suffix.empty() && name.size() > length + 1 && name[length] == '_') return &spec;
+  }
+  return nullptr;
+}
+
+bool starts_like_ours(std::string_view name) {
+  constexpr std::string_view starts[] = {"-mesh", "-pde_",     "-bc_",     "-dg_",
+                                         "-vms_", "-monitor_", "-output_", "-report_"};
+  return std::any_of(std::begin(starts), std::end(starts), [&](std::string_view start) {
+    return same_but_for_case(name.substr(0, start.size()), start);
+  });
+}
+
+std::string nearest_option(std::string_view name) {
+  name = name.substr(0, std::min<std::size_t>(name.find('='), 100));
+  std::string best;
+  std::size_t least = std::numeric_limits<std::size_t>::max();
+  const auto consider = [&](std::string_view real, std::size_t length) {
+    const std::string_view stem = name.substr(0, length);
+    std::size_t cost = 2 * edit_distance(stem, real) + (length < name.size() ? 1 : 0);
+    // A name cut short, or one without its first word, is nearer than its letters say.
+    const std::string word = lower_case(stem.substr(std::min<std::size_t>(1, stem.size())));
+    if (word.size() >= 5 && real.find(word) != std::string_view::npos) {
+      cost = std::min<std::size_t>(cost, 4);
+    }
+    if (cost < least) {
+      least = cost;
+      best = std::string(real).append(name.substr(length));
+    }
+  };
+  for (const OptionSpec& spec : option_rows) {
+    consider(spec.name, name.size());
+    if (spec.suffix.empty()) continue;
+    for (std::size_t at = name.find('_') + 1; at > 0 && at + 1 < name.size(); ++at) {
+      if (name[at] == '_') consider(spec.name, at);
+    }
+  }
+  return best;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace vmsdg {
+
+std::string_view trimmed(std::string_view text);
+
+/// With the ASCII letters in lower case.
+std::string lower_case(std::string_view text);
+
+bool same_but_for_case(std::string_view a, std::string_view b);
+
+/// A letter, digit or underscore, or a byte of a character beyond ASCII.
+bool is_name_character(char c);
+
+/// A user's word for a message: in quotes, on one line, and cut if it is long.
+std::string in_quotes(std::string_view word);
+
+/// "a, b, c", cut after the first few dozen.
+std::string listed(const std::vector<std::string>& words);
+
+/// The fewest insertions, deletions, replacements and swaps between two words, ignoring case.
+std::size_t edit_distance(std::string_view a, std::string_view b);
+
+/// The candidate that `word` may be a slip for.
+std::optional<std::string> likely_meant(std::string_view word,
+                                        const std::vector<std::string>& candidates);
+
+/// A finite number in C's notation, whatever the locale.
+std::optional<double> to_number(std::string_view word);
+
+/// true, yes, on or 1, or their opposites.
+std::optional<bool> to_truth(std::string_view word);
+
+}  // namespace vmsdg

@@ -1,0 +1,67 @@
+#include "petsc/log.hpp"
+
+#include <petscsys.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <utility>
+
+#include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+struct WarningQueue {
+  std::vector<std::string> texts;
+  std::size_t printed = 0;
+};
+
+WarningQueue& warning_queue() {
+  static WarningQueue queue;
+  return queue;
+}
+
+/// PETSc forgets its classes when it is finalised.
+PetscClassId& event_class() {
+  static PetscClassId id = 0;
+  return id;
+}
+
+PetscErrorCode forget_event_class() {
+  event_class() = 0;
+  return static_cast<PetscErrorCode>(0);
+}
+
+}  // namespace
+
+LogEvent::LogEvent(const char* name) {
+  if (event_class() == 0) {
+    check(PetscClassIdRegister("vmsdg", &event_class()));
+    check(PetscRegisterFinalize(forget_event_class));
+  }
+  // A name that is registered already gets its old number.
+  check(PetscLogEventRegister(name, event_class(), &event_));
+  check(PetscLogEventBegin(event_, nullptr, nullptr, nullptr, nullptr));
+}
+
+LogEvent::~LogEvent() { (void)PetscLogEventEnd(event_, nullptr, nullptr, nullptr, nullptr); }
+
+void warn(const std::string& text) {
+  std::vector<std::string>& texts = warning_queue().texts;
+  if (std::find(texts.begin(), texts.end(), text) == texts.end()) texts.push_back(text);
+}
+
+void flush_warnings() {
+  WarningQueue& queue = warning_queue();
+  const std::size_t first = std::exchange(queue.printed, queue.texts.size());
+  if (first == queue.texts.size() || rank_of(PETSC_COMM_WORLD) != 0) return;
+  std::fflush(stdout);
+  for (std::size_t i = first; i < queue.texts.size(); ++i) {
+    std::fprintf(stderr, "vmsdg: warning: %s\n", queue.texts[i].c_str());
+  }
+}
+
+std::vector<std::string> take_warnings() { return std::exchange(warning_queue(), {}).texts; }
+
+}  // namespace vmsdg

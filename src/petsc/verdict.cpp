@@ -1,0 +1,104 @@
+#include "petsc/verdict.hpp"
+
+#include <chrono>
+#include <cstdio>
+#include <optional>
+#include <thread>
+
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr double seconds_to_join = 3;
+constexpr double seconds_to_claim = 0.5;
+constexpr double seconds_to_be_aborted = 20;
+
+bool happens_within(double seconds, const std::function<bool()>& happened) {
+  const double deadline = MPI_Wtime() + seconds;
+  while (!happened()) {
+    if (MPI_Wtime() > deadline) return false;
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+  return true;
+}
+
+void print_failure(const Failure& failure) {
+  std::fflush(stdout);
+  std::fprintf(stderr, "vmsdg: error: %s\n", failure.message.c_str());
+  std::fflush(stderr);
+}
+
+/// Picks one of the failed ranks without the help of the others: the first to claim the message, or
+/// the lowest of those that claim it at once.
+bool wins_the_claim(MPI_Comm comm) {
+  int claimed = 0;
+  MPI_Iprobe(MPI_ANY_SOURCE, 0, comm, &claimed, MPI_STATUS_IGNORE);
+  if (claimed != 0) return false;
+  const int rank = rank_of(comm);
+  for (int other = 0; other < size_of(comm); ++other) {
+    if (other == rank) continue;
+    MPI_Request request = MPI_REQUEST_NULL;
+    MPI_Isend(nullptr, 0, MPI_CHAR, other, 0, comm, &request);
+    MPI_Request_free(&request);
+  }
+  return !happens_within(seconds_to_claim, [&] {
+    MPI_Status claim;
+    for (;;) {
+      MPI_Iprobe(MPI_ANY_SOURCE, 0, comm, &claimed, &claim);
+      if (claimed == 0) return false;
+      if (claim.MPI_SOURCE < rank) return true;
+      MPI_Recv(nullptr, 0, MPI_CHAR, claim.MPI_SOURCE, 0, comm, MPI_STATUS_IGNORE);
+    }
+  });
+}
+
+void abort_job(MPI_Comm comm, const Failure& failure) {
+  if (!wins_the_claim(comm)) happens_within(seconds_to_be_aborted, [] { return false; });
+  if (failure.status == 3) flush_warnings();
+  print_failure(failure);
+  MPI_Abort(MPI_COMM_WORLD, failure.status);
+}
+
+}  // namespace
+
+int exit_status_of(MPI_Comm comm, const std::function<void()>& body) {
+  // Our own communicator, which no half-done exchange of the body can disturb.
+  MPI_Comm apart = MPI_COMM_NULL;
+  MPI_Comm_dup(comm, &apart);
+  std::optional<Failure> failure;
+  try {
+    body();
+  } catch (...) {
+    failure = describe(std::current_exception());
+  }
+
+  const int rank = rank_of(apart);
+  const int nobody = size_of(apart);
+  int first = failure ? rank : nobody;
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Iallreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, apart, &request);
+  const auto all_arrived = [&] {
+    int done = 0;
+    MPI_Test(&request, &done, MPI_STATUS_IGNORE);
+    return done != 0;
+  };
+  if (failure && !happens_within(seconds_to_join, all_arrived)) abort_job(apart, *failure);
+  MPI_Wait(&request, MPI_STATUS_IGNORE);
+
+  Failure verdict = failure.value_or(Failure{0, ""});
+  if (first != nobody) {
+    MPI_Bcast(&verdict.status, 1, MPI_INT, first, apart);
+    broadcast(apart, verdict.message, first);
+  }
+  if (verdict.status == 0 || verdict.status == 3) flush_warnings();
+  take_warnings();
+  if (verdict.status != 0 && rank == 0) print_failure(verdict);
+  MPI_Barrier(apart);  // a launcher ends the job at the first exit, so print first
+  MPI_Comm_free(&apart);
+  return verdict.status;
+}
+
+}  // namespace vmsdg

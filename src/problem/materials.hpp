@@ -1,0 +1,17 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "problem/formulas.hpp"
+#include "problem/groups.hpp"
+#include "problem/problem.hpp"
+
+namespace vmsdg {
+
+/// The material of each region of cells, from the -pde_ settings. Collective.
+std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& counts,
+                                     FormulaGraph& graph, const std::vector<Setting>& settings,
+                                     std::optional<Expr> exact);
+
+}  // namespace vmsdg

@@ -1,0 +1,317 @@
+// A constant solves the equation without data wherever c = 0. So u is fixed only if every cell is
+// linked, by diffusion or by the flow, to a cell that holds it: one with c ≠ 0, with a Robin face,
+// or with a Dirichlet face through which something enters.
+
+#include "problem/uniqueness.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "mesh/mapping.hpp"
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+#include "problem/groups.hpp"
+#include "problem/sampling.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// What a cell has, as bits.
+enum CellTrait : std::uint8_t { diffuses = 1, flows = 2, reacts = 4, is_held = 8 };
+
+/// Tells a neighbour on another rank that a cell with these traits is held.
+struct HeldNeighbour {
+  std::int32_t cell;
+  std::int32_t traits;
+};
+
+/// Flow into the domain where there is neither diffusion nor a value for u, in one region of faces.
+struct OpenInflow {
+  double speed = 0;        ///< the largest −a·n
+  double steep_speed = 0;  ///< the same, where a is far from tangent to the face
+};
+
+class UniquenessCheck {
+ public:
+  UniquenessCheck(const Mesh& mesh, const Problem& problem, Sampling sampling)
+      : mesh_(mesh),
+        problem_(problem),
+        sampling_(sampling),
+        traits_(mesh.owned),
+        inflows_(mesh.face_regions.size()) {
+    collectively(mesh.comm, [&] {
+      find_cell_traits();
+      visit_boundary();
+    });
+    top_speed_ = max_over(mesh.comm, top_speed_);
+    MPI_Allreduce(MPI_IN_PLACE, inflows_.data(), 2 * static_cast<int>(inflows_.size()), MPI_DOUBLE,
+                  MPI_MAX, mesh.comm);
+    for (const auto& [cell, speed] : dirichlet_inflows_) {
+      if (speed > 1e-10 * top_speed_) traits_[cell] |= is_held;
+    }
+    if (any_rank(mesh.comm, negative_transfer_)) {
+      warn(
+          "H of -bc_robin is negative on some faces, so the solution may not be unique. The "
+          "condition is nu grad(u).n = H (G - u), with H > 0 for cooling");
+    }
+  }
+
+  /// What leaves u open, or an empty text. Collective.
+  std::string fault() {
+    const std::string empty =
+        first_cell([](std::uint8_t traits) { return (traits & (diffuses | flows | reacts)) == 0; });
+    if (!empty.empty()) {
+      return fmt::format(
+          "diffusion, velocity and reaction are all zero in {}, so there is no equation there. "
+          "Give "
+          "it a -pde_diffusion, -pde_velocity or -pde_reaction",
+          empty);
+    }
+    // A polygon lets a little flow through a curved wall, so only a clear inflow is refused.
+    for (std::size_t r = 0; r < inflows_.size(); ++r) {
+      if (inflows_[r].steep_speed <= 0.2 * top_speed_) continue;
+      return fmt::format(
+          "the flow enters through {}, where the diffusion is zero and a flux condition says "
+          "nothing of u. Give u there with -bc_dirichlet",
+          faces_of(r));
+    }
+    const bool any_held = any_rank(mesh_.comm, std::any_of(traits_.begin(), traits_.end(), held));
+    if (!any_held) {
+      return any_rank(mesh_.comm, has_dirichlet_)
+                 ? "the diffusion is zero at every Dirichlet face and no flow enters through one, "
+                   "so nothing sets the level of u. Add -pde_diffusion or -pde_reaction, or give "
+                   "-bc_dirichlet on the inflow"
+                 : "with only flux conditions and no reaction, a constant can be added to u, and "
+                   "there is no steady state unless the sources and fluxes balance. Give some "
+                   "faces -bc_dirichlet or -bc_robin, or add -pde_reaction";
+    }
+    spread_hold();
+    const std::string loose = first_cell([](std::uint8_t traits) { return !held(traits); });
+    if (loose.empty()) return "";
+    return fmt::format(
+        "the part of the mesh around {} has only flux conditions and no reaction, and is cut off "
+        "from the rest. Give it -bc_dirichlet or -bc_robin faces, or, if the parts should touch, "
+        "make them share nodes (in Gmsh: Coherence, or BooleanFragments)",
+        loose);
+  }
+
+  void warn_of_open_inflows() const {
+    for (std::size_t r = 0; r < inflows_.size(); ++r) {
+      if (inflows_[r].speed <= 1e-3 * top_speed_) continue;
+      warn(
+          fmt::format("some flow enters through {}, where the diffusion is zero and u is not "
+                      "given. Unless that is a wall, give it -bc_dirichlet",
+                      faces_of(r)));
+    }
+  }
+
+ private:
+  static bool held(std::uint8_t traits) { return (traits & is_held) != 0; }
+
+  std::string faces_of(std::size_t region) const {
+    const Region& groups = mesh_.face_regions[region];
+    return groups.empty() ? "faces that are in no group"
+                          : "the faces of " + region_label(mesh_, groups);
+  }
+
+  void find_cell_traits() {
+    struct Term {
+      std::uint8_t trait;
+      Field field;
+    };
+    std::vector<std::uint8_t> constant_traits(problem_.materials.size());
+    std::vector<std::vector<Term>> varying(problem_.materials.size());
+    bool any_varies = false;
+    for (std::size_t r = 0; r < varying.size(); ++r) {
+      const auto add = [&](std::uint8_t trait, const Field& field) {
+        if (field.constant()) {
+          if (!field.is_zero()) constant_traits[r] |= trait;
+          return;
+        }
+        varying[r].push_back({trait, field});
+        any_varies = true;
+      };
+      const Material& material = problem_.materials[r];
+      for (const Field& entry : material.diffusion) add(diffuses, entry);
+      for (const Field& entry : material.velocity) add(flows, entry);
+      add(reacts | is_held, material.reaction);
+    }
+    for (std::int32_t c = 0; c < mesh_.owned; ++c) {
+      traits_[c] = constant_traits[mesh_.cells[c].region];
+    }
+    if (!any_varies) return;
+    sample_cells(mesh_, sampling_, [&](CellSamples& samples) {
+      for (const Term& term : varying[samples.region]) {
+        const auto values = samples.values(term.field);
+        for (std::size_t q = 0; q < values.size(); ++q) {
+          if (values[q] != 0) traits_[samples.cells[q]] |= term.trait;
+          if (term.trait == flows) top_speed_ = std::max(top_speed_, std::abs(values[q]));
+        }
+      }
+    });
+  }
+
+  void visit_boundary() {
+    for (std::int32_t c = 0; c < mesh_.owned; ++c) {
+      const Cell& cell = mesh_.cells[c];
+      const int faces = static_cast<int>(reference_cell(cell.shape).faces.size());
+      for (int f = 0; f < faces; ++f) {
+        if (cell.faces[f].on_boundary()) visit_face(c, f);
+      }
+    }
+  }
+
+  void visit_face(std::int32_t c, int face) {
+    const Cell& cell = mesh_.cells[c];
+    const std::int32_t region = cell.faces[face].region;
+    const BoundaryCondition& condition = problem_.boundaries[region];
+    const Material& material = problem_.materials[cell.region];
+    const bool dirichlet = condition.kind == BoundaryCondition::Kind::dirichlet;
+    has_dirichlet_ = has_dirichlet_ || dirichlet;
+    const bool isotropic = (traits_[c] & diffuses) != 0 && material.diffusion.size() == 1;
+    if (isotropic && condition.kind != BoundaryCondition::Kind::robin) {
+      if (dirichlet) traits_[c] |= is_held;
+      if (condition.value.constant()) return;
+    }
+
+    mapping_.map(mesh_, cell, face_points(cell.shape, face, sampling_ == Sampling::dense ? 7 : 3));
+    mapping_.evaluate(condition.value);
+    const Vector transfer = mapping_.evaluate(condition.transfer);
+    negative_transfer_ = negative_transfer_ || transfer.minCoeff() < 0;
+    if ((transfer.array() != 0).any()) {
+      traits_[c] |= is_held;
+    } else if (isotropic || diffuses_through_face(material)) {
+      if (dirichlet) traits_[c] |= is_held;
+    } else if (!material.velocity.empty()) {
+      note_inflow(c, region, material, dirichlet);
+    }
+  }
+
+  /// Whether n·νn > 0 somewhere on the mapped face.
+  bool diffuses_through_face(const Material& material) const {
+    const int d = mesh_.dimension;
+    if (material.diffusion.size() == 1) return false;
+    double across = 0;
+    double trace = 0;
+    for (int i = 0; i < d; ++i) {
+      for (int j = 0; j < d; ++j) {
+        const Vector nu = mapping_.evaluate(material.diffusion[i * d + j]);
+        for (int q = 0; q < mapping_.size(); ++q) {
+          across += mapping_.normal(q)[i] * nu[q] * mapping_.normal(q)[j];
+          if (i == j) trace += nu[q];
+        }
+      }
+    }
+    return across > 1e-15 * trace;
+  }
+
+  /// From the mean of a·n over the mapped face, which vanishes on the chords of a curved wall.
+  void note_inflow(std::int32_t c, std::int32_t region, const Material& material, bool dirichlet) {
+    const Vector weights = mapping_.weights() / mapping_.weights().sum();
+    double inward = 0;
+    double speed_squared = 0;
+    for (int i = 0; i < mesh_.dimension; ++i) {
+      const Vector a = mapping_.evaluate(material.velocity[i]);
+      for (int q = 0; q < mapping_.size(); ++q) {
+        inward -= weights[q] * a[q] * mapping_.normal(q)[i];
+        speed_squared += weights[q] * a[q] * a[q];
+      }
+    }
+    const double speed = std::sqrt(speed_squared);
+    top_speed_ = std::max(top_speed_, speed);
+    if (dirichlet) {
+      if (inward > 0) dirichlet_inflows_.emplace_back(c, inward);
+      return;
+    }
+    OpenInflow& inflow = inflows_[region];
+    inflow.speed = std::max(inflow.speed, inward);
+    if (inward > 0.3 * speed) inflow.steep_speed = std::max(inflow.steep_speed, inward);
+  }
+
+  /// Floods each rank's cells from the held ones, and passes the front on until it stops.
+  void spread_hold() {
+    std::vector<std::int32_t> front;
+    for (std::int32_t c = 0; c < mesh_.owned; ++c) {
+      if (held(traits_[c])) front.push_back(c);
+    }
+    if (all_ranks(mesh_.comm, front.size() == traits_.size())) return;
+    const auto reach = [&](std::int32_t cell, int from) {
+      const int to = traits_[cell];
+      if (held(to) || ((from & to & diffuses) == 0 && ((from | to) & flows) == 0)) return;
+      traits_[cell] |= is_held;
+      front.push_back(cell);
+    };
+    do {
+      std::vector<std::vector<HeldNeighbour>> outgoing(size_of(mesh_.comm));
+      while (!front.empty()) {
+        const std::int32_t c = front.back();
+        front.pop_back();
+        const Cell& cell = mesh_.cells[c];
+        const std::size_t faces = reference_cell(cell.shape).faces.size();
+        for (std::size_t f = 0; f < faces; ++f) {
+          const std::int32_t neighbour = cell.faces[f].neighbour;
+          if (neighbour >= mesh_.owned) {
+            const Owner& owner = mesh_.ghost_owners[neighbour - mesh_.owned];
+            outgoing[owner.rank].push_back({owner.cell, traits_[c]});
+          } else if (neighbour >= 0) {
+            reach(neighbour, traits_[c]);
+          }
+        }
+      }
+      for (const auto& messages : exchange(mesh_.comm, outgoing)) {
+        for (const HeldNeighbour& message : messages) reach(message.cell, message.traits);
+      }
+    } while (any_rank(mesh_.comm, !front.empty()));
+  }
+
+  /// In words, the cell of the lowest number whose traits pass the test; or an empty text.
+  std::string first_cell(bool (*test)(std::uint8_t)) const {
+    constexpr auto none = std::numeric_limits<std::int64_t>::max();
+    const Cell* found = nullptr;
+    for (std::int32_t c = 0; c < mesh_.owned; ++c) {
+      if (test(traits_[c]) && (found == nullptr || mesh_.cells[c].number < found->number)) {
+        found = &mesh_.cells[c];
+      }
+    }
+    const std::int64_t number = min_over(mesh_.comm, found != nullptr ? found->number : none);
+    if (number == none) return "";
+    std::string text;
+    if (found != nullptr && found->number == number) {
+      const Region& groups = mesh_.cell_regions[found->region];
+      text = fmt::format("{} of {}{}", place_of(mesh_, *found), mesh_.source,
+                         groups.empty() ? "" : " (" + region_label(mesh_, groups) + ")");
+    }
+    broadcast(mesh_.comm, text, max_over(mesh_.comm, text.empty() ? 0 : rank_of(mesh_.comm)));
+    return text;
+  }
+
+  const Mesh& mesh_;
+  const Problem& problem_;
+  Sampling sampling_;
+  Mapping mapping_;
+  std::vector<std::uint8_t> traits_;  ///< of the owned cells
+  std::vector<OpenInflow> inflows_;
+  std::vector<std::pair<std::int32_t, double>> dirichlet_inflows_;  ///< cell and −a·n
+  double top_speed_ = 0;
+  bool has_dirichlet_ = false;
+  bool negative_transfer_ = false;
+};
+
+}  // namespace
+
+void require_unique_solution(const Mesh& mesh, const Problem& problem) {
+  // One point a cell can miss a small spot of reaction, so look closer before refusing.
+  std::string fault;
+  for (const Sampling sampling : {Sampling::regular, Sampling::dense}) {
+    UniquenessCheck check(mesh, problem, sampling);
+    fault = check.fault();
+    if (fault.empty()) return check.warn_of_open_inflows();
+  }
+  throw InputError("the problem has no unique solution: " + fault);
+}
+
+}  // namespace vmsdg
