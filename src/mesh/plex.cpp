@@ -1,0 +1,126 @@
+#include "mesh/plex.hpp"
+
+#include <fmt/core.h>
+#if defined(__GLIBC__)
+#include <malloc.h>
+#endif
+
+#include "mesh/checks.hpp"
+#include "mesh/dmplex.hpp"
+#include "mesh/faces.hpp"
+#include "mesh/partition.hpp"
+#include "mesh/points.hpp"
+#include "mesh/refine.hpp"
+#include "mesh/size_limit.hpp"
+#include "mesh/source.hpp"
+#include "mesh/transfer.hpp"
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+void release_free_memory() {
+#if defined(__GLIBC__)
+  malloc_trim(0);
+#endif
+}
+
+ShapeCounts count_shapes(MPI_Comm comm, const SerialMesh& mesh) {
+  ShapeCounts counts{};
+  for (const Cell& cell : mesh.cells) ++counts[static_cast<int>(cell.shape)];
+  MPI_Bcast(counts.data(), shape_count, MPI_DOUBLE, 0, comm);
+  return counts;
+}
+
+/// The checked mesh, on rank 0.
+Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, const Options& options) {
+  const bool periodic = options.flag("-mesh_periodic");
+  Mesh whole;
+  collectively(comm, [&] {
+    if (rank_of(comm) != 0) return;
+    // A mesh with a frame of its own may have been joined before.
+    if (periodic && serial.periodic_pairs.empty() && !serial.frame) {
+      throw InputError(fmt::format(
+          "-mesh_periodic: {} pairs no faces as periodic. Pair them with Periodic Curve or "
+          "Periodic Surface in Gmsh.",
+          serial.source));
+    }
+    serial.join_periodic = serial.join_periodic || periodic;
+    std::vector<std::string> warnings;
+    whole = checked_mesh(std::move(serial), warnings);
+    for (const std::string& warning : warnings) warn(warning);
+  });
+  return whole;
+}
+
+void measure_part(Mesh& part) {
+  points::Bounds bounds;
+  for (const Point& node : part.nodes) bounds.include(node);
+  MPI_Allreduce(MPI_IN_PLACE, bounds.lower.data(), 3, MPI_DOUBLE, MPI_MIN, part.comm);
+  MPI_Allreduce(MPI_IN_PLACE, bounds.upper.data(), 3, MPI_DOUBLE, MPI_MAX, part.comm);
+  part.extent = points::length(bounds.size());
+  for (const Cell& cell : part.cells) part.h = std::max(part.h, cell.diameter);
+  part.h = max_over(part.comm, part.h);
+}
+
+}  // namespace
+
+Plex::Trim::~Trim() { release_free_memory(); }
+
+Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_check,
+               std::optional<SerialMesh> given) {
+  const LogEvent event("MeshLoad");
+  const int ranks = size_of(comm);
+  const bool first = rank_of(comm) == 0;
+  int levels = options.integer("-dm_refine", 0, 100).value_or(0);
+  const Admission admit = [&](int dimension, const ShapeCounts& cells, const std::string& cause) {
+    collectively(comm, [&] {
+      if (first) require_room(MPI_COMM_SELF, cells, cause);
+    });
+    const ShapeCounts refined = refined_counts(cells, levels);
+    if (levels > 0) require_room(comm, refined, fmt::format("-dm_refine {}", levels));
+    if (size_check) size_check(dimension, refined);
+  };
+
+  SourcedMesh source;
+  if (any_rank(comm, first && given)) {
+    if (first && given) source.mesh = std::move(*given);
+  } else {
+    source = obtain_mesh(comm, options, admit);
+  }
+  if (!source.regular) {
+    admit(max_over(comm, source.mesh.dimension), count_shapes(comm, source.mesh),
+          source.mesh.source);
+  }
+  Mesh whole = accept_mesh(comm, std::move(source.mesh), options);
+
+  std::vector<int> owners;
+  collectively(comm, [&] {
+    if (!first || ranks == 1) return;
+    // A few cells cannot be shared out evenly. The result of refining is the same before or after.
+    for (; levels > 0 && whole.global_cells < 100L * ranks; --levels) {
+      refine_cells(whole);
+      link_faces(whole);
+    }
+    owners = partition_cells(whole, ranks, source.regular);
+  });
+  levels = min_over(comm, levels);
+
+  Plex plex;
+  plex.part = broadcast_outline(comm, whole);
+  plex.part.cells = std::move(whole.cells);
+  plex.part.nodes = std::move(whole.nodes);
+  plex.part.owned = whole.owned;
+  if (ranks > 1) {
+    build_dm(plex);
+    distribute(plex, owners);
+  }
+  for (int level = 0; level < levels; ++level) refine_cells(plex.part);
+  if (ranks == 1 || levels > 0) build_dm(plex);
+  measure_part(plex.part);
+  return plex;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "element/shape.hpp"
+
+/// Arithmetic on points, for the code that builds and checks meshes.
+namespace vmsdg::points {
+
+inline Point minus(const Point& a, const Point& b) {
+  return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+}
+inline Point scaled(double factor, const Point& a) {
+  return {factor * a[0], factor * a[1], factor * a[2]};
+}
+inline void add_scaled(Point& sum, double factor, const Point& a) {
+  for (int i = 0; i < 3; ++i) sum[i] += factor * a[i];
+}
+inline double dot(const Point& a, const Point& b) {
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+inline Point cross(const Point& a, const Point& b) {
+  return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
+}
+inline double length(const Point& a) { return std::sqrt(dot(a, a)); }
+
+struct Bounds {
+  static constexpr double far = std::numeric_limits<double>::max();
+  Point lower{far, far, far};
+  Point upper{-far, -far, -far};
+  void include(const Point& x) {
+    for (int i = 0; i < 3; ++i) {
+      lower[i] = std::min(lower[i], x[i]);
+      upper[i] = std::max(upper[i], x[i]);
+    }
+  }
+  Point size() const { return minus(upper, lower); }
+  bool meets(const Bounds& other) const {
+    for (int i = 0; i < 3; ++i) {
+      if (other.upper[i] < lower[i] || upper[i] < other.lower[i]) return false;
+    }
+    return true;
+  }
+};
+
+}  // namespace vmsdg::points

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "mesh/plex.hpp"
+
+namespace vmsdg {
+
+/// Halves every edge of a mesh without ghosts. Children are sampled from their parent's map, so
+/// curved cells stay curved, and keep its groups and, in tensor cells, its axes. The numbers of new
+/// cells and vertices do not depend on the ranks. Faces are left unlinked. Collective.
+void refine_cells(Mesh& part);
+
+/// The counts after so many refinements.
+ShapeCounts refined_counts(ShapeCounts counts, int levels);
+
+}  // namespace vmsdg

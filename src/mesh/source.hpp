@@ -1,0 +1,18 @@
+#pragma once
+
+#include "mesh/plex.hpp"
+
+namespace vmsdg {
+
+/// Called with the cells of a mesh that is about to be made on rank 0, and the option to blame.
+using Admission = std::function<void(int dimension, const ShapeCounts&, const std::string& cause)>;
+
+struct SourcedMesh {
+  SerialMesh mesh;       ///< on rank 0
+  bool regular = false;  ///< a box
+};
+
+/// Reads, meshes or generates the mesh that the options name. Collective.
+SourcedMesh obtain_mesh(MPI_Comm comm, const Options& options, const Admission& admit);
+
+}  // namespace vmsdg

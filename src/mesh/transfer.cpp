@@ -1,0 +1,80 @@
+#include "mesh/transfer.hpp"
+
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+template <class T>
+void share_value(MPI_Comm comm, T& value) {
+  MPI_Bcast(&value, sizeof(T), MPI_BYTE, 0, comm);
+}
+
+template <class Sequence>
+void share_size(MPI_Comm comm, Sequence& items) {
+  std::size_t size = items.size();
+  share_value(comm, size);
+  items.resize(size);
+}
+
+template <class Sequence>
+void share_items(MPI_Comm comm, Sequence& items) {
+  share_size(comm, items);
+  MPI_Bcast(items.data(), static_cast<int>(items.size() * sizeof(items[0])), MPI_BYTE, 0, comm);
+}
+
+}  // namespace
+
+void fetch_cells(MPI_Comm comm, const Mesh& source,
+                 const std::vector<std::vector<std::int32_t>>& wanted, Mesh& target) {
+  const auto asked = exchange(comm, wanted);
+  const auto gather = [&]<class T>(std::vector<T>& into, const auto& items_of) {
+    std::vector<std::vector<T>> parts(asked.size());
+    for (std::size_t r = 0; r < asked.size(); ++r) {
+      std::size_t count = 0;
+      for (const std::int32_t c : asked[r]) count += items_of(source.cells[c]).size();
+      parts[r].reserve(count);
+      for (const std::int32_t c : asked[r]) {
+        const auto items = items_of(source.cells[c]);
+        parts[r].insert(parts[r].end(), items.begin(), items.end());
+      }
+    }
+    parts = exchange(comm, parts);
+    std::size_t total = into.size();
+    for (const auto& part : parts) total += part.size();
+    into.reserve(total);
+    for (const auto& part : parts) into.insert(into.end(), part.begin(), part.end());
+  };
+  const std::size_t first_cell = target.cells.size();
+  std::size_t next_node = target.nodes.size();
+  gather(target.nodes, [&](const Cell& cell) { return source.nodes_of(cell); });
+  gather(target.cells, [](const Cell& cell) { return std::span(&cell, 1); });
+  for (Cell& cell : std::span(target.cells).subspan(first_cell)) {
+    cell.first_node = next_node;
+    next_node += basis_size(cell.shape, cell.order);
+    for (FaceLink& face : cell.faces) face = {.region = face.region};
+  }
+}
+
+Mesh broadcast_outline(MPI_Comm comm, const Mesh& whole) {
+  Mesh mesh;
+  mesh.comm = comm;
+  share_items(comm, mesh.source = whole.source);
+  share_value(comm, mesh.dimension = whole.dimension);
+  share_value(comm, mesh.frame = whole.frame);
+  share_value(comm, mesh.global_cells = whole.global_cells);
+  share_value(comm, mesh.global_vertices = whole.global_vertices);
+  share_size(comm, mesh.groups = whole.groups);
+  for (Group& group : mesh.groups) {
+    share_value(comm, group.dimension);
+    share_value(comm, group.number);
+    share_items(comm, group.name);
+  }
+  share_size(comm, mesh.cell_regions = whole.cell_regions);
+  for (Region& region : mesh.cell_regions) share_items(comm, region);
+  share_size(comm, mesh.face_regions = whole.face_regions);
+  for (Region& region : mesh.face_regions) share_items(comm, region);
+  return mesh;
+}
+
+}  // namespace vmsdg
