@@ -42,7 +42,7 @@ std::vector<bool> shared_vertices(const Plex& plex) {
     shared[(points != nullptr ? points[i] : i) - plex.part.owned] = true;
     copies[owners[i].rank].push_back(owners[i].index);
   }
-  for (const auto& copied : exchange(plex.part.comm, copies)) {
+  for (const auto& copied : vmsdg::exchange(plex.part.comm, copies)) {
     for (const PetscInt point : copied) shared[point - plex.part.owned] = true;
   }
   return shared;
@@ -83,7 +83,7 @@ std::vector<RemoteLink> find_remote_links(const Mesh& mesh, std::span<const Corn
     }
   }
   std::vector<OpenFace> faces;
-  for (const auto& sent : exchange(mesh.comm, outgoing)) {
+  for (const auto& sent : vmsdg::exchange(mesh.comm, outgoing)) {
     faces.insert(faces.end(), sent.begin(), sent.end());
   }
   std::ranges::sort(faces, {}, &OpenFace::key);
@@ -94,7 +94,7 @@ std::vector<RemoteLink> find_remote_links(const Mesh& mesh, std::span<const Corn
     replies[faces[i - 1].side.rank].push_back({faces[i - 1].side, faces[i].side});
   }
   std::vector<RemoteLink> links;
-  for (const auto& sent : exchange(mesh.comm, replies)) {
+  for (const auto& sent : vmsdg::exchange(mesh.comm, replies)) {
     links.insert(links.end(), sent.begin(), sent.end());
   }
   return links;

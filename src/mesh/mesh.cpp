@@ -27,11 +27,11 @@ void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order) {
 
   std::vector<std::vector<std::int32_t>> moved(size_of(mesh.comm));
   for (const Owner& owner : mesh.ghost_owners) moved[owner.rank].push_back(owner.cell);
-  moved = exchange(mesh.comm, moved);
+  moved = vmsdg::exchange(mesh.comm, moved);
   for (auto& asked : moved) {
     for (std::int32_t& cell : asked) cell = places[cell];
   }
-  moved = exchange(mesh.comm, moved);
+  moved = vmsdg::exchange(mesh.comm, moved);
   std::vector<std::size_t> next(moved.size());
   for (Owner& owner : mesh.ghost_owners) owner.cell = moved[owner.rank][next[owner.rank]++];
 }

@@ -198,7 +198,7 @@ std::vector<std::int64_t> number_new_vertices(Mesh& mesh) {
   std::vector<std::vector<FaceKey>> questions(ranks);
   const std::int64_t share = mesh.global_vertices / ranks + 1;
   for (const FaceKey& key : distinct_keys(keys, numbers)) questions[key[0] / share].push_back(key);
-  questions = exchange(mesh.comm, questions);
+  questions = vmsdg::exchange(mesh.comm, questions);
 
   keys = {};
   for (const auto& asked : questions) keys.insert(keys.end(), asked.begin(), asked.end());
@@ -213,7 +213,7 @@ std::vector<std::int64_t> number_new_vertices(Mesh& mesh) {
   }
 
   places.clear();
-  for (const auto& answer : exchange(mesh.comm, answers)) {
+  for (const auto& answer : vmsdg::exchange(mesh.comm, answers)) {
     places.insert(places.end(), answer.begin(), answer.end());
   }
   for (std::int64_t& number : numbers) number = places[number];

@@ -27,7 +27,7 @@ void share_items(MPI_Comm comm, Sequence& items) {
 
 void fetch_cells(MPI_Comm comm, const Mesh& source,
                  const std::vector<std::vector<std::int32_t>>& wanted, Mesh& target) {
-  const auto asked = exchange(comm, wanted);
+  const auto asked = vmsdg::exchange(comm, wanted);
   const auto gather = [&]<class T>(std::vector<T>& into, const auto& items_of) {
     std::vector<std::vector<T>> parts(asked.size());
     for (std::size_t r = 0; r < asked.size(); ++r) {
@@ -39,7 +39,7 @@ void fetch_cells(MPI_Comm comm, const Mesh& source,
         parts[r].insert(parts[r].end(), items.begin(), items.end());
       }
     }
-    parts = exchange(comm, parts);
+    parts = vmsdg::exchange(comm, parts);
     std::size_t total = into.size();
     for (const auto& part : parts) total += part.size();
     into.reserve(total);
