@@ -56,6 +56,8 @@ constexpr OptionSpec option_rows[] = {
 
     {"Fine-scale models", "-vms_volume", "", word, "NAME", "none",
      "the volumetric model: none, tau (1-D), tau_gamma (1-D), green or exact"},
+    {"Fine-scale models", "-vms_green_weight", "", word, "W", "chosen cell by cell",
+     "use this share of green's term, from 0 to 1, in every cell"},
     {"Fine-scale models", "-vms_projector", "", word, "NAME", "none",
      "explicit fine scales from a projection of -pde_exact: h1 (1-D) or l2"},
 
