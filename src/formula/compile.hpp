@@ -13,6 +13,8 @@ struct FieldConstraint {
   Expr holds;
   std::string violation;  ///< goes on from the field's origin: "is negative"
   std::string advice;
+  /// The value where it holds, if that differs by round-off: ν = −1e-17 becomes 0.
+  std::optional<Expr> tidied{};
 };
 
 /// The field of an expression. A constant one is checked at once.

@@ -99,7 +99,8 @@ Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
   const Expr not_a_number = graph.constant(std::numeric_limits<double>::quiet_NaN());
   Expr checked = value;
   for (const FieldConstraint& constraint : constraints) {
-    checked = graph.apply(FormulaOp::select, constraint.holds, checked, not_a_number);
+    checked = graph.apply(FormulaOp::select, constraint.holds, constraint.tidied.value_or(checked),
+                          not_a_number);
     if (graph.constant_value(constraint.holds) == 0.0) {
       throw InputError(fmt::format("{} {}. {}", origin, constraint.violation, constraint.advice));
     }

@@ -112,7 +112,8 @@ class MaterialMaker {
     if (nu.size() == 1) {
       const Expr holds = graph_.apply(FormulaOp::less_equal, graph_.constant(-round_off), nu[0]);
       return {compile_field(graph_, nu[0], setting.name,
-                            {{holds, "is negative", "Diffusion must be zero or positive"}})};
+                            {{holds, "is negative", "Diffusion must be zero or positive",
+                              graph_.builtin("max", nu[0], FormulaGraph::zero)}})};
     }
     // Whoever evaluates the tensor evaluates its first entry that varies, so that one checks it.
     const auto varying =
