@@ -15,6 +15,7 @@
 #include "petsc/diagnosis.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
+#include "petsc/mpi_start.hpp"
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
 
@@ -201,10 +202,7 @@ int run_session(int argc, char** argv, const std::vector<std::string>& leading_w
   const std::vector<std::string> words(argv + std::min(argc, 1), argv + argc);
   int had_mpi = 0;
   MPI_Initialized(&had_mpi);
-  if (had_mpi == 0) {
-    int provided = 0;
-    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-  }
+  if (had_mpi == 0) start_mpi();
   const bool had_petsc = PetscInitializeCalled == PETSC_TRUE;
   MPI_Comm comm = PETSC_COMM_WORLD != MPI_COMM_NULL ? PETSC_COMM_WORLD : MPI_COMM_WORLD;
 

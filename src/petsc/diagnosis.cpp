@@ -178,7 +178,10 @@ void throw_petsc_error(PetscErrorCode code) {
       is_one_of(code, {PETSC_ERR_SUP, PETSC_ERR_USER, PETSC_ERR_ORDER, PETSC_ERR_ARG_WRONG,
                        PETSC_ERR_ARG_OUTOFRANGE, PETSC_ERR_ARG_WRONGSTATE, PETSC_ERR_ARG_INCOMP,
                        PETSC_ERR_ARG_SIZ, PETSC_ERR_ARG_NULL, PETSC_ERR_ARG_TYPENOTSET});
-  if (!from_input && !from_a_choice) {
+  // A preconditioner that does not suit the matrix often takes that for a fault of its own.
+  const bool from_a_misfit = !blamed.empty() && has_any_of(error.stack, {" PCSetUp_"}) &&
+                             is_one_of(code, {PETSC_ERR_PLIB, PETSC_ERR_LIB});
+  if (!from_input && !from_a_choice && !from_a_misfit) {
     throw std::runtime_error(fmt::format("PETSc failed: {}{}", words, error.stack));
   }
 

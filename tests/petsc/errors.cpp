@@ -45,6 +45,17 @@ TEST_CASE("A bad PETSc option is the user's fault, and is named") {
   CHECK_THAT(solver_refusal("-ksp_norm_type", "odd"), Contains("-ksp_norm_type odd"));
 }
 
+TEST_CASE("A preconditioner that does not suit the matrix is the user's choice") {
+  const GivenOption given("-pc_type", "fieldsplit");
+  Owned<Mat> matrix;
+  check(MatCreateConstantDiagonal(PETSC_COMM_SELF, 3, 3, 3, 3, 1.0, matrix.out()));
+  Owned<PC> pc;
+  check(PCCreate(PETSC_COMM_SELF, pc.out()));
+  check(PCSetOperators(pc, matrix, matrix));
+  check(PCSetFromOptions(pc));
+  CHECK_THAT(test::refusal_of([&] { check(PCSetUp(pc)); }), Contains("-pc_type fieldsplit"));
+}
+
 TEST_CASE("A fault of ours carries PETSc's stack") {
   const GivenOption given("-ksp_type", "cg");
   Owned<Vec> x;
