@@ -50,6 +50,9 @@ class Options {
   void set(Option option);
   void erase(std::string_view name);
 
+  /// The options files that were read, on the rank that read them. No output may replace one.
+  std::vector<std::filesystem::path> files;
+
   /// Puts the options that are not ours into PETSc's database. Works before PetscInitialize.
   void pass_to_petsc() const;
 

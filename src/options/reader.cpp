@@ -172,6 +172,7 @@ void OptionReader::read_file(const std::filesystem::path& path, bool yaml) {
   const std::string extension = lower_case(path.extension().string());
   yaml = yaml || extension == ".yaml" || extension == ".yml" || extension == ".json";
   const std::string bytes = file_content(path);
+  options_.files.push_back(path);
   open_files_.push_back(path);
   read_bytes(bytes, {path.string(), path.parent_path()}, yaml);
   open_files_.pop_back();

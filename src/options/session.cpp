@@ -50,9 +50,11 @@ Options read_every_source(const std::vector<std::string>& leading_words,
 /// Only rank 0 reads, so that a thousand ranks do not open one file, and a pipe works as a file.
 Options read_on_rank_0(MPI_Comm comm, const std::function<Options()>& read) {
   std::string packed;
+  std::vector<std::filesystem::path> files;
   collectively(comm, [&] {
     if (rank_of(comm) != 0) return;
     const Options options = read();
+    files = options.files;
     for (const Option& option : options.all()) {
       for (const std::string& field : {option.name, option.value, option.folder.string()}) {
         packed.append(field).push_back('\0');
@@ -61,6 +63,7 @@ Options read_on_rank_0(MPI_Comm comm, const std::function<Options()>& read) {
   });
   broadcast(comm, packed);
   Options options;
+  options.files = files;
   for (std::size_t at = 0; at < packed.size();) {
     const auto field = [&] {
       std::string text = packed.c_str() + at;

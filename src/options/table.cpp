@@ -78,6 +78,8 @@ constexpr OptionSpec option_rows[] = {
 
     {"Files", "-output", "", output_file, "FILE,...", "none",
      "the solution, by extension: .h5 (with an .xdmf), .vtu or .csv"},
+    {"Files", "-output_subdivisions", "", word, "N", "the degree; more on a coarse mesh",
+     "the steps between written points along a cell's edge"},
     {"Files", "-load", "", input_file, "FILE.h5", "none",
      "take mesh, problem and solution from a saved run, and do not solve"},
     {"Files", "-report", "", output_file, "FILE.json", "none", "the run's numbers"},

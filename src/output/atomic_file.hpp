@@ -4,9 +4,12 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <stdexcept>
 #include <string>
 #include <string_view>
 #include <vector>
+
+#include "output/quoting.hpp"
 
 namespace vmsdg {
 
@@ -14,6 +17,12 @@ namespace vmsdg {
 struct NamedPath {
   std::string option;
   std::filesystem::path path;
+};
+
+/// A file could not be written after all: the disk is full, say. Thrown on all ranks.
+struct WriteError : std::runtime_error {
+  WriteError(const std::filesystem::path& path, const std::string& cause);
+  std::string reason;
 };
 
 /// Refuses a path where no file can be written, and leaves nothing behind. Collective.
@@ -31,12 +40,9 @@ void write_text(MPI_Comm comm, const std::filesystem::path& path, std::string_vi
 /// Writes rank 0's text. Collective, so that a failure reaches all ranks.
 void write_text(MPI_Comm comm, const std::filesystem::path& path, std::string_view text);
 
-/// `text` as one field of a CSV row.
-std::string csv_field(std::string_view text);
-
 /// A file that is written under another name and takes its own only when it is whole, so that a
 /// failure leaves an earlier file as it was. A link is followed and stays a link. A device or a
-/// pipe, such as /dev/stdout, gets a copy of the bytes. Collective throughout.
+/// pipe, such as /dev/stdout, gets the bytes as they come. Collective throughout.
 class AtomicFile {
  public:
   AtomicFile(MPI_Comm comm, const std::filesystem::path& path);
@@ -44,8 +50,11 @@ class AtomicFile {
   AtomicFile& operator=(const AtomicFile&) = delete;
   ~AtomicFile();  ///< removes what was not committed
 
-  /// The empty file to write, the same on all ranks.
+  /// The empty file to write, the same on all ranks. A device or a pipe has none.
   const std::filesystem::path& draft() const { return draft_; }
+  const std::filesystem::path& path() const { return path_; }
+  /// Fails now, and cleanly, if the disk has no room for this much.
+  void reserve(std::int64_t bytes);
   /// Adds each rank's bytes in turn to the draft.
   void append(std::string_view own_bytes);
   /// Adds rank 0's bytes.
@@ -53,12 +62,14 @@ class AtomicFile {
   void commit();
 
  private:
+  void append_to_stream(std::string_view own_bytes);
+
   MPI_Comm comm_;
   std::filesystem::path path_;
-  std::filesystem::path target_;  ///< with links followed; empty for a device or a pipe
+  std::filesystem::path target_;  ///< with links followed; on rank 0, until the commit
   std::filesystem::path draft_;
   std::int64_t size_ = 0;
-  bool committed_ = false;
+  int stream_ = -1;
 };
 
 }  // namespace vmsdg

@@ -29,6 +29,8 @@ struct Results {
   const DiscreteFunction* solution = nullptr;
   std::vector<PointArray> point_arrays;  ///< besides `u`
   std::vector<CellArray> cell_arrays;
+  /// The options for which C++ functions stood in. A .h5 can only note their names.
+  std::vector<std::string> functions{};
 };
 
 /// The files of -output. Collective throughout.
@@ -45,6 +47,7 @@ class OutputFiles {
  private:
   const Options* options_;
   std::vector<std::filesystem::path> paths_;
+  int subdivisions_ = 0;  ///< 0 leaves the choice to each format
 };
 
 }  // namespace vmsdg
