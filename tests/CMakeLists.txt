@@ -17,6 +17,11 @@ add_custom_target(tests)
 set(mpi_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
   OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1)
 
+if(VMSDG_SANITIZE)
+  # Open MPI and Gmsh leak, and unload the code that would tell their leaks from ours.
+  list(APPEND mpi_environment ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1)
+endif()
+
 foreach(folder IN LISTS vmsdg_folders)
   file(GLOB files CONFIGURE_DEPENDS ${folder}/*.cpp)
   if(NOT files)
@@ -41,4 +46,22 @@ foreach(folder IN LISTS vmsdg_folders)
         PROCESSORS ${ranks} TIMEOUT 900)
     endforeach()
   endif()
+endforeach()
+
+# The tests in python/ use the built solver as a user does. Debian's modules are in Debian's Python.
+find_program(VMSDG_PYTHON python3 HINTS /usr/bin DOC "A Python with h5py, matplotlib, meshio and VTK")
+add_dependencies(tests vmsdg vmsdg_shared)
+set(python_environment ${mpi_environment} PYTHONPATH=${PROJECT_SOURCE_DIR}/tools
+  VMSDG_SOLVER=$<TARGET_FILE:vmsdg> VMSDG_BUILD=${PROJECT_BINARY_DIR} CMAKE_COMMAND=${CMAKE_COMMAND}
+  CXX=${CMAKE_CXX_COMPILER})
+file(GLOB scripts CONFIGURE_DEPENDS python/test_*.py)
+if(NOT VMSDG_INSTALL)
+  list(FILTER scripts EXCLUDE REGEX "/test_install\\.py$")
+endif()
+foreach(script IN LISTS scripts)
+  cmake_path(GET script STEM module)
+  string(REGEX REPLACE "^test_" "python_" name ${module})
+  add_test(NAME ${name} COMMAND ${VMSDG_PYTHON} -B -m unittest -v ${module}
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/python)
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${python_environment}" TIMEOUT 900)
 endforeach()

@@ -1,0 +1,56 @@
+"""What the tests of the solver's files and scripts share."""
+
+import subprocess
+import sys
+import tempfile
+import unittest
+from pathlib import Path
+from typing import Any, Optional
+
+from vmsdg_tools.solver import ROOT, Run, Solver, mpi_environment
+
+DATA = ROOT / "tests" / "data"
+LINE = ["-dm_plex_dim", 1, "-dm_plex_box_faces", 5]
+SQUARE = ["-dm_plex_dim", 2, "-dm_plex_box_faces", "2,2"]
+HALF_DISK = ["-mesh", DATA / "half_disk.geo", "-mesh_order", 3]
+FOUR_SHAPES = ["-mesh", DATA / "four_shapes.msh"]
+
+
+class SolverTest(unittest.TestCase):
+    """Runs each test in an empty folder of its own."""
+
+    def setUp(self) -> None:
+        folder = tempfile.TemporaryDirectory(prefix="vmsdg tést ")
+        self.addCleanup(folder.cleanup)
+        self.folder = Path(folder.name)
+
+    def attempt(self, *options: object, ranks: Optional[int] = None) -> Run:
+        return Solver(ranks=ranks).run(options, timeout=300, cwd=self.folder)
+
+    def solve(self, *options: object, ranks: Optional[int] = None) -> Run:
+        return self.attempt(*options, ranks=ranks).checked()
+
+    def assert_refused(self, run: Run, *words: str, status: int = 2) -> None:
+        self.assertEqual(run.status, status, run.stderr)
+        for word in words:
+            self.assertEqual(run.stderr.count(word), 1, run.stderr)
+        self.assertNotIn("HDF5-DIAG", run.stderr)
+        self.assertNotIn("PETSC ERROR", run.stderr)
+
+    def assert_same_numbers(self, first: Any, second: Any, where: str = "") -> None:
+        if isinstance(first, dict):
+            self.assertEqual(first.keys(), second.keys(), where)
+            for key in first:
+                self.assert_same_numbers(first[key], second[key], f"{where}.{key}")
+        elif isinstance(first, list):
+            self.assert_same_numbers(dict(enumerate(first)), dict(enumerate(second)), where)
+        else:
+            self.assertAlmostEqual(first, second, delta=1e-12 + 1e-10 * abs(first), msg=where)
+
+    def script(self, name: str, *words: object) -> "subprocess.CompletedProcess[str]":
+        return subprocess.run([sys.executable, str(ROOT / "tools" / name), *map(str, words)],
+                              cwd=self.folder, env=mpi_environment(), capture_output=True,
+                              text=True, timeout=300)
+
+    def files(self) -> list[str]:
+        return sorted(path.name for path in self.folder.iterdir())

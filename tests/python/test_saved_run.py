@@ -1,0 +1,133 @@
+"""-load and `-mesh FILE.h5`, and the layout that docs/output.md promises."""
+
+import json
+from typing import Any, Callable
+
+import h5py
+import numpy as np
+from support import DATA, FOUR_SHAPES, HALF_DISK, SQUARE, SolverTest
+
+from vmsdg_tools.solver import Run
+
+PROBLEM = ["-pde_exact", "exp(k*x)*sin(y+z)", "-pde_param", "k=0.5", "-pde_velocity"]
+MONITORS = ("dofs", "degree", "mesh", "solution", "boundary_flux", "probes", "errors", "fine_scales")
+
+
+def monitors(report: dict[str, Any]) -> dict[str, Any]:
+    return {key: report[key] for key in MONITORS if key in report}
+
+
+def checksum(values: Any) -> int:
+    """As the manual defines it."""
+    bits = np.ascontiguousarray(values).ravel().view(f"u{values.itemsize}").astype(np.uint64)
+    golden, half = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
+    mixed = bits + np.arange(1, len(bits) + 1, dtype=np.uint64) * golden
+    mixed = (mixed ^ (mixed >> half)) * golden
+    return int((mixed ^ (mixed >> half)).sum(dtype=np.uint64))
+
+
+def forge(name: str, place: Any, value: float) -> Callable[[Any], None]:
+    """Changes an entry, and makes the checksum fit."""
+    def change(file: Any) -> None:
+        file[name][place] = value
+        file[name].attrs.modify("checksum", np.uint64(checksum(file[name][()])))
+    return change
+
+
+class Loading(SolverTest):
+    def assert_same_monitors(self, first: Run, second: Run) -> None:
+        self.assert_same_numbers(monitors(first.report), monitors(second.report))
+
+    def test_monitors_are_the_same_on_any_ranks(self) -> None:
+        periodic = [*SQUARE, "-dm_plex_box_faces", "3,3", "-dm_plex_box_bd", "periodic,none"]
+        for options in ([*HALF_DISK, *PROBLEM, "1,y", "-dg_method", "ldg", "-bc_robin_rim", "2,x",
+                         "-monitor_probe", "0.2,0.3"],
+                        [*FOUR_SHAPES, *PROBLEM, "1,2,3", "-dg_degree", 3],
+                        [*periodic, "-pde_exact", "sin(2*pi*x)*y"]):
+            saved = self.solve(*options, "-monitor_fine_scales", "-output", "run.h5", ranks=3)
+            for ranks in 1, 2:
+                with self.subTest(options=options, ranks=ranks):
+                    self.assert_same_monitors(saved, self.solve("-load", "run.h5", ranks=ranks))
+
+    def test_a_loaded_run_is_saved_again_on_more_ranks_than_cells(self) -> None:
+        saved = self.solve("-dm_plex_dim", 1, "-dm_plex_box_faces", 2, "-pde_exact", "sin(x)",
+                           "-output", "first.h5,first.csv")
+        self.solve("-load", "first.h5", "-output", "second.h5", ranks=3)
+        self.assert_same_monitors(saved, self.solve("-load", "second.h5", "-output", "second.csv"))
+        self.assertEqual((self.folder / "first.csv").read_text(),
+                         (self.folder / "second.csv").read_text())
+
+    def test_the_saved_mesh_takes_a_new_problem(self) -> None:
+        self.solve(*HALF_DISK, "-bc_dirichlet", 0, "-output", "run.h5", ranks=3)
+        problem = [*PROBLEM, "1,y", "-bc_flux_rim", 1, "-pde_reaction_east", 2]
+        self.assert_same_monitors(self.solve(*HALF_DISK, *problem),
+                                  self.solve("-mesh", "run.h5", *problem))
+
+    def test_saved_options_neither_write_nor_reach_petsc(self) -> None:
+        self.solve(*SQUARE, "-pde_exact", "x", "-output", "run.h5,u.vtu", "-log_view", ":log.txt",
+                   "-monitor_cells", "cells.csv")
+        for name in "u.vtu", "log.txt", "cells.csv", "run.xdmf":
+            (self.folder / name).unlink()
+        self.solve("-load", "run.h5")
+        self.assertEqual(self.files(), ["run.h5"])
+
+    def test_the_problem_may_be_repeated_but_not_changed(self) -> None:
+        problem = [*SQUARE, "-pde_reaction", 1, "-pde_source", "x"]
+        saved = self.solve(*problem, "-output", "run.h5")
+        self.assert_same_monitors(saved, self.solve(*problem, "-load", "run.h5"))
+        for name in "-pde_source", "-dg_degree", "-dm_refine", "-bc_dirichlet":
+            self.assert_refused(self.attempt("-load", "run.h5", name, 3), f"{name}:")
+        self.assert_refused(self.attempt("-load", "run.h5", "-output", "run.h5"), "replace")
+
+        measured = self.solve("-load", "run.h5", "-pde_exact", "x")
+        self.assertGreater(measured.get("errors.l2"), 0.1)
+        self.assert_same_numbers(saved.get("boundary_flux"), measured.get("boundary_flux"))
+
+    def test_format_1_opens_for_ever(self) -> None:
+        """Never write these files anew: they stand for those that users have saved."""
+        for name in "format1_solids", "format1_curved":
+            expected = json.loads((DATA / f"{name}.json").read_text())
+            found = self.solve("-load", DATA / f"{name}.h5", ranks=2)
+            self.assert_same_numbers(expected, {key: found.get(key) for key in expected})
+
+
+class Layout(SolverTest):
+    def setUp(self) -> None:
+        super().setUp()
+        self.solve(*SQUARE, "-pde_exact", "x^3-y", "-dg_degree", 3, "-output", "run.h5",
+                   "-output_subdivisions", 1, ranks=2)
+        self.whole = (self.folder / "run.h5").read_bytes()
+
+    def test_the_file_explains_its_coefficients(self) -> None:
+        with h5py.File(self.folder / "run.h5") as file:
+            self.assertEqual((file.attrs["program"], file.attrs["format"]), (b"vmsdg", 1))
+            self.assertEqual(dict(file["options"][()])[b"-pde_exact"], b"x^3-y")
+            corners = file["mesh/nodes"][()].reshape(-1, 3, 2)
+            nodes = corners[:, :1] + file["reference/triangle/3"][()] @ (corners - corners[:, :1])[:, 1:]
+            np.testing.assert_allclose(file["solution/coefficients"][()],
+                                       (nodes[..., 0] ** 3 - nodes[..., 1]).ravel(), atol=1e-9)
+
+    def test_cut_and_foreign_files_are_refused(self) -> None:
+        for size in 0, 20, len(self.whole) // 2, len(self.whole) - 1:
+            (self.folder / "bad.h5").write_bytes(self.whole[:size])
+            self.assert_refused(self.attempt("-load", "bad.h5"), "bad.h5", "damaged")
+        self.assert_refused(self.attempt("-mesh", "bad.h5", ranks=2), "bad.h5", "damaged")
+        h5py.File(self.folder / "bad.h5", "w").close()
+        self.assert_refused(self.attempt("-load", "bad.h5", ranks=2), "bad.h5", "not a run")
+        self.assert_refused(self.attempt("-load", "none.h5", ranks=2), "none.h5")
+
+    def test_changed_files_are_refused(self) -> None:
+        changes: list[tuple[Callable[[Any], object], str]] = [
+            (lambda file: file.attrs.modify("format", 2), "has format 2"),
+            (lambda file: file["solution"].attrs.modify("degree", 2), "/solution/coefficients"),
+            (lambda file: file.pop("mesh/faces/region"), "/mesh/faces/region"),
+            (lambda file: file["solution/coefficients"].__setitem__(-1, 7), "checksum"),
+            (forge("mesh/cells/shape", -1, 99), "/mesh/cells/shape holds"),
+            (forge("mesh/faces/neighbour", (0, 0), 8), "/mesh/faces/neighbour holds"),
+            (forge("mesh/nodes", (0, 0), np.nan), "/mesh/nodes holds")]
+        for change, word in changes:
+            with self.subTest(word=word):
+                (self.folder / "bad.h5").write_bytes(self.whole)
+                with h5py.File(self.folder / "bad.h5", "r+") as file:
+                    change(file)
+                self.assert_refused(self.attempt("-load", "bad.h5", ranks=2), "bad.h5", word)

@@ -1,0 +1,107 @@
+"""tools/convergence and tools/plot."""
+
+import csv
+import io
+import unittest
+
+import numpy as np
+from matplotlib.image import imread
+from support import FOUR_SHAPES, HALF_DISK, LINE, SQUARE, SolverTest
+
+from vmsdg_tools.results import read_result
+from vmsdg_tools.script import UserError
+from vmsdg_tools.study import Axis
+from vmsdg_tools.table import Column, as_csv, as_latex, as_markdown
+
+SMOOTH = ["-pde_exact", "-sin(2*x) * exp(y)"]
+
+
+def rows_of(text: str) -> list[dict[str, str]]:
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+class Words(unittest.TestCase):
+    def test_values(self) -> None:
+        for text, values in (("1..3", ("1", "2", "3")), ("max(x,y), -1", ("max(x,y)", "-1")),
+                             ("1,0;0,1", ("1,0", "0,1")), ("1,0;", ("1,0",)),
+                             ("../a.msh", ("../a.msh",))):
+            self.assertEqual(Axis.parse("-option", text).values, values)
+        for text in "3..1", "1,,2", "", "0..999999":
+            self.assertRaises(UserError, Axis.parse, "-option", text)
+
+    def test_words_stay_words_in_every_format(self) -> None:
+        columns, words = [Column("a_b"), Column("error", ".1e")], '[x|y]^2, "50%"'
+        self.assertEqual(rows_of(as_csv(columns, [[words, 1 / 3]])),
+                         [{"a_b": words, "error": repr(1 / 3)}])
+        self.assertIn(r'| \[x\|y\]^2, "50%" | 2.5e-03 |', as_markdown(columns, [[words, 2.5e-3]]))
+        self.assertIn(r'{[}x\textbar{}y{]}\textasciicircum{}2, "50\%" & $2.5 \cdot 10^{-3}$ \\',
+                      as_latex(columns, [[words, 2.5e-3]]))
+
+
+class Convergence(SolverTest):
+    def test_orders_over_meshes_and_degrees(self) -> None:
+        done = self.script("convergence", *SQUARE, "--refine", "2..3", *SMOOTH, "--degrees=1,2",
+                           "-monitor_fine_scales", "--format", "csv", "--launcher", "mpiexec",
+                           "--ranks", 2, "--table", "t.tex", "--plot", "e.png")
+        self.assertEqual(done.returncode, 0, done.stderr)
+        self.assertIn("[4/4] p = 2, refine = 3", done.stderr)
+        rows = rows_of(done.stdout)
+        for degree, first, second in (1, *rows[:2]), (2, *rows[2:]):
+            self.assertEqual(first["errors.l2.order"], "")
+            self.assertAlmostEqual(float(second["errors.l2.order"]), degree + 1, delta=0.15)
+            self.assertAlmostEqual(float(second["errors.h1.order"]), degree, delta=0.15)
+            self.assertLess(float(second["fine_scales.volume_mean"]),
+                            float(first["fine_scales.volume_mean"]))
+        self.assertEqual(self.files(), ["e.png", "t.tex"])
+        self.assertEqual((self.folder / "t.tex").read_text().count("\\\\\n"), 5)
+
+    def test_a_failed_run_loses_no_other_row(self) -> None:
+        done = self.script("convergence", "--vary", "-dg_method", "ip,nonsense,br2", *SQUARE,
+                           *SMOOTH, "--table", "t.csv", "--plot", "e.svg", "--quiet")
+        self.assertEqual(done.returncode, 1)
+        self.assertIn("baumann_oden", done.stderr)  # the solver's own list of the choices
+        rows = rows_of((self.folder / "t.csv").read_text())
+        self.assertEqual([(row["failure"], bool(row["errors.l2"])) for row in rows],
+                         [("", True), ("bad input", False), ("", True)])
+        self.assertEqual(self.files(), ["e.svg", "t.csv"])
+
+    def test_bad_input_is_refused_before_any_run(self) -> None:
+        for words in (["--table", "none/t.csv"], ["--plot", "e.doc"], ["--launcher", "no-such"],
+                      ["--degrees", "4..1"], ["--solver", "no-such"]):
+            done = self.script("convergence", *words)
+            self.assertEqual((done.returncode, done.stderr.count("\n")), (2, 1), done.stderr)
+            self.assertIn(words[1], done.stderr)
+
+
+class Plot(SolverTest):
+    def test_every_format_gives_the_same_pieces(self) -> None:
+        for mesh, size in (LINE, 1), (HALF_DISK, np.pi / 2):
+            self.solve(*mesh, *SMOOTH, "-output", "u.h5,u.vtu,u.csv", "-output_subdivisions", 7,
+                       ranks=2)
+            for name in "u.h5", "u.vtu", "u.csv":
+                result = read_result(self.folder / name)
+                d = result.pieces.shape[1] - 1
+                corners = result.points[result.pieces][:, :, :d]
+                sizes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / d
+                self.assertGreater(sizes.min(), 0, name)
+                self.assertAlmostEqual(sizes.sum(), size, delta=2e-3, msg=name)
+                self.assertEqual(set(result.point_arrays), {"u", "u_fine"})
+                self.assertEqual(len(result.piece_arrays["group"]), len(sizes))
+
+    def test_pictures(self) -> None:
+        for mesh, words in ((LINE, ["u.csv"]), (SQUARE, ["u.vtu", "--surface"]),
+                            (HALF_DISK, ["u.h5", "--arrays", "u,group"])):
+            self.solve(*mesh, *SMOOTH, "-output", words[0])
+            done = self.script("plot", *words)
+            self.assertEqual((done.returncode, done.stdout), (0, "wrote u.png\n"), done.stderr)
+            colourful = np.ptp(imread(self.folder / "u.png")[..., :3], axis=2) > 0.2
+            self.assertGreater(colourful.mean(), 0.005)
+
+    def test_refusals(self) -> None:
+        self.solve(*FOUR_SHAPES, *SMOOTH, "-output", "u.h5,u.vtu,u.csv")
+        (self.folder / "cut.vtu").write_bytes((self.folder / "u.vtu").read_bytes()[:3000])
+        for name, word in (("u.h5", "3-D"), ("u.vtu", "3-D"), ("u.csv", "3-D"),
+                           ("cut.vtu", "damaged"), ("none.csv", "no file")):
+            done = self.script("plot", name)
+            self.assertEqual((done.returncode, done.stderr.count("\n")), (2, 1), done.stderr)
+            self.assertIn(word, done.stderr)
