@@ -161,7 +161,7 @@ TEST_CASE("No flipped bit in an HDF5 file changes what is read") {
     const fs::path copy = folder.path / std::to_string(at);
     std::ofstream(copy) << damaged;
     try {
-      const Hdf5Reader reader(copy);
+      Hdf5Reader reader(copy);
       const bool same = reader.read<double>("/group/numbers", 2) == numbers &&
                         reader.read_texts("/texts") == texts &&
                         reader.integer("/group", "degree") == 3;
