@@ -10,10 +10,10 @@ from typing import Any, Optional
 from vmsdg_tools.solver import ROOT, Run, Solver, mpi_environment
 
 DATA = ROOT / "tests" / "data"
-LINE = ["-dm_plex_dim", 1, "-dm_plex_box_faces", 5]
-SQUARE = ["-dm_plex_dim", 2, "-dm_plex_box_faces", "2,2"]
-HALF_DISK = ["-mesh", DATA / "half_disk.geo", "-mesh_order", 3]
-FOUR_SHAPES = ["-mesh", DATA / "four_shapes.msh"]
+LINE: list[object] = ["-dm_plex_dim", 1, "-dm_plex_box_faces", 5]
+SQUARE: list[object] = ["-dm_plex_dim", 2, "-dm_plex_box_faces", "2,2"]
+HALF_DISK: list[object] = ["-mesh", DATA / "half_disk.geo", "-mesh_order", 3]
+FOUR_SHAPES: list[object] = ["-mesh", DATA / "four_shapes.msh"]
 
 
 class SolverTest(unittest.TestCase):

@@ -71,9 +71,9 @@ class Vtu(SolverTest):
         nodes, tail = rest.split("$EndNodes")
         mirrored = "".join(line.replace(" ", " -", 1) + "\n" for line in nodes.splitlines())
         (self.folder / "mirrored.msh").write_text(f"{head}$Nodes\n12\n{mirrored}$EndNodes{tail}")
-        for degree, mesh in (1, FOUR_SHAPES), (2, ["-mesh", "mirrored.msh"]), (4, FOUR_SHAPES):
+        for degree, mesh in (1, "mirrored.msh"), (2, FOUR_SHAPES[1]), (4, "mirrored.msh"):
             with self.subTest(degree=degree):
-                self.solve(*mesh, *polynomial_problem(degree), "-output", "u.vtu", ranks=2)
+                self.solve("-mesh", mesh, *polynomial_problem(degree), "-output", "u.vtu", ranks=2)
                 grid = read_vtu(self.folder / "u.vtu")
                 self.assertEqual(sorted(vtk_to_numpy(grid.GetCellTypesArray())),
                                  [71, 71, 71, 72, 73])

@@ -10,7 +10,8 @@ from support import DATA, FOUR_SHAPES, HALF_DISK, SQUARE, SolverTest
 from vmsdg_tools.solver import Run
 
 PROBLEM = ["-pde_exact", "exp(k*x)*sin(y+z)", "-pde_param", "k=0.5", "-pde_velocity"]
-MONITORS = ("dofs", "degree", "mesh", "solution", "boundary_flux", "probes", "errors", "fine_scales")
+MONITORS = ("dofs", "degree", "mesh", "solution", "boundary_flux", "probes", "errors",
+            "fine_scales")
 
 
 def monitors(report: dict[str, Any]) -> dict[str, Any]:
@@ -103,7 +104,8 @@ class Layout(SolverTest):
             self.assertEqual((file.attrs["program"], file.attrs["format"]), (b"vmsdg", 1))
             self.assertEqual(dict(file["options"][()])[b"-pde_exact"], b"x^3-y")
             corners = file["mesh/nodes"][()].reshape(-1, 3, 2)
-            nodes = corners[:, :1] + file["reference/triangle/3"][()] @ (corners - corners[:, :1])[:, 1:]
+            origins = corners[:, :1]
+            nodes = origins + file["reference/triangle/3"][()] @ (corners[:, 1:] - origins)
             np.testing.assert_allclose(file["solution/coefficients"][()],
                                        (nodes[..., 0] ** 3 - nodes[..., 1]).ravel(), atol=1e-9)
 

@@ -46,7 +46,7 @@ class Convergence(SolverTest):
         self.assertEqual(done.returncode, 0, done.stderr)
         self.assertIn("[4/4] p = 2, refine = 3", done.stderr)
         rows = rows_of(done.stdout)
-        for degree, first, second in (1, *rows[:2]), (2, *rows[2:]):
+        for degree, first, second in (1, rows[0], rows[1]), (2, rows[2], rows[3]):
             self.assertEqual(first["errors.l2.order"], "")
             self.assertAlmostEqual(float(second["errors.l2.order"]), degree + 1, delta=0.15)
             self.assertAlmostEqual(float(second["errors.h1.order"]), degree, delta=0.15)

@@ -63,9 +63,11 @@ class Run:
         return self.status == 0 and bool(self.report)
 
     def get(self, key: str) -> Any:
-        """An entry of the report, such as "errors.l2", or None."""
+        """An entry of the report, such as "errors.l2" or "probes.0", or None."""
         entry: Any = self.report
         for part in key.split("."):
+            if isinstance(entry, list):
+                entry = {str(place): item for place, item in enumerate(entry)}
             entry = entry.get(part) if isinstance(entry, dict) else None
         return entry
 
