@@ -60,7 +60,8 @@ class FormulaParser {
     if (token_.kind == Kind::end) refuse(token_, "the formula ends, but needs " + expected);
     const std::string found = in_quotes(token_.text);
     if (token_.kind != Kind::symbol || at("(")) {
-      refuse(token_, "there is no operator before " + found + ". Write a product with *");
+      refuse(token_, "there is no operator before " + found +
+                         ". Write a product with *, and a list with commas");
     }
     if (at("=") || at("&") || at("|")) {
       refuse(token_, fmt::format("{0} is no operator. Write {1}{1}", found, token_.text));

@@ -44,7 +44,10 @@ bool has_petsc_prefix(std::string_view word) {
   } else if (word.starts_with("–") || word.starts_with("—") || word.starts_with("−")) {
     advice = "Its first character is not the plain dash '-'; type it again";
   } else if (!previous.empty()) {
-    advice = fmt::format("If it belongs to {}, put that whole value in quotes", previous);
+    advice = fmt::format(
+        "If it belongs to {}, put that whole value in quotes, with commas between the entries of a "
+        "list",
+        previous);
   } else if (extension == ".msh" || extension == ".geo" || extension == ".step" ||
              extension == ".brep") {
     advice = "Give a mesh with -mesh FILE";

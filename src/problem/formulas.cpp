@@ -10,6 +10,7 @@
 #include "options/table.hpp"
 #include "options/words.hpp"
 #include "petsc/error.hpp"
+#include "petsc/log.hpp"
 
 namespace vmsdg {
 namespace {
@@ -31,32 +32,6 @@ ParameterTexts parameter_texts(const Options& options) {
   return texts;
 }
 
-/// T and t may both be constants. But if no formula uses one of them, it was meant for the other.
-void refuse_idle_twins(const Options& options, const ParameterTexts& texts) {
-  std::map<std::string, std::vector<std::string>> spellings;
-  for (const auto& entry : texts) spellings[lower_case(entry.first)].push_back(entry.first);
-  if (spellings.size() == texts.size()) return;
-  std::set<std::string> used;
-  const auto note_names = [&](const std::string& formula) {
-    for (std::string& name : names_in_formula(formula)) used.insert(std::move(name));
-  };
-  for (const auto& entry : texts) note_names(entry.second);
-  for (const Option& option : options.all()) {
-    const OptionSpec* spec = find_spec(option.name);
-    if (spec != nullptr && spec->takes == Takes::formulas) note_names(option.value);
-  }
-  for (const auto& entry : spellings) {
-    const std::vector<std::string>& twins = entry.second;
-    for (const std::string& name : twins) {
-      if (twins.size() == 1 || used.contains(name)) continue;
-      throw InputError(
-          fmt::format("-pde_param: {} differ only in letter case, and no formula uses "
-                      "{}. Spell them alike, or drop one",
-                      listed(twins), name));
-    }
-  }
-}
-
 const OptionSpec* problem_spec(std::string_view name) {
   const OptionSpec* spec = find_spec(name);
   const bool ours = spec != nullptr && spec->takes == Takes::formulas &&
@@ -72,7 +47,6 @@ Setting empty_setting(const std::string& name, const OptionSpec& spec) {
 
 Formulas::Formulas(const Options& options) {
   const ParameterTexts texts = parameter_texts(options);
-  refuse_idle_twins(options, texts);
 
   // A constant may use others, in any order: take those that wait for none, round by round.
   std::map<std::string, std::vector<std::string>> waiting;
@@ -151,6 +125,43 @@ std::vector<Setting> Formulas::read_settings(const Options& options, const Funct
     }
   }
   return settings;
+}
+
+void report_idle_constants(const Options& options) {
+  const ParameterTexts texts = parameter_texts(options);
+  if (texts.empty()) return;
+  std::set<std::string> used;
+  const auto note_names = [&](const std::string& formula) {
+    for (std::string& name : names_in_formula(formula)) used.insert(std::move(name));
+  };
+  std::map<std::string, std::vector<std::string>> spellings;
+  for (const auto& [name, text] : texts) {
+    spellings[lower_case(name)].push_back(name);
+    note_names(text);
+  }
+  for (const Option& option : options.all()) {
+    const OptionSpec* spec = find_spec(option.name);
+    if (spec != nullptr && spec->takes == Takes::formulas) note_names(option.value);
+  }
+
+  std::vector<std::string> idle;
+  for (const auto& entry : texts) {
+    const std::string& name = entry.first;
+    if (used.contains(name)) continue;
+    // T and t may both be constants. But if no formula uses one, it was meant for the other.
+    const std::vector<std::string>& twins = spellings[lower_case(name)];
+    if (twins.size() > 1) {
+      throw InputError(
+          fmt::format("-pde_param: {} differ only in letter case, and no formula uses "
+                      "{}. Spell them alike, or drop one",
+                      listed(twins), name));
+    }
+    const auto spells_it = [&](const std::string& word) {
+      return same_but_for_case(word, name) && is_free_name(word);
+    };
+    if (std::none_of(used.begin(), used.end(), spells_it)) idle.push_back(name);
+  }
+  if (!idle.empty()) warn(fmt::format("-pde_param: no formula uses {}", listed(idle)));
 }
 
 void require_entries(const Setting& setting, const std::vector<int>& allowed,

@@ -38,6 +38,9 @@ class Formulas {
   std::map<std::string, Expr> constants_;
 };
 
+/// Warns of the constants of -pde_param that no formula uses: a misspelt one would change nothing.
+void report_idle_constants(const Options& options);
+
 /// Refuses a setting whose list has none of the `allowed` lengths. `wanted` says what it takes.
 void require_entries(const Setting& setting, const std::vector<int>& allowed,
                      const std::string& wanted);

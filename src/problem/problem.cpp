@@ -51,6 +51,7 @@ Problem make_problem(const Options& options, const Mesh& mesh, const Functions& 
   FormulaGraph& graph = formulas.graph();
   const std::vector<Setting> settings =
       formulas.read_settings(options, functions, difference_spacing(mesh));
+  report_idle_constants(options);
 
   Problem problem;
   std::optional<Expr> exact;

@@ -42,7 +42,8 @@ class UniquenessCheck {
         problem_(problem),
         sampling_(sampling),
         traits_(mesh.owned),
-        inflows_(mesh.face_regions.size()) {
+        inflows_(mesh.face_regions.size()),
+        faces_seen_(mesh.face_regions.size()) {
     collectively(mesh.comm, [&] {
       find_cell_traits();
       visit_boundary();
@@ -175,7 +176,9 @@ class UniquenessCheck {
     const bool isotropic = (traits_[c] & diffuses) != 0 && material.diffusion.size() == 1;
     if (isotropic && condition.kind != BoundaryCondition::Kind::robin) {
       if (dirichlet) traits_[c] |= is_held;
-      if (condition.value.constant()) return;
+      // Nothing is left but to try the data, for which some of a large region's faces will do.
+      const int seen = faces_seen_[region]++;
+      if (condition.value.constant() || (seen >= 128 && seen % 32 != 0)) return;
     }
 
     mapping_.map(mesh_, cell, face_points(cell.shape, face, sampling_ == Sampling::dense ? 7 : 3));
@@ -295,6 +298,7 @@ class UniquenessCheck {
   Mapping mapping_;
   std::vector<std::uint8_t> traits_;  ///< of the owned cells
   std::vector<OpenInflow> inflows_;
+  std::vector<int> faces_seen_;
   std::vector<std::pair<std::int32_t, double>> dirichlet_inflows_;  ///< cell and −a·n
   double top_speed_ = 0;
   bool has_dirichlet_ = false;

@@ -211,6 +211,9 @@ TEST_CASE("Parameters are constants with names of their own") {
   };
   CHECK(value({"-pde_param", "T=1,t=2", "-pde_source", "T*t"}, "T-t") == -1);
   CHECK(value({"-PDE_PARAM_NU", "-pi"}, "nu/pi") == -1);
+  take_warnings();
+  problem_of({"-pde_param", "nu=1/Pe,pe=2,nuu=3", "-pde_exact", "nu"});
+  CHECK(take_warnings() == Words{"-pde_param: no formula uses nuu"});
   CHECK_THAT(data_refusal({"-pde_param", "a=b,b=a"}), Contains("circle"));
   CHECK_THAT(data_refusal({"-pde_param", "a=x"}), Contains("varies"));
   CHECK_THAT(data_refusal({"-pde_param", "x=1"}), Contains("'x' cannot"));
