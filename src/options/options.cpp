@@ -26,16 +26,29 @@ bool petsc_needs_value(std::string_view name) {
                      [&](std::string_view end) { return name.ends_with(end); });
 }
 
+/// Whether a name is one keystroke from one of ours, as -ouput and -bcflux_wall are.
+bool is_slip_for_ours(std::string_view name) {
+  for (const OptionSpec& spec : option_table()) {
+    for (std::size_t length = spec.name.size() - 1; length <= spec.name.size() + 1; ++length) {
+      const bool ends = length == name.size() ||
+                        (!spec.suffix.empty() && length < name.size() && name[length] == '_');
+      if (ends && length >= 5 && edit_distance(name.substr(0, length), spec.name) <= 1 &&
+          is_own_option(spec.name)) {
+        return true;
+      }
+    }
+  }
+  return false;
+}
+
 void refuse_if_misspelt(const std::string& name) {
-  const std::string nearest = nearest_option(name);
-  const bool slip = name.size() >= 5 && is_own_option(nearest) && edit_distance(name, nearest) <= 1;
-  if (!slip && !starts_like_ours(name) && name.find('=') == std::string::npos) return;
   if (name.find('=') != std::string::npos) {
     throw InputError(fmt::format("{} is not an option. Put a space, not '=', before the value",
                                  in_quotes(name)));
   }
+  if (!starts_like_ours(name) && !is_slip_for_ours(name)) return;
   throw InputError(fmt::format("{} is not an option. Did you mean {}? -help lists them all",
-                               in_quotes(name), nearest));
+                               in_quotes(name), nearest_option(name)));
 }
 
 void require_fitting_value(const OptionSpec& spec, const Option& option) {

@@ -127,7 +127,7 @@ std::string nearest_option(std::string_view name) {
   for (const OptionSpec& spec : option_rows) {
     consider(spec.name, name.size());
     if (spec.suffix.empty()) continue;
-    for (std::size_t at = name.find('_') + 1; at > 0 && at + 1 < name.size(); ++at) {
+    for (std::size_t at = 1; at + 1 < name.size(); ++at) {
       if (name[at] == '_') consider(spec.name, at);
     }
   }

@@ -52,6 +52,7 @@ TEST_CASE("A misspelt option is refused with the nearest real one") {
                                                        {"-pde_source_", "-pde_source?"},
                                                        {"-dg_penalty_boundry", "_boundary?"},
                                                        {"-ouput", "-output?"},
+                                                       {"-bcflux_wall", "-bc_flux_wall?"},
                                                        {"-pde-source", "-pde_source?"},
                                                        {"-dg_degree=3", "'='"}};
   for (const auto& [slip, real] : slips) CHECK_THAT(word_refusal({slip, "1"}), Contains(real));
