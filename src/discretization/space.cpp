@@ -12,6 +12,12 @@
 
 namespace vmsdg {
 
+StarForest ghost_forest(const Mesh& mesh) {
+  std::vector<PetscSFNode> owners;
+  for (const Owner& owner : mesh.ghost_owners) owners.push_back({owner.rank, owner.cell});
+  return {mesh.comm, mesh.owned, std::move(owners)};
+}
+
 Space::Space(const Mesh& mesh, int degree) : mesh_(&mesh), degree_(degree), offsets_{0} {
   int smallest = std::numeric_limits<int>::max();
   int largest = 0;
@@ -27,13 +33,10 @@ Space::Space(const Mesh& mesh, int degree) : mesh_(&mesh), degree_(degree), offs
   first_global_ = static_cast<PetscInt>(sum_before(mesh.comm, owned_size()));
   global_size_ = sum_over<std::int64_t>(mesh.comm, owned_size());
 
-  std::vector<PetscSFNode> owners;
-  for (const Owner& owner : mesh.ghost_owners) owners.push_back({owner.rank, owner.cell});
   std::vector<PetscInt> global_offsets(mesh.owned);
   for (int cell = 0; cell < mesh.owned; ++cell) global_offsets[cell] = global_offset(cell);
-  ghost_global_offsets_.resize(owners.size());
-  StarForest(mesh.comm, mesh.owned, owners)
-      .broadcast(MPIU_INT, global_offsets.data(), ghost_global_offsets_.data());
+  ghost_global_offsets_.resize(mesh.ghost_owners.size());
+  ghost_forest(mesh).broadcast(MPIU_INT, global_offsets.data(), ghost_global_offsets_.data());
 }
 
 PetscInt Space::global_offset(int cell) const {

@@ -7,8 +7,12 @@
 #include "element/dense.hpp"
 #include "mesh/mesh.hpp"
 #include "petsc/handle.hpp"
+#include "petsc/star_forest.hpp"
 
 namespace vmsdg {
+
+/// From the owned cells to their ghosts on other ranks. Collective.
+StarForest ghost_forest(const Mesh& mesh);
 
 /// The discontinuous space of one degree. A Vec holds each owned cell's values at its
 /// lagrange_nodes(), one cell after another. The mesh must outlive it and keep its order.

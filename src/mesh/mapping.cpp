@@ -1,5 +1,6 @@
 #include "mesh/mapping.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace vmsdg {
@@ -149,12 +150,23 @@ Points Mapping::points_inside() const {
   return view(inside_);
 }
 
+void Mapping::evaluate(const Field& field, std::span<double> values) const {
+  if (const auto constant = field.constant()) {
+    std::ranges::fill(values, *constant);
+  } else {
+    field.evaluate(set_->face() >= 0 && field.may_jump() ? points_inside() : points(), values);
+  }
+}
+
 Vector Mapping::evaluate(const Field& field) const {
-  if (const auto constant = field.constant()) return Vector::Constant(size_, *constant);
   Vector values(size_);
-  const bool one_sided = set_->face() >= 0 && field.may_jump();
-  field.evaluate(one_sided ? points_inside() : points(),
-                 {values.data(), static_cast<std::size_t>(size_)});
+  evaluate(field, {values.data(), static_cast<std::size_t>(size_)});
+  return values;
+}
+
+Vector Mapping::evaluate_continuous(const Field& field) const {
+  Vector values(size_);
+  field.evaluate(points(), {values.data(), static_cast<std::size_t>(size_)});
   return values;
 }
 

@@ -39,6 +39,10 @@ class Mapping {
   Points points_inside() const;
   /// The values of a field at the points, from this cell's side.
   Vector evaluate(const Field& field) const;
+  /// The same in place. A constant fills `values` whatever its length.
+  void evaluate(const Field& field, std::span<double> values) const;
+  /// The values at the points themselves, for data and solutions, which do not jump across a face.
+  Vector evaluate_continuous(const Field& field) const;
 
   /// The derivatives along the mesh's axes of tabulated functions.
   std::array<Matrix, 3> gradients(const Tabulation& table) const;

@@ -1,0 +1,238 @@
+#include "discretization/cell_faces.hpp"
+
+namespace vmsdg {
+namespace {
+
+Matrix conormal_derivatives(const FaceSide& side, int degree) {
+  const Tabulation& table = side.mapping.set().basis(degree);
+  const int points = side.mapping.size();
+  Matrix flux = Matrix::Zero(points, table.value.cols());
+  for (int a = 0; a < side.mapping.dimension(); ++a) {
+    flux += side.conormal.column(a, points).asDiagonal() * table.gradient[a];
+  }
+  return flux;
+}
+
+Matrix scaled(const PointTable& factors, int entry, const Matrix& values) {
+  return factors.column(entry, static_cast<int>(values.rows())).asDiagonal() * values;
+}
+
+Matrix placed(const Matrix& block, int first_column, int columns) {
+  Matrix wide = Matrix::Zero(block.rows(), columns);
+  wide.middleCols(first_column, block.cols()) = block;
+  return wide;
+}
+
+/// A component of the normal, per unit of reference measure.
+Vector scaled_normal(const FaceValues& face, int axis) {
+  const Mapping& mapping = face.terms.own.mapping;
+  Vector normal(mapping.size());
+  for (int q = 0; q < mapping.size(); ++q) normal[q] = mapping.scale(q) * mapping.normal(q)[axis];
+  return normal;
+}
+
+/// The lifting L of face values δ, with (L, τ) = ⟨δ, τ·n⟩, and the projection of νL on the space.
+class Lifting {
+ public:
+  using Moments = std::array<Matrix, 3>;
+
+  Lifting(const CellTerms& cell, int degree) : dimension_(cell.mapping.dimension()) {
+    const Matrix& basis = cell.mapping.set().basis(degree).value;
+    const Vector weights = cell.mapping.weights();
+    const Matrix mass = integrate(basis, weights, basis);
+    for (int entry = 0; entry < cell.nu.width(); ++entry) {
+      const Vector nu = cell.nu.column(entry, cell.mapping.size());
+      const Matrix half = solve_dense(mass, integrate(basis, weights.cwiseProduct(nu), basis));
+      fluxes_.push_back(solve_dense(mass, half.transpose()));
+    }
+  }
+
+  Moments moments(const FaceValues& face, const Matrix& delta) const {
+    Moments moments;
+    for (int k = 0; k < dimension_; ++k) {
+      moments[k] = integrate(*face.basis, face.weights.cwiseProduct(scaled_normal(face, k)), delta);
+    }
+    return moments;
+  }
+
+  /// νL·n on a face, per unit of reference measure.
+  Matrix normal_flux(const FaceValues& face, const Moments& moments) const {
+    Matrix flux = Matrix::Zero(face.terms.size(), moments[0].cols());
+    for (int i = 0; i < dimension_; ++i) {
+      for (int k = 0; k < dimension_; ++k) {
+        if (fluxes_.size() == 1 && i != k) continue;
+        const Matrix& from_moments = fluxes_[fluxes_.size() == 1 ? 0 : i * dimension_ + k];
+        flux += scaled_normal(face, i).asDiagonal() *
+                product(product(*face.basis, from_moments), moments[k]);
+      }
+    }
+    return flux;
+  }
+
+ private:
+  int dimension_;
+  std::vector<Matrix> fluxes_;  ///< M⁻¹ M_ν M⁻¹ for each entry of ν
+};
+
+}  // namespace
+
+Matrix FaceValues::tested() const {
+  return integrate(*basis, weights, lifted.size() > 0 ? Matrix(flux + lifted) : flux) +
+         integrate(basis_flux, weights, correction);
+}
+
+Matrix FaceValues::tested_by_neighbour() const { return -integrate(*other_basis, weights, lifted); }
+
+Vector FaceValues::total_flux(bool conservative) const {
+  return conservative ? flux : Matrix(flux + scaled(terms.advective, 2, own));
+}
+
+/// Returns q⁺ of the neighbour's basis functions.
+Matrix CellFaces::prepare(int cell, int face, int rule_degree) {
+  FaceValues& values = faces_[face];
+  const int degree = form_->space().degree();
+  form_->face_terms(cell, face, rule_degree, values.terms, true);
+  const PointSet& points = values.terms.own.mapping.set();
+  values.weights = Eigen::Map<const Vector>(points.weights().data(), points.size());
+  values.basis = &points.basis(degree).value;
+  values.basis_flux = conormal_derivatives(values.terms.own, degree);
+  values.other_basis = nullptr;
+  if (values.terms.condition != nullptr) return {};
+  values.other_basis = &values.terms.other.mapping.set().basis(degree).value;
+  return conormal_derivatives(values.terms.other, degree);
+}
+
+void CellFaces::evaluate_basis(int cell) {
+  const Space& space = form_->space();
+  const Cell& c = form_->mesh().cells[cell];
+  const bool wide = form_->scheme().traits.wide;
+  count_ = static_cast<int>(reference_cell(c.shape).faces.size());
+  const auto size_beyond = [&](int f) {
+    return c.faces[f].on_boundary() ? 0 : space.size_of(c.faces[f].neighbour);
+  };
+  int patch = space.size_of(cell);
+  for (int f = 0; f < count_; ++f) {
+    faces_[f].neighbour_column = wide ? patch : space.size_of(cell);
+    patch += size_beyond(f);
+  }
+  for (int f = 0; f < count_; ++f) {
+    FaceValues& face = faces_[f];
+    const Matrix other_flux = prepare(cell, f, form_->rules().face);
+    const int columns = wide ? patch : face.neighbour_column + size_beyond(f);
+    face.own = placed(*face.basis, 0, columns);
+    face.own_flux = placed(face.basis_flux, 0, columns);
+    face.other = face.other_flux = Matrix::Zero(face.terms.size(), columns);
+    if (face.other_basis != nullptr) {
+      face.other = placed(*face.other_basis, face.neighbour_column, columns);
+      face.other_flux = placed(other_flux, face.neighbour_column, columns);
+    }
+    evaluated_[f] = true;
+  }
+  combine(cell);
+}
+
+void CellFaces::evaluate(int cell, const DiscreteFunction* u, bool interior, int rule_degree) {
+  const Cell& c = form_->mesh().cells[cell];
+  const RuleDegrees& rules = form_->rules();
+  count_ = static_cast<int>(reference_cell(c.shape).faces.size());
+  for (int f = 0; f < count_; ++f) {
+    const FaceLink& link = c.faces[f];
+    evaluated_[f] = interior || link.on_boundary() || form_->scheme().traits.wide;
+    if (!evaluated_[f]) continue;
+    FaceValues& face = faces_[f];
+    int rule = rule_degree < 0 ? rules.face : rule_degree;
+    if (rule_degree < 0 && link.on_boundary() && rules.data > rule) {
+      // Where the operator's rule is inexact, the data must share its error to stay consistent.
+      form_->face_terms(cell, f, rule, face.terms);
+      if (face.terms.uniform()) rule = rules.data;
+    }
+    const Matrix other_flux = prepare(cell, f, rule);
+    face.own = face.own_flux = face.other = face.other_flux = Vector::Zero(face.terms.size());
+    if (link.on_boundary()) face.other = WeakForm::boundary_data(face.terms);
+    if (u == nullptr) continue;
+    face.own.col(0).noalias() = *face.basis * u->on(cell);
+    face.own_flux.col(0).noalias() = face.basis_flux * u->on(cell);
+    if (link.on_boundary()) continue;
+    face.other.col(0).noalias() = *face.other_basis * u->on(link.neighbour);
+    face.other_flux.col(0).noalias() = other_flux * u->on(link.neighbour);
+  }
+  combine(cell);
+}
+
+void CellFaces::combine(int cell) {
+  for (int f = 0; f < count_; ++f) {
+    if (!evaluated_[f]) continue;
+    FaceValues& face = faces_[f];
+    const FaceTerms& terms = face.terms;
+    face.flux = scaled(terms.values, 0, face.own) + scaled(terms.values, 1, face.other) +
+                scaled(terms.fluxes, 0, face.own_flux) + scaled(terms.fluxes, 1, face.other_flux);
+    face.correction = scaled(terms.fluxes, 2, face.own - face.other);
+    if (!terms.corrections.empty()) {
+      face.correction += scaled(terms.corrections, 0, face.own_flux) +
+                         scaled(terms.corrections, 1, face.other_flux);
+    }
+  }
+  if (form_->scheme().traits.lifted) add_liftings(cell);
+}
+
+void CellFaces::add_liftings(int cell) {
+  const int degree = form_->space().degree();
+  const RuleDegrees& rules = form_->rules();
+  const bool wide = form_->scheme().traits.wide;
+  const Cell& c = form_->mesh().cells[cell];
+  form_->cell_terms(cell, std::max(rules.of(c), rules.affine_other), cell_terms_);
+  const Lifting lifting(cell_terms_, degree);
+
+  Lifting::Moments whole;
+  for (int f = 0; wide && f < count_; ++f) {
+    const auto part = lifting.moments(faces_[f], faces_[f].correction);
+    for (int k = 0; k < form_->mesh().dimension; ++k) {
+      whole[k] = f == 0 ? part[k] : Matrix(whole[k] + part[k]);
+    }
+  }
+  for (int f = 0; f < count_; ++f) {
+    if (!evaluated_[f]) continue;
+    FaceValues& face = faces_[f];
+    const Matrix half_jump = scaled(face.terms.averaging, 0, face.other - face.own);
+    face.lifted =
+        scaled(face.terms.liftings, 0, lifting.normal_flux(face, lifting.moments(face, half_jump)));
+    if (wide) face.lifted += scaled(face.terms.liftings, 1, lifting.normal_flux(face, whole));
+  }
+}
+
+bool close_cell(const WeakForm& form, int cell, std::span<const FaceTerms* const> faces,
+                CellClosure& closure) {
+  if (form.volume_model() == nullptr || !form.volume_model()->close(cell, closure)) return false;
+  if (form.scheme().projector != Projector::none) {
+    closure.boundary.setZero();
+    return true;
+  }
+  int column = 0;
+  for (const FaceTerms* face : faces) {
+    const int first = column;
+    for (int q = 0; q < face->size(); ++q) closure.boundary.col(column++) *= -face->averaging(q, 0);
+    if (face->condition != nullptr) {
+      closure.load -=
+          closure.boundary.middleCols(first, face->size()) * WeakForm::boundary_data(*face);
+    }
+  }
+  return true;
+}
+
+Vector fine_scales_on_boundary(const WeakForm& form, int cell, const DiscreteFunction& u) {
+  CellFaces faces(form);
+  faces.evaluate(cell, &u, true, form.rules().face);
+  std::vector<double> values;
+  for (int f = 0; f < faces.count(); ++f) {
+    const FaceValues& face = faces[f];
+    const Vector fine =
+        form.scheme().projector == Projector::none
+            ? scaled(face.terms.averaging, 0, face.other - face.own)
+            : Matrix(face.terms.own.mapping.evaluate_continuous(form.problem().exact->value) -
+                     face.own);
+    values.insert(values.end(), fine.begin(), fine.end());
+  }
+  return Eigen::Map<const Vector>(values.data(), static_cast<Eigen::Index>(values.size()));
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,67 @@
+#pragma once
+
+#include "discretization/weak_form.hpp"
+
+namespace vmsdg {
+
+/// The face terms applied to some functions: points in rows, functions in columns.
+struct FaceValues {
+  FaceTerms terms;
+  Vector weights;                       ///< of the reference face
+  const Matrix* basis = nullptr;        ///< this cell's test functions w
+  const Matrix* other_basis = nullptr;  ///< the neighbour's; null on the boundary
+  Matrix basis_flux;                    ///< q(w)
+  Matrix own, other;                    ///< ū and ū⁺
+  Matrix own_flux, other_flux;          ///< q and q⁺
+  Matrix flux, correction;              ///< as in FaceTerms, without the liftings
+  /// This cell's share of the liftings in `flux`. The neighbour's flux has it with a minus.
+  Matrix lifted;
+  int neighbour_column = 0;  ///< with basis functions: where the neighbour's begin
+
+  /// The terms that test this cell, from its own side of the face.
+  Matrix tested() const;
+  /// This cell's liftings, tested by the neighbour.
+  Matrix tested_by_neighbour() const;
+  /// For one function: the outward flux a·n ū − ν∇ū·n of the scheme, without the liftings.
+  Vector total_flux(bool conservative) const;
+};
+
+/// The faces of one owned cell in dense algebra, for all that is not the matrix-free operator.
+class CellFaces {
+ public:
+  explicit CellFaces(const WeakForm& form) : form_(&form) {}
+
+  /// For the basis functions of the cell and then of a face's neighbour, with zero boundary data.
+  /// A wide model has the columns of all neighbours on every face.
+  void evaluate_basis(int cell);
+  /// For one function, or zero if null, with the boundary data. Rules are those of the operator and
+  /// the load vector, or else of `rule_degree`. Interior faces may be left out where no lifting
+  /// needs them.
+  void evaluate(int cell, const DiscreteFunction* u, bool interior = true, int rule_degree = -1);
+
+  int count() const { return count_; }
+  bool evaluated(int face) const { return evaluated_[face]; }
+  const FaceValues& operator[](int face) const { return faces_[face]; }
+
+ private:
+  Matrix prepare(int cell, int face, int rule_degree);
+  void combine(int cell);
+  void add_liftings(int cell);
+
+  const WeakForm* form_;
+  int count_ = 0;
+  std::array<FaceValues, max_faces> faces_;
+  std::array<bool, max_faces> evaluated_{};
+  CellTerms cell_terms_;
+};
+
+/// The volumetric model of a cell as  own ū + boundary [ū] + load,  where [ū] runs over the points
+/// of `faces` with zero boundary data. False if the term vanishes. An explicit model knows u′ on
+/// the boundary, so that part is left to its load.
+bool close_cell(const WeakForm& form, int cell, std::span<const FaceTerms* const> faces,
+                CellClosure& closure);
+
+/// u′ on the boundary of a cell as a volumetric model sees it, for a solution ū or a projection.
+Vector fine_scales_on_boundary(const WeakForm& form, int cell, const DiscreteFunction& u);
+
+}  // namespace vmsdg

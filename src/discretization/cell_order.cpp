@@ -1,0 +1,239 @@
+#include "discretization/cell_order.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <deque>
+#include <limits>
+#include <queue>
+
+#include "discretization/point_table.hpp"
+#include "element/simd.hpp"
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr int kind_count = 2 * shape_count;
+
+/// Below this cell Péclet number everywhere, smoothers for diffusion do well.
+constexpr double downwind_peclet = 0.25;
+
+/// Cells of one kind share their reference tables.
+int kind_of(const Cell& cell) { return 2 * static_cast<int>(cell.shape) + (cell.affine ? 0 : 1); }
+
+/// By kind, then along Morton's curve.
+std::vector<std::int32_t> space_filling_order(const Mesh& mesh) {
+  std::vector<Point> centres(mesh.owned);
+  Point low{};
+  double width = std::numeric_limits<double>::min();
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    centres[cell] = cell_centre(mesh, mesh.cells[cell]);
+    for (int i = 0; i < 3; ++i)
+      low[i] = cell == 0 ? centres[0][i] : std::min(low[i], centres[cell][i]);
+  }
+  for (const Point& centre : centres) {
+    for (int i = 0; i < 3; ++i) width = std::max(width, centre[i] - low[i]);
+  }
+  constexpr int bits = 19;
+  std::vector<std::pair<std::uint64_t, std::int32_t>> keys(mesh.owned);
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    std::uint64_t key = static_cast<std::uint64_t>(kind_of(mesh.cells[cell])) << (3 * bits);
+    for (int i = 0; i < mesh.dimension; ++i) {
+      const auto step =
+          static_cast<std::uint64_t>((centres[cell][i] - low[i]) / width * ((1 << bits) - 1));
+      for (int bit = 0; bit < bits; ++bit) key |= (step >> bit & 1) << (3 * bit + i);
+    }
+    keys[cell] = {key, cell};
+  }
+  std::ranges::sort(keys);
+  std::vector<std::int32_t> order(mesh.owned);
+  for (int i = 0; i < mesh.owned; ++i) order[i] = keys[i].second;
+  return order;
+}
+
+/// Takes a cell once all that flows into it is known. Where the flow closes on itself, it goes on
+/// with the cell that lacks the least.
+class DownwindScheduler {
+ public:
+  DownwindScheduler(const Mesh& mesh, const Problem& problem,
+                    const std::vector<std::int32_t>& start)
+      : mesh_(&mesh), states_(mesh.owned) {
+    Mapping mapping;
+    PointTable velocity;
+    for (int cell = 0; cell < mesh.owned; ++cell) {
+      const Cell& c = mesh.cells[cell];
+      const auto& fields = problem.materials[c.region].velocity;
+      State& state = states_[cell];
+      for (int f = 0; !fields.empty() && f < face_count(cell); ++f) {
+        const FaceLink& link = c.faces[f];
+        const bool owned = link.neighbour >= 0 && link.neighbour < mesh.owned;
+        if (owned && link.neighbour <= cell) continue;
+        mapping.map(mesh, c, face_points(c.shape, f, 1));
+        velocity.sample(fields, mapping);
+        const auto outflow = dot(vector_at(velocity, 0), mapping.normal(0)) * mapping.weight(0);
+        if (outflow < 0) state.total -= outflow;
+        if (owned && outflow < 0) depend(cell, link.neighbour, link.neighbour_face, -outflow);
+        if (owned && outflow > 0) {
+          states_[link.neighbour].total += outflow;
+          depend(link.neighbour, cell, f, outflow);
+        }
+      }
+    }
+    for (const std::int32_t cell : start) offer(cell);
+  }
+
+  /// Appends the next run to `order`.
+  void take_run(std::vector<std::int32_t>& order) {
+    if (std::ranges::all_of(ready_, [](const auto& queue) { return queue.empty(); }))
+      break_cycles();
+    auto& queue = *std::ranges::max_element(ready_, {}, [](const auto& q) { return q.size(); });
+    const std::size_t first = order.size();
+    std::vector<std::int32_t> postponed;
+    ++run_;
+    while (!queue.empty() && order.size() - first < lanes<float>) {
+      const std::int32_t cell = queue.front();
+      queue.pop_front();
+      (touches_run(cell) ? postponed : order).push_back(cell);
+      if (order.size() > first && order.back() == cell) states_[cell].run = run_;
+    }
+    queue.insert(queue.begin(), postponed.begin(), postponed.end());
+    for (std::size_t i = first; i < order.size(); ++i) release(order[i]);
+  }
+
+ private:
+  struct State {
+    std::array<double, max_faces> outflow{};  ///< into owned neighbours
+    double total = 0;                         ///< all inflow
+    double lacking = 0;                       ///< inflow from cells not yet taken
+    int run = 0;
+    bool queued = false;
+  };
+
+  int face_count(int cell) const {
+    return static_cast<int>(reference_cell(mesh_->cells[cell].shape).faces.size());
+  }
+
+  void depend(int cell, int source, int source_face, double inflow) {
+    states_[source].outflow[source_face] = inflow;
+    states_[cell].lacking += inflow;
+  }
+
+  void enqueue(int cell) {
+    states_[cell].queued = true;
+    ready_[kind_of(mesh_->cells[cell])].push_back(cell);
+  }
+
+  void offer(int cell) {
+    const State& state = states_[cell];
+    if (state.queued) return;
+    if (state.lacking <= 1e-6 * state.total) {
+      enqueue(cell);
+    } else {
+      waiting_.emplace(static_cast<float>(-state.lacking / state.total), cell);
+    }
+  }
+
+  void release(int cell) {
+    for (int f = 0; f < face_count(cell); ++f) {
+      if (states_[cell].outflow[f] == 0) continue;
+      const int neighbour = mesh_->cells[cell].faces[f].neighbour;
+      states_[neighbour].lacking -= states_[cell].outflow[f];
+      offer(neighbour);
+    }
+  }
+
+  void break_cycles() {
+    for (int freed = 0; freed < lanes<float> && !waiting_.empty(); waiting_.pop()) {
+      const auto [priority, cell] = waiting_.top();
+      if (states_[cell].queued) continue;
+      // After the first, free only those that lose little by it.
+      if (freed++ > 0 && priority < -0.5F) return;
+      enqueue(cell);
+    }
+  }
+
+  bool touches_run(int cell) const {
+    return std::ranges::any_of(std::span(mesh_->cells[cell].faces).first(face_count(cell)),
+                               [&](const FaceLink& link) {
+                                 return link.neighbour >= 0 && link.neighbour < mesh_->owned &&
+                                        states_[link.neighbour].run == run_;
+                               });
+  }
+
+  const Mesh* mesh_;
+  std::vector<State> states_;
+  std::array<std::deque<std::int32_t>, kind_count> ready_;
+  std::priority_queue<std::pair<float, std::int32_t>> waiting_;
+  int run_ = 0;
+};
+
+Flow measure_flow(const Mesh& mesh, const Problem& problem) {
+  constexpr double infinity = std::numeric_limits<double>::infinity();
+  Flow flow;
+  flow.least_diffusion = infinity;
+  collectively(mesh.comm, [&] {
+    Mapping mapping;
+    PointTable nu;
+    PointTable velocity;
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+      const Material& material = problem.materials[cell.region];
+      mapping.map(mesh, cell, cell_points(cell.shape, 1));
+      nu.sample(material.diffusion, mapping);
+      velocity.sample(material.velocity, mapping);
+      const double diffusion = mean_diffusion(nu, 0, mesh.dimension);
+      const Point a = vector_at(velocity, 0);
+      const double transport = std::sqrt(dot(a, a)) * cell.diameter;
+      const double peclet = transport == 0 ? 0 : diffusion > 0 ? transport / diffusion : infinity;
+      flow.present |= !velocity.empty();
+      flow.largest_peclet = std::max(flow.largest_peclet, peclet);
+      flow.least_diffusion = std::min(flow.least_diffusion, diffusion);
+      flow.most_diffusion = std::max(flow.most_diffusion, diffusion);
+      flow.typical_diffusion = std::max(flow.typical_diffusion, diffusion + transport);
+      for (int i = 0; i < mesh.dimension; ++i) {
+        const Point& slope = mapping.inverse_jacobian(0)[i];
+        flow.largest_stretch =
+            std::max(flow.largest_stretch, cell.diameter * std::sqrt(dot(slope, slope)));
+      }
+    }
+  });
+  flow.present = any_rank(mesh.comm, flow.present);
+  flow.least_diffusion = min_over(mesh.comm, flow.least_diffusion);
+  for (double* largest : {&flow.largest_peclet, &flow.most_diffusion, &flow.typical_diffusion,
+                          &flow.largest_stretch}) {
+    *largest = max_over(mesh.comm, *largest);
+  }
+  return flow;
+}
+
+}  // namespace
+
+Flow order_cells(Mesh& mesh, const Problem& problem) {
+  const LogEvent event("DGOrderCells");
+  Flow flow = measure_flow(mesh, problem);
+  flow.downwind = flow.largest_peclet > downwind_peclet && mesh.dimension > 1;
+  std::vector<std::int32_t> order = space_filling_order(mesh);
+  if (flow.downwind) {
+    collectively(mesh.comm, [&] {
+      DownwindScheduler scheduler(mesh, problem, order);
+      order.clear();
+      while (static_cast<int>(order.size()) < mesh.owned) {
+        flow.runs.push_back(static_cast<std::int32_t>(order.size()));
+        scheduler.take_run(order);
+      }
+    });
+  } else {
+    for (int i = 0; i < mesh.owned; ++i) {
+      if (i == 0 || kind_of(mesh.cells[order[i]]) != kind_of(mesh.cells[order[i - 1]])) {
+        flow.runs.push_back(i);
+      }
+    }
+  }
+  flow.runs.push_back(mesh.owned);
+  reorder_cells(mesh, order);
+  flow.former_places = std::move(order);
+  return flow;
+}
+
+}  // namespace vmsdg

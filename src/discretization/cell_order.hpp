@@ -1,0 +1,29 @@
+#pragma once
+
+#include <vector>
+
+#include "mesh/mesh.hpp"
+#include "problem/problem.hpp"
+
+namespace vmsdg {
+
+/// What the solver needs to know of the transport, and how the cells were ordered for it.
+struct Flow {
+  bool present = false;
+  double largest_peclet = 0;  ///< |a| h / ν at cell centres, over all ranks
+  double least_diffusion = 0;
+  double most_diffusion = 0;
+  double typical_diffusion = 0;  ///< the largest ν + |a| h
+  double largest_stretch = 0;    ///< a cell's diameter over its thickness
+  /// The first cells of runs that share a shape, and then the number of owned cells. In downwind
+  /// order the cells of a run do not touch, so a sweep can take them at once.
+  std::vector<std::int32_t> runs;
+  bool downwind = false;
+  std::vector<std::int32_t> former_places;  ///< of the owned cells, before they were ordered
+};
+
+/// Orders each rank's cells: downwind where advection matters, else along a space-filling curve for
+/// the cache. Call it before making a Space. Collective.
+Flow order_cells(Mesh& mesh, const Problem& problem);
+
+}  // namespace vmsdg

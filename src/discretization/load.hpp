@@ -1,0 +1,11 @@
+#pragma once
+
+#include "discretization/weak_form.hpp"
+
+namespace vmsdg {
+
+/// The right side: the source, the boundary data, and an explicit model's known fine scales. The
+/// load of an implicit volumetric model comes with its matrix. Collective.
+Owned<Vec> assemble_load(const WeakForm& form);
+
+}  // namespace vmsdg

@@ -1,0 +1,71 @@
+#include "discretization/rules.hpp"
+
+#include <algorithm>
+
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr int absent_term = -100;
+constexpr int not_polynomial = 1000;
+
+int highest_degree(std::span<const Field> fields) {
+  int degree = absent_term;
+  for (const Field& field : fields) {
+    if (!field.is_zero())
+      degree = std::max(degree, field.polynomial_degree().value_or(not_polynomial));
+  }
+  return degree;
+}
+
+/// Small problems have large cells, in which quadrature errors show, and time to spare.
+int spare_degrees(const Space& space) {
+  const bool solid = space.mesh().dimension == 3;
+  if (space.global_size() <= 20'000) return solid ? 4 : 10;
+  return space.global_size() <= 200'000 ? 2 : 0;
+}
+
+}  // namespace
+
+RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme) {
+  const Mesh& mesh = space.mesh();
+  int geometry = 0;  // 0 if all cells are affine, else the highest order of a map
+  for (const Cell& cell : mesh.cells)
+    geometry = std::max<int>(geometry, cell.affine ? 0 : cell.order);
+  geometry = max_over(mesh.comm, geometry);
+
+  int diffusion = 0;
+  int velocity = absent_term;
+  int reaction = absent_term;
+  int transfer = 0;
+  for (const Material& material : problem.materials) {
+    diffusion = std::max(diffusion, highest_degree(material.diffusion));
+    velocity = std::max(velocity, highest_degree(material.velocity));
+    reaction = std::max(reaction, highest_degree({&material.reaction, 1}));
+  }
+  for (const BoundaryCondition& condition : problem.boundaries) {
+    transfer = std::max(transfer, highest_degree({&condition.transfer, 1}));
+  }
+
+  const int mass = 2 * space.degree();
+  const int spare = spare_degrees(space);
+  const auto given = scheme.quadrature_degree;
+  const int inexact = given ? std::max(*given, mass) : mass + std::max(geometry, 1) + spare;
+  const auto affordable = [&](int exact) {
+    return exact <= (given ? inexact : std::max(inexact, mass + 3)) ? exact : inexact;
+  };
+
+  RuleDegrees rules;
+  rules.affine_simplex = affordable(mass + std::max({diffusion - 2, velocity - 1, reaction}));
+  rules.affine_other = affordable(mass + std::max({diffusion, velocity, reaction}));
+  rules.deformed = std::max(inexact, rules.affine_other);
+  rules.face = affordable(mass + std::max({diffusion, velocity, transfer}));
+  // |a·n| is no polynomial where the flow turns.
+  if (geometry > 0 || (given && velocity > 0)) rules.face = std::max(rules.face, inexact);
+  rules.data = given.value_or(std::max(mass + 2 + spare, inexact));
+  rules.monitor = given.value_or(std::max(mass + 4 + spare, inexact));
+  return rules;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "discretization/scheme.hpp"
+#include "discretization/space.hpp"
+#include "problem/problem.hpp"
+
+namespace vmsdg {
+
+/// The exactness of each quadrature rule. The operator's are the least that integrate its
+/// polynomial terms exactly, since they set the cost of every iteration.
+struct RuleDegrees {
+  int affine_simplex = 0;  ///< the operator in cells
+  int affine_other = 0;
+  int deformed = 0;
+  int face = 0;     ///< the operator on faces; one degree, so that neighbours share their points
+  int data = 0;     ///< sources and boundary values
+  int monitor = 0;  ///< integrals with the exact solution
+
+  int of(const Cell& cell) const {
+    if (!cell.affine) return deformed;
+    return is_simplex(cell.shape) ? affine_simplex : affine_other;
+  }
+};
+
+/// The same on every rank. Collective.
+RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme);
+
+}  // namespace vmsdg

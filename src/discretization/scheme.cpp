@@ -1,0 +1,98 @@
+#include "discretization/scheme.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "models/registry.hpp"
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+
+namespace vmsdg {
+namespace {
+
+InterfaceModel choose_model(const Options& options, const std::vector<InterfaceModel>& further) {
+  std::vector<InterfaceModel> models = built_in_models();
+  models.insert(models.end(), further.begin(), further.end());
+  std::vector<std::string> names;
+  for (const InterfaceModel& model : models) {
+    if (std::ranges::find(names, model.name) != names.end()) {
+      throw InputError(fmt::format("two interface models are named '{}'; rename one", model.name));
+    }
+    names.push_back(model.name);
+  }
+  const std::string name = options.choice("-dg_method", names).value_or(names.front());
+  return *std::ranges::find(models, name, &InterfaceModel::name);
+}
+
+std::optional<double> read_penalty(const Options& options, const char* name) {
+  const auto eta = options.real(name);
+  if (eta && *eta < 0) {
+    throw InputError(fmt::format("{} {}: the penalty cannot be negative", name, *eta));
+  }
+  return eta;
+}
+
+}  // namespace
+
+Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& further_models) {
+  Scheme scheme;
+  scheme.degree = options.integer("-dg_degree", 1, max_degree).value_or(scheme.degree);
+  scheme.model = choose_model(options, further_models);
+  scheme.traits = examine(scheme.model);
+  scheme.eta = read_penalty(options, "-dg_penalty");
+  scheme.boundary_eta = read_penalty(options, "-dg_penalty_boundary");
+  if (!scheme.boundary_eta) scheme.boundary_eta = scheme.eta;
+  scheme.beta = options.reals("-dg_ldg_beta").value_or(scheme.beta);
+  if (options.choice("-dg_flux", {"upwind", "central"}) == "central") {
+    scheme.flux = AdvectiveFlux::central;
+  }
+  scheme.quadrature_degree = options.integer("-dg_quadrature_degree", 0, max_quadrature_degree);
+  scheme.volume = options.choice("-vms_volume", {"none", "tau", "tau_gamma", "green", "exact"})
+                      .value_or(scheme.volume);
+  if (const auto projector = options.choice("-vms_projector", {"none", "h1", "l2"})) {
+    if (projector != "none") scheme.projector = projector == "h1" ? Projector::h1 : Projector::l2;
+  }
+  scheme.strong = options.flag("-bc_strong");
+
+  // Only warnings, so that one options file serves a study over the methods.
+  if (scheme.boundary_eta && !scheme.traits.penalised) {
+    warn(fmt::format("-dg_method {} has no penalty, so -dg_penalty has no effect",
+                     scheme.model.name));
+  }
+  if (!scheme.beta.empty() && !scheme.traits.directed) {
+    warn(fmt::format("-dg_ldg_beta has no effect on -dg_method {}", scheme.model.name));
+  }
+  if (scheme.volume == "exact" && scheme.projector == Projector::none) {
+    throw InputError(
+        "-vms_volume exact takes u' from a projection of the exact solution; add -vms_projector "
+        "l2, or h1 in 1-D");
+  }
+  return scheme;
+}
+
+void check_scheme(const Scheme& scheme, int dimension, bool has_exact_solution) {
+  const auto only_in_1d = [&](bool chosen, const std::string& option, const char* instead) {
+    if (chosen && dimension != 1) {
+      throw InputError(
+          fmt::format("{} is for 1-D, and the mesh is {}-D; {}", option, dimension, instead));
+    }
+  };
+  only_in_1d(scheme.strong, "-bc_strong", "leave it out to impose the data weakly");
+  only_in_1d(scheme.projector == Projector::h1, "-vms_projector h1", "use -vms_projector l2");
+  only_in_1d(scheme.volume.starts_with("tau"), "-vms_volume " + scheme.volume,
+             "use -vms_volume green");
+  if (scheme.projector != Projector::none && !has_exact_solution) {
+    throw InputError("-vms_projector projects the exact solution; give it with -pde_exact");
+  }
+  if (!scheme.beta.empty() && static_cast<int>(scheme.beta.size()) != dimension) {
+    throw InputError(fmt::format("-dg_ldg_beta has {} entries; a {}-D mesh needs {}",
+                                 scheme.beta.size(), dimension, dimension));
+  }
+  if (dimension == 3 && scheme.quadrature_degree > max_quadrature_degree / 2) {
+    throw InputError(fmt::format("-dg_quadrature_degree {}: the limit in 3-D is {}",
+                                 *scheme.quadrature_degree, max_quadrature_degree / 2));
+  }
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "element/shape.hpp"
+#include "models/advective_flux.hpp"
+#include "models/linear_model.hpp"
+#include "options/options.hpp"
+
+namespace vmsdg {
+
+inline constexpr int max_degree = 20;
+inline constexpr int max_quadrature_degree = 200;
+
+enum class Projector : std::uint8_t { none, h1, l2 };
+
+/// The -dg_ and -vms_ options: a degree, and a choice for each unknown fine-scale term.
+struct Scheme {
+  int degree = 2;
+  InterfaceModel model;
+  ModelTraits traits;
+  std::optional<double> eta;
+  std::optional<double> boundary_eta;
+  std::vector<double> beta;
+  AdvectiveFlux flux = AdvectiveFlux::upwind;
+  std::optional<int> quadrature_degree;
+  std::string volume = "none";
+  Projector projector = Projector::none;
+  bool strong = false;
+
+  bool has_residual_model() const { return volume != "none" && volume != "exact"; }
+};
+
+Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& further_models = {});
+
+/// Refuses what the scheme does not cover in this dimension, or without an exact solution.
+void check_scheme(const Scheme& scheme, int dimension, bool has_exact_solution);
+
+}  // namespace vmsdg

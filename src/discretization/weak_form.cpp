@@ -1,0 +1,284 @@
+#include "discretization/weak_form.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+using BoundaryKind = BoundaryCondition::Kind;
+
+/// How many rows a table needs that depends on this geometry and this coefficient.
+int rows_for(const Cell& cell, const Mapping& mapping, const PointTable& coefficient) {
+  return cell.affine && coefficient.uniform() ? 1 : mapping.size();
+}
+
+/// How much more ν there is on a face than anywhere in its cell.
+double diffusion_excess(const FaceSide& side, const TraceBound& bound) {
+  double excess = 1;
+  for (int q = 0; !side.nu.uniform() && q < side.nu.rows(); ++q) {
+    const double nu = mean_diffusion(side.nu, q, side.mapping.dimension());
+    excess = std::max(excess, nu / bound.least_diffusion);
+  }
+  return std::min(excess, 1e8);
+}
+
+/// A flux or Robin face prescribes ν∇u·n, so it has no fine scales to model.
+void add_natural_terms(FaceTerms& terms) {
+  const bool robin = terms.condition->kind == BoundaryKind::robin;
+  terms.transfer.sample({&terms.condition->transfer, 1}, terms.own.mapping);
+  terms.values.resize(
+      std::max({terms.own.conormal.rows(), terms.transfer.rows(), terms.velocity.rows()}), 2);
+  for (int q = 0; q < terms.values.rows(); ++q) {
+    const double scale = terms.own.mapping.scale(q);
+    terms.values(q, 0) = robin ? scale * terms.transfer(q, 0) : 0;
+    terms.values(q, 1) = robin ? -scale * terms.transfer(q, 0) : -scale;
+  }
+  terms.fluxes.resize(0, 3);
+  terms.corrections.resize(0, 2);
+  terms.liftings.resize(0, 2);
+  terms.averaging.resize(0, 2);
+  terms.stability = std::numeric_limits<double>::infinity();
+}
+
+}  // namespace
+
+WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
+    : space_(&space),
+      problem_(&problem),
+      scheme_(std::move(scheme)),
+      rules_(choose_rules(space, problem, scheme_)) {
+  check_scheme(scheme_, mesh().dimension, problem.exact.has_value());
+  std::ranges::copy(scheme_.beta, beta_.begin());
+  conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
+    return material.velocity.empty() || material.divergence;
+  });
+  collectively(mesh().comm, [&] { bounds_ = trace_bounds(space, problem, rules_); });
+  if (scheme_.has_residual_model()) {
+    volume_model_ = make_volume_model(
+        scheme_.volume, {&mesh(), &problem, space.degree(), rules_.face, rules_.data});
+  }
+}
+
+void WeakForm::cell_terms(int cell, int rule_degree, CellTerms& terms) const {
+  const Cell& c = mesh().cells[cell];
+  const Material& material = problem_->materials[c.region];
+  const int d = mesh().dimension;
+  Mapping& mapping = terms.mapping;
+  mapping.map(mesh(), c, cell_points(c.shape, rule_degree));
+
+  terms.nu.sample(material.diffusion, mapping);
+  terms.diffusion.resize(rows_for(c, mapping, terms.nu), d * (d + 1) / 2);
+  for (int q = 0; q < terms.diffusion.rows(); ++q) {
+    const Tensor& inverse = mapping.inverse_jacobian(q);
+    for (int a = 0, entry = 0; a < d; ++a) {
+      const Point flux = diffuse(terms.nu, q, inverse[a], d);
+      for (int b = a; b < d; ++b)
+        terms.diffusion(q, entry++) = mapping.scale(q) * dot(flux, inverse[b]);
+    }
+  }
+
+  terms.velocity.sample(material.velocity, mapping);
+  terms.advection.resize(terms.velocity.empty() ? 0 : rows_for(c, mapping, terms.velocity), d);
+  for (int q = 0; q < terms.advection.rows(); ++q) {
+    const Point velocity = vector_at(terms.velocity, q);
+    for (int a = 0; a < d; ++a) {
+      terms.advection(q, a) = mapping.scale(q) * dot(mapping.inverse_jacobian(q)[a], velocity);
+    }
+  }
+
+  const bool compresses = conservative_ && material.divergence && !material.divergence->is_zero();
+  if (!compresses && material.reaction.is_zero()) {
+    terms.reaction.resize(0, 1);
+    return;
+  }
+  const std::array fields{material.reaction, compresses ? *material.divergence : Field()};
+  terms.samples.sample(fields, mapping);
+  terms.reaction.resize(rows_for(c, mapping, terms.samples), 1);
+  for (int q = 0; q < terms.reaction.rows(); ++q) {
+    terms.reaction(q, 0) = mapping.scale(q) * (terms.samples(q, 0) - terms.samples(q, 1));
+  }
+}
+
+const BoundaryCondition* WeakForm::condition(int cell, int face) const {
+  const FaceLink& link = mesh().cells[cell].faces[face];
+  return link.on_boundary() ? &problem_->boundaries[link.region] : nullptr;
+}
+
+Vector WeakForm::boundary_data(const FaceTerms& terms) {
+  return terms.own.mapping.evaluate_continuous(terms.condition->value);
+}
+
+void WeakForm::fill_side(const Cell& cell, const PointSet& points, FaceSide& side) const {
+  const int d = mesh().dimension;
+  side.mapping.map(mesh(), cell, points);
+  side.nu.sample(problem_->materials[cell.region].diffusion, side.mapping);
+  const int rows = rows_for(cell, side.mapping, side.nu);
+  side.conormal.resize(rows, d);
+  side.normal_diffusion.resize(rows, 1);
+  for (int q = 0; q < rows; ++q) {
+    const Point flux = diffuse(side.nu, q, side.mapping.normal(q), d);
+    side.normal_diffusion(q, 0) =
+        side.nu.width() == 1 ? side.nu(q, 0) : std::max(dot(flux, side.mapping.normal(q)), 0.0);
+    for (int a = 0; a < d; ++a) {
+      side.conormal(q, a) = side.mapping.scale(q) * dot(side.mapping.inverse_jacobian(q)[a], flux);
+    }
+  }
+}
+
+bool WeakForm::diffusion_is_continuous(const Cell& cell, int face) const {
+  const FaceLink& link = cell.faces[face];
+  const Cell& neighbour = mesh().cells[link.neighbour];
+  if (neighbour.region != cell.region) return false;
+  const auto& diffusion = problem_->materials[cell.region].diffusion;
+  if (diffusion.size() == 1 && diffusion[0].constant()) return true;
+  if (std::ranges::any_of(diffusion, &Field::may_jump)) return false;
+  // The two sides of a periodic face lie apart.
+  const auto middle = [&](const Cell& c, int f) {
+    Point sum{};
+    for (const int vertex : reference_cell(c.shape).faces[f].vertices) {
+      const Point& node = mesh().nodes[c.first_node + vertex_node(c.shape, c.order, vertex)];
+      for (int i = 0; i < 3; ++i) sum[i] += node[i];
+    }
+    return sum;
+  };
+  const Point here = middle(cell, face);
+  const Point there = middle(neighbour, link.neighbour_face);
+  return std::hypot(here[0] - there[0], here[1] - there[1], here[2] - there[2]) <
+         1e-6 * std::min(cell.diameter, neighbour.diameter);
+}
+
+void WeakForm::face_terms(int cell, int face, int rule_degree, FaceTerms& terms,
+                          bool both_sides) const {
+  const Cell& c = mesh().cells[cell];
+  const FaceLink& link = c.faces[face];
+  fill_side(c, face_points(c.shape, face, rule_degree), terms.own);
+  terms.velocity.sample(problem_->materials[c.region].velocity, terms.own.mapping);
+  terms.condition = condition(cell, face);
+
+  if (terms.condition != nullptr && terms.condition->kind != BoundaryKind::dirichlet) {
+    add_natural_terms(terms);
+  } else {
+    const bool jumps = !link.on_boundary() && !diffusion_is_continuous(c, face);
+    if (jumps || (both_sides && !link.on_boundary())) {
+      const Cell& neighbour = mesh().cells[link.neighbour];
+      fill_side(neighbour,
+                face_points(neighbour.shape, link.neighbour_face, rule_degree, link.orientation),
+                terms.other);
+    }
+    const FaceSide& other = jumps ? terms.other : terms.own;
+    choose_penalty(cell, face, other, terms);
+    add_diffusive_terms(other, terms);
+  }
+  add_advective_terms(terms);
+}
+
+void WeakForm::choose_penalty(int cell, int face, const FaceSide& other, FaceTerms& terms) const {
+  const Cell& c = mesh().cells[cell];
+  const FaceLink& link = c.faces[face];
+  const auto count_faces = [](const Cell& k) {
+    return static_cast<int>(reference_cell(k.shape).faces.size());
+  };
+  double bound = bounds_[cell].face[face] * diffusion_excess(terms.own, bounds_[cell]);
+  double h = c.diameter;
+  int faces = count_faces(c);
+  if (!link.on_boundary()) {
+    const TraceBound& far = bounds_[link.neighbour];
+    const double beyond = far.face[link.neighbour_face] * diffusion_excess(other, far);
+    // Each side's bound counts with the square of its weight in the average.
+    bound = &other == &terms.own ? (bound + beyond) / 4 : std::max(bound, beyond) / 2;
+    h = (h + mesh().cells[link.neighbour].diameter) / 2;
+    faces = std::max(faces, count_faces(mesh().cells[link.neighbour]));
+  }
+  const PenaltyScales scales{space_->degree(), faces, bound * h, h / mesh().extent};
+  const InterfaceModel& model = scheme_.model;
+  const auto& given = link.on_boundary() ? scheme_.boundary_eta : scheme_.eta;
+  terms.parameters = {.eta = 0, .h = h};
+  terms.stability = std::numeric_limits<double>::infinity();
+  if (!scheme_.traits.penalised) return;
+  terms.parameters.eta = given ? *given : model.default_eta(scales);
+  if (given && model.stable_eta) terms.stability = *given / model.stable_eta(scales);
+  if (given == 0.0) terms.stability = 0;
+}
+
+void WeakForm::add_diffusive_terms(const FaceSide& other, FaceTerms& terms) const {
+  const bool inside = terms.condition == nullptr;
+  const int rows = std::max(terms.own.conormal.rows(), other.conormal.rows());
+  terms.values.resize(std::max(rows, terms.velocity.rows()), 2);
+  terms.fluxes.resize(rows, 3);
+  terms.corrections.resize(rows, 2);
+  terms.liftings.resize(rows, 2);
+  terms.averaging.resize(rows, 2);
+
+  LinearModel model;
+  for (int q = 0; q < rows; ++q) {
+    const double beta = inside ? dot(beta_, terms.own.mapping.normal(q)) : 0;
+    if (q == 0 || beta != terms.parameters.beta) {
+      terms.parameters.beta = beta;
+      model = linearise(scheme_.model, terms.parameters);
+    }
+    // The weights of Ern, Stephansen and Zunino keep the error independent of a jump in ν.
+    const double nu_own = terms.own.normal_diffusion(q, 0);
+    const double nu_other = other.normal_diffusion(q, 0);
+    const double omega = !inside ? 1 : nu_own == nu_other ? 0.5 : nu_other / (nu_own + nu_other);
+    const double omega_other = !inside              ? 0
+                               : nu_own == nu_other ? 0.5
+                                                    : nu_own / (nu_own + nu_other);
+    const double nu = inside ? 2 * omega * nu_own : nu_own;
+    const double scale = terms.own.mapping.scale(q);
+    terms.averaging(q, 0) = omega;
+    terms.averaging(q, 1) = nu;
+
+    // The factors of (q, q⁺) in a combination of ν{∇ū} and ν[∇ū].
+    const auto of_fluxes = [&](double average, double jump) {
+      const double both = inside ? 2 * jump : 0;
+      return std::array{omega * (both + average), omega_other * (both - average)};
+    };
+    // −⟨[w], ν({∇ū} + {∇u′})⟩
+    terms.values(q, 0) = -scale * nu * model.jump.average_gradient;
+    terms.values(q, 1) = -terms.values(q, 0);
+    const auto flux = of_fluxes(1 + model.average_gradient.average_gradient,
+                                model.gradient_jump.average_gradient);
+    terms.fluxes(q, 0) = -flux[0];
+    terms.fluxes(q, 1) = -flux[1];
+    terms.liftings(q, 0) = -omega * model.average_face_lifting.average_gradient;
+    terms.liftings(q, 1) =
+        -of_fluxes(model.average_lifting.average_gradient, model.lifting_jump.average_gradient)[0];
+    // −⟨ν{∇w}, [ū]⟩ + ⟨ν[∇w], {u′}⟩
+    terms.fluxes(q, 2) = 2 * omega * (model.jump.average - 0.5);
+    const auto correction = of_fluxes(model.average_gradient.average, model.gradient_jump.average);
+    for (int i = 0; i < 2; ++i) {
+      terms.corrections(q, i) = nu > 0 ? 2 * omega * correction[i] / (scale * nu) : 0;
+    }
+  }
+  if (model.average_gradient.average == 0 && model.gradient_jump.average == 0) {
+    terms.corrections.resize(0, 2);
+  }
+  for (int q = rows; q < terms.values.rows(); ++q) {
+    for (int i = 0; i < 2; ++i) terms.values(q, i) = terms.values(0, i);
+  }
+}
+
+/// Each cell takes a·n from its own side, which is right for a·∇u even where a jumps.
+void WeakForm::add_advective_terms(FaceTerms& terms) const {
+  const bool natural =
+      terms.condition != nullptr && terms.condition->kind != BoundaryKind::dirichlet;
+  terms.advective.resize(terms.velocity.empty() ? 0 : terms.values.rows(), 3);
+  for (int q = 0; q < terms.advective.rows(); ++q) {
+    const double outflow =
+        terms.own.mapping.scale(q) * dot(vector_at(terms.velocity, q), terms.own.mapping.normal(q));
+    // ⟨[w], a·n ({ū} + {u′})⟩
+    const double own =
+        natural ? outflow : outflow / 2 + advected_fine_scales(scheme_.flux, outflow, 1);
+    terms.advective(q, 0) = own;
+    terms.advective(q, 1) = outflow - own;
+    terms.advective(q, 2) = outflow;
+    terms.values(q, 0) += conservative_ ? own : own - outflow;
+    terms.values(q, 1) += outflow - own;
+  }
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <memory>
+
+#include "discretization/point_table.hpp"
+#include "discretization/trace_bounds.hpp"
+#include "models/volume_model.hpp"
+
+namespace vmsdg {
+
+/// The cell terms of (coarsescale2AD) at the points of a rule, in reference coordinates and per
+/// unit of reference measure:
+///     ∇w · diffusion ∇ū − (advection · ∇w) ū + reaction w ū.
+/// Where ∇·a is unknown, the second is + w (advection · ∇ū) instead.
+struct CellTerms {
+  Mapping mapping;
+  PointTable diffusion;  ///< the upper triangle, by rows
+  PointTable advection;
+  PointTable reaction;
+  PointTable nu, velocity, samples;  ///< the coefficients themselves
+};
+
+/// One cell's view of a face.
+struct FaceSide {
+  Mapping mapping;
+  PointTable nu;
+  PointTable conormal;  ///< q = conormal · ∇ū is ν∇ū·n outwards, per unit of reference measure
+  PointTable normal_diffusion;  ///< n·νn
+};
+
+/// The face terms of (coarsescale2AD) that test one cell, with the fine-scale models put in:
+///     w flux + q(w) correction,
+///     flux = values · (ū, ū⁺) + fluxes[0, 1] · (q, q⁺) + the liftings' part,
+///     correction = fluxes[2] (ū − ū⁺) + corrections · (q, q⁺).
+/// The correction is {ū} + {u′} − ū. On the boundary ū⁺ is the condition's data and q⁺ = 0.
+struct FaceTerms {
+  FaceSide own, other;
+  PointTable values, fluxes, corrections;
+  PointTable liftings;   ///< the factors in `flux` of this cell's ν r_F·n and ν L·n
+  PointTable averaging;  ///< this cell's weight ω, with {ū} = ū − ω[ū], and the face's ν
+  PointTable advective;  ///< the factors of ū and ū⁺ in the whole advective flux, and a·n
+  PointTable velocity, transfer;
+  const BoundaryCondition* condition = nullptr;  ///< null inside
+  FaceParameters parameters;
+  double stability = 0;  ///< η over the η that is known to be stable
+
+  int size() const { return own.mapping.size(); }
+  /// Whether the terms are polynomials that any rule of degree 2p integrates exactly.
+  bool uniform() const { return own.conormal.uniform() && values.uniform() && fluxes.uniform(); }
+};
+
+/// The coarse-scale equation, point by point. The matrix-free operator, the assembled matrix, the
+/// load vector and the monitors all read it from here. Only the constructor communicates.
+class WeakForm {
+ public:
+  WeakForm(const Space& space, const Problem& problem, Scheme scheme);
+
+  const Space& space() const { return *space_; }
+  const Mesh& mesh() const { return space_->mesh(); }
+  const Problem& problem() const { return *problem_; }
+  const Scheme& scheme() const { return scheme_; }
+  const RuleDegrees& rules() const { return rules_; }
+  /// Whether advection is integrated by parts, which needs ∇·a.
+  bool conservative() const { return conservative_; }
+  VolumeModel* volume_model() const { return volume_model_.get(); }
+
+  void cell_terms(int cell, int rule_degree, CellTerms& terms) const;
+  /// For an owned cell. `terms.other` is filled if `both_sides`.
+  void face_terms(int cell, int face, int rule_degree, FaceTerms& terms,
+                  bool both_sides = false) const;
+  /// The data of a boundary face at its points.
+  static Vector boundary_data(const FaceTerms& terms);
+  /// The condition on a face of an owned cell, or null inside.
+  const BoundaryCondition* condition(int cell, int face) const;
+
+ private:
+  void fill_side(const Cell& cell, const PointSet& points, FaceSide& side) const;
+  bool diffusion_is_continuous(const Cell& cell, int face) const;
+  void choose_penalty(int cell, int face, const FaceSide& other, FaceTerms& terms) const;
+  void add_diffusive_terms(const FaceSide& other, FaceTerms& terms) const;
+  void add_advective_terms(FaceTerms& terms) const;
+
+  const Space* space_;
+  const Problem* problem_;
+  Scheme scheme_;
+  RuleDegrees rules_;
+  Point beta_{};
+  bool conservative_ = true;
+  std::vector<TraceBound> bounds_;
+  std::unique_ptr<VolumeModel> volume_model_;
+};
+
+}  // namespace vmsdg
