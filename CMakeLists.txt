@@ -26,7 +26,7 @@ include(cmake/Dependencies.cmake)
 include(cmake/Flags.cmake)
 
 # The folders of src/, each of which includes only from those before it.
-set(vmsdg_folders petsc options formula element mesh problem models discretization solver monitors
+set(vmsdg_folders petsc options formula element mesh problem models discretization matrix_free solver monitors
   output app)
 
 # Compiles `files` into `target`, as one unit if VMSDG_UNITY is on.

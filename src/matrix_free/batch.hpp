@@ -1,0 +1,83 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "matrix_free/evaluator.hpp"
+
+namespace vmsdg {
+
+/// A PointTable for all cells of a batch, within Batch::numbers.
+struct BatchTable {
+  std::int32_t offset = -1;  ///< -1 if all of it is zero
+  std::int32_t stride = 0;   ///< from one point to the next; 0 if they are all the same
+  bool present() const { return offset >= 0; }
+};
+
+template <class Real>
+struct BatchFace {
+  BatchTable conormal, values, fluxes, corrections;  ///< see FaceTerms
+  bool normal_only = false;    ///< on a tensor cell, the conormal lies along a reference axis
+  bool turned = false;         ///< some neighbour sees the face in another orientation
+  std::uint16_t boundary = 0;  ///< a bit for each cell that has no neighbour here
+  std::array<std::uint8_t, lanes<Real>> orientations{};
+  std::array<std::uint32_t, lanes<Real>> neighbour_traces{};  ///< where they are in the trace array
+};
+
+/// Consecutive cells of one shape, one in each lane of a pack. Unused lanes have zero terms.
+template <class Real>
+struct Batch {
+  const Evaluator<Real>* evaluator = nullptr;
+  Shape shape = Shape::point;
+  int first_cell = 0;
+  int count = 0;
+  std::size_t first_entry = 0;  ///< in a Vec
+  std::size_t first_pack = 0;   ///< in a vector that is stored by batches
+  std::size_t first_trace = 0;
+  BatchTable diffusion, advection, reaction;  ///< see CellTerms
+  /// The volumetric model, by columns: those of ū, then those of [ū] on each face.
+  BatchTable closure;
+  std::vector<BatchFace<Real>> faces;
+  std::vector<Simd<Real>> numbers;
+
+  int size() const { return evaluator->size(); }
+  const Simd<Real>* begin(const BatchTable& table) const { return numbers.data() + table.offset; }
+  /// A cell's traces are ū and then q on each face in turn, padded to whole packs.
+  std::size_t trace_width() const {
+    const std::size_t traces = 2 * evaluator->face_start(evaluator->faces());
+    return (traces + lanes<Real> - 1) / lanes<Real> * lanes<Real>;
+  }
+};
+
+/// Reads `length` numbers from each lane's row into packs. Rounds `length` up to whole packs.
+template <class Real, class RowOf>
+[[gnu::always_inline]] inline void rows_to_packs(const RowOf& row_of, std::size_t length,
+                                                 Simd<Real>* packs) {
+  constexpr int width = lanes<Real>;
+  for (std::size_t first = 0; first < length; first += width) {
+    Simd<Real> square[width];
+#pragma GCC unroll 16
+    for (int lane = 0; lane < width; ++lane) square[lane] = load<Real>(row_of(lane) + first);
+    transpose<Real>(square);
+#pragma GCC unroll 16
+    for (int i = 0; i < width; ++i) packs[first + i] = square[i];
+  }
+}
+
+/// The reverse, into rows `stride` apart. Each row's rounded-up end spills into the start of the
+/// next, which is written later.
+template <class Real>
+void packs_to_rows(const Simd<Real>* packs, std::size_t length, Real* rows, std::size_t stride) {
+  constexpr int width = lanes<Real>;
+  for (std::size_t end = (length + width - 1) / width * width; end > 0; end -= width) {
+    Simd<Real> square[width];
+#pragma GCC unroll 16
+    for (int i = 0; i < width; ++i) square[i] = packs[end - width + i];
+    transpose<Real>(square);
+#pragma GCC unroll 16
+    for (int lane = 0; lane < width; ++lane)
+      store<Real>(square[lane], rows + lane * stride + end - width);
+  }
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,286 @@
+#include "matrix_free/kernels.hpp"
+
+#include <algorithm>
+
+#include "element/quadrature.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Calls body.operator()<D>() with the dimension as a constant.
+template <class Body>
+void with_dimension(int dimension, const Body& body) {
+  if (dimension == 3) return body.template operator()<3>();
+  if (dimension == 2) return body.template operator()<2>();
+  body.template operator()<1>();
+}
+
+/// Turns ū and ∇ū at the points into the factors of w and ∇w; see CellTerms.
+template <int D, class Real>
+void cell_fluxes(const Batch<Real>& batch, bool conservative, Simd<Real>* __restrict points) {
+  using Pack = Simd<Real>;
+  const std::ptrdiff_t count = batch.evaluator->points_inside();
+  const bool with_values = batch.advection.present() || batch.reaction.present();
+  const Pack* __restrict numbers = batch.numbers.data();
+  const BatchTable diffusion = batch.diffusion;
+  const BatchTable advection = batch.advection;
+  const BatchTable reaction = batch.reaction;
+  for (std::ptrdiff_t q = 0; q < count; ++q) {
+    Pack slope[D];
+    Pack flux[D];
+#pragma GCC unroll 3
+    for (int a = 0; a < D; ++a) {
+      slope[a] = points[(1 + a) * count + q];
+      flux[a] = Pack{};
+    }
+    const Pack* entry = numbers + diffusion.offset + q * diffusion.stride;
+#pragma GCC unroll 3
+    for (int a = 0; a < D; ++a) {
+      flux[a] += *entry++ * slope[a];
+#pragma GCC unroll 3
+      for (int b = a + 1; b < D; ++b, ++entry) {
+        flux[a] += *entry * slope[b];
+        flux[b] += *entry * slope[a];
+      }
+    }
+    if (with_values) {
+      const Pack u = points[q];
+      Pack source =
+          reaction.present() ? numbers[reaction.offset + q * reaction.stride] * u : Pack{};
+      if (advection.present()) {
+        const Pack* velocity = numbers + advection.offset + q * advection.stride;
+#pragma GCC unroll 3
+        for (int a = 0; a < D; ++a) {
+          if (conservative) {
+            flux[a] -= velocity[a] * u;
+          } else {
+            source += velocity[a] * slope[a];
+          }
+        }
+      }
+      points[q] = source;
+    }
+#pragma GCC unroll 3
+    for (int a = 0; a < D; ++a) points[(1 + a) * count + q] = flux[a];
+  }
+}
+
+/// ū and q = conormal·∇ū, with D axes from `first_axis` on.
+template <int D, class Real>
+void face_traces(const Batch<Real>& batch, int face, int first_axis,
+                 const Simd<Real>* __restrict points, Simd<Real>* __restrict traces) {
+  const std::ptrdiff_t count = batch.evaluator->points_on(face);
+  const BatchTable table = batch.faces[face].conormal;
+  const Simd<Real>* conormal = batch.begin(table) + first_axis;
+  const Simd<Real>* slopes = points + (1 + first_axis) * count;
+  for (std::ptrdiff_t q = 0; q < count; ++q, conormal += table.stride) {
+    Simd<Real> flux = conormal[0] * slopes[q];
+#pragma GCC unroll 3
+    for (int a = 1; a < D; ++a) flux += conormal[a] * slopes[a * count + q];
+    traces[q] = points[q];
+    traces[count + q] = flux;
+  }
+}
+
+/// Turns both sides' traces into the factors of w and ∇w; see FaceTerms.
+template <int D, class Real>
+void face_fluxes(const Batch<Real>& batch, int face, int first_axis, const Simd<Real>* own,
+                 const Simd<Real>* other, Simd<Real>* __restrict points) {
+  using Pack = Simd<Real>;
+  const std::ptrdiff_t count = batch.evaluator->points_on(face);
+  const BatchFace<Real>& tables = batch.faces[face];
+  const Pack* conormal = batch.begin(tables.conormal) + first_axis;
+  const Pack* values = batch.begin(tables.values);
+  const Pack* fluxes = batch.begin(tables.fluxes);
+  const bool corrected = tables.corrections.present();
+  const std::array strides{tables.conormal.stride, tables.values.stride, tables.fluxes.stride};
+  for (std::ptrdiff_t q = 0; q < count; ++q) {
+    const Pack u = own[q];
+    const Pack u_other = other[q];
+    const Pack flux = own[count + q];
+    const Pack flux_other = other[count + q];
+    points[q] = values[0] * u + values[1] * u_other + fluxes[0] * flux + fluxes[1] * flux_other;
+    Pack correction = fluxes[2] * (u - u_other);
+    if (corrected) [[unlikely]] {
+      const Pack* factors = batch.begin(tables.corrections) + q * tables.corrections.stride;
+      correction += factors[0] * flux + factors[1] * flux_other;
+    }
+#pragma GCC unroll 3
+    for (int a = 0; a < D; ++a) points[(1 + first_axis + a) * count + q] = conormal[a] * correction;
+    conormal += strides[0];
+    values += strides[1];
+    fluxes += strides[2];
+  }
+}
+
+}  // namespace
+
+template <class Real>
+Kernels<Real>::Kernels(const std::vector<Batch<Real>>& batches, int face_rule_degree,
+                       bool conservative)
+    : face_rule_degree_(face_rule_degree), conservative_(conservative) {
+  std::size_t points = 0;
+  std::size_t traces = 0;
+  for (const Batch<Real>& batch : batches) {
+    largest_size_ = std::max<std::size_t>(largest_size_, batch.size());
+    points = std::max<std::size_t>(points, batch.evaluator->points_inside());
+    traces = std::max(traces, batch.trace_width() + lanes<Real>);
+  }
+  points_.resize(4 * std::max(points, traces));
+  own_ = other_ = zeros_ = std::vector<Pack>(traces);
+  rows_.resize((std::max(largest_size_, traces) + 1) * lanes<Real>);
+}
+
+template <class Real>
+void Kernels<Real>::apply_cell(const Batch<Real>& batch, const Pack* u, Pack* result) {
+  const bool with_values = batch.advection.present() || batch.reaction.present();
+  batch.evaluator->to_cell_points(u, points_.data(), with_values);
+  with_dimension(batch.evaluator->dimension(),
+                 [&]<int D>() { cell_fluxes<D>(batch, conservative_, points_.data()); });
+  batch.evaluator->from_cell_points(points_.data(), result, with_values);
+}
+
+template <class Real>
+void Kernels<Real>::compute_traces(const Batch<Real>& batch, int face, const Pack* u,
+                                   Pack* traces) {
+  const bool normal_only = batch.faces[face].normal_only;
+  batch.evaluator->to_face_points(face, u, points_.data(), normal_only);
+  with_dimension(normal_only ? 1 : batch.evaluator->dimension(), [&]<int D>() {
+    face_traces<D>(batch, face, normal_only ? face / 2 : 0, points_.data(), traces);
+  });
+}
+
+template <class Real>
+void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Real* traces) {
+  const BatchFace<Real>& links = batch.faces[face];
+  const std::size_t count = batch.evaluator->points_on(face);
+  const Real* rows[lanes<Real>];
+  for (int lane = 0; lane < lanes<Real>; ++lane) rows[lane] = traces + links.neighbour_traces[lane];
+  for (int lane = 0; links.turned && lane < lanes<Real>; ++lane) {
+    if (links.orientations[lane] == 0) continue;
+    const int* from = face_point_permutation(reference_cell(batch.shape).faces[face].shape,
+                                             face_rule_degree_, links.orientations[lane])
+                          .data();
+    Real* turned = rows_.data() + lane * 2 * count;
+    for (std::size_t q = 0; q < count; ++q) {
+      turned[q] = rows[lane][from[q]];
+      turned[count + q] = rows[lane][count + from[q]];
+    }
+    rows[lane] = turned;
+  }
+  rows_to_packs<Real>([&](int lane) { return rows[lane]; }, 2 * count, other_.data());
+}
+
+template <class Real>
+void Kernels<Real>::add_closure(const Batch<Real>& batch, int first_column, int columns,
+                                const Pack* in, Pack* __restrict result) const {
+  const std::ptrdiff_t size = batch.size();
+  const Pack* entries = batch.begin(batch.closure) + first_column * size;
+  for (std::ptrdiff_t i = 0; i < size; ++i) {
+    Pack sum = result[i];
+    for (std::ptrdiff_t j = 0; j < columns; ++j) sum += entries[j * size + i] * in[j];
+    result[i] = sum;
+  }
+}
+
+template <class Real>
+void Kernels<Real>::add_face(const Batch<Real>& batch, int face, const Pack* own, const Pack* other,
+                             Pack* result) {
+  const bool normal_only = batch.faces[face].normal_only;
+  with_dimension(normal_only ? 1 : batch.evaluator->dimension(), [&]<int D>() {
+    face_fluxes<D>(batch, face, normal_only ? face / 2 : 0, own, other, points_.data());
+  });
+  batch.evaluator->from_face_points(face, points_.data(), result, normal_only);
+  if (!batch.closure.present()) return;
+  const int count = batch.evaluator->points_on(face);
+  for (int q = 0; q < count; ++q) points_[q] = own[q] - other[q];
+  add_closure(batch, batch.size() + batch.evaluator->face_start(face), count, points_.data(),
+              result);
+}
+
+template <class Real>
+void Kernels<Real>::write_traces(const Batch<Real>& batch, const Pack* u, Real* traces) {
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    compute_traces(batch, f, u, &own_[2 * batch.evaluator->face_start(f)]);
+  }
+  const std::size_t width = batch.trace_width();
+  packs_to_rows<Real>(own_.data(), width, traces + batch.first_trace, width);
+}
+
+template <class Real>
+void Kernels<Real>::apply(const Batch<Real>& batch, const Pack* u, const Real* traces,
+                          Pack* result) {
+  apply_cell(batch, u, result);
+  if (batch.closure.present()) add_closure(batch, 0, batch.size(), u, result);
+  const std::size_t width = batch.trace_width();
+  const Real* first = traces + batch.first_trace;
+  rows_to_packs<Real>([&](int lane) { return first + lane * width; }, width, own_.data());
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    read_neighbours(batch, f, traces);
+    add_face(batch, f, &own_[2 * batch.evaluator->face_start(f)], other_.data(), result);
+  }
+}
+
+template <class Real>
+void Kernels<Real>::apply_neighbours(const Batch<Real>& batch, const Real* traces, Pack* result) {
+  std::fill_n(result, batch.size(), Pack{});
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    read_neighbours(batch, f, traces);
+    add_face(batch, f, zeros_.data(), other_.data(), result);
+  }
+}
+
+template <class Real>
+void Kernels<Real>::apply_alone(const Batch<Real>& batch, const Pack* u, Pack* result) {
+  apply_cell(batch, u, result);
+  if (batch.closure.present()) add_closure(batch, 0, batch.size(), u, result);
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    compute_traces(batch, f, u, own_.data());
+    add_face(batch, f, own_.data(), zeros_.data(), result);
+  }
+}
+
+template <class Real>
+void Kernels<Real>::apply_continuous(const Batch<Real>& batch, const Pack* u, Pack* result) {
+  apply_cell(batch, u, result);
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    const unsigned boundary = batch.faces[f].boundary;
+    if (boundary == 0) continue;
+    Pack mask{};
+    for (int lane = 0; lane < lanes<Real>; ++lane)
+      mask[lane] = static_cast<Real>(boundary >> lane & 1);
+    compute_traces(batch, f, u, own_.data());
+    for (int i = 0; i < 2 * batch.evaluator->points_on(f); ++i) own_[i] *= mask;
+    add_face(batch, f, own_.data(), zeros_.data(), result);
+  }
+}
+
+template <class Real>
+void Kernels<Real>::read(const Batch<Real>& batch, const double* entries, double scale,
+                         Pack* packs) {
+  const std::size_t size = batch.size();
+  const std::size_t used = size * batch.count;
+  Real* rows = rows_.data();
+  entries += batch.first_entry;
+#pragma omp simd
+  for (std::size_t i = 0; i < used; ++i) rows[i] = static_cast<Real>(scale * entries[i]);
+  std::fill(rows + used, rows + size * lanes<Real>, Real{0});
+  rows_to_packs<Real>([&](int lane) { return rows + lane * size; }, size, packs);
+}
+
+template <class Real>
+void Kernels<Real>::write(const Batch<Real>& batch, const Pack* packs, double scale,
+                          double* entries) {
+  const std::size_t size = batch.size();
+  const std::size_t used = size * batch.count;
+  Real* rows = rows_.data();
+  packs_to_rows<Real>(packs, size, rows, size);
+  entries += batch.first_entry;
+#pragma omp simd
+  for (std::size_t i = 0; i < used; ++i) entries[i] = scale * rows[i];
+}
+
+template class Kernels<float>;
+template class Kernels<double>;
+
+}  // namespace vmsdg

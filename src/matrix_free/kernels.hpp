@@ -1,0 +1,51 @@
+#pragma once
+
+#include "matrix_free/batch.hpp"
+
+namespace vmsdg {
+
+/// The weak form on one batch of cells. The face terms see a cell only through its traces, ū and q
+/// at the face points, so that neighbours, ranks and sweeps need share nothing else.
+template <class Real>
+class Kernels {
+ public:
+  using Pack = Simd<Real>;
+
+  Kernels() = default;
+  Kernels(const std::vector<Batch<Real>>& batches, int face_rule_degree, bool conservative);
+
+  /// Stores a batch's traces in the trace array.
+  void write_traces(const Batch<Real>& batch, const Pack* u, Real* traces);
+  /// The batch's rows of the operator, from the stored traces of it and its neighbours.
+  void apply(const Batch<Real>& batch, const Pack* u, const Real* traces, Pack* result);
+  /// Only the coupling to the neighbours.
+  void apply_neighbours(const Batch<Real>& batch, const Real* traces, Pack* result);
+  /// Only the diagonal blocks.
+  void apply_alone(const Batch<Real>& batch, const Pack* u, Pack* result);
+  /// The cell and boundary terms, which are all that continuous functions leave.
+  void apply_continuous(const Batch<Real>& batch, const Pack* u, Pack* result);
+
+  /// From and to a Vec's entries, times `scale`. `packs` needs room for lanes<Real> more.
+  void read(const Batch<Real>& batch, const double* entries, double scale, Pack* packs);
+  void write(const Batch<Real>& batch, const Pack* packs, double scale, double* entries);
+  /// Scratch for one batch's unknowns.
+  std::vector<Pack> make_packs() const { return std::vector<Pack>(largest_size_ + lanes<Real>); }
+
+ private:
+  void apply_cell(const Batch<Real>& batch, const Pack* u, Pack* result);
+  void compute_traces(const Batch<Real>& batch, int face, const Pack* u, Pack* traces);
+  void read_neighbours(const Batch<Real>& batch, int face, const Real* traces);
+  /// `own` and `other` are the two sides' traces.
+  void add_face(const Batch<Real>& batch, int face, const Pack* own, const Pack* other,
+                Pack* result);
+  void add_closure(const Batch<Real>& batch, int first_column, int columns, const Pack* in,
+                   Pack* result) const;
+
+  int face_rule_degree_ = 0;
+  bool conservative_ = true;
+  std::size_t largest_size_ = 0;
+  std::vector<Pack> points_, own_, other_, zeros_;
+  std::vector<Real> rows_;
+};
+
+}  // namespace vmsdg

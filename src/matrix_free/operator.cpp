@@ -1,0 +1,196 @@
+#include "matrix_free/operator.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "petsc/array.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+template <class Real>
+MPI_Datatype mpi_type() {
+  return std::is_same_v<Real, float> ? MPI_FLOAT : MPI_DOUBLE;
+}
+
+/// Where a face's traces begin among those of its cell.
+int trace_start(Shape shape, int face, int rule_degree) {
+  int start = 0;
+  for (int f = 0; f < face; ++f) {
+    start += 2 * face_rule(reference_cell(shape).faces[f].shape, rule_degree).size();
+  }
+  return start;
+}
+
+}  // namespace
+
+template <class Real>
+Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> runs)
+    : space_(&form.space()) {
+  std::size_t traces = 0;
+  for (std::size_t run = 0; run + 1 < runs.size(); ++run) {
+    for (int first = runs[run]; first < runs[run + 1]; first += lanes<Real>) {
+      const Cell& cell = form.mesh().cells[first];
+      Batch<Real>& batch = batches_.emplace_back();
+      batch.evaluator = evaluator_for(form, cell);
+      batch.shape = cell.shape;
+      batch.first_cell = first;
+      batch.count = std::min(lanes<Real>, runs[run + 1] - first);
+      batch.first_entry = space_->offset(first);
+      batch.first_pack = packs_;
+      batch.faces.resize(batch.evaluator->faces());
+      packs_ += batch.size();
+      traces = std::max(traces, batch.trace_width());
+    }
+  }
+  for (Batch<Real>& batch : batches_) {
+    batch.first_trace = traces;
+    traces += lanes<Real> * batch.trace_width();
+  }
+  if (any_rank(form.mesh().comm, traces > std::numeric_limits<std::int32_t>::max() / 4 * 3)) {
+    throw InputError("the problem has too many face points for one rank; use more ranks");
+  }
+  kernels_ = Kernels<Real>(batches_, form.rules().face, form.conservative());
+  link_faces(form, traces);
+  plan_schedule();
+}
+
+template <class Real>
+const Evaluator<Real>* Operator<Real>::evaluator_for(const WeakForm& form, const Cell& cell) {
+  const int rule = form.rules().of(cell);
+  auto& evaluator = evaluators_[{cell.shape, rule}];
+  if (!evaluator) {
+    const auto make =
+        is_tensor(cell.shape) ? make_tensor_evaluator<Real> : make_dense_evaluator<Real>;
+    evaluator = make(cell.shape, space_->degree(), rule, form.rules().face);
+  }
+  return evaluator.get();
+}
+
+template <class Real>
+void Operator<Real>::link_faces(const WeakForm& form, std::size_t owned_traces) {
+  const Mesh& mesh = form.mesh();
+  std::vector<PetscInt> rows(mesh.cells.size() + 1);
+  std::array<std::array<int, max_faces>, shape_count> starts{};
+  for (const Batch<Real>& batch : batches_) {
+    for (int lane = 0; lane < batch.count; ++lane) {
+      rows[batch.first_cell + lane] =
+          static_cast<PetscInt>(batch.first_trace + lane * batch.trace_width());
+    }
+  }
+  for (int s = 0; s < shape_count; ++s) {
+    const auto shape = static_cast<Shape>(s);
+    for (std::size_t f = 0; f < reference_cell(shape).faces.size(); ++f) {
+      if (reference_cell(shape).dimension != mesh.dimension) continue;
+      starts[s][f] = trace_start(shape, static_cast<int>(f), form.rules().face);
+    }
+  }
+  ghost_forest(mesh).broadcast(MPIU_INT, rows.data(), rows.data() + mesh.owned);
+
+  std::vector<PetscSFNode> sources;
+  for (Batch<Real>& batch : batches_) {
+    for (int f = 0; f < batch.evaluator->faces(); ++f) {
+      BatchFace<Real>& face = batch.faces[f];
+      for (int lane = 0; lane < batch.count; ++lane) {
+        const FaceLink& link = mesh.cells[batch.first_cell + lane].faces[f];
+        if (link.on_boundary()) {
+          face.boundary |= 1U << lane;
+          continue;
+        }
+        const auto shape = static_cast<int>(mesh.cells[link.neighbour].shape);
+        const PetscInt place = rows[link.neighbour] + starts[shape][link.neighbour_face];
+        face.orientations[lane] = link.orientation;
+        face.turned |= link.orientation != 0;
+        face.neighbour_traces[lane] = place;
+        if (link.neighbour < mesh.owned) continue;
+        face.neighbour_traces[lane] = owned_traces + sources.size();
+        for (int i = 0; i < 2 * batch.evaluator->points_on(f); ++i) {
+          sources.push_back({mesh.ghost_owners[link.neighbour - mesh.owned].rank, place + i});
+        }
+      }
+    }
+  }
+  first_ghost_trace_ = owned_traces;
+  traces_.resize((owned_traces + sources.size()) / lanes<Real> + 2);
+  halo_ = StarForest(mesh.comm, static_cast<PetscInt>(owned_traces), std::move(sources));
+}
+
+template <class Real>
+void Operator<Real>::plan_schedule() {
+  const Mesh& mesh = space_->mesh();
+  const int count = static_cast<int>(batches_.size());
+  std::vector<int> batch_of(mesh.cells.size(), count);
+  for (int b = 0; b < count; ++b)
+    std::fill_n(&batch_of[batches_[b].first_cell], batches_[b].count, b);
+
+  std::vector<std::pair<int, int>> steps;
+  for (int b = 0; b < count; ++b) {
+    int last = b;
+    for (const Cell& cell :
+         std::span(mesh.cells).subspan(batches_[b].first_cell, batches_[b].count)) {
+      for (const FaceLink& link : std::span(cell.faces).first(batches_[b].faces.size())) {
+        if (!link.on_boundary()) last = std::max(last, batch_of[link.neighbour]);
+      }
+    }
+    if (last == count) {
+      border_.push_back(b);
+    } else {
+      steps.insert(steps.end(), {{2 * b, b}, {2 * last + 1, ~b}});
+    }
+  }
+  std::ranges::sort(steps);
+  for (const auto& step : steps) schedule_.push_back(step.second);
+}
+
+template <class Real>
+void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume) {
+  for (const int b : border_) produce(batches_[b]);
+  halo_.begin_broadcast(mpi_type<Real>(), traces(), traces() + first_ghost_trace_);
+  for (const int step : schedule_)
+    (step >= 0 ? produce : consume)(batches_[step >= 0 ? step : ~step]);
+  halo_.end_broadcast(mpi_type<Real>(), traces(), traces() + first_ghost_trace_);
+  for (const int b : border_) consume(batches_[b]);
+}
+
+template <class Real>
+void Operator<Real>::exchange_traces() {
+  halo_.broadcast(mpi_type<Real>(), traces(), traces() + first_ghost_trace_);
+}
+
+template <class Real>
+void Operator<Real>::clear_traces() {
+  std::memset(traces_.data(), 0, traces_.size() * sizeof(Pack));
+}
+
+template <class Real>
+void Operator<Real>::multiply(Vec x, Vec y, double scale) {
+  const ReadArray in(x);
+  const WriteArray out(y);
+  std::vector<Pack> u = kernels_.make_packs();
+  std::vector<Pack> result = kernels_.make_packs();
+  for_each_batch(
+      [&](const Batch<Real>& batch) {
+        kernels_.read(batch, in.data(), scale, u.data());
+        kernels_.write_traces(batch, u.data(), traces());
+      },
+      [&](const Batch<Real>& batch) {
+        kernels_.read(batch, in.data(), scale, u.data());
+        kernels_.apply(batch, u.data(), traces(), result.data());
+        kernels_.write(batch, result.data(), 1 / scale, out.data());
+      });
+}
+
+template <class Real>
+std::size_t Operator<Real>::bytes_per_product() const {
+  std::size_t bytes = 2 * sizeof(double) * space_->owned_size() + traces_.size() * sizeof(Pack);
+  for (const Batch<Real>& batch : batches_) {
+    bytes += batch.numbers.size() * sizeof(Pack) + batch.faces.size() * sizeof(BatchFace<Real>);
+  }
+  return bytes;
+}
+
+template class Operator<float>;
+template class Operator<double>;
+
+}  // namespace vmsdg
