@@ -1,0 +1,168 @@
+#include "solver/block_inverse.hpp"
+
+#include "petsc/log.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// The mean over the points of one entry of a table.
+template <class Real>
+Simd<Real> table_mean(const Batch<Real>& batch, const BatchTable& table, int entry, int points) {
+  Simd<Real> sum{};
+  if (!table.present()) return sum;
+  if (table.stride == 0) return batch.begin(table)[entry];
+  for (int q = 0; q < points; ++q) sum += batch.begin(table)[q * table.stride + entry];
+  return sum / static_cast<Real>(points);
+}
+
+/// One in the lanes that hold no cell.
+template <class Real>
+Simd<Real> unused_lanes(const Batch<Real>& batch) {
+  Simd<Real> unused{};
+  for (int lane = batch.count; lane < lanes<Real>; ++lane) unused[lane] = 1;
+  return unused;
+}
+
+/// Gauss-Jordan elimination in place. A stable scheme's blocks are positive, so need no pivoting.
+template <class Pack>
+void invert_in_place(Pack* matrix, std::ptrdiff_t size) {
+  for (std::ptrdiff_t k = 0; k < size; ++k) {
+    Pack* __restrict pivot_row = matrix + k * size;
+    const Pack reciprocal = 1 / pivot_row[k];
+    pivot_row[k] = Pack{} + 1;
+    for (std::ptrdiff_t j = 0; j < size; ++j) pivot_row[j] *= reciprocal;
+    for (std::ptrdiff_t i = 0; i < size; ++i) {
+      if (i == k) continue;
+      Pack* row = matrix + i * size;
+      const Pack factor = std::exchange(row[k], Pack{});
+#pragma GCC unroll 4
+      for (std::ptrdiff_t j = 0; j < size; ++j) row[j] -= factor * pivot_row[j];
+    }
+  }
+}
+
+}  // namespace
+
+template <class Real>
+BlockInverse<Real>::BlockInverse(Operator<Real>& dg, bool separable)
+    : first_batch_(dg.batches().data()),
+      nodes_(dg.space().degree() + 1),
+      separable_(separable),
+      offsets_{0},
+      modes_(dg.kernels().make_packs()) {
+  const LogEvent event("DGBlockInverse");
+  const int p = nodes_ - 1;
+  const PointSet& line = cell_points(Shape::segment, 2 * p);
+  const Vector weights = Eigen::Map<const Vector>(line.weights().data(), line.size());
+  const Matrix stiffness = integrate(line.basis(p).gradient[0], weights, line.basis(p).gradient[0]);
+  Matrix block = stiffness;
+  for (int side = 0; side < 2; ++side) {
+    const Tabulation& end = face_points(Shape::segment, side, 0).basis(p);
+    const Matrix coupling = (side - 0.5) * product(end.value.transpose(), end.gradient[0]);
+    block += 0.5 * (p + 1) * (p + 2) * product(end.value.transpose(), end.value) - coupling -
+             coupling.transpose();
+  }
+  const Matrix modes =
+      symmetric_eigensystem(block, integrate(line.basis(p).value, weights, line.basis(p).value))
+          .vectors;
+  to_modes_ = LineMatrix<Real>(modes.transpose());
+  from_modes_ = LineMatrix<Real>(modes);
+  energies_ = product(modes.transpose(), product(stiffness, modes)).diagonal();
+  for (int side = 0; side < 2; ++side) {
+    const Tabulation& end = face_points(Shape::segment, side, 0).basis(p);
+    ends_[side] = product(end.value, modes).transpose();
+    slopes_[side] = product(end.gradient[0], modes).transpose();
+  }
+
+  for (const Batch<Real>& batch : dg.batches()) {
+    exact_ &= !is_separable(batch);
+    offsets_.push_back(offsets_.back() +
+                       (is_separable(batch) ? 3 * nodes_ : batch.size() * batch.size()));
+  }
+  numbers_.resize(offsets_.back());
+  for (const Batch<Real>& batch : dg.batches()) {
+    Pack* numbers = &numbers_[offsets_[&batch - first_batch_]];
+    is_separable(batch) ? diagonalise_block(batch, numbers) : invert_block(dg, batch, numbers);
+  }
+}
+
+template <class Real>
+bool BlockInverse<Real>::is_separable(const Batch<Real>& batch) const {
+  return separable_ && is_tensor(batch.shape) && batch.size() > 16;
+}
+
+/// The block comes from the operator's own kernels, a column at a time, so is stored by columns.
+template <class Real>
+void BlockInverse<Real>::invert_block(Operator<Real>& dg, const Batch<Real>& batch,
+                                      Pack* inverse) const {
+  const std::ptrdiff_t size = batch.size();
+  std::vector<Pack>& unit = modes_;
+  for (std::ptrdiff_t j = 0; j < size; ++j) {
+    unit[j] += 1;
+    dg.kernels().apply_alone(batch, unit.data(), inverse + j * size);
+    unit[j] = Pack{};
+    inverse[j * size + j] += unused_lanes(batch);
+  }
+  invert_in_place(inverse, size);
+}
+
+/// Each cell's own 1-D blocks, with mean coefficients, in the common eigenvectors.
+template <class Real>
+void BlockInverse<Real>::diagonalise_block(const Batch<Real>& batch, Pack* eigenvalues) const {
+  const int d = batch.evaluator->dimension();
+  const int inside = batch.evaluator->points_inside();
+  const Pack reaction = table_mean(batch, batch.reaction, 0, inside);
+  for (int a = 0, diagonal = 0; a < d; diagonal += d - a++) {
+    const Pack diffusion = table_mean(batch, batch.diffusion, diagonal, inside);
+    Pack* along = eigenvalues + a * nodes_;
+    for (int i = 0; i < nodes_; ++i) {
+      along[i] = diffusion * static_cast<Real>(energies_[i]) + unused_lanes(batch) +
+                 (reaction > 0 ? reaction : Pack{}) / static_cast<Real>(d);
+    }
+    for (int side = 0; side < 2; ++side) {
+      const BatchFace<Real>& face = batch.faces[2 * a + side];
+      const int points = batch.evaluator->points_on(2 * a + side);
+      const Pack penalty = table_mean(batch, face.values, 0, points);
+      const Pack coupling =
+          (table_mean(batch, face.fluxes, 0, points) + table_mean(batch, face.fluxes, 2, points)) *
+          table_mean(batch, face.conormal, a, points);
+      for (int i = 0; i < nodes_; ++i) {
+        along[i] += penalty * static_cast<Real>(ends_[side][i] * ends_[side][i]) +
+                    coupling * static_cast<Real>(ends_[side][i] * slopes_[side][i]);
+      }
+    }
+  }
+}
+
+template <class Real>
+void BlockInverse<Real>::apply_separable(int dimension, const Pack* eigenvalues,
+                                         const Pack* residual, Pack* result) const {
+  to_modes_.apply_along_all(dimension, residual, modes_.data());
+  Pack* mode = modes_.data();
+  for (int k = 0; k < (dimension == 3 ? nodes_ : 1); ++k) {
+    for (int j = 0; j < nodes_; ++j) {
+      const Pack across = eigenvalues[nodes_ + j] + eigenvalues[2 * nodes_ + k];
+      for (int i = 0; i < nodes_; ++i) *mode++ /= eigenvalues[i] + across;
+    }
+  }
+  from_modes_.apply_along_all(dimension, modes_.data(), result);
+}
+
+template <class Real>
+void BlockInverse<Real>::apply(const Batch<Real>& batch, const Pack* residual, Pack* result) const {
+  const Pack* numbers = &numbers_[offsets_[&batch - first_batch_]];
+  if (is_separable(batch))
+    return apply_separable(batch.evaluator->dimension(), numbers, residual, result);
+  const std::ptrdiff_t size = batch.size();
+  for (std::ptrdiff_t i = 0; i < size; ++i) result[i] = numbers[i] * residual[0];
+  for (std::ptrdiff_t j = 1; j < size; ++j) {
+    const Pack factor = residual[j];
+#pragma GCC unroll 2
+    for (std::ptrdiff_t i = 0; i < size; ++i) result[i] += numbers[j * size + i] * factor;
+  }
+}
+
+template class BlockInverse<float>;
+template class BlockInverse<double>;
+
+}  // namespace vmsdg

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "discretization/weak_form.hpp"
+
+namespace vmsdg {
+
+/// Refuses a problem that the index type or the ranks' memory cannot hold, from the number of cells
+/// of each Shape. `option` is what asked for `degree`. Collective.
+void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells, int degree,
+                        const std::string& option, bool assembled);
+
+/// Whether a sparse factorisation is likely to fit in memory and to end within minutes. Collective.
+bool factorisation_fits(const WeakForm& form);
+
+/// The sum of the ranks' peak resident sets, and the largest, in MB. Collective.
+std::pair<double, double> peak_memory_mb(MPI_Comm comm);
+
+}  // namespace vmsdg

@@ -1,0 +1,82 @@
+#include "solver/shell.hpp"
+
+#include <memory>
+
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+struct MatrixShell {
+  std::function<void(Vec, Vec)> multiply;
+  std::function<void(Vec)> get_diagonal;
+};
+
+struct PreconditionerShell {
+  std::function<void(Vec, Vec)> apply;
+  Smoother smooth;
+};
+
+MatrixShell* shell_of(Mat matrix) {
+  MatrixShell* shell = nullptr;
+  check(MatShellGetContext(matrix, &shell));
+  return shell;
+}
+
+PreconditionerShell* shell_of(PC pc) {
+  PreconditionerShell* shell = nullptr;
+  check(PCShellGetContext(pc, &shell));
+  return shell;
+}
+
+template <class Callback>
+void set_operation(Mat matrix, MatOperation operation, Callback* callback) {
+  check(MatShellSetOperation(matrix, operation, reinterpret_cast<void (*)()>(callback)));
+}
+
+}  // namespace
+
+Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, int block_size,
+                        std::function<void(Vec, Vec)> multiply,
+                        std::function<void(Vec)> get_diagonal) {
+  const bool has_diagonal = static_cast<bool>(get_diagonal);
+  Owned<Mat> matrix;
+  check(MatCreateShell(comm, owned_rows, owned_rows, PETSC_DETERMINE, PETSC_DETERMINE,
+                       new MatrixShell{std::move(multiply), std::move(get_diagonal)},
+                       matrix.out()));
+  set_operation(
+      matrix, MATOP_DESTROY, +[](Mat a) { return guarded([&] { delete shell_of(a); }); });
+  set_operation(
+      matrix, MATOP_MULT,
+      +[](Mat a, Vec x, Vec y) { return guarded([&] { shell_of(a)->multiply(x, y); }); });
+  if (has_diagonal) {
+    set_operation(
+        matrix, MATOP_GET_DIAGONAL,
+        +[](Mat a, Vec d) { return guarded([&] { shell_of(a)->get_diagonal(d); }); });
+  }
+  check(MatSetBlockSize(matrix, block_size));
+  check(PetscObjectSetName(matrix.base(), name));
+  return matrix;
+}
+
+void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec, Vec)> apply,
+                              Smoother smooth) {
+  const bool smooths = static_cast<bool>(smooth);
+  check(PCSetType(pc, PCSHELL));
+  check(PCShellSetName(pc, name));
+  check(PCShellSetContext(pc, new PreconditionerShell{std::move(apply), std::move(smooth)}));
+  check(PCShellSetDestroy(pc, [](PC p) { return guarded([&] { delete shell_of(p); }); }));
+  check(PCShellSetApply(
+      pc, [](PC p, Vec r, Vec z) { return guarded([&] { shell_of(p)->apply(r, z); }); }));
+  if (!smooths) return;
+  check(PCShellSetApplyRichardson(
+      pc, [](PC p, Vec b, Vec x, Vec, PetscReal, PetscReal, PetscReal, PetscInt steps,
+             PetscBool from_zero, PetscInt* taken, PCRichardsonConvergedReason* reason) {
+        *taken = steps;
+        *reason = PCRICHARDSON_CONVERGED_ITS;
+        return guarded(
+            [&] { shell_of(p)->smooth(b, x, static_cast<int>(steps), from_zero == PETSC_TRUE); });
+      }));
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <petscksp.h>
+
+#include <functional>
+
+#include "petsc/handle.hpp"
+
+namespace vmsdg {
+
+/// A square MATSHELL. The functions live as long as the matrix.
+Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, int block_size,
+                        std::function<void(Vec x, Vec y)> multiply,
+                        std::function<void(Vec diagonal)> get_diagonal = {});
+
+/// Improves x towards A x = b in so many steps, from zero if `from_zero`.
+using Smoother = std::function<void(Vec b, Vec x, int steps, bool from_zero)>;
+
+/// Makes `pc` a PCSHELL. KSPRICHARDSON hands all its steps to `smooth`, if there is one.
+void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec r, Vec z)> apply,
+                              Smoother smooth = {});
+
+}  // namespace vmsdg

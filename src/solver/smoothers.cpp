@@ -1,0 +1,156 @@
+#include "solver/smoothers.hpp"
+
+#include <cmath>
+
+#include "petsc/array.hpp"
+#include "petsc/log.hpp"
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+namespace vmsdg {
+namespace {
+
+/// A sweep's decaying tails reach subnormal numbers, on which many CPUs are a hundred times slower.
+class FlushSubnormals {
+#ifdef __SSE2__
+ public:
+  FlushSubnormals() { _mm_setcsr(saved_ | 0x8040U); }
+  FlushSubnormals(const FlushSubnormals&) = delete;
+  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+ private:
+  unsigned saved_ = _mm_getcsr();
+#endif
+};
+
+}  // namespace
+
+template <class Real>
+BlockSmoothers<Real>::BlockSmoothers(Operator<Real>& dg, bool separable)
+    : dg_(&dg),
+      blocks_(dg, separable),
+      right_(dg.kernels().make_packs()),
+      image_(right_),
+      update_(right_) {}
+
+template <class Real>
+void BlockSmoothers<Real>::rescale(Vec b) {
+  double norm = 0;
+  check(VecNorm(b, NORM_2, &norm));
+  scale_ = std::isnormal(norm) ? std::ldexp(1.0, -std::ilogb(norm)) : 1;
+}
+
+template <class Real>
+void BlockSmoothers<Real>::jacobi(Vec r, Vec z) {
+  const LogEvent event("DGBlockJacobi");
+  const ReadArray in(r);
+  const WriteArray out(z);
+  for (const Batch<Real>& batch : dg_->batches()) {
+    dg_->kernels().read(batch, in.data(), scale_, right_.data());
+    blocks_.apply(batch, right_.data(), update_.data());
+    dg_->kernels().write(batch, update_.data(), 1 / scale_, out.data());
+  }
+}
+
+template <class Real>
+void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, double low,
+                                     double high) {
+  const LogEvent event("DGChebyshev");
+  if (x_.empty()) x_ = step_ = dg_->make_vector();
+  Kernels<Real>& kernels = dg_->kernels();
+  const ReadArray right(b);
+  const WriteArray solution(x);
+  const double centre = (high + low) / 2;
+  const double radius = (high - low) / 2;
+  double rho = radius / centre;
+  Real inertia = 0;
+  auto gain = static_cast<Real>(1 / centre);
+
+  const auto start = [&](const Batch<Real>& batch) {
+    if (from_zero) {
+      kernels.read(batch, right.data(), scale_, right_.data());
+      blocks_.apply(batch, right_.data(), update_.data());
+      for (int i = 0; i < batch.size(); ++i)
+        step_[batch.first_pack + i] = update_[i] *= static_cast<Real>(1 / centre);
+    } else {
+      kernels.read(batch, solution.data(), scale_, update_.data());
+    }
+    std::copy_n(update_.begin(), batch.size(), &x_[batch.first_pack]);
+  };
+  const auto finish = [&](const Batch<Real>& batch) {
+    std::copy_n(&x_[batch.first_pack], batch.size(), update_.begin());
+    kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+  };
+
+  // From zero the first step needs no product, so it rides with the second's traces.
+  const int first = from_zero ? 1 : 0;
+  if (first == steps) {
+    for (const Batch<Real>& batch : dg_->batches()) start(batch), finish(batch);
+  }
+  for (int k = first; k < steps; ++k) {
+    if (k > 0) {
+      const double next = 1 / (2 * centre / radius - rho);
+      inertia = static_cast<Real>(next * rho);
+      gain = static_cast<Real>(2 * next / radius);
+      rho = next;
+    }
+    dg_->for_each_batch(
+        [&](const Batch<Real>& batch) {
+          if (k == first) start(batch);
+          kernels.write_traces(batch, &x_[batch.first_pack], dg_->traces());
+        },
+        [&](const Batch<Real>& batch) {
+          Pack* u = &x_[batch.first_pack];
+          Pack* step = &step_[batch.first_pack];
+          kernels.apply(batch, u, dg_->traces(), image_.data());
+          kernels.read(batch, right.data(), scale_, right_.data());
+          for (int i = 0; i < batch.size(); ++i) right_[i] -= image_[i];
+          blocks_.apply(batch, right_.data(), update_.data());
+          for (int i = 0; i < batch.size(); ++i) {
+            const Pack change = k > 0 ? inertia * step[i] + gain * update_[i] : gain * update_[i];
+            update_[i] = u[i] + change;
+            if (k + 1 < steps) step[i] = change, u[i] = update_[i];
+          }
+          if (k + 1 == steps) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+        });
+  }
+}
+
+template <class Real>
+void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, bool symmetric) {
+  const LogEvent event("DGSweep");
+  [[maybe_unused]] const FlushSubnormals flush;
+  Kernels<Real>& kernels = dg_->kernels();
+  const auto& batches = dg_->batches();
+  const ReadArray right(b);
+  const WriteArray solution(x);
+  if (from_zero) {
+    dg_->clear_traces();
+  } else {
+    for (const Batch<Real>& batch : batches) {
+      kernels.read(batch, solution.data(), scale_, update_.data());
+      kernels.write_traces(batch, update_.data(), dg_->traces());
+    }
+  }
+  for (int k = 0; k < steps; ++k) {
+    if (k > 0 || !from_zero) dg_->exchange_traces();
+    const bool upwind = symmetric && (steps - k) % 2 == 0;
+    for (std::size_t i = 0; i < batches.size(); ++i) {
+      const Batch<Real>& batch = batches[upwind ? batches.size() - 1 - i : i];
+      kernels.apply_neighbours(batch, dg_->traces(), image_.data());
+      kernels.read(batch, right.data(), scale_, right_.data());
+      for (int n = 0; n < batch.size(); ++n) right_[n] -= image_[n];
+      blocks_.apply(batch, right_.data(), update_.data());
+      kernels.write_traces(batch, update_.data(), dg_->traces());
+      if (k + 1 == steps) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+    }
+  }
+}
+
+template class BlockSmoothers<float>;
+template class BlockSmoothers<double>;
+
+}  // namespace vmsdg

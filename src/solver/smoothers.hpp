@@ -1,0 +1,37 @@
+#pragma once
+
+#include "solver/block_inverse.hpp"
+
+namespace vmsdg {
+
+/// Smoothers for the DG level. Each step's vector updates happen batch by batch, next to the
+/// operator, so that the unknowns pass through the cache once. Collective throughout.
+template <class Real>
+class BlockSmoothers {
+ public:
+  using Pack = Simd<Real>;
+
+  BlockSmoothers(Operator<Real>& dg, bool separable);
+
+  bool exact_blocks() const { return blocks_.exact(); }
+  /// What brings the right side of the current cycle near one; see Operator::multiply().
+  double scale() const { return scale_; }
+  void rescale(Vec b);
+
+  /// z = D⁻¹ r, with the cell blocks D.
+  void jacobi(Vec r, Vec z);
+  /// Chebyshev's iteration over jacobi(), which damps the eigenvalues of D⁻¹A in [low, high].
+  void chebyshev(Vec b, Vec x, int steps, bool from_zero, double low, double high);
+  /// Block Gauss-Seidel in the order of the cells, which is downwind; `symmetric` sweeps upwind in
+  /// between. Ranks see each other's values of the sweep before.
+  void sweep(Vec b, Vec x, int steps, bool from_zero, bool symmetric);
+
+ private:
+  Operator<Real>* dg_;
+  BlockInverse<Real> blocks_;
+  double scale_ = 1;
+  std::vector<Pack> x_, step_;                ///< whole vectors, by batches
+  std::vector<Pack> right_, image_, update_;  ///< one batch
+};
+
+}  // namespace vmsdg

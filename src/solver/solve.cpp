@@ -1,0 +1,222 @@
+#include "solver/solve.hpp"
+
+#include <fmt/core.h>
+#include <petscsnes.h>
+
+#include <cmath>
+
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+#include "solver/direct.hpp"
+#include "solver/multigrid.hpp"
+#include "solver/strategy.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Tight enough not to show in the errors of any degree that a large mesh is solved with.
+constexpr double default_tolerance = 1e-12;
+
+/// One SNES with one strategy.
+class Attempt {
+ public:
+  Attempt(LinearSystem& system, const Strategy& strategy, const ResidualWatcher& watch)
+      : system_(&system), strategy_(strategy), watch_(watch) {
+    check(SNESCreate(system.form().mesh().comm, snes_.out()));
+    check(SNESSetType(snes_, SNESKSPONLY));
+    check(SNESSetFunction(snes_, nullptr, residual, &system));
+    Mat entries = strategy.matrix_type.empty() ? system.jacobian()
+                                               : system.entries(strategy.matrix_type.c_str());
+    check(SNESSetJacobian(snes_, system.jacobian(), entries, jacobian, nullptr));
+    check(SNESGetKSP(snes_, &ksp_));
+    check(KSPGetPC(ksp_, &pc_));
+    check(KSPSetOperators(ksp_, system.jacobian(), entries));
+    set_krylov_method();
+    set_preconditioner();
+    if (watch_) check(KSPMonitorSet(ksp_, monitor, this, nullptr));
+    check(SNESSetFromOptions(snes_));
+  }
+
+  void run(Solution& solution) {
+    check(VecZeroEntries(solution.coefficients));
+    check(SNESSolve(snes_, nullptr, solution.coefficients));
+    PetscInt iterations = 0;
+    check(SNESGetLinearSolveIterations(snes_, &iterations));
+    if (iterations == 0) check(KSPGetTotalIterations(ksp_, &iterations));
+    solution.iterations += static_cast<int>(iterations);
+    solution.solver = description();
+    solution.failure = failure(solution.coefficients);
+    solution.converged = solution.failure.empty();
+    if (solution.converged && strategy_.method == Method::direct && system_->stability() < 1) {
+      indefinite_ = negative_eigenvalues(pc_).value_or(0) > 0;
+    }
+  }
+
+  bool found_indefinite() const { return indefinite_; }
+
+ private:
+  static PetscErrorCode residual(SNES /*snes*/, Vec u, Vec f, void* system) {
+    return guarded([&] { static_cast<LinearSystem*>(system)->residual(u, f); });
+  }
+
+  /// The equation is linear, so only -snes_mf_operator's differences have anything to update.
+  static PetscErrorCode jacobian(SNES /*snes*/, Vec /*u*/, Mat action, Mat /*entries*/,
+                                 void* /*context*/) {
+    return guarded([&] {
+      PetscBool differenced = PETSC_FALSE;
+      check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(action), MATMFFD, &differenced));
+      if (differenced == PETSC_FALSE) return;
+      check(MatAssemblyBegin(action, MAT_FINAL_ASSEMBLY));
+      check(MatAssemblyEnd(action, MAT_FINAL_ASSEMBLY));
+    });
+  }
+
+  static PetscErrorCode monitor(KSP /*ksp*/, PetscInt iteration, PetscReal norm, void* context) {
+    return guarded([&] {
+      auto& attempt = *static_cast<Attempt*>(context);
+      if (iteration == 0) attempt.first_norm_ = norm;
+      attempt.watch_(static_cast<int>(iteration),
+                     attempt.first_norm_ > 0 ? norm / attempt.first_norm_ : 0);
+    });
+  }
+
+  bool is_factorisation() const {
+    const auto type = petsc_option("-pc_type");
+    return strategy_.method == Method::direct || type == PCLU || type == PCCHOLESKY;
+  }
+
+  void set_krylov_method() {
+    const bool ours = strategy_.method != Method::chosen;
+    const bool slow = !ours || strategy_.method == Method::incomplete;
+    check(KSPSetTolerances(ksp_, default_tolerance, PETSC_DEFAULT, slow ? PETSC_DEFAULT : 1e8,
+                           slow ? 10'000 : 300));
+    if (petsc_option("-ksp_type")) {
+      check(KSPSetTolerances(ksp_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, 10'000));
+    } else if (is_factorisation()) {
+      check(KSPSetType(ksp_, KSPPREONLY));
+    } else if (slow) {
+      check(KSPSetType(ksp_, ours ? KSPBCGS : KSPGMRES));
+    } else if (system_->symmetric()) {
+      check(KSPSetType(ksp_, KSPCG));
+      check(KSPSetNormType(ksp_, KSP_NORM_UNPRECONDITIONED));
+    } else {
+      // Flexible, since a single-precision preconditioner is linear only to seven digits.
+      check(KSPSetType(ksp_, KSPFBCGS));
+    }
+  }
+
+  void set_preconditioner() {
+    switch (strategy_.method) {
+      case Method::direct:
+        return set_factorisation(pc_, system_->symmetric(), defaults_);
+      case Method::multigrid:
+      case Method::assembled_multigrid:
+        preconditioner_ =
+            set_multigrid(pc_, *system_, strategy_.method != Method::multigrid, defaults_);
+        return;
+      case Method::sweeps:
+        preconditioner_ = set_sweeps(pc_, *system_);
+        return;
+      case Method::incomplete:
+        return check(PCSetType(pc_, PCASM));
+      case Method::chosen:
+        if (is_factorisation())
+          set_factorisation(pc_, petsc_option("-pc_type") == PCCHOLESKY, defaults_);
+    }
+  }
+
+  std::string description() const {
+    KSPType krylov = nullptr;
+    PCType type = nullptr;
+    check(KSPGetType(ksp_, &krylov));
+    check(PCGetType(pc_, &type));
+    return fmt::format("{} with {}", krylov,
+                       strategy_.method == Method::sweeps ? "downwind sweeps" : type);
+  }
+
+  std::string failure(Vec u) const {
+    SNESConvergedReason outer = SNES_CONVERGED_ITERATING;
+    KSPConvergedReason inner = KSP_CONVERGED_ITERATING;
+    check(SNESGetConvergedReason(snes_, &outer));
+    check(KSPGetConvergedReason(ksp_, &inner));
+    double size = 0;
+    check(VecNorm(u, NORM_INFINITY, &size));
+    const bool solved = outer > 0 && std::isfinite(size);
+    const Scheme& scheme = system_->form().scheme();
+    const bool doubtful =
+        !scheme.traits.penalised || system_->stability() < 1 ||
+        (scheme.flux == AdvectiveFlux::central && system_->flow().least_diffusion == 0);
+    if (strategy_.method == Method::direct &&
+        (!solved || (doubtful && is_singular(pc_, system_->jacobian())))) {
+      return fmt::format(
+          "the solver cannot converge: the matrix of -dg_method {} is singular on this mesh at "
+          "degree {}; "
+          "try -dg_method ip with its default penalty and -dg_flux upwind, or another mesh or "
+          "degree",
+          scheme.model.name, scheme.degree);
+    }
+    if (solved) return "";
+    PetscInt iterations = 0;
+    check(KSPGetIterationNumber(ksp_, &iterations));
+    return fmt::format(
+        "the solver did not converge: {} stopped with {} after {} iterations; watch it with "
+        "-ksp_monitor, "
+        "and raise -ksp_max_it, loosen -ksp_rtol or try -pc_type lu",
+        description(), inner < 0 ? KSPConvergedReasons[inner] : SNESConvergedReasons[outer],
+        iterations);
+  }
+
+  LinearSystem* system_;
+  Strategy strategy_;
+  ResidualWatcher watch_;
+  double first_norm_ = 0;
+  bool indefinite_ = false;
+  DefaultOptions defaults_;
+  std::unique_ptr<Preconditioner> preconditioner_;
+  Owned<SNES> snes_;
+  KSP ksp_ = nullptr;
+  PC pc_ = nullptr;
+};
+
+void warn_of_small_penalty(const LinearSystem& system, bool indefinite) {
+  if (system.stability() >= 1 || system.flow().most_diffusion == 0) return;
+  const std::string measure =
+      system.stability() > 0
+          ? fmt::format("{:.2g} times the value that guarantees stability", system.stability())
+          : "zero";
+  warn(fmt::format(
+      "-dg_penalty is too small{}: on some faces it is {}{}. Leave it out for a stable one",
+      indefinite ? "" : " to be safe", measure,
+      indefinite ? ", and the matrix is indefinite" : ", so the matrix may be indefinite"));
+}
+
+}  // namespace
+
+Solution solve(const WeakForm& form, const Flow& flow, const ResidualWatcher& watch) {
+  const Scheme& scheme = form.scheme();
+  const bool explicit_model = scheme.projector != Projector::none;
+  if (scheme.model.caveat && !explicit_model && !scheme.model.caveat(scheme.degree).empty()) {
+    warn(fmt::format("-dg_method {} {}", scheme.model.name, scheme.model.caveat(scheme.degree)));
+  }
+  Strategy strategy = choose_strategy(form, flow);
+  LinearSystem system(form, flow, strategy.matrix_type.c_str(), strategy.single_precision);
+  // The bound is not sharp, so a penalty a little under it is still worth a try.
+  if (system.stability() < 0.3) strategy = fallback_strategy(form, strategy).value_or(strategy);
+
+  Solution solution;
+  solution.coefficients = form.space().create_vector();
+  while (true) {
+    Attempt attempt(system, strategy, watch);
+    attempt.run(solution);
+    const auto next = solution.converged ? std::nullopt : fallback_strategy(form, strategy);
+    if (!next) {
+      warn_of_small_penalty(system, attempt.found_indefinite());
+      return solution;
+    }
+    warn(fmt::format("{} did not converge, so a slower and more robust solver took over",
+                     solution.solver));
+    strategy = *next;
+  }
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,105 @@
+#include "solver/strategy.hpp"
+
+#include <petscksp.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "solver/linear_system.hpp"
+#include "solver/memory.hpp"
+#include "solver/petsc_options.hpp"
+
+namespace vmsdg {
+namespace {
+
+bool is_one_of(const std::string& word, std::initializer_list<const char*> words) {
+  return std::ranges::find(words, word) != words.end();
+}
+
+Strategy with_matrix(const WeakForm& form, Method method, bool by_blocks = false) {
+  const bool blocked = by_blocks && form.space().block_size() > 1 && !form.scheme().strong;
+  const auto type =
+      petsc_option("-mat_type")
+          .value_or(petsc_option("-dm_mat_type").value_or(blocked ? MATBAIJ : MATAIJ));
+  return {method, type};
+}
+
+/// Roughly how many times stiffer than interior penalty's the faces are.
+double penalty_excess(const WeakForm& form) {
+  const Scheme& scheme = form.scheme();
+  if (!scheme.traits.penalised) return 0;
+  const double typical = 3.0 * (scheme.degree + 1) * (scheme.degree + 1);
+  const double eta =
+      scheme.model.default_eta({scheme.degree, 4, typical, form.mesh().h / form.mesh().extent});
+  return std::max(scheme.eta.value_or(eta), scheme.boundary_eta.value_or(eta)) / typical;
+}
+
+/// Single precision has seven digits to share between the contrasts of a problem.
+bool single_precision_suffices(const WeakForm& form, const Flow& flow) {
+  const double size = std::pow(form.mesh().h, form.mesh().dimension - 2) * flow.typical_diffusion;
+  const bool contrast =
+      flow.least_diffusion > 0 && flow.most_diffusion > 1e4 * flow.least_diffusion;
+  return !contrast && penalty_excess(form) < 100 && flow.largest_stretch < 100 && size > 1e-15 &&
+         size < 1e15;
+}
+
+Strategy matrix_free(const WeakForm& form, const Flow& flow, Method method) {
+  return {method, "", single_precision_suffices(form, flow)};
+}
+
+Strategy multigrid(const WeakForm& form, const Flow& flow) {
+  const bool needs_entries = !is_matrix_free(form.scheme()) ||
+                             has_petsc_option_like("-mg_levels_", "pc_type") ||
+                             has_petsc_option_like("-pc_mg_galerkin");
+  return needs_entries ? with_matrix(form, Method::assembled_multigrid)
+                       : matrix_free(form, flow, Method::multigrid);
+}
+
+Strategy users_strategy(const WeakForm& form, const Flow& flow, const std::string& type) {
+  if (type == PCMG) return multigrid(form, flow);
+  if (type == PCNONE && is_matrix_free(form.scheme())) return {Method::chosen, ""};
+  const bool packaged =
+      has_petsc_option_like("-sub_pc_factor_mat_solver_type") ||
+      !is_one_of(petsc_option("-sub_pc_type").value_or(PCILU), {PCILU, PCLU, PCJACOBI, PCPBJACOBI});
+  return with_matrix(form, Method::chosen,
+                     !packaged && is_one_of(type, {PCBJACOBI, PCASM, PCILU, PCJACOBI, PCPBJACOBI}));
+}
+
+Strategy robust_strategy(const WeakForm& form) {
+  return factorisation_fits(form) ? with_matrix(form, Method::direct)
+                                  : with_matrix(form, Method::incomplete, true);
+}
+
+}  // namespace
+
+Strategy choose_strategy(const WeakForm& form, const Flow& flow) {
+  if (const auto type = petsc_option("-pc_type")) return users_strategy(form, flow, *type);
+  if (has_petsc_option_like("-mg_") || has_petsc_option_like("-pc_mg_"))
+    return multigrid(form, flow);
+
+  const Scheme& scheme = form.scheme();
+  const Space& space = form.space();
+  const bool small = space.global_size() <= (space.mesh().dimension == 3 ? 4'000 : 10'000);
+  if (small || space.mesh().dimension == 1) return with_matrix(form, Method::direct);
+  const bool uncontrolled_jumps = (!scheme.traits.penalised && flow.most_diffusion > 0) ||
+                                  (scheme.flux == AdvectiveFlux::central && flow.downwind);
+  if (uncontrolled_jumps || scheme.projector != Projector::none ||
+      petsc_option("-ksp_type") == KSPPREONLY) {
+    return robust_strategy(form);
+  }
+  if (!flow.downwind) return multigrid(form, flow);
+  if (!is_matrix_free(scheme)) return with_matrix(form, Method::incomplete, true);
+  return matrix_free(form, flow, petsc_option("-k_sweeps") ? Method::sweeps : Method::multigrid);
+}
+
+std::optional<Strategy> fallback_strategy(const WeakForm& form, const Strategy& failed) {
+  for (const char* prefix :
+       {"-pc_", "-mg_", "-ksp_type", "-ksp_max_it", "-snes_max_it", "-snes_type"}) {
+    if (has_petsc_option_like(prefix)) return std::nullopt;
+  }
+  const Strategy next = robust_strategy(form);
+  if (failed.method == Method::direct || failed.method == next.method) return std::nullopt;
+  return next;
+}
+
+}  // namespace vmsdg
