@@ -1,1 +1,12 @@
-int main() { return 0; }
+// vmsdg solves  a·∇u − ∇·(ν∇u) + c u = f  by discontinuous Galerkin methods, and shows their fine
+// scales. The run itself, options → mesh → problem → discretization → SNES → monitors → output, is
+// simulate() in app/simulation.cpp.
+//
+// Sample runs:
+//   vmsdg -dg_degree 3
+//   vmsdg -options_file runs/obstacle.opts -output obstacle.vtu
+//   mpirun -n 2 vmsdg -dm_plex_box_faces 200,200 -pde_exact 'sin(7*x)*y' -ksp_monitor
+
+#include "vmsdg/vmsdg.hpp"
+
+int main(int argc, char** argv) { return vmsdg::run(argc, argv); }

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <filesystem>
+
+#include "monitors/probes.hpp"
+#include "output/fine_scale_tables.hpp"
+#include "output/output.hpp"
+#include "output/report.hpp"
+
+namespace vmsdg {
+
+/// The -monitor_ options, checked before the solve and measured after it. Collective throughout.
+class Monitoring {
+ public:
+  Monitoring(const Options& options, const Mesh& mesh, const Problem& problem);
+
+  /// Fills the report's results, and returns the arrays for -output. `reference` may be null.
+  Results measure(const WeakForm& form, const DiscreteFunction& u,
+                  const DiscreteFunction* reference, Report& report);
+  void write_tables(Report& report) const;
+
+ private:
+  const Options* options_;
+  CellSelection selection_;
+  Probes probes_;
+  std::optional<KnownSolution> known_;
+  std::optional<FineScaleTables> tables_;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "options/options.hpp"
+#include "output/report.hpp"
+#include "vmsdg/vmsdg.hpp"
+
+namespace vmsdg {
+
+/// One run, from the options to the files, with PETSc started and its options in place. A solver
+/// that does not converge leaves that in the report, and no file but -report. Collective.
+Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions = {});
+
+}  // namespace vmsdg

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "discretization/known_solution.hpp"
+
+namespace vmsdg {
+
+/// For each owned cell, whether the monitors count it.
+using CellSelection = std::vector<bool>;
+
+/// The cells whose centroid satisfies `where`, or all. Refuses an empty choice. Collective.
+CellSelection select_cells(const Mesh& mesh, const std::optional<Field>& where);
+
+struct SolutionSummary {
+  double integral = 0;
+  double min = 0;  ///< over the nodes and the points of a rule of degree 2p
+  double max = 0;
+};
+
+SolutionSummary summarise(const DiscreteFunction& u);  ///< collective
+
+struct Norms {
+  double l2 = 0;
+  double h1 = 0;  ///< the broken seminorm
+};
+
+struct Errors {
+  Norms total;                 ///< over the selected cells
+  std::vector<double> l2, h1;  ///< of every owned cell
+};
+
+/// The norms of u′. Collective.
+Errors measure_errors(const DiscreteFunction& u, const KnownSolution& known,
+                      const CellSelection& selection, int rule_degree);
+
+}  // namespace vmsdg

@@ -1,0 +1,119 @@
+#include "monitors/fluxes.hpp"
+
+#include <algorithm>
+
+#include "discretization/assembly.hpp"
+#include "discretization/cell_faces.hpp"
+#include "discretization/known_solution.hpp"
+#include "discretization/load.hpp"
+#include "discretization/projection.hpp"
+#include "petsc/array.hpp"
+#include "petsc/log.hpp"
+
+namespace vmsdg {
+namespace {
+
+double lifted_flux(const FaceValues& face) {
+  return face.lifted.size() > 0 ? face.weights.dot(face.lifted.col(0)) : 0;
+}
+
+double own_flux(const WeakForm& form, const FaceValues& face) {
+  return face.weights.dot(face.total_flux(form.conservative())) + lifted_flux(face);
+}
+
+/// What holding an unknown takes out of its equation, which is flux that the face terms miss.
+std::vector<double> reactions(const WeakForm& form, const DiscreteFunction& u) {
+  const Space& space = form.space();
+  const Owned<Vec> load = assemble_load(form);
+  const Owned<Mat> matrix = assemble(form, MATAIJ, load).matrix;
+  const Owned<Vec> solution = space.create_vector();
+  const Owned<Vec> image = space.create_vector();
+  if (space.owned_size() > 0)
+    std::copy_n(u.on(0).data(), space.owned_size(), WriteArray(solution).data());
+  check(MatMult(matrix, solution, image));
+  check(VecAXPY(load, -1, image));
+  const ReadArray residual(load);
+  return {residual.data(), residual.data() + space.owned_size()};
+}
+
+}  // namespace
+
+std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u) {
+  const Mesh& mesh = form.mesh();
+  std::vector<FaceNumbers> fluxes(mesh.owned);
+  std::array<std::vector<double>, max_faces> lifted;
+  lifted.fill(std::vector<double>(mesh.cells.size() + 1));
+  collectively(mesh.comm, [&] {
+    CellFaces faces(form);
+    for (int cell = 0; cell < mesh.owned; ++cell) {
+      faces.evaluate(cell, &u);
+      for (int f = 0; f < faces.count(); ++f) {
+        fluxes[cell][f] = own_flux(form, faces[f]);
+        lifted[f][cell] = lifted_flux(faces[f]);
+      }
+    }
+  });
+  const StarForest ghosts = ghost_forest(mesh);
+  for (auto& values : lifted)
+    ghosts.broadcast(MPI_DOUBLE, values.data(), values.data() + mesh.owned);
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    for (std::size_t f = 0; f < reference_cell(mesh.cells[cell].shape).faces.size(); ++f) {
+      const FaceLink& link = mesh.cells[cell].faces[f];
+      if (!link.on_boundary()) fluxes[cell][f] -= lifted[link.neighbour_face][link.neighbour];
+    }
+  }
+  return fluxes;
+}
+
+std::vector<GroupFlux> boundary_fluxes(const WeakForm& form, const DiscreteFunction& u) {
+  const LogEvent event("DGBoundaryFlux");
+  const Mesh& mesh = form.mesh();
+  const std::vector<double> held =
+      form.scheme().strong ? reactions(form, u) : std::vector<double>();
+  std::optional<DiscreteFunction> projection;
+  if (form.scheme().projector != Projector::none) projection = project_exact_solution(form);
+
+  std::vector<double> sums(2 * mesh.groups.size());  // a flux and a count of faces each
+  collectively(mesh.comm, [&] {
+    CellFaces faces(form);
+    CellFaces projected(form);
+    for (int cell = 0; cell < mesh.owned; ++cell) {
+      const Cell& c = mesh.cells[cell];
+      const auto links = std::span(c.faces).first(reference_cell(c.shape).faces.size());
+      const auto counts = [&](const FaceLink& link) {
+        return link.on_boundary() && link.region != 0;
+      };
+      if (std::ranges::none_of(links, counts)) continue;
+      faces.evaluate(cell, &u, false);
+      if (projection) projected.evaluate(cell, &*projection, false);
+      for (int f = 0; f < faces.count(); ++f) {
+        if (!counts(links[f])) continue;
+        double flux = own_flux(form, faces[f]);
+        if (projection) {
+          flux += faces[f].weights.dot(
+                      KnownSolution(*form.problem().exact).total_flux(cell, faces[f].terms)) -
+                  own_flux(form, projected[f]);
+        }
+        if (!held.empty()) flux += held[form.space().offset(cell) + f * form.space().degree()];
+        for (const std::size_t group : mesh.face_regions[links[f].region]) {
+          sums[2 * group] += flux;
+          sums[2 * group + 1] += 1;
+        }
+      }
+    }
+  });
+  MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size()), MPI_DOUBLE, MPI_SUM,
+                mesh.comm);
+
+  std::vector<GroupFlux> fluxes;
+  for (std::size_t group = 0; group < mesh.groups.size(); ++group) {
+    if (sums[2 * group + 1] == 0) continue;
+    // Groups of one name are one to the user.
+    auto entry = std::ranges::find(fluxes, mesh.groups[group].label(), &GroupFlux::group);
+    if (entry == fluxes.end()) entry = fluxes.insert(entry, {mesh.groups[group].label(), 0});
+    entry->flux += sums[2 * group];
+  }
+  return fluxes;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <vector>
+
+#include "discretization/space.hpp"
+
+namespace vmsdg {
+
+/// The points of -monitor_probe, found in the mesh. Collective throughout.
+class Probes {
+ public:
+  /// `coordinates` has d numbers a point, along the mesh's axes. Refuses a point outside.
+  Probes(const Mesh& mesh, const std::vector<double>& coordinates);
+
+  /// On a face or a vertex, the mean over the cells that meet there.
+  std::vector<double> values(const DiscreteFunction& u) const;
+
+ private:
+  struct Place {
+    int probe;
+    int cell;
+    Point reference;
+    double outside;
+  };
+  std::size_t count_;
+  std::vector<Place> places_;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "monitors/fine_scales.hpp"
+#include "monitors/fluxes.hpp"
+
+namespace vmsdg {
+
+/// The numbers of a run, the same on all ranks but for the times.
+struct Report {
+  struct Solver {
+    bool converged = false;
+    int iterations = 0;
+    std::string description;
+    std::string failure;
+  };
+  struct Seconds {
+    double mesh = 0, solve = 0, monitors = 0, output = 0, total = 0;
+  };
+  /// The most that any one rank has.
+  struct PerRank {
+    std::int64_t cells = 0, ghost_cells = 0;
+    double peak_memory_mb = 0;
+  };
+
+  int ranks = 0;
+  int degree = 0;
+  std::int64_t dofs = 0;
+  std::string mesh_source;
+  int dimension = 0;
+  std::int64_t cells = 0;
+  double h = 0;
+  std::string scheme;
+  std::vector<std::string> boundaries;  ///< which faces got what
+
+  std::optional<Solver> solver;  ///< none for a loaded run
+  Seconds seconds;
+  double peak_memory_mb = 0;
+  PerRank per_rank;
+  std::optional<SolutionSummary> solution;
+  std::vector<GroupFlux> boundary_flux;
+  std::vector<double> probes;
+  std::optional<Norms> errors;
+  std::optional<Norms> estimate;
+  std::optional<FineScaleSummary> fine_scales;
+  std::vector<std::string> files;
+  std::vector<std::string> warnings;
+};
+
+/// The text of -report.
+std::string report_json(const Report& report);
+
+/// The few lines that a run prints.
+std::string report_summary(const Report& report);
+
+}  // namespace vmsdg

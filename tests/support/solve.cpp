@@ -1,0 +1,55 @@
+#include "support/solve.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <iterator>
+#include <sstream>
+
+#include "app/simulation.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+#include "support/meshes.hpp"
+
+namespace vmsdg::test {
+namespace {
+
+struct MeshFolder {
+  MeshFolder() { create_directories(path); }
+  MeshFolder(const MeshFolder&) = delete;
+  MeshFolder& operator=(const MeshFolder&) = delete;
+  ~MeshFolder() {
+    std::error_code ignored;
+    remove_all(path, ignored);
+  }
+  std::filesystem::path path = std::filesystem::temp_directory_path() /
+                               fmt::format("vmsdg-meshes-{}", max_over(PETSC_COMM_WORLD, getpid()));
+};
+
+}  // namespace
+
+Words split(const std::string& line) {
+  std::istringstream stream(line);
+  return {std::istream_iterator<std::string>(stream), {}};
+}
+
+Report solve(const Words& words, const Extensions& extensions, MPI_Comm comm) {
+  check(PetscOptionsClear(nullptr));
+  take_warnings();
+  Options options =
+      Options::parse(Words{"-monitor_progress", "false"} + extensions.options + words);
+  options.pass_to_petsc();
+  Report report = simulate(comm, options, extensions);
+  check(PetscOptionsClear(nullptr));
+  return report;
+}
+
+Words mesh_option(const BoxSpec& spec) {
+  static const MeshFolder folder;
+  static int count = 0;
+  const auto path = folder.path / fmt::format("box{}.msh", ++count);
+  write_msh(serial_box(spec), path);
+  return {"-mesh", path.string()};
+}
+
+}  // namespace vmsdg::test
