@@ -50,6 +50,11 @@ Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& fu
   scheme.quadrature_degree = options.integer("-dg_quadrature_degree", 0, max_quadrature_degree);
   scheme.volume = options.choice("-vms_volume", {"none", "tau", "tau_gamma", "green", "exact"})
                       .value_or(scheme.volume);
+  scheme.green_weight = options.real("-vms_green_weight");
+  if (scheme.green_weight && !(*scheme.green_weight >= 0 && *scheme.green_weight <= 1)) {
+    throw InputError(
+        fmt::format("-vms_green_weight {}: give a share from 0 to 1", *scheme.green_weight));
+  }
   if (const auto projector = options.choice("-vms_projector", {"none", "h1", "l2"})) {
     if (projector != "none") scheme.projector = projector == "h1" ? Projector::h1 : Projector::l2;
   }
@@ -62,6 +67,9 @@ Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& fu
   }
   if (!scheme.beta.empty() && !scheme.traits.directed) {
     warn(fmt::format("-dg_ldg_beta has no effect on -dg_method {}", scheme.model.name));
+  }
+  if (scheme.green_weight && scheme.volume != "green") {
+    warn("-vms_green_weight has no effect without -vms_volume green");
   }
   if (scheme.volume == "exact" && scheme.projector == Projector::none) {
     throw InputError(

@@ -27,6 +27,7 @@ struct Scheme {
   AdvectiveFlux flux = AdvectiveFlux::upwind;
   std::optional<int> quadrature_degree;
   std::string volume = "none";
+  std::optional<double> green_weight;
   Projector projector = Projector::none;
   bool strong = false;
 
