@@ -13,6 +13,7 @@
 #include "options/table.hpp"
 #include "options/words.hpp"
 #include "petsc/error.hpp"
+#include "petsc/log.hpp"
 
 namespace vmsdg {
 namespace {
@@ -207,8 +208,10 @@ void OptionReader::accept(Option option) {
   if (names_file) {
     const bool marked = option.value.ends_with(":yaml");
     if (marked) option.value.resize(option.value.size() - 5);
+    const std::size_t before = options_read_;
     read_file(files_ == Files::allowed ? resolve_path(option) : "",
               marked || name == "-options_file_yaml");
+    if (options_read_ == before) warn(fmt::format("{} holds no options", in_quotes(option.value)));
   } else if (name == "-options_string_yaml") {
     read_yaml(option.value, {name, option.folder});
   } else if (name == "-prefix_push") {

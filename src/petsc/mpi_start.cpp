@@ -38,8 +38,13 @@ bool has_cluster_network() {
 
 void start_mpi() {
   const bool alone = !was_launched();
-  // No daemon for a lone process, and no search for network cards that are not there.
-  if (alone) setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  if (alone) {
+    // No daemon. Without one, all lone processes would share a scratch folder, and one that ends
+    // would remove it from under one that starts.
+    setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+    setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
+  }
+  // No search for network cards that are not there.
   if ((alone || all_ranks_are_here()) && !has_cluster_network()) {
     setenv("OMPI_MCA_pml", "ob1", 0);
   }

@@ -5,6 +5,7 @@
 
 #include "options/options.hpp"
 #include "options/table.hpp"
+#include "petsc/log.hpp"
 #include "support/refusal.hpp"
 
 using namespace vmsdg;
@@ -119,6 +120,12 @@ TEST_CASE("A fault in a file is refused with its line") {
   CHECK_THAT(folder.refusal("a.yaml", "a: " + std::string(100000, '[')), Contains("too deep"));
   CHECK_THAT(folder.refusal("a.opts", "-options_file none.opts"), Contains("none.opts"));
   CHECK_THAT(folder.refusal("a.opts", "-options_file sub"), Contains("directory"));
+}
+
+TEST_CASE("A file with no options gets a warning") {
+  take_warnings();
+  OptionsFolder().read("a.yaml", "# nothing");
+  CHECK_THAT(take_warnings().at(0), Contains("a.yaml' holds no options"));
 }
 
 TEST_CASE("Files nest, and paths are relative to the file that gives them") {
