@@ -83,7 +83,8 @@ std::vector<PetscSetting> suspects(const RecordedError& error) {
   const std::function<bool(const PetscSetting&)> tests[] = {
       [&](const PetscSetting& s) { return has_word(error.message, s.name); },
       [&](const PetscSetting& s) {
-        return has_any_of(error.stack, {"Options"}) && quotes_value(error.message, s.value);
+        return has_any_of(error.stack, {"Options", "SetType("}) &&
+               quotes_value(error.message, s.value);
       },
       [&](const PetscSetting& s) {
         return has_any_of(error.stack, {" KSP", " PC", " SNES"}) && shapes_the_solver(s);
@@ -102,11 +103,9 @@ std::vector<PetscSetting> suspects(const RecordedError& error) {
 /// The registered types, if the error is that a setter did not know one.
 std::string valid_types(const RecordedError& error) {
   const std::pair<std::string_view, PetscFunctionList> registries[] = {
-      {"\n  KSPSetType(", KSPList},
-      {"\n  PCSetType(", PCList},
-      {"\n  SNESSetType(", SNESList},
-      {"\n  SNESLineSearchSetType(", SNESLineSearchList},
-      {"\n  MatGetOrdering(", MatOrderingList}};
+      {"\n  KSPSetType(", KSPList},   {"\n  PCSetType(", PCList},
+      {"\n  SNESSetType(", SNESList}, {"\n  SNESLineSearchSetType(", SNESLineSearchList},
+      {"\n  MatSetType(", MatList},   {"\n  MatGetOrdering(", MatOrderingList}};
   for (const auto& [setter, registry] : registries) {
     if (!error.stack.starts_with(setter)) continue;
     const char** names = nullptr;
