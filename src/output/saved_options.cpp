@@ -67,7 +67,11 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
       refuse_change(option, find_saved(options, option.name), saved.mesh.source);
     }
   }
+  // The saved run may have measured its fine scales against a reference solution, which is gone.
+  const bool knows_u = find_saved(options, "-pde_exact") != nullptr || adds_exact ||
+                       functions.contains("-pde_exact") || current.has("-monitor_reference_degree");
   for (const Option& option : options) {
+    if (option.name == "-monitor_fine_scales" && !knows_u) continue;
     if (defines_problem(option.name) || only_measures(option.name)) {
       current.set_default(option.name, find_saved(options, option.name)->value);
     }

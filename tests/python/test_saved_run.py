@@ -84,6 +84,14 @@ class Loading(SolverTest):
         self.assertGreater(measured.get("errors.l2"), 0.1)
         self.assert_same_numbers(saved.get("boundary_flux"), measured.get("boundary_flux"))
 
+    def test_a_reference_solution_is_only_computed_when_asked_for(self) -> None:
+        estimate = ["-monitor_reference_degree", 4]
+        saved = self.solve(*SQUARE, "-pde_source", 1, "-bc_dirichlet", 0, "-monitor_fine_scales",
+                           *estimate, "-output", "run.h5")
+        self.assertIsNone(self.solve("-load", "run.h5").get("estimate"))
+        self.assert_same_numbers(saved.get("estimate"),
+                                 self.solve("-load", "run.h5", *estimate).get("estimate"))
+
     def test_format_1_opens_for_ever(self) -> None:
         """Never write these files anew: they stand for those that users have saved."""
         for name in "format1_solids", "format1_curved":

@@ -12,7 +12,7 @@ def main() -> int:
     parser.add_argument("picture", type=Path, nargs="?",
                         help="a .png, .pdf or .svg (default: the result's name with .png)")
     parser.add_argument("--arrays", metavar="NAME,...",
-                        help="such as u, u_fine, estimate or group (default: all point arrays)")
+                        help="such as u, u_fine, estimate_l2 or group (default: all point arrays)")
     parser.add_argument("--surface", action="store_true", help="show a 2-D result as a height")
     parser.add_argument("--no-mesh", action="store_true", help="leave out the cells' borders")
     arguments = parser.parse_args()

@@ -53,11 +53,12 @@ def _colours(values: Reals, name: str) -> ScalarMappable:
     """The fine scales are centred on zero."""
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0, 0)
-    if name == "u_fine":
+    fine = name in ("u_fine", "u_model")
+    if fine:
         low, high = -max(-low, high), max(-low, high)
     if high - low <= 1e-12 * abs(high):
         low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
-    return ScalarMappable(Normalize(low, high), "RdBu_r" if name == "u_fine" else "viridis")
+    return ScalarMappable(Normalize(low, high), "RdBu_r" if fine else "viridis")
 
 
 def _draw_map(axes: Axes, result: Result, xy: Reals, name: str, outline: bool) -> None:
