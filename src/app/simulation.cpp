@@ -149,7 +149,7 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
   std::optional<SavedRun> saved;
   if (const auto path = options.input_path("-load")) {
     saved = load_run(comm, *path);
-    merge_saved_options(options, *saved);
+    merge_saved_options(options, *saved, extensions.functions);
   }
   const Scheme scheme = read_scheme(options, extensions.models);
   const auto reference_degree = read_reference_degree(options, scheme);
@@ -203,7 +203,8 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
 
   if (u) {
     progress.begin("measuring", seconds.monitors);
-    const Results results = monitoring.measure(form, *u, reference ? &*reference : nullptr, report);
+    Results results = monitoring.measure(form, *u, reference ? &*reference : nullptr, report);
+    for (const auto& function : extensions.functions) results.functions.push_back(function.first);
     progress.begin("writing", seconds.output);
     files.write(results);
     for (const auto& path : files.paths()) report.files.push_back(path.string());
