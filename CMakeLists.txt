@@ -48,6 +48,8 @@ target_link_libraries(vmsdg_objects PRIVATE vmsdg_internal)
 # Everything, with the inner headers: for the solver and the tests.
 add_library(vmsdg_library STATIC $<TARGET_OBJECTS:vmsdg_objects>)
 target_link_libraries(vmsdg_library PUBLIC vmsdg_internal)
+target_link_options(vmsdg_library INTERFACE
+  $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/hide_eigen.map>)
 
 add_executable(vmsdg src/main.cpp)
 target_link_libraries(vmsdg PRIVATE vmsdg_library)
