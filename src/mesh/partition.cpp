@@ -4,6 +4,7 @@
 #include <petscsection.h>
 
 #include "mesh/points.hpp"
+#include "petsc/compat.hpp"
 #include "petsc/error.hpp"
 #include "petsc/handle.hpp"
 
@@ -67,8 +68,8 @@ std::vector<int> partition_by_graph(const Mesh& mesh, int ranks, PetscPartitione
   Owned<PetscSection> sizes;
   Owned<IS> order;
   check(PetscSectionCreate(PETSC_COMM_SELF, sizes.out()));
-  check(PetscPartitionerPartition(partitioner, ranks, mesh.owned, starts.data(), neighbours.data(),
-                                  nullptr, nullptr, sizes, order.out()));
+  check(partition_unweighted(partitioner, ranks, mesh.owned, starts.data(), neighbours.data(),
+                             sizes, order.out()));
   std::vector<int> owners(mesh.cells.size());
   const PetscInt* cells = nullptr;
   check(ISGetIndices(order, &cells));

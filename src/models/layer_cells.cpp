@@ -89,12 +89,13 @@ void share_outflow_vertices(MPI_Comm comm, VertexSurvey& survey) {
     (survey.outflow.contains(vertex) ? told : asked)[vertex % ranks].push_back(vertex);
   }
   VertexSet known;
-  for (const auto& list : exchange(comm, told)) known.insert(list.begin(), list.end());
-  auto answers = exchange(comm, asked);
+  for (const auto& list : vmsdg::exchange(comm, told)) known.insert(list.begin(), list.end());
+  auto answers = vmsdg::exchange(comm, asked);
   for (auto& list : answers) {
     std::erase_if(list, [&](std::int64_t vertex) { return !known.contains(vertex); });
   }
-  for (const auto& list : exchange(comm, answers)) survey.outflow.insert(list.begin(), list.end());
+  for (const auto& list : vmsdg::exchange(comm, answers))
+    survey.outflow.insert(list.begin(), list.end());
 }
 
 }  // namespace

@@ -11,15 +11,14 @@
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
-namespace {
 
 /// Owns an HDF5 identifier of any kind. One that failed to open is negative, and makes every call
 /// that gets it fail in turn, so a chain of calls needs one check at its end.
-class Id {
+class Hdf5Id {
  public:
-  explicit Id(hid_t id) : id_(id) {}
-  Id(Id&& other) noexcept : id_(std::exchange(other.id_, -1)) {}
-  ~Id() { close(); }
+  explicit Hdf5Id(hid_t id) : id_(id) {}
+  Hdf5Id(Hdf5Id&& other) noexcept : id_(std::exchange(other.id_, -1)) {}
+  ~Hdf5Id() { close(); }
   operator hid_t() const { return id_; }  // NOLINT(google-explicit-constructor)
   bool close() { return id_ >= 0 && H5Idec_ref(std::exchange(id_, -1)) >= 0; }
 
@@ -42,21 +41,23 @@ class QuietHdf5 {
   void* context_ = nullptr;
 };
 
-Id type_of(Entry entry, std::size_t size) {
+namespace {
+
+Hdf5Id type_of(Entry entry, std::size_t size) {
   if (entry != Entry::text) {
     const std::array numbers{H5T_NATIVE_UINT8, H5T_NATIVE_INT32, H5T_NATIVE_INT64,
                              H5T_NATIVE_DOUBLE};
-    return Id(H5Tcopy(numbers[static_cast<int>(entry)]));
+    return Hdf5Id(H5Tcopy(numbers[static_cast<int>(entry)]));
   }
-  Id type(H5Tcopy(H5T_C_S1));
+  Hdf5Id type(H5Tcopy(H5T_C_S1));
   H5Tset_size(type, size);
   H5Tset_strpad(type, H5T_STR_NULLPAD);
   H5Tset_cset(type, H5T_CSET_UTF8);
   return type;
 }
 
-Id file_access() {
-  Id access(H5Pcreate(H5P_FILE_ACCESS));
+Hdf5Id file_access() {
+  Hdf5Id access(H5Pcreate(H5P_FILE_ACCESS));
 #if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
   // Nobody changes a file once it has its name, and many clusters' file systems have no locks.
   H5Pset_file_locking(access, false, true);
@@ -89,25 +90,25 @@ std::uint64_t checksum_of(Entry entry, std::size_t size, const void* data, std::
 }
 
 /// The selections, in the file and in memory, of some rows of a dataset.
-std::pair<Id, Id> select_rows(hid_t dataset, hsize_t first, hsize_t count) {
-  Id in_file(H5Dget_space(dataset));
+std::pair<Hdf5Id, Hdf5Id> select_rows(hid_t dataset, hsize_t first, hsize_t count) {
+  Hdf5Id in_file(H5Dget_space(dataset));
   std::array<hsize_t, H5S_MAX_RANK> extent{};
   const int dimensions = H5Sget_simple_extent_dims(in_file, extent.data(), nullptr);
   extent[0] = count;
   const std::array<hsize_t, H5S_MAX_RANK> start{first};
   H5Sselect_hyperslab(in_file, H5S_SELECT_SET, start.data(), nullptr, extent.data(), nullptr);
-  return {std::move(in_file), Id(H5Screate_simple(dimensions, extent.data(), nullptr))};
+  return {std::move(in_file), Hdf5Id(H5Screate_simple(dimensions, extent.data(), nullptr))};
 }
 
 bool write_attribute(hid_t object, const std::string& name, hid_t type, const void* value) {
-  const Id scalar(H5Screate(H5S_SCALAR));
-  const Id attribute(H5Acreate2(object, name.c_str(), type, scalar, H5P_DEFAULT, H5P_DEFAULT));
+  const Hdf5Id scalar(H5Screate(H5S_SCALAR));
+  const Hdf5Id attribute(H5Acreate2(object, name.c_str(), type, scalar, H5P_DEFAULT, H5P_DEFAULT));
   return H5Awrite(attribute, type, value) >= 0;
 }
 
 bool write_attribute(hid_t object, const std::string& name, const Hdf5Writer::Attribute& value) {
   if (const auto* text = std::get_if<std::string>(&value)) {
-    const Id type = type_of(Entry::text, std::max<std::size_t>(text->size(), 1));
+    const Hdf5Id type = type_of(Entry::text, std::max<std::size_t>(text->size(), 1));
     return write_attribute(object, name, type, text->c_str());
   }
   if (const auto* real = std::get_if<double>(&value)) {
@@ -118,15 +119,16 @@ bool write_attribute(hid_t object, const std::string& name, const Hdf5Writer::At
 
 /// Makes every collective call even after a failure, so that no rank is left waiting.
 bool write_table(MPI_Comm comm, hid_t file, const Hdf5Writer::Table& table) {
-  const Id links(H5Pcreate(H5P_LINK_CREATE));
+  const Hdf5Id links(H5Pcreate(H5P_LINK_CREATE));
   H5Pset_create_intermediate_group(links, 1);
-  const Id creation(H5Pcreate(H5P_DATASET_CREATE));
+  const Hdf5Id creation(H5Pcreate(H5P_DATASET_CREATE));
   H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER);
   H5Pset_obj_track_times(creation, false);
   const std::array extent{static_cast<hsize_t>(table.rows), static_cast<hsize_t>(table.width)};
-  const Id space(H5Screate_simple(table.width == 0 ? 1 : 2, extent.data(), nullptr));
-  const Id type = type_of(table.entry, table.entry_size);
-  const Id dataset(H5Dcreate2(file, table.name.c_str(), type, space, links, creation, H5P_DEFAULT));
+  const Hdf5Id space(H5Screate_simple(table.width == 0 ? 1 : 2, extent.data(), nullptr));
+  const Hdf5Id type = type_of(table.entry, table.entry_size);
+  const Hdf5Id dataset(
+      H5Dcreate2(file, table.name.c_str(), type, space, links, creation, H5P_DEFAULT));
 
   const std::int64_t width = std::max<std::int64_t>(table.width, 1);
   std::uint64_t checksum = checksum_of(table.entry, table.entry_size, table.data,
@@ -187,20 +189,20 @@ void Hdf5Writer::write(AtomicFile& file) const {
   file.reserve(bytes);
 
   const QuietHdf5 quiet;
-  const Id access = file_access();
+  const Hdf5Id access = file_access();
   // From version 1.8 of its format, HDF5 has checksums for its own structures.
   H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18);
   if (size_of(comm_) > 1) {
     H5Pset_fapl_mpio(access, comm_, MPI_INFO_NULL);
     H5Pset_coll_metadata_write(access, true);
   }
-  Id draft(H5Fcreate(file.draft().c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
+  Hdf5Id draft(H5Fcreate(file.draft().c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
   if (any_rank(comm_, draft < 0)) throw WriteError(file.path(), "HDF5 could not create it");
 
   bool written = true;
   for (const Table& table : tables_) written &= write_table(comm_, draft, table);
   for (const auto& [path, attributes] : attributes_) {
-    const Id object(H5Oopen(draft, path.c_str(), H5P_DEFAULT));
+    const Hdf5Id object(H5Oopen(draft, path.c_str(), H5P_DEFAULT));
     for (const auto& [name, value] : attributes) written &= write_attribute(object, name, value);
   }
   written &= draft.close();
@@ -219,13 +221,15 @@ struct Hdf5Reader::File {
         nullptr);
   }
 
-  Id dataset(const std::string& name) const { return Id(H5Dopen2(id, name.c_str(), links)); }
+  Hdf5Id dataset(const std::string& name) const {
+    return Hdf5Id(H5Dopen2(id, name.c_str(), links));
+  }
 
   /// Opens an attribute that holds one value.
-  Id attribute(const std::string& object, const std::string& name) const {
-    const Id holder(H5Oopen(id, object.c_str(), links));
-    Id attribute(H5Aopen(holder, name.c_str(), H5P_DEFAULT));
-    require_sound(H5Sget_simple_extent_npoints(Id(H5Aget_space(attribute))) == 1,
+  Hdf5Id attribute(const std::string& object, const std::string& name) const {
+    const Hdf5Id holder(H5Oopen(id, object.c_str(), links));
+    Hdf5Id attribute(H5Aopen(holder, name.c_str(), H5P_DEFAULT));
+    require_sound(H5Sget_simple_extent_npoints(Hdf5Id(H5Aget_space(attribute))) == 1,
                   fmt::format("the attribute {} of {}", name, object));
     return attribute;
   }
@@ -239,8 +243,8 @@ struct Hdf5Reader::File {
   }
 
   QuietHdf5 quiet;
-  Id id;
-  Id links{H5Pcreate(H5P_DATASET_ACCESS)};
+  Hdf5Id id;
+  Hdf5Id links{H5Pcreate(H5P_DATASET_ACCESS)};
 };
 
 Hdf5Reader::Hdf5Reader(const std::filesystem::path& path) : file_(std::make_unique<File>(path)) {
@@ -274,8 +278,8 @@ double Hdf5Reader::real(const std::string& object, const std::string& attribute)
 }
 
 std::string Hdf5Reader::text(const std::string& object, const std::string& attribute) const {
-  const Id id = file_->attribute(object, attribute);
-  const Id type(H5Aget_type(id));
+  const Hdf5Id id = file_->attribute(object, attribute);
+  const Hdf5Id type(H5Aget_type(id));
   const std::string name = fmt::format("the attribute {} of {}", attribute, object);
   require_sound(H5Tget_class(type) == H5T_STRING && H5Tis_variable_str(type) == 0, name);
   std::string value(H5Tget_size(type), '\0');
@@ -284,19 +288,19 @@ std::string Hdf5Reader::text(const std::string& object, const std::string& attri
 }
 
 std::pair<std::int64_t, std::int64_t> Hdf5Reader::extent(const std::string& name) const {
-  const Id dataset = file_->dataset(name);
+  const Hdf5Id dataset = file_->dataset(name);
   std::array<hsize_t, H5S_MAX_RANK> extent{1, 1};
   const int dimensions =
-      H5Sget_simple_extent_dims(Id(H5Dget_space(dataset)), extent.data(), nullptr);
+      H5Sget_simple_extent_dims(Hdf5Id(H5Dget_space(dataset)), extent.data(), nullptr);
   require_sound(dimensions == 1 || dimensions == 2, name);
 
   // A table must lie in this file, and fit it even if someone has compressed it since.
   constexpr double best_compression = 1100;
-  const Id creation(H5Dget_create_plist(dataset));
+  const Hdf5Id creation(H5Dget_create_plist(dataset));
   hsize_t file_size = 0;
   H5Fget_filesize(file_->id, &file_size);
   const double bytes = static_cast<double>(extent[0]) * static_cast<double>(extent[1]) *
-                       static_cast<double>(H5Tget_size(Id(H5Dget_type(dataset))));
+                       static_cast<double>(H5Tget_size(Hdf5Id(H5Dget_type(dataset))));
   require_sound(H5Pget_external_count(creation) == 0 && H5Pget_layout(creation) != H5D_VIRTUAL &&
                     extent[1] > 0 && bytes <= best_compression * static_cast<double>(file_size),
                 name);
@@ -316,9 +320,9 @@ Hdf5Reader::Checksum Hdf5Reader::read_rows(const std::string& name, Entry entry,
                                            std::int64_t count, void* data) const {
   const std::int64_t width = extent(name).second;
   if (count > 0) {
-    const Id dataset = file_->dataset(name);
+    const Hdf5Id dataset = file_->dataset(name);
     const auto [in_file, in_memory] = select_rows(dataset, first, count);
-    const Id type = type_of(entry, entry_size);
+    const Hdf5Id type = type_of(entry, entry_size);
     require_sound(H5Dread(dataset, type, in_memory, in_file, H5P_DEFAULT, data) >= 0, name);
   }
   return {file_->number<std::uint64_t>(name, "checksum", H5T_NATIVE_UINT64),
@@ -328,7 +332,7 @@ Hdf5Reader::Checksum Hdf5Reader::read_rows(const std::string& name, Entry entry,
 std::vector<std::string> Hdf5Reader::read_texts(const std::string& name, std::int64_t width) const {
   const std::int64_t rows = extent(name).first;
   require_extent(name, rows, width);
-  const std::size_t size = H5Tget_size(Id(H5Dget_type(file_->dataset(name))));
+  const std::size_t size = H5Tget_size(Hdf5Id(H5Dget_type(file_->dataset(name))));
   std::string padded(rows * width * size, '\0');
   verify(name, read_rows(name, Entry::text, size, 0, rows, padded.data()));
   std::vector<std::string> texts;
