@@ -91,8 +91,8 @@ Shape box_shape(const Options& options) {
     shape = static_cast<Shape>(static_cast<int>(shape) + 1);
   }
   if (options.has("-dm_plex_dim") && reference_cell(shape).dimension != dimension) {
-    throw InputError(fmt::format("-dm_plex_cell {} does not fit -dm_plex_dim {}. Change one.",
-                                 *cell, dimension));
+    throw InputError(
+        fmt::format("-dm_plex_cell {} does not fit -dm_plex_dim {}. Change one", *cell, dimension));
   }
   return shape;
 }
@@ -101,7 +101,7 @@ void require_one_per_axis(std::string_view option, std::size_t given, int dimens
   if (given == static_cast<std::size_t>(dimension)) return;
   throw InputError(
       fmt::format("{} has {} entries, but the box has dimension {}. Give one for each axis, or set "
-                  "-dm_plex_dim.",
+                  "-dm_plex_dim",
                   option, given, dimension));
 }
 
@@ -126,7 +126,7 @@ Box box_from_options(const Options& options) {
       const double count = (*faces)[a];
       if (!(count >= 1) || count != std::floor(count)) {
         throw InputError(
-            fmt::format("-dm_plex_box_faces: {} is not a whole number from 1 up.", count));
+            fmt::format("-dm_plex_box_faces: {} is not a whole number from 1 up", count));
       }
       box.bricks[a] = static_cast<std::int64_t>(std::min(count, 1e18));
     }
@@ -142,7 +142,7 @@ Box box_from_options(const Options& options) {
     if (!(box.lower[a] < box.upper[a] && box.upper[a] - box.lower[a] < 1e50)) {
       throw InputError(fmt::format(
           "-dm_plex_box_upper must lie a finite way above -dm_plex_box_lower, but along {} they "
-          "are {} and {}.",
+          "are {} and {}",
           "xyz"[a], box.upper[a], box.lower[a]));
     }
   }
@@ -154,7 +154,7 @@ Box box_from_options(const Options& options) {
       box.periodic[a] = kinds[a] == "periodic";
       if (!box.periodic[a] && kinds[a] != "none") {
         throw InputError(
-            fmt::format("-dm_plex_box_bd: \"{}\" is not one of none, periodic.", kinds[a]));
+            fmt::format("-dm_plex_box_bd: \"{}\" is not one of none, periodic", kinds[a]));
       }
     }
   }

@@ -62,7 +62,7 @@ void make_numbers_unique(Mesh& mesh, std::vector<std::string>& warnings) {
   std::ranges::sort(numbers);
   const auto repeat = std::ranges::adjacent_find(numbers);
   if (repeat == numbers.end()) return;
-  warnings.push_back(fmt::format("{}: several cells have the number {}, so all are numbered anew.",
+  warnings.push_back(fmt::format("{}: several cells have the number {}, so all are numbered anew",
                                  mesh.source, *repeat));
   std::int64_t number = 0;
   for (Cell& cell : mesh.cells) cell.number = ++number;
@@ -84,20 +84,20 @@ std::vector<bool> check_cells(const Mesh& mesh) {
     const Cell& cell = mesh.cells[c];
     if (repeats_vertex(cell)) {
       throw InputError(
-          fmt::format("{}: {} is flat or collapsed: it names one node twice. Mesh the model again.",
+          fmt::format("{}: {} is flat or collapsed: it names one node twice. Mesh the model again",
                       mesh.source, describe_cell(mesh, c)));
     }
     const Handedness hand = handedness(mesh, cell);
     if (hand == Handedness::flat) {
-      throw InputError(fmt::format("{}: {} is flat: it has no {}. Mend or remesh the model there.",
+      throw InputError(fmt::format("{}: {} is flat: it has no {}. Mend or remesh the model there",
                                    mesh.source, describe_cell(mesh, c),
                                    std::array{"length", "area", "volume"}[mesh.dimension - 1]));
     }
     if (hand == Handedness::tangled) {
       throw InputError(fmt::format(
           "{}: {} is tangled: its Jacobian changes sign. {}", mesh.source, describe_cell(mesh, c),
-          cell.order > 1 ? "Use smaller cells there, or Gmsh's Mesh.HighOrderOptimize = 2."
-                         : "It must be convex, with its nodes in Gmsh's order; remesh it."));
+          cell.order > 1 ? "Use smaller cells there, or Gmsh's Mesh.HighOrderOptimize = 2"
+                         : "It must be convex, with its nodes in Gmsh's order; remesh it"));
     }
     mirrored[c] = hand == Handedness::left;
   }
@@ -142,7 +142,7 @@ bool same_vertices(const Cell& first, const Cell& second) {
 
 void refuse_if_repeated(const Mesh& mesh, std::int32_t first, std::int32_t second) {
   if (!same_vertices(mesh.cells[first], mesh.cells[second])) return;
-  throw InputError(fmt::format("{}: {} is a duplicate of cell {}. Remove one of them.", mesh.source,
+  throw InputError(fmt::format("{}: {} is a duplicate of cell {}. Remove one of them", mesh.source,
                                describe_cell(mesh, second), mesh.cells[first].number));
 }
 
@@ -169,13 +169,13 @@ void check_folds(const Mesh& mesh, const std::vector<bool>& mirrored) {
       if (!meets_neighbour(mesh, cell, f)) continue;
       refuse_if_repeated(mesh, c, link.neighbour);
       throw InputError(fmt::format(
-          "{}: the mesh is tangled: {} is folded over its neighbour, cell {}. Remesh it there.",
+          "{}: the mesh is tangled: {} is folded over its neighbour, cell {}. Remesh it there",
           mesh.source, describe_cell(mesh, c), mesh.cells[link.neighbour].number));
     }
   }
 }
 
-void check_links(Mesh& mesh, bool periodic) {
+void check_links(Mesh& mesh) {
   const std::vector<std::int32_t> cells = link_faces(mesh);
   if (cells.empty()) return;
   for (std::size_t i = 0; i < cells.size(); ++i) {
@@ -184,27 +184,27 @@ void check_links(Mesh& mesh, bool periodic) {
   if (cells.size() == 2) {
     throw InputError(fmt::format(
         "{}: the mesh is tangled: {} and cell {} join the nodes of their common face differently. "
-        "Remesh it there.",
+        "Remesh it there",
         mesh.source, describe_cell(mesh, cells[0]), mesh.cells[cells[1]].number));
   }
   throw InputError(fmt::format(
       "{}: {} shares one face with cells {} and {}, and a face can have only two. {}", mesh.source,
       describe_cell(mesh, cells[0]), mesh.cells[cells[1]].number, mesh.cells[cells[2]].number,
-      periodic ? "-mesh_periodic can join only faces on the boundary."
-               : "Parts of the model overlap: cut them with BooleanFragments, or remove one."));
+      mesh.periodic ? "-mesh_periodic can join only faces on the boundary"
+                    : "Parts of the model overlap: cut them with BooleanFragments, or remove one"));
 }
 
 }  // namespace
 
 Mesh checked_mesh(SerialMesh serial, std::vector<std::string>& warnings) {
-  if (serial.cells.empty()) throw InputError(serial.source + " has no cells.");
+  if (serial.cells.empty()) throw InputError(serial.source + " has no cells");
   if (!serial.frame) move_into_frame(serial);
   const bool periodic = serial.join_periodic && !serial.periodic_pairs.empty();
   if (periodic) {
     join_periodic_vertices(serial);
   } else if (!serial.periodic_pairs.empty()) {
     warnings.push_back(serial.source + " pairs some faces as periodic. They stay boundary faces; " +
-                       "add -mesh_periodic to join them.");
+                       "add -mesh_periodic to join them");
   }
   warnings.insert(warnings.end(), serial.warnings.begin(), serial.warnings.end());
 
@@ -213,6 +213,7 @@ Mesh checked_mesh(SerialMesh serial, std::vector<std::string>& warnings) {
   mesh.source = std::move(serial.source);
   mesh.dimension = serial.dimension;
   mesh.frame = serial.frame.value_or(Frame{});
+  mesh.periodic = periodic;
   mesh.groups = std::move(serial.groups);
   mesh.cell_regions = std::move(serial.cell_regions);
   mesh.face_regions = std::move(serial.face_regions);
@@ -224,12 +225,12 @@ Mesh checked_mesh(SerialMesh serial, std::vector<std::string>& warnings) {
   compact_vertices(mesh);
   settle_cells(mesh);
   const std::vector<bool> mirrored = check_cells(mesh);
-  check_links(mesh, periodic);
+  check_links(mesh);
   check_folds(mesh, mirrored);
   if (const auto contact = find_contact(mesh)) {
     warnings.push_back(fmt::format(
         "{}: cells {} and {} touch or overlap at {} without sharing nodes, so the faces there are "
-        "boundary faces. If the parts are one body, join them with BooleanFragments or Coherence.",
+        "boundary faces. If the parts are one body, join them with BooleanFragments or Coherence",
         mesh.source, mesh.cells[contact->cell].number, mesh.cells[contact->other].number,
         describe_place(mesh, contact->position)));
   }

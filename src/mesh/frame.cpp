@@ -54,7 +54,7 @@ std::optional<Frame> tilted_frame(const SerialMesh& mesh, double rounding) {
     narrowest = points::length(offset);
     if (narrowest <= rounding) {
       throw InputError(
-          fmt::format("{}: all cells are flat. Check the nodes' coordinates.", mesh.source));
+          fmt::format("{}: all cells are flat. Check the nodes' coordinates", mesh.source));
     }
     spanning.push_back(unit_vector(offset));
   }
@@ -106,7 +106,7 @@ void move_into_frame(SerialMesh& mesh) {
   if (!mesh.frame) {
     throw InputError(fmt::format(
         "{}: this {}. Gmsh saves only the elements of physical groups: if this is the boundary of "
-        "your domain, put the domain in a Physical {} and mesh it in {}-D.",
+        "your domain, put the domain in a Physical {} and mesh it in {}-D",
         mesh.source,
         mesh.dimension == 2 ? "2-D mesh does not lie in a plane"
                             : "1-D mesh does not lie on a straight line",
@@ -115,7 +115,7 @@ void move_into_frame(SerialMesh& mesh) {
   const Frame& frame = *mesh.frame;
   if (frame.axes[0][0] != 1 || (mesh.dimension == 2 && frame.axes[1][1] != 1)) {
     mesh.warnings.push_back(fmt::format(
-        "{} does not lie along {}: the entries of vectors and tensors are taken along {}.",
+        "{} does not lie along {}: the entries of vectors and tensors are taken along {}",
         mesh.source, mesh.dimension == 2 ? "x and y" : "x", describe_axes(frame, mesh.dimension)));
   }
   for (Point& node : mesh.nodes) {

@@ -2,47 +2,56 @@
 
 #include <filesystem>
 
+#include "mesh/geo_script.hpp"
+#include "mesh/isolation.hpp"
 #include "mesh/plex.hpp"
 
 namespace vmsdg {
+
+class GmshSdk;
 
 /// -mesh_size, -mesh_order and -mesh_param.
 struct MeshingOptions {
   std::optional<double> size;
   std::optional<int> order;
-  std::vector<std::pair<std::string, double>> parameters;
+  std::vector<GeoParameter> parameters;
 
   static MeshingOptions from(const Options& options);
 };
 
 enum class GeometryFormat : std::uint8_t { script, step, brep };
 
-/// A geometry in the Gmsh SDK, which holds one at a time. Gmsh's errors become InputErrors.
+/// Meshes a geometry with the Gmsh SDK. Gmsh runs in a child process, because bad input can make
+/// it crash, exit or print; all of that becomes one InputError.
 class GeometryFile {
  public:
-  GeometryFile(const std::filesystem::path& path, GeometryFormat format, MeshingOptions options);
+  /// Meshes it at once unless the mesh may be large.
+  GeometryFile(std::filesystem::path path, GeometryFormat format, MeshingOptions options);
 
-  int dimension() const { return dimension_; }
-  /// Fewer cells than the mesh will have, found without making it; zero for a small mesh.
-  ShapeCounts least_cells();
+  int dimension() const { return outcome_.dimension; }
+  /// Of a large mesh that is still to be made, fewer cells than it will have. Otherwise zero.
+  ShapeCounts least_cells() const;
   SerialMesh mesh();
 
  private:
-  struct Session {
-    explicit Session(const std::string& source);
-    Session(const Session&) = delete;
-    Session& operator=(const Session&) = delete;
-    ~Session();
+  enum class Job : std::uint8_t { mesh_if_small, coarse_trial, mesh };
+  struct Outcome {
+    int dimension = 0;
+    double size = 0;         ///< of the largest cells that Gmsh is allowed
+    double box_measure = 0;  ///< of the bounding box
+    bool meshed = false;
   };
-  void call(const std::function<void()>& body);
-  void run_script(const std::filesystem::path& path);
-  void apply_size();
 
-  std::string source_;
+  Outcome run(Job job) const;
+  Outcome work(const GmshSdk& gmsh, Job job) const;
+  void refuse_failure(std::optional<int> signal) const;
+  SerialMesh read_result() const;
+
+  std::filesystem::path path_;
+  GeometryFormat format_;
   MeshingOptions options_;
-  Session session_;
-  int dimension_ = 0;
-  bool meshed_ = false;  ///< by the script itself
+  ScratchFolder scratch_;
+  Outcome outcome_;
 };
 
 }  // namespace vmsdg

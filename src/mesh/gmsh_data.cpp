@@ -28,7 +28,7 @@ class NodeFinder {
     }
     for (std::size_t i = 1; i < numbers_.size(); ++i) {
       if (numbers_[i] == numbers_[i - 1] && data.points[i] != data.points[i - 1]) {
-        throw InputError(fmt::format("{}: node {} is listed at two places. Save the mesh again.",
+        throw InputError(fmt::format("{}: node {} is listed at two places. Save the mesh again",
                                      data.source, numbers_[i]));
       }
       gapless_ = gapless_ && numbers_[i] - 1 == numbers_[i - 1];
@@ -56,7 +56,7 @@ void resolve_nodes(GmshData& data) {
       const std::int64_t place = finder.place_of(block.nodes[i]);
       if (place < 0) {
         throw InputError(fmt::format(
-            "{}: element {} uses node {}, which the file does not have. Save the mesh again.",
+            "{}: element {} uses node {}, which the file does not have. Save the mesh again",
             data.source, block.numbers[i / block.type->nodes.size()], block.nodes[i]));
       }
       block.nodes[i] = place;
@@ -131,7 +131,7 @@ void add_cells(SerialMesh& mesh, const GmshData& data) {
 int united_membership(GmshData& data, int first, int second) {
   const int both = data.memberships.united(first, second);
   if (data.memberships.regions()[both].size() > max_groups_per_element) {
-    throw InputError(fmt::format("{}: an element is in more than {} physical groups. Use fewer.",
+    throw InputError(fmt::format("{}: an element is in more than {} physical groups. Use fewer",
                                  data.source, max_groups_per_element));
   }
   return both;
@@ -209,7 +209,7 @@ void group_faces(SerialMesh& mesh, GmshData& data) {
   if (const auto stray = std::ranges::find(faces, false, &Marked::found); stray != faces.end()) {
     mesh.warnings.push_back(fmt::format(
         "{}: {} elements of physical groups, such as element {}, are no face of any cell and are "
-        "ignored. Embed their curve or surface in the domain, or put all of the domain in a group.",
+        "ignored. Embed their curve or surface in the domain, or put all of the domain in a group",
         mesh.source, std::ranges::count(faces, false, &Marked::found), stray->number));
   }
 }
@@ -258,8 +258,8 @@ void name_groups(SerialMesh& mesh, const GmshData& data) {
   }
   if (empty != nullptr) {
     mesh.warnings.push_back(fmt::format(
-        "{}: the physical group \"{}\" has no elements.{}", mesh.source, empty->label(),
-        data.repeats_cells ? " Format 2.2 loses groups with Mesh.SaveAll; format 4.1 keeps them."
+        "{}: the physical group \"{}\" has no elements{}", mesh.source, empty->label(),
+        data.repeats_cells ? ". Format 2.2 loses groups with Mesh.SaveAll; format 4.1 keeps them"
                            : ""));
   }
 }
@@ -276,14 +276,8 @@ SerialMesh assemble_mesh(GmshData data) {
   if (mesh.dimension == 0) {
     throw InputError(fmt::format(
         "{} has no cells. Mesh the model before you save it, and put the domain in a physical "
-        "group: where there are groups, Gmsh saves only their elements.",
+        "group: where there are groups, Gmsh saves only their elements",
         data.source));
-  }
-  if (data.model_dimension > mesh.dimension) {
-    mesh.warnings.push_back(fmt::format(
-        "{}: the mesh is {}-D but its model is {}-D. Gmsh saves only the elements of physical "
-        "groups, so the domain needs one too.",
-        data.source, mesh.dimension, data.model_dimension));
   }
   resolve_nodes(data);
   add_cells(mesh, data);

@@ -26,7 +26,6 @@ struct GmshData {
   std::vector<Group> names;
   std::vector<std::array<std::int64_t, 2>> periodic_nodes;
   bool repeats_cells = false;  ///< format 2 lists an element once for each of its groups
-  int model_dimension = 0;     ///< of the geometry, where known
   std::vector<std::string> warnings;
 };
 

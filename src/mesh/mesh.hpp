@@ -60,7 +60,8 @@ struct Frame {
   std::array<Point, 3> axes{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
   Point direction_to_world(const Point& v) const {
     Point world{};
-    for (int i = 0; i < 3; ++i) world[i] = v[0] * axes[0][i] + v[1] * axes[1][i] + v[2] * axes[2][i];
+    for (int i = 0; i < 3; ++i)
+      world[i] = v[0] * axes[0][i] + v[1] * axes[1][i] + v[2] * axes[2][i];
     return world;
   }
   Point to_world(const Point& x) const {
@@ -77,6 +78,7 @@ struct Mesh {
   std::string source;  ///< the file's name, or a few words on the box
   int dimension = 0;
   Frame frame;
+  bool periodic = false;  ///< some faces are joined to faces that lie elsewhere
   std::vector<Group> groups;
   std::vector<Region> cell_regions;
   std::vector<Region> face_regions;  ///< number 0 is in no group

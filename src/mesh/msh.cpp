@@ -7,10 +7,24 @@
 
 #include "mesh/gmsh_data.hpp"
 #include "mesh/msh_scanner.hpp"
+#include "options/encoding.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
 namespace {
+
+/// A name that is not UTF-8 is taken for Latin-1, as Gmsh's users on Windows save it.
+std::string name_in_utf8(std::string_view name) {
+  bool valid = true;
+  for (std::string_view rest = name; valid && !rest.empty();) valid = take_utf8(rest).has_value();
+  if (valid) return std::string(name);
+  std::string text;
+  for (const unsigned char c : name) {
+    if (c >= 0x80) text += static_cast<char>(0xC0 | c >> 6);
+    text += static_cast<char>(c >= 0x80 ? 0x80 | (c & 0x3F) : c);
+  }
+  return text;
+}
 
 class MshReader {
  public:
@@ -19,14 +33,15 @@ class MshReader {
   }
 
   GmshData read() {
-    if (in_.at_end()) throw InputError(data_.source + " is empty. Save the mesh again.");
+    if (in_.at_end()) throw InputError(data_.source + " is empty. Save the mesh again");
     while (!in_.at_end()) read_section(in_.word());
     if (version_ == 0) refuse_foreign_file();
     if (!has_elements_ && !data_.points.empty()) {
       throw InputError(data_.source +
-                       " has no $Elements section: it is truncated. Copy or save it again.");
+                       " has no $Elements section: it is truncated. Copy or save it again");
     }
     assign_memberships();
+    if (partitions_ == 0) note_empty_entities();
     return std::move(data_);
   }
 
@@ -36,7 +51,7 @@ class MshReader {
   [[noreturn]] void refuse_foreign_file() const {
     throw InputError(data_.source +
                      " is not a Gmsh mesh: it does not start with $MeshFormat. Open it in Gmsh "
-                     "and export it as a .msh in format 4.1 or 2.2; name a script .geo.");
+                     "and export it as a .msh in format 4.1 or 2.2; name a script .geo");
   }
 
   void read_section(std::string_view name) {
@@ -97,7 +112,7 @@ class MshReader {
       if (name.size() >= 2 && name.front() == '"' && name.back() == '"') {
         name = name.substr(1, name.size() - 2);
       }
-      group.name = name;
+      group.name = name_in_utf8(name);
     }
   }
 
@@ -122,7 +137,6 @@ class MshReader {
     }
     const std::array counts{in_.count(), in_.count(), in_.count(), in_.count()};
     for (int dimension = 0; dimension < 4; ++dimension) {
-      if (counts[dimension] > 0) data_.model_dimension = std::max(data_.model_dimension, dimension);
       for (auto left = counts[dimension]; left > 0; --left) read_entity(dimension, partitioned);
     }
   }
@@ -284,9 +298,25 @@ class MshReader {
     if (partitions_ > 1 && partitions.size() == 1) {
       throw InputError(fmt::format(
           "{} holds only one of the {} partitions of a mesh. Save the mesh as one file, without "
-          "Mesh.PartitionSplitMeshFiles.",
+          "Mesh.PartitionSplitMeshFiles",
           data_.source, partitions_));
     }
+  }
+
+  /// Format 4 lists the model's entities even if their elements were not saved.
+  void note_empty_entities() {
+    if (memberships_.empty()) return;
+    const int dimension = memberships_.rbegin()->first.first;
+    if (dimension < 1 || dimension > 3) return;
+    for (const Entity& entity : block_entities_) memberships_.erase(entity);
+    const auto first = memberships_.lower_bound({dimension, std::numeric_limits<int>::min()});
+    if (first == memberships_.end()) return;
+    const auto more = std::distance(first, memberships_.end()) - 1;
+    data_.warnings.push_back(fmt::format(
+        "{}: {} {}{} no cells. If that is part of the domain, mesh it and put it in a physical "
+        "group: Gmsh saves only the elements of groups",
+        data_.source, std::array{"Curve", "Surface", "Volume"}[dimension - 1], first->first.second,
+        more > 0 ? fmt::format(" and {} more have", more) : " has"));
   }
 
   MshScanner in_;
@@ -303,7 +333,12 @@ class MshReader {
 }  // namespace
 
 SerialMesh parse_msh(std::string_view bytes, const std::string& source) {
-  if (bytes.starts_with("\xEF\xBB\xBF")) bytes.remove_prefix(3);
+  std::string decoded;
+  if (bytes.substr(0, 4).find('\0') != std::string_view::npos) {  // UTF-16 or UTF-32
+    decoded = decode_text(bytes);
+    bytes = decoded;
+  }
+  while (bytes.starts_with("\xEF\xBB\xBF")) bytes.remove_prefix(3);
   return assemble_mesh(MshReader(bytes, source).read());
 }
 

@@ -171,13 +171,13 @@ void MshScanner::fail(const std::string& fault) const {
       1 + std::max(std::ranges::count(before, '\n'), std::ranges::count(before, '\r'));
   const std::string place =
       size_bytes_ != 0 ? fmt::format("byte {}", place_) : fmt::format("line {}", line);
-  throw InputError(fmt::format("{}, {}: {}. Save the mesh again from Gmsh, in format 4.1 or 2.2.",
+  throw InputError(fmt::format("{}, {}: {}. Save the mesh again from Gmsh, in format 4.1 or 2.2",
                                source_, place, fault));
 }
 
 void MshScanner::fail_at_end() const {
   throw InputError(fmt::format(
-      "{} ends in the middle of its {} section: it is truncated or damaged. Copy or save it again.",
+      "{} ends in the middle of its {} section: it is truncated or damaged. Copy or save it again",
       source_, excerpt(section_)));
 }
 

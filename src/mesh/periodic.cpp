@@ -48,7 +48,7 @@ void join_periodic_vertices(SerialMesh& mesh) {
   if (clash != seen.end()) {
     throw InputError(fmt::format(
         "{} is too coarse at cell {} for its periodic faces to be joined. Mesh it with at least "
-        "three cells between each pair of them.",
+        "three cells between each pair of them",
         mesh.source, (*clash)[3]));
   }
 }

@@ -9,6 +9,7 @@
 #include "mesh/dmplex.hpp"
 #include "mesh/faces.hpp"
 #include "mesh/partition.hpp"
+#include "mesh/petsc_mesh.hpp"
 #include "mesh/points.hpp"
 #include "mesh/refine.hpp"
 #include "mesh/size_limit.hpp"
@@ -27,9 +28,17 @@ void release_free_memory() {
 #endif
 }
 
-ShapeCounts count_shapes(MPI_Comm comm, const SerialMesh& mesh) {
+int refinement_levels(const Options& options) {
+  int levels = 0;
+  for (const char* name : {"-dm_refine", "-dm_refine_pre", "-dm_refine_hierarchy"}) {
+    levels += options.integer(name, 0, 100).value_or(0);
+  }
+  return levels;
+}
+
+ShapeCounts count_shapes(MPI_Comm comm, std::span<const Cell> cells) {
   ShapeCounts counts{};
-  for (const Cell& cell : mesh.cells) ++counts[static_cast<int>(cell.shape)];
+  for (const Cell& cell : cells) ++counts[static_cast<int>(cell.shape)];
   MPI_Bcast(counts.data(), shape_count, MPI_DOUBLE, 0, comm);
   return counts;
 }
@@ -44,7 +53,7 @@ Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, const Options& options) {
     if (periodic && serial.periodic_pairs.empty() && !serial.frame) {
       throw InputError(fmt::format(
           "-mesh_periodic: {} pairs no faces as periodic. Pair them with Periodic Curve or "
-          "Periodic Surface in Gmsh.",
+          "Periodic Surface in Gmsh",
           serial.source));
     }
     serial.join_periodic = serial.join_periodic || periodic;
@@ -53,6 +62,21 @@ Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, const Options& options) {
     for (const std::string& warning : warnings) warn(warning);
   });
   return whole;
+}
+
+SerialMesh transform_mesh(MPI_Comm comm, Mesh whole, const Options& options) {
+  SerialMesh changed;
+  collectively(comm, [&] {
+    if (rank_of(comm) != 0) return;
+    ShapeCounts counts = count_shapes(MPI_COMM_SELF, whole.cells);
+    const int layers =
+        options.integer("-dm_extrude", 0, std::numeric_limits<int>::max()).value_or(0);
+    for (double& count : counts) count *= std::max(layers, 1);
+    if (petsc_refines(options)) counts = refined_counts(counts, refinement_levels(options));
+    require_room(MPI_COMM_SELF, counts, petsc_transform(options).value_or(""));
+    changed = transformed_by_petsc(std::move(whole), options);
+  });
+  return changed;
 }
 
 void measure_part(Mesh& part) {
@@ -74,7 +98,7 @@ Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
   const LogEvent event("MeshLoad");
   const int ranks = size_of(comm);
   const bool first = rank_of(comm) == 0;
-  int levels = options.integer("-dm_refine", 0, 100).value_or(0);
+  int levels = refinement_levels(options);
   const Admission admit = [&](int dimension, const ShapeCounts& cells, const std::string& cause) {
     collectively(comm, [&] {
       if (first) require_room(MPI_COMM_SELF, cells, cause);
@@ -88,17 +112,28 @@ Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
   if (any_rank(comm, first && given)) {
     if (first && given) source.mesh = std::move(*given);
   } else {
-    source = obtain_mesh(comm, options, admit);
+    source = obtain_mesh(comm, options, levels, admit);
   }
-  if (!source.regular) {
-    admit(max_over(comm, source.mesh.dimension), count_shapes(comm, source.mesh),
-          source.mesh.source);
+  const auto accept = [&](SerialMesh serial, bool admitted) {
+    if (!admitted) {
+      admit(max_over(comm, first ? serial.dimension : 0), count_shapes(comm, serial.cells),
+            serial.source);
+    }
+    return accept_mesh(comm, std::move(serial), options);
+  };
+  Mesh whole = accept(std::move(source.mesh), source.regular);
+  levels -= source.levels_done;
+  if (petsc_transform(options)) {
+    SerialMesh changed = transform_mesh(comm, std::move(whole), options);
+    if (petsc_refines(options)) levels = 0;
+    whole = accept(std::move(changed), false);
   }
-  Mesh whole = accept_mesh(comm, std::move(source.mesh), options);
 
+  const bool spread =
+      ranks > 1 && (!options.has("-dm_distribute") || options.flag("-dm_distribute"));
   std::vector<int> owners;
   collectively(comm, [&] {
-    if (!first || ranks == 1) return;
+    if (!first || !spread) return;
     // A few cells cannot be shared out evenly. The result of refining is the same before or after.
     for (; levels > 0 && whole.global_cells < 100L * ranks; --levels) {
       refine_cells(whole);
@@ -113,13 +148,14 @@ Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
   plex.part.cells = std::move(whole.cells);
   plex.part.nodes = std::move(whole.nodes);
   plex.part.owned = whole.owned;
-  if (ranks > 1) {
+  if (spread) {
     build_dm(plex);
     distribute(plex, owners);
   }
   for (int level = 0; level < levels; ++level) refine_cells(plex.part);
-  if (ranks == 1 || levels > 0) build_dm(plex);
+  if (!spread || levels > 0) build_dm(plex);
   measure_part(plex.part);
+  view_from_options(plex, options);
   return plex;
 }
 

@@ -24,7 +24,7 @@ struct Plex {
   struct Trim {
     ~Trim();
   } trim;
-  Owned<DM> dm;  ///< cells and vertices, without overlap
+  Owned<DM> dm;                              ///< cells and vertices, without overlap
   std::vector<std::int64_t> vertex_numbers;  ///< global, of each vertex of `dm`
   Mesh part;  ///< the geometry and groups of each cell of `dm`; no neighbours or ghosts yet
 };

@@ -250,7 +250,7 @@ void refine_cells(Mesh& part) {
   stride = max_over(part.comm, stride);
   if (max_over(part.comm, largest) >= std::numeric_limits<std::int64_t>::max() / stride) {
     throw InputError("-dm_refine: the cell numbers of " + part.source +
-                     " are too large to number their children. Renumber its elements.");
+                     " are too large to number their children. Renumber its elements");
   }
 
   std::vector<Cell> cells;

@@ -42,14 +42,14 @@ void require_room(MPI_Comm comm, const ShapeCounts& cells, const std::string& ca
   if (bytes > memory) {
     throw InputError(fmt::format(
         "{} gives {:.3g} cells, which need {:.3g} GB before any unknowns; the memory at hand is "
-        "{:.3g} GB. Use a coarser mesh.",
+        "{:.3g} GB. Use a coarser mesh",
         cause, count, bytes / 1e9, memory / 1e9));
   }
   const double per_rank = std::numeric_limits<std::int32_t>::max() / (2.0 * max_vertices);
   if (count > per_rank * size_of(comm) || count > static_cast<double>(PETSC_MAX_INT) / 2) {
     throw InputError(fmt::format(
         "{} gives {:.3g} cells, more than the indices can count. Use a coarser mesh, or more ranks "
-        "and a PETSc with 64-bit indices.",
+        "and a PETSc with 64-bit indices",
         cause, count));
   }
 }

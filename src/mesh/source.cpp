@@ -9,8 +9,11 @@
 #include "mesh/box.hpp"
 #include "mesh/geometry_file.hpp"
 #include "mesh/msh.hpp"
+#include "mesh/petsc_mesh.hpp"
 #include "mesh/size_limit.hpp"
+#include "options/words.hpp"
 #include "petsc/error.hpp"
+#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -22,17 +25,11 @@ void on_first_rank(MPI_Comm comm, const std::function<void()>& body) {
   });
 }
 
-std::string lower_extension(const std::filesystem::path& path) {
-  std::string extension = path.extension();
-  for (char& c : extension) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-  return extension;
-}
-
 std::ifstream open_mesh_file(const std::string& option, const std::filesystem::path& path) {
   std::ifstream file(path, std::ios::binary);
   const int reason = file ? EISDIR : errno;
   if (!file || std::filesystem::is_directory(path)) {
-    throw InputError(fmt::format("{}: cannot read {}: {}. Check the path.", option, path.string(),
+    throw InputError(fmt::format("{}: cannot read {}: {}. Check the path", option, path.string(),
                                  std::strerror(reason)));
   }
   return file;
@@ -51,7 +48,7 @@ SerialMesh read_msh(const std::string& option, const std::filesystem::path& path
     bytes.append(chunk.data(), file.gcount());
     if ((unknown ? bytes.size() : size) > limit) {
       throw InputError(fmt::format(
-          "{}: {} is too large for this machine's memory. Use a coarser mesh and -dm_refine.",
+          "{}: {} is too large for this machine's memory. Use a coarser mesh and -dm_refine",
           option, path.string()));
     }
   }
@@ -83,17 +80,17 @@ SerialMesh mesh_geometry(MPI_Comm comm, const std::filesystem::path& path, Geome
 
 void refuse_meshing_options(const Options& options, const std::string& instead) {
   for (const char* name : {"-mesh_size", "-mesh_order", "-mesh_param"}) {
-    if (!options.has(name)) continue;
+    if (options.starting_with(name).empty()) continue;
     throw InputError(fmt::format(
         "{} is for a geometry (-mesh with a .geo, .step or .brep), not for {}. Leave it out; "
-        "-dm_refine makes any mesh finer.",
+        "-dm_refine makes any mesh finer",
         name, instead));
   }
 }
 
 SerialMesh mesh_from_file(MPI_Comm comm, const std::filesystem::path& path, const Options& options,
                           const Admission& admit) {
-  const std::string extension = lower_extension(path);
+  const std::string extension = lower_case(path.extension().string());
   if (extension == ".geo" || extension == ".geo_unrolled") {
     return mesh_geometry(comm, path, GeometryFormat::script, options, admit);
   }
@@ -104,7 +101,7 @@ SerialMesh mesh_from_file(MPI_Comm comm, const std::filesystem::path& path, cons
   if (!extension.starts_with(".msh")) {
     throw InputError(fmt::format(
         "-mesh: \"{}\" is not a .msh, .geo, .step, .brep or .h5 file. Gmsh converts other formats "
-        "to .msh.",
+        "to .msh",
         path.string()));
   }
   refuse_meshing_options(options, "the mesh " + path.string());
@@ -113,16 +110,55 @@ SerialMesh mesh_from_file(MPI_Comm comm, const std::filesystem::path& path, cons
   return mesh;
 }
 
+/// A periodic axis needs three bricks, which a box can get from its first refinements.
+int refine_until_joinable(Box& box, int levels) {
+  const int dimension = reference_cell(box.shape).dimension;
+  const auto too_coarse = [&] {
+    for (int a = 0; a < dimension; ++a) {
+      if (box.periodic[a] && box.bricks[a] < 3) return true;
+    }
+    return false;
+  };
+  int done = 0;
+  for (; done < levels && box.shape != Shape::pyramid && too_coarse(); ++done) {
+    for (int a = 0; a < dimension; ++a) box.bricks[a] *= 2;
+  }
+  return done;
+}
+
+SerialMesh mesh_from_petsc(MPI_Comm comm, const Options& options) {
+  refuse_meshing_options(options, "one of PETSc's meshes");
+  const std::filesystem::path path = options.text("-dm_plex_filename").value_or("");
+  SerialMesh mesh;
+  on_first_rank(comm, [&] {
+    if (!path.empty()) open_mesh_file("-dm_plex_filename", path);
+    // PETSc's own reader of this format drops z and the groups' names.
+    const bool is_msh = lower_case(path.extension().string()).starts_with(".msh");
+    mesh = is_msh ? read_msh("-dm_plex_filename", path) : petsc_mesh(options);
+  });
+  return mesh;
+}
+
 }  // namespace
 
-SourcedMesh obtain_mesh(MPI_Comm comm, const Options& options, const Admission& admit) {
+SourcedMesh obtain_mesh(MPI_Comm comm, const Options& options, int levels, const Admission& admit) {
   if (const auto path = options.input_path("-mesh")) {
+    for (const char* prefix : {"-dm_plex_box_", "-dm_plex_filename", "-dm_plex_shape"}) {
+      const std::vector<Option> idle = options.starting_with(prefix);
+      if (!idle.empty()) warn(idle[0].name + " is ignored, because -mesh gives the mesh");
+    }
     return {mesh_from_file(comm, *path, options, admit)};
   }
+  if (wants_petsc_mesh(options)) return {mesh_from_petsc(comm, options)};
+
   refuse_meshing_options(options, "a box");
-  const Box box = box_from_options(options);
+  Box box = box_from_options(options);
+  if (options.flag("-mesh_periodic") && box.periodic == std::array<bool, 3>{}) {
+    throw InputError(
+        "-mesh_periodic is for a mesh file. A box takes -dm_plex_box_bd periodic,none");
+  }
   admit(reference_cell(box.shape).dimension, box.cell_counts(), "-dm_plex_box_faces");
-  SourcedMesh result{{}, true};
+  SourcedMesh result{{}, true, refine_until_joinable(box, levels)};
   on_first_rank(comm, [&] { result.mesh = box_mesh(box); });
   return result;
 }

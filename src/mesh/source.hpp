@@ -10,9 +10,10 @@ using Admission = std::function<void(int dimension, const ShapeCounts&, const st
 struct SourcedMesh {
   SerialMesh mesh;       ///< on rank 0
   bool regular = false;  ///< a box
+  int levels_done = 0;   ///< of the refinements that were asked for
 };
 
 /// Reads, meshes or generates the mesh that the options name. Collective.
-SourcedMesh obtain_mesh(MPI_Comm comm, const Options& options, const Admission& admit);
+SourcedMesh obtain_mesh(MPI_Comm comm, const Options& options, int levels, const Admission& admit);
 
 }  // namespace vmsdg

@@ -62,6 +62,7 @@ Mesh broadcast_outline(MPI_Comm comm, const Mesh& whole) {
   share_items(comm, mesh.source = whole.source);
   share_value(comm, mesh.dimension = whole.dimension);
   share_value(comm, mesh.frame = whole.frame);
+  share_value(comm, mesh.periodic = whole.periodic);
   share_value(comm, mesh.global_cells = whole.global_cells);
   share_value(comm, mesh.global_vertices = whole.global_vertices);
   share_size(comm, mesh.groups = whole.groups);

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <string>
+
+#include "element/shape.hpp"
+
+namespace vmsdg {
+
+/// The calls of the Gmsh SDK that we need. The library is loaded on demand, because it and its
+/// dependencies would cost every rank of every run about 45 MB and 0.1 s. Failures are
+/// std::runtime_errors. Meant for a process of its own: Gmsh is never finalised.
+class GmshSdk {
+ public:
+  GmshSdk();
+
+  double option(const char* name) const;
+  void set_option(const char* name, double value) const;
+
+  void run_script(const std::string& path) const;
+  /// `format` is "step" or "brep". The file is never taken for a script.
+  void import_shapes(const std::string& path, const char* format) const;
+
+  int dimension() const;
+  Point model_size() const;
+  bool has_groups(int dimension) const;
+  bool has_elements(int dimension) const;
+  std::size_t node_count() const;
+
+  void clear_mesh() const;
+  void generate(int dimension) const;
+  void set_order(int order) const;
+  void write(const std::string& path) const;
+
+ private:
+  template <class Function, class... Arguments>
+  auto call(const char* name, Arguments... arguments) const;
+  /// Gmsh only logs many of its errors.
+  void throw_logged_error() const;
+
+  void* library_ = nullptr;
+};
+
+}  // namespace vmsdg
