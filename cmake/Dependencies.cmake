@@ -53,4 +53,9 @@ add_library(vmsdg_dependencies INTERFACE)
 target_include_directories(vmsdg_dependencies SYSTEM INTERFACE ${HDF5_INCLUDE_DIRS}
   ${GMSH_INCLUDE_DIR})
 target_link_libraries(vmsdg_dependencies INTERFACE PkgConfig::PETSC ${HDF5_C_LIBRARIES}
-  PkgConfig::YAML MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ${GMSH_LIBRARY})
+  PkgConfig::YAML MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+
+# Gmsh is not linked: it is loaded, from where it was found, when a geometry needs meshing.
+file(REAL_PATH ${GMSH_LIBRARY} gmsh_library_file)
+set_source_files_properties(src/mesh/gmsh_sdk.cpp PROPERTIES
+  COMPILE_DEFINITIONS VMSDG_GMSH_LIBRARY="${gmsh_library_file}")

@@ -128,7 +128,7 @@ std::array<Point, max_vertices> vertex_positions(const Mesh& mesh, const Cell& c
 
 void settle_cells(Mesh& mesh) {
   std::vector<Point> settled;
-  settled.reserve(mesh.nodes.size());
+  settled.reserve(mesh.nodes.capacity());
   std::vector<Point> scratch;
   for (Cell& cell : mesh.cells) {
     const auto nodes = std::span(mesh.nodes).subspan(cell.first_node, mesh.nodes_of(cell).size());
@@ -162,7 +162,6 @@ void settle_cells(Mesh& mesh) {
     cell.affine =
         cell.order == 1 && (is_simplex(cell.shape) || is_affine(cell.shape, vertices, tolerance));
   }
-  settled.shrink_to_fit();
   mesh.nodes = std::move(settled);
 }
 
@@ -181,9 +180,7 @@ Handedness handedness(const Mesh& mesh, const Cell& cell) {
       tangents[a] = tangent;
     }
     const double determinant = points::dot(tangents[0], points::cross(tangents[1], tangents[2]));
-    // What the rounding of the nodes can do to it, and the rounding of this sum.
-    double noise = 1e-14 * points::length(tangents[0]) * points::length(tangents[1]) *
-                   points::length(tangents[2]);
+    double noise = 0;  // what the rounding of the nodes can do to it
     for (int a = 0; a < mesh.dimension; ++a) {
       const Point cofactors = points::cross(tangents[(a + 1) % 3], tangents[(a + 2) % 3]);
       for (int i = 0; i < mesh.dimension; ++i) noise += std::abs(cofactors[i]) * rounding[i];

@@ -20,35 +20,27 @@ void for_each_face(std::span<const Cell> cells, std::span<const Corners> corners
   for (std::size_t c = 0; c < cells.size(); ++c) {
     auto side = static_cast<std::int32_t>(c * max_faces);
     for (const ReferenceFace& face : reference_cell(cells[c].shape).faces) {
-      std::array<std::int32_t, 4> key{-1, -1, -1, -1};
-      for (std::size_t i = 0; i < face.vertices.size(); ++i) key[i] = corners[c][face.vertices[i]];
-      visit(falling(key), side++);
+      const auto corner = [&](std::size_t i) {
+        return i < face.vertices.size() ? corners[c][face.vertices[i]] : -1;
+      };
+      visit(falling(std::array{corner(0), corner(1), corner(2), corner(3)}), side++);
     }
   }
 }
 
 }  // namespace
 
-bool link_face(std::span<Cell> cells, std::int32_t cell, int face, std::int32_t neighbour,
-               int neighbour_face) {
-  Cell& own = cells[cell];
-  const int orientation =
-      is_simplex(own.shape) && is_simplex(cells[neighbour].shape)
-          ? 0  // both list their vertices in rising order
-          : face_orientation(reference_cell(own.shape).faces[face].shape,
-                             FaceVertices(own, face).span(),
-                             FaceVertices(cells[neighbour], neighbour_face).span());
-  own.faces[face].neighbour = neighbour;
-  own.faces[face].neighbour_face = static_cast<std::uint8_t>(neighbour_face);
-  own.faces[face].orientation = static_cast<std::uint8_t>(orientation);
+bool orient_face(std::span<Cell> cells, std::int32_t cell, int face) {
+  FaceLink& link = cells[cell].faces[face];
+  const int orientation = face_orientation(
+      reference_cell(cells[cell].shape).faces[face].shape, FaceVertices(cells[cell], face).span(),
+      FaceVertices(cells[link.neighbour], link.neighbour_face).span());
+  link.orientation = static_cast<std::uint8_t>(orientation);
   return orientation >= 0;
 }
 
 std::vector<std::int32_t> link_faces(std::span<Cell> cells, std::span<const Corners> corners,
                                      std::size_t vertices) {
-  for (Cell& cell : cells) {
-    for (FaceLink& face : cell.faces) face = {.region = face.region};
-  }
   // A counting sort by the largest vertex leaves a few faces for each to compare.
   std::vector<std::int32_t> starts(vertices + 1);
   for_each_face(cells, corners, [&](const auto& key, std::int32_t) { ++starts[key[0]]; });
@@ -59,6 +51,8 @@ std::vector<std::int32_t> link_faces(std::span<Cell> cells, std::span<const Corn
     faces[--starts[key[0]]] = {middle, key[3], side};
   });
 
+  // The pairs go through a compact table, so that the large cells are visited in order.
+  std::vector<std::int32_t> partners(cells.size() * max_faces, -1);
   for (std::size_t v = 0; v < vertices; ++v) {
     const auto end = faces.begin() + starts[v + 1];
     auto face = faces.begin() + starts[v];
@@ -67,14 +61,24 @@ std::vector<std::int32_t> link_faces(std::span<Cell> cells, std::span<const Corn
     });
     for (; end - face >= 2; ++face) {
       if (!face[0].same_as(face[1])) continue;
-      const auto [cell, side] = std::div(face[0].side, max_faces);
-      const auto [other, other_side] = std::div(face[1].side, max_faces);
       if (end - face > 2 && face[0].same_as(face[2])) {
-        return {cell, other, face[2].side / max_faces};
+        return {face[0].side / max_faces, face[1].side / max_faces, face[2].side / max_faces};
       }
-      if (!link_face(cells, cell, side, other, other_side)) return {cell, other};
-      link_face(cells, other, other_side, cell, side);
-      ++face;
+      partners[face[0].side] = face[1].side;
+      partners[face[1].side] = face[0].side;
+    }
+  }
+  const bool simplices = std::ranges::all_of(cells, is_simplex, &Cell::shape);
+  for (std::int32_t c = 0; c < std::ssize(cells); ++c) {
+    for (int f = 0; f < max_faces; ++f) {
+      FaceLink& link = cells[c].faces[f];
+      link = {.region = link.region};
+      const std::int32_t partner = partners[c * max_faces + f];
+      if (partner < 0) continue;
+      link.neighbour = partner / max_faces;
+      link.neighbour_face = static_cast<std::uint8_t>(partner % max_faces);
+      // Simplices list their vertices in rising order, so they agree on each face.
+      if (!simplices && !orient_face(cells, c, f)) return {c, link.neighbour};
     }
   }
   return {};

@@ -23,13 +23,19 @@ class FaceVertices {
 
 /// Up to four vertices in falling order, then -1: the same from every cell that has them.
 template <class Index>
-std::array<Index, 4> falling(std::array<Index, 4> key) {
-  for (const auto& [i, j] : {std::pair{0, 1}, {2, 3}, {0, 2}, {1, 3}, {1, 2}}) {
-    const Index larger = std::max(key[i], key[j]);
-    key[j] = std::min(key[i], key[j]);
-    key[i] = larger;
-  }
-  return key;
+inline std::array<Index, 4> falling(const std::array<Index, 4>& key) {
+  auto [a, b, c, d] = key;
+  const auto order = [](Index& first, Index& second) {
+    const Index larger = first > second ? first : second;
+    second = first > second ? second : first;
+    first = larger;
+  };
+  order(a, b);
+  order(c, d);
+  order(a, c);
+  order(b, d);
+  order(b, c);
+  return {a, b, c, d};
 }
 
 using FaceKey = std::array<std::int64_t, 4>;
@@ -51,8 +57,7 @@ std::vector<std::int32_t> link_faces(std::span<Cell> cells, std::span<const Corn
 /// The same for a mesh that lies on one rank.
 std::vector<std::int32_t> link_faces(Mesh& whole);
 
-/// Points one side of a face at the other. False if their vertices do not correspond.
-bool link_face(std::span<Cell> cells, std::int32_t cell, int face, std::int32_t neighbour,
-               int neighbour_face);
+/// Sets the orientation of a face that knows its neighbour. False if their edges differ.
+bool orient_face(std::span<Cell> cells, std::int32_t cell, int face);
 
 }  // namespace vmsdg

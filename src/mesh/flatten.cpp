@@ -12,15 +12,14 @@ namespace vmsdg {
 namespace {
 
 /// Reads the cones, and puts each in the order of its cell's vertices.
-std::vector<Corners> read_corners(const Plex& plex) {
-  const std::vector<Cell>& cells = plex.part.cells;
+std::vector<Corners> read_corners(const Plex& plex, std::span<const Cell> cells) {
   std::vector<Corners> corners(cells.size());
   PetscInt* cone = nullptr;
   check(DMPlexGetCones(plex.dm, &cone));
   for (std::size_t c = 0; c < cells.size(); ++c) {
     const int count = basis_size(cells[c].shape, 1);
     for (int i = 0; i < count; ++i) {
-      const auto local = static_cast<std::int32_t>(*cone++ - plex.part.owned);
+      const auto local = static_cast<std::int32_t>(*cone++ - std::ssize(cells));
       const std::int64_t number = plex.vertex_numbers[local];
       for (int v = 0; v < count; ++v) corners[c][v] += cells[c].vertices[v] == number ? local : 0;
     }
@@ -29,7 +28,7 @@ std::vector<Corners> read_corners(const Plex& plex) {
 }
 
 /// Whether other ranks have each vertex too.
-std::vector<bool> shared_vertices(const Plex& plex) {
+std::vector<bool> shared_vertices(const Plex& plex, const Mesh& mesh) {
   std::vector<bool> shared(plex.vertex_numbers.size());
   PetscSF forest = nullptr;
   PetscInt count = 0;
@@ -37,13 +36,13 @@ std::vector<bool> shared_vertices(const Plex& plex) {
   const PetscSFNode* owners = nullptr;
   check(DMGetPointSF(plex.dm, &forest));
   check(PetscSFGetGraph(forest, nullptr, &count, &points, &owners));
-  std::vector<std::vector<PetscInt>> copies(size_of(plex.part.comm));
+  std::vector<std::vector<PetscInt>> copies(size_of(mesh.comm));
   for (PetscInt i = 0; i < count; ++i) {
-    shared[(points != nullptr ? points[i] : i) - plex.part.owned] = true;
+    shared[(points != nullptr ? points[i] : i) - mesh.owned] = true;
     copies[owners[i].rank].push_back(owners[i].index);
   }
-  for (const auto& copied : vmsdg::exchange(plex.part.comm, copies)) {
-    for (const PetscInt point : copied) shared[point - plex.part.owned] = true;
+  for (const auto& copied : vmsdg::exchange(mesh.comm, copies)) {
+    for (const PetscInt point : copied) shared[point - mesh.owned] = true;
   }
   return shared;
 }
@@ -116,25 +115,37 @@ void add_ghosts(Mesh& mesh, std::vector<RemoteLink> links) {
   }
   fetch_cells(mesh.comm, mesh, wanted, mesh);
   for (const auto& [own, other] : links) {
-    link_face(mesh.cells, own.cell, own.face, other.cell, other.face);
+    FaceLink& link = mesh.cells[own.cell].faces[own.face];
+    link.neighbour = other.cell;
+    link.neighbour_face = static_cast<std::uint8_t>(other.face);
+    orient_face(mesh.cells, own.cell, own.face);
+  }
+}
+
+void link_part(Mesh& mesh, const Plex& plex) {
+  const LogEvent event("MeshFlatten");
+  const std::vector<Corners> corners = read_corners(plex, mesh.cells);
+  const bool linked = link_faces(mesh.cells, corners, plex.vertex_numbers.size()).empty();
+  if (!all_ranks(mesh.comm, linked)) throw std::logic_error("the faces of a checked mesh clash");
+  if (size_of(mesh.comm) > 1) {
+    add_ghosts(mesh, find_remote_links(mesh, corners, shared_vertices(plex, mesh)));
   }
 }
 
 }  // namespace
 
 Mesh flatten(const Plex& plex) {
-  const LogEvent event("MeshFlatten");
   Mesh mesh;
-  // With room for the usual share of ghosts, the tables need not move when those arrive.
-  mesh.cells.reserve(plex.part.cells.size() * 9 / 8);
-  mesh.nodes.reserve(plex.part.nodes.size() * 9 / 8);
+  mesh.cells.reserve(room_with_ghosts(plex.part.cells.size()));
+  mesh.nodes.reserve(room_with_ghosts(plex.part.nodes.size()));
   mesh = plex.part;
-  const std::vector<Corners> corners = read_corners(plex);
-  const bool linked = link_faces(mesh.cells, corners, plex.vertex_numbers.size()).empty();
-  if (!all_ranks(mesh.comm, linked)) throw std::logic_error("the faces of a checked mesh clash");
-  if (size_of(mesh.comm) > 1) {
-    add_ghosts(mesh, find_remote_links(mesh, corners, shared_vertices(plex)));
-  }
+  link_part(mesh, plex);
+  return mesh;
+}
+
+Mesh flatten(Plex&& plex) {
+  Mesh mesh = std::move(plex.part);
+  link_part(mesh, plex);
   return mesh;
 }
 

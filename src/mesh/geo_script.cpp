@@ -91,27 +91,16 @@ std::string geo_string(const std::filesystem::path& path) {
 
 std::vector<GeoParameter> geo_parameters(const Options& options) {
   std::vector<GeoParameter> parameters;
-  const auto add = [&](std::string_view name, std::string_view value, std::string_view entry) {
-    const auto number = to_number(trimmed(value));
+  const auto list = options.text("-mesh_param");
+  if (!list) return parameters;
+  for (const std::string& entry : split_list(*list)) {
+    const std::string name = entry.substr(0, entry.find('='));
+    const auto number = to_number(entry.substr(std::min(name.size() + 1, entry.size())));
     if (name.empty() || !std::ranges::all_of(name, is_name_character) || !number) {
       throw InputError(
           fmt::format("-mesh_param: {} is not NAME=NUMBER, such as r=0.5", in_quotes(entry)));
     }
-    std::erase_if(parameters, [&](const GeoParameter& earlier) { return earlier.name == name; });
-    parameters.push_back({std::string(name), *number});
-  };
-  constexpr std::string_view prefix = "-mesh_param";
-  for (const Option& option : options.starting_with(prefix)) {
-    if (option.name.size() > prefix.size()) {
-      const std::string name = option.name.substr(prefix.size() + 1);
-      add(name, option.value, name + "=" + option.value);
-      continue;
-    }
-    for (const std::string_view entry : split_list(option.value)) {
-      const std::size_t equals = entry.find('=');
-      add(trimmed(entry.substr(0, equals)),
-          equals == std::string::npos ? "" : entry.substr(equals + 1), entry);
-    }
+    parameters.push_back({name, *number});
   }
   return parameters;
 }

@@ -5,6 +5,8 @@
 #include <csignal>
 #include <cstring>
 
+#include "mesh/cell_geometry.hpp"
+#include "mesh/frame.hpp"
 #include "mesh/gmsh_sdk.hpp"
 #include "mesh/msh.hpp"
 #include "mesh/points.hpp"
@@ -58,6 +60,19 @@ double rough_measure(const SerialMesh& mesh) {
     measure += reference_cell(cell.shape).measure * points::length(span);
   }
   return measure;
+}
+
+bool has_tangled_curved_cell(SerialMesh serial) {
+  move_into_frame(serial);
+  Mesh mesh;
+  mesh.dimension = serial.dimension;
+  mesh.frame = serial.frame.value_or(Frame{});
+  mesh.cells = std::move(serial.cells);
+  mesh.nodes = std::move(serial.nodes);
+  settle_cells(mesh);
+  return std::ranges::any_of(mesh.cells, [&](const Cell& cell) {
+    return cell.order > 1 && handedness(mesh, cell) == Handedness::tangled;
+  });
 }
 
 std::string first_logged_error(std::string_view log) {
@@ -117,6 +132,7 @@ GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job) const {
     if (job == Job::mesh_if_small && most > cells_of_a_small_mesh) return outcome;
     if (options_.size) impose_size(gmsh, *options_.size);
     if (options_.order) gmsh.set_option("Mesh.ElementOrder", *options_.order);
+    if (job == Job::untangled_mesh) gmsh.set_option("Mesh.HighOrderOptimize", 1);
     gmsh.generate(dimension);
   }
   if (!gmsh.has_groups(dimension)) gmsh.set_option("Mesh.SaveAll", 1);
@@ -205,9 +221,23 @@ ShapeCounts GeometryFile::least_cells() const {
   return counts;
 }
 
+/// Curving a coarse mesh often turns a few cells inside out, which Gmsh mends only if asked.
+void GeometryFile::untangle(SerialMesh& mesh) const {
+  if (mesh.cells[0].order == 1 || !has_tangled_curved_cell(mesh)) return;
+  try {
+    run(Job::untangled_mesh);
+    mesh = read_result();
+    mesh.warnings.push_back(
+        mesh.source + ": some curved cells were tangled, so Gmsh's optimiser moved their nodes");
+  } catch (const InputError&) {
+    return;  // the checks will name a tangled cell of the first mesh
+  }
+}
+
 SerialMesh GeometryFile::mesh() {
   if (!outcome_.meshed) outcome_ = run(Job::mesh);
   SerialMesh mesh = read_result();
+  untangle(mesh);
   if (!options_.size) return mesh;
   double longest = 0;
   for (const Cell& cell : mesh.cells) {

@@ -34,7 +34,7 @@ class GeometryFile {
   SerialMesh mesh();
 
  private:
-  enum class Job : std::uint8_t { mesh_if_small, coarse_trial, mesh };
+  enum class Job : std::uint8_t { mesh_if_small, coarse_trial, mesh, untangled_mesh };
   struct Outcome {
     int dimension = 0;
     double size = 0;         ///< of the largest cells that Gmsh is allowed
@@ -46,6 +46,7 @@ class GeometryFile {
   Outcome work(const GmshSdk& gmsh, Job job) const;
   void refuse_failure(std::optional<int> signal) const;
   SerialMesh read_result() const;
+  void untangle(SerialMesh& mesh) const;
 
   std::filesystem::path path_;
   GeometryFormat format_;

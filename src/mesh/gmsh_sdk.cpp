@@ -28,6 +28,9 @@ struct GmshArray {
 };
 
 void* load_gmsh_library() {
+#if defined(VMSDG_GMSH_LIBRARY)
+  if (void* library = dlopen(VMSDG_GMSH_LIBRARY, RTLD_LAZY)) return library;
+#endif
   const std::string name =
       fmt::format("libgmsh.so.{}.{}", GMSH_API_VERSION_MAJOR, GMSH_API_VERSION_MINOR);
   if (void* library = dlopen(name.c_str(), RTLD_LAZY)) return library;

@@ -133,7 +133,10 @@ class MshReader {
   void read_entities(bool partitioned) {
     if (partitioned) {
       partitions_ = in_.size();
-      skip_integers(2 * in_.count());  // ghost entities, which have elements in split files only
+      for (auto left = in_.count(); left > 0; --left) {
+        ghost_entities_.insert(in_.integer());
+        in_.integer();
+      }
     }
     const std::array counts{in_.count(), in_.count(), in_.count(), in_.count()};
     for (int dimension = 0; dimension < 4; ++dimension) {
@@ -267,6 +270,8 @@ class MshReader {
         in_.expect_end_of_line();
       }
       left -= count;
+      // A ghost entity repeats the cells along the edge of a partition.
+      if (ghost_entities_.contains(entity.second) && !memberships_.contains(entity)) continue;
       data_.blocks.push_back(std::move(block));
       block_entities_.push_back(entity);
     }
@@ -326,6 +331,7 @@ class MshReader {
   std::int64_t partitions_ = 0;
   std::map<Entity, int> memberships_;
   std::map<Entity, int> partition_of_;
+  std::set<int> ghost_entities_;
   std::vector<Entity> block_entities_;
   std::map<std::pair<const GmshType*, int>, std::size_t> listed_blocks_;
 };

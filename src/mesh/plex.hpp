@@ -37,4 +37,7 @@ Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
 /// Finds each cell's neighbours and fetches the ghosts. Collective.
 Mesh flatten(const Plex& plex);
 
+/// The same, quicker, by taking the cells out of a Plex that is about to be destroyed.
+Mesh flatten(Plex&& plex);
+
 }  // namespace vmsdg

@@ -7,6 +7,7 @@
 #include "mesh/cell_geometry.hpp"
 #include "mesh/faces.hpp"
 #include "mesh/points.hpp"
+#include "mesh/transfer.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
 
@@ -255,8 +256,8 @@ void refine_cells(Mesh& part) {
 
   std::vector<Cell> cells;
   std::vector<Point> nodes;
-  cells.reserve(cell_count);
-  nodes.reserve(node_count);
+  cells.reserve(room_with_ghosts(cell_count));
+  nodes.reserve(room_with_ghosts(node_count));
   auto next_number = new_numbers.begin();
   std::array<std::int64_t, 1U << max_vertices> vertex_at{};  // by Mean
   for (const Cell& parent : part.cells) {

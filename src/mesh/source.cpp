@@ -80,7 +80,7 @@ SerialMesh mesh_geometry(MPI_Comm comm, const std::filesystem::path& path, Geome
 
 void refuse_meshing_options(const Options& options, const std::string& instead) {
   for (const char* name : {"-mesh_size", "-mesh_order", "-mesh_param"}) {
-    if (options.starting_with(name).empty()) continue;
+    if (!options.has(name)) continue;
     throw InputError(fmt::format(
         "{} is for a geometry (-mesh with a .geo, .step or .brep), not for {}. Leave it out; "
         "-dm_refine makes any mesh finer",

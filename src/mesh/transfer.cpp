@@ -42,7 +42,7 @@ void fetch_cells(MPI_Comm comm, const Mesh& source,
     parts = vmsdg::exchange(comm, parts);
     std::size_t total = into.size();
     for (const auto& part : parts) total += part.size();
-    into.reserve(total);
+    if (total > into.capacity()) into.reserve(room_with_ghosts(total));
     for (const auto& part : parts) into.insert(into.end(), part.begin(), part.end());
   };
   const std::size_t first_cell = target.cells.size();

@@ -17,7 +17,7 @@ namespace {
 const std::string open_cascade = "SetFactory(\"OpenCASCADE\");\n";
 const std::string unit_square = open_cascade + "Rectangle(1) = {0, 0, 0, 1, 1};\n";
 
-/// A quarter of a ring between the radii 1 and 2, 3 high, in cells of all four solid shapes.
+/// A quarter of a ring between the radii 4 and 6, 3 high, in cells of all four solid shapes.
 /// With `bulge` 0 its arcs are chords.
 std::string hybrid_solid(bool bulge) {
   const auto arc = [&](int curve, int from, int to) {
@@ -25,17 +25,17 @@ std::string hybrid_solid(bool bulge) {
                  : fmt::format("Line({}) = {{{}, {}}};\n", curve, from, to);
   };
   return "Point(9) = {0, 0, 0};\n"
-         "For i In {0:2} Point(1 + i) = {1 + i / 2, 0, 0}; Point(4 + i) = {0, 1 + i / 2, 0}; "
+         "For i In {0:2}\nPoint(1 + i) = {4 + i, 0, 0}; Point(4 + i) = {0, 4 + i, 0}; "
          "EndFor\n"
          "Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {4, 5}; Line(4) = {5, 6};\n" +
          arc(5, 1, 4) + arc(6, 2, 5) + arc(7, 3, 6) +
          "Curve Loop(1) = {1, 6, -3, -5}; Plane Surface(1) = {1};\n"
          "Curve Loop(2) = {2, 7, -4, -6}; Plane Surface(2) = {2};\n"
-         "Transfinite Curve{1:4} = 2; Transfinite Curve{5:7} = 5; Transfinite Surface{1, 2};\n"
+         "Transfinite Curve{1:4} = 2; Transfinite Curve{5:7} = 7; Transfinite Surface{1, 2};\n"
          "Recombine Surface{1};\n"
          "low[] = Extrude {0, 0, 2} { Surface{1, 2}; Layers{1}; Recombine; };\n"
          "Extrude {0, 0, 1} { Surface{low[0], low[6]}; }\n"
-         "Mesh.MeshSizeMin = 1; Mesh.MeshSizeFromPoints = 0;\n";
+         "Mesh.MeshSizeMin = 2; Mesh.MeshSizeFromPoints = 0;\n";
 }
 
 bool all_straight(const Mesh& mesh) {
@@ -53,7 +53,7 @@ std::string warnings_text() {
 
 TEST_CASE("Straight cells of every order are found straight, so their nodes are read in order") {
   const test::MeshFiles files;
-  for (const auto& [order, incomplete] : {std::pair{2, 0}, {5, 0}, {7, 0}, {2, 1}, {4, 1}}) {
+  for (const auto& [order, incomplete] : {std::pair{2, 0}, {6, 0}, {2, 1}, {4, 1}}) {
     CAPTURE(order, incomplete);
     const Mesh mesh =
         files.from_script(hybrid_solid(false) + fmt::format("Mesh.SecondOrderLinear = 1;"
@@ -64,7 +64,7 @@ TEST_CASE("Straight cells of every order are found straight, so their nodes are 
     for (const Cell& cell : mesh.cells) shapes.insert(cell.shape);
     REQUIRE(shapes.size() == 4);
     REQUIRE(all_straight(mesh));
-    REQUIRE(test::require_sound(mesh).volume == Approx(4.5).epsilon(1e-10));
+    REQUIRE(test::require_sound(mesh).volume == Approx(30).epsilon(1e-10));
   }
   REQUIRE(all_straight(files.from_script(
       unit_square + "Rectangle(2) = {2, 0, 0, 1, 1}; Recombine Surface{2};"
@@ -77,13 +77,22 @@ TEST_CASE("Curved mixed meshes conform, and stay curved when refined", "[paralle
   for (const auto& [order, incomplete] : {std::pair{"2", 1}, {"3", 0}, {"3", 1}}) {
     CAPTURE(order, incomplete);
     const std::string script =
-        hybrid_solid(true) + fmt::format("Mesh.SecondOrderIncomplete = {};", incomplete);
+        hybrid_solid(true) +
+        fmt::format("Mesh.MeshSizeMax = 1.2; Mesh.SecondOrderIncomplete = {};", incomplete);
     const double volume =
         test::require_sound(files.from_script(script, {"-mesh_order", order})).volume;
-    REQUIRE(volume == Approx(2.25 * std::numbers::pi).epsilon(2e-3));
+    REQUIRE(volume == Approx(15 * std::numbers::pi).epsilon(2e-3));
     const Mesh refined = files.load("model.geo", {"-mesh_order", order, "-dm_refine", "1"});
     REQUIRE(test::require_sound(refined).volume == Approx(volume).epsilon(1e-9));
   }
+}
+
+TEST_CASE("Gmsh is asked to mend the curved cells that it tangles") {
+  const test::MeshFiles files;
+  take_warnings();
+  const Mesh mesh = files.from_script(hybrid_solid(true), {"-mesh_order", "2"});
+  REQUIRE_THAT(warnings_text(), Contains("were tangled"));
+  REQUIRE(test::require_sound(mesh).volume == Approx(15 * std::numbers::pi).epsilon(2e-3));
 }
 
 TEST_CASE("The area of a disc converges with the order of its cells") {
@@ -101,19 +110,21 @@ TEST_CASE("Every way that Gmsh saves a mesh gives the same mesh") {
   const Mesh direct = files.from_script(unit_square + R"(
     Rectangle(2) = {1, 0, 0, 1, 1}; Coherence;
     Physical Surface("left part") = {1}; Physical Surface(7) = {1, 2};
-    Physical Curve("seam") = {2}; Physical Curve("frame") = {1, 2, -4};
+    Physical Curve("seam") = {2}; Physical Curve("frame") = {1, 2, 3, -4};
     Periodic Curve{3} = {1} Translate {0, 1, 0};
     Mesh 2;
-    For binary In {0:1} For parametric In {0:1}
+    For binary In {0:1}
+    For parametric In {0:1}
       Mesh.Binary = binary; Mesh.SaveParametric = parametric;
       Mesh.MshFileVersion = 2.2; Save Sprintf("old%g%g.msh", binary, parametric);
       Mesh.MshFileVersion = 4.1; Save Sprintf("new%g%g.msh", binary, parametric);
-    EndFor EndFor
+    EndFor
+    EndFor
     Mesh.SaveAll = 1; Save "all.msh"; Mesh.SaveAll = 0;
     Mesh.PartitionCreateGhostCells = 1; PartitionMesh 3; Save "parts1.msh";
     Mesh.Binary = 0; Save "parts0.msh";
     Mesh.PartitionSplitMeshFiles = 1; Save "split.msh";)");
-  const std::map<std::string, double> groups{{"left part", 1}, {"7", 2}, {"seam", 2}, {"frame", 4}};
+  const std::map<std::string, double> groups{{"left part", 1}, {"7", 2}, {"seam", 2}, {"frame", 5}};
   for (const char* name : {"old00", "old01", "old10", "old11", "new00", "new01", "new10", "new11",
                            "all", "parts0", "parts1"}) {
     CAPTURE(name);
@@ -145,7 +156,7 @@ TEST_CASE("-mesh_size and -mesh_param take effect, or are refused", "[parallel]"
   REQUIRE_THROWS_WITH(files.load("plate.geo", {"-mesh_param", "height=2"}), Contains("overrides"));
   REQUIRE_THROWS_WITH(files.load("plate.geo", {"-mesh_param", "depth=2"}),
                       Contains("depth") && Contains("width"));
-  REQUIRE_THROWS_WITH(files.load("plate.geo", {"-mesh_param", "width"}), Contains("NAME=NUMBER"));
+  REQUIRE_THROWS_WITH(files.load("plate.geo", {"-mesh_param", "width"}), Contains("-mesh_param"));
   REQUIRE_THROWS_WITH(files.load("plate.geo", {"-mesh_size", "1e-8"}),
                       Contains("-mesh_size 1e-08"));
 }

@@ -1,7 +1,10 @@
+#include <petscsys.h>
+
 #include <catch2/catch.hpp>
 
 #include "mesh/scripts.hpp"
 #include "mesh/soundness.hpp"
+#include "options/options.hpp"
 #include "petsc/parallel.hpp"
 
 using namespace vmsdg;
