@@ -175,8 +175,9 @@ class GreenBatch {
       inviscid_[lane] = diffusive[lane] <= 0;
       if (inviscid_[lane]) mass[lane] = 1;  // any regular matrix, since its result is not used
       const double peclet = inviscid_[lane] ? 0 : dimension * advective[lane] / diffusive[lane];
-      weight_[lane] =
-          fixed_weight_ && peclet > 0 ? *fixed_weight_ : layer_weight(peclet, reference_.degree);
+      weight_[lane] = fixed_weight_ && peclet > 0
+                          ? *fixed_weight_
+                          : layer_weight(reference_.shape, reference_.degree, peclet);
     }
     matrix_.set_zero(sides_.rows(), sides_.rows());
     add_combination(reference_.operator_terms, factors, matrix_);
@@ -253,12 +254,17 @@ class GreenModel final : public VolumeModel {
 
 }  // namespace
 
-double layer_weight(double peclet, int degree) {
+double layer_weight(Shape shape, int degree, double peclet) {
   if (peclet == 0) return 0;
   const auto square = [](double x) { return x * x; };
+  // A resolved layer needs no model.
   const double onset = 1 / (1 + square(square(1.3 / peclet)));
-  const double fading = 1 / (1 + square(peclet / (100 * degree * degree)));
-  return onset * (0.8 + 0.2 * fading);
+  if (is_simplex(shape)) {
+    // At high Péclet numbers the whole term cancels the upwind flux that holds ū at the inflow.
+    return onset * (0.8 + 0.2 / (1 + square(peclet / (100 * degree * degree))));
+  }
+  // Here a thin layer pollutes less than the error of the polynomial local solution does.
+  return onset * (degree == 1 ? 0.4 : 0.8) / (1 + square(peclet / (50 * degree)));
 }
 
 std::unique_ptr<VolumeModel> make_green_model(const VolumeSetting& setting) {

@@ -11,13 +11,11 @@ namespace vmsdg {
 /// In 1-D, where the local problem is solved to round-off and the term is all of (L*w, u′).
 std::unique_ptr<VolumeModel> make_line_green_model(const VolumeSetting& setting);
 
-/// In 2-D and 3-D, where it is solved in degree p + 1 with the cell's mean coefficients, and the
+/// In 2-D and 3-D, where it is solved in polynomials with the cell's mean coefficients, and the
 /// term is layer_weight() times (−a·∇w, u′) in the outflow_layer_cells(). Collective.
 std::unique_ptr<VolumeModel> make_green_model(const VolumeSetting& setting);
 
-/// The share of the term that is used in 2-D and 3-D at a cell Péclet number. It sets in where a
-/// layer is no longer resolved. It stays below 1 at high numbers, where the whole term would
-/// cancel the upwind flux that holds ū on a cell's inflow faces.
-double layer_weight(double peclet, int degree);
+/// The share of the term that is used in 2-D and 3-D at a cell Péclet number.
+double layer_weight(Shape shape, int degree, double peclet);
 
 }  // namespace vmsdg

@@ -27,17 +27,19 @@ void append_pairs(int dimension, std::vector<Matrix>& list, const Term& term) {
 }  // namespace
 
 GreenReference::GreenReference(Shape cell_shape, const VolumeSetting& setting)
-    : shape(cell_shape), degree(setting.degree) {
+    : shape(cell_shape),
+      degree(setting.degree),
+      fine_degree(is_simplex(shape) ? degree + 1 : degree) {
   const ReferenceCell& cell = reference_cell(shape);
   const int first = basis_size(shape, degree - 2);
-  const int last = basis_size(shape, degree + 1);
+  const int last = basis_size(shape, fine_degree);
   const int size = last - first;
 
-  // χ are the orthonormal functions of degree p + 2. They hold φ as columns first to last.
-  const int exact = 2 * degree + 3;
+  // χ are the orthonormal functions of degree q + 1. They hold φ as columns first to last.
+  const int exact = 2 * fine_degree + 1;
   const Rule& rule = cell_rule(shape, exact);
   const Vector weights = rule_weights(rule);
-  const Tabulation chi = tabulate_orthonormal(shape, degree + 2, rule.points);
+  const Tabulation chi = tabulate_orthonormal(shape, fine_degree + 1, rule.points);
   const Matrix phi = chi.value.middleCols(first, size);
   const Tabulation& coarse = cell_points(shape, exact).basis(degree);
   std::vector<Matrix> slopes;  // (φ, ∂_α χ), which is −(G_α φ, χ) for zero boundary values
@@ -53,15 +55,16 @@ GreenReference::GreenReference(Shape cell_shape, const VolumeSetting& setting)
   for (int face = 0; face < std::ssize(cell.faces); ++face) {
     // The given points are too few to integrate χ, so their values are first made a polynomial.
     const Shape face_shape = cell.faces[face].shape;
-    const int trace_degree = std::min(setting.face_rule_degree / 2, degree + 2);
+    const int trace_degree = std::min(setting.face_rule_degree / 2, fine_degree + 1);
     const Rule& given = face_rule(face_shape, setting.face_rule_degree);
-    const Rule& finer = face_rule(face_shape, 2 * degree + 4);
+    const Rule& finer = face_rule(face_shape, 2 * fine_degree + 2);
     const Vector face_weights = rule_weights(finer);
     const Matrix traces =
         product(tabulate_orthonormal(face_shape, trace_degree, finer.points).value,
                 projection_from_points(face_shape, trace_degree, given));
     const Matrix chi_on_face =
-        tabulate_orthonormal(shape, degree + 2, face_points(shape, face, 2 * degree + 4).points())
+        tabulate_orthonormal(shape, fine_degree + 1,
+                             face_points(shape, face, 2 * fine_degree + 2).points())
             .value;
     const Matrix phi_on_face = chi_on_face.middleCols(first, size);
     const Matrix lifting = integrate(chi_on_face, face_weights, traces);
@@ -72,9 +75,9 @@ GreenReference::GreenReference(Shape cell_shape, const VolumeSetting& setting)
     boundary_points += given.size();
   }
 
-  const int sampled = std::max(setting.data_rule_degree, 2 * degree + 2);
+  const int sampled = std::max(setting.data_rule_degree, 2 * fine_degree);
   points = &cell_points(shape, sampled);
-  const Matrix projection = projection_from_points(shape, degree + 1, cell_rule(shape, sampled));
+  const Matrix projection = projection_from_points(shape, fine_degree, cell_rule(shape, sampled));
   moments = projection.bottomRows(size);
   for (const Matrix& slope : slopes) {
     derivative_moments.push_back(product(slope.leftCols(last), projection));
@@ -87,7 +90,7 @@ GreenReference::GreenReference(Shape cell_shape, const VolumeSetting& setting)
 }
 
 Matrix GreenReference::fine_values(std::span<const Point> at) const {
-  return tabulate_orthonormal(shape, degree + 1, at).value.rightCols(moments.rows());
+  return tabulate_orthonormal(shape, fine_degree, at).value.rightCols(moments.rows());
 }
 
 }  // namespace vmsdg

@@ -15,7 +15,7 @@ auto every_cell_shape() {
                                     Shape::pyramid});
 }
 
-/// An exact solution u as ū + u′, where ū is its L² projection, or else its mean.
+/// An exact solution u as ū + u′, where ū is its L² projection on the degree `kept`.
 struct SplitScales {
   const PointSet& points;
   Vector coarse;
@@ -23,15 +23,15 @@ struct SplitScales {
   Vector boundary_values;
 };
 
-SplitScales split_scales(const SingleCell& one, const Field& exact, bool mean = false) {
+SplitScales split_scales(const SingleCell& one, const Field& exact, int kept) {
   const Shape shape = one.mesh.cells[0].shape;
   const int degree = one.setting.degree;
   const PointSet& points = cell_points(shape, 2 * degree + 2);
   const Mapping mapping = one.mapped(points);
-  const Matrix& basis = points.basis(degree).value;
-  Vector coarse = solve_dense(integrate(basis, mapping.weights(), basis),
-                              integrate(basis, mapping.weights(), mapping.evaluate(exact)));
-  if (mean) coarse.fill(mapping.weights().dot(mapping.evaluate(exact)) / mapping.weights().sum());
+  const Matrix modes = tabulate_orthonormal(shape, kept, points.points()).value;
+  const Vector coarse =
+      product(tabulate_orthonormal(shape, kept, lagrange_nodes(shape, degree)).value,
+              integrate(modes, mapping.weights() / mapping.scale(0), mapping.evaluate(exact)));
   const auto fine_at = [&](const PointSet& at) -> Vector {
     return one.mapped(at).evaluate(exact) - product(at.basis(degree).value, coarse);
   };
@@ -52,15 +52,14 @@ Vector term_of(VolumeModel& model, const SplitScales& scales) {
 
 }  // namespace
 
-TEST_CASE("green finds the true fine scales of a solution of degree p + 1") {
+TEST_CASE("green finds the true fine scales of a solution in its local space") {
   const Shape shape = GENERATE(every_cell_shape());
   const int degree = GENERATE(1, 2, 3);
   const double nu = GENERATE(1.0, 1e-4);
   CAPTURE(reference_cell(shape).name, degree, nu);
   // The residual of a pyramid's rational functions is not integrated exactly. A constant ū avoids
   // them, and has the moments of u up to p = 2.
-  const bool constant_coarse = shape == Shape::pyramid;
-  if (constant_coarse && degree > 2) return;
+  if (shape == Shape::pyramid && degree > 2) return;
   SingleCell one(shape, degree, degree == 2 ? -0.5 : 0.5);
   one.setting.green_weight = 1;
   const int dimension = one.mesh.dimension;
@@ -70,16 +69,16 @@ TEST_CASE("green finds the true fine scales of a solution of degree p + 1") {
   const double along = a[0] + (dimension > 1 ? a[1] : 0) + (dimension > 2 ? a[2] : 0);
   const double across = nu * (dimension + 0.25 * dimension * (dimension - 1));
   const double c = dimension == 1 ? 0 : 2;
-  const int n = degree + 1;
+  const int n = is_simplex(shape) ? degree + 1 : degree;
   one.set_equation({"1", "-0.3", "0.6"}, "0", fmt::format("{}", c),
-                   fmt::format("{1}*{0}^{2} - {3}*{0}^{4} + {5}*{0}^{6}", "(1+x+y+z)", n * along,
+                   fmt::format("{1}*{0}^{2} - {3}*{0}^({4}) + {5}*{0}^{6}", "(1+x+y+z)", n * along,
                                n - 1, n * (n - 1) * across, n - 2, c, n));
   std::vector<Field>& diffusion = one.problem.materials[0].diffusion = {};
   for (int i = 0; i < dimension * dimension; ++i) {
     diffusion.emplace_back(i % (dimension + 1) == 0 ? nu : nu / 4);
   }
-  const SplitScales scales =
-      split_scales(one, test_field(fmt::format("(1+x+y+z)^{}", n)), constant_coarse);
+  const SplitScales scales = split_scales(one, test_field(fmt::format("(1+x+y+z)^{}", n)),
+                                          shape == Shape::pyramid ? 0 : n - 1);
   const auto model = make_volume_model("green", one.setting);
   const Vector fine = model->fine_scales(0, scales.coarse, scales.boundary_values, scales.points);
   CHECK((fine - scales.fine).norm() < 1e-8 * scales.fine.norm());
@@ -93,7 +92,7 @@ TEST_CASE("green's term is (−a·∇w, u′) with its own u′, whose low momen
   SingleCell one(shape, degree);
   one.setting.green_weight = 0.5;
   one.set_equation({"1", "-0.3", "0.6"}, "0.01*(1+x*y)", "1+x", "sin(5*x+y)");
-  const SplitScales scales = split_scales(one, test_field("exp(3*x-2*y+z)"));
+  const SplitScales scales = split_scales(one, test_field("exp(3*x-2*y+z)"), degree);
   const auto model = make_volume_model("green", one.setting);
   const Vector fine = model->fine_scales(0, scales.coarse, scales.boundary_values, scales.points);
 
@@ -117,8 +116,8 @@ TEST_CASE("green's term vanishes on an exact coarse solution with variable coeff
   one.set_equation({"2+sin(x+y)", "x*y", "1"}, "0.1*(1+x)", "exp(y)",
                    "(2+sin(x+y))*2*x - 0.2*(1+2*x) + exp(y)*x^2");
   const auto model = make_volume_model("green", one.setting);
-  CHECK(term_of(*model, split_scales(one, test_field("x^2"))).norm() < 1e-13);
-  CHECK(term_of(*model, split_scales(one, test_field("2*x^2"))).norm() > 1e-6);
+  CHECK(term_of(*model, split_scales(one, test_field("x^2"), 2)).norm() < 1e-13);
+  CHECK(term_of(*model, split_scales(one, test_field("2*x^2"), 2)).norm() > 1e-6);
 }
 
 TEST_CASE("green has no term without a velocity") {
