@@ -27,7 +27,7 @@ def _flat_coordinates(result: Result) -> tuple[Reals, list[str]]:
     return offsets @ directions.T, ["$s$", "$t$"][:dimension]
 
 
-def _cell_borders(result: Result) -> Indices:
+def cell_borders(result: Result) -> Indices:
     """The edges, or in 1-D the points, that only one piece has, since cells share no points."""
     corners = result.pieces.shape[1]
     sides = np.sort(np.concatenate([np.delete(result.pieces, k, axis=1) for k in range(corners)]))
@@ -43,7 +43,7 @@ def _draw_line(axes: Axes, result: Result, x: Reals, name: str, outline: bool) -
     axes.add_collection(LineCollection(np.stack([x[result.pieces], values], axis=2),
                                        linewidths=1.8, capstyle="round"))
     if outline:
-        axes.vlines(x[_cell_borders(result)[:, 0]], 0, 1, transform=axes.get_xaxis_transform(),
+        axes.vlines(x[cell_borders(result)[:, 0]], 0, 1, transform=axes.get_xaxis_transform(),
                     colors="0.85", linewidths=0.6, zorder=0)
     axes.autoscale()
     axes.set_ylabel(literal(name))
@@ -72,7 +72,7 @@ def _draw_map(axes: Axes, result: Result, xy: Reals, name: str, outline: bool) -
     else:
         axes.tripcolor(mesh, facecolors=values, **style)
     if outline:
-        axes.add_collection(LineCollection(xy[_cell_borders(result)], colors="black",
+        axes.add_collection(LineCollection(xy[cell_borders(result)], colors="black",
                                            linewidths=0.3, alpha=0.35))
     width, height = np.ptp(xy, axis=0)
     axes.set_aspect("equal" if 0.05 < width / height < 20 else "auto")

@@ -1,0 +1,1 @@
+"""The parts of tools/reproduce: the paper's experiments, its figures and its claims."""
