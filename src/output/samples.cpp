@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <limits>
 #include <map>
 #include <set>
 
@@ -12,17 +13,42 @@
 namespace vmsdg {
 namespace {
 
-/// The lattice as reference points. Every shape but the segment is symmetric in x and y.
-PointSet lattice_points(Shape shape, int subdivisions, bool mirrored) {
+/// The lattice as reference points, each moved `inset` of the way to the centroid. Every shape but
+/// the segment is symmetric in x and y.
+PointSet lattice_points(Shape shape, int subdivisions, bool mirrored, double inset) {
   Rule rule;
   const double n = subdivisions;
+  const Point centroid = reference_centroid(shape);
   for (const auto& [i, j, k] : lattice(shape, subdivisions)) {
     Point point{i / n, j / n, k / n};
     if (mirrored && shape == Shape::segment) point[0] = (n - i) / n;
     if (mirrored && shape != Shape::segment) std::swap(point[0], point[1]);
+    for (int a = 0; a < 3; ++a) point[a] += inset * (centroid[a] - point[a]);
     rule.points.push_back(point);
   }
   return {shape, std::move(rule)};
+}
+
+struct SampleSites {
+  PointSet points;
+  PointSet inside;
+};
+
+/// A formula may have no value on a cell's very edge: sqrt(x) a round-off below 0, or x log(x) at
+/// 0. That must not cost the run its result.
+Vector sample_safely(const PointArray& array, const Mesh& mesh, int cell, const Mapping& mapping,
+                     const PointSet& inside) {
+  try {
+    return array.sample(cell, mapping);
+  } catch (const InputError&) {
+    Mapping retreat;
+    retreat.map(mesh, mesh.cells[cell], inside);
+    try {
+      return array.sample(cell, retreat);
+    } catch (const InputError&) {
+      return Vector::Constant(inside.size(), std::numeric_limits<double>::quiet_NaN());
+    }
+  }
 }
 
 std::vector<NamedValues<std::int64_t>> label_cells(const Mesh& mesh) {
@@ -55,31 +81,35 @@ std::vector<NamedValues<std::int64_t>> label_cells(const Mesh& mesh) {
 void sample_cells(const Results& results, Samples& samples) {
   const Mesh& mesh = *samples.mesh;
   const int degree = results.solution->space().degree();
-  std::map<std::pair<Shape, bool>, PointSet> sets;
+  std::map<std::pair<Shape, bool>, SampleSites> sites;
   Mapping mapping;
   for (int c = 0; c < mesh.owned; ++c) {
     const Cell& cell = mesh.cells[c];
     mapping.map(mesh, cell, cell_points(cell.shape, 0));
     const std::pair key(cell.shape, mapping.determinant(0) < 0);
-    if (!sets.contains(key)) {
-      sets.emplace(key, lattice_points(key.first, samples.subdivisions, key.second));
+    if (!sites.contains(key)) {
+      const auto at = [&](double inset) {
+        return lattice_points(key.first, samples.subdivisions, key.second, inset);
+      };
+      sites.emplace(key, SampleSites{at(0), at(1e-10)});
     }
-    const PointSet& set = sets.at(key);
+    const auto& [set, inside] = sites.at(key);
+    const int size = set.size();
     mapping.map(mesh, cell, set);
 
     const std::int64_t first = samples.first_point[c];
     const Points world = mapping.points();
-    for (int q = 0; q < set.size(); ++q) {
+    for (int q = 0; q < size; ++q) {
       for (int a = 0; a < samples.coordinates; ++a) {
         samples.positions[(first + q) * samples.coordinates + a] = world.position[a][q];
       }
     }
     const auto values = [&](std::size_t array) {
-      return Eigen::Map<Vector>(samples.point_arrays[array].values.data() + first, set.size());
+      return Eigen::Map<Vector>(samples.point_arrays[array].values.data() + first, size);
     };
     values(0).noalias() = set.basis(degree).value * results.solution->on(c);
     for (std::size_t array = 0; array < results.point_arrays.size(); ++array) {
-      values(array + 1) = results.point_arrays[array].sample(c, mapping);
+      values(array + 1) = sample_safely(results.point_arrays[array], mesh, c, mapping, inside);
     }
   }
 }

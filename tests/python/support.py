@@ -12,7 +12,7 @@ from vmsdg_tools.solver import ROOT, Run, Solver, mpi_environment
 DATA = ROOT / "tests" / "data"
 LINE: list[object] = ["-dm_plex_dim", 1, "-dm_plex_box_faces", 5]
 SQUARE: list[object] = ["-dm_plex_dim", 2, "-dm_plex_box_faces", "2,2"]
-HALF_DISK: list[object] = ["-mesh", DATA / "half_disk.geo", "-mesh_order", 3]
+HALF_RING: list[object] = ["-mesh", DATA / "half_ring.geo", "-mesh_order", 3]
 FOUR_SHAPES: list[object] = ["-mesh", DATA / "four_shapes.msh"]
 
 

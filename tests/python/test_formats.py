@@ -6,7 +6,7 @@ from typing import Any
 
 import meshio
 import numpy as np
-from support import DATA, FOUR_SHAPES, HALF_DISK, LINE, SQUARE, SolverTest
+from support import DATA, FOUR_SHAPES, HALF_RING, LINE, SQUARE, SolverTest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
@@ -90,7 +90,7 @@ class Vtu(SolverTest):
                 self.assert_shows_polynomial(grid, 6)
 
     def test_curved_cells_and_groups(self) -> None:
-        self.solve(*HALF_DISK, "-dg_degree", 1, "-bc_dirichlet", "x", "-output", "u.vtu",
+        self.solve(*HALF_RING, "-dg_degree", 1, "-bc_dirichlet", "x", "-output", "u.vtu",
                    "-output_subdivisions", 10)
         sizes = vtkCellSizeFilter()
         sizes.SetInputData(read_vtu(self.folder / "u.vtu"))
@@ -102,19 +102,19 @@ class Vtu(SolverTest):
         self.assertTrue(both.all())
 
     def test_meshio_reads_jumps_and_fine_scales(self) -> None:
-        self.solve(*HALF_DISK, "-dg_degree", 1, "-pde_exact", "exp(x)*sin(y)", "-output", "u.vtu",
+        self.solve(*HALF_RING, "-dg_degree", 1, "-pde_exact", "exp(x)*sin(y)", "-output", "u.vtu",
                    ranks=2)
         mesh = meshio.read(self.folder / "u.vtu")
         u, (x, y, _) = mesh.point_data["u"], mesh.points.T
         np.testing.assert_allclose(u + mesh.point_data["u_fine"], np.exp(x) * np.sin(y), atol=1e-8)
-        self.assertGreater(np.ptp(u[np.hypot(x, y) < 1e-9]), 1e-5)
+        self.assertGreater(np.ptp(u[np.hypot(x, y - 1) < 1e-9]), 1e-5)
         self.assertEqual(list(mesh.field_data["côté ouest"]), [12, 2])
 
 
 class Xdmf(SolverTest):
     def test_pieces_fill_the_domain(self) -> None:
         for mesh, size, tolerance in ((LINE, 1, 1e-12), (SQUARE, 1, 1e-12),
-                                      (HALF_DISK, math.pi / 2, 1e-3),
+                                      (HALF_RING, math.pi / 2, 1e-3),
                                       (FOUR_SHAPES, FOUR_SHAPES_VOLUME, 1e-12)):
             with self.subTest(mesh=mesh):
                 self.solve(*mesh, *polynomial_problem(3), "-output", "a & b.h5", ranks=3)
@@ -143,9 +143,14 @@ class Csv(SolverTest):
             rows["x"], (np.arange(5)[:, None] + np.linspace(0, 1, 5)).ravel() / 5, atol=1e-15)
         np.testing.assert_allclose(rows["u"] + rows["u_fine"], np.sin(3 * rows["x"]), atol=1e-8)
 
+    def test_an_exact_solution_without_a_value_at_a_node(self) -> None:
+        self.solve(*LINE, "-pde_exact", "x^2*log(x)", "-bc_dirichlet", 0, "-output", "u.csv")
+        first = self.read("u.csv")[0]
+        self.assertAlmostEqual(first["u"] + first["u_fine"], 0, delta=1e-8)
+
     def test_rows_do_not_depend_on_the_ranks(self) -> None:
         for ranks in 1, 3:
-            self.solve(*HALF_DISK, "-dm_refine", 1, "-bc_dirichlet", "x*y", "-output",
+            self.solve(*HALF_RING, "-dm_refine", 1, "-bc_dirichlet", "x*y", "-output",
                        f"{ranks}.csv", "-output_subdivisions", 1, ranks=ranks)
         one, three = self.read("1.csv"), self.read("3.csv")
         self.assertEqual(one.dtype.names[:4], ("x", "y", "u", "cell"))

@@ -5,7 +5,7 @@ from typing import Any, Callable
 
 import h5py
 import numpy as np
-from support import DATA, FOUR_SHAPES, HALF_DISK, SQUARE, SolverTest
+from support import DATA, FOUR_SHAPES, HALF_RING, SQUARE, SolverTest
 
 from vmsdg_tools.solver import Run
 
@@ -41,8 +41,8 @@ class Loading(SolverTest):
 
     def test_monitors_are_the_same_on_any_ranks(self) -> None:
         periodic = [*SQUARE, "-dm_plex_box_faces", "3,3", "-dm_plex_box_bd", "periodic,none"]
-        for options in ([*HALF_DISK, *PROBLEM, "1,y", "-dg_method", "ldg", "-bc_robin_rim", "2,x",
-                         "-monitor_probe", "0.2,0.3"],
+        for options in ([*HALF_RING, *PROBLEM, "1,y", "-dg_method", "ldg", "-bc_robin_rim", "2,x",
+                         "-monitor_probe", "0.2,1.2"],
                         [*FOUR_SHAPES, *PROBLEM, "1,2,3", "-dg_degree", 3],
                         [*periodic, "-pde_exact", "sin(2*pi*x)*y"]):
             saved = self.solve(*options, "-monitor_fine_scales", "-output", "run.h5", ranks=3)
@@ -59,9 +59,9 @@ class Loading(SolverTest):
                          (self.folder / "second.csv").read_text())
 
     def test_the_saved_mesh_takes_a_new_problem(self) -> None:
-        self.solve(*HALF_DISK, "-bc_dirichlet", 0, "-output", "run.h5", ranks=3)
+        self.solve(*HALF_RING, "-bc_dirichlet", 0, "-output", "run.h5", ranks=3)
         problem = [*PROBLEM, "1,y", "-bc_flux_rim", 1, "-pde_reaction_east", 2]
-        self.assert_same_monitors(self.solve(*HALF_DISK, *problem),
+        self.assert_same_monitors(self.solve(*HALF_RING, *problem),
                                   self.solve("-mesh", "run.h5", *problem))
 
     def test_saved_options_neither_write_nor_reach_petsc(self) -> None:

@@ -6,7 +6,7 @@ import unittest
 
 import numpy as np
 from matplotlib.image import imread
-from support import FOUR_SHAPES, HALF_DISK, LINE, SQUARE, SolverTest
+from support import FOUR_SHAPES, HALF_RING, LINE, SQUARE, SolverTest
 
 from vmsdg_tools.results import read_result
 from vmsdg_tools.script import UserError
@@ -75,7 +75,7 @@ class Convergence(SolverTest):
 
 class Plot(SolverTest):
     def test_every_format_gives_the_same_pieces(self) -> None:
-        for mesh, size in (LINE, 1), (HALF_DISK, np.pi / 2):
+        for mesh, size in (LINE, 1), (HALF_RING, np.pi / 2):
             self.solve(*mesh, *SMOOTH, "-output", "u.h5,u.vtu,u.csv", "-output_subdivisions", 7,
                        ranks=2)
             for name in "u.h5", "u.vtu", "u.csv":
@@ -90,7 +90,7 @@ class Plot(SolverTest):
 
     def test_pictures(self) -> None:
         for mesh, words in ((LINE, ["u.csv"]), (SQUARE, ["u.vtu", "--surface"]),
-                            (HALF_DISK, ["u.h5", "--arrays", "u,group"])):
+                            (HALF_RING, ["u.h5", "--arrays", "u,group"])):
             self.solve(*mesh, *SMOOTH, "-output", words[0])
             done = self.script("plot", *words)
             self.assertEqual((done.returncode, done.stdout), (0, "wrote u.png\n"), done.stderr)

@@ -1,0 +1,28 @@
+// Half a ring of area pi/2: triangles on the right, and clockwise quadrilaterals on the left.
+r = Sqrt(2);
+Point(1) = {0, 0, 0};
+Point(2) = {1, 0, 0};
+Point(3) = {0, 1, 0};
+Point(4) = {-1, 0, 0};
+Point(5) = {r, 0, 0};
+Point(6) = {0, r, 0};
+Point(7) = {-r, 0, 0};
+Line(1) = {2, 5};
+Line(2) = {3, 6};
+Line(3) = {4, 7};
+Circle(4) = {5, 1, 6};
+Circle(5) = {6, 1, 7};
+Circle(6) = {2, 1, 3};
+Circle(7) = {3, 1, 4};
+Curve Loop(1) = {1, 4, -2, -6};
+Curve Loop(2) = {3, -5, -2, 7};
+Plane Surface(1) = {1};
+Plane Surface(2) = {2};
+Transfinite Curve{1:3} = 2;
+Transfinite Curve{4:7} = 5;
+Transfinite Surface{1, 2};
+Recombine Surface{2};
+Physical Curve("rim") = {4, 5};
+Physical Surface("east", 11) = {1};
+Physical Surface("côté ouest", 12) = {2};
+Physical Surface("both", 13) = {1, 2};
