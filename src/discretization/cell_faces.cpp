@@ -144,7 +144,8 @@ void CellFaces::evaluate(int cell, const DiscreteFunction* u, bool interior, int
     if (rule_degree < 0 && link.on_boundary() && rules.data > rule) {
       // Where the operator's rule is inexact, the data must share its error to stay consistent.
       form_->face_terms(cell, f, rule, face.terms);
-      if (face.terms.uniform()) rule = rules.data;
+      // No rule is exact on a pyramid, whose gradients are rational.
+      if (face.terms.uniform() && c.shape != Shape::pyramid) rule = rules.data;
     }
     const Matrix other_flux = prepare(cell, f, rule);
     face.own = face.own_flux = face.other = face.other_flux = Vector::Zero(face.terms.size());
