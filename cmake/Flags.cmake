@@ -28,6 +28,11 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION MATCHES "^1
   target_compile_options(vmsdg_internal INTERFACE -Wno-maybe-uninitialized -Wno-uninitialized)
 endif()
 
+# When it inlines across a whole folder, GCC sees a use after free in Eigen's resizing.
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND VMSDG_UNITY)
+  target_compile_options(vmsdg_internal INTERFACE -Wno-use-after-free)
+endif()
+
 if(VMSDG_SANITIZE)
   set(vmsdg_sanitizers -fsanitize=address,undefined)
   target_compile_options(vmsdg_internal INTERFACE ${vmsdg_sanitizers} -fno-sanitize-recover=all
