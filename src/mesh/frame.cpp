@@ -70,7 +70,6 @@ std::optional<Frame> tilted_frame(const SerialMesh& mesh, double rounding) {
   }
   const auto order = widest_axes(sizes, mesh.dimension);
   Frame frame;
-  frame.origin = mesh.nodes[0];
   frame.axes[0] = unit_vector(projected[order[0]]);
   Point second{};
   second[order[1]] = 1;
@@ -78,6 +77,10 @@ std::optional<Frame> tilted_frame(const SerialMesh& mesh, double rounding) {
   points::add_scaled(second, -points::dot(second, frame.axes[0]), frame.axes[0]);
   frame.axes[1] = unit_vector(second);
   frame.axes[2] = points::cross(frame.axes[0], frame.axes[1]);
+  // The point nearest to the world's origin, whichever node comes first.
+  for (int a = mesh.dimension; a < 3; ++a) {
+    points::add_scaled(frame.origin, points::dot(mesh.nodes[0], frame.axes[a]), frame.axes[a]);
+  }
   return frame;
 }
 

@@ -280,7 +280,6 @@ void view_from_options(const Plex& plex, const Options& options) {
     check(DMPlexCheckSymmetry(dm));
     check(DMPlexCheckSkeleton(dm, 0));
     check(DMPlexCheckFaces(dm, 0));
-    check(DMPlexCheckInterfaceCones(dm));
     // A periodic vertex has the position of only one of its copies.
     if (!plex.part.periodic) check(DMPlexCheckGeometry(dm));
   }

@@ -110,6 +110,7 @@ Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
 
   SourcedMesh source;
   if (any_rank(comm, first && given)) {
+    refuse_meshing_options(options, "a saved mesh");
     if (first && given) source.mesh = std::move(*given);
   } else {
     source = obtain_mesh(comm, options, levels, admit);

@@ -78,16 +78,6 @@ SerialMesh mesh_geometry(MPI_Comm comm, const std::filesystem::path& path, Geome
   return mesh;
 }
 
-void refuse_meshing_options(const Options& options, const std::string& instead) {
-  for (const char* name : {"-mesh_size", "-mesh_order", "-mesh_param"}) {
-    if (!options.has(name)) continue;
-    throw InputError(fmt::format(
-        "{} is for a geometry (-mesh with a .geo, .step or .brep), not for {}. Leave it out; "
-        "-dm_refine makes any mesh finer",
-        name, instead));
-  }
-}
-
 SerialMesh mesh_from_file(MPI_Comm comm, const std::filesystem::path& path, const Options& options,
                           const Admission& admit) {
   const std::string extension = lower_case(path.extension().string());
@@ -140,6 +130,16 @@ SerialMesh mesh_from_petsc(MPI_Comm comm, const Options& options) {
 }
 
 }  // namespace
+
+void refuse_meshing_options(const Options& options, const std::string& instead) {
+  for (const char* name : {"-mesh_size", "-mesh_order", "-mesh_param"}) {
+    if (!options.has(name)) continue;
+    throw InputError(fmt::format(
+        "{} is for a geometry (-mesh with a .geo, .step or .brep), not for {}. Leave it out; "
+        "-dm_refine makes any mesh finer",
+        name, instead));
+  }
+}
 
 SourcedMesh obtain_mesh(MPI_Comm comm, const Options& options, int levels, const Admission& admit) {
   if (const auto path = options.input_path("-mesh")) {
