@@ -117,15 +117,17 @@ class Xdmf(SolverTest):
                                       (HALF_RING, math.pi / 2, 1e-3),
                                       (FOUR_SHAPES, FOUR_SHAPES_VOLUME, 1e-12)):
             with self.subTest(mesh=mesh):
-                self.solve(*mesh, *polynomial_problem(3), "-output", "a & b.h5", ranks=3)
+                power = 1 if mesh is HALF_RING else 3  # a cubic map leaves room for no more
+                self.solve(*mesh, *polynomial_problem(power), "-dg_degree", 3, "-output",
+                           "a & b.h5", ranks=3)
                 view = meshio.read(self.folder / "a & b.xdmf")
                 sizes = signed_sizes(view)
                 self.assertGreater(sizes.min(), 0)
                 self.assertAlmostEqual(sizes.sum(), size, delta=tolerance)
                 points = np.pad(view.points, ((0, 0), (0, 3 - view.points.shape[1])))
-                np.testing.assert_allclose(view.point_data["u"] + view.point_data["u_fine"],
-                                           polynomial(points, 3), atol=1e-8)
-                self.assertLess(abs(view.point_data["u_fine"]).max(), 1e-4)
+                np.testing.assert_allclose(view.point_data["u"], polynomial(points, power),
+                                           atol=1e-8)
+                self.assertLess(abs(view.point_data["u_fine"]).max(), 1e-8)
                 self.assertEqual(sum(map(len, view.cell_data["group"])), len(sizes))
         self.assertEqual(list(view.field_data["roof & <attic>"]), [2, 3])
 
