@@ -54,6 +54,11 @@ target_link_options(vmsdg_library INTERFACE
 add_executable(vmsdg src/main.cpp)
 target_link_libraries(vmsdg PRIVATE vmsdg_library)
 
+if(PROJECT_IS_TOP_LEVEL)
+  add_executable(kernel_benchmark EXCLUDE_FROM_ALL bench/kernels.cpp)
+  target_link_libraries(kernel_benchmark PRIVATE vmsdg_library)
+endif()
+
 # What other programs link. It is shared so that they need none of our dependencies' headers.
 add_library(vmsdg_shared SHARED $<TARGET_OBJECTS:vmsdg_objects>)
 add_library(vmsdg::vmsdg ALIAS vmsdg_shared)

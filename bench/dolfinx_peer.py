@@ -1,0 +1,101 @@
+"""The benchmark's problems in DOLFINx, with the same method: interior penalty and upwinding.
+
+    mpirun -n 2 /usr/bin/python3 dolfinx_peer.py MESH.msh DEGREE poisson|transport [PETSc options]
+
+Prints one line of JSON. "seconds" runs from the distributed mesh to the solution and leaves out the
+compilation of the forms.
+"""
+
+import json
+import resource
+import sys
+import time
+from typing import Any
+
+import meshio
+import numpy as np
+import petsc4py
+
+petsc4py.init(sys.argv[:1] + sys.argv[4:])  # before anything else starts PETSc
+
+import ufl  # noqa: E402
+from dolfinx import fem, mesh  # noqa: E402
+from mpi4py import MPI  # noqa: E402
+from petsc4py import PETSc  # noqa: E402
+from ufl import avg, dot, dS, ds, dx, grad, jump  # noqa: E402
+
+COMM = MPI.COMM_WORLD
+
+
+def read_mesh(path: str) -> Any:
+    source = meshio.read(path, "gmsh") if COMM.rank == 0 else None
+    dim = COMM.bcast(source and (3 if "tetra" in source.cells_dict else 2))
+    cells, points = np.zeros((0, dim + 1), np.int64), np.zeros((0, dim))
+    if source:
+        cells = source.cells_dict["tetra" if dim == 3 else "triangle"]
+        points = source.points[:, :dim]
+    geometry = ufl.Mesh(ufl.VectorElement("Lagrange", "tetrahedron" if dim == 3 else "triangle", 1))
+    return mesh.create_mesh(COMM, cells.astype(np.int64), points, geometry,
+                            mesh.GhostMode.shared_facet)
+
+
+def compile_forms(space: Any, p: int, exact: Any, transport: bool) -> tuple[Any, Any]:
+    domain, dim = space.mesh, space.mesh.geometry.dim
+    x, n = ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain)
+    u, w = ufl.TrialFunction(space), ufl.TestFunction(space)
+    nu = 1e-4 if transport else 1.0
+    sigma = (p + 1) * (p + dim) / dim * ufl.FacetArea(domain) / ufl.CellVolume(domain)
+    inside = (ufl.Max(sigma("+"), sigma("-")) * jump(u) * jump(w)
+              - dot(avg(grad(u)), jump(w, n)) - dot(avg(grad(w)), jump(u, n)))
+    boundary = 2 * sigma * u * w - dot(grad(u), n) * w - dot(grad(w), n) * u
+    left = nu * (dot(grad(u), grad(w)) * dx + inside * dS + boundary * ds)
+    source = -nu * ufl.div(grad(exact))
+    data = nu * exact * (2 * sigma * w - dot(grad(w), n))
+    if transport:
+        a = ufl.as_vector([1 + x[1], 1 - x[0] / 2, 0.5][:dim])
+        out = (dot(a, n) + abs(dot(a, n))) / 2
+        left += -u * dot(a, grad(w)) * dx + jump(out * u) * jump(w) * dS + out * u * w * ds
+        source += dot(a, grad(exact))
+        data += (out - dot(a, n)) * exact * w
+    rule = {"quadrature_degree": 2 * p + 2}
+    right = source * w * dx(metadata=rule) + data * ds(metadata=rule)
+    native = {"cffi_extra_compile_args": ["-O3", "-march=native"]}
+    return fem.form(left, jit_params=native), fem.form(right, jit_params=native)
+
+
+def main() -> None:
+    domain, p = read_mesh(sys.argv[1]), int(sys.argv[2])
+    x = ufl.SpatialCoordinate(domain)
+    exact = ufl.sin(7 * x[0] + 1) * ufl.cos(5 * x[1])
+    if domain.geometry.dim == 3:
+        exact *= ufl.exp(x[2])
+
+    start = time.perf_counter()
+    space = fem.FunctionSpace(domain, ("DG", p))
+    seconds = time.perf_counter() - start
+    left, right = compile_forms(space, p, exact, sys.argv[3] == "transport")
+
+    COMM.barrier()
+    start = time.perf_counter()
+    matrix = fem.petsc.assemble_matrix(left)
+    matrix.assemble()
+    load = fem.petsc.assemble_vector(right)
+    load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+    solution = fem.Function(space)
+    ksp = PETSc.KSP().create(COMM)
+    ksp.setOperators(matrix)
+    ksp.setTolerances(rtol=1e-10, max_it=2000)
+    ksp.setFromOptions()
+    ksp.solve(load, solution.vector)
+    solution.x.scatter_forward()
+    seconds += time.perf_counter() - start
+
+    error = (solution - exact) ** 2 * dx(metadata={"quadrature_degree": 2 * p + 4})
+    result = {"seconds": seconds, "iterations": ksp.its, "converged": ksp.reason > 0,
+              "l2": COMM.allreduce(fem.assemble_scalar(fem.form(error))) ** 0.5,
+              "peak_mb": COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1024}
+    if COMM.rank == 0:
+        print(json.dumps(result))
+
+
+main()

@@ -1,0 +1,34 @@
+"""Prints the tables of docs/performance.md. Run nothing else on the machine meanwhile."""
+
+import argparse
+import subprocess
+
+from vmsdg_tools.benchmark import peers, robustness, scaling
+from vmsdg_tools.benchmark.cases import Bench
+from vmsdg_tools.script import UserError
+from vmsdg_tools.solver import ROOT, find_solver
+
+PARTS = {"dolfinx": peers.dolfinx, "deal.ii": peers.deal_ii, "iterations": robustness.iterations,
+         "cliffs": robustness.cliffs, "green": robustness.green, "size": scaling.size,
+         "ranks": scaling.ranks, "kernels": scaling.kernels}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Exits with 1 if a target is missed.")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
+    parser.add_argument("--solver", metavar="PATH", help="the vmsdg to run; also $VMSDG_SOLVER")
+    parser.add_argument("--repeats", type=int, default=2, metavar="N",
+                        help="take the quickest of N runs, of the peers too (default: 2)")
+    arguments = parser.parse_args()
+    for part in arguments.parts:
+        if part not in PARTS:
+            raise UserError(f"there is no part '{part}'. Choose from {', '.join(PARTS)}.")
+    if arguments.repeats < 1:
+        raise UserError("--repeats must be 1 or more.")
+    bench = Bench(str(find_solver(arguments.solver)), arguments.repeats)
+    if subprocess.run([ROOT / "tools" / "install-packages", "benchmark"]).returncode != 0:
+        raise UserError("the peers could not be installed.")
+    for part in arguments.parts or PARTS:
+        PARTS[part](bench)
+    print(f"\n{bench.missed} targets missed" if bench.missed else "\nAll targets met")
+    return int(bench.missed > 0)
