@@ -13,6 +13,7 @@
 #include "output/saved_run.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
+#include "solver/huge_pages.hpp"
 #include "solver/linear_system.hpp"
 #include "solver/memory.hpp"
 #include "solver/solve.hpp"
@@ -152,6 +153,7 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
     merge_saved_options(options, *saved, extensions.functions);
   }
   const Scheme scheme = read_scheme(options, extensions.models);
+  check_formulas(options, extensions.functions);
   const auto reference_degree = read_reference_degree(options, scheme);
   const SizeCheck size_check = [&](int /*dimension*/, const ShapeCounts& cells) {
     if (!saved)
@@ -170,6 +172,11 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
     mesh = flatten(plex);
   }
 
+  const HugePageHeap heap(2 *
+                          solver_memory(count_shapes(mesh),
+                                        reference_degree.value_or(scheme.degree),
+                                        !is_matrix_free(scheme)) /
+                          size_of(comm));
   const Problem problem = make_problem(options, mesh, extensions.functions);
   const Flow flow = order_cells(mesh, problem);
   const Space space(mesh, scheme.degree);

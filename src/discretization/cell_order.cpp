@@ -18,7 +18,7 @@ namespace {
 constexpr int kind_count = 2 * shape_count;
 
 /// Below this cell Péclet number everywhere, smoothers for diffusion do well.
-constexpr double downwind_peclet = 0.25;
+constexpr double downwind_peclet = 4;
 
 /// Cells of one kind share their reference tables.
 int kind_of(const Cell& cell) { return 2 * static_cast<int>(cell.shape) + (cell.affine ? 0 : 1); }
@@ -53,6 +53,14 @@ std::vector<std::int32_t> space_filling_order(const Mesh& mesh) {
   return order;
 }
 
+/// ∫ a·n over a face, from its centre. The last two are scratch.
+double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,
+                       Mapping& mapping, PointTable& velocity) {
+  mapping.map(mesh, cell, face_points(cell.shape, face, 1));
+  velocity.sample(problem.materials[cell.region].velocity, mapping);
+  return dot(vector_at(velocity, 0), mapping.normal(0)) * mapping.weight(0);
+}
+
 /// Takes a cell once all that flows into it is known. Where the flow closes on itself, it goes on
 /// with the cell that lacks the least.
 class DownwindScheduler {
@@ -70,9 +78,7 @@ class DownwindScheduler {
         const FaceLink& link = c.faces[f];
         const bool owned = link.neighbour >= 0 && link.neighbour < mesh.owned;
         if (owned && link.neighbour <= cell) continue;
-        mapping.map(mesh, c, face_points(c.shape, f, 1));
-        velocity.sample(fields, mapping);
-        const auto outflow = dot(vector_at(velocity, 0), mapping.normal(0)) * mapping.weight(0);
+        const double outflow = outflow_through(mesh, problem, c, f, mapping, velocity);
         if (outflow < 0) state.total -= outflow;
         if (owned && outflow < 0) depend(cell, link.neighbour, link.neighbour_face, -outflow);
         if (owned && outflow > 0) {
@@ -86,9 +92,13 @@ class DownwindScheduler {
 
   /// Appends the next run to `order`.
   void take_run(std::vector<std::int32_t>& order) {
-    if (std::ranges::all_of(ready_, [](const auto& queue) { return queue.empty(); }))
-      break_cycles();
-    auto& queue = *std::ranges::max_element(ready_, {}, [](const auto& q) { return q.size(); });
+    // Exactness is worth some idle lanes, but not once a cycle has ended it.
+    const double idle = 1.0 * run_ * lanes<float> - static_cast<double>(order.size());
+    if (longest_queue().empty()) ++cycles_;
+    const bool fill = cycles_ > 0 ? idle > 0.15 * static_cast<double>(order.size())
+                                  : idle > 2e4 + 0.5 * mesh_->owned;
+    top_up(fill ? 3 * lanes<float> / 2 : 1);
+    auto& queue = longest_queue();
     const std::size_t first = order.size();
     std::vector<std::int32_t> postponed;
     ++run_;
@@ -144,13 +154,14 @@ class DownwindScheduler {
     }
   }
 
-  void break_cycles() {
-    for (int freed = 0; freed < lanes<float> && !waiting_.empty(); waiting_.pop()) {
-      const auto [priority, cell] = waiting_.top();
-      if (states_[cell].queued) continue;
-      // After the first, free only those that lose little by it.
-      if (freed++ > 0 && priority < -0.5F) return;
-      enqueue(cell);
+  std::deque<std::int32_t>& longest_queue() {
+    return *std::ranges::max_element(ready_, {}, [](const auto& queue) { return queue.size(); });
+  }
+
+  /// Frees the waiting cells that lack the least, until so many of one kind are ready.
+  void top_up(std::size_t wanted) {
+    for (; !waiting_.empty() && longest_queue().size() < wanted; waiting_.pop()) {
+      if (!states_[waiting_.top().second].queued) enqueue(waiting_.top().second);
     }
   }
 
@@ -167,12 +178,14 @@ class DownwindScheduler {
   std::array<std::deque<std::int32_t>, kind_count> ready_;
   std::priority_queue<std::pair<float, std::int32_t>> waiting_;
   int run_ = 0;
+  int cycles_ = 0;
 };
 
 Flow measure_flow(const Mesh& mesh, const Problem& problem) {
   constexpr double infinity = std::numeric_limits<double>::infinity();
   Flow flow;
-  flow.least_diffusion = infinity;
+  flow.least_diffusion = flow.least_peclet = infinity;
+  double total_speed = 0;
   collectively(mesh.comm, [&] {
     Mapping mapping;
     PointTable nu;
@@ -187,6 +200,8 @@ Flow measure_flow(const Mesh& mesh, const Problem& problem) {
       const double transport = std::sqrt(dot(a, a)) * cell.diameter;
       const double peclet = transport == 0 ? 0 : diffusion > 0 ? transport / diffusion : infinity;
       flow.present |= !velocity.empty();
+      flow.least_peclet = std::min(flow.least_peclet, peclet);
+      total_speed += transport / cell.diameter * mapping.weight(0);
       flow.largest_peclet = std::max(flow.largest_peclet, peclet);
       flow.least_diffusion = std::min(flow.least_diffusion, diffusion);
       flow.most_diffusion = std::max(flow.most_diffusion, diffusion);
@@ -196,9 +211,19 @@ Flow measure_flow(const Mesh& mesh, const Problem& problem) {
         flow.largest_stretch =
             std::max(flow.largest_stretch, cell.diameter * std::sqrt(dot(slope, slope)));
       }
+      for (std::size_t f = 0;
+           !material.velocity.empty() && f < reference_cell(cell.shape).faces.size(); ++f) {
+        if (cell.faces[f].on_boundary())
+          flow.flushing -= std::min(
+              outflow_through(mesh, problem, cell, static_cast<int>(f), mapping, velocity), 0.0);
+      }
     }
   });
   flow.present = any_rank(mesh.comm, flow.present);
+  flow.least_peclet = min_over(mesh.comm, flow.least_peclet);
+  total_speed = sum_over(mesh.comm, total_speed);
+  flow.flushing =
+      total_speed > 0 ? sum_over(mesh.comm, flow.flushing) * mesh.extent / total_speed : 0;
   flow.least_diffusion = min_over(mesh.comm, flow.least_diffusion);
   for (double* largest : {&flow.largest_peclet, &flow.most_diffusion, &flow.typical_diffusion,
                           &flow.largest_stretch}) {
@@ -212,6 +237,7 @@ Flow measure_flow(const Mesh& mesh, const Problem& problem) {
 Flow order_cells(Mesh& mesh, const Problem& problem) {
   const LogEvent event("DGOrderCells");
   Flow flow = measure_flow(mesh, problem);
+  
   flow.downwind = flow.largest_peclet > downwind_peclet && mesh.dimension > 1;
   std::vector<std::int32_t> order = space_filling_order(mesh);
   if (flow.downwind) {

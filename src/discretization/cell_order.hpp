@@ -11,6 +11,10 @@ namespace vmsdg {
 struct Flow {
   bool present = false;
   double largest_peclet = 0;  ///< |a| h / ν at cell centres, over all ranks
+  double least_peclet = 0;
+  /// The inflow through the boundary times the domain's size, over ∫|a|. Near 0 if the flow is
+  /// closed.
+  double flushing = 0;
   double least_diffusion = 0;
   double most_diffusion = 0;
   double typical_diffusion = 0;  ///< the largest ν + |a| h

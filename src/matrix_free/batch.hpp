@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "matrix_free/evaluator.hpp"
@@ -37,7 +39,8 @@ struct Batch {
   BatchTable diffusion, advection, reaction;  ///< see CellTerms
   /// The volumetric model, by columns: those of ū, then those of [ū] on each face.
   BatchTable closure;
-  std::vector<BatchFace<Real>> faces;
+  std::span<BatchFace<Real>> faces;
+  std::size_t conormal_packs = 0;  ///< `numbers` begins with the conormals, which the traces need
   std::vector<Simd<Real>> numbers;
 
   int size() const { return evaluator->size(); }
@@ -48,6 +51,21 @@ struct Batch {
     return (traces + lanes<Real> - 1) / lanes<Real> * lanes<Real>;
   }
 };
+
+/// Asks for the start of an array ahead of its use; the hardware follows on from there.
+template <class Item>
+void prefetch(const Item* first, std::size_t count) {
+  const auto* bytes = reinterpret_cast<const char*>(first);
+  const std::size_t length = std::min<std::size_t>(count * sizeof(Item), 8192);
+  for (std::size_t i = 0; i < length; i += 64) __builtin_prefetch(bytes + i, 0, 2);
+  asm volatile("");  // without a side effect, GCC drops the whole function
+}
+
+/// The same for a batch's entries of a Vec.
+template <class Real>
+void prefetch_entries(const Batch<Real>& batch, const double* entries) {
+  prefetch(entries + batch.first_entry, static_cast<std::size_t>(batch.count) * batch.size());
+}
 
 /// Reads `length` numbers from each lane's row into packs. Rounds `length` up to whole packs.
 template <class Real, class RowOf>

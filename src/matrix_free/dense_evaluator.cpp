@@ -42,6 +42,12 @@ class PanelMatrix {
     }
   }
 
+  double operations() const {
+    double count = 0;
+    for (const Panel& panel : panels_) count += static_cast<double>(panel.entries.size());
+    return count;
+  }
+
   void apply(const Pack* in, Pack* out) const {
     for (const Panel& panel : panels_) panel.kernel(panel, in, out);
   }
@@ -130,6 +136,14 @@ class DenseEvaluator : public Evaluator<Real> {
   }
   void from_face_points(int face, Pack* points, Pack* nodal, bool /*normal_only*/) const override {
     from_face_[face].apply(points, nodal);
+  }
+
+  double operations(bool with_values, bool /*normal_only*/) const override {
+    double count =
+        to_cell_[with_values ? 1 : 0].operations() + from_cell_[with_values ? 1 : 0].operations();
+    for (int f = 0; f < this->faces(); ++f)
+      count += to_face_[f].operations() + from_face_[f].operations();
+    return count;
   }
 
  private:

@@ -27,6 +27,9 @@ class Evaluator {
   /// Adds to `nodal`, and may overwrite `points`.
   virtual void from_face_points(int face, Pack* points, Pack* nodal, bool normal_only) const = 0;
 
+  /// The multiply-adds of all four ways together, once for the cell and each face.
+  virtual double operations(bool with_values, bool normal_only) const = 0;
+
   int dimension() const { return dimension_; }
   int size() const { return size_; }
   int points_inside() const { return cell_points_; }

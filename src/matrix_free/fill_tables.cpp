@@ -35,6 +35,12 @@ class BatchFiller {
     cells_ = cells;
     numbers_.clear();
     const Evaluator<Real>& evaluator = *batch.evaluator;
+    for (int f = 0; f < evaluator.faces(); ++f) {
+      batch.faces[f].conormal = add(evaluator.points_on(f), true, [f](const LaneTerms& t) -> auto& {
+        return t.faces[f].own.conormal;
+      });
+    }
+    batch.conormal_packs = numbers_.size();
     const int inside = evaluator.points_inside();
     batch.diffusion =
         add(inside, true, [](const LaneTerms& t) -> auto& { return t.cell.diffusion; });
@@ -45,8 +51,7 @@ class BatchFiller {
     for (int f = 0; f < evaluator.faces(); ++f) {
       BatchFace<Real>& face = batch.faces[f];
       const int points = evaluator.points_on(f);
-      face.conormal =
-          add(points, true, [f](const LaneTerms& t) -> auto& { return t.faces[f].own.conormal; });
+
       face.values =
           add(points, true, [f](const LaneTerms& t) -> auto& { return t.faces[f].values; });
       face.fluxes =

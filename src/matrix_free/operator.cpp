@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <queue>
 
 #include "petsc/array.hpp"
 #include "petsc/parallel.hpp"
@@ -26,9 +27,10 @@ int trace_start(Shape shape, int face, int rule_degree) {
 }  // namespace
 
 template <class Real>
-Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> runs)
+Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> runs,
+                         bool lasting_traces)
     : space_(&form.space()) {
-  std::size_t traces = 0;
+  std::size_t faces = 0;
   for (std::size_t run = 0; run + 1 < runs.size(); ++run) {
     for (int first = runs[run]; first < runs[run + 1]; first += lanes<Real>) {
       const Cell& cell = form.mesh().cells[first];
@@ -39,21 +41,22 @@ Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> run
       batch.count = std::min(lanes<Real>, runs[run + 1] - first);
       batch.first_entry = space_->offset(first);
       batch.first_pack = packs_;
-      batch.faces.resize(batch.evaluator->faces());
+      faces += batch.evaluator->faces();
       packs_ += batch.size();
-      traces = std::max(traces, batch.trace_width());
     }
   }
+  faces_.resize(faces);
+  std::span unused(faces_);
   for (Batch<Real>& batch : batches_) {
-    batch.first_trace = traces;
-    traces += lanes<Real> * batch.trace_width();
+    batch.faces = unused.first(batch.evaluator->faces());
+    unused = unused.subspan(batch.faces.size());
   }
+  const std::size_t traces = place_traces(plan_schedule(), lasting_traces);
   if (any_rank(form.mesh().comm, traces > std::numeric_limits<std::int32_t>::max() / 4 * 3)) {
     throw InputError("the problem has too many face points for one rank; use more ranks");
   }
   kernels_ = Kernels<Real>(batches_, form.rules().face, form.conservative());
   link_faces(form, traces);
-  plan_schedule();
 }
 
 template <class Real>
@@ -117,40 +120,91 @@ void Operator<Real>::link_faces(const WeakForm& form, std::size_t owned_traces) 
 }
 
 template <class Real>
-void Operator<Real>::plan_schedule() {
+std::vector<std::size_t> Operator<Real>::plan_schedule() {
   const Mesh& mesh = space_->mesh();
   const int count = static_cast<int>(batches_.size());
-  std::vector<int> batch_of(mesh.cells.size(), count);
+  std::vector<int> batch_of(mesh.cells.size(), count);  // ghosts come after every batch
   for (int b = 0; b < count; ++b)
     std::fill_n(&batch_of[batches_[b].first_cell], batches_[b].count, b);
+  const auto for_each_neighbour = [&](int b, const auto& visit) {
+    for (const Cell& cell :
+         std::span(mesh.cells).subspan(batches_[b].first_cell, batches_[b].count)) {
+      for (const FaceLink& link : std::span(cell.faces).first(batches_[b].faces.size())) {
+        if (!link.on_boundary()) visit(batch_of[link.neighbour]);
+      }
+    }
+  };
 
   std::vector<std::pair<int, int>> steps;
   for (int b = 0; b < count; ++b) {
     int last = b;
-    for (const Cell& cell :
-         std::span(mesh.cells).subspan(batches_[b].first_cell, batches_[b].count)) {
-      for (const FaceLink& link : std::span(cell.faces).first(batches_[b].faces.size())) {
-        if (!link.on_boundary()) last = std::max(last, batch_of[link.neighbour]);
-      }
-    }
-    if (last == count) {
-      border_.push_back(b);
-    } else {
-      steps.insert(steps.end(), {{2 * b, b}, {2 * last + 1, ~b}});
-    }
+    for_each_neighbour(b, [&](int other) { last = std::max(last, other); });
+    border_batches_ += last == count ? 1 : 0;
+    steps.insert(steps.end(), {{last == count ? -1 : 2 * b, b}, {2 * last + 1, b}});
   }
   std::ranges::sort(steps);
-  for (const auto& step : steps) schedule_.push_back(step.second);
+  std::vector<std::size_t> last_reads(count + 1);
+  for (const auto& [time, b] : steps) {
+    const bool consumed = time > 0 && time % 2 == 1;
+    if (consumed) {
+      last_reads[b] = schedule_.size();
+      for_each_neighbour(b, [&](int other) { last_reads[other] = schedule_.size(); });
+    }
+    schedule_.push_back(consumed ? ~b : b);
+  }
+  return last_reads;
+}
+
+/// Returns the length of the owned part of the trace array.
+template <class Real>
+std::size_t Operator<Real>::place_traces(const std::vector<std::size_t>& last_reads, bool lasting) {
+  std::size_t width = 0;
+  for (const Batch<Real>& batch : batches_) width = std::max(width, batch.trace_width());
+  std::size_t end = width;
+  if (lasting) {
+    for (Batch<Real>& batch : batches_)
+      batch.first_trace = std::exchange(end, end + lanes<Real> * batch.trace_width());
+    return end;
+  }
+  using Lease = std::pair<std::size_t, std::size_t>;  // until which step, and of which place
+  std::priority_queue<Lease, std::vector<Lease>, std::greater<>> leases;
+  std::vector<std::size_t> vacant;
+  for (std::size_t step = 0; step < schedule_.size(); ++step) {
+    if (schedule_[step] < 0) continue;
+    for (; !leases.empty() && leases.top().first < step; leases.pop())
+      vacant.push_back(leases.top().second);
+    if (vacant.empty()) vacant.push_back(std::exchange(end, end + lanes<Real> * width));
+    batches_[schedule_[step]].first_trace = vacant.back();
+    leases.emplace(last_reads[schedule_[step]], vacant.back());
+    vacant.pop_back();
+  }
+  return end;
 }
 
 template <class Real>
-void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume) {
-  for (const int b : border_) produce(batches_[b]);
+void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
+                                    const Anticipate& anticipate) {
+  const std::size_t steps = schedule_.size();
+  const auto batch_at = [&](std::size_t step) -> const Batch<Real>& {
+    const int b = schedule_[std::min(step, steps - 1)];
+    return batches_[b >= 0 ? b : ~b];
+  };
+  const auto take_steps = [&](std::size_t first, std::size_t end) {
+    for (std::size_t step = first; step < end; ++step) {
+      prefetch(&batch_at(step + 3), 1);
+      const Batch<Real>& next = batch_at(step + 1);
+      const bool consumed = schedule_[std::min(step + 1, steps - 1)] < 0;
+      prefetch(next.faces.data(), next.faces.size());
+      prefetch(next.numbers.data(), consumed ? next.numbers.size() : next.conormal_packs);
+      anticipate(next, consumed);
+      (schedule_[step] >= 0 ? produce : consume)(batch_at(step));
+    }
+  };
+  take_steps(0, border_batches_);
   halo_.begin_broadcast(mpi_type<Real>(), traces(), traces() + first_ghost_trace_);
-  for (const int step : schedule_)
-    (step >= 0 ? produce : consume)(batches_[step >= 0 ? step : ~step]);
+  take_steps(border_batches_, steps - border_batches_);
   halo_.end_broadcast(mpi_type<Real>(), traces(), traces() + first_ghost_trace_);
-  for (const int b : border_) consume(batches_[b]);
+  take_steps(steps - border_batches_, steps);
 }
 
 template <class Real>
@@ -178,16 +232,29 @@ void Operator<Real>::multiply(Vec x, Vec y, double scale) {
         kernels_.read(batch, in.data(), scale, u.data());
         kernels_.apply(batch, u.data(), traces(), result.data());
         kernels_.write(batch, result.data(), 1 / scale, out.data());
+      },
+      [&](const Batch<Real>& batch, bool consumed) {
+        prefetch_entries(batch, consumed ? out.data() : in.data());
       });
 }
 
 template <class Real>
-std::size_t Operator<Real>::bytes_per_product() const {
-  std::size_t bytes = 2 * sizeof(double) * space_->owned_size() + traces_.size() * sizeof(Pack);
+Work Operator<Real>::work() const {
+  // A store reads its cache line first, so the result and the traces count twice.
+  std::size_t bytes = 3 * sizeof(double) * space_->owned_size() +
+                      2 * traces_.size() * sizeof(Pack) + faces_.size() * sizeof(BatchFace<Real>);
+  double operations = 0;
   for (const Batch<Real>& batch : batches_) {
-    bytes += batch.numbers.size() * sizeof(Pack) + batch.faces.size() * sizeof(BatchFace<Real>);
+    const Evaluator<Real>& evaluator = *batch.evaluator;
+    const int d = evaluator.dimension();
+    const bool normal_only = batch.faces[0].normal_only;
+    bytes += batch.numbers.size() * sizeof(Pack);
+    operations +=
+        evaluator.operations(batch.advection.present() || batch.reaction.present(), normal_only) +
+        d * d * evaluator.points_inside() +
+        (6 + (normal_only ? 2 : 2 * d)) * evaluator.face_start(evaluator.faces());
   }
-  return bytes;
+  return {static_cast<double>(bytes), operations};
 }
 
 template class Operator<float>;

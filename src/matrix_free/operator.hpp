@@ -11,6 +11,12 @@
 
 namespace vmsdg {
 
+/// The least that a kernel must do on this rank.
+struct Work {
+  double bytes = 0;            ///< to and from memory
+  double pack_operations = 0;  ///< multiply-adds of whole packs
+};
+
 /// The Jacobian without a matrix, in one precision: the batches, their trace array, and its halo.
 /// Its tables are empty until fill_operators().
 template <class Real>
@@ -19,8 +25,13 @@ class Operator {
   using Pack = Simd<Real>;
   using Visit = std::function<void(const Batch<Real>&)>;
 
-  /// `runs` are those of Flow. Collective.
-  Operator(const WeakForm& form, std::span<const std::int32_t> runs);
+  /// Is told a step ahead which batch comes next, and whether to be consumed, so that it can
+  /// prefetch.
+  using Anticipate = std::function<void(const Batch<Real>&, bool consumed)>;
+
+  /// `runs` are those of Flow. Sweeps need `lasting_traces`; otherwise a batch's traces make room
+  /// for another's once they are used, and so stay in the cache. Collective.
+  Operator(const WeakForm& form, std::span<const std::int32_t> runs, bool lasting_traces);
 
   const Space& space() const { return *space_; }
   std::vector<Batch<Real>>& batches() { return batches_; }
@@ -32,32 +43,35 @@ class Operator {
 
   /// Calls `produce`, which must write the batch's traces, and later `consume` on every batch, as
   /// soon as its neighbours' traces are there. The halo travels meanwhile. Collective.
-  void for_each_batch(const Visit& produce, const Visit& consume);
+  void for_each_batch(const Visit& produce, const Visit& consume, const Anticipate& anticipate);
   void exchange_traces();  ///< collective
   void clear_traces();
 
   /// y = A x. Single precision needs a `scale` that brings x near one. Collective.
   void multiply(Vec x, Vec y, double scale = 1);
 
-  /// The bytes that one multiply() must move.
-  std::size_t bytes_per_product() const;
+  Work work() const;  ///< of one multiply()
 
  private:
   const Evaluator<Real>* evaluator_for(const WeakForm& form, const Cell& cell);
   void link_faces(const WeakForm& form, std::size_t owned_traces);
-  void plan_schedule();
+  /// Returns, for each batch, the last step of the schedule that reads its traces.
+  std::vector<std::size_t> plan_schedule();
+  std::size_t place_traces(const std::vector<std::size_t>& last_reads, bool lasting);
 
   const Space* space_;
   std::map<std::pair<Shape, int>, std::unique_ptr<Evaluator<Real>>> evaluators_;
   std::vector<Batch<Real>> batches_;
+  std::vector<BatchFace<Real>> faces_;
   Kernels<Real> kernels_;
   std::size_t packs_ = 0;
   /// Zeros for the boundary, then the owned cells' traces, then the ghosts'.
   std::vector<Pack> traces_;
   std::size_t first_ghost_trace_ = 0;
   StarForest halo_;
-  std::vector<int> border_;    ///< the batches that touch another rank
-  std::vector<int> schedule_;  ///< the others: b to produce, ~b to consume
+  /// b to produce a batch, ~b to consume it. Those that touch another rank come first and last.
+  std::vector<int> schedule_;
+  std::size_t border_batches_ = 0;
 };
 
 /// Fills the operators' tables in one pass over the weak form; `single` may be null. Takes the

@@ -44,10 +44,10 @@ void invert_in_place(Pack* matrix, std::ptrdiff_t size) {
 }  // namespace
 
 template <class Real>
-BlockInverse<Real>::BlockInverse(Operator<Real>& dg, bool separable)
+BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
     : first_batch_(dg.batches().data()),
       nodes_(dg.space().degree() + 1),
-      separable_(separable),
+      kind_(kind),
       offsets_{0},
       modes_(dg.kernels().make_packs()) {
   const LogEvent event("DGBlockInverse");
@@ -75,20 +75,38 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, bool separable)
   }
 
   for (const Batch<Real>& batch : dg.batches()) {
+    const int n = batch.size();
+    const int dense = kind == BlockKind::symmetric ? n * (n + 1) / 2 : n * n;
     exact_ &= !is_separable(batch);
-    offsets_.push_back(offsets_.back() +
-                       (is_separable(batch) ? 3 * nodes_ : batch.size() * batch.size()));
+    offsets_.push_back(offsets_.back() + (is_separable(batch) ? 3 * nodes_ : dense));
+    operations_ += n * (is_separable(batch) ? 2.0 * batch.evaluator->dimension() * nodes_ : n);
   }
-  numbers_.resize(offsets_.back());
+  numbers_.reserve(offsets_.back());
+  std::vector<Pack> work;
   for (const Batch<Real>& batch : dg.batches()) {
-    Pack* numbers = &numbers_[offsets_[&batch - first_batch_]];
-    is_separable(batch) ? diagonalise_block(batch, numbers) : invert_block(dg, batch, numbers);
+    const std::size_t n = batch.size();
+    work.resize(is_separable(batch) ? 3 * static_cast<std::size_t>(nodes_) : n * n);
+    is_separable(batch) ? diagonalise_block(batch, work.data())
+                        : invert_block(dg, batch, work.data());
+    if (is_separable(batch) || kind != BlockKind::symmetric) {
+      numbers_.insert(numbers_.end(), work.begin(), work.end());
+      continue;
+    }
+    for (std::size_t j = 0; j < n; ++j) {
+      for (std::size_t i = 0; i <= j; ++i)
+        numbers_.push_back((work[j * n + i] + work[i * n + j]) / 2);
+    }
   }
 }
 
 template <class Real>
+Work BlockInverse<Real>::work() const {
+  return {static_cast<double>(numbers_.size() * sizeof(Pack)), operations_};
+}
+
+template <class Real>
 bool BlockInverse<Real>::is_separable(const Batch<Real>& batch) const {
-  return separable_ && is_tensor(batch.shape) && batch.size() > 16;
+  return kind_ != BlockKind::advective && is_tensor(batch.shape) && batch.size() > 16;
 }
 
 /// The block comes from the operator's own kernels, a column at a time, so is stored by columns.
@@ -96,7 +114,7 @@ template <class Real>
 void BlockInverse<Real>::invert_block(Operator<Real>& dg, const Batch<Real>& batch,
                                       Pack* inverse) const {
   const std::ptrdiff_t size = batch.size();
-  std::vector<Pack>& unit = modes_;
+  std::vector<Pack>& unit = modes_;  // all zero until the first apply()
   for (std::ptrdiff_t j = 0; j < size; ++j) {
     unit[j] += 1;
     dg.kernels().apply_alone(batch, unit.data(), inverse + j * size);
@@ -141,7 +159,8 @@ void BlockInverse<Real>::apply_separable(int dimension, const Pack* eigenvalues,
   Pack* mode = modes_.data();
   for (int k = 0; k < (dimension == 3 ? nodes_ : 1); ++k) {
     for (int j = 0; j < nodes_; ++j) {
-      const Pack across = eigenvalues[nodes_ + j] + eigenvalues[2 * nodes_ + k];
+      const Pack across =
+          eigenvalues[nodes_ + j] + (dimension == 3 ? eigenvalues[2 * nodes_ + k] : Pack{});
       for (int i = 0; i < nodes_; ++i) *mode++ /= eigenvalues[i] + across;
     }
   }
@@ -154,6 +173,20 @@ void BlockInverse<Real>::apply(const Batch<Real>& batch, const Pack* residual, P
   if (is_separable(batch))
     return apply_separable(batch.evaluator->dimension(), numbers, residual, result);
   const std::ptrdiff_t size = batch.size();
+  if (kind_ == BlockKind::symmetric) {
+    for (std::ptrdiff_t j = 0; j < size; numbers += ++j) {
+      const Pack factor = residual[j];
+      Pack sum = numbers[j] * factor;
+#pragma GCC unroll 2
+      for (std::ptrdiff_t i = 0; i < j; ++i) {
+        const Pack entry = numbers[i];
+        sum += entry * residual[i];
+        result[i] += entry * factor;
+      }
+      result[j] = sum;
+    }
+    return;
+  }
   for (std::ptrdiff_t i = 0; i < size; ++i) result[i] = numbers[i] * residual[0];
   for (std::ptrdiff_t j = 1; j < size; ++j) {
     const Pack factor = residual[j];

@@ -52,6 +52,23 @@ class RowSums {
     }
   }
 
+  /// Kuzmin and Turek's discrete upwinding, which keeps the row and column sums.
+  void remove_positive_couplings() {
+    const auto entry = [&](std::int32_t i, std::int32_t j) -> double& {
+      return std::ranges::find(rows_[i], j, &Entry::first)->second;
+    };
+    for (std::int32_t i = 0; i < std::ssize(rows_); ++i) {
+      for (auto& [j, value] : rows_[i]) {
+        if (j <= i) continue;
+        const double diffusion = std::max({value, entry(j, i), 0.0});
+        value -= diffusion;
+        entry(j, i) -= diffusion;
+        entry(i, i) += diffusion;
+        entry(j, j) += diffusion;
+      }
+    }
+  }
+
   Owned<Mat> matrix() const {
     std::vector<PetscInt> rows;
     std::vector<PetscInt> columns;
@@ -100,6 +117,9 @@ void ContinuousOperator<Real>::sum_over_cells(const Fill& fill, double scale, Ve
   Real* __restrict out = out_.data();
   const Real* __restrict rows = rows_.data();
   for (const Batch<Real>& batch : dg_->batches()) {
+    const Batch<Real>& next = &batch == &dg_->batches().back() ? batch : (&batch)[1];
+    prefetch(next.begin(next.diffusion), next.faces[0].values.offset - next.diffusion.offset);
+    prefetch(space_->nodes_of(next.first_cell).data(), next.count * next.size());
     fill(batch);
     packs_to_rows<Real>(image_.data(), batch.size(), rows_.data(), batch.size());
     const std::int32_t* nodes = space_->nodes_of(batch.first_cell).data();
@@ -158,8 +178,8 @@ void ContinuousOperator<Real>::get_diagonal(Vec diagonal) {
       1, diagonal);
 }
 
-Owned<Mat> linear_matrix(const WeakForm& form, Operator<double>& dg,
-                         const ContinuousSpace& linear) {
+Owned<Mat> linear_matrix(const WeakForm& form, Operator<double>& dg, const ContinuousSpace& linear,
+                         bool monotone) {
   const LogEvent event("CGLinearMatrix");
   RowSums sums(linear);
   collectively(form.mesh().comm, [&] {
@@ -195,6 +215,7 @@ Owned<Mat> linear_matrix(const WeakForm& form, Operator<double>& dg,
       }
     }
   });
+  if (monotone) sums.remove_positive_couplings();
   return sums.matrix();
 }
 

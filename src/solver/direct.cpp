@@ -40,18 +40,22 @@ std::optional<PetscInt> negative_eigenvalues(PC pc) {
 }
 
 bool is_singular(PC pc, Mat matrix) {
-  Owned<Vec> noise;
-  Owned<Vec> solution;
-  Owned<Vec> residual;
-  check(MatCreateVecs(matrix, solution.out(), noise.out()));
-  check(VecDuplicate(noise, residual.out()));
-  fill_with_noise(noise, 3);
-  check(PCApply(pc, noise, solution));
-  check(MatMult(matrix, solution, residual));
-  check(VecAXPY(residual, -1, noise));
-  double left = 0;
-  check(VecNorm(residual, NORM_2, &left));
-  return !(left < 1e-2);
+  Owned<Vec> x;
+  Owned<Vec> y;
+  check(MatCreateVecs(matrix, x.out(), y.out()));
+  fill_with_noise(x, 3);
+  check(VecNormalize(x, nullptr));
+  double norm = 0;
+  double inverse_norm = 0;
+  check(MatMult(matrix, x, y));
+  check(VecNorm(y, NORM_2, &norm));
+  for (int step = 0; step < 2; ++step) {
+    check(PCApply(pc, x, y));
+    check(VecNorm(y, NORM_2, &inverse_norm));
+    if (!(norm * inverse_norm < 1e14)) return true;
+    check(VecAXPBY(x, 1 / inverse_norm, 0, y));
+  }
+  return false;
 }
 
 }  // namespace vmsdg

@@ -15,7 +15,7 @@ void set_factorisation(PC pc, bool symmetric, DefaultOptions& defaults,
 /// How many eigenvalues are negative, if `pc` is a factorisation that knows.
 std::optional<PetscInt> negative_eigenvalues(PC pc);
 
-/// Whether the factorised matrix has no inverse, judged by solving for noise.
+/// Whether the factorised matrix is singular to round-off, judged by inverse iteration.
 bool is_singular(PC pc, Mat matrix);
 
 }  // namespace vmsdg

@@ -30,8 +30,8 @@ LinearSystem::LinearSystem(const WeakForm& form, const Flow& flow, MatType type,
     : form_(&form), flow_(&flow), load_(assemble_load(form)) {
   const Space& space = form.space();
   if (is_matrix_free(form.scheme())) {
-    full_.emplace(form, flow.runs);
-    if (with_single) single_.emplace(form, flow.runs);
+    full_.emplace(form, flow.runs, flow.downwind && !with_single);
+    if (with_single) single_.emplace(form, flow.runs, flow.downwind);
     stability_ = fill_operators(form, *full_, single(), load_);
     shell_ = shell_matrix(space.mesh().comm, "matrix-free DG operator", space.owned_size(),
                           space.block_size(), [this](Vec x, Vec y) {

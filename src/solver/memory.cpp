@@ -24,27 +24,42 @@ double total_memory(MPI_Comm comm) {
   return sum_over(comm, share);
 }
 
+double matrix_entries(const std::array<double, shape_count>& cells, int degree) {
+  double entries = 0;
+  for (int s = 0; s < shape_count; ++s) {
+    const double size = basis_size(static_cast<Shape>(s), degree);
+    entries += cells[s] * size * size *
+               static_cast<double>(1 + reference_cell(static_cast<Shape>(s)).faces.size());
+  }
+  return entries;
+}
+
 }  // namespace
+
+double solver_memory(const std::array<double, shape_count>& cells, int degree, bool assembled) {
+  double bytes = assembled ? 12 * matrix_entries(cells, degree) : 0;
+  for (int s = 0; s < shape_count; ++s) {
+    const double size = basis_size(static_cast<Shape>(s), degree);
+    // Vectors and traces, the cells' tables, and the inverted blocks that tensor cells do without.
+    bytes +=
+        cells[s] * (150 * size + 1000 + (is_tensor(static_cast<Shape>(s)) ? 0 : 2 * size * size));
+  }
+  return bytes;
+}
 
 void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells, int degree,
                         const std::string& option, bool assembled) {
   double unknowns = 0;
-  double bytes = 0;
-  double entries = 0;
   for (int s = 0; s < shape_count; ++s) {
     const auto shape = static_cast<Shape>(s);
     if (cells[s] > 0 && reference_cell(shape).dimension == 3 && degree > max_solid_degree) {
       throw InputError(
           fmt::format("{} {}: the limit in 3-D is {}", option, degree, max_solid_degree));
     }
-    const double size = basis_size(shape, degree);
-    const double stencil = 1.0 + static_cast<double>(reference_cell(shape).faces.size());
-    unknowns += cells[s] * size;
-    entries += assembled ? cells[s] * size * size * stencil : 0;
-    // Vectors and traces, the cells' tables, and the inverted blocks that tensor cells do without.
-    bytes += cells[s] * (160 * size + 800 + (is_tensor(shape) ? 0 : 4 * size * size));
+    unknowns += cells[s] * basis_size(shape, degree);
   }
-  bytes += 12 * entries;
+  const double entries = assembled ? matrix_entries(cells, degree) : 0;
+  const double bytes = solver_memory(cells, degree, assembled);
   const auto indices = static_cast<double>(std::numeric_limits<PetscInt>::max());
   if (unknowns > 0.9 * indices || entries > 0.9 * indices * size_of(comm)) {
     throw InputError(

@@ -4,8 +4,12 @@
 
 namespace vmsdg {
 
-/// Refuses a problem that the index type or the ranks' memory cannot hold, from the number of cells
-/// of each Shape. `option` is what asked for `degree`. Collective.
+/// About how many bytes the default solver needs on all ranks together, for so many cells of each
+/// Shape.
+double solver_memory(const std::array<double, shape_count>& cells, int degree, bool assembled);
+
+/// Refuses a problem that the index type or the ranks' memory cannot hold.
+/// `option` is what asked for `degree`. Collective.
 void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells, int degree,
                         const std::string& option, bool assembled);
 

@@ -48,30 +48,49 @@ double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
   return 1.12 * largest;
 }
 
-void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, bool advective,
-                       DefaultOptions& defaults) {
-  KSP ksp = nullptr;
-  check(PCMGGetCoarseSolve(multigrid, &ksp));
-  check(KSPSetType(ksp, KSPPREONLY));
-  PC pc = preconditioner_of(ksp);
-  if (petsc_option("-mg_coarse_pc_type")) return;
-  const bool solid = linear.mesh().dimension == 3;
-  if (sum_over<std::int64_t>(linear.mesh().comm, linear.owned_size()) < knob("-k_direct", 2000)) {
-    return set_factorisation(pc, false, defaults, "-mg_coarse_");
-  }
+void set_algebraic_multigrid(PC pc, [[maybe_unused]] int dimension,
+                             [[maybe_unused]] DefaultOptions& defaults) {
 #if defined(PETSC_HAVE_HYPRE)
   check(PCSetType(pc, PCHYPRE));
   const std::string prefix = "-mg_coarse_pc_hypre_boomeramg_";
   defaults.set(prefix + "coarsen_type", "HMIS");
   defaults.set(prefix + "interp_type", "ext+i");
   defaults.set(prefix + "P_max", "4");
-  defaults.set(prefix + "strong_threshold", solid ? "0.5" : "0.25");
+  defaults.set(prefix + "strong_threshold", dimension == 3 ? "0.5" : "0.25");
   defaults.set(prefix + "no_CF", "true");
-  (void)advective;
 #else
-  (void)solid, (void)advective;
   check(PCSetType(pc, PCGAMG));
 #endif
+}
+
+/// Whether the streamlines mostly close on themselves, with too little diffusion to hide it.
+bool recirculates(const Flow& flow) { return flow.largest_peclet > 0.1 && flow.flushing < 0.3; }
+
+/// One cycle of algebraic multigrid is enough for diffusion, and too weak where a flow may
+/// recirculate. There the level is factorised while that is cheap, and else iterated on.
+void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, LinearSystem& system,
+                       bool assembled, DefaultOptions& defaults) {
+  KSP ksp = nullptr;
+  check(PCMGGetCoarseSolve(multigrid, &ksp));
+  check(KSPSetType(ksp, KSPPREONLY));
+  if (petsc_option("-mg_coarse_pc_type")) return;
+  const Mesh& mesh = linear.mesh();
+  const Flow& flow = system.flow();
+  const bool advective = flow.downwind || recirculates(flow);
+  const std::int64_t factorisable = !advective ? 2'000 : mesh.dimension == 3 ? 30'000 : 300'000;
+  if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) < knob("-k_direct", factorisable)) {
+    return set_factorisation(preconditioner_of(ksp), false, defaults, "-mg_coarse_");
+  }
+  set_algebraic_multigrid(preconditioner_of(ksp), mesh.dimension, defaults);
+  if (!advective) return;
+  if (!assembled) {
+    Mat matrix = nullptr;
+    check(KSPGetOperators(ksp, &matrix, nullptr));
+    check(KSPSetOperators(ksp, matrix, linear_matrix(system.form(), *system.full(), linear, true)));
+  }
+  check(KSPSetType(ksp, KSPGMRES));
+  check(KSPSetPCSide(ksp, PC_RIGHT));
+  check(KSPSetTolerances(ksp, 0.05, PETSC_DEFAULT, PETSC_DEFAULT, 30));
 }
 
 /// The spaces and the transfers between them, the same for both kinds of hierarchy.
@@ -126,7 +145,9 @@ class MatrixFreeLevels : public Levels {
       : Levels(pc, dg.space(), with_middle),
         symmetric_(system.symmetric()),
         plain_(has_petsc_option_like("-mg_levels_")),
-        smoothers_(dg, !system.flow().downwind) {
+        smoothers_(dg, system.flow().downwind ? BlockKind::advective
+                       : symmetric_           ? BlockKind::symmetric
+                                              : BlockKind::diffusive) {
     const Owned<Mat> coarse = linear_matrix(system.form(), *system.full(), linear);
     check(KSPSetOperators(smoother_of(pc, 0), coarse, coarse));
     if (middle) set_middle_level(pc, dg);
@@ -140,7 +161,8 @@ class MatrixFreeLevels : public Levels {
                        dg.multiply(x, y, smoothers_.scale());
                      });
     check(KSPSetOperators(smoother_of(pc, top), matrix, matrix));
-    system.flow().downwind ? set_sweeping_level(pc, matrix) : set_chebyshev_level(pc, matrix);
+    system.flow().downwind ? set_sweeping_level(pc, matrix, recirculates(system.flow()) ? 4 : 2)
+                           : set_chebyshev_level(pc, matrix);
   }
 
  private:
@@ -188,7 +210,7 @@ class MatrixFreeLevels : public Levels {
     // Each face couples two cells, so with exact blocks A ≤ 2D.
     const bool exact = all_ranks(linear.mesh().comm, smoothers_.exact_blocks());
     const double high = exact ? 2 : largest_eigenvalue(matrix, preconditioner_of(down), symmetric_);
-    const double low = high / knob("-k_range", 6);
+    const double low = high / knob("-k_range", 8);
     for (KSP ksp : both_smoothers(multigrid, top)) {
       check(KSPSetOperators(ksp, matrix, matrix));
       set_steps(ksp, KSPRICHARDSON, steps);
@@ -202,15 +224,14 @@ class MatrixFreeLevels : public Levels {
     }
   }
 
-  void set_sweeping_level(PC multigrid, Mat matrix) {
-    const bool symmetric = knob("-k_sym", 0) > 0;
-    const auto sweep = [this, symmetric](Vec b, Vec x, int count, bool from_zero) {
+  void set_sweeping_level(PC multigrid, Mat matrix, int steps) {
+    const auto sweep = [this](Vec b, Vec x, int count, bool from_zero) {
       if (from_zero || plain_) smoothers_.rescale(b);
-      smoothers_.sweep(b, x, count, from_zero, symmetric);
+      smoothers_.sweep(b, x, count, from_zero);
     };
     for (KSP ksp : both_smoothers(multigrid, top)) {
       check(KSPSetOperators(ksp, matrix, matrix));
-      set_steps(ksp, KSPRICHARDSON, static_cast<int>(knob("-k_steps", 2)));
+      set_steps(ksp, KSPRICHARDSON, static_cast<int>(knob("-k_steps", steps)));
       set_shell_preconditioner(
           preconditioner_of(ksp), named("downwind block Gauss-Seidel").c_str(),
           [sweep](Vec r, Vec z) { sweep(r, z, 1, true); }, sweep);
@@ -226,13 +247,13 @@ class MatrixFreeLevels : public Levels {
 
 template <class Real>
 struct Sweeps : Preconditioner {
-  Sweeps(PC pc, Operator<Real>& dg) : smoothers(dg, false) {
+  Sweeps(PC pc, Operator<Real>& dg) : smoothers(dg, BlockKind::advective) {
     const int steps = static_cast<int>(knob("-k_steps", 2));
-    const bool symmetric = knob("-k_sym", 0) > 0;
+
     set_shell_preconditioner(pc, "downwind block Gauss-Seidel, matrix-free",
                              [=, this](Vec r, Vec z) {
                                smoothers.rescale(r);
-                               smoothers.sweep(r, z, steps, true, symmetric);
+                               smoothers.sweep(r, z, steps, true);
                              });
   }
   BlockSmoothers<Real> smoothers;
@@ -264,7 +285,7 @@ std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, bool 
   } else {
     levels = std::make_unique<MatrixFreeLevels<double>>(pc, system, *system.full(), with_middle);
   }
-  set_coarse_solver(pc, levels->linear, system.flow().downwind, defaults);
+  set_coarse_solver(pc, levels->linear, system, assembled, defaults);
   return levels;
 }
 

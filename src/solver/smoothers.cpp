@@ -29,9 +29,9 @@ class FlushSubnormals {
 }  // namespace
 
 template <class Real>
-BlockSmoothers<Real>::BlockSmoothers(Operator<Real>& dg, bool separable)
+BlockSmoothers<Real>::BlockSmoothers(Operator<Real>& dg, BlockKind kind)
     : dg_(&dg),
-      blocks_(dg, separable),
+      blocks_(dg, kind),
       right_(dg.kernels().make_packs()),
       image_(right_),
       update_(right_) {}
@@ -41,6 +41,15 @@ void BlockSmoothers<Real>::rescale(Vec b) {
   double norm = 0;
   check(VecNorm(b, NORM_2, &norm));
   scale_ = std::isnormal(norm) ? std::ldexp(1.0, -std::ilogb(norm)) : 1;
+}
+
+template <class Real>
+Work BlockSmoothers<Real>::work() const {
+  const Work product = dg_->work();
+  const Work inverse = blocks_.work();
+  const double vectors = (sizeof(double) + 2.0 * sizeof(Real)) * dg_->space().owned_size();
+  return {product.bytes + inverse.bytes + vectors,
+          product.pack_operations + inverse.pack_operations};
 }
 
 template <class Real>
@@ -115,12 +124,22 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, do
             if (k + 1 < steps) step[i] = change, u[i] = update_[i];
           }
           if (k + 1 == steps) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+        },
+        [&](const Batch<Real>& batch, bool consumed) {
+          const bool starts_from_zero = !consumed && k == first && from_zero;
+          if (consumed || starts_from_zero) {
+            prefetch_entries(batch, right.data());
+            prefetch(&step_[batch.first_pack], batch.size());
+            blocks_.anticipate(batch);
+          }
+          if (consumed ? k + 1 == steps : k == 0) prefetch_entries(batch, solution.data());
+          if (!consumed) prefetch(&x_[batch.first_pack], batch.size());
         });
   }
 }
 
 template <class Real>
-void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, bool symmetric) {
+void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero) {
   const LogEvent event("DGSweep");
   [[maybe_unused]] const FlushSubnormals flush;
   Kernels<Real>& kernels = dg_->kernels();
@@ -137,9 +156,14 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, bool s
   }
   for (int k = 0; k < steps; ++k) {
     if (k > 0 || !from_zero) dg_->exchange_traces();
-    const bool upwind = symmetric && (steps - k) % 2 == 0;
+
     for (std::size_t i = 0; i < batches.size(); ++i) {
-      const Batch<Real>& batch = batches[upwind ? batches.size() - 1 - i : i];
+      const Batch<Real>& batch = batches[i];
+      const Batch<Real>& next = batches[std::min(i + 1, batches.size() - 1)];
+      prefetch(next.numbers.data(), next.conormal_packs);
+      prefetch(next.begin(next.faces[0].values), next.numbers.size() - next.faces[0].values.offset);
+      prefetch_entries(next, right.data());
+      blocks_.anticipate(next);
       kernels.apply_neighbours(batch, dg_->traces(), image_.data());
       kernels.read(batch, right.data(), scale_, right_.data());
       for (int n = 0; n < batch.size(); ++n) right_[n] -= image_[n];

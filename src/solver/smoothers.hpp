@@ -11,20 +11,21 @@ class BlockSmoothers {
  public:
   using Pack = Simd<Real>;
 
-  BlockSmoothers(Operator<Real>& dg, bool separable);
+  BlockSmoothers(Operator<Real>& dg, BlockKind kind);
 
   bool exact_blocks() const { return blocks_.exact(); }
   /// What brings the right side of the current cycle near one; see Operator::multiply().
   double scale() const { return scale_; }
   void rescale(Vec b);
+  Work work() const;  ///< of one step of chebyshev()
 
   /// z = D⁻¹ r, with the cell blocks D.
   void jacobi(Vec r, Vec z);
   /// Chebyshev's iteration over jacobi(), which damps the eigenvalues of D⁻¹A in [low, high].
   void chebyshev(Vec b, Vec x, int steps, bool from_zero, double low, double high);
-  /// Block Gauss-Seidel in the order of the cells, which is downwind; `symmetric` sweeps upwind in
-  /// between. Ranks see each other's values of the sweep before.
-  void sweep(Vec b, Vec x, int steps, bool from_zero, bool symmetric);
+  /// Block Gauss-Seidel in the order of the cells, which is downwind. Ranks see each other's values
+  /// of the sweep before.
+  void sweep(Vec b, Vec x, int steps, bool from_zero);
 
  private:
   Operator<Real>* dg_;

@@ -9,6 +9,7 @@
 #include "petsc/parallel.hpp"
 #include "solver/direct.hpp"
 #include "solver/multigrid.hpp"
+#include "solver/singular.hpp"
 #include "solver/strategy.hpp"
 
 namespace vmsdg {
@@ -16,6 +17,12 @@ namespace {
 
 /// Tight enough not to show in the errors of any degree that a large mesh is solved with.
 constexpr double default_tolerance = 1e-12;
+
+bool is_finite(Vec vector) {
+  double size = 0;
+  check(VecNorm(vector, NORM_1, &size));
+  return std::isfinite(size);
+}
 
 /// One SNES with one strategy.
 class Attempt {
@@ -45,6 +52,20 @@ class Attempt {
     if (iterations == 0) check(KSPGetTotalIterations(ksp_, &iterations));
     solution.iterations += static_cast<int>(iterations);
     solution.solver = description();
+    if (found_singular()) {
+      const Scheme& scheme = system_->form().scheme();
+      warn(
+          fmt::format("the matrix of -dg_method {} is singular on this mesh at degree {}, so the "
+                      "modes that it leaves open are taken from interior penalty",
+                      scheme.model.name, scheme.degree));
+      solve_singular(*system_, solution.coefficients);
+      solution.converged = is_finite(solution.coefficients);
+      solution.failure = solution.converged
+                             ? ""
+                             : "the solver cannot converge: the problem itself has no unique "
+                               "solution; check its boundary conditions and -pde_reaction";
+      return;
+    }
     solution.failure = failure(solution.coefficients);
     solution.converged = solution.failure.empty();
     if (solution.converged && strategy_.method == Method::direct && system_->stability() < 1) {
@@ -134,28 +155,25 @@ class Attempt {
                        strategy_.method == Method::sweeps ? "downwind sweeps" : type);
   }
 
+  /// Only schemes that are not known to be stable are suspected.
+  bool found_singular() const {
+    const Scheme& scheme = system_->form().scheme();
+    const bool doubtful =
+        !scheme.traits.penalised || system_->stability() < 1 ||
+        (scheme.flux == AdvectiveFlux::central && system_->flow().least_diffusion == 0);
+    if (!doubtful || !is_factorisation()) return false;
+    PCFailedReason reason = PC_NOERROR;
+    check(PCGetFailedReason(pc_, &reason));
+    return any_rank(system_->form().mesh().comm, reason != PC_NOERROR) ||
+           is_singular(pc_, system_->jacobian());
+  }
+
   std::string failure(Vec u) const {
     SNESConvergedReason outer = SNES_CONVERGED_ITERATING;
     KSPConvergedReason inner = KSP_CONVERGED_ITERATING;
     check(SNESGetConvergedReason(snes_, &outer));
     check(KSPGetConvergedReason(ksp_, &inner));
-    double size = 0;
-    check(VecNorm(u, NORM_INFINITY, &size));
-    const bool solved = outer > 0 && std::isfinite(size);
-    const Scheme& scheme = system_->form().scheme();
-    const bool doubtful =
-        !scheme.traits.penalised || system_->stability() < 1 ||
-        (scheme.flux == AdvectiveFlux::central && system_->flow().least_diffusion == 0);
-    if (strategy_.method == Method::direct &&
-        (!solved || (doubtful && is_singular(pc_, system_->jacobian())))) {
-      return fmt::format(
-          "the solver cannot converge: the matrix of -dg_method {} is singular on this mesh at "
-          "degree {}; "
-          "try -dg_method ip with its default penalty and -dg_flux upwind, or another mesh or "
-          "degree",
-          scheme.model.name, scheme.degree);
-    }
-    if (solved) return "";
+    if (outer > 0 && is_finite(u)) return "";
     PetscInt iterations = 0;
     check(KSPGetIterationNumber(ksp_, &iterations));
     return fmt::format(
@@ -201,14 +219,15 @@ Solution solve(const WeakForm& form, const Flow& flow, const ResidualWatcher& wa
   Strategy strategy = choose_strategy(form, flow);
   LinearSystem system(form, flow, strategy.matrix_type.c_str(), strategy.single_precision);
   // The bound is not sharp, so a penalty a little under it is still worth a try.
-  if (system.stability() < 0.3) strategy = fallback_strategy(form, strategy).value_or(strategy);
+  if (system.stability() < 0.3 && strategy.method != Method::direct && !flow.downwind)
+    strategy = fallback_strategy(form, flow, {Method::multigrid, ""}).value_or(strategy);
 
   Solution solution;
   solution.coefficients = form.space().create_vector();
   while (true) {
     Attempt attempt(system, strategy, watch);
     attempt.run(solution);
-    const auto next = solution.converged ? std::nullopt : fallback_strategy(form, strategy);
+    const auto next = solution.converged ? std::nullopt : fallback_strategy(form, flow, strategy);
     if (!next) {
       warn_of_small_penalty(system, attempt.found_indefinite());
       return solution;

@@ -89,14 +89,21 @@ Strategy choose_strategy(const WeakForm& form, const Flow& flow) {
   }
   if (!flow.downwind) return multigrid(form, flow);
   if (!is_matrix_free(scheme)) return with_matrix(form, Method::incomplete, true);
-  return matrix_free(form, flow, petsc_option("-k_sweeps") ? Method::sweeps : Method::multigrid);
+  // Diffusion and closed streamlines carry errors against a sweep, and those need a coarse level.
+  const bool swept_out =
+      flow.least_peclet > 30 * scheme.degree * scheme.degree && flow.flushing > 0.3;
+  if (petsc_option("-k_sweeps")) return matrix_free(form, flow, Method::sweeps);
+  return matrix_free(form, flow,
+                     swept_out || flow.most_diffusion == 0 ? Method::sweeps : Method::multigrid);
 }
 
-std::optional<Strategy> fallback_strategy(const WeakForm& form, const Strategy& failed) {
+std::optional<Strategy> fallback_strategy(const WeakForm& form, const Flow& flow,
+                                          const Strategy& failed) {
   for (const char* prefix :
        {"-pc_", "-mg_", "-ksp_type", "-ksp_max_it", "-snes_max_it", "-snes_type"}) {
     if (has_petsc_option_like(prefix)) return std::nullopt;
   }
+  if (failed.method == Method::sweeps && flow.most_diffusion > 0) return multigrid(form, flow);
   const Strategy next = robust_strategy(form);
   if (failed.method == Method::direct || failed.method == next.method) return std::nullopt;
   return next;

@@ -31,6 +31,7 @@ Strategy choose_strategy(const WeakForm& form, const Flow& flow);
 
 /// What to try after a default solver fails, or in its place if the penalty is too small. Nothing
 /// if the user's options shape the solver.
-std::optional<Strategy> fallback_strategy(const WeakForm& form, const Strategy& failed);
+std::optional<Strategy> fallback_strategy(const WeakForm& form, const Flow& flow,
+                                          const Strategy& failed);
 
 }  // namespace vmsdg

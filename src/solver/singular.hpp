@@ -1,0 +1,11 @@
+#pragma once
+
+#include "solver/linear_system.hpp"
+
+namespace vmsdg {
+
+/// For a singular matrix: of all that solve the equations as far as they can be solved, the one
+/// nearest to the solution of upwinded interior penalty, in that method's norm. Collective.
+void solve_singular(LinearSystem& system, Vec solution);
+
+}  // namespace vmsdg
