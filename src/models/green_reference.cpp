@@ -15,6 +15,23 @@ Matrix projection_from_points(Shape shape, int degree, const Rule& rule) {
       .transpose();
 }
 
+/// The polynomials in x/(1 − z), y/(1 − z) and z inside a pyramid. Unlike its own basis, they hold
+/// that basis's derivatives and the metric.
+Tabulation tabulate_collapsed(int degree, std::vector<Point> points) {
+  for (auto& [x, y, z] : points) {
+    x /= 1 - z;
+    y /= 1 - z;
+  }
+  Tabulation table = tabulate_orthonormal(Shape::hexahedron, degree, points);
+  for (Eigen::Index q = 0; q < table.value.rows(); ++q) {
+    for (int a = 0; a < 2; ++a) {
+      table.gradient[a].row(q) /= 1 - points[q][2];
+      table.gradient[2].row(q) += points[q][a] * table.gradient[a].row(q);
+    }
+  }
+  return table;
+}
+
 /// Appends term(α, β) + term(β, α) for each pair of axes, and term(α, α) once.
 template <class Term>
 void append_pairs(int dimension, std::vector<Matrix>& list, const Term& term) {
@@ -75,12 +92,19 @@ GreenReference::GreenReference(Shape cell_shape, const VolumeSetting& setting)
     boundary_points += given.size();
   }
 
-  const int sampled = std::max(setting.data_rule_degree, 2 * fine_degree);
+  // The metric of a straight cell that is not affine adds two to the degree of a flux.
+  const int flux_degree = is_simplex(shape) ? fine_degree : fine_degree + 2;
+  const int sampled = std::max(setting.data_rule_degree, 2 * flux_degree);
   points = &cell_points(shape, sampled);
-  const Matrix projection = projection_from_points(shape, fine_degree, cell_rule(shape, sampled));
-  moments = projection.bottomRows(size);
-  for (const Matrix& slope : slopes) {
-    derivative_moments.push_back(product(slope.leftCols(last), projection));
+  const Rule& samples = cell_rule(shape, sampled);
+  moments = projection_from_points(shape, fine_degree, samples).bottomRows(size);
+  const Tabulation fit = shape == Shape::pyramid
+                             ? tabulate_collapsed(flux_degree, samples.points)
+                             : tabulate_orthonormal(shape, flux_degree, samples.points);
+  Matrix projection = (rule_weights(samples).asDiagonal() * fit.value).transpose();
+  if (shape == Shape::pyramid) projection = solve_dense(product(projection, fit.value), projection);
+  for (int a = 0; a < cell.dimension; ++a) {
+    derivative_moments.push_back(product(product(moments, fit.gradient[a]), projection));
   }
   if (!is_simplex(shape)) {
     append_pairs(cell.dimension, curvature_terms, [&](int a, int b) {

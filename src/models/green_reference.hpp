@@ -35,7 +35,7 @@ struct GreenReference {
 
   /// (φ, g) from the values of g at the points.
   Matrix moments;
-  /// (φ, ∂_α g) from the same, by the projection of g on degree q.
+  /// (φ, ∂_α g) from the same, by fitting a polynomial to g.
   std::vector<Matrix> derivative_moments;
   /// (φ, ∂_α ∂_β w) for each pair. None on simplices, where they vanish.
   std::vector<Matrix> curvature_terms;
