@@ -15,11 +15,7 @@ from vmsdg_tools.table import Column, Row, as_csv, as_markdown
 PECLET_NUMBERS = (1, 3, 10, 50, 1e3, 1e6)
 DEGREES = (1, 2, 3, 4)
 ALLOWED_LOSS = 1.05
-MODELS = {
-    "none": "-vms_volume none",
-    "green": "-vms_volume green",
-    "best": "-dg_method none -dg_flux central -vms_projector l2 -vms_volume exact",
-}
+MODELS = ("none", "green", "best")
 
 
 @dataclass(frozen=True)
@@ -55,10 +51,13 @@ Errors = dict[tuple[str, int, float, str], float]  # by case, degree, Péclet nu
 
 
 def error_off_layer(solver: Solver, case: Case, degree: int, peclet: float, model: str) -> float:
-    run = solver.run([*case.mesh, "-pde_param", f"nu={case.h / peclet}", "-pde_diffusion", "nu",
-                      "-pde_velocity", case.velocity, "-pde_exact", case.exact,
-                      "-monitor_where", case.off_layer, "-dg_degree", degree,
-                      "-dg_quadrature_degree", 16, *MODELS[model].split()])
+    # The equation u = f gives the L² projection cell by cell. -vms_projector would carry the
+    # quadrature error of an unresolved layer into the other cells.
+    equation = (["-pde_diffusion", "0", "-pde_reaction", "1"] if model == "best" else
+                ["-pde_diffusion", "nu", "-pde_velocity", case.velocity, "-vms_volume", model])
+    run = solver.run([*case.mesh, "-pde_param", f"nu={case.h / peclet}", *equation,
+                      "-pde_exact", case.exact, "-monitor_where", case.off_layer,
+                      "-dg_degree", degree, "-dg_quadrature_degree", 16])
     return float(run.checked().get("errors.l2"))
 
 
