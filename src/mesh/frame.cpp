@@ -87,7 +87,9 @@ std::optional<Frame> tilted_frame(const SerialMesh& mesh, double rounding) {
 std::string describe_axes(const Frame& frame, int dimension) {
   std::string text;
   for (int a = 0; a < dimension; ++a) {
-    const auto [x, y, z] = frame.axes[a];
+    Point axis = frame.axes[a];
+    for (double& entry : axis) entry = std::abs(entry) < 1e-14 ? 0 : entry;
+    const auto [x, y, z] = axis;
     text += fmt::format("{}({:.6g}, {:.6g}, {:.6g})", a > 0 ? " and " : "", x, y, z);
   }
   return text;

@@ -10,6 +10,7 @@
 #include "mesh/gmsh_sdk.hpp"
 #include "mesh/msh.hpp"
 #include "mesh/points.hpp"
+#include "options/encoding.hpp"
 #include "options/words.hpp"
 #include "petsc/error.hpp"
 
@@ -191,8 +192,8 @@ void GeometryFile::refuse_failure(std::optional<int> signal) const {
     if (error.starts_with(place)) error.erase(0, place.size());
   }
   if (!error.empty()) {
-    throw InputError(
-        fmt::format("{}: Gmsh reports: {}. Open the file in Gmsh to mend it", source, error));
+    throw InputError(fmt::format("{}: Gmsh reports: {}. Open the file in Gmsh to mend it", source,
+                                 decode_text(error)));
   }
   if (!signal) {
     throw InputError(source + " ends Gmsh before it is meshed. Remove its Exit command");
