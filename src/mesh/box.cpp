@@ -139,7 +139,7 @@ Box box_from_options(const Options& options) {
     }
   }
   for (int a = 0; a < dimension; ++a) {
-    if (!(box.lower[a] < box.upper[a] && box.upper[a] - box.lower[a] < 1e50)) {
+    if (box.upper[a] <= box.lower[a] || box.upper[a] - box.lower[a] > 1e50) {
       throw InputError(fmt::format(
           "-dm_plex_box_upper must lie a finite way above -dm_plex_box_lower, but along {} they "
           "are {} and {}",

@@ -171,8 +171,8 @@ void distribute(Plex& plex, std::span<const int> ranks) {
   Owned<PetscSF> migration;
   Owned<DM> spread;
   check(DMPlexDistribute(plex.dm, 0, migration.out(), spread.out()));
+  plex.dm.out();  // frees the serial DM now
   plex.dm = std::move(spread);
-  spread.out();  // frees the serial DM
 
   // Every point came from rank 0, where cells precede vertices.
   PetscInt count = 0;
