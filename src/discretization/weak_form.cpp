@@ -58,9 +58,9 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
   });
   collectively(mesh().comm, [&] { bounds_ = trace_bounds(space, problem, rules_); });
   if (scheme_.has_residual_model()) {
-    volume_model_ = make_volume_model(
-        scheme_.volume, {&mesh(), &problem, space.degree(), rules_.face, rules_.data,
-                         scheme_.projector != Projector::none, scheme_.green_weight});
+    volume_model_ = make_volume_model(scheme_.volume,
+                                      {&mesh(), &problem, space.degree(), rules_.face, rules_.data,
+                                       scheme_.projector != Projector::none, scheme_.green_weight});
   }
 }
 
