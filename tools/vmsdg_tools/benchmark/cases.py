@@ -20,7 +20,13 @@ def gmsh_mesh(geometry: str, dimension: int, **numbers: float) -> Path:
     if not path.exists():
         WORK.mkdir(parents=True, exist_ok=True)
         draft = path.with_name("draft.msh")
-        command = ["gmsh", str(ROOT / "bench" / f"{geometry}.geo"), f"-{dimension}", "-o", str(draft)]
+        command = [
+            "gmsh",
+            str(ROOT / "bench" / f"{geometry}.geo"),
+            f"-{dimension}",
+            "-o",
+            str(draft),
+        ]
         for name, value in numbers.items():
             command += ["-setnumber", name, f"{value:.4g}"]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
@@ -54,7 +60,10 @@ class Case:
     def mesh(self) -> list[str]:
         if self.shape != "hexahedra":
             geometry = "ball" if self.curved else "box"
-            return ["-mesh", str(gmsh_mesh(geometry, self.dimension, dim=self.dimension, size=self.size))]
+            return [
+                "-mesh",
+                str(gmsh_mesh(geometry, self.dimension, dim=self.dimension, size=self.size)),
+            ]
         n = round((self.millions * 1e6) ** (1 / 3) / (self.degree + 1))
         if self.curved:
             return ["-mesh", str(gmsh_mesh("bend", 3, n=n))]
@@ -65,8 +74,13 @@ class Case:
         return [*self.mesh(), "-dg_degree", str(self.degree), "-pde_exact", exact]
 
     def flow(self, velocity: Sequence[str], diffusion: float) -> list[str]:
-        return [*self.poisson(), "-pde_diffusion", f"{diffusion:.4g}",
-                "-pde_velocity", ",".join(velocity[:self.dimension])]
+        return [
+            *self.poisson(),
+            "-pde_diffusion",
+            f"{diffusion:.4g}",
+            "-pde_velocity",
+            ",".join(velocity[: self.dimension]),
+        ]
 
     def transport(self, diffusion: float = 1e-4) -> list[str]:
         return self.flow(["1+y", "1-x/2", "0.5"], diffusion)

@@ -8,17 +8,33 @@ from vmsdg_tools.benchmark.cases import Bench
 from vmsdg_tools.script import UserError
 from vmsdg_tools.solver import ROOT, find_solver
 
-PARTS = {"dolfinx": peers.dolfinx, "deal.ii": peers.deal_ii, "iterations": robustness.iterations,
-         "cliffs": robustness.cliffs, "green": robustness.green, "size": scaling.size,
-         "ranks": scaling.ranks, "kernels": scaling.kernels}
+PARTS = {
+    "dolfinx": peers.dolfinx,
+    "deal.ii": peers.deal_ii,
+    "iterations": robustness.iterations,
+    "cliffs": robustness.cliffs,
+    "green": robustness.green,
+    "size": scaling.size,
+    "ranks": scaling.ranks,
+    "kernels": scaling.kernels,
+}
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, epilog="Exits with 1 if a target is missed.")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog="Exits with 1 if a target is missed."
+    )
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)"
+    )
     parser.add_argument("--solver", metavar="PATH", help="the vmsdg to run; also $VMSDG_SOLVER")
-    parser.add_argument("--repeats", type=int, default=2, metavar="N",
-                        help="take the quickest of N runs, of the peers too (default: 2)")
+    parser.add_argument(
+        "--repeats",
+        type=int,
+        default=2,
+        metavar="N",
+        help="take the quickest of N runs, of the peers too (default: 2)",
+    )
     arguments = parser.parse_args()
     for part in arguments.parts:
         if part not in PARTS:

@@ -9,15 +9,26 @@ SIMPLICES = ["triangles", "tetrahedra"]
 
 def variants(case: Case) -> dict[str, list[str]]:
     degrees = {f"degree {p}": replace(case, other_degree=p).poisson() for p in range(1, 7)}
-    return {**degrees,
-            "variable ν and c": [*case.poisson(), "-pde_diffusion", "1+sin(3*x*y)/2", "-pde_reaction", "exp(x)"],
-            "curved cells": replace(case, curved=True).poisson(),
-            "Robin faces": [*case.poisson(), "-bc_robin", "10,x*y"]}
+    return {
+        **degrees,
+        "variable ν and c": [
+            *case.poisson(),
+            "-pde_diffusion",
+            "1+sin(3*x*y)/2",
+            "-pde_reaction",
+            "exp(x)",
+        ],
+        "curved cells": replace(case, curved=True).poisson(),
+        "Robin faces": [*case.poisson(), "-bc_robin", "10,x*y"],
+    }
 
 
 def cliffs(bench: Bench) -> None:
-    heading("Time per unknown over the plain case's (≤ 3), and iterations (≤ 25; ≤ 60 at degree 6)",
-            "A million unknowns", *(f"{shape}, plain: degree {p}" for shape, p in SHAPES.items()))
+    heading(
+        "Time per unknown over the plain case's (≤ 3), and iterations (≤ 25; ≤ 60 at degree 6)",
+        "A million unknowns",
+        *(f"{shape}, plain: degree {p}" for shape, p in SHAPES.items()),
+    )
     table = {shape: variants(Case(shape)) for shape in SHAPES}
     for name in table["triangles"]:
         cells = []
@@ -33,11 +44,24 @@ def hard_problems(case: Case) -> dict[str, list[str]]:
     n = "224,224" if case.dimension == 2 else "24,24,24"
     checkerboard = "sin(4*pi*x)*sin(4*pi*y)" + ("*sin(4*pi*z)" if case.dimension == 3 else "")
     vortex = ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)", "0"]
-    return {"jumps of 10⁵ in ν, a checkerboard": [
-                "-dm_plex_dim", str(case.dimension), "-dm_plex_box_faces", n, "-dg_degree", str(case.degree),
-                "-pde_diffusion", f"{checkerboard}>0?1e5:1", "-pde_source", "1", "-bc_dirichlet", "x"],
-            "a closed vortex, ν = 10⁻⁴": case.flow(vortex, 1e-4),
-            "cell Péclet number 1": case.transport(1.7 * case.size)}
+    return {
+        "jumps of 10⁵ in ν, a checkerboard": [
+            "-dm_plex_dim",
+            str(case.dimension),
+            "-dm_plex_box_faces",
+            n,
+            "-dg_degree",
+            str(case.degree),
+            "-pde_diffusion",
+            f"{checkerboard}>0?1e5:1",
+            "-pde_source",
+            "1",
+            "-bc_dirichlet",
+            "x",
+        ],
+        "a closed vortex, ν = 10⁻⁴": case.flow(vortex, 1e-4),
+        "cell Péclet number 1": case.transport(1.7 * case.size),
+    }
 
 
 def iterations(bench: Bench) -> None:
@@ -45,7 +69,13 @@ def iterations(bench: Bench) -> None:
     table = {shape: hard_problems(Case(shape)) for shape in SIMPLICES}
     for name in table["triangles"]:
         timings = [bench.time(table[shape][name], once=True) for shape in SIMPLICES]
-        row(name, *(bench.judge(f"{t.iterations} ({t.seconds:.1f} s)", t.iterations <= 60) for t in timings))
+        row(
+            name,
+            *(
+                bench.judge(f"{t.iterations} ({t.seconds:.1f} s)", t.iterations <= 60)
+                for t in timings
+            ),
+        )
 
 
 def green(bench: Bench) -> None:
@@ -53,4 +83,9 @@ def green(bench: Bench) -> None:
     for shape in SIMPLICES:
         without = bench.time(Case(shape).transport()).seconds
         modelled = bench.time([*Case(shape).transport(), "-vms_volume", "green"]).seconds
-        row(shape, f"{without:.2f}", f"{modelled:.2f}", bench.judge(f"{modelled / without:.2f}", modelled <= 3 * without))
+        row(
+            shape,
+            f"{without:.2f}",
+            f"{modelled:.2f}",
+            bench.judge(f"{modelled / without:.2f}", modelled <= 3 * without),
+        )
