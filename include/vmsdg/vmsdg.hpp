@@ -10,7 +10,8 @@ namespace vmsdg {
 
 /// What a program adds to the solver.
 struct Extensions {
-  std::vector<std::string> options{};  ///< words read before the command line's, which override them
+  std::vector<std::string>
+      options{};  ///< words read before the command line's, which override them
   Functions functions{};
   std::vector<InterfaceModel> models{};  ///< further choices for -dg_method
 };

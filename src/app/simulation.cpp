@@ -166,10 +166,10 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
     mesh = std::move(saved->mesh);
     size_check(mesh.dimension, count_shapes(mesh));
   } else {
-    const Plex plex = read_mesh(comm, options, size_check);
+    Plex plex = read_mesh(comm, options, size_check);
     MPI_Barrier(comm);
     progress.begin("setting up", seconds.solve);
-    mesh = flatten(plex);
+    mesh = flatten(std::move(plex));
   }
 
   const HugePageHeap heap(2 *
@@ -189,7 +189,8 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
     u.emplace(space, reordered(space, saved->coefficients, flow.former_places));
   } else {
     progress.begin("solving", seconds.solve);
-    u = solve_for(form, flow, progress, report.solver.emplace());
+    report.solver = Report::Solver{};
+    u = solve_for(form, flow, progress, *report.solver);
   }
 
   std::optional<Space> reference_space;

@@ -237,7 +237,7 @@ Flow measure_flow(const Mesh& mesh, const Problem& problem) {
 Flow order_cells(Mesh& mesh, const Problem& problem) {
   const LogEvent event("DGOrderCells");
   Flow flow = measure_flow(mesh, problem);
-  
+
   flow.downwind = flow.largest_peclet > downwind_peclet && mesh.dimension > 1;
   std::vector<std::int32_t> order = space_filling_order(mesh);
   if (flow.downwind) {

@@ -51,7 +51,7 @@ Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& fu
   scheme.volume = options.choice("-vms_volume", {"none", "tau", "tau_gamma", "green", "exact"})
                       .value_or(scheme.volume);
   scheme.green_weight = options.real("-vms_green_weight");
-  if (scheme.green_weight && !(*scheme.green_weight >= 0 && *scheme.green_weight <= 1)) {
+  if (scheme.green_weight && (*scheme.green_weight < 0 || *scheme.green_weight > 1)) {
     throw InputError(
         fmt::format("-vms_green_weight {}: give a share from 0 to 1", *scheme.green_weight));
   }

@@ -76,7 +76,8 @@ class FineScaleMeter {
     const int count = terms.size();
     const Vector weights = mapping.weights();
     const bool inside = terms.condition == nullptr;
-    const bool modelled = inside || (terms.condition->kind == BoundaryCondition::Kind::dirichlet && !form_->scheme().strong);
+    const bool modelled = inside || (terms.condition->kind == BoundaryCondition::Kind::dirichlet &&
+                                     !form_->scheme().strong);
 
     FaceScales result;
     result.face = f;
