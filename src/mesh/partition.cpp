@@ -93,6 +93,7 @@ std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular) {
   check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERPARMETIS));
 #elif defined(PETSC_HAVE_PTSCOTCH)
   check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERPTSCOTCH));
+  regular = regular || !scotch_fits_petsc();
 #else
   regular = true;
 #endif

@@ -2,6 +2,7 @@
 
 // The calls that differ between the versions of PETSc.
 
+#include <dlfcn.h>
 #include <petscpartitioner.h>
 
 namespace vmsdg {
@@ -15,6 +16,12 @@ inline PetscErrorCode partition_unweighted(PetscPartitioner partitioner, PetscIn
                                    nullptr,
 #endif
                                    nullptr, sizes, order);
+}
+
+/// Debian's PETSc with 64-bit indices loads a Scotch with 32-bit ones, and crashes when it uses it.
+inline bool scotch_fits_petsc() {
+  const auto index_size = reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "SCOTCH_numSizeof"));
+  return index_size == nullptr || index_size() == static_cast<int>(sizeof(PetscInt));
 }
 
 }  // namespace vmsdg
