@@ -6,6 +6,7 @@
 #include <set>
 
 #include "mesh/faces.hpp"
+#include "mesh/inner_nodes.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 
@@ -126,6 +127,22 @@ void add_cells(SerialMesh& mesh, const GmshData& data) {
       if (block.type->order > 1) curve_last_cell(mesh, *block.type, element, data.points);
     }
   }
+}
+
+/// Cells are in the order of their elements, and `first_node` tells which ones were merged away.
+std::vector<std::int64_t> cell_entities(const SerialMesh& mesh, const GmshData& data) {
+  std::vector<std::int64_t> entities;
+  std::size_t first_node = 0;
+  for (const ElementBlock& block : data.blocks) {
+    if (block.type->dimension() != mesh.dimension) continue;
+    const int nodes = basis_size(block.type->shape, block.type->order);
+    for (const std::int64_t entity : block.entities) {
+      if (entities.size() == mesh.cells.size()) break;
+      if (mesh.cells[entities.size()].first_node == first_node) entities.push_back(entity);
+      first_node += nodes;
+    }
+  }
+  return entities;
 }
 
 int united_membership(GmshData& data, int first, int second) {
@@ -285,6 +302,7 @@ SerialMesh assemble_mesh(GmshData data) {
   group_faces(mesh, data);
   name_groups(mesh, data);
   mesh.periodic_pairs = std::move(data.periodic_nodes);
+  smooth_inner_nodes(mesh, cell_entities(mesh, data));
   return mesh;
 }
 

@@ -13,7 +13,8 @@ struct ElementBlock {
   const GmshType* type = nullptr;
   int membership = 0;  ///< into GmshData::memberships
   std::vector<std::int64_t> numbers;
-  std::vector<std::int64_t> nodes;  ///< one element after another
+  std::vector<std::int64_t> nodes;     ///< one element after another
+  std::vector<std::int64_t> entities;  ///< of each element, or 0 if the file does not say
 };
 
 /// A mesh in Gmsh's terms, from a file or from the SDK.

@@ -246,14 +246,16 @@ class MshReader {
 
   void read_listed_element(const GmshType& type, std::int64_t number, std::int64_t tags) {
     const int physical = tags > 0 ? physical_number() : 0;
-    skip_integers(tags - 1);
+    const std::int64_t entity = tags > 1 ? in_.integer() : 0;
+    skip_integers(tags - 2);
     const auto [entry, is_new] = listed_blocks_.try_emplace({&type, physical}, data_.blocks.size());
     if (is_new) {
       const int membership = physical == 0 ? 0 : data_.memberships.number_of({physical});
-      data_.blocks.push_back({&type, membership, {}, {}});
+      data_.blocks.push_back({&type, membership, {}, {}, {}});
     }
     ElementBlock& block = data_.blocks[entry->second];
     block.numbers.push_back(number);
+    block.entities.push_back(entity);
     for (auto n = type.nodes.size(); n > 0; --n) block.nodes.push_back(in_.short_size());
     in_.expect_end_of_line();
   }
@@ -262,13 +264,14 @@ class MshReader {
     auto [blocks, left] = read_totals();
     for (; blocks > 0; --blocks) {
       const Entity entity{in_.integer(), in_.integer()};
-      ElementBlock block{&read_type(), 0, {}, {}};
+      ElementBlock block{&read_type(), 0, {}, {}, {}};
       const auto count = in_.count();
       for (auto i = count; i > 0; --i) {
         block.numbers.push_back(in_.size());
         for (auto n = block.type->nodes.size(); n > 0; --n) block.nodes.push_back(in_.size());
         in_.expect_end_of_line();
       }
+      block.entities.assign(block.numbers.size(), entity.second);
       left -= count;
       // A ghost entity repeats the cells along the edge of a partition.
       if (ghost_entities_.contains(entity.second) && !memberships_.contains(entity)) continue;
