@@ -182,6 +182,7 @@ ContinuousSpace::ContinuousSpace(const Mesh& mesh, int degree) : mesh_(&mesh), d
   std::vector<int> entities;  // of each cell in turn
   std::vector<int> sizes;
   for (const Cell& cell : cells) {
+    shapes_.push_back(cell.shape);
     offsets_.push_back(offsets_.back() + basis_size(cell.shape, degree));
     for (const SharedEntity& entity : node_layout(cell.shape, degree).shared) {
       entities.push_back(numbers.number(EntityView(cell, entity).key));

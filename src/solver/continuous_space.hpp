@@ -1,7 +1,5 @@
 #pragma once
 
-#include <petscmat.h>
-
 #include <span>
 
 #include "discretization/space.hpp"
@@ -25,6 +23,8 @@ class ContinuousSpace {
   std::span<const std::int32_t> nodes_of(int cell) const {
     return {nodes_.data() + offsets_[cell], nodes_.data() + offsets_[cell + 1]};
   }
+  std::span<const std::int32_t> all_nodes() const { return nodes_; }
+  Shape shape_of(int cell) const { return shapes_[cell]; }
   /// From the owned nodes to their copies.
   const StarForest& ghosts() const { return ghosts_; }
 
@@ -35,12 +35,9 @@ class ContinuousSpace {
   PetscInt first_global_ = 0;
   std::vector<std::size_t> offsets_{0};
   std::vector<std::int32_t> nodes_;
+  std::vector<Shape> shapes_;  ///< apart from the mesh's cells, which are too large for a hot loop
   std::vector<PetscInt> ghost_globals_;
   StarForest ghosts_;
 };
-
-/// The matrices that embed a continuous space in a larger one. Collective.
-Owned<Mat> embedding(const ContinuousSpace& coarse, const Space& fine);
-Owned<Mat> embedding(const ContinuousSpace& coarse, const ContinuousSpace& fine);
 
 }  // namespace vmsdg

@@ -6,6 +6,7 @@
 #include "petsc/parallel.hpp"
 #include "solver/continuous_operator.hpp"
 #include "solver/direct.hpp"
+#include "solver/embedding.hpp"
 #include "solver/shell.hpp"
 #include "solver/smoothers.hpp"
 
@@ -35,7 +36,7 @@ double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
   check(KSPCreate(PetscObjectComm(reinterpret_cast<PetscObject>(matrix)), ksp.out()));
   check(KSPSetPC(ksp, pc));
   check(KSPSetOperators(ksp, matrix, matrix));
-  set_steps(ksp, symmetric ? KSPCG : KSPGMRES, 8);
+  set_steps(ksp, symmetric ? KSPCG : KSPGMRES, 6);
   check(KSPSetComputeSingularValues(ksp, PETSC_TRUE));
   Owned<Vec> x;
   Owned<Vec> b;
@@ -45,7 +46,7 @@ double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
   double largest = 0;
   double smallest = 0;
   check(KSPComputeExtremeSingularValues(ksp, &largest, &smallest));
-  return 1.12 * largest;
+  return 1.18 * largest;
 }
 
 void set_algebraic_multigrid(PC pc, [[maybe_unused]] int dimension,
@@ -95,14 +96,14 @@ void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, LinearSystem
 
 /// The spaces and the transfers between them, the same for both kinds of hierarchy.
 struct Levels : Preconditioner {
-  Levels(PC pc, const Space& space, bool with_middle) : linear(space.mesh(), 1) {
+  Levels(PC pc, const Space& space, bool with_middle, bool entries) : linear(space.mesh(), 1) {
     const LogEvent event("MGTransfers");
     if (with_middle) middle.emplace(space.mesh(), space.degree());
     top = with_middle ? 2 : 1;
     check(PCSetType(pc, PCMG));
     check(PCMGSetLevels(pc, top + 1, nullptr));
-    check(PCMGSetInterpolation(pc, top, embedding(middle ? *middle : linear, space)));
-    if (middle) check(PCMGSetInterpolation(pc, 1, embedding(linear, *middle)));
+    check(PCMGSetInterpolation(pc, top, embedding(middle ? *middle : linear, space, entries)));
+    if (middle) check(PCMGSetInterpolation(pc, 1, embedding(linear, *middle, entries)));
   }
 
   ContinuousSpace linear;
@@ -142,7 +143,7 @@ template <class Real>
 class MatrixFreeLevels : public Levels {
  public:
   MatrixFreeLevels(PC pc, LinearSystem& system, Operator<Real>& dg, bool with_middle)
-      : Levels(pc, dg.space(), with_middle),
+      : Levels(pc, dg.space(), with_middle, false),
         symmetric_(system.symmetric()),
         plain_(has_petsc_option_like("-mg_levels_")),
         smoothers_(dg, system.flow().downwind ? BlockKind::advective
@@ -278,7 +279,7 @@ std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, bool 
   const bool with_middle = wants_middle_level(system);
   std::unique_ptr<Levels> levels;
   if (assembled) {
-    levels = std::make_unique<Levels>(pc, space, with_middle);
+    levels = std::make_unique<Levels>(pc, space, with_middle, true);
     set_assembled_levels(pc, *levels, space);
   } else if (system.single() != nullptr) {
     levels = std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), with_middle);

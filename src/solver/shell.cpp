@@ -10,6 +10,8 @@ namespace {
 struct MatrixShell {
   std::function<void(Vec, Vec)> multiply;
   std::function<void(Vec)> get_diagonal;
+  std::function<void(Vec, Vec)> add_product{};
+  std::function<void(Vec, Vec)> multiply_transposed{};
 };
 
 struct PreconditionerShell {
@@ -34,21 +36,50 @@ void set_operation(Mat matrix, MatOperation operation, Callback* callback) {
   check(MatShellSetOperation(matrix, operation, reinterpret_cast<void (*)()>(callback)));
 }
 
-}  // namespace
-
-Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, int block_size,
-                        std::function<void(Vec, Vec)> multiply,
-                        std::function<void(Vec)> get_diagonal) {
-  const bool has_diagonal = static_cast<bool>(get_diagonal);
+Owned<Mat> create_shell(MPI_Comm comm, PetscInt rows, PetscInt columns, MatrixShell shell) {
   Owned<Mat> matrix;
-  check(MatCreateShell(comm, owned_rows, owned_rows, PETSC_DETERMINE, PETSC_DETERMINE,
-                       new MatrixShell{std::move(multiply), std::move(get_diagonal)},
-                       matrix.out()));
+  check(MatCreateShell(comm, rows, columns, PETSC_DETERMINE, PETSC_DETERMINE,
+                       new MatrixShell(std::move(shell)), matrix.out()));
   set_operation(
       matrix, MATOP_DESTROY, +[](Mat a) { return guarded([&] { delete shell_of(a); }); });
   set_operation(
       matrix, MATOP_MULT,
       +[](Mat a, Vec x, Vec y) { return guarded([&] { shell_of(a)->multiply(x, y); }); });
+  return matrix;
+}
+
+}  // namespace
+
+Owned<Mat> transfer_matrix(MPI_Comm comm, PetscInt fine_rows, PetscInt coarse_rows,
+                           std::function<void(Vec, Vec)> add_product,
+                           std::function<void(Vec, Vec)> multiply_transposed) {
+  const auto multiply = [add_product](Vec x, Vec y) {
+    check(VecZeroEntries(y));
+    add_product(x, y);
+  };
+  Owned<Mat> matrix =
+      create_shell(comm, fine_rows, coarse_rows,
+                   {multiply, {}, std::move(add_product), std::move(multiply_transposed)});
+  set_operation(
+      matrix, MATOP_MULT_TRANSPOSE, +[](Mat a, Vec x, Vec y) {
+        return guarded([&] { shell_of(a)->multiply_transposed(x, y); });
+      });
+  set_operation(
+      matrix, MATOP_MULT_ADD, +[](Mat a, Vec x, Vec start, Vec y) {
+        return guarded([&] {
+          if (start != y) check(VecCopy(start, y));
+          shell_of(a)->add_product(x, y);
+        });
+      });
+  return matrix;
+}
+
+Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, int block_size,
+                        std::function<void(Vec, Vec)> multiply,
+                        std::function<void(Vec)> get_diagonal) {
+  const bool has_diagonal = static_cast<bool>(get_diagonal);
+  Owned<Mat> matrix =
+      create_shell(comm, owned_rows, owned_rows, {std::move(multiply), std::move(get_diagonal)});
   if (has_diagonal) {
     set_operation(
         matrix, MATOP_GET_DIAGONAL,

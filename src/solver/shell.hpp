@@ -13,6 +13,11 @@ Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, in
                         std::function<void(Vec x, Vec y)> multiply,
                         std::function<void(Vec diagonal)> get_diagonal = {});
 
+/// A MATSHELL between two levels of multigrid.
+Owned<Mat> transfer_matrix(MPI_Comm comm, PetscInt fine_rows, PetscInt coarse_rows,
+                           std::function<void(Vec coarse, Vec fine)> add_product,
+                           std::function<void(Vec fine, Vec coarse)> multiply_transposed);
+
 /// Improves x towards A x = b in so many steps, from zero if `from_zero`.
 using Smoother = std::function<void(Vec b, Vec x, int steps, bool from_zero)>;
 

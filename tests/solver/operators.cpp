@@ -3,6 +3,7 @@
 #include "discretization/assembly.hpp"
 #include "models/registry.hpp"
 #include "solver/continuous_operator.hpp"
+#include "solver/embedding.hpp"
 #include "solver/linear_system.hpp"
 #include "support/meshes.hpp"
 #include "support/solve.hpp"

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <petscmat.h>
+
+#include "solver/continuous_space.hpp"
+
+namespace vmsdg {
+
+/// The matrices that embed a continuous space, of degree 1 or of the same degree, in a larger one.
+/// Without `entries` they are shells, which point to `coarse`. Collective.
+Owned<Mat> embedding(const ContinuousSpace& coarse, const Space& fine, bool entries = true);
+Owned<Mat> embedding(const ContinuousSpace& coarse, const ContinuousSpace& fine,
+                     bool entries = true);
+
+}  // namespace vmsdg
