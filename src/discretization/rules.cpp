@@ -51,7 +51,9 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
   const int mass = 2 * space.degree();
   const int spare = spare_degrees(space);
   const auto given = scheme.quadrature_degree;
-  const int inexact = given ? std::max(*given, mass) : mass + std::max(geometry, 1) + spare;
+  // The second keeps a uniform flux in balance on a deformed cell.
+  const int least = std::max(mass + 1, space.degree() + (mesh.dimension - 1) * geometry);
+  const int inexact = given ? std::max(*given, mass) : least + spare;
   const auto affordable = [&](int exact) {
     return exact <= (given ? inexact : std::max(inexact, mass + 3)) ? exact : inexact;
   };

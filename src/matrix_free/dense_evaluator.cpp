@@ -104,6 +104,25 @@ Matrix stacked_tables(const PointSet& set, int degree, bool weighted) {
   return stack;
 }
 
+/// This rule is chosen only for a constant ν alone, on an affine simplex. The orthonormal modes of
+/// the gradient then serve as points of weight one, and there are fewer of them.
+bool takes_modes(Shape shape, int degree, int cell_rule_degree) {
+  return is_simplex(shape) && cell_rule_degree == 2 * degree - 2;
+}
+
+Matrix stacked_modes(const PointSet& set, int degree) {
+  const Matrix weighted = stacked_tables(set, degree, true);
+  const Matrix modes =
+      tabulate_orthonormal(set.shape(), degree - 1, set.points()).value.transpose();
+  const Eigen::Index parts = weighted.rows() / set.size();
+  Matrix stack(parts * modes.rows(), weighted.cols());
+  for (Eigen::Index part = 0; part < parts; ++part) {
+    stack.middleRows(part * modes.rows(), modes.rows()) =
+        product(modes, weighted.middleRows(part * set.size(), set.size()));
+  }
+  return stack;
+}
+
 template <class Real>
 class DenseEvaluator : public Evaluator<Real> {
  public:
@@ -112,11 +131,14 @@ class DenseEvaluator : public Evaluator<Real> {
   DenseEvaluator(Shape shape, int degree, int cell_rule_degree, int face_rule_degree)
       : Evaluator<Real>(shape, degree, cell_rule_degree, face_rule_degree) {
     const PointSet& inside = cell_points(shape, cell_rule_degree);
-    const Matrix forward = stacked_tables(inside, degree, false);
-    const Matrix backward = stacked_tables(inside, degree, true).transpose();
-    const auto slopes = forward.rows() - inside.size();
-    to_cell_ = {{{forward.bottomRows(slopes), false, inside.size(), 0}, {forward, false}}};
-    from_cell_ = {{{backward.rightCols(slopes), false, 0, inside.size()}, {backward, false}}};
+    const bool modal = takes_modes(shape, degree, cell_rule_degree);
+    const int count = this->points_inside();
+    const Matrix forward =
+        modal ? stacked_modes(inside, degree) : stacked_tables(inside, degree, false);
+    const Matrix backward = (modal ? forward : stacked_tables(inside, degree, true)).transpose();
+    const auto slopes = forward.rows() - count;
+    to_cell_ = {{{forward.bottomRows(slopes), false, count, 0}, {forward, false}}};
+    from_cell_ = {{{backward.rightCols(slopes), false, 0, count}, {backward, false}}};
     for (int f = 0; f < this->faces(); ++f) {
       const PointSet& face = face_points(shape, f, face_rule_degree);
       to_face_[f] = {stacked_tables(face, degree, false), false};
@@ -157,7 +179,9 @@ template <class Real>
 Evaluator<Real>::Evaluator(Shape shape, int degree, int cell_rule_degree, int face_rule_degree)
     : dimension_(reference_cell(shape).dimension),
       size_(basis_size(shape, degree)),
-      cell_points_(cell_rule(shape, cell_rule_degree).size()) {
+      cell_points_(takes_modes(shape, degree, cell_rule_degree)
+                       ? basis_size(shape, degree - 1)
+                       : cell_rule(shape, cell_rule_degree).size()) {
   for (const ReferenceFace& face : reference_cell(shape).faces) {
     face_starts_.push_back(face_starts_.back() + face_rule(face.shape, face_rule_degree).size());
   }

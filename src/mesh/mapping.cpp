@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "mesh/points.hpp"
+
 namespace vmsdg {
 namespace {
 
@@ -21,18 +23,42 @@ double invert_jacobian(const Tensor& m, Tensor& inverse) {
   return determinant;
 }
 
-/// Differences from the first node keep their digits far from the origin.
-Tensor jacobian_at(std::span<const Point> nodes, const Tabulation& table, int q, int dimension) {
-  Tensor jacobian{};
-  for (int a = 0; a < dimension; ++a) {
-    Point column{};
-    for (std::size_t n = 1; n < nodes.size(); ++n) {
-      const double slope = table.gradient[a](q, static_cast<Eigen::Index>(n));
-      for (int i = 0; i < 3; ++i) column[i] += slope * (nodes[n][i] - nodes[0][i]);
+/// The Jacobians at the first `count` points, as nine arrays, column by column. Differences from
+/// the first node keep their digits far from the origin.
+const double* jacobians_at(std::span<const Point> nodes, const Tabulation& table, std::size_t count,
+                           int dimension) {
+  thread_local std::vector<double> entries;
+  entries.assign(9 * count, 0);
+  for (int a = 0; a < 3; ++a) {
+    double* column = &entries[3 * count * a];
+    if (a >= dimension) std::fill_n(column + a * count, count, 1);
+    for (std::size_t n = 1; a < dimension && n < nodes.size(); ++n) {
+      const double* slopes = &table.gradient[a](0, static_cast<Eigen::Index>(n));
+      const Point step = vmsdg::points::minus(nodes[n], nodes[0]);
+#pragma omp simd
+      for (std::size_t q = 0; q < count; ++q) {
+        column[q] += slopes[q] * step[0];
+        column[count + q] += slopes[q] * step[1];
+        column[2 * count + q] += slopes[q] * step[2];
+      }
     }
-    for (int i = 0; i < 3; ++i) jacobian[i][a] = column[i];
   }
-  for (int a = dimension; a < 3; ++a) jacobian[a][a] = 1;
+  return entries.data();
+}
+
+/// The edges from the first vertex along the reference axes.
+Tensor affine_jacobian(const Cell& cell, std::span<const Point> nodes, int dimension) {
+  // By Shape: the vertices at the ends of the axes.
+  constexpr int ends[shape_count][3] = {{},        {1},       {1, 2},    {1, 3},
+                                        {1, 2, 3}, {1, 3, 4}, {1, 2, 3}, {1, 3, 4}};
+  Tensor jacobian{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+  for (int a = 0; a < dimension; ++a) {
+    const int vertex = ends[static_cast<int>(cell.shape)][a];
+    const Point& end = nodes[is_simplex(cell.shape) && cell.order == 1
+                                 ? vertex
+                                 : vertex_node(cell.shape, cell.order, vertex)];
+    for (int i = 0; i < dimension; ++i) jacobian[i][a] = end[i] - nodes[0][i];
+  }
   return jacobian;
 }
 
@@ -58,10 +84,17 @@ void Mapping::map(const Mesh& mesh, const Cell& cell, const PointSet& set) {
   metrics_.resize(cell.affine ? 1 : size_);
 
   const auto nodes = mesh.nodes_of(cell);
-  const Tabulation& table = set.basis(cell.order);
-  for (std::size_t q = 0; q < metrics_.size(); ++q) {
+  const std::size_t count = metrics_.size();
+  const double* entries =
+      cell.affine ? nullptr : jacobians_at(nodes, set.basis(cell.order), count, dimension_);
+  for (std::size_t q = 0; q < count; ++q) {
     Metric& metric = metrics_[q];
-    const Tensor jacobian = jacobian_at(nodes, table, static_cast<int>(q), dimension_);
+    Tensor jacobian{};
+    if (cell.affine) {
+      jacobian = affine_jacobian(cell, nodes, dimension_);
+    } else {
+      for (std::size_t k = 0; k < 9; ++k) jacobian[k % 3][k / 3] = entries[k * count + q];
+    }
     metric.determinant = invert_jacobian(jacobian, metric.inverse);
     metric.scale = std::abs(metric.determinant);
     if (set.face() < 0) continue;

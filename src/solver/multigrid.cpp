@@ -4,6 +4,7 @@
 
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
+#include "solver/cell_constants.hpp"
 #include "solver/continuous_operator.hpp"
 #include "solver/direct.hpp"
 #include "solver/embedding.hpp"
@@ -13,10 +14,8 @@
 namespace vmsdg {
 namespace {
 
-double knob(const char* name, double value) {
-  check(PetscOptionsGetReal(nullptr, nullptr, name, &value, nullptr));
-  return value;
-}
+/// Chebyshev's iteration of so many steps damps the eigenvalues down to the largest over this.
+double smoothing_range(int steps) { return steps * (steps + 2.0); }
 
 PC preconditioner_of(KSP ksp) {
   PC pc = nullptr;
@@ -49,11 +48,12 @@ double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
   return 1.18 * largest;
 }
 
-void set_algebraic_multigrid(PC pc, [[maybe_unused]] int dimension,
+void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
+                             [[maybe_unused]] int dimension,
                              [[maybe_unused]] DefaultOptions& defaults) {
 #if defined(PETSC_HAVE_HYPRE)
   check(PCSetType(pc, PCHYPRE));
-  const std::string prefix = "-mg_coarse_pc_hypre_boomeramg_";
+  const std::string prefix = level + "pc_hypre_boomeramg_";
   defaults.set(prefix + "coarsen_type", "HMIS");
   defaults.set(prefix + "interp_type", "ext+i");
   defaults.set(prefix + "P_max", "4");
@@ -79,10 +79,12 @@ void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, LinearSystem
   const Flow& flow = system.flow();
   const bool advective = flow.downwind || recirculates(flow);
   const std::int64_t factorisable = !advective ? 2'000 : mesh.dimension == 3 ? 30'000 : 300'000;
-  if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) < knob("-k_direct", factorisable)) {
+  if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) < factorisable) {
+    // A minimum-fill ordering: nested dissection takes longer than it saves at this size.
+    defaults.set("-mg_coarse_mat_mumps_icntl_7", "2");
     return set_factorisation(preconditioner_of(ksp), false, defaults, "-mg_coarse_");
   }
-  set_algebraic_multigrid(preconditioner_of(ksp), mesh.dimension, defaults);
+  set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", mesh.dimension, defaults);
   if (!advective) return;
   if (!assembled) {
     Mat matrix = nullptr;
@@ -142,18 +144,27 @@ void set_assembled_levels(PC pc, const Levels& levels, const Space& space) {
 template <class Real>
 class MatrixFreeLevels : public Levels {
  public:
-  MatrixFreeLevels(PC pc, LinearSystem& system, Operator<Real>& dg, bool with_middle)
+  MatrixFreeLevels(PC pc, LinearSystem& system, Operator<Real>& dg, bool with_middle,
+                   DefaultOptions& defaults)
       : Levels(pc, dg.space(), with_middle, false),
         symmetric_(system.symmetric()),
         plain_(has_petsc_option_like("-mg_levels_")),
         smoothers_(dg, system.flow().downwind ? BlockKind::advective
                        : symmetric_           ? BlockKind::symmetric
                                               : BlockKind::diffusive) {
+    exact_blocks_ = all_ranks(linear.mesh().comm, smoothers_.exact_blocks());
     const Owned<Mat> coarse = linear_matrix(system.form(), *system.full(), linear);
     check(KSPSetOperators(smoother_of(pc, 0), coarse, coarse));
     if (middle) set_middle_level(pc, dg);
 
     const Space& space = dg.space();
+    const Flow& flow = system.flow();
+    if (!plain_ && !flow.downwind && flow.most_diffusion > 1e3 * flow.least_diffusion) {
+      constants_.emplace(system.form());
+      set_algebraic_multigrid(constants_->solver(), "-mg_constants_", space.mesh().dimension,
+                              defaults);
+      check(PCSetFromOptions(constants_->solver()));
+    }
     const Owned<Mat> matrix =
         shell_matrix(space.mesh().comm, named("DG operator").c_str(), space.owned_size(),
                      space.block_size(), [this, &dg](Vec x, Vec y) {
@@ -162,7 +173,7 @@ class MatrixFreeLevels : public Levels {
                        dg.multiply(x, y, smoothers_.scale());
                      });
     check(KSPSetOperators(smoother_of(pc, top), matrix, matrix));
-    system.flow().downwind ? set_sweeping_level(pc, matrix, recirculates(system.flow()) ? 4 : 2)
+    system.flow().downwind ? set_sweeping_level(pc, matrix, recirculates(system.flow()) ? 4 : 3)
                            : set_chebyshev_level(pc, matrix);
   }
 
@@ -187,14 +198,15 @@ class MatrixFreeLevels : public Levels {
     check(PCSetType(jacobi, PCJACOBI));
     // The linear functions below leave more to smooth the higher the degree.
     const int p = middle->degree();
-    const int steps = static_cast<int>(knob("-k_csteps", p));
+    const bool hard = middle->mesh().dimension == 3 && exact_blocks_;  // no tensor cells
+    const int steps = hard ? std::max(p, 2 * p - 4) : p;
     set_steps(down, KSPCHEBYSHEV, steps);
     if (plain_) return;
     const double high = largest_eigenvalue(matrix, jacobi, symmetric_);
     for (KSP ksp : both_smoothers(multigrid, 1)) {
       check(KSPSetPC(ksp, jacobi));
       set_steps(ksp, KSPCHEBYSHEV, steps);
-      check(KSPChebyshevSetEigenvalues(ksp, high, high / knob("-k_crange", 3 * steps)));
+      check(KSPChebyshevSetEigenvalues(ksp, high, high / smoothing_range(steps)));
     }
   }
 
@@ -203,24 +215,29 @@ class MatrixFreeLevels : public Levels {
       smoothers_.rescale(r);
       smoothers_.jacobi(r, z);
     };
-    const int steps = static_cast<int>(knob("-k_steps", 2));
+    constexpr int steps = 2;
     KSP down = smoother_of(multigrid, top);
     set_steps(down, KSPCHEBYSHEV, steps);
     set_shell_preconditioner(preconditioner_of(down), named("cell-block Jacobi").c_str(), jacobi);
     if (plain_) return;
     // Each face couples two cells, so with exact blocks A ≤ 2D.
-    const bool exact = all_ranks(linear.mesh().comm, smoothers_.exact_blocks());
-    const double high = exact ? 2 : largest_eigenvalue(matrix, preconditioner_of(down), symmetric_);
-    const double low = high / knob("-k_range", 8);
+
+    const double high =
+        exact_blocks_ ? 2 : largest_eigenvalue(matrix, preconditioner_of(down), symmetric_);
+    const double low = high / smoothing_range(steps);
     for (KSP ksp : both_smoothers(multigrid, top)) {
       check(KSPSetOperators(ksp, matrix, matrix));
       set_steps(ksp, KSPRICHARDSON, steps);
       check(PCSetType(preconditioner_of(ksp), PCNONE));
       set_shell_preconditioner(preconditioner_of(ksp),
                                named("Chebyshev over cell-block Jacobi").c_str(), jacobi,
-                               [this, low, high](Vec b, Vec x, int count, bool from_zero) {
+                               [this, matrix, low, high](Vec b, Vec x, int count, bool from_zero) {
                                  if (from_zero) smoothers_.rescale(b);
+                                 // Mirrored about the coarse correction, so that the cycle stays
+                                 // symmetric.
+                                 if (constants_ && !from_zero) constants_->correct(matrix, b, x);
                                  smoothers_.chebyshev(b, x, count, from_zero, low, high);
+                                 if (constants_ && from_zero) constants_->correct(matrix, b, x);
                                });
     }
   }
@@ -232,7 +249,7 @@ class MatrixFreeLevels : public Levels {
     };
     for (KSP ksp : both_smoothers(multigrid, top)) {
       check(KSPSetOperators(ksp, matrix, matrix));
-      set_steps(ksp, KSPRICHARDSON, static_cast<int>(knob("-k_steps", steps)));
+      set_steps(ksp, KSPRICHARDSON, steps);
       set_shell_preconditioner(
           preconditioner_of(ksp), named("downwind block Gauss-Seidel").c_str(),
           [sweep](Vec r, Vec z) { sweep(r, z, 1, true); }, sweep);
@@ -242,20 +259,19 @@ class MatrixFreeLevels : public Levels {
   bool symmetric_;
   /// Whether the user tunes the levels, which then are PETSc's own smoothers.
   bool plain_;
+  bool exact_blocks_ = false;
   BlockSmoothers<Real> smoothers_;
   std::optional<ContinuousOperator<Real>> continuous_;
+  std::optional<CellConstants> constants_;
 };
 
 template <class Real>
 struct Sweeps : Preconditioner {
   Sweeps(PC pc, Operator<Real>& dg) : smoothers(dg, BlockKind::advective) {
-    const int steps = static_cast<int>(knob("-k_steps", 2));
-
-    set_shell_preconditioner(pc, "downwind block Gauss-Seidel, matrix-free",
-                             [=, this](Vec r, Vec z) {
-                               smoothers.rescale(r);
-                               smoothers.sweep(r, z, steps, true);
-                             });
+    set_shell_preconditioner(pc, "downwind block Gauss-Seidel, matrix-free", [this](Vec r, Vec z) {
+      smoothers.rescale(r);
+      smoothers.sweep(r, z, 2, true);
+    });
   }
   BlockSmoothers<Real> smoothers;
 };
@@ -282,9 +298,11 @@ std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, bool 
     levels = std::make_unique<Levels>(pc, space, with_middle, true);
     set_assembled_levels(pc, *levels, space);
   } else if (system.single() != nullptr) {
-    levels = std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), with_middle);
+    levels = std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), with_middle,
+                                                       defaults);
   } else {
-    levels = std::make_unique<MatrixFreeLevels<double>>(pc, system, *system.full(), with_middle);
+    levels = std::make_unique<MatrixFreeLevels<double>>(pc, system, *system.full(), with_middle,
+                                                        defaults);
   }
   set_coarse_solver(pc, levels->linear, system, assembled, defaults);
   return levels;

@@ -92,7 +92,7 @@ Strategy choose_strategy(const WeakForm& form, const Flow& flow) {
   // Diffusion and closed streamlines carry errors against a sweep, and those need a coarse level.
   const bool swept_out =
       flow.least_peclet > 30 * scheme.degree * scheme.degree && flow.flushing > 0.3;
-  if (petsc_option("-k_sweeps")) return matrix_free(form, flow, Method::sweeps);
+
   return matrix_free(form, flow,
                      swept_out || flow.most_diffusion == 0 ? Method::sweeps : Method::multigrid);
 }

@@ -41,6 +41,7 @@ TEST_CASE("the default solver suits the problem", "[parallel]") {
   const auto [words, solver, most] = GENERATE(table<std::string, std::string, int>({
       {"", "cg with mg", 20},
       {"-pde_diffusion abs(x-0.5)<0.25&&abs(y-0.5)<0.25?1e6:1", "cg with mg", 25},
+      {"-pde_diffusion sin(4*pi*x)*sin(4*pi*y)>0?1e5:1", "cg with mg", 30},
       {"-pde_diffusion 1e-30 -pde_source 1e-30", "cg with mg", 20},
       {"-dg_method br2", "cg with mg", 25},
       {"-dg_method ldg", "cg with mg", 40},

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <petscksp.h>
+
+#include "discretization/weak_form.hpp"
+
+namespace vmsdg {
+
+/// A correction among the functions that are constant in each cell. Good conductors that touch only
+/// along an edge or at a corner can differ at little cost, which no continuous level sees.
+/// Collective throughout.
+class CellConstants {
+ public:
+  explicit CellConstants(const WeakForm& form);
+
+  /// Its type is the caller's to set. Its options start with -mg_constants_.
+  PC solver() const { return solver_; }
+  /// Improves x towards `matrix` x = b.
+  void correct(Mat matrix, Vec b, Vec x);
+
+ private:
+  const Space* space_;
+  Owned<PC> solver_;
+  Owned<Vec> image_, sums_, constants_;
+};
+
+}  // namespace vmsdg
