@@ -187,6 +187,9 @@ Assembly assemble(const WeakForm& form, MatType type, Vec load) {
   });
   check(MatAssemblyBegin(assembly.matrix, MAT_FINAL_ASSEMBLY));
   check(MatAssemblyEnd(assembly.matrix, MAT_FINAL_ASSEMBLY));
+  std::vector<PetscInt> blocks(form.mesh().owned);
+  for (int cell = 0; cell < form.mesh().owned; ++cell) blocks[cell] = space.size_of(cell);
+  check(MatSetVariableBlockSizes(assembly.matrix, form.mesh().owned, blocks.data()));
   return assembly;
 }
 

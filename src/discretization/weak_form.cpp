@@ -27,15 +27,18 @@ double diffusion_excess(const FaceSide& side, const TraceBound& bound) {
 }
 
 /// A flux or Robin face prescribes ν∇u·n, so it has no fine scales to model.
-void add_natural_terms(FaceTerms& terms) {
+void add_natural_terms(double h, FaceTerms& terms) {
   const bool robin = terms.condition->kind == BoundaryKind::robin;
   terms.transfer.sample({&terms.condition->transfer, 1}, terms.own.mapping);
   terms.values.resize(
       std::max({terms.own.conormal.rows(), terms.transfer.rows(), terms.velocity.rows()}), 2);
   for (int q = 0; q < terms.values.rows(); ++q) {
     const double scale = terms.own.mapping.scale(q);
-    terms.values(q, 0) = robin ? scale * terms.transfer(q, 0) : 0;
-    terms.values(q, 1) = robin ? -scale * terms.transfer(q, 0) : -scale;
+    // Past this H the face is a Dirichlet face to ten digits, and round-off would take more.
+    const double most = 1e10 * terms.own.normal_diffusion(q, 0) / h;
+    const double transfer = most > 0 ? std::min(terms.transfer(q, 0), most) : terms.transfer(q, 0);
+    terms.values(q, 0) = robin ? scale * transfer : 0;
+    terms.values(q, 1) = robin ? -scale * transfer : -scale;
   }
   terms.fluxes.resize(0, 3);
   terms.corrections.resize(0, 2);
@@ -161,7 +164,7 @@ void WeakForm::face_terms(int cell, int face, int rule_degree, FaceTerms& terms,
   terms.condition = condition(cell, face);
 
   if (terms.condition != nullptr && terms.condition->kind != BoundaryKind::dirichlet) {
-    add_natural_terms(terms);
+    add_natural_terms(c.diameter, terms);
   } else {
     const bool jumps = !link.on_boundary() && !diffusion_is_continuous(c, face);
     if (jumps || (both_sides && !link.on_boundary())) {

@@ -50,7 +50,10 @@ Rule simplex_rule(int dimension, int degree) {
     for (int a = 0; a < dimension; ++a) point[a] = (points[q * dimension + a] + 1) / 2;
     rule.weights.push_back(weights[q] / (1 << dimension));
   }
-  return rule;
+  // One of the tables has points on the edges, where a coefficient may jump or be singular.
+  const Shape shape = dimension == 2 ? Shape::triangle : Shape::tetrahedron;
+  const auto inside = [&](const Point& point) { return distance_outside(shape, point) < -1e-10; };
+  return std::ranges::all_of(rule.points, inside) ? rule : simplex_rule(dimension, degree + 1);
 }
 
 Rule make_cell_rule(Shape shape, int degree) {

@@ -10,10 +10,11 @@ void set_factorisation(PC pc, [[maybe_unused]] bool symmetric,
                        [[maybe_unused]] DefaultOptions& defaults,
                        [[maybe_unused]] const std::string& prefix) {
 #if defined(PETSC_HAVE_MUMPS)
-  check(PCSetType(pc, symmetric ? PCCHOLESKY : PCLU));
+  const bool mumps =
+      petsc_option((prefix + "pc_factor_mat_solver_type").c_str()).value_or("mumps") == "mumps";
+  check(PCSetType(pc, symmetric && mumps ? PCCHOLESKY : PCLU));
   check(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-  if (petsc_option((prefix + "pc_factor_mat_solver_type").c_str()).value_or("mumps") != "mumps")
-    return;
+  if (!mumps) return;
   defaults.set(prefix + "mat_mumps_icntl_14", "200");               // room for pivoting
   if (symmetric) defaults.set(prefix + "mat_mumps_icntl_13", "1");  // keeps the inertia
 #elif defined(PETSC_HAVE_SUPERLU_DIST)
@@ -34,6 +35,9 @@ std::optional<PetscInt> negative_eigenvalues(PC pc) {
   if (cholesky == PETSC_FALSE) return std::nullopt;
   Mat factor = nullptr;
   check(PCFactorGetMatrix(pc, &factor));
+  MatSolverType package = nullptr;
+  check(MatFactorGetSolverType(factor, &package));
+  if (std::string_view(package) != MATSOLVERMUMPS) return std::nullopt;
   PetscInt negative = 0;
   check(MatGetInertia(factor, &negative, nullptr, nullptr));
   return negative;

@@ -126,14 +126,9 @@ std::array<KSP, 2> both_smoothers(PC multigrid, int level) {
   return {smoother_of(multigrid, level), up};
 }
 
-void set_assembled_levels(PC pc, const Levels& levels, const Space& space) {
+void set_assembled_levels(PC pc, const Levels& levels) {
   check(PCSetUseAmat(pc, PETSC_FALSE));
   check(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
-  Mat matrix = nullptr;
-  check(PCGetOperators(pc, nullptr, &matrix));
-  std::vector<PetscInt> blocks(space.mesh().owned);
-  for (int cell = 0; cell < space.mesh().owned; ++cell) blocks[cell] = space.size_of(cell);
-  check(MatSetVariableBlockSizes(matrix, space.mesh().owned, blocks.data()));
   for (int level = 1; level <= levels.top; ++level) {
     KSP ksp = smoother_of(pc, level);
     set_steps(ksp, KSPCHEBYSHEV, 3);
@@ -292,11 +287,16 @@ bool wants_middle_level(const LinearSystem& system) {
 std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, bool assembled,
                                               DefaultOptions& defaults) {
   const Space& space = system.form().space();
+  if (PETSC_VERSION_LT(3, 19, 0) && petsc_option("-mg_levels_ksp_type") == KSPPREONLY) {
+    throw InputError(
+        "-mg_levels_ksp_type preonly crashes with PETSc 3.18; use richardson with "
+        "-mg_levels_ksp_max_it 1, which does the same");
+  }
   const bool with_middle = wants_middle_level(system);
   std::unique_ptr<Levels> levels;
   if (assembled) {
     levels = std::make_unique<Levels>(pc, space, with_middle, true);
-    set_assembled_levels(pc, *levels, space);
+    set_assembled_levels(pc, *levels);
   } else if (system.single() != nullptr) {
     levels = std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), with_middle,
                                                        defaults);

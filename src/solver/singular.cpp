@@ -15,7 +15,7 @@ Owned<PC> factorised(Mat matrix, DefaultOptions& defaults) {
 
 }  // namespace
 
-void solve_singular(LinearSystem& system, Vec solution) {
+double solve_singular(LinearSystem& system, Vec solution) {
   const WeakForm& form = system.form();
   Scheme scheme = form.scheme();
   scheme.model = read_scheme(Options()).model;
@@ -44,6 +44,12 @@ void solve_singular(LinearSystem& system, Vec solution) {
     }
     check(VecAXPY(solution, -1, step));
   }
+  double unmet = 0;
+  double load = 0;
+  system.residual(solution, residual);
+  check(VecNorm(residual, NORM_2, &unmet));
+  check(VecNorm(system.load(), NORM_2, &load));
+  return unmet == 0 ? 0 : unmet / load;
 }
 
 }  // namespace vmsdg

@@ -5,7 +5,8 @@
 namespace vmsdg {
 
 /// For a singular matrix: of all that solve the equations as far as they can be solved, the one
-/// nearest to the solution of upwinded interior penalty, in that method's norm. Collective.
-void solve_singular(LinearSystem& system, Vec solution);
+/// nearest to the solution of upwinded interior penalty, in that method's norm. Returns the
+/// residual over the load. Collective.
+double solve_singular(LinearSystem& system, Vec solution);
 
 }  // namespace vmsdg

@@ -34,17 +34,23 @@ class Attempt {
     check(SNESSetFunction(snes_, nullptr, residual, &system));
     Mat entries = strategy.matrix_type.empty() ? system.jacobian()
                                                : system.entries(strategy.matrix_type.c_str());
-    check(SNESSetJacobian(snes_, system.jacobian(), entries, jacobian, nullptr));
+    // These need more of the Jacobian than its products.
+    const bool needs_entries = petsc_option("-pc_type") == PCEISENSTAT ||
+                               petsc_option("-ksp_type") == KSPBICG ||
+                               petsc_option("-ksp_type") == KSPLSQR;
+    Mat action = needs_entries ? system.entries(MATAIJ) : system.jacobian();
+    check(SNESSetJacobian(snes_, action, entries, jacobian, nullptr));
     check(SNESGetKSP(snes_, &ksp_));
     check(KSPGetPC(ksp_, &pc_));
-    check(KSPSetOperators(ksp_, system.jacobian(), entries));
+    check(KSPSetOperators(ksp_, action, entries));
     set_krylov_method();
     set_preconditioner();
     if (watch_) check(KSPMonitorSet(ksp_, monitor, this, nullptr));
     check(SNESSetFromOptions(snes_));
   }
 
-  void run(Solution& solution) {
+  /// Returns whether a factorisation found the matrix indefinite.
+  bool run(Solution& solution) {
     check(VecZeroEntries(solution.coefficients));
     check(SNESSolve(snes_, nullptr, solution.coefficients));
     PetscInt iterations = 0;
@@ -53,27 +59,14 @@ class Attempt {
     solution.iterations += static_cast<int>(iterations);
     solution.solver = description();
     if (found_singular()) {
-      const Scheme& scheme = system_->form().scheme();
-      warn(
-          fmt::format("the matrix of -dg_method {} is singular on this mesh at degree {}, so the "
-                      "modes that it leaves open are taken from interior penalty",
-                      scheme.model.name, scheme.degree));
-      solve_singular(*system_, solution.coefficients);
-      solution.converged = is_finite(solution.coefficients);
-      solution.failure = solution.converged
-                             ? ""
-                             : "the solver cannot converge: the problem itself has no unique "
-                               "solution; check its boundary conditions and -pde_reaction";
-      return;
+      settle_singular(solution);
+      return false;
     }
     solution.failure = failure(solution.coefficients);
     solution.converged = solution.failure.empty();
-    if (solution.converged && strategy_.method == Method::direct && system_->stability() < 1) {
-      indefinite_ = negative_eigenvalues(pc_).value_or(0) > 0;
-    }
+    return solution.converged && is_factorisation() && system_->stability() < 1 &&
+           negative_eigenvalues(pc_).value_or(0) > 0;
   }
-
-  bool found_indefinite() const { return indefinite_; }
 
  private:
   static PetscErrorCode residual(SNES /*snes*/, Vec u, Vec f, void* system) {
@@ -103,11 +96,12 @@ class Attempt {
 
   bool is_factorisation() const {
     const auto type = petsc_option("-pc_type");
+    if (petsc_option("-snes_mf")) return false;
     return strategy_.method == Method::direct || type == PCLU || type == PCCHOLESKY;
   }
 
   void set_krylov_method() {
-    const bool ours = strategy_.method != Method::chosen;
+    const bool ours = strategy_.method != Method::chosen && !petsc_option("-snes_mf");
     const bool slow = !ours || strategy_.method == Method::incomplete;
     check(KSPSetTolerances(ksp_, default_tolerance, PETSC_DEFAULT, slow ? PETSC_DEFAULT : 1e8,
                            slow ? 10'000 : 300));
@@ -168,6 +162,26 @@ class Attempt {
            is_singular(pc_, system_->jacobian());
   }
 
+  void settle_singular(Solution& solution) const {
+    const Scheme& scheme = system_->form().scheme();
+    const std::string fact =
+        fmt::format("the matrix of -dg_method {} is singular on this mesh at degree {}",
+                    scheme.model.name, scheme.degree);
+    const double unmet = solve_singular(*system_, solution.coefficients);
+    solution.converged = unmet < 0.5;
+    solution.failure = solution.converged
+                           ? ""
+                           : fmt::format(
+                                 "the solver cannot converge: {}, and no solution meets the load; "
+                                 "try -dg_method ip with its default penalty",
+                                 fact);
+    if (!solution.converged) return;
+    warn(
+        fmt::format("{}. The modes that it leaves open are taken from interior penalty, and {:.1e} "
+                    "of the load stays unmet",
+                    fact, unmet));
+  }
+
   std::string failure(Vec u) const {
     SNESConvergedReason outer = SNES_CONVERGED_ITERATING;
     KSPConvergedReason inner = KSP_CONVERGED_ITERATING;
@@ -180,15 +194,15 @@ class Attempt {
         "the solver did not converge: {} stopped with {} after {} iterations; watch it with "
         "-ksp_monitor, "
         "and raise -ksp_max_it, loosen -ksp_rtol or try -pc_type lu",
-        description(), inner < 0 ? KSPConvergedReasons[inner] : SNESConvergedReasons[outer],
-        iterations);
+        inner < 0 ? description() : "SNES",
+        inner < 0 ? KSPConvergedReasons[inner] : SNESConvergedReasons[outer], iterations);
   }
 
   LinearSystem* system_;
   Strategy strategy_;
   ResidualWatcher watch_;
   double first_norm_ = 0;
-  bool indefinite_ = false;
+
   DefaultOptions defaults_;
   std::unique_ptr<Preconditioner> preconditioner_;
   Owned<SNES> snes_;
@@ -218,6 +232,12 @@ Solution solve(const WeakForm& form, const Flow& flow, const ResidualWatcher& wa
   }
   Strategy strategy = choose_strategy(form, flow);
   LinearSystem system(form, flow, strategy.matrix_type.c_str(), strategy.single_precision);
+  if (!system.symmetric() &&
+      (petsc_option("-pc_type") == PCCHOLESKY || strategy.matrix_type.ends_with(MATSBAIJ))) {
+    throw InputError(
+        "-pc_type cholesky and -mat_type sbaij need a symmetric matrix, and this one is not; use "
+        "-pc_type lu and -mat_type aij");
+  }
   // The bound is not sharp, so a penalty a little under it is still worth a try.
   if (system.stability() < 0.3 && strategy.method != Method::direct && !flow.downwind)
     strategy = fallback_strategy(form, flow, {Method::multigrid, ""}).value_or(strategy);
@@ -225,11 +245,11 @@ Solution solve(const WeakForm& form, const Flow& flow, const ResidualWatcher& wa
   Solution solution;
   solution.coefficients = form.space().create_vector();
   while (true) {
-    Attempt attempt(system, strategy, watch);
-    attempt.run(solution);
+    // The attempt ends here, so that its default options are not taken for the user's.
+    const bool indefinite = Attempt(system, strategy, watch).run(solution);
     const auto next = solution.converged ? std::nullopt : fallback_strategy(form, flow, strategy);
     if (!next) {
-      warn_of_small_penalty(system, attempt.found_indefinite());
+      warn_of_small_penalty(system, indefinite);
       return solution;
     }
     warn(fmt::format("{} did not converge, so a slower and more robust solver took over",

@@ -44,20 +44,25 @@ bool single_precision_suffices(const WeakForm& form, const Flow& flow) {
 }
 
 Strategy matrix_free(const WeakForm& form, const Flow& flow, Method method) {
-  return {method, "", single_precision_suffices(form, flow)};
+  // A single-precision preconditioner is linear only to seven digits, which other methods inherit.
+  const bool flexible = is_one_of(petsc_option("-ksp_type").value_or(KSPCG),
+                                  {KSPCG, KSPFCG, KSPFGMRES, KSPFBCGS, KSPGCR, KSPRICHARDSON});
+  return {method, "", flexible && single_precision_suffices(form, flow)};
 }
 
 Strategy multigrid(const WeakForm& form, const Flow& flow) {
   const bool needs_entries = !is_matrix_free(form.scheme()) ||
                              has_petsc_option_like("-mg_levels_", "pc_type") ||
-                             has_petsc_option_like("-pc_mg_galerkin");
+                             petsc_option("-pc_mg_galerkin").value_or("none") != "none" ||
+                             has_petsc_option_like("-snes_fd");
   return needs_entries ? with_matrix(form, Method::assembled_multigrid)
                        : matrix_free(form, flow, Method::multigrid);
 }
 
 Strategy users_strategy(const WeakForm& form, const Flow& flow, const std::string& type) {
   if (type == PCMG) return multigrid(form, flow);
-  if (type == PCNONE && is_matrix_free(form.scheme())) return {Method::chosen, ""};
+  if (type == PCNONE && is_matrix_free(form.scheme()) && petsc_option("-ksp_type") != KSPBICG)
+    return {Method::chosen, ""};
   const bool packaged =
       has_petsc_option_like("-sub_pc_factor_mat_solver_type") ||
       !is_one_of(petsc_option("-sub_pc_type").value_or(PCILU), {PCILU, PCLU, PCJACOBI, PCPBJACOBI});
@@ -81,9 +86,10 @@ Strategy choose_strategy(const WeakForm& form, const Flow& flow) {
   const Space& space = form.space();
   const bool small = space.global_size() <= (space.mesh().dimension == 3 ? 4'000 : 10'000);
   if (small || space.mesh().dimension == 1) return with_matrix(form, Method::direct);
-  const bool uncontrolled_jumps = (!scheme.traits.penalised && flow.most_diffusion > 0) ||
-                                  (scheme.flux == AdvectiveFlux::central && flow.downwind);
-  if (uncontrolled_jumps || scheme.projector != Projector::none ||
+  const bool hard_to_smooth =
+      (!scheme.traits.penalised && flow.most_diffusion > 0) ||
+      (flow.downwind && (scheme.flux == AdvectiveFlux::central || penalty_excess(form) > 100));
+  if (hard_to_smooth || scheme.projector != Projector::none ||
       petsc_option("-ksp_type") == KSPPREONLY) {
     return robust_strategy(form);
   }

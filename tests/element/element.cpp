@@ -89,6 +89,20 @@ TEST_CASE("face rules of any degree are permuted by the face's symmetries") {
   }
 }
 
+TEST_CASE("every rule has positive weights at points inside its cell") {
+  for (const Shape shape : {Shape::triangle, Shape::tetrahedron, Shape::pyramid}) {
+    for (int degree = 1; degree <= 24; ++degree) {
+      const Rule& rule = cell_rule(shape, degree);
+      double outermost = -1;
+      for (const Point& x : rule.points)
+        outermost = std::max(outermost, distance_outside(shape, x));
+      CAPTURE(reference_cell(shape).name, degree);
+      CHECK(outermost < -1e-10);
+      CHECK(*std::min_element(rule.weights.begin(), rule.weights.end()) > 0);
+    }
+  }
+}
+
 TEST_CASE("rules of degree 60 are exact") {
   const Rule& rule = cell_rule(Shape::tetrahedron, 60);
   double integral = 0;

@@ -1,6 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "support/meshes.hpp"
+#include "support/refusal.hpp"
 #include "support/solve.hpp"
 
 using namespace vmsdg;
@@ -67,7 +68,8 @@ TEST_CASE("PETSc's options override the default solver", "[parallel]") {
                "-pc_type pbjacobi -ksp_type bcgs", "-pc_type bjacobi -sub_pc_type icc -ksp_type cg",
                "-pc_type asm", "-pc_type gamg", "-pc_type cholesky", "-mg_levels_ksp_max_it 4",
                "-mg_levels_pc_type sor", "-mg_coarse_pc_type gamg", "-pc_mg_levels 2",
-               "-pc_mg_cycle_type w", "-pc_mg_type full -ksp_type fgmres", "-snes_type newtonls");
+               "-pc_mg_cycle_type w", "-pc_mg_type full -ksp_type fgmres", "-snes_type newtonls",
+               "-pc_type vpbjacobi", "-pc_type jacobi -ksp_type bicg", "-pc_mg_galerkin none");
   CAPTURE(solver);
   solve_and_compare(split("-dm_plex_box_faces 6,6") + smooth, solver);
 }
@@ -83,6 +85,23 @@ TEST_CASE("a penalty that is too small is solved for, and named", "[parallel]") 
   CHECK(report.errors->l2 < 1e-3);
   REQUIRE(report.warnings.size() == 1);
   CHECK_THAT(report.warnings[0], Contains("-dg_penalty") && Contains("indefinite"));
+}
+
+TEST_CASE("a default solver that fails hands over to a robust one", "[parallel]") {
+  const Report report = solve(split("-dm_plex_box_faces 30,30 -pde_reaction -100") + smooth);
+  REQUIRE(report.solver->converged);
+  CHECK(report.errors->l2 < 1e-4);
+  CHECK_THAT(report.warnings.back(), Contains("took over"));
+}
+
+TEST_CASE("no choice of solver or data loses digits silently", "[parallel]") {
+  const Words problem = split("-dm_plex_box_faces 8,8 -pde_exact x*x+x*y+1");
+  const std::string words = GENERATE("-pc_type mg -ksp_type gmres", "-pc_type mg -ksp_type bcgs",
+                                     "-bc_robin 1e20,x*x+x*y+1");
+  CAPTURE(words);
+  CHECK(solve(problem + split(words)).errors.value().l2 < 1e-9);
+  CHECK_THAT(refusal_of([&] { solve(problem + split("-pde_velocity 1,0 -pc_type cholesky")); }),
+             Contains("symmetric"));
 }
 
 TEST_CASE("a failed solve says so and reports no solution", "[parallel]") {
