@@ -90,9 +90,18 @@ TEST_CASE("Curved mixed meshes conform, and stay curved when refined", "[paralle
 TEST_CASE("Gmsh is asked to mend the curved cells that it tangles") {
   const test::MeshFiles files;
   take_warnings();
-  const Mesh mesh = files.from_script(hybrid_solid(true), {"-mesh_order", "2"});
+  // Structured, as Gmsh's unstructured meshes change with its allocator. The inner arc bulges
+  // through the thin cells beside it.
+  const Mesh mesh = files.from_script(R"(
+    Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {2, 0, 0}; Point(4) = {0, 2, 0};
+    Point(5) = {0, 1, 0};
+    Line(1) = {2, 3}; Circle(2) = {3, 1, 4}; Line(3) = {5, 4}; Circle(4) = {2, 1, 5};
+    Curve Loop(1) = {1, 2, -3, -4}; Plane Surface(1) = {1};
+    Transfinite Curve{1, 3} = 5 Using Progression 3; Transfinite Curve{2, 4} = 5;
+    Transfinite Surface{1};)",
+                                      {"-mesh_order", "2"});
   REQUIRE_THAT(warnings_text(), Contains("were tangled"));
-  REQUIRE(test::require_sound(mesh).volume == Approx(15 * std::numbers::pi).epsilon(2e-3));
+  REQUIRE(test::require_sound(mesh).volume == Approx(0.75 * std::numbers::pi).epsilon(2e-3));
 }
 
 TEST_CASE("The area of a disc converges with the order of its cells") {

@@ -18,8 +18,8 @@ def size(bench: Bench) -> None:
     )
     for shape in SHAPES:
         small = bench.time(Case(shape).poisson())
-        large = bench.time(Case(shape, 10).poisson())
-        alone = bench.time(Case(shape, 10).poisson(), ranks=1)
+        large = bench.time(Case(shape, 10).poisson(), once=True)
+        alone = bench.time(Case(shape, 10).poisson(), ranks=1, once=True)
         time = large.per_unknown() / small.per_unknown()
         memory = large.per_unknown("peak_memory_mb") / small.per_unknown("peak_memory_mb")
         speed = alone.seconds / large.seconds
