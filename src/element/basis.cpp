@@ -175,7 +175,12 @@ PointSet::PointSet(Shape shape, Rule rule, int face)
 const Tabulation& PointSet::basis(int degree) const {
   if (static_cast<std::size_t>(degree) >= bases_.size()) bases_.resize(degree + 1);
   auto& basis = bases_[degree];
-  if (!basis) basis = std::make_unique<Tabulation>(tabulate(shape_, degree, rule_.points));
+  if (basis) return *basis;
+  basis = std::make_unique<Tabulation>(tabulate(shape_, degree, rule_.points));
+  // The functions of nodes off a face vanish on it. A large penalty would magnify their round-off.
+  for (Eigen::Index i = 0; face_ >= 0 && i < basis->value.cols(); ++i) {
+    if (basis->value.col(i).cwiseAbs().maxCoeff() < 1e-13) basis->value.col(i).setZero();
+  }
   return *basis;
 }
 
