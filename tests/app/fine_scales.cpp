@@ -3,7 +3,7 @@
 
 #include "discretization/projection.hpp"
 #include "solver/solve.hpp"
-#include "support/meshes.hpp"
+#include "support/box_form.hpp"
 #include "support/refusal.hpp"
 #include "support/solve.hpp"
 
@@ -12,23 +12,9 @@ using namespace vmsdg::test;
 
 namespace {
 
-struct Solved {
-  Solved(const BoxSpec& spec, const std::string& words)
-      : options(Options::parse(split(words))),
-        mesh(box(spec)),
-        problem(make_problem(options, mesh)),
-        flow(order_cells(mesh, problem)),
-        space(mesh, read_scheme(options).degree),
-        form(space, problem, read_scheme(options)),
-        u(space, vmsdg::solve(form, flow).coefficients) {}
-
-  Options options;
-  Mesh mesh;
-  Problem problem;
-  Flow flow;
-  Space space;
-  WeakForm form;
-  DiscreteFunction u;
+struct Solved : BoxForm {
+  using BoxForm::BoxForm;
+  DiscreteFunction u{space, vmsdg::solve(form, flow).coefficients};
 };
 
 /// The largest gaps on interior faces between the measured fine scales and the model's.

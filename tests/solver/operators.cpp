@@ -5,7 +5,7 @@
 #include "solver/continuous_operator.hpp"
 #include "solver/embedding.hpp"
 #include "solver/linear_system.hpp"
-#include "support/meshes.hpp"
+#include "support/box_form.hpp"
 #include "support/solve.hpp"
 
 using namespace vmsdg;
@@ -13,25 +13,9 @@ using namespace vmsdg::test;
 
 namespace {
 
-/// Everything up to the linear system, on a mesh of the tests' own.
-struct Discretised {
-  Discretised(const BoxSpec& spec, const std::string& words,
-              const std::vector<InterfaceModel>& models = {})
-      : options(Options::parse(split(words))),
-        mesh(box(spec)),
-        problem(make_problem(options, mesh)),
-        flow(order_cells(mesh, problem)),
-        space(mesh, read_scheme(options, models).degree),
-        form(space, problem, read_scheme(options, models)),
-        system(form, flow, MATAIJ, true) {}
-
-  Options options;
-  Mesh mesh;
-  Problem problem;
-  Flow flow;
-  Space space;
-  WeakForm form;
-  LinearSystem system;
+struct Discretised : BoxForm {
+  using BoxForm::BoxForm;
+  LinearSystem system{form, flow, MATAIJ, true};
 };
 
 Owned<Vec> noise_for(Mat matrix) {
