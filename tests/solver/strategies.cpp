@@ -14,7 +14,7 @@ const Words smooth = split("-pde_exact sin(3*x+1)*cos(2*y)*exp(z)");
 
 /// Solves as given and by factorisation, checks that both agree, and returns the first.
 Report solve_and_compare(const Words& problem, const std::string& solver = "") {
-  const Report report = solve(problem + split(solver));
+  Report report = solve(problem + split(solver));
   const Report direct = solve(problem + split("-pc_type lu"));
   REQUIRE(report.solver->converged);
   CHECK(report.warnings.empty());
