@@ -16,7 +16,7 @@ std::vector<InterfaceModel> built_in_models() {
 
 double superpenalty(const PenaltyScales& scales) {
   // The consistency error h/η meets the round-off error ε η/h² at η² = h³/ε.
-  const double affordable = 1e8 * std::pow(scales.relative_h, 1.5) / scales.interior_penalty * 10;
+  const double affordable = 1e9 * std::pow(scales.relative_h, 1.5) / scales.interior_penalty;
   return std::max(1.0, std::min(std::pow(scales.relative_h, -2 * scales.degree), affordable));
 }
 
