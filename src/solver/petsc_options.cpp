@@ -1,21 +1,12 @@
 #include "solver/petsc_options.hpp"
 
-#include <algorithm>
 #include <array>
 #include <sstream>
 
+#include "options/words.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
-namespace {
-
-std::string lower_case(std::string text) {
-  std::ranges::transform(text, text.begin(),
-                         [](unsigned char c) { return static_cast<char>(std::tolower(c)); });
-  return text;
-}
-
-}  // namespace
 
 std::optional<std::string> petsc_option(const char* name) {
   std::array<char, 256> value{};
