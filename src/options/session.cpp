@@ -140,6 +140,7 @@ void start_petsc(const std::string& program, const Options& options) {
   const HiddenVariable yaml("PETSC_OPTIONS_YAML");
   check(PetscInitialize(&count, &arguments, nullptr, nullptr));
   check(PetscOptionsClearValue(nullptr, "-skip_petscrc"));
+  register_petsc_events();
   // Being told to stop is no fault of ours, so it gets no stack trace.
   for (const int signal : {SIGTERM, SIGHUP, SIGQUIT, SIGPIPE}) std::signal(signal, SIG_DFL);
 }

@@ -1,6 +1,9 @@
 #include "petsc/log.hpp"
 
-#include <petscsys.h>
+#include <petscdm.h>
+#include <petscds.h>
+#include <petscpartitioner.h>
+#include <petscsf.h>
 
 #include <algorithm>
 #include <cstdio>
@@ -46,6 +49,14 @@ LogEvent::LogEvent(const char* name) {
 }
 
 LogEvent::~LogEvent() { (void)PetscLogEventEnd(event_, nullptr, nullptr, nullptr, nullptr); }
+
+void register_petsc_events() {
+  for (const auto initialise :
+       {ISInitializePackage, PetscSFInitializePackage, VecInitializePackage, MatInitializePackage,
+        PetscPartitionerInitializePackage, DMInitializePackage, PetscFEInitializePackage}) {
+    check(initialise());
+  }
+}
 
 void warn(const std::string& text) {
   std::vector<std::string>& texts = warning_queue().texts;

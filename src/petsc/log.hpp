@@ -17,6 +17,10 @@ class LogEvent {
   int event_ = 0;
 };
 
+/// -log_view matches the ranks' events by their numbers, so what one rank may use first is
+/// registered on all.
+void register_petsc_events();
+
 /// Queues a warning for the user. Only rank 0's are shown, so decide collectively. A refusal drops
 /// the queue, so that it stays the only message.
 void warn(const std::string& text);

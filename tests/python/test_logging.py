@@ -1,0 +1,16 @@
+"""PETSc's own views of a run."""
+
+import re
+
+from support import FOUR_SHAPES, SolverTest
+
+
+class LogView(SolverTest):
+    def test_events_line_up_across_ranks(self) -> None:
+        """Rank 0 alone reads and partitions, which must not shift its events' numbers."""
+        run = self.solve(*FOUR_SHAPES, "-dm_refine", 1, "-petscpartitioner_type", "simple",
+                         "-pde_exact", "x*y", "-pc_type", "mg", "-log_view", ranks=2)
+        ratios = dict(re.findall(r"^(\w+) +\d+ +(\S+) +\d\.\d+e", run.stdout, re.MULTILINE))
+        for event in ("MatMult", "MatMultAdd", "MatMultTranspose", "VecTDot", "DGChebyshev"):
+            self.assertEqual(ratios[event], "1.0", event)
+        self.assertNotIn("ISLoad", ratios)
