@@ -35,7 +35,6 @@ struct Limits {
 
 Limits measure_limits() {
   using Pack = Simd<double>;
-  const HugePageHeap heap(1e9);
   const std::size_t count = (std::size_t{1} << 27U) / sizeof(Pack);
   std::vector<Pack> a(count, Pack{} + 1);
   const std::vector<Pack> b = a;
@@ -68,7 +67,6 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   check(PetscOptionsClear(nullptr));
   options.pass_to_petsc();
   Mesh mesh = flatten(load_plex(comm, options));
-  const HugePageHeap heap(1e9);
   const Problem problem = make_problem(options, mesh);
   const Flow flow = order_cells(mesh, problem);
   const Scheme scheme = read_scheme(options);
@@ -92,14 +90,16 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   };
   print("product, double", system.full()->work(), [&] { system.full()->multiply(x, y); });
   print("product, single", system.single()->work(), [&] { system.single()->multiply(x, y); });
-  print("smoothing step, single", smoothers.work(),
-        [&] { smoothers.chebyshev(x, y, 1, false, 0.2, 2); });
+  print("smoothing step, single", smoothers.work(), [&] {
+    smoothers.chebyshev(x, y, 1, false, {0.2, 2});
+  });
 }
 
 }  // namespace
 
 int main(int argc, char** argv) {
   return run_session(argc, argv, {}, [](Options& /*options*/) {
+    const HugePageHeap heap;
     const Limits limits = measure_limits();
     if (rank_of(PETSC_COMM_WORLD) == 0) {
       fmt::print(

@@ -140,6 +140,7 @@ std::optional<DiscreteFunction> solve_for(const WeakForm& form, const Flow& flow
 }  // namespace
 
 Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
+  const HugePageHeap heap;
   Report report;
   Report::Seconds& seconds = report.seconds;
   Progress progress(wants_progress(options, comm) && rank_of(comm) == 0);
@@ -172,11 +173,9 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
     mesh = flatten(std::move(plex));
   }
 
-  const HugePageHeap heap(2 *
-                          solver_memory(count_shapes(mesh),
-                                        reference_degree.value_or(scheme.degree),
-                                        !is_matrix_free(scheme)) /
-                          size_of(comm));
+  heap.expect(solver_memory(count_shapes(mesh), reference_degree.value_or(scheme.degree),
+                            !is_matrix_free(scheme)) /
+              size_of(comm));
   const Problem problem = make_problem(options, mesh, extensions.functions);
   const Flow flow = order_cells(mesh, problem);
   const Space space(mesh, scheme.degree);

@@ -16,7 +16,7 @@ namespace {
 template <class Visit>
 void for_each_block(const WeakForm& form, int cell, const Visit& visit) {
   const Cell& c = form.mesh().cells[cell];
-  const auto faces = std::span(c.faces).first(reference_cell(c.shape).faces.size());
+  const auto faces = c.links();
   visit(cell, cell);
   for (const FaceLink& link : faces) {
     if (link.on_boundary()) continue;

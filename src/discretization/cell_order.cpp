@@ -166,11 +166,10 @@ class DownwindScheduler {
   }
 
   bool touches_run(int cell) const {
-    return std::ranges::any_of(std::span(mesh_->cells[cell].faces).first(face_count(cell)),
-                               [&](const FaceLink& link) {
-                                 return link.neighbour >= 0 && link.neighbour < mesh_->owned &&
-                                        states_[link.neighbour].run == run_;
-                               });
+    return std::ranges::any_of(mesh_->cells[cell].links(), [&](const FaceLink& link) {
+      return link.neighbour >= 0 && link.neighbour < mesh_->owned &&
+             states_[link.neighbour].run == run_;
+    });
   }
 
   const Mesh* mesh_;

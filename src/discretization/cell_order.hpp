@@ -24,6 +24,9 @@ struct Flow {
   std::vector<std::int32_t> runs;
   bool downwind = false;
   std::vector<std::int32_t> former_places;  ///< of the owned cells, before they were ordered
+
+  /// Whether the streamlines mostly close on themselves, with too little diffusion to hide it.
+  bool recirculates() const { return largest_peclet > 0.1 && flushing < 0.3; }
 };
 
 /// Orders each rank's cells: downwind where advection matters, else along a space-filling curve for

@@ -54,7 +54,7 @@ void add_boundary_data(const WeakForm& form, Vec load) {
   CellFaces faces(form);
   for (int cell = 0; cell < form.mesh().owned; ++cell) {
     const Cell& c = form.mesh().cells[cell];
-    const auto links = std::span(c.faces).first(reference_cell(c.shape).faces.size());
+    const auto links = c.links();
     if (std::ranges::none_of(links, &FaceLink::on_boundary)) continue;
     faces.evaluate(cell, nullptr, false);
     add_face_terms(form, cell, faces, -1, load);

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "discretization/point_table.hpp"
+#include "petsc/log.hpp"
 
 namespace vmsdg {
 namespace {
@@ -48,6 +49,7 @@ double least_positive(const PointTable& diffusion, int dimension) {
 
 std::vector<TraceBound> trace_bounds(const Space& space, const Problem& problem,
                                      const RuleDegrees& rules) {
+  const LogEvent event("DGTraceBounds");
   const Mesh& mesh = space.mesh();
   std::vector<TraceBound> bounds;
   bounds.reserve(mesh.cells.size());

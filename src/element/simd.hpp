@@ -46,6 +46,21 @@ void store(Simd<Real> value, Real* to) {
   std::memcpy(to, &value, sizeof value);
 }
 
+template <class Real>
+Real sum_of_lanes(Simd<Real> value) {
+  Real sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (int lane = 0; lane < lanes<Real>; ++lane) sum += value[lane];
+  return sum;
+}
+
+/// Copies between precisions, times `scale`.
+template <class From, class To>
+void convert(const From* from, std::size_t count, double scale, To* to) {
+#pragma omp simd
+  for (std::size_t i = 0; i < count; ++i) to[i] = static_cast<To>(scale * from[i]);
+}
+
 /// Alternates the entries of the lower (Half = 0) or upper halves of two vectors.
 template <std::size_t Half, class Vec, std::size_t... Lane>
 Vec interleave(Vec a, Vec b, std::index_sequence<Lane...> /*lanes*/) {

@@ -9,21 +9,39 @@
 
 namespace vmsdg {
 
-/// A PointTable for all cells of a batch, within Batch::numbers.
+/// A PointTable for all cells of a batch.
+template <class Real>
 struct BatchTable {
-  std::int32_t offset = -1;  ///< -1 if all of it is zero
-  std::int32_t stride = 0;   ///< from one point to the next; 0 if they are all the same
-  bool present() const { return offset >= 0; }
+  const Simd<Real>* first = nullptr;  ///< null if all of it is zero
+  std::ptrdiff_t stride = 0;          ///< from one point to the next; 0 if they are all the same
+  bool present() const { return first != nullptr; }
+  const Simd<Real>* at(std::ptrdiff_t point) const { return first + point * stride; }
+
+  Simd<Real> mean(int entry, int points) const {
+    Simd<Real> sum{};
+    if (!present()) return sum;
+    if (stride == 0) return first[entry];
+    for (int q = 0; q < points; ++q) sum += at(q)[entry];
+    return sum / static_cast<Real>(points);
+  }
 };
 
 template <class Real>
 struct BatchFace {
-  BatchTable conormal, values, fluxes, corrections;  ///< see FaceTerms
+  BatchTable<Real> conormal, values, fluxes, corrections;  ///< see FaceTerms
   bool normal_only = false;    ///< on a tensor cell, the conormal lies along a reference axis
   bool turned = false;         ///< some neighbour sees the face in another orientation
   std::uint16_t boundary = 0;  ///< a bit for each cell that has no neighbour here
   std::array<std::uint8_t, lanes<Real>> orientations{};
   std::array<std::uint32_t, lanes<Real>> neighbour_traces{};  ///< where they are in the trace array
+
+  /// One in the lanes of `boundary`, else zero.
+  Simd<Real> boundary_mask() const {
+    Simd<Real> mask{};
+    for (int lane = 0; lane < lanes<Real>; ++lane)
+      mask[lane] = static_cast<Real>(boundary >> lane & 1);
+    return mask;
+  }
 };
 
 /// Consecutive cells of one shape, one in each lane of a pack. Unused lanes have zero terms.
@@ -31,20 +49,31 @@ template <class Real>
 struct Batch {
   const Evaluator<Real>* evaluator = nullptr;
   Shape shape = Shape::point;
+  bool on_boundary = false;  ///< some cell is
   int first_cell = 0;
   int count = 0;
   std::size_t first_entry = 0;  ///< in a Vec
   std::size_t first_pack = 0;   ///< in a vector that is stored by batches
   std::size_t first_trace = 0;
-  BatchTable diffusion, advection, reaction;  ///< see CellTerms
+  BatchTable<Real> diffusion, advection, reaction;  ///< see CellTerms
   /// The volumetric model, by columns: those of ū, then those of [ū] on each face.
-  BatchTable closure;
+  BatchTable<Real> closure;
   std::span<BatchFace<Real>> faces;
-  std::size_t conormal_packs = 0;  ///< `numbers` begins with the conormals, which the traces need
-  std::vector<Simd<Real>> numbers;
+  /// The tables that are not shared with the batch before: conormals, cell tables, then the rest.
+  std::span<const Simd<Real>> numbers;
+  std::uint32_t conormals_end = 0, cell_tables_end = 0;
 
   int size() const { return evaluator->size(); }
-  const Simd<Real>* begin(const BatchTable& table) const { return numbers.data() + table.offset; }
+  bool has_uniform_cell_tables() const {
+    return diffusion.stride == 0 && advection.stride == 0 && reaction.stride == 0;
+  }
+  bool has_uniform_tables() const {
+    return has_uniform_cell_tables() && !closure.present() &&
+           std::ranges::all_of(faces, [](const BatchFace<Real>& face) {
+             return face.conormal.stride == 0 && face.values.stride == 0 &&
+                    face.fluxes.stride == 0 && face.corrections.stride == 0;
+           });
+  }
   /// A cell's traces are ū and then q on each face in turn, padded to whole packs.
   std::size_t trace_width() const {
     const std::size_t traces = 2 * evaluator->face_start(evaluator->faces());

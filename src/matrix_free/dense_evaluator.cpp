@@ -1,93 +1,9 @@
-#include <algorithm>
-#include <numeric>
-
 #include "element/basis.hpp"
 #include "matrix_free/evaluator.hpp"
+#include "matrix_free/panel_matrix.hpp"
 
 namespace vmsdg {
 namespace {
-
-/// A matrix for products with packs: panels of rows whose sums stay in registers. Each panel skips
-/// its zero columns, since most Lagrange functions vanish on a face.
-template <class Real>
-class PanelMatrix {
- public:
-  using Pack = Simd<Real>;
-
-  PanelMatrix() = default;
-  PanelMatrix(const Matrix& matrix, bool add, int first_row = 0, int first_column = 0) {
-    const double negligible = 1e-14 * matrix.cwiseAbs().maxCoeff();
-    const auto used = (matrix.array().abs() > negligible).eval();
-    const auto is_sparse = [&](int row) { return 4 * used.row(row).count() <= 3 * used.cols(); };
-    std::vector<int> rows(matrix.rows());
-    std::iota(rows.begin(), rows.end(), 0);
-    const auto sparse = std::stable_partition(rows.begin(), rows.end(), is_sparse) - rows.begin();
-
-    for (std::span<const int> group :
-         {std::span(rows).first(sparse), std::span(rows).subspan(sparse)}) {
-      while (!group.empty()) {
-        const std::size_t left = (group.size() + max_rows - 1) / max_rows;
-        const auto taken = group.first((group.size() + left - 1) / left);
-        group = group.subspan(taken.size());
-        Panel& panel = panels_.emplace_back();
-        panel.kernel = kernel_for(taken.size(), add, std::make_index_sequence<max_rows>());
-        for (const int row : taken) panel.rows.push_back(first_row + row);
-        for (int column = 0; column < matrix.cols(); ++column) {
-          if (std::ranges::none_of(taken, [&](int row) { return used(row, column); })) continue;
-          panel.columns.push_back(first_column + column);
-          for (const int row : taken)
-            panel.entries.push_back(static_cast<Real>(matrix(row, column)));
-        }
-      }
-    }
-  }
-
-  double operations() const {
-    double count = 0;
-    for (const Panel& panel : panels_) count += static_cast<double>(panel.entries.size());
-    return count;
-  }
-
-  void apply(const Pack* in, Pack* out) const {
-    for (const Panel& panel : panels_) panel.kernel(panel, in, out);
-  }
-
- private:
-  static constexpr std::size_t max_rows = simd_bytes == 64 ? 20 : 12;
-  struct Panel;
-  using Kernel = void (*)(const Panel&, const Pack*, Pack*);
-  struct Panel {
-    Kernel kernel;
-    std::vector<int> rows, columns;
-    std::vector<Real> entries;  ///< column by column
-  };
-
-  template <std::size_t Rows, bool Add>
-  static void multiply(const Panel& panel, const Pack* in, Pack* out) {
-    const int* rows = panel.rows.data();
-    const Real* entry = panel.entries.data();
-    Pack sums[Rows];
-#pragma GCC unroll 20
-    for (std::size_t r = 0; r < Rows; ++r) sums[r] = Add ? out[rows[r]] : Pack{};
-    for (const int column : panel.columns) {
-      const Pack x = in[column];
-#pragma GCC unroll 20
-      for (std::size_t r = 0; r < Rows; ++r) sums[r] += entry[r] * x;
-      entry += Rows;
-    }
-#pragma GCC unroll 20
-    for (std::size_t r = 0; r < Rows; ++r) out[rows[r]] = sums[r];
-  }
-
-  template <std::size_t... Index>
-  static Kernel kernel_for(std::size_t rows, bool add, std::index_sequence<Index...> /*sizes*/) {
-    constexpr Kernel adding[] = {multiply<Index + 1, true>...};
-    constexpr Kernel setting[] = {multiply<Index + 1, false>...};
-    return add ? adding[rows - 1] : setting[rows - 1];
-  }
-
-  std::vector<Panel> panels_;
-};
 
 /// The values, then the derivatives, of the basis at a set's points.
 Matrix stacked_tables(const PointSet& set, int degree, bool weighted) {
@@ -178,6 +94,8 @@ class DenseEvaluator : public Evaluator<Real> {
 template <class Real>
 Evaluator<Real>::Evaluator(Shape shape, int degree, int cell_rule_degree, int face_rule_degree)
     : dimension_(reference_cell(shape).dimension),
+      degree_(degree),
+      cell_rule_degree_(cell_rule_degree),
       size_(basis_size(shape, degree)),
       cell_points_(takes_modes(shape, degree, cell_rule_degree)
                        ? basis_size(shape, degree - 1)

@@ -31,6 +31,8 @@ class Evaluator {
   virtual double operations(bool with_values, bool normal_only) const = 0;
 
   int dimension() const { return dimension_; }
+  int degree() const { return degree_; }
+  int cell_rule_degree() const { return cell_rule_degree_; }
   int size() const { return size_; }
   int points_inside() const { return cell_points_; }
   int faces() const { return static_cast<int>(face_starts_.size()) - 1; }
@@ -43,6 +45,8 @@ class Evaluator {
 
  private:
   int dimension_;
+  int degree_;
+  int cell_rule_degree_;
   int size_;
   int cell_points_;
   std::vector<int> face_starts_{0};

@@ -1,6 +1,8 @@
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <limits>
+#include <optional>
 
 #include "discretization/cell_faces.hpp"
 #include "matrix_free/operator.hpp"
@@ -27,54 +29,69 @@ bool varies(const PointTable& table) {
   return false;
 }
 
-/// Interleaves the lanes' terms into a batch.
+/// Interleaves the lanes' terms into an operator's batches, in their order. A table that repeats
+/// that of the batch before is shared, as a model's factors are inside the domain.
 template <class Real>
 class BatchFiller {
  public:
-  void fill(Batch<Real>& batch, std::span<const LaneTerms> cells) {
+  explicit BatchFiller(Operator<Real>& dg) : dg_(&dg) {}
+
+  const Batch<Real>& next_batch() const { return dg_->batches()[next_]; }
+
+  void fill_next(std::span<const LaneTerms> cells) {
+    Batch<Real>& batch = dg_->batches()[next_];
+    const bool follows = next_ > 0 && dg_->batches()[next_ - 1].evaluator == batch.evaluator;
+    const Batch<Real>& before = follows ? dg_->batches()[next_ - 1] : batch;
+    ++next_;
     cells_ = cells;
-    numbers_.clear();
+    used_ = 0;
+    placed_.clear();
+
     const Evaluator<Real>& evaluator = *batch.evaluator;
     for (int f = 0; f < evaluator.faces(); ++f) {
-      batch.faces[f].conormal = add(evaluator.points_on(f), true, [f](const LaneTerms& t) -> auto& {
-        return t.faces[f].own.conormal;
-      });
+      add(batch.faces[f].conormal, before.faces[f].conormal, evaluator.points_on(f), true,
+          [f](const LaneTerms& t) -> auto& { return t.faces[f].own.conormal; });
     }
-    batch.conormal_packs = numbers_.size();
-    const int inside = evaluator.points_inside();
-    batch.diffusion =
-        add(inside, true, [](const LaneTerms& t) -> auto& { return t.cell.diffusion; });
-    batch.advection =
-        add(inside, false, [](const LaneTerms& t) -> auto& { return t.cell.advection; });
-    batch.reaction =
-        add(inside, false, [](const LaneTerms& t) -> auto& { return t.cell.reaction; });
+    batch.conormals_end = used_;
+    const auto add_inside = [&](Table Batch<Real>::*table, PointTable CellTerms::*terms,
+                                bool always) {
+      add(batch.*table, before.*table, evaluator.points_inside(), always,
+          [terms](const LaneTerms& t) -> auto& { return t.cell.*terms; });
+    };
+    add_inside(&Batch<Real>::diffusion, &CellTerms::diffusion, true);
+    add_inside(&Batch<Real>::advection, &CellTerms::advection, false);
+    add_inside(&Batch<Real>::reaction, &CellTerms::reaction, false);
+    batch.cell_tables_end = used_;
     for (int f = 0; f < evaluator.faces(); ++f) {
-      BatchFace<Real>& face = batch.faces[f];
-      const int points = evaluator.points_on(f);
-
-      face.values =
-          add(points, true, [f](const LaneTerms& t) -> auto& { return t.faces[f].values; });
-      face.fluxes =
-          add(points, true, [f](const LaneTerms& t) -> auto& { return t.faces[f].fluxes; });
-      face.corrections =
-          add(points, false, [f](const LaneTerms& t) -> auto& { return t.faces[f].corrections; });
-      face.normal_only = is_tensor(batch.shape) && conormals_follow_axis(f);
+      const auto add_on_face = [&](Table BatchFace<Real>::*table, PointTable FaceTerms::*terms,
+                                   bool always) {
+        add(batch.faces[f].*table, before.faces[f].*table, evaluator.points_on(f), always,
+            [f, terms](const LaneTerms& t) -> auto& { return t.faces[f].*terms; });
+      };
+      add_on_face(&BatchFace<Real>::values, &FaceTerms::values, true);
+      add_on_face(&BatchFace<Real>::fluxes, &FaceTerms::fluxes, true);
+      add_on_face(&BatchFace<Real>::corrections, &FaceTerms::corrections, false);
+      batch.faces[f].normal_only = is_tensor(batch.shape) && conormals_follow_axis(f);
     }
-    if (std::ranges::any_of(cells, &LaneTerms::closed)) batch.closure = add_closures(evaluator);
-    batch.numbers = numbers_;
+    if (std::ranges::any_of(cells, &LaneTerms::closed)) add_closures(batch.closure, evaluator);
+
+    batch.numbers = dg_->keep(std::span(numbers_).first(used_));
+    for (const auto& [table, offset] : placed_) table->first = &batch.numbers[offset];
   }
 
  private:
+  using Table = BatchTable<Real>;
+
   template <class TableOf>
-  BatchTable add(int points, bool always, const TableOf& table_of) {
+  void add(Table& table, const Table& before, int points, bool always, const TableOf& table_of) {
     const auto is_empty = [&](const LaneTerms& t) { return table_of(t).empty(); };
-    if (!always && std::ranges::all_of(cells_, is_empty)) return {};
+    if (!always && std::ranges::all_of(cells_, is_empty)) return;
     const bool varying =
         std::ranges::any_of(cells_, [&](const LaneTerms& t) { return varies(table_of(t)); });
     const int width = table_of(cells_[0]).width();
     const int rows = varying ? points : 1;
-    const BatchTable table{static_cast<int>(numbers_.size()), varying ? width : 0};
-    Real* first = grow(rows * width);
+    const int packs = rows * width;
+    Real* first = blank(packs);
     for (std::size_t lane = 0; lane < cells_.size(); ++lane) {
       const PointTable& values = table_of(cells_[lane]);
       for (int entry = 0; entry < width; ++entry) {
@@ -83,13 +100,19 @@ class BatchFiller {
         }
       }
     }
-    return table;
+    table.stride = varying ? width : 0;
+    if (before.present() && before.stride == table.stride &&
+        std::memcmp(before.first, first, packs * sizeof(Simd<Real>)) == 0) {
+      table.first = before.first;
+    } else {
+      place(table, packs);
+    }
   }
 
-  BatchTable add_closures(const Evaluator<Real>& evaluator) {
+  void add_closures(Table& table, const Evaluator<Real>& evaluator) {
     const int size = evaluator.size();
-    const BatchTable table{static_cast<int>(numbers_.size()), 0};
-    Real* first = grow(size * (size + evaluator.face_start(evaluator.faces())));
+    const int packs = size * (size + evaluator.face_start(evaluator.faces()));
+    Real* first = blank(packs);
     for (std::size_t lane = 0; lane < cells_.size(); ++lane) {
       if (!cells_[lane].closed) continue;
       Real* to = first + lane;
@@ -100,12 +123,17 @@ class BatchFiller {
         }
       }
     }
-    return table;
+    place(table, packs);
   }
 
-  Real* grow(int packs) {
-    numbers_.resize(numbers_.size() + packs);
-    return reinterpret_cast<Real*>(&numbers_[numbers_.size() - packs]);
+  /// Zeros after the numbers in use, which place() makes a table of.
+  Real* blank(int packs) {
+    numbers_.resize(std::max<std::size_t>(numbers_.size(), used_ + packs));
+    std::fill_n(&numbers_[used_], packs, Simd<Real>{});
+    return reinterpret_cast<Real*>(&numbers_[used_]);
+  }
+  void place(Table& table, int packs) {
+    placed_.emplace_back(&table, std::exchange(used_, used_ + packs));
   }
 
   bool conormals_follow_axis(int face) const {
@@ -121,8 +149,12 @@ class BatchFiller {
     });
   }
 
+  Operator<Real>* dg_;
+  std::size_t next_ = 0;
   std::span<const LaneTerms> cells_;
   std::vector<Simd<Real>> numbers_;
+  std::uint32_t used_ = 0;
+  std::vector<std::pair<Table*, std::uint32_t>> placed_;
 };
 
 }  // namespace
@@ -150,19 +182,19 @@ double fill_operators(const WeakForm& form, Operator<double>& full, Operator<flo
 
     // A single-precision batch is one or two consecutive double-precision ones.
     std::vector<LaneTerms> cells(lanes<float>);
-    BatchFiller<double> full_filler;
-    BatchFiller<float> single_filler;
-    std::size_t next_single = 0;
+    BatchFiller<double> full_filler(full);
+    std::optional<BatchFiller<float>> single_filler;
+    if (single != nullptr) single_filler.emplace(*single);
     int held = 0;
-    for (Batch<double>& batch : full.batches()) {
+    for (const Batch<double>& batch : full.batches()) {
       for (int lane = 0; lane < batch.count; ++lane) {
         compute(batch.first_cell + lane, batch.evaluator->faces(), cells[held + lane]);
       }
-      full_filler.fill(batch, std::span(cells).subspan(held, batch.count));
-      if (single == nullptr) continue;
+      full_filler.fill_next(std::span(cells).subspan(held, batch.count));
+      if (!single_filler) continue;
       held += batch.count;
-      if (held < single->batches()[next_single].count) continue;
-      single_filler.fill(single->batches()[next_single++], std::span(cells).first(held));
+      if (held < single_filler->next_batch().count) continue;
+      single_filler->fill_next(std::span(cells).first(held));
       held = 0;
     }
   });

@@ -21,10 +21,9 @@ void cell_fluxes(const Batch<Real>& batch, bool conservative, Simd<Real>* __rest
   using Pack = Simd<Real>;
   const std::ptrdiff_t count = batch.evaluator->points_inside();
   const bool with_values = batch.advection.present() || batch.reaction.present();
-  const Pack* __restrict numbers = batch.numbers.data();
-  const BatchTable diffusion = batch.diffusion;
-  const BatchTable advection = batch.advection;
-  const BatchTable reaction = batch.reaction;
+  const BatchTable<Real> diffusion = batch.diffusion;
+  const BatchTable<Real> advection = batch.advection;
+  const BatchTable<Real> reaction = batch.reaction;
   for (std::ptrdiff_t q = 0; q < count; ++q) {
     Pack slope[D];
     Pack flux[D];
@@ -33,7 +32,7 @@ void cell_fluxes(const Batch<Real>& batch, bool conservative, Simd<Real>* __rest
       slope[a] = points[(1 + a) * count + q];
       flux[a] = Pack{};
     }
-    const Pack* entry = numbers + diffusion.offset + q * diffusion.stride;
+    const Pack* entry = diffusion.at(q);
 #pragma GCC unroll 3
     for (int a = 0; a < D; ++a) {
       flux[a] += *entry++ * slope[a];
@@ -45,10 +44,9 @@ void cell_fluxes(const Batch<Real>& batch, bool conservative, Simd<Real>* __rest
     }
     if (with_values) {
       const Pack u = points[q];
-      Pack source =
-          reaction.present() ? numbers[reaction.offset + q * reaction.stride] * u : Pack{};
+      Pack source = reaction.present() ? *reaction.at(q) * u : Pack{};
       if (advection.present()) {
-        const Pack* velocity = numbers + advection.offset + q * advection.stride;
+        const Pack* velocity = advection.at(q);
 #pragma GCC unroll 3
         for (int a = 0; a < D; ++a) {
           if (conservative) {
@@ -70,8 +68,8 @@ template <int D, class Real>
 void face_traces(const Batch<Real>& batch, int face, int first_axis,
                  const Simd<Real>* __restrict points, Simd<Real>* __restrict traces) {
   const std::ptrdiff_t count = batch.evaluator->points_on(face);
-  const BatchTable table = batch.faces[face].conormal;
-  const Simd<Real>* conormal = batch.begin(table) + first_axis;
+  const BatchTable<Real> table = batch.faces[face].conormal;
+  const Simd<Real>* conormal = table.first + first_axis;
   const Simd<Real>* slopes = points + (1 + first_axis) * count;
   for (std::ptrdiff_t q = 0; q < count; ++q, conormal += table.stride) {
     Simd<Real> flux = conormal[0] * slopes[q];
@@ -89,9 +87,9 @@ void face_fluxes(const Batch<Real>& batch, int face, int first_axis, const Simd<
   using Pack = Simd<Real>;
   const std::ptrdiff_t count = batch.evaluator->points_on(face);
   const BatchFace<Real>& tables = batch.faces[face];
-  const Pack* conormal = batch.begin(tables.conormal) + first_axis;
-  const Pack* values = batch.begin(tables.values);
-  const Pack* fluxes = batch.begin(tables.fluxes);
+  const Pack* conormal = tables.conormal.first + first_axis;
+  const Pack* values = tables.values.first;
+  const Pack* fluxes = tables.fluxes.first;
   const bool corrected = tables.corrections.present();
   const std::array strides{tables.conormal.stride, tables.values.stride, tables.fluxes.stride};
   for (std::ptrdiff_t q = 0; q < count; ++q) {
@@ -102,7 +100,7 @@ void face_fluxes(const Batch<Real>& batch, int face, int first_axis, const Simd<
     points[q] = values[0] * u + values[1] * u_other + fluxes[0] * flux + fluxes[1] * flux_other;
     Pack correction = fluxes[2] * (u - u_other);
     if (corrected) [[unlikely]] {
-      const Pack* factors = batch.begin(tables.corrections) + q * tables.corrections.stride;
+      const Pack* factors = tables.corrections.at(q);
       correction += factors[0] * flux + factors[1] * flux_other;
     }
 #pragma GCC unroll 3
@@ -116,17 +114,12 @@ void face_fluxes(const Batch<Real>& batch, int face, int first_axis, const Simd<
 }  // namespace
 
 template <class Real>
-Kernels<Real>::Kernels(const std::vector<Batch<Real>>& batches, int face_rule_degree,
-                       bool conservative)
-    : face_rule_degree_(face_rule_degree), conservative_(conservative) {
-  std::size_t points = 0;
-  std::size_t traces = 0;
-  for (const Batch<Real>& batch : batches) {
-    largest_size_ = std::max<std::size_t>(largest_size_, batch.size());
-    points = std::max<std::size_t>(points, batch.evaluator->points_inside());
-    traces = std::max(traces, batch.trace_width() + lanes<Real>);
-  }
-  points_.resize(4 * std::max(points, traces));
+void Kernels<Real>::make_room_for(const Evaluator<Real>& evaluator) {
+  const std::size_t traces = std::max<std::size_t>(
+      own_.size(), 2 * (evaluator.face_start(evaluator.faces()) + lanes<Real>));
+  largest_size_ = std::max<std::size_t>(largest_size_, evaluator.size());
+  points_.resize(
+      std::max({points_.size(), 4 * traces, std::size_t{4} * evaluator.points_inside()}));
   own_ = other_ = zeros_ = std::vector<Pack>(traces);
   rows_.resize((std::max(largest_size_, traces) + 1) * lanes<Real>);
 }
@@ -175,7 +168,7 @@ template <class Real>
 void Kernels<Real>::add_closure(const Batch<Real>& batch, int first_column, int columns,
                                 const Pack* in, Pack* __restrict result) const {
   const std::ptrdiff_t size = batch.size();
-  const Pack* entries = batch.begin(batch.closure) + first_column * size;
+  const Pack* entries = batch.closure.first + first_column * size;
   for (std::ptrdiff_t i = 0; i < size; ++i) {
     Pack sum = result[i];
     for (std::ptrdiff_t j = 0; j < columns; ++j) sum += entries[j * size + i] * in[j];
@@ -243,12 +236,9 @@ void Kernels<Real>::apply_alone(const Batch<Real>& batch, const Pack* u, Pack* r
 template <class Real>
 void Kernels<Real>::apply_continuous(const Batch<Real>& batch, const Pack* u, Pack* result) {
   apply_cell(batch, u, result);
-  for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    const unsigned boundary = batch.faces[f].boundary;
-    if (boundary == 0) continue;
-    Pack mask{};
-    for (int lane = 0; lane < lanes<Real>; ++lane)
-      mask[lane] = static_cast<Real>(boundary >> lane & 1);
+  for (int f = 0; batch.on_boundary && f < batch.evaluator->faces(); ++f) {
+    if (batch.faces[f].boundary == 0) continue;
+    const Pack mask = batch.faces[f].boundary_mask();
     compute_traces(batch, f, u, own_.data());
     for (int i = 0; i < 2 * batch.evaluator->points_on(f); ++i) own_[i] *= mask;
     add_face(batch, f, own_.data(), zeros_.data(), result);
@@ -261,9 +251,7 @@ void Kernels<Real>::read(const Batch<Real>& batch, const double* entries, double
   const std::size_t size = batch.size();
   const std::size_t used = size * batch.count;
   Real* rows = rows_.data();
-  entries += batch.first_entry;
-#pragma omp simd
-  for (std::size_t i = 0; i < used; ++i) rows[i] = static_cast<Real>(scale * entries[i]);
+  convert(entries + batch.first_entry, used, scale, rows);
   std::fill(rows + used, rows + size * lanes<Real>, Real{0});
   rows_to_packs<Real>([&](int lane) { return rows + lane * size; }, size, packs);
 }
@@ -272,12 +260,8 @@ template <class Real>
 void Kernels<Real>::write(const Batch<Real>& batch, const Pack* packs, double scale,
                           double* entries) {
   const std::size_t size = batch.size();
-  const std::size_t used = size * batch.count;
-  Real* rows = rows_.data();
-  packs_to_rows<Real>(packs, size, rows, size);
-  entries += batch.first_entry;
-#pragma omp simd
-  for (std::size_t i = 0; i < used; ++i) entries[i] = scale * rows[i];
+  packs_to_rows<Real>(packs, size, rows_.data(), size);
+  convert(rows_.data(), size * batch.count, scale, entries + batch.first_entry);
 }
 
 template class Kernels<float>;

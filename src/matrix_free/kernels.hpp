@@ -11,8 +11,13 @@ class Kernels {
  public:
   using Pack = Simd<Real>;
 
-  Kernels() = default;
-  Kernels(const std::vector<Batch<Real>>& batches, int face_rule_degree, bool conservative);
+  Kernels(int face_rule_degree, bool conservative)
+      : face_rule_degree_(face_rule_degree), conservative_(conservative) {}
+
+  int face_rule_degree() const { return face_rule_degree_; }
+  bool conservative() const { return conservative_; }
+  /// Must see the evaluator of every batch that is to come.
+  void make_room_for(const Evaluator<Real>& evaluator);
 
   /// Stores a batch's traces in the trace array.
   void write_traces(const Batch<Real>& batch, const Pack* u, Real* traces);
@@ -41,8 +46,8 @@ class Kernels {
   void add_closure(const Batch<Real>& batch, int first_column, int columns, const Pack* in,
                    Pack* result) const;
 
-  int face_rule_degree_ = 0;
-  bool conservative_ = true;
+  int face_rule_degree_;
+  bool conservative_;
   std::size_t largest_size_ = 0;
   std::vector<Pack> points_, own_, other_, zeros_;
   std::vector<Real> rows_;

@@ -5,15 +5,11 @@
 #include <queue>
 
 #include "petsc/array.hpp"
+#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
-
-template <class Real>
-MPI_Datatype mpi_type() {
-  return std::is_same_v<Real, float> ? MPI_FLOAT : MPI_DOUBLE;
-}
 
 /// Where a face's traces begin among those of its cell.
 int trace_start(Shape shape, int face, int rule_degree) {
@@ -29,13 +25,14 @@ int trace_start(Shape shape, int face, int rule_degree) {
 template <class Real>
 Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> runs,
                          bool lasting_traces)
-    : space_(&form.space()) {
+    : space_(&form.space()), kernels_(form.rules().face, form.conservative()) {
+  const LogEvent event("DGBatches");
   std::size_t faces = 0;
   for (std::size_t run = 0; run + 1 < runs.size(); ++run) {
     for (int first = runs[run]; first < runs[run + 1]; first += lanes<Real>) {
       const Cell& cell = form.mesh().cells[first];
       Batch<Real>& batch = batches_.emplace_back();
-      batch.evaluator = evaluator_for(form, cell);
+      batch.evaluator = evaluator_for(cell.shape, space_->degree(), form.rules().of(cell));
       batch.shape = cell.shape;
       batch.first_cell = first;
       batch.count = std::min(lanes<Real>, runs[run + 1] - first);
@@ -55,20 +52,40 @@ Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> run
   if (any_rank(form.mesh().comm, traces > std::numeric_limits<std::int32_t>::max() / 4 * 3)) {
     throw InputError("the problem has too many face points for one rank; use more ranks");
   }
-  kernels_ = Kernels<Real>(batches_, form.rules().face, form.conservative());
+
   link_faces(form, traces);
 }
 
 template <class Real>
-const Evaluator<Real>* Operator<Real>::evaluator_for(const WeakForm& form, const Cell& cell) {
-  const int rule = form.rules().of(cell);
-  auto& evaluator = evaluators_[{cell.shape, rule}];
+const Evaluator<Real>* Operator<Real>::evaluator_for(Shape shape, int degree,
+                                                     int cell_rule_degree) {
+  auto& evaluator = evaluators_[{shape, degree, cell_rule_degree}];
   if (!evaluator) {
-    const auto make =
-        is_tensor(cell.shape) ? make_tensor_evaluator<Real> : make_dense_evaluator<Real>;
-    evaluator = make(cell.shape, space_->degree(), rule, form.rules().face);
+    const auto make = is_tensor(shape) ? make_tensor_evaluator<Real> : make_dense_evaluator<Real>;
+    evaluator = make(shape, degree, cell_rule_degree, kernels_.face_rule_degree());
+    kernels_.make_room_for(*evaluator);
   }
   return evaluator.get();
+}
+
+template <class Real>
+std::vector<Batch<Real>> Operator<Real>::batches_at(int degree) {
+  std::vector<Batch<Real>> batches = batches_;
+  for (Batch<Real>& batch : batches) {
+    // Tables that vary belong to their points. The others need only a rule that is as exact.
+    const int spared = batch.has_uniform_cell_tables() ? 2 * (space_->degree() - degree) : 0;
+    batch.evaluator =
+        evaluator_for(batch.shape, degree, batch.evaluator->cell_rule_degree() - spared);
+  }
+  return batches;
+}
+
+template <class Real>
+auto Operator<Real>::keep(std::span<const Pack> numbers) -> std::span<const Pack> {
+  if (numbers.empty()) return {};
+  auto* kept = static_cast<Pack*>(tables_.allocate(numbers.size_bytes(), sizeof(Pack)));
+  std::ranges::copy(numbers, kept);
+  return {kept, numbers.size()};
 }
 
 template <class Real>
@@ -99,6 +116,7 @@ void Operator<Real>::link_faces(const WeakForm& form, std::size_t owned_traces) 
         const FaceLink& link = mesh.cells[batch.first_cell + lane].faces[f];
         if (link.on_boundary()) {
           face.boundary |= 1U << lane;
+          batch.on_boundary = true;
           continue;
         }
         const auto shape = static_cast<int>(mesh.cells[link.neighbour].shape);
@@ -129,7 +147,7 @@ std::vector<std::size_t> Operator<Real>::plan_schedule() {
   const auto for_each_neighbour = [&](int b, const auto& visit) {
     for (const Cell& cell :
          std::span(mesh.cells).subspan(batches_[b].first_cell, batches_[b].count)) {
-      for (const FaceLink& link : std::span(cell.faces).first(batches_[b].faces.size())) {
+      for (const FaceLink& link : cell.links()) {
         if (!link.on_boundary()) visit(batch_of[link.neighbour]);
       }
     }
@@ -195,7 +213,7 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
       const Batch<Real>& next = batch_at(step + 1);
       const bool consumed = schedule_[std::min(step + 1, steps - 1)] < 0;
       prefetch(next.faces.data(), next.faces.size());
-      prefetch(next.numbers.data(), consumed ? next.numbers.size() : next.conormal_packs);
+      prefetch(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);
       anticipate(next, consumed);
       (schedule_[step] >= 0 ? produce : consume)(batch_at(step));
     }

@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <map>
+#include <memory_resource>
 
 #include "discretization/weak_form.hpp"
 #include "matrix_free/kernels.hpp"
@@ -36,6 +37,10 @@ class Operator {
   const Space& space() const { return *space_; }
   std::vector<Batch<Real>>& batches() { return batches_; }
   const std::vector<Batch<Real>>& batches() const { return batches_; }
+  /// The same batches and tables for the polynomials of a lower degree, without traces.
+  std::vector<Batch<Real>> batches_at(int degree);
+  /// Copies a batch's tables to where they stay, after those of the batch before.
+  std::span<const Pack> keep(std::span<const Pack> numbers);
   Kernels<Real>& kernels() { return kernels_; }
   Real* traces() { return reinterpret_cast<Real*>(traces_.data()); }
   /// A zero vector that is stored by batches.
@@ -53,14 +58,16 @@ class Operator {
   Work work() const;  ///< of one multiply()
 
  private:
-  const Evaluator<Real>* evaluator_for(const WeakForm& form, const Cell& cell);
+  const Evaluator<Real>* evaluator_for(Shape shape, int degree, int cell_rule_degree);
   void link_faces(const WeakForm& form, std::size_t owned_traces);
   /// Returns, for each batch, the last step of the schedule that reads its traces.
   std::vector<std::size_t> plan_schedule();
   std::size_t place_traces(const std::vector<std::size_t>& last_reads, bool lasting);
 
   const Space* space_;
-  std::map<std::pair<Shape, int>, std::unique_ptr<Evaluator<Real>>> evaluators_;
+
+  std::map<std::tuple<Shape, int, int>, std::unique_ptr<Evaluator<Real>>> evaluators_;
+  std::pmr::monotonic_buffer_resource tables_;
   std::vector<Batch<Real>> batches_;
   std::vector<BatchFace<Real>> faces_;
   Kernels<Real> kernels_;

@@ -45,6 +45,11 @@ struct Cell {
   /// Global numbers in [0, Mesh::global_vertices), equal where periodic faces are joined.
   std::array<std::int64_t, max_vertices> vertices{};
   std::array<FaceLink, max_faces> faces{};  ///< of owned cells only
+
+  /// As many of `faces` as the shape has.
+  std::span<const FaceLink> links() const {
+    return std::span(faces).first(reference_cell(shape).faces.size());
+  }
 };
 
 /// Where a ghost cell lives.

@@ -1,9 +1,6 @@
 #include "mesh/plex.hpp"
 
 #include <fmt/core.h>
-#if defined(__GLIBC__)
-#include <malloc.h>
-#endif
 
 #include "mesh/checks.hpp"
 #include "mesh/dmplex.hpp"
@@ -21,12 +18,6 @@
 
 namespace vmsdg {
 namespace {
-
-void release_free_memory() {
-#if defined(__GLIBC__)
-  malloc_trim(0);
-#endif
-}
 
 int refinement_levels(const Options& options) {
   int levels = 0;
@@ -90,8 +81,6 @@ void measure_part(Mesh& part) {
 }
 
 }  // namespace
-
-Plex::Trim::~Trim() { release_free_memory(); }
 
 Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_check,
                std::optional<SerialMesh> given) {

@@ -20,10 +20,6 @@ using SizeCheck = std::function<void(int dimension, const ShapeCounts& cells)>;
 
 /// The distributed, refined mesh.
 struct Plex {
-  /// Returns freed memory to the system. It comes first so that it is destroyed last.
-  struct Trim {
-    ~Trim();
-  } trim;
   Owned<DM> dm;                              ///< cells and vertices, without overlap
   std::vector<std::int64_t> vertex_numbers;  ///< global, of each vertex of `dm`
   Mesh part;  ///< the geometry and groups of each cell of `dm`; no neighbours or ghosts yet

@@ -25,6 +25,14 @@ double machine_memory() {
   return bytes;
 }
 
+double total_memory(MPI_Comm comm) {
+  MPI_Comm machine = MPI_COMM_NULL;
+  MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
+  const double share = machine_memory() / size_of(machine);
+  MPI_Comm_free(&machine);
+  return sum_over(comm, share);
+}
+
 void require_room(MPI_Comm comm, const ShapeCounts& cells, const std::string& cause) {
   double count = 0;
   double bytes = 0;
@@ -34,11 +42,7 @@ void require_room(MPI_Comm comm, const ShapeCounts& cells, const std::string& ca
     const auto nodes = reference_cell(static_cast<Shape>(s)).vertices.size();
     bytes += 3 * cells[s] * static_cast<double>(sizeof(Cell) + nodes * sizeof(Point));
   }
-  MPI_Comm machine = MPI_COMM_NULL;
-  MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-  const double memory = sum_over(comm, machine_memory() / size_of(machine));
-  MPI_Comm_free(&machine);
-
+  const double memory = total_memory(comm);
   if (bytes > memory) {
     throw InputError(fmt::format(
         "{} gives {:.3g} cells, which need {:.3g} GB before any unknowns; the memory at hand is "

@@ -79,7 +79,7 @@ std::vector<GroupFlux> boundary_fluxes(const WeakForm& form, const DiscreteFunct
     CellFaces projected(form);
     for (int cell = 0; cell < mesh.owned; ++cell) {
       const Cell& c = mesh.cells[cell];
-      const auto links = std::span(c.faces).first(reference_cell(c.shape).faces.size());
+      const auto links = c.links();
       const auto counts = [&](const FaceLink& link) {
         return link.on_boundary() && link.region != 0;
       };

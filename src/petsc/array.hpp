@@ -2,7 +2,11 @@
 
 #include <petscvec.h>
 
+#include <algorithm>
+#include <cmath>
+
 #include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
 
 namespace vmsdg {
 
@@ -33,5 +37,21 @@ class WriteArray {
   Vec vector_;
   double* data_ = nullptr;
 };
+
+/// Far cheaper than a norm if the answer is no. Collective.
+inline bool is_zero(Vec vector) {
+  PetscInt size = 0;
+  check(VecGetLocalSize(vector, &size));
+  const ReadArray entries(vector);
+  bool zero = true;
+  for (PetscInt first = 0; zero && first < size; first += 512) {
+    double sum = 0;
+    const PetscInt end = std::min<PetscInt>(first + 512, size);
+#pragma omp simd reduction(+ : sum)
+    for (PetscInt i = first; i < end; ++i) sum += std::abs(entries.data()[i]);
+    zero = sum == 0;
+  }
+  return all_ranks(PetscObjectComm(reinterpret_cast<PetscObject>(vector)), zero);
+}
 
 }  // namespace vmsdg

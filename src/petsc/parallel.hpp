@@ -22,6 +22,12 @@ inline int size_of(MPI_Comm comm) {
   return size;
 }
 
+template <class Real>
+MPI_Datatype mpi_type() {
+  static_assert(std::is_same_v<Real, float> || std::is_same_v<Real, double>);
+  return std::is_same_v<Real, float> ? MPI_FLOAT : MPI_DOUBLE;
+}
+
 template <class T>
 T reduce_over(MPI_Comm comm, T value, MPI_Op operation) {
   static_assert(std::is_same_v<T, double> || std::is_integral_v<T>);

@@ -1,19 +1,10 @@
 #include "solver/block_inverse.hpp"
 
+#include "matrix_free/reference_blocks.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
 namespace {
-
-/// The mean over the points of one entry of a table.
-template <class Real>
-Simd<Real> table_mean(const Batch<Real>& batch, const BatchTable& table, int entry, int points) {
-  Simd<Real> sum{};
-  if (!table.present()) return sum;
-  if (table.stride == 0) return batch.begin(table)[entry];
-  for (int q = 0; q < points; ++q) sum += batch.begin(table)[q * table.stride + entry];
-  return sum / static_cast<Real>(points);
-}
 
 /// One in the lanes that hold no cell.
 template <class Real>
@@ -41,6 +32,27 @@ void invert_in_place(Pack* matrix, std::ptrdiff_t size) {
   }
 }
 
+/// The same for the upper triangle of a symmetric matrix, by Goodnight's sweeps, in half the work.
+template <class Pack>
+void invert_triangle_in_place(Pack* triangle, std::ptrdiff_t size, Pack* __restrict pivots) {
+  const auto at = [&](std::ptrdiff_t i, std::ptrdiff_t j) -> Pack& {
+    return triangle[std::max(i, j) * (std::max(i, j) + 1) / 2 + std::min(i, j)];
+  };
+  for (std::ptrdiff_t k = 0; k < size; ++k) {
+    for (std::ptrdiff_t i = 0; i < size; ++i) pivots[i] = at(i, k);
+    const Pack reciprocal = 1 / pivots[k];
+    Pack* column = triangle;
+    for (std::ptrdiff_t j = 0; j < size; column += ++j) {
+      const Pack factor = pivots[j] * reciprocal;
+#pragma GCC unroll 4
+      for (std::ptrdiff_t i = 0; i <= j; ++i) column[i] -= factor * pivots[i];
+    }
+    for (std::ptrdiff_t i = 0; i < size; ++i) at(i, k) = pivots[i] * reciprocal;
+    at(k, k) = -reciprocal;
+  }
+  for (Pack& entry : std::span(triangle, size * (size + 1) / 2)) entry = -entry;
+}
+
 }  // namespace
 
 template <class Real>
@@ -49,7 +61,8 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
       nodes_(dg.space().degree() + 1),
       kind_(kind),
       offsets_{0},
-      modes_(dg.kernels().make_packs()) {
+      modes_(dg.kernels().make_packs()),
+      column_(modes_) {
   const LogEvent event("DGBlockInverse");
   const int p = nodes_ - 1;
   const PointSet& line = cell_points(Shape::segment, 2 * p);
@@ -82,20 +95,20 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
     operations_ += n * (is_separable(batch) ? 2.0 * batch.evaluator->dimension() * nodes_ : n);
   }
   numbers_.reserve(offsets_.back());
-  std::vector<Pack> work;
+  ReferenceBlocks<Real> references(
+      kind == BlockKind::symmetric ? BlockPart::upper_triangle : BlockPart::whole,
+      dg.kernels().conservative());
   for (const Batch<Real>& batch : dg.batches()) {
-    const std::size_t n = batch.size();
-    work.resize(is_separable(batch) ? 3 * static_cast<std::size_t>(nodes_) : n * n);
-    is_separable(batch) ? diagonalise_block(batch, work.data())
-                        : invert_block(dg, batch, work.data());
-    if (is_separable(batch) || kind != BlockKind::symmetric) {
-      numbers_.insert(numbers_.end(), work.begin(), work.end());
+    const std::size_t* offset = &offsets_[&batch - first_batch_];
+    numbers_.resize(offset[1]);
+    Pack* numbers = &numbers_[offset[0]];
+    if (is_separable(batch)) {
+      diagonalise_block(batch, numbers);
       continue;
     }
-    for (std::size_t j = 0; j < n; ++j) {
-      for (std::size_t i = 0; i <= j; ++i)
-        numbers_.push_back((work[j * n + i] + work[i * n + j]) / 2);
-    }
+    batch.has_uniform_tables() ? references.alone(batch, numbers)
+                               : probe_block(dg.kernels(), batch, numbers);
+    invert_block(batch, numbers);
   }
 }
 
@@ -109,19 +122,27 @@ bool BlockInverse<Real>::is_separable(const Batch<Real>& batch) const {
   return kind_ != BlockKind::advective && is_tensor(batch.shape) && batch.size() > 16;
 }
 
-/// The block comes from the operator's own kernels, a column at a time, so is stored by columns.
 template <class Real>
-void BlockInverse<Real>::invert_block(Operator<Real>& dg, const Batch<Real>& batch,
-                                      Pack* inverse) const {
-  const std::ptrdiff_t size = batch.size();
-  std::vector<Pack>& unit = modes_;  // all zero until the first apply()
-  for (std::ptrdiff_t j = 0; j < size; ++j) {
-    unit[j] += 1;
-    dg.kernels().apply_alone(batch, unit.data(), inverse + j * size);
-    unit[j] = Pack{};
-    inverse[j * size + j] += unused_lanes(batch);
+void BlockInverse<Real>::probe_block(Kernels<Real>& kernels, const Batch<Real>& batch,
+                                     Pack* block) const {
+  const int size = batch.size();
+  std::fill_n(modes_.begin(), size, Pack{});
+  for (int j = 0; j < size; ++j) {
+    modes_[j] += 1;
+    kernels.apply_alone(batch, modes_.data(), column_.data());
+    modes_[j] = Pack{};
+    block = std::copy_n(column_.begin(), kind_ == BlockKind::symmetric ? j + 1 : size, block);
   }
-  invert_in_place(inverse, size);
+}
+
+template <class Real>
+void BlockInverse<Real>::invert_block(const Batch<Real>& batch, Pack* block) const {
+  const std::ptrdiff_t size = batch.size();
+  const bool symmetric = kind_ == BlockKind::symmetric;
+  const Pack unused = unused_lanes(batch);
+  for (std::ptrdiff_t j = 0; j < size; ++j)
+    block[(symmetric ? j * (j + 1) / 2 : j * size) + j] += unused;
+  symmetric ? invert_triangle_in_place(block, size, column_.data()) : invert_in_place(block, size);
 }
 
 /// Each cell's own 1-D blocks, with mean coefficients, in the common eigenvectors.
@@ -129,9 +150,9 @@ template <class Real>
 void BlockInverse<Real>::diagonalise_block(const Batch<Real>& batch, Pack* eigenvalues) const {
   const int d = batch.evaluator->dimension();
   const int inside = batch.evaluator->points_inside();
-  const Pack reaction = table_mean(batch, batch.reaction, 0, inside);
+  const Pack reaction = batch.reaction.mean(0, inside);
   for (int a = 0, diagonal = 0; a < d; diagonal += d - a++) {
-    const Pack diffusion = table_mean(batch, batch.diffusion, diagonal, inside);
+    const Pack diffusion = batch.diffusion.mean(diagonal, inside);
     Pack* along = eigenvalues + a * nodes_;
     for (int i = 0; i < nodes_; ++i) {
       along[i] = diffusion * static_cast<Real>(energies_[i]) + unused_lanes(batch) +
@@ -140,10 +161,9 @@ void BlockInverse<Real>::diagonalise_block(const Batch<Real>& batch, Pack* eigen
     for (int side = 0; side < 2; ++side) {
       const BatchFace<Real>& face = batch.faces[2 * a + side];
       const int points = batch.evaluator->points_on(2 * a + side);
-      const Pack penalty = table_mean(batch, face.values, 0, points);
-      const Pack coupling =
-          (table_mean(batch, face.fluxes, 0, points) + table_mean(batch, face.fluxes, 2, points)) *
-          table_mean(batch, face.conormal, a, points);
+      const Pack penalty = face.values.mean(0, points);
+      const Pack coupling = (face.fluxes.mean(0, points) + face.fluxes.mean(2, points)) *
+                            face.conormal.mean(a, points);
       for (int i = 0; i < nodes_; ++i) {
         along[i] += penalty * static_cast<Real>(ends_[side][i] * ends_[side][i]) +
                     coupling * static_cast<Real>(ends_[side][i] * slopes_[side][i]);

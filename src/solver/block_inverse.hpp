@@ -28,7 +28,9 @@ class BlockInverse {
 
  private:
   bool is_separable(const Batch<Real>& batch) const;
-  void invert_block(Operator<Real>& dg, const Batch<Real>& batch, Pack* inverse) const;
+  /// Blocks are stored by columns, and symmetric ones only down to the diagonal.
+  void probe_block(Kernels<Real>& kernels, const Batch<Real>& batch, Pack* block) const;
+  void invert_block(const Batch<Real>& batch, Pack* block) const;
   void diagonalise_block(const Batch<Real>& batch, Pack* eigenvalues) const;
   void apply_separable(int dimension, const Pack* eigenvalues, const Pack* residual,
                        Pack* result) const;
@@ -45,7 +47,7 @@ class BlockInverse {
   LineMatrix<Real> to_modes_, from_modes_;
   Vector energies_;
   std::array<Vector, 2> ends_, slopes_;
-  mutable std::vector<Pack> modes_;
+  mutable std::vector<Pack> modes_, column_;  ///< scratch
 };
 
 }  // namespace vmsdg

@@ -1,35 +1,42 @@
 #pragma once
 
 #include "matrix_free/operator.hpp"
+#include "solver/chebyshev.hpp"
 #include "solver/continuous_space.hpp"
 
 namespace vmsdg {
 
-/// The DG operator between the continuous functions of its own degree. Collective throughout.
+/// The DG operator between the continuous functions of its own or a lower degree, and its smoother.
+/// `scale` is as for Operator::multiply(). Collective throughout.
 template <class Real>
 class ContinuousOperator {
  public:
   ContinuousOperator(Operator<Real>& dg, const ContinuousSpace& space);
 
-  /// y = A x, with `scale` as for Operator::multiply().
+  /// y = A x.
   void multiply(Vec x, Vec y, double scale);
-  void get_diagonal(Vec diagonal);
+  /// Exact for cellwise constant coefficients on affine cells, and close otherwise.
+  void get_diagonal(Vec diagonal) const;
+  /// Chebyshev's iteration over Jacobi's.
+  void chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum, double scale);
 
  private:
-  /// Sums the packs that `fill` gives for each batch into `result`, times `scale`.
+  using Pack = Simd<Real>;
+
+  /// Sums into `image_` the packs that `fill` leaves in `result_` for each batch.
   template <class Fill>
-  void sum_over_cells(const Fill& fill, double scale, Vec result);
+  void sum_over_cells(const Fill& fill);
+  void compute_diagonal();
+  /// image_ = A x_
+  void apply();
 
-  Operator<Real>* dg_;
+  Kernels<Real>* kernels_;
   const ContinuousSpace* space_;
-  std::vector<Real> in_, out_, rows_;
-  std::vector<Simd<Real>> u_, image_;
+  std::vector<Batch<Real>> batches_;
+  std::vector<Real> x_, image_;          ///< with the copies of other ranks' nodes
+  std::vector<Real> diagonal_, step_;    ///< of the owned nodes
+  std::vector<Pack> argument_, result_;  ///< one batch
+  std::vector<Real> rows_;
 };
-
-/// The DG operator between the continuous functions of degree 1, as a matrix. Streamline diffusion
-/// takes the place of the upwinding that they do not feel. `monotone` adds as much diffusion as
-/// makes an M-matrix, on which algebraic multigrid is safe. Collective.
-Owned<Mat> linear_matrix(const WeakForm& form, Operator<double>& dg, const ContinuousSpace& linear,
-                         bool monotone = false);
 
 }  // namespace vmsdg

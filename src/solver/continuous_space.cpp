@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <map>
 
 #include "element/cache.hpp"
 #include "petsc/parallel.hpp"
@@ -58,10 +59,10 @@ const NodeLayout& node_layout(Shape shape, int degree) {
   return layouts.get(cache_key(shape, degree), [&] { return make_node_layout(shape, degree); });
 }
 
+using Key = std::array<std::int64_t, 3>;
+
 /// An entity as all its cells see it: from its lowest vertex, along the edges to the next lowest.
 struct EntityView {
-  using Key = std::array<std::int64_t, 3>;
-
   EntityView(const Cell& cell, const SharedEntity& entity)
       : count(static_cast<int>(entity.vertices.size())) {
     const auto id = [&](int v) { return cell.vertices[entity.vertices[v]]; };
@@ -71,7 +72,6 @@ struct EntityView {
     order[2] = wrap(order[0] + count - 1);
     order[3] = wrap(order[0] + 2);
     if (id(order[2]) < id(order[1])) std::swap(order[1], order[2]);
-    for (int v = 0; v < std::min(count, 3); ++v) key[v] = id(order[v]);
   }
 
   /// The place among the entity's nodes of the one with these weights.
@@ -86,61 +86,123 @@ struct EntityView {
 
   int count;
   std::array<int, 4> order{};
-  Key key{-1, -1, -1};
 };
 
-/// Numbers keys in the order in which they first come, by open addressing.
-class KeyNumbers {
+/// Numbers the global vertices in the order in which they first come, by open addressing.
+class VertexNumbers {
  public:
-  explicit KeyNumbers(std::size_t expected) : slots_(std::bit_ceil(2 * expected + 16), -1) {}
+  explicit VertexNumbers(std::size_t expected) : slots_(std::bit_ceil(2 * expected + 16), -1) {}
 
-  int number(const EntityView::Key& key) {
-    if (2 * keys_.size() >= slots_.size()) {
+  std::int32_t number(std::int64_t global) {
+    if (2 * globals_.size() >= slots_.size()) {
       slots_.assign(2 * slots_.size(), -1);
-      for (std::size_t k = 0; k < keys_.size(); ++k) slot(keys_[k]) = static_cast<int>(k);
+      for (std::int32_t v = 0; v < std::ssize(globals_); ++v) slot(globals_[v]) = v;
     }
-    int& found = slot(key);
+    std::int32_t& found = slot(global);
     if (found < 0) {
-      found = static_cast<int>(keys_.size());
-      keys_.push_back(key);
+      found = static_cast<std::int32_t>(globals_.size());
+      globals_.push_back(global);
     }
     return found;
   }
-  const std::vector<EntityView::Key>& keys() const { return keys_; }
+  const std::vector<std::int64_t>& globals() const { return globals_; }
 
  private:
-  int& slot(const EntityView::Key& key) {
-    std::uint64_t hash = 0;
-    for (const std::int64_t id : key)
-      hash = (hash + static_cast<std::uint64_t>(id)) * 0x9e3779b97f4a7c15U;
-    for (std::size_t i = hash >> 32U;; ++i) {
-      int& entry = slots_[i & (slots_.size() - 1)];
-      if (entry < 0 || keys_[entry] == key) return entry;
+  std::int32_t& slot(std::int64_t global) {
+    for (std::size_t i = static_cast<std::uint64_t>(global) * 0x9e3779b97f4a7c15U >> 32U;; ++i) {
+      std::int32_t& entry = slots_[i & (slots_.size() - 1)];
+      if (entry < 0 || globals_[entry] == global) return entry;
     }
   }
 
-  std::vector<int> slots_;
-  std::vector<EntityView::Key> keys_;
+  std::vector<std::int32_t> slots_;
+  std::vector<std::int64_t> globals_;
+};
+
+/// The vertices, edges and faces of the owned cells that hold nodes, numbered as the cells reach
+/// them. Each is found again through its newest vertex, which is still in the cache.
+class Entities {
+ public:
+  struct Entity {
+    std::array<std::int32_t, 3> vertices;  ///< the first of an EntityView; −1 past the last
+    std::int32_t size;
+    std::int32_t earlier;  ///< at the same newest vertex
+  };
+
+  Entities(const Mesh& mesh, int degree) : vertices_(mesh.owned / 2) {
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+      const ReferenceCell& reference = reference_cell(cell.shape);
+      std::array<std::int32_t, max_vertices> corners{};
+      for (std::size_t v = 0; v < reference.vertices.size(); ++v)
+        corners[v] = vertices_.number(cell.vertices[v]);
+      latest_.resize(vertices_.globals().size(), -1);
+      exposed_.resize(latest_.size());
+      for (std::size_t f = 0; f < reference.faces.size(); ++f) {
+        if (!cell.faces[f].on_boundary() && cell.faces[f].neighbour < mesh.owned) continue;
+        for (const int v : reference.faces[f].vertices) exposed_[corners[v]] = true;
+      }
+      for (const SharedEntity& entity : node_layout(cell.shape, degree).shared) {
+        const EntityView view(cell, entity);
+        std::array<std::int32_t, 3> vertices{-1, -1, -1};
+        for (int v = 0; v < std::min(view.count, 3); ++v)
+          vertices[v] = corners[entity.vertices[view.order[v]]];
+        of_cells_.push_back(number(vertices, static_cast<int>(entity.nodes.size())));
+      }
+    }
+  }
+
+  const std::vector<Entity>& all() const { return entities_; }
+  /// Those of each cell in turn, in the order of its NodeLayout.
+  const std::vector<std::int32_t>& of_cells() const { return of_cells_; }
+  /// Another rank can hold only what lies on the surface of this rank's part.
+  bool may_be_shared(const Entity& entity) const {
+    return std::ranges::all_of(entity.vertices,
+                               [&](std::int32_t v) { return v < 0 || exposed_[v]; });
+  }
+  Key key(const Entity& entity) const {
+    Key key{};
+    for (int v = 0; v < 3; ++v)
+      key[v] = entity.vertices[v] < 0 ? -1 : vertices_.globals()[entity.vertices[v]];
+    return key;
+  }
+
+ private:
+  std::int32_t number(const std::array<std::int32_t, 3>& vertices, int size) {
+    std::int32_t& latest = latest_[std::max({vertices[0], vertices[1], vertices[2]})];
+    for (std::int32_t e = latest; e >= 0; e = entities_[e].earlier) {
+      const auto& known = entities_[e].vertices;
+      if (known[0] == vertices[0] && known[1] == vertices[1] && known[2] == vertices[2]) return e;
+    }
+    entities_.push_back({vertices, size, latest});
+    return latest = static_cast<std::int32_t>(entities_.size()) - 1;
+  }
+
+  VertexNumbers vertices_;
+  std::vector<std::int32_t> latest_;  ///< by vertex
+  std::vector<bool> exposed_;
+  std::vector<Entity> entities_;
+  std::vector<std::int32_t> of_cells_;
 };
 
 /// Lets the ranks that hold an entity agree, through the rank that its lowest vertex points to.
 class Rendezvous {
  public:
-  Rendezvous(const Mesh& mesh, const std::vector<EntityView::Key>& keys)
+  Rendezvous(const Mesh& mesh, const std::vector<Key>& keys)
       : comm_(mesh.comm), asked_(size_of(mesh.comm)), count_(keys.size()) {
-    std::vector<std::vector<EntityView::Key>> questions(asked_.size());
+    std::vector<std::vector<Key>> questions(asked_.size());
     const auto ranks = static_cast<std::int64_t>(asked_.size());
     for (std::size_t k = 0; k < keys.size(); ++k) {
       const std::int64_t host = keys[k][0] * ranks / mesh.global_vertices;
       asked_[host].push_back(static_cast<int>(k));
       questions[host].push_back(keys[k]);
     }
-    KeyNumbers numbers(keys.size());
+    std::map<Key, int> numbers;
     for (const auto& from_rank : vmsdg::exchange(comm_, questions)) {
       auto& hosted = hosted_.emplace_back();
-      for (const auto& key : from_rank) hosted.push_back(numbers.number(key));
+      for (const auto& key : from_rank)
+        hosted.push_back(numbers.try_emplace(key, numbers.size()).first->second);
     }
-    hosted_count_ = numbers.keys().size();
+    hosted_count_ = numbers.size();
   }
 
   /// For each key, the largest value that any rank gives for it; values are −1 or more.
@@ -178,44 +240,50 @@ class Rendezvous {
 
 ContinuousSpace::ContinuousSpace(const Mesh& mesh, int degree) : mesh_(&mesh), degree_(degree) {
   const auto cells = std::span(mesh.cells).first(mesh.owned);
-  KeyNumbers numbers(2 * cells.size());
-  std::vector<int> entities;  // of each cell in turn
-  std::vector<int> sizes;
+  shapes_.reserve(cells.size());
+  offsets_.reserve(cells.size() + 1);
   for (const Cell& cell : cells) {
     shapes_.push_back(cell.shape);
     offsets_.push_back(offsets_.back() + basis_size(cell.shape, degree));
-    for (const SharedEntity& entity : node_layout(cell.shape, degree).shared) {
-      entities.push_back(numbers.number(EntityView(cell, entity).key));
-      if (entities.back() == static_cast<int>(sizes.size()))
-        sizes.push_back(static_cast<int>(entity.nodes.size()));
-    }
   }
-  const Rendezvous rendezvous(mesh, numbers.keys());
+  const Entities entities(mesh, degree);
+  std::vector<std::int32_t> border;
+  std::vector<Key> keys;
+  for (std::int32_t e = 0; size_of(mesh.comm) > 1 && e < std::ssize(entities.all()); ++e) {
+    if (!entities.may_be_shared(entities.all()[e])) continue;
+    border.push_back(e);
+    keys.push_back(entities.key(entities.all()[e]));
+  }
+  const Rendezvous rendezvous(mesh, keys);
   const int rank = rank_of(mesh.comm);
-  const auto owners = rendezvous.largest(std::vector<std::int64_t>(sizes.size(), rank));
+  const auto owners = rendezvous.largest(std::vector<std::int64_t>(keys.size(), rank));
 
-  // Owned nodes are numbered as the cells reach them, which keeps neighbours near in memory. The
-  // copies count down from −1 until the number of owned nodes is known.
+  // The copies count down from −1 until the number of owned nodes is known.
   constexpr std::int32_t unseen = std::numeric_limits<std::int32_t>::max();
-  std::vector<std::int32_t> firsts(sizes.size(), unseen);
-  std::int32_t owned = 0;
+  std::vector<std::int32_t> firsts(entities.all().size(), unseen);
   std::int32_t copies = 0;
+  for (std::size_t k = 0; k < border.size(); ++k) {
+    if (owners[k] != rank) firsts[border[k]] = copies -= entities.all()[border[k]].size;
+  }
+
+  // Owned nodes are numbered as the cells reach them, which keeps neighbours near in memory.
+  std::int32_t owned = 0;
   nodes_.resize(offsets_.back());
-  auto next_entity = entities.begin();
+  auto next_entity = entities.of_cells().begin();
   for (std::size_t c = 0; c < cells.size(); ++c) {
     const NodeLayout& layout = node_layout(cells[c].shape, degree);
     std::int32_t* nodes = &nodes_[offsets_[c]];
     for (const SharedEntity& entity : layout.shared) {
-      const int e = *next_entity++;
-      if (firsts[e] == unseen)
-        firsts[e] = owners[e] == rank ? std::exchange(owned, owned + sizes[e]) : copies -= sizes[e];
-      if (sizes[e] == 1) {
-        nodes[entity.nodes[0]] = firsts[e];
+      const int size = static_cast<int>(entity.nodes.size());
+      std::int32_t& first = firsts[*next_entity++];
+      if (first == unseen) first = std::exchange(owned, owned + size);
+      if (size == 1) {
+        nodes[entity.nodes[0]] = first;
         continue;
       }
       const EntityView view(cells[c], entity);
-      for (int n = 0; n < sizes[e]; ++n)
-        nodes[entity.nodes[n]] = firsts[e] + view.place(entity.weights[n], degree);
+      for (int n = 0; n < size; ++n)
+        nodes[entity.nodes[n]] = first + view.place(entity.weights[n], degree);
     }
     for (const int node : layout.interior) nodes[node] = owned++;
   }
@@ -223,15 +291,15 @@ ContinuousSpace::ContinuousSpace(const Mesh& mesh, int degree) : mesh_(&mesh), d
 
   owned_ = owned;
   first_global_ = static_cast<PetscInt>(sum_before(mesh.comm, owned));
-  std::vector<std::int64_t> globals(sizes.size(), -1);
-  for (std::size_t e = 0; e < sizes.size(); ++e) {
-    if (owners[e] == rank) globals[e] = first_global_ + firsts[e];
+  std::vector<std::int64_t> globals(border.size(), -1);
+  for (std::size_t k = 0; k < border.size(); ++k) {
+    if (owners[k] == rank) globals[k] = first_global_ + firsts[border[k]];
   }
   globals = rendezvous.largest(globals);
   ghost_globals_.resize(-copies);
-  for (std::size_t e = 0; e < sizes.size(); ++e) {
-    for (int n = 0; owners[e] != rank && n < sizes[e]; ++n) {
-      ghost_globals_[firsts[e] - copies + n] = static_cast<PetscInt>(globals[e] + n);
+  for (std::size_t k = 0; k < border.size(); ++k) {
+    for (int n = 0; owners[k] != rank && n < entities.all()[border[k]].size; ++n) {
+      ghost_globals_[firsts[border[k]] - copies + n] = static_cast<PetscInt>(globals[k] + n);
     }
   }
   ghosts_ = StarForest(mesh.comm, owned_, ghost_globals_);

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "element/basis.hpp"
+#include "element/simd.hpp"
 #include "petsc/array.hpp"
 #include "solver/shell.hpp"
 
@@ -22,11 +23,11 @@ class Embedding {
         starts_(std::move(starts)),
         rows_(std::move(rows)),
         local_(coarse.local_size() + 1) {
-    for (const Cell& cell : coarse.mesh().cells) {
-      auto& weights = weights_[static_cast<int>(cell.shape)];
-      if (!weights.empty()) continue;
-      for (const Point& node : lagrange_nodes(cell.shape, fine_degree))
-        weights.push_back(vertex_weights_at(cell.shape, node));
+    for (int cell = 0; !same_degree_ && cell < coarse.mesh().owned; ++cell) {
+      Weights& weights = weights_[static_cast<int>(coarse.shape_of(cell))];
+      if (weights.width > 0) continue;
+      weights = Weights(coarse.shape_of(cell), coarse.degree(), fine_degree);
+      nodal_.resize(std::max(nodal_.size(), weights.width));
     }
   }
 
@@ -46,14 +47,14 @@ class Embedding {
     }
     for (int cell = 0; cell < coarse_->mesh().owned; ++cell) {
       const auto nodes = coarse_->nodes_of(cell);
-      Weights corners{};
-      for (std::size_t v = 0; v < nodes.size(); ++v) corners[v] = local_[nodes[v]];
-      const Weights* weights = weights_of(cell);
+      const Weights& weights = weights_of(cell);
+      nodal_[weights.width - 1] = Pack{};
+      for (std::size_t n = 0; n < nodes.size(); ++n) nodal()[n] = local_[nodes[n]];
       for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row) {
-        double sum = 0;
-#pragma GCC unroll 8
-        for (int v = 0; v < max_vertices; ++v) sum += weights[rows_[row]][v] * corners[v];
-        out[row] += sum;
+        const Pack* at_node = weights.at(rows_[row]);
+        Pack sum = at_node[0] * nodal_[0];
+        for (std::size_t k = 1; k < weights.width; ++k) sum += at_node[k] * nodal_[k];
+        out[row] += sum_of_lanes<double>(sum);
       }
     }
   }
@@ -66,14 +67,15 @@ class Embedding {
     const auto all = same_degree_ ? coarse_->all_nodes() : std::span<const std::int32_t>();
     for (std::size_t row = 0; row < all.size(); ++row) local_[all[row]] += in[row];
     for (int cell = 0; !same_degree_ && cell < coarse_->mesh().owned; ++cell) {
-      Weights corners{};
-      const Weights* weights = weights_of(cell);
-      for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row) {
-#pragma omp simd
-        for (int v = 0; v < max_vertices; ++v) corners[v] += weights[rows_[row]][v] * in[row];
+      const Weights& weights = weights_of(cell);
+      for (std::size_t k = 0; k < weights.width; ++k) {
+        Pack sum{};
+        for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row)
+          sum += weights.at(rows_[row])[k] * in[row];
+        nodal_[k] = sum;
       }
       const auto nodes = coarse_->nodes_of(cell);
-      for (std::size_t v = 0; v < nodes.size(); ++v) local_[nodes[v]] += corners[v];
+      for (std::size_t n = 0; n < nodes.size(); ++n) local_[nodes[n]] += nodal()[n];
     }
     const PetscInt owned = coarse_->owned_size();
     coarse_->ghosts().reduce(MPI_DOUBLE, &local_[owned], local_.data(), MPI_SUM);
@@ -91,7 +93,8 @@ class Embedding {
         entries.clear();
         if (same_degree_) entries.emplace_back(coarse_->global(nodes[rows_[row]]), 1);
         for (std::size_t v = 0; !same_degree_ && v < nodes.size(); ++v) {
-          const double weight = weights_of(cell)[rows_[row]][v];
+          const double weight =
+              weights_of(cell).at(rows_[row])[v / lanes<double>][v % lanes<double>];
           if (std::abs(weight) > 1e-9) entries.emplace_back(coarse_->global(nodes[v]), weight);
         }
         std::ranges::sort(entries);
@@ -122,25 +125,38 @@ class Embedding {
   }
 
  private:
-  using Weights = std::array<double, max_vertices>;
+  using Pack = Simd<double>;
 
-  /// In the order of the nodes of degree 1, which is not that of the vertices.
-  static Weights vertex_weights_at(Shape shape, const Point& point) {
-    const Weights by_vertex = vertex_weights(shape, point);
-    Weights by_node{};
-    for (int v = 0; v < basis_size(shape, 1); ++v) by_node[vertex_node(shape, 1, v)] = by_vertex[v];
-    return by_node;
-  }
+  /// The coarse basis at each fine node, padded to whole packs.
+  struct Weights {
+    Weights() = default;
+    Weights(Shape shape, int coarse_degree, int fine_degree) {
+      const Matrix values =
+          tabulate(shape, coarse_degree, lagrange_nodes(shape, fine_degree)).value;
+      width = (values.cols() + lanes<double> - 1) / lanes<double>;
+      packs.resize(width * values.rows());
+      for (int node = 0; node < values.rows(); ++node) {
+        for (int n = 0; n < values.cols(); ++n)
+          packs[node * width + n / lanes<double>][n % lanes<double>] = values(node, n);
+      }
+    }
+    const Pack* at(std::size_t node) const { return &packs[node * width]; }
 
-  const Weights* weights_of(int cell) const {
-    return weights_[static_cast<int>(coarse_->shape_of(cell))].data();
+    std::size_t width = 0;
+    std::vector<Pack> packs;
+  };
+
+  const Weights& weights_of(int cell) const {
+    return weights_[static_cast<int>(coarse_->shape_of(cell))];
   }
+  double* nodal() { return reinterpret_cast<double*>(nodal_.data()); }
 
   const ContinuousSpace* coarse_;
   bool same_degree_;
   std::vector<PetscInt> starts_;
   std::vector<std::uint16_t> rows_;
-  std::array<std::vector<Weights>, shape_count> weights_;
+  std::array<Weights, shape_count> weights_;
+  std::vector<Pack> nodal_;  ///< one cell's coarse values
   std::vector<double> local_;
 };
 

@@ -6,7 +6,7 @@
 
 namespace vmsdg {
 
-/// The matrices that embed a continuous space, of degree 1 or of the same degree, in a larger one.
+/// The matrices that embed a continuous space, of the same or a lower degree, in a larger one.
 /// Without `entries` they are shells, which point to `coarse`. Collective.
 Owned<Mat> embedding(const ContinuousSpace& coarse, const Space& fine, bool entries = true);
 Owned<Mat> embedding(const ContinuousSpace& coarse, const ContinuousSpace& fine,

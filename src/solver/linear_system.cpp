@@ -50,7 +50,7 @@ LinearSystem::LinearSystem(const WeakForm& form, const Flow& flow, MatType type,
 }
 
 void LinearSystem::residual(Vec u, Vec f) const {
-  check(MatMult(jacobian(), u, f));
+  check(is_zero(u) ? VecZeroEntries(f) : MatMult(jacobian(), u, f));
   check(VecAXPY(f, -1, load_));
 }
 
@@ -83,6 +83,7 @@ void LinearSystem::hold_boundary_values() {
 
 /// Models do not declare their symmetry, so it is measured: y·Ax against x·Ay.
 bool LinearSystem::test_symmetry() const {
+  const LogEvent event("DGSymmetry");
   std::array<Owned<Vec>, 3> vectors;
   for (auto& vector : vectors) vector = form_->space().create_vector();
   const auto& [x, y, image] = vectors;

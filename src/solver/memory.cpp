@@ -15,15 +15,6 @@ namespace {
 /// Above this a 3-D cell's dense tables take gigabytes.
 constexpr int max_solid_degree = 12;
 
-/// The bytes of all the machines that hold the ranks.
-double total_memory(MPI_Comm comm) {
-  MPI_Comm machine = MPI_COMM_NULL;
-  MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-  const double share = machine_memory() / size_of(machine);
-  MPI_Comm_free(&machine);
-  return sum_over(comm, share);
-}
-
 double matrix_entries(const std::array<double, shape_count>& cells, int degree) {
   double entries = 0;
   for (int s = 0; s < shape_count; ++s) {

@@ -2,26 +2,24 @@
 
 #include <fmt/core.h>
 
+#include <deque>
+
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/cell_constants.hpp"
+#include "solver/coarse_solver.hpp"
 #include "solver/continuous_operator.hpp"
-#include "solver/direct.hpp"
+
 #include "solver/embedding.hpp"
+#include "solver/linear_matrix.hpp"
 #include "solver/shell.hpp"
 #include "solver/smoothers.hpp"
 
 namespace vmsdg {
 namespace {
 
-/// Chebyshev's iteration of so many steps damps the eigenvalues down to the largest over this.
-double smoothing_range(int steps) { return steps * (steps + 2.0); }
-
-PC preconditioner_of(KSP ksp) {
-  PC pc = nullptr;
-  check(KSPGetPC(ksp, &pc));
-  return pc;
-}
+/// What so many steps of Chebyshev's iteration can damp.
+Spectrum smoothed_part(double high, int steps) { return {high / (steps * (steps + 2.0)), high}; }
 
 void set_steps(KSP ksp, KSPType type, int steps) {
   check(KSPSetType(ksp, type));
@@ -48,69 +46,21 @@ double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
   return 1.18 * largest;
 }
 
-void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
-                             [[maybe_unused]] int dimension,
-                             [[maybe_unused]] DefaultOptions& defaults) {
-#if defined(PETSC_HAVE_HYPRE)
-  check(PCSetType(pc, PCHYPRE));
-  const std::string prefix = level + "pc_hypre_boomeramg_";
-  defaults.set(prefix + "coarsen_type", "HMIS");
-  defaults.set(prefix + "interp_type", "ext+i");
-  defaults.set(prefix + "P_max", "4");
-  defaults.set(prefix + "strong_threshold", dimension == 3 ? "0.5" : "0.25");
-  defaults.set(prefix + "no_CF", "true");
-#else
-  check(PCSetType(pc, PCGAMG));
-#endif
-}
-
-/// Whether the streamlines mostly close on themselves, with too little diffusion to hide it.
-bool recirculates(const Flow& flow) { return flow.largest_peclet > 0.1 && flow.flushing < 0.3; }
-
-/// One cycle of algebraic multigrid is enough for diffusion, and too weak where a flow may
-/// recirculate. There the level is factorised while that is cheap, and else iterated on.
-void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, LinearSystem& system,
-                       bool assembled, DefaultOptions& defaults) {
-  KSP ksp = nullptr;
-  check(PCMGGetCoarseSolve(multigrid, &ksp));
-  check(KSPSetType(ksp, KSPPREONLY));
-  if (petsc_option("-mg_coarse_pc_type")) return;
-  const Mesh& mesh = linear.mesh();
-  const Flow& flow = system.flow();
-  const bool advective = flow.downwind || recirculates(flow);
-  const std::int64_t factorisable = !advective ? 2'000 : mesh.dimension == 3 ? 30'000 : 300'000;
-  if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) < factorisable) {
-    // A minimum-fill ordering: nested dissection takes longer than it saves at this size.
-    defaults.set("-mg_coarse_mat_mumps_icntl_7", "2");
-    return set_factorisation(preconditioner_of(ksp), false, defaults, "-mg_coarse_");
-  }
-  set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", mesh.dimension, defaults);
-  if (!advective) return;
-  if (!assembled) {
-    Mat matrix = nullptr;
-    check(KSPGetOperators(ksp, &matrix, nullptr));
-    check(KSPSetOperators(ksp, matrix, linear_matrix(system.form(), *system.full(), linear, true)));
-  }
-  check(KSPSetType(ksp, KSPGMRES));
-  check(KSPSetPCSide(ksp, PC_RIGHT));
-  check(KSPSetTolerances(ksp, 0.05, PETSC_DEFAULT, PETSC_DEFAULT, 30));
-}
-
 /// The spaces and the transfers between them, the same for both kinds of hierarchy.
 struct Levels : Preconditioner {
-  Levels(PC pc, const Space& space, bool with_middle, bool entries) : linear(space.mesh(), 1) {
+  Levels(PC pc, const Space& space, const std::vector<int>& degrees, bool entries)
+      : top(static_cast<int>(degrees.size())) {
     const LogEvent event("MGTransfers");
-    if (with_middle) middle.emplace(space.mesh(), space.degree());
-    top = with_middle ? 2 : 1;
+    for (const int degree : degrees) spaces.emplace_back(space.mesh(), degree);
     check(PCSetType(pc, PCMG));
     check(PCMGSetLevels(pc, top + 1, nullptr));
-    check(PCMGSetInterpolation(pc, top, embedding(middle ? *middle : linear, space, entries)));
-    if (middle) check(PCMGSetInterpolation(pc, 1, embedding(linear, *middle, entries)));
+    check(PCMGSetInterpolation(pc, top, embedding(spaces.back(), space, entries)));
+    for (int level = 1; level < top; ++level)
+      check(PCMGSetInterpolation(pc, level, embedding(spaces[level - 1], spaces[level], entries)));
   }
 
-  ContinuousSpace linear;
-  std::optional<ContinuousSpace> middle;
-  int top = 0;
+  int top;
+  std::deque<ContinuousSpace> spaces;  ///< of the levels below the top
 };
 
 KSP smoother_of(PC multigrid, int level) {
@@ -119,11 +69,26 @@ KSP smoother_of(PC multigrid, int level) {
   return ksp;
 }
 
-/// A level's smoothers before and after the coarse correction. Apart, the first starts from zero.
-std::array<KSP, 2> both_smoothers(PC multigrid, int level) {
-  KSP up = nullptr;
-  check(PCMGGetSmootherUp(multigrid, level, &up));
-  return {smoother_of(multigrid, level), up};
+/// One serves before and after the coarse correction, which saves its work vectors, unless the user
+/// wants two.
+std::vector<KSP> smoothers_of(PC multigrid, int level) {
+  std::vector<KSP> both{smoother_of(multigrid, level)};
+  if (petsc_option("-pc_mg_distinct_smoothup"))
+    check(PCMGGetSmootherUp(multigrid, level, &both.emplace_back()));
+  return both;
+}
+
+/// Has `smooth` do all of a level's steps at once.
+void set_fused_smoother(PC multigrid, int level, Mat matrix, const std::string& name, int steps,
+                        const Smoother& smooth) {
+  for (KSP ksp : smoothers_of(multigrid, level)) {
+    check(KSPSetOperators(ksp, matrix, matrix));
+    set_steps(ksp, KSPRICHARDSON, steps);
+    check(PCSetType(preconditioner_of(ksp), PCNONE));
+    set_shell_preconditioner(
+        preconditioner_of(ksp), name.c_str(), [smooth](Vec r, Vec z) { smooth(r, z, 1, true); },
+        smooth);
+  }
 }
 
 void set_assembled_levels(PC pc, const Levels& levels) {
@@ -139,18 +104,22 @@ void set_assembled_levels(PC pc, const Levels& levels) {
 template <class Real>
 class MatrixFreeLevels : public Levels {
  public:
-  MatrixFreeLevels(PC pc, LinearSystem& system, Operator<Real>& dg, bool with_middle,
+  MatrixFreeLevels(PC pc, LinearSystem& system, Operator<Real>& dg, const std::vector<int>& degrees,
                    DefaultOptions& defaults)
-      : Levels(pc, dg.space(), with_middle, false),
+      : Levels(pc, dg.space(), degrees, false),
         symmetric_(system.symmetric()),
         plain_(has_petsc_option_like("-mg_levels_")),
         smoothers_(dg, system.flow().downwind ? BlockKind::advective
                        : symmetric_           ? BlockKind::symmetric
                                               : BlockKind::diffusive) {
-    exact_blocks_ = all_ranks(linear.mesh().comm, smoothers_.exact_blocks());
-    const Owned<Mat> coarse = linear_matrix(system.form(), *system.full(), linear);
+    exact_blocks_ = all_ranks(dg.space().mesh().comm, smoothers_.exact_blocks());
+    hard_to_smooth_ = any_rank(
+        dg.space().mesh().comm, std::ranges::any_of(dg.batches(), [](const Batch<Real>& batch) {
+          return batch.evaluator->dimension() == 3 && !is_tensor(batch.shape);
+        }));
+    const Owned<Mat> coarse = linear_matrix(system.form(), *system.full(), spaces[0]);
     check(KSPSetOperators(smoother_of(pc, 0), coarse, coarse));
-    if (middle) set_middle_level(pc, dg);
+    for (int level = 1; level < top; ++level) set_continuous_level(pc, level, dg);
 
     const Space& space = dg.space();
     const Flow& flow = system.flow();
@@ -167,9 +136,8 @@ class MatrixFreeLevels : public Levels {
                        if (plain_) smoothers_.rescale(x);
                        dg.multiply(x, y, smoothers_.scale());
                      });
-    check(KSPSetOperators(smoother_of(pc, top), matrix, matrix));
-    system.flow().downwind ? set_sweeping_level(pc, matrix, recirculates(system.flow()) ? 4 : 3)
-                           : set_chebyshev_level(pc, matrix);
+    flow.downwind ? set_sweeping_level(pc, matrix, flow.recirculates() ? 4 : 3)
+                  : set_chebyshev_level(pc, matrix);
   }
 
  private:
@@ -178,85 +146,79 @@ class MatrixFreeLevels : public Levels {
                        sizeof(Real) == 4 ? "single" : "double");
   }
 
-  void set_middle_level(PC multigrid, Operator<Real>& dg) {
-    continuous_.emplace(dg, *middle);
+  /// The lower the degree below, the more is left to smooth.
+  int continuous_steps(int degree, int degree_below) const {
+    if (degree_below > 1) return hard_to_smooth_ ? std::max(4, degree - 2) : 3;
+    return hard_to_smooth_ ? std::max(degree, 2 * degree - 4) : degree;
+  }
+
+  void set_continuous_level(PC multigrid, int level, Operator<Real>& dg) {
+    const ContinuousSpace& space = spaces[level];
+    ContinuousOperator<Real>* continuous = &continuous_.emplace_back(dg, space);
     const Owned<Mat> matrix = shell_matrix(
-        middle->mesh().comm, named("continuous operator").c_str(), middle->owned_size(), 1,
-        [this](Vec x, Vec y) {
+        space.mesh().comm, named("continuous operator").c_str(), space.owned_size(), 1,
+        [this, continuous](Vec x, Vec y) {
           if (plain_) smoothers_.rescale(x);
-          continuous_->multiply(x, y, smoothers_.scale());
+          continuous->multiply(x, y, smoothers_.scale());
         },
-        [this](Vec diagonal) { continuous_->get_diagonal(diagonal); });
-    KSP down = smoother_of(multigrid, 1);
-    PC jacobi = preconditioner_of(down);
-    check(KSPSetOperators(down, matrix, matrix));
-    check(PCSetType(jacobi, PCJACOBI));
-    // The linear functions below leave more to smooth the higher the degree.
-    const int p = middle->degree();
-    const bool hard = middle->mesh().dimension == 3 && exact_blocks_;  // no tensor cells
-    const int steps = hard ? std::max(p, 2 * p - 4) : p;
-    set_steps(down, KSPCHEBYSHEV, steps);
-    if (plain_) return;
-    const double high = largest_eigenvalue(matrix, jacobi, symmetric_);
-    for (KSP ksp : both_smoothers(multigrid, 1)) {
-      check(KSPSetPC(ksp, jacobi));
+        [continuous](Vec diagonal) { continuous->get_diagonal(diagonal); });
+    const int steps = continuous_steps(space.degree(), spaces[level - 1].degree());
+    for (KSP ksp : smoothers_of(multigrid, level)) {
+      check(KSPSetOperators(ksp, matrix, matrix));
+      check(PCSetType(preconditioner_of(ksp), PCJACOBI));
       set_steps(ksp, KSPCHEBYSHEV, steps);
-      check(KSPChebyshevSetEigenvalues(ksp, high, high / smoothing_range(steps)));
     }
+    if (plain_) return;
+    PC jacobi = preconditioner_of(smoother_of(multigrid, level));
+    const Spectrum spectrum = smoothed_part(largest_eigenvalue(matrix, jacobi, symmetric_), steps);
+    set_fused_smoother(multigrid, level, matrix, named("Chebyshev over Jacobi"), steps,
+                       [this, continuous, spectrum](Vec b, Vec x, int count, bool from_zero) {
+                         continuous->chebyshev(b, x, count, from_zero, spectrum,
+                                               smoothers_.scale());
+                       });
   }
 
   void set_chebyshev_level(PC multigrid, Mat matrix) {
-    const auto jacobi = [this](Vec r, Vec z) {
-      smoothers_.rescale(r);
-      smoothers_.jacobi(r, z);
-    };
-    constexpr int steps = 2;
-    KSP down = smoother_of(multigrid, top);
-    set_steps(down, KSPCHEBYSHEV, steps);
-    set_shell_preconditioner(preconditioner_of(down), named("cell-block Jacobi").c_str(), jacobi);
-    if (plain_) return;
-    // Each face couples two cells, so with exact blocks A ≤ 2D.
-
-    const double high =
-        exact_blocks_ ? 2 : largest_eigenvalue(matrix, preconditioner_of(down), symmetric_);
-    const double low = high / smoothing_range(steps);
-    for (KSP ksp : both_smoothers(multigrid, top)) {
+    const int steps = hard_to_smooth_ ? 3 : 2;
+    for (KSP ksp : smoothers_of(multigrid, top)) {
       check(KSPSetOperators(ksp, matrix, matrix));
-      set_steps(ksp, KSPRICHARDSON, steps);
-      check(PCSetType(preconditioner_of(ksp), PCNONE));
-      set_shell_preconditioner(preconditioner_of(ksp),
-                               named("Chebyshev over cell-block Jacobi").c_str(), jacobi,
-                               [this, matrix, low, high](Vec b, Vec x, int count, bool from_zero) {
-                                 if (from_zero) smoothers_.rescale(b);
-                                 // Mirrored about the coarse correction, so that the cycle stays
-                                 // symmetric.
-                                 if (constants_ && !from_zero) constants_->correct(matrix, b, x);
-                                 smoothers_.chebyshev(b, x, count, from_zero, low, high);
-                                 if (constants_ && from_zero) constants_->correct(matrix, b, x);
+      set_steps(ksp, KSPCHEBYSHEV, steps);
+      set_shell_preconditioner(preconditioner_of(ksp), named("cell-block Jacobi").c_str(),
+                               [this](Vec r, Vec z) {
+                                 smoothers_.rescale(r);
+                                 smoothers_.jacobi(r, z);
                                });
     }
+    if (plain_) return;
+    // Each face couples two cells, so with exact blocks A ≤ 2D.
+    PC jacobi = preconditioner_of(smoother_of(multigrid, top));
+    const Spectrum spectrum =
+        smoothed_part(exact_blocks_ ? 2 : largest_eigenvalue(matrix, jacobi, symmetric_), steps);
+    set_fused_smoother(multigrid, top, matrix, named("Chebyshev over cell-block Jacobi"), steps,
+                       [this, matrix, spectrum](Vec b, Vec x, int count, bool from_zero) {
+                         if (from_zero) smoothers_.rescale(b);
+                         // Mirrored about the coarse correction, so that the cycle stays symmetric.
+                         if (constants_ && !from_zero) constants_->correct(matrix, b, x);
+                         smoothers_.chebyshev(b, x, count, from_zero, spectrum);
+                         if (constants_ && from_zero) constants_->correct(matrix, b, x);
+                       });
   }
 
   void set_sweeping_level(PC multigrid, Mat matrix, int steps) {
-    const auto sweep = [this](Vec b, Vec x, int count, bool from_zero) {
-      if (from_zero || plain_) smoothers_.rescale(b);
-      smoothers_.sweep(b, x, count, from_zero);
-    };
-    for (KSP ksp : both_smoothers(multigrid, top)) {
-      check(KSPSetOperators(ksp, matrix, matrix));
-      set_steps(ksp, KSPRICHARDSON, steps);
-      set_shell_preconditioner(
-          preconditioner_of(ksp), named("downwind block Gauss-Seidel").c_str(),
-          [sweep](Vec r, Vec z) { sweep(r, z, 1, true); }, sweep);
-    }
+    set_fused_smoother(multigrid, top, matrix, named("downwind block Gauss-Seidel"), steps,
+                       [this](Vec b, Vec x, int count, bool from_zero) {
+                         if (from_zero || plain_) smoothers_.rescale(b);
+                         smoothers_.sweep(b, x, count, from_zero);
+                       });
   }
 
   bool symmetric_;
   /// Whether the user tunes the levels, which then are PETSc's own smoothers.
   bool plain_;
   bool exact_blocks_ = false;
+  bool hard_to_smooth_ = false;  ///< there are solid cells other than hexahedra
   BlockSmoothers<Real> smoothers_;
-  std::optional<ContinuousOperator<Real>> continuous_;
+  std::deque<ContinuousOperator<Real>> continuous_;
   std::optional<CellConstants> constants_;
 };
 
@@ -271,15 +233,19 @@ struct Sweeps : Preconditioner {
   BlockSmoothers<Real> smoothers;
 };
 
-bool wants_middle_level(const LinearSystem& system) {
-  const int most = system.form().space().degree() > 1 ? 3 : 2;
+/// The degrees of the continuous levels, rising.
+std::vector<int> continuous_degrees(const LinearSystem& system, bool assembled) {
+  const int p = system.form().space().degree();
+  const int most = p > 1 ? 3 : 2;
   const auto levels = petsc_option("-pc_mg_levels");
-  if (!levels) return most == 3 && !system.flow().downwind;
-  if (levels != "2" && levels != std::to_string(most)) {
+  if (levels && levels != "2" && levels != std::to_string(most)) {
     throw InputError(fmt::format("-pc_mg_levels {}: at this degree the hierarchy has {} levels",
                                  *levels, most == 3 ? "2 or 3" : "2"));
   }
-  return levels == "3";
+  if (levels ? levels == "2" : p == 1 || system.flow().downwind) return {1};
+  // Options may name the levels by number, so those who tune them always get three.
+  if (p < 4 || levels || assembled || has_petsc_option_like("-mg_levels_")) return {1, p};
+  return {1, p / 2, p};
 }
 
 }  // namespace
@@ -292,19 +258,19 @@ std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, bool 
         "-mg_levels_ksp_type preonly crashes with PETSc 3.18; use richardson with "
         "-mg_levels_ksp_max_it 1, which does the same");
   }
-  const bool with_middle = wants_middle_level(system);
+  const std::vector<int> degrees = continuous_degrees(system, assembled);
   std::unique_ptr<Levels> levels;
   if (assembled) {
-    levels = std::make_unique<Levels>(pc, space, with_middle, true);
+    levels = std::make_unique<Levels>(pc, space, degrees, true);
     set_assembled_levels(pc, *levels);
   } else if (system.single() != nullptr) {
-    levels = std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), with_middle,
-                                                       defaults);
+    levels =
+        std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), degrees, defaults);
   } else {
-    levels = std::make_unique<MatrixFreeLevels<double>>(pc, system, *system.full(), with_middle,
-                                                        defaults);
+    levels =
+        std::make_unique<MatrixFreeLevels<double>>(pc, system, *system.full(), degrees, defaults);
   }
-  set_coarse_solver(pc, levels->linear, system, assembled, defaults);
+  set_coarse_solver(pc, levels->spaces[0], system, assembled, defaults);
   return levels;
 }
 

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "petsc/array.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -90,6 +91,12 @@ Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, in
   return matrix;
 }
 
+PC preconditioner_of(KSP ksp) {
+  PC pc = nullptr;
+  check(KSPGetPC(ksp, &pc));
+  return pc;
+}
+
 void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec, Vec)> apply,
                               Smoother smooth) {
   const bool smooths = static_cast<bool>(smooth);
@@ -105,8 +112,10 @@ void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec, V
              PetscBool from_zero, PetscInt* taken, PCRichardsonConvergedReason* reason) {
         *taken = steps;
         *reason = PCRICHARDSON_CONVERGED_ITS;
-        return guarded(
-            [&] { shell_of(p)->smooth(b, x, static_cast<int>(steps), from_zero == PETSC_TRUE); });
+        return guarded([&] {
+          // PCMG does not tell a smoother that serves both before and after the coarse correction.
+          shell_of(p)->smooth(b, x, static_cast<int>(steps), from_zero == PETSC_TRUE || is_zero(x));
+        });
       }));
 }
 

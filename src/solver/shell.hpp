@@ -18,6 +18,8 @@ Owned<Mat> transfer_matrix(MPI_Comm comm, PetscInt fine_rows, PetscInt coarse_ro
                            std::function<void(Vec coarse, Vec fine)> add_product,
                            std::function<void(Vec fine, Vec coarse)> multiply_transposed);
 
+PC preconditioner_of(KSP ksp);
+
 /// Improves x towards A x = b in so many steps, from zero if `from_zero`.
 using Smoother = std::function<void(Vec b, Vec x, int steps, bool from_zero)>;
 

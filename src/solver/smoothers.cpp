@@ -65,25 +65,20 @@ void BlockSmoothers<Real>::jacobi(Vec r, Vec z) {
 }
 
 template <class Real>
-void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, double low,
-                                     double high) {
+void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum) {
   const LogEvent event("DGChebyshev");
   if (x_.empty()) x_ = step_ = dg_->make_vector();
   Kernels<Real>& kernels = dg_->kernels();
   const ReadArray right(b);
   const WriteArray solution(x);
-  const double centre = (high + low) / 2;
-  const double radius = (high - low) / 2;
-  double rho = radius / centre;
-  Real inertia = 0;
-  auto gain = static_cast<Real>(1 / centre);
+  ChebyshevSteps factors(spectrum);
+  const auto first_gain = static_cast<Real>(factors.gain());
 
   const auto start = [&](const Batch<Real>& batch) {
     if (from_zero) {
       kernels.read(batch, right.data(), scale_, right_.data());
       blocks_.apply(batch, right_.data(), update_.data());
-      for (int i = 0; i < batch.size(); ++i)
-        step_[batch.first_pack + i] = update_[i] *= static_cast<Real>(1 / centre);
+      for (int i = 0; i < batch.size(); ++i) step_[batch.first_pack + i] = update_[i] *= first_gain;
     } else {
       kernels.read(batch, solution.data(), scale_, update_.data());
     }
@@ -100,12 +95,9 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, do
     for (const Batch<Real>& batch : dg_->batches()) start(batch), finish(batch);
   }
   for (int k = first; k < steps; ++k) {
-    if (k > 0) {
-      const double next = 1 / (2 * centre / radius - rho);
-      inertia = static_cast<Real>(next * rho);
-      gain = static_cast<Real>(2 * next / radius);
-      rho = next;
-    }
+    if (k > 0) factors.advance();
+    const auto inertia = static_cast<Real>(factors.inertia());
+    const auto gain = static_cast<Real>(factors.gain());
     dg_->for_each_batch(
         [&](const Batch<Real>& batch) {
           if (k == first) start(batch);
@@ -160,8 +152,9 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero) {
     for (std::size_t i = 0; i < batches.size(); ++i) {
       const Batch<Real>& batch = batches[i];
       const Batch<Real>& next = batches[std::min(i + 1, batches.size() - 1)];
-      prefetch(next.numbers.data(), next.conormal_packs);
-      prefetch(next.begin(next.faces[0].values), next.numbers.size() - next.faces[0].values.offset);
+      prefetch(next.numbers.data(), next.conormals_end);
+      prefetch(next.numbers.data() + next.cell_tables_end,
+               next.numbers.size() - next.cell_tables_end);
       prefetch_entries(next, right.data());
       blocks_.anticipate(next);
       kernels.apply_neighbours(batch, dg_->traces(), image_.data());

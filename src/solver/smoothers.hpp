@@ -1,6 +1,7 @@
 #pragma once
 
 #include "solver/block_inverse.hpp"
+#include "solver/chebyshev.hpp"
 
 namespace vmsdg {
 
@@ -21,8 +22,8 @@ class BlockSmoothers {
 
   /// z = D⁻¹ r, with the cell blocks D.
   void jacobi(Vec r, Vec z);
-  /// Chebyshev's iteration over jacobi(), which damps the eigenvalues of D⁻¹A in [low, high].
-  void chebyshev(Vec b, Vec x, int steps, bool from_zero, double low, double high);
+  /// Chebyshev's iteration over jacobi().
+  void chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum);
   /// Block Gauss-Seidel in the order of the cells, which is downwind. Ranks see each other's values
   /// of the sweep before.
   void sweep(Vec b, Vec x, int steps, bool from_zero);

@@ -34,11 +34,7 @@ class Attempt {
     check(SNESSetFunction(snes_, nullptr, residual, &system));
     Mat entries = strategy.matrix_type.empty() ? system.jacobian()
                                                : system.entries(strategy.matrix_type.c_str());
-    // These need more of the Jacobian than its products.
-    const bool needs_entries = petsc_option("-pc_type") == PCEISENSTAT ||
-                               petsc_option("-ksp_type") == KSPBICG ||
-                               petsc_option("-ksp_type") == KSPLSQR;
-    Mat action = needs_entries ? system.entries(MATAIJ) : system.jacobian();
+    Mat action = strategy.assembled_action ? system.entries(MATAIJ) : system.jacobian();
     check(SNESSetJacobian(snes_, action, entries, jacobian, nullptr));
     check(SNESGetKSP(snes_, &ksp_));
     check(KSPGetPC(ksp_, &pc_));
@@ -239,8 +235,9 @@ Solution solve(const WeakForm& form, const Flow& flow, const ResidualWatcher& wa
         "-pc_type lu and -mat_type aij");
   }
   // The bound is not sharp, so a penalty a little under it is still worth a try.
-  if (system.stability() < 0.3 && strategy.method != Method::direct && !flow.downwind)
-    strategy = fallback_strategy(form, flow, {Method::multigrid, ""}).value_or(strategy);
+  if (system.stability() < 0.3 && strategy.method != Method::direct && !flow.downwind &&
+      !user_shapes_solver())
+    strategy = robust_strategy(form);
 
   Solution solution;
   solution.coefficients = form.space().create_vector();

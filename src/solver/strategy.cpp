@@ -61,8 +61,7 @@ Strategy multigrid(const WeakForm& form, const Flow& flow) {
 
 Strategy users_strategy(const WeakForm& form, const Flow& flow, const std::string& type) {
   if (type == PCMG) return multigrid(form, flow);
-  if (type == PCNONE && is_matrix_free(form.scheme()) && petsc_option("-ksp_type") != KSPBICG)
-    return {Method::chosen, ""};
+  if (type == PCNONE && is_matrix_free(form.scheme())) return {Method::chosen, ""};
   const bool packaged =
       has_petsc_option_like("-sub_pc_factor_mat_solver_type") ||
       !is_one_of(petsc_option("-sub_pc_type").value_or(PCILU), {PCILU, PCLU, PCJACOBI, PCPBJACOBI});
@@ -70,14 +69,7 @@ Strategy users_strategy(const WeakForm& form, const Flow& flow, const std::strin
                      !packaged && is_one_of(type, {PCBJACOBI, PCASM, PCILU, PCJACOBI, PCPBJACOBI}));
 }
 
-Strategy robust_strategy(const WeakForm& form) {
-  return factorisation_fits(form) ? with_matrix(form, Method::direct)
-                                  : with_matrix(form, Method::incomplete, true);
-}
-
-}  // namespace
-
-Strategy choose_strategy(const WeakForm& form, const Flow& flow) {
+Strategy preconditioner_for(const WeakForm& form, const Flow& flow) {
   if (const auto type = petsc_option("-pc_type")) return users_strategy(form, flow, *type);
   if (has_petsc_option_like("-mg_") || has_petsc_option_like("-pc_mg_"))
     return multigrid(form, flow);
@@ -103,12 +95,29 @@ Strategy choose_strategy(const WeakForm& form, const Flow& flow) {
                      swept_out || flow.most_diffusion == 0 ? Method::sweeps : Method::multigrid);
 }
 
+}  // namespace
+
+Strategy robust_strategy(const WeakForm& form) {
+  return factorisation_fits(form) ? with_matrix(form, Method::direct)
+                                  : with_matrix(form, Method::incomplete, true);
+}
+
+Strategy choose_strategy(const WeakForm& form, const Flow& flow) {
+  Strategy strategy = preconditioner_for(form, flow);
+  strategy.assembled_action = petsc_option("-pc_type") == PCEISENSTAT ||
+                              is_one_of(petsc_option("-ksp_type").value_or(""), {KSPBICG, KSPLSQR});
+  return strategy;
+}
+
+bool user_shapes_solver() {
+  return std::ranges::any_of(
+      std::array{"-pc_", "-mg_", "-ksp_type", "-ksp_max_it", "-snes_max_it", "-snes_type"},
+      [](const char* prefix) { return has_petsc_option_like(prefix); });
+}
+
 std::optional<Strategy> fallback_strategy(const WeakForm& form, const Flow& flow,
                                           const Strategy& failed) {
-  for (const char* prefix :
-       {"-pc_", "-mg_", "-ksp_type", "-ksp_max_it", "-snes_max_it", "-snes_type"}) {
-    if (has_petsc_option_like(prefix)) return std::nullopt;
-  }
+  if (user_shapes_solver()) return std::nullopt;
   if (failed.method == Method::sweeps && flow.most_diffusion > 0) return multigrid(form, flow);
   const Strategy next = robust_strategy(form);
   if (failed.method == Method::direct || failed.method == next.method) return std::nullopt;

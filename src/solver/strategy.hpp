@@ -24,13 +24,19 @@ struct Strategy {
   /// The type of the matrix that the preconditioner needs; empty if it needs no entries.
   std::string matrix_type;
   bool single_precision = false;
+  bool assembled_action = false;  ///< the solver needs more of the Jacobian than its products
 };
 
 /// The solver that suits the problem, unless PETSc's options ask for another. Collective.
 Strategy choose_strategy(const WeakForm& form, const Flow& flow);
 
-/// What to try after a default solver fails, or in its place if the penalty is too small. Nothing
-/// if the user's options shape the solver.
+/// A factorisation if it fits, else an incomplete one. Collective.
+Strategy robust_strategy(const WeakForm& form);
+
+/// Whether the user's options shape the solver, so that no other may take its place.
+bool user_shapes_solver();
+
+/// What to try after a solver fails, if anything. Collective.
 std::optional<Strategy> fallback_strategy(const WeakForm& form, const Flow& flow,
                                           const Strategy& failed);
 

@@ -28,7 +28,7 @@ Report solve_and_compare(const Words& problem, const std::string& solver = "") {
 
 TEST_CASE("multigrid takes few iterations on every shape", "[parallel]") {
   const Shape shape = GENERATE(from_range(all_shapes));
-  const std::string degree = GENERATE("1", "3");
+  const std::string degree = GENERATE("1", "3", "4");
   CAPTURE(reference_cell(shape).name, degree);
   const int bricks = reference_cell(shape).dimension == 3 ? 3 : 12;
   const Report report = solve_and_compare(
@@ -63,15 +63,25 @@ TEST_CASE("the default solver suits the problem", "[parallel]") {
 }
 
 TEST_CASE("PETSc's options override the default solver", "[parallel]") {
-  const std::string solver =
-      GENERATE("-pc_type none -ksp_type cg", "-pc_type jacobi -ksp_type cg",
-               "-pc_type pbjacobi -ksp_type bcgs", "-pc_type bjacobi -sub_pc_type icc -ksp_type cg",
-               "-pc_type asm", "-pc_type gamg", "-pc_type cholesky", "-mg_levels_ksp_max_it 4",
-               "-mg_levels_pc_type sor", "-mg_coarse_pc_type gamg", "-pc_mg_levels 2",
-               "-pc_mg_cycle_type w", "-pc_mg_type full -ksp_type fgmres", "-snes_type newtonls",
-               "-pc_type vpbjacobi", "-pc_type jacobi -ksp_type bicg", "-pc_mg_galerkin none");
+  const std::string solver = GENERATE(
+      "-pc_type none -ksp_type cg", "-pc_type jacobi -ksp_type cg",
+      "-pc_type pbjacobi -ksp_type bcgs", "-pc_type bjacobi -sub_pc_type icc -ksp_type cg",
+      "-pc_type asm", "-pc_type gamg", "-pc_type cholesky", "-mg_levels_ksp_max_it 4",
+      "-mg_levels_pc_type sor", "-mg_coarse_pc_type gamg", "-pc_mg_levels 2", "-pc_mg_cycle_type w",
+      "-pc_mg_type full -ksp_type fgmres", "-snes_type newtonls", "-pc_type vpbjacobi",
+      "-pc_type jacobi -ksp_type bicg", "-pc_mg_galerkin none", "-pc_mg_distinct_smoothup",
+      "-pc_mg_distinct_smoothup -mg_levels_up_ksp_max_it 3 -ksp_type fgmres",
+      "-pc_mg_multiplicative_cycles 2", "-pc_type none -ksp_type bicg", "-pc_mg_type additive");
   CAPTURE(solver);
   solve_and_compare(split("-dm_plex_box_faces 6,6") + smooth, solver);
+}
+
+TEST_CASE("the level of half the degree gives way to options that name levels", "[parallel]") {
+  const std::string solver =
+      GENERATE("-pc_mg_cycle_type w", "-pc_mg_levels 3", "-mg_levels_2_ksp_max_it 3");
+  CAPTURE(solver);
+  CHECK(solve_and_compare(split("-dm_plex_box_faces 6,6 -dg_degree 5") + smooth, solver)
+            .solver->iterations <= 15);
 }
 
 TEST_CASE("iterative solvers work with more ranks than cells", "[parallel]") {

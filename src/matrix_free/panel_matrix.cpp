@@ -1,0 +1,73 @@
+#include "matrix_free/panel_matrix.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <span>
+
+namespace vmsdg {
+
+template <class Real>
+template <std::size_t Rows, bool Add>
+void PanelMatrix<Real>::multiply(const Panel& panel, const Pack* in, Pack* out) {
+  const int* rows = panel.rows.data();
+  const Real* entry = panel.entries.data();
+  Pack sums[Rows];
+#pragma GCC unroll 20
+  for (std::size_t r = 0; r < Rows; ++r) sums[r] = Add ? out[rows[r]] : Pack{};
+  for (const int column : panel.columns) {
+    const Pack x = in[column];
+#pragma GCC unroll 20
+    for (std::size_t r = 0; r < Rows; ++r) sums[r] += entry[r] * x;
+    entry += Rows;
+  }
+#pragma GCC unroll 20
+  for (std::size_t r = 0; r < Rows; ++r) out[rows[r]] = sums[r];
+}
+
+template <class Real>
+template <std::size_t... Index>
+auto PanelMatrix<Real>::kernel_for(std::size_t rows, bool add,
+                                   std::index_sequence<Index...> /*sizes*/) -> Kernel {
+  constexpr Kernel adding[] = {multiply<Index + 1, true>...};
+  constexpr Kernel setting[] = {multiply<Index + 1, false>...};
+  return add ? adding[rows - 1] : setting[rows - 1];
+}
+
+template <class Real>
+PanelMatrix<Real>::PanelMatrix(const Matrix& matrix, bool add, int first_row, int first_column) {
+  const double negligible = 1e-14 * matrix.cwiseAbs().maxCoeff();
+  const auto used = (matrix.array().abs() > negligible).eval();
+  const auto is_sparse = [&](int row) { return 4 * used.row(row).count() <= 3 * used.cols(); };
+  std::vector<int> rows(matrix.rows());
+  std::iota(rows.begin(), rows.end(), 0);
+  const auto sparse = std::stable_partition(rows.begin(), rows.end(), is_sparse) - rows.begin();
+
+  for (std::span<const int> group :
+       {std::span(rows).first(sparse), std::span(rows).subspan(sparse)}) {
+    while (!group.empty()) {
+      const std::size_t left = (group.size() + max_rows - 1) / max_rows;
+      const auto taken = group.first((group.size() + left - 1) / left);
+      group = group.subspan(taken.size());
+      Panel& panel = panels_.emplace_back();
+      panel.kernel = kernel_for(taken.size(), add, std::make_index_sequence<max_rows>());
+      for (const int row : taken) panel.rows.push_back(first_row + row);
+      for (int column = 0; column < matrix.cols(); ++column) {
+        if (std::ranges::none_of(taken, [&](int row) { return used(row, column); })) continue;
+        panel.columns.push_back(first_column + column);
+        for (const int row : taken) panel.entries.push_back(static_cast<Real>(matrix(row, column)));
+      }
+    }
+  }
+}
+
+template <class Real>
+double PanelMatrix<Real>::operations() const {
+  double count = 0;
+  for (const Panel& panel : panels_) count += static_cast<double>(panel.entries.size());
+  return count;
+}
+
+template class PanelMatrix<float>;
+template class PanelMatrix<double>;
+
+}  // namespace vmsdg

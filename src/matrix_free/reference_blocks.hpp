@@ -1,0 +1,48 @@
+#pragma once
+
+#include <map>
+
+#include "matrix_free/batch.hpp"
+#include "matrix_free/panel_matrix.hpp"
+
+namespace vmsdg {
+
+/// Which entries of a cell's block, column by column.
+enum class BlockPart : std::uint8_t { diagonal, upper_triangle, whole };
+
+/// A cell's own block as reference matrices times the means of its tables. That is exact where the
+/// tables are uniform, and far cheaper than applying the kernels to unit vectors.
+template <class Real>
+class ReferenceBlocks {
+ public:
+  using Pack = Simd<Real>;
+
+  ReferenceBlocks(BlockPart part, bool conservative) : part_(part), conservative_(conservative) {}
+
+  /// What Kernels::apply_alone() applies.
+  void alone(const Batch<Real>& batch, Pack* entries);
+  /// What Kernels::apply_continuous() applies.
+  void continuous(const Batch<Real>& batch, Pack* entries);
+
+ private:
+  /// The factors of ∂ₛw ∂ₜū that are present, where ∂₀ is the value and ∂₁ is along the first axis.
+  struct Factors {
+    void add(int s, int t, Pack factor) {
+      values[4 * s + t] += factor;
+      present |= 1U << (4 * s + t);
+    }
+    std::array<Pack, 16> values{};
+    unsigned present = 0;
+  };
+
+  void set_cell(const Batch<Real>& batch, Pack* entries);
+  void add_face(const Batch<Real>& batch, int face, Pack weight, Pack* entries);
+  /// `face` is −1 for the cell.
+  void combine(const Batch<Real>& batch, int face, const Factors& factors, Pack* entries);
+
+  BlockPart part_;
+  bool conservative_;
+  std::map<std::tuple<Shape, int, int, unsigned>, PanelMatrix<Real>> references_;
+};
+
+}  // namespace vmsdg
