@@ -46,14 +46,6 @@ void store(Simd<Real> value, Real* to) {
   std::memcpy(to, &value, sizeof value);
 }
 
-template <class Real>
-Real sum_of_lanes(Simd<Real> value) {
-  Real sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (int lane = 0; lane < lanes<Real>; ++lane) sum += value[lane];
-  return sum;
-}
-
 /// Copies between precisions, times `scale`.
 template <class From, class To>
 void convert(const From* from, std::size_t count, double scale, To* to) {

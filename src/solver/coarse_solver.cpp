@@ -8,9 +8,19 @@
 #include "solver/shell.hpp"
 
 namespace vmsdg {
+namespace {
+
+/// Whether the flow passes through, nowhere stagnates, and leaves before diffusion has spread over
+/// more than a few cells: √(cells along it / Pe). Errors then go with the order of the vertices.
+bool is_swept_out(const Flow& flow, const Mesh& mesh) {
+  return flow.downwind && !flow.recirculates() && flow.least_peclet > 0.05 * flow.largest_peclet &&
+         mesh.extent / mesh.h < 50 * flow.least_peclet;
+}
+
+}  // namespace
 
 void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
-                             [[maybe_unused]] int dimension,
+
                              [[maybe_unused]] DefaultOptions& defaults) {
 #if defined(PETSC_HAVE_HYPRE)
   check(PCSetType(pc, PCHYPRE));
@@ -18,8 +28,8 @@ void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
   defaults.set(prefix + "coarsen_type", "HMIS");
   // The same interpolation, built faster.
   defaults.set(prefix + "interp_type", PETSC_PKG_HYPRE_VERSION_GE(2, 20, 0) ? "ext+i-mm" : "ext+i");
-  defaults.set(prefix + "P_max", "4");
-  defaults.set(prefix + "strong_threshold", dimension == 3 ? "0.5" : "0.25");
+  defaults.set(prefix + "P_max", "6");
+  defaults.set(prefix + "strong_threshold", "0.4");
   defaults.set(prefix + "no_CF", "true");
 #else
   check(PCSetType(pc, PCGAMG));
@@ -35,13 +45,21 @@ void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, LinearSystem
   const Mesh& mesh = linear.mesh();
   const Flow& flow = system.flow();
   const bool advective = flow.downwind || flow.recirculates();
-  const std::int64_t factorisable = !advective ? 2'000 : mesh.dimension == 3 ? 30'000 : 300'000;
+  const bool swept =
+      !assembled && !has_petsc_option_like("-mg_coarse_") && is_swept_out(flow, mesh);
+  const std::int64_t factorisable = !advective || swept   ? 2'000
+                                    : mesh.dimension == 3 ? 30'000
+                                                          : 300'000;
   if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) < factorisable) {
     // A minimum-fill ordering: nested dissection takes longer than it saves at this size.
     defaults.set("-mg_coarse_mat_mumps_icntl_7", "2");
     return set_factorisation(preconditioner_of(ksp), false, defaults, "-mg_coarse_");
   }
-  set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", mesh.dimension, defaults);
+  if (swept) {
+    defaults.set("-mg_coarse_sub_pc_factor_levels", mesh.dimension == 3 ? "1" : "2");
+    return check(PCSetType(preconditioner_of(ksp), PCASM));
+  }
+  set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", defaults);
   if (!advective) return;
   if (!assembled) {
     Mat matrix = nullptr;

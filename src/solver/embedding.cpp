@@ -12,6 +12,22 @@
 namespace vmsdg {
 namespace {
 
+/// A matrix whose rows are whole packs.
+struct PaddedRows {
+  PaddedRows() = default;
+  explicit PaddedRows(const Matrix& matrix)
+      : width((matrix.cols() + lanes<double> - 1) / lanes<double>), packs(width * matrix.rows()) {
+    for (int i = 0; i < matrix.rows(); ++i) {
+      for (int j = 0; j < matrix.cols(); ++j)
+        packs[i * width + j / lanes<double>][j % lanes<double>] = matrix(i, j);
+    }
+  }
+  const Simd<double>* at(std::size_t row) const { return &packs[row * width]; }
+
+  std::size_t width = 0;
+  std::vector<Simd<double>> packs;
+};
+
 /// Evaluates continuous functions at the nodes of a fine space. Each fine row belongs to one cell.
 class Embedding {
  public:
@@ -24,10 +40,13 @@ class Embedding {
         rows_(std::move(rows)),
         local_(coarse.local_size() + 1) {
     for (int cell = 0; !same_degree_ && cell < coarse.mesh().owned; ++cell) {
-      Weights& weights = weights_[static_cast<int>(coarse.shape_of(cell))];
-      if (weights.width > 0) continue;
-      weights = Weights(coarse.shape_of(cell), coarse.degree(), fine_degree);
-      nodal_.resize(std::max(nodal_.size(), weights.width));
+      const Shape shape = coarse.shape_of(cell);
+      Weights& weights = weights_[static_cast<int>(shape)];
+      if (weights.by_fine_node.width > 0) continue;
+      const Matrix values =
+          tabulate(shape, coarse.degree(), lagrange_nodes(shape, fine_degree)).value;
+      weights = {PaddedRows(values), PaddedRows(values.transpose())};
+      nodal_.resize(std::max(nodal_.size(), weights.by_coarse_node.width));
     }
   }
 
@@ -47,15 +66,14 @@ class Embedding {
     }
     for (int cell = 0; cell < coarse_->mesh().owned; ++cell) {
       const auto nodes = coarse_->nodes_of(cell);
-      const Weights& weights = weights_of(cell);
-      nodal_[weights.width - 1] = Pack{};
-      for (std::size_t n = 0; n < nodes.size(); ++n) nodal()[n] = local_[nodes[n]];
-      for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row) {
-        const Pack* at_node = weights.at(rows_[row]);
-        Pack sum = at_node[0] * nodal_[0];
-        for (std::size_t k = 1; k < weights.width; ++k) sum += at_node[k] * nodal_[k];
-        out[row] += sum_of_lanes<double>(sum);
+      const PaddedRows& weights = weights_of(cell).by_coarse_node;
+      for (std::size_t k = 0; k < weights.width; ++k) {
+        Pack sum{};
+        for (std::size_t n = 0; n < nodes.size(); ++n) sum += weights.at(n)[k] * local_[nodes[n]];
+        nodal_[k] = sum;
       }
+      for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row)
+        out[row] += nodal()[rows_[row]];
     }
   }
 
@@ -67,7 +85,7 @@ class Embedding {
     const auto all = same_degree_ ? coarse_->all_nodes() : std::span<const std::int32_t>();
     for (std::size_t row = 0; row < all.size(); ++row) local_[all[row]] += in[row];
     for (int cell = 0; !same_degree_ && cell < coarse_->mesh().owned; ++cell) {
-      const Weights& weights = weights_of(cell);
+      const PaddedRows& weights = weights_of(cell).by_fine_node;
       for (std::size_t k = 0; k < weights.width; ++k) {
         Pack sum{};
         for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row)
@@ -94,7 +112,7 @@ class Embedding {
         if (same_degree_) entries.emplace_back(coarse_->global(nodes[rows_[row]]), 1);
         for (std::size_t v = 0; !same_degree_ && v < nodes.size(); ++v) {
           const double weight =
-              weights_of(cell).at(rows_[row])[v / lanes<double>][v % lanes<double>];
+              weights_of(cell).by_fine_node.at(rows_[row])[v / lanes<double>][v % lanes<double>];
           if (std::abs(weight) > 1e-9) entries.emplace_back(coarse_->global(nodes[v]), weight);
         }
         std::ranges::sort(entries);
@@ -127,23 +145,9 @@ class Embedding {
  private:
   using Pack = Simd<double>;
 
-  /// The coarse basis at each fine node, padded to whole packs.
+  /// The coarse basis at the fine nodes.
   struct Weights {
-    Weights() = default;
-    Weights(Shape shape, int coarse_degree, int fine_degree) {
-      const Matrix values =
-          tabulate(shape, coarse_degree, lagrange_nodes(shape, fine_degree)).value;
-      width = (values.cols() + lanes<double> - 1) / lanes<double>;
-      packs.resize(width * values.rows());
-      for (int node = 0; node < values.rows(); ++node) {
-        for (int n = 0; n < values.cols(); ++n)
-          packs[node * width + n / lanes<double>][n % lanes<double>] = values(node, n);
-      }
-    }
-    const Pack* at(std::size_t node) const { return &packs[node * width]; }
-
-    std::size_t width = 0;
-    std::vector<Pack> packs;
+    PaddedRows by_fine_node, by_coarse_node;
   };
 
   const Weights& weights_of(int cell) const {
@@ -156,7 +160,7 @@ class Embedding {
   std::vector<PetscInt> starts_;
   std::vector<std::uint16_t> rows_;
   std::array<Weights, shape_count> weights_;
-  std::vector<Pack> nodal_;  ///< one cell's coarse values
+  std::vector<Pack> nodal_;  ///< one cell's values
   std::vector<double> local_;
 };
 

@@ -125,8 +125,7 @@ class MatrixFreeLevels : public Levels {
     const Flow& flow = system.flow();
     if (!plain_ && !flow.downwind && flow.most_diffusion > 1e3 * flow.least_diffusion) {
       constants_.emplace(system.form());
-      set_algebraic_multigrid(constants_->solver(), "-mg_constants_", space.mesh().dimension,
-                              defaults);
+      set_algebraic_multigrid(constants_->solver(), "-mg_constants_", defaults);
       check(PCSetFromOptions(constants_->solver()));
     }
     const Owned<Mat> matrix =
