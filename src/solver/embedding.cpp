@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "element/basis.hpp"
 #include "element/simd.hpp"
@@ -32,6 +31,7 @@ struct PaddedRows {
 class Embedding {
  public:
   /// `rows[starts[c]…starts[c + 1]]` are the nodes of cell c that the next fine rows stand for.
+  /// Without `rows` they are all its nodes in turn.
   Embedding(const ContinuousSpace& coarse, int fine_degree, std::vector<PetscInt> starts,
             std::vector<std::uint16_t> rows)
       : coarse_(&coarse),
@@ -73,7 +73,7 @@ class Embedding {
         nodal_[k] = sum;
       }
       for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row)
-        out[row] += nodal()[rows_[row]];
+        out[row] += nodal()[node_of(cell, row)];
     }
   }
 
@@ -89,7 +89,7 @@ class Embedding {
       for (std::size_t k = 0; k < weights.width; ++k) {
         Pack sum{};
         for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row)
-          sum += weights.at(rows_[row])[k] * in[row];
+          sum += weights.at(node_of(cell, row))[k] * in[row];
         nodal_[k] = sum;
       }
       const auto nodes = coarse_->nodes_of(cell);
@@ -109,10 +109,10 @@ class Embedding {
       const auto nodes = coarse_->nodes_of(cell);
       for (PetscInt row = starts_[cell]; row < starts_[cell + 1]; ++row) {
         entries.clear();
-        if (same_degree_) entries.emplace_back(coarse_->global(nodes[rows_[row]]), 1);
+        if (same_degree_) entries.emplace_back(coarse_->global(nodes[node_of(cell, row)]), 1);
         for (std::size_t v = 0; !same_degree_ && v < nodes.size(); ++v) {
-          const double weight =
-              weights_of(cell).by_fine_node.at(rows_[row])[v / lanes<double>][v % lanes<double>];
+          const double weight = weights_of(cell).by_fine_node.at(
+              node_of(cell, row))[v / lanes<double>][v % lanes<double>];
           if (std::abs(weight) > 1e-9) entries.emplace_back(coarse_->global(nodes[v]), weight);
         }
         std::ranges::sort(entries);
@@ -150,6 +150,9 @@ class Embedding {
     PaddedRows by_fine_node, by_coarse_node;
   };
 
+  PetscInt node_of(int cell, PetscInt row) const {
+    return rows_.empty() ? row - starts_[cell] : rows_[row];
+  }
   const Weights& weights_of(int cell) const {
     return weights_[static_cast<int>(coarse_->shape_of(cell))];
   }
@@ -168,13 +171,9 @@ class Embedding {
 
 Owned<Mat> embedding(const ContinuousSpace& coarse, const Space& fine, bool entries) {
   std::vector<PetscInt> starts{0};
-  std::vector<std::uint16_t> rows(fine.owned_size());
-  for (int cell = 0; cell < fine.mesh().owned; ++cell) {
-    starts.push_back(fine.offset(cell + 1));
-    std::iota(rows.begin() + starts[cell], rows.begin() + starts.back(), 0);
-  }
-  return Embedding::as_matrix({coarse, fine.degree(), std::move(starts), std::move(rows)},
-                              fine.block_size(), entries);
+  for (int cell = 0; cell < fine.mesh().owned; ++cell) starts.push_back(fine.offset(cell + 1));
+  return Embedding::as_matrix({coarse, fine.degree(), std::move(starts), {}}, fine.block_size(),
+                              entries);
 }
 
 Owned<Mat> embedding(const ContinuousSpace& coarse, const ContinuousSpace& fine, bool entries) {

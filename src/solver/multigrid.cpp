@@ -21,6 +21,8 @@ namespace {
 /// What so many steps of Chebyshev's iteration can damp.
 Spectrum smoothed_part(double high, int steps) { return {high / (steps * (steps + 2.0)), high}; }
 
+bool user_tunes_levels() { return has_petsc_option_like("-mg_levels_"); }
+
 void set_steps(KSP ksp, KSPType type, int steps) {
   check(KSPSetType(ksp, type));
   check(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, steps));
@@ -88,6 +90,7 @@ void set_fused_smoother(PC multigrid, int level, Mat matrix, const std::string& 
     set_shell_preconditioner(
         preconditioner_of(ksp), name.c_str(), [smooth](Vec r, Vec z) { smooth(r, z, 1, true); },
         smooth);
+    if (!user_tunes_levels()) set_up_without_work_vectors(ksp, matrix);
   }
 }
 
@@ -108,7 +111,7 @@ class MatrixFreeLevels : public Levels {
                    DefaultOptions& defaults)
       : Levels(pc, dg.space(), degrees, false),
         symmetric_(system.symmetric()),
-        plain_(has_petsc_option_like("-mg_levels_")),
+        plain_(user_tunes_levels()),
         smoothers_(dg, system.flow().downwind ? BlockKind::advective
                        : symmetric_           ? BlockKind::symmetric
                                               : BlockKind::diffusive) {
@@ -243,7 +246,7 @@ std::vector<int> continuous_degrees(const LinearSystem& system, bool assembled) 
   }
   if (levels ? levels == "2" : p == 1 || system.flow().downwind) return {1};
   // Options may name the levels by number, so those who tune them always get three.
-  if (p < 4 || levels || assembled || has_petsc_option_like("-mg_levels_")) return {1, p};
+  if (p < 4 || levels || assembled || user_tunes_levels()) return {1, p};
   return {1, p / 2, p};
 }
 

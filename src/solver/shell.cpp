@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "petsc/array.hpp"
+
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -47,6 +48,23 @@ Owned<Mat> create_shell(MPI_Comm comm, PetscInt rows, PetscInt columns, MatrixSh
       matrix, MATOP_MULT,
       +[](Mat a, Vec x, Vec y) { return guarded([&] { shell_of(a)->multiply(x, y); }); });
   return matrix;
+}
+
+/// A vector without entries, laid out as `like`, whose duplicates have none either.
+template <class Like>
+PetscErrorCode create_hollow_vector(Like like, Vec* hollow) {
+  return guarded([&] {
+    PetscInt size = 0;
+    if constexpr (std::is_same_v<Like, Mat>) {
+      check(MatGetLocalSize(like, &size, nullptr));
+    } else {
+      check(VecGetLocalSize(like, &size));
+    }
+    check(VecCreateMPIWithArray(PetscObjectComm(reinterpret_cast<PetscObject>(like)), 1, size,
+                                PETSC_DECIDE, nullptr, hollow));
+    check(VecSetOperation(*hollow, VECOP_DUPLICATE,
+                          reinterpret_cast<void (*)()>(&create_hollow_vector<Vec>)));
+  });
 }
 
 }  // namespace
@@ -117,6 +135,20 @@ void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec, V
           shell_of(p)->smooth(b, x, static_cast<int>(steps), from_zero == PETSC_TRUE || is_zero(x));
         });
       }));
+}
+
+void set_up_without_work_vectors(KSP ksp, Mat matrix) {
+  PetscInt rows = 0;
+  check(MatGetLocalSize(matrix, &rows, nullptr));
+  const Owned<Mat> stand_in =
+      create_shell(PetscObjectComm(reinterpret_cast<PetscObject>(matrix)), rows, rows, {});
+  set_operation(
+      stand_in, MATOP_CREATE_VECS, +[](Mat a, Vec* right, Vec* left) {
+        return create_hollow_vector(a, right != nullptr ? right : left);
+      });
+  check(KSPSetOperators(ksp, stand_in, stand_in));
+  check(KSPSetUp(ksp));
+  check(KSPSetOperators(ksp, matrix, matrix));
 }
 
 }  // namespace vmsdg
