@@ -9,6 +9,8 @@
 #include "mesh/plex.hpp"
 #include "options/session.hpp"
 #include "petsc/parallel.hpp"
+#include "solver/continuous_operator.hpp"
+#include "solver/embedding.hpp"
 #include "solver/huge_pages.hpp"
 #include "solver/linear_system.hpp"
 #include "solver/smoothers.hpp"
@@ -73,7 +75,8 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   const Space space(mesh, scheme.degree);
   const WeakForm form(space, problem, scheme);
   LinearSystem system(form, flow, MATAIJ, true);
-  BlockSmoothers<float> smoothers(*system.single(), BlockKind::symmetric);
+  BlockSmoothers<float> smoothers(*system.single(),
+                                  flow.downwind ? BlockKind::advective : BlockKind::symmetric);
   const Owned<Vec> x = space.create_vector();
   const Owned<Vec> y = space.create_vector();
   fill_with_noise(x, 1);
@@ -90,9 +93,22 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   };
   print("product, double", system.full()->work(), [&] { system.full()->multiply(x, y); });
   print("product, single", system.single()->work(), [&] { system.single()->multiply(x, y); });
-  print("smoothing step, single", smoothers.work(), [&] {
+  if (flow.downwind) {
+    print("sweep, single", smoothers.sweep_work(), [&] { smoothers.sweep(x, y, 1, true); });
+    return;
+  }
+  print("smoothing step, single", smoothers.chebyshev_work(), [&] {
     smoothers.chebyshev(x, y, 1, false, {0.2, 2});
   });
+
+  const ContinuousSpace nodes(mesh, scheme.degree);
+  ContinuousOperator<float> continuous(*system.single(), nodes);
+  Owned<Vec> u;
+  Owned<Vec> v;
+  check(MatCreateVecs(embedding(nodes, space, false), u.out(), nullptr));
+  check(VecDuplicate(u, v.out()));
+  fill_with_noise(u, 1);
+  print("continuous product, single", continuous.work(), [&] { continuous.multiply(u, v, 1); });
 }
 
 }  // namespace
@@ -116,5 +132,9 @@ int main(int argc, char** argv) {
     print_kernels("tetrahedra, p = 2", solid + "26,26,26 -dg_degree 2", limits);
     print_kernels("tetrahedra, p = 6", solid + "13,13,13 -dg_degree 6", limits);
     print_kernels("hexahedra, p = 3", solid + "32,32,32 -dm_plex_simplex 0 -dg_degree 3", limits);
+    const std::string flow = " -pde_diffusion 1e-4 -pde_velocity 1+y,1-x/2";
+    print_kernels("transport, triangles",
+                  "-bc_dirichlet 0 -dm_plex_box_faces 224,224 -dg_degree 3" + flow, limits);
+    print_kernels("transport, tetrahedra", solid + "26,26,26 -dg_degree 2" + flow + ",0.5", limits);
   });
 }

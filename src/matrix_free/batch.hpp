@@ -74,6 +74,17 @@ struct Batch {
                     face.fluxes.stride == 0 && face.corrections.stride == 0;
            });
   }
+  /// The multiply-adds of packs in the cell terms, and in the face terms with their traces.
+  double cell_operations() const {
+    const int d = evaluator->dimension();
+    return evaluator->cell_operations(advection.present() || reaction.present()) +
+           d * d * evaluator->points_inside();
+  }
+  double face_operations() const {
+    const int axes = faces[0].normal_only ? 1 : evaluator->dimension();
+    return evaluator->face_operations(faces[0].normal_only) +
+           (6 + 2 * axes) * evaluator->face_start(evaluator->faces());
+  }
   /// A cell's traces are ū and then q on each face in turn, padded to whole packs.
   std::size_t trace_width() const {
     const std::size_t traces = 2 * evaluator->face_start(evaluator->faces());

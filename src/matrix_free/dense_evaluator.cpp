@@ -76,9 +76,12 @@ class DenseEvaluator : public Evaluator<Real> {
     from_face_[face].apply(points, nodal);
   }
 
-  double operations(bool with_values, bool /*normal_only*/) const override {
-    double count =
-        to_cell_[with_values ? 1 : 0].operations() + from_cell_[with_values ? 1 : 0].operations();
+  double cell_operations(bool with_values) const override {
+    return to_cell_[with_values ? 1 : 0].operations() +
+           from_cell_[with_values ? 1 : 0].operations();
+  }
+  double face_operations(bool /*normal_only*/) const override {
+    double count = 0;
     for (int f = 0; f < this->faces(); ++f)
       count += to_face_[f].operations() + from_face_[f].operations();
     return count;

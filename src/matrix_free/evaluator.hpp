@@ -27,8 +27,9 @@ class Evaluator {
   /// Adds to `nodal`, and may overwrite `points`.
   virtual void from_face_points(int face, Pack* points, Pack* nodal, bool normal_only) const = 0;
 
-  /// The multiply-adds of all four ways together, once for the cell and each face.
-  virtual double operations(bool with_values, bool normal_only) const = 0;
+  /// The multiply-adds of both ways together, in the cell and on all faces.
+  virtual double cell_operations(bool with_values) const = 0;
+  virtual double face_operations(bool normal_only) const = 0;
 
   int dimension() const { return dimension_; }
   int degree() const { return degree_; }

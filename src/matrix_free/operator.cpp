@@ -263,14 +263,8 @@ Work Operator<Real>::work() const {
                       2 * traces_.size() * sizeof(Pack) + faces_.size() * sizeof(BatchFace<Real>);
   double operations = 0;
   for (const Batch<Real>& batch : batches_) {
-    const Evaluator<Real>& evaluator = *batch.evaluator;
-    const int d = evaluator.dimension();
-    const bool normal_only = batch.faces[0].normal_only;
-    bytes += batch.numbers.size() * sizeof(Pack);
-    operations +=
-        evaluator.operations(batch.advection.present() || batch.reaction.present(), normal_only) +
-        d * d * evaluator.points_inside() +
-        (6 + (normal_only ? 2 : 2 * d)) * evaluator.face_start(evaluator.faces());
+    bytes += batch.numbers.size_bytes();
+    operations += batch.cell_operations() + batch.face_operations();
   }
   return {static_cast<double>(bytes), operations};
 }

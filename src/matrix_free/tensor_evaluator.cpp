@@ -109,21 +109,24 @@ class TensorEvaluator : public Evaluator<Real> {
     }
   }
 
-  double operations(bool /*with_values*/, bool normal_only) const override {
+  double cell_operations(bool /*with_values*/) const override {
     const int d = this->dimension();
-    const auto interpolation = [&](int axes, int points) {
-      double count = 0;
-      for (int a = 0; a < axes; ++a)
-        count += integer_power(points, a + 1) * integer_power(nodes_, axes - a);
-      return count;
-    };
-    const double inside = interpolation(d, cell_.points) + d * integer_power(cell_.points, d + 1);
+    return 2 * (interpolation_operations(d, cell_.points) + d * integer_power(cell_.points, d + 1));
+  }
+  double face_operations(bool normal_only) const override {
+    const int d = this->dimension();
     const double along_face = normal_only ? 0 : (d - 1) * integer_power(face_.points, d);
-    return 2 *
-           (inside + 2 * d * (this->size() + 2 * interpolation(d - 1, face_.points) + along_face));
+    return 4 * d * (this->size() + 2 * interpolation_operations(d - 1, face_.points) + along_face);
   }
 
  private:
+  double interpolation_operations(int axes, int points) const {
+    double count = 0;
+    for (int a = 0; a < axes; ++a)
+      count += integer_power(points, a + 1) * integer_power(nodes_, axes - a);
+    return count;
+  }
+
   /// The normal axis, the nodes' extents before and after it, and the first node on the face.
   std::array<int, 4> layout(int face) const {
     const int normal = face / 2;

@@ -155,6 +155,17 @@ void ContinuousOperator<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero
   convert(u, owned, 1 / scale, solution.data());
 }
 
+template <class Real>
+Work ContinuousOperator<Real>::work() const {
+  Work work{.bytes = static_cast<double>(3 * (sizeof(double) + sizeof(Real)) * x_.size() +
+                                         space_->all_nodes().size_bytes())};
+  for (const Batch<Real>& batch : batches_) {
+    work.bytes += (batch.cell_tables_end - batch.conormals_end) * sizeof(Pack);
+    work.pack_operations += batch.cell_operations();
+  }
+  return work;
+}
+
 template class ContinuousOperator<float>;
 template class ContinuousOperator<double>;
 

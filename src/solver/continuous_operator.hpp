@@ -20,6 +20,8 @@ class ContinuousOperator {
   /// Chebyshev's iteration over Jacobi's.
   void chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum, double scale);
 
+  Work work() const;  ///< of one multiply(), without the boundary terms
+
  private:
   using Pack = Simd<Real>;
 

@@ -44,12 +44,24 @@ void BlockSmoothers<Real>::rescale(Vec b) {
 }
 
 template <class Real>
-Work BlockSmoothers<Real>::work() const {
+Work BlockSmoothers<Real>::chebyshev_work() const {
   const Work product = dg_->work();
   const Work inverse = blocks_.work();
   const double vectors = (sizeof(double) + 2.0 * sizeof(Real)) * dg_->space().owned_size();
   return {product.bytes + inverse.bytes + vectors,
           product.pack_operations + inverse.pack_operations};
+}
+
+/// A product without its cell terms, and the blocks.
+template <class Real>
+Work BlockSmoothers<Real>::sweep_work() const {
+  Work work = dg_->work();
+  for (const Batch<Real>& batch : dg_->batches()) {
+    work.bytes -= (batch.cell_tables_end - batch.conormals_end) * sizeof(Pack);
+    work.pack_operations -= batch.cell_operations();
+  }
+  const Work inverse = blocks_.work();
+  return {work.bytes + inverse.bytes, work.pack_operations + inverse.pack_operations};
 }
 
 template <class Real>

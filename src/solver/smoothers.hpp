@@ -18,7 +18,8 @@ class BlockSmoothers {
   /// What brings the right side of the current cycle near one; see Operator::multiply().
   double scale() const { return scale_; }
   void rescale(Vec b);
-  Work work() const;  ///< of one step of chebyshev()
+  Work chebyshev_work() const;  ///< of one step
+  Work sweep_work() const;      ///< of one step
 
   /// z = D⁻¹ r, with the cell blocks D.
   void jacobi(Vec r, Vec z);

@@ -2,7 +2,7 @@
 
 import subprocess
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import comb
 from pathlib import Path
 from typing import Sequence
@@ -106,6 +106,17 @@ class Timing:
         return self[key] / self["dofs"]
 
 
+def quickest(timings: Sequence[Timing]) -> Timing:
+    return min(timings, key=lambda timing: timing.seconds)
+
+
+@dataclass(frozen=True)
+class Job:
+    options: Sequence[str]
+    ranks: int = 2
+    solver: str = ""  # if not the one under test
+
+
 @dataclass
 class Bench:
     """Runs our solver, and keeps the score."""
@@ -113,19 +124,16 @@ class Bench:
     solver: str
     repeats: int
     missed: int = 0
-    _timings: dict[tuple[int, tuple[str, ...]], Timing] = field(default_factory=dict)
 
-    def time(self, options: Sequence[str], ranks: int = 2, once: bool = False) -> Timing:
-        """The quickest of the repeats. A case that several tables share is run once."""
-        key = (ranks, tuple(options))
-        if key not in self._timings:
-            timings = []
-            for _ in range(1 if once else self.repeats):
-                start = time.perf_counter()
-                run = Solver(self.solver, ranks, "mpiexec").run(options).checked()
-                timings.append(Timing(run, time.perf_counter() - start))
-            self._timings[key] = min(timings, key=lambda timing: timing.seconds)
-        return self._timings[key]
+    def once(self, job: Job) -> Timing:
+        start = time.perf_counter()
+        run = Solver(job.solver or self.solver, job.ranks, "mpiexec").run(job.options).checked()
+        return Timing(run, time.perf_counter() - start)
+
+    def side_by_side(self, *jobs: Job) -> list[Timing]:
+        """The quickest run of each. They take turns, since a shared machine's speed drifts."""
+        rounds = [[self.once(job) for job in jobs] for _ in range(self.repeats)]
+        return [quickest(timings) for timings in zip(*rounds)]
 
     def judge(self, text: str, met: bool) -> str:
         self.missed += not met

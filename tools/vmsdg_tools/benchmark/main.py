@@ -16,6 +16,7 @@ PARTS = {
     "green": robustness.green,
     "size": scaling.size,
     "ranks": scaling.ranks,
+    "portable": scaling.portable,
     "kernels": scaling.kernels,
 }
 
@@ -31,9 +32,9 @@ def main() -> int:
     parser.add_argument(
         "--repeats",
         type=int,
-        default=2,
+        default=3,
         metavar="N",
-        help="take the quickest of N runs, of the peers too (default: 2)",
+        help="take the quickest of N runs, of the peers too (default: 3)",
     )
     arguments = parser.parse_args()
     for part in arguments.parts:

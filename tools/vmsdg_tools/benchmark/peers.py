@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 from typing import Any, Sequence
 
-from vmsdg_tools.benchmark.cases import WORK, Bench, Case, heading, row
+from vmsdg_tools.benchmark.cases import WORK, Bench, Case, Job, heading, quickest, row
 from vmsdg_tools.script import SYSTEM_PYTHON, UserError
 from vmsdg_tools.solver import ROOT, mpi_environment
 
@@ -72,13 +72,16 @@ def dolfinx(bench: Bench) -> None:
             problem,
             *options.split(),
         ]
-        runs: list[dict[str, Any]] = [
-            json.loads(output_of(command).splitlines()[-1]) for _ in range(bench.repeats)
-        ]
+        job = Job(case.poisson() if problem == "poisson" else case.transport())
+        runs: list[dict[str, Any]] = []
+        timings = []
+        for _ in range(bench.repeats):
+            runs.append(json.loads(output_of(command).splitlines()[-1]))
+            timings.append(bench.once(job))
         peer = min(runs, key=lambda run: float(run["seconds"]))
         if not peer["converged"]:
             raise UserError(f"DOLFINx did not converge on {problem}, {shape}")
-        ours = bench.time(case.poisson() if problem == "poisson" else case.transport())
+        ours = quickest(timings)
         speed = peer["seconds"] / ours.seconds
         memory = ours["peak_memory_mb"] / peer["peak_mb"]
         error = ours["errors.l2"] / peer["l2"]
@@ -127,7 +130,8 @@ def deal_ii(bench: Bench) -> None:
 
     program = build_step_59()
     seconds, iterations, unknowns = min(run_peer() for _ in range(bench.repeats))
-    ours = bench.time([*Case("hexahedra", unknowns / 1e6).poisson(), "-ksp_rtol", "1e-12"])
+    job = Job([*Case("hexahedra", unknowns / 1e6).poisson(), "-ksp_rtol", "1e-12"])
+    ours = quickest([bench.once(job) for _ in range(bench.repeats)])
     speed = seconds / ours.seconds
     heading(
         "Against deal.II's step-59, which Debian builds without SIMD",

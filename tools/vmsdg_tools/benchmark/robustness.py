@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from vmsdg_tools.benchmark.cases import SHAPES, Bench, Case, heading, row
+from vmsdg_tools.benchmark.cases import SHAPES, Bench, Case, Job, heading, row
 
 SIMPLICES = ["triangles", "tetrahedra"]
 
@@ -29,12 +29,15 @@ def cliffs(bench: Bench) -> None:
         "A million unknowns",
         *(f"{shape}, plain: degree {p}" for shape, p in SHAPES.items()),
     )
-    table = {shape: variants(Case(shape)) for shape in SHAPES}
+    table = {}
+    for shape in SHAPES:
+        cases = variants(Case(shape))
+        table[shape] = dict(zip(cases, bench.side_by_side(*map(Job, cases.values()))))
     for name in table["triangles"]:
         cells = []
-        for shape in SHAPES:
-            timing = bench.time(table[shape][name])
-            ratio = timing.per_unknown() / bench.time(Case(shape).poisson()).per_unknown()
+        for shape, p in SHAPES.items():
+            timing = table[shape][name]
+            ratio = timing.per_unknown() / table[shape][f"degree {p}"].per_unknown()
             few = timing.iterations <= (60 if name == "degree 6" else 25)
             cells.append(bench.judge(f"{ratio:.2f} ({timing.iterations})", ratio <= 3 and few))
         row(name, *cells)
@@ -68,7 +71,7 @@ def iterations(bench: Bench) -> None:
     heading("Iterations on hard problems (≤ 60), and seconds", "A million unknowns", *SIMPLICES)
     table = {shape: hard_problems(Case(shape)) for shape in SIMPLICES}
     for name in table["triangles"]:
-        timings = [bench.time(table[shape][name], once=True) for shape in SIMPLICES]
+        timings = [bench.once(Job(table[shape][name])) for shape in SIMPLICES]
         row(
             name,
             *(
@@ -81,8 +84,9 @@ def iterations(bench: Bench) -> None:
 def green(bench: Bench) -> None:
     heading("The cost of `-vms_volume green`", "Transport", "none, s", "green, s", "Ratio (≤ 3)")
     for shape in SIMPLICES:
-        without = bench.time(Case(shape).transport()).seconds
-        modelled = bench.time([*Case(shape).transport(), "-vms_volume", "green"]).seconds
+        plain = Case(shape).transport()
+        timings = bench.side_by_side(Job(plain), Job([*plain, "-vms_volume", "green"]))
+        without, modelled = (timing.seconds for timing in timings)
         row(
             shape,
             f"{without:.2f}",

@@ -1,9 +1,10 @@
-"""Larger problems, more ranks, and the kernels against the machine's limits."""
+"""Larger problems, more ranks, the portable build, and the kernels against the machine's limits."""
 
 from pathlib import Path
 
-from vmsdg_tools.benchmark.cases import SHAPES, Bench, Case, heading, row
+from vmsdg_tools.benchmark.cases import SHAPES, WORK, Bench, Case, Job, heading, row
 from vmsdg_tools.benchmark.peers import output_of
+from vmsdg_tools.solver import ROOT
 
 
 def size(bench: Bench) -> None:
@@ -17,9 +18,10 @@ def size(bench: Bench) -> None:
         "2 ranks over 1 (≥ 1.7)",
     )
     for shape in SHAPES:
-        small = bench.time(Case(shape).poisson())
-        large = bench.time(Case(shape, 10).poisson(), once=True)
-        alone = bench.time(Case(shape, 10).poisson(), ranks=1, once=True)
+        tenfold = Case(shape, 10).poisson()
+        small, large, alone = bench.side_by_side(
+            Job(Case(shape).poisson()), Job(tenfold), Job(tenfold, ranks=1)
+        )
         time = large.per_unknown() / small.per_unknown()
         memory = large.per_unknown("peak_memory_mb") / small.per_unknown("peak_memory_mb")
         speed = alone.seconds / large.seconds
@@ -49,7 +51,7 @@ def ranks(bench: Bench) -> None:
     )
     case = Case("tetrahedra")
     for count in (2, 4, 8, 16):
-        poisson = bench.time(case.poisson(), count, once=True)
+        poisson = bench.once(Job(case.poisson(), count))
         row(
             count,
             *(
@@ -58,8 +60,20 @@ def ranks(bench: Bench) -> None:
             ),
             f"{poisson['peak_memory_mb'] / count:.0f}",
             poisson.iterations,
-            bench.time(case.transport(), count, once=True).iterations,
+            bench.once(Job(case.transport(), count)).iterations,
         )
+
+
+def portable(bench: Bench) -> None:
+    folder = WORK / "portable"
+    output_of(["cmake", "-S", ROOT, "-B", folder, "-DVMSDG_PORTABLE=ON"])
+    output_of(["cmake", "--build", folder, "--target", "vmsdg", "--parallel", 2])
+    heading("The portable build", "Poisson", "For this CPU, s", "Portable, s", "Ratio")
+    for shape in SHAPES:
+        options = Case(shape).poisson()
+        timings = bench.side_by_side(Job(options), Job(options, solver=str(folder / "vmsdg")))
+        native, other = (timing.seconds for timing in timings)
+        row(shape, f"{native:.2f}", f"{other:.2f}", f"{other / native:.2f}")
 
 
 def kernels(bench: Bench) -> None:
