@@ -107,6 +107,16 @@ void prefetch_entries(const Batch<Real>& batch, const double* entries) {
   prefetch(entries + batch.first_entry, static_cast<std::size_t>(batch.count) * batch.size());
 }
 
+/// The same for the traces that a batch reads, and for its own. Its faces should be in the cache.
+template <class Real>
+void prefetch_traces(const Batch<Real>& batch, const Real* traces) {
+  for (const BatchFace<Real>& face : batch.faces) {
+    for (const std::uint32_t place : face.neighbour_traces)
+      __builtin_prefetch(traces + place, 0, 2);
+  }
+  prefetch(traces + batch.first_trace, lanes<Real> * batch.trace_width());
+}
+
 /// Reads `length` numbers from each lane's row into packs. Rounds `length` up to whole packs.
 template <class Real, class RowOf>
 [[gnu::always_inline]] inline void rows_to_packs(const RowOf& row_of, std::size_t length,

@@ -163,13 +163,19 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero) {
 
     for (std::size_t i = 0; i < batches.size(); ++i) {
       const Batch<Real>& batch = batches[i];
-      const Batch<Real>& next = batches[std::min(i + 1, batches.size() - 1)];
+      const auto ahead = [&](std::size_t by) -> auto& {
+        return batches[std::min(i + by, batches.size() - 1)];
+      };
+      const Batch<Real>& next = ahead(1);
+      prefetch(&ahead(3), 1);
+      prefetch(ahead(2).faces.data(), ahead(2).faces.size());
       prefetch(next.numbers.data(), next.conormals_end);
       prefetch(next.numbers.data() + next.cell_tables_end,
                next.numbers.size() - next.cell_tables_end);
       prefetch_entries(next, right.data());
       blocks_.anticipate(next);
       kernels.apply_neighbours(batch, dg_->traces(), image_.data());
+      prefetch_traces(next, dg_->traces());
       kernels.read(batch, right.data(), scale_, right_.data());
       for (int n = 0; n < batch.size(); ++n) right_[n] -= image_[n];
       blocks_.apply(batch, right_.data(), update_.data());
