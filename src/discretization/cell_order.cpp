@@ -185,6 +185,7 @@ Flow measure_flow(const Mesh& mesh, const Problem& problem) {
   Flow flow;
   flow.least_diffusion = flow.least_peclet = infinity;
   double total_speed = 0;
+  double free_inflow = 0;
   collectively(mesh.comm, [&] {
     Mapping mapping;
     PointTable nu;
@@ -197,11 +198,16 @@ Flow measure_flow(const Mesh& mesh, const Problem& problem) {
       const double diffusion = mean_diffusion(nu, 0, mesh.dimension);
       const Point a = vector_at(velocity, 0);
       const double transport = std::sqrt(dot(a, a)) * cell.diameter;
-      const double peclet = transport == 0 ? 0 : diffusion > 0 ? transport / diffusion : infinity;
+      const auto peclet_for = [&](double value) {
+        return value > 0 ? transport / value : infinity;
+      };
+      const double peclet = transport == 0 ? 0 : peclet_for(diffusion);
+      const double along =
+          transport == 0 ? 0 : peclet_for(diffusion_along(nu, 0, a, mesh.dimension));
       flow.present |= !velocity.empty();
       flow.least_peclet = std::min(flow.least_peclet, peclet);
       total_speed += transport / cell.diameter * mapping.weight(0);
-      flow.largest_peclet = std::max(flow.largest_peclet, peclet);
+      flow.largest_peclet = std::max({flow.largest_peclet, peclet, along});
       flow.least_diffusion = std::min(flow.least_diffusion, diffusion);
       flow.most_diffusion = std::max(flow.most_diffusion, diffusion);
       flow.typical_diffusion = std::max(flow.typical_diffusion, diffusion + transport);
@@ -212,17 +218,21 @@ Flow measure_flow(const Mesh& mesh, const Problem& problem) {
       }
       for (std::size_t f = 0;
            !material.velocity.empty() && f < reference_cell(cell.shape).faces.size(); ++f) {
-        if (cell.faces[f].on_boundary())
-          flow.flushing -= std::min(
-              outflow_through(mesh, problem, cell, static_cast<int>(f), mapping, velocity), 0.0);
+        if (!cell.faces[f].on_boundary()) continue;
+        const double inflow = std::max(
+            -outflow_through(mesh, problem, cell, static_cast<int>(f), mapping, velocity), 0.0);
+        flow.flushing += inflow;
+        if (problem.boundaries[cell.faces[f].region].kind != BoundaryCondition::Kind::dirichlet)
+          free_inflow += inflow;
       }
     }
   });
   flow.present = any_rank(mesh.comm, flow.present);
   flow.least_peclet = min_over(mesh.comm, flow.least_peclet);
   total_speed = sum_over(mesh.comm, total_speed);
-  flow.flushing =
-      total_speed > 0 ? sum_over(mesh.comm, flow.flushing) * mesh.extent / total_speed : 0;
+  const double inflow = sum_over(mesh.comm, flow.flushing);
+  flow.flushing = total_speed > 0 ? inflow * mesh.extent / total_speed : 0;
+  flow.free_inflow = sum_over(mesh.comm, free_inflow) > 0.01 * inflow;
   flow.least_diffusion = min_over(mesh.comm, flow.least_diffusion);
   for (double* largest : {&flow.largest_peclet, &flow.most_diffusion, &flow.typical_diffusion,
                           &flow.largest_stretch}) {

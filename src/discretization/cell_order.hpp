@@ -10,8 +10,11 @@ namespace vmsdg {
 /// What the solver needs to know of the transport, and how the cells were ordered for it.
 struct Flow {
   bool present = false;
-  double largest_peclet = 0;  ///< |a| h / ν at cell centres, over all ranks
+  /// |a| h / ν at cell centres, over all ranks. A tensor ν counts with its mean, and for the
+  /// largest also along a.
+  double largest_peclet = 0;
   double least_peclet = 0;
+  bool free_inflow = false;  ///< some of it enters where u is not given
   /// The inflow through the boundary times the domain's size, over ∫|a|. Near 0 if the flow is
   /// closed.
   double flushing = 0;

@@ -88,4 +88,10 @@ inline double mean_diffusion(const PointTable& diffusion, int q, int dimension) 
   return trace / dimension;
 }
 
+/// a·νa / |a|², for a ≠ 0.
+inline double diffusion_along(const PointTable& diffusion, int q, const Point& a, int dimension) {
+  return diffusion.width() == 1 ? diffusion(q, 0)
+                                : dot(a, diffuse(diffusion, q, a, dimension)) / dot(a, a);
+}
+
 }  // namespace vmsdg

@@ -65,7 +65,6 @@ class Operator {
   std::size_t place_traces(const std::vector<std::size_t>& last_reads, bool lasting);
 
   const Space* space_;
-
   std::map<std::tuple<Shape, int, int>, std::unique_ptr<Evaluator<Real>>> evaluators_;
   std::pmr::monotonic_buffer_resource tables_;
   std::vector<Batch<Real>> batches_;

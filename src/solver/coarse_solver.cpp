@@ -6,21 +6,30 @@
 #include "solver/direct.hpp"
 #include "solver/linear_matrix.hpp"
 #include "solver/shell.hpp"
+#include "solver/strategy.hpp"
 
 namespace vmsdg {
 namespace {
 
-/// Whether the flow passes through, nowhere stagnates, and leaves before diffusion has spread over
-/// more than a few cells: √(cells along it / Pe). Errors then go with the order of the vertices.
-bool is_swept_out(const Flow& flow, const Mesh& mesh) {
-  return flow.downwind && !flow.recirculates() && flow.least_peclet > 0.05 * flow.largest_peclet &&
+/// Whether the flow brings in known values, nowhere stagnates, and leaves before diffusion has
+/// spread over more than a few cells: √(cells along it / Pe). Errors then follow the order of the
+/// vertices.
+bool suits_incomplete_factors(const Flow& flow, const Mesh& mesh) {
+  return flow.downwind && !flow.recirculates() && !flow.free_inflow && flow.largest_stretch < 12 &&
+         flow.least_peclet > 0.05 * flow.largest_peclet &&
          mesh.extent / mesh.h < 50 * flow.least_peclet;
+}
+
+void iterate_roughly(KSP ksp) {
+  check(KSPSetType(ksp, KSPGMRES));
+  check(KSPSetPCSide(ksp, PC_RIGHT));
+  check(KSPSetTolerances(ksp, 0.05, PETSC_DEFAULT, PETSC_DEFAULT, 30));
 }
 
 }  // namespace
 
 void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
-
+                             [[maybe_unused]] int dimension,
                              [[maybe_unused]] DefaultOptions& defaults) {
 #if defined(PETSC_HAVE_HYPRE)
   check(PCSetType(pc, PCHYPRE));
@@ -29,7 +38,7 @@ void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
   // The same interpolation, built faster.
   defaults.set(prefix + "interp_type", PETSC_PKG_HYPRE_VERSION_GE(2, 20, 0) ? "ext+i-mm" : "ext+i");
   defaults.set(prefix + "P_max", "6");
-  defaults.set(prefix + "strong_threshold", "0.4");
+  defaults.set(prefix + "strong_threshold", dimension == 3 ? "0.4" : "0.25");
   defaults.set(prefix + "no_CF", "true");
 #else
   check(PCSetType(pc, PCGAMG));
@@ -45,30 +54,30 @@ void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, LinearSystem
   const Mesh& mesh = linear.mesh();
   const Flow& flow = system.flow();
   const bool advective = flow.downwind || flow.recirculates();
-  const bool swept =
-      !assembled && !has_petsc_option_like("-mg_coarse_") && is_swept_out(flow, mesh);
-  const std::int64_t factorisable = !advective || swept   ? 2'000
-                                    : mesh.dimension == 3 ? 30'000
-                                                          : 300'000;
+  // A solver that the user shapes has no fallback, so it gets the safer choice.
+  const bool incomplete =
+      !assembled && !user_shapes_solver() && suits_incomplete_factors(flow, mesh);
+  const std::int64_t factorisable = !advective || incomplete ? 2'000
+                                    : mesh.dimension == 3    ? 30'000
+                                                             : 300'000;
   if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) < factorisable) {
     // A minimum-fill ordering: nested dissection takes longer than it saves at this size.
     defaults.set("-mg_coarse_mat_mumps_icntl_7", "2");
     return set_factorisation(preconditioner_of(ksp), false, defaults, "-mg_coarse_");
   }
-  if (swept) {
+  if (incomplete) {
     defaults.set("-mg_coarse_sub_pc_factor_levels", mesh.dimension == 3 ? "1" : "2");
-    return check(PCSetType(preconditioner_of(ksp), PCASM));
+    check(PCSetType(preconditioner_of(ksp), PCASM));
+    return iterate_roughly(ksp);
   }
-  set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", defaults);
+  set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", mesh.dimension, defaults);
   if (!advective) return;
   if (!assembled) {
     Mat matrix = nullptr;
     check(KSPGetOperators(ksp, &matrix, nullptr));
     check(KSPSetOperators(ksp, matrix, linear_matrix(system.form(), *system.full(), linear, true)));
   }
-  check(KSPSetType(ksp, KSPGMRES));
-  check(KSPSetPCSide(ksp, PC_RIGHT));
-  check(KSPSetTolerances(ksp, 0.05, PETSC_DEFAULT, PETSC_DEFAULT, 30));
+  iterate_roughly(ksp);
 }
 
 }  // namespace vmsdg

@@ -82,8 +82,10 @@ class Embedding {
     std::ranges::fill(local_, 0.0);
     const ReadArray entries(fine);
     const double* in = entries.data();
-    const auto all = same_degree_ ? coarse_->all_nodes() : std::span<const std::int32_t>();
-    for (std::size_t row = 0; row < all.size(); ++row) local_[all[row]] += in[row];
+    if (same_degree_) {
+      const auto nodes = coarse_->all_nodes();
+      for (std::size_t row = 0; row < nodes.size(); ++row) local_[nodes[row]] += in[row];
+    }
     for (int cell = 0; !same_degree_ && cell < coarse_->mesh().owned; ++cell) {
       const PaddedRows& weights = weights_of(cell).by_fine_node;
       for (std::size_t k = 0; k < weights.width; ++k) {

@@ -26,7 +26,7 @@ void add_streamline_diffusion(const WeakForm& form, int cell, CellTerms& terms, 
   if (rate == 0) return;
   const Point velocity = vector_at(terms.velocity, 0);
   const double tau =
-      std::max(0.0, 1 / rate - mean_diffusion(terms.nu, 0, d) / dot(velocity, velocity));
+      std::max(0.0, 1 / rate - diffusion_along(terms.nu, 0, velocity, d) / dot(velocity, velocity));
   for (int i = 0; i < element.rows(); ++i) {
     for (int j = 0; j < element.rows(); ++j)
       element(i, j) += tau * terms.mapping.weight(0) * slopes[i] * slopes[j];

@@ -9,7 +9,6 @@
 #include "solver/cell_constants.hpp"
 #include "solver/coarse_solver.hpp"
 #include "solver/continuous_operator.hpp"
-
 #include "solver/embedding.hpp"
 #include "solver/linear_matrix.hpp"
 #include "solver/shell.hpp"
@@ -86,7 +85,7 @@ void set_fused_smoother(PC multigrid, int level, Mat matrix, const std::string& 
   for (KSP ksp : smoothers_of(multigrid, level)) {
     check(KSPSetOperators(ksp, matrix, matrix));
     set_steps(ksp, KSPRICHARDSON, steps);
-    check(PCSetType(preconditioner_of(ksp), PCNONE));
+    check(PCSetType(preconditioner_of(ksp), PCNONE));  // frees a former shell
     set_shell_preconditioner(
         preconditioner_of(ksp), name.c_str(), [smooth](Vec r, Vec z) { smooth(r, z, 1, true); },
         smooth);
@@ -128,7 +127,8 @@ class MatrixFreeLevels : public Levels {
     const Flow& flow = system.flow();
     if (!plain_ && !flow.downwind && flow.most_diffusion > 1e3 * flow.least_diffusion) {
       constants_.emplace(system.form());
-      set_algebraic_multigrid(constants_->solver(), "-mg_constants_", defaults);
+      set_algebraic_multigrid(constants_->solver(), "-mg_constants_", space.mesh().dimension,
+                              defaults);
       check(PCSetFromOptions(constants_->solver()));
     }
     const Owned<Mat> matrix =
@@ -238,16 +238,20 @@ struct Sweeps : Preconditioner {
 /// The degrees of the continuous levels, rising.
 std::vector<int> continuous_degrees(const LinearSystem& system, bool assembled) {
   const int p = system.form().space().degree();
-  const int most = p > 1 ? 3 : 2;
-  const auto levels = petsc_option("-pc_mg_levels");
-  if (levels && levels != "2" && levels != std::to_string(most)) {
-    throw InputError(fmt::format("-pc_mg_levels {}: at this degree the hierarchy has {} levels",
-                                 *levels, most == 3 ? "2 or 3" : "2"));
-  }
-  if (levels ? levels == "2" : p == 1 || system.flow().downwind) return {1};
-  // Options may name the levels by number, so those who tune them always get three.
-  if (p < 4 || levels || assembled || user_tunes_levels()) return {1, p};
-  return {1, p / 2, p};
+  const int most = p >= 4 ? 4 : p > 1 ? 3 : 2;
+  // Options name the levels by number, so those who tune the cycle get three unless they ask for
+  // four.
+  const bool tuned = user_tunes_levels() || petsc_option("-pc_mg_type");
+  const int usual = system.flow().downwind ? 2 : std::min(most, assembled || tuned ? 3 : 4);
+  const std::string levels = petsc_option("-pc_mg_levels").value_or(std::to_string(usual));
+  if (levels == "2") return {1};
+  if (levels == "3" && most >= 3) return {1, p};
+  if (levels == "4" && most >= 4) return {1, p / 2, p};
+  throw InputError(fmt::format("-pc_mg_levels {}: at this degree the hierarchy has {} levels",
+                               levels,
+                               most == 4   ? "2 to 4"
+                               : most == 3 ? "2 or 3"
+                                           : "2"));
 }
 
 }  // namespace

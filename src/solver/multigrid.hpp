@@ -14,8 +14,8 @@ struct Preconditioner {
   virtual ~Preconditioner() = default;
 };
 
-/// Makes `pc` a PCMG: DG of degree p, continuous of degree p, continuous of degree 1, and on that
-/// algebraic multigrid. With `assembled` the levels are Galerkin products of the PC's matrix, which
+/// Makes `pc` a PCMG: DG of degree p, continuous of degrees p, p/2 and 1, and on that a coarse
+/// solver. With `assembled` the levels are Galerkin products of the PC's matrix, which
 /// any smoother can use; otherwise they are matrix-free. Collective.
 std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, bool assembled,
                                               DefaultOptions& defaults);

@@ -3,7 +3,6 @@
 #include <memory>
 
 #include "petsc/array.hpp"
-
 #include "petsc/error.hpp"
 
 namespace vmsdg {

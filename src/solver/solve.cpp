@@ -178,12 +178,32 @@ class Attempt {
                     fact, unmet));
   }
 
+  /// A preconditioner that blows up makes the preconditioned residual fall for any answer.
+  std::string false_convergence(Vec u) const {
+    KSPNormType norm = KSP_NORM_DEFAULT;
+    double tolerance = 0;
+    check(KSPGetNormType(ksp_, &norm));
+    check(KSPGetTolerances(ksp_, &tolerance, nullptr, nullptr, nullptr));
+    if (norm == KSP_NORM_UNPRECONDITIONED) return "";
+    const Owned<Vec> residual = system_->form().space().create_vector();
+    system_->residual(u, residual);
+    double unmet = 0;
+    double load = 0;
+    check(VecNorm(residual, NORM_2, &unmet));
+    check(VecNorm(system_->load(), NORM_2, &load));
+    if (unmet <= std::max(0.5, 1e6 * tolerance) * load) return "";
+    return fmt::format(
+        "the solver did not converge: {} met its tolerance only in the preconditioned norm, and "
+        "the true residual is {:.2g} times the load; try -pc_type lu",
+        description(), unmet / load);
+  }
+
   std::string failure(Vec u) const {
     SNESConvergedReason outer = SNES_CONVERGED_ITERATING;
     KSPConvergedReason inner = KSP_CONVERGED_ITERATING;
     check(SNESGetConvergedReason(snes_, &outer));
     check(KSPGetConvergedReason(ksp_, &inner));
-    if (outer > 0 && is_finite(u)) return "";
+    if (outer > 0 && is_finite(u)) return inner == KSP_CONVERGED_RTOL ? false_convergence(u) : "";
     PetscInt iterations = 0;
     check(KSPGetIterationNumber(ksp_, &iterations));
     return fmt::format(

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "petsc/error.hpp"
 #include "solver/linear_system.hpp"
 #include "solver/memory.hpp"
 #include "solver/petsc_options.hpp"
@@ -14,6 +15,10 @@ namespace {
 
 bool is_one_of(const std::string& word, std::initializer_list<const char*> words) {
   return std::ranges::find(words, word) != words.end();
+}
+
+bool transposes_preconditioner() {
+  return is_one_of(petsc_option("-ksp_type").value_or(""), {KSPBICG, KSPCGNE});
 }
 
 Strategy with_matrix(const WeakForm& form, Method method, bool by_blocks = false) {
@@ -51,6 +56,11 @@ Strategy matrix_free(const WeakForm& form, const Flow& flow, Method method) {
 }
 
 Strategy multigrid(const WeakForm& form, const Flow& flow) {
+  if (transposes_preconditioner()) {
+    throw InputError("-ksp_type " + petsc_option("-ksp_type").value_or("") +
+                     " needs the preconditioner's transpose, which multigrid lacks; use -ksp_type "
+                     "bcgs or another -pc_type");
+  }
   const bool needs_entries = !is_matrix_free(form.scheme()) ||
                              has_petsc_option_like("-mg_levels_", "pc_type") ||
                              petsc_option("-pc_mg_galerkin").value_or("none") != "none" ||
@@ -82,7 +92,7 @@ Strategy preconditioner_for(const WeakForm& form, const Flow& flow) {
       (!scheme.traits.penalised && flow.most_diffusion > 0) ||
       (flow.downwind && (scheme.flux == AdvectiveFlux::central || penalty_excess(form) > 100));
   if (hard_to_smooth || scheme.projector != Projector::none ||
-      petsc_option("-ksp_type") == KSPPREONLY) {
+      petsc_option("-ksp_type") == KSPPREONLY || transposes_preconditioner()) {
     return robust_strategy(form);
   }
   if (!flow.downwind) return multigrid(form, flow);
@@ -105,7 +115,8 @@ Strategy robust_strategy(const WeakForm& form) {
 Strategy choose_strategy(const WeakForm& form, const Flow& flow) {
   Strategy strategy = preconditioner_for(form, flow);
   strategy.assembled_action = petsc_option("-pc_type") == PCEISENSTAT ||
-                              is_one_of(petsc_option("-ksp_type").value_or(""), {KSPBICG, KSPLSQR});
+                              transposes_preconditioner() ||
+                              is_one_of(petsc_option("-ksp_type").value_or(""), {KSPLSQR, KSPCGLS});
   return strategy;
 }
 

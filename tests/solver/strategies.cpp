@@ -62,6 +62,33 @@ TEST_CASE("the default solver suits the problem", "[parallel]") {
   CHECK(report.solver->iterations <= most);
 }
 
+TEST_CASE("the cheap coarse solver of a fast flow costs hardly any iterations", "[parallel]") {
+  const Words problem = split(
+      "-dm_plex_box_faces 48,48 -dg_degree 2 -bc_dirichlet x*y -pde_source 1 -pde_velocity "
+      "1+y,1-x/2 -pde_diffusion 2e-3");
+  const int factorised = solve(problem + split("-mg_coarse_pc_type redundant")).solver->iterations;
+  CHECK(solve_and_compare(problem).solver->iterations <= factorised + 3);
+}
+
+TEST_CASE("flows that only look easy get a solver that copes", "[parallel]") {
+  const std::string words =
+      GENERATE("-bc_dirichlet_left 0 -bc_flux 0 -pde_diffusion 1e-3,0,0,0.1",
+               "-bc_dirichlet_left 0 -bc_flux 0 -pde_diffusion 1e-3,0,0,0.03",
+               "-bc_dirichlet_bottom 0 -bc_flux 0 -pde_diffusion 3e-3",
+               "-bc_dirichlet_left 0 -bc_flux 0 -pde_diffusion 3e-3 -dm_plex_box_upper 1,0.1");
+  CAPTURE(words);
+  const Report report = solve_and_compare(split(
+      "-dm_plex_simplex 0 -dm_plex_box_faces 60,60 -dg_degree 1 -pde_source 1 -pde_velocity 1,0 " +
+      words));
+  CHECK(report.solver->iterations <= 60);
+}
+
+TEST_CASE("methods that transpose the preconditioner get one that they can use", "[parallel]") {
+  const Words problem = split("-dm_plex_box_faces 30,30 -ksp_type bicg") + smooth;
+  CHECK(solve(problem).errors.value().l2 < 1e-4);
+  CHECK_THAT(refusal_of([&] { solve(problem + split("-pc_type mg")); }), Contains("transpose"));
+}
+
 TEST_CASE("PETSc's options override the default solver", "[parallel]") {
   const std::string solver = GENERATE(
       "-pc_type none -ksp_type cg", "-pc_type jacobi -ksp_type cg",
@@ -78,7 +105,8 @@ TEST_CASE("PETSc's options override the default solver", "[parallel]") {
 
 TEST_CASE("the level of half the degree gives way to options that name levels", "[parallel]") {
   const std::string solver =
-      GENERATE("-pc_mg_cycle_type w", "-pc_mg_levels 3", "-mg_levels_2_ksp_max_it 3");
+      GENERATE("-pc_mg_cycle_type w", "-pc_mg_levels 3", "-mg_levels_2_ksp_max_it 3",
+               "-pc_mg_levels 4 -mg_levels_3_ksp_max_it 3", "-pc_mg_levels 4 -pc_mg_galerkin both");
   CAPTURE(solver);
   CHECK(solve_and_compare(split("-dm_plex_box_faces 6,6 -dg_degree 5") + smooth, solver)
             .solver->iterations <= 15);
@@ -112,6 +140,15 @@ TEST_CASE("no choice of solver or data loses digits silently", "[parallel]") {
   CHECK(solve(problem + split(words)).errors.value().l2 < 1e-9);
   CHECK_THAT(refusal_of([&] { solve(problem + split("-pde_velocity 1,0 -pc_type cholesky")); }),
              Contains("symmetric"));
+}
+
+TEST_CASE("a residual that falls only in the preconditioned norm is no success", "[parallel]") {
+  // Jacobi's scaling hides all but the first column of cells.
+  const Report report =
+      solve(split("-dm_plex_box_faces 8,8 -ksp_type gmres -pc_type jacobi -ksp_rtol 1e-8 "
+                  "-pde_diffusion x<0.125?1e-20:1 -pde_source 1 -bc_dirichlet 0 -dg_degree 1"));
+  CHECK_FALSE(report.solver->converged);
+  CHECK_THAT(report.solver->failure, Contains("true residual"));
 }
 
 TEST_CASE("a failed solve says so and reports no solution", "[parallel]") {
