@@ -77,6 +77,12 @@ Plex read_mesh(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
   return load_plex(comm, options, size_check, std::move(saved));
 }
 
+/// Whether this rank is idle while rank 0 checks and partitions a mesh of the final size.
+bool waits_for_whole_mesh(MPI_Comm comm, const Options& options) {
+  return rank_of(comm) > 0 && options.starting_with("-dm_refine").empty() &&
+         !options.has("-dm_distribute");
+}
+
 ShapeCounts count_shapes(const Mesh& mesh) {
   ShapeCounts counts{};
   for (const Cell& cell : std::span(mesh.cells).first(mesh.owned))
@@ -161,6 +167,11 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
       check_problem_size(comm, cells, scheme.degree, "-dg_degree", !is_matrix_free(scheme));
     if (reference_degree)
       check_problem_size(comm, cells, *reference_degree, "-monitor_reference_degree", false);
+    if (!saved && waits_for_whole_mesh(comm, options)) {
+      // No more than this rank will need, nor than rank 0 touches meanwhile.
+      heap.touch(std::min(0.7 * solver_memory(cells, scheme.degree, false) / size_of(comm),
+                          700 * std::reduce(cells.begin(), cells.end())));
+    }
   };
   Mesh mesh;
   if (saved) {

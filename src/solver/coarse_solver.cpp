@@ -37,8 +37,8 @@ void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
   defaults.set(prefix + "coarsen_type", "HMIS");
   // The same interpolation, built faster.
   defaults.set(prefix + "interp_type", PETSC_PKG_HYPRE_VERSION_GE(2, 20, 0) ? "ext+i-mm" : "ext+i");
-  defaults.set(prefix + "P_max", "6");
-  defaults.set(prefix + "strong_threshold", dimension == 3 ? "0.4" : "0.25");
+  defaults.set(prefix + "P_max", dimension == 3 ? "4" : "6");
+  defaults.set(prefix + "strong_threshold", "0.25");
   defaults.set(prefix + "no_CF", "true");
 #else
   check(PCSetType(pc, PCGAMG));

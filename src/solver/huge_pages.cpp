@@ -46,6 +46,16 @@ void HugePageHeap::expect(double bytes) const {
   if (active_) advise_huge_pages(4 * bytes);
 }
 
+void HugePageHeap::touch(double bytes) const {
+  if (!active_ || bytes < 2e7) return;
+  advise_huge_pages(bytes);
+  const auto size = static_cast<std::size_t>(bytes);
+  void* const block = std::malloc(size);
+  for (std::size_t i = 0; block != nullptr && i < size; i += 4096)
+    static_cast<volatile char*>(block)[i] = 0;
+  std::free(block);
+}
+
 HugePageHeap::~HugePageHeap() {
   if (!active_) return;
   mallopt(M_MMAP_MAX, 65536);
@@ -59,6 +69,7 @@ namespace vmsdg {
 
 HugePageHeap::HugePageHeap() = default;
 void HugePageHeap::expect(double /*bytes*/) const { static_cast<void>(active_); }
+void HugePageHeap::touch(double /*bytes*/) const { static_cast<void>(active_); }
 HugePageHeap::~HugePageHeap() { active_ = false; }
 
 }  // namespace vmsdg

@@ -15,6 +15,8 @@ class HugePageHeap {
   /// Makes room for about so much more. Returns the free memory first if there has been far more in
   /// use, as on the rank that read the whole mesh.
   void expect(double bytes) const;
+  /// Takes the page faults of so much memory now, for a rank that would otherwise wait.
+  void touch(double bytes) const;
 
  private:
   bool active_ = false;

@@ -77,7 +77,11 @@ class RowSums {
       std::ranges::sort(rows_[i], {}, &Entry::first);
       columns.clear();
       values.clear();
+      double largest = 0;
+      for (const auto& [j, value] : rows_[i]) largest = std::max(largest, std::abs(value));
       for (const auto& [j, value] : rows_[i]) {
+        // Right angles leave round-off, which would cost the coarse solver as much as any entry.
+        if (j != i && std::abs(value) < 1e-12 * largest) continue;
         columns.push_back(space_->global(j));
         values.push_back(value);
       }

@@ -229,7 +229,7 @@ struct Sweeps : Preconditioner {
   Sweeps(PC pc, Operator<Real>& dg) : smoothers(dg, BlockKind::advective) {
     set_shell_preconditioner(pc, "downwind block Gauss-Seidel, matrix-free", [this](Vec r, Vec z) {
       smoothers.rescale(r);
-      smoothers.sweep(r, z, 2, true);
+      smoothers.sweep(r, z, 3, true);
     });
   }
   BlockSmoothers<Real> smoothers;
