@@ -53,29 +53,4 @@ void convert(const From* from, std::size_t count, double scale, To* to) {
   for (std::size_t i = 0; i < count; ++i) to[i] = static_cast<To>(scale * from[i]);
 }
 
-/// Alternates the entries of the lower (Half = 0) or upper halves of two vectors.
-template <std::size_t Half, class Vec, std::size_t... Lane>
-Vec interleave(Vec a, Vec b, std::index_sequence<Lane...> /*lanes*/) {
-  constexpr std::size_t width = sizeof...(Lane);
-  return __builtin_shufflevector(a, b, (Half * width / 2 + Lane / 2 + Lane % 2 * width)...);
-}
-
-/// Transposes a square of vectors in registers, by log₂(width) perfect shuffles.
-template <class Real>
-[[gnu::always_inline]] inline void transpose(Simd<Real> (&rows)[lanes<Real>]) {
-  constexpr int width = lanes<Real>;
-  constexpr auto all = std::make_index_sequence<width>();
-#pragma GCC unroll 4
-  for (int stage = 1; stage < width; stage *= 2) {
-    Simd<Real> next[width];
-#pragma GCC unroll 8
-    for (std::size_t i = 0; i < width / 2; ++i) {
-      next[2 * i] = interleave<0>(rows[i], rows[i + width / 2], all);
-      next[2 * i + 1] = interleave<1>(rows[i], rows[i + width / 2], all);
-    }
-#pragma GCC unroll 16
-    for (int i = 0; i < width; ++i) rows[i] = next[i];
-  }
-}
-
 }  // namespace vmsdg

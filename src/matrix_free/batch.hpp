@@ -110,42 +110,14 @@ void prefetch_entries(const Batch<Real>& batch, const double* entries) {
 /// The same for the traces that a batch reads, and for its own. Its faces should be in the cache.
 template <class Real>
 void prefetch_traces(const Batch<Real>& batch, const Real* traces) {
-  for (const BatchFace<Real>& face : batch.faces) {
-    for (const std::uint32_t place : face.neighbour_traces)
-      __builtin_prefetch(traces + place, 0, 2);
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    const int last = 2 * batch.evaluator->points_on(f) - 1;
+    for (const std::uint32_t place : batch.faces[f].neighbour_traces) {
+      __builtin_prefetch(traces + place);
+      __builtin_prefetch(traces + place + last);
+    }
   }
   prefetch(traces + batch.first_trace, lanes<Real> * batch.trace_width());
-}
-
-/// Reads `length` numbers from each lane's row into packs. Rounds `length` up to whole packs.
-template <class Real, class RowOf>
-[[gnu::always_inline]] inline void rows_to_packs(const RowOf& row_of, std::size_t length,
-                                                 Simd<Real>* packs) {
-  constexpr int width = lanes<Real>;
-  for (std::size_t first = 0; first < length; first += width) {
-    Simd<Real> square[width];
-#pragma GCC unroll 16
-    for (int lane = 0; lane < width; ++lane) square[lane] = load<Real>(row_of(lane) + first);
-    transpose<Real>(square);
-#pragma GCC unroll 16
-    for (int i = 0; i < width; ++i) packs[first + i] = square[i];
-  }
-}
-
-/// The reverse, into rows `stride` apart. Each row's rounded-up end spills into the start of the
-/// next, which is written later.
-template <class Real>
-void packs_to_rows(const Simd<Real>* packs, std::size_t length, Real* rows, std::size_t stride) {
-  constexpr int width = lanes<Real>;
-  for (std::size_t end = (length + width - 1) / width * width; end > 0; end -= width) {
-    Simd<Real> square[width];
-#pragma GCC unroll 16
-    for (int i = 0; i < width; ++i) square[i] = packs[end - width + i];
-    transpose<Real>(square);
-#pragma GCC unroll 16
-    for (int lane = 0; lane < width; ++lane)
-      store<Real>(square[lane], rows + lane * stride + end - width);
-  }
 }
 
 }  // namespace vmsdg

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "element/quadrature.hpp"
+#include "element/transpose.hpp"
 
 namespace vmsdg {
 namespace {

@@ -24,16 +24,22 @@ class LineMatrix {
   void apply_along_all(int axes, const Pack* in, Pack* out) const;
 
  private:
-  using Kernel = void (*)(const LineMatrix&, const Pack*, Pack*, int, int);
+  using Kernel = void (*)(const LineMatrix&, const Pack*, Pack*, std::ptrdiff_t, std::ptrdiff_t);
   /// Sizes of zero are taken at run time.
   template <int Rows, int Columns, bool Add>
-  static void sweep(const LineMatrix& matrix, const Pack* in, Pack* out, int inner, int outer);
+  static void sweep(const LineMatrix& matrix, const Pack* lines, Pack* images, std::ptrdiff_t inner,
+                    std::ptrdiff_t outer);
+  /// A matrix with a parity acts on a line's even and odd parts apart, in half the multiplications.
+  template <int Size, bool Add>
+  static void sweep_halves(const LineMatrix& matrix, const Pack* lines, Pack* images,
+                           std::ptrdiff_t inner, std::ptrdiff_t outer);
   template <bool Add, int... Index>
   Kernel choose_kernel(std::integer_sequence<int, Index...> sizes) const;
 
   int rows_ = 0;
   int columns_ = 0;
-  std::vector<Real> entries_;  ///< row by row
+  int parity_ = 0;
+  std::vector<Real> entries_;  ///< row by row; with a parity, the factors of the two parts
   Kernel kernel_ = nullptr;
   mutable std::vector<Pack> scratch_;
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "element/transpose.hpp"
 #include "matrix_free/reference_blocks.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"

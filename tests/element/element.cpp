@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "element/basis.hpp"
-#include "element/simd.hpp"
+#include "element/transpose.hpp"
 
 using namespace vmsdg;
 
@@ -111,10 +111,21 @@ TEST_CASE("rules of degree 60 are exact") {
   CHECK(integral == Approx(1.0 / (61 * 62 * 63)).epsilon(1e-11));
 }
 
-TEMPLATE_TEST_CASE("transposing swaps rows and lanes", "", float, double) {
-  constexpr int width = lanes<TestType>;
-  Simd<TestType> rows[width];
-  for (int i = 0; i < width * width; ++i) rows[i / width][i % width] = static_cast<TestType>(i);
-  transpose<TestType>(rows);
-  for (int i = 0; i < width * width; ++i) CHECK(int(rows[i % width][i / width]) == i);
+TEMPLATE_TEST_CASE("rows of any length become packs, and rows again", "", float, double) {
+  constexpr std::size_t width = lanes<TestType>;
+  const std::size_t length = GENERATE(range(1, 36));
+  std::vector<TestType> rows((length + 1) * width);
+  std::iota(rows.begin(), rows.end(), 1);
+  std::vector<Simd<TestType>> packs(length + width);
+  rows_to_packs<TestType>([&](int lane) { return &rows[lane * length]; }, length, packs.data());
+  std::vector<TestType> entries;
+  for (std::size_t i = 0; i < length * width; ++i) entries.push_back(packs[i % length][i / length]);
+  rows.resize(length * width);
+  CHECK(entries == rows);
+
+  std::fill(packs.begin() + static_cast<std::ptrdiff_t>(length), packs.end(), Simd<TestType>{});
+  std::vector<TestType> again((length + 1) * width);
+  packs_to_rows<TestType>(packs.data(), length, again.data(), length);
+  again.resize(length * width);
+  CHECK(again == rows);
 }
