@@ -1,6 +1,6 @@
 #include "element/basis.hpp"
 #include "matrix_free/evaluator.hpp"
-#include "matrix_free/panel_matrix.hpp"
+#include "matrix_free/folded_matrix.hpp"
 
 namespace vmsdg {
 namespace {
@@ -28,8 +28,10 @@ bool takes_modes(Shape shape, int degree, int cell_rule_degree) {
 
 Matrix stacked_modes(const PointSet& set, int degree) {
   const Matrix weighted = stacked_tables(set, degree, true);
-  const Matrix modes =
-      tabulate_orthonormal(set.shape(), degree - 1, set.points()).value.transpose();
+  // The modes are even or odd in a swap of vertices 0 and 1. Moved so, they are in one of x and y.
+  std::vector<Point> moved(set.points().begin(), set.points().end());
+  for (Point& point : moved) point[1] = 1 - point[0] - point[1] - point[2];
+  const Matrix modes = tabulate_orthonormal(set.shape(), degree - 1, moved).value.transpose();
   const Eigen::Index parts = weighted.rows() / set.size();
   Matrix stack(parts * modes.rows(), weighted.cols());
   for (Eigen::Index part = 0; part < parts; ++part) {
@@ -37,6 +39,25 @@ Matrix stacked_modes(const PointSet& set, int degree) {
         product(modes, weighted.middleRows(part * set.size(), set.size()));
   }
   return stack;
+}
+
+/// What a swap of two axes does to a table's rows and to the nodes, if any swap maps it to itself.
+std::pair<Mirror, Mirror> find_mirrors(const Matrix& table, Shape shape, int degree) {
+  const auto& nodes = lagrange_nodes(shape, degree);
+  Matrix positions(nodes.size(), 3);
+  for (int n = 0; n < positions.rows(); ++n)
+    positions.row(n) << nodes[n][0], nodes[n][1], nodes[n][2];
+  for (const auto& [a, b] : {std::pair{0, 1}, {0, 2}, {1, 2}}) {
+    if (b >= reference_cell(shape).dimension) break;
+    Matrix swapped = positions;
+    swapped.col(a).swap(swapped.col(b));
+    const Mirror columns = match_rows(positions, swapped);
+    if (columns.empty()) continue;
+    Matrix reflected = table;
+    for (int n = 0; n < table.cols(); ++n) reflected.col(n) = table.col(columns[n].index);
+    if (Mirror rows = match_rows(table, reflected); !rows.empty()) return {rows, columns};
+  }
+  return {};
 }
 
 template <class Real>
@@ -51,14 +72,21 @@ class DenseEvaluator : public Evaluator<Real> {
     const int count = this->points_inside();
     const Matrix forward =
         modal ? stacked_modes(inside, degree) : stacked_tables(inside, degree, false);
-    const Matrix backward = (modal ? forward : stacked_tables(inside, degree, true)).transpose();
-    const auto slopes = forward.rows() - count;
-    to_cell_ = {{{forward.bottomRows(slopes), false, count, 0}, {forward, false}}};
-    from_cell_ = {{{backward.rightCols(slopes), false, 0, count}, {backward, false}}};
+    const Matrix weighted = modal ? forward : stacked_tables(inside, degree, true);
+    for (const int with_values : {0, 1}) {
+      const int first = with_values == 1 ? 0 : count;
+      const Matrix used = forward.bottomRows(forward.rows() - first);
+      const auto [points, nodes] = find_mirrors(used, shape, degree);
+      to_cell_[with_values] = {used, points, nodes, false, first, 0};
+      from_cell_[with_values] = {
+          weighted.bottomRows(used.rows()).transpose(), nodes, points, false, 0, first};
+    }
     for (int f = 0; f < this->faces(); ++f) {
       const PointSet& face = face_points(shape, f, face_rule_degree);
-      to_face_[f] = {stacked_tables(face, degree, false), false};
-      from_face_[f] = {stacked_tables(face, degree, true).transpose(), true};
+      const Matrix table = stacked_tables(face, degree, false);
+      const auto [points, nodes] = find_mirrors(table, shape, degree);
+      to_face_[f] = {table, points, nodes, false};
+      from_face_[f] = {stacked_tables(face, degree, true).transpose(), nodes, points, true};
     }
   }
 
@@ -88,8 +116,8 @@ class DenseEvaluator : public Evaluator<Real> {
   }
 
  private:
-  std::array<PanelMatrix<Real>, 2> to_cell_, from_cell_;
-  std::array<PanelMatrix<Real>, max_faces> to_face_, from_face_;
+  std::array<FoldedMatrix<Real>, 2> to_cell_, from_cell_;
+  std::array<FoldedMatrix<Real>, max_faces> to_face_, from_face_;
 };
 
 }  // namespace

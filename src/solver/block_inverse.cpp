@@ -53,6 +53,53 @@ void invert_triangle_in_place(Pack* triangle, std::ptrdiff_t size, Pack* __restr
   for (Pack& entry : std::span(triangle, size * (size + 1) / 2)) entry = -entry;
 }
 
+/// Columns `first` and on of an upper triangle, and their mirror images. Several at once keep
+/// independent sums in registers.
+template <std::ptrdiff_t Columns, class Pack>
+[[gnu::always_inline]] inline void add_triangle_columns(const Pack* triangle, std::ptrdiff_t first,
+                                                        const Pack* in, Pack* __restrict out) {
+  const Pack* columns[Columns];
+  Pack sums[Columns];
+#pragma GCC unroll 4
+  for (std::ptrdiff_t c = 0; c < Columns; ++c) {
+    columns[c] = triangle + (first + c) * (first + c + 1) / 2;
+    sums[c] = columns[c][first + c] * in[first + c];
+#pragma GCC unroll 4
+    for (std::ptrdiff_t r = 0; r < c; ++r) {
+      sums[r] += columns[c][first + r] * in[first + c];
+      sums[c] += columns[c][first + r] * in[first + r];
+    }
+  }
+  for (std::ptrdiff_t i = 0; i < first; ++i) {
+    Pack sum = out[i];
+#pragma GCC unroll 4
+    for (std::ptrdiff_t c = 0; c < Columns; ++c) {
+      sums[c] += columns[c][i] * in[i];
+      sum += columns[c][i] * in[first + c];
+    }
+    out[i] = sum;
+  }
+#pragma GCC unroll 4
+  for (std::ptrdiff_t c = 0; c < Columns; ++c) out[first + c] = sums[c];
+}
+
+template <class Pack>
+void multiply_triangle(const Pack* triangle, std::ptrdiff_t size, const Pack* in, Pack* out) {
+  std::ptrdiff_t first = 0;
+  for (; first < size % 4; ++first) add_triangle_columns<1>(triangle, first, in, out);
+  for (; first < size; first += 4) add_triangle_columns<4>(triangle, first, in, out);
+}
+
+template <class Pack>
+void multiply_square(const Pack* columns, std::ptrdiff_t size, const Pack* in, Pack* out) {
+  for (std::ptrdiff_t i = 0; i < size; ++i) out[i] = columns[i] * in[0];
+  for (std::ptrdiff_t j = 1; j < size; ++j) {
+    const Pack factor = in[j];
+#pragma GCC unroll 2
+    for (std::ptrdiff_t i = 0; i < size; ++i) out[i] += columns[j * size + i] * factor;
+  }
+}
+
 }  // namespace
 
 template <class Real>
@@ -193,26 +240,8 @@ void BlockInverse<Real>::apply(const Batch<Real>& batch, const Pack* residual, P
   if (is_separable(batch))
     return apply_separable(batch.evaluator->dimension(), numbers, residual, result);
   const std::ptrdiff_t size = batch.size();
-  if (kind_ == BlockKind::symmetric) {
-    for (std::ptrdiff_t j = 0; j < size; numbers += ++j) {
-      const Pack factor = residual[j];
-      Pack sum = numbers[j] * factor;
-#pragma GCC unroll 2
-      for (std::ptrdiff_t i = 0; i < j; ++i) {
-        const Pack entry = numbers[i];
-        sum += entry * residual[i];
-        result[i] += entry * factor;
-      }
-      result[j] = sum;
-    }
-    return;
-  }
-  for (std::ptrdiff_t i = 0; i < size; ++i) result[i] = numbers[i] * residual[0];
-  for (std::ptrdiff_t j = 1; j < size; ++j) {
-    const Pack factor = residual[j];
-#pragma GCC unroll 2
-    for (std::ptrdiff_t i = 0; i < size; ++i) result[i] += numbers[j * size + i] * factor;
-  }
+  kind_ == BlockKind::symmetric ? multiply_triangle(numbers, size, residual, result)
+                                : multiply_square(numbers, size, residual, result);
 }
 
 template class BlockInverse<float>;

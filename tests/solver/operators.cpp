@@ -3,6 +3,7 @@
 #include <catch2/catch.hpp>
 
 #include "discretization/assembly.hpp"
+#include "matrix_free/folded_matrix.hpp"
 #include "models/registry.hpp"
 #include "solver/continuous_operator.hpp"
 #include "solver/embedding.hpp"
@@ -102,6 +103,45 @@ TEST_CASE("the operators agree at high degree, for tensors, and for further mode
   Discretised dg({.shape = shape, .bricks = 4, .distortion = 0.15, .shuffled = true},
                  "-bc_dirichlet 0 " + words, {hybrid});
   check_operators(dg);
+}
+
+TEST_CASE("the operators agree where the kernels use a cell's reflections", "[parallel]") {
+  const auto [shape, degree] = GENERATE(table<Shape, std::string>({{Shape::tetrahedron, "5"},
+                                                                   {Shape::tetrahedron, "6"},
+                                                                   {Shape::prism, "4"},
+                                                                   {Shape::pyramid, "4"},
+                                                                   {Shape::hexahedron, "4"}}));
+  const std::string words = GENERATE("", " -pde_reaction 1+x -pde_velocity 1,2,3");
+  CAPTURE(reference_cell(shape).name, degree, words);
+  Discretised dg({.shape = shape, .bricks = 1, .shuffled = true},
+                 "-bc_dirichlet 0 -dg_degree " + degree + words);
+  check_operators(dg);
+}
+
+TEST_CASE("a folded matrix gives the same product in fewer operations") {
+  constexpr int size = 61;
+  Matrix matrix = Matrix::Random(size + 2, size);
+  matrix += matrix.reverse().eval();
+  matrix.topRows(3) *= -1;  // so these rows change their sign in the reflection
+  const Mirror rows = match_rows(matrix, matrix.rowwise().reverse());
+  const Mirror columns =
+      match_rows(Matrix::Identity(size, size), Matrix::Identity(size, size).rowwise().reverse());
+  const bool add = GENERATE(false, true);
+  const FoldedMatrix<double> folded(matrix, rows, columns, add, 1, 2);
+  CHECK(folded.operations() < 0.6 * matrix.size());
+
+  const Vector x = Vector::Random(size);
+  std::vector<Simd<double>> in(size + 2);
+  std::vector<Simd<double>> out(size + 3, Simd<double>{} + 5);
+  for (int i = 0; i < size; ++i) in[2 + i] += x[i];
+  folded.apply(in.data(), out.data());
+  CHECK(double(out[0][1]) == 5);
+  for (int i = 0; i < matrix.rows(); ++i)
+    CHECK(double(out[1 + i][1]) ==
+          Approx(matrix.row(i).dot(x) + (add ? 5 : 0)).epsilon(0).margin(1e-13));
+
+  matrix(4, 7) += 1e-9;
+  CHECK(match_rows(matrix, matrix.rowwise().reverse()).empty());
 }
 
 TEST_CASE("the Jacobian is the derivative of the residual", "[parallel]") {

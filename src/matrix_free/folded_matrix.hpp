@@ -1,0 +1,54 @@
+#pragma once
+
+#include "matrix_free/panel_matrix.hpp"
+
+namespace vmsdg {
+
+/// Where a reflection of the cell takes each of some numbers, and whether it changes the sign.
+struct Image {
+  int index;
+  int sign;
+};
+using Mirror = std::vector<Image>;
+
+/// Pairs each row with the one that equals its row of `reflected`, up to the sign. Empty if some
+/// row has no such partner.
+Mirror match_rows(const Matrix& rows, const Matrix& reflected);
+
+/// A PanelMatrix that uses a reflection where that pays, as it does at high degree. Even parts map
+/// to even parts and odd to odd, which halves the multiplications.
+template <class Real>
+class FoldedMatrix {
+ public:
+  using Pack = Simd<Real>;
+
+  FoldedMatrix() = default;
+  /// The mirrors may be empty. The rest is as for PanelMatrix.
+  FoldedMatrix(const Matrix& matrix, const Mirror& rows, const Mirror& columns, bool add,
+               int first_row = 0, int first_column = 0);
+
+  void apply(const Pack* in, Pack* out) const {
+    folded() ? apply_folded(in, out) : whole_.apply(in, out);
+  }
+  bool folded() const { return !fold_.empty(); }
+  double operations() const;
+
+ private:
+  struct TwoTerms {
+    std::array<int, 2> indices{};
+    std::array<Real, 2> factors{};
+    Pack of(const Pack* in) const {
+      return factors[0] * in[indices[0]] + factors[1] * in[indices[1]];
+    }
+  };
+
+  void apply_folded(const Pack* in, Pack* out) const;
+
+  PanelMatrix<Real> whole_, even_, odd_;
+  std::vector<TwoTerms> fold_, unfold_;
+  bool add_ = false;
+  int first_row_ = 0;
+  mutable std::vector<Pack> parts_, images_;
+};
+
+}  // namespace vmsdg
