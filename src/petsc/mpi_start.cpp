@@ -48,6 +48,8 @@ void start_mpi() {
   if ((alone || all_ranks_are_here()) && !has_cluster_network()) {
     setenv("OMPI_MCA_pml", "ob1", 0);
   }
+  // On several threads Scotch partitions differently in every run.
+  setenv("SCOTCH_PTHREAD_NUMBER", "1", 0);
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
 }
