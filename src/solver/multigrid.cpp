@@ -229,7 +229,8 @@ struct Sweeps : Preconditioner {
   Sweeps(PC pc, Operator<Real>& dg) : smoothers(dg, BlockKind::advective) {
     set_shell_preconditioner(pc, "downwind block Gauss-Seidel, matrix-free", [this](Vec r, Vec z) {
       smoothers.rescale(r);
-      smoothers.sweep(r, z, 3, true);
+      // Sweeps gain about as much as Krylov steps, and cost half a product in double precision.
+      smoothers.sweep(r, z, 6, true);
     });
   }
   BlockSmoothers<Real> smoothers;

@@ -1,9 +1,11 @@
 #include "solver/smoothers.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
 
 #ifdef __SSE2__
 #include <xmmintrin.h>
@@ -25,6 +27,13 @@ class FlushSubnormals {
   unsigned saved_ = _mm_getcsr();
 #endif
 };
+
+/// A flow along the border of two ranks crosses it many times, and each crossing waits for an
+/// exchange of traces. So a sweep has several, where there is enough work between them.
+std::size_t legs_of_sweep(const Space& space) {
+  const std::int64_t per_rank = space.global_size() / size_of(space.mesh().comm);
+  return std::clamp<std::int64_t>(per_rank / 30'000, 1, 16);
+}
 
 }  // namespace
 
@@ -158,29 +167,33 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero) {
       kernels.write_traces(batch, update_.data(), dg_->traces());
     }
   }
+  const auto relax = [&](std::size_t i, bool last) {
+    const Batch<Real>& batch = batches[i];
+    const auto ahead = [&](std::size_t by) -> auto& {
+      return batches[std::min(i + by, batches.size() - 1)];
+    };
+    const Batch<Real>& next = ahead(1);
+    prefetch(&ahead(3), 1);
+    prefetch(ahead(2).faces.data(), ahead(2).faces.size());
+    // The prefetches are spread out, since too many at once stall the core.
+    blocks_.anticipate(batch);
+    kernels.apply_neighbours(batch, dg_->traces(), image_.data());
+    prefetch_traces(next, dg_->traces());
+    kernels.read(batch, right.data(), scale_, right_.data());
+    prefetch_entries(next, right.data());
+    for (int n = 0; n < batch.size(); ++n) right_[n] -= image_[n];
+    blocks_.apply(batch, right_.data(), update_.data());
+    prefetch(next.numbers.data(), next.conormals_end);
+    prefetch(next.numbers.data() + next.cell_tables_end,
+             next.numbers.size() - next.cell_tables_end);
+    kernels.write_traces(batch, update_.data(), dg_->traces());
+    if (last) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+  };
+  const std::size_t legs = legs_of_sweep(dg_->space());
   for (int k = 0; k < steps; ++k) {
-    if (k > 0 || !from_zero) dg_->exchange_traces();
-
-    for (std::size_t i = 0; i < batches.size(); ++i) {
-      const Batch<Real>& batch = batches[i];
-      const auto ahead = [&](std::size_t by) -> auto& {
-        return batches[std::min(i + by, batches.size() - 1)];
-      };
-      const Batch<Real>& next = ahead(1);
-      prefetch(&ahead(3), 1);
-      prefetch(ahead(2).faces.data(), ahead(2).faces.size());
-      prefetch(next.numbers.data(), next.conormals_end);
-      prefetch(next.numbers.data() + next.cell_tables_end,
-               next.numbers.size() - next.cell_tables_end);
-      prefetch_entries(next, right.data());
-      blocks_.anticipate(next);
-      kernels.apply_neighbours(batch, dg_->traces(), image_.data());
-      prefetch_traces(next, dg_->traces());
-      kernels.read(batch, right.data(), scale_, right_.data());
-      for (int n = 0; n < batch.size(); ++n) right_[n] -= image_[n];
-      blocks_.apply(batch, right_.data(), update_.data());
-      kernels.write_traces(batch, update_.data(), dg_->traces());
-      if (k + 1 == steps) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+    for (std::size_t leg = 0, i = 0; leg < legs; ++leg) {
+      if (k > 0 || leg > 0 || !from_zero) dg_->exchange_traces();
+      for (; i < (leg + 1) * batches.size() / legs; ++i) relax(i, k + 1 == steps);
     }
   }
 }

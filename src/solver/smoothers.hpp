@@ -26,7 +26,7 @@ class BlockSmoothers {
   /// Chebyshev's iteration over jacobi().
   void chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum);
   /// Block Gauss-Seidel in the order of the cells, which is downwind. Ranks see each other's values
-  /// of the sweep before.
+  /// with a lag of up to one sweep.
   void sweep(Vec b, Vec x, int steps, bool from_zero);
 
  private:

@@ -62,6 +62,15 @@ TEST_CASE("the default solver suits the problem", "[parallel]") {
   CHECK(report.solver->iterations <= most);
 }
 
+TEST_CASE("sweeps that are long enough for several exchanges reach every cell", "[parallel]") {
+  const Report report =
+      solve(split("-dm_plex_box_faces 101,99 -dg_degree 3 -pde_exact x*y*y-x -pde_diffusion 1e-6 "
+                  "-pde_velocity y-0.5,1"));
+  CHECK_THAT(report.solver->description, Contains("sweeps"));
+  CHECK(report.solver->iterations <= 4);
+  CHECK(report.errors->l2 < 1e-10);
+}
+
 TEST_CASE("the cheap coarse solver of a fast flow costs hardly any iterations", "[parallel]") {
   const Words problem = split(
       "-dm_plex_box_faces 48,48 -dg_degree 2 -bc_dirichlet x*y -pde_source 1 -pde_velocity "
