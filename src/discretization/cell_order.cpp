@@ -53,6 +53,21 @@ std::vector<std::int32_t> space_filling_order(const Mesh& mesh) {
   return order;
 }
 
+/// The continuous levels work on a face for a whole batch if one of its cells has the boundary
+/// there. So such cells come together, within stretches short enough to stay in the cache.
+void group_boundary_cells(const Mesh& mesh, std::span<std::int32_t> order) {
+  const auto group_of = [&](std::int32_t cell) {
+    const auto links = mesh.cells[cell].links();
+    return std::pair(kind_of(mesh.cells[cell]),
+                     std::ranges::find_if(links, &FaceLink::on_boundary) - links.begin());
+  };
+  constexpr std::size_t stretch = 512;
+  for (std::size_t first = 0; first < order.size(); first += stretch) {
+    std::ranges::stable_sort(order.subspan(first, std::min(stretch, order.size() - first)), {},
+                             group_of);
+  }
+}
+
 /// ∫ a·n over a face, from its centre. The last two are scratch.
 double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,
                        Mapping& mapping, PointTable& velocity) {
@@ -259,6 +274,7 @@ Flow order_cells(Mesh& mesh, const Problem& problem) {
       }
     });
   } else {
+    group_boundary_cells(mesh, order);
     for (int i = 0; i < mesh.owned; ++i) {
       if (i == 0 || kind_of(mesh.cells[order[i]]) != kind_of(mesh.cells[order[i - 1]])) {
         flow.runs.push_back(i);

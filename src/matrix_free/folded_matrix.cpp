@@ -5,37 +5,42 @@
 namespace vmsdg {
 namespace {
 
-/// Number `first` plus `sign` times number `second`. Those that a mirror leaves in place have no
-/// second.
-struct Part {
-  int first, second, sign;
-  double squared_norm() const { return 1 + sign * sign; }
-};
+using Pairs = std::vector<std::pair<int, int>>;
 
-/// The even parts for a parity of 1, the odd ones for −1.
-std::vector<Part> parts_of(const Mirror& mirror, int parity) {
-  std::vector<Part> parts;
-  for (int i = 0; i < static_cast<int>(mirror.size()); ++i) {
-    const auto [image, sign] = mirror[i];
-    if (image > i) parts.push_back({i, image, parity * sign});
-    if (image == i && sign == parity) parts.push_back({i, i, 0});
+Pairs pairs_of(const Mirror& mirror, int offset = 0) {
+  Pairs pairs;
+  for (int i = 0; i < std::ssize(mirror); ++i) {
+    if (mirror[i].index >= i) pairs.emplace_back(offset + i, offset + mirror[i].index);
   }
-  return parts;
+  return pairs;
 }
 
-Matrix block_between(const Matrix& matrix, const std::vector<Part>& rows,
-                     const std::vector<Part>& columns) {
-  Matrix block(rows.size(), columns.size());
-  for (int c = 0; c < block.cols(); ++c) {
-    const Part& column = columns[c];
-    const Vector image = matrix.col(column.first) + column.sign * matrix.col(column.second);
-    for (int r = 0; r < block.rows(); ++r) {
-      const Part& row = rows[r];
-      block(r, c) = (image[row.first] + row.sign * image[row.second]) /
-                    (row.squared_norm() * column.squared_norm());
-    }
+/// Puts each pair's sum in the first place and its difference in the second; a number that pairs
+/// with itself is doubled.
+template <bool Add = false, class Number>
+void fold(const Pairs& pairs, const Number* in, Number* out) {
+  for (const auto& [i, j] : pairs) {
+    const Number sum = in[i] + in[j];
+    const Number difference = in[i] - in[j];
+    out[j] = Add ? out[j] + difference : difference;
+    out[i] = Add ? out[i] + sum : sum;
   }
-  return block;
+}
+
+/// Of each place after fold(): 1 if the reflection keeps its sign, else −1.
+std::vector<int> parities_of(const Mirror& mirror) {
+  std::vector<int> parities;
+  for (int i = 0; i < std::ssize(mirror); ++i)
+    parities.push_back(mirror[i].index >= i ? mirror[i].sign : -mirror[i].sign);
+  return parities;
+}
+
+/// The inverse of fold(), on each column.
+Matrix unfolded(Matrix matrix, const Mirror& mirror) {
+  const Pairs pairs = pairs_of(mirror);
+  for (auto column : matrix.colwise()) fold(pairs, column.data(), column.data());
+  for (int i = 0; i < matrix.rows(); ++i) matrix.row(i) /= mirror[i].index == i ? 4 : 2;
+  return matrix;
 }
 
 }  // namespace
@@ -60,55 +65,36 @@ Mirror match_rows(const Matrix& rows, const Matrix& reflected) {
 template <class Real>
 FoldedMatrix<Real>::FoldedMatrix(const Matrix& matrix, const Mirror& rows, const Mirror& columns,
                                  bool add, int first_row, int first_column)
-    : whole_(matrix, add, first_row, first_column), add_(add), first_row_(first_row) {
-  // Folding and unfolding take about as long as this many multiply-adds.
-  const double overhead = 5.0 * static_cast<double>(rows.size() + columns.size());
-  if (rows.empty() || columns.empty() || whole_.operations() < 2.5 * overhead) return;
+    : panels_(matrix, add, first_row, first_column), add_(add) {
+  // Folding costs a few multiply-adds for each row and column, and saves nearly half the rest.
+  const auto lines = static_cast<double>(rows.size() + columns.size());
+  if (rows.empty() || columns.empty() || panels_.operations() < 10 * lines) return;
 
-  unfold_.resize(rows.size());
-  int images = 0;
-  for (const int parity : {1, -1}) {
-    const std::vector<Part> from = parts_of(columns, parity);
-    const std::vector<Part> to = parts_of(rows, parity);
-    (parity > 0 ? even_ : odd_) = PanelMatrix<Real>(block_between(matrix, to, from), false, images,
-                                                    static_cast<int>(fold_.size()));
-    for (const auto [first, second, sign] : from)
-      fold_.push_back(
-          {{first_column + first, first_column + second}, {1, static_cast<Real>(sign)}});
-    const auto feed = [&](int row, int factor) {
-      unfold_[row].indices[parity > 0 ? 0 : 1] = images;
-      unfold_[row].factors[parity > 0 ? 0 : 1] += static_cast<Real>(factor);
-    };
-    for (const auto [first, second, sign] : to) {
-      feed(first, 1);
-      feed(second, sign);
-      ++images;
+  Matrix folded = unfolded(unfolded(matrix.transpose(), columns).transpose(), rows);
+  const std::vector<int> row_parities = parities_of(rows);
+  const std::vector<int> column_parities = parities_of(columns);
+  for (int c = 0; c < folded.cols(); ++c) {
+    for (int r = 0; r < folded.rows(); ++r) {
+      if (row_parities[r] != column_parities[c]) folded(r, c) = 0;  // round-off
     }
   }
-  parts_.resize(columns.size());
-  images_.resize(rows.size());
-  whole_ = {};
+  panels_ = PanelMatrix<Real>(folded, false, first_row, first_column, row_parities);
+  row_pairs_ = pairs_of(rows, first_row);
+  column_pairs_ = pairs_of(columns, first_column);
+  parts_.resize(first_column + columns.size());
+  images_.resize(first_row + rows.size());
 }
 
 template <class Real>
 void FoldedMatrix<Real>::apply_folded(const Pack* in, Pack* out) const {
-  Pack* parts = parts_.data();
-  Pack* images = images_.data();
-  for (Pack* part = parts; const TwoTerms& terms : fold_) *part++ = terms.of(in);
-  even_.apply(parts, images);
-  odd_.apply(parts, images);
-  out += first_row_;
-  if (add_) {
-    for (const TwoTerms& terms : unfold_) *out++ += terms.of(images);
-  } else {
-    for (const TwoTerms& terms : unfold_) *out++ = terms.of(images);
-  }
+  fold(column_pairs_, in, parts_.data());
+  panels_.apply(parts_.data(), images_.data());
+  add_ ? fold<true>(row_pairs_, images_.data(), out) : fold(row_pairs_, images_.data(), out);
 }
 
 template <class Real>
 double FoldedMatrix<Real>::operations() const {
-  return whole_.operations() + even_.operations() + odd_.operations() +
-         static_cast<double>(fold_.size() + unfold_.size());
+  return panels_.operations() + 2 * static_cast<double>(row_pairs_.size() + column_pairs_.size());
 }
 
 template class FoldedMatrix<float>;

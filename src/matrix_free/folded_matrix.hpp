@@ -28,26 +28,17 @@ class FoldedMatrix {
                int first_row = 0, int first_column = 0);
 
   void apply(const Pack* in, Pack* out) const {
-    folded() ? apply_folded(in, out) : whole_.apply(in, out);
+    row_pairs_.empty() ? panels_.apply(in, out) : apply_folded(in, out);
   }
-  bool folded() const { return !fold_.empty(); }
   double operations() const;
 
  private:
-  struct TwoTerms {
-    std::array<int, 2> indices{};
-    std::array<Real, 2> factors{};
-    Pack of(const Pack* in) const {
-      return factors[0] * in[indices[0]] + factors[1] * in[indices[1]];
-    }
-  };
-
   void apply_folded(const Pack* in, Pack* out) const;
 
-  PanelMatrix<Real> whole_, even_, odd_;
-  std::vector<TwoTerms> fold_, unfold_;
+  PanelMatrix<Real> panels_;
+  /// Each number with its image, which may be itself. Empty if the matrix is not folded.
+  std::vector<std::pair<int, int>> row_pairs_, column_pairs_;
   bool add_ = false;
-  int first_row_ = 0;
   mutable std::vector<Pack> parts_, images_;
 };
 

@@ -1,8 +1,7 @@
 #include "matrix_free/panel_matrix.hpp"
 
 #include <algorithm>
-#include <numeric>
-#include <span>
+#include <map>
 
 namespace vmsdg {
 
@@ -34,21 +33,16 @@ auto PanelMatrix<Real>::kernel_for(std::size_t rows, bool add,
 }
 
 template <class Real>
-PanelMatrix<Real>::PanelMatrix(const Matrix& matrix, bool add, int first_row, int first_column) {
+PanelMatrix<Real>::PanelMatrix(const Matrix& matrix, bool add, int first_row, int first_column,
+                               std::span<const int> kinds) {
   const double negligible = 1e-14 * matrix.cwiseAbs().maxCoeff();
   const auto used = (matrix.array().abs() > negligible).eval();
-  const auto is_sparse = [&](int row) { return 4 * used.row(row).count() <= 3 * used.cols(); };
-  std::vector<int> rows(matrix.rows());
-  std::iota(rows.begin(), rows.end(), 0);
-  const auto sparse = std::stable_partition(rows.begin(), rows.end(), is_sparse) - rows.begin();
-
-  for (std::span<const int> group :
-       {std::span(rows).first(sparse), std::span(rows).subspan(sparse)}) {
+  const auto append_panels = [&](std::span<const int> group, std::vector<Panel>& panels) {
     while (!group.empty()) {
       const std::size_t left = (group.size() + max_rows - 1) / max_rows;
       const auto taken = group.first((group.size() + left - 1) / left);
       group = group.subspan(taken.size());
-      Panel& panel = panels_.emplace_back();
+      Panel& panel = panels.emplace_back();
       panel.kernel = kernel_for(taken.size(), add, std::make_index_sequence<max_rows>());
       for (const int row : taken) panel.rows.push_back(first_row + row);
       for (int column = 0; column < matrix.cols(); ++column) {
@@ -57,7 +51,34 @@ PanelMatrix<Real>::PanelMatrix(const Matrix& matrix, bool add, int first_row, in
         for (const int row : taken) panel.entries.push_back(static_cast<Real>(matrix(row, column)));
       }
     }
+  };
+
+  std::map<int, std::vector<int>> rows_by_kind;
+  for (int row = 0; row < matrix.rows(); ++row)
+    rows_by_kind[kinds.empty() ? 0 : kinds[row]].push_back(row);
+  for (auto& [kind, rows] : rows_by_kind) {
+    const auto length = [&](int row) { return used.row(row).count(); };
+    const auto longest = length(std::ranges::max(rows, {}, length));
+    const auto dense = std::ranges::stable_partition(
+        rows, [&](int row) { return 4 * length(row) <= 3 * longest; });
+    std::vector<Panel> together;
+    std::vector<Panel> apart;
+    append_panels(rows, together);
+    append_panels({rows.begin(), dense.begin()}, apart);
+    append_panels(dense, apart);
+    const auto& quicker = cycles_of(apart) < cycles_of(together) ? apart : together;
+    panels_.insert(panels_.end(), quicker.begin(), quicker.end());
   }
+}
+
+/// Two multiply-adds start in a cycle, but a thin panel waits for its own sums.
+template <class Real>
+std::size_t PanelMatrix<Real>::cycles_of(const std::vector<Panel>& panels) {
+  constexpr std::size_t call = 16;
+  std::size_t cycles = 0;
+  for (const Panel& panel : panels)
+    cycles += call + panel.columns.size() * std::max<std::size_t>(panel.rows.size(), 6) / 2;
+  return cycles;
 }
 
 template <class Real>

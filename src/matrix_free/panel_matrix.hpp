@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -16,8 +17,10 @@ class PanelMatrix {
   using Pack = Simd<Real>;
 
   PanelMatrix() = default;
-  /// The product is added to `out` if `add`. The matrix may be a block of a larger one.
-  PanelMatrix(const Matrix& matrix, bool add, int first_row = 0, int first_column = 0);
+  /// The product is added to `out` if `add`. The matrix may be a block of a larger one. Rows of
+  /// different `kinds` have their zeros in different columns, and so get different panels.
+  PanelMatrix(const Matrix& matrix, bool add, int first_row = 0, int first_column = 0,
+              std::span<const int> kinds = {});
 
   void apply(const Pack* in, Pack* out) const {
     for (const Panel& panel : panels_) panel.kernel(panel, in, out);
@@ -38,6 +41,7 @@ class PanelMatrix {
   static void multiply(const Panel& panel, const Pack* in, Pack* out);
   template <std::size_t... Index>
   static Kernel kernel_for(std::size_t rows, bool add, std::index_sequence<Index...> sizes);
+  static std::size_t cycles_of(const std::vector<Panel>& panels);
 
   std::vector<Panel> panels_;
 };

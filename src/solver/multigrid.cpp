@@ -150,8 +150,9 @@ class MatrixFreeLevels : public Levels {
 
   /// The lower the degree below, the more is left to smooth.
   int continuous_steps(int degree, int degree_below) const {
-    if (degree_below > 1) return hard_to_smooth_ ? std::max(4, degree - 2) : 3;
-    return hard_to_smooth_ ? std::max(degree, 2 * degree - 4) : degree;
+    if (!hard_to_smooth_) return degree_below > 1 ? 3 : degree;
+    const int even = degree + degree % 2;
+    return degree_below > 1 ? even : std::max(even, 2 * degree - 4);
   }
 
   void set_continuous_level(PC multigrid, int level, Operator<Real>& dg) {
