@@ -47,6 +47,20 @@ double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
   return 1.18 * largest;
 }
 
+/// PETSc tells from the sizes whether to transpose a transfer, and guesses wrong for a square one,
+/// as when no two cells share a node.
+void set_transfer(PC multigrid, int level, Mat interpolation, bool entries) {
+  check(PCMGSetInterpolation(multigrid, level, interpolation));
+  PetscInt rows = 0;
+  PetscInt columns = 0;
+  check(MatGetSize(interpolation, &rows, &columns));
+  if (rows != columns) return;
+  Owned<Mat> restriction;
+  check(entries ? MatTranspose(interpolation, MAT_INITIAL_MATRIX, restriction.out())
+                : MatCreateTranspose(interpolation, restriction.out()));
+  check(PCMGSetRestriction(multigrid, level, restriction));
+}
+
 /// The spaces and the transfers between them, the same for both kinds of hierarchy.
 struct Levels : Preconditioner {
   Levels(PC pc, const Space& space, const std::vector<int>& degrees, bool entries)
@@ -55,9 +69,9 @@ struct Levels : Preconditioner {
     for (const int degree : degrees) spaces.emplace_back(space.mesh(), degree);
     check(PCSetType(pc, PCMG));
     check(PCMGSetLevels(pc, top + 1, nullptr));
-    check(PCMGSetInterpolation(pc, top, embedding(spaces.back(), space, entries)));
+    set_transfer(pc, top, embedding(spaces.back(), space, entries), entries);
     for (int level = 1; level < top; ++level)
-      check(PCMGSetInterpolation(pc, level, embedding(spaces[level - 1], spaces[level], entries)));
+      set_transfer(pc, level, embedding(spaces[level - 1], spaces[level], entries), entries);
   }
 
   int top;

@@ -126,6 +126,17 @@ TEST_CASE("iterative solvers work with more ranks than cells", "[parallel]") {
   solve_and_compare(split("-dm_plex_box_faces 1,1 -dg_degree 3 " + words) + smooth, "-pc_type mg");
 }
 
+TEST_CASE("multigrid works where a continuous space is as large as the DG one", "[parallel]") {
+  const std::string cell = GENERATE("1,1", "1,1,1 -dm_plex_dim 3");
+  const std::string degree = GENERATE("1", "2", "4");
+  const std::string words = GENERATE("", "-pc_mg_galerkin both");
+  CAPTURE(cell, degree, words);
+  const Report report = solve_and_compare(
+      smooth + split("-dm_plex_simplex 0 -dm_plex_box_faces " + cell + " -dg_degree " + degree),
+      "-pc_type mg " + words);
+  CHECK(report.solver->iterations <= 15);
+}
+
 TEST_CASE("a penalty that is too small is solved for, and named", "[parallel]") {
   const Report report = solve(split("-dm_plex_box_faces 32,32 -dg_penalty 3") + smooth);
   CHECK(report.solver->converged);
