@@ -1,6 +1,7 @@
 #include "matrix_free/folded_matrix.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace vmsdg {
 namespace {
@@ -47,12 +48,17 @@ Matrix unfolded(Matrix matrix, const Mirror& mirror) {
 
 Mirror match_rows(const Matrix& rows, const Matrix& reflected) {
   const double tolerance = 1e-12 * rows.cwiseAbs().maxCoeff();
+  // One number for each row tells nearly all rows apart, and spares comparing them in full.
+  const Matrix probe = Vector::LinSpaced(rows.cols(), 1, 40).array().square().sin() / rows.cols();
+  const Vector keys = product(rows, probe);
+  const Vector reflected_keys = product(reflected, probe);
   Mirror mirror(rows.rows(), Image{-1, 0});
   for (int i = 0; i < rows.rows(); ++i) {
     for (int j = i; mirror[i].index < 0 && j < rows.rows(); ++j) {
       for (const int sign : {1, -1}) {
-        const auto differences = (reflected.row(i) - sign * rows.row(j)).array().abs();
-        if (mirror[j].index >= 0 || (differences > tolerance).any()) continue;
+        if (mirror[j].index >= 0 || std::abs(reflected_keys[i] - sign * keys[j]) > tolerance ||
+            (reflected.row(i) - sign * rows.row(j)).cwiseAbs().maxCoeff() > tolerance)
+          continue;
         mirror[i] = {j, sign};
         mirror[j] = {i, sign};
       }
