@@ -13,6 +13,7 @@
 #include "solver/linear_matrix.hpp"
 #include "solver/shell.hpp"
 #include "solver/smoothers.hpp"
+#include "solver/strategy.hpp"
 
 namespace vmsdg {
 namespace {
@@ -221,10 +222,15 @@ class MatrixFreeLevels : public Levels {
                        });
   }
 
+  /// Sweeps do as well all after the coarse correction, which spares the residual before it.
+  /// Options that shape the solver expect a V-cycle.
   void set_sweeping_level(PC multigrid, Mat matrix, int steps) {
-    set_fused_smoother(multigrid, top, matrix, named("downwind block Gauss-Seidel"), steps,
-                       [this](Vec b, Vec x, int count, bool from_zero) {
-                         if (from_zero || plain_) smoothers_.rescale(b);
+    const bool cascade = !user_shapes_solver();
+    if (cascade) check(PCMGSetType(multigrid, PC_MG_KASKADE));
+    set_fused_smoother(multigrid, top, matrix, named("downwind block Gauss-Seidel"),
+                       cascade ? 2 * steps : steps,
+                       [this, cascade](Vec b, Vec x, int count, bool from_zero) {
+                         if (from_zero || plain_ || cascade) smoothers_.rescale(b);
                          smoothers_.sweep(b, x, count, from_zero);
                        });
   }
