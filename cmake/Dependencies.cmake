@@ -34,7 +34,12 @@ if(NOT HDF5_ROOT AND EXISTS ${petsc_prefix}/include/hdf5.h)
 endif()
 set(HDF5_PREFER_PARALLEL ON)
 find_package(HDF5 1.10 REQUIRED COMPONENTS C)
-if(NOT HDF5_IS_PARALLEL)
+# HDF5_IS_PARALLEL can be false for a parallel HDF5 2, so ask its header.
+include(CheckCXXSymbolExists)
+set(CMAKE_REQUIRED_INCLUDES ${HDF5_INCLUDE_DIRS})
+check_cxx_symbol_exists(H5_HAVE_PARALLEL H5pubconf.h VMSDG_HDF5_HAS_MPI)
+unset(CMAKE_REQUIRED_INCLUDES)
+if(NOT VMSDG_HDF5_HAS_MPI)
   message(FATAL_ERROR "The HDF5 in ${HDF5_INCLUDE_DIRS} was built without MPI. Install a parallel "
     "one (Debian: libhdf5-openmpi-dev), or name its folder with -DHDF5_ROOT in a new build folder.")
 endif()
