@@ -1,7 +1,7 @@
 // The solver's kernels beside this machine's memory bandwidth and multiply-add rate, all measured
 // on every rank at once. Prints a Markdown table; tools/benchmark runs it.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <limits>
 #include <sstream>

@@ -1,6 +1,6 @@
 #include "app/monitoring.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "discretization/cell_faces.hpp"
 #include "discretization/projection.hpp"

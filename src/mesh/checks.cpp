@@ -1,6 +1,6 @@
 #include "mesh/checks.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <utility>
 

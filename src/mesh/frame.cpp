@@ -1,6 +1,6 @@
 #include "mesh/frame.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"

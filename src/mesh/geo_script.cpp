@@ -1,6 +1,6 @@
 #include "mesh/geo_script.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <fstream>

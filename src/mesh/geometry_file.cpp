@@ -1,6 +1,6 @@
 #include "mesh/geometry_file.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <csignal>
 #include <cstring>

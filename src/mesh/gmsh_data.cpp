@@ -1,6 +1,6 @@
 #include "mesh/gmsh_data.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numeric>
 #include <set>

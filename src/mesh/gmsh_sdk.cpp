@@ -1,7 +1,7 @@
 #include "mesh/gmsh_sdk.hpp"
 
 #include <dlfcn.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstdlib>
 #include <stdexcept>

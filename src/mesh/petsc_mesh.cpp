@@ -1,6 +1,6 @@
 #include "mesh/petsc_mesh.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <petscdmplex.h>
 
 #include <map>

@@ -1,6 +1,6 @@
 #include "mesh/plex.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "mesh/checks.hpp"
 #include "mesh/dmplex.hpp"

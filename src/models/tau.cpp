@@ -1,6 +1,6 @@
 #include "models/tau.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

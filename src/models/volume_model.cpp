@@ -1,6 +1,6 @@
 #include "models/volume_model.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

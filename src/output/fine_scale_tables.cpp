@@ -1,6 +1,7 @@
 #include "output/fine_scale_tables.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "output/atomic_file.hpp"
 

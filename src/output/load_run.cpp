@@ -1,6 +1,6 @@
 // Reads the layout of docs/output.md. Each rank takes a run of rows, then fetches its ghosts.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 #include "output/quoting.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "options/encoding.hpp"
 

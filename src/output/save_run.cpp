@@ -1,6 +1,6 @@
 // Writes the layout of docs/output.md, which load_run.cpp reads.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

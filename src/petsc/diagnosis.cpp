@@ -1,6 +1,7 @@
 #include "petsc/diagnosis.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <petscsnes.h>
 
 #include <algorithm>

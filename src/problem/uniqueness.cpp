@@ -4,7 +4,7 @@
 
 #include "problem/uniqueness.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

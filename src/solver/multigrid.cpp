@@ -1,6 +1,6 @@
 #include "solver/multigrid.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <deque>
 

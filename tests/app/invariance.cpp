@@ -1,6 +1,6 @@
 // The solution must not depend on how a mesh is numbered, placed, scaled, saved or shared out.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <catch2/catch.hpp>
 #include <random>

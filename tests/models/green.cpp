@@ -1,6 +1,6 @@
 #include "models/green.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <catch2/catch.hpp>
 
