@@ -48,14 +48,14 @@ double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
   return 1.18 * largest;
 }
 
-/// PETSc tells from the sizes whether to transpose a transfer, and guesses wrong for a square one,
-/// as when no two cells share a node.
+/// PETSc tells from the sizes whether to transpose a transfer. Before 3.21 it guesses wrong for a
+/// square one, as when no two cells share a node.
 void set_transfer(PC multigrid, int level, Mat interpolation, bool entries) {
   check(PCMGSetInterpolation(multigrid, level, interpolation));
   PetscInt rows = 0;
   PetscInt columns = 0;
   check(MatGetSize(interpolation, &rows, &columns));
-  if (rows != columns) return;
+  if (rows != columns || PETSC_VERSION_GE(3, 21, 0)) return;
   Owned<Mat> restriction;
   check(entries ? MatTranspose(interpolation, MAT_INITIAL_MATRIX, restriction.out())
                 : MatCreateTranspose(interpolation, restriction.out()));
