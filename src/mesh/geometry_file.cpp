@@ -81,7 +81,8 @@ std::string first_logged_error(std::string_view log) {
   const std::size_t start = log.find(mark);
   if (start == std::string_view::npos) return "";
   log.remove_prefix(start + mark.size());
-  return std::string(log.substr(0, log.find_first_of("\n\x1b")));
+  const std::string_view error = log.substr(0, log.find_first_of("\n\x1b"));
+  return is_harmless_gmsh_error(error) ? first_logged_error(log) : std::string(error);
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include <cstdlib>
+#include <span>
 #include <stdexcept>
 
 extern "C" {
@@ -19,11 +20,11 @@ namespace {
 /// An array that Gmsh allocates.
 template <class T>
 struct GmshArray {
-  GmshArray() = default;
+  explicit GmshArray(T* owned = nullptr) : data(owned) {}
   GmshArray(const GmshArray&) = delete;
   GmshArray& operator=(const GmshArray&) = delete;
   ~GmshArray() { std::free(data); }
-  T* data = nullptr;
+  T* data;
   std::size_t size = 0;
 };
 
@@ -39,6 +40,10 @@ void* load_gmsh_library() {
 }
 
 }  // namespace
+
+bool is_harmless_gmsh_error(std::string_view message) {
+  return message.find("FaceClosureFull not implemented for prisms") != std::string_view::npos;
+}
 
 template <class Function, class... Arguments>
 auto GmshSdk::call(const char* name, Arguments... arguments) const {
@@ -63,12 +68,22 @@ GmshSdk::GmshSdk() : library_(load_gmsh_library()) {
   set_option("General.Verbosity", 1);
   // Stop meshing at an error. An exception would not get out of Gmsh's parallel regions.
   set_option("General.AbortOnError", 1);
+  VMSDG_GMSH(gmshLoggerStart);
 }
 
 void GmshSdk::throw_logged_error() const {
   GmshArray<char> error;
   VMSDG_GMSH(gmshLoggerGetLastError, &error.data);
-  if (error.data != nullptr && *error.data != 0) throw std::runtime_error(error.data);
+  if (error.data == nullptr || *error.data == 0) return;
+  if (!is_harmless_gmsh_error(error.data)) throw std::runtime_error(error.data);
+  // It may hide an earlier one.
+  GmshArray<char*> log;
+  VMSDG_GMSH(gmshLoggerGet, &log.data, &log.size);
+  for (char* text : std::span(log.data, log.size)) {
+    const GmshArray<char> owner(text);
+    const std::string_view line = text;
+    if (line.starts_with("Error") && !is_harmless_gmsh_error(line)) throw std::runtime_error(text);
+  }
 }
 
 double GmshSdk::option(const char* name) const {

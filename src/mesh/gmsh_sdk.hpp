@@ -1,10 +1,14 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 
 #include "element/shape.hpp"
 
 namespace vmsdg {
+
+/// Gmsh 4.15 logs an error about prisms above order 2, although it meshes them rightly.
+bool is_harmless_gmsh_error(std::string_view message);
 
 /// The calls of the Gmsh SDK that we need. The library is loaded on demand, because it and its
 /// dependencies would cost every rank of every run about 45 MB and 0.1 s. Failures are

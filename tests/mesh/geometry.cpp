@@ -87,6 +87,15 @@ TEST_CASE("Curved mixed meshes conform, and stay curved when refined", "[paralle
   }
 }
 
+TEST_CASE("Gmsh's false alarm about prisms neither stops a mesh nor hides an error") {
+  const test::MeshFiles files;
+  const std::string alarm = "Error(\"FaceClosureFull not implemented for prisms of order 3\");";
+  const std::string fault = "Error(\"a real fault\");";
+  REQUIRE(test::require_sound(files.from_script(unit_square + alarm)).volume == Approx(1));
+  REQUIRE_THROWS_WITH(files.from_script(unit_square + fault + alarm), Contains("a real fault"));
+  REQUIRE_THROWS_WITH(files.from_script(unit_square + alarm + fault), Contains("a real fault"));
+}
+
 TEST_CASE("Gmsh is asked to mend the curved cells that it tangles") {
   const test::MeshFiles files;
   take_warnings();
