@@ -25,14 +25,13 @@ include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
 include(cmake/Flags.cmake)
 
-# The folders of src/, each of which includes only from those before it.
-set(vmsdg_folders petsc options formula element mesh problem models discretization matrix_free solver monitors
-  output app)
+file(STRINGS src/layers.txt vmsdg_folders REGEX "^[a-z]")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS src/layers.txt)
 
-# Compiles `files` into `target`, as one unit if VMSDG_UNITY is on.
+# Compiles a folder's sources into `target`, as one unit if VMSDG_UNITY is on.
 function(vmsdg_add_folder target folder)
   file(GLOB files CONFIGURE_DEPENDS ${folder}/*.cpp)
-  cmake_path(GET folder FILENAME group)
+  string(MAKE_C_IDENTIFIER ${folder} group)
   target_sources(${target} PRIVATE ${files})
   set_source_files_properties(${files} PROPERTIES UNITY_GROUP ${group})
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${VMSDG_UNITY} UNITY_BUILD_MODE GROUP)

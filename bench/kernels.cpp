@@ -6,14 +6,14 @@
 #include <limits>
 #include <sstream>
 
-#include "mesh/plex.hpp"
-#include "options/session.hpp"
+#include "app/process/huge_pages.hpp"
+#include "app/process/session.hpp"
+#include "mesh/plex/plex.hpp"
 #include "petsc/parallel.hpp"
-#include "solver/continuous_operator.hpp"
-#include "solver/embedding.hpp"
-#include "solver/huge_pages.hpp"
-#include "solver/linear_system.hpp"
-#include "solver/smoothers.hpp"
+#include "solver/algebra/linear_system.hpp"
+#include "solver/multigrid/continuous_operator.hpp"
+#include "solver/multigrid/embedding.hpp"
+#include "solver/smoothers/smoothers.hpp"
 
 namespace {
 

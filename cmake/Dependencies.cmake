@@ -62,5 +62,5 @@ target_link_libraries(vmsdg_dependencies INTERFACE PkgConfig::PETSC ${HDF5_C_LIB
 
 # Gmsh is not linked: it is loaded, from where it was found, when a geometry needs meshing.
 file(REAL_PATH ${GMSH_LIBRARY} gmsh_library_file)
-set_source_files_properties(src/mesh/gmsh_sdk.cpp PROPERTIES
+set_source_files_properties(src/mesh/gmsh/gmsh_sdk.cpp PROPERTIES
   COMPILE_DEFINITIONS VMSDG_GMSH_LIBRARY="${gmsh_library_file}")

@@ -1,13 +1,13 @@
 // Reads a .msh file and puts it through the checks that every mesh gets.
 
-#include "mesh/msh.hpp"
+#include "mesh/gmsh/msh.hpp"
 
 #include <sanitizer/lsan_interface.h>
 
 #include <cstdint>
 #include <cstdlib>
 
-#include "mesh/checks.hpp"
+#include "mesh/checks/checks.hpp"
 #include "petsc/error.hpp"
 
 // The bases of the cells come from PETSc. Its signal handler would hide crashes from the fuzzer.

@@ -2,10 +2,10 @@
 
 #include <filesystem>
 
+#include "io/fine_scale_tables.hpp"
+#include "io/output.hpp"
+#include "io/report.hpp"
 #include "monitors/probes.hpp"
-#include "output/fine_scale_tables.hpp"
-#include "output/output.hpp"
-#include "output/report.hpp"
 
 namespace vmsdg {
 

@@ -1,7 +1,7 @@
 #include <cstdio>
 
+#include "app/process/session.hpp"
 #include "app/simulation.hpp"
-#include "options/session.hpp"
 #include "petsc/parallel.hpp"
 #include "vmsdg/vmsdg.hpp"
 

@@ -6,16 +6,16 @@
 #include <numeric>
 
 #include "app/monitoring.hpp"
+#include "app/process/huge_pages.hpp"
+#include "app/process/session.hpp"
 #include "app/progress.hpp"
-#include "mesh/plex.hpp"
-#include "options/session.hpp"
-#include "options/words.hpp"
-#include "output/saved_run.hpp"
+#include "base/words.hpp"
+#include "io/saved/saved_run.hpp"
+#include "mesh/plex/plex.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
-#include "solver/huge_pages.hpp"
-#include "solver/linear_system.hpp"
-#include "solver/memory.hpp"
+#include "solver/algebra/linear_system.hpp"
+#include "solver/algebra/memory.hpp"
 #include "solver/solve.hpp"
 
 namespace vmsdg {

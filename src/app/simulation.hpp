@@ -1,7 +1,7 @@
 #pragma once
 
+#include "io/report.hpp"
 #include "options/options.hpp"
-#include "output/report.hpp"
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg {

@@ -6,8 +6,8 @@
 #include <limits>
 #include <queue>
 
+#include "base/simd.hpp"
 #include "discretization/point_table.hpp"
-#include "element/simd.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"

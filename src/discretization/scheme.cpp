@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "models/registry.hpp"
+#include "models/interface/registry.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 

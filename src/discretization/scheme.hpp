@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "element/shape.hpp"
-#include "models/advective_flux.hpp"
-#include "models/linear_model.hpp"
+#include "models/interface/advective_flux.hpp"
+#include "models/interface/unit_responses.hpp"
 #include "options/options.hpp"
 
 namespace vmsdg {

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "element/dense.hpp"
+#include "base/dense.hpp"
 #include "mesh/mesh.hpp"
 #include "petsc/handle.hpp"
 #include "petsc/star_forest.hpp"

@@ -4,7 +4,7 @@
 
 #include "discretization/point_table.hpp"
 #include "discretization/trace_bounds.hpp"
-#include "models/volume_model.hpp"
+#include "models/volume/volume_model.hpp"
 
 namespace vmsdg {
 

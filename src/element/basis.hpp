@@ -3,7 +3,7 @@
 #include <memory>
 #include <span>
 
-#include "element/dense.hpp"
+#include "base/dense.hpp"
 #include "element/nodes.hpp"
 #include "element/quadrature.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "options/encoding.hpp"
+#include "base/encoding.hpp"
 
 namespace vmsdg {
 namespace {

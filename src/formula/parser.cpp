@@ -6,9 +6,9 @@
 #include <numbers>
 #include <utility>
 
+#include "base/words.hpp"
 #include "formula/builtins.hpp"
 #include "formula/lexer.hpp"
-#include "options/words.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "matrix_free/evaluator.hpp"
+#include "matrix_free/evaluators/evaluator.hpp"
 
 namespace vmsdg {
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "base/transpose.hpp"
 #include "element/quadrature.hpp"
-#include "element/transpose.hpp"
 
 namespace vmsdg {
 namespace {

@@ -3,7 +3,7 @@
 #include <map>
 
 #include "matrix_free/batch.hpp"
-#include "matrix_free/panel_matrix.hpp"
+#include "matrix_free/evaluators/panel_matrix.hpp"
 
 namespace vmsdg {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "mesh/plex.hpp"
+#include "mesh/plex/plex.hpp"
 
 namespace vmsdg {
 

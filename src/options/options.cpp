@@ -7,9 +7,9 @@
 #include <cmath>
 #include <limits>
 
+#include "base/words.hpp"
 #include "options/reader.hpp"
 #include "options/table.hpp"
-#include "options/words.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "base/words.hpp"
 #include "options/reader.hpp"
 #include "options/table.hpp"
-#include "options/words.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {

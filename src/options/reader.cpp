@@ -9,9 +9,9 @@
 #include <cstring>
 #include <memory>
 
-#include "options/encoding.hpp"
+#include "base/encoding.hpp"
+#include "base/words.hpp"
 #include "options/table.hpp"
-#include "options/words.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 

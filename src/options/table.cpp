@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <limits>
 
-#include "options/words.hpp"
+#include "base/words.hpp"
 
 namespace vmsdg {
 namespace {

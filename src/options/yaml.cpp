@@ -5,8 +5,8 @@
 #include <memory>
 #include <new>
 
+#include "base/words.hpp"
 #include "options/reader.hpp"
-#include "options/words.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {

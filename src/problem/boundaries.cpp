@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/words.hpp"
 #include "formula/compile.hpp"
-#include "options/words.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 

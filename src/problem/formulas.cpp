@@ -6,9 +6,9 @@
 #include <cmath>
 #include <set>
 
+#include "base/words.hpp"
 #include "formula/parser.hpp"
 #include "options/table.hpp"
-#include "options/words.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 

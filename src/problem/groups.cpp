@@ -7,8 +7,8 @@
 #include <cwctype>
 #include <functional>
 
-#include "options/encoding.hpp"
-#include "options/words.hpp"
+#include "base/encoding.hpp"
+#include "base/words.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 

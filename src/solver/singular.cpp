@@ -1,6 +1,6 @@
 #include "solver/singular.hpp"
 
-#include "solver/direct.hpp"
+#include "solver/algebra/direct.hpp"
 
 namespace vmsdg {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/linear_system.hpp"
+#include "solver/algebra/linear_system.hpp"
 
 namespace vmsdg {
 

@@ -7,8 +7,8 @@
 
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
-#include "solver/direct.hpp"
-#include "solver/multigrid.hpp"
+#include "solver/algebra/direct.hpp"
+#include "solver/multigrid/multigrid.hpp"
 #include "solver/singular.hpp"
 #include "solver/strategy.hpp"
 

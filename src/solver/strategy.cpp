@@ -6,9 +6,9 @@
 #include <cmath>
 
 #include "petsc/error.hpp"
-#include "solver/linear_system.hpp"
-#include "solver/memory.hpp"
-#include "solver/petsc_options.hpp"
+#include "solver/algebra/linear_system.hpp"
+#include "solver/algebra/memory.hpp"
+#include "solver/algebra/petsc_options.hpp"
 
 namespace vmsdg {
 namespace {

@@ -5,7 +5,7 @@
 #include <catch2/catch.hpp>
 #include <random>
 
-#include "mesh/isolation.hpp"
+#include "mesh/gmsh/isolation.hpp"
 #include "mesh/points.hpp"
 #include "support/meshes.hpp"
 #include "support/solve.hpp"

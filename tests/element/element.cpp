@@ -2,8 +2,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "base/transpose.hpp"
 #include "element/basis.hpp"
-#include "element/transpose.hpp"
 
 using namespace vmsdg;
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "mesh/isolation.hpp"
+#include "mesh/gmsh/isolation.hpp"
 #include "support/meshes.hpp"
 
 namespace vmsdg::test {

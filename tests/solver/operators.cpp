@@ -3,13 +3,13 @@
 #include <catch2/catch.hpp>
 
 #include "discretization/assembly.hpp"
-#include "matrix_free/folded_matrix.hpp"
-#include "models/registry.hpp"
-#include "solver/continuous_operator.hpp"
-#include "solver/embedding.hpp"
-#include "solver/linear_matrix.hpp"
-#include "solver/linear_system.hpp"
-#include "solver/smoothers.hpp"
+#include "matrix_free/evaluators/folded_matrix.hpp"
+#include "models/interface/registry.hpp"
+#include "solver/algebra/linear_system.hpp"
+#include "solver/multigrid/continuous_operator.hpp"
+#include "solver/multigrid/embedding.hpp"
+#include "solver/multigrid/vertex_matrix.hpp"
+#include "solver/smoothers/smoothers.hpp"
 #include "support/box_form.hpp"
 #include "support/solve.hpp"
 

@@ -7,8 +7,8 @@
 #include <numeric>
 #include <random>
 
-#include "mesh/box.hpp"
 #include "mesh/faces.hpp"
+#include "mesh/load/box.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg::test {

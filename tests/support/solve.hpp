@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "output/report.hpp"
+#include "io/report.hpp"
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg::test {

@@ -1,0 +1,91 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "base/words.hpp"
+#include "io/saved/saved_run.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+bool starts_with_any(const std::string& name, std::initializer_list<std::string_view> prefixes) {
+  const std::string lower = lower_case(name);
+  return std::ranges::any_of(prefixes, [&](auto prefix) { return lower.starts_with(prefix); });
+}
+
+bool defines_mesh(const std::string& name) {
+  return starts_with_any(name, {"-mesh", "-dm_plex_", "-dm_refine"});
+}
+
+bool defines_problem(const std::string& name) {
+  return starts_with_any(name, {"-pde_", "-bc_", "-dg_", "-vms_"});
+}
+
+/// The monitors that neither solve nor write.
+bool only_measures(const std::string& name) {
+  const std::string lower = lower_case(name);
+  return lower == "-monitor_fine_scales" || lower == "-monitor_where" ||
+         lower == "-monitor_probe" || lower == "-dg_quadrature_degree";
+}
+
+const Option* find_saved(const std::vector<Option>& saved, const std::string& name) {
+  const auto found = std::find_if(saved.rbegin(), saved.rend(), [&](const Option& option) {
+    return same_but_for_case(option.name, name);
+  });
+  return found == saved.rend() ? nullptr : &*found;
+}
+
+/// The user may repeat the saved options, as when the run's options file is given again.
+void refuse_change(const Option& option, const Option* saved, const std::string& file) {
+  if (saved != nullptr && saved->value == option.value) return;
+  throw InputError(fmt::format(
+      "{0}: '{1}' does not go with -load, which takes the mesh and the problem from '{2}', and "
+      "that "
+      "run had {3}. Leave {0} out, or solve anew on the saved mesh with -mesh in place of -load",
+      option.name, option.value, file,
+      saved == nullptr ? "no such option" : fmt::format("'{}'", saved->value)));
+}
+
+}  // namespace
+
+void merge_saved_options(Options& current, const SavedRun& saved, const Functions& functions) {
+  for (const std::string& name : saved.functions) {
+    if (functions.contains(name)) continue;
+    throw InputError(
+        fmt::format("-load: in the run of '{}' a C++ function stood in for {}. Load "
+                    "it with the program that wrote it",
+                    saved.mesh.source, name));
+  }
+  std::vector<Option> options = saved.options;
+  options.push_back({.name = "-dg_degree", .value = std::to_string(saved.degree), .folder = {}});
+
+  const bool adds_exact = current.has("-pde_exact") && find_saved(options, "-pde_exact") == nullptr;
+  for (const Option& option : current.all()) {
+    if (only_measures(option.name) || (adds_exact && option.name == "-pde_exact")) continue;
+    if (defines_mesh(option.name) || defines_problem(option.name)) {
+      refuse_change(option, find_saved(options, option.name), saved.mesh.source);
+    }
+  }
+  // The saved run may have measured its fine scales against a reference solution, which is gone.
+  const bool knows_u = find_saved(options, "-pde_exact") != nullptr || adds_exact ||
+                       functions.contains("-pde_exact") || current.has("-monitor_reference_degree");
+  for (const Option& option : options) {
+    if (option.name == "-monitor_fine_scales" && !knows_u) continue;
+    if (defines_problem(option.name) || only_measures(option.name)) {
+      current.set_default(option.name, find_saved(options, option.name)->value);
+    }
+  }
+
+  // An exact solution that comes only now measures errors. It must not supply the problem's data.
+  if (!adds_exact) return;
+  const auto given = [&](const char* name) {
+    return current.has(name) || functions.contains(name);
+  };
+  if (!given("-pde_source")) current.set_default("-pde_source", "0");
+  if (!given("-bc_dirichlet") && !given("-bc_flux") && !given("-bc_robin")) {
+    current.set_default("-bc_flux", "0");
+  }
+}
+
+}  // namespace vmsdg

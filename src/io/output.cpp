@@ -1,0 +1,118 @@
+#include "io/output.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/words.hpp"
+#include "io/views/formats.hpp"
+#include "options/reader.hpp"
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// By dimension: the most subdivisions that are honoured, as a cell's points grow like their power.
+constexpr std::array most_subdivisions{0, 1024, 128, 24};
+/// VTK evaluates no higher order reliably, and evenly spaced points interpolate badly beyond it.
+constexpr int highest_lagrange_order = 10;
+
+std::string extension_of(const std::filesystem::path& path) {
+  return lower_case(path.extension().string());
+}
+
+/// The lowest order that holds both the solution and the geometry.
+int exact_order(const Space& space) {
+  int order = space.degree();
+  for (const Cell& cell : space.mesh().cells) order = std::max<int>(order, cell.order);
+  return max_over(space.mesh().comm, order);
+}
+
+/// Straight lines between the points should look smooth, so a coarse mesh gets more of them.
+int smooth_subdivisions(const Space& space) {
+  constexpr std::array across_mesh{0, 512, 96, 16};
+  constexpr std::array across_cell{0, 64, 16, 6};
+  const int d = space.mesh().dimension;
+  const double cells_across = std::pow(static_cast<double>(space.mesh().global_cells), 1.0 / d);
+  const auto wanted = static_cast<int>(std::lround(across_mesh[d] / cells_across));
+  return std::max(exact_order(space), std::min(wanted, across_cell[d]));
+}
+
+/// How many of x, y and z it takes to tell the mesh's points apart.
+int varying_coordinates(const Mesh& mesh) {
+  int count = 0;
+  for (int a = 0; a < mesh.dimension; ++a) {
+    for (int i = 0; i < 3; ++i) count = std::max(count, mesh.frame.axes[a][i] != 0 ? i + 1 : 0);
+  }
+  return count;
+}
+
+}  // namespace
+
+OutputFiles::OutputFiles(MPI_Comm comm, const Options& options,
+                         const std::vector<NamedPath>& others)
+    : options_(&options),
+      subdivisions_(options.integer("-output_subdivisions", 1, most_subdivisions[1]).value_or(0)) {
+  std::vector<NamedPath> outputs;
+  if (const auto list = options.text("-output")) {
+    for (const std::string& name : split_list(*list)) {
+      paths_.push_back(resolve_path({.name = "-output", .value = name, .folder = {}}));
+    }
+  }
+  for (const std::filesystem::path& path : paths_) {
+    const std::string extension = extension_of(path);
+    if (extension != ".h5" && extension != ".vtu" && extension != ".csv") {
+      throw InputError(
+          fmt::format("-output: '{}' names no format. End it in .h5 (which has an "
+                      ".xdmf beside it), .vtu or .csv",
+                      path.string()));
+    }
+    outputs.push_back({"-output", path});
+    if (extension != ".h5") continue;
+    outputs.push_back({"-output", xdmf_beside(path)});
+    if (path.filename().string().find(':') != std::string::npos) {
+      warn(fmt::format("-output: viewers cannot open the .xdmf of '{}', as its name has a colon",
+                       path.string()));
+    }
+  }
+  outputs.insert(outputs.end(), others.begin(), others.end());
+
+  std::vector<NamedPath> inputs;
+  for (const char* name : {"-mesh", "-load", "-dm_plex_filename"}) {
+    if (const auto path = options.input_path(name)) inputs.push_back({name, *path});
+  }
+  for (const std::filesystem::path& file : options.files) inputs.push_back({"-options_file", file});
+  check_outputs(comm, outputs, inputs);
+}
+
+void OutputFiles::write(const Results& results) const {
+  const LogEvent event("Output");
+  const Space& space = results.solution->space();
+  const Mesh& mesh = space.mesh();
+  const int chosen = std::min(subdivisions_, most_subdivisions[mesh.dimension]);
+  if (chosen < subdivisions_) {
+    warn(fmt::format("-output_subdivisions: a cell in {}-D gets at most {}, not {}", mesh.dimension,
+                     chosen, subdivisions_));
+  }
+  const int subdivisions = chosen > 0 ? chosen : smooth_subdivisions(space);
+
+  for (const std::filesystem::path& path : paths_) {
+    const std::string extension = extension_of(path);
+    if (extension == ".vtu") {
+      // The fine scales are mostly of the next degree, and may vanish at the solution's own nodes.
+      const int fine = results.point_arrays.empty() ? 0 : space.degree() + 1;
+      const int wanted = std::min(chosen > 0 ? chosen : fine, highest_lagrange_order);
+      write_vtu(path, take_samples(results, std::max(wanted, exact_order(space)), 3));
+    } else if (extension == ".csv") {
+      write_csv(path, take_samples(results, subdivisions, varying_coordinates(mesh)));
+    } else {
+      const bool in_xy_plane = varying_coordinates(mesh) < 3 && mesh.frame.origin[2] == 0;
+      write_h5(path, take_samples(results, subdivisions, in_xy_plane ? 2 : 3), results, *options_);
+    }
+  }
+}
+
+}  // namespace vmsdg

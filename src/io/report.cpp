@@ -1,0 +1,46 @@
+#include "io/report.hpp"
+
+#include <nlohmann/json.hpp>
+
+namespace vmsdg {
+
+std::string report_json(const Report& report) {
+  using Json = nlohmann::ordered_json;
+  Json json{{"format", 1},
+            {"ranks", report.ranks},
+            {"degree", report.degree},
+            {"dofs", report.dofs},
+            {"mesh", {{"dimension", report.dimension}, {"cells", report.cells}, {"h", report.h}}}};
+  if (const auto& solver = report.solver) {
+    json["solver"] = {{"converged", solver->converged}, {"iterations", solver->iterations}};
+  }
+  const Report::Seconds& seconds = report.seconds;
+  json["seconds"] = {{"mesh", seconds.mesh},
+                     {"solve", seconds.solve},
+                     {"monitors", seconds.monitors},
+                     {"output", seconds.output},
+                     {"total", seconds.total}};
+  json["peak_memory_mb"] = report.peak_memory_mb;
+  json["per_rank_max"] = {{"cells", report.per_rank.cells},
+                          {"ghost_cells", report.per_rank.ghost_cells},
+                          {"peak_memory_mb", report.per_rank.peak_memory_mb}};
+  if (const auto& u = report.solution) {
+    json["solution"] = {{"integral", u->integral}, {"min", u->min}, {"max", u->max}};
+  }
+  for (const auto& [group, flux] : report.boundary_flux) json["boundary_flux"][group] = flux;
+  if (!report.probes.empty()) json["probes"] = report.probes;
+  if (const auto& norms = report.errors) json["errors"] = {{"l2", norms->l2}, {"h1", norms->h1}};
+  if (const auto& norms = report.estimate)
+    json["estimate"] = {{"l2", norms->l2}, {"h1", norms->h1}};
+  if (const auto& fine = report.fine_scales) {
+    json["fine_scales"] = {{"flux_residual_max", fine->flux_residual_max},
+                           {"interface_mean", fine->interface_mean},
+                           {"volume_mean", fine->volume_mean},
+                           {"interface_max", fine->interface_max},
+                           {"moment_max", fine->moment_max}};
+  }
+  if (!report.warnings.empty()) json["warnings"] = report.warnings;
+  return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
+}
+
+}  // namespace vmsdg

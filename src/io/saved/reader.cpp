@@ -1,0 +1,362 @@
+// Reads the layout of docs/output.md. Each rank takes a run of rows, then fetches its ghosts.
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <fstream>
+#include <limits>
+#include <utility>
+
+#include "io/files/hdf5_file.hpp"
+#include "io/saved/saved_run.hpp"
+#include "mesh/serial_mesh.hpp"
+#include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Above any degree or order that can be solved, and low enough that no size overflows.
+constexpr int highest_saved_degree = 64;
+
+void require_valid(bool valid, const char* table) {
+  if (!valid) throw Damage(fmt::format("{} holds an impossible value", table));
+}
+
+bool all_finite(const std::vector<double>& values) {
+  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+}
+
+class RunReader {
+ public:
+  RunReader(MPI_Comm comm, const char* option, std::filesystem::path path)
+      : option_(option), path_(std::move(path)) {
+    mesh_.comm = comm;
+  }
+
+  SavedRun read() {
+    step([&] {
+      open();
+      read_header();
+      read_groups();
+      read_cells();
+      read_faces();
+    });
+    verify_checksums();
+    step([&] { check_cells(); });
+    const auto order = [](const Cell& cell) { return cell.order; };
+    const std::vector<double> nodes = read_by_node("/mesh/nodes", mesh_.dimension, order);
+    run_.coefficients =
+        read_by_node("/solution/coefficients", 1, [&](const Cell&) { return run_.degree; });
+    mesh_.nodes.resize(nodes.size() / mesh_.dimension);
+    for (std::size_t i = 0; i < nodes.size(); ++i) {
+      mesh_.nodes[i / mesh_.dimension][i % mesh_.dimension] = nodes[i];
+    }
+    fetch_ghosts();
+    step([&] { link_faces(); });
+    return std::move(run_);
+  }
+
+ private:
+  /// Work without communication, whose failure all ranks share.
+  void step(const std::function<void()>& work) const {
+    collectively(mesh_.comm, [&] {
+      try {
+        work();
+      } catch (const Damage& damage) {
+        refuse(fmt::format("is damaged: {}. Use another copy, or solve again", damage.what()));
+      }
+    });
+  }
+
+  [[noreturn]] void refuse(const std::string& cause) const {
+    throw InputError(fmt::format("{}: '{}' {}", option_, path_.string(), cause));
+  }
+
+  void open() {
+    std::error_code ignored;
+    if (!std::filesystem::is_regular_file(path_, ignored) || !std::ifstream(path_)) {
+      refuse("is not a file that can be read. Check its name and its permissions");
+    }
+    const char* advice = "Name a file that `-output FILE.h5` wrote";
+    if (!Hdf5Reader::is_hdf5(path_)) {
+      refuse(fmt::format("is not an HDF5 file, or is damaged. {}", advice));
+    }
+    file_ = std::make_unique<Hdf5Reader>(path_);
+    if (!file_->has("/", "program") || file_->text("/", "program") != "vmsdg") {
+      refuse(fmt::format("is HDF5, but not a run that vmsdg saved. {}", advice));
+    }
+    const std::int64_t format = file_->integer("/", "format");
+    if (format > saved_format) {
+      refuse(fmt::format("has format {}, which is newer than this vmsdg " VMSDG_VERSION
+                         " and its format {}. Open it with a newer release",
+                         format, saved_format));
+    }
+    require_valid(format >= 1, "the format number");
+  }
+
+  int integer_within(const char* object, const char* name, int lowest, std::int64_t highest) const {
+    const std::int64_t value = file_->integer(object, name);
+    require_valid(lowest <= value && value <= highest, object);
+    return static_cast<int>(value);
+  }
+
+  void read_header() {
+    run_.version = file_->text("/", "version");
+    run_.degree = integer_within("/solution", "degree", 1, highest_saved_degree);
+    run_.functions = file_->read_texts("/functions");
+    const std::vector<std::string> words = file_->read_texts("/options", 2);
+    for (std::size_t i = 0; i < words.size(); i += 2) {
+      run_.options.push_back({.name = words[i], .value = words[i + 1], .folder = {}});
+    }
+
+    mesh_.source = path_.string();
+    mesh_.dimension = integer_within("/mesh", "dimension", 1, 3);
+    mesh_.global_vertices = file_->integer("/mesh", "vertices");
+    mesh_.h = file_->real("/mesh", "h");
+    mesh_.extent = file_->real("/mesh", "extent");
+    require_valid(mesh_.h > 0 && mesh_.extent > 0, "/mesh");
+    const auto frame = file_->read<double>("/mesh/frame", 3);
+    require_valid(frame.size() == 12 && all_finite(frame), "/mesh/frame");
+    for (int i = 0; i < 3; ++i) {
+      mesh_.frame.origin[i] = frame[i];
+      for (int a = 0; a < 3; ++a) mesh_.frame.axes[a][i] = frame[3 * (a + 1) + i];
+    }
+  }
+
+  std::vector<Region> read_regions(const char* name) {
+    const auto members = file_->read<std::int32_t>(name, 2);
+    std::vector<Region> regions(integer_within(name, "count", 1, std::ssize(members) + 2));
+    for (std::size_t i = 0; i < members.size(); i += 2) {
+      require_valid(static_cast<std::size_t>(members[i]) < regions.size() &&
+                        static_cast<std::size_t>(members[i + 1]) < mesh_.groups.size(),
+                    name);
+      regions[members[i]].push_back(members[i + 1]);
+    }
+    return regions;
+  }
+
+  void read_groups() {
+    const auto keys = file_->read<std::int32_t>("/mesh/groups", 2);
+    const auto names = file_->read_texts("/mesh/group_names");
+    require_valid(keys.size() == 2 * names.size(), "/mesh/group_names");
+    for (std::size_t g = 0; g < names.size(); ++g) {
+      mesh_.groups.push_back({keys[2 * g], keys[2 * g + 1], names[g]});
+    }
+    mesh_.cell_regions = read_regions("/mesh/cell_regions");
+    mesh_.face_regions = read_regions("/mesh/face_regions");
+  }
+
+  std::int64_t first_row_of(int rank) const {
+    const int ranks = size_of(mesh_.comm);
+    return mesh_.global_cells / ranks * rank +
+           std::min<std::int64_t>(mesh_.global_cells % ranks, rank);
+  }
+
+  /// Hands `take` each owned cell's number, a column and the entry, of a table by cell.
+  template <class T>
+  void read_by_cell(const char* name, std::int64_t width,
+                    const std::function<void(int, int, T)>& take) {
+    const auto values =
+        file_->read_part<T>(name, mesh_.global_cells, width, first_row_, mesh_.owned);
+    for (int c = 0; c < mesh_.owned; ++c) {
+      for (int i = 0; i < width; ++i) take(c, i, values[c * width + i]);
+    }
+  }
+
+  template <class T, class Member>
+  void read_column(const char* name, Member Cell::*member) {
+    read_by_cell<T>(
+        name, 1, [&](int c, int, T value) { mesh_.cells[c].*member = static_cast<Member>(value); });
+  }
+
+  void read_cells() {
+    mesh_.global_cells = file_->extent("/mesh/cells/shape").first;
+    require_valid(mesh_.global_cells > 0, "/mesh/cells/shape");
+    first_row_ = first_row_of(rank_of(mesh_.comm));
+    const std::int64_t owned = first_row_of(rank_of(mesh_.comm) + 1) - first_row_;
+    if (owned > std::numeric_limits<std::int32_t>::max() / 2) {
+      refuse("has too many cells for so few ranks. Use more");
+    }
+    mesh_.owned = static_cast<std::int32_t>(owned);
+    vertex_columns_ = file_->extent("/mesh/cells/vertices").second;
+    require_valid(vertex_columns_ <= max_vertices, "/mesh/cells/vertices");
+
+    mesh_.cells.resize(owned);
+    read_column<std::uint8_t>("/mesh/cells/shape", &Cell::shape);
+    read_column<std::uint8_t>("/mesh/cells/order", &Cell::order);
+    read_column<std::uint8_t>("/mesh/cells/affine", &Cell::affine);
+    read_column<std::int32_t>("/mesh/cells/region", &Cell::region);
+    read_column<std::int64_t>("/mesh/cells/number", &Cell::number);
+    read_column<double>("/mesh/cells/diameter", &Cell::diameter);
+    read_by_cell<std::int64_t>("/mesh/cells/vertices", vertex_columns_,
+                               [&](int c, int v, std::int64_t vertex) {
+                                 mesh_.cells[c].vertices[v] = std::max<std::int64_t>(vertex, 0);
+                               });
+  }
+
+  void read_faces() {
+    face_columns_ = file_->extent("/mesh/faces/neighbour").second;
+    require_valid(face_columns_ <= max_faces, "/mesh/faces/neighbour");
+    neighbour_rows_ = file_->read_part<std::int64_t>("/mesh/faces/neighbour", mesh_.global_cells,
+                                                     face_columns_, first_row_, mesh_.owned);
+    const auto table = [&]<class T>(const char* name, T FaceLink::*member) {
+      read_by_cell<T>(name, face_columns_,
+                      [&](int c, int f, T value) { mesh_.cells[c].faces[f].*member = value; });
+    };
+    table("/mesh/faces/neighbour_face", &FaceLink::neighbour_face);
+    table("/mesh/faces/orientation", &FaceLink::orientation);
+    table("/mesh/faces/region", &FaceLink::region);
+  }
+
+  void verify_checksums() const {
+    auto checksums = file_->checksums();
+    for (auto& [name, checksum] : checksums) {
+      MPI_Allreduce(MPI_IN_PLACE, &checksum.found, 1, MPI_UINT64_T, MPI_SUM, mesh_.comm);
+    }
+    step([&] {
+      for (const auto& [name, checksum] : checksums) Hdf5Reader::verify(name, checksum);
+    });
+  }
+
+  /// Another program may have written the file, checksums and all.
+  void check_cells() {
+    std::size_t nodes = 0;
+    for (Cell& cell : mesh_.cells) {
+      require_valid(static_cast<int>(cell.shape) < shape_count, "/mesh/cells/shape");
+      const ReferenceCell& reference = reference_cell(cell.shape);
+      require_valid(reference.dimension == mesh_.dimension &&
+                        std::ssize(reference.vertices) <= vertex_columns_ &&
+                        std::ssize(reference.faces) <= face_columns_,
+                    "/mesh/cells/shape");
+      require_valid(cell.order >= 1 && cell.order <= highest_saved_degree, "/mesh/cells/order");
+      require_valid(static_cast<std::size_t>(cell.region) < mesh_.cell_regions.size(),
+                    "/mesh/cells/region");
+      require_valid(cell.diameter > 0 && std::isfinite(cell.diameter), "/mesh/cells/diameter");
+      require_valid(std::ranges::max(cell.vertices) < mesh_.global_vertices,
+                    "/mesh/cells/vertices");
+      for (const FaceLink& link : cell.faces) {
+        require_valid(static_cast<std::size_t>(link.region) < mesh_.face_regions.size(),
+                      "/mesh/faces/region");
+      }
+      cell.first_node = std::exchange(nodes, nodes + basis_size(cell.shape, cell.order));
+    }
+    for (const std::int64_t row : neighbour_rows_) {
+      require_valid(row >= -1 && row < mesh_.global_cells, "/mesh/faces/neighbour");
+    }
+  }
+
+  /// The owned cells' part of a table that has a row for each of their nodes of some degree.
+  std::vector<double> read_by_node(const char* name, int width,
+                                   const std::function<int(const Cell&)>& degree) {
+    std::int64_t count = 0;
+    for (const Cell& cell : mesh_.cells) count += basis_size(cell.shape, degree(cell));
+    const std::int64_t first = sum_before(mesh_.comm, count);
+    const std::int64_t rows = sum_over(mesh_.comm, count);
+    std::vector<double> values;
+    step([&] { values = file_->read_part<double>(name, rows, width, first, count); });
+    verify_checksums();
+    step([&] { require_valid(all_finite(values), name); });
+    return values;
+  }
+
+  bool owns(std::int64_t row) const { return row >= first_row_ && row < first_row_ + mesh_.owned; }
+
+  void fetch_ghosts() {
+    for (const std::int64_t row : neighbour_rows_) {
+      if (row >= 0 && !owns(row)) ghost_rows_.push_back(row);
+    }
+    std::ranges::sort(ghost_rows_);
+    ghost_rows_.erase(std::unique(ghost_rows_.begin(), ghost_rows_.end()), ghost_rows_.end());
+
+    const int ranks = size_of(mesh_.comm);
+    std::vector<std::vector<std::int32_t>> wanted(ranks);
+    int owner = 0;
+    for (const std::int64_t row : ghost_rows_) {
+      while (row >= first_row_of(owner + 1)) ++owner;
+      wanted[owner].push_back(static_cast<std::int32_t>(row - first_row_of(owner)));
+      mesh_.ghost_owners.push_back({owner, wanted[owner].back()});
+    }
+
+    const auto asked = vmsdg::exchange(mesh_.comm, wanted);
+    std::vector<std::vector<Cell>> cells(ranks);
+    std::vector<std::vector<Point>> nodes(ranks);
+    for (int rank = 0; rank < ranks; ++rank) {
+      for (const std::int32_t c : asked[rank]) {
+        cells[rank].push_back(mesh_.cells[c]);
+        const std::span<const Point> own = mesh_.nodes_of(mesh_.cells[c]);
+        nodes[rank].insert(nodes[rank].end(), own.begin(), own.end());
+      }
+    }
+    std::size_t next_node = mesh_.nodes.size();
+    for (const std::vector<Cell>& parcel : vmsdg::exchange(mesh_.comm, cells)) {
+      for (Cell ghost : parcel) {
+        ghost.first_node =
+            std::exchange(next_node, next_node + basis_size(ghost.shape, ghost.order));
+        ghost.faces = {};
+        mesh_.cells.push_back(ghost);
+      }
+    }
+    for (const std::vector<Point>& parcel : vmsdg::exchange(mesh_.comm, nodes)) {
+      mesh_.nodes.insert(mesh_.nodes.end(), parcel.begin(), parcel.end());
+    }
+  }
+
+  void link_faces() {
+    for (int c = 0; c < mesh_.owned; ++c) {
+      const std::vector<ReferenceFace>& faces = reference_cell(mesh_.cells[c].shape).faces;
+      for (std::size_t f = 0; f < faces.size(); ++f) {
+        const std::int64_t row = neighbour_rows_[c * face_columns_ + f];
+        if (row < 0) continue;
+        FaceLink& link = mesh_.cells[c].faces[f];
+        link.neighbour =
+            static_cast<std::int32_t>(owns(row) ? row - first_row_
+                                                : std::ranges::lower_bound(ghost_rows_, row) -
+                                                      ghost_rows_.begin() + mesh_.owned);
+        const auto& others = reference_cell(mesh_.cells[link.neighbour].shape).faces;
+        require_valid(link.neighbour_face < others.size() &&
+                          others[link.neighbour_face].shape == faces[f].shape,
+                      "/mesh/faces/neighbour_face");
+        require_valid(link.orientation < face_symmetries(faces[f].shape).size(),
+                      "/mesh/faces/orientation");
+      }
+    }
+  }
+
+  const char* option_;
+  std::filesystem::path path_;
+  std::unique_ptr<Hdf5Reader> file_;
+  SavedRun run_;
+  Mesh& mesh_ = run_.mesh;
+  std::int64_t first_row_ = 0;
+  std::int64_t vertex_columns_ = 0;
+  std::int64_t face_columns_ = 0;
+  std::vector<std::int64_t> neighbour_rows_;
+  std::vector<std::int64_t> ghost_rows_;  ///< rising
+};
+
+}  // namespace
+
+SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path) {
+  return RunReader(comm, "-load", path).read();
+}
+
+SerialMesh read_saved_mesh(const std::filesystem::path& path) {
+  Mesh mesh = RunReader(MPI_COMM_SELF, "-mesh", path).read().mesh;
+  SerialMesh serial;
+  serial.source = mesh.source;
+  serial.dimension = mesh.dimension;
+  serial.frame = mesh.frame;
+  serial.groups = std::move(mesh.groups);
+  serial.cell_regions = std::move(mesh.cell_regions);
+  serial.face_regions = std::move(mesh.face_regions);
+  serial.cells = std::move(mesh.cells);
+  serial.nodes = std::move(mesh.nodes);
+  for (Cell& cell : serial.cells) {
+    for (FaceLink& link : cell.faces) link = {.region = link.region};
+  }
+  return serial;
+}
+
+}  // namespace vmsdg

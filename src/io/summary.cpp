@@ -1,0 +1,67 @@
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "io/report.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Lines under a heading that only the first of them shows.
+class SummaryText {
+ public:
+  template <class... Values>
+  void add(std::string_view heading, fmt::format_string<Values...> format, Values&&... values) {
+    text_ += fmt::format("{:<13}{}\n", heading == last_ ? "" : heading,
+                         fmt::format(format, std::forward<Values>(values)...));
+    last_ = heading;
+  }
+  const std::string& text() const { return text_; }
+
+ private:
+  std::string text_;
+  std::string_view last_;
+};
+
+std::string counted(std::int64_t count, const char* noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+}  // namespace
+
+std::string report_summary(const Report& report) {
+  SummaryText lines;
+  lines.add("mesh", "{}: {} in {}-D, h = {:.4g}", report.mesh_source, counted(report.cells, "cell"),
+            report.dimension, report.h);
+  for (const std::string& boundary : report.boundaries) lines.add("boundary", "{}", boundary);
+  lines.add("method", "{}, degree {}, {}", report.scheme, report.degree,
+            counted(report.dofs, "unknown"));
+  if (const auto& solver = report.solver) {
+    lines.add("solver", "{}, {}{}", solver->description, counted(solver->iterations, "iteration"),
+              solver->converged ? "" : ", not converged");
+  }
+  if (const auto& u = report.solution) {
+    lines.add("solution", "min {:.6g}, max {:.6g}, integral {:.8g}", u->min, u->max, u->integral);
+  }
+  for (const auto& [group, flux] : report.boundary_flux)
+    lines.add("outflow", "{}: {:.8g}", group, flux);
+  if (!report.probes.empty()) lines.add("probes", "{:.8g}", fmt::join(report.probes, ", "));
+  if (const auto& norms = report.errors)
+    lines.add("errors", "L2 {:.6e}, H1 {:.6e}", norms->l2, norms->h1);
+  if (const auto& norms = report.estimate)
+    lines.add("estimate", "L2 {:.6e}, H1 {:.6e}", norms->l2, norms->h1);
+  if (const auto& fine = report.fine_scales) {
+    for (const auto& [name, value] : {std::pair{"flux_residual_max", fine->flux_residual_max},
+                                      {"interface_mean", fine->interface_mean},
+                                      {"volume_mean", fine->volume_mean},
+                                      {"interface_max", fine->interface_max},
+                                      {"moment_max", fine->moment_max}}) {
+      lines.add("fine scales", "{:<18}{:.6e}", name, value);
+    }
+  }
+  if (!report.files.empty()) lines.add("wrote", "{}", fmt::join(report.files, ", "));
+  lines.add("time", "{:.3g} s on {}, of which {:.3g} s to solve; {:.0f} MB", report.seconds.total,
+            counted(report.ranks, "rank"), report.seconds.solve, report.peak_memory_mb);
+  return lines.text();
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,154 @@
+#include "io/views/samples.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <limits>
+#include <map>
+#include <set>
+
+#include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// The lattice as reference points, each moved `inset` of the way to the centroid. Every shape but
+/// the segment is symmetric in x and y.
+PointSet lattice_points(Shape shape, int subdivisions, bool mirrored, double inset) {
+  Rule rule;
+  const double n = subdivisions;
+  const Point centroid = reference_centroid(shape);
+  for (const auto& [i, j, k] : lattice(shape, subdivisions)) {
+    Point point{i / n, j / n, k / n};
+    if (mirrored && shape == Shape::segment) point[0] = (n - i) / n;
+    if (mirrored && shape != Shape::segment) std::swap(point[0], point[1]);
+    for (int a = 0; a < 3; ++a) point[a] += inset * (centroid[a] - point[a]);
+    rule.points.push_back(point);
+  }
+  return {shape, std::move(rule)};
+}
+
+struct SampleSites {
+  PointSet points;
+  PointSet inside;
+};
+
+/// A formula may have no value on a cell's very edge: sqrt(x) a round-off below 0, or x log(x) at
+/// 0. That must not cost the run its result.
+Vector sample_safely(const PointArray& array, const Mesh& mesh, int cell, const Mapping& mapping,
+                     const PointSet& inside) {
+  try {
+    return array.sample(cell, mapping);
+  } catch (const InputError&) {
+    Mapping retreat;
+    retreat.map(mesh, mesh.cells[cell], inside);
+    try {
+      return array.sample(cell, retreat);
+    } catch (const InputError&) {
+      return Vector::Constant(inside.size(), std::numeric_limits<double>::quiet_NaN());
+    }
+  }
+}
+
+std::vector<NamedValues<std::int64_t>> label_cells(const Mesh& mesh) {
+  std::vector<NamedValues<std::int64_t>> labels;
+  const auto add = [&](const std::string& name,
+                       const std::function<std::int64_t(const Cell&)>& of) {
+    labels.push_back({name, std::vector<std::int64_t>(mesh.owned)});
+    std::transform(mesh.cells.begin(), mesh.cells.begin() + mesh.owned,
+                   labels.back().values.begin(), of);
+  };
+  add("cell", [](const Cell& cell) { return cell.number; });
+  add("group", [&](const Cell& cell) {
+    const Region& region = mesh.cell_regions[cell.region];
+    return region.empty() ? 0 : mesh.groups[region.front()].number;
+  });
+
+  std::set<int> overlapping;
+  for (const Region& region : mesh.cell_regions) {
+    if (region.size() > 1) overlapping.insert(region.begin(), region.end());
+  }
+  for (const int group : overlapping) {
+    add(fmt::format("in_group_{}", mesh.groups[group].number), [&](const Cell& cell) {
+      const Region& region = mesh.cell_regions[cell.region];
+      return std::count(region.begin(), region.end(), group);
+    });
+  }
+  return labels;
+}
+
+void sample_cells(const Results& results, Samples& samples) {
+  const Mesh& mesh = *samples.mesh;
+  const int degree = results.solution->space().degree();
+  std::map<std::pair<Shape, bool>, SampleSites> sites;
+  Mapping mapping;
+  for (int c = 0; c < mesh.owned; ++c) {
+    const Cell& cell = mesh.cells[c];
+    mapping.map(mesh, cell, cell_points(cell.shape, 0));
+    const std::pair key(cell.shape, mapping.determinant(0) < 0);
+    if (!sites.contains(key)) {
+      const auto at = [&](double inset) {
+        return lattice_points(key.first, samples.subdivisions, key.second, inset);
+      };
+      sites.emplace(key, SampleSites{at(0), at(1e-10)});
+    }
+    const auto& [set, inside] = sites.at(key);
+    const int size = set.size();
+    mapping.map(mesh, cell, set);
+
+    const std::int64_t first = samples.first_point[c];
+    const Points world = mapping.points();
+    for (int q = 0; q < size; ++q) {
+      for (int a = 0; a < samples.coordinates; ++a) {
+        samples.positions[(first + q) * samples.coordinates + a] = world.position[a][q];
+      }
+    }
+    const auto values = [&](std::size_t array) {
+      return Eigen::Map<Vector>(samples.point_arrays[array].values.data() + first, size);
+    };
+    values(0).noalias() = set.basis(degree).value * results.solution->on(c);
+    for (std::size_t array = 0; array < results.point_arrays.size(); ++array) {
+      values(array + 1) = sample_safely(results.point_arrays[array], mesh, c, mapping, inside);
+    }
+  }
+}
+
+}  // namespace
+
+Samples take_samples(const Results& results, int subdivisions, int coordinates) {
+  const Mesh& mesh = results.solution->space().mesh();
+  Samples samples;
+  samples.mesh = &mesh;
+  samples.subdivisions = subdivisions;
+  samples.coordinates = coordinates;
+  collectively(mesh.comm, [&] {
+    samples.first_point = {0};
+    for (int c = 0; c < mesh.owned; ++c) {
+      samples.first_point.push_back(samples.points() +
+                                    basis_size(mesh.cells[c].shape, subdivisions));
+    }
+    samples.positions.resize(samples.points() * coordinates);
+    samples.point_arrays.push_back({"u", std::vector<double>(samples.points())});
+    for (const PointArray& array : results.point_arrays) {
+      samples.point_arrays.push_back({array.name, std::vector<double>(samples.points())});
+    }
+    samples.cell_labels = label_cells(mesh);
+    samples.cell_arrays = results.cell_arrays;
+    sample_cells(results, samples);
+  });
+  return samples;
+}
+
+PiecesByShape::PiecesByShape(const Samples& samples, Pieces (*cut)(Shape, int)) {
+  const Mesh& mesh = *samples.mesh;
+  std::array<std::int64_t, shape_count> cells{};
+  for (int c = 0; c < mesh.owned; ++c) ++cells[static_cast<int>(mesh.cells[c].shape)];
+  for (int s = 0; s < shape_count; ++s) {
+    if (any_rank(mesh.comm, cells[s] > 0))
+      pieces[s] = cut(static_cast<Shape>(s), samples.subdivisions);
+    count += cells[s] * pieces[s].count();
+  }
+}
+
+}  // namespace vmsdg

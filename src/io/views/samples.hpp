@@ -1,0 +1,58 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "io/output.hpp"
+#include "io/views/pieces.hpp"
+
+namespace vmsdg {
+
+template <class T>
+struct NamedValues {
+  std::string name;
+  std::vector<T> values;
+};
+
+/// The results at the evenly spaced lattice() of each owned cell, one cell after another. No cell
+/// shares a point, so jumps are kept. The lattice of a mirrored cell is mirrored back.
+struct Samples {
+  const Mesh* mesh = nullptr;
+  int subdivisions = 0;
+  std::vector<std::int64_t> first_point;  ///< of each owned cell, and the end
+  int coordinates = 0;
+  std::vector<double> positions;                  ///< `coordinates` world coordinates a point
+  std::vector<NamedValues<double>> point_arrays;  ///< `u` first
+  /// By cell: `cell`, `group`, and `in_group_N` for groups that share cells with another.
+  std::vector<NamedValues<std::int64_t>> cell_labels;
+  std::vector<CellArray> cell_arrays;
+
+  std::int64_t points() const { return first_point.back(); }
+};
+
+/// Collective.
+Samples take_samples(const Results& results, int subdivisions, int coordinates);
+
+/// The pieces of each shape that the mesh has on any rank; empty for the others. Collective.
+struct PiecesByShape {
+  PiecesByShape(const Samples& samples, Pieces (*cut)(Shape, int));
+  const Pieces& of(const Cell& cell) const { return pieces[static_cast<int>(cell.shape)]; }
+
+  /// Each owned cell's value once for each of its pieces.
+  template <class Out, class In>
+  std::vector<Out> spread(const Mesh& mesh, const std::vector<In>& by_cell) const {
+    std::vector<Out> values;
+    values.reserve(count);
+    for (int c = 0; c < mesh.owned; ++c) {
+      values.insert(values.end(), of(mesh.cells[c]).count(), static_cast<Out>(by_cell[c]));
+    }
+    return values;
+  }
+
+  std::array<Pieces, shape_count> pieces;
+  std::int64_t count = 0;  ///< on this rank
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,122 @@
+#include "mesh/checks/contacts.hpp"
+
+#include "mesh/cell_geometry.hpp"
+#include "mesh/points.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// The mean plane of a face of the straight cell.
+struct FacePlane {
+  Point centre{};
+  Point normal{};    ///< outward, of length 1
+  double depth = 0;  ///< of the cell's centre behind it
+};
+
+FacePlane face_plane(Shape shape, std::span<const Point> x, int face) {
+  const std::vector<int>& v = reference_cell(shape).faces[face].vertices;
+  FacePlane plane;
+  plane.centre = x[v[0]];
+  for (const int vertex : v) {
+    points::add_scaled(plane.centre, 1.0 / std::ssize(v), points::minus(x[vertex], x[v[0]]));
+  }
+  Point normal{1, 0, 0};
+  if (v.size() == 2) normal = points::cross(points::minus(x[v[1]], x[v[0]]), {0, 0, 1});
+  if (v.size() > 2) {
+    normal = points::cross(points::minus(x[v[2]], x[v[0]]), points::minus(x[v.back()], x[v[1]]));
+  }
+  normal = points::scaled(1 / points::length(normal), normal);
+  const int count = basis_size(shape, 1);
+  double depth = 0;
+  for (int i = 0; i < count; ++i) depth += points::dot(points::minus(plane.centre, x[i]), normal);
+  plane.normal = points::scaled(depth < 0 ? -1 : 1, normal);
+  plane.depth = std::abs(depth) / count;
+  return plane;
+}
+
+/// A k-d tree of points just outside the boundary faces.
+class ProbeTree {
+ public:
+  explicit ProbeTree(std::vector<Contact> probes)
+      : probes_(std::move(probes)), bounds_(probes_.size() / 2 + 2) {
+    build(1, probes_);
+  }
+
+  template <class Visit>
+  void visit(const points::Bounds& box, const Visit& visitor) {
+    visit(1, probes_, box, visitor);
+  }
+
+ private:
+  static constexpr std::size_t leaf_size = 8;
+
+  void build(std::size_t node, std::span<Contact> probes) {
+    for (const Contact& probe : probes) bounds_[node].include(probe.position);
+    if (probes.size() <= leaf_size) return;
+    const Point size = bounds_[node].size();
+    const auto axis = std::ranges::max_element(size) - size.begin();
+    std::ranges::nth_element(probes, probes.begin() + std::ssize(probes) / 2, {},
+                             [&](const Contact& probe) { return probe.position[axis]; });
+    build(2 * node, probes.first(probes.size() / 2));
+    build(2 * node + 1, probes.subspan(probes.size() / 2));
+  }
+
+  template <class Visit>
+  void visit(std::size_t node, std::span<Contact> probes, const points::Bounds& box,
+             const Visit& visitor) {
+    if (!bounds_[node].meets(box)) return;
+    if (probes.size() > leaf_size) {
+      visit(2 * node, probes.first(probes.size() / 2), box, visitor);
+      visit(2 * node + 1, probes.subspan(probes.size() / 2), box, visitor);
+      return;
+    }
+    for (const Contact& probe : probes) {
+      if (box.meets({probe.position, probe.position})) visitor(probe);
+    }
+  }
+
+  std::vector<Contact> probes_;
+  std::vector<points::Bounds> bounds_;
+};
+
+std::vector<Contact> boundary_probes(const Mesh& mesh) {
+  std::vector<Contact> probes;
+  for (std::int32_t c = 0; c < std::ssize(mesh.cells); ++c) {
+    const Cell& cell = mesh.cells[c];
+    for (int f = 0; f < std::ssize(reference_cell(cell.shape).faces); ++f) {
+      if (!cell.faces[f].on_boundary()) continue;
+      FacePlane plane = face_plane(cell.shape, vertex_positions(mesh, cell), f);
+      points::add_scaled(plane.centre, 1e-5 * plane.depth, plane.normal);
+      probes.push_back({c, c, plane.centre});
+    }
+  }
+  return probes;
+}
+
+}  // namespace
+
+std::optional<Contact> find_contact(const Mesh& whole) {
+  ProbeTree tree(boundary_probes(whole));
+  // Long, slanted cells have many probes in their boxes. The search gives up before it gets slow.
+  std::int64_t budget = 1000000 + 100 * std::ssize(whole.cells);
+  std::optional<Contact> contact;
+  for (std::int32_t c = 0; c < std::ssize(whole.cells) && !contact && budget > 0; ++c) {
+    const Cell& cell = whole.cells[c];
+    const auto vertices = vertex_positions(whole, cell);
+    points::Bounds box;
+    for (int v = basis_size(cell.shape, 1) - 1; v >= 0; --v) box.include(vertices[v]);
+    tree.visit(box, [&](const Contact& probe) {
+      --budget;
+      bool inside = probe.cell != c;
+      for (int f = 0; inside && f < std::ssize(reference_cell(cell.shape).faces); ++f) {
+        const FacePlane plane = face_plane(cell.shape, vertices, f);
+        inside = points::dot(points::minus(probe.position, plane.centre), plane.normal) <=
+                 1e-9 * plane.depth;
+      }
+      if (inside) contact = Contact{probe.cell, c, probe.position};
+    });
+  }
+  return contact;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "mesh/gmsh/gmsh_elements.hpp"
+#include "mesh/region_table.hpp"
+#include "mesh/serial_mesh.hpp"
+
+namespace vmsdg {
+
+inline constexpr std::size_t max_groups_per_element = 256;
+
+/// Elements of one type that are in the same physical groups.
+struct ElementBlock {
+  const GmshType* type = nullptr;
+  int membership = 0;  ///< into GmshData::memberships
+  std::vector<std::int64_t> numbers;
+  std::vector<std::int64_t> nodes;     ///< one element after another
+  std::vector<std::int64_t> entities;  ///< of each element, or 0 if the file does not say
+};
+
+/// A mesh in Gmsh's terms, from a file or from the SDK.
+struct GmshData {
+  std::string source;
+  std::vector<std::int64_t> node_numbers;
+  std::vector<Point> points;
+  std::vector<ElementBlock> blocks;
+  RegionTable memberships;  ///< sets of physical numbers
+  std::vector<Group> names;
+  std::vector<std::array<std::int64_t, 2>> periodic_nodes;
+  bool repeats_cells = false;  ///< format 2 lists an element once for each of its groups
+  std::vector<std::string> warnings;
+};
+
+/// Elements of the highest dimension become cells, and those one lower give faces their groups.
+SerialMesh assemble_mesh(GmshData data);
+
+}  // namespace vmsdg

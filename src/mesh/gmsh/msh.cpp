@@ -1,0 +1,354 @@
+#include "mesh/gmsh/msh.hpp"
+
+#include <fmt/format.h>
+
+#include <limits>
+#include <set>
+
+#include "base/encoding.hpp"
+#include "mesh/gmsh/gmsh_data.hpp"
+#include "mesh/gmsh/msh_scanner.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// A name that is not UTF-8 is taken for Latin-1, as Gmsh's users on Windows save it.
+std::string name_in_utf8(std::string_view name) {
+  bool valid = true;
+  for (std::string_view rest = name; valid && !rest.empty();) valid = take_utf8(rest).has_value();
+  if (valid) return std::string(name);
+  std::string text;
+  for (const unsigned char c : name) {
+    if (c >= 0x80) text += static_cast<char>(0xC0 | c >> 6);
+    text += static_cast<char>(c >= 0x80 ? 0x80 | (c & 0x3F) : c);
+  }
+  return text;
+}
+
+class MshReader {
+ public:
+  MshReader(std::string_view bytes, const std::string& source) : in_(bytes, source) {
+    data_.source = source;
+  }
+
+  GmshData read() {
+    if (in_.at_end()) throw InputError(data_.source + " is empty. Save the mesh again");
+    while (!in_.at_end()) read_section(in_.word());
+    if (version_ == 0) refuse_foreign_file();
+    if (!has_elements_ && !data_.points.empty()) {
+      throw InputError(data_.source +
+                       " has no $Elements section: it is truncated. Copy or save it again");
+    }
+    assign_memberships();
+    if (partitions_ == 0) note_empty_entities();
+    return std::move(data_);
+  }
+
+ private:
+  using Entity = std::pair<int, int>;  ///< dimension and number
+
+  [[noreturn]] void refuse_foreign_file() const {
+    throw InputError(data_.source +
+                     " is not a Gmsh mesh: it does not start with $MeshFormat. Open it in Gmsh "
+                     "and export it as a .msh in format 4.1 or 2.2; name a script .geo");
+  }
+
+  void read_section(std::string_view name) {
+    if (version_ == 0 && name != "$MeshFormat" && name != "$Comments") refuse_foreign_file();
+    if (!name.starts_with('$') || name.starts_with("$End")) {
+      in_.fail(fmt::format("expected the start of a section but found \"{}\"", excerpt(name)));
+    }
+    const bool modern = version_ == 4;
+    if (name == "$MeshFormat") {
+      in_.enter(name, false);
+      read_format();
+    } else if (name == "$PhysicalNames") {
+      in_.enter(name, false);
+      read_names();
+    } else if (modern && (name == "$Entities" || name == "$PartitionedEntities")) {
+      in_.enter(name, true);
+      read_entities(name != "$Entities");
+    } else if (name == "$Nodes" || (!modern && name == "$ParametricNodes")) {
+      in_.enter(name, modern);
+      modern ? read_node_blocks() : read_node_list(name != "$Nodes");
+    } else if (name == "$Elements") {
+      in_.enter(name, modern);
+      modern ? read_element_blocks() : read_element_list();
+      has_elements_ = true;
+    } else if (name == "$Periodic") {
+      in_.enter(name, modern);
+      read_periodic();
+    } else {
+      in_.enter(name, false);
+      in_.skip_section();
+      return;
+    }
+    in_.leave();
+  }
+
+  void read_format() {
+    const double version = in_.real();
+    const int major = version == 4.1 ? 4 : (version >= 2 && version < 3 ? 2 : 0);
+    if (major == 0) in_.fail(fmt::format("format {} cannot be read", version));
+    // Appended views repeat the header.
+    if (version_ == 0) version_ = major;
+    data_.repeats_cells = version_ == 2;
+    const int binary = in_.integer();
+    const int size_bytes = in_.integer();
+    if (binary == 0) return;
+    if (binary != 1 || (size_bytes != 8 && (size_bytes != 4 || major == 2))) {
+      in_.fail(fmt::format("file type {} with data size {} is unknown", binary, size_bytes));
+    }
+    in_.start_binary(size_bytes);
+  }
+
+  void read_names() {
+    for (auto left = in_.count(); left > 0; --left) {
+      Group& group = data_.names.emplace_back();
+      group.dimension = in_.integer();
+      group.number = physical_number();
+      std::string_view name = in_.rest_of_line();
+      if (name.size() >= 2 && name.front() == '"' && name.back() == '"') {
+        name = name.substr(1, name.size() - 2);
+      }
+      group.name = name_in_utf8(name);
+    }
+  }
+
+  /// A minus sign only reverses the elements.
+  int physical_number() {
+    const int number = in_.integer();
+    if (number == std::numeric_limits<int>::min()) in_.fail("a physical number is too large");
+    return std::abs(number);
+  }
+
+  void skip_reals(std::int64_t count) {
+    for (; count > 0; --count) in_.real();
+  }
+  void skip_integers(std::int64_t count) {
+    for (; count > 0; --count) in_.integer();
+  }
+
+  void read_entities(bool partitioned) {
+    if (partitioned) {
+      partitions_ = in_.size();
+      for (auto left = in_.count(); left > 0; --left) {
+        ghost_entities_.insert(in_.integer());
+        in_.integer();
+      }
+    }
+    const std::array counts{in_.count(), in_.count(), in_.count(), in_.count()};
+    for (int dimension = 0; dimension < 4; ++dimension) {
+      for (auto left = counts[dimension]; left > 0; --left) read_entity(dimension, partitioned);
+    }
+  }
+
+  void read_entity(int dimension, bool partitioned) {
+    const Entity entity{dimension, in_.integer()};
+    bool between_partitions = false;
+    if (partitioned) {
+      between_partitions = in_.integer() != dimension;
+      in_.integer();
+      const auto owners = in_.count();
+      if (owners == 1) {
+        partition_of_[entity] = in_.integer();
+      } else {
+        skip_integers(owners);
+      }
+    }
+    skip_reals(dimension == 0 ? 3 : 6);
+    const auto count = in_.count();
+    if (count > static_cast<std::int64_t>(max_groups_per_element)) {
+      in_.fail(fmt::format("an entity is in more than {} physical groups", max_groups_per_element));
+    }
+    Region groups(count);
+    for (int& group : groups) group = physical_number();
+    // Such an entity repeats the groups of the cells around it.
+    if (between_partitions) groups.clear();
+    memberships_[entity] = data_.memberships.number_of(groups);
+    if (dimension > 0) skip_integers(in_.count());
+  }
+
+  void read_point() {
+    data_.points.push_back({in_.coordinate(), in_.coordinate(), in_.coordinate()});
+  }
+
+  void read_node_list(bool parametric) {
+    auto left = in_.count();
+    in_.continue_in_binary();
+    for (; left > 0; --left) {
+      data_.node_numbers.push_back(in_.short_size());
+      read_point();
+      if (parametric) {
+        const int dimension = in_.integer();
+        in_.integer();
+        skip_reals(dimension == 3 ? 0 : dimension);
+      }
+      in_.expect_end_of_line();
+    }
+  }
+
+  /// The head of $Nodes and $Elements in format 4: the numbers of blocks and of items.
+  std::array<std::int64_t, 2> read_totals() {
+    const std::array totals{in_.count(), in_.count()};
+    in_.size();
+    in_.size();
+    return totals;
+  }
+
+  void read_node_blocks() {
+    auto [blocks, left] = read_totals();
+    for (; blocks > 0; --blocks) {
+      const int dimension = in_.integer();
+      in_.integer();
+      const bool parametric = in_.integer() != 0;
+      const auto count = in_.count();
+      for (auto i = count; i > 0; --i) data_.node_numbers.push_back(in_.size());
+      for (auto i = count; i > 0; --i) {
+        read_point();
+        if (parametric) skip_reals(dimension);
+        in_.expect_end_of_line();
+      }
+      left -= count;
+    }
+    if (left != 0) in_.fail("the number of nodes is not the one that $Nodes declares");
+  }
+
+  const GmshType& read_type() {
+    const int code = in_.integer();
+    const GmshType* type = gmsh_type(code);
+    if (type == nullptr) {
+      in_.fail(
+          fmt::format("element type {} is not a point, segment, triangle, quadrilateral, "
+                      "tetrahedron, hexahedron, prism or pyramid",
+                      code));
+    }
+    return *type;
+  }
+
+  /// Text gives each element its type and number of tags; binary gives them to runs of elements.
+  void read_element_list() {
+    auto left = in_.count();
+    in_.continue_in_binary();
+    while (left > 0) {
+      const std::int64_t number = in_.binary() ? 0 : in_.size();
+      const GmshType& type = read_type();
+      const std::int64_t run = in_.binary() ? in_.short_size() : 1;
+      const std::int64_t tags = in_.short_size();
+      if (run > left) in_.fail("there are more elements than $Elements declares");
+      for (auto i = run; i > 0; --i) {
+        read_listed_element(type, in_.binary() ? in_.short_size() : number, tags);
+      }
+      left -= run;
+    }
+  }
+
+  void read_listed_element(const GmshType& type, std::int64_t number, std::int64_t tags) {
+    const int physical = tags > 0 ? physical_number() : 0;
+    const std::int64_t entity = tags > 1 ? in_.integer() : 0;
+    skip_integers(tags - 2);
+    const auto [entry, is_new] = listed_blocks_.try_emplace({&type, physical}, data_.blocks.size());
+    if (is_new) {
+      const int membership = physical == 0 ? 0 : data_.memberships.number_of({physical});
+      data_.blocks.push_back({&type, membership, {}, {}, {}});
+    }
+    ElementBlock& block = data_.blocks[entry->second];
+    block.numbers.push_back(number);
+    block.entities.push_back(entity);
+    for (auto n = type.nodes.size(); n > 0; --n) block.nodes.push_back(in_.short_size());
+    in_.expect_end_of_line();
+  }
+
+  void read_element_blocks() {
+    auto [blocks, left] = read_totals();
+    for (; blocks > 0; --blocks) {
+      const Entity entity{in_.integer(), in_.integer()};
+      ElementBlock block{&read_type(), 0, {}, {}, {}};
+      const auto count = in_.count();
+      for (auto i = count; i > 0; --i) {
+        block.numbers.push_back(in_.size());
+        for (auto n = block.type->nodes.size(); n > 0; --n) block.nodes.push_back(in_.size());
+        in_.expect_end_of_line();
+      }
+      block.entities.assign(block.numbers.size(), entity.second);
+      left -= count;
+      // A ghost entity repeats the cells along the edge of a partition.
+      if (ghost_entities_.contains(entity.second) && !memberships_.contains(entity)) continue;
+      data_.blocks.push_back(std::move(block));
+      block_entities_.push_back(entity);
+    }
+    if (left != 0) in_.fail("the number of elements is not the one that $Elements declares");
+  }
+
+  void read_periodic() {
+    for (auto links = in_.count(); links > 0; --links) {
+      skip_integers(3);
+      if (version_ == 4) {
+        skip_reals(in_.count());
+      } else if (in_.accept("Affine")) {
+        skip_reals(16);
+      }
+      for (auto left = in_.count(); left > 0; --left) {
+        data_.periodic_nodes.push_back({in_.size(), in_.size()});
+      }
+    }
+  }
+
+  /// In format 4 an element has the groups of its entity.
+  void assign_memberships() {
+    std::set<int> partitions;
+    for (std::size_t b = 0; b < block_entities_.size(); ++b) {
+      const Entity& entity = block_entities_[b];
+      data_.blocks[b].membership = memberships_[entity];
+      if (partition_of_.contains(entity)) partitions.insert(partition_of_[entity]);
+    }
+    if (partitions_ > 1 && partitions.size() == 1) {
+      throw InputError(fmt::format(
+          "{} holds only one of the {} partitions of a mesh. Save the mesh as one file, without "
+          "Mesh.PartitionSplitMeshFiles",
+          data_.source, partitions_));
+    }
+  }
+
+  /// Format 4 lists the model's entities even if their elements were not saved.
+  void note_empty_entities() {
+    if (memberships_.empty()) return;
+    const int dimension = memberships_.rbegin()->first.first;
+    if (dimension < 1 || dimension > 3) return;
+    for (const Entity& entity : block_entities_) memberships_.erase(entity);
+    const auto first = memberships_.lower_bound({dimension, std::numeric_limits<int>::min()});
+    if (first == memberships_.end()) return;
+    const auto more = std::distance(first, memberships_.end()) - 1;
+    data_.warnings.push_back(fmt::format(
+        "{}: {} {}{} no cells. If that is part of the domain, mesh it and put it in a physical "
+        "group: Gmsh saves only the elements of groups",
+        data_.source, std::array{"Curve", "Surface", "Volume"}[dimension - 1], first->first.second,
+        more > 0 ? fmt::format(" and {} more have", more) : " has"));
+  }
+
+  MshScanner in_;
+  GmshData data_;
+  int version_ = 0;
+  bool has_elements_ = false;
+  std::int64_t partitions_ = 0;
+  std::map<Entity, int> memberships_;
+  std::map<Entity, int> partition_of_;
+  std::set<int> ghost_entities_;
+  std::vector<Entity> block_entities_;
+  std::map<std::pair<const GmshType*, int>, std::size_t> listed_blocks_;
+};
+
+}  // namespace
+
+SerialMesh parse_msh(std::string_view bytes, const std::string& source) {
+  std::string decoded;
+  if (bytes.substr(0, 4).find('\0') != std::string_view::npos) {  // UTF-16 or UTF-32
+    decoded = decode_text(bytes);
+    bytes = decoded;
+  }
+  while (bytes.starts_with("\xEF\xBB\xBF")) bytes.remove_prefix(3);
+  return assemble_mesh(MshReader(bytes, source).read());
+}
+
+}  // namespace vmsdg

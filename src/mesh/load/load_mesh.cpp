@@ -1,0 +1,152 @@
+#include "mesh/plex/plex.hpp"
+
+#include <fmt/format.h>
+
+#include "mesh/checks/checks.hpp"
+#include "mesh/checks/size_limit.hpp"
+#include "mesh/faces.hpp"
+#include "mesh/load/source.hpp"
+#include "mesh/plex/distribution.hpp"
+#include "mesh/plex/dm_options.hpp"
+#include "mesh/plex/partition.hpp"
+#include "mesh/points.hpp"
+#include "mesh/refine.hpp"
+#include "mesh/transfer.hpp"
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+int refinement_levels(const Options& options) {
+  int levels = 0;
+  for (const char* name : {"-dm_refine", "-dm_refine_pre", "-dm_refine_hierarchy"}) {
+    levels += options.integer(name, 0, 100).value_or(0);
+  }
+  return levels;
+}
+
+ShapeCounts count_shapes(MPI_Comm comm, std::span<const Cell> cells) {
+  ShapeCounts counts{};
+  for (const Cell& cell : cells) ++counts[static_cast<int>(cell.shape)];
+  MPI_Bcast(counts.data(), shape_count, MPI_DOUBLE, 0, comm);
+  return counts;
+}
+
+/// The checked mesh, on rank 0.
+Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, const Options& options) {
+  const bool periodic = options.flag("-mesh_periodic");
+  Mesh whole;
+  collectively(comm, [&] {
+    if (rank_of(comm) != 0) return;
+    // A mesh with a frame of its own may have been joined before.
+    if (periodic && serial.periodic_pairs.empty() && !serial.frame) {
+      throw InputError(fmt::format(
+          "-mesh_periodic: {} pairs no faces as periodic. Pair them with Periodic Curve or "
+          "Periodic Surface in Gmsh",
+          serial.source));
+    }
+    serial.join_periodic = serial.join_periodic || periodic;
+    std::vector<std::string> warnings;
+    whole = checked_mesh(std::move(serial), warnings);
+    for (const std::string& warning : warnings) warn(warning);
+  });
+  return whole;
+}
+
+SerialMesh transform_mesh(MPI_Comm comm, Mesh whole, const Options& options) {
+  SerialMesh changed;
+  collectively(comm, [&] {
+    if (rank_of(comm) != 0) return;
+    ShapeCounts counts = count_shapes(MPI_COMM_SELF, whole.cells);
+    const int layers =
+        options.integer("-dm_extrude", 0, std::numeric_limits<int>::max()).value_or(0);
+    for (double& count : counts) count *= std::max(layers, 1);
+    if (petsc_refines(options)) counts = refined_counts(counts, refinement_levels(options));
+    require_room(MPI_COMM_SELF, counts, petsc_transform(options).value_or(""));
+    changed = transformed_by_petsc(std::move(whole), options);
+  });
+  return changed;
+}
+
+void measure_part(Mesh& part) {
+  points::Bounds bounds;
+  for (const Point& node : part.nodes) bounds.include(node);
+  MPI_Allreduce(MPI_IN_PLACE, bounds.lower.data(), 3, MPI_DOUBLE, MPI_MIN, part.comm);
+  MPI_Allreduce(MPI_IN_PLACE, bounds.upper.data(), 3, MPI_DOUBLE, MPI_MAX, part.comm);
+  part.extent = points::length(bounds.size());
+  for (const Cell& cell : part.cells) part.h = std::max(part.h, cell.diameter);
+  part.h = max_over(part.comm, part.h);
+}
+
+}  // namespace
+
+Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_check,
+               std::optional<SerialMesh> given) {
+  const LogEvent event("MeshLoad");
+  const int ranks = size_of(comm);
+  const bool first = rank_of(comm) == 0;
+  int levels = refinement_levels(options);
+  const Admission admit = [&](int dimension, const ShapeCounts& cells, const std::string& cause) {
+    collectively(comm, [&] {
+      if (first) require_room(MPI_COMM_SELF, cells, cause);
+    });
+    const ShapeCounts refined = refined_counts(cells, levels);
+    if (levels > 0) require_room(comm, refined, fmt::format("-dm_refine {}", levels));
+    if (size_check) size_check(dimension, refined);
+  };
+
+  SourcedMesh source;
+  if (any_rank(comm, first && given)) {
+    refuse_meshing_options(options, "a saved mesh");
+    if (first && given) source.mesh = std::move(*given);
+  } else {
+    source = obtain_mesh(comm, options, levels, admit);
+  }
+  const auto accept = [&](SerialMesh serial, bool admitted) {
+    if (!admitted) {
+      admit(max_over(comm, first ? serial.dimension : 0), count_shapes(comm, serial.cells),
+            serial.source);
+    }
+    return accept_mesh(comm, std::move(serial), options);
+  };
+  Mesh whole = accept(std::move(source.mesh), source.regular);
+  levels -= source.levels_done;
+  if (petsc_transform(options)) {
+    SerialMesh changed = transform_mesh(comm, std::move(whole), options);
+    if (petsc_refines(options)) levels = 0;
+    whole = accept(std::move(changed), false);
+  }
+
+  const bool spread =
+      ranks > 1 && (!options.has("-dm_distribute") || options.flag("-dm_distribute"));
+  std::vector<int> owners;
+  collectively(comm, [&] {
+    if (!first || !spread) return;
+    // A few cells cannot be shared out evenly. The result of refining is the same before or after.
+    for (; levels > 0 && whole.global_cells < 100L * ranks; --levels) {
+      refine_cells(whole);
+      link_faces(whole);
+    }
+    owners = partition_cells(whole, ranks, source.regular);
+  });
+  levels = min_over(comm, levels);
+
+  Plex plex;
+  plex.part = broadcast_outline(comm, whole);
+  plex.part.cells = std::move(whole.cells);
+  plex.part.nodes = std::move(whole.nodes);
+  plex.part.owned = whole.owned;
+  if (spread) {
+    build_dm(plex);
+    distribute(plex, owners);
+  }
+  for (int level = 0; level < levels; ++level) refine_cells(plex.part);
+  if (!spread || levels > 0) build_dm(plex);
+  measure_part(plex.part);
+  view_from_options(plex, options);
+  return plex;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,289 @@
+#include "mesh/plex/dm_options.hpp"
+
+#include <fmt/format.h>
+#include <petscdmplex.h>
+
+#include <map>
+
+#include "base/words.hpp"
+#include "mesh/faces.hpp"
+#include "mesh/plex/distribution.hpp"
+#include "petsc/array.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Takes options out of PETSc's database for a while.
+class HiddenOptions {
+ public:
+  explicit HiddenOptions(const std::vector<std::string>& names) {
+    for (const std::string& name : names) {
+      const char* value = nullptr;
+      PetscBool given = PETSC_FALSE;
+      check(PetscOptionsFindPair(nullptr, nullptr, name.c_str(), &value, &given));
+      if (given == PETSC_FALSE) continue;
+      hidden_.emplace_back(name, value != nullptr ? value : "");
+      check(PetscOptionsClearValue(nullptr, name.c_str()));
+    }
+  }
+  HiddenOptions(const HiddenOptions&) = delete;
+  HiddenOptions& operator=(const HiddenOptions&) = delete;
+  ~HiddenOptions() {
+    for (const auto& [name, value] : hidden_) {
+      PetscBool used = PETSC_FALSE;
+      (void)PetscOptionsSetValue(nullptr, name.c_str(), value.empty() ? nullptr : value.c_str());
+      (void)PetscOptionsHasName(nullptr, nullptr, name.c_str(), &used);
+    }
+  }
+
+ private:
+  std::vector<std::pair<std::string, std::string>> hidden_;
+};
+
+const std::vector<std::string> transform_options{
+    "-dm_extrude", "-dm_plex_transform_type",     "-dm_plex_scale",        "-dm_coord_remap",
+    "-dm_coarsen", "-dm_refine_volume_limit_pre", "-dm_coarsen_hierarchy", "-dm_plex_remesh_bd"};
+const std::vector<std::string> refinement_options{"-dm_refine", "-dm_refine_pre",
+                                                  "-dm_refine_hierarchy"};
+
+std::vector<PetscInt> vertices_under(DM dm, PetscInt point) {
+  PetscInt first = 0;
+  PetscInt end = 0;
+  PetscInt size = 0;
+  PetscInt* closure = nullptr;
+  check(DMPlexGetDepthStratum(dm, 0, &first, &end));
+  check(DMPlexGetTransitiveClosure(dm, point, PETSC_TRUE, &size, &closure));
+  std::vector<PetscInt> vertices;
+  for (PetscInt i = 0; i < 2 * size; i += 2) {
+    if (closure[i] >= first && closure[i] < end) vertices.push_back(closure[i] - first);
+  }
+  check(DMPlexRestoreTransitiveClosure(dm, point, PETSC_TRUE, &size, &closure));
+  return vertices;
+}
+
+/// Visits the faces of cell `point` of an interpolated DM with their numbers in `cell`.
+void match_faces(DM dm, PetscInt point, const Cell& cell,
+                 const std::function<std::int64_t(PetscInt vertex)>& number_of,
+                 const std::function<void(PetscInt face_point, int face)>& visit) {
+  const PetscInt* cone = nullptr;
+  check(DMPlexGetCone(dm, point, &cone));
+  const auto count = std::ssize(reference_cell(cell.shape).faces);
+  for (const PetscInt face_point : std::span(cone, count)) {
+    std::vector<std::int64_t> numbers;
+    for (const PetscInt vertex : vertices_under(dm, face_point))
+      numbers.push_back(number_of(vertex));
+    for (int f = 0; f < count; ++f) {
+      if (face_key(numbers) == face_key(FaceVertices(cell, f).span())) visit(face_point, f);
+    }
+  }
+}
+
+/// With faces and edges, and labelled with the groups' numbers or else with the regions.
+Owned<DM> interpolated(const Plex& plex, bool by_group) {
+  const Mesh& part = plex.part;
+  Owned<DM> dm;
+  check(DMPlexInterpolate(plex.dm, dm.out()));
+  check(PetscObjectSetName(dm.base(), "mesh"));
+  check(DMCreateLabel(dm, "Cell Sets"));
+  check(DMCreateLabel(dm, "Face Sets"));
+  const auto label = [&](const char* name, PetscInt point, const auto& regions, int region) {
+    if (!by_group && region > 0) check(DMSetLabelValue(dm, name, point, region - 1));
+    if (!by_group) return;
+    for (const int g : regions[region])
+      check(DMSetLabelValue(dm, name, point, part.groups[g].number));
+  };
+  for (PetscInt c = 0; c < part.owned; ++c) {
+    const Cell& cell = part.cells[c];
+    label("Cell Sets", c, part.cell_regions, cell.region);
+    if (std::ranges::none_of(cell.faces, &FaceLink::region)) continue;
+    match_faces(
+        dm, c, cell, [&](PetscInt vertex) { return plex.vertex_numbers[vertex]; },
+        [&](PetscInt point, int f) {
+          label("Face Sets", point, part.face_regions, cell.faces[f].region);
+        });
+  }
+  return dm;
+}
+
+std::vector<Point> vertex_coordinates(DM dm, const std::string& source) {
+  PetscInt first = 0;
+  PetscInt end = 0;
+  PetscInt dimension = 0;
+  PetscInt size = 0;
+  PetscBool localized = PETSC_FALSE;
+  Vec coordinates = nullptr;
+  PetscSection section = nullptr;
+  check(DMPlexGetDepthStratum(dm, 0, &first, &end));
+  check(DMGetCoordinateDim(dm, &dimension));
+  check(DMGetCoordinatesLocal(dm, &coordinates));
+  check(DMGetCoordinateSection(dm, &section));
+  check(DMGetCoordinatesLocalizedLocal(dm, &localized));
+  if (coordinates != nullptr) check(VecGetLocalSize(coordinates, &size));
+  if (localized == PETSC_TRUE || dimension > 3 || size == 0 || size != dimension * (end - first)) {
+    throw InputError(source +
+                     ": PETSc's mesh is periodic, curved or empty, which cannot be taken over. "
+                     "Give it as a .msh file to -mesh");
+  }
+  std::vector<Point> points(end - first);
+  const ReadArray array(coordinates);
+  for (PetscInt v = first; v < end; ++v) {
+    PetscInt offset = 0;
+    check(PetscSectionGetOffset(section, v, &offset));
+    std::copy_n(array.data() + offset, dimension, points[v - first].begin());
+  }
+  return points;
+}
+
+std::pair<Shape, std::array<int, max_vertices>> shape_and_order(DMPolytopeType type) {
+  if (type == DM_POLYTOPE_POINT_PRISM_TENSOR) return {Shape::segment, {0, 1}};
+  if (type == DM_POLYTOPE_SEG_PRISM_TENSOR) return {Shape::quadrilateral, {0, 1, 3, 2}};
+  if (type == DM_POLYTOPE_TRI_PRISM_TENSOR) return {Shape::prism, {0, 1, 2, 3, 4, 5}};
+  if (type == DM_POLYTOPE_QUAD_PRISM_TENSOR) return {Shape::hexahedron, {0, 1, 2, 3, 4, 5, 6, 7}};
+  for (int s = 1; s < shape_count; ++s) {
+    const auto shape = static_cast<Shape>(s);
+    if (polytope_of(shape) == type) return {shape, cone_order(shape)};
+  }
+  throw InputError(fmt::format("the -dm_ options give cells of the type {}, which cannot be used",
+                               DMPolytopeTypes[type]));
+}
+
+/// The regions of the result are the labels' values plus 1.
+SerialMesh serial_mesh_of(DM dm, const std::string& source) {
+  SerialMesh mesh;
+  mesh.source = source;
+  PetscInt dimension = 0;
+  PetscInt depth = 0;
+  PetscInt first = 0;
+  PetscInt end = 0;
+  check(DMGetDimension(dm, &dimension));
+  check(DMPlexGetDepth(dm, &depth));
+  check(DMPlexGetHeightStratum(dm, 0, &first, &end));
+  mesh.dimension = static_cast<int>(dimension);
+  const std::vector<Point> points = vertex_coordinates(dm, source);
+  const auto region_of = [&](const char* label, PetscInt point) {
+    PetscBool exists = PETSC_FALSE;
+    PetscInt value = -1;
+    check(DMHasLabel(dm, label, &exists));
+    if (exists == PETSC_TRUE) check(DMGetLabelValue(dm, label, point, &value));
+    return static_cast<std::int32_t>(std::max<PetscInt>(value + 1, 0));
+  };
+  for (PetscInt c = first; c < end; ++c) {
+    DMPolytopeType type = DM_POLYTOPE_UNKNOWN;
+    check(DMPlexGetCellType(dm, c, &type));
+    const auto [shape, order] = shape_and_order(type);
+    const std::vector<PetscInt> cone = vertices_under(dm, c);
+    if (std::ssize(cone) != basis_size(shape, 1)) {
+      throw InputError(fmt::format("{}: cell {} is collapsed. Use more cells", source, c));
+    }
+    std::array<std::int64_t, max_vertices> vertices{};
+    for (std::size_t i = 0; i < cone.size(); ++i) vertices[order[i]] = cone[i];
+    Cell& cell = mesh.add_cell(shape, vertices, points);
+    cell.region = region_of("Cell Sets", c);
+    if (depth != dimension) continue;
+    match_faces(dm, c, cell, std::identity{}, [&](PetscInt point, int f) {
+      cell.faces[f].region = region_of("Face Sets", point);
+    });
+  }
+  return mesh;
+}
+
+void make_groups_of_labels(SerialMesh& mesh) {
+  std::map<std::pair<int, int>, int> numbers;
+  const auto convert = [&](std::int32_t& region, int dimension, std::vector<Region>& regions) {
+    if (region == 0) return;
+    const auto [entry, is_new] = numbers.try_emplace({dimension, region}, regions.size());
+    if (is_new) {
+      regions.push_back({static_cast<int>(mesh.groups.size())});
+      mesh.groups.push_back({dimension, region - 1, ""});
+    }
+    region = entry->second;
+  };
+  for (Cell& cell : mesh.cells) {
+    convert(cell.region, mesh.dimension, mesh.cell_regions);
+    for (FaceLink& face : cell.faces) convert(face.region, mesh.dimension - 1, mesh.face_regions);
+  }
+}
+
+}  // namespace
+
+bool wants_petsc_mesh(const Options& options) {
+  return options.has("-dm_plex_filename") || options.has("-dm_plex_boundary_filename") ||
+         options.flag("-dm_plex_reference_cell_domain") ||
+         !same_but_for_case(options.text("-dm_plex_shape").value_or("box"), "box");
+}
+
+SerialMesh petsc_mesh(const Options& options) {
+  const HiddenOptions transforms(transform_options);
+  const HiddenOptions refinements(refinement_options);
+  const HiddenOptions views({"-dm_view"});
+  Owned<DM> dm;
+  check(DMCreate(PETSC_COMM_SELF, dm.out()));
+  check(DMSetType(dm, DMPLEX));
+  check(DMSetFromOptions(dm));
+  SerialMesh mesh = serial_mesh_of(
+      dm, options.text("-dm_plex_filename")
+              .value_or("PETSc's " + options.text("-dm_plex_shape").value_or("mesh")));
+  make_groups_of_labels(mesh);
+  return mesh;
+}
+
+std::optional<std::string> petsc_transform(const Options& options) {
+  for (const std::string& name : transform_options) {
+    const auto value = options.text(name);
+    if (value && *value != "0" && *value != "refine_regular") return name;
+  }
+  return std::nullopt;
+}
+
+SerialMesh transformed_by_petsc(Mesh whole, const Options& options) {
+  const std::string option = petsc_transform(options).value_or("");
+  Plex plex;
+  plex.part = std::move(whole);
+  const Mesh& old = plex.part;
+  if (old.periodic || std::ranges::any_of(old.cells, [](const Cell& c) { return c.order > 1; })) {
+    throw InputError(
+        fmt::format("{} would lose the curved cells or periodic faces of {}. Make the "
+                    "change in Gmsh instead",
+                    option, old.source));
+  }
+  build_dm(plex);
+  const Owned<DM> dm = interpolated(plex, false);
+  const HiddenOptions refinements(petsc_refines(options) ? std::vector<std::string>{}
+                                                         : refinement_options);
+  const HiddenOptions views({"-dm_view"});
+  check(DMSetFromOptions(dm));
+
+  SerialMesh mesh = serial_mesh_of(dm, old.source);
+  mesh.frame = old.frame;
+  mesh.groups = old.groups;
+  mesh.cell_regions = old.cell_regions;
+  mesh.face_regions = old.face_regions;
+  for (Group& group : mesh.groups) group.dimension += mesh.dimension - old.dimension;
+  for (Cell& cell : mesh.cells) {
+    for (FaceLink& face : cell.faces) {
+      if (face.region >= std::ssize(mesh.face_regions)) face.region = 0;  // one of PETSc's own
+    }
+  }
+  return mesh;
+}
+
+bool petsc_refines(const Options& options) {
+  return options.text("-dm_plex_transform_type").value_or("refine_regular") != "refine_regular";
+}
+
+void view_from_options(const Plex& plex, const Options& options) {
+  const auto checks = options.starting_with("-dm_plex_check_");
+  if (!options.text("-dm_view") && checks.empty()) return;
+  const Owned<DM> dm = interpolated(plex, true);
+  if (std::ranges::any_of(checks, [&](const Option& wish) { return options.flag(wish.name); })) {
+    check(DMPlexCheckSymmetry(dm));
+    check(DMPlexCheckSkeleton(dm, 0));
+    check(DMPlexCheckFaces(dm, 0));
+    // A periodic vertex has the position of only one of its copies.
+    if (!plex.part.periodic) check(DMPlexCheckGeometry(dm));
+  }
+  check(DMViewFromOptions(dm, nullptr, "-dm_view"));
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <petscksp.h>
+
+#include <optional>
+
+#include "solver/algebra/petsc_options.hpp"
+
+namespace vmsdg {
+
+/// Makes `pc` the best sparse factorisation that this PETSc has. `prefix` is that of its options.
+void set_factorisation(PC pc, bool symmetric, DefaultOptions& defaults,
+                       const std::string& prefix = "-");
+
+/// How many eigenvalues are negative, if `pc` is a factorisation that knows.
+std::optional<PetscInt> negative_eigenvalues(PC pc);
+
+/// Whether the factorised matrix is singular to round-off, judged by inverse iteration.
+bool is_singular(PC pc, Mat matrix);
+
+}  // namespace vmsdg

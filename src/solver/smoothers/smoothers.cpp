@@ -1,0 +1,204 @@
+#include "solver/smoothers/smoothers.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "petsc/array.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+namespace vmsdg {
+namespace {
+
+/// A sweep's decaying tails reach subnormal numbers, on which many CPUs are a hundred times slower.
+class FlushSubnormals {
+#ifdef __SSE2__
+ public:
+  FlushSubnormals() { _mm_setcsr(saved_ | 0x8040U); }
+  FlushSubnormals(const FlushSubnormals&) = delete;
+  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+ private:
+  unsigned saved_ = _mm_getcsr();
+#endif
+};
+
+/// A flow along the border of two ranks crosses it many times, and each crossing waits for an
+/// exchange of traces. So a sweep has several, where there is enough work between them.
+std::size_t legs_of_sweep(const Space& space) {
+  const std::int64_t per_rank = space.global_size() / size_of(space.mesh().comm);
+  return std::clamp<std::int64_t>(per_rank / 30'000, 1, 16);
+}
+
+}  // namespace
+
+template <class Real>
+BlockSmoothers<Real>::BlockSmoothers(Operator<Real>& dg, BlockKind kind)
+    : dg_(&dg),
+      blocks_(dg, kind),
+      right_(dg.kernels().make_packs()),
+      image_(right_),
+      update_(right_) {}
+
+template <class Real>
+void BlockSmoothers<Real>::rescale(Vec b) {
+  double norm = 0;
+  check(VecNorm(b, NORM_2, &norm));
+  scale_ = std::isnormal(norm) ? std::ldexp(1.0, -std::ilogb(norm)) : 1;
+}
+
+template <class Real>
+Work BlockSmoothers<Real>::chebyshev_work() const {
+  const Work product = dg_->work();
+  const Work inverse = blocks_.work();
+  const double vectors = (sizeof(double) + 2.0 * sizeof(Real)) * dg_->space().owned_size();
+  return {product.bytes + inverse.bytes + vectors,
+          product.pack_operations + inverse.pack_operations};
+}
+
+/// A product without its cell terms, and the blocks.
+template <class Real>
+Work BlockSmoothers<Real>::sweep_work() const {
+  Work work = dg_->work();
+  for (const Batch<Real>& batch : dg_->batches()) {
+    work.bytes -= (batch.cell_tables_end - batch.conormals_end) * sizeof(Pack);
+    work.pack_operations -= batch.cell_operations();
+  }
+  const Work inverse = blocks_.work();
+  return {work.bytes + inverse.bytes, work.pack_operations + inverse.pack_operations};
+}
+
+template <class Real>
+void BlockSmoothers<Real>::jacobi(Vec r, Vec z) {
+  const LogEvent event("DGBlockJacobi");
+  const ReadArray in(r);
+  const WriteArray out(z);
+  for (const Batch<Real>& batch : dg_->batches()) {
+    dg_->kernels().read(batch, in.data(), scale_, right_.data());
+    blocks_.apply(batch, right_.data(), update_.data());
+    dg_->kernels().write(batch, update_.data(), 1 / scale_, out.data());
+  }
+}
+
+template <class Real>
+void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum) {
+  const LogEvent event("DGChebyshev");
+  if (x_.empty()) x_ = step_ = dg_->make_vector();
+  Kernels<Real>& kernels = dg_->kernels();
+  const ReadArray right(b);
+  const WriteArray solution(x);
+  ChebyshevSteps factors(spectrum);
+  const auto first_gain = static_cast<Real>(factors.gain());
+
+  const auto start = [&](const Batch<Real>& batch) {
+    if (from_zero) {
+      kernels.read(batch, right.data(), scale_, right_.data());
+      blocks_.apply(batch, right_.data(), update_.data());
+      for (int i = 0; i < batch.size(); ++i) step_[batch.first_pack + i] = update_[i] *= first_gain;
+    } else {
+      kernels.read(batch, solution.data(), scale_, update_.data());
+    }
+    std::copy_n(update_.begin(), batch.size(), &x_[batch.first_pack]);
+  };
+  const auto finish = [&](const Batch<Real>& batch) {
+    std::copy_n(&x_[batch.first_pack], batch.size(), update_.begin());
+    kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+  };
+
+  // From zero the first step needs no product, so it rides with the second's traces.
+  const int first = from_zero ? 1 : 0;
+  if (first == steps) {
+    for (const Batch<Real>& batch : dg_->batches()) start(batch), finish(batch);
+  }
+  for (int k = first; k < steps; ++k) {
+    if (k > 0) factors.advance();
+    const auto inertia = static_cast<Real>(factors.inertia());
+    const auto gain = static_cast<Real>(factors.gain());
+    dg_->for_each_batch(
+        [&](const Batch<Real>& batch) {
+          if (k == first) start(batch);
+          kernels.write_traces(batch, &x_[batch.first_pack], dg_->traces());
+        },
+        [&](const Batch<Real>& batch) {
+          Pack* u = &x_[batch.first_pack];
+          Pack* step = &step_[batch.first_pack];
+          kernels.apply(batch, u, dg_->traces(), image_.data());
+          kernels.read(batch, right.data(), scale_, right_.data());
+          for (int i = 0; i < batch.size(); ++i) right_[i] -= image_[i];
+          blocks_.apply(batch, right_.data(), update_.data());
+          for (int i = 0; i < batch.size(); ++i) {
+            const Pack change = k > 0 ? inertia * step[i] + gain * update_[i] : gain * update_[i];
+            update_[i] = u[i] + change;
+            if (k + 1 < steps) step[i] = change, u[i] = update_[i];
+          }
+          if (k + 1 == steps) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+        },
+        [&](const Batch<Real>& batch, bool consumed) {
+          const bool starts_from_zero = !consumed && k == first && from_zero;
+          if (consumed || starts_from_zero) {
+            prefetch_entries(batch, right.data());
+            prefetch(&step_[batch.first_pack], batch.size());
+            blocks_.anticipate(batch);
+          }
+          if (consumed ? k + 1 == steps : k == 0) prefetch_entries(batch, solution.data());
+          if (!consumed) prefetch(&x_[batch.first_pack], batch.size());
+        });
+  }
+}
+
+template <class Real>
+void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero) {
+  const LogEvent event("DGSweep");
+  [[maybe_unused]] const FlushSubnormals flush;
+  Kernels<Real>& kernels = dg_->kernels();
+  const auto& batches = dg_->batches();
+  const ReadArray right(b);
+  const WriteArray solution(x);
+  if (from_zero) {
+    dg_->clear_traces();
+  } else {
+    for (const Batch<Real>& batch : batches) {
+      kernels.read(batch, solution.data(), scale_, update_.data());
+      kernels.write_traces(batch, update_.data(), dg_->traces());
+    }
+  }
+  const auto relax = [&](std::size_t i, bool last) {
+    const Batch<Real>& batch = batches[i];
+    const auto ahead = [&](std::size_t by) -> auto& {
+      return batches[std::min(i + by, batches.size() - 1)];
+    };
+    const Batch<Real>& next = ahead(1);
+    prefetch(&ahead(3), 1);
+    prefetch(ahead(2).faces.data(), ahead(2).faces.size());
+    // The prefetches are spread out, since too many at once stall the core.
+    blocks_.anticipate(batch);
+    kernels.apply_neighbours(batch, dg_->traces(), image_.data());
+    prefetch_traces(next, dg_->traces());
+    kernels.read(batch, right.data(), scale_, right_.data());
+    prefetch_entries(next, right.data());
+    for (int n = 0; n < batch.size(); ++n) right_[n] -= image_[n];
+    blocks_.apply(batch, right_.data(), update_.data());
+    prefetch(next.numbers.data(), next.conormals_end);
+    prefetch(next.numbers.data() + next.cell_tables_end,
+             next.numbers.size() - next.cell_tables_end);
+    kernels.write_traces(batch, update_.data(), dg_->traces());
+    if (last) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+  };
+  const std::size_t legs = legs_of_sweep(dg_->space());
+  for (int k = 0; k < steps; ++k) {
+    for (std::size_t leg = 0, i = 0; leg < legs; ++leg) {
+      if (k > 0 || leg > 0 || !from_zero) dg_->exchange_traces();
+      for (; i < (leg + 1) * batches.size() / legs; ++i) relax(i, k + 1 == steps);
+    }
+  }
+}
+
+template class BlockSmoothers<float>;
+template class BlockSmoothers<double>;
+
+}  // namespace vmsdg

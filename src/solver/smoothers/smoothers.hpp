@@ -1,0 +1,40 @@
+#pragma once
+
+#include "solver/smoothers/block_inverse.hpp"
+#include "solver/smoothers/chebyshev.hpp"
+
+namespace vmsdg {
+
+/// Smoothers for the DG level. Each step's vector updates happen batch by batch, next to the
+/// operator, so that the unknowns pass through the cache once. Collective throughout.
+template <class Real>
+class BlockSmoothers {
+ public:
+  using Pack = Simd<Real>;
+
+  BlockSmoothers(Operator<Real>& dg, BlockKind kind);
+
+  bool exact_blocks() const { return blocks_.exact(); }
+  /// What brings the right side of the current cycle near one; see Operator::multiply().
+  double scale() const { return scale_; }
+  void rescale(Vec b);
+  Work chebyshev_work() const;  ///< of one step
+  Work sweep_work() const;      ///< of one step
+
+  /// z = D⁻¹ r, with the cell blocks D.
+  void jacobi(Vec r, Vec z);
+  /// Chebyshev's iteration over jacobi().
+  void chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum);
+  /// Block Gauss-Seidel in the order of the cells, which is downwind. Ranks see each other's values
+  /// with a lag of up to one sweep.
+  void sweep(Vec b, Vec x, int steps, bool from_zero);
+
+ private:
+  Operator<Real>* dg_;
+  BlockInverse<Real> blocks_;
+  double scale_ = 1;
+  std::vector<Pack> x_, step_;                ///< whole vectors, by batches
+  std::vector<Pack> right_, image_, update_;  ///< one batch
+};
+
+}  // namespace vmsdg
