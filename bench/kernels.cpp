@@ -8,6 +8,7 @@
 
 #include "app/process/huge_pages.hpp"
 #include "app/process/session.hpp"
+#include "app/settings/problem_settings.hpp"
 #include "mesh/plex/plex.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/linear_system.hpp"
@@ -69,7 +70,7 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   check(PetscOptionsClear(nullptr));
   options.pass_to_petsc();
   Mesh mesh = flatten(load_plex(comm, options));
-  const Problem problem = make_problem(options, mesh);
+  const Problem problem = make_problem(read_problem_settings(options), mesh);
   const Flow flow = order_cells(mesh, problem);
   const Scheme scheme = read_scheme(options);
   const Space space(mesh, scheme.degree);

@@ -8,10 +8,10 @@
 namespace vmsdg {
 namespace {
 
-std::optional<Field> read_where(const Options& options) {
+std::optional<Field> read_where(const Options& options, const ProblemSettings& settings) {
   const auto formula = options.text("-monitor_where");
   if (!formula) return std::nullopt;
-  return read_field(options, "-monitor_where", *formula);
+  return read_field(settings, "-monitor_where", *formula);
 }
 
 /// The u′ that a volumetric model computes.
@@ -26,9 +26,10 @@ PointArray modelled_fine_scales(const WeakForm& form, const DiscreteFunction& u)
 
 }  // namespace
 
-Monitoring::Monitoring(const Options& options, const Mesh& mesh, const Problem& problem)
+Monitoring::Monitoring(const Options& options, const ProblemSettings& settings, const Mesh& mesh,
+                       const Problem& problem)
     : options_(&options),
-      selection_(select_cells(mesh, read_where(options))),
+      selection_(select_cells(mesh, read_where(options, settings))),
       probes_(mesh, options.reals("-monitor_probe").value_or(std::vector<double>())) {
   if (problem.exact || options.has("-monitor_reference_degree")) return;
   if (options.flag("-monitor_fine_scales") || options.has("-monitor_cells")) {

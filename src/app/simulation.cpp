@@ -9,6 +9,9 @@
 #include "app/process/huge_pages.hpp"
 #include "app/process/session.hpp"
 #include "app/progress.hpp"
+#include "app/settings/output_settings.hpp"
+#include "app/settings/problem_settings.hpp"
+#include "app/settings/saved_options.hpp"
 #include "base/words.hpp"
 #include "io/saved/saved_run.hpp"
 #include "mesh/plex/plex.hpp"
@@ -34,14 +37,6 @@ void default_to_the_papers_problem(Options& options) {
     return;
   options.set_default("-dg_penalty", "3");
   options.set_default("-dg_penalty_boundary", "8");
-}
-
-std::vector<NamedPath> text_outputs(const Options& options) {
-  std::vector<NamedPath> paths;
-  for (const char* name : {"-report", "-monitor_faces", "-monitor_cells"}) {
-    if (const auto path = options.text(name)) paths.push_back({name, *path});
-  }
-  return paths;
 }
 
 std::optional<int> read_reference_degree(const Options& options, const Scheme& scheme) {
@@ -151,7 +146,6 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
   Report::Seconds& seconds = report.seconds;
   Progress progress(wants_progress(options, comm) && rank_of(comm) == 0);
   if (extensions.functions.empty()) default_to_the_papers_problem(options);
-  const OutputFiles files(comm, options, text_outputs(options));
 
   progress.begin("reading the mesh", seconds.mesh);
   std::optional<SavedRun> saved;
@@ -159,8 +153,9 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
     saved = load_run(comm, *path);
     merge_saved_options(options, *saved, extensions.functions);
   }
+  const OutputFiles files(comm, read_output_settings(options));
   const Scheme scheme = read_scheme(options, extensions.models);
-  check_formulas(options, extensions.functions);
+  const ProblemSettings problem_settings = read_problem_settings(options, extensions.functions);
   const auto reference_degree = read_reference_degree(options, scheme);
   const SizeCheck size_check = [&](int /*dimension*/, const ShapeCounts& cells) {
     if (!saved)
@@ -187,11 +182,11 @@ Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
   heap.expect(solver_memory(count_shapes(mesh), reference_degree.value_or(scheme.degree),
                             !is_matrix_free(scheme)) /
               size_of(comm));
-  const Problem problem = make_problem(options, mesh, extensions.functions);
+  const Problem problem = make_problem(problem_settings, mesh);
   const Flow flow = order_cells(mesh, problem);
   const Space space(mesh, scheme.degree);
   const WeakForm form(space, problem, scheme);
-  Monitoring monitoring(options, mesh, problem);
+  Monitoring monitoring(options, problem_settings, mesh, problem);
   describe(form, flow, report);
 
   std::optional<DiscreteFunction> u;

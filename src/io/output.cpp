@@ -7,7 +7,6 @@
 
 #include "base/words.hpp"
 #include "io/views/formats.hpp"
-#include "options/reader.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
@@ -16,7 +15,7 @@ namespace vmsdg {
 namespace {
 
 /// By dimension: the most subdivisions that are honoured, as a cell's points grow like their power.
-constexpr std::array most_subdivisions{0, 1024, 128, 24};
+constexpr std::array most_subdivisions{0, OutputSettings::most_subdivisions, 128, 24};
 /// VTK evaluates no higher order reliably, and evenly spaced points interpolate badly beyond it.
 constexpr int highest_lagrange_order = 10;
 
@@ -52,17 +51,9 @@ int varying_coordinates(const Mesh& mesh) {
 
 }  // namespace
 
-OutputFiles::OutputFiles(MPI_Comm comm, const Options& options,
-                         const std::vector<NamedPath>& others)
-    : options_(&options),
-      subdivisions_(options.integer("-output_subdivisions", 1, most_subdivisions[1]).value_or(0)) {
+OutputFiles::OutputFiles(MPI_Comm comm, OutputSettings settings) : settings_(std::move(settings)) {
   std::vector<NamedPath> outputs;
-  if (const auto list = options.text("-output")) {
-    for (const std::string& name : split_list(*list)) {
-      paths_.push_back(resolve_path({.name = "-output", .value = name, .folder = {}}));
-    }
-  }
-  for (const std::filesystem::path& path : paths_) {
+  for (const std::filesystem::path& path : paths()) {
     const std::string extension = extension_of(path);
     if (extension != ".h5" && extension != ".vtu" && extension != ".csv") {
       throw InputError(
@@ -78,28 +69,22 @@ OutputFiles::OutputFiles(MPI_Comm comm, const Options& options,
                        path.string()));
     }
   }
-  outputs.insert(outputs.end(), others.begin(), others.end());
-
-  std::vector<NamedPath> inputs;
-  for (const char* name : {"-mesh", "-load", "-dm_plex_filename"}) {
-    if (const auto path = options.input_path(name)) inputs.push_back({name, *path});
-  }
-  for (const std::filesystem::path& file : options.files) inputs.push_back({"-options_file", file});
-  check_outputs(comm, outputs, inputs);
+  outputs.insert(outputs.end(), settings_.others.begin(), settings_.others.end());
+  check_outputs(comm, outputs, settings_.inputs);
 }
 
 void OutputFiles::write(const Results& results) const {
   const LogEvent event("Output");
   const Space& space = results.solution->space();
   const Mesh& mesh = space.mesh();
-  const int chosen = std::min(subdivisions_, most_subdivisions[mesh.dimension]);
-  if (chosen < subdivisions_) {
+  const int chosen = std::min(settings_.subdivisions, most_subdivisions[mesh.dimension]);
+  if (chosen < settings_.subdivisions) {
     warn(fmt::format("-output_subdivisions: a cell in {}-D gets at most {}, not {}", mesh.dimension,
-                     chosen, subdivisions_));
+                     chosen, settings_.subdivisions));
   }
   const int subdivisions = chosen > 0 ? chosen : smooth_subdivisions(space);
 
-  for (const std::filesystem::path& path : paths_) {
+  for (const std::filesystem::path& path : paths()) {
     const std::string extension = extension_of(path);
     if (extension == ".vtu") {
       // The fine scales are mostly of the next degree, and may vanish at the solution's own nodes.
@@ -110,7 +95,8 @@ void OutputFiles::write(const Results& results) const {
       write_csv(path, take_samples(results, subdivisions, varying_coordinates(mesh)));
     } else {
       const bool in_xy_plane = varying_coordinates(mesh) < 3 && mesh.frame.origin[2] == 0;
-      write_h5(path, take_samples(results, subdivisions, in_xy_plane ? 2 : 3), results, *options_);
+      write_h5(path, take_samples(results, subdivisions, in_xy_plane ? 2 : 3), results,
+               settings_.options);
     }
   }
 }

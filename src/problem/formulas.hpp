@@ -6,40 +6,30 @@
 #include <vector>
 
 #include "formula/graph.hpp"
-#include "options/options.hpp"
-#include "vmsdg/functions.hpp"
+#include "problem/settings.hpp"
 
 namespace vmsdg {
 
-/// What a -pde_ or -bc_ option, or the C++ functions of its name, gives.
-struct Setting {
-  std::string name;                ///< the whole option
-  std::string_view base;           ///< the option without its GROUP
-  std::string group;               ///< as typed; may be empty
-  std::vector<std::string> texts;  ///< the entries of its list
-  std::vector<Expr> entries;
+/// A coefficient or condition with its formulas read.
+struct Setting : GivenData {
+  std::vector<Expr> entries{};
 };
 
 /// The formulas of one problem, in one graph, with the constants of -pde_param.
 class Formulas {
  public:
-  explicit Formulas(const Options& options);
+  explicit Formulas(const std::map<std::string, std::string>& texts);
 
   FormulaGraph& graph() { return graph_; }
   Expr parse(const std::string& origin, std::string_view text);
 
-  /// Every coefficient and condition, in the order given. An option overrides functions of its
-  /// name, which are differenced over `spacing`.
-  std::vector<Setting> read_settings(const Options& options, const Functions& functions,
-                                     double spacing);
+  /// C++ functions are differenced over `spacing`.
+  std::vector<Setting> read(const std::vector<GivenData>& data, double spacing);
 
  private:
   FormulaGraph graph_;
   std::map<std::string, Expr> constants_;
 };
-
-/// Warns of the constants of -pde_param that no formula uses: a misspelt one would change nothing.
-void report_idle_constants(const Options& options);
 
 /// Refuses a setting whose list has none of the `allowed` lengths. `wanted` says what it takes.
 void require_entries(const Setting& setting, const std::vector<int>& allowed,

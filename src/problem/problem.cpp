@@ -45,39 +45,32 @@ void try_formulas(const Mesh& mesh, const Problem& problem) {
 
 }  // namespace
 
-Problem make_problem(const Options& options, const Mesh& mesh, const Functions& functions) {
+Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
   const LogEvent event("MakeProblem");
-  Formulas formulas(options);
+  Formulas formulas(settings.constants);
   FormulaGraph& graph = formulas.graph();
-  const std::vector<Setting> settings =
-      formulas.read_settings(options, functions, difference_spacing(mesh));
-  report_idle_constants(options);
+  const std::vector<Setting> data = formulas.read(settings.data, difference_spacing(mesh));
 
   Problem problem;
   std::optional<Expr> exact;
-  for (const Setting& setting : settings) {
+  for (const Setting& setting : data) {
     if (setting.base != "-pde_exact") continue;
     require_entries(setting, {1}, "one");
     exact = setting.entries[0];
     problem.exact = make_exact(mesh, graph, *exact);
   }
   const RegionCounts counts = count_regions(mesh);
-  problem.boundaries = make_boundaries(mesh, counts, graph, settings, problem.exact);
-  problem.materials = make_materials(mesh, counts, graph, settings, exact);
+  problem.boundaries = make_boundaries(mesh, counts, graph, data, problem.exact);
+  problem.materials = make_materials(mesh, counts, graph, data, exact);
   collectively(mesh.comm, [&] { try_formulas(mesh, problem); });
   require_unique_solution(mesh, problem);
   return problem;
 }
 
-Field read_field(const Options& options, const std::string& name, const std::string& formula) {
-  Formulas formulas(options);
+Field read_field(const ProblemSettings& settings, const std::string& name,
+                 const std::string& formula) {
+  Formulas formulas(settings.constants);
   return compile_field(formulas.graph(), formulas.parse(name, formula), name);
-}
-
-void check_formulas(const Options& options, const Functions& functions) {
-  Formulas formulas(options);
-  formulas.read_settings(options, functions, 1);
-  if (const auto where = options.text("-monitor_where")) formulas.parse("-monitor_where", *where);
 }
 
 }  // namespace vmsdg

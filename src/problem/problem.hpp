@@ -6,8 +6,7 @@
 
 #include "formula/field.hpp"
 #include "mesh/mesh.hpp"
-#include "options/options.hpp"
-#include "vmsdg/functions.hpp"
+#include "problem/settings.hpp"
 
 namespace vmsdg {
 
@@ -41,14 +40,12 @@ struct Problem {
   std::optional<ExactSolution> exact;
 };
 
-/// Reads the -pde_ and -bc_ options against the mesh's groups; `functions` stand in for options of
-/// their name. Refuses what has no unique solution. Collective.
-Problem make_problem(const Options& options, const Mesh& mesh, const Functions& functions = {});
+/// Fits the settings to the mesh's groups. Refuses what has no unique solution. The result keeps no
+/// reference to either, so it may be made again for other data or another mesh. Collective.
+Problem make_problem(const ProblemSettings& settings, const Mesh& mesh);
 
-/// A formula with the constants of -pde_param, for the option `name`.
-Field read_field(const Options& options, const std::string& name, const std::string& formula);
-
-/// Refuses a formula that cannot be read. Needs no mesh, so it can come before the meshing.
-void check_formulas(const Options& options, const Functions& functions = {});
+/// A formula with the problem's constants, for the option `name`.
+Field read_field(const ProblemSettings& settings, const std::string& name,
+                 const std::string& formula);
 
 }  // namespace vmsdg

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "app/settings/problem_settings.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/problem.hpp"
@@ -65,7 +66,7 @@ Mesh strip(bool cut = false) {
 
 Problem problem_of(const Words& words, const Mesh& mesh = strip(),
                    const Functions& functions = {}) {
-  return make_problem(Options::parse(words), mesh, functions);
+  return make_problem(read_problem_settings(Options::parse(words), functions), mesh);
 }
 
 std::string problem_refusal(const Words& words, const Mesh& mesh = strip()) {
@@ -207,7 +208,7 @@ TEST_CASE("Every evaluation checks the sign of the diffusion", "[parallel]") {
 
 TEST_CASE("Parameters are constants with names of their own") {
   const auto value = [](const Words& words, const std::string& formula) {
-    return read_field(Options::parse(words), "-f", formula).constant();
+    return read_field(read_problem_settings(Options::parse(words)), "-f", formula).constant();
   };
   CHECK(value({"-pde_param", "T=1,t=2", "-pde_source", "T*t"}, "T-t") == -1);
   CHECK(value({"-PDE_PARAM_NU", "-pi"}, "nu/pi") == -1);

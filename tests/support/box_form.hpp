@@ -1,5 +1,6 @@
 #pragma once
 
+#include "app/settings/problem_settings.hpp"
 #include "discretization/cell_order.hpp"
 #include "discretization/weak_form.hpp"
 #include "support/meshes.hpp"
@@ -13,7 +14,7 @@ struct BoxForm {
           const std::vector<InterfaceModel>& models = {})
       : options(Options::parse(split(words))),
         mesh(box(spec)),
-        problem(make_problem(options, mesh)),
+        problem(make_problem(read_problem_settings(options), mesh)),
         flow(order_cells(mesh, problem)),
         space(mesh, read_scheme(options, models).degree),
         form(space, problem, read_scheme(options, models)) {}

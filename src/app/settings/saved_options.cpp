@@ -1,9 +1,10 @@
+#include "app/settings/saved_options.hpp"
+
 #include <fmt/format.h>
 
 #include <algorithm>
 
 #include "base/words.hpp"
-#include "io/saved/saved_run.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -29,15 +30,15 @@ bool only_measures(const std::string& name) {
          lower == "-monitor_probe" || lower == "-dg_quadrature_degree";
 }
 
-const Option* find_saved(const std::vector<Option>& saved, const std::string& name) {
-  const auto found = std::find_if(saved.rbegin(), saved.rend(), [&](const Option& option) {
+const SavedOption* find_saved(const std::vector<SavedOption>& saved, const std::string& name) {
+  const auto found = std::find_if(saved.rbegin(), saved.rend(), [&](const SavedOption& option) {
     return same_but_for_case(option.name, name);
   });
   return found == saved.rend() ? nullptr : &*found;
 }
 
 /// The user may repeat the saved options, as when the run's options file is given again.
-void refuse_change(const Option& option, const Option* saved, const std::string& file) {
+void refuse_change(const Option& option, const SavedOption* saved, const std::string& file) {
   if (saved != nullptr && saved->value == option.value) return;
   throw InputError(fmt::format(
       "{0}: '{1}' does not go with -load, which takes the mesh and the problem from '{2}', and "
@@ -57,8 +58,8 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
                     "it with the program that wrote it",
                     saved.mesh.source, name));
   }
-  std::vector<Option> options = saved.options;
-  options.push_back({.name = "-dg_degree", .value = std::to_string(saved.degree), .folder = {}});
+  std::vector<SavedOption> options = saved.options;
+  options.push_back({"-dg_degree", std::to_string(saved.degree)});
 
   const bool adds_exact = current.has("-pde_exact") && find_saved(options, "-pde_exact") == nullptr;
   for (const Option& option : current.all()) {
@@ -70,7 +71,7 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
   // The saved run may have measured its fine scales against a reference solution, which is gone.
   const bool knows_u = find_saved(options, "-pde_exact") != nullptr || adds_exact ||
                        functions.contains("-pde_exact") || current.has("-monitor_reference_degree");
-  for (const Option& option : options) {
+  for (const SavedOption& option : options) {
     if (option.name == "-monitor_fine_scales" && !knows_u) continue;
     if (defines_problem(option.name) || only_measures(option.name)) {
       current.set_default(option.name, find_saved(options, option.name)->value);

@@ -108,7 +108,7 @@ class RunReader {
     run_.functions = file_->read_texts("/functions");
     const std::vector<std::string> words = file_->read_texts("/options", 2);
     for (std::size_t i = 0; i < words.size(); i += 2) {
-      run_.options.push_back({.name = words[i], .value = words[i + 1], .folder = {}});
+      run_.options.push_back({words[i], words[i + 1]});
     }
 
     mesh_.source = path_.string();

@@ -1,4 +1,4 @@
-// Writes the layout of docs/output.md, which load_run.cpp reads.
+// Writes the layout of docs/output.md, which reader.cpp reads.
 
 #include <fmt/format.h>
 
@@ -147,7 +147,7 @@ void save_mesh(Hdf5Writer& file, const Mesh& mesh) {
 }  // namespace
 
 void write_h5(const std::filesystem::path& path, const Samples& samples, const Results& results,
-              const Options& options) {
+              const std::vector<SavedOption>& options) {
   const Space& space = results.solution->space();
   const Mesh& mesh = space.mesh();
   Hdf5Writer content(mesh.comm);
@@ -156,7 +156,7 @@ void write_h5(const std::filesystem::path& path, const Samples& samples, const R
   content.set("/", "version", VMSDG_VERSION);
   content.set("/", "ranks", std::int64_t{size_of(mesh.comm)});
   std::vector<std::string> words;
-  for (const Option& option : options.all()) words.insert(words.end(), {option.name, option.value});
+  for (const SavedOption& option : options) words.insert(words.end(), {option.name, option.value});
   content.add_once("/options", words, 2);
   content.add_once("/functions", results.functions);
 

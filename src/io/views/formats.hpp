@@ -13,11 +13,6 @@ void write_vtu(const std::filesystem::path& path, const Samples& samples);
 
 void write_csv(const std::filesystem::path& path, const Samples& samples);
 
-/// Writes the run for -load and the samples for viewers, with an .xdmf beside it. The samples must
-/// have two or three coordinates.
-void write_h5(const std::filesystem::path& path, const Samples& samples, const Results& results,
-              const Options& options);
-
 inline std::filesystem::path xdmf_beside(std::filesystem::path h5) {
   return h5.replace_extension(".xdmf");
 }

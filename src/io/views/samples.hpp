@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "io/output.hpp"
 #include "io/views/pieces.hpp"
+#include "io/views/results.hpp"
 
 namespace vmsdg {
 

@@ -2,6 +2,7 @@
 
 #include <catch2/catch.hpp>
 
+#include "app/settings/problem_settings.hpp"
 #include "support/meshes.hpp"
 
 namespace vmsdg {
@@ -19,9 +20,10 @@ TEST_CASE("the layer cells touch an outflow face or a jump up in diffusion", "[p
   const Mesh mesh = test::box({.shape = shape, .bricks = 4, .shuffled = true});
   // The flow grazes the top.
   const std::string vector = velocity + (mesh.dimension == 2 ? ",0.001" : ",0.001,0");
-  const Problem problem = make_problem(
-      Options::parse({"-pde_velocity", vector, "-pde_diffusion", diffusion, "-bc_dirichlet", "0"}),
-      mesh);
+  const Problem problem =
+      make_problem(read_problem_settings(Options::parse({"-pde_velocity", vector, "-pde_diffusion",
+                                                         diffusion, "-bc_dirichlet", "0"})),
+                   mesh);
 
   std::vector<int> expected;
   for (int cell = 0; cell < mesh.owned; ++cell) {

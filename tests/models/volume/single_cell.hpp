@@ -8,9 +8,7 @@
 
 namespace vmsdg {
 
-inline Field test_field(const std::string& formula) {
-  return read_field(Options::parse({}), "-test", formula);
-}
+inline Field test_field(const std::string& formula) { return read_field({}, "-test", formula); }
 
 /// A problem on one skewed cell with flux faces, for testing a volumetric model alone.
 struct SingleCell {

@@ -1,0 +1,121 @@
+#include "app/settings/problem_settings.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <set>
+
+#include "base/words.hpp"
+#include "formula/parser.hpp"
+#include "options/table.hpp"
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "problem/formulas.hpp"
+
+namespace vmsdg {
+namespace {
+
+using ParameterTexts = std::map<std::string, std::string>;
+
+ParameterTexts parameter_texts(const Options& options) {
+  ParameterTexts texts;
+  for (const std::string& entry : split_list(options.text("-pde_param").value_or(""))) {
+    const std::string name = entry.substr(0, entry.find('='));
+    if (!is_free_name(name)) {
+      throw InputError(fmt::format(
+          "-pde_param: {} cannot name a constant. Use letters, digits and _, start with a letter, "
+          "and avoid x, y, z, nx, ny, nz and pi",
+          in_quotes(name)));
+    }
+    texts[name] = entry.substr(name.size() + 1);
+  }
+  return texts;
+}
+
+const OptionSpec* problem_spec(std::string_view name) {
+  const OptionSpec* spec = find_spec(name);
+  const bool ours = spec != nullptr && spec->takes == Takes::formulas &&
+                    (spec->name.starts_with("-pde_") || spec->name.starts_with("-bc_"));
+  return ours ? spec : nullptr;
+}
+
+GivenData named_data(const std::string& name, const OptionSpec& spec) {
+  return {name, std::string(spec.name), name.substr(std::min(name.size(), spec.name.size() + 1))};
+}
+
+GivenData data_from_functions(const std::string& name, const std::vector<Function>& list) {
+  const OptionSpec* spec = problem_spec(name);
+  if (spec == nullptr) {
+    throw InputError(fmt::format(
+        "a C++ function is given for {}, which is no coefficient or boundary condition. The "
+        "nearest option is {}",
+        in_quotes(name), nearest_option(name)));
+  }
+  if (std::any_of(list.begin(), list.end(), [](const Function& function) { return !function; })) {
+    throw InputError(fmt::format("a C++ function for {} is empty", name));
+  }
+  GivenData given = named_data(name, *spec);
+  given.functions = list;
+  return given;
+}
+
+/// A misspelt constant would change nothing.
+void report_idle_constants(const Options& options, const ParameterTexts& texts) {
+  if (texts.empty()) return;
+  std::set<std::string> used;
+  const auto note_names = [&](const std::string& formula) {
+    for (std::string& name : names_in_formula(formula)) used.insert(std::move(name));
+  };
+  std::map<std::string, std::vector<std::string>> spellings;
+  for (const auto& [name, text] : texts) {
+    spellings[lower_case(name)].push_back(name);
+    note_names(text);
+  }
+  for (const Option& option : options.all()) {
+    const OptionSpec* spec = find_spec(option.name);
+    if (spec != nullptr && spec->takes == Takes::formulas) note_names(option.value);
+  }
+
+  std::vector<std::string> idle;
+  for (const auto& entry : texts) {
+    const std::string& name = entry.first;
+    if (used.contains(name)) continue;
+    // T and t may both be constants. But if no formula uses one, it was meant for the other.
+    const std::vector<std::string>& twins = spellings[lower_case(name)];
+    if (twins.size() > 1) {
+      throw InputError(
+          fmt::format("-pde_param: {} differ only in letter case, and no formula uses "
+                      "{}. Spell them alike, or drop one",
+                      listed(twins), name));
+    }
+    const auto spells_it = [&](const std::string& word) {
+      return same_but_for_case(word, name) && is_free_name(word);
+    };
+    if (std::none_of(used.begin(), used.end(), spells_it)) idle.push_back(name);
+  }
+  if (!idle.empty()) warn(fmt::format("-pde_param: no formula uses {}", listed(idle)));
+}
+
+}  // namespace
+
+ProblemSettings read_problem_settings(const Options& options, const Functions& functions) {
+  ProblemSettings settings{parameter_texts(options), {}};
+  for (const auto& [name, list] : functions) {
+    if (problem_spec(name) != nullptr && options.has(name)) continue;
+    settings.data.push_back(data_from_functions(name, list));
+  }
+  for (const Option& option : options.all()) {
+    const OptionSpec* spec = problem_spec(option.name);
+    if (spec == nullptr) continue;
+    GivenData& given = settings.data.emplace_back(named_data(option.name, *spec));
+    given.texts = split_list(option.value);
+  }
+
+  Formulas formulas(settings.constants);
+  formulas.read(settings.data, 1);
+  if (const auto where = options.text("-monitor_where")) formulas.parse("-monitor_where", *where);
+  report_idle_constants(options, settings.constants);
+  return settings;
+}
+
+}  // namespace vmsdg

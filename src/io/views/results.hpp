@@ -1,0 +1,33 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "discretization/space.hpp"
+#include "mesh/mapping.hpp"
+
+namespace vmsdg {
+
+/// An array that is sampled wherever a format puts its points, such as `u_fine`.
+struct PointArray {
+  std::string name;
+  /// The values at the mapped points of an owned cell. Does not communicate; may throw.
+  std::function<Vector(int cell, const Mapping& points)> sample;
+};
+
+struct CellArray {
+  std::string name;
+  std::vector<double> values;  ///< one for each owned cell
+};
+
+/// What the files of -output hold.
+struct Results {
+  const DiscreteFunction* solution = nullptr;
+  std::vector<PointArray> point_arrays;  ///< besides `u`
+  std::vector<CellArray> cell_arrays;
+  /// The options for which C++ functions stood in. A .h5 can only note their names.
+  std::vector<std::string> functions{};
+};
+
+}  // namespace vmsdg

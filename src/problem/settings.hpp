@@ -1,0 +1,28 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "vmsdg/functions.hpp"
+
+namespace vmsdg {
+
+/// A coefficient or a boundary condition as the user gave it: by a -pde_ or -bc_ option, or by the
+/// C++ functions of that name.
+struct GivenData {
+  std::string name;                   ///< the whole option, for messages
+  std::string base;                   ///< the option without its GROUP
+  std::string group{};                ///< as typed; may be empty
+  std::vector<std::string> texts{};   ///< a formula for each entry of its list
+  std::vector<Function> functions{};  ///< in place of `texts`, if there are any
+  int place = 0;                      ///< equal for what came from one file or command line
+};
+
+/// A problem apart from any mesh.
+struct ProblemSettings {
+  std::map<std::string, std::string> constants;  ///< a formula for each name; one may use others
+  std::vector<GivenData> data;                   ///< in the order given
+};
+
+}  // namespace vmsdg
