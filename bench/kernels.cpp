@@ -8,8 +8,9 @@
 
 #include "app/process/huge_pages.hpp"
 #include "app/process/session.hpp"
+#include "app/settings/mesh_settings.hpp"
 #include "app/settings/problem_settings.hpp"
-#include "mesh/plex/plex.hpp"
+#include "mesh/load/load_mesh.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/linear_system.hpp"
 #include "solver/multigrid/continuous_operator.hpp"
@@ -69,7 +70,7 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   const Options options = Options::parse({std::istream_iterator<std::string>(stream), {}});
   check(PetscOptionsClear(nullptr));
   options.pass_to_petsc();
-  Mesh mesh = flatten(load_plex(comm, options));
+  Mesh mesh = flatten(load_plex(comm, read_mesh_settings(options)));
   const Problem problem = make_problem(read_problem_settings(options), mesh);
   const Flow flow = order_cells(mesh, problem);
   const Scheme scheme = read_scheme(options);

@@ -9,12 +9,13 @@
 #include "app/process/huge_pages.hpp"
 #include "app/process/session.hpp"
 #include "app/progress.hpp"
+#include "app/settings/mesh_settings.hpp"
 #include "app/settings/output_settings.hpp"
 #include "app/settings/problem_settings.hpp"
 #include "app/settings/saved_options.hpp"
 #include "base/words.hpp"
 #include "io/saved/saved_run.hpp"
-#include "mesh/plex/plex.hpp"
+#include "mesh/load/load_mesh.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/linear_system.hpp"
@@ -62,14 +63,14 @@ Scheme reference_scheme(const Scheme& scheme, int degree) {
 
 Plex read_mesh(MPI_Comm comm, const Options& options, const SizeCheck& size_check) {
   std::optional<SerialMesh> saved;
-  const auto path = options.input_path("-mesh");
-  if (path && lower_case(path->extension().string()) == ".h5") {
+  const MeshSettings settings = read_mesh_settings(options);
+  if (const auto* file = std::get_if<SavedMesh>(&settings.source)) {
     saved.emplace();
     collectively(comm, [&] {
-      if (rank_of(comm) == 0) saved = read_saved_mesh(*path);
+      if (rank_of(comm) == 0) saved = read_saved_mesh(file->path);
     });
   }
-  return load_plex(comm, options, size_check, std::move(saved));
+  return load_plex(comm, settings, size_check, std::move(saved));
 }
 
 /// Whether this rank is idle while rank 0 checks and partitions a mesh of the final size.

@@ -12,6 +12,9 @@
 
 namespace vmsdg {
 
+/// The number of cells of each Shape, on all ranks together.
+using ShapeCounts = std::array<double, shape_count>;
+
 /// A physical group of cells or of faces.
 struct Group {
   int dimension = 0;

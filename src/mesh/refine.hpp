@@ -1,6 +1,6 @@
 #pragma once
 
-#include "mesh/plex/plex.hpp"
+#include "mesh/mesh.hpp"
 
 namespace vmsdg {
 

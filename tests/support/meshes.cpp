@@ -7,8 +7,9 @@
 #include <numeric>
 #include <random>
 
+#include "app/settings/mesh_settings.hpp"
 #include "mesh/faces.hpp"
-#include "mesh/load/box.hpp"
+#include "mesh/load/load_mesh.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg::test {
@@ -109,13 +110,14 @@ void shuffle(SerialMesh& mesh, unsigned seed) {
 }
 
 Mesh distributed(SerialMesh mesh, const std::vector<std::string>& words) {
-  return flatten(load_plex(PETSC_COMM_WORLD, Options::parse(words), {}, std::move(mesh)));
+  return flatten(
+      load_plex(PETSC_COMM_WORLD, read_mesh_settings(Options::parse(words)), {}, std::move(mesh)));
 }
 
 Mesh box(const BoxSpec& spec) { return distributed(serial_box(spec)); }
 
 Mesh load_mesh(const std::vector<std::string>& words) {
-  return flatten(load_plex(PETSC_COMM_WORLD, Options::parse(words)));
+  return flatten(load_plex(PETSC_COMM_WORLD, read_mesh_settings(Options::parse(words))));
 }
 
 std::string msh_text(const SerialMesh& mesh) {

@@ -89,22 +89,6 @@ std::string geo_string(const std::filesystem::path& path) {
 
 }  // namespace
 
-std::vector<GeoParameter> geo_parameters(const Options& options) {
-  std::vector<GeoParameter> parameters;
-  const auto list = options.text("-mesh_param");
-  if (!list) return parameters;
-  for (const std::string& entry : split_list(*list)) {
-    const std::string name = entry.substr(0, entry.find('='));
-    const auto number = to_number(entry.substr(std::min(name.size() + 1, entry.size())));
-    if (name.empty() || !std::ranges::all_of(name, is_name_character) || !number) {
-      throw InputError(
-          fmt::format("-mesh_param: {} is not NAME=NUMBER, such as r=0.5", in_quotes(entry)));
-    }
-    parameters.push_back({name, *number});
-  }
-  return parameters;
-}
-
 std::string geo_wrapper(const std::filesystem::path& path,
                         const std::vector<GeoParameter>& parameters,
                         const std::filesystem::path& overridden) {

@@ -4,17 +4,12 @@
 #include <string>
 #include <vector>
 
-#include "options/options.hpp"
-
 namespace vmsdg {
 
 struct GeoParameter {
   std::string name;
   double value = 0;
 };
-
-/// Those of -mesh_param.
-std::vector<GeoParameter> geo_parameters(const Options& options);
 
 /// A script that sets the parameters, runs the .geo file without the .opt file that Gmsh would run
 /// beside it, and writes to the file `overridden` the name of a parameter that did not keep its

@@ -87,31 +87,23 @@ std::string first_logged_error(std::string_view log) {
 
 }  // namespace
 
-MeshingOptions MeshingOptions::from(const Options& options) {
-  const std::optional<double> size = options.real("-mesh_size");
-  if (size && *size <= 0) {
-    throw InputError(fmt::format("-mesh_size: {} is not a positive length", *size));
-  }
-  return {size, options.integer("-mesh_order", 1, 10), geo_parameters(options)};
-}
-
-GeometryFile::GeometryFile(std::filesystem::path path, GeometryFormat format,
-                           MeshingOptions options)
-    : path_(std::move(path)), format_(format), options_(std::move(options)) {
-  if (format_ == GeometryFormat::script) {
-    scratch_.write("run.geo", geo_wrapper(path_, options_.parameters, scratch_ / "overridden"));
-  } else if (!options_.parameters.empty()) {
-    throw InputError(fmt::format(
-        "-mesh_param is for a .geo file, and {} has no parameters. Leave it out", path_.string()));
+GeometryFile::GeometryFile(Geometry geometry) : geometry_(std::move(geometry)) {
+  if (geometry_.format == GeometryFormat::script) {
+    scratch_.write("run.geo",
+                   geo_wrapper(geometry_.path, geometry_.parameters, scratch_ / "overridden"));
+  } else if (!geometry_.parameters.empty()) {
+    throw InputError(
+        fmt::format("-mesh_param is for a .geo file, and {} has no parameters. Leave it out",
+                    geometry_.path.string()));
   }
   outcome_ = run(Job::mesh_if_small);
 }
 
 GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job) const {
-  if (format_ == GeometryFormat::script) {
+  if (geometry_.format == GeometryFormat::script) {
     gmsh.run_script(scratch_ / "run.geo");
   } else {
-    gmsh.import_shapes(path_, format_ == GeometryFormat::step ? "step" : "brep");
+    gmsh.import_shapes(geometry_.path, geometry_.format == GeometryFormat::step ? "step" : "brep");
   }
   Outcome outcome{.dimension = gmsh.dimension()};
   const int dimension = outcome.dimension;
@@ -120,20 +112,20 @@ GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job) const {
   std::ranges::sort(box, std::greater{});
   outcome.box_measure = box[0] * (dimension > 1 ? box[1] : 1) * (dimension > 2 ? box[2] : 1);
   outcome.size =
-      options_.size.value_or(gmsh.option("Mesh.MeshSizeMax") * gmsh.option("Mesh.MeshSizeFactor"));
+      geometry_.size.value_or(gmsh.option("Mesh.MeshSizeMax") * gmsh.option("Mesh.MeshSizeFactor"));
 
   if (job == Job::coarse_trial) {
     set_size_range(gmsh, box[0] / 10, box[0] / 10);
     gmsh.set_option("Mesh.ElementOrder", 1);
     gmsh.clear_mesh();
     gmsh.generate(dimension);
-  } else if (!options_.size && gmsh.has_elements(dimension)) {  // the script meshes by itself
-    if (options_.order) gmsh.set_order(*options_.order);
+  } else if (!geometry_.size && gmsh.has_elements(dimension)) {  // the script meshes by itself
+    if (geometry_.order) gmsh.set_order(*geometry_.order);
   } else {
     const double most = cells_in(outcome.box_measure, outcome.size, dimension);
     if (job == Job::mesh_if_small && most > cells_of_a_small_mesh) return outcome;
-    if (options_.size) impose_size(gmsh, *options_.size);
-    if (options_.order) gmsh.set_option("Mesh.ElementOrder", *options_.order);
+    if (geometry_.size) impose_size(gmsh, *geometry_.size);
+    if (geometry_.order) gmsh.set_option("Mesh.ElementOrder", *geometry_.order);
     if (job == Job::untangled_mesh) gmsh.set_option("Mesh.HighOrderOptimize", 1);
     gmsh.generate(dimension);
   }
@@ -172,23 +164,24 @@ GeometryFile::Outcome GeometryFile::run(Job job) const {
     throw InputError(fmt::format(
         "-mesh_param: {0} sets {1} itself, which overrides your value. Declare it there as "
         "DefineConstant[{1} = ...];",
-        path_.string(), overridden));
+        geometry_.path.string(), overridden));
   }
   if (outcome.dimension < 1) {
-    throw InputError(path_.string() + " holds no curve, surface or volume. Check it in Gmsh");
+    throw InputError(geometry_.path.string() +
+                     " holds no curve, surface or volume. Check it in Gmsh");
   }
   return outcome;
 }
 
 void GeometryFile::refuse_failure(std::optional<int> signal) const {
-  const std::string source = path_;
+  const std::string source = geometry_.path;
   if (const std::string why = scratch_.read("unavailable"); !why.empty()) {
     throw std::runtime_error(fmt::format("cannot start Gmsh to mesh {}: {}", source, why));
   }
   // Later errors follow from the first.
   std::string error = first_logged_error(scratch_.read("log"));
   if (error.empty()) error = scratch_.read("error");
-  for (const auto& script : {scratch_ / "run.geo", std::filesystem::absolute(path_)}) {
+  for (const auto& script : {scratch_ / "run.geo", std::filesystem::absolute(geometry_.path)}) {
     const std::string place = fmt::format("'{}', ", script.string());
     if (error.starts_with(place)) error.erase(0, place.size());
   }
@@ -205,7 +198,9 @@ void GeometryFile::refuse_failure(std::optional<int> signal) const {
                          : "crashed on this file, which may be damaged. Check it in Gmsh"));
 }
 
-SerialMesh GeometryFile::read_result() const { return parse_msh(scratch_.read("mesh.msh"), path_); }
+SerialMesh GeometryFile::read_result() const {
+  return parse_msh(scratch_.read("mesh.msh"), geometry_.path);
+}
 
 ShapeCounts GeometryFile::least_cells() const {
   ShapeCounts counts{};
@@ -240,17 +235,17 @@ SerialMesh GeometryFile::mesh() {
   if (!outcome_.meshed) outcome_ = run(Job::mesh);
   SerialMesh mesh = read_result();
   untangle(mesh);
-  if (!options_.size) return mesh;
+  if (!geometry_.size) return mesh;
   double longest = 0;
   for (const Cell& cell : mesh.cells) {
     const Point* nodes = &mesh.nodes[cell.first_node];
     longest = std::max(longest, points::length(points::minus(nodes[cell.order], nodes[0])));
   }
-  if (longest > 3 * *options_.size || longest < *options_.size / 3) {
+  if (longest > 3 * *geometry_.size || longest < *geometry_.size / 3) {
     mesh.warnings.push_back(fmt::format(
         "-mesh_size is {}, but the longest edges of {} are about {:.3g}: its shape, size fields or "
         "Transfinite commands decide",
-        *options_.size, mesh.source, longest));
+        *geometry_.size, mesh.source, longest));
   }
   return mesh;
 }

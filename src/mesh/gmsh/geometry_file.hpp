@@ -4,29 +4,29 @@
 
 #include "mesh/gmsh/geo_script.hpp"
 #include "mesh/gmsh/isolation.hpp"
-#include "mesh/plex/plex.hpp"
+#include "mesh/serial_mesh.hpp"
 
 namespace vmsdg {
 
 class GmshSdk;
 
-/// -mesh_size, -mesh_order and -mesh_param.
-struct MeshingOptions {
+enum class GeometryFormat : std::uint8_t { script, step, brep };
+
+/// A file for Gmsh to mesh, and how.
+struct Geometry {
+  std::filesystem::path path;
+  GeometryFormat format = GeometryFormat::script;
   std::optional<double> size;
   std::optional<int> order;
   std::vector<GeoParameter> parameters;
-
-  static MeshingOptions from(const Options& options);
 };
-
-enum class GeometryFormat : std::uint8_t { script, step, brep };
 
 /// Meshes a geometry with the Gmsh SDK. Gmsh runs in a child process, because bad input can make
 /// it crash, exit or print; all of that becomes one InputError.
 class GeometryFile {
  public:
   /// Meshes it at once unless the mesh may be large.
-  GeometryFile(std::filesystem::path path, GeometryFormat format, MeshingOptions options);
+  explicit GeometryFile(Geometry geometry);
 
   int dimension() const { return outcome_.dimension; }
   /// Of a large mesh that is still to be made, fewer cells than it will have. Otherwise zero.
@@ -48,9 +48,7 @@ class GeometryFile {
   SerialMesh read_result() const;
   void untangle(SerialMesh& mesh) const;
 
-  std::filesystem::path path_;
-  GeometryFormat format_;
-  MeshingOptions options_;
+  Geometry geometry_;
   ScratchFolder scratch_;
   Outcome outcome_;
 };

@@ -1,11 +1,7 @@
 #include "mesh/load/box.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
-
-#include "petsc/error.hpp"
 
 namespace vmsdg {
 namespace {
@@ -75,36 +71,6 @@ void for_each_index(const std::array<std::int64_t, 3>& sizes, const Visit& visit
   }
 }
 
-Shape box_shape(const Options& options) {
-  const int dimension = options.integer("-dm_plex_dim", 1, 3).value_or(2);
-  const bool simplex = !options.has("-dm_plex_simplex") || options.flag("-dm_plex_simplex");
-  const auto cell = options.choice(
-      "-dm_plex_cell", {"segment", "triangle", "quadrilateral", "tetrahedron", "hexahedron",
-                        "triangular_prism", "tensor_triangular_prism", "pyramid"});
-  if (!cell) {
-    if (dimension == 1) return Shape::segment;
-    if (dimension == 2) return simplex ? Shape::triangle : Shape::quadrilateral;
-    return simplex ? Shape::tetrahedron : Shape::hexahedron;
-  }
-  auto shape = Shape::segment;
-  while (!cell->ends_with(reference_cell(shape).name)) {
-    shape = static_cast<Shape>(static_cast<int>(shape) + 1);
-  }
-  if (options.has("-dm_plex_dim") && reference_cell(shape).dimension != dimension) {
-    throw InputError(
-        fmt::format("-dm_plex_cell {} does not fit -dm_plex_dim {}. Change one", *cell, dimension));
-  }
-  return shape;
-}
-
-void require_one_per_axis(std::string_view option, std::size_t given, int dimension) {
-  if (given == static_cast<std::size_t>(dimension)) return;
-  throw InputError(
-      fmt::format("{} has {} entries, but the box has dimension {}. Give one for each axis, or set "
-                  "-dm_plex_dim",
-                  option, given, dimension));
-}
-
 }  // namespace
 
 ShapeCounts Box::cell_counts() const {
@@ -113,52 +79,6 @@ ShapeCounts Box::cell_counts() const {
   count = static_cast<double>(brick_cells(shape).size());
   for (const std::int64_t along : bricks) count *= static_cast<double>(along);
   return counts;
-}
-
-Box box_from_options(const Options& options) {
-  Box box;
-  box.shape = box_shape(options);
-  const int dimension = reference_cell(box.shape).dimension;
-  std::fill_n(box.bricks.begin(), dimension, dimension == 2 ? 2 : 1);
-  if (const auto faces = options.reals("-dm_plex_box_faces")) {
-    require_one_per_axis("-dm_plex_box_faces", faces->size(), dimension);
-    for (int a = 0; a < dimension; ++a) {
-      const double count = (*faces)[a];
-      if (!(count >= 1) || count != std::floor(count)) {
-        throw InputError(
-            fmt::format("-dm_plex_box_faces: {} is not a whole number from 1 up", count));
-      }
-      box.bricks[a] = static_cast<std::int64_t>(std::min(count, 1e18));
-    }
-  }
-  for (const auto& [name, corner] :
-       {std::pair{"-dm_plex_box_lower", &box.lower}, {"-dm_plex_box_upper", &box.upper}}) {
-    if (const auto values = options.reals(name)) {
-      require_one_per_axis(name, values->size(), dimension);
-      std::ranges::copy(*values, corner->begin());
-    }
-  }
-  for (int a = 0; a < dimension; ++a) {
-    if (box.upper[a] <= box.lower[a] || box.upper[a] - box.lower[a] > 1e50) {
-      throw InputError(fmt::format(
-          "-dm_plex_box_upper must lie a finite way above -dm_plex_box_lower, but along {} they "
-          "are {} and {}",
-          "xyz"[a], box.upper[a], box.lower[a]));
-    }
-  }
-  if (const auto text = options.text("-dm_plex_box_bd")) {
-    std::vector<std::string> kinds = split_list(*text);
-    require_one_per_axis("-dm_plex_box_bd", kinds.size(), dimension);
-    for (int a = 0; a < dimension; ++a) {
-      for (char& c : kinds[a]) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-      box.periodic[a] = kinds[a] == "periodic";
-      if (!box.periodic[a] && kinds[a] != "none") {
-        throw InputError(
-            fmt::format("-dm_plex_box_bd: \"{}\" is not one of none, periodic", kinds[a]));
-      }
-    }
-  }
-  return box;
 }
 
 SerialMesh box_mesh(const Box& box) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "mesh/plex/plex.hpp"
+#include "mesh/serial_mesh.hpp"
 
 namespace vmsdg {
 
@@ -14,9 +14,6 @@ struct Box {
 
   ShapeCounts cell_counts() const;
 };
-
-/// The box of PETSc's -dm_plex_ options, with PETSc's defaults.
-Box box_from_options(const Options& options);
 
 /// The sides are groups with the numbers of PETSc's "Face Sets". Cells are numbered from 0.
 SerialMesh box_mesh(const Box& box);

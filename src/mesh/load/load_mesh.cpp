@@ -1,4 +1,4 @@
-#include "mesh/plex/plex.hpp"
+#include "mesh/load/load_mesh.hpp"
 
 #include <fmt/format.h>
 
@@ -19,14 +19,6 @@
 namespace vmsdg {
 namespace {
 
-int refinement_levels(const Options& options) {
-  int levels = 0;
-  for (const char* name : {"-dm_refine", "-dm_refine_pre", "-dm_refine_hierarchy"}) {
-    levels += options.integer(name, 0, 100).value_or(0);
-  }
-  return levels;
-}
-
 ShapeCounts count_shapes(MPI_Comm comm, std::span<const Cell> cells) {
   ShapeCounts counts{};
   for (const Cell& cell : cells) ++counts[static_cast<int>(cell.shape)];
@@ -35,8 +27,7 @@ ShapeCounts count_shapes(MPI_Comm comm, std::span<const Cell> cells) {
 }
 
 /// The checked mesh, on rank 0.
-Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, const Options& options) {
-  const bool periodic = options.flag("-mesh_periodic");
+Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, bool periodic) {
   Mesh whole;
   collectively(comm, [&] {
     if (rank_of(comm) != 0) return;
@@ -55,17 +46,15 @@ Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, const Options& options) {
   return whole;
 }
 
-SerialMesh transform_mesh(MPI_Comm comm, Mesh whole, const Options& options) {
+SerialMesh transform_mesh(MPI_Comm comm, Mesh whole, const PetscTransform& transform, int levels) {
   SerialMesh changed;
   collectively(comm, [&] {
     if (rank_of(comm) != 0) return;
     ShapeCounts counts = count_shapes(MPI_COMM_SELF, whole.cells);
-    const int layers =
-        options.integer("-dm_extrude", 0, std::numeric_limits<int>::max()).value_or(0);
-    for (double& count : counts) count *= std::max(layers, 1);
-    if (petsc_refines(options)) counts = refined_counts(counts, refinement_levels(options));
-    require_room(MPI_COMM_SELF, counts, petsc_transform(options).value_or(""));
-    changed = transformed_by_petsc(std::move(whole), options);
+    for (double& count : counts) count *= std::max(transform.layers, 1);
+    if (transform.refines) counts = refined_counts(counts, levels);
+    require_room(MPI_COMM_SELF, counts, transform.cause);
+    changed = transformed_by_petsc(std::move(whole), transform);
   });
   return changed;
 }
@@ -82,12 +71,12 @@ void measure_part(Mesh& part) {
 
 }  // namespace
 
-Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_check,
+Plex load_plex(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& size_check,
                std::optional<SerialMesh> given) {
   const LogEvent event("MeshLoad");
   const int ranks = size_of(comm);
   const bool first = rank_of(comm) == 0;
-  int levels = refinement_levels(options);
+  int levels = settings.refinements;
   const Admission admit = [&](int dimension, const ShapeCounts& cells, const std::string& cause) {
     collectively(comm, [&] {
       if (first) require_room(MPI_COMM_SELF, cells, cause);
@@ -99,28 +88,27 @@ Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
 
   SourcedMesh source;
   if (any_rank(comm, first && given)) {
-    refuse_meshing_options(options, "a saved mesh");
     if (first && given) source.mesh = std::move(*given);
   } else {
-    source = obtain_mesh(comm, options, levels, admit);
+    source = obtain_mesh(comm, settings, admit);
   }
   const auto accept = [&](SerialMesh serial, bool admitted) {
     if (!admitted) {
       admit(max_over(comm, first ? serial.dimension : 0), count_shapes(comm, serial.cells),
             serial.source);
     }
-    return accept_mesh(comm, std::move(serial), options);
+    return accept_mesh(comm, std::move(serial), settings.join_periodic);
   };
   Mesh whole = accept(std::move(source.mesh), source.regular);
   levels -= source.levels_done;
-  if (petsc_transform(options)) {
-    SerialMesh changed = transform_mesh(comm, std::move(whole), options);
-    if (petsc_refines(options)) levels = 0;
+  if (settings.transform) {
+    SerialMesh changed =
+        transform_mesh(comm, std::move(whole), *settings.transform, settings.refinements);
+    if (settings.transform->refines) levels = 0;
     whole = accept(std::move(changed), false);
   }
 
-  const bool spread =
-      ranks > 1 && (!options.has("-dm_distribute") || options.flag("-dm_distribute"));
+  const bool spread = ranks > 1 && settings.distribute;
   std::vector<int> owners;
   collectively(comm, [&] {
     if (!first || !spread) return;
@@ -129,7 +117,7 @@ Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
       refine_cells(whole);
       link_faces(whole);
     }
-    owners = partition_cells(whole, ranks, source.regular);
+    owners = partition_cells(whole, ranks, source.regular, settings.partitioner_chosen);
   });
   levels = min_over(comm, levels);
 
@@ -145,7 +133,7 @@ Plex load_plex(MPI_Comm comm, const Options& options, const SizeCheck& size_chec
   for (int level = 0; level < levels; ++level) refine_cells(plex.part);
   if (!spread || levels > 0) build_dm(plex);
   measure_part(plex.part);
-  view_from_options(plex, options);
+  inspect(plex, settings.inspection);
   return plex;
 }
 

@@ -6,14 +6,12 @@
 #include <cstring>
 #include <fstream>
 
-#include "base/words.hpp"
 #include "mesh/checks/size_limit.hpp"
 #include "mesh/gmsh/geometry_file.hpp"
 #include "mesh/gmsh/msh.hpp"
 #include "mesh/load/box.hpp"
 #include "mesh/plex/dm_options.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -55,48 +53,24 @@ SerialMesh read_msh(const std::string& option, const std::filesystem::path& path
   return parse_msh(bytes, path);
 }
 
-SerialMesh mesh_geometry(MPI_Comm comm, const std::filesystem::path& path, GeometryFormat format,
-                         const Options& options, const Admission& admit) {
-  const MeshingOptions meshing = MeshingOptions::from(options);
+SerialMesh mesh_geometry(MPI_Comm comm, const Geometry& wish, const Admission& admit) {
   std::optional<GeometryFile> geometry;
   ShapeCounts least{};
   on_first_rank(comm, [&] {
-    open_mesh_file("-mesh", path);
-    least = geometry.emplace(path, format, meshing).least_cells();
+    open_mesh_file("-mesh", wish.path);
+    least = geometry.emplace(wish).least_cells();
   });
   MPI_Bcast(least.data(), shape_count, MPI_DOUBLE, 0, comm);
   const int dimension = max_over(comm, geometry ? geometry->dimension() : 0);
   if (std::ranges::max(least) > 0) {
     admit(dimension, least,
-          meshing.size ? fmt::format("-mesh_size {}", *meshing.size)
-                       : "the mesh size of " + path.string());
+          wish.size ? fmt::format("-mesh_size {}", *wish.size)
+                    : "the mesh size of " + wish.path.string());
   }
   SerialMesh mesh;
   on_first_rank(comm, [&] {
     if (geometry) mesh = geometry->mesh();
   });
-  return mesh;
-}
-
-SerialMesh mesh_from_file(MPI_Comm comm, const std::filesystem::path& path, const Options& options,
-                          const Admission& admit) {
-  const std::string extension = lower_case(path.extension().string());
-  if (extension == ".geo" || extension == ".geo_unrolled") {
-    return mesh_geometry(comm, path, GeometryFormat::script, options, admit);
-  }
-  if (extension == ".step" || extension == ".stp") {
-    return mesh_geometry(comm, path, GeometryFormat::step, options, admit);
-  }
-  if (extension == ".brep") return mesh_geometry(comm, path, GeometryFormat::brep, options, admit);
-  if (!extension.starts_with(".msh")) {
-    throw InputError(fmt::format(
-        "-mesh: \"{}\" is not a .msh, .geo, .step, .brep or .h5 file. Gmsh converts other formats "
-        "to .msh",
-        path.string()));
-  }
-  refuse_meshing_options(options, "the mesh " + path.string());
-  SerialMesh mesh;
-  on_first_rank(comm, [&] { mesh = read_msh("-mesh", path); });
   return mesh;
 }
 
@@ -116,50 +90,26 @@ int refine_until_joinable(Box& box, int levels) {
   return done;
 }
 
-SerialMesh mesh_from_petsc(MPI_Comm comm, const Options& options) {
-  refuse_meshing_options(options, "one of PETSc's meshes");
-  const std::filesystem::path path = options.text("-dm_plex_filename").value_or("");
-  SerialMesh mesh;
-  on_first_rank(comm, [&] {
-    if (!path.empty()) open_mesh_file("-dm_plex_filename", path);
-    // PETSc's own reader of this format drops z and the groups' names.
-    const bool is_msh = lower_case(path.extension().string()).starts_with(".msh");
-    mesh = is_msh ? read_msh("-dm_plex_filename", path) : petsc_mesh(options);
-  });
-  return mesh;
-}
-
 }  // namespace
 
-void refuse_meshing_options(const Options& options, const std::string& instead) {
-  for (const char* name : {"-mesh_size", "-mesh_order", "-mesh_param"}) {
-    if (!options.has(name)) continue;
-    throw InputError(fmt::format(
-        "{} is for a geometry (-mesh with a .geo, .step or .brep), not for {}. Leave it out; "
-        "-dm_refine makes any mesh finer",
-        name, instead));
+SourcedMesh obtain_mesh(MPI_Comm comm, const MeshSettings& settings, const Admission& admit) {
+  SourcedMesh result;
+  if (const auto* geometry = std::get_if<Geometry>(&settings.source)) {
+    result.mesh = mesh_geometry(comm, *geometry, admit);
+  } else if (const auto* file = std::get_if<MshFile>(&settings.source)) {
+    on_first_rank(comm, [&] { result.mesh = read_msh(file->option, file->path); });
+  } else if (const auto* wish = std::get_if<PetscMesh>(&settings.source)) {
+    on_first_rank(comm, [&] {
+      if (!wish->path.empty()) open_mesh_file("-dm_plex_filename", wish->path);
+      result.mesh = made_by_petsc(*wish);
+    });
+  } else {
+    Box box = std::get<Box>(settings.source);
+    admit(reference_cell(box.shape).dimension, box.cell_counts(), "-dm_plex_box_faces");
+    result.regular = true;
+    result.levels_done = refine_until_joinable(box, settings.refinements);
+    on_first_rank(comm, [&] { result.mesh = box_mesh(box); });
   }
-}
-
-SourcedMesh obtain_mesh(MPI_Comm comm, const Options& options, int levels, const Admission& admit) {
-  if (const auto path = options.input_path("-mesh")) {
-    for (const char* prefix : {"-dm_plex_box_", "-dm_plex_filename", "-dm_plex_shape"}) {
-      const std::vector<Option> idle = options.starting_with(prefix);
-      if (!idle.empty()) warn(idle[0].name + " is ignored, because -mesh gives the mesh");
-    }
-    return {mesh_from_file(comm, *path, options, admit)};
-  }
-  if (wants_petsc_mesh(options)) return {mesh_from_petsc(comm, options)};
-
-  refuse_meshing_options(options, "a box");
-  Box box = box_from_options(options);
-  if (options.flag("-mesh_periodic") && box.periodic == std::array<bool, 3>{}) {
-    throw InputError(
-        "-mesh_periodic is for a mesh file. A box takes -dm_plex_box_bd periodic,none");
-  }
-  admit(reference_cell(box.shape).dimension, box.cell_counts(), "-dm_plex_box_faces");
-  SourcedMesh result{{}, true, refine_until_joinable(box, levels)};
-  on_first_rank(comm, [&] { result.mesh = box_mesh(box); });
   return result;
 }
 

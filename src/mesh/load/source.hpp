@@ -1,6 +1,8 @@
 #pragma once
 
-#include "mesh/plex/plex.hpp"
+#include <functional>
+
+#include "mesh/load/settings.hpp"
 
 namespace vmsdg {
 
@@ -13,10 +15,7 @@ struct SourcedMesh {
   int levels_done = 0;   ///< of the refinements that were asked for
 };
 
-/// Refuses -mesh_size, -mesh_order and -mesh_param, for a mesh that is not made from a geometry.
-void refuse_meshing_options(const Options& options, const std::string& instead);
-
-/// Reads, meshes or generates the mesh that the options name. Collective.
-SourcedMesh obtain_mesh(MPI_Comm comm, const Options& options, int levels, const Admission& admit);
+/// Reads, meshes or generates the source of the settings. Collective.
+SourcedMesh obtain_mesh(MPI_Comm comm, const MeshSettings& settings, const Admission& admit);
 
 }  // namespace vmsdg

@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 #include <petscdmplex.h>
 
+#include <algorithm>
 #include <map>
 
-#include "base/words.hpp"
 #include "mesh/faces.hpp"
 #include "mesh/plex/distribution.hpp"
 #include "petsc/array.hpp"
@@ -13,39 +13,6 @@
 
 namespace vmsdg {
 namespace {
-
-/// Takes options out of PETSc's database for a while.
-class HiddenOptions {
- public:
-  explicit HiddenOptions(const std::vector<std::string>& names) {
-    for (const std::string& name : names) {
-      const char* value = nullptr;
-      PetscBool given = PETSC_FALSE;
-      check(PetscOptionsFindPair(nullptr, nullptr, name.c_str(), &value, &given));
-      if (given == PETSC_FALSE) continue;
-      hidden_.emplace_back(name, value != nullptr ? value : "");
-      check(PetscOptionsClearValue(nullptr, name.c_str()));
-    }
-  }
-  HiddenOptions(const HiddenOptions&) = delete;
-  HiddenOptions& operator=(const HiddenOptions&) = delete;
-  ~HiddenOptions() {
-    for (const auto& [name, value] : hidden_) {
-      PetscBool used = PETSC_FALSE;
-      (void)PetscOptionsSetValue(nullptr, name.c_str(), value.empty() ? nullptr : value.c_str());
-      (void)PetscOptionsHasName(nullptr, nullptr, name.c_str(), &used);
-    }
-  }
-
- private:
-  std::vector<std::pair<std::string, std::string>> hidden_;
-};
-
-const std::vector<std::string> transform_options{
-    "-dm_extrude", "-dm_plex_transform_type",     "-dm_plex_scale",        "-dm_coord_remap",
-    "-dm_coarsen", "-dm_refine_volume_limit_pre", "-dm_coarsen_hierarchy", "-dm_plex_remesh_bd"};
-const std::vector<std::string> refinement_options{"-dm_refine", "-dm_refine_pre",
-                                                  "-dm_refine_hierarchy"};
 
 std::vector<PetscInt> vertices_under(DM dm, PetscInt point) {
   PetscInt first = 0;
@@ -205,39 +172,24 @@ void make_groups_of_labels(SerialMesh& mesh) {
   }
 }
 
-}  // namespace
-
-bool wants_petsc_mesh(const Options& options) {
-  return options.has("-dm_plex_filename") || options.has("-dm_plex_boundary_filename") ||
-         options.flag("-dm_plex_reference_cell_domain") ||
-         !same_but_for_case(options.text("-dm_plex_shape").value_or("box"), "box");
+void set_from(const Owned<DM>& dm, const OptionList& options) {
+  const PrivateOptions only(dm.base(), options);
+  check(DMSetFromOptions(dm));
 }
 
-SerialMesh petsc_mesh(const Options& options) {
-  const HiddenOptions transforms(transform_options);
-  const HiddenOptions refinements(refinement_options);
-  const HiddenOptions views({"-dm_view"});
+}  // namespace
+
+SerialMesh made_by_petsc(const PetscMesh& wish) {
   Owned<DM> dm;
   check(DMCreate(PETSC_COMM_SELF, dm.out()));
   check(DMSetType(dm, DMPLEX));
-  check(DMSetFromOptions(dm));
-  SerialMesh mesh = serial_mesh_of(
-      dm, options.text("-dm_plex_filename")
-              .value_or("PETSc's " + options.text("-dm_plex_shape").value_or("mesh")));
+  set_from(dm, wish.options);
+  SerialMesh mesh = serial_mesh_of(dm, wish.name);
   make_groups_of_labels(mesh);
   return mesh;
 }
 
-std::optional<std::string> petsc_transform(const Options& options) {
-  for (const std::string& name : transform_options) {
-    const auto value = options.text(name);
-    if (value && *value != "0" && *value != "refine_regular") return name;
-  }
-  return std::nullopt;
-}
-
-SerialMesh transformed_by_petsc(Mesh whole, const Options& options) {
-  const std::string option = petsc_transform(options).value_or("");
+SerialMesh transformed_by_petsc(Mesh whole, const PetscTransform& transform) {
   Plex plex;
   plex.part = std::move(whole);
   const Mesh& old = plex.part;
@@ -245,14 +197,11 @@ SerialMesh transformed_by_petsc(Mesh whole, const Options& options) {
     throw InputError(
         fmt::format("{} would lose the curved cells or periodic faces of {}. Make the "
                     "change in Gmsh instead",
-                    option, old.source));
+                    transform.cause, old.source));
   }
   build_dm(plex);
   const Owned<DM> dm = interpolated(plex, false);
-  const HiddenOptions refinements(petsc_refines(options) ? std::vector<std::string>{}
-                                                         : refinement_options);
-  const HiddenOptions views({"-dm_view"});
-  check(DMSetFromOptions(dm));
+  set_from(dm, transform.options);
 
   SerialMesh mesh = serial_mesh_of(dm, old.source);
   mesh.frame = old.frame;
@@ -268,15 +217,10 @@ SerialMesh transformed_by_petsc(Mesh whole, const Options& options) {
   return mesh;
 }
 
-bool petsc_refines(const Options& options) {
-  return options.text("-dm_plex_transform_type").value_or("refine_regular") != "refine_regular";
-}
-
-void view_from_options(const Plex& plex, const Options& options) {
-  const auto checks = options.starting_with("-dm_plex_check_");
-  if (!options.text("-dm_view") && checks.empty()) return;
+void inspect(const Plex& plex, const PetscInspection& inspection) {
+  if (!inspection.view && !inspection.check) return;
   const Owned<DM> dm = interpolated(plex, true);
-  if (std::ranges::any_of(checks, [&](const Option& wish) { return options.flag(wish.name); })) {
+  if (inspection.check) {
     check(DMPlexCheckSymmetry(dm));
     check(DMPlexCheckSkeleton(dm, 0));
     check(DMPlexCheckFaces(dm, 0));

@@ -1,28 +1,43 @@
 #pragma once
 
+#include <filesystem>
+
 #include "mesh/plex/plex.hpp"
+#include "mesh/serial_mesh.hpp"
+#include "petsc/private_options.hpp"
 
 namespace vmsdg {
 
 // The -dm_ options that PETSc itself carries out. It works on straight cells with all their faces
 // and edges, which the solver does not need, so these are built only on request.
 
-/// Whether the options ask for one of PETSc's shapes other than the box, or for its readers.
-bool wants_petsc_mesh(const Options& options);
+/// One of PETSc's shapes other than the box, or a file for one of its readers.
+struct PetscMesh {
+  std::string name;            ///< for messages
+  std::filesystem::path path;  ///< empty for a shape
+  OptionList options;          ///< those that make it, and none that changes it
+};
+
+/// Another change than uniform refinement, such as -dm_extrude.
+struct PetscTransform {
+  std::string cause;     ///< the first option that asks for one
+  int layers = 0;        ///< of an extrusion
+  bool refines = false;  ///< -dm_refine repeats the transform instead of halving the edges
+  OptionList options;
+};
+
+/// What PETSc is to do with the final mesh.
+struct PetscInspection {
+  bool view = false;   ///< -dm_view
+  bool check = false;  ///< a -dm_plex_check_ option
+};
 
 /// That mesh, on this rank, with its "Cell Sets" and "Face Sets" as groups.
-SerialMesh petsc_mesh(const Options& options);
+SerialMesh made_by_petsc(const PetscMesh& wish);
 
-/// The first option that asks for another change than uniform refinement, such as -dm_extrude.
-std::optional<std::string> petsc_transform(const Options& options);
+SerialMesh transformed_by_petsc(Mesh whole, const PetscTransform& transform);
 
-/// Whether -dm_refine repeats one of PETSc's transforms instead of halving the edges.
-bool petsc_refines(const Options& options);
-
-/// A whole mesh after PETSc's transforms.
-SerialMesh transformed_by_petsc(Mesh whole, const Options& options);
-
-/// -dm_view and the -dm_plex_check_ options. Collective.
-void view_from_options(const Plex& plex, const Options& options);
+/// Collective.
+void inspect(const Plex& plex, const PetscInspection& inspection);
 
 }  // namespace vmsdg

@@ -84,9 +84,7 @@ std::vector<int> partition_by_graph(const Mesh& mesh, int ranks, PetscPartitione
 
 }  // namespace
 
-std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular) {
-  PetscBool chosen = PETSC_FALSE;
-  check(PetscOptionsHasName(nullptr, nullptr, "-petscpartitioner_type", &chosen));
+std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular, bool chosen) {
   Owned<PetscPartitioner> partitioner;
   check(PetscPartitionerCreate(PETSC_COMM_SELF, partitioner.out()));
 #if defined(PETSC_HAVE_PARMETIS)
@@ -97,7 +95,7 @@ std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular) {
 #else
   regular = true;
 #endif
-  if (chosen == PETSC_FALSE && (regular || whole.owned < 4 * ranks)) {
+  if (!chosen && (regular || whole.owned < 4 * ranks)) {
     return partition_by_position(whole, ranks);
   }
   check(PetscPartitionerSetFromOptions(partitioner));

@@ -6,7 +6,7 @@ namespace vmsdg {
 
 /// A rank for each cell of a whole mesh with linked faces. PETSc's graph partitioner decides,
 /// unless it has none or the mesh is `regular`, where cuts across the axes are the best ones.
-/// -petscpartitioner_type overrides both.
-std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular);
+/// A partitioner that is `chosen` in PETSc's options overrides both.
+std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular, bool chosen);
 
 }  // namespace vmsdg

@@ -2,7 +2,7 @@
 #include <numeric>
 #include <random>
 
-#include "mesh/load/box.hpp"
+#include "mesh/load/load_mesh.hpp"
 #include "mesh/mapping.hpp"
 #include "mesh/refine.hpp"
 #include "mesh/soundness.hpp"
@@ -42,17 +42,17 @@ TEST_CASE("Refinement keeps groups and is the same on any number of ranks", "[pa
     CAPTURE(reference_cell(shape).name);
     const int dimension = reference_cell(shape).dimension;
     const int levels = std::array{9, 4, 2}[dimension - 1];
-    const std::vector<std::string> words{"-dm_refine", std::to_string(levels)};
+    const MeshSettings settings{.refinements = levels};
     const SerialMesh coarse =
         test::serial_box({.shape = shape, .distortion = 0.15, .shuffled = true});
     double announced = 0;
     const auto count = [&](int, const ShapeCounts& cells) {
       announced = std::reduce(cells.begin(), cells.end());
     };
-    const Mesh mesh = flatten(load_plex(PETSC_COMM_WORLD, Options::parse(words), count, coarse));
+    const Mesh mesh = flatten(load_plex(PETSC_COMM_WORLD, settings, count, coarse));
     require_unit_box(mesh);
     REQUIRE(announced == static_cast<double>(mesh.global_cells));
-    const Mesh alone = flatten(load_plex(PETSC_COMM_SELF, Options::parse(words), {}, coarse));
+    const Mesh alone = flatten(load_plex(PETSC_COMM_SELF, settings, {}, coarse));
     REQUIRE(test::require_sound(alone).fingerprint == test::require_sound(mesh).fingerprint);
   }
 }
