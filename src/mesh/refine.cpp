@@ -9,7 +9,7 @@
 #include "mesh/points.hpp"
 #include "mesh/transfer.hpp"
 #include "petsc/error.hpp"
-#include "petsc/parallel.hpp"
+#include "petsc/rendezvous.hpp"
 
 namespace vmsdg {
 namespace {
@@ -168,27 +168,9 @@ FaceKey middle_key(const Cell& cell, Mean mean) {
   return falling(key);
 }
 
-/// Returns the distinct keys in rising order, and each key's place among them.
-std::vector<FaceKey> distinct_keys(const std::vector<FaceKey>& keys,
-                                   std::vector<std::int64_t>& places) {
-  std::vector<std::pair<std::int64_t, std::size_t>> order(keys.size());
-  for (std::size_t i = 0; i < keys.size(); ++i) order[i] = {keys[i][0], i};
-  std::sort(order.begin(), order.end(), [&](const auto& a, const auto& b) {
-    return a.first != b.first ? a.first < b.first : keys[a.second] < keys[b.second];
-  });
-  std::vector<FaceKey> distinct;
-  places.resize(keys.size());
-  for (const auto& [head, i] : order) {
-    if (distinct.empty() || distinct.back() != keys[i]) distinct.push_back(keys[i]);
-    places[i] = std::ssize(distinct) - 1;
-  }
-  return distinct;
-}
-
 /// Numbers the new vertices of each cell in turn, after the old ones and in the order of their
-/// keys. Each rank numbers the keys that start in its share of the old vertices.
+/// keys.
 std::vector<std::int64_t> number_new_vertices(Mesh& mesh) {
-  const int ranks = size_of(mesh.comm);
   std::vector<FaceKey> keys;
   for (const Cell& cell : mesh.cells) {
     for (const Mean mean : split_of(mesh, cell).split.new_vertices) {
@@ -196,28 +178,11 @@ std::vector<std::int64_t> number_new_vertices(Mesh& mesh) {
     }
   }
   std::vector<std::int64_t> numbers;
-  std::vector<std::vector<FaceKey>> questions(ranks);
-  const std::int64_t share = mesh.global_vertices / ranks + 1;
-  for (const FaceKey& key : distinct_keys(keys, numbers)) questions[key[0] / share].push_back(key);
-  questions = vmsdg::exchange(mesh.comm, questions);
-
-  keys = {};
-  for (const auto& asked : questions) keys.insert(keys.end(), asked.begin(), asked.end());
-  std::vector<std::int64_t> places;
-  const auto count = std::ssize(distinct_keys(keys, places));
-  const std::int64_t first = mesh.global_vertices + sum_before(mesh.comm, count);
-  mesh.global_vertices += sum_over(mesh.comm, count);
-  std::vector<std::vector<std::int64_t>> answers(ranks);
-  auto place = places.begin();
-  for (int r = 0; r < ranks; ++r) {
-    for (auto left = questions[r].size(); left > 0; --left) answers[r].push_back(first + *place++);
-  }
-
-  places.clear();
-  for (const auto& answer : vmsdg::exchange(mesh.comm, answers)) {
-    places.insert(places.end(), answer.begin(), answer.end());
-  }
-  for (std::int64_t& number : numbers) number = places[number];
+  keys = distinct_keys(keys, numbers);
+  const Rendezvous meeting(mesh.comm, keys, mesh.global_vertices);
+  const std::vector<std::int64_t> places = meeting.numbers();
+  for (std::int64_t& number : numbers) number = mesh.global_vertices + places[number];
+  mesh.global_vertices += meeting.count();
   return numbers;
 }
 

@@ -11,6 +11,7 @@
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_run.hpp"
 #include "mesh/serial_mesh.hpp"
+#include "mesh/transfer.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
 
@@ -278,29 +279,7 @@ class RunReader {
       wanted[owner].push_back(static_cast<std::int32_t>(row - first_row_of(owner)));
       mesh_.ghost_owners.push_back({owner, wanted[owner].back()});
     }
-
-    const auto asked = vmsdg::exchange(mesh_.comm, wanted);
-    std::vector<std::vector<Cell>> cells(ranks);
-    std::vector<std::vector<Point>> nodes(ranks);
-    for (int rank = 0; rank < ranks; ++rank) {
-      for (const std::int32_t c : asked[rank]) {
-        cells[rank].push_back(mesh_.cells[c]);
-        const std::span<const Point> own = mesh_.nodes_of(mesh_.cells[c]);
-        nodes[rank].insert(nodes[rank].end(), own.begin(), own.end());
-      }
-    }
-    std::size_t next_node = mesh_.nodes.size();
-    for (const std::vector<Cell>& parcel : vmsdg::exchange(mesh_.comm, cells)) {
-      for (Cell ghost : parcel) {
-        ghost.first_node =
-            std::exchange(next_node, next_node + basis_size(ghost.shape, ghost.order));
-        ghost.faces = {};
-        mesh_.cells.push_back(ghost);
-      }
-    }
-    for (const std::vector<Point>& parcel : vmsdg::exchange(mesh_.comm, nodes)) {
-      mesh_.nodes.insert(mesh_.nodes.end(), parcel.begin(), parcel.end());
-    }
+    fetch_cells(mesh_.comm, mesh_, wanted, mesh_);
   }
 
   void link_faces() {

@@ -6,7 +6,7 @@
 #include "mesh/transfer.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
-#include "petsc/parallel.hpp"
+#include "petsc/rendezvous.hpp"
 
 namespace vmsdg {
 namespace {
@@ -53,23 +53,17 @@ struct RankSide {
   int face;
 };
 
-/// A face without a neighbour on its rank.
-struct OpenFace {
-  FaceKey key;
-  RankSide side;
-};
-
 struct RemoteLink {
   RankSide own;
   RankSide other;
 };
 
-/// Both sides of a face go to the rank that its key names, which tells each of the other.
+/// Pairs the faces that have no neighbour on their own ranks.
 std::vector<RemoteLink> find_remote_links(const Mesh& mesh, std::span<const Corners> corners,
                                           const std::vector<bool>& shared) {
-  const int ranks = size_of(mesh.comm);
   const int rank = rank_of(mesh.comm);
-  std::vector<std::vector<OpenFace>> outgoing(ranks);
+  std::vector<FaceKey> keys;
+  std::vector<RemoteLink> links;
   for (std::int32_t c = 0; c < mesh.owned; ++c) {
     const Cell& cell = mesh.cells[c];
     const auto& faces = reference_cell(cell.shape).faces;
@@ -77,24 +71,17 @@ std::vector<RemoteLink> find_remote_links(const Mesh& mesh, std::span<const Corn
     for (int f = 0; f < std::ssize(faces); ++f) {
       if (!cell.faces[f].on_boundary() || !std::ranges::all_of(faces[f].vertices, is_shared))
         continue;
-      const FaceKey key = face_key(FaceVertices(cell, f).span());
-      outgoing[key[0] / 64 % ranks].push_back({key, {rank, c, f}});
+      keys.push_back(face_key(FaceVertices(cell, f).span()));
+      links.push_back({{rank, c, f}, {rank, c, f}});
     }
   }
-  std::vector<OpenFace> faces;
-  for (const auto& sent : vmsdg::exchange(mesh.comm, outgoing)) {
-    faces.insert(faces.end(), sent.begin(), sent.end());
-  }
-  std::ranges::sort(faces, {}, &OpenFace::key);
-  std::vector<std::vector<RemoteLink>> replies(ranks);
-  for (std::size_t i = 1; i < faces.size(); ++i) {
-    if (faces[i].key != faces[i - 1].key) continue;
-    replies[faces[i].side.rank].push_back({faces[i].side, faces[i - 1].side});
-    replies[faces[i - 1].side.rank].push_back({faces[i - 1].side, faces[i].side});
-  }
-  std::vector<RemoteLink> links;
-  for (const auto& sent : vmsdg::exchange(mesh.comm, replies)) {
-    links.insert(links.end(), sent.begin(), sent.end());
+  const auto pair_up = [](const RemoteLink& a, const RemoteLink& b) {
+    return RemoteLink{a.own, b.own};
+  };
+  links = Rendezvous(mesh.comm, keys, mesh.global_vertices).combine(links, pair_up);
+  std::erase_if(links, [](const RemoteLink& link) { return link.own.rank == link.other.rank; });
+  for (RemoteLink& link : links) {
+    if (link.own.rank != rank) std::swap(link.own, link.other);
   }
   return links;
 }

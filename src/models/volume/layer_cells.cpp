@@ -6,7 +6,7 @@
 
 #include "mesh/mapping.hpp"
 #include "petsc/error.hpp"
-#include "petsc/parallel.hpp"
+#include "petsc/rendezvous.hpp"
 
 namespace vmsdg {
 namespace {
@@ -79,23 +79,18 @@ VertexSurvey survey_vertices(const Mesh& mesh, const Problem& problem) {
   return survey;
 }
 
-/// Adds the other ranks' outflow vertices that lie on this rank's rim. The ranks that hold a vertex
-/// meet at the rank that its number names.
-void share_outflow_vertices(MPI_Comm comm, VertexSurvey& survey) {
-  const int ranks = size_of(comm);
-  std::vector<std::vector<std::int64_t>> told(ranks);
-  std::vector<std::vector<std::int64_t>> asked(ranks);
+/// Adds the other ranks' outflow vertices that lie on this rank's rim.
+void share_outflow_vertices(const Mesh& mesh, VertexSurvey& survey) {
+  std::vector<Rendezvous::Key> keys;
+  std::vector<int> outflow;
   for (const std::int64_t vertex : survey.rim) {
-    (survey.outflow.contains(vertex) ? told : asked)[vertex % ranks].push_back(vertex);
+    keys.push_back({vertex});
+    outflow.push_back(survey.outflow.contains(vertex) ? 1 : 0);
   }
-  VertexSet known;
-  for (const auto& list : vmsdg::exchange(comm, told)) known.insert(list.begin(), list.end());
-  auto answers = vmsdg::exchange(comm, asked);
-  for (auto& list : answers) {
-    std::erase_if(list, [&](std::int64_t vertex) { return !known.contains(vertex); });
+  outflow = Rendezvous(mesh.comm, keys, mesh.global_vertices).largest(outflow);
+  for (std::size_t k = 0; k < keys.size(); ++k) {
+    if (outflow[k] != 0) survey.outflow.insert(keys[k][0]);
   }
-  for (const auto& list : vmsdg::exchange(comm, answers))
-    survey.outflow.insert(list.begin(), list.end());
 }
 
 }  // namespace
@@ -103,7 +98,7 @@ void share_outflow_vertices(MPI_Comm comm, VertexSurvey& survey) {
 std::vector<int> outflow_layer_cells(const Mesh& mesh, const Problem& problem) {
   VertexSurvey survey;
   collectively(mesh.comm, [&] { survey = survey_vertices(mesh, problem); });
-  share_outflow_vertices(mesh.comm, survey);
+  share_outflow_vertices(mesh, survey);
   std::vector<int> cells;
   for (int index = 0; index < mesh.owned; ++index) {
     const Cell& cell = mesh.cells[index];

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <map>
+#include <limits>
 
 #include "element/cache.hpp"
-#include "petsc/parallel.hpp"
+#include "petsc/rendezvous.hpp"
 
 namespace vmsdg {
 namespace {
@@ -58,8 +58,6 @@ const NodeLayout& node_layout(Shape shape, int degree) {
   static Cache<NodeLayout> layouts;
   return layouts.get(cache_key(shape, degree), [&] { return make_node_layout(shape, degree); });
 }
-
-using Key = std::array<std::int64_t, 3>;
 
 /// An entity as all its cells see it: from its lowest vertex, along the edges to the next lowest.
 struct EntityView {
@@ -159,8 +157,8 @@ class Entities {
     return std::ranges::all_of(entity.vertices,
                                [&](std::int32_t v) { return v < 0 || exposed_[v]; });
   }
-  Key key(const Entity& entity) const {
-    Key key{};
+  Rendezvous::Key key(const Entity& entity) const {
+    Rendezvous::Key key{};
     for (int v = 0; v < 3; ++v)
       key[v] = entity.vertices[v] < 0 ? -1 : vertices_.globals()[entity.vertices[v]];
     return key;
@@ -184,58 +182,6 @@ class Entities {
   std::vector<std::int32_t> of_cells_;
 };
 
-/// Lets the ranks that hold an entity agree, through the rank that its lowest vertex points to.
-class Rendezvous {
- public:
-  Rendezvous(const Mesh& mesh, const std::vector<Key>& keys)
-      : comm_(mesh.comm), asked_(size_of(mesh.comm)), count_(keys.size()) {
-    std::vector<std::vector<Key>> questions(asked_.size());
-    const auto ranks = static_cast<std::int64_t>(asked_.size());
-    for (std::size_t k = 0; k < keys.size(); ++k) {
-      const std::int64_t host = keys[k][0] * ranks / mesh.global_vertices;
-      asked_[host].push_back(static_cast<int>(k));
-      questions[host].push_back(keys[k]);
-    }
-    std::map<Key, int> numbers;
-    for (const auto& from_rank : vmsdg::exchange(comm_, questions)) {
-      auto& hosted = hosted_.emplace_back();
-      for (const auto& key : from_rank)
-        hosted.push_back(numbers.try_emplace(key, numbers.size()).first->second);
-    }
-    hosted_count_ = numbers.size();
-  }
-
-  /// For each key, the largest value that any rank gives for it; values are −1 or more.
-  std::vector<std::int64_t> largest(const std::vector<std::int64_t>& values) const {
-    std::vector<std::vector<std::int64_t>> messages(asked_.size());
-    for (std::size_t r = 0; r < asked_.size(); ++r) {
-      for (const int k : asked_[r]) messages[r].push_back(values[k]);
-    }
-    messages = vmsdg::exchange(comm_, messages);
-    std::vector<std::int64_t> best(hosted_count_, -1);
-    for (std::size_t r = 0; r < hosted_.size(); ++r) {
-      for (std::size_t i = 0; i < hosted_[r].size(); ++i) {
-        best[hosted_[r][i]] = std::max(best[hosted_[r][i]], messages[r][i]);
-      }
-    }
-    for (std::size_t r = 0; r < hosted_.size(); ++r) {
-      for (std::size_t i = 0; i < hosted_[r].size(); ++i) messages[r][i] = best[hosted_[r][i]];
-    }
-    messages = vmsdg::exchange(comm_, messages);
-    std::vector<std::int64_t> result(count_);
-    for (std::size_t r = 0; r < asked_.size(); ++r) {
-      for (std::size_t i = 0; i < asked_[r].size(); ++i) result[asked_[r][i]] = messages[r][i];
-    }
-    return result;
-  }
-
- private:
-  MPI_Comm comm_;
-  std::vector<std::vector<int>> asked_, hosted_;
-  std::size_t count_;
-  std::size_t hosted_count_ = 0;
-};
-
 }  // namespace
 
 ContinuousSpace::ContinuousSpace(const Mesh& mesh, int degree) : mesh_(&mesh), degree_(degree) {
@@ -248,13 +194,13 @@ ContinuousSpace::ContinuousSpace(const Mesh& mesh, int degree) : mesh_(&mesh), d
   }
   const Entities entities(mesh, degree);
   std::vector<std::int32_t> border;
-  std::vector<Key> keys;
+  std::vector<Rendezvous::Key> keys;
   for (std::int32_t e = 0; size_of(mesh.comm) > 1 && e < std::ssize(entities.all()); ++e) {
     if (!entities.may_be_shared(entities.all()[e])) continue;
     border.push_back(e);
     keys.push_back(entities.key(entities.all()[e]));
   }
-  const Rendezvous rendezvous(mesh, keys);
+  const Rendezvous rendezvous(mesh.comm, keys, mesh.global_vertices);
   const int rank = rank_of(mesh.comm);
   const auto owners = rendezvous.largest(std::vector<std::int64_t>(keys.size(), rank));
 
