@@ -10,6 +10,7 @@
 #include "app/process/session.hpp"
 #include "app/settings/mesh_settings.hpp"
 #include "app/settings/problem_settings.hpp"
+#include "app/settings/scheme_settings.hpp"
 #include "mesh/load/load_mesh.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/linear_system.hpp"
@@ -71,14 +72,14 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   check(PetscOptionsClear(nullptr));
   options.pass_to_petsc();
   Mesh mesh = flatten(load_plex(comm, read_mesh_settings(options)));
-  const Problem problem = make_problem(read_problem_settings(options), mesh);
-  const Flow flow = order_cells(mesh, problem);
-  const Scheme scheme = read_scheme(options);
-  const Space space(mesh, scheme.degree);
-  const WeakForm form(space, problem, scheme);
-  LinearSystem system(form, flow, MATAIJ, true);
+  Problem problem = make_problem(read_problem_settings(options), mesh);
+  const auto dg =
+      std::make_shared<Discretization>(std::move(mesh), std::move(problem), read_scheme(options));
+  const Space& space = dg->space();
+  const bool downwind = dg->order().downwind;
+  LinearSystem system(dg, MATAIJ, true);
   BlockSmoothers<float> smoothers(*system.single(),
-                                  flow.downwind ? BlockKind::advective : BlockKind::symmetric);
+                                  downwind ? BlockKind::advective : BlockKind::symmetric);
   const Owned<Vec> x = space.create_vector();
   const Owned<Vec> y = space.create_vector();
   fill_with_noise(x, 1);
@@ -95,7 +96,7 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   };
   print("product, double", system.full()->work(), [&] { system.full()->multiply(x, y); });
   print("product, single", system.single()->work(), [&] { system.single()->multiply(x, y); });
-  if (flow.downwind) {
+  if (downwind) {
     print("sweep, single", smoothers.sweep_work(), [&] { smoothers.sweep(x, y, 1, true); });
     return;
   }
@@ -103,7 +104,7 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
     smoothers.chebyshev(x, y, 1, false, {0.2, 2});
   });
 
-  const ContinuousSpace nodes(mesh, scheme.degree);
+  const ContinuousSpace nodes(dg->mesh(), space.degree());
   ContinuousOperator<float> continuous(*system.single(), nodes);
   Owned<Vec> u;
   Owned<Vec> v;

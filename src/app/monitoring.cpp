@@ -4,14 +4,35 @@
 
 #include "discretization/cell_faces.hpp"
 #include "discretization/projection.hpp"
+#include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
 
-std::optional<Field> read_where(const Options& options, const ProblemSettings& settings) {
-  const auto formula = options.text("-monitor_where");
-  if (!formula) return std::nullopt;
-  return read_field(settings, "-monitor_where", *formula);
+void describe_run(const Discretization& dg, Report& report) {
+  const Mesh& mesh = dg.mesh();
+  const Scheme& scheme = dg.scheme();
+  report.ranks = size_of(mesh.comm);
+  report.degree = scheme.degree;
+  report.dofs = dg.space().global_size();
+  report.mesh_source = mesh.source;
+  report.dimension = mesh.dimension;
+  report.cells = mesh.global_cells;
+  report.h = mesh.h;
+  report.per_rank.cells = max_over(mesh.comm, mesh.owned);
+  report.per_rank.ghost_cells =
+      max_over(mesh.comm, static_cast<std::int64_t>(mesh.ghost_owners.size()));
+  for (const BoundaryCondition& condition : dg.problem().boundaries) {
+    if (!condition.description.empty()) report.boundaries.push_back(condition.description);
+  }
+  report.scheme = scheme.model.name;
+  if (dg.regime().flows)
+    report.scheme += scheme.flux == AdvectiveFlux::upwind ? ", upwind" : ", central";
+  if (scheme.volume != "none") report.scheme += ", volumetric model " + scheme.volume;
+  if (scheme.projector != Projector::none) {
+    report.scheme +=
+        scheme.projector == Projector::h1 ? ", explicit from h1" : ", explicit from l2";
+  }
 }
 
 /// The u′ that a volumetric model computes.
@@ -26,21 +47,23 @@ PointArray modelled_fine_scales(const WeakForm& form, const DiscreteFunction& u)
 
 }  // namespace
 
-Monitoring::Monitoring(const Options& options, const ProblemSettings& settings, const Mesh& mesh,
-                       const Problem& problem)
-    : options_(&options),
-      selection_(select_cells(mesh, read_where(options, settings))),
-      probes_(mesh, options.reals("-monitor_probe").value_or(std::vector<double>())) {
-  if (problem.exact || options.has("-monitor_reference_degree")) return;
-  if (options.flag("-monitor_fine_scales") || options.has("-monitor_cells")) {
+Monitoring::Monitoring(MonitorSettings settings, const Discretization& dg, Report& report)
+    : settings_(std::move(settings)),
+      selection_(select_cells(dg.mesh(), settings_.where)),
+      probes_(dg.mesh(), settings_.probes) {
+  describe_run(dg, report);
+  if (dg.problem().exact || settings_.reference_degree) return;
+  if (settings_.fine_scales || settings_.cell_table) {
     throw InputError(fmt::format(
         "{} measures u - u_h, so it needs a u; add -pde_exact or -monitor_reference_degree",
-        options.has("-monitor_cells") ? "-monitor_cells" : "-monitor_fine_scales"));
+        settings_.cell_table ? "-monitor_cells" : "-monitor_fine_scales"));
   }
 }
 
-Results Monitoring::measure(const WeakForm& form, const DiscreteFunction& u,
-                            const DiscreteFunction* reference, Report& report) {
+Results Monitoring::measure(const Solution& solution, const std::optional<Solution>& reference,
+                            Report& report) {
+  const WeakForm& form = solution.discretization->form();
+  const DiscreteFunction& u = solution.u;
   const int degree = u.space().degree();
   Results results{&u, {}, {}};
   report.solution = summarise(u);
@@ -48,9 +71,9 @@ Results Monitoring::measure(const WeakForm& form, const DiscreteFunction& u,
   report.probes = probes_.values(u);
 
   int rule = form.rules().monitor;
-  if (reference != nullptr) {
-    known_.emplace(*reference);
-    const int exact_rule = std::max(rule, 2 * reference->space().degree() + 2);
+  if (reference) {
+    known_.emplace(reference->u);
+    const int exact_rule = std::max(rule, 2 * reference->u.space().degree() + 2);
     Errors estimate = measure_errors(u, *known_, selection_, exact_rule);
     report.estimate = estimate.total;
     results.cell_arrays.push_back({"estimate_l2", std::move(estimate.l2)});
@@ -62,15 +85,15 @@ Results Monitoring::measure(const WeakForm& form, const DiscreteFunction& u,
     report.errors = measure_errors(u, *known_, selection_, rule).total;
   }
 
-  const bool tabled = options_->has("-monitor_faces") || options_->has("-monitor_cells");
+  const bool tabled = settings_.face_table || settings_.cell_table;
   if (tabled) tables_.emplace(form.mesh(), degree, known_.has_value(), selection_);
-  if (tabled || options_->flag("-monitor_fine_scales")) {
-    const FineScaleSummary summary = measure_fine_scales(
-        form, u, known_ ? &*known_ : nullptr, selection_, rule,
-        options_->has("-monitor_cells") ? degree : -1, [&](const CellScales& cell) {
-          if (tables_) tables_->add(cell);
-        });
-    if (options_->flag("-monitor_fine_scales")) report.fine_scales = summary;
+  if (tabled || settings_.fine_scales) {
+    const FineScaleSummary summary =
+        measure_fine_scales(form, u, known_ ? &*known_ : nullptr, selection_, rule,
+                            settings_.cell_table ? degree : -1, [&](const CellScales& cell) {
+                              if (tables_) tables_->add(cell);
+                            });
+    if (settings_.fine_scales) report.fine_scales = summary;
   }
 
   if (known_) {
@@ -85,11 +108,11 @@ Results Monitoring::measure(const WeakForm& form, const DiscreteFunction& u,
 
 void Monitoring::write_tables(Report& report) const {
   if (!tables_) return;
-  if (const auto path = options_->text("-monitor_faces")) {
+  if (const auto& path = settings_.face_table) {
     tables_->write_faces(*path);
     report.files.push_back(*path);
   }
-  if (const auto path = options_->text("-monitor_cells")) {
+  if (const auto& path = settings_.cell_table) {
     tables_->write_cells(*path);
     report.files.push_back(*path);
   }

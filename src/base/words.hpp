@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <optional>
 #include <string>
@@ -14,6 +15,10 @@ std::string_view trimmed(std::string_view text);
 std::string lower_case(std::string_view text);
 
 bool same_but_for_case(std::string_view a, std::string_view b);
+
+inline bool is_one_of(std::string_view word, std::initializer_list<std::string_view> words) {
+  return std::ranges::find(words, word) != words.end();
+}
 
 /// A letter, digit or underscore, or a byte of a character beyond ASCII.
 bool is_name_character(char c);

@@ -63,43 +63,6 @@ Owned<Mat> create_matrix(const Space& space, MatType type) {
   return matrix;
 }
 
-/// A wide stencil has entries in other ranks' rows, so PETSc gathers the pattern first.
-Owned<Mat> preallocated_matrix(const WeakForm& form, MatType type) {
-  const Space& space = form.space();
-  const Owned<Mat> pattern = create_matrix(space, MATPREALLOCATOR);
-  check(MatSetUp(pattern));
-  std::vector<PetscInt> rows;
-  std::vector<PetscInt> columns;
-  std::vector<double> zeros;
-  const auto list = [&](int cell, std::vector<PetscInt>& indices) {
-    // The pattern is kept by blocks, so one index stands for its block.
-    indices.clear();
-    for (int i = 0; i < space.size_of(cell); i += space.block_size()) {
-      indices.push_back(space.global_offset(cell) + i);
-    }
-  };
-  for (int cell = 0; cell < form.mesh().owned; ++cell) {
-    for_each_block(form, cell, [&](int row, int column) {
-      list(row, rows);
-      list(column, columns);
-      zeros.resize(rows.size() * columns.size());
-      check(MatSetValues(pattern, static_cast<PetscInt>(rows.size()), rows.data(),
-                         static_cast<PetscInt>(columns.size()), columns.data(), zeros.data(),
-                         INSERT_VALUES));
-    });
-  }
-  check(MatAssemblyBegin(pattern, MAT_FINAL_ASSEMBLY));
-  check(MatAssemblyEnd(pattern, MAT_FINAL_ASSEMBLY));
-  Owned<Mat> matrix = create_matrix(space, type);
-  check(MatPreallocatorPreallocate(pattern, PETSC_FALSE, matrix));
-  check(MatSetOption(matrix, MAT_NO_OFF_PROC_ENTRIES, PETSC_FALSE));
-  PetscBool upper_only = PETSC_FALSE;
-  check(PetscObjectTypeCompareAny(matrix.base(), &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
-  if (upper_only == PETSC_TRUE)
-    check(MatSetOption(matrix, MAT_IGNORE_LOWER_TRIANGULAR, PETSC_TRUE));
-  return matrix;
-}
-
 /// Adds terms that test `row_cell`, with the columns of face `f` of `cell`.
 void add_face_columns(const WeakForm& form, const CellFaces& faces, int cell, int f, int row_cell,
                       const Matrix& terms, BlockWriter& writer) {
@@ -145,14 +108,58 @@ Matrix cell_matrix(const CellTerms& terms, int degree, bool conservative) {
   return matrix;
 }
 
-Assembly assemble(const WeakForm& form, MatType type, Vec load) {
+/// A wide stencil has entries in other ranks' rows, so PETSc gathers the pattern first.
+Owned<Mat> preallocate(const WeakForm& form, MatType type) {
+  const LogEvent event("DGPreallocate");
+  const Space& space = form.space();
+  const Owned<Mat> pattern = create_matrix(space, MATPREALLOCATOR);
+  check(MatSetUp(pattern));
+  std::vector<PetscInt> rows;
+  std::vector<PetscInt> columns;
+  std::vector<double> zeros;
+  const auto list = [&](int cell, std::vector<PetscInt>& indices) {
+    // The pattern is kept by blocks, so one index stands for its block.
+    indices.clear();
+    for (int i = 0; i < space.size_of(cell); i += space.block_size()) {
+      indices.push_back(space.global_offset(cell) + i);
+    }
+  };
+  for (int cell = 0; cell < form.mesh().owned; ++cell) {
+    for_each_block(form, cell, [&](int row, int column) {
+      list(row, rows);
+      list(column, columns);
+      zeros.resize(rows.size() * columns.size());
+      check(MatSetValues(pattern, static_cast<PetscInt>(rows.size()), rows.data(),
+                         static_cast<PetscInt>(columns.size()), columns.data(), zeros.data(),
+                         INSERT_VALUES));
+    });
+  }
+  check(MatAssemblyBegin(pattern, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(pattern, MAT_FINAL_ASSEMBLY));
+  Owned<Mat> matrix = create_matrix(space, type);
+  check(MatPreallocatorPreallocate(pattern, PETSC_FALSE, matrix));
+  check(MatSetOption(matrix, MAT_NO_OFF_PROC_ENTRIES, PETSC_FALSE));
+  PetscBool upper_only = PETSC_FALSE;
+  check(PetscObjectTypeCompareAny(matrix.base(), &upper_only, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (upper_only == PETSC_TRUE)
+    check(MatSetOption(matrix, MAT_IGNORE_LOWER_TRIANGULAR, PETSC_TRUE));
+  std::vector<PetscInt> blocks(form.mesh().owned);
+  for (int cell = 0; cell < form.mesh().owned; ++cell) blocks[cell] = space.size_of(cell);
+  check(MatSetVariableBlockSizes(matrix, form.mesh().owned, blocks.data()));
+  return matrix;
+}
+
+double assemble(const WeakForm& form, Mat matrix, Vec load) {
   const LogEvent event("DGAssemble");
   const Space& space = form.space();
-  Assembly assembly{preallocated_matrix(form, type), std::numeric_limits<double>::infinity()};
+  PetscBool filled = PETSC_FALSE;
+  check(MatAssembled(matrix, &filled));
+  if (filled == PETSC_TRUE) check(MatZeroEntries(matrix));
+  double stability = std::numeric_limits<double>::infinity();
   collectively(form.mesh().comm, [&] {
     std::optional<WriteArray> loads;
     if (load != nullptr) loads.emplace(load);
-    BlockWriter writer(space, assembly.matrix);
+    BlockWriter writer(space, matrix);
     CellTerms terms;
     CellFaces faces(form);
     CellClosure closure;
@@ -171,7 +178,7 @@ Assembly assemble(const WeakForm& form, MatType type, Vec load) {
       }
       for (int f = 0, point = 0; f < faces.count(); point += faces[f++].terms.size()) {
         const FaceValues& face = faces[f];
-        assembly.stability = std::min(assembly.stability, face.terms.stability);
+        stability = std::min(stability, face.terms.stability);
         Matrix tested = face.tested();
         if (closed) {
           tested +=
@@ -185,12 +192,9 @@ Assembly assemble(const WeakForm& form, MatType type, Vec load) {
       }
     }
   });
-  check(MatAssemblyBegin(assembly.matrix, MAT_FINAL_ASSEMBLY));
-  check(MatAssemblyEnd(assembly.matrix, MAT_FINAL_ASSEMBLY));
-  std::vector<PetscInt> blocks(form.mesh().owned);
-  for (int cell = 0; cell < form.mesh().owned; ++cell) blocks[cell] = space.size_of(cell);
-  check(MatSetVariableBlockSizes(assembly.matrix, form.mesh().owned, blocks.data()));
-  return assembly;
+  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  return stability;
 }
 
 }  // namespace vmsdg

@@ -9,13 +9,11 @@ namespace vmsdg {
 /// The cell terms as a matrix between the Lagrange functions of some degree.
 Matrix cell_matrix(const CellTerms& terms, int degree, bool conservative);
 
-struct Assembly {
-  Owned<Mat> matrix;
-  double stability = 0;  ///< the least FaceTerms::stability of this rank
-};
+/// An empty matrix with exactly the room that the Jacobian needs. Collective.
+Owned<Mat> preallocate(const WeakForm& form, MatType type);
 
-/// The Jacobian, by blocks into a matrix that is preallocated exactly. Takes the volumetric
-/// model's load from `load`, unless that is null. Collective.
-Assembly assemble(const WeakForm& form, MatType type, Vec load);
+/// Fills that matrix with the Jacobian, whatever it held. Takes the volumetric model's load from
+/// `load`, unless that is null. Returns this rank's least FaceTerms::stability. Collective.
+double assemble(const WeakForm& form, Mat matrix, Vec load);
 
 }  // namespace vmsdg

@@ -7,7 +7,7 @@
 #include <queue>
 
 #include "base/simd.hpp"
-#include "discretization/point_table.hpp"
+#include "discretization/regime.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
@@ -17,8 +17,17 @@ namespace {
 
 constexpr int kind_count = 2 * shape_count;
 
-/// Below this cell Péclet number everywhere, smoothers for diffusion do well.
-constexpr double downwind_peclet = 4;
+// A run that does not fill its lanes costs a whole batch, and filling it takes cells out of turn.
+
+/// While no streamline has closed, one sweep is an exact solve, which is worth this share of idle
+/// lanes.
+constexpr double idle_share_if_exact = 0.5;
+/// So many idle lanes cost no time worth saving, so a small mesh keeps the exact order.
+constexpr double free_idle_lanes = 2e4;
+/// Once a streamline has closed the sweeps iterate anyway, and full batches matter more.
+constexpr double idle_share_if_closed = 0.15;
+/// An inflow below this share of a cell's whole is round-off on a face along the flow.
+constexpr double negligible_inflow = 1e-6;
 
 /// Cells of one kind share their reference tables.
 int kind_of(const Cell& cell) { return 2 * static_cast<int>(cell.shape) + (cell.affine ? 0 : 1); }
@@ -68,14 +77,6 @@ void group_boundary_cells(const Mesh& mesh, std::span<std::int32_t> order) {
   }
 }
 
-/// ∫ a·n over a face, from its centre. The last two are scratch.
-double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,
-                       Mapping& mapping, PointTable& velocity) {
-  mapping.map(mesh, cell, face_points(cell.shape, face, 1));
-  velocity.sample(problem.materials[cell.region].velocity, mapping);
-  return dot(vector_at(velocity, 0), mapping.normal(0)) * mapping.weight(0);
-}
-
 /// Takes a cell once all that flows into it is known. Where the flow closes on itself, it goes on
 /// with the cell that lacks the least.
 class DownwindScheduler {
@@ -107,11 +108,10 @@ class DownwindScheduler {
 
   /// Appends the next run to `order`.
   void take_run(std::vector<std::int32_t>& order) {
-    // Exactness is worth some idle lanes, but not once a cycle has ended it.
     const double idle = 1.0 * run_ * lanes<float> - static_cast<double>(order.size());
     if (longest_queue().empty()) ++cycles_;
-    const bool fill = cycles_ > 0 ? idle > 0.15 * static_cast<double>(order.size())
-                                  : idle > 2e4 + 0.5 * mesh_->owned;
+    const bool fill = cycles_ > 0 ? idle > idle_share_if_closed * static_cast<double>(order.size())
+                                  : idle > free_idle_lanes + idle_share_if_exact * mesh_->owned;
     top_up(fill ? 3 * lanes<float> / 2 : 1);
     auto& queue = longest_queue();
     const std::size_t first = order.size();
@@ -153,7 +153,7 @@ class DownwindScheduler {
   void offer(int cell) {
     const State& state = states_[cell];
     if (state.queued) return;
-    if (state.lacking <= 1e-6 * state.total) {
+    if (state.lacking <= negligible_inflow * state.total) {
       enqueue(cell);
     } else {
       waiting_.emplace(static_cast<float>(-state.lacking / state.total), cell);
@@ -195,81 +195,19 @@ class DownwindScheduler {
   int cycles_ = 0;
 };
 
-Flow measure_flow(const Mesh& mesh, const Problem& problem) {
-  constexpr double infinity = std::numeric_limits<double>::infinity();
-  Flow flow;
-  flow.least_diffusion = flow.least_peclet = infinity;
-  double total_speed = 0;
-  double free_inflow = 0;
-  collectively(mesh.comm, [&] {
-    Mapping mapping;
-    PointTable nu;
-    PointTable velocity;
-    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
-      const Material& material = problem.materials[cell.region];
-      mapping.map(mesh, cell, cell_points(cell.shape, 1));
-      nu.sample(material.diffusion, mapping);
-      velocity.sample(material.velocity, mapping);
-      const double diffusion = mean_diffusion(nu, 0, mesh.dimension);
-      const Point a = vector_at(velocity, 0);
-      const double transport = std::sqrt(dot(a, a)) * cell.diameter;
-      const auto peclet_for = [&](double value) {
-        return value > 0 ? transport / value : infinity;
-      };
-      const double peclet = transport == 0 ? 0 : peclet_for(diffusion);
-      const double along =
-          transport == 0 ? 0 : peclet_for(diffusion_along(nu, 0, a, mesh.dimension));
-      flow.present |= !velocity.empty();
-      flow.least_peclet = std::min(flow.least_peclet, peclet);
-      total_speed += transport / cell.diameter * mapping.weight(0);
-      flow.largest_peclet = std::max({flow.largest_peclet, peclet, along});
-      flow.least_diffusion = std::min(flow.least_diffusion, diffusion);
-      flow.most_diffusion = std::max(flow.most_diffusion, diffusion);
-      flow.typical_diffusion = std::max(flow.typical_diffusion, diffusion + transport);
-      for (int i = 0; i < mesh.dimension; ++i) {
-        const Point& slope = mapping.inverse_jacobian(0)[i];
-        flow.largest_stretch =
-            std::max(flow.largest_stretch, cell.diameter * std::sqrt(dot(slope, slope)));
-      }
-      for (std::size_t f = 0;
-           !material.velocity.empty() && f < reference_cell(cell.shape).faces.size(); ++f) {
-        if (!cell.faces[f].on_boundary()) continue;
-        const double inflow = std::max(
-            -outflow_through(mesh, problem, cell, static_cast<int>(f), mapping, velocity), 0.0);
-        flow.flushing += inflow;
-        if (problem.boundaries[cell.faces[f].region].kind != BoundaryCondition::Kind::dirichlet)
-          free_inflow += inflow;
-      }
-    }
-  });
-  flow.present = any_rank(mesh.comm, flow.present);
-  flow.least_peclet = min_over(mesh.comm, flow.least_peclet);
-  total_speed = sum_over(mesh.comm, total_speed);
-  const double inflow = sum_over(mesh.comm, flow.flushing);
-  flow.flushing = total_speed > 0 ? inflow * mesh.extent / total_speed : 0;
-  flow.free_inflow = sum_over(mesh.comm, free_inflow) > 0.01 * inflow;
-  flow.least_diffusion = min_over(mesh.comm, flow.least_diffusion);
-  for (double* largest : {&flow.largest_peclet, &flow.most_diffusion, &flow.typical_diffusion,
-                          &flow.largest_stretch}) {
-    *largest = max_over(mesh.comm, *largest);
-  }
-  return flow;
-}
-
 }  // namespace
 
-Flow order_cells(Mesh& mesh, const Problem& problem) {
+CellOrder order_cells(Mesh& mesh, const Problem& problem, bool downwind) {
   const LogEvent event("DGOrderCells");
-  Flow flow = measure_flow(mesh, problem);
-
-  flow.downwind = flow.largest_peclet > downwind_peclet && mesh.dimension > 1;
+  CellOrder result;
+  result.downwind = downwind;
   std::vector<std::int32_t> order = space_filling_order(mesh);
-  if (flow.downwind) {
+  if (downwind) {
     collectively(mesh.comm, [&] {
       DownwindScheduler scheduler(mesh, problem, order);
       order.clear();
       while (static_cast<int>(order.size()) < mesh.owned) {
-        flow.runs.push_back(static_cast<std::int32_t>(order.size()));
+        result.runs.push_back(static_cast<std::int32_t>(order.size()));
         scheduler.take_run(order);
       }
     });
@@ -277,14 +215,14 @@ Flow order_cells(Mesh& mesh, const Problem& problem) {
     group_boundary_cells(mesh, order);
     for (int i = 0; i < mesh.owned; ++i) {
       if (i == 0 || kind_of(mesh.cells[order[i]]) != kind_of(mesh.cells[order[i - 1]])) {
-        flow.runs.push_back(i);
+        result.runs.push_back(i);
       }
     }
   }
-  flow.runs.push_back(mesh.owned);
+  result.runs.push_back(mesh.owned);
   reorder_cells(mesh, order);
-  flow.former_places = std::move(order);
-  return flow;
+  result.former_places = std::move(order);
+  return result;
 }
 
 }  // namespace vmsdg

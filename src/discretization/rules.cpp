@@ -28,7 +28,8 @@ int spare_degrees(const Space& space) {
 
 }  // namespace
 
-RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme) {
+RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme,
+                         bool with_mass) {
   const Mesh& mesh = space.mesh();
   int geometry = 0;  // 0 if all cells are affine, else the highest order of a map
   for (const Cell& cell : mesh.cells)
@@ -37,7 +38,7 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
 
   int diffusion = 0;
   int velocity = absent_term;
-  int reaction = absent_term;
+  int reaction = with_mass ? 0 : absent_term;
   int transfer = 0;
   for (const Material& material : problem.materials) {
     diffusion = std::max(diffusion, highest_degree(material.diffusion));

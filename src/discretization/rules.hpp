@@ -22,7 +22,8 @@ struct RuleDegrees {
   }
 };
 
-/// The same on every rank. Collective.
-RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme);
+/// The same on every rank. `with_mass` adds a term σū to those of the problem. Collective.
+RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme,
+                         bool with_mass);
 
 }  // namespace vmsdg

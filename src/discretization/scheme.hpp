@@ -7,7 +7,6 @@
 #include "element/shape.hpp"
 #include "models/interface/advective_flux.hpp"
 #include "models/interface/unit_responses.hpp"
-#include "options/options.hpp"
 
 namespace vmsdg {
 
@@ -23,6 +22,7 @@ struct Scheme {
   ModelTraits traits;
   std::optional<double> eta;
   std::optional<double> boundary_eta;
+  bool penalty_from_paper = false;  ///< not the user's, so no cause for a warning
   std::vector<double> beta;
   AdvectiveFlux flux = AdvectiveFlux::upwind;
   std::optional<int> quadrature_degree;
@@ -34,7 +34,8 @@ struct Scheme {
   bool has_residual_model() const { return volume != "none" && volume != "exact"; }
 };
 
-Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& further_models = {});
+/// Upwinded interior penalty with its own η, the most dependable scheme.
+Scheme default_scheme();
 
 /// Refuses what the scheme does not cover in this dimension, or without an exact solution.
 void check_scheme(const Scheme& scheme, int dimension, bool has_exact_solution);

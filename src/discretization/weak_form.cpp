@@ -49,11 +49,12 @@ void add_natural_terms(double h, FaceTerms& terms) {
 
 }  // namespace
 
-WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
+WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, double shift)
     : space_(&space),
       problem_(&problem),
       scheme_(std::move(scheme)),
-      rules_(choose_rules(space, problem, scheme_)) {
+      shift_(shift),
+      rules_(choose_rules(space, problem, scheme_, shift != 0)) {
   check_scheme(scheme_, mesh().dimension, problem.exact.has_value());
   std::ranges::copy(scheme_.beta, beta_.begin());
   conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
@@ -61,6 +62,7 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
   });
   collectively(mesh().comm, [&] { bounds_ = trace_bounds(space, problem, rules_); });
   if (scheme_.has_residual_model()) {
+    if (shift != 0) throw InputError("-vms_volume " + scheme_.volume + " is for steady problems");
     volume_model_ = make_volume_model(scheme_.volume,
                                       {&mesh(), &problem, space.degree(), rules_.face, rules_.data,
                                        scheme_.projector != Projector::none, scheme_.green_weight});
@@ -95,7 +97,7 @@ void WeakForm::cell_terms(int cell, int rule_degree, CellTerms& terms) const {
   }
 
   const bool compresses = conservative_ && material.divergence && !material.divergence->is_zero();
-  if (!compresses && material.reaction.is_zero()) {
+  if (!compresses && material.reaction.is_zero() && shift_ == 0) {
     terms.reaction.resize(0, 1);
     return;
   }
@@ -103,7 +105,7 @@ void WeakForm::cell_terms(int cell, int rule_degree, CellTerms& terms) const {
   terms.samples.sample(fields, mapping);
   terms.reaction.resize(rows_for(c, mapping, terms.samples), 1);
   for (int q = 0; q < terms.reaction.rows(); ++q) {
-    terms.reaction(q, 0) = mapping.scale(q) * (terms.samples(q, 0) - terms.samples(q, 1));
+    terms.reaction(q, 0) = mapping.scale(q) * (shift_ + terms.samples(q, 0) - terms.samples(q, 1));
   }
 }
 

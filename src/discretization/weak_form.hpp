@@ -53,12 +53,14 @@ struct FaceTerms {
 /// load vector and the monitors all read it from here. Only the constructor communicates.
 class WeakForm {
  public:
-  WeakForm(const Space& space, const Problem& problem, Scheme scheme);
+  /// `shift` is the σ of a further term σū.
+  WeakForm(const Space& space, const Problem& problem, Scheme scheme, double shift = 0);
 
   const Space& space() const { return *space_; }
   const Mesh& mesh() const { return space_->mesh(); }
   const Problem& problem() const { return *problem_; }
   const Scheme& scheme() const { return scheme_; }
+  double shift() const { return shift_; }
   const RuleDegrees& rules() const { return rules_; }
   /// Whether advection is integrated by parts, which needs ∇·a.
   bool conservative() const { return conservative_; }
@@ -83,6 +85,7 @@ class WeakForm {
   const Space* space_;
   const Problem* problem_;
   Scheme scheme_;
+  double shift_;
   RuleDegrees rules_;
   Point beta_{};
   bool conservative_ = true;

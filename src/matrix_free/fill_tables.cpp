@@ -34,7 +34,7 @@ bool varies(const PointTable& table) {
 template <class Real>
 class BatchFiller {
  public:
-  explicit BatchFiller(Operator<Real>& dg) : dg_(&dg) {}
+  explicit BatchFiller(Operator<Real>& dg) : dg_(&dg) { dg.clear_tables(); }
 
   const Batch<Real>& next_batch() const { return dg_->batches()[next_]; }
 

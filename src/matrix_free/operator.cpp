@@ -81,6 +81,27 @@ std::vector<Batch<Real>> Operator<Real>::batches_at(int degree) {
 }
 
 template <class Real>
+bool Operator<Real>::fits(const WeakForm& form) const {
+  return form.rules().face == kernels_.face_rule_degree() &&
+         form.conservative() == kernels_.conservative() &&
+         std::ranges::all_of(batches_, [&](const Batch<Real>& batch) {
+           return batch.evaluator->cell_rule_degree() ==
+                  form.rules().of(form.mesh().cells[batch.first_cell]);
+         });
+}
+
+template <class Real>
+void Operator<Real>::clear_tables() {
+  for (Batch<Real>& batch : batches_) {
+    batch.diffusion = batch.advection = batch.reaction = batch.closure = {};
+    batch.numbers = {};
+  }
+  for (BatchFace<Real>& face : faces_)
+    face.conormal = face.values = face.fluxes = face.corrections = {};
+  tables_.release();
+}
+
+template <class Real>
 auto Operator<Real>::keep(std::span<const Pack> numbers) -> std::span<const Pack> {
   if (numbers.empty()) return {};
   auto* kept = static_cast<Pack*>(tables_.allocate(numbers.size_bytes(), sizeof(Pack)));

@@ -19,7 +19,7 @@ struct Work {
 };
 
 /// The Jacobian without a matrix, in one precision: the batches, their trace array, and its halo.
-/// Its tables are empty until fill_operators().
+/// Its tables are empty until fill_operators(), which may be called again and again.
 template <class Real>
 class Operator {
  public:
@@ -30,8 +30,8 @@ class Operator {
   /// prefetch.
   using Anticipate = std::function<void(const Batch<Real>&, bool consumed)>;
 
-  /// `runs` are those of Flow. Sweeps need `lasting_traces`; otherwise a batch's traces make room
-  /// for another's once they are used, and so stay in the cache. Collective.
+  /// `runs` are those of CellOrder. Sweeps need `lasting_traces`; otherwise a batch's traces make
+  /// room for another's once they are used, and so stay in the cache. Collective.
   Operator(const WeakForm& form, std::span<const std::int32_t> runs, bool lasting_traces);
 
   const Space& space() const { return *space_; }
@@ -39,6 +39,10 @@ class Operator {
   const std::vector<Batch<Real>>& batches() const { return batches_; }
   /// The same batches and tables for the polynomials of a lower degree, without traces.
   std::vector<Batch<Real>> batches_at(int degree);
+  /// Whether the batches are laid out for this form's rules, so that it can fill them.
+  bool fits(const WeakForm& form) const;
+  /// Frees the tables, and so ends the life of what batches_at() has returned.
+  void clear_tables();
   /// Copies a batch's tables to where they stay, after those of the batch before.
   std::span<const Pack> keep(std::span<const Pack> numbers);
   Kernels<Real>& kernels() { return kernels_; }

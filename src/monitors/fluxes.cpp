@@ -25,7 +25,8 @@ double own_flux(const WeakForm& form, const FaceValues& face) {
 std::vector<double> reactions(const WeakForm& form, const DiscreteFunction& u) {
   const Space& space = form.space();
   const Owned<Vec> load = assemble_load(form);
-  const Owned<Mat> matrix = assemble(form, MATAIJ, load).matrix;
+  const Owned<Mat> matrix = preallocate(form, MATAIJ);
+  assemble(form, matrix, load);
   const Owned<Vec> solution = space.create_vector();
   const Owned<Vec> image = space.create_vector();
   if (space.owned_size() > 0)

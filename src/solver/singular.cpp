@@ -5,33 +5,36 @@
 namespace vmsdg {
 namespace {
 
-Owned<PC> factorised(Mat matrix, DefaultOptions& defaults) {
+Owned<PC> factorised(Mat matrix, const SolverSettings& settings) {
   Owned<PC> pc;
   check(PCCreate(PetscObjectComm(reinterpret_cast<PetscObject>(matrix)), pc.out()));
   check(PCSetOperators(pc, matrix, matrix));
-  set_factorisation(pc, false, defaults);
+  DefaultOptions defaults;
+  set_factorisation(pc, false, "", defaults);
+  const LentOptions lent(defaults, settings);
+  check(PCSetUp(pc));
   return pc;
 }
 
 }  // namespace
 
-double solve_singular(LinearSystem& system, Vec solution) {
+double solve_singular(LinearSystem& system, const SolverSettings& settings, Vec solution) {
   const WeakForm& form = system.form();
   Scheme scheme = form.scheme();
-  scheme.model = read_scheme(Options()).model;
+  scheme.model = default_scheme().model;
   scheme.traits = examine(scheme.model);
   scheme.eta = scheme.boundary_eta = std::nullopt;
   scheme.flux = AdvectiveFlux::upwind;
-  const WeakForm stable_form(form.space(), form.problem(), scheme);
-  LinearSystem stable(stable_form, system.flow(), MATAIJ, false);
-  DefaultOptions defaults;
-  check(PCApply(factorised(stable.entries(MATAIJ), defaults), stable.load(), solution));
+  LinearSystem stable(std::make_shared<Discretization>(*system.discretization(), scheme), MATAIJ,
+                      false);
+  check(PCApply(factorised(stable.entries(MATAIJ), settings), stable.load(), solution));
 
   // With B = A + ε A_stable, the map I − B⁻¹A is 1 on A's null space and t ≈ ε elsewhere.
+  constexpr double epsilon = 1e-6;  // far from both round-off and the true eigenvalues
   Owned<Mat> shifted;
   check(MatConvert(system.entries(MATAIJ), MATAIJ, MAT_INITIAL_MATRIX, shifted.out()));
-  check(MatAXPY(shifted, 1e-6, stable.entries(MATAIJ), DIFFERENT_NONZERO_PATTERN));
-  const Owned<PC> inverse = factorised(shifted, defaults);
+  check(MatAXPY(shifted, epsilon, stable.entries(MATAIJ), DIFFERENT_NONZERO_PATTERN));
+  const Owned<PC> inverse = factorised(shifted, settings);
   const Owned<Vec> residual = form.space().create_vector();
   const Owned<Vec> step = form.space().create_vector();
   for (int refinement = 0; refinement < 3; ++refinement) {

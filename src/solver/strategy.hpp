@@ -1,12 +1,11 @@
 #pragma once
 
-#include <petscmat.h>
-
 #include <optional>
 #include <string>
 
-#include "discretization/cell_order.hpp"
-#include "discretization/weak_form.hpp"
+#include "discretization/discretization.hpp"
+#include "solver/algebra/solver_settings.hpp"
+#include "solver/multigrid/cycle.hpp"
 
 namespace vmsdg {
 
@@ -22,22 +21,21 @@ enum class Method : std::uint8_t {
 struct Strategy {
   Method method = Method::direct;
   /// The type of the matrix that the preconditioner needs; empty if it needs no entries.
-  std::string matrix_type;
+  std::string matrix_type{};
   bool single_precision = false;
-  bool assembled_action = false;  ///< the solver needs more of the Jacobian than its products
+  Cycle cycle{};
+
+  bool operator==(const Strategy&) const = default;
 };
 
-/// The solver that suits the problem, unless PETSc's options ask for another. Collective.
-Strategy choose_strategy(const WeakForm& form, const Flow& flow);
+/// The solver that suits the problem, unless the settings ask for another. Collective.
+Strategy choose_strategy(const Discretization& dg, const SolverSettings& settings);
 
 /// A factorisation if it fits, else an incomplete one. Collective.
-Strategy robust_strategy(const WeakForm& form);
-
-/// Whether the user's options shape the solver, so that no other may take its place.
-bool user_shapes_solver();
+Strategy robust_strategy(const Discretization& dg, const SolverSettings& settings);
 
 /// What to try after a solver fails, if anything. Collective.
-std::optional<Strategy> fallback_strategy(const WeakForm& form, const Flow& flow,
+std::optional<Strategy> fallback_strategy(const Discretization& dg, const SolverSettings& settings,
                                           const Strategy& failed);
 
 }  // namespace vmsdg

@@ -1,30 +1,35 @@
 #pragma once
 
 #include "app/settings/problem_settings.hpp"
-#include "discretization/cell_order.hpp"
-#include "discretization/weak_form.hpp"
+#include "app/settings/scheme_settings.hpp"
+#include "discretization/discretization.hpp"
 #include "support/meshes.hpp"
 #include "support/solve.hpp"
 
 namespace vmsdg::test {
 
+inline Problem problem_for(const Mesh& mesh, const std::string& words) {
+  return make_problem(read_problem_settings(Options::parse(split(words))), mesh);
+}
+
+inline std::shared_ptr<Discretization> discretize(Mesh mesh, const std::string& words,
+                                                  const std::vector<InterfaceModel>& models = {}) {
+  Problem problem = problem_for(mesh, words);
+  return std::make_shared<Discretization>(std::move(mesh), std::move(problem),
+                                          read_scheme(Options::parse(split(words)), models));
+}
+
 /// Everything up to the weak form, on a box of meshes.hpp.
 struct BoxForm {
   BoxForm(const BoxSpec& spec, const std::string& words,
           const std::vector<InterfaceModel>& models = {})
-      : options(Options::parse(split(words))),
-        mesh(box(spec)),
-        problem(make_problem(read_problem_settings(options), mesh)),
-        flow(order_cells(mesh, problem)),
-        space(mesh, read_scheme(options, models).degree),
-        form(space, problem, read_scheme(options, models)) {}
+      : discretization(discretize(box(spec), words, models)) {}
 
-  Options options;
-  Mesh mesh;
-  Problem problem;
-  Flow flow;
-  Space space;
-  WeakForm form;
+  std::shared_ptr<Discretization> discretization;
+  const Mesh& mesh = discretization->mesh();
+  const Problem& problem = discretization->problem();
+  const Space& space = discretization->space();
+  const WeakForm& form = discretization->form();
 };
 
 }  // namespace vmsdg::test

@@ -7,16 +7,16 @@
 namespace vmsdg {
 
 void set_factorisation(PC pc, [[maybe_unused]] bool symmetric,
+                       [[maybe_unused]] const std::string& package,
                        [[maybe_unused]] DefaultOptions& defaults,
                        [[maybe_unused]] const std::string& prefix) {
 #if defined(PETSC_HAVE_MUMPS)
-  const bool mumps =
-      petsc_option((prefix + "pc_factor_mat_solver_type").c_str()).value_or("mumps") == "mumps";
+  const bool mumps = package.empty() || package == MATSOLVERMUMPS;
   check(PCSetType(pc, symmetric && mumps ? PCCHOLESKY : PCLU));
   check(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
   if (!mumps) return;
-  defaults.set(prefix + "mat_mumps_icntl_14", "200");               // room for pivoting
-  if (symmetric) defaults.set(prefix + "mat_mumps_icntl_13", "1");  // keeps the inertia
+  defaults[prefix + "mat_mumps_icntl_14"] = "200";               // room for pivoting
+  if (symmetric) defaults[prefix + "mat_mumps_icntl_13"] = "1";  // keeps the inertia
 #elif defined(PETSC_HAVE_SUPERLU_DIST)
   check(PCSetType(pc, PCLU));
   check(PCFactorSetMatSolverType(pc, MATSOLVERSUPERLU_DIST));
@@ -24,7 +24,7 @@ void set_factorisation(PC pc, [[maybe_unused]] bool symmetric,
   const bool parallel = size_of(PetscObjectComm(reinterpret_cast<PetscObject>(pc))) > 1;
   check(PCSetType(pc, parallel ? PCREDUNDANT : PCLU));
 #if defined(PETSC_HAVE_SUITESPARSE)
-  defaults.set(prefix + (parallel ? "redundant_" : "") + "pc_factor_mat_solver_type", "umfpack");
+  defaults[prefix + (parallel ? "redundant_" : "") + "pc_factor_mat_solver_type"] = "umfpack";
 #endif
 #endif
 }
@@ -44,6 +44,7 @@ std::optional<PetscInt> negative_eigenvalues(PC pc) {
 }
 
 bool is_singular(PC pc, Mat matrix) {
+  constexpr double lost_condition = 1e14;  // leaves fewer than two digits
   Owned<Vec> x;
   Owned<Vec> y;
   check(MatCreateVecs(matrix, x.out(), y.out()));
@@ -56,7 +57,7 @@ bool is_singular(PC pc, Mat matrix) {
   for (int step = 0; step < 2; ++step) {
     check(PCApply(pc, x, y));
     check(VecNorm(y, NORM_2, &inverse_norm));
-    if (!(norm * inverse_norm < 1e14)) return true;
+    if (!(norm * inverse_norm < lost_condition)) return true;
     check(VecAXPBY(x, 1 / inverse_norm, 0, y));
   }
   return false;

@@ -26,27 +26,56 @@ void fill_with_noise(Vec vector, unsigned seed) {
   }
 }
 
-LinearSystem::LinearSystem(const WeakForm& form, const Flow& flow, MatType type, bool with_single)
-    : form_(&form), flow_(&flow), load_(assemble_load(form)) {
-  const Space& space = form.space();
-  if (is_matrix_free(form.scheme())) {
-    full_.emplace(form, flow.runs, flow.downwind && !with_single);
-    if (with_single) single_.emplace(form, flow.runs, flow.downwind);
-    stability_ = fill_operators(form, *full_, single(), load_);
+LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization, MatType type,
+                           bool with_single)
+    : discretization_(std::move(discretization)),
+      with_single_(with_single),
+      load_(assemble_load(form())) {
+  const Space& space = form().space();
+  if (is_matrix_free(form().scheme())) {
     shell_ = shell_matrix(space.mesh().comm, "matrix-free DG operator", space.owned_size(),
                           space.block_size(), [this](Vec x, Vec y) {
                             const LogEvent event("DGMultiply");
                             full_->multiply(x, y);
                           });
   } else {
-    Assembly assembly = assemble(form, type, load_);
-    matrix_ = std::move(assembly.matrix);
-    stability_ = assembly.stability;
-    if (form.scheme().strong) hold_boundary_values();
+    matrix_ = preallocate(form(), type);
   }
-  stability_ = min_over(space.mesh().comm, stability_);
-  symmetric_ = !flow.present && test_symmetry();
-  if (symmetric_) check(MatSetOption(jacobian(), MAT_SYMMETRIC, PETSC_TRUE));
+  fill();
+}
+
+bool LinearSystem::update() {
+  if (revision_ == discretization_->revision()) return false;
+  check(VecCopy(assemble_load(form()), load_));
+  fill();
+  return true;
+}
+
+/// The load must be fresh, as a volumetric model's is taken from it.
+void LinearSystem::fill() {
+  if (shell_ != nullptr) {
+    fill_tables();
+    if (matrix_ != nullptr) assemble(form(), matrix_, nullptr);
+  } else {
+    stability_ = assemble(form(), matrix_, load_);
+    if (form().scheme().strong) hold_boundary_values();
+  }
+  stability_ = min_over(form().mesh().comm, stability_);
+  symmetric_ = !regime().flows && test_symmetry();
+  for (Mat matrix : std::array<Mat, 2>{shell_, matrix_}) {
+    if (matrix != nullptr && symmetric_) check(MatSetOption(matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  }
+  revision_ = discretization_->revision();
+}
+
+void LinearSystem::fill_tables() {
+  if (!full_ || !all_ranks(form().mesh().comm, full_->fits(form()))) {
+    const CellOrder& order = discretization_->order();
+    full_.emplace(form(), order.runs, order.downwind && !with_single_);
+    if (with_single_) single_.emplace(form(), order.runs, order.downwind);
+  }
+  stability_ = fill_operators(form(), *full_, single(), load_);
+  mark_changed(shell_);
 }
 
 void LinearSystem::residual(Vec u, Vec f) const {
@@ -56,20 +85,21 @@ void LinearSystem::residual(Vec u, Vec f) const {
 
 Mat LinearSystem::entries(MatType type) {
   if (matrix_ == nullptr) {
-    matrix_ = assemble(*form_, type, nullptr).matrix;
+    matrix_ = preallocate(form(), type);
+    assemble(form(), matrix_, nullptr);
     if (symmetric_) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
   }
   return matrix_;
 }
 
 void LinearSystem::hold_boundary_values() {
-  const Space& space = form_->space();
+  const Space& space = form().space();
   const Owned<Vec> values = space.create_vector();
   std::vector<PetscInt> rows;
   collectively(space.mesh().comm, [&] {
     const WriteArray entries(values);
     for (int cell = 0; cell < space.mesh().owned; ++cell) {
-      for (const auto& [node, value] : held_values(*form_, cell)) {
+      for (const auto& [node, value] : held_values(form(), cell)) {
         rows.push_back(space.global_offset(cell) + node);
         entries.data()[space.offset(cell) + node] = value;
       }
@@ -85,7 +115,7 @@ void LinearSystem::hold_boundary_values() {
 bool LinearSystem::test_symmetry() const {
   const LogEvent event("DGSymmetry");
   std::array<Owned<Vec>, 3> vectors;
-  for (auto& vector : vectors) vector = form_->space().create_vector();
+  for (auto& vector : vectors) vector = form().space().create_vector();
   const auto& [x, y, image] = vectors;
   fill_with_noise(x, 1);
   fill_with_noise(y, 2);

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "discretization/cell_order.hpp"
+#include "discretization/discretization.hpp"
 #include "matrix_free/operator.hpp"
 
 namespace vmsdg {
@@ -10,18 +10,24 @@ namespace vmsdg {
 /// Whether the Jacobian of this scheme can act without a matrix.
 inline bool is_matrix_free(const Scheme& scheme) { return !scheme.traits.lifted && !scheme.strong; }
 
-/// The discrete equation A ū = b. Collective throughout.
+/// The discrete equation A ū = b. Its matrices and its load stay the same objects when it is
+/// updated, so a solver may hold them. Collective throughout.
 class LinearSystem {
  public:
   /// `type` is that of the matrix if the scheme needs one. `with_single` also builds the operator
   /// in single precision, for preconditioners.
-  LinearSystem(const WeakForm& form, const Flow& flow, MatType type, bool with_single);
+  LinearSystem(std::shared_ptr<const Discretization> discretization, MatType type,
+               bool with_single);
   LinearSystem(const LinearSystem&) = delete;
   LinearSystem& operator=(const LinearSystem&) = delete;
   ~LinearSystem() = default;
 
-  const WeakForm& form() const { return *form_; }
-  const Flow& flow() const { return *flow_; }
+  /// Catches up with the discretization, and returns whether that had changed.
+  bool update();
+
+  const std::shared_ptr<const Discretization>& discretization() const { return discretization_; }
+  const WeakForm& form() const { return discretization_->form(); }
+  const Regime& regime() const { return discretization_->regime(); }
   Vec load() const { return load_; }
   /// F(ū) = A ū − b.
   void residual(Vec u, Vec f) const;
@@ -38,11 +44,14 @@ class LinearSystem {
   bool symmetric() const { return symmetric_; }
 
  private:
+  void fill();
+  void fill_tables();
   void hold_boundary_values();
   bool test_symmetry() const;
 
-  const WeakForm* form_;
-  const Flow* flow_;
+  std::shared_ptr<const Discretization> discretization_;
+  int revision_ = 0;
+  bool with_single_;
   Owned<Vec> load_;
   std::optional<Operator<double>> full_;
   std::optional<Operator<float>> single_;

@@ -108,6 +108,11 @@ Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, in
   return matrix;
 }
 
+void mark_changed(Mat shell) {
+  check(MatAssemblyBegin(shell, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(shell, MAT_FINAL_ASSEMBLY));
+}
+
 PC preconditioner_of(KSP ksp) {
   PC pc = nullptr;
   check(KSPGetPC(ksp, &pc));

@@ -18,6 +18,9 @@ Owned<Mat> transfer_matrix(MPI_Comm comm, PetscInt fine_rows, PetscInt coarse_ro
                            std::function<void(Vec coarse, Vec fine)> add_product,
                            std::function<void(Vec fine, Vec coarse)> multiply_transposed);
 
+/// Tells those who hold a shell that it now acts differently. Collective.
+void mark_changed(Mat shell);
+
 PC preconditioner_of(KSP ksp);
 
 /// Improves x towards A x = b in so many steps, from zero if `from_zero`.

@@ -48,12 +48,14 @@ Owned<Mat> constants_matrix(const WeakForm& form) {
 
 }  // namespace
 
-CellConstants::CellConstants(const WeakForm& form)
-    : space_(&form.space()), image_(form.space().create_vector()) {
+CellConstants::CellConstants(const Space& space) : space_(&space), image_(space.create_vector()) {
+  check(PCCreate(space.mesh().comm, solver_.out()));
+  check(PCSetOptionsPrefix(solver_, "mg_constants_"));
+}
+
+void CellConstants::update(const WeakForm& form) {
   const Owned<Mat> matrix = constants_matrix(form);
   check(MatCreateVecs(matrix, constants_.out(), sums_.out()));
-  check(PCCreate(form.mesh().comm, solver_.out()));
-  check(PCSetOptionsPrefix(solver_, "mg_constants_"));
   check(PCSetOperators(solver_, matrix, matrix));
 }
 

@@ -11,10 +11,12 @@ namespace vmsdg {
 /// Collective throughout.
 class CellConstants {
  public:
-  explicit CellConstants(const WeakForm& form);
+  explicit CellConstants(const Space& space);
 
   /// Its type is the caller's to set. Its options start with -mg_constants_.
   PC solver() const { return solver_; }
+  /// Takes the matrix from the weak form, which the constructor leaves to be done.
+  void update(const WeakForm& form);
   /// Improves x towards `matrix` x = b.
   void correct(Mat matrix, Vec b, Vec x);
 

@@ -5,25 +5,22 @@
 #include "petsc/parallel.hpp"
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/shell.hpp"
-#include "solver/multigrid/vertex_matrix.hpp"
-#include "solver/strategy.hpp"
 
 namespace vmsdg {
 namespace {
 
-/// Whether the flow brings in known values, nowhere stagnates, and leaves before diffusion has
-/// spread over more than a few cells: √(cells along it / Pe). Errors then follow the order of the
-/// vertices.
-bool suits_incomplete_factors(const Flow& flow, const Mesh& mesh) {
-  return flow.downwind && !flow.recirculates() && !flow.free_inflow && flow.largest_stretch < 12 &&
-         flow.least_peclet > 0.05 * flow.largest_peclet &&
-         mesh.extent / mesh.h < 50 * flow.least_peclet;
-}
+/// Below so many unknowns a factorisation is quicker than any iteration.
+constexpr std::int64_t always_factorised = 2'000;
+/// Below so many it is quicker than an iteration that struggles with a flow; by dimension, from 1.
+constexpr std::array<std::int64_t, 3> factorised_if_hard{300'000, 300'000, 30'000};
 
+/// The level is only an approximation, so more accuracy would not speed up the cycle.
 void iterate_roughly(KSP ksp) {
   check(KSPSetType(ksp, KSPGMRES));
   check(KSPSetPCSide(ksp, PC_RIGHT));
-  check(KSPSetTolerances(ksp, 0.05, PETSC_DEFAULT, PETSC_DEFAULT, 30));
+  constexpr double reduction = 0.05;
+  constexpr int one_restart = 30;
+  check(KSPSetTolerances(ksp, reduction, PETSC_DEFAULT, PETSC_DEFAULT, one_restart));
 }
 
 }  // namespace
@@ -34,50 +31,39 @@ void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
 #if defined(PETSC_HAVE_HYPRE)
   check(PCSetType(pc, PCHYPRE));
   const std::string prefix = level + "pc_hypre_boomeramg_";
-  defaults.set(prefix + "coarsen_type", "HMIS");
+  defaults[prefix + "coarsen_type"] = "HMIS";
   // The same interpolation, built faster.
-  defaults.set(prefix + "interp_type", PETSC_PKG_HYPRE_VERSION_GE(2, 20, 0) ? "ext+i-mm" : "ext+i");
-  defaults.set(prefix + "P_max", dimension == 3 ? "4" : "6");
-  defaults.set(prefix + "strong_threshold", "0.25");
-  defaults.set(prefix + "no_CF", "true");
+  defaults[prefix + "interp_type"] = PETSC_PKG_HYPRE_VERSION_GE(2, 20, 0) ? "ext+i-mm" : "ext+i";
+  defaults[prefix + "P_max"] = dimension == 3 ? "4" : "6";
+  defaults[prefix + "strong_threshold"] = "0.25";
+  defaults[prefix + "no_CF"] = "true";
 #else
   check(PCSetType(pc, PCGAMG));
 #endif
 }
 
-void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, LinearSystem& system,
-                       bool assembled, DefaultOptions& defaults) {
-  KSP ksp = nullptr;
-  check(PCMGGetCoarseSolve(multigrid, &ksp));
+bool set_coarse_solver(KSP ksp, const ContinuousSpace& linear, CoarseProblem problem,
+                       const SolverSettings& settings, DefaultOptions& defaults) {
   check(KSPSetType(ksp, KSPPREONLY));
-  if (petsc_option("-mg_coarse_pc_type")) return;
+  if (settings.multigrid.chosen_coarse_solver) return false;
   const Mesh& mesh = linear.mesh();
-  const Flow& flow = system.flow();
-  const bool advective = flow.downwind || flow.recirculates();
-  // A solver that the user shapes has no fallback, so it gets the safer choice.
-  const bool incomplete =
-      !assembled && !user_shapes_solver() && suits_incomplete_factors(flow, mesh);
-  const std::int64_t factorisable = !advective || incomplete ? 2'000
-                                    : mesh.dimension == 3    ? 30'000
-                                                             : 300'000;
-  if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) < factorisable) {
+  const bool hard = problem == CoarseProblem::other_flow;
+  if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) <
+      (hard ? factorised_if_hard[mesh.dimension - 1] : always_factorised)) {
     // A minimum-fill ordering: nested dissection takes longer than it saves at this size.
-    defaults.set("-mg_coarse_mat_mumps_icntl_7", "2");
-    return set_factorisation(preconditioner_of(ksp), false, defaults, "-mg_coarse_");
+    defaults["-mg_coarse_mat_mumps_icntl_7"] = "2";
+    set_factorisation(preconditioner_of(ksp), false, settings.multigrid.coarse_package, defaults,
+                      "-mg_coarse_");
+    return false;
   }
-  if (incomplete) {
-    defaults.set("-mg_coarse_sub_pc_factor_levels", mesh.dimension == 3 ? "1" : "2");
+  if (problem == CoarseProblem::through_flow) {
+    defaults["-mg_coarse_sub_pc_factor_levels"] = mesh.dimension == 3 ? "1" : "2";
     check(PCSetType(preconditioner_of(ksp), PCASM));
-    return iterate_roughly(ksp);
+  } else {
+    set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", mesh.dimension, defaults);
   }
-  set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", mesh.dimension, defaults);
-  if (!advective) return;
-  if (!assembled) {
-    Mat matrix = nullptr;
-    check(KSPGetOperators(ksp, &matrix, nullptr));
-    check(KSPSetOperators(ksp, matrix, linear_matrix(system.form(), *system.full(), linear, true)));
-  }
-  iterate_roughly(ksp);
+  if (problem != CoarseProblem::diffusion) iterate_roughly(ksp);
+  return hard;
 }
 
 }  // namespace vmsdg

@@ -2,9 +2,9 @@
 
 #include <petscksp.h>
 
-#include "solver/algebra/linear_system.hpp"
-#include "solver/algebra/petsc_options.hpp"
+#include "solver/algebra/default_options.hpp"
 #include "solver/multigrid/continuous_space.hpp"
+#include "solver/multigrid/cycle.hpp"
 
 namespace vmsdg {
 
@@ -14,8 +14,8 @@ void set_algebraic_multigrid(PC pc, const std::string& level, int dimension,
 
 /// One cycle of algebraic multigrid is enough for diffusion, and an incomplete factorisation for a
 /// fast flow that passes through. For other flows the level is factorised while that is cheap, and
-/// else iterated on.
-void set_coarse_solver(PC multigrid, const ContinuousSpace& linear, LinearSystem& system,
-                       bool assembled, DefaultOptions& defaults);
+/// else iterated on. Returns whether the preconditioner needs a monotone matrix. Collective.
+bool set_coarse_solver(KSP ksp, const ContinuousSpace& linear, CoarseProblem problem,
+                       const SolverSettings& settings, DefaultOptions& defaults);
 
 }  // namespace vmsdg

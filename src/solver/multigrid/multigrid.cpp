@@ -13,7 +13,6 @@
 #include "solver/multigrid/embedding.hpp"
 #include "solver/multigrid/vertex_matrix.hpp"
 #include "solver/smoothers/smoothers.hpp"
-#include "solver/strategy.hpp"
 
 namespace vmsdg {
 namespace {
@@ -21,21 +20,24 @@ namespace {
 /// What so many steps of Chebyshev's iteration can damp.
 Spectrum smoothed_part(double high, int steps) { return {high / (steps * (steps + 2.0)), high}; }
 
-bool user_tunes_levels() { return has_petsc_option_like("-mg_levels_"); }
-
 void set_steps(KSP ksp, KSPType type, int steps) {
   check(KSPSetType(ksp, type));
   check(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, steps));
 }
 
-/// A little above the largest eigenvalue of the preconditioned matrix, from a few Krylov steps.
-double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
+/// A little above the largest eigenvalue of the matrix under Jacobi's preconditioner, or under
+/// `precondition`, from a few Krylov steps.
+double largest_eigenvalue(Mat matrix, bool symmetric,
+                          const std::function<void(Vec, Vec)>& precondition = {}) {
+  constexpr int steps = 6;
+  constexpr double margin = 1.18;  // so few steps fall short by up to this much
   const LogEvent event("MGEigenvalues");
   Owned<KSP> ksp;
   check(KSPCreate(PetscObjectComm(reinterpret_cast<PetscObject>(matrix)), ksp.out()));
-  check(KSPSetPC(ksp, pc));
+  check(PCSetType(preconditioner_of(ksp), PCJACOBI));
+  if (precondition) set_shell_preconditioner(preconditioner_of(ksp), "smoother", precondition);
   check(KSPSetOperators(ksp, matrix, matrix));
-  set_steps(ksp, symmetric ? KSPCG : KSPGMRES, 6);
+  set_steps(ksp, symmetric ? KSPCG : KSPGMRES, steps);
   check(KSPSetComputeSingularValues(ksp, PETSC_TRUE));
   Owned<Vec> x;
   Owned<Vec> b;
@@ -45,7 +47,7 @@ double largest_eigenvalue(Mat matrix, PC pc, bool symmetric) {
   double largest = 0;
   double smallest = 0;
   check(KSPComputeExtremeSingularValues(ksp, &largest, &smallest));
-  return 1.18 * largest;
+  return margin * largest;
 }
 
 /// PETSc tells from the sizes whether to transpose a transfer. Before 3.21 it guesses wrong for a
@@ -85,221 +87,240 @@ KSP smoother_of(PC multigrid, int level) {
   return ksp;
 }
 
-/// One serves before and after the coarse correction, which saves its work vectors, unless the user
-/// wants two.
-std::vector<KSP> smoothers_of(PC multigrid, int level) {
-  std::vector<KSP> both{smoother_of(multigrid, level)};
-  if (petsc_option("-pc_mg_distinct_smoothup"))
-    check(PCMGGetSmootherUp(multigrid, level, &both.emplace_back()));
-  return both;
-}
-
-/// Has `smooth` do all of a level's steps at once.
-void set_fused_smoother(PC multigrid, int level, Mat matrix, const std::string& name, int steps,
-                        const Smoother& smooth) {
-  for (KSP ksp : smoothers_of(multigrid, level)) {
-    check(KSPSetOperators(ksp, matrix, matrix));
-    set_steps(ksp, KSPRICHARDSON, steps);
-    check(PCSetType(preconditioner_of(ksp), PCNONE));  // frees a former shell
-    set_shell_preconditioner(
-        preconditioner_of(ksp), name.c_str(), [smooth](Vec r, Vec z) { smooth(r, z, 1, true); },
-        smooth);
-    if (!user_tunes_levels()) set_up_without_work_vectors(ksp, matrix);
+/// PETSc computes these levels again by itself when the matrix changes.
+struct AssembledLevels : Levels {
+  AssembledLevels(PC pc, const Space& space, const Cycle& cycle, const SolverSettings& settings,
+                  DefaultOptions& defaults)
+      : Levels(pc, space, cycle.degrees, true) {
+    check(PCSetUseAmat(pc, PETSC_FALSE));
+    check(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
+    for (int level = 1; level <= top; ++level) {
+      KSP ksp = smoother_of(pc, level);
+      set_steps(ksp, KSPCHEBYSHEV, 3);
+      check(PCSetType(preconditioner_of(ksp), level == top ? PCVPBJACOBI : PCJACOBI));
+    }
+    set_coarse_solver(smoother_of(pc, 0), spaces[0], cycle.coarse, settings, defaults);
   }
-}
+  void update() override {}
+};
 
-void set_assembled_levels(PC pc, const Levels& levels) {
-  check(PCSetUseAmat(pc, PETSC_FALSE));
-  check(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
-  for (int level = 1; level <= levels.top; ++level) {
-    KSP ksp = smoother_of(pc, level);
-    set_steps(ksp, KSPCHEBYSHEV, 3);
-    check(PCSetType(preconditioner_of(ksp), level == levels.top ? PCVPBJACOBI : PCJACOBI));
-  }
-}
-
+/// The constructor links PETSc's objects to this one, and update() computes what they apply.
 template <class Real>
-class MatrixFreeLevels : public Levels {
+class MatrixFreeLevels final : public Levels {
  public:
-  MatrixFreeLevels(PC pc, LinearSystem& system, Operator<Real>& dg, const std::vector<int>& degrees,
-                   DefaultOptions& defaults)
-      : Levels(pc, dg.space(), degrees, false),
-        symmetric_(system.symmetric()),
-        plain_(user_tunes_levels()),
-        smoothers_(dg, system.flow().downwind ? BlockKind::advective
-                       : symmetric_           ? BlockKind::symmetric
-                                              : BlockKind::diffusive) {
-    exact_blocks_ = all_ranks(dg.space().mesh().comm, smoothers_.exact_blocks());
-    hard_to_smooth_ = any_rank(
-        dg.space().mesh().comm, std::ranges::any_of(dg.batches(), [](const Batch<Real>& batch) {
-          return batch.evaluator->dimension() == 3 && !is_tensor(batch.shape);
-        }));
-    const Owned<Mat> coarse = linear_matrix(system.form(), *system.full(), spaces[0]);
-    check(KSPSetOperators(smoother_of(pc, 0), coarse, coarse));
-    for (int level = 1; level < top; ++level) set_continuous_level(pc, level, dg);
-
-    const Space& space = dg.space();
-    const Flow& flow = system.flow();
-    if (!plain_ && !flow.downwind && flow.most_diffusion > 1e3 * flow.least_diffusion) {
-      constants_.emplace(system.form());
-      set_algebraic_multigrid(constants_->solver(), "-mg_constants_", space.mesh().dimension,
-                              defaults);
+  MatrixFreeLevels(PC pc, LinearSystem& system, Operator<Real>& dg, const Cycle& cycle,
+                   const SolverSettings& settings, DefaultOptions& defaults)
+      : Levels(pc, dg.space(), cycle.degrees, false),
+        pc_(pc),
+        system_(&system),
+        dg_(&dg),
+        cycle_(cycle),
+        user_(settings.multigrid),
+        levels_(top + 1) {
+    const Mesh& mesh = dg.space().mesh();
+    solid_simplices_ =
+        mesh.dimension == 3 && any_rank(mesh.comm, std::ranges::any_of(mesh.cells, [](auto& cell) {
+                                          return !is_tensor(cell.shape);
+                                        }));
+    monotone_ = set_coarse_solver(smoother_of(pc, 0), spaces[0], cycle.coarse, settings, defaults);
+    for (int level = 1; level < top; ++level) set_continuous_level(level);
+    if (cycle.cell_constants) {
+      constants_.emplace(dg.space());
+      set_algebraic_multigrid(constants_->solver(), "-mg_constants_", mesh.dimension, defaults);
+      const LentOptions lent(defaults, settings);
       check(PCSetFromOptions(constants_->solver()));
     }
-    const Owned<Mat> matrix =
-        shell_matrix(space.mesh().comm, named("DG operator").c_str(), space.owned_size(),
-                     space.block_size(), [this, &dg](Vec x, Vec y) {
-                       const LogEvent event("DGMultiplyInPC");
-                       if (plain_) smoothers_.rescale(x);
-                       dg.multiply(x, y, smoothers_.scale());
-                     });
-    flow.downwind ? set_sweeping_level(pc, matrix, flow.recirculates() ? 4 : 3)
-                  : set_chebyshev_level(pc, matrix);
+    set_top_level();
+    update();
+  }
+
+  void update() override {
+    const bool symmetric = system_->symmetric();
+    smoothers_.emplace(*dg_, cycle_.sweeps > 0 ? BlockKind::advective
+                             : symmetric       ? BlockKind::symmetric
+                                               : BlockKind::diffusive);
+    const Owned<Mat> coarse = vertex_matrix(system_->form(), *system_->full(), spaces[0]);
+    const Owned<Mat> safe = monotone_
+                                ? vertex_matrix(system_->form(), *system_->full(), spaces[0], true)
+                                : Owned<Mat>();
+    check(KSPSetOperators(smoother_of(pc_, 0), coarse, monotone_ ? safe : coarse));
+    if (constants_) constants_->update(system_->form());
+    for (int number = 1; number <= top; ++number) {
+      Level& level = levels_[number];
+      if (number < top) level.continuous.emplace(*dg_, spaces[number]);
+      mark_changed(level.matrix);
+      if (user_.tuned_levels || (number == top && cycle_.sweeps > 0)) continue;
+      level.spectrum = smoothed_part(
+          number < top ? largest_eigenvalue(level.matrix, symmetric) : top_eigenvalue(),
+          level.steps);
+    }
   }
 
  private:
+  struct Level {
+    Owned<Mat> matrix;
+    std::optional<ContinuousOperator<Real>> continuous;  ///< below the top
+    int steps = 0;
+    Spectrum spectrum;
+  };
+
   static std::string named(const char* what) {
     return fmt::format("{}, matrix-free in {} precision", what,
                        sizeof(Real) == 4 ? "single" : "double");
   }
 
+  /// One serves before and after the coarse correction, which saves its work vectors, unless the
+  /// user wants two.
+  std::vector<KSP> smoothers_of(int level) const {
+    std::vector<KSP> both{smoother_of(pc_, level)};
+    if (user_.distinct_smoothers) check(PCMGGetSmootherUp(pc_, level, &both.emplace_back()));
+    return both;
+  }
+
+  /// Has `smooth` do all of a level's steps at once.
+  void set_fused_smoother(int level, const char* name, const Smoother& smooth) {
+    Mat matrix = levels_[level].matrix;
+    for (KSP ksp : smoothers_of(level)) {
+      check(KSPSetOperators(ksp, matrix, matrix));
+      set_steps(ksp, KSPRICHARDSON, levels_[level].steps);
+      set_shell_preconditioner(
+          preconditioner_of(ksp), named(name).c_str(),
+          [smooth](Vec r, Vec z) { smooth(r, z, 1, true); }, smooth);
+      if (!user_.tuned_levels) set_up_without_work_vectors(ksp, matrix);
+    }
+  }
+
+  /// For those who tune the levels.
+  void set_petsc_smoother(int level) {
+    for (KSP ksp : smoothers_of(level)) {
+      check(KSPSetOperators(ksp, levels_[level].matrix, levels_[level].matrix));
+      set_steps(ksp, KSPCHEBYSHEV, levels_[level].steps);
+      if (level < top) {
+        check(PCSetType(preconditioner_of(ksp), PCJACOBI));
+      } else {
+        set_shell_preconditioner(preconditioner_of(ksp), named("cell-block Jacobi").c_str(),
+                                 [this](Vec r, Vec z) { block_jacobi(r, z); });
+      }
+    }
+  }
+
   /// The lower the degree below, the more is left to smooth.
   int continuous_steps(int degree, int degree_below) const {
-    if (!hard_to_smooth_) return degree_below > 1 ? 3 : degree;
+    if (!solid_simplices_) return degree_below > 1 ? 3 : degree;
     const int even = degree + degree % 2;
     return degree_below > 1 ? even : std::max(even, 2 * degree - 4);
   }
 
-  void set_continuous_level(PC multigrid, int level, Operator<Real>& dg) {
-    const ContinuousSpace& space = spaces[level];
-    ContinuousOperator<Real>* continuous = &continuous_.emplace_back(dg, space);
-    const Owned<Mat> matrix = shell_matrix(
+  void set_continuous_level(int number) {
+    const ContinuousSpace& space = spaces[number];
+    Level* level = &levels_[number];
+    level->steps = continuous_steps(space.degree(), spaces[number - 1].degree());
+    level->matrix = shell_matrix(
         space.mesh().comm, named("continuous operator").c_str(), space.owned_size(), 1,
-        [this, continuous](Vec x, Vec y) {
-          if (plain_) smoothers_.rescale(x);
-          continuous->multiply(x, y, smoothers_.scale());
+        [this, level](Vec x, Vec y) {
+          if (user_.tuned_levels) smoothers_->rescale(x);
+          level->continuous->multiply(x, y, smoothers_->scale());
         },
-        [continuous](Vec diagonal) { continuous->get_diagonal(diagonal); });
-    const int steps = continuous_steps(space.degree(), spaces[level - 1].degree());
-    for (KSP ksp : smoothers_of(multigrid, level)) {
-      check(KSPSetOperators(ksp, matrix, matrix));
-      check(PCSetType(preconditioner_of(ksp), PCJACOBI));
-      set_steps(ksp, KSPCHEBYSHEV, steps);
-    }
-    if (plain_) return;
-    PC jacobi = preconditioner_of(smoother_of(multigrid, level));
-    const Spectrum spectrum = smoothed_part(largest_eigenvalue(matrix, jacobi, symmetric_), steps);
-    set_fused_smoother(multigrid, level, matrix, named("Chebyshev over Jacobi"), steps,
-                       [this, continuous, spectrum](Vec b, Vec x, int count, bool from_zero) {
-                         continuous->chebyshev(b, x, count, from_zero, spectrum,
-                                               smoothers_.scale());
+        [level](Vec diagonal) { level->continuous->get_diagonal(diagonal); });
+    if (user_.tuned_levels) return set_petsc_smoother(number);
+    set_fused_smoother(number, "Chebyshev over Jacobi",
+                       [this, level](Vec b, Vec x, int count, bool from_zero) {
+                         level->continuous->chebyshev(b, x, count, from_zero, level->spectrum,
+                                                      smoothers_->scale());
                        });
   }
 
-  void set_chebyshev_level(PC multigrid, Mat matrix) {
-    const int steps = hard_to_smooth_ ? 3 : 2;
-    for (KSP ksp : smoothers_of(multigrid, top)) {
-      check(KSPSetOperators(ksp, matrix, matrix));
-      set_steps(ksp, KSPCHEBYSHEV, steps);
-      set_shell_preconditioner(preconditioner_of(ksp), named("cell-block Jacobi").c_str(),
-                               [this](Vec r, Vec z) {
-                                 smoothers_.rescale(r);
-                                 smoothers_.jacobi(r, z);
-                               });
+  void set_top_level() {
+    const Space& space = dg_->space();
+    Level* level = &levels_[top];
+    level->steps = cycle_.sweeps > 0 ? cycle_.sweeps : solid_simplices_ ? 3 : 2;
+    level->matrix = shell_matrix(space.mesh().comm, named("DG operator").c_str(),
+                                 space.owned_size(), space.block_size(), [this](Vec x, Vec y) {
+                                   const LogEvent event("DGMultiplyInPC");
+                                   if (user_.tuned_levels) smoothers_->rescale(x);
+                                   dg_->multiply(x, y, smoothers_->scale());
+                                 });
+    if (cycle_.cascade) check(PCMGSetType(pc_, PC_MG_KASKADE));
+    if (cycle_.sweeps > 0) {
+      return set_fused_smoother(top, "downwind block Gauss-Seidel",
+                                [this](Vec b, Vec x, int count, bool from_zero) {
+                                  if (from_zero || user_.tuned_levels || cycle_.cascade)
+                                    smoothers_->rescale(b);
+                                  smoothers_->sweep(b, x, count, from_zero);
+                                });
     }
-    if (plain_) return;
-    // Each face couples two cells, so with exact blocks A ≤ 2D.
-    PC jacobi = preconditioner_of(smoother_of(multigrid, top));
-    const Spectrum spectrum =
-        smoothed_part(exact_blocks_ ? 2 : largest_eigenvalue(matrix, jacobi, symmetric_), steps);
-    set_fused_smoother(multigrid, top, matrix, named("Chebyshev over cell-block Jacobi"), steps,
-                       [this, matrix, spectrum](Vec b, Vec x, int count, bool from_zero) {
-                         if (from_zero) smoothers_.rescale(b);
+    if (user_.tuned_levels) return set_petsc_smoother(top);
+    set_fused_smoother(top, "Chebyshev over cell-block Jacobi",
+                       [this, level](Vec b, Vec x, int count, bool from_zero) {
+                         if (from_zero) smoothers_->rescale(b);
                          // Mirrored about the coarse correction, so that the cycle stays symmetric.
-                         if (constants_ && !from_zero) constants_->correct(matrix, b, x);
-                         smoothers_.chebyshev(b, x, count, from_zero, spectrum);
-                         if (constants_ && from_zero) constants_->correct(matrix, b, x);
+                         if (constants_ && !from_zero) constants_->correct(level->matrix, b, x);
+                         smoothers_->chebyshev(b, x, count, from_zero, level->spectrum);
+                         if (constants_ && from_zero) constants_->correct(level->matrix, b, x);
                        });
   }
 
-  /// Sweeps do as well all after the coarse correction, which spares the residual before it.
-  /// Options that shape the solver expect a V-cycle.
-  void set_sweeping_level(PC multigrid, Mat matrix, int steps) {
-    const bool cascade = !user_shapes_solver();
-    if (cascade) check(PCMGSetType(multigrid, PC_MG_KASKADE));
-    set_fused_smoother(multigrid, top, matrix, named("downwind block Gauss-Seidel"),
-                       cascade ? 2 * steps : steps,
-                       [this, cascade](Vec b, Vec x, int count, bool from_zero) {
-                         if (from_zero || plain_ || cascade) smoothers_.rescale(b);
-                         smoothers_.sweep(b, x, count, from_zero);
-                       });
+  void block_jacobi(Vec r, Vec z) {
+    smoothers_->rescale(r);
+    smoothers_->jacobi(r, z);
   }
 
-  bool symmetric_;
-  /// Whether the user tunes the levels, which then are PETSc's own smoothers.
-  bool plain_;
-  bool exact_blocks_ = false;
-  bool hard_to_smooth_ = false;  ///< there are solid cells other than hexahedra
-  BlockSmoothers<Real> smoothers_;
-  std::deque<ContinuousOperator<Real>> continuous_;
+  /// Each face couples two cells, so with exact blocks A ≤ 2D.
+  double top_eigenvalue() {
+    if (all_ranks(dg_->space().mesh().comm, smoothers_->exact_blocks())) return 2;
+    return largest_eigenvalue(levels_[top].matrix, system_->symmetric(),
+                              [this](Vec r, Vec z) { block_jacobi(r, z); });
+  }
+
+  PC pc_;
+  LinearSystem* system_;
+  Operator<Real>* dg_;
+  Cycle cycle_;
+  SolverSettings::Multigrid user_;
+  bool solid_simplices_ = false;  ///< or prisms or pyramids, all harder to smooth than hexahedra
+  bool monotone_ = false;         ///< the coarse solver needs an M-matrix
+  std::optional<BlockSmoothers<Real>> smoothers_;
+  std::vector<Level> levels_;  ///< the coarse solver has number 0
   std::optional<CellConstants> constants_;
 };
 
 template <class Real>
-struct Sweeps : Preconditioner {
-  Sweeps(PC pc, Operator<Real>& dg) : smoothers(dg, BlockKind::advective) {
+class Sweeps final : public Preconditioner {
+ public:
+  Sweeps(PC pc, Operator<Real>& dg) : dg_(&dg) {
+    update();
     set_shell_preconditioner(pc, "downwind block Gauss-Seidel, matrix-free", [this](Vec r, Vec z) {
-      smoothers.rescale(r);
       // Sweeps gain about as much as Krylov steps, and cost half a product in double precision.
-      smoothers.sweep(r, z, 6, true);
+      constexpr int sweeps = 6;
+      smoothers_->rescale(r);
+      smoothers_->sweep(r, z, sweeps, true);
     });
   }
-  BlockSmoothers<Real> smoothers;
-};
+  void update() override { smoothers_.emplace(*dg_, BlockKind::advective); }
 
-/// The degrees of the continuous levels, rising.
-std::vector<int> continuous_degrees(const LinearSystem& system, bool assembled) {
-  const int p = system.form().space().degree();
-  const int most = p >= 4 ? 4 : p > 1 ? 3 : 2;
-  // Options name the levels by number, so those who tune the cycle get three unless they ask for
-  // four.
-  const bool tuned = user_tunes_levels() || petsc_option("-pc_mg_type");
-  const int usual = system.flow().downwind ? 2 : std::min(most, assembled || tuned ? 3 : 4);
-  const std::string levels = petsc_option("-pc_mg_levels").value_or(std::to_string(usual));
-  if (levels == "2") return {1};
-  if (levels == "3" && most >= 3) return {1, p};
-  if (levels == "4" && most >= 4) return {1, p / 2, p};
-  throw InputError(fmt::format("-pc_mg_levels {}: at this degree the hierarchy has {} levels",
-                               levels,
-                               most == 4   ? "2 to 4"
-                               : most == 3 ? "2 or 3"
-                                           : "2"));
-}
+ private:
+  Operator<Real>* dg_;
+  std::optional<BlockSmoothers<Real>> smoothers_;
+};
 
 }  // namespace
 
-std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, bool assembled,
+std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, const Cycle& cycle,
+                                              bool assembled, const SolverSettings& settings,
                                               DefaultOptions& defaults) {
-  const Space& space = system.form().space();
-  if (PETSC_VERSION_LT(3, 19, 0) && petsc_option("-mg_levels_ksp_type") == KSPPREONLY) {
+  if (PETSC_VERSION_LT(3, 19, 0) && settings.multigrid.smoother == KSPPREONLY) {
     throw InputError(
         "-mg_levels_ksp_type preonly crashes with PETSc 3.18; use richardson with "
         "-mg_levels_ksp_max_it 1, which does the same");
   }
-  const std::vector<int> degrees = continuous_degrees(system, assembled);
-  std::unique_ptr<Levels> levels;
-  if (assembled) {
-    levels = std::make_unique<Levels>(pc, space, degrees, true);
-    set_assembled_levels(pc, *levels);
-  } else if (system.single() != nullptr) {
-    levels =
-        std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), degrees, defaults);
-  } else {
-    levels =
-        std::make_unique<MatrixFreeLevels<double>>(pc, system, *system.full(), degrees, defaults);
+  if (assembled)
+    return std::make_unique<AssembledLevels>(pc, system.form().space(), cycle, settings, defaults);
+  if (system.single() != nullptr) {
+    return std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), cycle, settings,
+                                                     defaults);
   }
-  set_coarse_solver(pc, levels->spaces[0], system, assembled, defaults);
-  return levels;
+  return std::make_unique<MatrixFreeLevels<double>>(pc, system, *system.full(), cycle, settings,
+                                                    defaults);
 }
 
 std::unique_ptr<Preconditioner> set_sweeps(PC pc, LinearSystem& system) {

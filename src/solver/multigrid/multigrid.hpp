@@ -4,20 +4,24 @@
 
 #include <memory>
 
+#include "solver/algebra/default_options.hpp"
 #include "solver/algebra/linear_system.hpp"
-#include "solver/algebra/petsc_options.hpp"
+#include "solver/multigrid/cycle.hpp"
 
 namespace vmsdg {
 
 /// What a preconditioner's shells point to. It must outlive the PC.
 struct Preconditioner {
   virtual ~Preconditioner() = default;
+  /// Follows an update of the LinearSystem. Spaces, transfers and PETSc's objects stay. Collective.
+  virtual void update() = 0;
 };
 
-/// Makes `pc` a PCMG: DG of degree p, continuous of degrees p, p/2 and 1, and on that a coarse
-/// solver. With `assembled` the levels are Galerkin products of the PC's matrix, which
-/// any smoother can use; otherwise they are matrix-free. Collective.
-std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, bool assembled,
+/// Makes `pc` a PCMG: DG of degree p, continuous levels, and below them a coarse solver. With
+/// `assembled` the levels are Galerkin products of the PC's matrix, which any smoother can use;
+/// otherwise they are matrix-free. Collective.
+std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, const Cycle& cycle,
+                                              bool assembled, const SolverSettings& settings,
                                               DefaultOptions& defaults);
 
 /// Makes `pc` downwind block Gauss-Seidel sweeps. Collective.

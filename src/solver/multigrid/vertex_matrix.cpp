@@ -126,7 +126,7 @@ class RowSums {
 
 }  // namespace
 
-Owned<Mat> linear_matrix(const WeakForm& form, Operator<double>& dg, const ContinuousSpace& linear,
+Owned<Mat> vertex_matrix(const WeakForm& form, Operator<double>& dg, const ContinuousSpace& linear,
                          bool monotone) {
   const LogEvent event("CGLinearMatrix");
   RowSums sums(linear);

@@ -1,0 +1,71 @@
+#include "app/run_mesh.hpp"
+
+#include <numeric>
+
+#include "mesh/load/load_mesh.hpp"
+#include "petsc/parallel.hpp"
+#include "solver/algebra/linear_system.hpp"
+#include "solver/algebra/memory.hpp"
+
+namespace vmsdg {
+namespace {
+
+ShapeCounts count_shapes(const Mesh& mesh) {
+  ShapeCounts counts{};
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned))
+    ++counts[static_cast<int>(cell.shape)];
+  for (double& count : counts) count = sum_over(mesh.comm, count);
+  return counts;
+}
+
+void require_room_to_solve(MPI_Comm comm, const Settings& settings, const ShapeCounts& cells) {
+  const Scheme& scheme = settings.scheme;
+  if (settings.mesh)
+    check_problem_size(comm, cells, scheme.degree, "-dg_degree", !is_matrix_free(scheme));
+  if (const auto degree = settings.monitors.reference_degree)
+    check_problem_size(comm, cells, *degree, "-monitor_reference_degree", false);
+}
+
+Plex read_mesh(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& size_check) {
+  std::optional<SerialMesh> saved;
+  if (const auto* file = std::get_if<SavedMesh>(&settings.source)) {
+    saved.emplace();
+    collectively(comm, [&] {
+      if (rank_of(comm) == 0) saved = read_saved_mesh(file->path);
+    });
+  }
+  return load_plex(comm, settings, size_check, std::move(saved));
+}
+
+/// Whether this rank is idle while rank 0 checks and partitions a mesh of the final size.
+bool waits_for_whole_mesh(MPI_Comm comm, const MeshSettings& settings) {
+  return rank_of(comm) > 0 && settings.refinements == 0 && settings.distribute;
+}
+
+}  // namespace
+
+Mesh mesh_for_run(MPI_Comm comm, const Settings& settings, std::optional<SavedRun>& saved,
+                  const HugePageHeap& heap, const std::function<void()>& distributed) {
+  const Scheme& scheme = settings.scheme;
+  Mesh mesh;
+  if (saved) {
+    mesh = std::move(saved->mesh);
+    require_room_to_solve(comm, settings, count_shapes(mesh));
+  } else {
+    Plex plex = read_mesh(comm, *settings.mesh, [&](int /*dimension*/, const ShapeCounts& cells) {
+      require_room_to_solve(comm, settings, cells);
+      if (!waits_for_whole_mesh(comm, *settings.mesh)) return;
+      // No more than this rank will need, nor than rank 0 touches meanwhile.
+      heap.touch(std::min(0.7 * solver_memory(cells, scheme.degree, false) / size_of(comm),
+                          700 * std::reduce(cells.begin(), cells.end())));
+    });
+    MPI_Barrier(comm);
+    distributed();
+    mesh = flatten(std::move(plex));
+  }
+  const int degree = settings.monitors.reference_degree.value_or(scheme.degree);
+  heap.expect(solver_memory(count_shapes(mesh), degree, !is_matrix_free(scheme)) / size_of(comm));
+  return mesh;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,82 @@
+#include "app/settings/scheme_settings.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "models/interface/registry.hpp"
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+
+namespace vmsdg {
+namespace {
+
+InterfaceModel choose_model(const Options& options, const std::vector<InterfaceModel>& further) {
+  std::vector<InterfaceModel> models = built_in_models();
+  models.insert(models.end(), further.begin(), further.end());
+  std::vector<std::string> names;
+  for (const InterfaceModel& model : models) {
+    if (std::ranges::find(names, model.name) != names.end()) {
+      throw InputError(fmt::format("two interface models are named '{}'; rename one", model.name));
+    }
+    names.push_back(model.name);
+  }
+  const std::string name = options.choice("-dg_method", names).value_or(names.front());
+  return *std::ranges::find(models, name, &InterfaceModel::name);
+}
+
+std::optional<double> read_penalty(const Options& options, const char* name) {
+  const auto eta = options.real(name);
+  if (eta && *eta < 0) {
+    throw InputError(fmt::format("{} {}: the penalty cannot be negative", name, *eta));
+  }
+  return eta;
+}
+
+}  // namespace
+
+Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& further_models) {
+  Scheme scheme;
+  scheme.degree = options.integer("-dg_degree", 1, max_degree).value_or(scheme.degree);
+  scheme.model = choose_model(options, further_models);
+  scheme.traits = examine(scheme.model);
+  scheme.eta = read_penalty(options, "-dg_penalty");
+  scheme.boundary_eta = read_penalty(options, "-dg_penalty_boundary");
+  if (!scheme.boundary_eta) scheme.boundary_eta = scheme.eta;
+  scheme.beta = options.reals("-dg_ldg_beta").value_or(scheme.beta);
+  if (options.choice("-dg_flux", {"upwind", "central"}) == "central") {
+    scheme.flux = AdvectiveFlux::central;
+  }
+  scheme.quadrature_degree = options.integer("-dg_quadrature_degree", 0, max_quadrature_degree);
+  scheme.volume = options.choice("-vms_volume", {"none", "tau", "tau_gamma", "green", "exact"})
+                      .value_or(scheme.volume);
+  scheme.green_weight = options.real("-vms_green_weight");
+  if (scheme.green_weight && (*scheme.green_weight < 0 || *scheme.green_weight > 1)) {
+    throw InputError(
+        fmt::format("-vms_green_weight {}: give a share from 0 to 1", *scheme.green_weight));
+  }
+  if (const auto projector = options.choice("-vms_projector", {"none", "h1", "l2"})) {
+    if (projector != "none") scheme.projector = projector == "h1" ? Projector::h1 : Projector::l2;
+  }
+  scheme.strong = options.flag("-bc_strong");
+
+  // Only warnings, so that one options file serves a study over the methods.
+  if (scheme.boundary_eta && !scheme.traits.penalised) {
+    warn(fmt::format("-dg_method {} has no penalty, so -dg_penalty has no effect",
+                     scheme.model.name));
+  }
+  if (!scheme.beta.empty() && !scheme.traits.directed) {
+    warn(fmt::format("-dg_ldg_beta has no effect on -dg_method {}", scheme.model.name));
+  }
+  if (scheme.green_weight && scheme.volume != "green") {
+    warn("-vms_green_weight has no effect without -vms_volume green");
+  }
+  if (scheme.volume == "exact" && scheme.projector == Projector::none) {
+    throw InputError(
+        "-vms_volume exact takes u' from a projection of the exact solution; add -vms_projector "
+        "l2, or h1 in 1-D");
+  }
+  return scheme;
+}
+
+}  // namespace vmsdg

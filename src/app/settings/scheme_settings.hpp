@@ -1,0 +1,11 @@
+#pragma once
+
+#include "discretization/scheme.hpp"
+#include "options/options.hpp"
+
+namespace vmsdg {
+
+/// The -dg_ and -vms_ options. `further_models` join the choices of -dg_method.
+Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& further_models = {});
+
+}  // namespace vmsdg

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <optional>
+
+#include "discretization/scheme.hpp"
+#include "io/output.hpp"
+#include "mesh/load/settings.hpp"
+#include "options/options.hpp"
+#include "problem/settings.hpp"
+#include "solver/algebra/solver_settings.hpp"
+#include "vmsdg/vmsdg.hpp"
+
+namespace vmsdg {
+
+/// The -monitor_ options.
+struct MonitorSettings {
+  std::optional<int> reference_degree;
+  std::optional<Field> where;
+  std::vector<double> probes;
+  bool fine_scales = false;
+  std::optional<std::string> face_table, cell_table;
+};
+
+/// All that the options ask of a run.
+struct Settings {
+  OutputSettings output;
+  Scheme scheme;
+  ProblemSettings problem;
+  MonitorSettings monitors;
+  SolverSettings solver;
+  std::optional<MeshSettings> mesh;  ///< none for a run that -load brings
+  std::optional<std::string> report;
+};
+
+/// With no problem of the user's, the run is the paper's 2-D Laplace problem (fig:exp2D). Add the
+/// options of -load first. Opens no file.
+Settings read_settings(Options options, const Extensions& extensions);
+
+}  // namespace vmsdg

@@ -1,0 +1,114 @@
+#include "discretization/regime.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// A polygon lets less than this share of the flow through a curved wall.
+constexpr double leaked_inflow = 0.01;
+
+/// Gathers one rank's part of a Regime.
+class RegimeSurvey {
+ public:
+  RegimeSurvey(const Mesh& mesh, const Problem& problem) : mesh_(&mesh), problem_(&problem) {
+    regime_.least_diffusion = regime_.least_peclet = infinity;
+  }
+
+  void add(const Cell& cell) {
+    const Material& material = problem_->materials[cell.region];
+    mapping_.map(*mesh_, cell, cell_points(cell.shape, 1));
+    nu_.sample(material.diffusion, mapping_);
+    velocity_.sample(material.velocity, mapping_);
+    add_transport(cell);
+    for (int i = 0; i < mesh_->dimension; ++i) {
+      const Point& slope = mapping_.inverse_jacobian(0)[i];
+      raise(regime_.largest_stretch, cell.diameter * points::length(slope));
+    }
+    if (!material.velocity.empty()) add_inflow(cell);
+  }
+
+  /// Collective.
+  Regime whole() const {
+    MPI_Comm comm = mesh_->comm;
+    Regime regime = regime_;
+    regime.flows = any_rank(comm, regime.flows);
+    for (double* least : {&regime.least_peclet, &regime.least_diffusion})
+      *least = min_over(comm, *least);
+    for (double* largest : {&regime.largest_peclet, &regime.most_diffusion, &regime.most_transport,
+                            &regime.largest_stretch}) {
+      *largest = max_over(comm, *largest);
+    }
+    const double speed = sum_over(comm, total_speed_);
+    const double inflow = sum_over(comm, inflow_);
+    regime.flushing = speed > 0 ? inflow * mesh_->extent / speed : 0;
+    regime.free_inflow = sum_over(comm, free_inflow_) > leaked_inflow * inflow;
+    return regime;
+  }
+
+ private:
+  static constexpr double infinity = std::numeric_limits<double>::infinity();
+  static void raise(double& largest, double value) { largest = std::max(largest, value); }
+  static void lower(double& least, double value) { least = std::min(least, value); }
+
+  void add_transport(const Cell& cell) {
+    const double diffusion = mean_diffusion(nu_, 0, mesh_->dimension);
+    const Point a = vector_at(velocity_, 0);
+    const double transport = points::length(a) * cell.diameter;
+    const auto peclet_for = [&](double nu) { return nu > 0 ? transport / nu : infinity; };
+    const double peclet = transport == 0 ? 0 : peclet_for(diffusion);
+    if (transport > 0)
+      raise(regime_.largest_peclet, peclet_for(diffusion_along(nu_, 0, a, mesh_->dimension)));
+    raise(regime_.largest_peclet, peclet);
+    lower(regime_.least_peclet, peclet);
+    lower(regime_.least_diffusion, diffusion);
+    raise(regime_.most_diffusion, diffusion);
+    raise(regime_.most_transport, diffusion + transport);
+    regime_.flows |= !velocity_.empty();
+    total_speed_ += points::length(a) * mapping_.weight(0);
+  }
+
+  void add_inflow(const Cell& cell) {
+    for (int f = 0; f < std::ssize(cell.links()); ++f) {
+      if (!cell.faces[f].on_boundary()) continue;
+      const double inflow =
+          std::max(-outflow_through(*mesh_, *problem_, cell, f, mapping_, velocity_), 0.0);
+      inflow_ += inflow;
+      if (problem_->boundaries[cell.faces[f].region].kind != BoundaryCondition::Kind::dirichlet)
+        free_inflow_ += inflow;
+    }
+  }
+
+  const Mesh* mesh_;
+  const Problem* problem_;
+  Regime regime_;
+  double total_speed_ = 0, inflow_ = 0, free_inflow_ = 0;
+  Mapping mapping_;
+  PointTable nu_, velocity_;
+};
+
+}  // namespace
+
+Regime measure_regime(const Mesh& mesh, const Problem& problem) {
+  const LogEvent event("DGRegime");
+  RegimeSurvey survey(mesh, problem);
+  collectively(mesh.comm, [&] {
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) survey.add(cell);
+  });
+  return survey.whole();
+}
+
+double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,
+                       Mapping& mapping, PointTable& velocity) {
+  mapping.map(mesh, cell, face_points(cell.shape, face, 1));
+  velocity.sample(problem.materials[cell.region].velocity, mapping);
+  return dot(vector_at(velocity, 0), mapping.normal(0)) * mapping.weight(0);
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "discretization/point_table.hpp"
+#include "problem/problem.hpp"
+
+namespace vmsdg {
+
+/// What rules a problem on its mesh, measured at the cells' centres over all ranks. The order of
+/// the cells and the solver are chosen by it.
+struct Regime {
+  bool flows = false;
+  /// |a| h / ν. A tensor ν counts with its mean, and for the largest also along a.
+  double largest_peclet = 0;
+  double least_peclet = 0;
+  bool free_inflow = false;  ///< some of the flow enters where u is not given
+  /// The inflow through the boundary times the domain's size, over ∫|a|.
+  double flushing = 0;
+  double least_diffusion = 0;
+  double most_diffusion = 0;
+  double most_transport = 0;   ///< the largest ν + |a| h
+  double largest_stretch = 0;  ///< a cell's diameter over its thickness
+
+  /// Whether the flow rules somewhere. Below this Péclet number, smoothers for diffusion do well.
+  bool advective() const {
+    constexpr double diffusive_peclet = 4;
+    return largest_peclet > diffusive_peclet;
+  }
+  /// Whether most streamlines leave the domain. A uniform flow through a square flushes it by 1.4,
+  /// and a vortex in it by nothing.
+  bool flushed() const {
+    constexpr double open_flushing = 0.3;
+    return flushing > open_flushing;
+  }
+  /// Whether the streamlines mostly close on themselves, with too little diffusion to hide it from
+  /// the coarsest level of multigrid, whose cells are many times larger.
+  bool recirculates() const {
+    constexpr double hidden_peclet = 0.1;
+    return largest_peclet > hidden_peclet && !flushed();
+  }
+};
+
+/// Collective.
+Regime measure_regime(const Mesh& mesh, const Problem& problem);
+
+/// ∫ a·n over a face, from its centre. The last two are scratch.
+double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,
+                       Mapping& mapping, PointTable& velocity);
+
+}  // namespace vmsdg

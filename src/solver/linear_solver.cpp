@@ -1,0 +1,116 @@
+#include "solver/linear_solver.hpp"
+
+#include <fmt/format.h>
+
+#include "base/words.hpp"
+#include "solver/algebra/direct.hpp"
+#include "solver/algebra/shell.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Tight enough not to show in the errors of any degree that a large mesh is solved with.
+constexpr double default_tolerance = 1e-12;
+/// Our own preconditioners take tens of iterations, or else hand over.
+constexpr int few_iterations = 300;
+constexpr int many_iterations = 10'000;
+/// BiCGStab's residual may rise by more than PETSc's 10⁴ and still come down.
+constexpr double divergence_tolerance = 1e8;
+
+}  // namespace
+
+LinearSolver::LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy,
+                           const SolverSettings& settings, ResidualWatcher watch)
+    : ksp_(ksp),
+      system_(&system),
+      strategy_(std::move(strategy)),
+      settings_(&settings),
+      watch_(std::move(watch)),
+      symmetric_(system.symmetric()) {
+  const std::string& type = strategy_.matrix_type;
+  if (!symmetric_ && (settings.preconditioner == PCCHOLESKY || type.ends_with(MATSBAIJ))) {
+    throw InputError(
+        "-pc_type cholesky and -mat_type sbaij need a symmetric matrix, and this one is not; use "
+        "-pc_type lu and -mat_type aij");
+  }
+  entries_ = type.empty() ? system.jacobian() : system.entries(type.c_str());
+  action_ = settings.needs_entries ? system.entries(MATAIJ) : system.jacobian();
+  check(KSPSetOperators(ksp_, action_, entries_));
+  set_krylov_method();
+  set_preconditioner(preconditioner_of(ksp_));
+  if (watch_) check(KSPMonitorSet(ksp_, monitor, this, nullptr));
+}
+
+void LinearSolver::update() {
+  const LentOptions lent = lend_options();
+  if (preconditioner_) preconditioner_->update();
+}
+
+bool LinearSolver::factorises() const {
+  return !settings_->differenced && (strategy_.method == Method::direct ||
+                                     is_one_of(settings_->preconditioner, {PCLU, PCCHOLESKY}));
+}
+
+std::string LinearSolver::description() const {
+  KSPType krylov = nullptr;
+  PCType type = nullptr;
+  check(KSPGetType(ksp_, &krylov));
+  check(PCGetType(preconditioner_of(ksp_), &type));
+  return fmt::format("{} with {}", krylov,
+                     strategy_.method == Method::sweeps ? "downwind sweeps" : type);
+}
+
+PetscErrorCode LinearSolver::monitor(KSP /*ksp*/, PetscInt iteration, PetscReal norm,
+                                     void* context) {
+  return guarded([&] {
+    auto& solver = *static_cast<LinearSolver*>(context);
+    if (iteration == 0) solver.first_norm_ = norm;
+    solver.watch_(static_cast<int>(iteration),
+                  solver.first_norm_ > 0 ? norm / solver.first_norm_ : 0);
+  });
+}
+
+void LinearSolver::set_krylov_method() {
+  const bool ours = strategy_.method != Method::chosen && !settings_->differenced;
+  const bool slow = !ours || strategy_.method == Method::incomplete;
+  const bool chosen = !settings_->krylov_method.empty();
+  check(KSPSetTolerances(ksp_, default_tolerance, PETSC_DEFAULT,
+                         slow ? PETSC_DEFAULT : divergence_tolerance,
+                         slow || chosen ? many_iterations : few_iterations));
+  if (chosen) return;
+  if (factorises()) {
+    check(KSPSetType(ksp_, KSPPREONLY));
+  } else if (slow) {
+    check(KSPSetType(ksp_, ours ? KSPBCGS : KSPGMRES));
+  } else if (symmetric_) {
+    check(KSPSetType(ksp_, KSPCG));
+    check(KSPSetNormType(ksp_, KSP_NORM_UNPRECONDITIONED));
+  } else {
+    // Flexible, since a single-precision preconditioner is linear only to seven digits.
+    check(KSPSetType(ksp_, KSPFBCGS));
+  }
+}
+
+void LinearSolver::set_preconditioner(PC pc) {
+  switch (strategy_.method) {
+    case Method::direct:
+      return set_factorisation(pc, symmetric_, settings_->factor_package, defaults_);
+    case Method::multigrid:
+    case Method::assembled_multigrid:
+      preconditioner_ = set_multigrid(pc, *system_, strategy_.cycle,
+                                      strategy_.method != Method::multigrid, *settings_, defaults_);
+      return;
+    case Method::sweeps:
+      preconditioner_ = set_sweeps(pc, *system_);
+      return;
+    case Method::incomplete:
+      return check(PCSetType(pc, PCASM));
+    case Method::chosen:
+      if (factorises()) {
+        set_factorisation(pc, settings_->preconditioner == PCCHOLESKY, settings_->factor_package,
+                          defaults_);
+      }
+  }
+}
+
+}  // namespace vmsdg

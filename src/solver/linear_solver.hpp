@@ -1,0 +1,60 @@
+#pragma once
+
+#include <petscksp.h>
+
+#include <functional>
+
+#include "solver/multigrid/multigrid.hpp"
+#include "solver/strategy.hpp"
+
+namespace vmsdg {
+
+/// Is told each Krylov iteration's number and its residual over the first.
+using ResidualWatcher = std::function<void(int iteration, double reduction)>;
+
+/// Sets up a KSP for a LinearSystem, whether a SNES or a TS owns it, and keeps it in step with the
+/// system. It must outlive the KSP. Collective throughout.
+class LinearSolver {
+ public:
+  /// The owner then takes action() and entries() as its Jacobian, and is set from the options.
+  LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy, const SolverSettings& settings,
+               ResidualWatcher watch = {});
+  LinearSolver(const LinearSolver&) = delete;
+  LinearSolver& operator=(const LinearSolver&) = delete;
+  ~LinearSolver() = default;
+
+  KSP ksp() const { return ksp_; }
+  Mat action() const { return action_; }
+  Mat entries() const { return entries_; }
+  const Strategy& strategy() const { return strategy_; }
+  bool factorises() const;
+  /// A few words on what runs.
+  std::string description() const;
+
+  /// Keep the result while the owner is set from the options, and while it solves.
+  [[nodiscard]] LentOptions lend_options() const { return {defaults_, *settings_}; }
+
+  /// Whether update() is enough for the system as it is now.
+  bool suits_system() const { return symmetric_ == system_->symmetric(); }
+  /// Follows an update of the system.
+  void update();
+
+ private:
+  static PetscErrorCode monitor(KSP ksp, PetscInt iteration, PetscReal norm, void* context);
+  void set_krylov_method();
+  void set_preconditioner(PC pc);
+
+  KSP ksp_;
+  LinearSystem* system_;
+  Strategy strategy_;
+  const SolverSettings* settings_;
+  ResidualWatcher watch_;
+  bool symmetric_;
+  Mat action_ = nullptr;
+  Mat entries_ = nullptr;
+  double first_norm_ = 0;
+  DefaultOptions defaults_;
+  std::unique_ptr<Preconditioner> preconditioner_;
+};
+
+}  // namespace vmsdg

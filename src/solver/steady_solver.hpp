@@ -1,0 +1,54 @@
+#pragma once
+
+#include <petscsnes.h>
+
+#include <optional>
+#include <string>
+
+#include "solver/linear_solver.hpp"
+
+namespace vmsdg {
+
+struct Outcome {
+  std::optional<Solution> solution;  ///< none if the solver failed
+  int iterations = 0;                ///< of the Krylov method
+  std::string solver;                ///< a few words on what ran
+  std::string failure;               ///< why it did not converge, and what to do
+};
+
+/// Solves the coarse-scale equation with SNES, and hands over to a more robust solver if the first
+/// fails. Collective throughout.
+class SteadySolver {
+ public:
+  SteadySolver(std::shared_ptr<const Discretization> discretization, SolverSettings settings,
+               ResidualWatcher watch = {});
+  SteadySolver(const SteadySolver&) = delete;
+  SteadySolver& operator=(const SteadySolver&) = delete;
+  ~SteadySolver() = default;
+
+  /// For the discretization as it is now. After an update of that, all that still suits is kept.
+  Outcome solve();
+
+  /// That of the last solve.
+  KSP ksp() const { return linear_->ksp(); }
+
+ private:
+  void prepare();
+  void set_up(const Strategy& strategy);
+  Outcome attempt();
+  bool found_singular() const;
+  std::string settle_singular(Vec u);
+  std::string failure(Vec u) const;
+  std::string false_convergence(Vec u) const;
+  void warn_of_small_penalty(bool converged) const;
+
+  std::shared_ptr<const Discretization> discretization_;
+  SolverSettings settings_;
+  ResidualWatcher watch_;
+  Strategy first_choice_;
+  std::optional<LinearSystem> system_;
+  std::optional<LinearSolver> linear_;
+  Owned<SNES> snes_;
+};
+
+}  // namespace vmsdg
