@@ -1,6 +1,7 @@
 #include "mesh/gmsh/isolation.hpp"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -21,7 +22,10 @@ void detach_child(const std::filesystem::path& log) {
 #if defined(__linux__)
   prctl(PR_SET_PDEATHSIG, SIGKILL);
 #endif
-  for (int signal = 1; signal < NSIG; ++signal) std::signal(signal, SIG_DFL);
+  for (int signal = 1; signal < NSIG; ++signal) {
+    // What is ignored, as under nohup, stays so.
+    if (std::signal(signal, SIG_DFL) == SIG_IGN) std::signal(signal, SIG_IGN);
+  }
   const rlimit no_core{0, 0};
   setrlimit(RLIMIT_CORE, &no_core);
   std::atexit([] { _exit(0); });
@@ -29,6 +33,26 @@ void detach_child(const std::filesystem::path& log) {
   const int output = open(log.c_str(), O_WRONLY | O_CREAT | O_TRUNC, 0600);
   dup2(output, STDOUT_FILENO);
   dup2(output, STDERR_FILENO);
+}
+
+/// GNU OpenMP remembers the team of each thread that has used it. A fork leaves that team behind,
+/// so the thread would wait for it for ever. A new thread gets a new team.
+void run_on_new_thread(std::function<void()> body) {
+  constexpr std::size_t stack_bytes = std::size_t{64} << 20U;  // Gmsh recurses deeply
+  const auto start = [](void* function) noexcept -> void* {
+    (*static_cast<std::function<void()>*>(function))();
+    return nullptr;
+  };
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, stack_bytes);
+  pthread_t thread{};
+  if (pthread_create(&thread, &attributes, start, &body) == 0) {
+    pthread_join(thread, nullptr);
+  } else {
+    body();
+  }
+  pthread_attr_destroy(&attributes);
 }
 
 }  // namespace
@@ -71,7 +95,7 @@ std::optional<int> run_isolated(const std::function<void()>& body,
   if (child == 0) {
     [&]() noexcept {
       detach_child(log);
-      body();
+      run_on_new_thread(body);
     }();
     _exit(0);
   }
