@@ -43,6 +43,8 @@ void start_mpi() {
     // would remove it from under one that starts.
     setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
     setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
+    // MPI-IO would look there for a place to share a file pointer, and complain.
+    setenv("OMPI_MCA_sharedfp", "^sm", 0);
   }
   // No search for network cards that are not there.
   if ((alone || all_ranks_are_here()) && !has_cluster_network()) {
