@@ -15,11 +15,12 @@ namespace vmsdg {
 /// The number of cells of each Shape, on all ranks together.
 using ShapeCounts = std::array<double, shape_count>;
 
-/// A physical group of cells or of faces.
+/// A physical group: of cells, of faces, or of points or edges, which no region holds.
 struct Group {
   int dimension = 0;
   int number = 0;
-  std::string name;  ///< as the file spells it; may be empty
+  std::string name;     ///< as the file spells it; may be empty
+  std::string fault{};  ///< if not empty, why a condition on it would miss what the user meant
   std::string label() const { return name.empty() ? std::to_string(number) : name; }
 };
 

@@ -9,6 +9,9 @@
 /// Arithmetic on points, for the code that builds and checks meshes.
 namespace vmsdg::points {
 
+/// Beyond it, or below its inverse, the squares of volumes leave the range of a double.
+inline constexpr double largest_coordinate = 1e50;
+
 inline Point minus(const Point& a, const Point& b) {
   return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
 }

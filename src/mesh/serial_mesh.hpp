@@ -6,6 +6,13 @@
 
 namespace vmsdg {
 
+/// An element of groups of faces that is no face of any cell.
+struct StrayElement {
+  std::int64_t number = 0;
+  Point centre{};  ///< in x, y and z
+  Region groups;
+};
+
 /// A whole mesh on one rank, as a reader or generator leaves it: not yet checked.
 struct SerialMesh {
   std::string source;
@@ -23,7 +30,9 @@ struct SerialMesh {
   std::vector<Point> nodes;  ///< each cell's images of lagrange_nodes(shape, order)
 
   std::vector<std::array<std::int64_t, 2>> periodic_pairs;  ///< of vertices, not joined yet
-  bool join_periodic = false;         ///< join them even without -mesh_periodic
+  bool join_periodic = false;  ///< join them even without -mesh_periodic
+  bool may_be_joined = false;  ///< periodic faces may have been joined before
+  std::vector<StrayElement> strays;
   std::vector<std::string> warnings;  ///< for the user, if the mesh is accepted
 
   /// Appends a straight cell, numbered by its place. `vertices` index `points`, in Gmsh's order.

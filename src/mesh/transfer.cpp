@@ -70,6 +70,7 @@ Mesh broadcast_outline(MPI_Comm comm, const Mesh& whole) {
     share_value(comm, group.dimension);
     share_value(comm, group.number);
     share_items(comm, group.name);
+    share_items(comm, group.fault);
   }
   share_size(comm, mesh.cell_regions = whole.cell_regions);
   for (Region& region : mesh.cell_regions) share_items(comm, region);

@@ -12,12 +12,13 @@ using enum Takes;
 
 constexpr OptionSpec option_rows[] = {
     {"Mesh", "-mesh", "", input_file, "FILE", "the mesh of the -dm_plex_ options",
-     ".msh; .geo, .step or .brep, meshed by Gmsh; or a .h5 of this program"},
+     ".msh; .geo, .step, .iges or .brep, for Gmsh; or a .h5 of this program"},
     {"Mesh", "-mesh_size", "", word, "H", "the file's own", "the cell size, for a geometry file"},
     {"Mesh", "-mesh_order", "", word, "N", "the file's own",
      "the order of curved cells, for a geometry file"},
     {"Mesh", "-mesh_param", "NAME", parameters, "n=3,r=0.5", "the file's own",
      "constants of a .geo file"},
+    {"Mesh", "-mesh_scale", "", word, "S", "1", "multiplies the coordinates, after meshing"},
     {"Mesh", "-mesh_periodic", "", nothing, "", "off",
      "join the faces that the file pairs as periodic"},
     {"Mesh", "-dm_refine", "", word, "N", "0", "uniform refinements, after distribution"},

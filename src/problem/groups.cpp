@@ -104,6 +104,10 @@ std::vector<int> match_groups(const Mesh& mesh, int dimension, const std::string
   if (found.empty()) refuse_unknown_group(mesh, dimension, word, option);
   const Group& first = mesh.groups[found[0]];
   for (const int g : found) {
+    if (const std::string& fault = mesh.groups[g].fault; !fault.empty()) {
+      throw InputError(fmt::format("{}: the group {} of {} cannot be used: {}", option,
+                                   in_quotes(mesh.groups[g].label()), mesh.source, fault));
+    }
     if (mesh.groups[g].name == first.name) continue;
     throw InputError(fmt::format("{}: {} fits both {} and {}. Give the group by its number", option,
                                  in_quotes(word), name_and_number(first),

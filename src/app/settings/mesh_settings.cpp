@@ -7,6 +7,7 @@
 #include <limits>
 
 #include "base/words.hpp"
+#include "mesh/points.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 
@@ -14,8 +15,9 @@ namespace vmsdg {
 namespace {
 
 constexpr std::array transform_options{
-    "-dm_extrude", "-dm_plex_transform_type",     "-dm_plex_scale",        "-dm_coord_remap",
-    "-dm_coarsen", "-dm_refine_volume_limit_pre", "-dm_coarsen_hierarchy", "-dm_plex_remesh_bd"};
+    "-dm_extrude",       "-dm_plex_transform_type",     "-dm_coord_remap",
+    "-dm_coarsen",       "-dm_refine_volume_limit_pre", "-dm_coarsen_hierarchy",
+    "-dm_plex_remesh_bd"};
 constexpr std::array refinement_options{"-dm_refine", "-dm_refine_pre", "-dm_refine_hierarchy"};
 
 Shape box_shape(const Options& options) {
@@ -73,11 +75,12 @@ Box read_box(const Options& options) {
     }
   }
   for (int a = 0; a < dimension; ++a) {
-    if (box.upper[a] <= box.lower[a] || box.upper[a] - box.lower[a] > 1e50) {
-      throw InputError(fmt::format(
-          "-dm_plex_box_upper must lie a finite way above -dm_plex_box_lower, but along {} they "
-          "are {} and {}",
-          "xyz"[a], box.upper[a], box.lower[a]));
+    if (box.upper[a] <= box.lower[a] || box.upper[a] - box.lower[a] > points::largest_coordinate) {
+      throw InputError(
+          fmt::format("-dm_plex_box_upper must lie above -dm_plex_box_lower, by at most 1e50, but "
+                      "along {} they "
+                      "are {} and {}",
+                      "xyz"[a], box.upper[a], box.lower[a]));
     }
   }
   if (const auto text = options.text("-dm_plex_box_bd")) {
@@ -123,11 +126,23 @@ Geometry read_geometry(const Options& options, const std::filesystem::path& path
 void refuse_meshing_options(const Options& options, const std::string& instead) {
   for (const char* name : {"-mesh_size", "-mesh_order", "-mesh_param"}) {
     if (!options.has(name)) continue;
-    throw InputError(fmt::format(
-        "{} is for a geometry (-mesh with a .geo, .step or .brep), not for {}. Leave it out; "
-        "-dm_refine makes any mesh finer",
-        name, instead));
+    throw InputError(
+        fmt::format("{} is for a geometry (-mesh with a .geo, .step, .iges or .brep), not for {}. "
+                    "Leave it out; "
+                    "-dm_refine makes any mesh finer",
+                    name, instead));
   }
+}
+
+[[noreturn]] void refuse_format(const std::filesystem::path& path, const std::string& extension) {
+  constexpr std::array read_by_gmsh{".unv", ".med",  ".mesh", ".bdf", ".nas",
+                                    ".vtk", ".cgns", ".diff", ".stl"};
+  const bool for_gmsh = std::ranges::count(read_by_gmsh, extension) > 0;
+  throw InputError(fmt::format(
+      "-mesh: \"{}\" is not a .msh, .geo, .step, .iges, .brep or .h5 file. {}", path.string(),
+      for_gmsh ? fmt::format("Convert it with `gmsh IN{} -save -o OUT.msh`", extension)
+               : "Convert a mesh in another format, such as .vtu, .xdmf, .exo or .inp, with "
+                 "`meshio convert IN OUT.msh --output-format gmsh22`"));
 }
 
 MeshSource read_file_source(const Options& options, const std::filesystem::path& path) {
@@ -140,28 +155,21 @@ MeshSource read_file_source(const Options& options, const std::filesystem::path&
     const std::vector<Option> idle = options.starting_with(prefix);
     if (!idle.empty()) warn(idle[0].name + " is ignored, because -mesh gives the mesh");
   }
-  if (extension == ".geo" || extension == ".geo_unrolled") {
-    return read_geometry(options, path, GeometryFormat::script);
-  }
-  if (extension == ".step" || extension == ".stp") {
-    return read_geometry(options, path, GeometryFormat::step);
-  }
-  if (extension == ".brep") return read_geometry(options, path, GeometryFormat::brep);
-  if (!extension.starts_with(".msh")) {
-    throw InputError(fmt::format(
-        "-mesh: \"{}\" is not a .msh, .geo, .step, .brep or .h5 file. Gmsh converts other formats "
-        "to .msh",
-        path.string()));
-  }
+  if (const auto format = geometry_format(path)) return read_geometry(options, path, *format);
+  if (!extension.starts_with(".msh")) refuse_format(path, extension);
   refuse_meshing_options(options, "the mesh " + path.string());
   return MshFile{path};
 }
 
-/// The options that a DM may carry out. It is viewed only when it is final.
+/// The options that a DM may carry out. It is scaled, viewed and checked only when it is final.
 OptionList options_for_dm(const Options& options) {
   OptionList list;
   for (const Option& option : options.starting_with("-dm_")) {
-    if (option.name != "-dm_view") list.emplace_back(option.name, option.value);
+    if (option.name == "-dm_view" || option.name == "-dm_plex_scale" ||
+        option.name.starts_with("-dm_plex_check_")) {
+      continue;
+    }
+    list.emplace_back(option.name, option.value);
   }
   return list;
 }
@@ -204,10 +212,30 @@ MeshSource read_mesh_source(const Options& options) {
   return box;
 }
 
+/// As in PETSc, -dm_refine_hierarchy takes the place of -dm_refine.
 int read_refinements(const Options& options) {
-  int levels = 0;
-  for (const char* name : refinement_options) levels += options.integer(name, 0, 100).value_or(0);
-  return levels;
+  const auto levels = [&](const char* name) { return options.integer(name, 0, 100); };
+  return levels("-dm_refine_pre").value_or(0) +
+         levels("-dm_refine_hierarchy").value_or(levels("-dm_refine").value_or(0));
+}
+
+/// PETSc would apply its -dm_plex_scale after every one of its steps, so that too is done here.
+std::optional<double> read_scale(const Options& options) {
+  const std::optional<double> ours = options.real("-mesh_scale");
+  if (ours && *ours <= 0) {
+    throw InputError(fmt::format("-mesh_scale: {} is not a factor above zero", *ours));
+  }
+  const std::optional<double> petsc = options.real("-dm_plex_scale");
+  if (petsc == 0.0) throw InputError("-dm_plex_scale: 0 leaves no mesh. Give another factor");
+  return petsc ? *petsc * ours.value_or(1) : ours;
+}
+
+/// Reading it would hide from the user that it had no effect on one rank.
+std::optional<std::string> peek_at_partitioner(const Options& options) {
+  for (const Option& option : options.starting_with("-petscpartitioner_type")) {
+    if (option.name == "-petscpartitioner_type") return option.value;
+  }
+  return std::nullopt;
 }
 
 std::optional<PetscTransform> read_transform(const Options& options) {
@@ -221,13 +249,18 @@ std::optional<PetscTransform> read_transform(const Options& options) {
       options.text("-dm_plex_transform_type").value_or("refine_regular") != "refine_regular",
       options_for_dm(options)};
   if (!transform.refines) leave_out(transform.options, refinement_options);
+  if (transform.refines && transform.layers == 0 && read_refinements(options) == 0) {
+    warn(
+        "-dm_plex_transform_type has no effect without -dm_refine, which applies it. Add "
+        "-dm_refine 1");
+  }
   return transform;
 }
 
 PetscInspection read_inspection(const Options& options) {
   PetscInspection inspection{.view = options.text("-dm_view").has_value()};
   for (const Option& wish : options.starting_with("-dm_plex_check_")) {
-    if (options.flag(wish.name)) inspection.check = true;
+    if (options.flag(wish.name)) inspection.checks.emplace_back(wish.name, "");
   }
   return inspection;
 }
@@ -238,8 +271,9 @@ MeshSettings read_mesh_settings(const Options& options) {
   return {.source = read_mesh_source(options),
           .join_periodic = options.flag("-mesh_periodic"),
           .transform = read_transform(options),
+          .scale = read_scale(options),
           .distribute = !options.has("-dm_distribute") || options.flag("-dm_distribute"),
-          .partitioner_chosen = options.has("-petscpartitioner_type"),
+          .partitioner = peek_at_partitioner(options),
           .refinements = read_refinements(options),
           .inspection = read_inspection(options)};
 }

@@ -327,6 +327,7 @@ SerialMesh read_saved_mesh(const std::filesystem::path& path) {
   serial.source = mesh.source;
   serial.dimension = mesh.dimension;
   serial.frame = mesh.frame;
+  serial.may_be_joined = true;
   serial.groups = std::move(mesh.groups);
   serial.cell_regions = std::move(mesh.cell_regions);
   serial.face_regions = std::move(mesh.face_regions);

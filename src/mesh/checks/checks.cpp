@@ -7,6 +7,7 @@
 #include "mesh/cell_geometry.hpp"
 #include "mesh/checks/contacts.hpp"
 #include "mesh/checks/periodic.hpp"
+#include "mesh/checks/strays.hpp"
 #include "mesh/faces.hpp"
 #include "mesh/frame.hpp"
 #include "mesh/points.hpp"
@@ -96,8 +97,10 @@ std::vector<bool> check_cells(const Mesh& mesh) {
     if (hand == Handedness::tangled) {
       throw InputError(fmt::format(
           "{}: {} is tangled: its Jacobian changes sign. {}", mesh.source, describe_cell(mesh, c),
-          cell.order > 1 ? "Use smaller cells there, or Gmsh's Mesh.HighOrderOptimize = 2"
-                         : "It must be convex, with its nodes in Gmsh's order; remesh it"));
+          cell.order > 1
+              ? "Use smaller cells along the curve there, or straight cells. Thin layers "
+                "are curved with their wall if -mesh names the .geo"
+              : "It must be convex, with its nodes in Gmsh's order; remesh it"));
     }
     mirrored[c] = hand == Handedness::left;
   }
@@ -130,6 +133,15 @@ bool meets_neighbour(const Mesh& mesh, const Cell& cell, int face) {
   return std::ranges::all_of(reference_cell(cell.shape).faces[face].vertices, [&](int v) {
     const auto w = std::ranges::find(other.vertices, cell.vertices[v]) - other.vertices.begin();
     return points::length(points::minus(own[v], others[w])) <= 1e-6 * cell.diameter;
+  });
+}
+
+bool has_joined_faces(const Mesh& mesh) {
+  return std::ranges::any_of(mesh.cells, [&](const Cell& cell) {
+    for (int f = 0; f < std::ssize(cell.links()); ++f) {
+      if (!cell.faces[f].on_boundary() && !meets_neighbour(mesh, cell, f)) return true;
+    }
+    return false;
   });
 }
 
@@ -227,6 +239,8 @@ Mesh checked_mesh(SerialMesh serial, std::vector<std::string>& warnings) {
   const std::vector<bool> mirrored = check_cells(mesh);
   check_links(mesh);
   check_folds(mesh, mirrored);
+  if (serial.may_be_joined) mesh.periodic = has_joined_faces(mesh);
+  if (!serial.strays.empty()) warnings.push_back(judge_strays(mesh, serial.strays));
   if (const auto contact = find_contact(mesh)) {
     warnings.push_back(fmt::format(
         "{}: cells {} and {} touch or overlap at {} without sharing nodes, so the faces there are "

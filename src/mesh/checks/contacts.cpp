@@ -93,30 +93,55 @@ std::vector<Contact> boundary_probes(const Mesh& mesh) {
   return probes;
 }
 
-}  // namespace
-
-std::optional<Contact> find_contact(const Mesh& whole) {
-  ProbeTree tree(boundary_probes(whole));
+/// Hands `found` the probes in each cell, or beyond it by `tolerance` times its depth, until it
+/// returns true.
+template <class Found>
+void search_cells(const Mesh& whole, std::vector<Contact> probes, double tolerance,
+                  const Found& found) {
+  ProbeTree tree(std::move(probes));
   // Long, slanted cells have many probes in their boxes. The search gives up before it gets slow.
   std::int64_t budget = 1000000 + 100 * std::ssize(whole.cells);
-  std::optional<Contact> contact;
-  for (std::int32_t c = 0; c < std::ssize(whole.cells) && !contact && budget > 0; ++c) {
+  bool done = false;
+  for (std::int32_t c = 0; c < std::ssize(whole.cells) && !done && budget > 0; ++c) {
     const Cell& cell = whole.cells[c];
     const auto vertices = vertex_positions(whole, cell);
     points::Bounds box;
     for (int v = basis_size(cell.shape, 1) - 1; v >= 0; --v) box.include(vertices[v]);
+    points::add_scaled(box.lower, -tolerance * cell.diameter, {1, 1, 1});
+    points::add_scaled(box.upper, tolerance * cell.diameter, {1, 1, 1});
     tree.visit(box, [&](const Contact& probe) {
       --budget;
       bool inside = probe.cell != c;
       for (int f = 0; inside && f < std::ssize(reference_cell(cell.shape).faces); ++f) {
         const FacePlane plane = face_plane(cell.shape, vertices, f);
         inside = points::dot(points::minus(probe.position, plane.centre), plane.normal) <=
-                 1e-9 * plane.depth;
+                 tolerance * plane.depth;
       }
-      if (inside) contact = Contact{probe.cell, c, probe.position};
+      if (inside && found(probe, c)) done = true;
     });
   }
+}
+
+}  // namespace
+
+std::optional<Contact> find_contact(const Mesh& whole) {
+  std::optional<Contact> contact;
+  search_cells(whole, boundary_probes(whole), 1e-9, [&](const Contact& probe, std::int32_t cell) {
+    contact = Contact{probe.cell, cell, probe.position};
+    return true;
+  });
   return contact;
+}
+
+void visit_cells_at(const Mesh& whole, std::span<const Point> positions,
+                    const std::function<void(std::int32_t point, std::int32_t cell)>& visit) {
+  constexpr double touching = 1e-5;  // allows for coordinates that were saved with few digits
+  std::vector<Contact> probes;
+  for (std::int32_t p = 0; p < std::ssize(positions); ++p) probes.push_back({-1, p, positions[p]});
+  search_cells(whole, std::move(probes), touching, [&](const Contact& probe, std::int32_t cell) {
+    visit(probe.other, cell);
+    return false;
+  });
 }
 
 }  // namespace vmsdg

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "mesh/mesh.hpp"
@@ -15,5 +16,9 @@ struct Contact {
 
 /// Looks for parts of a whole, linked mesh that touch or overlap without sharing their nodes.
 std::optional<Contact> find_contact(const Mesh& whole);
+
+/// Calls `visit` with a point's index and a cell, for each straight cell that holds or touches it.
+void visit_cells_at(const Mesh& whole, std::span<const Point> positions,
+                    const std::function<void(std::int32_t point, std::int32_t cell)>& visit);
 
 }  // namespace vmsdg

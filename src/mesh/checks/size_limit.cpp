@@ -12,24 +12,40 @@
 
 namespace vmsdg {
 
-double machine_memory() {
-  double bytes =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  for (const char* file :
-       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (double limit = 0; std::ifstream(file) >> limit) bytes = std::min(bytes, limit);
+double cgroup_memory(const std::filesystem::path& root) {
+  double bytes = std::numeric_limits<double>::infinity();
+  const auto descend = [&](std::filesystem::path folder, const std::filesystem::path& group,
+                           const char* file) {
+    for (const std::filesystem::path& name : "." / group.relative_path()) {
+      folder /= name;
+      if (double limit = 0; std::ifstream(folder / file) >> limit) bytes = std::min(bytes, limit);
+    }
+  };
+  // A line is NUMBER:CONTROLLERS:GROUP, with no controllers in version 2.
+  std::string unified;
+  std::string memory;
+  std::ifstream groups(root / "proc/self/cgroup");
+  for (std::string number, controllers, group; std::getline(groups, number, ':') &&
+                                               std::getline(groups, controllers, ':') &&
+                                               std::getline(groups, group);) {
+    if (controllers.empty()) unified = group;
+    if (controllers.find("memory") != std::string::npos) memory = group;
   }
-  rlimit limit{};
-  if (getrlimit(RLIMIT_AS, &limit) == 0)
-    bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
+  descend(root / "sys/fs/cgroup", unified, "memory.max");
+  descend(root / "sys/fs/cgroup/memory", memory, "memory.limit_in_bytes");
   return bytes;
 }
 
 double total_memory(MPI_Comm comm) {
+  const double physical =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   MPI_Comm machine = MPI_COMM_NULL;
   MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-  const double share = machine_memory() / size_of(machine);
+  double share = std::min(physical, cgroup_memory("/")) / size_of(machine);
   MPI_Comm_free(&machine);
+  if (rlimit limit{}; getrlimit(RLIMIT_AS, &limit) == 0) {
+    share = std::min(share, static_cast<double>(limit.rlim_cur));
+  }
   return sum_over(comm, share);
 }
 

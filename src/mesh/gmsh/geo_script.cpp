@@ -9,6 +9,7 @@
 
 #include "base/encoding.hpp"
 #include "base/words.hpp"
+#include "mesh/gmsh/cad_units.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -26,6 +27,24 @@ struct ScriptNames {
   std::set<std::string> assigned;
   bool complete = true;  ///< false if a file's or a variable's name is computed
   std::set<std::filesystem::path> files;
+  bool has_meshed = false;
+  ScriptTraits traits;
+
+  void note_word(const std::string& word, std::string_view rest) {
+    const bool is_number = std::isdigit(static_cast<unsigned char>(word[0])) != 0;
+    if (word == "Mesh") {
+      has_meshed = has_meshed || !(rest.starts_with('.') || rest.starts_with(';'));
+    } else if (has_meshed && !is_number && word != "Save") {
+      traits.works_on_its_mesh = true;
+    }
+    if (word == "Include" && !rest.starts_with('"')) traits.works_on_its_mesh = true;
+  }
+
+  void note_file(const std::filesystem::path& file) {
+    if (geometry_format(file).value_or(GeometryFormat::script) != GeometryFormat::script) {
+      traits.imports.push_back(file);
+    }
+  }
 
   void scan(const std::filesystem::path& path) {
     std::error_code ignored;
@@ -43,10 +62,12 @@ struct ScriptNames {
       } else if (rest.starts_with("/*")) {
         take_through(2, "*/");
       } else if (rest[0] == '"' || rest[0] == '\'') {
-        take_through(1, rest.substr(0, 1));
+        note_file(path.parent_path() / take_through(1, rest.substr(0, 1)));
       } else if (is_name_character(rest[0])) {
         const std::string name(rest.begin(), std::ranges::find_if_not(rest, is_name_character));
+        const bool is_option = rest.data() > text.data() && *(rest.data() - 1) == '.';
         rest = trimmed(rest.substr(name.size()));
+        if (!is_option) note_word(name, rest);
         used.insert(name);
         if (rest.starts_with('=') && !rest.starts_with("==")) assigned.insert(name);
         if (rest.starts_with('~') || (name == "Include" && !rest.starts_with('"')))
@@ -54,6 +75,7 @@ struct ScriptNames {
         if ((name == "Include" || name == "Merge") && rest.starts_with('"')) {
           const std::filesystem::path file = path.parent_path() / take_through(1, "\"");
           if (name == "Include" || file.extension() == ".geo") scan(file);
+          note_file(file);
         }
       } else {
         rest.remove_prefix(1);
@@ -88,6 +110,15 @@ std::string geo_string(const std::filesystem::path& path) {
 }
 
 }  // namespace
+
+ScriptTraits script_traits(const std::filesystem::path& path) {
+  ScriptNames names;
+  names.scan(path);
+  for (const char* name : {"OCCTargetUnit", "OCCScaling", "ScalingFactor", "Dilate", "Affine"}) {
+    if (names.used.contains(name)) names.traits.sets_units = true;
+  }
+  return names.traits;
+}
 
 std::string geo_wrapper(const std::filesystem::path& path,
                         const std::vector<GeoParameter>& parameters,

@@ -9,8 +9,7 @@
 #include "base/words.hpp"
 #include "mesh/cell_geometry.hpp"
 #include "mesh/frame.hpp"
-#include "mesh/gmsh/gmsh_sdk.hpp"
-#include "mesh/gmsh/msh.hpp"
+#include "mesh/gmsh/gmsh_elements.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 
@@ -18,32 +17,14 @@ namespace vmsdg {
 namespace {
 
 constexpr double cells_of_a_small_mesh = 5e5;
-constexpr double unlimited_size = 1e22;
+/// Gmsh numbers no hexahedra, prisms or pyramids above it.
+constexpr int highest_order_of_solids = 9;
+/// The value of Mesh.Algorithm for BAMG, which asks for sizes in a way that we cannot overhear.
+constexpr int anisotropic_algorithm = 7;
 
 /// Gmsh makes about 2.3 triangles or 4.6 tetrahedra of size 1 in a unit square or cube.
 double cells_in(double measure, double size, int dimension) {
   return std::array{1, 2, 4}[dimension - 1] * measure / std::pow(size, dimension);
-}
-
-void set_size_range(const GmshSdk& gmsh, double least, double largest) {
-  gmsh.set_option("Mesh.MeshSizeMin", least / gmsh.option("Mesh.MeshSizeFactor"));
-  gmsh.set_option("Mesh.MeshSizeMax", largest / gmsh.option("Mesh.MeshSizeFactor"));
-}
-
-/// No cell is to be larger than `size`. Finer sizes at points are kept as a grading, unless they
-/// would leave `size` without effect.
-void impose_size(const GmshSdk& gmsh, double size) {
-  const double least =
-      std::min(gmsh.option("Mesh.MeshSizeMin") * gmsh.option("Mesh.MeshSizeFactor"), size);
-  const auto nodes_on_curves = [&](double largest) {
-    set_size_range(gmsh, least, largest);
-    gmsh.clear_mesh();
-    gmsh.generate(1);
-    return gmsh.node_count();
-  };
-  const std::size_t without = nodes_on_curves(unlimited_size);
-  if (nodes_on_curves(size) == without) gmsh.set_option("Mesh.MeshSizeFromPoints", 0);
-  gmsh.clear_mesh();
 }
 
 /// Roughly: from the edges at each cell's first vertex.
@@ -85,10 +66,35 @@ std::string first_logged_error(std::string_view log) {
   return is_harmless_gmsh_error(error) ? first_logged_error(log) : std::string(error);
 }
 
+/// The first of Gmsh's warnings which means that the mesh is not the one of the script.
+std::optional<std::string> first_grave_warning(std::string_view log) {
+  constexpr std::string_view mark = "Warning : ";
+  for (auto start = log.find(mark); start != std::string_view::npos; start = log.find(mark)) {
+    log.remove_prefix(start + mark.size());
+    const std::string_view warning = log.substr(0, log.find_first_of("\n\x1b"));
+    for (const char* words : {"Unknown entity", "Unknown factory", "should be embedded"}) {
+      if (warning.find(words) != std::string_view::npos) return decode_text(warning);
+    }
+  }
+  return std::nullopt;
+}
+
+void require_writable_order(const GmshSdk& gmsh, int order, const std::string& source) {
+  if (order <= highest_order_of_solids) return;
+  for (const int code : gmsh.element_types(3)) {
+    const GmshType* type = gmsh_type(code);
+    if (type == nullptr || type->shape == Shape::tetrahedron) continue;
+    throw InputError(fmt::format(
+        "{}: Gmsh has no {} of order {}: the limit is {}, and 10 for tetrahedra. Lower -mesh_order",
+        source, reference_cell(type->shape).name, order, highest_order_of_solids));
+  }
+}
+
 }  // namespace
 
 GeometryFile::GeometryFile(Geometry geometry) : geometry_(std::move(geometry)) {
   if (geometry_.format == GeometryFormat::script) {
+    traits_ = script_traits(geometry_.path);
     scratch_.write("run.geo",
                    geo_wrapper(geometry_.path, geometry_.parameters, scratch_ / "overridden"));
   } else if (!geometry_.parameters.empty()) {
@@ -96,16 +102,21 @@ GeometryFile::GeometryFile(Geometry geometry) : geometry_(std::move(geometry)) {
         fmt::format("-mesh_param is for a .geo file, and {} has no parameters. Leave it out",
                     geometry_.path.string()));
   }
+  if (geometry_.format != GeometryFormat::script) traits_.imports = {geometry_.path};
   outcome_ = run(Job::mesh_if_small);
 }
 
-GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job) const {
+GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job,
+                                         const std::optional<Sizing>& sizing) const {
+  std::function<void()> impose = [&] { sizing.value_or(Sizing{}).apply(gmsh); };
+  if (sizing) gmsh.before_sizing(impose);
   if (geometry_.format == GeometryFormat::script) {
     gmsh.run_script(scratch_ / "run.geo");
   } else {
-    gmsh.import_shapes(geometry_.path, geometry_.format == GeometryFormat::step ? "step" : "brep");
+    gmsh.import_shapes(geometry_.path,
+                       std::array{"", "step", "iges", "brep"}[static_cast<int>(geometry_.format)]);
   }
-  Outcome outcome{.dimension = gmsh.dimension()};
+  Outcome outcome{.dimension = gmsh.dimension(), .scaling = gmsh.option("Mesh.ScalingFactor")};
   const int dimension = outcome.dimension;
   if (dimension < 1 || std::filesystem::exists(scratch_ / "overridden")) return outcome;
   Point box = gmsh.model_size();
@@ -115,19 +126,32 @@ GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job) const {
       geometry_.size.value_or(gmsh.option("Mesh.MeshSizeMax") * gmsh.option("Mesh.MeshSizeFactor"));
 
   if (job == Job::coarse_trial) {
-    set_size_range(gmsh, box[0] / 10, box[0] / 10);
+    Sizing{box[0] / 10, box[0] / 10}.apply(gmsh);
     gmsh.set_option("Mesh.ElementOrder", 1);
     gmsh.clear_mesh();
     gmsh.generate(dimension);
-  } else if (!geometry_.size && gmsh.has_elements(dimension)) {  // the script meshes by itself
-    if (geometry_.order) gmsh.set_order(*geometry_.order);
   } else {
-    const double most = cells_in(outcome.box_measure, outcome.size, dimension);
-    if (job == Job::mesh_if_small && most > cells_of_a_small_mesh) return outcome;
-    if (geometry_.size) impose_size(gmsh, *geometry_.size);
-    if (geometry_.order) gmsh.set_option("Mesh.ElementOrder", *geometry_.order);
-    if (job == Job::untangled_mesh) gmsh.set_option("Mesh.HighOrderOptimize", 1);
-    gmsh.generate(dimension);
+    const bool needs_sizing = geometry_.size && !sizing;
+    if (job == Job::mesh_if_small && (needs_sizing || gmsh.element_types(dimension).empty()) &&
+        cells_in(outcome.box_measure, outcome.size, dimension) > cells_of_a_small_mesh) {
+      return outcome;
+    }
+    if (needs_sizing) {
+      // To clear the script's mesh and make another would lose what it did to the first.
+      outcome.run_again = traits_.works_on_its_mesh && gmsh.node_count() > 0;
+      if (outcome.run_again && gmsh.option("Mesh.Algorithm") == anisotropic_algorithm) {
+        throw InputError(fmt::format(
+            "-mesh_size cannot reach the Mesh command of {}, which uses BAMG and goes on after it. "
+            "Give the size a name there with DefineConstant, and set it with -mesh_param",
+            geometry_.path.string()));
+      }
+      outcome.sizing = find_sizing(gmsh, outcome.size);
+      if (outcome.run_again) return outcome;
+    } else if (sizing) {
+      outcome.sizing = *sizing;
+    }
+    if (geometry_.size) outcome.sizing.apply(gmsh);
+    finish_mesh(gmsh, job);
   }
   if (!gmsh.has_groups(dimension)) gmsh.set_option("Mesh.SaveAll", 1);
   gmsh.set_option("Mesh.Format", 1);
@@ -139,16 +163,40 @@ GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job) const {
   return outcome;
 }
 
-GeometryFile::Outcome GeometryFile::run(Job job) const {
-  for (const char* name : {"outcome", "error", "unavailable"})
+void GeometryFile::finish_mesh(const GmshSdk& gmsh, Job job) const {
+  const int dimension = gmsh.dimension();
+  const bool untangle = job == Job::untangled_mesh;
+  if (!gmsh.element_types(dimension).empty()) {  // the script has meshed by itself
+    if (geometry_.order) {
+      require_writable_order(gmsh, *geometry_.order, geometry_.path);
+      gmsh.set_order(*geometry_.order);
+    }
+    if (untangle) gmsh.optimise_curved_cells();
+    return;
+  }
+  const int order = geometry_.order.value_or(static_cast<int>(gmsh.option("Mesh.ElementOrder")));
+  if (order > highest_order_of_solids && dimension == 3) {
+    gmsh.set_option("Mesh.ElementOrder", 1);
+    gmsh.generate(dimension);
+    require_writable_order(gmsh, order, geometry_.path);
+  }
+  gmsh.set_option("Mesh.ElementOrder", order);
+  if (untangle) gmsh.set_option("Mesh.HighOrderOptimize", 1);
+  gmsh.generate(dimension);
+}
+
+GeometryFile::Outcome GeometryFile::run(Job job, const std::optional<Sizing>& sizing) const {
+  for (const char* name : {"outcome", "refusal", "error", "unavailable"})
     std::filesystem::remove(scratch_ / name);
   const auto in_child = [&] {
     const char* blame = "unavailable";
     try {
       const GmshSdk gmsh;
       blame = "error";
-      const Outcome outcome = work(gmsh, job);
+      const Outcome outcome = work(gmsh, job, sizing);
       scratch_.write("outcome", {reinterpret_cast<const char*>(&outcome), sizeof outcome});
+    } catch (const InputError& refusal) {
+      scratch_.write("refusal", refusal.what());
     } catch (const std::exception& error) {
       scratch_.write(blame, error.what());
     }
@@ -170,7 +218,7 @@ GeometryFile::Outcome GeometryFile::run(Job job) const {
     throw InputError(geometry_.path.string() +
                      " holds no curve, surface or volume. Check it in Gmsh");
   }
-  return outcome;
+  return outcome.run_again ? run(job, outcome.sizing) : outcome;
 }
 
 void GeometryFile::refuse_failure(std::optional<int> signal) const {
@@ -178,6 +226,7 @@ void GeometryFile::refuse_failure(std::optional<int> signal) const {
   if (const std::string why = scratch_.read("unavailable"); !why.empty()) {
     throw std::runtime_error(fmt::format("cannot start Gmsh to mesh {}: {}", source, why));
   }
+  if (const std::string why = scratch_.read("refusal"); !why.empty()) throw InputError(why);
   // Later errors follow from the first.
   std::string error = first_logged_error(scratch_.read("log"));
   if (error.empty()) error = scratch_.read("error");
@@ -198,8 +247,8 @@ void GeometryFile::refuse_failure(std::optional<int> signal) const {
                          : "crashed on this file, which may be damaged. Check it in Gmsh"));
 }
 
-SerialMesh GeometryFile::read_result() const {
-  return parse_msh(scratch_.read("mesh.msh"), geometry_.path);
+SerialMesh GeometryFile::read_result(ThinLayers layers) const {
+  return parse_msh(scratch_.read("mesh.msh"), geometry_.path, layers);
 }
 
 ShapeCounts GeometryFile::least_cells() const {
@@ -208,7 +257,7 @@ ShapeCounts GeometryFile::least_cells() const {
   double measure = 0;
   try {
     run(Job::coarse_trial);
-    measure = rough_measure(read_result());
+    measure = rough_measure(read_result()) / std::pow(std::abs(outcome_.scaling), dimension());
   } catch (const InputError&) {
     measure = 1e-3 * outcome_.box_measure;  // fine details may not mesh coarsely
   }
@@ -218,9 +267,15 @@ ShapeCounts GeometryFile::least_cells() const {
   return counts;
 }
 
-/// Curving a coarse mesh often turns a few cells inside out, which Gmsh mends only if asked.
+/// Curving a coarse mesh often turns a few cells inside out, which Gmsh mends only if asked,
+/// and not in thin layers.
 void GeometryFile::untangle(SerialMesh& mesh) const {
   if (mesh.cells[0].order == 1 || !has_tangled_curved_cell(mesh)) return;
+  if (SerialMesh layered = read_result(ThinLayers::follow_walls);
+      !has_tangled_curved_cell(layered)) {
+    mesh = std::move(layered);
+    return;
+  }
   try {
     run(Job::untangled_mesh);
     mesh = read_result();
@@ -231,23 +286,45 @@ void GeometryFile::untangle(SerialMesh& mesh) const {
   }
 }
 
-SerialMesh GeometryFile::mesh() {
-  if (!outcome_.meshed) outcome_ = run(Job::mesh);
-  SerialMesh mesh = read_result();
-  untangle(mesh);
-  if (!geometry_.size) return mesh;
+void GeometryFile::warn_of_missed_size(SerialMesh& mesh) const {
   double longest = 0;
   for (const Cell& cell : mesh.cells) {
     const Point* nodes = &mesh.nodes[cell.first_node];
     longest = std::max(longest, points::length(points::minus(nodes[cell.order], nodes[0])));
   }
-  if (longest > 3 * *geometry_.size || longest < *geometry_.size / 3) {
+  longest /= std::abs(outcome_.scaling);
+  // Gmsh meets a size only roughly. One that moves no node on a curve may have had no effect.
+  const double slack = outcome_.sizing.moves_curves ? 3 : 1.5;
+  if (longest > slack * outcome_.size || longest < outcome_.size / slack) {
     mesh.warnings.push_back(fmt::format(
         "-mesh_size is {}, but the longest edges of {} are about {:.3g}: its shape, size fields or "
-        "Transfinite commands decide",
-        *geometry_.size, mesh.source, longest));
+        "{} commands decide",
+        outcome_.size, mesh.source, longest,
+        traits_.works_on_its_mesh ? "Transfinite or RefineMesh" : "Transfinite"));
   }
+}
+
+SerialMesh GeometryFile::mesh() {
+  if (!outcome_.meshed) outcome_ = run(Job::mesh);
+  const std::optional<std::string> warning = first_grave_warning(scratch_.read("log"));
+  SerialMesh mesh = read_result();
+  untangle(mesh);
+  if (warning) mesh.warnings.push_back(fmt::format("{}: Gmsh warns: {}", mesh.source, *warning));
+  if (geometry_.size) warn_of_missed_size(mesh);
   return mesh;
+}
+
+std::optional<std::string> GeometryFile::unit_warning() const {
+  if (traits_.sets_units) return std::nullopt;
+  for (const std::filesystem::path& file : traits_.imports) {
+    const std::optional<LengthUnit> unit = converted_unit(file);
+    if (!unit) continue;
+    return fmt::format(
+        "{0} is drawn in {1}, but is read in millimetres, so every length is {2:g} times its "
+        "number there. Add -mesh_scale {3:.12g} to solve in {1}, or -mesh_scale 1 for millimetres",
+        file.string(), unit->name, unit->millimetres, 1 / unit->millimetres);
+  }
+  return std::nullopt;
 }
 
 }  // namespace vmsdg

@@ -7,11 +7,15 @@
 
 #include "mesh/faces.hpp"
 #include "mesh/gmsh/inner_nodes.hpp"
+#include "mesh/gmsh/wall_layers.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
 namespace {
+
+/// Gmsh's own tolerance for points that coincide, as a share of the model's size.
+constexpr double same_place = 1e-8;
 
 /// Finds a node by its number. Puts the nodes in the order of their numbers first.
 class NodeFinder {
@@ -22,13 +26,17 @@ class NodeFinder {
       for (std::size_t i = 0; i < numbers_.size(); ++i) {
         nodes.emplace_back(numbers_[i], data.points[i]);
       }
-      std::ranges::sort(nodes, {}, [](const auto& node) { return node.first; });
+      std::ranges::stable_sort(nodes, {}, [](const auto& node) { return node.first; });
       for (std::size_t i = 0; i < nodes.size(); ++i) {
         std::tie(data.node_numbers[i], data.points[i]) = nodes[i];
       }
     }
+    points::Bounds bounds;
+    for (const Point& point : data.points) bounds.include(point);
+    const double tolerance = same_place * points::length(bounds.size());
     for (std::size_t i = 1; i < numbers_.size(); ++i) {
-      if (numbers_[i] == numbers_[i - 1] && data.points[i] != data.points[i - 1]) {
+      if (numbers_[i] == numbers_[i - 1] &&
+          points::length(points::minus(data.points[i], data.points[i - 1])) > tolerance) {
         throw InputError(fmt::format("{}: node {} is listed at two places. Save the mesh again",
                                      data.source, numbers_[i]));
       }
@@ -223,11 +231,14 @@ void group_faces(SerialMesh& mesh, GmshData& data) {
       face->found = true;
     }
   }
-  if (const auto stray = std::ranges::find(faces, false, &Marked::found); stray != faces.end()) {
-    mesh.warnings.push_back(fmt::format(
-        "{}: {} elements of physical groups, such as element {}, are no face of any cell and are "
-        "ignored. Embed their curve or surface in the domain, or put all of the domain in a group",
-        mesh.source, std::ranges::count(faces, false, &Marked::found), stray->number));
+  for (const Marked& face : faces) {
+    if (face.found) continue;
+    const auto count = std::ranges::count_if(face.key, [](std::int64_t v) { return v >= 0; });
+    Point centre{};
+    for (const std::int64_t vertex : std::span(face.key).first(count)) {
+      points::add_scaled(centre, 1.0 / static_cast<double>(count), data.points[vertex]);
+    }
+    mesh.strays.push_back({face.number, centre, data.memberships.regions()[face.membership]});
   }
 }
 
@@ -265,9 +276,30 @@ void name_groups(SerialMesh& mesh, const GmshData& data) {
     for (FaceLink& face : cell.faces) face.region = regions[1][face.region];
   }
 
+  // Groups that hold neither cells nor faces are kept, to tell the user who names one why not.
+  const auto place_of = [&](int dimension, int number) {
+    const auto [entry, is_new] = places.try_emplace({dimension, number}, mesh.groups.size());
+    if (is_new) mesh.groups.push_back({dimension, number, ""});
+    return entry->second;
+  };
+  for (StrayElement& stray : mesh.strays) {
+    for (int& group : stray.groups) group = place_of(mesh.dimension - 1, group);
+  }
+  for (const ElementBlock& block : data.blocks) {
+    if (block.type->dimension() >= mesh.dimension - 1) continue;
+    for (const int number : memberships[block.membership])
+      place_of(block.type->dimension(), number);
+  }
+
   const Group* empty = nullptr;
   for (const Group& named : data.names) {
-    if (const auto place = places.find({named.dimension, named.number}); place != places.end()) {
+    if (named.dimension < 0) {
+      for (int dimension = 0; dimension <= mesh.dimension; ++dimension) {
+        const auto place = places.find({dimension, named.number});
+        if (place != places.end()) mesh.groups[place->second].name = named.name;
+      }
+    } else if (const auto place = places.find({named.dimension, named.number});
+               place != places.end()) {
       mesh.groups[place->second].name = named.name;
     } else if (empty == nullptr && named.dimension >= mesh.dimension - 1) {
       empty = &named;
@@ -283,7 +315,7 @@ void name_groups(SerialMesh& mesh, const GmshData& data) {
 
 }  // namespace
 
-SerialMesh assemble_mesh(GmshData data) {
+SerialMesh assemble_mesh(GmshData data, ThinLayers layers) {
   SerialMesh mesh;
   mesh.source = data.source;
   mesh.warnings = data.warnings;
@@ -297,6 +329,7 @@ SerialMesh assemble_mesh(GmshData data) {
         data.source));
   }
   resolve_nodes(data);
+  if (layers == ThinLayers::follow_walls) curve_wall_layers(data, mesh.dimension);
   add_cells(mesh, data);
   if (data.repeats_cells) merge_repeated_cells(mesh, data);
   group_faces(mesh, data);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "mesh/gmsh/gmsh_elements.hpp"
+#include "mesh/gmsh/msh.hpp"
 #include "mesh/region_table.hpp"
 #include "mesh/serial_mesh.hpp"
 
@@ -23,14 +24,14 @@ struct GmshData {
   std::vector<std::int64_t> node_numbers;
   std::vector<Point> points;
   std::vector<ElementBlock> blocks;
-  RegionTable memberships;  ///< sets of physical numbers
-  std::vector<Group> names;
+  RegionTable memberships;   ///< sets of physical numbers
+  std::vector<Group> names;  ///< with the dimension -1 if the file gives none
   std::vector<std::array<std::int64_t, 2>> periodic_nodes;
   bool repeats_cells = false;  ///< format 2 lists an element once for each of its groups
   std::vector<std::string> warnings;
 };
 
 /// Elements of the highest dimension become cells, and those one lower give faces their groups.
-SerialMesh assemble_mesh(GmshData data);
+SerialMesh assemble_mesh(GmshData data, ThinLayers layers);
 
 }  // namespace vmsdg

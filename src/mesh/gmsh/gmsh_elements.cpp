@@ -115,10 +115,17 @@ double edge_fade(Shape shape, int from, int to, const Point& point) {
   return 1;
 }
 
-/// Spreads each edge's bulge over the cell. On a face the result depends on that face's edges
-/// alone and not on their order, so neighbours of any shape agree.
-Matrix blend_edges(const GmshType& type) {
-  const std::vector<Point>& targets = lagrange_nodes(type.shape, type.order);
+Matrix interpolate_lattice(const GmshType& type) {
+  const std::vector<Point> nodes = reference_nodes(type);
+  return solve_dense(tabulate(type.shape, type.order, nodes).value,
+                     Matrix::Identity(std::ssize(nodes), std::ssize(nodes)));
+}
+
+}  // namespace
+
+const std::vector<std::array<int, 2>>& gmsh_edges(Shape shape) { return gmsh_shape(shape).edges; }
+
+Matrix blend_edges(const GmshType& type, const std::vector<Point>& targets) {
   Matrix blend = Matrix::Zero(std::ssize(targets), std::ssize(type.nodes));
   for (int row = 0; row < blend.rows(); ++row) {
     const auto weights = vertex_weights(type.shape, targets[row]);
@@ -140,15 +147,12 @@ Matrix blend_edges(const GmshType& type) {
   return blend;
 }
 
-Matrix interpolate_lattice(const GmshType& type) {
+std::vector<Point> reference_nodes(const GmshType& type) {
   std::vector<Point> nodes;
   const double order = type.order;
   for (const auto& [i, j, k] : type.nodes) nodes.push_back({i / order, j / order, k / order});
-  return solve_dense(tabulate(type.shape, type.order, nodes).value,
-                     Matrix::Identity(std::ssize(nodes), std::ssize(nodes)));
+  return nodes;
 }
-
-}  // namespace
 
 const GmshType* gmsh_type(std::int64_t code) {
   static const auto types = make_gmsh_types();
@@ -159,7 +163,10 @@ const GmshType* gmsh_type(std::int64_t code) {
 const Matrix& gmsh_to_lagrange(const GmshType& type) {
   static std::map<const GmshType*, Matrix> matrices;
   Matrix& matrix = matrices[&type];
-  if (matrix.size() == 0) matrix = type.serendipity ? blend_edges(type) : interpolate_lattice(type);
+  if (matrix.size() == 0) {
+    matrix = type.serendipity ? blend_edges(type, lagrange_nodes(type.shape, type.order))
+                              : interpolate_lattice(type);
+  }
   return matrix;
 }
 

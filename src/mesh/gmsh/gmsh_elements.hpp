@@ -18,6 +18,17 @@ struct GmshType {
 /// Null for a type that is not a Lagrange or serendipity element.
 const GmshType* gmsh_type(std::int64_t code);
 
+/// The vertices of a shape's edges, in the order in which their nodes follow the vertices.
+const std::vector<std::array<int, 2>>& gmsh_edges(Shape shape);
+
+/// Spreads each edge's bulge over the cell: takes the offsets of the nodes on edges to those at
+/// `targets`. On a face the result depends on that face's edges alone and not on their order, so
+/// neighbours of any shape agree.
+Matrix blend_edges(const GmshType& type, const std::vector<Point>& targets);
+
+/// The reference coordinates of an element's nodes.
+std::vector<Point> reference_nodes(const GmshType& type);
+
 /// Takes the offsets of an element's nodes from the straight cell to those at lagrange_nodes().
 const Matrix& gmsh_to_lagrange(const GmshType& type);
 

@@ -4,8 +4,10 @@
 #include <fmt/format.h>
 
 #include <cstdlib>
+#include <mutex>
 #include <span>
 #include <stdexcept>
+#include <utility>
 
 extern "C" {
 #include <gmshc.h>
@@ -39,6 +41,30 @@ void* load_gmsh_library() {
       fmt::format("{}. Install the Gmsh library, or add its folder to LD_LIBRARY_PATH", dlerror()));
 }
 
+double notice_sizing(int dimension, int tag, double /*x*/, double /*y*/, double /*z*/, double size,
+                     void* action) {
+  static std::mutex one_thread;
+  thread_local std::pair last{-1, -1};
+  if (std::exchange(last, {dimension, tag}) != std::pair{dimension, tag}) {
+    const std::lock_guard lock(one_thread);
+    (*static_cast<std::function<void()>*>(action))();
+  }
+  return size;
+}
+
+[[maybe_unused]] double notice_sizing(int dimension, int tag, double x, double y, double z,
+                                      void* action) {
+  return notice_sizing(dimension, tag, x, y, z, unlimited_mesh_size, action);
+}
+
+/// Becomes whichever of the two this release of Gmsh takes. Neither changes the size.
+struct SizeCallback {
+  template <class Function>
+  operator Function*() const {  // NOLINT(google-explicit-constructor)
+    return notice_sizing;
+  }
+};
+
 }  // namespace
 
 bool is_harmless_gmsh_error(std::string_view message) {
@@ -65,7 +91,7 @@ auto GmshSdk::call(const char* name, Arguments... arguments) const {
 GmshSdk::GmshSdk() : library_(load_gmsh_library()) {
   VMSDG_GMSH(gmshInitialize, 0, nullptr, 0);
   set_option("General.Terminal", 1);
-  set_option("General.Verbosity", 1);
+  set_option("General.Verbosity", 2);
   // Stop meshing at an error. An exception would not get out of Gmsh's parallel regions.
   set_option("General.AbortOnError", 1);
   VMSDG_GMSH(gmshLoggerStart);
@@ -123,10 +149,10 @@ bool GmshSdk::has_groups(int dimension) const {
   return groups.size > 0;
 }
 
-bool GmshSdk::has_elements(int dimension) const {
+std::vector<int> GmshSdk::element_types(int dimension) const {
   GmshArray<int> types;
   VMSDG_GMSH(gmshModelMeshGetElementTypes, &types.data, &types.size, dimension, -1);
-  return types.size > 0;
+  return {types.data, types.data + types.size};
 }
 
 std::size_t GmshSdk::node_count() const { return static_cast<std::size_t>(option("Mesh.NbNodes")); }
@@ -141,6 +167,15 @@ void GmshSdk::generate(int dimension) const {
 void GmshSdk::set_order(int order) const {
   VMSDG_GMSH(gmshModelMeshSetOrder, order);
   throw_logged_error();
+}
+
+void GmshSdk::optimise_curved_cells() const {
+  VMSDG_GMSH(gmshModelMeshOptimize, "HighOrder", 0, 1, nullptr, std::size_t{0});
+  throw_logged_error();
+}
+
+void GmshSdk::before_sizing(std::function<void()>& action) const {
+  VMSDG_GMSH(gmshModelMeshSetSizeCallback, SizeCallback{}, static_cast<void*>(&action));
 }
 
 void GmshSdk::write(const std::string& path) const {

@@ -26,6 +26,8 @@ std::string name_in_utf8(std::string_view name) {
   return text;
 }
 
+constexpr std::array entity_kinds{"Point", "Curve", "Surface", "Volume"};
+
 class MshReader {
  public:
   MshReader(std::string_view bytes, const std::string& source) : in_(bytes, source) {
@@ -35,12 +37,13 @@ class MshReader {
   GmshData read() {
     if (in_.at_end()) throw InputError(data_.source + " is empty. Save the mesh again");
     while (!in_.at_end()) read_section(in_.word());
-    if (version_ == 0) refuse_foreign_file();
+    if (version_ == 0) refuse_foreign_file("");
     if (!has_elements_ && !data_.points.empty()) {
       throw InputError(data_.source +
                        " has no $Elements section: it is truncated. Copy or save it again");
     }
     assign_memberships();
+    check_partitions();
     if (partitions_ == 0) note_empty_entities();
     return std::move(data_);
   }
@@ -48,14 +51,29 @@ class MshReader {
  private:
   using Entity = std::pair<int, int>;  ///< dimension and number
 
-  [[noreturn]] void refuse_foreign_file() const {
-    throw InputError(data_.source +
-                     " is not a Gmsh mesh: it does not start with $MeshFormat. Open it in Gmsh "
-                     "and export it as a .msh in format 4.1 or 2.2; name a script .geo");
+  [[noreturn]] void refuse_foreign_file(std::string_view first_word) const {
+    if (first_word == "$NOD" || first_word == "$NOE") refuse_old_format(1);
+    std::string what =
+        "is not a Gmsh mesh: it does not start with $MeshFormat. Open it in Gmsh "
+        "and export it as a .msh in format 4.1 or 2.2; name a script .geo";
+    if (first_word.starts_with('(')) {
+      what =
+          "is an ANSYS Fluent mesh, not a Gmsh mesh. If meshio wrote it, write it again with "
+          "file_format=\"gmsh22\"; else convert it with `meshio convert IN.msh OUT.msh "
+          "--input-format ansys --output-format gmsh22`";
+    }
+    if (first_word.starts_with("\x1f\x8b")) what = "is compressed. Unpack it with gunzip";
+    throw InputError(data_.source + " " + what);
+  }
+
+  [[noreturn]] void refuse_old_format(double version) const {
+    in_.refuse(fmt::format(
+        "Gmsh's format {} cannot be read. Convert it with `gmsh IN.msh -save -o OUT.msh`",
+        version));
   }
 
   void read_section(std::string_view name) {
-    if (version_ == 0 && name != "$MeshFormat" && name != "$Comments") refuse_foreign_file();
+    if (version_ == 0 && name != "$MeshFormat" && name != "$Comments") refuse_foreign_file(name);
     if (!name.starts_with('$') || name.starts_with("$End")) {
       in_.fail(fmt::format("expected the start of a section but found \"{}\"", excerpt(name)));
     }
@@ -90,10 +108,12 @@ class MshReader {
   void read_format() {
     const double version = in_.real();
     const int major = version == 4.1 ? 4 : (version >= 2 && version < 3 ? 2 : 0);
+    if (major == 0 && version >= 1 && version <= 4) refuse_old_format(version);
     if (major == 0) in_.fail(fmt::format("format {} cannot be read", version));
     // Appended views repeat the header.
     if (version_ == 0) version_ = major;
     data_.repeats_cells = version_ == 2;
+    counts_partitions_ = version >= 2.2;
     const int binary = in_.integer();
     const int size_bytes = in_.integer();
     if (binary == 0) return;
@@ -106,8 +126,11 @@ class MshReader {
   void read_names() {
     for (auto left = in_.count(); left > 0; --left) {
       Group& group = data_.names.emplace_back();
-      group.dimension = in_.integer();
-      group.number = physical_number();
+      // Format 2.0 gives no dimension.
+      const int first = physical_number();
+      const bool has_dimension = !in_.comes_next("\"");
+      group.dimension = has_dimension ? first : -1;
+      group.number = has_dimension ? physical_number() : first;
       std::string_view name = in_.rest_of_line();
       if (name.size() >= 2 && name.front() == '"' && name.back() == '"') {
         name = name.substr(1, name.size() - 2);
@@ -160,7 +183,9 @@ class MshReader {
     skip_reals(dimension == 0 ? 3 : 6);
     const auto count = in_.count();
     if (count > static_cast<std::int64_t>(max_groups_per_element)) {
-      in_.fail(fmt::format("an entity is in more than {} physical groups", max_groups_per_element));
+      in_.refuse(fmt::format("{} {} is in {} physical groups, and the limit is {}. Use fewer",
+                             entity_kinds[dimension], entity.second, count,
+                             max_groups_per_element));
     }
     Region groups(count);
     for (int& group : groups) group = physical_number();
@@ -244,10 +269,25 @@ class MshReader {
     }
   }
 
+  /// From format 2.2 on: how many partitions, the owner, and the negatives of those with a ghost.
+  void read_partition_tags(std::int64_t tags) {
+    std::int64_t count = 1;
+    if (tags > 0 && counts_partitions_) {
+      count = in_.integer();
+      --tags;
+    }
+    for (std::int64_t i = 0; i < tags; ++i) {
+      const int partition = in_.integer();
+      if (i >= count) continue;
+      if (i == 0 && partition > 0) held_partitions_.insert(partition);
+      partitions_ = std::max(partitions_, std::abs(std::int64_t{partition}));
+    }
+  }
+
   void read_listed_element(const GmshType& type, std::int64_t number, std::int64_t tags) {
     const int physical = tags > 0 ? physical_number() : 0;
     const std::int64_t entity = tags > 1 ? in_.integer() : 0;
-    skip_integers(tags - 2);
+    read_partition_tags(tags - 2);
     const auto [entry, is_new] = listed_blocks_.try_emplace({&type, physical}, data_.blocks.size());
     if (is_new) {
       const int membership = physical == 0 ? 0 : data_.memberships.number_of({physical});
@@ -297,17 +337,32 @@ class MshReader {
 
   /// In format 4 an element has the groups of its entity.
   void assign_memberships() {
-    std::set<int> partitions;
     for (std::size_t b = 0; b < block_entities_.size(); ++b) {
       const Entity& entity = block_entities_[b];
       data_.blocks[b].membership = memberships_[entity];
-      if (partition_of_.contains(entity)) partitions.insert(partition_of_[entity]);
+      if (partition_of_.contains(entity)) held_partitions_.insert(partition_of_[entity]);
     }
-    if (partitions_ > 1 && partitions.size() == 1) {
-      throw InputError(fmt::format(
-          "{} holds only one of the {} partitions of a mesh. Save the mesh as one file, without "
-          "Mesh.PartitionSplitMeshFiles",
-          data_.source, partitions_));
+  }
+
+  /// Format 2 does not say how many partitions there are, and before 2.2 other programs put
+  /// anything in their tag. Then only Gmsh's name for the file is proof.
+  void check_partitions() {
+    const auto held = std::ssize(held_partitions_);
+    if (held == 0) return;
+    const char* advice = "Save the mesh as one file, without Mesh.PartitionSplitMeshFiles";
+    const int first = *held_partitions_.begin();
+    const bool named_so = data_.source.ends_with(fmt::format("_{}.msh", first)) ||
+                          data_.source.ends_with(fmt::format("_{:06}", first));
+    if (held == 1 && ((counts_partitions_ && partitions_ > 1) || (version_ == 2 && named_so))) {
+      throw InputError(fmt::format("{} holds only one of the {}partitions of a mesh. {}",
+                                   data_.source,
+                                   version_ == 4 ? fmt::format("{} ", partitions_) : "", advice));
+    }
+    if (counts_partitions_ && (held < partitions_ || (version_ == 2 && held == 1))) {
+      data_.warnings.push_back(
+          fmt::format("{} is partitioned, and with elements of only {} partition{} it may be a "
+                      "part of a mesh. {}",
+                      data_.source, held, held == 1 ? "" : "s", advice));
     }
   }
 
@@ -323,7 +378,7 @@ class MshReader {
     data_.warnings.push_back(fmt::format(
         "{}: {} {}{} no cells. If that is part of the domain, mesh it and put it in a physical "
         "group: Gmsh saves only the elements of groups",
-        data_.source, std::array{"Curve", "Surface", "Volume"}[dimension - 1], first->first.second,
+        data_.source, entity_kinds[dimension], first->first.second,
         more > 0 ? fmt::format(" and {} more have", more) : " has"));
   }
 
@@ -331,7 +386,9 @@ class MshReader {
   GmshData data_;
   int version_ = 0;
   bool has_elements_ = false;
-  std::int64_t partitions_ = 0;
+  bool counts_partitions_ = false;
+  std::int64_t partitions_ = 0;  ///< in format 2, the highest that is named
+  std::set<int> held_partitions_;
   std::map<Entity, int> memberships_;
   std::map<Entity, int> partition_of_;
   std::set<int> ghost_entities_;
@@ -341,14 +398,14 @@ class MshReader {
 
 }  // namespace
 
-SerialMesh parse_msh(std::string_view bytes, const std::string& source) {
+SerialMesh parse_msh(std::string_view bytes, const std::string& source, ThinLayers layers) {
   std::string decoded;
   if (bytes.substr(0, 4).find('\0') != std::string_view::npos) {  // UTF-16 or UTF-32
     decoded = decode_text(bytes);
     bytes = decoded;
   }
   while (bytes.starts_with("\xEF\xBB\xBF")) bytes.remove_prefix(3);
-  return assemble_mesh(MshReader(bytes, source).read());
+  return assemble_mesh(MshReader(bytes, source).read(), layers);
 }
 
 }  // namespace vmsdg

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstring>
 
+#include "mesh/points.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -86,9 +87,13 @@ std::string_view MshScanner::word() {
   return bytes_.substr(first, place_ - first);
 }
 
-bool MshScanner::accept(std::string_view expected) {
+bool MshScanner::comes_next(std::string_view text) {
   skip_space();
-  const bool found = bytes_.substr(place_).starts_with(expected);
+  return bytes_.substr(place_).starts_with(text);
+}
+
+bool MshScanner::accept(std::string_view expected) {
+  const bool found = comes_next(expected);
   if (found) place_ += expected.size();
   return found;
 }
@@ -161,7 +166,11 @@ double MshScanner::real() { return binary_ ? from_bytes<double>() : from_text<do
 
 double MshScanner::coordinate() {
   const double value = real();
-  if (!(std::abs(value) < 1e50)) unexpected("a coordinate", fmt::format("{}", value));
+  if (!std::isfinite(value)) unexpected("a coordinate", fmt::format("{}", value));
+  if (std::abs(value) > points::largest_coordinate) {
+    refuse(fmt::format("a coordinate is {:g}, and the limit is {:g}. Use a larger unit of length",
+                       value, points::largest_coordinate));
+  }
   return value;
 }
 
@@ -173,6 +182,10 @@ void MshScanner::fail(const std::string& fault) const {
       size_bytes_ != 0 ? fmt::format("byte {}", place_) : fmt::format("line {}", line);
   throw InputError(fmt::format("{}, {}: {}. Save the mesh again from Gmsh, in format 4.1 or 2.2",
                                source_, place, fault));
+}
+
+void MshScanner::refuse(const std::string& cause_and_advice) const {
+  throw InputError(source_ + ": " + cause_and_advice);
 }
 
 void MshScanner::fail_at_end() const {

@@ -25,6 +25,7 @@ class MshScanner {
   bool at_end();
   std::string_view word();
   bool accept(std::string_view expected);  ///< passes it if it comes next
+  bool comes_next(std::string_view text);
   std::string_view rest_of_line();
   void expect_end_of_line();  ///< in text
 
@@ -38,6 +39,8 @@ class MshScanner {
   double coordinate();  ///< finite, and small enough for its powers to be
 
   [[noreturn]] void fail(const std::string& fault) const;
+  /// For a file that is sound, which saving it again would not help.
+  [[noreturn]] void refuse(const std::string& cause_and_advice) const;
 
  private:
   void skip_space();

@@ -31,16 +31,15 @@ Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, bool periodic) {
   Mesh whole;
   collectively(comm, [&] {
     if (rank_of(comm) != 0) return;
-    // A mesh with a frame of its own may have been joined before.
-    if (periodic && serial.periodic_pairs.empty() && !serial.frame) {
-      throw InputError(fmt::format(
-          "-mesh_periodic: {} pairs no faces as periodic. Pair them with Periodic Curve or "
-          "Periodic Surface in Gmsh",
-          serial.source));
-    }
     serial.join_periodic = serial.join_periodic || periodic;
     std::vector<std::string> warnings;
     whole = checked_mesh(std::move(serial), warnings);
+    if (periodic && !whole.periodic) {
+      throw InputError(fmt::format(
+          "-mesh_periodic: {} pairs no faces as periodic. Pair them with Periodic Curve or "
+          "Periodic Surface in Gmsh",
+          whole.source));
+    }
     for (const std::string& warning : warnings) warn(warning);
   });
   return whole;
@@ -57,6 +56,25 @@ SerialMesh transform_mesh(MPI_Comm comm, Mesh whole, const PetscTransform& trans
     changed = transformed_by_petsc(std::move(whole), transform);
   });
   return changed;
+}
+
+/// The cells keep their numbers, links and kinds.
+void scale_mesh(Mesh& whole, double scale) {
+  whole.frame.origin = points::scaled(scale, whole.frame.origin);
+  double farthest = 0;
+  for (Point& node : whole.nodes) {
+    node = points::scaled(scale, node);
+    for (const double x : whole.frame.to_world(node)) farthest = std::max(farthest, std::abs(x));
+  }
+  double smallest = points::largest_coordinate;
+  for (Cell& cell : whole.cells) smallest = std::min(smallest, cell.diameter *= std::abs(scale));
+  if (farthest > points::largest_coordinate || smallest < 1 / points::largest_coordinate) {
+    throw InputError(fmt::format(
+        "-mesh_scale {:g} takes {} beyond the limits of {:g} for a coordinate and {:g} for the "
+        "size "
+        "of a cell. Choose another unit of length",
+        scale, whole.source, points::largest_coordinate, 1 / points::largest_coordinate));
+  }
 }
 
 void measure_part(Mesh& part) {
@@ -111,13 +129,14 @@ Plex load_plex(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& siz
   const bool spread = ranks > 1 && settings.distribute;
   std::vector<int> owners;
   collectively(comm, [&] {
+    if (first && settings.scale) scale_mesh(whole, *settings.scale);
     if (!first || !spread) return;
     // A few cells cannot be shared out evenly. The result of refining is the same before or after.
     for (; levels > 0 && whole.global_cells < 100L * ranks; --levels) {
       refine_cells(whole);
       link_faces(whole);
     }
-    owners = partition_cells(whole, ranks, source.regular, settings.partitioner_chosen);
+    owners = partition_cells(whole, ranks, source.regular, settings.partitioner);
   });
   levels = min_over(comm, levels);
 

@@ -25,8 +25,9 @@ struct MeshSettings {
   MeshSource source;
   bool join_periodic = false;
   std::optional<PetscTransform> transform;
+  std::optional<double> scale;  ///< of the coordinates
   bool distribute = true;
-  bool partitioner_chosen = false;  ///< by -petscpartitioner_type
+  std::optional<std::string> partitioner;  ///< PETSc's name for it
   int refinements = 0;
   PetscInspection inspection;
 };

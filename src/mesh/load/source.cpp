@@ -38,7 +38,7 @@ SerialMesh read_msh(const std::string& option, const std::filesystem::path& path
   std::error_code unknown;  // a pipe has no size
   const std::uintmax_t size = std::filesystem::file_size(path, unknown);
   // A mesh in memory takes more than four times the room of its file.
-  const auto limit = static_cast<std::uintmax_t>(machine_memory() / 4);
+  const auto limit = static_cast<std::uintmax_t>(total_memory(MPI_COMM_SELF) / 4);
   std::string bytes;
   if (!unknown && size <= limit) bytes.reserve(size);
   std::vector<char> chunk(1 << 16);
@@ -53,23 +53,30 @@ SerialMesh read_msh(const std::string& option, const std::filesystem::path& path
   return parse_msh(bytes, path);
 }
 
-SerialMesh mesh_geometry(MPI_Comm comm, const Geometry& wish, const Admission& admit) {
+SerialMesh mesh_geometry(MPI_Comm comm, const Geometry& wish, bool scaled, const Admission& admit) {
   std::optional<GeometryFile> geometry;
   ShapeCounts least{};
+  std::optional<std::string> unit_warning;
   on_first_rank(comm, [&] {
     open_mesh_file("-mesh", wish.path);
     least = geometry.emplace(wish).least_cells();
+    unit_warning = geometry->unit_warning();
   });
   MPI_Bcast(least.data(), shape_count, MPI_DOUBLE, 0, comm);
   const int dimension = max_over(comm, geometry ? geometry->dimension() : 0);
   if (std::ranges::max(least) > 0) {
+    const bool converted = any_rank(comm, unit_warning.has_value());
     admit(dimension, least,
-          wish.size ? fmt::format("-mesh_size {}", *wish.size)
-                    : "the mesh size of " + wish.path.string());
+          wish.size
+              ? fmt::format(
+                    "-mesh_size {}{}", *wish.size,
+                    converted ? ", which is in millimetres whatever the unit of the file," : "")
+              : "the mesh size of " + wish.path.string());
   }
   SerialMesh mesh;
   on_first_rank(comm, [&] {
     if (geometry) mesh = geometry->mesh();
+    if (unit_warning && !scaled) mesh.warnings.push_back(*unit_warning);
   });
   return mesh;
 }
@@ -95,7 +102,7 @@ int refine_until_joinable(Box& box, int levels) {
 SourcedMesh obtain_mesh(MPI_Comm comm, const MeshSettings& settings, const Admission& admit) {
   SourcedMesh result;
   if (const auto* geometry = std::get_if<Geometry>(&settings.source)) {
-    result.mesh = mesh_geometry(comm, *geometry, admit);
+    result.mesh = mesh_geometry(comm, *geometry, settings.scale.has_value(), admit);
   } else if (const auto* file = std::get_if<MshFile>(&settings.source)) {
     on_first_rank(comm, [&] { result.mesh = read_msh(file->option, file->path); });
   } else if (const auto* wish = std::get_if<PetscMesh>(&settings.source)) {

@@ -10,6 +10,7 @@
 #include "mesh/plex/distribution.hpp"
 #include "petsc/array.hpp"
 #include "petsc/error.hpp"
+#include "petsc/log.hpp"
 
 namespace vmsdg {
 namespace {
@@ -218,16 +219,25 @@ SerialMesh transformed_by_petsc(Mesh whole, const PetscTransform& transform) {
 }
 
 void inspect(const Plex& plex, const PetscInspection& inspection) {
-  if (!inspection.view && !inspection.check) return;
+  if (!inspection.view && inspection.checks.empty()) return;
   const Owned<DM> dm = interpolated(plex, true);
-  if (inspection.check) {
-    check(DMPlexCheckSymmetry(dm));
-    check(DMPlexCheckSkeleton(dm, 0));
-    check(DMPlexCheckFaces(dm, 0));
-    // A periodic vertex has the position of only one of its copies.
-    if (!plex.part.periodic) check(DMPlexCheckGeometry(dm));
-  }
   check(DMViewFromOptions(dm, nullptr, "-dm_view"));
+  if (inspection.checks.empty()) return;
+  OptionList options{{"-dm_distribute", "0"}};
+  for (const auto& wish : inspection.checks) {
+    // A periodic vertex has the position of only one of its copies.
+    if (plex.part.periodic && wish.first == "-dm_plex_check_all") {
+      for (const char* name : {"symmetry", "skeleton", "faces"}) {
+        options.emplace_back(fmt::format("-dm_plex_check_{}", name), "");
+      }
+    } else if (plex.part.periodic &&
+               (wish.first.ends_with("_geometry") || wish.first.ends_with("_cell_shape"))) {
+      warn(wish.first + " is left out, because PETSc does not see the shapes of periodic cells");
+    } else {
+      options.push_back(wish);
+    }
+  }
+  set_from(dm, options);
 }
 
 }  // namespace vmsdg

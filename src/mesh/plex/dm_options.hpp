@@ -28,8 +28,8 @@ struct PetscTransform {
 
 /// What PETSc is to do with the final mesh.
 struct PetscInspection {
-  bool view = false;   ///< -dm_view
-  bool check = false;  ///< a -dm_plex_check_ option
+  bool view = false;    ///< -dm_view
+  OptionList checks{};  ///< the -dm_plex_check_ options that are on
 };
 
 /// That mesh, on this rank, with its "Cell Sets" and "Face Sets" as groups.

@@ -1,8 +1,10 @@
 #include "mesh/plex/partition.hpp"
 
+#include <fmt/format.h>
 #include <petscpartitioner.h>
 #include <petscsection.h>
 
+#include "base/words.hpp"
 #include "mesh/points.hpp"
 #include "petsc/compat.hpp"
 #include "petsc/error.hpp"
@@ -82,9 +84,34 @@ std::vector<int> partition_by_graph(const Mesh& mesh, int ranks, PetscPartitione
   return owners;
 }
 
+/// PETSc knows the names of those that it was built without, and fails only when it uses one.
+void require_partitioner(const std::string& name) {
+  const std::vector<std::string> usable {
+#if defined(PETSC_HAVE_PARMETIS)
+    PETSCPARTITIONERPARMETIS,
+#endif
+#if defined(PETSC_HAVE_PTSCOTCH)
+        PETSCPARTITIONERPTSCOTCH,
+#endif
+#if defined(PETSC_HAVE_CHACO)
+        PETSCPARTITIONERCHACO,
+#endif
+        PETSCPARTITIONERSIMPLE, PETSCPARTITIONERGATHER, PETSCPARTITIONERMATPARTITIONING
+  };
+  for (const char* optional :
+       {PETSCPARTITIONERPARMETIS, PETSCPARTITIONERPTSCOTCH, PETSCPARTITIONERCHACO}) {
+    if (name != optional || std::ranges::count(usable, name) > 0) continue;
+    throw InputError(
+        fmt::format("-petscpartitioner_type {}: this PETSc was built without it. Choose one of {}",
+                    name, listed(usable)));
+  }
+}
+
 }  // namespace
 
-std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular, bool chosen) {
+std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular,
+                                 const std::optional<std::string>& chosen) {
+  if (chosen) require_partitioner(*chosen);
   Owned<PetscPartitioner> partitioner;
   check(PetscPartitionerCreate(PETSC_COMM_SELF, partitioner.out()));
 #if defined(PETSC_HAVE_PARMETIS)

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "mesh/mesh.hpp"
 
 namespace vmsdg {
@@ -7,6 +9,7 @@ namespace vmsdg {
 /// A rank for each cell of a whole mesh with linked faces. PETSc's graph partitioner decides,
 /// unless it has none or the mesh is `regular`, where cuts across the axes are the best ones.
 /// A partitioner that is `chosen` in PETSc's options overrides both.
-std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular, bool chosen);
+std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular,
+                                 const std::optional<std::string>& chosen);
 
 }  // namespace vmsdg

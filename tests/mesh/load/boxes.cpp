@@ -42,7 +42,8 @@ TEST_CASE("Refinement keeps groups and is the same on any number of ranks", "[pa
     CAPTURE(reference_cell(shape).name);
     const int dimension = reference_cell(shape).dimension;
     const int levels = std::array{9, 4, 2}[dimension - 1];
-    const MeshSettings settings{.refinements = levels};
+    MeshSettings settings;
+    settings.refinements = levels;
     const SerialMesh coarse =
         test::serial_box({.shape = shape, .distortion = 0.15, .shuffled = true});
     double announced = 0;
