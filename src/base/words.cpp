@@ -92,8 +92,28 @@ std::optional<std::string> likely_meant(std::string_view word,
   return best;
 }
 
+std::size_t minus_length(std::string_view text) {
+  constexpr std::string_view signs[] = {"-",      "\u2212", "\u2010", "\u2011",
+                                        "\u2012", "\u2013", "\u2014"};
+  for (const std::string_view sign : signs) {
+    if (text.starts_with(sign)) return sign.size();
+  }
+  return 0;
+}
+
+std::string in_c_notation(std::string_view numbers) {
+  std::string plain;
+  while (!numbers.empty()) {
+    const std::size_t minus = minus_length(numbers);
+    plain += minus > 0 ? '-' : lower_letter(numbers[0]) == 'd' ? 'e' : numbers[0];
+    numbers.remove_prefix(std::max<std::size_t>(minus, 1));
+  }
+  return plain;
+}
+
 std::optional<double> to_number(std::string_view word) {
-  word = trimmed(word);
+  const std::string plain = in_c_notation(trimmed(word));
+  word = plain;
   if (word.starts_with('+') && !word.starts_with("+-")) word.remove_prefix(1);
   if (word.empty()) return std::nullopt;
   double value = 0;

@@ -36,7 +36,14 @@ std::size_t edit_distance(std::string_view a, std::string_view b);
 std::optional<std::string> likely_meant(std::string_view word,
                                         const std::vector<std::string>& candidates);
 
-/// A finite number in C's notation, whatever the locale.
+/// The bytes of the minus at the front of `text`: a plain or a typeset one, or one of the dashes
+/// that word processors make of it. Zero if there is none.
+std::size_t minus_length(std::string_view text);
+
+/// Numbers with plain minus signs, and with e for Fortran's d.
+std::string in_c_notation(std::string_view numbers);
+
+/// A finite number in C's or Fortran's notation, with any minus, whatever the locale.
 std::optional<double> to_number(std::string_view word);
 
 /// true, yes, on or 1, or their opposites.

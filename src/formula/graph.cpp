@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "formula/builtins.hpp"
+#include "formula/untrapped.hpp"
 
 namespace vmsdg {
 
@@ -49,6 +50,7 @@ Expr FormulaGraph::folded(const FormulaStep& step) {
     if (!value) return intern(step);
     values[i] = in_every_lane(*value);
   }
+  const Untrapped untrapped;
   if (step.op == FormulaOp::builtin) {
     return constant(builtins()[step.detail].scalar(values[0][0], values[1][0]));
   }

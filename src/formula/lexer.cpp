@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "base/encoding.hpp"
+#include "base/words.hpp"
 
 namespace vmsdg {
 namespace {
@@ -16,9 +17,9 @@ std::size_t number_length(std::string_view text) {
   while (is_digit_at(text, at)) ++at;
   if (at < text.size() && text[at] == '.') ++at;
   while (is_digit_at(text, at)) ++at;
-  if (at < text.size() && (text[at] == 'e' || text[at] == 'E')) {
+  if (at < text.size() && std::string_view("eEdD").find(text[at]) != std::string_view::npos) {
     std::size_t digits = at + 1;
-    if (digits < text.size() && (text[digits] == '+' || text[digits] == '-')) ++digits;
+    digits += text.substr(digits).starts_with('+') ? 1 : minus_length(text.substr(digits));
     while (is_digit_at(text, digits)) at = ++digits;
   }
   return at;
@@ -54,10 +55,11 @@ FormulaToken token_at(std::string_view formula, std::size_t from) {
   if (rest.empty()) return token(end, 0);
   if (is_digit_at(rest, rest[0] == '.' ? 1 : 0)) return token(number, number_length(rest));
   if (const std::size_t length = name_length(rest)) return token(name, length);
+  if (const std::size_t length = minus_length(rest)) return {symbol, "-", start, start + length};
 
   constexpr std::pair<std::string_view, std::string_view> spellings[] = {
       {"**", "^"},  {"<=", "<="}, {">=", ">="}, {"==", "=="}, {"!=", "!="},
-      {"&&", "&&"}, {"||", "||"}, {"−", "-"},   {"×", "*"},   {"·", "*"}};
+      {"&&", "&&"}, {"||", "||"}, {"⋅", "*"},   {"×", "*"},   {"·", "*"}};
   for (const auto& [typed, plain] : spellings) {
     if (rest.starts_with(typed)) return {symbol, plain, start, start + typed.size()};
   }

@@ -23,6 +23,46 @@ int variable_number(std::string_view name) {
 
 bool continues_character(char c) { return (c & 0xC0) == 0x80; }
 
+/// Our spelling of a function.
+std::string function_name(std::string_view typed) {
+  std::string name = lower_case(typed);
+  if (name == "ln") return "log";
+  if (name == "fabs") return "abs";
+  if (name.starts_with("arc")) name.erase(1, 2);
+  return name;
+}
+
+/// What to write for another language's operator or word; empty for anything else.
+std::string_view advice_on_habit(std::string_view typed) {
+  constexpr std::pair<std::string_view, std::string_view> habits[] = {
+      {"[",
+       "Group with round parentheses, write a list bare, as 1,0, and the coordinates as x, y and "
+       "z"},
+      {"{", "Group with round parentheses"},
+      {".", "Write *, / and ^ without a dot, and a number with one point at most"},
+      {"\\", "Write a formula without LaTeX, as in sin(pi*x)/2"},
+      {"%", "Write mod(a,b) for a remainder"},
+      {"²", "Write a power as ^2"},
+      {"³", "Write a power as ^3"},
+      {"√", "Write sqrt(...)"},
+      {"÷", "Write /"},
+      {"≤", "Write <="},
+      {"≥", "Write >="},
+      {",", "Write a list bare, as 1,0, and decimals with a point"},
+      {";", "Write a list with commas"},
+      {"and", "Write &&"},
+      {"or", "Write ||"},
+      {"if", "Write a choice as condition ? a : b"},
+      {"where", "Write a choice as condition ? a : b"},
+      {"conditional", "Write a choice as condition ? a : b"},
+      {"piecewise", "Write a choice as condition ? a : b"},
+      {"heaviside", "Write a step as (x > 0)"}};
+  for (const auto& [habit, advice] : habits) {
+    if (same_but_for_case(typed, habit)) return advice;
+  }
+  return {};
+}
+
 /// Recursive descent, one function for each level of precedence from the loosest down.
 class FormulaParser {
  public:
@@ -56,8 +96,15 @@ class FormulaParser {
         fmt::format("{}: at position {} of {}: {}", origin_, position, in_quotes(shown), what));
   }
 
+  void refuse_if_habit(const FormulaToken& token) const {
+    const std::string_view advice = advice_on_habit(token.text);
+    if (advice.empty()) return;
+    refuse(token, fmt::format("{} is not understood here. {}", in_quotes(token.text), advice));
+  }
+
   [[noreturn]] void refuse_continuation(const std::string& expected) const {
     if (token_.kind == Kind::end) refuse(token_, "the formula ends, but needs " + expected);
+    refuse_if_habit(token_);
     const std::string found = in_quotes(token_.text);
     if (token_.kind != Kind::symbol || at("(")) {
       refuse(token_, "there is no operator before " + found +
@@ -180,14 +227,12 @@ class FormulaParser {
     if (token.kind == Kind::number) {
       refuse(token, in_quotes(token.text) + " is beyond the range of double precision");
     }
+    refuse_if_habit(token);
     refuse(token, "expected a number, a name or '(', not " + in_quotes(token.text));
   }
 
   Expr call(const FormulaToken& token) {
-    std::string name = lower_case(token.text);
-    if (name == "ln") name = "log";
-    if (name == "fabs") name = "abs";
-    if (name.starts_with("arc")) name.erase(1, 2);
+    const std::string name = function_name(token.text);
     const int number = builtin_number(name);
     if (number < 0) refuse_function(token);
 
@@ -221,6 +266,7 @@ class FormulaParser {
     if (find_constant(token.text) || !is_free_name(token.text)) {
       refuse(token, in_quotes(token.text) + " is not a function. Write a product with *");
     }
+    refuse_if_habit(token);
     std::vector<std::string> names{"ln"};
     for (const Builtin& function : builtins()) names.emplace_back(function.name);
     std::sort(names.begin(), names.end());
@@ -261,7 +307,21 @@ class FormulaParser {
 
   [[noreturn]] void refuse_name(const FormulaToken& token) const {
     const std::string name = in_quotes(token.text);
-    if (builtin_number(token.text) >= 0) {
+    const FormulaToken member = token_at(text_, token_.end);
+    if (at(".") && member.kind == Kind::name) {
+      refuse(token, fmt::format("names have no module here. Write {} without {}", member.text,
+                                in_quotes(std::string(token.text) + ".")));
+    }
+    if (at(":") && member.text == ":") {
+      refuse(token, "names have no namespace here. Leave out " +
+                        in_quotes(std::string(token.text) + "::"));
+    }
+    if (builtin_number(function_name(token.text)) >= 0) {
+      if (at("[") || at("{")) {
+        refuse(token_, fmt::format("a function takes round parentheses. Write {}(...)",
+                                   function_name(token.text)));
+      }
+      if (at("^")) refuse(token_, fmt::format("write a function's power as {}(x)^2", token.text));
       refuse(token, name + " is a function. Put its argument in parentheses");
     }
     if (token.text == "e") refuse(token, "the name 'e' is unknown. Write exp(...) for its powers");

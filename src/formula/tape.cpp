@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "formula/builtins.hpp"
+#include "formula/untrapped.hpp"
 
 namespace vmsdg {
 namespace {
@@ -139,6 +140,7 @@ bool Tape::run_block(const Points& points, std::size_t first, std::size_t count,
 }
 
 bool Tape::run(const Points& points, double* values) const {
+  const Untrapped untrapped;
   FormulaPack on_stack[stack_packs];
   FormulaPack* registers = on_stack;
   if (register_packs_ > stack_packs) {

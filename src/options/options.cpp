@@ -8,6 +8,7 @@
 #include <limits>
 
 #include "base/words.hpp"
+#include "options/other_words.hpp"
 #include "options/reader.hpp"
 #include "options/table.hpp"
 #include "petsc/error.hpp"
@@ -47,6 +48,12 @@ void refuse_if_misspelt(const std::string& name) {
                                  in_quotes(name)));
   }
   if (!starts_like_ours(name) && !is_slip_for_ours(name)) return;
+  if (const auto ours = our_word_for(name)) {
+    const OptionSpec* spec = find_spec(*ours);
+    throw InputError(fmt::format(
+        "{} is not an option. Did you mean {}{}? -help lists them all", in_quotes(name), *ours,
+        spec == nullptr ? "" : fmt::format(" {} ({})", spec->argument, spec->help)));
+  }
   throw InputError(fmt::format("{} is not an option. Did you mean {}? -help lists them all",
                                in_quotes(name), nearest_option(name)));
 }
@@ -77,6 +84,13 @@ bool parentheses_balance(std::string_view text) {
     if (depth < 0) return false;
   }
   return depth == 0;
+}
+
+/// A number or a list of them as PETSc can read it; anything else as it is.
+std::string with_plain_numbers(const std::string& value) {
+  const std::vector<std::string> entries = split_list(value);
+  const auto is_number = [](const std::string& entry) { return to_number(entry).has_value(); };
+  return std::all_of(entries.begin(), entries.end(), is_number) ? in_c_notation(value) : value;
 }
 
 double number_for(std::string_view name, std::string_view word) {
@@ -151,9 +165,13 @@ void Options::set(Option option) {
     if (option.value.empty() && petsc_needs_value(option.name)) {
       throw InputError(fmt::format("{} needs a value; -help lists the choices", option.name));
     }
+    option.value = with_plain_numbers(option.value);
   } else {
     option.name.replace(0, spec->name.size(), spec->name);
     require_fitting_value(*spec, option);
+    if (spec->takes == Takes::output_file && option.value.starts_with("~/")) {
+      option.value = resolve_path(option);  // no shell has seen a line of an options file
+    }
     if (spec->takes == Takes::parameters) {
       option.value = with_parameters(std::string(spec->name), option);
       option.name = spec->name;
@@ -163,6 +181,7 @@ void Options::set(Option option) {
   if (options_.size() == max_options) {
     throw InputError(fmt::format("there are more than {} options. Give fewer", max_options));
   }
+  positions_[lower_case(option.name)] = options_.size();
   options_.push_back(std::move(option));
 }
 
@@ -204,15 +223,15 @@ void Options::set_default(const std::string& name, const std::string& value) {
 }
 
 void Options::erase(std::string_view name) {
-  const std::string copy(name);  // `name` may belong to an option that moves
-  std::erase_if(options_, [&](const Option& old) { return same_but_for_case(old.name, copy); });
+  const auto erased = positions_.extract(lower_case(name));
+  if (erased.empty()) return;
+  options_.erase(options_.begin() + static_cast<std::ptrdiff_t>(erased.mapped()));
+  for (auto& entry : positions_) entry.second -= entry.second > erased.mapped() ? 1 : 0;
 }
 
 const Option* Options::find(std::string_view name) const {
-  const auto found = std::find_if(options_.begin(), options_.end(), [&](const Option& option) {
-    return same_but_for_case(option.name, name);
-  });
-  return found == options_.end() ? nullptr : &*found;
+  const auto found = positions_.find(lower_case(name));
+  return found == positions_.end() ? nullptr : &options_[found->second];
 }
 
 bool Options::has(std::string_view name) const { return find(name) != nullptr; }

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <unordered_map>
 #include <vector>
 
 namespace vmsdg {
@@ -13,6 +14,7 @@ struct Option {
   std::string name;              ///< with its dash
   std::string value;             ///< empty for a bare flag
   std::filesystem::path folder;  ///< of the options file that held it; empty on the command line
+  int place = 0;                 ///< equal for the options of one file, or of the command line
 };
 
 /// The command line and the options files, read by us because PETSc misreads formulas. Every getter
@@ -61,6 +63,7 @@ class Options {
   std::string with_parameters(const std::string& list_name, const Option& option) const;
 
   std::vector<Option> options_;
+  std::unordered_map<std::string, std::size_t> positions_;  ///< by the name in lower case
 };
 
 /// Whether an option is the program's own and not PETSc's.

@@ -10,6 +10,15 @@
 namespace vmsdg {
 namespace {
 
+/// Whether the first word of a line is more of the formula above. -x*y would pass for an option.
+bool continues_formula(const OptionLine& above, const std::string& word) {
+  const OptionSpec* spec = find_spec(above.name);
+  if (spec == nullptr || spec->takes != Takes::formulas || find_spec(word) != nullptr) return false;
+  if (!is_option_name(word)) return word == "-" || word.find_first_of("+*?:^") == 0;
+  return is_one_of(word, {"-x", "-y", "-z", "-pi"}) ||
+         (!starts_like_ours(word) && word.find_first_of("+*/^(<>?") != std::string::npos);
+}
+
 /// Reads the options on one line of a plain options file.
 class LineScanner {
  public:
@@ -22,8 +31,13 @@ class LineScanner {
       const std::string name = take_word();
       if (previous.empty() && same_but_for_case(name, "alias")) {
         options.push_back({"alias", take_alias(), number_});
+      } else if (previous.empty() && !options.empty() && continues_formula(options.back(), name)) {
+        refuse(fmt::format("{} seems to continue the formula of {}. Write a formula on one line",
+                           in_quotes(name), options.back().name));
       } else if (is_option_name(name)) {
         options.push_back({name, take_value(name), number_});
+      } else if (const auto advice = advice_on_dashes(name)) {
+        refuse(fmt::format("{} is not an option. {}", in_quotes(name), *advice));
       } else if (previous.empty()) {
         refuse(
             fmt::format("{} is not an option. Start the line with '-', or with '#' for a comment",
@@ -97,6 +111,7 @@ class LineScanner {
   std::string take_value(const std::string& name) {
     if (!more() || (!at_quote() && starts_next_option(name, bare_word()))) return "";
     if (at_quote()) return take_word();
+    if (bare_word() == "=") refuse(fmt::format("put only a space, not '=', after {}", name));
 
     const OptionSpec* spec = find_spec(name);
     const Takes takes = spec != nullptr ? spec->takes : Takes::word;

@@ -37,18 +37,29 @@ bool has_petsc_prefix(std::string_view word) {
                      [&](std::string_view prefix) { return lower.starts_with(prefix); });
 }
 
-[[noreturn]] void refuse_stray_word(const std::string& word, const std::string& previous) {
+/// What follows a word's dashes, of any kind and number.
+std::string_view after_dashes(std::string_view word) {
+  while (const std::size_t length = minus_length(word)) word.remove_prefix(length);
+  return word;
+}
+
+[[noreturn]] void refuse_stray_word(const std::string& word, const Option& previous) {
   const std::string extension = lower_case(std::filesystem::path(word).extension().string());
   std::string advice = "Options start with one dash; -help lists them";
-  if (word.starts_with("--") && word.size() > 2) {
-    advice = "Write options with one dash";
-  } else if (word.starts_with("–") || word.starts_with("—") || word.starts_with("−")) {
-    advice = "Its first character is not the plain dash '-'; type it again";
-  } else if (!previous.empty()) {
+  if (const auto dashes = advice_on_dashes(word)) {
+    advice = *dashes;
+  } else if (const OptionSpec* spec = find_spec(previous.name);
+             spec != nullptr && spec->suffix == "GROUP" &&
+             previous.name.size() == spec->name.size() && previous.value.size() > 1 &&
+             !to_number(previous.value) &&
+             std::all_of(previous.value.begin(), previous.value.end(), is_name_character)) {
+    advice = fmt::format("If {1} is a group, write {0}_{1}; else put the whole value in quotes",
+                         previous.name, previous.value);
+  } else if (!previous.name.empty()) {
     advice = fmt::format(
         "If it belongs to {}, put that whole value in quotes, with commas between the entries of a "
         "list",
-        previous);
+        previous.name);
   } else if (extension == ".msh" || extension == ".geo" || extension == ".step" ||
              extension == ".brep") {
     advice = "Give a mesh with -mesh FILE";
@@ -101,8 +112,22 @@ bool is_option_name(std::string_view word) {
          lower != "-nan";
 }
 
+std::optional<std::string> advice_on_dashes(std::string_view word) {
+  const std::string_view rest = after_dashes(word);
+  const std::string plain = "-" + std::string(rest.substr(0, rest.find('=')));
+  if (rest.size() + 2 > word.size() || !is_option_name(plain)) return std::nullopt;
+  return word.starts_with('-')
+             ? "Write options with one dash: " + plain
+             : "Its first character is not the plain dash '-'; type it again: " + plain;
+}
+
 bool starts_next_option(std::string_view name, std::string_view word) {
   if (word == "--help" || word == "--version") return true;
+  if (advice_on_dashes(word)) {
+    // So that it is refused for its dash, and does not pass as a value.
+    const std::string plain = "-" + std::string(after_dashes(word));
+    return find_spec(plain) != nullptr || starts_like_ours(plain) || has_petsc_prefix(plain);
+  }
   if (!is_option_name(word)) return false;
   const OptionSpec* spec = find_spec(name);
   if (spec == nullptr || spec->takes == Takes::nothing || find_spec(word) != nullptr) return true;
@@ -124,16 +149,17 @@ std::filesystem::path resolve_path(const Option& option) {
 }
 
 void OptionReader::read_words(const std::vector<std::string>& words) {
-  std::string previous;
+  const int place = ++places_;
+  Option previous;
   for (std::size_t i = 0; i < words.size(); ++i) {
-    Option option{words[i], "", {}};
+    Option option{words[i], "", {}, place};
     if (option.name == "--help" || option.name == "-h") option.name = "-help";
     if (option.name == "--version") option.name = "-version";
     if (!is_option_name(option.name)) refuse_stray_word(option.name, previous);
     if (i + 1 < words.size() && !starts_next_option(option.name, words[i + 1])) {
       option.value = words[++i];
     }
-    previous = option.name;
+    previous = option;
     accept(std::move(option));
   }
 }
@@ -186,9 +212,10 @@ void OptionReader::read_lines(const std::vector<OptionLine>& lines, const TextSo
   if (++texts_read_ > max_texts) {
     throw InputError(fmt::format("there are more than {} options files. Use fewer", max_texts));
   }
+  const int place = ++places_;
   for (const OptionLine& line : lines) {
     try {
-      accept({line.name, line.value, source.folder});
+      accept({line.name, line.value, source.folder, place});
     } catch (const LocatedError&) {
       throw;
     } catch (const InputError& error) {

@@ -48,11 +48,15 @@ class OptionReader {
   std::map<std::string, std::string> aliases_;
   std::vector<std::filesystem::path> open_files_;
   int texts_read_ = 0;
+  int places_ = 0;
   std::size_t options_read_ = 0;
 };
 
 /// A dash and a letter, and not a negative number.
 bool is_option_name(std::string_view word);
+
+/// What to do about a word that would be an option but for two dashes, or a typeset one.
+std::optional<std::string> advice_on_dashes(std::string_view word);
 
 /// Whether `word`, which follows the option `name`, is the next option and not a value.
 bool starts_next_option(std::string_view name, std::string_view word);

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "base/words.hpp"
+#include "options/other_words.hpp"
 
 namespace vmsdg {
 namespace {
@@ -110,6 +111,7 @@ bool starts_like_ours(std::string_view name) {
 
 std::string nearest_option(std::string_view name) {
   name = name.substr(0, std::min<std::size_t>(name.find('='), 100));
+  if (const auto ours = our_word_for(name)) return *ours;
   std::string best;
   std::size_t least = std::numeric_limits<std::size_t>::max();
   const auto consider = [&](std::string_view real, std::size_t length) {

@@ -65,10 +65,13 @@ class YamlParser {
 
   [[noreturn]] void refuse_syntax() const {
     const std::string_view read = text_.substr(0, parser_.problem_offset);
+    const bool json = lower_case(source_).ends_with(".json");
     refuse(parser_.error == YAML_READER_ERROR ? std::count(read.begin(), read.end(), '\n')
                                               : parser_.problem_mark.line,
-           fmt::format("this is not YAML: {}. Indent with spaces, and put a formula in quotes",
-                       parser_.problem != nullptr ? parser_.problem : "it cannot be read"));
+           fmt::format("this is not {}: {}. {}", json ? "JSON" : "YAML",
+                       parser_.problem != nullptr ? parser_.problem : "it cannot be read",
+                       json ? "Look for a missing comma, quote or bracket at or before this line"
+                            : "Indent with spaces, and put a formula in quotes"));
   }
 
   static std::string scalar(const yaml_node_t& node) {
@@ -100,6 +103,13 @@ class YamlParser {
           refuse(key.start_mark.line, "a key must be a name. Put a formula in quotes");
         }
         std::string word = scalar(key);
+        if (map.data.mapping.style == YAML_FLOW_MAPPING_STYLE && to_number(word) &&
+            is_null(node_at(pair->value, depth))) {
+          refuse(key.start_mark.line,
+                 fmt::format("within {{ }} a comma ends a value, which leaves {} alone. Write a "
+                             "list in [ ], and decimals with a point",
+                             in_quotes(word)));
+        }
         // As in PETSc, $$ starts a key that only holds anchors, and $ starts a key's comment.
         if ((word == "<<") != merging || word.starts_with("$$")) continue;
         word.resize(merging ? 0 : std::min(word.find('$'), word.size()));

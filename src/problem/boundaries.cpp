@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <set>
 
 #include "base/words.hpp"
 #include "formula/compile.hpp"
@@ -13,18 +14,25 @@
 namespace vmsdg {
 namespace {
 
-void require_boundary_faces(const Mesh& mesh, const RegionCounts& counts, const Setting& setting) {
-  const std::vector<int> groups =
-      match_groups(mesh, mesh.dimension - 1, setting.group, setting.name);
+/// For each group, the regions of faces that it has a share in.
+std::vector<std::vector<int>> regions_by_group(const Mesh& mesh) {
+  std::vector<std::vector<int>> regions(mesh.groups.size());
+  for (int r = 0; r < std::ssize(mesh.face_regions); ++r) {
+    for (const int g : mesh.face_regions[r]) regions[g].push_back(r);
+  }
+  return regions;
+}
+
+void require_boundary_faces(const Mesh& mesh, const RegionCounts& counts, const Setting& setting,
+                            const std::vector<int>& groups,
+                            const std::vector<std::vector<int>>& regions_of) {
+  std::set<int> regions;
+  for (const int g : groups) regions.insert(regions_of[g].begin(), regions_of[g].end());
   std::int64_t outside = 0;
   std::int64_t sides = 0;
-  for (std::size_t r = 0; r < mesh.face_regions.size(); ++r) {
-    const Region& region = mesh.face_regions[r];
-    if (std::find_first_of(region.begin(), region.end(), groups.begin(), groups.end()) !=
-        region.end()) {
-      outside += counts.boundary_faces[r];
-      sides += counts.interior_sides[r];
-    }
+  for (const int r : regions) {
+    outside += counts.boundary_faces[r];
+    sides += counts.interior_sides[r];
   }
   const std::string group = in_quotes(mesh.groups[groups[0]].label());
   if (outside == 0) {
@@ -68,16 +76,22 @@ std::vector<BoundaryCondition> make_boundaries(const Mesh& mesh, const RegionCou
                                                FormulaGraph& graph,
                                                const std::vector<Setting>& settings,
                                                const std::optional<ExactSolution>& exact) {
+  const GroupFinder finder(mesh, mesh.dimension - 1);
+  const std::vector<std::vector<int>> regions_of = regions_by_group(mesh);
   std::vector<const Setting*> given;
   std::vector<const Setting*> general;
   for (const Setting& setting : settings) {
     if (!setting.base.starts_with("-bc_")) continue;
     const bool robin = setting.base == "-bc_robin";
     require_entries(setting, {robin ? 2 : 1}, robin ? "two: H,G" : "one");
-    if (!setting.group.empty()) require_boundary_faces(mesh, counts, setting);
+    if (!setting.group.empty()) {
+      require_boundary_faces(mesh, counts, setting, finder.match(setting.group, setting.name),
+                             regions_of);
+    }
     (setting.group.empty() ? general : given).push_back(&setting);
   }
-  const auto by_region = settings_by_region(mesh, mesh.dimension - 1, given, counts.boundary_faces);
+  const auto by_region = finder.by_region(given, counts.boundary_faces);
+  const auto clash = find_clash(general);
   const auto all_faces =
       std::accumulate(counts.boundary_faces.begin(), counts.boundary_faces.end(), std::int64_t{0});
 
@@ -86,13 +100,13 @@ std::vector<BoundaryCondition> make_boundaries(const Mesh& mesh, const RegionCou
     const std::int64_t faces = counts.boundary_faces[r];
     if (faces == 0) continue;
     const Setting* setting = by_region[r];
-    if (setting == nullptr && general.size() > 1) {
+    if (setting == nullptr && clash) {
       throw InputError(fmt::format(
           "{} and {} both apply to the faces that no other option covers. Drop one, or name its "
           "group, as in {}_GROUP",
-          general[0]->name, general[1]->name, general[1]->name));
+          clash->first->name, clash->second->name, clash->second->name));
     }
-    if (setting == nullptr && !general.empty()) setting = general[0];
+    if (setting == nullptr && !general.empty()) setting = general.back();
     conditions[r] = setting != nullptr ? condition_from(graph, *setting) : default_condition(exact);
 
     const Region& region = mesh.face_regions[r];

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <clocale>
 #include <cwctype>
-#include <functional>
 
 #include "base/encoding.hpp"
 #include "base/words.hpp"
@@ -46,46 +45,52 @@ std::u32string group_key(std::string_view name, bool keep_accents) {
   return key;
 }
 
-/// By name; else by number; else by the name without its accents, which also joins the two ways in
-/// which Unicode writes them.
-std::vector<int> groups_called(const Mesh& mesh, int dimension, const std::string& word) {
-  const std::u32string exact = group_key(word, true);
-  const std::u32string plain = group_key(word, false);
-  const std::function<bool(const Group&)> tests[] = {
-      [&](const Group& group) { return group_key(group.name, true) == exact; },
-      [&](const Group& group) { return std::to_string(group.number) == word; },
-      [&](const Group& group) { return group_key(group.name, false) == plain; }};
-  std::vector<int> found;
-  for (const auto& test : tests) {
-    for (std::size_t g = 0; g < mesh.groups.size(); ++g) {
-      const Group& group = mesh.groups[g];
-      if (group.dimension == dimension && test(group)) found.push_back(static_cast<int>(g));
-    }
-    if (!found.empty()) break;
-  }
-  return found;
-}
-
 std::string name_and_number(const Group& group) {
   return group.name.empty() ? std::to_string(group.number)
                             : fmt::format("{} ({})", in_quotes(group.name), group.number);
 }
 
-[[noreturn]] void refuse_unknown_group(const Mesh& mesh, int dimension, const std::string& word,
-                                       const std::string& option) {
-  const bool of_cells = dimension == mesh.dimension;
+}  // namespace
+
+GroupFinder::GroupFinder(const Mesh& mesh, int dimension) : mesh_(mesh), dimension_(dimension) {
+  for (int g = 0; g < std::ssize(mesh.groups); ++g) {
+    const Group& group = mesh.groups[g];
+    if (group.dimension != dimension) continue;
+    by_name_[group_key(group.name, true)].push_back(g);
+    by_number_[group_key(std::to_string(group.number), true)].push_back(g);
+    by_plain_name_[group_key(group.name, false)].push_back(g);
+  }
+}
+
+/// By name; else by number; else by the name without its accents, which also joins the two ways in
+/// which Unicode writes them.
+std::vector<int> GroupFinder::called(const std::string& word) const {
+  for (const Index* index : {&by_name_, &by_number_, &by_plain_name_}) {
+    const auto found = index->find(group_key(word, index != &by_plain_name_));
+    if (found != index->end()) return found->second;
+  }
+  return {};
+}
+
+void GroupFinder::refuse_unknown(const std::string& word, const std::string& option) const {
+  const bool of_cells = dimension_ == mesh_.dimension;
   const char* wanted = of_cells ? "cells" : "faces";
   std::vector<std::string> real;
-  for (const Group& group : mesh.groups) {
-    if (group.dimension == dimension) real.push_back(name_and_number(group));
+  for (const Group& group : mesh_.groups) {
+    if (group.dimension == dimension_) real.push_back(name_and_number(group));
   }
-  std::string fault = fmt::format("{} has no group {}", mesh.source, in_quotes(word));
-  for (int other = 0; other <= mesh.dimension; ++other) {
-    if (groups_called(mesh, other, word).empty()) continue;
-    const char* kind = other == mesh.dimension       ? "cells"
-                       : other == mesh.dimension - 1 ? "faces"
-                                                     : "points or edges";
-    fault = fmt::format("{} is a group of {} in {}, not of {}", in_quotes(word), kind, mesh.source,
+  std::string fault = fmt::format("{} has no group {}", mesh_.source, in_quotes(word));
+  for (int other = 0; other <= mesh_.dimension; ++other) {
+    if (GroupFinder(mesh_, other).called(word).empty()) continue;
+    if (other < mesh_.dimension - 1) {
+      fault =
+          fmt::format("{0} is a group of {1} in {2}, and {1} take no {3}", in_quotes(word),
+                      other == 0 ? "points" : "edges", mesh_.source,
+                      of_cells ? "coefficient" : "condition: give it to a small group of faces");
+      continue;
+    }
+    const char* kind = other == mesh_.dimension ? "cells" : "faces";
+    fault = fmt::format("{} is a group of {} in {}, not of {}", in_quotes(word), kind, mesh_.source,
                         wanted);
   }
   throw InputError(fmt::format(
@@ -96,37 +101,31 @@ std::string name_and_number(const Group& group) {
                    : fmt::format("Its groups of {} are {}", wanted, listed(real))));
 }
 
-}  // namespace
-
-std::vector<int> match_groups(const Mesh& mesh, int dimension, const std::string& word,
-                              const std::string& option) {
-  std::vector<int> found = groups_called(mesh, dimension, word);
-  if (found.empty()) refuse_unknown_group(mesh, dimension, word, option);
-  const Group& first = mesh.groups[found[0]];
+std::vector<int> GroupFinder::match(const std::string& word, const std::string& option) const {
+  std::vector<int> found = called(word);
+  if (found.empty()) refuse_unknown(word, option);
+  const Group& first = mesh_.groups[found[0]];
   for (const int g : found) {
-    if (const std::string& fault = mesh.groups[g].fault; !fault.empty()) {
+    if (const std::string& fault = mesh_.groups[g].fault; !fault.empty()) {
       throw InputError(fmt::format("{}: the group {} of {} cannot be used: {}", option,
-                                   in_quotes(mesh.groups[g].label()), mesh.source, fault));
+                                   in_quotes(mesh_.groups[g].label()), mesh_.source, fault));
     }
-    if (mesh.groups[g].name == first.name) continue;
+    if (mesh_.groups[g].name == first.name) continue;
     throw InputError(fmt::format("{}: {} fits both {} and {}. Give the group by its number", option,
                                  in_quotes(word), name_and_number(first),
-                                 name_and_number(mesh.groups[g])));
+                                 name_and_number(mesh_.groups[g])));
   }
-  for (const Group& group : mesh.groups) {
-    if (group.dimension == dimension && std::to_string(group.number) == word &&
-        group.number != first.number) {
-      warn(fmt::format("{} goes to the group named {}, not to the group {}", option,
-                       name_and_number(first), name_and_number(group)));
-    }
+  const auto numbered = by_number_.find(group_key(word, true));
+  if (numbered != by_number_.end() && mesh_.groups[numbered->second[0]].number != first.number) {
+    warn(fmt::format("{} goes to the group named {}, not to the group {}", option,
+                     name_and_number(first), name_and_number(mesh_.groups[numbered->second[0]])));
   }
   return found;
 }
 
-std::vector<const Setting*> settings_by_region(const Mesh& mesh, int dimension,
-                                               const std::vector<const Setting*>& settings,
-                                               const std::vector<std::int64_t>& counts) {
-  const bool of_cells = dimension == mesh.dimension;
+std::vector<const Setting*> GroupFinder::by_region(const std::vector<const Setting*>& settings,
+                                                   const std::vector<std::int64_t>& counts) const {
+  const bool of_cells = dimension_ == mesh_.dimension;
   const auto refuse = [&](const Setting& a, const Setting& b, const std::string& place) {
     throw InputError(fmt::format("{} and {} both apply to the {} of {}, and differ. Drop one{}",
                                  a.name, b.name, of_cells ? "cells" : "faces", place,
@@ -136,30 +135,42 @@ std::vector<const Setting*> settings_by_region(const Mesh& mesh, int dimension,
     return a.base == b.base && a.entries == b.entries;
   };
 
-  std::vector<const Setting*> by_group(mesh.groups.size());
+  std::vector<std::vector<const Setting*>> rivals(mesh_.groups.size());
   for (const Setting* setting : settings) {
     if (setting->group.empty()) continue;
-    for (const int g : match_groups(mesh, dimension, setting->group, setting->name)) {
-      // A group's name and its number spell the same option, so the later one wins.
-      if (by_group[g] != nullptr && by_group[g]->base != setting->base) {
-        refuse(*by_group[g], *setting, in_quotes(mesh.groups[g].label()));
-      }
-      by_group[g] = setting;
+    for (const int g : match(setting->group, setting->name)) rivals[g].push_back(setting);
+  }
+  std::vector<const Setting*> by_group(mesh_.groups.size());
+  for (std::size_t g = 0; g < rivals.size(); ++g) {
+    if (const auto clash = find_clash(rivals[g])) {
+      refuse(*clash->first, *clash->second, in_quotes(mesh_.groups[g].label()));
     }
+    if (!rivals[g].empty()) by_group[g] = rivals[g].back();
   }
 
-  const std::vector<Region>& regions = of_cells ? mesh.cell_regions : mesh.face_regions;
-  std::vector<const Setting*> by_region(regions.size());
+  const std::vector<Region>& regions = of_cells ? mesh_.cell_regions : mesh_.face_regions;
+  std::vector<const Setting*> chosen(regions.size());
   for (std::size_t r = 0; r < regions.size(); ++r) {
     for (const int g : regions[r]) {
       if (by_group[g] == nullptr) continue;
-      if (by_region[r] != nullptr && counts[r] > 0 && !agree(*by_region[r], *by_group[g])) {
-        refuse(*by_region[r], *by_group[g], region_label(mesh, regions[r]));
+      if (chosen[r] != nullptr && counts[r] > 0 && !agree(*chosen[r], *by_group[g])) {
+        refuse(*chosen[r], *by_group[g], region_label(mesh_, regions[r]));
       }
-      by_region[r] = by_group[g];
+      chosen[r] = by_group[g];
     }
   }
-  return by_region;
+  return chosen;
+}
+
+std::optional<std::pair<const Setting*, const Setting*>> find_clash(
+    const std::vector<const Setting*>& rivals) {
+  std::map<int, const Setting*> by_place;
+  for (const Setting* setting : rivals) {
+    // A group's name and its number spell the same option, so the later one wins anywhere.
+    const Setting* earlier = std::exchange(by_place[setting->place], setting);
+    if (earlier != nullptr && earlier->base != setting->base) return std::pair(earlier, setting);
+  }
+  return std::nullopt;
 }
 
 std::string region_label(const Mesh& mesh, const Region& region) {

@@ -1,7 +1,10 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "mesh/mesh.hpp"
@@ -9,16 +12,36 @@
 
 namespace vmsdg {
 
-/// The groups of one dimension that the GROUP of an option stands for, as indices into
-/// Mesh::groups. Refuses a word that names none, or leaves a doubt.
-std::vector<int> match_groups(const Mesh& mesh, int dimension, const std::string& word,
-                              const std::string& option);
+/// Finds a mesh's groups of one dimension by the GROUP of an option.
+class GroupFinder {
+ public:
+  GroupFinder(const Mesh& mesh, int dimension);
 
-/// For each region, the one among `settings` that names a group of it; or null. Refuses two that
-/// differ on a region whose count, of cells or of boundary faces, is not zero.
-std::vector<const Setting*> settings_by_region(const Mesh& mesh, int dimension,
-                                               const std::vector<const Setting*>& settings,
-                                               const std::vector<std::int64_t>& counts);
+  /// Indices into Mesh::groups. Refuses a word that names none, or leaves a doubt.
+  std::vector<int> match(const std::string& word, const std::string& option) const;
+
+  /// For each region, the one among `settings` that names a group of it; or null. Refuses two that
+  /// differ on a region whose count, of cells or of boundary faces, is not zero.
+  std::vector<const Setting*> by_region(const std::vector<const Setting*>& settings,
+                                        const std::vector<std::int64_t>& counts) const;
+
+ private:
+  using Index = std::map<std::u32string, std::vector<int>>;
+
+  std::vector<int> called(const std::string& word) const;
+  [[noreturn]] void refuse_unknown(const std::string& word, const std::string& option) const;
+
+  const Mesh& mesh_;
+  int dimension_;
+  Index by_name_;
+  Index by_number_;
+  Index by_plain_name_;
+};
+
+/// Of settings for the same cells or faces, in the order given, the last overrides the others. But
+/// two kinds of condition in one file, or on the command line, are a mistake: returns such a pair.
+std::optional<std::pair<const Setting*, const Setting*>> find_clash(
+    const std::vector<const Setting*>& rivals);
 
 /// The names of a region's groups.
 std::string region_label(const Mesh& mesh, const Region& region);

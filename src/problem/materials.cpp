@@ -33,7 +33,7 @@ std::vector<const Setting*> coefficient_by_region(const Mesh& mesh, const Region
     given.push_back(&setting);
     if (setting.group.empty()) general = &setting;
   }
-  auto by_region = settings_by_region(mesh, mesh.dimension, given, counts.cells);
+  auto by_region = GroupFinder(mesh, mesh.dimension).by_region(given, counts.cells);
   std::replace(by_region.begin(), by_region.end(), static_cast<const Setting*>(nullptr), general);
   return by_region;
 }

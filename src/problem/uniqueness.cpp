@@ -265,7 +265,7 @@ class UniquenessCheck {
           }
         }
       }
-      for (const auto& messages : exchange(mesh_.comm, outgoing)) {
+      for (const auto& messages : vmsdg::exchange(mesh_.comm, outgoing)) {
         for (const HeldNeighbour& message : messages) reach(message.cell, message.traits);
       }
     } while (any_rank(mesh_.comm, !front.empty()));

@@ -146,6 +146,28 @@ TEST_CASE("A fault in a formula is refused with its position") {
   }
 }
 
+TEST_CASE("Numbers may be typeset or Fortran's") {
+  for (const char* text : {"1d-3", "1.D-3", "1e−3", "1e–3", "2e-3–1e-3", "0.001d0"}) {
+    CHECK(value_at(field_of(text), 0) == 1e-3);
+  }
+  CHECK_THAT(formula_refusal("2d"), Contains("no operator"));
+}
+
+TEST_CASE("Other languages' habits are named") {
+  const std::pair<std::string, std::string> habits[] = {{"np.sin(x)", "sin without 'np.'"},
+                                                        {"2*math.pi", "pi without 'math.'"},
+                                                        {"std::exp(x)", "Leave out 'std::'"},
+                                                        {"Sin[x]", "sin(...)"},
+                                                        {"sin^2(x)", "sin(x)^2"},
+                                                        {"x[0]", "x, y and z"},
+                                                        {"x.^2", "without a dot"},
+                                                        {"x²", "^2"},
+                                                        {"\\sin(x)", "LaTeX"},
+                                                        {"x>0 and y>0", "&&"},
+                                                        {"if(x>0,1,0)", "? a : b"}};
+  for (const auto& [text, advice] : habits) CHECK_THAT(formula_refusal(text), Contains(advice));
+}
+
 TEST_CASE("Formulas work up to their limits, and are refused past them") {
   const auto nest = [](int depth) {
     return std::string(depth, '(') + "x" + std::string(depth, ')');

@@ -58,6 +58,31 @@ TEST_CASE("A misspelt option is refused with the nearest real one") {
   for (const auto& [slip, real] : slips) CHECK_THAT(word_refusal({slip, "1"}), Contains(real));
 }
 
+TEST_CASE("Other codes' words are refused with ours") {
+  const std::pair<std::string, std::string> words[] = {
+      {"-bc_neumann_Hot_side", "-bc_flux_Hot_side EXPR"},
+      {"-bc_heat_flux_top", "-bc_flux_top EXPR"},
+      {"-bc_convection_air", "-bc_robin_air H,G"},
+      {"-pde_convection", "-pde_velocity EXPR"},
+      {"-PDE_RHS", "-pde_source EXPR"},
+      {"-pde_conductivity_steel", "-pde_diffusion_steel EXPR"},
+      {"-dg_order", "-dg_degree P"},
+      {"-mesh_degree", "-mesh_order N"},
+      {"-mesh_refine", "-dm_refine N"},
+      {"-output_file", "-output FILE"}};
+  for (const auto& [theirs, ours] : words) CHECK_THAT(word_refusal({theirs, "1"}), Contains(ours));
+  CHECK(nearest_option("-kappa") == "-pde_diffusion");
+}
+
+TEST_CASE("Numbers may be typeset or Fortran's, also those for PETSc") {
+  const Options options = Options::parse(
+      {"-dg_penalty", "2.5D1", "-monitor_probe", "−1,–2,1e−3", "-ksp_rtol", "1d−9", "-pc_x", "d1"});
+  CHECK(options.real("-dg_penalty") == 25);
+  CHECK(options.reals("-monitor_probe") == std::vector{-1.0, -2.0, 1e-3});
+  CHECK(options.text("-ksp_rtol") == "1e-9");
+  CHECK(options.text("-pc_x") == "d1");
+}
+
 TEST_CASE("A missing value and a stray word are refused") {
   CHECK_THAT(word_refusal({"-dg_degree"}), Contains("-dg_degree needs a value"));
   CHECK_THAT(word_refusal({"-pde_source", "-dg_degree", "2"}), Contains("-pde_source needs"));
@@ -65,6 +90,7 @@ TEST_CASE("A missing value and a stray word are refused") {
   CHECK_THAT(word_refusal({"-mesh", "-info"}), Contains("-mesh needs"));
   CHECK_THAT(word_refusal({"-pc_type", "-ksp_view"}), Contains("-pc_type needs"));
   CHECK_THAT(word_refusal({"-pde_source", "1", "+", "x"}), Contains("'+'") && Contains("quotes"));
+  CHECK_THAT(word_refusal({"-bc_flux", "left", "1"}), Contains("-bc_flux_left"));
   CHECK_THAT(word_refusal({"part.msh"}), Contains("-mesh FILE"));
   CHECK_THAT(word_refusal({"--mesh", "a.msh"}), Contains("one dash"));
   CHECK_THAT(word_refusal({"-bc_strong", "maybe"}), Contains("'maybe'"));

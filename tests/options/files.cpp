@@ -41,6 +41,25 @@ std::string utf16(std::u16string_view text, bool big_endian) {
 
 }  // namespace
 
+TEST_CASE("A file's wrong dashes and broken JSON are named") {
+  const OptionsFolder folder;
+  CHECK_THAT(folder.refusal("a.opts", "--dg_degree 3"), Contains("one dash: -dg_degree"));
+  CHECK_THAT(folder.refusal("a.opts", "–dg_degree 3"), Contains("plain dash"));
+  CHECK_THAT(folder.refusal("a.opts", "-report r.json –dg_degree 3"), Contains("plain dash"));
+  CHECK(folder.read("a.opts", "-pde_source 1 –x").text("-pde_source") == "1 –x");
+  CHECK_THAT(folder.refusal("a.json", R"({"dg_degree": 3)"), Contains("not JSON"));
+}
+
+TEST_CASE("A value that falls apart in a file is refused") {
+  const OptionsFolder folder;
+  for (const std::string rest : {"-x", "-k*y", "+ x", "- 2"}) {
+    CHECK_THAT(folder.refusal("a.opts", "-pde_source 1 \\\n  " + rest), Contains("on one line"));
+  }
+  CHECK(folder.read("a.opts", "-pde_source 1 \\\n -fp_trap").has("-fp_trap"));
+  CHECK_THAT(folder.refusal("a.opts", "-dg_degree = 3"), Contains("not '='"));
+  CHECK_THAT(folder.refusal("a.yaml", "pde: {velocity: 1,2}"), Contains("list in [ ]"));
+}
+
 TEST_CASE("A plain file has comments, quotes and formulas with spaces") {
   const Options options = OptionsFolder().read("a.opts", R"(
 # it's a comment

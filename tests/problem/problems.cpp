@@ -128,9 +128,31 @@ TEST_CASE("Options that do not fit the groups are refused", "[parallel]") {
   CHECK_THAT(data_refusal({"-bc_flux", "0"}), Contains("both apply"));
   CHECK(data_refusal({"-pde_source_all", "1+x", "-pde_source_1", "x + 1"}) == "accepted");
 
+  Mesh pinned = strip();
+  pinned.groups.push_back({0, 1, "pin"});
+  CHECK_THAT(problem_refusal({"-bc_dirichlet_pin", "1"}, pinned),
+             Contains("points take no condition"));
+
   Mesh twins = strip();
   twins.groups[5].name = "hot_SIDE";
   CHECK_THAT(problem_refusal({"-bc_dirichlet_hot_side", "1"}, twins), Contains("by its number"));
+}
+
+TEST_CASE("Of two conditions from different places the later wins") {
+  const Words file{"-options_string_yaml", "{bc_robin_cold: [1, 2], bc_flux: 1}"};
+  const Words words{"-bc_dirichlet_5", "3", "-bc_dirichlet", "4"};
+  const auto joined = [](Words first, const Words& second) {
+    first.insert(first.end(), second.begin(), second.end());
+    return first;
+  };
+  const Problem overridden = problem_of(joined(file, words));
+  CHECK(overridden.boundaries[cold].value.constant() == 3);
+  CHECK(overridden.boundaries[walls].kind == Kind::dirichlet);
+  const Problem from_file = problem_of(joined(words, file));
+  CHECK(from_file.boundaries[cold].kind == Kind::robin);
+  CHECK(from_file.boundaries[walls].kind == Kind::flux);
+  CHECK_THAT(problem_refusal(joined(joined(words, file), {"-bc_flux_cold", "0"})),
+             Contains("both apply"));
 }
 
 TEST_CASE("The source follows from the exact solution in each region", "[parallel]") {

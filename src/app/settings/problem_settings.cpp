@@ -56,6 +56,7 @@ GivenData data_from_functions(const std::string& name, const std::vector<Functio
   }
   GivenData given = named_data(name, *spec);
   given.functions = list;
+  given.place = -1;  // the program's, which no option shares
   return given;
 }
 
@@ -109,6 +110,7 @@ ProblemSettings read_problem_settings(const Options& options, const Functions& f
     if (spec == nullptr) continue;
     GivenData& given = settings.data.emplace_back(named_data(option.name, *spec));
     given.texts = split_list(option.value);
+    given.place = option.place;
   }
 
   Formulas formulas(settings.constants);

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <map>
 
 #include "base/words.hpp"
 #include "petsc/error.hpp"
@@ -30,11 +31,12 @@ bool only_measures(const std::string& name) {
          lower == "-monitor_probe" || lower == "-dg_quadrature_degree";
 }
 
-const SavedOption* find_saved(const std::vector<SavedOption>& saved, const std::string& name) {
-  const auto found = std::find_if(saved.rbegin(), saved.rend(), [&](const SavedOption& option) {
-    return same_but_for_case(option.name, name);
-  });
-  return found == saved.rend() ? nullptr : &*found;
+/// By the name in lower case.
+using SavedByName = std::map<std::string, const SavedOption*>;
+
+const SavedOption* find_saved(const SavedByName& saved, const std::string& name) {
+  const auto found = saved.find(lower_case(name));
+  return found == saved.end() ? nullptr : found->second;
 }
 
 /// The user may repeat the saved options, as when the run's options file is given again.
@@ -60,21 +62,28 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
   }
   std::vector<SavedOption> options = saved.options;
   options.push_back({"-dg_degree", std::to_string(saved.degree)});
+  SavedByName by_name;
+  for (const SavedOption& option : options) by_name[lower_case(option.name)] = &option;
 
-  const bool adds_exact = current.has("-pde_exact") && find_saved(options, "-pde_exact") == nullptr;
+  const bool adds_exact = current.has("-pde_exact") && find_saved(by_name, "-pde_exact") == nullptr;
   for (const Option& option : current.all()) {
     if (only_measures(option.name) || (adds_exact && option.name == "-pde_exact")) continue;
     if (defines_mesh(option.name) || defines_problem(option.name)) {
-      refuse_change(option, find_saved(options, option.name), saved.mesh.source);
+      refuse_change(option, find_saved(by_name, option.name), saved.mesh.source);
     }
   }
   // The saved run may have measured its fine scales against a reference solution, which is gone.
-  const bool knows_u = find_saved(options, "-pde_exact") != nullptr || adds_exact ||
+  const bool knows_u = find_saved(by_name, "-pde_exact") != nullptr || adds_exact ||
                        functions.contains("-pde_exact") || current.has("-monitor_reference_degree");
+  // The saved run refused any conditions that clashed in one place. So with a place for each, in
+  // their saved order whichever the user repeats, the same ones win again.
+  int place = 0;
   for (const SavedOption& option : options) {
     if (option.name == "-monitor_fine_scales" && !knows_u) continue;
-    if (defines_problem(option.name) || only_measures(option.name)) {
-      current.set_default(option.name, find_saved(options, option.name)->value);
+    if (only_measures(option.name)) {
+      current.set_default(option.name, option.value);
+    } else if (defines_problem(option.name)) {
+      current.set({option.name, option.value, {}, ++place});
     }
   }
 
