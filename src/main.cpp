@@ -7,6 +7,10 @@
 //   vmsdg -options_file runs/obstacle.opts -output obstacle.vtu
 //   mpirun -n 2 vmsdg -dm_plex_box_faces 200,200 -pde_exact 'sin(7*x)*y' -ksp_monitor
 
+#include "app/process/executable.hpp"
 #include "vmsdg/vmsdg.hpp"
 
-int main(int argc, char** argv) { return vmsdg::run(argc, argv); }
+int main(int argc, char** argv) {
+  vmsdg::take_over_process();
+  return vmsdg::run(argc, argv);
+}

@@ -50,6 +50,22 @@ foreach(folder IN LISTS top_folders)
   endif()
 endforeach()
 
+# A program that calls the library, and starts nothing, MPI, or PETSc before it does.
+add_executable(test_host EXCLUDE_FROM_ALL host.cpp)
+target_link_libraries(test_host PRIVATE vmsdg_library)
+add_dependencies(tests test_host)
+foreach(starts nothing mpi petsc)
+  add_test(NAME host_starts_${starts} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} 2
+    $<TARGET_FILE:test_host> ${starts})
+  set_tests_properties(host_starts_${starts} PROPERTIES ENVIRONMENT "${mpi_environment}"
+    PROCESSORS 2 TIMEOUT 900)
+endforeach()
+add_test(NAME host_alone COMMAND test_host nothing)
+add_test(NAME host_with_broken_mpi COMMAND test_host broken_mpi)
+set_tests_properties(host_alone host_with_broken_mpi PROPERTIES ENVIRONMENT "${mpi_environment}")
+set_tests_properties(host_with_broken_mpi PROPERTIES
+  PASS_REGULAR_EXPRESSION "vmsdg: error: MPI failed")
+
 # The tests in python/ use the built solver as a user does. Debian's modules are in Debian's Python.
 find_program(VMSDG_PYTHON python3 HINTS /usr/bin DOC "A Python with h5py, matplotlib, meshio and VTK")
 add_dependencies(tests vmsdg vmsdg_shared)

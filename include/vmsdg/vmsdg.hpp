@@ -17,7 +17,9 @@ struct Extensions {
 };
 
 /// The whole solver, from the command line to the output files. Starts and ends PETSc unless the
-/// caller has started it. Returns the exit status. Call it on every rank.
+/// caller has started it. Returns the exit status. Call it on every rank, any number of times: MPI,
+/// if this starts it, ends only with the process. It leaves the caller's messages, PETSc options,
+/// signal handlers, heap, environment and floating-point state as they were.
 int run(int argc, char** argv, const Extensions& extensions = {});
 
 }  // namespace vmsdg

@@ -1,17 +1,21 @@
-#include <cstdio>
-
+#include "app/process/executable.hpp"
+#include "app/process/heap.hpp"
 #include "app/process/session.hpp"
 #include "app/simulation.hpp"
-#include "petsc/parallel.hpp"
+#include "petsc/error.hpp"
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg {
 
 int run(int argc, char** argv, const Extensions& extensions) {
-  return run_session(argc, argv, extensions.options, [&](Options& options) {
-    const Report report = simulate(PETSC_COMM_WORLD, options, extensions);
-    if (rank_of(PETSC_COMM_WORLD) == 0) std::fputs(report_summary(report).c_str(), stdout);
-    std::fflush(stdout);
+  return run_session(argc, argv, extensions.options, [&](MPI_Comm comm, Options& options) {
+    // Only now, so that what MPI and PETSc have freed while starting does not stay resident.
+    if (process_is_ours()) tune_heap();
+    for (const char* name : {"-mesh", "-load"}) {
+      if (const auto path = options.input_path(name)) prepare_heap_for_file(*path);
+    }
+    const Report report = simulate(comm, options, extensions);
+    print_text(comm, report_summary(report));
     if (report.solver && !report.solver->converged) throw ConvergenceError(report.solver->failure);
   });
 }

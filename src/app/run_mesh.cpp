@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "app/process/heap.hpp"
 #include "mesh/load/load_mesh.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/linear_system.hpp"
@@ -45,7 +46,7 @@ bool waits_for_whole_mesh(MPI_Comm comm, const MeshSettings& settings) {
 }  // namespace
 
 Mesh mesh_for_run(MPI_Comm comm, const Settings& settings, std::optional<SavedRun>& saved,
-                  const HugePageHeap& heap, const std::function<void()>& distributed) {
+                  const std::function<void()>& distributed) {
   const Scheme& scheme = settings.scheme;
   Mesh mesh;
   if (saved) {
@@ -54,17 +55,17 @@ Mesh mesh_for_run(MPI_Comm comm, const Settings& settings, std::optional<SavedRu
   } else {
     Plex plex = read_mesh(comm, *settings.mesh, [&](int /*dimension*/, const ShapeCounts& cells) {
       require_room_to_solve(comm, settings, cells);
-      if (!waits_for_whole_mesh(comm, *settings.mesh)) return;
-      // No more than this rank will need, nor than rank 0 touches meanwhile.
-      heap.touch(std::min(0.7 * solver_memory(cells, scheme.degree, false) / size_of(comm),
-                          700 * std::reduce(cells.begin(), cells.end())));
+      prepare_heap_for_mesh(std::reduce(cells.begin(), cells.end()),
+                            solver_memory(cells, scheme.degree, false) / size_of(comm),
+                            waits_for_whole_mesh(comm, *settings.mesh));
     });
     MPI_Barrier(comm);
     distributed();
     mesh = flatten(std::move(plex));
   }
   const int degree = settings.monitors.reference_degree.value_or(scheme.degree);
-  heap.expect(solver_memory(count_shapes(mesh), degree, !is_matrix_free(scheme)) / size_of(comm));
+  prepare_heap_for_solver(solver_memory(count_shapes(mesh), degree, !is_matrix_free(scheme)) /
+                          size_of(comm));
   return mesh;
 }
 

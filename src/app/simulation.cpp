@@ -34,6 +34,8 @@ class Simulation {
         settings_(read_settings(options, extensions)),
         files_(comm, settings_.output) {
     for (const auto& function : extensions.functions) functions_.push_back(function.first);
+    report_.papers_problem = settings_.papers_problem;
+    report_.papers_penalty = settings_.scheme.penalty_from_paper;
   }
 
   Report run() {
@@ -63,7 +65,7 @@ class Simulation {
   }
 
   Mesh read_mesh() {
-    return mesh_for_run(comm_, settings_, saved_, heap_,
+    return mesh_for_run(comm_, settings_, saved_,
                         [&] { progress_.begin("setting up", report_.seconds.solve); });
   }
 
@@ -104,8 +106,7 @@ class Simulation {
   void write(Results results, const Monitoring& monitoring) {
     progress_.begin("writing", report_.seconds.output);
     results.functions = functions_;
-    files_.write(results);
-    for (const auto& path : files_.paths()) report_.files.push_back(path.string());
+    for (const auto& path : files_.write(results)) report_.files.push_back(path.string());
     monitoring.write_tables(report_);
   }
 
@@ -114,12 +115,13 @@ class Simulation {
     std::tie(report_.peak_memory_mb, report_.per_rank.peak_memory_mb) = peak_memory_mb(comm_);
     flush_warnings();
     report_.warnings = take_warnings();
-    if (settings_.report) write_text(comm_, *settings_.report, report_json(report_));
+    if (settings_.report) {
+      try_to_write([&] { write_text(comm_, *settings_.report, report_json(report_)); });
+    }
     return report_;
   }
 
   MPI_Comm comm_;
-  HugePageHeap heap_;
   Report report_;
   Progress progress_;
   std::optional<SavedRun> saved_;

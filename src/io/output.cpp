@@ -71,9 +71,14 @@ OutputFiles::OutputFiles(MPI_Comm comm, OutputSettings settings) : settings_(std
   }
   outputs.insert(outputs.end(), settings_.others.begin(), settings_.others.end());
   check_outputs(comm, outputs, settings_.inputs);
+  for (const NamedPath& viewer : settings_.viewers) {
+    outputs.push_back(viewer);
+    check_outputs(comm, outputs, settings_.inputs);
+    outputs.pop_back();
+  }
 }
 
-void OutputFiles::write(const Results& results) const {
+std::vector<std::filesystem::path> OutputFiles::write(const Results& results) const {
   const LogEvent event("Output");
   const Space& space = results.solution->space();
   const Mesh& mesh = space.mesh();
@@ -84,7 +89,7 @@ void OutputFiles::write(const Results& results) const {
   }
   const int subdivisions = chosen > 0 ? chosen : smooth_subdivisions(space);
 
-  for (const std::filesystem::path& path : paths()) {
+  const auto write_one = [&](const std::filesystem::path& path) {
     const std::string extension = extension_of(path);
     if (extension == ".vtu") {
       // The fine scales are mostly of the next degree, and may vanish at the solution's own nodes.
@@ -98,7 +103,12 @@ void OutputFiles::write(const Results& results) const {
       write_h5(path, take_samples(results, subdivisions, in_xy_plane ? 2 : 3), results,
                settings_.options);
     }
+  };
+  std::vector<std::filesystem::path> written;
+  for (const std::filesystem::path& path : paths()) {
+    if (try_to_write([&] { write_one(path); })) written.push_back(path);
   }
+  return written;
 }
 
 }  // namespace vmsdg

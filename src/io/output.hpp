@@ -16,6 +16,7 @@ struct OutputSettings {
   std::vector<std::filesystem::path> paths;  ///< of the solution; the extension is the format
   int subdivisions = 0;                      ///< 0 leaves the choice to each format
   std::vector<NamedPath> others;             ///< the report and the monitors' tables
+  std::vector<NamedPath> viewers;            ///< PETSc's files, which may share one
   std::vector<NamedPath> inputs;
   std::vector<SavedOption> options;  ///< that a .h5 keeps
 };
@@ -27,7 +28,8 @@ class OutputFiles {
   /// run's inputs or each other.
   OutputFiles(MPI_Comm comm, OutputSettings settings);
   const std::vector<std::filesystem::path>& paths() const { return settings_.paths; }
-  void write(const Results& results) const;
+  /// Returns the files that could be written. For the others the run fails at its end.
+  std::vector<std::filesystem::path> write(const Results& results) const;
 
  private:
   OutputSettings settings_;

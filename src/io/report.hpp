@@ -26,6 +26,8 @@ struct Report {
     double peak_memory_mb = 0;
   };
 
+  bool papers_problem = false;  ///< the user gave none
+  bool papers_penalty = false;
   int ranks = 0;
   int degree = 0;
   std::int64_t dofs = 0;

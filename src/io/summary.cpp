@@ -30,6 +30,12 @@ std::string counted(std::int64_t count, const char* noun) {
 
 std::string report_summary(const Report& report) {
   SummaryText lines;
+  if (report.papers_problem) {
+    lines.add("problem", "none given, so the paper's 2-D Laplace problem; see -help intro");
+  }
+  if (report.papers_penalty) {
+    lines.add("problem", "with the paper's penalty, which is small: 3, and 8 on the boundary");
+  }
   lines.add("mesh", "{}: {} in {}-D, h = {:.4g}", report.mesh_source, counted(report.cells, "cell"),
             report.dimension, report.h);
   for (const std::string& boundary : report.boundaries) lines.add("boundary", "{}", boundary);

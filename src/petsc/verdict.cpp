@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <optional>
 #include <thread>
+#include <utility>
 
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
@@ -15,6 +16,11 @@ namespace {
 constexpr double seconds_to_join = 3;
 constexpr double seconds_to_claim = 0.5;
 constexpr double seconds_to_be_aborted = 20;
+
+std::string& waiting_failures() {
+  static std::string messages;
+  return messages;
+}
 
 bool happens_within(double seconds, const std::function<bool()>& happened) {
   const double deadline = MPI_Wtime() + seconds;
@@ -64,7 +70,11 @@ void abort_job(MPI_Comm comm, const Failure& failure) {
 
 }  // namespace
 
-int exit_status_of(MPI_Comm comm, const std::function<void()>& body) {
+void fail_at_the_end(const std::string& message) {
+  waiting_failures() += (waiting_failures().empty() ? "" : ". Also ") + message;
+}
+
+Verdict verdict_of(MPI_Comm comm, const std::function<void()>& body) {
   // Our own communicator, which no half-done exchange of the body can disturb.
   MPI_Comm apart = MPI_COMM_NULL;
   MPI_Comm_dup(comm, &apart);
@@ -73,6 +83,11 @@ int exit_status_of(MPI_Comm comm, const std::function<void()>& body) {
     body();
   } catch (...) {
     failure = describe(std::current_exception());
+  }
+  const bool threw = failure.has_value();
+  if (const std::string waiting = std::exchange(waiting_failures(), ""); !waiting.empty()) {
+    failure = failure ? Failure{failure->status, failure->message + ". Also " + waiting}
+                      : Failure{1, waiting};
   }
 
   const int rank = rank_of(apart);
@@ -85,7 +100,7 @@ int exit_status_of(MPI_Comm comm, const std::function<void()>& body) {
     MPI_Test(&request, &done, MPI_STATUS_IGNORE);
     return done != 0;
   };
-  if (failure && !happens_within(seconds_to_join, all_arrived)) abort_job(apart, *failure);
+  if (threw && !happens_within(seconds_to_join, all_arrived)) abort_job(apart, *failure);
   MPI_Wait(&request, MPI_STATUS_IGNORE);
 
   Failure verdict = failure.value_or(Failure{0, ""});
@@ -96,9 +111,11 @@ int exit_status_of(MPI_Comm comm, const std::function<void()>& body) {
   if (verdict.status == 0 || verdict.status == 3) flush_warnings();
   take_warnings();
   if (verdict.status != 0 && rank == 0) print_failure(verdict);
-  MPI_Barrier(apart);  // a launcher ends the job at the first exit, so print first
+  // This also waits for the message, as a launcher ends the job at the first exit.
+  const int alike = sum_over(apart, static_cast<int>(threw && failure->message == verdict.message));
+  const bool in_step = !any_rank(apart, threw) || alike == size_of(apart);
   MPI_Comm_free(&apart);
-  return verdict.status;
+  return {verdict.status, in_step};
 }
 
 }  // namespace vmsdg

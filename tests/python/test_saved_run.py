@@ -84,6 +84,15 @@ class Loading(SolverTest):
         self.assertGreater(measured.get("errors.l2"), 0.1)
         self.assert_same_numbers(saved.get("boundary_flux"), measured.get("boundary_flux"))
 
+    def test_the_later_condition_wins_again(self) -> None:
+        (self.folder / "a.opts").write_text("-bc_robin_right 1,5\n-bc_flux 3\n")
+        later: list[object] = ["-bc_dirichlet_right", 0, "-bc_dirichlet", "1-x"]
+        saved = self.solve(*SQUARE, "-options_file", "a.opts", *later, "-output", "run.h5")
+        self.assertAlmostEqual(saved.get("solution.integral"), 0.5)
+        self.solve("-load", "run.h5", *later, "-output", "again.h5")
+        for words in ["run.h5"], ["again.h5"], ["run.h5", "-options_file", "a.opts"]:
+            self.assert_same_monitors(saved, self.solve("-load", *words, ranks=2))
+
     def test_a_reference_solution_is_only_computed_when_asked_for(self) -> None:
         estimate = ["-monitor_reference_degree", 4]
         saved = self.solve(*SQUARE, "-pde_source", 1, "-bc_dirichlet", 0, "-monitor_fine_scales",
@@ -125,6 +134,16 @@ class Layout(SolverTest):
         h5py.File(self.folder / "bad.h5", "w").close()
         self.assert_refused(self.attempt("-load", "bad.h5", ranks=2), "bad.h5", "not a run")
         self.assert_refused(self.attempt("-load", "none.h5", ranks=2), "none.h5")
+
+    def test_a_broken_header_gets_one_line(self) -> None:
+        headers = [at for at in range(len(self.whole)) if self.whole.startswith(b"OCHK", at)]
+        for at in self.whole.index(b"OHDR"), *headers[:3]:
+            broken = bytearray(self.whole)
+            broken[at + 20] ^= 0xFF
+            (self.folder / "bad.h5").write_bytes(broken)
+            run = self.attempt("-load", "bad.h5")
+            self.assert_refused(run, "bad.h5")
+            self.assertEqual(run.stderr.count("\n"), 1, run.stderr)
 
     def test_changed_files_are_refused(self) -> None:
         changes: list[tuple[Callable[[Any], object], str]] = [

@@ -55,9 +55,9 @@ MonitorSettings read_monitor_settings(const Options& options, const Scheme& sche
 }  // namespace
 
 Settings read_settings(Options options, const Extensions& extensions) {
-  const bool penalty_from_paper =
-      extensions.functions.empty() && !poses_problem(options) && pose_the_papers_problem(options);
   Settings settings;
+  settings.papers_problem = extensions.functions.empty() && !poses_problem(options);
+  const bool penalty_from_paper = settings.papers_problem && pose_the_papers_problem(options);
   settings.output = read_output_settings(options);
   settings.scheme = read_scheme(options, extensions.models);
   settings.scheme.penalty_from_paper = penalty_from_paper;

@@ -30,6 +30,7 @@ struct Settings {
   SolverSettings solver;
   std::optional<MeshSettings> mesh;  ///< none for a run that -load brings
   std::optional<std::string> report;
+  bool papers_problem = false;
 };
 
 /// With no problem of the user's, the run is the paper's 2-D Laplace problem (fig:exp2D). Add the

@@ -5,15 +5,17 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
-#include <csignal>
 #include <cstdio>
 #include <random>
 #include <system_error>
 #include <utility>
 
+#include "io/files/drafts.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
+#include "petsc/verdict.hpp"
 
 namespace vmsdg {
 namespace {
@@ -83,13 +85,18 @@ void require_replaceable(const fs::path& target) {
   require_call(::access(target.c_str(), W_OK) == 0 || errno == ENOENT);
 }
 
+/// Its name is short and plain, whatever the target's, for the sake of MPI-IO.
 fs::path create_draft(const fs::path& target) {
-  constexpr std::size_t longest_stem = 200;  // leaves room for the suffix in a name's 255 bytes
+  constexpr std::size_t longest_stem = 64;
+  std::string stem = target.filename().string().substr(0, longest_stem);
+  std::replace_if(
+      stem.begin(), stem.end(), [](unsigned char c) { return c == ':' || c >= 0x80; }, '_');
   fs::path draft =
-      target.parent_path() / fmt::format("{}.{:08x}.partial",
-                                         target.filename().string().substr(0, longest_stem),
-                                         std::random_device()());
-  Descriptor(::open(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL, 0666)).close();
+      target.parent_path() / fmt::format("{}.{:08x}.partial", stem, std::random_device()());
+  remember_draft(draft);
+  const int number = ::open(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL, 0666);
+  if (number < 0) forget_draft(draft);
+  Descriptor(number).close();
   return draft;
 }
 
@@ -126,8 +133,6 @@ WriteError::WriteError(const fs::path& path, const std::string& cause)
       reason(cause) {}
 
 AtomicFile::AtomicFile(MPI_Comm comm, const fs::path& path) : comm_(comm), path_(path) {
-  // Past `ulimit -f` a write should fail as on a full disk, not kill the run.
-  (void)std::signal(SIGXFSZ, SIG_IGN);
   attempt(comm, path, [&] {
     if (rank_of(comm) != 0) return;
     if (is_stream(path)) {
@@ -141,11 +146,30 @@ AtomicFile::AtomicFile(MPI_Comm comm, const fs::path& path) : comm_(comm), path_
   std::string name = draft_.string();
   broadcast(comm, name);
   draft_ = name;
+  // On every rank, as a launcher kills the rest outright once one has stopped.
+  if (rank_of(comm) != 0 && !draft_.empty()) remember_draft(draft_);
 }
 
 AtomicFile::~AtomicFile() {
   if (stream_ >= 0) ::close(stream_);
   if (!target_.empty()) ::unlink(draft_.c_str());
+  if (folder_ >= 0) ::close(folder_);
+  forget_draft(draft_);
+}
+
+fs::path AtomicFile::draft_for_mpi() {
+  constexpr std::size_t longest = 128;  // Open MPI adds to the name in buffers of 256 bytes
+  std::error_code ignored;
+  const std::string relative = fs::proximate(draft_, ignored);
+  if (!relative.empty() && relative.size() <= longest && relative.find(':') == std::string::npos) {
+    return relative;
+  }
+  // Linux gives any open folder a short name.
+#ifdef __linux__
+  if (folder_ < 0) folder_ = ::open(draft_.parent_path().c_str(), O_PATH | O_CLOEXEC);
+#endif
+  const fs::path alias = fmt::format("/proc/self/fd/{}", folder_) / draft_.filename();
+  return fs::exists(alias, ignored) ? alias : draft_;
 }
 
 void AtomicFile::reserve(std::int64_t bytes) {
@@ -161,16 +185,34 @@ void AtomicFile::reserve(std::int64_t bytes) {
   });
 }
 
+/// An NFS client writes back whole pages, and would undo what another machine has put in the same
+/// page. So each block of the file has one writer: the rank that has its first new byte.
 void AtomicFile::append(std::string_view own_bytes) {
   if (draft_.empty()) return append_to_stream(own_bytes);
-  const auto count = static_cast<std::int64_t>(own_bytes.size());
-  const std::int64_t start = size_ + sum_before(comm_, count);
-  size_ += sum_over(comm_, count);
+  constexpr std::int64_t block = 1 << 16;  // a multiple of every usual page size
+  const int rank = rank_of(comm_);
+  std::int64_t start = size_ + sum_before(comm_, std::ssize(own_bytes));
+  const std::int64_t end = start + std::ssize(own_bytes);
+  std::vector<std::int64_t> ends(size_of(comm_));
+  MPI_Allgather(&end, 1, MPI_INT64_T, ends.data(), 1, MPI_INT64_T, comm_);
+
+  const std::int64_t first_new = std::max(size_, start / block * block);
+  const auto writer = std::upper_bound(ends.begin(), ends.end(), first_new) - ends.begin();
+  std::vector<std::vector<char>> outgoing(ends.size());
+  if (writer < rank) {
+    const std::string_view head = own_bytes.substr(0, block - start % block);
+    outgoing[writer].assign(head.begin(), head.end());
+    own_bytes.remove_prefix(head.size());
+    start += std::ssize(head);
+  }
+  const std::vector<std::vector<char>> tails = vmsdg::exchange(comm_, outgoing);
+  size_ = ends.back();
   attempt(comm_, path_, [&] {
     if (own_bytes.empty()) return;
     Descriptor file(::open(draft_.c_str(), O_WRONLY));
     require_call(::lseek(file.number(), start, SEEK_SET) == start);
     file.write(own_bytes);
+    for (const std::vector<char>& tail : tails) file.write({tail.data(), tail.size()});
     file.close();
   });
 }
@@ -261,6 +303,16 @@ void check_outputs(MPI_Comm comm, const std::vector<NamedPath>& outputs,
       }
     }
   });
+}
+
+bool try_to_write(const std::function<void()>& write) {
+  try {
+    write();
+    return true;
+  } catch (const WriteError& error) {
+    fail_at_the_end(error.what());
+    return false;
+  }
 }
 
 void write_text(MPI_Comm comm, const fs::path& path, std::string_view header,

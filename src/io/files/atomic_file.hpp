@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -24,6 +25,10 @@ struct WriteError : std::runtime_error {
   WriteError(const std::filesystem::path& path, const std::string& cause);
   std::string reason;
 };
+
+/// Runs `write`, and tells whether it succeeded. After a WriteError the run goes on, so that one
+/// full disk does not cost the other results, and fails at its end.
+bool try_to_write(const std::function<void()>& write);
 
 /// Refuses a path where no file can be written, and leaves nothing behind. Collective.
 void check_writable(MPI_Comm comm, const std::string& option, const std::filesystem::path& path);
@@ -53,6 +58,9 @@ class AtomicFile {
   /// The empty file to write, the same on all ranks. A device or a pipe has none.
   const std::filesystem::path& draft() const { return draft_; }
   const std::filesystem::path& path() const { return path_; }
+  /// A name of the draft that MPI-IO can take: short, and without the colon after which ROMIO
+  /// expects a file. It may differ among the ranks.
+  std::filesystem::path draft_for_mpi();
   /// Fails now, and cleanly, if the disk has no room for this much.
   void reserve(std::int64_t bytes);
   /// Adds each rank's bytes in turn to the draft.
@@ -70,6 +78,7 @@ class AtomicFile {
   std::filesystem::path draft_;
   std::int64_t size_ = 0;
   int stream_ = -1;
+  int folder_ = -1;
 };
 
 }  // namespace vmsdg

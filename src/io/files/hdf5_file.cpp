@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdlib>
 #include <cstring>
 #include <utility>
 
@@ -31,12 +32,17 @@ class QuietHdf5 {
  public:
   QuietHdf5() {
     H5Eget_auto2(H5E_DEFAULT, &printer_, &context_);
-    H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+    silence();
+    // HDF5 cannot free all that it read of a damaged file, and complains of that at exit. This
+    // handler runs before its own.
+    [[maybe_unused]] static const int registered = std::atexit(silence);
   }
   QuietHdf5(const QuietHdf5&) = delete;
   ~QuietHdf5() { H5Eset_auto2(H5E_DEFAULT, printer_, context_); }
 
  private:
+  static void silence() { H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr); }
+
   H5E_auto2_t printer_ = nullptr;
   void* context_ = nullptr;
 };
@@ -196,14 +202,15 @@ void Hdf5Writer::write(AtomicFile& file) const {
     H5Pset_fapl_mpio(access, comm_, MPI_INFO_NULL);
     H5Pset_coll_metadata_write(access, true);
   }
-  Hdf5Id draft(H5Fcreate(file.draft().c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
+  const std::filesystem::path name = size_of(comm_) > 1 ? file.draft_for_mpi() : file.draft();
+  Hdf5Id draft(H5Fcreate(name.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
   if (any_rank(comm_, draft < 0)) throw WriteError(file.path(), "HDF5 could not create it");
 
   bool written = true;
   for (const Table& table : tables_) written &= write_table(comm_, draft, table);
   for (const auto& [path, attributes] : attributes_) {
     const Hdf5Id object(H5Oopen(draft, path.c_str(), H5P_DEFAULT));
-    for (const auto& [name, value] : attributes) written &= write_attribute(object, name, value);
+    for (const auto& [key, value] : attributes) written &= write_attribute(object, key, value);
   }
   written &= draft.close();
   if (!all_ranks(comm_, written)) throw WriteError(file.path(), "HDF5 could not finish it");

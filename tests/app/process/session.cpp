@@ -52,7 +52,8 @@ SessionResult session_with(std::vector<std::string> words,
   for (std::string& word : words) argv.push_back(word.data());
   StreamCapture out(stdout);
   StreamCapture errors(stderr);
-  const int status = run_session(static_cast<int>(argv.size()), argv.data(), leading, body);
+  const int status = run_session(static_cast<int>(argv.size()), argv.data(), leading,
+                                 [&](MPI_Comm, Options& options) { body(options); });
   return {status, out.finish(), errors.finish()};
 }
 

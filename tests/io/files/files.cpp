@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <catch2/catch.hpp>
+#include <csignal>
 #include <fstream>
 #include <sstream>
 
@@ -53,12 +54,36 @@ struct FileSizeLimit {
     const rlimit limit{bytes, before.rlim_max};
     setrlimit(RLIMIT_FSIZE, &limit);
   }
-  ~FileSizeLimit() { setrlimit(RLIMIT_FSIZE, &before); }
+  ~FileSizeLimit() {
+    setrlimit(RLIMIT_FSIZE, &before);
+    std::signal(SIGXFSZ, handler);
+  }
+  void (*handler)(int) = std::signal(SIGXFSZ, SIG_IGN);
   rlimit before{};
 };
 
 std::string ranks_in_turn() {
   return std::string("0123456789").substr(0, size_of(PETSC_COMM_WORLD));
+}
+
+TEST_CASE("The ranks' bytes keep their order across the blocks of a file", "[parallel]") {
+  const SharedFolder folder;
+  const std::vector<std::size_t> sizes{0, 1, 65535, 65536, 70000, 0, 0, 200000, 3, 131072, 5};
+  std::string expected;
+  AtomicFile file(PETSC_COMM_WORLD, folder.path / "a.txt");
+  for (std::size_t turn = 0; turn < sizes.size(); ++turn) {
+    std::string own;
+    for (int rank = 0; rank < size_of(PETSC_COMM_WORLD); ++rank) {
+      const std::size_t start = expected.size();
+      for (std::size_t i = 0; i < sizes[(turn + rank) % sizes.size()]; ++i) {
+        expected += static_cast<char>('a' + expected.size() % 23);
+      }
+      if (rank == rank_of(PETSC_COMM_WORLD)) own = expected.substr(start);
+    }
+    file.append(own);
+  }
+  file.commit();
+  CHECK((content_of(folder.path / "a.txt") == expected));
 }
 
 TEST_CASE("Text comes in the order of the ranks, and through a link", "[parallel]") {
