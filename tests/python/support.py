@@ -47,10 +47,11 @@ class SolverTest(unittest.TestCase):
         else:
             self.assertAlmostEqual(first, second, delta=1e-12 + 1e-10 * abs(first), msg=where)
 
-    def script(self, name: str, *words: object) -> "subprocess.CompletedProcess[str]":
+    def script(self, name: str, *words: object,
+               stdout: Any = subprocess.PIPE) -> "subprocess.CompletedProcess[str]":
         return subprocess.run([sys.executable, str(ROOT / "tools" / name), *map(str, words)],
-                              cwd=self.folder, env=mpi_environment(), capture_output=True,
-                              text=True, timeout=300)
+                              cwd=self.folder, env=mpi_environment(), stdout=stdout,
+                              stderr=subprocess.PIPE, text=True, timeout=300)
 
     def files(self) -> list[str]:
         return sorted(path.name for path in self.folder.iterdir())

@@ -4,12 +4,14 @@ import csv
 import io
 import unittest
 
+import h5py
 import numpy as np
 from matplotlib.image import imread
 from support import FOUR_SHAPES, HALF_RING, LINE, SQUARE, SolverTest
 
 from vmsdg_tools.results import read_result
 from vmsdg_tools.script import UserError
+from vmsdg_tools.solver import Run
 from vmsdg_tools.study import Axis
 from vmsdg_tools.table import Column, as_csv, as_latex, as_markdown
 
@@ -36,6 +38,18 @@ class Words(unittest.TestCase):
         self.assertIn(r'| \[x\|y\]^2, "50%" | 2.5e-03 |', as_markdown(columns, [[words, 2.5e-3]]))
         self.assertIn(r'{[}x\textbar{}y{]}\textasciicircum{}2, "50\%" & $2.5 \cdot 10^{-3}$ \\',
                       as_latex(columns, [[words, 2.5e-3]]))
+
+    def test_a_spreadsheet_computes_no_word(self) -> None:
+        words = ["=SUM(1).msh", "-1+x^2", "@a", "+x", "-1e-3", "x-1"]
+        rows = rows_of(as_csv([Column("w"), Column("n", "g")], [[word, -2.5] for word in words]))
+        self.assertEqual([row["w"] for row in rows],
+                         ["'=SUM(1).msh", "'-1+x^2", "'@a", "'+x", "-1e-3", "x-1"])
+        self.assertEqual(rows[0]["n"], "-2.5")
+
+    def test_a_key_may_name_a_group_with_a_dot(self) -> None:
+        run = Run([], 0, "", "", {"flux": {"r0": 1, "r0.5": 2}, "probes": [0, 7]})
+        self.assertEqual([run.get(key) for key in ("flux.r0", "flux.r0.5", "probes.1", "flux.r")],
+                         [1, 2, 7, None])
 
 
 class Convergence(SolverTest):
@@ -72,6 +86,33 @@ class Convergence(SolverTest):
             self.assertEqual((done.returncode, done.stderr.count("\n")), (2, 1), done.stderr)
             self.assertIn(words[1], done.stderr)
 
+    def test_a_table_replaces_no_file_of_the_solver(self) -> None:
+        (self.folder / "sub").mkdir()
+        (self.folder / "sub/my base.txt").write_text("-pde_exact x\n-output u.vtu, u.csv\n")
+        (self.folder / "sub/case.txt").write_text("options_file: my base.txt  # shared\n")
+        (self.folder / "link.txt").symlink_to("sub/case.txt")
+        for table in "sub/case.txt", "link.txt", "sub/my base.txt", "u.csv":
+            for words in ["-options_file"], ["--vary", "-options_file"]:
+                done = self.script("convergence", *words, "sub/case.txt", "--table", table)
+                self.assertEqual(done.returncode, 2, table)
+                self.assertIn("would replace", done.stderr)
+
+    def test_a_full_standard_output_loses_no_file(self) -> None:
+        with open("/dev/full", "w") as full:
+            done = self.script("convergence", *SQUARE, *SMOOTH, "--refine", "0,1", "--quiet",
+                               "--table", "t.csv", "--plot", "e.svg", stdout=full)
+        self.assertEqual((done.returncode, done.stderr.count("\n")), (1, 1), done.stderr)
+        self.assertIn("standard output", done.stderr)
+        self.assertEqual(self.files(), ["e.svg", "t.csv"])
+
+    def test_sizes_that_change_nothing_get_a_warning(self) -> None:
+        line = "Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Line(1) = {1, 2};\n"
+        for fixed in "", "Transfinite Curve{1} = 5;\n":
+            (self.folder / "a.geo").write_text(line + fixed)
+            done = self.script("convergence", "-mesh", "a.geo", *SMOOTH, "--sizes", "0.1,0.05")
+            self.assertEqual(done.returncode, 0, done.stderr)
+            self.assertEqual("same mesh" in done.stderr, bool(fixed), done.stderr)
+
 
 class Plot(SolverTest):
     def test_every_format_gives_the_same_pieces(self) -> None:
@@ -96,6 +137,15 @@ class Plot(SolverTest):
             self.assertEqual((done.returncode, done.stdout), (0, "wrote u.png\n"), done.stderr)
             colourful = np.ptp(imread(self.folder / "u.png")[..., :3], axis=2) > 0.2
             self.assertGreater(colourful.mean(), 0.005)
+
+    def test_a_changed_h5_is_not_drawn(self) -> None:
+        for name in "view/u", "solution/coefficients":
+            self.solve(*SQUARE, *SMOOTH, "-output", "u.h5")
+            with h5py.File(self.folder / "u.h5", "r+") as file:
+                file[name][3] = 7
+            done = self.script("plot", "u.h5")
+            self.assertEqual(done.returncode, 2)
+            self.assertIn(f"/{name} does not match its checksum", done.stderr)
 
     def test_refusals(self) -> None:
         self.solve(*FOUR_SHAPES, *SMOOTH, "-output", "u.h5,u.vtu,u.csv")

@@ -10,7 +10,9 @@ import textwrap
 import time
 from pathlib import Path
 
-from vmsdg_tools.script import UserError, check_writable, replacing, require_modules
+from vmsdg_tools.named_files import check_not_named, named_files
+from vmsdg_tools.script import (UserError, WriteError, check_writable, complain, replacing,
+                                require_modules, show)
 from vmsdg_tools.solver import Solver
 from vmsdg_tools.study import Axis, Case, Study
 from vmsdg_tools.table import FORMAT_OF_EXTENSION, FORMATS
@@ -65,21 +67,40 @@ def split_words(words: list[str]) -> tuple[list[str], list[list[str]], list[str]
     return own, varied, passed
 
 
-def check_files(arguments: argparse.Namespace, passed: list[str]) -> None:
-    if "-report" in passed:
+def check_files(arguments: argparse.Namespace, passed: list[str], study: Study) -> None:
+    if "-report" in map(str.lower, passed):
         raise UserError("-report would hold only the last run. Use --table FILE.csv and --column.")
+    named = named_files([*zip(passed, passed[1:]),
+                         *((axis.option, value) for axis in study.axes for value in axis.values)])
     for path in arguments.table:
+        check_not_named("--table", path, named)
         if path.suffix.lower() not in FORMAT_OF_EXTENSION:
             raise UserError(f"--table: '{path}' must end in {', '.join(FORMAT_OF_EXTENSION)}.")
         check_writable(path)
     if arguments.plot:
+        check_not_named("--plot", arguments.plot, named)
         require_modules("matplotlib")
         from vmsdg_tools.figures import check_picture_path
         check_picture_path(arguments.plot)
 
 
+def write_tables(study: Study, arguments: argparse.Namespace) -> list[WriteError]:
+    """All that can be written. A study that has not got one number leaves earlier tables alone."""
+    failures = []
+    for path in arguments.table if study.has("dofs") else []:
+        write = FORMATS[FORMAT_OF_EXTENSION[path.suffix.lower()]]
+        try:
+            with replacing(path) as draft:
+                draft.write_text(write(*study.table(arguments.column)), encoding="utf-8")
+        except WriteError as error:
+            failures.append(error)
+    return failures
+
+
 def run_study(study: Study, solver: Solver, passed: list[str],
-              arguments: argparse.Namespace) -> None:
+              arguments: argparse.Namespace) -> list[WriteError]:
+    """Returns why tables lack their last rows."""
+    failures: list[WriteError] = []
     plan = study.plan()
     said = {""}
     for number, values in enumerate(plan, 1):
@@ -96,12 +117,9 @@ def run_study(study: Study, solver: Solver, passed: list[str],
         if case.run.messages() not in said:
             said.add(case.run.messages())
             print(textwrap.indent(case.run.messages(), "    "), file=sys.stderr)
-        # After every run, so that a job that is killed keeps its rows. A study that has not got
-        # one number yet leaves an earlier table alone.
-        for path in arguments.table if study.has("dofs") else []:
-            with replacing(path) as draft:
-                write = FORMATS[FORMAT_OF_EXTENSION[path.suffix.lower()]]
-                draft.write_text(write(*study.table(arguments.column)), encoding="utf-8")
+        # After every run, so that a job that is killed keeps its rows.
+        failures = write_tables(study, arguments)
+    return failures
 
 
 def main() -> int:
@@ -110,14 +128,21 @@ def main() -> int:
     varied += [[option, getattr(arguments, name)] for name, option in SHORTHANDS.items()
                if getattr(arguments, name) is not None]
     study = Study([Axis.parse(*pair) for pair in varied or [["-dm_refine", "0..3"]]])
-    check_files(arguments, passed)
+    check_files(arguments, passed, study)
     solver = Solver(arguments.solver, arguments.ranks, arguments.launcher)
+    failures: list[WriteError] = []
     try:
-        run_study(study, solver, passed, arguments)
+        failures = run_study(study, solver, passed, arguments)
     finally:
-        if study.cases:
-            print(FORMATS[arguments.format](*study.table(arguments.column)), end="", flush=True)
+        try:
+            show(FORMATS[arguments.format](*study.table(arguments.column)) if study.cases else "")
+        except WriteError as error:
+            failures.append(error)
+        for failure in failures:
+            complain(failure)
 
+    for warning in study.repeated_meshes():
+        complain(f"warning: {warning}")
     if not study.has("dofs"):
         return 1
     for key in arguments.column:
@@ -129,5 +154,5 @@ def main() -> int:
     elif arguments.plot:
         from vmsdg_tools.study_plot import draw
         draw(study, arguments.plot)
-    return int(any(case.failure() for case in study.cases)
+    return int(bool(failures) or any(case.failure() for case in study.cases)
                or bool(arguments.plot and not study.norms()))

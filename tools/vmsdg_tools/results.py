@@ -35,7 +35,8 @@ def read_result(path: Path) -> Result:
         raise UserError(f"there is no file '{path}'.")
     try:
         return readers[path.suffix.lower()](path)
-    except (OSError, ValueError, LookupError, TypeError, SyntaxError, csv.Error) as error:
+    except (OSError, ValueError, LookupError, TypeError, SyntaxError, RuntimeError,
+            csv.Error) as error:
         raise UserError(f"'{path}' is damaged, or was not written by -output: {error}") from error
 
 
@@ -137,6 +138,24 @@ def _mixed_polygons(entries: list[int]) -> Iterator[list[int]]:
         at = end
 
 
+def _checksum(values: NDArray[Any]) -> int:
+    """As docs/output.md defines it."""
+    entries = np.ascontiguousarray(values).ravel()
+    if entries.dtype.kind == "S":
+        entries = entries.view(np.uint8)
+    entries = entries.astype(entries.dtype.newbyteorder("="))
+    bits = entries.view(f"u{entries.itemsize}").astype(np.uint64)
+    golden, half = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
+    mixed = bits + np.arange(1, len(bits) + 1, dtype=np.uint64) * golden
+    mixed = (mixed ^ (mixed >> half)) * golden
+    return int((mixed ^ (mixed >> half)).sum(dtype=np.uint64))
+
+
+def _verify(_: str, item: Any) -> None:
+    if hasattr(item, "dtype") and _checksum(item[()]) != int(item.attrs["checksum"]):
+        raise ValueError(f"{item.name} does not match its checksum")
+
+
 def _read_h5(path: Path) -> Result:
     require_modules("h5py")
     import h5py
@@ -145,6 +164,7 @@ def _read_h5(path: Path) -> Result:
             raise UserError(f"'{path}' has a newer format. Use a newer release.")
         if file["mesh"].attrs["dimension"] == 3:
             raise _three_dimensional(path)
+        file.visititems(_verify)
         view = {name: dataset[()] for name, dataset in file["view"].items()}
         on_points = {name for name in view if file["view"][name].attrs.get("on") == b"points"}
     points, pieces = view.pop("points"), view.pop("pieces")

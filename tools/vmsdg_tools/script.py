@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import os
 import shutil
+import signal
 import sys
 import tempfile
 from pathlib import Path
@@ -16,15 +17,43 @@ class UserError(Exception):
     """Bad input. The text says what to do."""
 
 
+class WriteError(Exception):
+    """A file could not be written after all: the disk is full, say."""
+
+
+def complain(error: object) -> None:
+    print(f"{Path(sys.argv[0]).name}: {error}", file=sys.stderr)
+
+
 def run_script(main: Callable[[], int]) -> NoReturn:
-    """Exits with main's status, or with 2 after the message of a UserError."""
+    """Exits with main's status; after one message, with 2 for bad input or 1 for a failed write."""
+    for stop in signal.SIGTERM, signal.SIGHUP:
+        # An exception stops the solver and removes the drafts on its way out.
+        if signal.getsignal(stop) == signal.SIG_DFL:
+            signal.signal(stop, lambda number, _: sys.exit(128 + number))
     try:
-        sys.exit(main())
+        try:
+            sys.exit(main())
+        finally:
+            show("")
     except UserError as error:
-        print(f"{Path(sys.argv[0]).name}: {error}", file=sys.stderr)
+        complain(error)
         sys.exit(2)
+    except (WriteError, OSError) as error:
+        complain(error)
+        sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def show(text: str) -> None:
+    """Prints on standard output, with all that is still buffered."""
+    try:
+        print(text, end="", flush=True)
+    except OSError as error:
+        # Python would try again at exit, and complain in its own words.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise WriteError(f"cannot write to standard output: {error.strerror}.") from error
 
 
 def require_modules(*names: str) -> None:
@@ -62,4 +91,4 @@ def replacing(path: Path) -> Iterator[Path]:
                 shutil.copymode(target, draft)
             draft.replace(target)
     except OSError as error:
-        raise UserError(f"cannot write '{path}': {error.strerror}.") from error
+        raise WriteError(f"cannot write '{path}': {error.strerror}.") from error

@@ -48,6 +48,19 @@ def scratch_folder() -> "tempfile.TemporaryDirectory[str]":
         return tempfile.TemporaryDirectory(prefix="vmsdg-")
 
 
+def _entry_at(tree: Any, key: str) -> Any:
+    """Dots part the levels, but a group's name may hold dots too."""
+    if isinstance(tree, list):
+        tree = {str(place): item for place, item in enumerate(tree)}
+    if not isinstance(tree, dict):
+        return None
+    if key in tree:
+        return tree[key]
+    inner = (_entry_at(branch, key[len(name) + 1:]) for name, branch in tree.items()
+             if key.startswith(name + "."))
+    return next((entry for entry in inner if entry is not None), None)
+
+
 @dataclass(frozen=True)
 class Run:
     """How one run of the solver ended."""
@@ -64,12 +77,7 @@ class Run:
 
     def get(self, key: str) -> Any:
         """An entry of the report, such as "errors.l2" or "probes.0", or None."""
-        entry: Any = self.report
-        for part in key.split("."):
-            if isinstance(entry, list):
-                entry = {str(place): item for place, item in enumerate(entry)}
-            entry = entry.get(part) if isinstance(entry, dict) else None
-        return entry
+        return _entry_at(self.report, key)
 
     def messages(self) -> str:
         """Standard error, without the blocks that Open MPI sets between lines of dashes."""

@@ -123,6 +123,26 @@ class Study:
     def has(self, key: str) -> bool:
         return any(case.number(key) is not None for case in self.cases)
 
+    def repeated_meshes(self) -> list[str]:
+        """A warning for each axis that should change the mesh, and somewhere did not."""
+        warnings = []
+        for a, axis in enumerate(self.axes):
+            # A constant of a geometry may rightly change its shape alone.
+            if not axis.changes_mesh or axis.option.startswith("-mesh_param"):
+                continue
+            seen: dict[object, str] = {}
+            for case in (case for case in self.cases if case.run.ok):
+                value, others = case.values[a], case.values[:a] + case.values[a + 1:]
+                key = others, case.number("mesh.cells"), case.number("mesh.h")
+                if seen.setdefault(key, value) == value:
+                    continue
+                advice = (" The geometry may fix its cells, as Transfinite does: use --refine, or "
+                          "--vary -mesh_param_NAME." if axis.option == "-mesh_size" else "")
+                warnings.append(f"{axis.option} {seen[key]} and {value} seem to give the same "
+                                f"mesh, so there is no order between them.{advice}")
+                break
+        return warnings
+
     def norms(self) -> list[str]:
         return [key for key in NORMS if self.has(key)]
 

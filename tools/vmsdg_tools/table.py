@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from dataclasses import dataclass
 from typing import Callable, Sequence, Union
 
@@ -47,11 +48,20 @@ def as_markdown(columns: Sequence[Column], rows: Sequence[Row]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def _spreadsheet_cell(value: Value) -> Value:
+    """A spreadsheet computes a text that starts like a formula, unless an apostrophe leads it."""
+    if (isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+            and not re.fullmatch(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", value)):
+        return "'" + value
+    return value
+
+
 def as_csv(columns: Sequence[Column], rows: Sequence[Row]) -> str:
     """With every digit of the numbers."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([[column.key or column.title for column in columns], *rows])
+    header: Row = [column.key or column.title for column in columns]
+    writer.writerows(map(_spreadsheet_cell, row) for row in [header, *rows])
     return text.getvalue()
 
 
