@@ -149,7 +149,8 @@ Expr derived_product(FormulaGraph& graph, Expr a, Expr b) {
 }
 
 Expr derivative(FormulaGraph& graph, Expr e, const std::array<double, 3>& direction) {
-  std::vector<Expr> derivatives(e + 1, FormulaGraph::zero);
+  static_assert(FormulaGraph::zero == Expr{});
+  std::unordered_map<Expr, Expr> derivatives;
   for (const Expr s : graph.steps_of(e)) {
     const FormulaStep step = graph.step(s);
     std::array<Expr, 3> rates{};

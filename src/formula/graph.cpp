@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <queue>
 
 #include "formula/builtins.hpp"
 #include "formula/untrapped.hpp"
@@ -115,13 +116,17 @@ Expr FormulaGraph::external_at(int number, const std::array<Expr, 3>& point) {
 }
 
 std::vector<Expr> FormulaGraph::steps_of(Expr root) const {
-  std::vector<bool> needed(root + 1);
-  needed[root] = true;
+  // The graph holds all formulas of a problem, so only this one's steps are visited. Arguments come
+  // before their step, so the largest waiting one has no further user.
+  std::priority_queue<Expr> waiting;
+  waiting.push(root);
   std::vector<Expr> order;
-  for (Expr e = root; e >= 0; --e) {
-    if (!needed[e]) continue;
+  while (!waiting.empty()) {
+    const Expr e = waiting.top();
+    waiting.pop();
+    if (!order.empty() && order.back() == e) continue;
     order.push_back(e);
-    for (const Expr argument : steps_[e].arguments) needed[argument] = true;
+    for (const Expr argument : steps_[e].arguments) waiting.push(argument);
   }
   std::reverse(order.begin(), order.end());
   return order;
@@ -138,7 +143,7 @@ bool FormulaGraph::may_jump(Expr root) const {
 
 std::optional<int> FormulaGraph::polynomial_degree(Expr root) const {
   constexpr int highest = 10000;
-  std::vector<int> degrees(root + 1);
+  std::unordered_map<Expr, int> degrees;
   for (const Expr e : steps_of(root)) {
     const FormulaStep& step = steps_[e];
     const int a = degrees[step.arguments[0]];

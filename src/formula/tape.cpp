@@ -68,11 +68,11 @@ void call_at_points(const Function& function, PackRange x, PackRange y, PackRang
 
 Tape::Tape(const FormulaGraph& graph, Expr root) {
   const std::vector<Expr> order = graph.steps_of(root);
-  std::vector<Expr> last_use(root + 1);
+  std::unordered_map<Expr, Expr> last_use;
   for (const Expr e : order) {
     for (const Expr argument : graph.step(e).arguments) last_use[argument] = e;
   }
-  std::vector<Operand> operands(root + 1);
+  std::unordered_map<Expr, Operand> operands;
   std::vector<std::uint32_t> free_registers;
   for (const Expr e : order) {
     const FormulaStep step = graph.step(e);

@@ -16,6 +16,22 @@ constexpr int max_yaml_depth = 32;
 /// Aliases can make a small file large.
 constexpr std::size_t max_expanded_bytes = std::size_t{8} << 20;
 
+/// What to change in a text that cannot be read beyond a line. The cause may lie before that line.
+std::string_view advice_on_syntax(std::string_view text, std::size_t line_from_0, bool json) {
+  for (std::size_t number = 0; number <= line_from_0 && !text.empty(); ++number) {
+    const std::string_view line = text.substr(0, text.find('\n'));
+    text.remove_prefix(std::min(line.size() + 1, text.size()));
+    const std::string_view words = trimmed(line);
+    if (words.starts_with("```")) return "Remove the lines of Markdown's ```";
+    if (words.starts_with("//") || words.starts_with("/*")) return "Start a comment with #";
+    if (words.starts_with("\u00A0") || words.find(":\u00A0") != std::string_view::npos) {
+      return "There are no-break spaces, as web pages have them. Type plain ones";
+    }
+  }
+  return json ? "Look for a missing comma, quote or bracket at or before this line"
+              : "Indent with spaces, not tabs, and put a formula in quotes";
+}
+
 class YamlParser {
  public:
   YamlParser(std::string_view text, const std::string& source) : text_(text), source_(source) {
@@ -65,13 +81,13 @@ class YamlParser {
 
   [[noreturn]] void refuse_syntax() const {
     const std::string_view read = text_.substr(0, parser_.problem_offset);
+    const std::size_t line = parser_.error == YAML_READER_ERROR
+                                 ? std::count(read.begin(), read.end(), '\n')
+                                 : parser_.problem_mark.line;
     const bool json = lower_case(source_).ends_with(".json");
-    refuse(parser_.error == YAML_READER_ERROR ? std::count(read.begin(), read.end(), '\n')
-                                              : parser_.problem_mark.line,
-           fmt::format("this is not {}: {}. {}", json ? "JSON" : "YAML",
-                       parser_.problem != nullptr ? parser_.problem : "it cannot be read",
-                       json ? "Look for a missing comma, quote or bracket at or before this line"
-                            : "Indent with spaces, and put a formula in quotes"));
+    refuse(line, fmt::format("this is not {}: {}. {}", json ? "JSON" : "YAML",
+                             parser_.problem != nullptr ? parser_.problem : "it cannot be read",
+                             advice_on_syntax(text_, line, json)));
   }
 
   static std::string scalar(const yaml_node_t& node) {

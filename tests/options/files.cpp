@@ -48,6 +48,8 @@ TEST_CASE("A file's wrong dashes and broken JSON are named") {
   CHECK_THAT(folder.refusal("a.opts", "-report r.json –dg_degree 3"), Contains("plain dash"));
   CHECK(folder.read("a.opts", "-pde_source 1 –x").text("-pde_source") == "1 –x");
   CHECK_THAT(folder.refusal("a.json", R"({"dg_degree": 3)"), Contains("not JSON"));
+  CHECK_THAT(folder.refusal("a.yaml", "```yaml\ndg_degree: 3\n```"), Contains("Markdown"));
+  CHECK_THAT(folder.refusal("a.yaml", "dg_degree:\u00A03\ndg_method: ip"), Contains("no-break"));
 }
 
 TEST_CASE("A value that falls apart in a file is refused") {
