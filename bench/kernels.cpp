@@ -77,7 +77,7 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
       std::make_shared<Discretization>(std::move(mesh), std::move(problem), read_scheme(options));
   const Space& space = dg->space();
   const bool downwind = dg->order().downwind;
-  LinearSystem system(dg, MATAIJ, true);
+  LinearSystem system(dg, true);
   BlockSmoothers<float> smoothers(*system.single(),
                                   downwind ? BlockKind::advective : BlockKind::symmetric);
   const Owned<Vec> x = space.create_vector();

@@ -5,7 +5,6 @@
 #include "app/process/heap.hpp"
 #include "mesh/load/load_mesh.hpp"
 #include "petsc/parallel.hpp"
-#include "solver/algebra/linear_system.hpp"
 #include "solver/algebra/memory.hpp"
 
 namespace vmsdg {
@@ -21,10 +20,9 @@ ShapeCounts count_shapes(const Mesh& mesh) {
 
 void require_room_to_solve(MPI_Comm comm, const Settings& settings, const ShapeCounts& cells) {
   const Scheme& scheme = settings.scheme;
-  if (settings.mesh)
-    check_problem_size(comm, cells, scheme.degree, "-dg_degree", !is_matrix_free(scheme));
+  if (settings.mesh) check_problem_size(comm, cells, scheme.degree, "-dg_degree");
   if (const auto degree = settings.monitors.reference_degree)
-    check_problem_size(comm, cells, *degree, "-monitor_reference_degree", false);
+    check_problem_size(comm, cells, *degree, "-monitor_reference_degree");
 }
 
 Plex read_mesh(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& size_check) {
@@ -56,7 +54,7 @@ Mesh mesh_for_run(MPI_Comm comm, const Settings& settings, std::optional<SavedRu
     Plex plex = read_mesh(comm, *settings.mesh, [&](int /*dimension*/, const ShapeCounts& cells) {
       require_room_to_solve(comm, settings, cells);
       prepare_heap_for_mesh(std::reduce(cells.begin(), cells.end()),
-                            solver_memory(cells, scheme.degree, false) / size_of(comm),
+                            solver_memory(cells, scheme.degree) / size_of(comm),
                             waits_for_whole_mesh(comm, *settings.mesh));
     });
     MPI_Barrier(comm);
@@ -64,8 +62,7 @@ Mesh mesh_for_run(MPI_Comm comm, const Settings& settings, std::optional<SavedRu
     mesh = flatten(std::move(plex));
   }
   const int degree = settings.monitors.reference_degree.value_or(scheme.degree);
-  prepare_heap_for_solver(solver_memory(count_shapes(mesh), degree, !is_matrix_free(scheme)) /
-                          size_of(comm));
+  prepare_heap_for_solver(solver_memory(count_shapes(mesh), degree) / size_of(comm));
   return mesh;
 }
 

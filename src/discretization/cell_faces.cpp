@@ -1,5 +1,7 @@
 #include "discretization/cell_faces.hpp"
 
+#include "discretization/lifting.hpp"
+
 namespace vmsdg {
 namespace {
 
@@ -22,57 +24,6 @@ Matrix placed(const Matrix& block, int first_column, int columns) {
   wide.middleCols(first_column, block.cols()) = block;
   return wide;
 }
-
-/// A component of the normal, per unit of reference measure.
-Vector scaled_normal(const FaceValues& face, int axis) {
-  const Mapping& mapping = face.terms.own.mapping;
-  Vector normal(mapping.size());
-  for (int q = 0; q < mapping.size(); ++q) normal[q] = mapping.scale(q) * mapping.normal(q)[axis];
-  return normal;
-}
-
-/// The lifting L of face values δ, with (L, τ) = ⟨δ, τ·n⟩, and the projection of νL on the space.
-class Lifting {
- public:
-  using Moments = std::array<Matrix, 3>;
-
-  Lifting(const CellTerms& cell, int degree) : dimension_(cell.mapping.dimension()) {
-    const Matrix& basis = cell.mapping.set().basis(degree).value;
-    const Vector weights = cell.mapping.weights();
-    const Matrix mass = integrate(basis, weights, basis);
-    for (int entry = 0; entry < cell.nu.width(); ++entry) {
-      const Vector nu = cell.nu.column(entry, cell.mapping.size());
-      const Matrix half = solve_dense(mass, integrate(basis, weights.cwiseProduct(nu), basis));
-      fluxes_.push_back(solve_dense(mass, half.transpose()));
-    }
-  }
-
-  Moments moments(const FaceValues& face, const Matrix& delta) const {
-    Moments moments;
-    for (int k = 0; k < dimension_; ++k) {
-      moments[k] = integrate(*face.basis, face.weights.cwiseProduct(scaled_normal(face, k)), delta);
-    }
-    return moments;
-  }
-
-  /// νL·n on a face, per unit of reference measure.
-  Matrix normal_flux(const FaceValues& face, const Moments& moments) const {
-    Matrix flux = Matrix::Zero(face.terms.size(), moments[0].cols());
-    for (int i = 0; i < dimension_; ++i) {
-      for (int k = 0; k < dimension_; ++k) {
-        if (fluxes_.size() == 1 && i != k) continue;
-        const Matrix& from_moments = fluxes_[fluxes_.size() == 1 ? 0 : i * dimension_ + k];
-        flux += scaled_normal(face, i).asDiagonal() *
-                product(product(*face.basis, from_moments), moments[k]);
-      }
-    }
-    return flux;
-  }
-
- private:
-  int dimension_;
-  std::vector<Matrix> fluxes_;  ///< M⁻¹ M_ν M⁻¹ for each entry of ν
-};
 
 }  // namespace
 
@@ -177,16 +128,12 @@ void CellFaces::combine(int cell) {
 }
 
 void CellFaces::add_liftings(int cell) {
-  const int degree = form_->space().degree();
-  const RuleDegrees& rules = form_->rules();
   const bool wide = form_->scheme().traits.wide;
-  const Cell& c = form_->mesh().cells[cell];
-  form_->cell_terms(cell, std::max(rules.of(c), rules.affine_other), cell_terms_);
-  const Lifting lifting(cell_terms_, degree);
+  const Lifting lifting(*form_, cell, cell_terms_);
 
   Lifting::Moments whole;
   for (int f = 0; wide && f < count_; ++f) {
-    const auto part = lifting.moments(faces_[f], faces_[f].correction);
+    const auto part = lifting.moments(faces_[f].terms.own.mapping, faces_[f].correction);
     for (int k = 0; k < form_->mesh().dimension; ++k) {
       whole[k] = f == 0 ? part[k] : Matrix(whole[k] + part[k]);
     }
@@ -194,10 +141,11 @@ void CellFaces::add_liftings(int cell) {
   for (int f = 0; f < count_; ++f) {
     if (!evaluated_[f]) continue;
     FaceValues& face = faces_[f];
+    const Mapping& points = face.terms.own.mapping;
     const Matrix half_jump = scaled(face.terms.averaging, 0, face.other - face.own);
-    face.lifted =
-        scaled(face.terms.liftings, 0, lifting.normal_flux(face, lifting.moments(face, half_jump)));
-    if (wide) face.lifted += scaled(face.terms.liftings, 1, lifting.normal_flux(face, whole));
+    face.lifted = scaled(face.terms.liftings, 0,
+                         lifting.normal_flux(points, lifting.moments(points, half_jump)));
+    if (wide) face.lifted += scaled(face.terms.liftings, 1, lifting.normal_flux(points, whole));
   }
 }
 

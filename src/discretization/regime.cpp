@@ -31,7 +31,13 @@ class RegimeSurvey {
       const Point& slope = mapping_.inverse_jacobian(0)[i];
       raise(regime_.largest_stretch, cell.diameter * points::length(slope));
     }
-    if (!material.velocity.empty()) add_inflow(cell);
+    add_anisotropy(cell);
+    diffusion_ += mean_diffusion(nu_, 0, mesh_->dimension) * mapping_.weight(0);
+    samples_.sample({&material.reaction, 1}, mapping_);
+    hold_ += std::abs(samples_(0, 0)) * mapping_.weight(0);
+    for (int f = 0; f < std::ssize(cell.links()); ++f) {
+      if (cell.faces[f].on_boundary()) add_boundary(cell, f);
+    }
   }
 
   /// Collective.
@@ -42,13 +48,16 @@ class RegimeSurvey {
     for (double* least : {&regime.least_peclet, &regime.least_diffusion})
       *least = min_over(comm, *least);
     for (double* largest : {&regime.largest_peclet, &regime.most_diffusion, &regime.most_transport,
-                            &regime.largest_stretch}) {
+                            &regime.largest_stretch, &regime.anisotropy}) {
       *largest = max_over(comm, *largest);
     }
     const double speed = sum_over(comm, total_speed_);
     const double inflow = sum_over(comm, inflow_);
     regime.flushing = speed > 0 ? inflow * mesh_->extent / speed : 0;
     regime.free_inflow = sum_over(comm, free_inflow_) > leaked_inflow * inflow;
+    const double diffusion = sum_over(comm, diffusion_) / (mesh_->extent * mesh_->extent);
+    const double hold = sum_over(comm, hold_);
+    regime.looseness = diffusion > 0 ? diffusion / hold : 0;
     return regime;
   }
 
@@ -74,23 +83,30 @@ class RegimeSurvey {
     total_speed_ += points::length(a) * mapping_.weight(0);
   }
 
-  void add_inflow(const Cell& cell) {
-    for (int f = 0; f < std::ssize(cell.links()); ++f) {
-      if (!cell.faces[f].on_boundary()) continue;
-      const double inflow =
-          std::max(-outflow_through(*mesh_, *problem_, cell, f, mapping_, velocity_), 0.0);
-      inflow_ += inflow;
-      if (problem_->boundaries[cell.faces[f].region].kind != BoundaryCondition::Kind::dirichlet)
-        free_inflow_ += inflow;
-    }
+  void add_anisotropy(const Cell& cell) {
+    const auto all = conductances(cell, mapping_, nu_);
+    const auto [least, most] = std::ranges::minmax(std::span(all).first(cell.links().size()));
+    if (most > 0) raise(regime_.anisotropy, least > 0 ? most / least : infinity);
+  }
+
+  void add_boundary(const Cell& cell, int face) {
+    const BoundaryCondition& condition = problem_->boundaries[cell.faces[face].region];
+    const bool dirichlet = condition.kind == BoundaryCondition::Kind::dirichlet;
+    const double inflow =
+        std::max(-outflow_through(*mesh_, *problem_, cell, face, mapping_, velocity_), 0.0);
+    inflow_ += inflow;
+    (dirichlet ? hold_ : free_inflow_) += inflow;
+    const double firm = mean_diffusion(nu_, 0, mesh_->dimension) / mesh_->extent;
+    samples_.sample({&condition.transfer, 1}, mapping_);
+    hold_ += (dirichlet ? firm : std::min(std::abs(samples_(0, 0)), firm)) * mapping_.weight(0);
   }
 
   const Mesh* mesh_;
   const Problem* problem_;
   Regime regime_;
-  double total_speed_ = 0, inflow_ = 0, free_inflow_ = 0;
+  double total_speed_ = 0, inflow_ = 0, free_inflow_ = 0, diffusion_ = 0, hold_ = 0;
   Mapping mapping_;
-  PointTable nu_, velocity_;
+  PointTable nu_, velocity_, samples_;
 };
 
 }  // namespace
@@ -102,6 +118,23 @@ Regime measure_regime(const Mesh& mesh, const Problem& problem) {
     for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) survey.add(cell);
   });
   return survey.whole();
+}
+
+std::array<double, max_faces> conductances(const Cell& cell, const Mapping& centre,
+                                           const PointTable& nu) {
+  const ReferenceCell& reference = reference_cell(cell.shape);
+  std::array<double, max_faces> result{};
+  for (std::size_t f = 0; f < reference.faces.size(); ++f) {
+    const ReferenceFace& face = reference.faces[f];
+    Point area{};  // |F| n over the cell's scale, by Nanson's formula
+    for (int a = 0; a < reference.dimension; ++a) {
+      points::add_scaled(area, face.normal[a] * reference_cell(face.shape).measure,
+                         centre.inverse_jacobian(0)[a]);
+    }
+    result[f] = std::max(dot(area, diffuse(nu, 0, area, reference.dimension)), 0.0) *
+                centre.scale(0) / reference.measure;
+  }
+  return result;
 }
 
 double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,

@@ -19,6 +19,11 @@ struct Regime {
   double most_diffusion = 0;
   double most_transport = 0;   ///< the largest ν + |a| h
   double largest_stretch = 0;  ///< a cell's diameter over its thickness
+  /// The largest ratio between the conductances n·νn |F|²/|K| of a cell's faces.
+  double anisotropy = 1;
+  /// Diffusion across the domain, over all that ties u to a level: Dirichlet and Robin faces, the
+  /// inflow and the reaction. It is the inverse of a Biot number, and about one with Dirichlet's.
+  double looseness = 0;
 
   /// Whether the flow rules somewhere. Below this Péclet number, smoothers for diffusion do well.
   bool advective() const {
@@ -41,6 +46,11 @@ struct Regime {
 
 /// Collective.
 Regime measure_regime(const Mesh& mesh, const Problem& problem);
+
+/// n·νn |F|²/|K| for each face of a cell that is mapped at its centre, with ν sampled there: how
+/// strongly diffusion ties the cell to its neighbour on that side.
+std::array<double, max_faces> conductances(const Cell& cell, const Mapping& centre,
+                                           const PointTable& nu);
 
 /// ∫ a·n over a face, from its centre. The last two are scratch.
 double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,

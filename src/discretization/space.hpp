@@ -52,6 +52,7 @@ class DiscreteFunction {
   DiscreteFunction(const Space& space, std::vector<double> owned_values);  ///< collective
 
   const Space& space() const { return *space_; }
+  std::span<const double> owned() const { return std::span(values_).first(space_->owned_size()); }
   Eigen::Map<const Vector> on(int cell) const {
     return {values_.data() + space_->offset(cell), space_->size_of(cell)};
   }

@@ -28,7 +28,9 @@ struct BatchTable {
 
 template <class Real>
 struct BatchFace {
-  BatchTable<Real> conormal, values, fluxes, corrections;  ///< see FaceTerms
+  /// See FaceTerms. But `values` are the factors of ū − ū⁺ and of ū⁺, so that both sides round a
+  /// flux alike. Otherwise round-off in a good conductor would act as a source.
+  BatchTable<Real> conormal, values, fluxes, corrections;
   bool normal_only = false;    ///< on a tensor cell, the conormal lies along a reference axis
   bool turned = false;         ///< some neighbour sees the face in another orientation
   std::uint16_t boundary = 0;  ///< a bit for each cell that has no neighbour here

@@ -1,24 +1,29 @@
+#include "matrix_free/fill_tables.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <cstring>
-#include <limits>
 #include <optional>
 
 #include "discretization/cell_faces.hpp"
-#include "matrix_free/operator.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
 namespace {
 
-/// The weak form of the cell in one lane.
-struct LaneTerms {
-  CellTerms cell;
-  std::array<FaceTerms, max_faces> faces;
-  CellClosure closure;
-  bool closed = false;
-};
+/// See BatchFace::values. The sum of the two is taken from where it has no penalty to cancel.
+void to_jump_form(bool conservative, FaceTerms& face) {
+  const bool carried = conservative && face.condition == nullptr && !face.advective.empty();
+  for (int q = 0; q < face.values.rows(); ++q)
+    face.values(q, 1) = carried ? face.advective(q, 2) : 0;
+}
+
+double largest_factor(const PointTable& table) {
+  double largest = 0;
+  for (int q = 0; q < table.rows(); ++q) largest = std::max(largest, std::abs(table(q, 0)));
+  return largest;
+}
 
 bool varies(const PointTable& table) {
   for (int entry = 0; entry < table.width(); ++entry) {
@@ -159,25 +164,31 @@ class BatchFiller {
 
 }  // namespace
 
-double fill_operators(const WeakForm& form, Operator<double>& full, Operator<float>* single,
-                      Vec load) {
+TableSummary fill_operators(const WeakForm& form, Operator<double>& full, Operator<float>* single,
+                            LiftedTerms* lifted, Vec load) {
   const LogEvent event("DGFillTables");
-  double stability = std::numeric_limits<double>::infinity();
+  TableSummary summary;
   collectively(form.mesh().comm, [&] {
-    const WriteArray loads(load);
+    std::optional<WriteArray> loads;
+    if (load != nullptr) loads.emplace(load);
     const auto compute = [&](int cell, int faces, LaneTerms& terms) {
       form.cell_terms(cell, form.rules().of(form.mesh().cells[cell]), terms.cell);
+      double stiffness = largest_factor(terms.cell.diffusion) + largest_factor(terms.cell.reaction);
       std::array<const FaceTerms*, max_faces> face_terms{};
       for (int f = 0; f < faces; ++f) {
         form.face_terms(cell, f, form.rules().face, terms.faces[f]);
-        stability = std::min(stability, terms.faces[f].stability);
+        summary.stability = std::min(summary.stability, terms.faces[f].stability);
+        stiffness += largest_factor(terms.faces[f].values);
         face_terms[f] = &terms.faces[f];
       }
+      summary.least_stiffness = std::min(summary.least_stiffness, stiffness);
+      summary.most_stiffness = std::max(summary.most_stiffness, stiffness);
       terms.closed = close_cell(form, cell, std::span(face_terms).first(faces), terms.closure);
-      if (terms.closed) {
-        Eigen::Map<Vector>(loads.data() + form.space().offset(cell), terms.closure.load.size()) -=
+      if (terms.closed && loads) {
+        Eigen::Map<Vector>(loads->data() + form.space().offset(cell), terms.closure.load.size()) -=
             terms.closure.load;
       }
+      for (int f = 0; f < faces; ++f) to_jump_form(form.conservative(), terms.faces[f]);
     };
 
     // A single-precision batch is one or two consecutive double-precision ones.
@@ -191,6 +202,7 @@ double fill_operators(const WeakForm& form, Operator<double>& full, Operator<flo
         compute(batch.first_cell + lane, batch.evaluator->faces(), cells[held + lane]);
       }
       full_filler.fill_next(std::span(cells).subspan(held, batch.count));
+      if (lifted != nullptr) lifted->add(batch, std::span(cells).subspan(held, batch.count));
       if (!single_filler) continue;
       held += batch.count;
       if (held < single_filler->next_batch().count) continue;
@@ -198,7 +210,7 @@ double fill_operators(const WeakForm& form, Operator<double>& full, Operator<flo
       held = 0;
     }
   });
-  return stability;
+  return summary;
 }
 
 }  // namespace vmsdg

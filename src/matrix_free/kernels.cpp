@@ -94,12 +94,11 @@ void face_fluxes(const Batch<Real>& batch, int face, int first_axis, const Simd<
   const bool corrected = tables.corrections.present();
   const std::array strides{tables.conormal.stride, tables.values.stride, tables.fluxes.stride};
   for (std::ptrdiff_t q = 0; q < count; ++q) {
-    const Pack u = own[q];
-    const Pack u_other = other[q];
+    const Pack jump = own[q] - other[q];
     const Pack flux = own[count + q];
     const Pack flux_other = other[count + q];
-    points[q] = values[0] * u + values[1] * u_other + fluxes[0] * flux + fluxes[1] * flux_other;
-    Pack correction = fluxes[2] * (u - u_other);
+    points[q] = values[0] * jump + values[1] * other[q] + fluxes[0] * flux + fluxes[1] * flux_other;
+    Pack correction = fluxes[2] * jump;
     if (corrected) [[unlikely]] {
       const Pack* factors = tables.corrections.at(q);
       correction += factors[0] * flux + factors[1] * flux_other;
@@ -243,6 +242,46 @@ void Kernels<Real>::apply_continuous(const Batch<Real>& batch, const Pack* u, Pa
     compute_traces(batch, f, u, own_.data());
     for (int i = 0; i < 2 * batch.evaluator->points_on(f); ++i) own_[i] *= mask;
     add_face(batch, f, own_.data(), zeros_.data(), result);
+  }
+}
+
+template <class Real>
+void Kernels<Real>::read_jumps(const Batch<Real>& batch, const Real* traces, Pack* jumps,
+                               Pack* corrections) {
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    read_neighbours(batch, f, traces);
+    const BatchFace<Real>& tables = batch.faces[f];
+    const int count = batch.evaluator->points_on(f);
+    const Pack* own = &own_[2 * batch.evaluator->face_start(f)];
+    for (int q = 0; q < count; ++q, ++jumps, ++corrections) {
+      *jumps = own[q] - other_[q];
+      *corrections = tables.fluxes.at(q)[2] * *jumps;
+      if (!tables.corrections.present()) continue;
+      const Pack* factors = tables.corrections.at(q);
+      *corrections += factors[0] * own[count + q] + factors[1] * other_[count + q];
+    }
+  }
+}
+
+template <class Real>
+void Kernels<Real>::write_fluxes(const Batch<Real>& batch, const Pack* fluxes, Real* traces) {
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    const int start = batch.evaluator->face_start(f);
+    std::copy_n(fluxes + start, batch.evaluator->points_on(f), &own_[2 * start]);
+  }
+  const std::size_t width = batch.trace_width();
+  packs_to_rows<Real>(own_.data(), width, traces + batch.first_trace, width);
+}
+
+template <class Real>
+void Kernels<Real>::add_net_fluxes(const Batch<Real>& batch, const Pack* fluxes, const Real* traces,
+                                   Pack* result) {
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    read_neighbours(batch, f, traces);
+    const int count = batch.evaluator->points_on(f);
+    for (int q = 0; q < count; ++q) points_[q] = *fluxes++ - other_[q];
+    std::fill_n(&points_[count], batch.evaluator->dimension() * count, Pack{});
+    batch.evaluator->from_face_points(f, points_.data(), result, is_tensor(batch.shape));
   }
 }
 

@@ -30,6 +30,14 @@ class Kernels {
   /// The cell and boundary terms, which are all that continuous functions leave.
   void apply_continuous(const Batch<Real>& batch, const Pack* u, Pack* result);
 
+  /// [ū] and FaceTerms' correction at the points of all faces. It must follow apply() on the batch.
+  void read_jumps(const Batch<Real>& batch, const Real* traces, Pack* jumps, Pack* corrections);
+  /// Stores further fluxes, one for each face point, in place of the traces of ū.
+  void write_fluxes(const Batch<Real>& batch, const Pack* fluxes, Real* traces);
+  /// Tests those fluxes less the neighbours'.
+  void add_net_fluxes(const Batch<Real>& batch, const Pack* fluxes, const Real* traces,
+                      Pack* result);
+
   /// From and to a Vec's entries, times `scale`. `packs` needs room for lanes<Real> more.
   void read(const Batch<Real>& batch, const double* entries, double scale, Pack* packs);
   void write(const Batch<Real>& batch, const Pack* packs, double scale, double* entries);

@@ -257,7 +257,7 @@ void Operator<Real>::clear_traces() {
 }
 
 template <class Real>
-void Operator<Real>::multiply(Vec x, Vec y, double scale) {
+void Operator<Real>::multiply(Vec x, Vec y, double scale, const Visit& after) {
   const ReadArray in(x);
   const WriteArray out(y);
   std::vector<Pack> u = kernels_.make_packs();
@@ -271,6 +271,7 @@ void Operator<Real>::multiply(Vec x, Vec y, double scale) {
         kernels_.read(batch, in.data(), scale, u.data());
         kernels_.apply(batch, u.data(), traces(), result.data());
         kernels_.write(batch, result.data(), 1 / scale, out.data());
+        if (after) after(batch);
       },
       [&](const Batch<Real>& batch, bool consumed) {
         prefetch_entries(batch, consumed ? out.data() : in.data());

@@ -56,8 +56,9 @@ class Operator {
   void exchange_traces();  ///< collective
   void clear_traces();
 
-  /// y = A x. Single precision needs a `scale` that brings x near one. Collective.
-  void multiply(Vec x, Vec y, double scale = 1);
+  /// y = A x. Single precision needs a `scale` that brings x near one. `after` sees each batch
+  /// right after Kernels::apply(). Collective.
+  void multiply(Vec x, Vec y, double scale = 1, const Visit& after = {});
 
   Work work() const;  ///< of one multiply()
 
@@ -83,10 +84,5 @@ class Operator {
   std::vector<int> schedule_;
   std::size_t border_batches_ = 0;
 };
-
-/// Fills the operators' tables in one pass over the weak form; `single` may be null. Takes the
-/// volumetric model's load from `load`. Returns this rank's least FaceTerms::stability. Collective.
-double fill_operators(const WeakForm& form, Operator<double>& full, Operator<float>* single,
-                      Vec load);
 
 }  // namespace vmsdg

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <limits>
+
 #include "base/words.hpp"
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/shell.hpp"
@@ -33,8 +35,9 @@ LinearSolver::LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy,
         "-pc_type cholesky and -mat_type sbaij need a symmetric matrix, and this one is not; use "
         "-pc_type lu and -mat_type aij");
   }
-  entries_ = type.empty() ? system.jacobian() : system.entries(type.c_str());
+  if (!type.empty()) entries_ = system.entries(type.c_str());
   action_ = settings.needs_entries ? system.entries(MATAIJ) : system.jacobian();
+  if (type.empty()) entries_ = action_;
   check(KSPSetOperators(ksp_, action_, entries_));
   set_krylov_method();
   set_preconditioner(preconditioner_of(ksp_));
@@ -49,6 +52,14 @@ void LinearSolver::update() {
 bool LinearSolver::factorises() const {
   return !settings_->differenced && (strategy_.method == Method::direct ||
                                      is_one_of(settings_->preconditioner, {PCLU, PCCHOLESKY}));
+}
+
+bool LinearSolver::estimates_errors() const {
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  check(KSPGetConvergedReason(ksp_, &reason));
+  return factorises() || (reason > 0 && reason != KSP_CONVERGED_ITS && !settings_->differenced &&
+                          !settings_->absolute_tolerance &&
+                          !is_one_of(settings_->preconditioner, {PCNONE, PCEISENSTAT}));
 }
 
 std::string LinearSolver::description() const {
@@ -74,7 +85,8 @@ void LinearSolver::set_krylov_method() {
   const bool ours = strategy_.method != Method::chosen && !settings_->differenced;
   const bool slow = !ours || strategy_.method == Method::incomplete;
   const bool chosen = !settings_->krylov_method.empty();
-  check(KSPSetTolerances(ksp_, default_tolerance, PETSC_DEFAULT,
+  // PETSc's absolute tolerance would depend on the units.
+  check(KSPSetTolerances(ksp_, default_tolerance, std::numeric_limits<double>::min(),
                          slow ? PETSC_DEFAULT : divergence_tolerance,
                          slow || chosen ? many_iterations : few_iterations));
   if (chosen) return;
@@ -96,12 +108,14 @@ void LinearSolver::set_preconditioner(PC pc) {
     case Method::direct:
       return set_factorisation(pc, symmetric_, settings_->factor_package, defaults_);
     case Method::multigrid:
+      preconditioner_ =
+          set_multigrid(pc, system_->smoothable(), strategy_.cycle, false, *settings_, defaults_);
+      return;
     case Method::assembled_multigrid:
-      preconditioner_ = set_multigrid(pc, *system_, strategy_.cycle,
-                                      strategy_.method != Method::multigrid, *settings_, defaults_);
+      preconditioner_ = set_multigrid(pc, *system_, strategy_.cycle, true, *settings_, defaults_);
       return;
     case Method::sweeps:
-      preconditioner_ = set_sweeps(pc, *system_);
+      preconditioner_ = set_sweeps(pc, system_->smoothable());
       return;
     case Method::incomplete:
       return check(PCSetType(pc, PCASM));

@@ -28,6 +28,8 @@ class LinearSolver {
   Mat entries() const { return entries_; }
   const Strategy& strategy() const { return strategy_; }
   bool factorises() const;
+  /// Whether the last solve met a relative tolerance, and M⁻¹ turns a residual into an error.
+  bool estimates_errors() const;
   /// A few words on what runs.
   std::string description() const;
 

@@ -25,8 +25,7 @@ double solve_singular(LinearSystem& system, const SolverSettings& settings, Vec 
   scheme.traits = examine(scheme.model);
   scheme.eta = scheme.boundary_eta = std::nullopt;
   scheme.flux = AdvectiveFlux::upwind;
-  LinearSystem stable(std::make_shared<Discretization>(*system.discretization(), scheme), MATAIJ,
-                      false);
+  LinearSystem stable(std::make_shared<Discretization>(*system.discretization(), scheme), false);
   check(PCApply(factorised(stable.entries(MATAIJ), settings), stable.load(), solution));
 
   // With B = A + ε A_stable, the map I − B⁻¹A is 1 on A's null space and t ≈ ε elsewhere.

@@ -4,10 +4,13 @@
 
 #include <cmath>
 
+#include "base/words.hpp"
+#include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/refinement.hpp"
 #include "solver/singular.hpp"
 
 namespace vmsdg {
@@ -18,12 +21,6 @@ namespace {
 constexpr double hopeful_stability = 0.3;
 /// An answer that leaves this share of the load unmet is none.
 constexpr double worthless_residual = 0.5;
-
-double norm_of(Vec vector, NormType type = NORM_2) {
-  double norm = 0;
-  check(VecNorm(vector, type, &norm));
-  return norm;
-}
 
 PetscErrorCode compute_residual(SNES /*snes*/, Vec u, Vec f, void* system) {
   return guarded([&] { static_cast<LinearSystem*>(system)->residual(u, f); });
@@ -45,6 +42,15 @@ void warn_of_caveat(const Scheme& scheme) {
   if (!caveat.empty()) warn(fmt::format("-dg_method {} {}", scheme.model.name, caveat));
 }
 
+void warn_of_doubt(double error) {
+  if (error == 0) return;
+  warn(fmt::format(
+      "the solution may not be accurate: its error in the solver is about {:.0e} of its size. The "
+      "problem is too nearly singular for double precision, as when a good conductor is enclosed "
+      "or the boundary hardly holds u. Lower the contrast or the stretch, or fix u on that part",
+      std::min(error, 1.0)));
+}
+
 }  // namespace
 
 SteadySolver::SteadySolver(std::shared_ptr<const Discretization> discretization,
@@ -55,20 +61,24 @@ SteadySolver::SteadySolver(std::shared_ptr<const Discretization> discretization,
   warn_of_caveat(discretization_->scheme());
 }
 
-Outcome SteadySolver::solve() {
+Outcome SteadySolver::solve(const DiscreteFunction* guess) {
   prepare();
   for (int iterations = 0;;) {
-    Outcome outcome = attempt();
+    Outcome outcome = attempt(guess);
     outcome.iterations = iterations += outcome.iterations;
-    const auto next = outcome.solution
-                          ? std::nullopt
-                          : fallback_strategy(*discretization_, settings_, linear_->strategy());
-    if (!next) {
+    std::optional<Strategy> next;
+    if (!outcome.solution || outcome.doubt > 0)
+      next = fallback_strategy(*discretization_, settings_, linear_->strategy());
+    // Only a factorisation is sure to do no worse than a doubtful answer.
+    if (!next || (outcome.solution && next->method != Method::direct)) {
+      warn_of_doubt(outcome.doubt);
       warn_of_small_penalty(outcome.solution.has_value());
+      if (linear_->strategy() == first_choice_) warn_of_idle_options();
       return outcome;
     }
     warn(fmt::format("{} did not converge, so a slower and more robust solver took over",
                      outcome.solver));
+    flush_warnings();
     set_up(*next);
   }
 }
@@ -81,7 +91,7 @@ void SteadySolver::prepare() {
   } else {
     snes_ = {};
     linear_.reset();
-    system_.emplace(discretization_, strategy.matrix_type.c_str(), strategy.single_precision);
+    system_.emplace(discretization_, strategy.single_precision);
     first_choice_ = strategy;
   }
   if (system_->stability() < hopeful_stability && strategy.method != Method::direct &&
@@ -103,20 +113,53 @@ void SteadySolver::set_up(const Strategy& strategy) {
   check(SNESSetFromOptions(snes_));
 }
 
-Outcome SteadySolver::attempt() {
+Outcome SteadySolver::attempt(const DiscreteFunction* guess) {
   const LentOptions lent = linear_->lend_options();
   const Owned<Vec> u = discretization_->space().create_vector();
   PetscInt before = 0;
   PetscInt after = 0;
   check(KSPGetTotalIterations(ksp(), &before));
-  check(SNESSolve(snes_, nullptr, u));
+  iterate_from(guess, u);
   Outcome outcome;
   outcome.solver = linear_->description();
-  outcome.failure = found_singular() ? settle_singular(u) : failure(u);
+  const bool singular = found_singular();
+  outcome.failure = singular ? settle_singular(u) : failure(u);
+  if (outcome.failure.empty() && !singular) {
+    const double error = refine_solution(*system_, *linear_, u);
+    if (!(error <= tolerable_error(*linear_))) outcome.doubt = std::isnan(error) ? 1 : error;
+  }
   check(KSPGetTotalIterations(ksp(), &after));
   outcome.iterations = static_cast<int>(after - before);
   if (outcome.failure.empty()) outcome.solution = {discretization_, {discretization_->space(), u}};
   return outcome;
+}
+
+/// SNES solves for the correction, to which PETSc would relate the tolerance.
+void SteadySolver::iterate_from(const DiscreteFunction* guess, Vec u) {
+  double relative = 0;
+  double absolute = 0;
+  check(KSPGetTolerances(ksp(), &relative, &absolute, nullptr, nullptr));
+  if (guess != nullptr && !linear_->factorises()) {
+    std::copy_n(guess->owned().begin(), guess->owned().size(), WriteArray(u).data());
+    KSPNormType norm = KSP_NORM_DEFAULT;
+    check(KSPGetNormType(ksp(), &norm));
+    if (norm == KSP_NORM_UNPRECONDITIONED) {
+      check(KSPSetTolerances(ksp(), relative,
+                             std::max(absolute, relative * norm_of(system_->load())), PETSC_DEFAULT,
+                             PETSC_DEFAULT));
+    }
+  }
+  check(SNESSolve(snes_, nullptr, u));
+  check(KSPSetTolerances(ksp(), relative, absolute, PETSC_DEFAULT, PETSC_DEFAULT));
+}
+
+void SteadySolver::warn_of_idle_options() const {
+  if (!linear_->factorises() || !settings_.krylov_method.empty() ||
+      settings_.iteration_options.empty()) {
+    return;
+  }
+  warn(fmt::format("{} had no effect, as a factorisation solved this problem. -pc_type mg iterates",
+                   listed(settings_.iteration_options)));
 }
 
 /// Only schemes that are not known to be stable are suspected.

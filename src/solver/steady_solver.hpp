@@ -14,6 +14,7 @@ struct Outcome {
   int iterations = 0;                ///< of the Krylov method
   std::string solver;                ///< a few words on what ran
   std::string failure;               ///< why it did not converge, and what to do
+  double doubt = 0;  ///< the estimated relative error, if it is too large to keep from the user
 };
 
 /// Solves the coarse-scale equation with SNES, and hands over to a more robust solver if the first
@@ -27,7 +28,8 @@ class SteadySolver {
   ~SteadySolver() = default;
 
   /// For the discretization as it is now. After an update of that, all that still suits is kept.
-  Outcome solve();
+  /// A `guess` saves iterations: the tolerance stays relative to the load.
+  Outcome solve(const DiscreteFunction* guess = nullptr);
 
   /// That of the last solve.
   KSP ksp() const { return linear_->ksp(); }
@@ -35,7 +37,9 @@ class SteadySolver {
  private:
   void prepare();
   void set_up(const Strategy& strategy);
-  Outcome attempt();
+  Outcome attempt(const DiscreteFunction* guess);
+  void iterate_from(const DiscreteFunction* guess, Vec u);
+  void warn_of_idle_options() const;
   bool found_singular() const;
   std::string settle_singular(Vec u);
   std::string failure(Vec u) const;

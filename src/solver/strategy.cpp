@@ -8,7 +8,6 @@
 
 #include "base/words.hpp"
 #include "petsc/error.hpp"
-#include "solver/algebra/linear_system.hpp"
 #include "solver/algebra/memory.hpp"
 
 namespace vmsdg {
@@ -22,6 +21,8 @@ constexpr double stiff_penalty = 100;
 /// Single precision has seven digits to share between the contrasts of a problem. A stretch counts
 /// twice.
 constexpr double single_contrast = 1e4;
+/// Boundaries that hold u so much more loosely than Dirichlet's take those digits as well.
+constexpr double single_looseness = 100;
 /// Entries beyond this, or its inverse, leave single precision's range once they are multiplied.
 constexpr double single_range = 1e15;
 /// From this contrast on, conductors that touch at a corner slow the continuous levels down.
@@ -46,7 +47,6 @@ class Chooser {
     if (is_small()) return with_matrix(Method::direct);
     if (defeats_smoothers() || needs_exact_inverse()) return robust();
     if (!downwind()) return multigrid();
-    if (!is_matrix_free(scheme_)) return with_matrix(Method::incomplete, true);
     return swept_out() ? matrix_free(Method::sweeps) : multigrid();
   }
 
@@ -61,7 +61,7 @@ class Chooser {
                        " needs the preconditioner's transpose, which multigrid lacks; use "
                        "-ksp_type bcgs or another -pc_type");
     }
-    const bool assembled = !is_matrix_free(scheme_) || settings_.multigrid.assembled;
+    const bool assembled = scheme_.strong || settings_.multigrid.assembled;
     Strategy strategy =
         assembled ? with_matrix(Method::assembled_multigrid) : matrix_free(Method::multigrid);
     strategy.cycle = cycle(assembled);
@@ -111,7 +111,7 @@ class Chooser {
     const double size = std::pow(dg_.mesh().h, dg_.mesh().dimension - 2) * regime_.most_transport;
     const bool contrast = regime_.least_diffusion > 0 &&
                           regime_.most_diffusion > single_contrast * regime_.least_diffusion;
-    return !contrast && penalty_excess() < stiff_penalty &&
+    return !contrast && regime_.looseness < single_looseness && penalty_excess() < stiff_penalty &&
            regime_.largest_stretch < std::sqrt(single_contrast) && size > 1 / single_range &&
            size < single_range;
   }
@@ -133,7 +133,7 @@ class Chooser {
   Strategy users_choice() const {
     const std::string& type = settings_.preconditioner;
     if (type == PCMG) return multigrid();
-    if (type == PCNONE && is_matrix_free(scheme_)) return {Method::chosen};
+    if (type == PCNONE) return {Method::chosen};
     return with_matrix(Method::chosen,
                        !settings_.needs_scalar_rows &&
                            is_one_of(type, {PCBJACOBI, PCASM, PCILU, PCJACOBI, PCPBJACOBI}));

@@ -55,6 +55,23 @@ TEST_CASE("the operators agree at high degree, for tensors, and for further mode
   check_operators(dg);
 }
 
+TEST_CASE("liftings act without a matrix as they do with one", "[parallel]") {
+  const Shape shape = GENERATE(from_range(all_shapes));
+  const int d = reference_cell(shape).dimension;
+  const std::string beta = std::array{"0.3", "0.3,-0.2", "0.3,-0.2,0.4"}[d - 1];
+  const std::string tensor = std::array{"2", "2,0.5,0.5,1", "2,0.5,0,0.5,1,0.2,0,0.2,3"}[d - 1];
+  const std::string method = GENERATE("br2", "brezzi97", "ldg");
+  const int variant = GENERATE(0, 1, 2);
+  CAPTURE(reference_cell(shape).name, method, variant);
+  Discretised dg(
+      {.shape = shape, .bricks = 2, .distortion = variant == 1 ? 0.15 : 0, .shuffled = true},
+      "-bc_dirichlet_left 0 -bc_robin_right 2,1 -dg_quadrature_degree 5 -dg_method " + method +
+          (method == "ldg" ? " -dg_ldg_beta " + beta : "") + " -pde_diffusion " +
+          (variant == 2 ? "x<0.5?1+x:0.01" + velocity_for(shape) : tensor));
+  CHECK(product_error(dg.system.entries(MATAIJ),
+                      [&](Vec x, Vec y) { check(MatMult(dg.system.jacobian(), x, y)); }) < 1e-12);
+}
+
 TEST_CASE("the operators agree where the kernels use a cell's reflections", "[parallel]") {
   const auto [shape, degree] = GENERATE(table<Shape, std::string>({{Shape::tetrahedron, "5"},
                                                                    {Shape::tetrahedron, "6"},

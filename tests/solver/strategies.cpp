@@ -51,7 +51,7 @@ TEST_CASE("the default solver suits the problem", "[parallel]") {
       {"-pde_velocity 1,0.5", "with mg", 20},
       {"-pde_velocity 1,0.5 -pde_diffusion 0.02", "with mg", 30},
       {"-pde_velocity 1+y,1-x/2 -pde_diffusion 0", "sweeps", 10},
-      {"-pde_velocity 1,0.5 -pde_diffusion 1e-3 -dg_method br2", "with asm", 60},
+      {"-pde_velocity 1,0.5 -pde_diffusion 1e-3 -dg_method br2", "with mg", 30},
       {"-pde_velocity 0.5-y,x-0.5 -pde_diffusion 1e-4", "with mg", 60},
       {"-pde_velocity 1,0.5 -pde_diffusion x<0.5?1e-6:1", "with mg", 40},
   }));
@@ -107,7 +107,8 @@ TEST_CASE("PETSc's options override the default solver", "[parallel]") {
       "-pc_mg_type full -ksp_type fgmres", "-snes_type newtonls", "-pc_type vpbjacobi",
       "-pc_type jacobi -ksp_type bicg", "-pc_mg_galerkin none", "-pc_mg_distinct_smoothup",
       "-pc_mg_distinct_smoothup -mg_levels_up_ksp_max_it 3 -ksp_type fgmres",
-      "-pc_mg_multiplicative_cycles 2", "-pc_type none -ksp_type bicg", "-pc_mg_type additive");
+      "-pc_mg_multiplicative_cycles 2", "-pc_type none -ksp_type bicg", "-pc_mg_type additive",
+      "-pc_type bjacobi -sub_pc_factor_mat_ordering_type rcm");
   CAPTURE(solver);
   solve_and_compare(split("-dm_plex_box_faces 6,6") + smooth, solver);
 }

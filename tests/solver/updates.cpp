@@ -129,3 +129,15 @@ TEST_CASE("an update that calls for another solver gets it", "[parallel]") {
   CHECK(second.solver == fresh.solver);
   CHECK(largest_difference(second.solution.value(), fresh.solution.value()) < 1e-8);
 }
+
+TEST_CASE("a guess saves iterations, and costs no accuracy", "[parallel]") {
+  const std::string data = "-bc_dirichlet x*y -pde_source ";
+  const auto dg = discretize(box(update_box), data + "1");
+  SteadySolver solver(dg, {});
+  const Outcome first = solver.solve();
+  dg->update(problem_for(dg->mesh(), data + "1.001"));
+  const Outcome cold = solver.solve();
+  const Outcome warm = solver.solve(&first.solution.value().u);
+  CHECK(warm.iterations < 0.7 * cold.iterations);
+  CHECK(largest_difference(warm.solution.value(), cold.solution.value()) < 1e-9);
+}

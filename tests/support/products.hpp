@@ -7,7 +7,7 @@ namespace vmsdg::test {
 
 struct Discretised : BoxForm {
   using BoxForm::BoxForm;
-  LinearSystem system{discretization, MATAIJ, true};
+  LinearSystem system{discretization, true};
 };
 
 inline Owned<Vec> noise_for(Mat matrix) {

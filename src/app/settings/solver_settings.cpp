@@ -1,11 +1,13 @@
 #include "app/settings/solver_settings.hpp"
 
+#include <fmt/format.h>
 #include <petscksp.h>
 
 #include <algorithm>
 #include <map>
 
 #include "base/words.hpp"
+#include "petsc/error.hpp"
 
 namespace vmsdg {
 namespace {
@@ -50,6 +52,24 @@ SolverSettings::Multigrid read_multigrid_settings(const PetscOptionsView& petsc)
           .chosen_coarse_solver = petsc.has_like("-mg_coarse_pc_type")};
 }
 
+bool steers_iteration(const std::string& name) {
+  return is_one_of(name, {"-ksp_rtol", "-ksp_atol", "-ksp_divtol", "-ksp_max_it", "-ksp_norm_type",
+                          "-ksp_pc_side", "-ksp_monitor_true_residual"});
+}
+
+/// PETSc's VTK viewer writes nothing for a vector without a DM.
+void refuse_mesh_viewer(const std::string& name, const std::string& value) {
+  const std::string viewer = lower_case(value.substr(0, value.find(':')));
+  if (name.starts_with("-dm_") || name.find("view") == std::string::npos ||
+      !is_one_of(viewer, {"vtk", "glvis", "exodusii", "cgns"})) {
+    return;
+  }
+  throw InputError(fmt::format(
+      "{} {}: the solver's vectors have no DM, so this viewer would write nothing. Use -output "
+      "FILE.vtu for the solution, or binary:FILE for a vector's entries",
+      name, value));
+}
+
 }  // namespace
 
 SolverSettings read_solver_settings(const Options& options) {
@@ -63,14 +83,22 @@ SolverSettings read_solver_settings(const Options& options) {
   settings.shaped = std::ranges::any_of(
       std::array{"-pc_", "-mg_", "-ksp_type", "-ksp_max_it", "-snes_max_it", "-snes_type"},
       [&](const char* prefix) { return petsc.has_like(prefix); });
+  settings.absolute_tolerance = petsc.has_like("-ksp_atol");
   settings.differenced = petsc.flag("-snes_mf");
   settings.needs_entries = settings.preconditioner == PCEISENSTAT ||
+                           petsc.has_like("-ksp_view_mat") || petsc.has_like("-ksp_view_pmat") ||
                            is_one_of(settings.krylov_method, {KSPBICG, KSPCGNE, KSPLSQR, KSPCGLS});
   settings.needs_scalar_rows =
-      petsc.has_like("-sub_pc_factor_mat_solver_type") ||
+      petsc.has_like("-", "pc_factor_mat_solver_type") ||
+      petsc.has_like("-", "pc_factor_mat_ordering_type") ||
       !is_one_of(petsc.text("-sub_pc_type", PCILU), {PCILU, PCLU, PCJACOBI, PCPBJACOBI});
   settings.multigrid = read_multigrid_settings(petsc);
-  for (const auto& option : petsc.all()) settings.given.insert(option.first);
+  for (const auto& [name, value] : petsc.all()) {
+    refuse_mesh_viewer(name, value);
+    settings.given.insert(name);
+    // The solver answers for these, so they count as used.
+    if (steers_iteration(name) && options.text(name)) settings.iteration_options.push_back(name);
+  }
   return settings;
 }
 

@@ -5,10 +5,12 @@
 #include "discretization/assembly.hpp"
 #include "discretization/load.hpp"
 #include "discretization/projection.hpp"
+#include "matrix_free/fill_tables.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/algebra/stand_in.hpp"
 
 namespace vmsdg {
 
@@ -26,56 +28,82 @@ void fill_with_noise(Vec vector, unsigned seed) {
   }
 }
 
-LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization, MatType type,
-                           bool with_single)
+LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single)
+    : LinearSystem(discretization, with_single, assemble_load(discretization->form())) {}
+
+LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single,
+                           Owned<Vec> load)
     : discretization_(std::move(discretization)),
       with_single_(with_single),
-      load_(assemble_load(form())) {
+      load_(std::move(load)) {
   const Space& space = form().space();
-  if (is_matrix_free(form().scheme())) {
-    shell_ = shell_matrix(space.mesh().comm, "matrix-free DG operator", space.owned_size(),
-                          space.block_size(), [this](Vec x, Vec y) {
-                            const LogEvent event("DGMultiply");
-                            full_->multiply(x, y);
-                          });
-  } else {
-    matrix_ = preallocate(form(), type);
-  }
+  shell_ = shell_matrix(space.mesh().comm, "matrix-free DG operator", space.owned_size(),
+                        space.block_size(), [this](Vec x, Vec y) { multiply(x, y); });
   fill();
 }
 
 bool LinearSystem::update() {
   if (revision_ == discretization_->revision()) return false;
-  check(VecCopy(assemble_load(form()), load_));
+  if (load_ != nullptr) check(VecCopy(assemble_load(form()), load_));
   fill();
+  if (matrix_ != nullptr) fill_entries();
+  if (stand_in_) {
+    stand_in_discretization_->update(discretization_->problem(), form().shift());
+    stand_in_->update();
+  }
   return true;
 }
 
-/// The load must be fresh, as a volumetric model's is taken from it.
+/// The load must be fresh, as a volumetric model's and the held values' are taken from it.
 void LinearSystem::fill() {
-  if (shell_ != nullptr) {
-    fill_tables();
-    if (matrix_ != nullptr) assemble(form(), matrix_, nullptr);
-  } else {
-    stability_ = assemble(form(), matrix_, load_);
-    if (form().scheme().strong) hold_boundary_values();
+  MPI_Comm comm = form().mesh().comm;
+  const bool lifted = form().scheme().traits.lifted;
+  if (!full_ || !all_ranks(comm, full_->fits(form()))) {
+    const CellOrder& order = discretization_->order();
+    full_.emplace(form(), order.runs, order.downwind && !with_single_ && !lifted);
+    if (with_single_ && !lifted) single_.emplace(form(), order.runs, order.downwind);
   }
-  stability_ = min_over(form().mesh().comm, stability_);
+  if (lifted) lifted_.emplace(form(), *full_);
+  const TableSummary summary =
+      fill_operators(form(), *full_, single(), lifted ? &*lifted_ : nullptr, load_);
+  stability_ = min_over(comm, summary.stability);
+  least_stiffness_ = min_over(comm, summary.least_stiffness);
+  most_stiffness_ = max_over(comm, summary.most_stiffness);
+  if (form().scheme().strong) hold_boundary_values();
+  mark_changed(shell_);
   symmetric_ = !regime().flows && test_symmetry();
-  for (Mat matrix : std::array<Mat, 2>{shell_, matrix_}) {
-    if (matrix != nullptr && symmetric_) check(MatSetOption(matrix, MAT_SYMMETRIC, PETSC_TRUE));
-  }
+  if (symmetric_) check(MatSetOption(shell_, MAT_SYMMETRIC, PETSC_TRUE));
   revision_ = discretization_->revision();
 }
 
-void LinearSystem::fill_tables() {
-  if (!full_ || !all_ranks(form().mesh().comm, full_->fits(form()))) {
-    const CellOrder& order = discretization_->order();
-    full_.emplace(form(), order.runs, order.downwind && !with_single_);
-    if (with_single_) single_.emplace(form(), order.runs, order.downwind);
+LinearSystem& LinearSystem::smoothable() {
+  if (!lifted_) return *this;
+  if (!stand_in_) {
+    stand_in_discretization_ =
+        std::make_shared<Discretization>(*discretization_, penalty_stand_in(form().scheme()));
+    stand_in_.reset(new LinearSystem(stand_in_discretization_, with_single_, {}));
   }
-  stability_ = fill_operators(form(), *full_, single(), load_);
-  mark_changed(shell_);
+  return *stand_in_;
+}
+
+void LinearSystem::multiply_freely(Vec x, Vec y) {
+  const LogEvent event("DGMultiply");
+  lifted_ ? lifted_->multiply(x, y) : full_->multiply(x, y);
+}
+
+/// A held unknown has a row and a column of its own.
+void LinearSystem::multiply(Vec x, Vec y) {
+  if (!form().scheme().strong) return multiply_freely(x, y);
+  const Owned<Vec> free = form().space().create_vector();
+  check(VecCopy(x, free));
+  {
+    const WriteArray entries(free);
+    for (const PetscInt row : held_) entries.data()[row] = 0;
+  }
+  multiply_freely(free, y);
+  const ReadArray in(x);
+  const WriteArray out(y);
+  for (const PetscInt row : held_) out.data()[row] = most_stiffness_ * in.data()[row];
 }
 
 void LinearSystem::residual(Vec u, Vec f) const {
@@ -86,29 +114,42 @@ void LinearSystem::residual(Vec u, Vec f) const {
 Mat LinearSystem::entries(MatType type) {
   if (matrix_ == nullptr) {
     matrix_ = preallocate(form(), type);
-    assemble(form(), matrix_, nullptr);
-    if (symmetric_) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
+    fill_entries();
   }
   return matrix_;
+}
+
+void LinearSystem::fill_entries() {
+  assemble(form(), matrix_, nullptr);
+  if (form().scheme().strong) {
+    PetscInt first = 0;
+    check(MatGetOwnershipRange(matrix_, &first, nullptr));
+    std::vector<PetscInt> rows = held_;
+    for (PetscInt& row : rows) row += first;
+    check(MatZeroRowsColumns(matrix_, static_cast<PetscInt>(rows.size()), rows.data(),
+                             most_stiffness_, nullptr, nullptr));
+  }
+  if (symmetric_) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
 }
 
 void LinearSystem::hold_boundary_values() {
   const Space& space = form().space();
   const Owned<Vec> values = space.create_vector();
-  std::vector<PetscInt> rows;
+  held_.clear();
   collectively(space.mesh().comm, [&] {
     const WriteArray entries(values);
     for (int cell = 0; cell < space.mesh().owned; ++cell) {
-      for (const auto& [node, value] : held_values(form(), cell)) {
-        rows.push_back(space.global_offset(cell) + node);
-        entries.data()[space.offset(cell) + node] = value;
-      }
+      for (const auto& [node, value] : held_values(form(), cell))
+        entries.data()[held_.emplace_back(space.offset(cell) + node)] = value;
     }
   });
-  double size = 0;
-  check(MatNorm(matrix_, NORM_INFINITY, &size));
-  check(MatZeroRowsColumns(matrix_, static_cast<PetscInt>(rows.size()), rows.data(),
-                           size > 0 ? size : 1, values, load_));
+  if (load_ == nullptr) return;
+  const Owned<Vec> image = space.create_vector();
+  multiply_freely(values, image);
+  check(VecAXPY(load_, -1, image));
+  const ReadArray held(values);
+  const WriteArray load(load_);
+  for (const PetscInt row : held_) load.data()[row] = most_stiffness_ * held.data()[row];
 }
 
 /// Models do not declare their symmetry, so it is measured: y·Ax against x·Ay.
@@ -127,7 +168,8 @@ bool LinearSystem::test_symmetry() const {
   check(MatMult(jacobian(), y, image));
   check(VecDot(x, image, &backward));
   check(VecNorm(image, NORM_2, &size));
-  return std::abs(forward - backward) <= 1e-11 * size;
+  constexpr double round_off = 1e-11;  // of sums over millions of unknowns
+  return std::abs(forward - backward) <= round_off * size;
 }
 
 }  // namespace vmsdg

@@ -3,21 +3,16 @@
 #include <optional>
 
 #include "discretization/discretization.hpp"
-#include "matrix_free/operator.hpp"
+#include "matrix_free/lifted_terms.hpp"
 
 namespace vmsdg {
-
-/// Whether the Jacobian of this scheme can act without a matrix.
-inline bool is_matrix_free(const Scheme& scheme) { return !scheme.traits.lifted && !scheme.strong; }
 
 /// The discrete equation A ū = b. Its matrices and its load stay the same objects when it is
 /// updated, so a solver may hold them. Collective throughout.
 class LinearSystem {
  public:
-  /// `type` is that of the matrix if the scheme needs one. `with_single` also builds the operator
-  /// in single precision, for preconditioners.
-  LinearSystem(std::shared_ptr<const Discretization> discretization, MatType type,
-               bool with_single);
+  /// `with_single` also builds the operator in single precision, for preconditioners.
+  LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single);
   LinearSystem(const LinearSystem&) = delete;
   LinearSystem& operator=(const LinearSystem&) = delete;
   ~LinearSystem() = default;
@@ -31,34 +26,48 @@ class LinearSystem {
   Vec load() const { return load_; }
   /// F(ū) = A ū − b.
   void residual(Vec u, Vec f) const;
-  /// A MATSHELL where the scheme allows.
-  Mat jacobian() const { return shell_ != nullptr ? shell_ : matrix_; }
+  /// A MATSHELL. Its round-off moves u between cells and makes none, unlike that of the entries.
+  Mat jacobian() const { return shell_; }
   /// The Jacobian's entries, assembled on first use in that type.
   Mat entries(MatType type);
-  /// The matrix-free operators; null where there is none.
-  Operator<double>* full() { return full_ ? &*full_ : nullptr; }
+
+  /// The system from which to make a matrix-free preconditioner: this one, unless it has liftings.
+  LinearSystem& smoothable();
+  /// The operators without the liftings. The second may be null.
+  Operator<double>* full() { return &*full_; }
   Operator<float>* single() { return single_ ? &*single_ : nullptr; }
 
   /// The least η over the η that is known to be stable.
   double stability() const { return stability_; }
   bool symmetric() const { return symmetric_; }
+  /// The size of the largest rows over that of the smallest.
+  double row_spread() const { return most_stiffness_ / least_stiffness_; }
 
  private:
+  LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single,
+               Owned<Vec> load);
   void fill();
-  void fill_tables();
+  void fill_entries();
+  void multiply_freely(Vec x, Vec y);
+  void multiply(Vec x, Vec y);
   void hold_boundary_values();
   bool test_symmetry() const;
 
   std::shared_ptr<const Discretization> discretization_;
   int revision_ = 0;
   bool with_single_;
-  Owned<Vec> load_;
+  Owned<Vec> load_;  ///< null in a stand-in
   std::optional<Operator<double>> full_;
   std::optional<Operator<float>> single_;
+  std::optional<LiftedTerms> lifted_;
+  std::vector<PetscInt> held_;  ///< this rank's unknowns that -bc_strong holds
   Owned<Mat> shell_;
   Owned<Mat> matrix_;
   double stability_ = 0;
+  double least_stiffness_ = 0, most_stiffness_ = 0;
   bool symmetric_ = false;
+  std::shared_ptr<Discretization> stand_in_discretization_;
+  std::unique_ptr<LinearSystem> stand_in_;
 };
 
 /// Fills a vector with repeatable noise in [−1, 1].

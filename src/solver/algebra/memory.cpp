@@ -15,20 +15,10 @@ namespace {
 /// Above this a 3-D cell's dense tables take gigabytes.
 constexpr int max_solid_degree = 12;
 
-double matrix_entries(const std::array<double, shape_count>& cells, int degree) {
-  double entries = 0;
-  for (int s = 0; s < shape_count; ++s) {
-    const double size = basis_size(static_cast<Shape>(s), degree);
-    entries += cells[s] * size * size *
-               static_cast<double>(1 + reference_cell(static_cast<Shape>(s)).faces.size());
-  }
-  return entries;
-}
-
 }  // namespace
 
-double solver_memory(const std::array<double, shape_count>& cells, int degree, bool assembled) {
-  double bytes = assembled ? 12 * matrix_entries(cells, degree) : 0;
+double solver_memory(const std::array<double, shape_count>& cells, int degree) {
+  double bytes = 0;
   for (int s = 0; s < shape_count; ++s) {
     const double size = basis_size(static_cast<Shape>(s), degree);
     // Vectors and traces, the cells' tables, and the inverted blocks that tensor cells do without.
@@ -39,7 +29,7 @@ double solver_memory(const std::array<double, shape_count>& cells, int degree, b
 }
 
 void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells, int degree,
-                        const std::string& option, bool assembled) {
+                        const std::string& option) {
   double unknowns = 0;
   for (int s = 0; s < shape_count; ++s) {
     const auto shape = static_cast<Shape>(s);
@@ -49,10 +39,9 @@ void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& ce
     }
     unknowns += cells[s] * basis_size(shape, degree);
   }
-  const double entries = assembled ? matrix_entries(cells, degree) : 0;
-  const double bytes = solver_memory(cells, degree, assembled);
+  const double bytes = solver_memory(cells, degree);
   const auto indices = static_cast<double>(std::numeric_limits<PetscInt>::max());
-  if (unknowns > 0.9 * indices || entries > 0.9 * indices * size_of(comm)) {
+  if (unknowns > 0.9 * indices) {
     throw InputError(
         fmt::format("{} {} on this mesh gives {:.3g} unknowns, too many for this PETSc's {}-bit "
                     "indices; lower it "

@@ -6,12 +6,12 @@ namespace vmsdg {
 
 /// About how many bytes the default solver needs on all ranks together, for so many cells of each
 /// Shape.
-double solver_memory(const std::array<double, shape_count>& cells, int degree, bool assembled);
+double solver_memory(const std::array<double, shape_count>& cells, int degree);
 
 /// Refuses a problem that the index type or the ranks' memory cannot hold.
 /// `option` is what asked for `degree`. Collective.
 void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells, int degree,
-                        const std::string& option, bool assembled);
+                        const std::string& option);
 
 /// Whether a sparse factorisation is likely to fit in memory and to end within minutes. Collective.
 bool factorisation_fits(const WeakForm& form);

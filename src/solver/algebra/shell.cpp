@@ -113,6 +113,12 @@ void mark_changed(Mat shell) {
   check(MatAssemblyEnd(shell, MAT_FINAL_ASSEMBLY));
 }
 
+double norm_of(Vec vector, NormType type) {
+  double norm = 0;
+  check(VecNorm(vector, type, &norm));
+  return norm;
+}
+
 PC preconditioner_of(KSP ksp) {
   PC pc = nullptr;
   check(KSPGetPC(ksp, &pc));

@@ -21,6 +21,8 @@ Owned<Mat> transfer_matrix(MPI_Comm comm, PetscInt fine_rows, PetscInt coarse_ro
 /// Tells those who hold a shell that it now acts differently. Collective.
 void mark_changed(Mat shell);
 
+double norm_of(Vec vector, NormType type = NORM_2);  ///< collective
+
 PC preconditioner_of(KSP ksp);
 
 /// Improves x towards A x = b in so many steps, from zero if `from_zero`.

@@ -2,6 +2,7 @@
 
 #include <set>
 #include <string>
+#include <vector>
 
 namespace vmsdg {
 
@@ -15,9 +16,10 @@ struct SolverSettings {
 
   /// The options shape the solver, so no other may take its place and the cycle is a plain V.
   bool shaped = false;
-  bool differenced = false;        ///< -snes_mf, which has no preconditioner
-  bool needs_entries = false;      ///< something reads more of the Jacobian than its products
-  bool needs_scalar_rows = false;  ///< the preconditioner cannot work on blocks
+  bool absolute_tolerance = false;  ///< -ksp_atol
+  bool differenced = false;         ///< -snes_mf, which has no preconditioner
+  bool needs_entries = false;       ///< something reads more of the Jacobian than its products
+  bool needs_scalar_rows = false;   ///< the preconditioner cannot work on blocks
 
   struct Multigrid {
     bool wanted = false;         ///< some option is for it
@@ -32,7 +34,8 @@ struct SolverSettings {
   };
   Multigrid multigrid;
 
-  std::set<std::string> given;  ///< the names of all, to which our defaults give way
+  std::vector<std::string> iteration_options;  ///< those given that a factorisation ignores
+  std::set<std::string> given;                 ///< the names of all, to which our defaults give way
 };
 
 }  // namespace vmsdg

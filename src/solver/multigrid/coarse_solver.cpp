@@ -20,7 +20,7 @@ void iterate_roughly(KSP ksp) {
   check(KSPSetPCSide(ksp, PC_RIGHT));
   constexpr double reduction = 0.05;
   constexpr int one_restart = 30;
-  check(KSPSetTolerances(ksp, reduction, PETSC_DEFAULT, PETSC_DEFAULT, one_restart));
+  check(KSPSetTolerances(ksp, reduction, 0, PETSC_DEFAULT, one_restart));
 }
 
 }  // namespace

@@ -22,7 +22,7 @@ Spectrum smoothed_part(double high, int steps) { return {high / (steps * (steps 
 
 void set_steps(KSP ksp, KSPType type, int steps) {
   check(KSPSetType(ksp, type));
-  check(KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, steps));
+  check(KSPSetTolerances(ksp, PETSC_DEFAULT, 0, PETSC_DEFAULT, steps));
 }
 
 /// A little above the largest eigenvalue of the matrix under Jacobi's preconditioner, or under
@@ -34,6 +34,7 @@ double largest_eigenvalue(Mat matrix, bool symmetric,
   const LogEvent event("MGEigenvalues");
   Owned<KSP> ksp;
   check(KSPCreate(PetscObjectComm(reinterpret_cast<PetscObject>(matrix)), ksp.out()));
+  check(KSPSetOptionsPrefix(ksp, "mg_eigenvalues_"));
   check(PCSetType(preconditioner_of(ksp), PCJACOBI));
   if (precondition) set_shell_preconditioner(preconditioner_of(ksp), "smoother", precondition);
   check(KSPSetOperators(ksp, matrix, matrix));
