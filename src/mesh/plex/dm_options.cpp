@@ -237,7 +237,9 @@ void inspect(const Plex& plex, const PetscInspection& inspection) {
       options.push_back(wish);
     }
   }
-  set_from(dm, options);
+  Owned<DM> copy;  // in 1-D `dm` is the run's own, and PETSc would renumber it
+  check(DMClone(dm, copy.out()));
+  set_from(copy, options);
 }
 
 }  // namespace vmsdg
