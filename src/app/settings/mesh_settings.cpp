@@ -39,6 +39,9 @@ Shape box_shape(const Options& options) {
     throw InputError(
         fmt::format("-dm_plex_cell {} does not fit -dm_plex_dim {}. Change one", *cell, dimension));
   }
+  if (options.has("-dm_plex_simplex") && shape != Shape::segment && simplex != is_simplex(shape)) {
+    warn(fmt::format("-dm_plex_simplex is ignored, because -dm_plex_cell asks for a {}", *cell));
+  }
   return shape;
 }
 

@@ -52,8 +52,20 @@ bool has_tangled_curved_cell(SerialMesh serial) {
   mesh.cells = std::move(serial.cells);
   mesh.nodes = std::move(serial.nodes);
   settle_cells(mesh);
+  Mesh straight;
+  straight.dimension = mesh.dimension;
   return std::ranges::any_of(mesh.cells, [&](const Cell& cell) {
-    return cell.order > 1 && handedness(mesh, cell) == Handedness::tangled;
+    if (cell.order == 1) return false;
+    // A very thin cell is turned inside out nearly everywhere, and so looks mirrored.
+    const auto vertices = vertex_positions(mesh, cell);
+    straight.nodes.resize(basis_size(cell.shape, 1));
+    for (int v = 0; v < std::ssize(straight.nodes); ++v) {
+      straight.nodes[vertex_node(cell.shape, 1, v)] = vertices[v];
+    }
+    const Handedness curved = handedness(mesh, cell);
+    const Handedness chords =
+        handedness(straight, {.shape = cell.shape, .diameter = cell.diameter});
+    return curved == Handedness::tangled || (curved != chords && chords != Handedness::flat);
   });
 }
 
@@ -136,6 +148,7 @@ GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job,
         cells_in(outcome.box_measure, outcome.size, dimension) > cells_of_a_small_mesh) {
       return outcome;
     }
+    const bool had_cells = !gmsh.element_types(dimension).empty();
     if (needs_sizing) {
       // To clear the script's mesh and make another would lose what it did to the first.
       outcome.run_again = traits_.works_on_its_mesh && gmsh.node_count() > 0;
@@ -152,6 +165,12 @@ GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job,
     }
     if (geometry_.size) outcome.sizing.apply(gmsh);
     finish_mesh(gmsh, job);
+    if (had_cells && gmsh.element_types(dimension).empty()) {
+      throw InputError(fmt::format(
+          "-mesh_size: {} reads a finished mesh, with no geometry to mesh again. Leave it out; "
+          "-dm_refine makes any mesh finer",
+          geometry_.path.string()));
+    }
   }
   if (!gmsh.has_groups(dimension)) gmsh.set_option("Mesh.SaveAll", 1);
   gmsh.set_option("Mesh.Format", 1);
@@ -166,15 +185,18 @@ GeometryFile::Outcome GeometryFile::work(const GmshSdk& gmsh, Job job,
 void GeometryFile::finish_mesh(const GmshSdk& gmsh, Job job) const {
   const int dimension = gmsh.dimension();
   const bool untangle = job == Job::untangled_mesh;
-  if (!gmsh.element_types(dimension).empty()) {  // the script has meshed by itself
-    if (geometry_.order) {
-      require_writable_order(gmsh, *geometry_.order, geometry_.path);
-      gmsh.set_order(*geometry_.order);
+  const int order = geometry_.order.value_or(static_cast<int>(gmsh.option("Mesh.ElementOrder")));
+  if (const std::vector<int> types = gmsh.element_types(dimension); !types.empty()) {
+    // The script has meshed by itself. RefineMesh leaves straight cells, whatever order it asks
+    // for.
+    const GmshType* type = gmsh_type(types[0]);
+    if (geometry_.order || (order > 1 && type != nullptr && type->order == 1)) {
+      require_writable_order(gmsh, order, geometry_.path);
+      gmsh.set_order(order);
     }
     if (untangle) gmsh.optimise_curved_cells();
     return;
   }
-  const int order = geometry_.order.value_or(static_cast<int>(gmsh.option("Mesh.ElementOrder")));
   if (order > highest_order_of_solids && dimension == 3) {
     gmsh.set_option("Mesh.ElementOrder", 1);
     gmsh.generate(dimension);

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "element/basis.hpp"
+#include "mesh/points.hpp"
 
 namespace vmsdg {
 namespace {
@@ -115,6 +116,23 @@ double edge_fade(Shape shape, int from, int to, const Point& point) {
   return 1;
 }
 
+/// The weighted places along an edge, from -1 to 1, of the vertices that form triangles with it.
+double edge_slant(Shape shape, int from, int to, std::span<const Point> x,
+                  std::span<const double> weights) {
+  const Point chord = points::minus(x[to], x[from]);
+  double slant = 0;
+  for (const std::vector<int>& face : gmsh_shape(shape).faces) {
+    if (face.size() != 3 || std::ranges::count(face, from) + std::ranges::count(face, to) < 2) {
+      continue;
+    }
+    const int third = face[0] + face[1] + face[2] - from - to;
+    const double place =
+        points::dot(points::minus(x[third], x[from]), chord) / points::dot(chord, chord);
+    slant += weights[third] * (2 * std::clamp(place, 0.0, 1.0) - 1);
+  }
+  return slant;
+}
+
 Matrix interpolate_lattice(const GmshType& type) {
   const std::vector<Point> nodes = reference_nodes(type);
   return solve_dense(tabulate(type.shape, type.order, nodes).value,
@@ -125,16 +143,19 @@ Matrix interpolate_lattice(const GmshType& type) {
 
 const std::vector<std::array<int, 2>>& gmsh_edges(Shape shape) { return gmsh_shape(shape).edges; }
 
-Matrix blend_edges(const GmshType& type, const std::vector<Point>& targets) {
+Matrix blend_edges(const GmshType& type, const std::vector<Point>& targets,
+                   std::span<const Point> vertices) {
   Matrix blend = Matrix::Zero(std::ssize(targets), std::ssize(type.nodes));
   for (int row = 0; row < blend.rows(); ++row) {
     const auto weights = vertex_weights(type.shape, targets[row]);
     int column = basis_size(type.shape, 1);
     for (const auto& [from, to] : gmsh_shape(type.shape).edges) {
       const double fade = edge_fade(type.shape, from, to, targets[row]);
+      const double slant =
+          vertices.empty() ? 0 : edge_slant(type.shape, from, to, vertices, weights);
       for (int k = 1; k < type.order; ++k, ++column) {
         if (fade < 1e-12) continue;
-        const double along = type.order * (1 + (weights[to] - weights[from]) / fade) / 2;
+        const double along = type.order * (1 + (weights[to] - weights[from] + slant) / fade) / 2;
         double value =
             weights[from] * weights[to] / fade * type.order * type.order / (k * (type.order - k));
         for (int other = 1; other < type.order; ++other) {

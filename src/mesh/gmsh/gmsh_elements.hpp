@@ -1,5 +1,7 @@
 #pragma once
 
+#include <span>
+
 #include "base/dense.hpp"
 #include "element/shape.hpp"
 
@@ -23,8 +25,10 @@ const std::vector<std::array<int, 2>>& gmsh_edges(Shape shape);
 
 /// Spreads each edge's bulge over the cell: takes the offsets of the nodes on edges to those at
 /// `targets`. On a face the result depends on that face's edges alone and not on their order, so
-/// neighbours of any shape agree.
-Matrix blend_edges(const GmshType& type, const std::vector<Point>& targets);
+/// neighbours of any shape agree. Given the places of the `vertices`, a bulge spreads at right
+/// angles to its edge and not towards the opposite vertex, which a thin triangle needs.
+Matrix blend_edges(const GmshType& type, const std::vector<Point>& targets,
+                   std::span<const Point> vertices = {});
 
 /// The reference coordinates of an element's nodes.
 std::vector<Point> reference_nodes(const GmshType& type);

@@ -197,27 +197,46 @@ class LayerCurver {
     }
   }
 
-  /// The nodes inside faces and cells follow those on the edges.
+  /// Gmsh's places for the nodes inside faces and cells are too rough for a thin cell, so those
+  /// that feel a moved edge are placed anew.
+  void place_inner_nodes(const LayerCell& cell) {
+    constexpr double felt = 1e-9;  // smaller weights are round-off
+    const int vertices = basis_size(cell.type->shape, 1);
+    const auto outer = vertices + std::ssize(cell.edges) * (cell.type->order - 1);
+    std::vector<Point> corners;
+    for (const std::int64_t node : cell.nodes.first(vertices)) corners.push_back(at(node));
+    const std::vector<Point> reference = reference_nodes(*cell.type);
+    const Matrix blend = blend_edges(*cell.type, reference, corners);
+    for (auto n = outer; n < std::ssize(cell.nodes); ++n) {
+      const auto weights = vertex_weights(cell.type->shape, reference[n]);
+      Point x{};
+      for (int v = 1; v < vertices; ++v) {
+        points::add_scaled(x, weights[v], points::minus(corners[v], corners[0]));
+      }
+      bool moves = false;
+      for (int m = vertices; m < outer; ++m) {
+        const LayerEdge& edge = edges_[edge_at_[cell.nodes[m]]];
+        const auto place = std::ranges::find(edge.nodes, cell.nodes[m]) - edge.nodes.begin();
+        points::add_scaled(x, blend(n, m), edge.offsets[place]);
+        moves = moves || (edge.moved && std::abs(blend(n, m)) > felt);
+      }
+      points::add_scaled(x, 1, corners[0]);
+      if (moves) data_.points[cell.nodes[n]] = x;
+    }
+  }
+
   void move_nodes() {
-    std::vector<Point> moves(data_.points.size());
     for (const LayerEdge& edge : edges_) {
       for (int n = 1; edge.moved && n + 1 < std::ssize(edge.nodes); ++n) {
-        moves[edge.nodes[n]] = points::minus(edge.offsets[n], offset_from_chord(edge, n));
+        const Point move = points::minus(edge.offsets[n], offset_from_chord(edge, n));
+        points::add_scaled(data_.points[edge.nodes[n]], 1, move);
       }
     }
-    std::map<const GmshType*, Matrix> blends;
     for (const LayerCell& cell : cells_) {
-      if (std::ranges::none_of(cell.edges, [&](int e) { return edges_[e].moved; })) continue;
-      Matrix& blend = blends[cell.type];
-      if (blend.size() == 0) blend = blend_edges(*cell.type, reference_nodes(*cell.type));
-      const auto outer =
-          basis_size(cell.type->shape, 1) + std::ssize(cell.edges) * (cell.type->order - 1);
-      for (auto n = outer; n < std::ssize(cell.nodes); ++n) {
-        Point& move = moves[cell.nodes[n]] = {};
-        for (int m = 0; m < outer; ++m) points::add_scaled(move, blend(n, m), moves[cell.nodes[m]]);
+      if (std::ranges::any_of(cell.edges, [&](int e) { return edges_[e].moved; })) {
+        place_inner_nodes(cell);
       }
     }
-    for (std::size_t n = 0; n < moves.size(); ++n) points::add_scaled(data_.points[n], 1, moves[n]);
   }
 
   GmshData& data_;

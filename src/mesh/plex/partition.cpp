@@ -98,13 +98,13 @@ void require_partitioner(const std::string& name) {
 #endif
         PETSCPARTITIONERSIMPLE, PETSCPARTITIONERGATHER, PETSCPARTITIONERMATPARTITIONING
   };
-  for (const char* optional :
-       {PETSCPARTITIONERPARMETIS, PETSCPARTITIONERPTSCOTCH, PETSCPARTITIONERCHACO}) {
-    if (name != optional || std::ranges::count(usable, name) > 0) continue;
-    throw InputError(
-        fmt::format("-petscpartitioner_type {}: this PETSc was built without it. Choose one of {}",
-                    name, listed(usable)));
-  }
+  const std::array<std::string, 4> doubtful{PETSCPARTITIONERPARMETIS, PETSCPARTITIONERPTSCOTCH,
+                                            PETSCPARTITIONERCHACO, PETSCPARTITIONERSHELL};
+  if (std::ranges::count(doubtful, name) == 0 || std::ranges::count(usable, name) > 0) return;
+  throw InputError(fmt::format("-petscpartitioner_type {}: {}. Choose one of {}", name,
+                               name == PETSCPARTITIONERSHELL ? "it needs a partition from a program"
+                                                             : "this PETSc was built without it",
+                               listed(usable)));
 }
 
 }  // namespace
