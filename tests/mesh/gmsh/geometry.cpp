@@ -11,11 +11,9 @@
 
 using namespace vmsdg;
 using Catch::Contains;
+using test::open_cascade, test::unit_square, test::warnings_text;
 
 namespace {
-
-const std::string open_cascade = "SetFactory(\"OpenCASCADE\");\n";
-const std::string unit_square = open_cascade + "Rectangle(1) = {0, 0, 0, 1, 1};\n";
 
 /// A quarter of a ring between the radii 4 and 6, 3 high, in cells of all four solid shapes.
 /// With `bulge` 0 its arcs are chords.
@@ -41,12 +39,6 @@ std::string hybrid_solid(bool bulge) {
 bool all_straight(const Mesh& mesh) {
   return all_ranks(mesh.comm,
                    std::ranges::all_of(mesh.cells, [](const Cell& c) { return c.order == 1; }));
-}
-
-std::string warnings_text() {
-  std::string text;
-  for (const std::string& warning : take_warnings()) text += warning + "\n";
-  return text;
 }
 
 }  // namespace
@@ -100,17 +92,40 @@ TEST_CASE("Gmsh is asked to mend the curved cells that it tangles") {
   const test::MeshFiles files;
   take_warnings();
   // Structured, as Gmsh's unstructured meshes change with its allocator. The inner arc bulges
-  // through the thin cells beside it.
-  const Mesh mesh = files.from_script(R"(
+  // across the diagonals that leave it at a small angle.
+  const std::string script = R"(
+    Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {4, 0, 0}; Point(4) = {0, 4, 0};
+    Point(5) = {0, 1, 0};
+    Line(1) = {2, 3}; Line(2) = {3, 4}; Line(3) = {5, 4}; Circle(4) = {2, 1, 5};
+    Curve Loop(1) = {1, 2, -3, -4}; Plane Surface(1) = {1};
+    Transfinite Curve{1, 3} = 4; Transfinite Curve{2, 4} = 2; Transfinite Surface{1};)";
+  for (const char* ending : {"", "Mesh 2;"}) {
+    const Mesh mesh = files.from_script(script + ending, {"-mesh_order", "2"});
+    REQUIRE_THAT(warnings_text(), Contains("were tangled"));
+    REQUIRE(test::require_sound(mesh).volume == Approx(8 - std::numbers::pi / 4).epsilon(2e-3));
+  }
+}
+
+TEST_CASE("Thin layers are curved with their wall") {
+  const test::MeshFiles files;
+  const std::string ring = R"(
     Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {2, 0, 0}; Point(4) = {0, 2, 0};
     Point(5) = {0, 1, 0};
     Line(1) = {2, 3}; Circle(2) = {3, 1, 4}; Line(3) = {5, 4}; Circle(4) = {2, 1, 5};
     Curve Loop(1) = {1, 2, -3, -4}; Plane Surface(1) = {1};
-    Transfinite Curve{1, 3} = 5 Using Progression 3; Transfinite Curve{2, 4} = 5;
-    Transfinite Surface{1};)",
-                                      {"-mesh_order", "2"});
-  REQUIRE_THAT(warnings_text(), Contains("were tangled"));
-  REQUIRE(test::require_sound(mesh).volume == Approx(0.75 * std::numbers::pi).epsilon(2e-3));
+    Transfinite Curve{1, 3} = 15 Using Progression 3; Transfinite Curve{2, 4} = 9;
+    Transfinite Surface{1};)";
+  for (const char* cells : {"", "Recombine Surface{1};"}) {
+    for (const char* depth : {"", "Extrude {0, 0, 1} { Surface{1}; Layers{1}; Recombine; }"}) {
+      for (const char* order : {"2", "3", "4"}) {
+        CAPTURE(cells, depth, order);
+        take_warnings();
+        const Mesh mesh = files.from_script(ring + cells + depth, {"-mesh_order", order});
+        REQUIRE(warnings_text().empty());
+        REQUIRE(test::require_sound(mesh).volume == Approx(0.75 * std::numbers::pi).epsilon(1e-5));
+      }
+    }
+  }
 }
 
 TEST_CASE("The area of a disc converges with the order of its cells") {
@@ -141,10 +156,12 @@ TEST_CASE("Every way that Gmsh saves a mesh gives the same mesh") {
     Mesh.SaveAll = 1; Save "all.msh"; Mesh.SaveAll = 0;
     Mesh.PartitionCreateGhostCells = 1; PartitionMesh 3; Save "parts1.msh";
     Mesh.Binary = 0; Save "parts0.msh";
-    Mesh.PartitionSplitMeshFiles = 1; Save "split.msh";)");
+    Mesh.MshFileVersion = 2.2; Save "parts2.msh"; Mesh.Binary = 1; Save "parts3.msh";
+    Mesh.PartitionSplitMeshFiles = 1; Save "binary.msh"; Mesh.Binary = 0; Save "text.msh";
+    Mesh.MshFileVersion = 4.1; Save "split.msh";)");
   const std::map<std::string, double> groups{{"left part", 1}, {"7", 2}, {"seam", 2}, {"frame", 5}};
   for (const char* name : {"old00", "old01", "old10", "old11", "new00", "new01", "new10", "new11",
-                           "all", "parts0", "parts1"}) {
+                           "all", "parts0", "parts1", "parts2", "parts3"}) {
     CAPTURE(name);
     const Mesh mesh = files.load(std::string(name) + ".msh");
     REQUIRE(mesh.global_cells == direct.global_cells);
@@ -159,6 +176,12 @@ TEST_CASE("Every way that Gmsh saves a mesh gives the same mesh") {
     REQUIRE(test::require_sound(files.load(name, {"-mesh_periodic"}), true).boundary == Approx(4));
   }
   REQUIRE_THROWS_WITH(files.load("split_2.msh"), Contains("only one of the 3 partitions"));
+  for (const char* name : {"text_1.msh", "text_3.msh", "binary_1.msh", "binary_2.msh"}) {
+    REQUIRE_THROWS_WITH(files.load(name), Contains("only one of the partitions"));
+  }
+  take_warnings();
+  files.load("parts2.msh");
+  REQUIRE_THAT(warnings_text(), !Contains("partition"));
 }
 
 TEST_CASE("-mesh_size and -mesh_param take effect, or are refused", "[parallel]") {

@@ -141,6 +141,45 @@ TEST_CASE("Damaged files are refused with the cause") {
   refusal("$Nodes\n3", "$Nodes\n999999999999", "truncated");
 }
 
+TEST_CASE("A node may be listed twice at nearly one place") {
+  const std::string text = listed_mesh({"0 0 0", "1 0 0", "0 1 0", "1e-12 0 0"}, {"2 1 2 3"});
+  REQUIRE(test::require_sound(mesh_of_bytes(replaced(text, "4 1e-12", "1 1e-12"))).volume ==
+          Approx(0.5));
+}
+
+TEST_CASE("The first partition of format 2.2 is known only by its name") {
+  const std::string text =
+      replaced(listed_mesh({"0 0 0", "1 0 0", "0 1 0"}, {"2 1 2 3"}), "1 2 0 1", "1 2 4 0 1 1 1 1");
+  REQUIRE_THAT(parse_msh(text, "a.msh").warnings.at(0), Contains("may be a part of a mesh"));
+  REQUIRE_THROWS_WITH(parse_msh(text, "a_1.msh"), Contains("only one of the partitions"));
+}
+
+TEST_CASE("The names of format 2.0 have no dimension") {
+  const Mesh mesh = mesh_of_bytes(R"($MeshFormat
+2 0 8
+$EndMeshFormat
+$PhysicalNames
+2
+7 "the plate"
+2 "3"
+$EndPhysicalNames
+$Nodes
+3
+1 0 0 0
+2 1 0 0
+3 0 1 0
+$EndNodes
+$Elements
+2
+1 2 3 7 1 0 1 2 3
+2 1 3 2 1 0 1 2
+$EndElements
+)");
+  const auto groups = test::require_sound(mesh).groups;
+  REQUIRE(groups.at("the plate") == Approx(0.5));
+  REQUIRE(groups.at("3") == Approx(1));
+}
+
 TEST_CASE("Unsound cells are refused by their numbers") {
   const std::vector<std::string> plane{"0 0 0",   "1 0 0",     "0 1 0",   "1 1 0",     "0.2 0.2 0",
                                        "0.5 0 0", "0.5 0.5 0", "0 0.5 0", "0.5 0.8 0", "2 2 0"};

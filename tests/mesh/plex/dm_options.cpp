@@ -2,6 +2,9 @@
 
 #include <catch2/catch.hpp>
 
+#include "app/settings/mesh_settings.hpp"
+#include "mesh/load/load_mesh.hpp"
+#include "mesh/plex/partition.hpp"
 #include "mesh/scripts.hpp"
 #include "mesh/soundness.hpp"
 #include "options/options.hpp"
@@ -56,3 +59,37 @@ TEST_CASE("Each partitioner gives the same mesh, in even parts", "[parallel]") {
   REQUIRE(max_over(by_default.comm, by_default.owned) <= 840 / size_of(by_default.comm));
   REQUIRE(max_over(by_default.comm, by_default.ghost_owners.size()) <= 60);
 }
+
+TEST_CASE("PETSc's scale and refinements each apply once", "[parallel]") {
+  const Mesh scaled = load_with_petsc({"-dm_plex_scale", "2", "-dm_extrude", "1"});
+  REQUIRE(test::require_sound(scaled).volume == Approx(8));
+  REQUIRE(test::load_mesh({"-dm_refine", "1", "-dm_refine_hierarchy", "2"}).global_cells == 8 * 16);
+  take_warnings();
+  load_with_petsc({"-dm_plex_transform_type", "refine_tobox"});
+  REQUIRE_THAT(test::warnings_text(), Catch::Contains("-dm_refine 1"));
+}
+
+TEST_CASE("A joined mesh that was saved is known to be periodic") {
+  for (const bool periodic : {false, true}) {
+    Mesh box = flatten(
+        load_plex(PETSC_COMM_SELF,
+                  read_mesh_settings(Options::parse({"-dm_plex_box_faces", "3,3", "-dm_plex_box_bd",
+                                                     periodic ? "periodic,none" : "none,none"}))));
+    SerialMesh saved = test::serial_box({});
+    saved.cells = std::move(box.cells);
+    saved.nodes = std::move(box.nodes);
+    saved.may_be_joined = true;
+    REQUIRE(test::distributed(saved).periodic == periodic);
+    REQUIRE_THROWS_WITH(
+        test::distributed(saved, periodic ? std::vector<std::string>{"-dm_extrude", "1"}
+                                          : std::vector<std::string>{"-mesh_periodic"}),
+        Catch::Contains("periodic"));
+  }
+}
+
+#if !defined(PETSC_HAVE_PARMETIS)
+TEST_CASE("A partitioner that PETSc lacks is refused") {
+  const Mesh whole = test::box({});
+  REQUIRE_THROWS_WITH(partition_cells(whole, 2, false, "parmetis"), Catch::Contains("simple"));
+}
+#endif
