@@ -107,7 +107,7 @@ class Simulation {
     progress_.begin("writing", report_.seconds.output);
     results.functions = functions_;
     for (const auto& path : files_.write(results)) report_.files.push_back(path.string());
-    monitoring.write_tables(report_);
+    try_to_write([&] { monitoring.write_tables(report_); });
   }
 
   Report finish() {

@@ -71,6 +71,7 @@ void abort_job(MPI_Comm comm, const Failure& failure) {
 }  // namespace
 
 void fail_at_the_end(const std::string& message) {
+  if (waiting_failures().find(message) != std::string::npos) return;
   waiting_failures() += (waiting_failures().empty() ? "" : ". Also ") + message;
 }
 

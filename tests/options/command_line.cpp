@@ -60,7 +60,7 @@ TEST_CASE("A misspelt option is refused with the nearest real one") {
 
 TEST_CASE("Other codes' words are refused with ours") {
   const std::pair<std::string, std::string> words[] = {
-      {"-bc_neumann_Hot_side", "-bc_flux_Hot_side EXPR"},
+      {"-bc_neumann_Hot_side", "-bc_flux_hot_side EXPR"},
       {"-bc_heat_flux_top", "-bc_flux_top EXPR"},
       {"-bc_convection_air", "-bc_robin_air H,G"},
       {"-pde_convection", "-pde_velocity EXPR"},

@@ -17,10 +17,11 @@ PROBLEM: list[object] = [*SQUARE, "-pde_exact", "x"]
 
 
 class Process(SolverTest):
-    def start(self, *options: object, **settings: Any) -> "subprocess.Popen[str]":
+    def start(self, *options: object, stdout: Any = subprocess.PIPE,
+              **settings: Any) -> "subprocess.Popen[str]":
         process = subprocess.Popen([str(find_solver()), *map(str, options)], cwd=self.folder,
                                    env=mpi_environment(), text=True, stderr=subprocess.PIPE,
-                                   **{"stdout": subprocess.PIPE, **settings})
+                                   stdout=stdout, **settings)
         self.addCleanup(process.kill)
         return process
 
@@ -63,15 +64,15 @@ class Process(SolverTest):
         self.assertEqual((process.returncode, self.files()), (0, ["u.h5", "u.xdmf"]))
 
     def test_a_full_disk_costs_only_the_files_that_do_not_fit(self) -> None:
-        (self.folder / "faces.csv").symlink_to("/dev/full")
+        (self.folder / "cells.csv").symlink_to("/dev/full")
         process = self.start(
             *PROBLEM, "-output", "big.h5,u.vtu", "-output_subdivisions", 128, "-report", "r.json",
             "-monitor_faces", "faces.csv", "-monitor_cells", "cells.csv",
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20)))
         out, errors = process.communicate()
         self.assertEqual((process.returncode, errors.count("\n")), (1, 1), errors)
-        self.assertRegex(errors, "big.h5.*faces.csv")
-        self.assertIn("wrote        u.vtu, cells.csv\n", out)
+        self.assertRegex(errors, "big.h5.*cells.csv")
+        self.assertIn("wrote        u.vtu, faces.csv\n", out)
         self.assertEqual(self.files(), ["cells.csv", "faces.csv", "r.json", "u.vtu"])
         self.assertLess(json.loads((self.folder / "r.json").read_text())["errors"]["l2"], 1e-9)
 
