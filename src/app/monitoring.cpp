@@ -4,6 +4,7 @@
 
 #include "discretization/cell_faces.hpp"
 #include "discretization/projection.hpp"
+#include "monitors/narrow_coefficients.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -67,14 +68,17 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   const int degree = u.space().degree();
   Results results{&u, {}, {}};
   report.solution = summarise(u);
-  report.boundary_flux = boundary_fluxes(form, u);
+  const Outflow outflow = boundary_fluxes(form, u);
+  report.boundary_flux = outflow.groups;
+  report.balance = check_balance(form, u, outflow);
+  check_narrow_coefficients(form);
   report.probes = probes_.values(u);
 
   int rule = form.rules().monitor;
   if (reference) {
     known_.emplace(reference->u);
     const int exact_rule = std::max(rule, 2 * reference->u.space().degree() + 2);
-    Errors estimate = measure_errors(u, *known_, selection_, exact_rule);
+    Errors estimate = measure_errors(u, *known_, selection_, exact_rule, false);
     report.estimate = estimate.total;
     results.cell_arrays.push_back({"estimate_l2", std::move(estimate.l2)});
     results.cell_arrays.push_back({"estimate_h1", std::move(estimate.h1)});
@@ -82,7 +86,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   }
   if (form.problem().exact) {
     known_.emplace(*form.problem().exact);
-    report.errors = measure_errors(u, *known_, selection_, rule).total;
+    report.errors = measure_errors(u, *known_, selection_, rule, form.rules().adaptive).total;
   }
 
   const bool tabled = settings_.face_table || settings_.cell_table;

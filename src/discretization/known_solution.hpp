@@ -1,8 +1,15 @@
 #pragma once
 
-#include "discretization/weak_form.hpp"
+#include <memory>
+
+#include "discretization/point_table.hpp"
+#include "discretization/space.hpp"
+#include "integration/adaptive.hpp"
+#include "problem/problem.hpp"
 
 namespace vmsdg {
+
+struct FaceTerms;
 
 /// The u of u′ = u − ū: the exact solution, or a solution of higher degree on the same mesh.
 class KnownSolution {
@@ -10,47 +17,32 @@ class KnownSolution {
   explicit KnownSolution(const ExactSolution& exact) : exact_(&exact) {}
   explicit KnownSolution(const DiscreteFunction& reference) : reference_(&reference) {}
 
+  /// The owned cells in which a rule may miss a layer, with u and ∇u for fields. Collective.
+  RoughPlaces rough_cells(const Mesh& mesh, int rule_degree) const;
+  /// The same u for integrals that are linear in it, by rules of this degree or more: in rough
+  /// cells and on rough faces it is a Fit, and its values there mean nothing else. Collective.
+  KnownSolution for_integrals(const Mesh& mesh, int rule_degree) const;
+  bool is_fitted(int cell, int face) const { return fits_of(cell, face) != nullptr; }
+
   /// At the mapped points of an owned or ghost cell.
-  Vector values(int cell, const Mapping& mapping) const {
-    if (exact_ != nullptr) return mapping.evaluate_continuous(exact_->value);
-    return mapping.set().basis(reference_->space().degree()).value * reference_->on(cell);
-  }
-
+  Vector values(int cell, const Mapping& mapping) const;
   /// A row a point, from the cell's own side.
-  Matrix gradients(int cell, const Mapping& mapping) const {
-    if (exact_ == nullptr) {
-      return mapping.gradient(mapping.set().basis(reference_->space().degree()),
-                              reference_->on(cell));
-    }
-    Matrix gradients(mapping.size(), mapping.dimension());
-    for (int i = 0; i < mapping.dimension(); ++i) {
-      mapping.evaluate(exact_->gradient[i],
-                       {gradients.col(i).data(), static_cast<std::size_t>(mapping.size())});
-    }
-    return gradients;
-  }
-
+  Matrix gradients(int cell, const Mapping& mapping) const;
   /// ν∇u·n on a face, per unit of reference measure.
-  Vector normal_flux(int cell, const Mapping& face, const PointTable& nu) const {
-    const Matrix slopes = gradients(cell, face);
-    Vector flux = Vector::Zero(face.size());
-    for (int q = 0; q < face.size(); ++q) {
-      const Point conormal = diffuse(nu, q, face.normal(q), face.dimension());
-      for (int i = 0; i < face.dimension(); ++i)
-        flux[q] += face.scale(q) * conormal[i] * slopes(q, i);
-    }
-    return flux;
-  }
-
+  Vector normal_flux(int cell, const Mapping& face, const PointTable& nu) const;
   /// a·n u − ν∇u·n, likewise, from the side of the face's own cell.
-  Vector total_flux(int cell, const FaceTerms& face) const {
-    return face.advective.column(2, face.size()).cwiseProduct(values(cell, face.own.mapping)) -
-           normal_flux(cell, face.own.mapping, face.own.nu);
-  }
+  Vector total_flux(int cell, const FaceTerms& face) const;
+
+  /// The largest |u′| at a cell's nodes, but for those where u is not finite.
+  double largest_at_nodes(int cell, const DiscreteFunction& u, Mapping& mapping) const;
 
  private:
+  FieldTable fields(const Mesh& mesh) const;
+  const Fits* fits_of(int cell, int face) const;
+
   const ExactSolution* exact_ = nullptr;
   const DiscreteFunction* reference_ = nullptr;
+  std::shared_ptr<const std::array<Fits, 2>> fits_;  ///< of cells and of faces
 };
 
 }  // namespace vmsdg

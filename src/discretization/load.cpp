@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "discretization/cell_faces.hpp"
-#include "discretization/known_solution.hpp"
 #include "discretization/projection.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
@@ -25,16 +24,9 @@ void set_source(const WeakForm& form, Vec load) {
   Mapping mapping;
   Vector source;
   for (int cell = 0; cell < form.mesh().owned; ++cell) {
-    const Cell& c = form.mesh().cells[cell];
-    const Field& f = form.problem().materials[c.region].source;
-    if (f.is_zero()) continue;
-    const PointSet& points = cell_points(c.shape, form.rules().data);
-    mapping.map(form.mesh(), c, points);
-    source.resize(points.size());
-    mapping.evaluate(f, {source.data(), static_cast<std::size_t>(source.size())});
-    for (int q = 0; q < points.size(); ++q) source[q] *= mapping.weight(q);
+    if (!form.weighted_source(cell, mapping, source)) continue;
     Eigen::Map<Vector>(entries.data() + space.offset(cell), space.size_of(cell)).noalias() =
-        points.basis(space.degree()).value.transpose() * source;
+        mapping.set().basis(space.degree()).value.transpose() * source;
   }
 }
 
@@ -64,7 +56,7 @@ void add_boundary_data(const WeakForm& form, Vec load) {
 /// (L*w, u′)_K with u′ = u − Pu. What needs derivatives of the coefficients or second derivatives
 /// of w is integrated by parts; its boundary terms are in exact_face_terms().
 Vector exact_volume_term(const WeakForm& form, int cell, const DiscreteFunction& projection) {
-  const KnownSolution exact(*form.problem().exact);
+  const KnownSolution& exact = form.projected();
   CellTerms terms;
   form.cell_terms(cell, std::max(form.rules().data, form.rules().of(form.mesh().cells[cell])),
                   terms);
@@ -96,7 +88,7 @@ Vector exact_volume_term(const WeakForm& form, int cell, const DiscreteFunction&
 /// The face terms of (coarsescale1AD) for ū = Pu and the true u′:
 /// ⟨w, a·n u − ν∇u·n⟩ + ⟨ν∇w·n, u′⟩.
 Vector exact_face_terms(const WeakForm& form, int cell, const FaceValues& face) {
-  const KnownSolution exact(*form.problem().exact);
+  const KnownSolution& exact = form.projected();
   const FaceSide& side = face.terms.own;
   const bool exact_volume = form.scheme().volume == "exact";
   const Vector u = exact.values(cell, side.mapping);
@@ -138,10 +130,17 @@ Owned<Vec> assemble_load(const WeakForm& form) {
     set_source(form, load);
     add_boundary_data(form, load);
   });
-  if (form.scheme().projector != Projector::none) {
-    const DiscreteFunction projection = project_exact_solution(form);
-    collectively(form.mesh().comm, [&] { add_explicit_model(form, projection, load); });
-  }
+  check(VecAssemblyBegin(load));
+  check(VecAssemblyEnd(load));
+  if (form.scheme().projector != Projector::none)
+    check(VecAXPY(load, 1, explicit_model_load(form)));
+  return load;
+}
+
+Owned<Vec> explicit_model_load(const WeakForm& form) {
+  Owned<Vec> load = form.space().create_vector();
+  const DiscreteFunction projection = project_exact_solution(form);
+  collectively(form.mesh().comm, [&] { add_explicit_model(form, projection, load); });
   check(VecAssemblyBegin(load));
   check(VecAssemblyEnd(load));
   return load;

@@ -8,4 +8,7 @@ namespace vmsdg {
 /// load of an implicit volumetric model comes with its matrix. Collective.
 Owned<Vec> assemble_load(const WeakForm& form);
 
+/// The explicit model's part of it. Collective.
+Owned<Vec> explicit_model_load(const WeakForm& form);
+
 }  // namespace vmsdg

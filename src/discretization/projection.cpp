@@ -28,7 +28,7 @@ Vector project_on_cell(const WeakForm& form, int cell, Mapping& mapping) {
   if (h1 && p > 1)
     tests.middleCols(1, p - 1) = tabulate_orthonormal(c.shape, p - 2, points.points()).value;
   Matrix matrix = integrate(tests, mapping.weights(), basis);
-  Matrix moments = integrate(tests, mapping.weights(), mapping.evaluate(exact));
+  Matrix moments = integrate(tests, mapping.weights(), form.projected().values(cell, mapping));
   for (const auto& [node, value] : held) {
     matrix.row(node) = Vector::Unit(matrix.cols(), node).transpose();
     moments(node, 0) = value;

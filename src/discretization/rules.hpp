@@ -16,6 +16,15 @@ struct RuleDegrees {
   int data = 0;     ///< sources and boundary values
   int monitor = 0;  ///< integrals with the exact solution
 
+  bool adaptive = false;  ///< rough data get adaptive rules, as the user has not fixed the degree
+  bool reacts = false;    ///< the operator has a term c ū that the source may balance
+  bool reaction_is_exact = true;  ///< on affine cells
+
+  /// f = c u must share the error of the rule for c ū, or a large c would magnify it.
+  int of_source(const Cell& cell) const {
+    if (!reacts) return data;
+    return cell.affine && reaction_is_exact ? std::max(data, of(cell)) : of(cell);
+  }
   int of(const Cell& cell) const {
     if (!cell.affine) return deformed;
     return is_simplex(cell.shape) ? affine_simplex : affine_other;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "discretization/periodic_face.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -19,32 +20,11 @@ int rows_for(const Cell& cell, const Mapping& mapping, const PointTable& coeffic
 /// How much more ν there is on a face than anywhere in its cell.
 double diffusion_excess(const FaceSide& side, const TraceBound& bound) {
   double excess = 1;
-  for (int q = 0; !side.nu.uniform() && q < side.nu.rows(); ++q) {
+  for (int q = 0; !bound.cut && !side.nu.uniform() && q < side.nu.rows(); ++q) {
     const double nu = mean_diffusion(side.nu, q, side.mapping.dimension());
     excess = std::max(excess, nu / bound.least_diffusion);
   }
   return std::min(excess, 1e8);
-}
-
-/// A flux or Robin face prescribes ν∇u·n, so it has no fine scales to model.
-void add_natural_terms(double h, FaceTerms& terms) {
-  const bool robin = terms.condition->kind == BoundaryKind::robin;
-  terms.transfer.sample({&terms.condition->transfer, 1}, terms.own.mapping);
-  terms.values.resize(
-      std::max({terms.own.conormal.rows(), terms.transfer.rows(), terms.velocity.rows()}), 2);
-  for (int q = 0; q < terms.values.rows(); ++q) {
-    const double scale = terms.own.mapping.scale(q);
-    // Past this H the face is a Dirichlet face to ten digits, and round-off would take more.
-    const double most = 1e10 * terms.own.normal_diffusion(q, 0) / h;
-    const double transfer = most > 0 ? std::min(terms.transfer(q, 0), most) : terms.transfer(q, 0);
-    terms.values(q, 0) = robin ? scale * transfer : 0;
-    terms.values(q, 1) = robin ? -scale * transfer : -scale;
-  }
-  terms.fluxes.resize(0, 3);
-  terms.corrections.resize(0, 2);
-  terms.liftings.resize(0, 2);
-  terms.averaging.resize(0, 2);
-  terms.stability = std::numeric_limits<double>::infinity();
 }
 
 }  // namespace
@@ -60,6 +40,11 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, do
   conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
     return material.velocity.empty() || material.divergence;
   });
+  if (rules_.adaptive) rough_ = fit_rough_data(space, problem, conservative_, rules_);
+  if (scheme_.projector != Projector::none) {
+    projected_.emplace(*problem.exact);
+    if (rules_.adaptive) projected_ = projected_->for_integrals(mesh(), rules_.data);
+  }
   collectively(mesh().comm, [&] { bounds_ = trace_bounds(space, problem, rules_); });
   if (scheme_.has_residual_model()) {
     if (shift != 0) throw InputError("-vms_volume " + scheme_.volume + " is for steady problems");
@@ -69,12 +54,55 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, do
   }
 }
 
+void WeakForm::reaction_terms(int cell, int rule_degree, CellTerms& terms) const {
+  const Cell& c = mesh().cells[cell];
+  const Material& material = problem_->materials[c.region];
+  Mapping& mapping = terms.mapping;
+  mapping.map(mesh(), c, cell_points(c.shape, rule_degree));
+  const bool fitted = has_fitted_coefficients(cell);
+  if (fitted) terms.fitted = rough_.cells.at(cell, mapping);
+  const bool compresses = conservative_ && material.divergence && !material.divergence->is_zero();
+  if (!compresses && material.reaction.is_zero() && shift_ == 0) {
+    terms.reaction.resize(0, 1);
+    return;
+  }
+  if (fitted) {
+    terms.reaction.resize(mapping.size(), 1);
+    for (int q = 0; q < mapping.size(); ++q) {
+      terms.reaction(q, 0) = mapping.scale(q) * (shift_ + terms.fitted(q, RoughData::reaction) -
+                                                 terms.fitted(q, RoughData::divergence));
+    }
+    return;
+  }
+  const std::array fields{material.reaction, compresses ? *material.divergence : Field()};
+  terms.samples.sample(fields, mapping);
+  terms.reaction.resize(rows_for(c, mapping, terms.samples), 1);
+  for (int q = 0; q < terms.reaction.rows(); ++q) {
+    terms.reaction(q, 0) = mapping.scale(q) * (shift_ + terms.samples(q, 0) - terms.samples(q, 1));
+  }
+}
+
+bool WeakForm::weighted_source(int cell, Mapping& mapping, Vector& values) const {
+  const Cell& c = mesh().cells[cell];
+  const Field& f = problem_->materials[c.region].source;
+  if (f.is_zero()) return false;
+  mapping.map(mesh(), c, cell_points(c.shape, rules_.of_source(c)));
+  if (rough_.cells.has(cell)) {
+    values = rough_.cells.at(cell, mapping).col(RoughData::source);
+  } else {
+    values.resize(mapping.size());
+    mapping.evaluate(f, {values.data(), static_cast<std::size_t>(values.size())});
+  }
+  for (int q = 0; q < mapping.size(); ++q) values[q] *= mapping.weight(q);
+  return true;
+}
+
 void WeakForm::cell_terms(int cell, int rule_degree, CellTerms& terms) const {
   const Cell& c = mesh().cells[cell];
   const Material& material = problem_->materials[c.region];
   const int d = mesh().dimension;
-  Mapping& mapping = terms.mapping;
-  mapping.map(mesh(), c, cell_points(c.shape, rule_degree));
+  reaction_terms(cell, rule_degree, terms);
+  const Mapping& mapping = terms.mapping;
 
   terms.nu.sample(material.diffusion, mapping);
   terms.diffusion.resize(rows_for(c, mapping, terms.nu), d * (d + 1) / 2);
@@ -88,24 +116,18 @@ void WeakForm::cell_terms(int cell, int rule_degree, CellTerms& terms) const {
   }
 
   terms.velocity.sample(material.velocity, mapping);
+  if (!conservative_ && !terms.velocity.empty() && has_fitted_coefficients(cell)) {
+    terms.velocity.resize(mapping.size(), d);
+    for (int q = 0; q < mapping.size(); ++q) {
+      for (int i = 0; i < d; ++i) terms.velocity(q, i) = terms.fitted(q, RoughData::velocity + i);
+    }
+  }
   terms.advection.resize(terms.velocity.empty() ? 0 : rows_for(c, mapping, terms.velocity), d);
   for (int q = 0; q < terms.advection.rows(); ++q) {
     const Point velocity = vector_at(terms.velocity, q);
     for (int a = 0; a < d; ++a) {
       terms.advection(q, a) = mapping.scale(q) * dot(mapping.inverse_jacobian(q)[a], velocity);
     }
-  }
-
-  const bool compresses = conservative_ && material.divergence && !material.divergence->is_zero();
-  if (!compresses && material.reaction.is_zero() && shift_ == 0) {
-    terms.reaction.resize(0, 1);
-    return;
-  }
-  const std::array fields{material.reaction, compresses ? *material.divergence : Field()};
-  terms.samples.sample(fields, mapping);
-  terms.reaction.resize(rows_for(c, mapping, terms.samples), 1);
-  for (int q = 0; q < terms.reaction.rows(); ++q) {
-    terms.reaction(q, 0) = mapping.scale(q) * (shift_ + terms.samples(q, 0) - terms.samples(q, 1));
   }
 }
 
@@ -115,63 +137,87 @@ const BoundaryCondition* WeakForm::condition(int cell, int face) const {
 }
 
 Vector WeakForm::boundary_data(const FaceTerms& terms) {
+  if (terms.fitted_data.size() > 0) return terms.fitted_data;
   return terms.own.mapping.evaluate_continuous(terms.condition->value);
 }
 
-void WeakForm::fill_side(const Cell& cell, const PointSet& points, FaceSide& side) const {
+/// A flux or Robin face prescribes ν∇u·n, so it has no fine scales to model.
+void WeakForm::add_natural_terms(int cell, FaceTerms& terms) const {
+  const Mapping& mapping = terms.own.mapping;
+  const bool robin = terms.condition->kind == BoundaryKind::robin;
+  const bool fitted = rough_.has_transfer && terms.fitted_data.size() > 0;
+  const Vector fitted_transfer = fitted ? Vector(rough_.faces.at(cell, mapping).col(1)) : Vector();
+  terms.transfer.sample({&terms.condition->transfer, 1}, mapping);
+  terms.values.resize(
+      fitted ? mapping.size()
+             : std::max({terms.own.conormal.rows(), terms.transfer.rows(), terms.velocity.rows()}),
+      2);
+  for (int q = 0; q < terms.values.rows(); ++q) {
+    const double transfer =
+        fitted ? fitted_transfer[q]
+               : limited_transfer(terms.transfer(q, 0), terms.own.normal_diffusion(q, 0),
+                                  mesh().cells[cell].diameter);
+    terms.values(q, 0) = robin ? mapping.scale(q) * transfer : 0;
+    terms.values(q, 1) = -mapping.scale(q) * (robin && !fitted ? transfer : 1);
+  }
+  terms.fluxes.resize(0, 3);
+  terms.corrections.resize(0, 2);
+  terms.liftings.resize(0, 2);
+  terms.averaging.resize(0, 2);
+  terms.stability = std::numeric_limits<double>::infinity();
+}
+
+void WeakForm::fill_side(int cell, const PointSet& points, FaceSide& side) const {
+  const Cell& c = mesh().cells[cell];
   const int d = mesh().dimension;
-  side.mapping.map(mesh(), cell, points);
-  side.nu.sample(problem_->materials[cell.region].diffusion, side.mapping);
-  const int rows = rows_for(cell, side.mapping, side.nu);
+  side.mapping.map(mesh(), c, points);
+  side.nu.sample(problem_->materials[c.region].diffusion, side.mapping);
+  const int rows = rows_for(c, side.mapping, side.nu);
   side.conormal.resize(rows, d);
   side.normal_diffusion.resize(rows, 1);
+  const CutCell* cut = bounds_[cell].cut.get();
+  if (cut != nullptr) cut->adjust(side.mapping, side.nu, side.normal_diffusion);
   for (int q = 0; q < rows; ++q) {
     const Point flux = diffuse(side.nu, q, side.mapping.normal(q), d);
-    side.normal_diffusion(q, 0) =
-        side.nu.width() == 1 ? side.nu(q, 0) : std::max(dot(flux, side.mapping.normal(q)), 0.0);
+    if (cut == nullptr)
+      side.normal_diffusion(q, 0) =
+          side.nu.width() == 1 ? side.nu(q, 0) : std::max(dot(flux, side.mapping.normal(q)), 0.0);
     for (int a = 0; a < d; ++a) {
       side.conormal(q, a) = side.mapping.scale(q) * dot(side.mapping.inverse_jacobian(q)[a], flux);
     }
   }
 }
 
-bool WeakForm::diffusion_is_continuous(const Cell& cell, int face) const {
+bool WeakForm::diffusion_is_continuous(int number, int face) const {
+  const Cell& cell = mesh().cells[number];
   const FaceLink& link = cell.faces[face];
   const Cell& neighbour = mesh().cells[link.neighbour];
   if (neighbour.region != cell.region) return false;
   const auto& diffusion = problem_->materials[cell.region].diffusion;
   if (diffusion.size() == 1 && diffusion[0].constant()) return true;
   if (std::ranges::any_of(diffusion, &Field::may_jump)) return false;
-  // The two sides of a periodic face lie apart.
-  const auto middle = [&](const Cell& c, int f) {
-    Point sum{};
-    for (const int vertex : reference_cell(c.shape).faces[f].vertices) {
-      const Point& node = mesh().nodes[c.first_node + vertex_node(c.shape, c.order, vertex)];
-      for (int i = 0; i < 3; ++i) sum[i] += node[i];
-    }
-    return sum;
-  };
-  const Point here = middle(cell, face);
-  const Point there = middle(neighbour, link.neighbour_face);
-  return std::hypot(here[0] - there[0], here[1] - there[1], here[2] - there[2]) <
-         1e-6 * std::min(cell.diameter, neighbour.diameter);
+  if (bounds_[number].cut || bounds_[link.neighbour].cut) return false;
+  return !is_periodic_face(mesh(), cell, face);
 }
 
 void WeakForm::face_terms(int cell, int face, int rule_degree, FaceTerms& terms,
                           bool both_sides) const {
   const Cell& c = mesh().cells[cell];
   const FaceLink& link = c.faces[face];
-  fill_side(c, face_points(c.shape, face, rule_degree), terms.own);
+  fill_side(cell, face_points(c.shape, face, rule_degree), terms.own);
   terms.velocity.sample(problem_->materials[c.region].velocity, terms.own.mapping);
   terms.condition = condition(cell, face);
+  terms.fitted_data.resize(0);
+  if (link.on_boundary() && rough_.faces.has(cell, face))
+    terms.fitted_data = rough_.faces.at(cell, terms.own.mapping).col(0);
 
   if (terms.condition != nullptr && terms.condition->kind != BoundaryKind::dirichlet) {
-    add_natural_terms(c.diameter, terms);
+    add_natural_terms(cell, terms);
   } else {
-    const bool jumps = !link.on_boundary() && !diffusion_is_continuous(c, face);
+    const bool jumps = !link.on_boundary() && !diffusion_is_continuous(cell, face);
     if (jumps || (both_sides && !link.on_boundary())) {
       const Cell& neighbour = mesh().cells[link.neighbour];
-      fill_side(neighbour,
+      fill_side(link.neighbour,
                 face_points(neighbour.shape, link.neighbour_face, rule_degree, link.orientation),
                 terms.other);
     }
@@ -199,6 +245,9 @@ void WeakForm::choose_penalty(int cell, int face, const FaceSide& other, FaceTer
     h = (h + mesh().cells[link.neighbour].diameter) / 2;
     faces = std::max(faces, count_faces(mesh().cells[link.neighbour]));
   }
+  // A lifting is stable for the ν that it integrates, which is not that on a cut cell's faces.
+  const bool cut = bounds_[cell].cut || (!link.on_boundary() && bounds_[link.neighbour].cut);
+  terms.added_penalty = cut && scheme_.traits.lifted ? bound : 0;
   const PenaltyScales scales{space_->degree(), faces, bound * h, h / mesh().extent};
   const InterfaceModel& model = scheme_.model;
   const auto& given = link.on_boundary() ? scheme_.boundary_eta : scheme_.eta;
@@ -244,7 +293,7 @@ void WeakForm::add_diffusive_terms(const FaceSide& other, FaceTerms& terms) cons
       return std::array{omega * (both + average), omega_other * (both - average)};
     };
     // −⟨[w], ν({∇ū} + {∇u′})⟩
-    terms.values(q, 0) = -scale * nu * model.jump.average_gradient;
+    terms.values(q, 0) = scale * nu * (terms.added_penalty - model.jump.average_gradient);
     terms.values(q, 1) = -terms.values(q, 0);
     const auto flux = of_fluxes(1 + model.average_gradient.average_gradient,
                                 model.gradient_jump.average_gradient);

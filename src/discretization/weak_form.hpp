@@ -2,7 +2,8 @@
 
 #include <memory>
 
-#include "discretization/point_table.hpp"
+#include "discretization/known_solution.hpp"
+#include "discretization/rough_data.hpp"
 #include "discretization/trace_bounds.hpp"
 #include "models/volume/volume_model.hpp"
 
@@ -18,6 +19,7 @@ struct CellTerms {
   PointTable advection;
   PointTable reaction;
   PointTable nu, velocity, samples;  ///< the coefficients themselves
+  Matrix fitted;                     ///< in a cell with fitted coefficients; see RoughData::cells
 };
 
 /// One cell's view of a face.
@@ -25,7 +27,7 @@ struct FaceSide {
   Mapping mapping;
   PointTable nu;
   PointTable conormal;  ///< q = conormal · ∇ū is ν∇ū·n outwards, per unit of reference measure
-  PointTable normal_diffusion;  ///< n·νn
+  PointTable normal_diffusion;  ///< n·νn, or in a CutCell its equivalent
 };
 
 /// The face terms of (coarsescale2AD) that test one cell, with the fine-scale models put in:
@@ -42,7 +44,9 @@ struct FaceTerms {
   PointTable velocity, transfer;
   const BoundaryCondition* condition = nullptr;  ///< null inside
   FaceParameters parameters;
-  double stability = 0;  ///< η over the η that is known to be stable
+  double stability = 0;      ///< η over the η that is known to be stable
+  double added_penalty = 0;  ///< an η/h beside the model's, where liftings meet a CutCell
+  Vector fitted_data;        ///< empty unless the boundary data are rough; see RoughData::faces
 
   int size() const { return own.mapping.size(); }
   /// Whether the terms are polynomials that any rule of degree 2p integrates exactly.
@@ -66,7 +70,14 @@ class WeakForm {
   bool conservative() const { return conservative_; }
   VolumeModel* volume_model() const { return volume_model_.get(); }
 
+  /// With a projector: the exact solution, for integrals by the rule for data or a higher one.
+  const KnownSolution& projected() const { return *projected_; }
+
   void cell_terms(int cell, int rule_degree, CellTerms& terms) const;
+  /// The same, but only `mapping` and `reaction`.
+  void reaction_terms(int cell, int rule_degree, CellTerms& terms) const;
+  /// Maps an owned cell, and gives f times the weights at the points. False where f = 0.
+  bool weighted_source(int cell, Mapping& mapping, Vector& values) const;
   /// For an owned cell. `terms.other` is filled if `both_sides`.
   void face_terms(int cell, int face, int rule_degree, FaceTerms& terms,
                   bool both_sides = false) const;
@@ -76,8 +87,12 @@ class WeakForm {
   const BoundaryCondition* condition(int cell, int face) const;
 
  private:
-  void fill_side(const Cell& cell, const PointSet& points, FaceSide& side) const;
-  bool diffusion_is_continuous(const Cell& cell, int face) const;
+  bool has_fitted_coefficients(int cell) const {
+    return rough_.has_coefficients && rough_.cells.has(cell);
+  }
+  void add_natural_terms(int cell, FaceTerms& terms) const;
+  void fill_side(int cell, const PointSet& points, FaceSide& side) const;
+  bool diffusion_is_continuous(int number, int face) const;
   void choose_penalty(int cell, int face, const FaceSide& other, FaceTerms& terms) const;
   void add_diffusive_terms(const FaceSide& other, FaceTerms& terms) const;
   void add_advective_terms(FaceTerms& terms) const;
@@ -89,6 +104,8 @@ class WeakForm {
   RuleDegrees rules_;
   Point beta_{};
   bool conservative_ = true;
+  RoughData rough_;
+  std::optional<KnownSolution> projected_;
   std::vector<TraceBound> bounds_;
   std::unique_ptr<VolumeModel> volume_model_;
 };

@@ -190,6 +190,13 @@ const PointSet& cell_points(Shape shape, int rule_degree) {
                   [&] { return PointSet(shape, cell_rule(shape, rule_degree)); });
 }
 
+const PointSet& node_points(Shape shape, int degree) {
+  static Cache<PointSet> sets;
+  return sets.get(cache_key(shape, degree), [&] {
+    return PointSet(shape, {lagrange_nodes(shape, degree), {}});
+  });
+}
+
 const PointSet& face_points(Shape shape, int face, int rule_degree, int orientation) {
   static Cache<PointSet> sets;
   const int number = (rule_degree * max_faces + face) * max_orientations + orientation;

@@ -43,6 +43,9 @@ class PointSet {
 /// The points of cell_rule(). Cached, and quick to look up.
 const PointSet& cell_points(Shape shape, int rule_degree);
 
+/// The lagrange_nodes(), without weights. Cached.
+const PointSet& node_points(Shape shape, int degree);
+
 /// The points of face_rule() on a face, in the cell's coordinates; see face_to_cell().
 const PointSet& face_points(Shape shape, int face, int rule_degree, int orientation = 0);
 

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "formula/compile.hpp"
+#include "formula/enclosure.hpp"
 #include "formula/tape.hpp"
 #include "petsc/error.hpp"
 
@@ -25,6 +26,7 @@ struct Field::Definition {
   bool may_jump = false;
   std::optional<Tape> tape{};   ///< gives NaN where a constraint fails
   std::vector<Check> checks{};  ///< run only then, to tell which
+  std::optional<IntervalTape> bounds{};
 };
 
 namespace {
@@ -72,21 +74,31 @@ Field::Field(double constant) : definition_(constant_definition(constant)) {}
 
 Field::Field(std::shared_ptr<const Definition> definition) : definition_(std::move(definition)) {}
 
-void Field::evaluate(const Points& points, std::span<double> values) const {
+bool Field::try_evaluate(const Points& points, std::span<double> values) const {
   const Definition& field = *definition_;
   if (field.constant) {
     std::fill_n(values.begin(), points.count, *field.constant);
-    return;
+    return true;
   }
   if (field.tape->needs_normal() && points.normal[0] == nullptr && points.count > 0) {
     throw InputError(field.origin + " uses nx, ny or nz, but is needed off the boundary");
   }
-  if (field.tape->run(points, values.data())) return;
+  return field.tape->run(points, values.data());
+}
+
+void Field::evaluate(const Points& points, std::span<double> values) const {
+  if (try_evaluate(points, values)) return;
   for (std::size_t q = 0; q < points.count; ++q) {
-    if (!std::isfinite(values[q])) refuse_value(field, points, q, values[q]);
+    if (!std::isfinite(values[q])) refuse_value(*definition_, points, q, values[q]);
   }
 }
 
+Enclosure Field::enclose(const Hull& hull, int gauss_points) const {
+  if (const auto value = constant()) return {*value, *value};
+  return definition_->bounds->over(hull, gauss_points);
+}
+
+bool Field::opaque() const { return definition_->bounds && definition_->bounds->opaque(); }
 std::optional<double> Field::constant() const { return definition_->constant; }
 std::optional<int> Field::polynomial_degree() const { return definition_->degree; }
 bool Field::may_jump() const { return definition_->may_jump; }
@@ -110,6 +122,7 @@ Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
   field.constant = graph.constant_value(checked);
   if (!field.constant) {
     field.tape.emplace(graph, checked);
+    field.bounds.emplace(graph, value);
   } else if (!std::isfinite(*field.constant)) {
     field.checks.clear();
     refuse_value(field, {}, 0, *field.constant);

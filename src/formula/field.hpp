@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <memory>
@@ -16,6 +17,22 @@ struct Points {
   std::array<const double*, 3> normal{};
 };
 
+/// The convex hull of some points in the world, and bounds on the normal there.
+struct Hull {
+  std::span<const std::array<double, 3>> corners;
+  std::array<double, 3> least_normal{-1, -1, -1}, most_normal{1, 1, 1};
+};
+
+/// Bounds on a field in a Hull.
+struct Enclosure {
+  double low = 0, high = 0;
+  double rough = 0;  ///< on the size of the part that a Gauss rule may miss; zero if it is smooth
+
+  double width() const { return high - low; }
+  double least() const { return std::max({low, -high, 0.0}); }  ///< in size
+  double most() const { return std::max(-low, high); }
+};
+
 /// A scalar function of position: a formula, or a library user's C++ function. Cheap to copy.
 class Field {
  public:
@@ -26,6 +43,15 @@ class Field {
 
   /// Throws an InputError that names origin() and the point where a value is not a number.
   void evaluate(const Points& points, std::span<double> values) const;
+  /// The same, but leaves such values in place. Returns whether all are finite.
+  bool try_evaluate(const Points& points, std::span<double> values) const;
+
+  /// For a rule with this many points along an axis. A C++ function is unbounded and smooth.
+  Enclosure enclose(const Hull& hull, int gauss_points) const;
+  /// Polynomials up to this degree have no feature that is narrow beside their domain.
+  static constexpr int smooth_degree = 8;
+  /// Whether it calls a C++ function, which enclose() cannot look into.
+  bool opaque() const;
 
   /// The value, if it is the same everywhere. As quick as the two below.
   std::optional<double> constant() const;

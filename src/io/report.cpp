@@ -28,8 +28,16 @@ std::string report_json(const Report& report) {
     json["solution"] = {{"integral", u->integral}, {"min", u->min}, {"max", u->max}};
   }
   for (const auto& [group, flux] : report.boundary_flux) json["boundary_flux"][group] = flux;
+  if (const auto& balance = report.balance) {
+    json["balance"] = {{"source", balance->source},
+                       {"sink", balance->sink},
+                       {"storage", balance->storage},
+                       {"outflow", balance->outflow},
+                       {"unmet", balance->unmet}};
+  }
   if (!report.probes.empty()) json["probes"] = report.probes;
-  if (const auto& norms = report.errors) json["errors"] = {{"l2", norms->l2}, {"h1", norms->h1}};
+  if (const auto& norms = report.errors)
+    json["errors"] = {{"l2", norms->l2}, {"h1", norms->h1}, {"max", norms->max}};
   if (const auto& norms = report.estimate)
     json["estimate"] = {{"l2", norms->l2}, {"h1", norms->h1}};
   if (const auto& fine = report.fine_scales) {

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "monitors/balance.hpp"
 #include "monitors/fine_scales.hpp"
-#include "monitors/fluxes.hpp"
 
 namespace vmsdg {
 
@@ -44,6 +44,7 @@ struct Report {
   PerRank per_rank;
   std::optional<SolutionSummary> solution;
   std::vector<GroupFlux> boundary_flux;
+  std::optional<Balance> balance;
   std::vector<double> probes;
   std::optional<Norms> errors;
   std::optional<Norms> estimate;

@@ -50,9 +50,15 @@ std::string report_summary(const Report& report) {
   }
   for (const auto& [group, flux] : report.boundary_flux)
     lines.add("outflow", "{}: {:.8g}", group, flux);
+  if (const auto& balance = report.balance) {
+    lines.add("balance", "source {:.8g}, sink {:.8g}, {}outflow {:.8g}; {:.1e} unmet",
+              balance->source, balance->sink,
+              balance->storage != 0 ? fmt::format("storage {:.8g}, ", balance->storage) : "",
+              balance->outflow, balance->unmet);
+  }
   if (!report.probes.empty()) lines.add("probes", "{:.8g}", fmt::join(report.probes, ", "));
   if (const auto& norms = report.errors)
-    lines.add("errors", "L2 {:.6e}, H1 {:.6e}", norms->l2, norms->h1);
+    lines.add("errors", "L2 {:.6e}, H1 {:.6e}, max {:.6e}", norms->l2, norms->h1, norms->max);
   if (const auto& norms = report.estimate)
     lines.add("estimate", "L2 {:.6e}, H1 {:.6e}", norms->l2, norms->h1);
   if (const auto& fine = report.fine_scales) {

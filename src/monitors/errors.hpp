@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "discretization/known_solution.hpp"
+#include "discretization/weak_form.hpp"
 
 namespace vmsdg {
 
@@ -23,7 +23,8 @@ SolutionSummary summarise(const DiscreteFunction& u);  ///< collective
 
 struct Norms {
   double l2 = 0;
-  double h1 = 0;  ///< the broken seminorm
+  double h1 = 0;   ///< the broken seminorm
+  double max = 0;  ///< at the nodes where u is finite, and at the points of the rule
 };
 
 struct Errors {
@@ -31,8 +32,8 @@ struct Errors {
   std::vector<double> l2, h1;  ///< of every owned cell
 };
 
-/// The norms of u′. Collective.
+/// The norms of u′; `adaptive` follows its layers within cells. Collective.
 Errors measure_errors(const DiscreteFunction& u, const KnownSolution& known,
-                      const CellSelection& selection, int rule_degree);
+                      const CellSelection& selection, int rule_degree, bool adaptive);
 
 }  // namespace vmsdg

@@ -64,6 +64,7 @@ class FineScaleMeter {
     const Vector own = known_->values(cell, terms.own.mapping);
     const Vector own_flux = known_->normal_flux(cell, terms.own.mapping, terms.own.nu);
     if (terms.condition != nullptr) return {own, own_flux};
+    if (known_->is_fitted(cell, f)) return {own, own_flux};
     const int neighbour = form_->mesh().cells[cell].faces[f].neighbour;
     return average(faces_[f], own, known_->values(neighbour, terms.other.mapping), own_flux,
                    known_->normal_flux(neighbour, terms.other.mapping, terms.other.nu));
@@ -195,6 +196,9 @@ FineScaleSummary measure_fine_scales(const WeakForm& form, const DiscreteFunctio
   const LogEvent event("DGFineScales");
   const Mesh& mesh = form.mesh();
   const int vanishing = u.space().degree() - 2;  // (stablHO)
+  std::optional<KnownSolution> fitted;
+  if (known != nullptr && form.rules().adaptive)
+    known = &fitted.emplace(known->for_integrals(mesh, rule_degree));
   FineScaleMeter meter(form, u, known, rule_degree, std::max(moment_degree, vanishing));
   FineScaleSummary summary;
   double count = 0;

@@ -1,14 +1,15 @@
 #include "monitors/fluxes.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "discretization/assembly.hpp"
 #include "discretization/cell_faces.hpp"
-#include "discretization/known_solution.hpp"
 #include "discretization/load.hpp"
 #include "discretization/projection.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
@@ -66,7 +67,18 @@ std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunct
   return fluxes;
 }
 
-std::vector<GroupFlux> boundary_fluxes(const WeakForm& form, const DiscreteFunction& u) {
+double size_of_flux_terms(const FaceValues& face, const Eigen::Ref<const Vector>& coefficients) {
+  const double own = coefficients.cwiseAbs().maxCoeff();
+  double size = 0;
+  for (int q = 0; q < face.terms.size(); ++q) {
+    const double of_own = std::abs(face.terms.values(q, 0)) + std::abs(face.terms.advective(q, 2)) +
+                          (face.terms.fluxes.empty() ? 0 : face.basis_flux.row(q).lpNorm<1>());
+    size += face.weights[q] * (of_own * own + std::abs(face.terms.values(q, 1) * face.other(q, 0)));
+  }
+  return size + std::abs(lifted_flux(face));
+}
+
+Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u) {
   const LogEvent event("DGBoundaryFlux");
   const Mesh& mesh = form.mesh();
   const std::vector<double> held =
@@ -74,28 +86,35 @@ std::vector<GroupFlux> boundary_fluxes(const WeakForm& form, const DiscreteFunct
   std::optional<DiscreteFunction> projection;
   if (form.scheme().projector != Projector::none) projection = project_exact_solution(form);
 
+  Outflow outflow;
   std::vector<double> sums(2 * mesh.groups.size());  // a flux and a count of faces each
   collectively(mesh.comm, [&] {
     CellFaces faces(form);
     CellFaces projected(form);
+    FaceTerms exact_face;
     for (int cell = 0; cell < mesh.owned; ++cell) {
       const Cell& c = mesh.cells[cell];
       const auto links = c.links();
-      const auto counts = [&](const FaceLink& link) {
-        return link.on_boundary() && link.region != 0;
-      };
-      if (std::ranges::none_of(links, counts)) continue;
+      if (std::ranges::none_of(links, &FaceLink::on_boundary)) continue;
       faces.evaluate(cell, &u, false);
       if (projection) projected.evaluate(cell, &*projection, false);
       for (int f = 0; f < faces.count(); ++f) {
-        if (!counts(links[f])) continue;
+        if (!links[f].on_boundary()) continue;
         double flux = own_flux(form, faces[f]);
         if (projection) {
-          flux += faces[f].weights.dot(
-                      KnownSolution(*form.problem().exact).total_flux(cell, faces[f].terms)) -
-                  own_flux(form, projected[f]);
+          form.face_terms(cell, f, std::max(form.rules().data, form.rules().face), exact_face);
+          const std::vector<double>& weights = exact_face.own.mapping.set().weights();
+          const Vector exact = form.projected().total_flux(cell, exact_face);
+          const double modelled =
+              std::inner_product(weights.begin(), weights.end(), exact.begin(), 0.0) -
+              own_flux(form, projected[f]);
+          flux += modelled;
+          outflow.modelled += modelled;
         }
         if (!held.empty()) flux += held[form.space().offset(cell) + f * form.space().degree()];
+        outflow.total += flux;
+        outflow.turnover += std::abs(flux);
+        outflow.terms += size_of_flux_terms(faces[f], u.on(cell));
         for (const std::size_t group : mesh.face_regions[links[f].region]) {
           sums[2 * group] += flux;
           sums[2 * group + 1] += 1;
@@ -106,7 +125,9 @@ std::vector<GroupFlux> boundary_fluxes(const WeakForm& form, const DiscreteFunct
   MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size()), MPI_DOUBLE, MPI_SUM,
                 mesh.comm);
 
-  std::vector<GroupFlux> fluxes;
+  for (double* sum : {&outflow.total, &outflow.modelled, &outflow.turnover, &outflow.terms})
+    *sum = sum_over(mesh.comm, *sum);
+  std::vector<GroupFlux>& fluxes = outflow.groups;
   for (std::size_t group = 0; group < mesh.groups.size(); ++group) {
     if (sums[2 * group + 1] == 0) continue;
     // Groups of one name are one to the user.
@@ -114,7 +135,7 @@ std::vector<GroupFlux> boundary_fluxes(const WeakForm& form, const DiscreteFunct
     if (entry == fluxes.end()) entry = fluxes.insert(entry, {mesh.groups[group].label(), 0});
     entry->flux += sums[2 * group];
   }
-  return fluxes;
+  return outflow;
 }
 
 }  // namespace vmsdg

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "discretization/weak_form.hpp"
+#include "discretization/cell_faces.hpp"
 
 namespace vmsdg {
 
@@ -17,7 +17,18 @@ struct GroupFlux {
   double flux = 0;
 };
 
-/// The same through each group that has faces on the boundary. Collective.
-std::vector<GroupFlux> boundary_fluxes(const WeakForm& form, const DiscreteFunction& u);
+struct Outflow {
+  std::vector<GroupFlux> groups;  ///< those that have faces on the boundary
+  double total = 0;
+  double modelled = 0;  ///< an explicit model's part of the total
+  double turnover = 0;  ///< the sum of the sizes of the faces' fluxes
+  double terms = 0;     ///< the sum of size_of_flux_terms()
+};
+
+/// The same through the boundary. Collective.
+Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u);
+
+/// The size of the terms that cancel in the flux through a face, which sets its round-off.
+double size_of_flux_terms(const FaceValues& face, const Eigen::Ref<const Vector>& coefficients);
 
 }  // namespace vmsdg

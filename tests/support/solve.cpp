@@ -44,11 +44,13 @@ Report solve(const Words& words, const Extensions& extensions, MPI_Comm comm) {
   return report;
 }
 
-Words mesh_option(const BoxSpec& spec) {
+Words mesh_option(const BoxSpec& spec) { return mesh_option(serial_box(spec)); }
+
+Words mesh_option(const SerialMesh& mesh) {
   static const MeshFolder folder;
   static int count = 0;
   const auto path = folder.path / fmt::format("box{}.msh", ++count);
-  write_msh(serial_box(spec), path);
+  write_msh(mesh, path);
   return {"-mesh", path.string()};
 }
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "io/report.hpp"
+#include "mesh/serial_mesh.hpp"
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg::test {
@@ -25,5 +26,6 @@ Report solve(const Words& words, const Extensions& extensions = {},
 /// The option for a mesh of meshes.hpp, which is written to a temporary file. Collective.
 struct BoxSpec;
 Words mesh_option(const BoxSpec& spec);
+Words mesh_option(const SerialMesh& mesh);
 
 }  // namespace vmsdg::test

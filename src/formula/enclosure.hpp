@@ -1,0 +1,37 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "formula/field.hpp"
+#include "formula/graph.hpp"
+
+namespace vmsdg {
+
+/// An expression in interval arithmetic. A step is rough where it jumps, has a kink, is near a
+/// singularity, or sees more of its argument's range than a rule can follow. Linear parts are
+/// bounded at the hull's corners, so a jump along an oblique face stays out of the cell.
+class IntervalTape {
+ public:
+  IntervalTape(const FormulaGraph& graph, Expr root);
+
+  Enclosure over(const Hull& hull, int gauss_points) const;
+  /// Whether it calls a C++ function, which has no bounds and is taken to be smooth.
+  bool opaque() const { return opaque_; }
+
+  enum class Kind : std::uint8_t;
+
+ private:
+  struct Step {
+    FormulaOp op;
+    int detail;
+    Kind kind{};  ///< of a builtin
+    std::array<int, 3> arguments{};
+    std::array<double, 4> linear{};  ///< for FormulaOp::constant: the factors of x, y, z and 1
+  };
+  std::vector<Step> steps_;
+  bool opaque_ = false;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,448 @@
+#include "integration/nested_rule.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "integration/feature_search.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// What an allowance buys in a cell or face of some dimension.
+struct Effort {
+  Effort(int dimension, const Integrand& integrand, double allowance)
+      : hurried(integrand.hurried || allowance < (dimension == 3   ? 3e4
+                                                  : dimension == 2 ? 2e3
+                                                                   : 0)),
+        tolerance(hurried          ? 1e-3
+                  : dimension == 3 ? 1e-4
+                                   : 1e-9),
+        search_tolerance(integrand.cancels ? 1e-11 : tolerance / 10),
+        line_points(FeatureSearch::gauss_points + integrand.degree / 2),
+        outer_points((hurried          ? 4
+                      : dimension == 3 ? 7
+                                       : 8) +
+                     integrand.degree / 2),
+        most_pieces(dimension == 3 ? std::sqrt(allowance) / 40 : 200),
+        allowance(allowance),
+        limit(std::clamp(50 * allowance, 3e4, 4e6)) {}
+
+  bool hurried;
+  double tolerance, search_tolerance;
+  int line_points, outer_points;
+  double most_pieces;  ///< that halving makes of a section's outer axis
+  double allowance;    ///< past this only what is grossly wrong is halved
+  double limit;        ///< past this no features are sought, and all that follows is in doubt
+};
+
+/// How many rough pieces a search follows: along a line that is integrated, and elsewhere.
+constexpr std::size_t most_open_on_line = 128;
+constexpr std::size_t most_open_for_cuts = 24;
+/// A piece with this relative error is not resolved at all, and is halved a few times at any cost
+/// unless it is lost beside that share of the domain.
+constexpr double gross_error = 0.03;
+constexpr double share_of_domain = 0.03;
+constexpr int halvings_of_gross_errors = 8;
+/// What is left of a formula whose terms cancel, as a share of its interval bound.
+constexpr double formula_noise = 1e-12;
+
+/// Estimates the error of a Gauss rule from the decay of the integrand's Legendre coefficients.
+class NullRules {
+ public:
+  explicit NullRules(int count)
+      : gauss_(&cell_rule(Shape::segment, 2 * count - 1)), table_(count, count) {
+    for (int q = 0; q < count; ++q) {
+      legendre_at(gauss_->points[q][0], {table_.col(q).data(), static_cast<std::size_t>(count)});
+    }
+  }
+  int size() const { return gauss_->size(); }
+  double point(int q, double from, double to) const {
+    return from + (to - from) * gauss_->points[q][0];
+  }
+  double weight(int q, double from, double to) const { return (to - from) * gauss_->weights[q]; }
+
+  /// From the values times their weights.
+  double error(const double* weighted) const {
+    std::array<double, 4> last{};
+    for (int k = 0; k < 4; ++k) {
+      for (int q = 0; q < size(); ++q) last[k] += table_(size() - 1 - k, q) * weighted[q];
+    }
+    const double tail = std::hypot(last[0], last[1]);
+    const double decay = std::min(1.0, 2 * tail / std::hypot(last[2], last[3]));
+    return tail > 0 ? tail * decay * decay / 2 : 0;
+  }
+
+ private:
+  const Rule* gauss_;
+  Matrix table_;
+};
+
+/// Joins pieces of like length into runs, and adds the ends of the runs at and beside the shortest
+/// ones, where the features are. Halving for the error does the rest.
+void add_graded_cuts(std::vector<double> ends, std::vector<double>& cuts) {
+  constexpr double longest_run = 8;  // in units of its shortest piece
+  std::ranges::sort(ends);
+  ends.erase(std::unique(ends.begin(), ends.end()), ends.end());
+  std::vector<double> starts{0};
+  std::vector<double> shortest{1};
+  for (std::size_t i = 1; i < ends.size(); ++i) {
+    const double length = ends[i] - ends[i - 1];
+    if (ends[i] - starts.back() > longest_run * std::min(shortest.back(), length)) {
+      starts.push_back(ends[i - 1]);
+      shortest.push_back(1);
+    }
+    shortest.back() = std::min(shortest.back(), length);
+  }
+  const int runs = static_cast<int>(starts.size());
+  for (int n = 0; n < runs; ++n) {
+    if (shortest[n] > std::min(shortest[std::max(n - 1, 0)], shortest[std::min(n + 1, runs - 1)]))
+      continue;
+    for (int k = std::max(n - 1, 1); k <= std::min(n + 2, runs - 1); ++k) cuts.push_back(starts[k]);
+  }
+}
+
+/// The share of an axis that the open pieces cover.
+double open_share(const std::vector<FeatureSearch::Piece>& pieces, int axis) {
+  std::vector<std::pair<double, double>> spans;
+  for (const auto& piece : pieces) {
+    if (piece.open) spans.emplace_back(piece.from[axis], piece.to[axis]);
+  }
+  std::ranges::sort(spans);
+  double share = 0;
+  double reached = 0;
+  for (const auto& [from, to] : spans) {
+    share += std::max(to - std::max(from, reached), 0.0);
+    reached = std::max(reached, to);
+  }
+  return share;
+}
+
+class NestedRule {
+ public:
+  NestedRule(const Mesh& mesh, Place place, const Integrand& integrand, const TypicalSizes& typical,
+             double allowance)
+      : integrand_(&integrand),
+        effort_(mesh.dimension - (place.face < 0 ? 0 : 1), integrand, allowance),
+        search_(integrand.fields, typical.fields, effort_.search_tolerance),
+        line_rule_(effort_.line_points),
+        outer_rule_(effort_.outer_points),
+        functions_(static_cast<int>(typical.functions.size())),
+        on_face_(place.face >= 0),
+        tests_(integrand.moment_degree + 1) {
+    whole_.map(mesh, place, integrand.inside);
+    search_.focus_on(whole_);
+    const double places =
+        std::pow(mesh.global_cells, static_cast<double>(whole_.dimension()) / mesh.dimension);
+    places_in_share_ = std::max(share_of_domain * places, 1.0);
+    interpolate_channels(mesh, place);
+    for (const double size : typical.functions) floors_.push_back(size * channels_[0]);
+    peaks_.resize(functions_);
+  }
+
+  Integrals integrate() {
+    const int axis = axis_across_features();
+    whole_.swap_axes(axis);
+    swap_axes(channels_, width_, grid_, axis);
+    Sums sums = over(whole_, channels_);
+    for (int k = 0; work() > effort_.limit && k < functions_; ++k) {
+      // Anything may have been missed.
+      sums.errors[k] = std::max({sums.errors[k], sums.sizes[k], floors_[k]});
+      if (integrand_->combine) continue;
+      const double rough =
+          integrand_->fields[k].enclose(whole_.hull(), FeatureSearch::gauss_points).rough;
+      sums.errors[k] = std::max(sums.errors[k], rough * channels_[0]);
+    }
+    swap_axes(sums.moments, functions_, tests_, axis);
+    return {std::move(sums.moments), std::move(sums.sizes), std::move(sums.errors), work()};
+  }
+
+ private:
+  struct Sums {
+    std::vector<double> moments, sizes, errors, noise;
+  };
+  /// A piece of an outer axis, with the errors of its own rule.
+  struct Slab {
+    double from, to;
+    Sums sums;
+    std::vector<double> errors;
+  };
+
+  double work() const { return search_.work() + pieces_; }
+
+  Sums no_sums(std::size_t moments) const {
+    const std::vector<double> zeros(functions_);
+    return {std::vector<double>(moments), zeros, zeros, zeros};
+  }
+
+  /// The channels are the measure, a face's normal, and the companions, as Legendre series.
+  void interpolate_channels(const Mesh& mesh, Place place) {
+    const Cell& cell = mesh.cells[place.cell];
+    const int degree = integrand_->companions ? integrand_->degree / 2 : 0;
+    grid_ = cell.affine ? std::max(3, degree + 1) : degree + mesh.dimension * cell.order + 3;
+    Mapping mapping;
+    mapping.map(mesh, cell, cube_points(cell.shape, place.face, grid_));
+    const Matrix companions = integrand_->companions ? integrand_->companions(mapping) : Matrix();
+    const Points world = mapping.points();
+    for (int q = 0; q < mapping.size(); ++q) {
+      channels_.push_back(mapping.weight(q));
+      for (int i = 0; on_face_ && i < 3; ++i) channels_.push_back(world.normal[i][q]);
+      for (int i = 0; i < companions.cols(); ++i) channels_.push_back(companions(q, i));
+    }
+    width_ = static_cast<int>(channels_.size()) / mapping.size();
+    to_legendre(channels_, width_, grid_, whole_.dimension());
+  }
+
+  /// The line along `axis` on which the other coordinates are s and t.
+  static Patch line_of(Patch patch, int axis, double s, double t) {
+    patch.swap_axes(axis);
+    if (patch.dimension() == 3) patch.fix(2, t);
+    if (patch.dimension() == 2) patch.fix(1, s);
+    return patch;
+  }
+
+  /// Bounds are loose on a line that runs along a curved layer, so the lines should cross it.
+  int axis_across_features() {
+    int best = 0;
+    std::size_t most = 1;
+    for (int a = 0; whole_.dimension() > 1 && a < whole_.dimension(); ++a) {
+      const auto& pieces = search_.divide(line_of(whole_, a, 0.5, 0.5), most_open_for_cuts);
+      if (pieces.size() <= most || crowded(pieces)) continue;
+      most = pieces.size();
+      best = a;
+    }
+    return best;
+  }
+
+  static bool crowded(const std::vector<FeatureSearch::Piece>& pieces) {
+    return std::ranges::count_if(pieces, &FeatureSearch::Piece::open) >
+           std::ptrdiff_t{most_open_for_cuts};
+  }
+
+  Sums over(const Patch& patch, const std::vector<double>& channels) {
+    return patch.dimension() == 1 ? over_line(patch, channels) : over_sections(patch, channels);
+  }
+
+  /// The functions times the weights at the points `along_` a line.
+  Matrix weighted_values(const Patch& line, const std::vector<double>& channels) {
+    const auto count = static_cast<Eigen::Index>(along_.size());
+    positions_.resize(count, 3);
+    smooth_.setZero(count, width_);
+    legendre_.resize(std::max(grid_, tests_), count);
+    for (Eigen::Index q = 0; q < count; ++q) {
+      const Point x = line.at(along_[q]);
+      for (int i = 0; i < 3; ++i) positions_(q, i) = x[i];
+      legendre_at(along_[q], {legendre_.col(q).data(), static_cast<std::size_t>(legendre_.rows())});
+      for (int j = 0; j < grid_; ++j) {
+        for (int i = 0; i < width_; ++i)
+          smooth_(q, i) += legendre_(j, q) * channels[j * width_ + i];
+      }
+    }
+    Points points{.count = along_.size()};
+    for (int i = 0; i < 3; ++i) {
+      points.position[i] = positions_.col(i).data();
+      if (on_face_) points.normal[i] = smooth_.col(1 + i).data();
+    }
+    const auto fields = static_cast<int>(integrand_->fields.size());
+    const int companions = width_ - (on_face_ ? 4 : 1);
+    Matrix values(count, fields + companions);
+    for (int i = 0; i < fields; ++i)
+      integrand_->fields[i].try_evaluate(points, {values.col(i).data(), along_.size()});
+    values.rightCols(companions) = smooth_.rightCols(companions);
+    if (integrand_->combine) values = integrand_->combine(values);
+    for (int k = 0; k < functions_; ++k) {
+      for (Eigen::Index q = 0; q < count; ++q) {
+        // Rounding can put a point on a singularity.
+        values(q, k) = std::isfinite(values(q, k)) ? values(q, k) * weights_[q] * smooth_(q, 0) : 0;
+      }
+    }
+    return values;
+  }
+
+  Sums over_line(const Patch& line, const std::vector<double>& channels) {
+    const bool exhausted = work() > effort_.limit;
+    const auto& pieces = search_.divide(line, exhausted ? 0 : most_open_on_line);
+    pieces_ += static_cast<double>(pieces.size());
+    along_.clear();
+    weights_.clear();
+    for (const auto& piece : pieces) {
+      for (int q = 0; q < line_rule_.size(); ++q) {
+        along_.push_back(line_rule_.point(q, piece.from[0], piece.to[0]));
+        weights_.push_back(line_rule_.weight(q, piece.from[0], piece.to[0]));
+      }
+    }
+    const Matrix values = weighted_values(line, channels);
+    Sums sums = no_sums(static_cast<std::size_t>(functions_) * tests_);
+    for (int k = 0; k < functions_; ++k) {
+      for (Eigen::Index q = 0; q < values.rows(); ++q) {
+        sums.sizes[k] += std::abs(values(q, k));
+        for (int j = 0; j < tests_; ++j)
+          sums.moments[j * functions_ + k] += legendre_(j, q) * values(q, k);
+      }
+      for (std::size_t n = 0; n < pieces.size(); ++n) {
+        if (!pieces[n].open) continue;
+        sums.errors[k] += line_rule_.error(values.col(k).data() + n * line_rule_.size());
+      }
+      if (!integrand_->combine) sums.noise[k] = formula_noise * search_.sizes()[k] * channels[0];
+      sums.errors[k] = std::max(sums.errors[k] - sums.noise[k], 0.0);
+    }
+    return sums;
+  }
+
+  /// Where the integral over a section may change fast: where a feature meets the edges along the
+  /// last axis, and at a spot that meets none.
+  std::vector<double> cuts_across(const Patch& patch) {
+    std::vector<double> cuts{0, 1};
+    if (work() > effort_.limit) return cuts;
+    const int last = patch.dimension() - 1;
+    constexpr double inset = 1e-7;  // a jump or singularity may lie along the edge itself
+    bool crossed = false;
+    for (int edge = 0; edge < 2 * last; ++edge) {
+      const auto& pieces = search_.divide(
+          line_of(patch, last, edge % 2 == 0 ? inset : 1 - inset, edge < 2 ? inset : 1 - inset),
+          most_open_for_cuts);
+      crossed = crossed || pieces.size() > 1;
+      if (crowded(pieces)) continue;
+      std::vector<double> ends{0};
+      for (std::size_t n = 0; n < pieces.size(); ++n) {
+        const bool jump = !pieces[n].smooth && n > 0 && n + 1 < pieces.size() &&
+                          pieces[n - 1].smooth && pieces[n + 1].smooth;
+        if (!jump) ends.push_back(pieces[n].to[0]);
+        if (jump && !effort_.hurried) cuts.push_back(pieces[n].from[0]);
+      }
+      // A single jump leaves a kink or a step, which the error estimate sees.
+      if (ends.size() > 3) add_graded_cuts(std::move(ends), cuts);
+    }
+    const auto cut_at_spots = [&](const Patch& part) {
+      const int axis = part.dimension() - 1;
+      const auto& pieces = search_.divide(part, most_open_for_cuts * axis);
+      if (open_share(pieces, axis) > 0.25) return;  // no spot, and every section will meet it
+      std::vector<double> ends{0};
+      for (const auto& piece : pieces) ends.push_back(piece.to[axis]);
+      add_graded_cuts(std::move(ends), cuts);
+    };
+    if (!crossed || !effort_.hurried || patch.dimension() == whole_.dimension())
+      cut_at_spots(patch);
+    // A filament enters and leaves through spots on the sides.
+    for (int side = 0; last == 2 && !crossed && side < 4; ++side) {
+      Patch part = patch;
+      part.fix(side / 2, side % 2 == 0 ? inset : 1 - inset);
+      cut_at_spots(part);
+    }
+    std::ranges::sort(cuts);
+    cuts.erase(std::unique(cuts.begin(), cuts.end()), cuts.end());
+    return cuts;
+  }
+
+  Slab over_slab(const Patch& patch, const std::vector<double>& channels, double from, double to) {
+    Slab slab{from, to, {}, {}};
+    std::vector<double> legendre(std::max(grid_, tests_));
+    std::vector<double> on_section(channels.size() / grid_);
+    Matrix weighted(outer_rule_.size(), functions_);
+    Patch section;
+    for (int q = 0; q < outer_rule_.size(); ++q) {
+      const double t = outer_rule_.point(q, from, to);
+      const double weight = outer_rule_.weight(q, from, to);
+      legendre_at(t, legendre);
+      std::ranges::fill(on_section, 0);
+      for (int j = 0; j < grid_; ++j)
+        add_scaled(on_section, legendre[j], &channels[j * on_section.size()]);
+      section = patch;
+      section.fix(patch.dimension() - 1, t);
+      const Sums inner = over(section, on_section);
+      const std::size_t size = inner.moments.size();
+      if (q == 0) slab.sums = no_sums(size * tests_);
+      for (int j = 0; j < tests_; ++j)
+        add_scaled(std::span(slab.sums.moments).subspan(j * size, size), weight * legendre[j],
+                   inner.moments.data());
+      add_totals(slab.sums, weight, inner);
+      for (int k = 0; k < functions_; ++k) weighted(q, k) = weight * inner.moments[k];
+    }
+    for (int k = 0; k < functions_; ++k)
+      slab.errors.push_back(
+          std::max(outer_rule_.error(weighted.col(k).data()) - slab.sums.noise[k], 0.0));
+    return slab;
+  }
+
+  /// The slab with the largest error, or null if they meet the tolerance together.
+  Slab* worst_of(std::vector<Slab>& slabs, bool affordable, bool in_section) const {
+    Slab* worst = nullptr;
+    double most = 0;
+    for (int k = 0; k < functions_; ++k) {
+      double size = 0;
+      double error = 0;
+      for (const Slab& slab : slabs) {
+        size += slab.sums.sizes[k];
+        error += slab.errors[k];
+      }
+      // A section in the tail of a peak adds little.
+      size = std::max({size, floors_[k] * (affordable ? 1 : places_in_share_),
+                       in_section ? peaks_[k] / 10 : 0});
+      if (error <= (affordable ? effort_.tolerance : gross_error) * size) continue;
+      for (Slab& slab : slabs) {
+        if (slab.errors[k] <= most * size) continue;
+        most = slab.errors[k] / size;
+        worst = &slab;
+      }
+    }
+    return worst;
+  }
+
+  Sums over_sections(const Patch& patch, const std::vector<double>& channels) {
+    const std::vector<double> cuts = cuts_across(patch);
+    std::vector<Slab> slabs;
+    for (std::size_t i = 1; i < cuts.size(); ++i)
+      slabs.push_back(over_slab(patch, channels, cuts[i - 1], cuts[i]));
+    for (int halved = 0; work() < effort_.limit; ++halved) {
+      const bool affordable = halved < effort_.most_pieces && work() < effort_.allowance;
+      if (!affordable && halved >= halvings_of_gross_errors) break;
+      Slab* worst = worst_of(slabs, affordable, patch.dimension() < whole_.dimension());
+      if (worst == nullptr) break;
+      const double middle = (worst->from + worst->to) / 2;
+      Slab upper = over_slab(patch, channels, middle, worst->to);
+      *worst = over_slab(patch, channels, worst->from, middle);
+      slabs.push_back(std::move(upper));
+    }
+    Sums sums = no_sums(slabs[0].sums.moments.size());
+    for (const Slab& slab : slabs) {
+      add_scaled(sums.moments, 1, slab.sums.moments.data());
+      add_totals(sums, 1, slab.sums);
+      add_scaled(sums.errors, 1, slab.errors.data());
+    }
+    for (int k = 0; k < functions_; ++k) peaks_[k] = std::max(peaks_[k], sums.sizes[k]);
+    return sums;
+  }
+
+  static void add_scaled(std::span<double> sums, double factor, const double* terms) {
+    for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += factor * terms[i];
+  }
+  static void add_totals(Sums& sums, double weight, const Sums& part) {
+    add_scaled(sums.sizes, weight, part.sizes.data());
+    add_scaled(sums.errors, weight, part.errors.data());
+    add_scaled(sums.noise, weight, part.noise.data());
+  }
+
+  const Integrand* integrand_;
+  Effort effort_;
+  FeatureSearch search_;
+  NullRules line_rule_, outer_rule_;
+  int functions_;
+  bool on_face_;
+  int tests_;      ///< Legendre polynomials along an axis, for the moments
+  int grid_ = 0;   ///< and for the channels
+  int width_ = 0;  ///< the number of channels
+  double pieces_ = 0;
+  double places_in_share_ = 1;  ///< how many like this make up share_of_domain
+  Patch whole_;
+  std::vector<double> channels_, floors_, peaks_, along_, weights_;
+  Matrix positions_, smooth_, legendre_;
+};
+
+}  // namespace
+
+Integrals integrate_nested(const Mesh& mesh, Place place, const Integrand& integrand,
+                           const TypicalSizes& typical, double allowance) {
+  return NestedRule(mesh, place, integrand, typical, allowance).integrate();
+}
+
+}  // namespace vmsdg

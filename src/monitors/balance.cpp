@@ -1,0 +1,167 @@
+#include "monitors/balance.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+#include <limits>
+
+#include "discretization/cell_faces.hpp"
+#include "discretization/load.hpp"
+#include "discretization/periodic_face.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr double tolerated_share = 1e-6;
+/// A boundary flux is a difference of terms, which the default solve gets to this many digits.
+constexpr double solved_digits = 1e-12;
+
+/// What leaves a cell other than by the fluxes that its neighbours and the boundary take up.
+class SinkMeter {
+ public:
+  SinkMeter(const WeakForm& form, const DiscreteFunction& u) : form_(&form), u_(&u) {}
+
+  double measure(int cell) {
+    const Cell& c = form_->mesh().cells[cell];
+    const Material& material = form_->problem().materials[c.region];
+    const bool flows = !material.velocity.empty();
+    const bool by_parts = form_->conservative() || !flows;
+    const bool reacts =
+        !material.reaction.is_zero() || !by_parts || !material.divergence->is_zero();
+    double sink = reacts ? inside(cell, by_parts) + modelled(cell) : 0;
+    // a·n may jump between materials and across a periodic face, which is a sheet of ∇·a.
+    const Mesh& mesh = form_->mesh();
+    const auto is_seam = [&](int f) {
+      return !c.faces[f].on_boundary() && (mesh.cells[c.faces[f].neighbour].region != c.region ||
+                                           (mesh.periodic && is_periodic_face(mesh, c, f)));
+    };
+    for (int f = 0; flows && f < static_cast<int>(c.links().size()); ++f) {
+      if (!by_parts || is_seam(f)) sink += on_face(cell, f, by_parts);
+    }
+    return sink;
+  }
+
+ private:
+  double inside(int cell, bool by_parts) {
+    const int rule = form_->rules().of(form_->mesh().cells[cell]);
+    if (by_parts) {
+      form_->reaction_terms(cell, rule, terms_);
+    } else {
+      form_->cell_terms(cell, rule, terms_);
+    }
+    const Mapping& mapping = terms_.mapping;
+    const std::vector<double>& weights = mapping.set().weights();
+    const Tabulation& table = mapping.set().basis(u_->space().degree());
+    double sink = 0;
+    values_.noalias() = table.value * u_->on(cell);
+    for (int q = 0; q < mapping.size(); ++q)
+      sink += weights[q] * (terms_.reaction(q, 0) - form_->shift() * mapping.scale(q)) * values_[q];
+    for (int a = 0; !by_parts && a < mapping.dimension(); ++a) {
+      values_.noalias() = table.gradient[a] * u_->on(cell);
+      for (int q = 0; q < mapping.size(); ++q)
+        sink += weights[q] * terms_.advection(q, a) * values_[q];
+    }
+    return sink;
+  }
+
+  /// (L*1, u′). The Lagrange functions sum to one.
+  double modelled(int cell) {
+    if (form_->volume_model() == nullptr || !form_->volume_model()->close(cell, closure_)) return 0;
+    double sink = (closure_.own * u_->on(cell)).sum() + closure_.load.sum();
+    if (form_->scheme().projector == Projector::none)
+      sink += (closure_.boundary * fine_scales_on_boundary(*form_, cell, *u_)).sum();
+    return sink;
+  }
+
+  /// The advective flux into the neighbour, less ∮ a·n ū where the cell term is a·∇ū.
+  double on_face(int cell, int f, bool by_parts) {
+    form_->face_terms(cell, f, form_->rules().face, faces_, true);
+    const int degree = u_->space().degree();
+    const PointSet& points = faces_.own.mapping.set();
+    const FaceLink& link = form_->mesh().cells[cell].faces[f];
+    values_.noalias() = points.basis(degree).value * u_->on(cell);
+    if (!link.on_boundary())
+      beyond_.noalias() = faces_.other.mapping.set().basis(degree).value * u_->on(link.neighbour);
+    double sink = 0;
+    for (int q = 0; q < points.size(); ++q) {
+      double flux = by_parts ? 0 : -faces_.advective(q, 2) * values_[q];
+      if (!link.on_boundary())
+        flux += faces_.advective(q, 0) * values_[q] + faces_.advective(q, 1) * beyond_[q];
+      sink += points.weights()[q] * flux;
+    }
+    return sink;
+  }
+
+  const WeakForm* form_;
+  const DiscreteFunction* u_;
+  FaceTerms faces_;
+  CellTerms terms_;
+  CellClosure closure_;
+  Vector values_, beyond_;
+};
+
+/// What rounding the terms on all faces may leave, if its errors all have one sign.
+double rounding_inside(const WeakForm& form, const DiscreteFunction& u) {
+  double size = 0;
+  collectively(form.mesh().comm, [&] {
+    CellFaces faces(form);
+    for (int cell = 0; cell < form.mesh().owned; ++cell) {
+      faces.evaluate(cell, &u);
+      for (int f = 0; f < faces.count(); ++f) size += size_of_flux_terms(faces[f], u.on(cell));
+    }
+  });
+  return std::numeric_limits<double>::epsilon() * sum_over(form.mesh().comm, size);
+}
+
+}  // namespace
+
+Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Outflow& outflow) {
+  const LogEvent event("DGBalance");
+  const Mesh& mesh = form.mesh();
+  Balance balance{.outflow = outflow.total};
+  double turnover = 0;
+  double terms = 0;
+  collectively(mesh.comm, [&] {
+    SinkMeter sinks(form, u);
+    Mapping mapping;
+    Vector weighted;
+    for (int cell = 0; cell < mesh.owned; ++cell) {
+      const double sink = sinks.measure(cell);
+      const bool fed = form.weighted_source(cell, mapping, weighted);
+      const double source = fed ? weighted.sum() : 0;
+      balance.source += source;
+      balance.sink += sink;
+      turnover += std::abs(source) + std::abs(sink);
+      if (fed) terms += weighted.lpNorm<1>();
+    }
+  });
+  balance.source = sum_over(mesh.comm, balance.source);
+  balance.sink = sum_over(mesh.comm, balance.sink);
+  turnover = sum_over(mesh.comm, turnover) + outflow.turnover;
+  if (form.scheme().projector != Projector::none) {
+    // What an explicit model takes out other than through the boundary is the sink of its u′.
+    double added = 0;
+    check(VecSum(explicit_model_load(form), &added));
+    balance.sink -= added + outflow.modelled;
+    turnover += std::abs(added + outflow.modelled);
+  }
+
+  const double rest = std::abs(balance.source - balance.sink - balance.storage - balance.outflow);
+  balance.unmet = rest > 0 ? rest / turnover : 0;
+  if (balance.unmet <= tolerated_share) return balance;
+  double round_off = solved_digits * (outflow.terms + sum_over(mesh.comm, terms));
+  if (rest > round_off) round_off += rounding_inside(form, u);
+  if (rest > round_off) {
+    warn(fmt::format(
+        "the balance of source, sink and outflow is off by {:.1e} of all that enters and leaves, "
+        "so the solution has lost accuracy; tighten -ksp_rtol, or try -pc_type lu",
+        balance.unmet));
+  } else if (turnover <= round_off) {
+    balance.unmet = 0;  // nothing flows but round-off
+  }
+  return balance;
+}
+
+}  // namespace vmsdg

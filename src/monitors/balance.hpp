@@ -1,0 +1,20 @@
+#pragma once
+
+#include "monitors/fluxes.hpp"
+
+namespace vmsdg {
+
+/// The equation tested with w = 1: source = sink + storage + outflow. Every scheme conserves its
+/// own fluxes, so what is left over shows a solve that stopped early or lost its digits.
+struct Balance {
+  double source = 0;   ///< ∫ f
+  double sink = 0;     ///< ∫ (c − ∇·a) u, with the modelled u′ and the jumps of a·n
+  double storage = 0;  ///< ∫ m ∂u/∂t
+  double outflow = 0;  ///< through the whole boundary
+  double unmet = 0;    ///< the rest, as a share of all that enters and leaves
+};
+
+/// Warns if the balance is not met. Collective.
+Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Outflow& outflow);
+
+}  // namespace vmsdg
