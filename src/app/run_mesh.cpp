@@ -3,7 +3,9 @@
 #include <numeric>
 
 #include "app/process/heap.hpp"
+#include "app/whole_patches.hpp"
 #include "mesh/load/load_mesh.hpp"
+#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/memory.hpp"
 
@@ -25,15 +27,19 @@ void require_room_to_solve(MPI_Comm comm, const Settings& settings, const ShapeC
     check_problem_size(comm, cells, *degree, "-monitor_reference_degree");
 }
 
-Plex read_mesh(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& size_check) {
+Plex read_mesh(MPI_Comm comm, const Settings& settings, const SizeCheck& size_check) {
   std::optional<SerialMesh> saved;
-  if (const auto* file = std::get_if<SavedMesh>(&settings.source)) {
+  if (const auto* file = std::get_if<SavedMesh>(&settings.mesh->source)) {
     saved.emplace();
     collectively(comm, [&] {
       if (rank_of(comm) == 0) saved = read_saved_mesh(file->path);
     });
   }
-  return load_plex(comm, settings, size_check, std::move(saved));
+  for (const char* event : {"MakeProblem", "DGRegime"})
+    register_event(event);  // rank 0 may be first
+  return load_plex(comm, *settings.mesh, size_check, std::move(saved), [&](const Mesh& whole) {
+    return patches_to_keep_whole(whole, settings.problem);
+  });
 }
 
 /// Whether this rank is idle while rank 0 checks and partitions a mesh of the final size.
@@ -51,7 +57,7 @@ Mesh mesh_for_run(MPI_Comm comm, const Settings& settings, std::optional<SavedRu
     mesh = std::move(saved->mesh);
     require_room_to_solve(comm, settings, count_shapes(mesh));
   } else {
-    Plex plex = read_mesh(comm, *settings.mesh, [&](int /*dimension*/, const ShapeCounts& cells) {
+    Plex plex = read_mesh(comm, settings, [&](int /*dimension*/, const ShapeCounts& cells) {
       require_room_to_solve(comm, settings, cells);
       prepare_heap_for_mesh(std::reduce(cells.begin(), cells.end()),
                             solver_memory(cells, scheme.degree) / size_of(comm),

@@ -17,15 +17,11 @@ namespace {
 
 constexpr int kind_count = 2 * shape_count;
 
-// A run that does not fill its lanes costs a whole batch, and filling it takes cells out of turn.
-
-/// While no streamline has closed, one sweep is an exact solve, which is worth this share of idle
-/// lanes.
-constexpr double idle_share_if_exact = 0.5;
-/// So many idle lanes cost no time worth saving, so a small mesh keeps the exact order.
+/// A run that does not fill its lanes costs a whole batch. But filling it takes cells out of turn,
+/// which costs sweeps, so this share of the lanes may be idle first.
+constexpr double idle_share = 0.5;
+/// So many more cost no time worth saving, so a small mesh keeps the exact order.
 constexpr double free_idle_lanes = 2e4;
-/// Once a streamline has closed the sweeps iterate anyway, and full batches matter more.
-constexpr double idle_share_if_closed = 0.15;
 /// An inflow below this share of a cell's whole is round-off on a face along the flow.
 constexpr double negligible_inflow = 1e-6;
 
@@ -77,13 +73,13 @@ void group_boundary_cells(const Mesh& mesh, std::span<std::int32_t> order) {
   }
 }
 
-/// Takes a cell once all that flows into it is known. Where the flow closes on itself, it goes on
-/// with the cell that lacks the least.
+/// Takes a cell once all that flows into it is known. Where the flow closes on itself, it cuts
+/// the streamlines, and where that is not enough it goes on with the cell that lacks the least.
 class DownwindScheduler {
  public:
   DownwindScheduler(const Mesh& mesh, const Problem& problem,
                     const std::vector<std::int32_t>& start)
-      : mesh_(&mesh), states_(mesh.owned) {
+      : mesh_(&mesh), problem_(&problem), states_(mesh.owned) {
     Mapping mapping;
     PointTable velocity;
     for (int cell = 0; cell < mesh.owned; ++cell) {
@@ -109,9 +105,8 @@ class DownwindScheduler {
   /// Appends the next run to `order`.
   void take_run(std::vector<std::int32_t>& order) {
     const double idle = 1.0 * run_ * lanes<float> - static_cast<double>(order.size());
-    if (longest_queue().empty()) ++cycles_;
-    const bool fill = cycles_ > 0 ? idle > idle_share_if_closed * static_cast<double>(order.size())
-                                  : idle > free_idle_lanes + idle_share_if_exact * mesh_->owned;
+    if (longest_queue().empty() && !std::exchange(cut_, true)) cut_streamlines();
+    const bool fill = idle > free_idle_lanes + idle_share * mesh_->owned;
     top_up(fill ? 3 * lanes<float> / 2 : 1);
     auto& queue = longest_queue();
     const std::size_t first = order.size();
@@ -169,6 +164,33 @@ class DownwindScheduler {
     }
   }
 
+  /// A sweep carries errors once around a loop for each time that the order cuts it, and with one
+  /// cut its spectrum is real, which Krylov methods like. Every closed streamline turns back along
+  /// an axis, and a convex one just once: that makes a smooth cut, and a broad front behind it.
+  void cut_streamlines() {
+    std::vector<Point> velocities(mesh_->owned);
+    Point squares{};
+    Mapping centre;
+    PointTable velocity;
+    for (int cell = 0; cell < mesh_->owned; ++cell) {
+      if (states_[cell].queued) continue;
+      const Cell& c = mesh_->cells[cell];
+      centre.map(*mesh_, c, cell_points(c.shape, 1));
+      velocity.sample(problem_->materials[c.region].velocity, centre);
+      velocities[cell] = vector_at(velocity, 0);
+      for (int i = 0; i < 3; ++i) squares[i] += velocities[cell][i] * velocities[cell][i];
+    }
+    const auto axis = std::ranges::max_element(squares) - squares.begin();
+    for (int cell = 0; cell < mesh_->owned; ++cell) {
+      for (int f = 0; velocities[cell][axis] > 0 && f < face_count(cell); ++f) {
+        const int neighbour = mesh_->cells[cell].faces[f].neighbour;
+        if (states_[cell].outflow[f] == 0 || velocities[neighbour][axis] > 0) continue;
+        states_[neighbour].lacking -= std::exchange(states_[cell].outflow[f], 0);
+        offer(neighbour);
+      }
+    }
+  }
+
   std::deque<std::int32_t>& longest_queue() {
     return *std::ranges::max_element(ready_, {}, [](const auto& queue) { return queue.size(); });
   }
@@ -188,11 +210,12 @@ class DownwindScheduler {
   }
 
   const Mesh* mesh_;
+  const Problem* problem_;
   std::vector<State> states_;
   std::array<std::deque<std::int32_t>, kind_count> ready_;
   std::priority_queue<std::pair<float, std::int32_t>> waiting_;
   int run_ = 0;
-  int cycles_ = 0;
+  bool cut_ = false;
 };
 
 }  // namespace

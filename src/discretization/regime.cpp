@@ -14,6 +14,10 @@ namespace {
 /// A polygon lets less than this share of the flow through a curved wall.
 constexpr double leaked_inflow = 0.01;
 
+/// Multigrid's iterations grow with the root of the obliqueness, and from here on they cost more
+/// than a factorisation.
+constexpr double great_obliqueness = 400;
+
 /// Gathers one rank's part of a Regime.
 class RegimeSurvey {
  public:
@@ -31,10 +35,11 @@ class RegimeSurvey {
       const Point& slope = mapping_.inverse_jacobian(0)[i];
       raise(regime_.largest_stretch, cell.diameter * points::length(slope));
     }
-    add_anisotropy(cell);
     diffusion_ += mean_diffusion(nu_, 0, mesh_->dimension) * mapping_.weight(0);
     samples_.sample({&material.reaction, 1}, mapping_);
     hold_ += std::abs(samples_(0, 0)) * mapping_.weight(0);
+    lower(regime_.least_reaction, samples_(0, 0));
+    add_ties(cell, samples_(0, 0));
     for (int f = 0; f < std::ssize(cell.links()); ++f) {
       if (cell.faces[f].on_boundary()) add_boundary(cell, f);
     }
@@ -45,12 +50,16 @@ class RegimeSurvey {
     MPI_Comm comm = mesh_->comm;
     Regime regime = regime_;
     regime.flows = any_rank(comm, regime.flows);
-    for (double* least : {&regime.least_peclet, &regime.least_diffusion})
+    for (double* least : {&regime.least_peclet, &regime.least_diffusion, &regime.least_reaction})
       *least = min_over(comm, *least);
     for (double* largest : {&regime.largest_peclet, &regime.most_diffusion, &regime.most_transport,
                             &regime.largest_stretch, &regime.anisotropy}) {
       *largest = max_over(comm, *largest);
     }
+    regime.cells = static_cast<double>(mesh_->global_cells);
+    for (double* count : {&regime.tied.loosely, &regime.tied.tightly, &regime.oblique_cells,
+                          &regime.boundary_vertices})
+      *count = sum_over(comm, *count);
     const double speed = sum_over(comm, total_speed_);
     const double inflow = sum_over(comm, inflow_);
     regime.flushing = speed > 0 ? inflow * mesh_->extent / speed : 0;
@@ -83,10 +92,12 @@ class RegimeSurvey {
     total_speed_ += points::length(a) * mapping_.weight(0);
   }
 
-  void add_anisotropy(const Cell& cell) {
-    const auto all = conductances(cell, mapping_, nu_);
-    const auto [least, most] = std::ranges::minmax(std::span(all).first(cell.links().size()));
-    if (most > 0) raise(regime_.anisotropy, least > 0 ? most / least : infinity);
+  void add_ties(const Cell& cell, double reaction) {
+    const Ties ties = ties_of(cell, mapping_, nu_, vector_at(velocity_, 0), reaction);
+    raise(regime_.anisotropy, ties.anisotropy);
+    regime_.tied.add(ties);
+    if (ties.diffusive && obliqueness(*mesh_, cell, mapping_, nu_, ties) > great_obliqueness)
+      ++regime_.oblique_cells;
   }
 
   void add_boundary(const Cell& cell, int face) {
@@ -95,6 +106,9 @@ class RegimeSurvey {
     const double inflow =
         std::max(-outflow_through(*mesh_, *problem_, cell, face, mapping_, velocity_), 0.0);
     inflow_ += inflow;
+    // A triangle brings half a vertex, and a quadrilateral a whole one.
+    regime_.boundary_vertices +=
+        reference_cell(cell.shape).faces[face].shape == Shape::triangle ? 0.5 : 1;
     (dirichlet ? hold_ : free_inflow_) += inflow;
     const double firm = mean_diffusion(nu_, 0, mesh_->dimension) / mesh_->extent;
     samples_.sample({&condition.transfer, 1}, mapping_);
@@ -118,23 +132,6 @@ Regime measure_regime(const Mesh& mesh, const Problem& problem) {
     for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) survey.add(cell);
   });
   return survey.whole();
-}
-
-std::array<double, max_faces> conductances(const Cell& cell, const Mapping& centre,
-                                           const PointTable& nu) {
-  const ReferenceCell& reference = reference_cell(cell.shape);
-  std::array<double, max_faces> result{};
-  for (std::size_t f = 0; f < reference.faces.size(); ++f) {
-    const ReferenceFace& face = reference.faces[f];
-    Point area{};  // |F| n over the cell's scale, by Nanson's formula
-    for (int a = 0; a < reference.dimension; ++a) {
-      points::add_scaled(area, face.normal[a] * reference_cell(face.shape).measure,
-                         centre.inverse_jacobian(0)[a]);
-    }
-    result[f] = std::max(dot(area, diffuse(nu, 0, area, reference.dimension)), 0.0) *
-                centre.scale(0) / reference.measure;
-  }
-  return result;
 }
 
 double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,

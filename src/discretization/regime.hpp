@@ -1,6 +1,6 @@
 #pragma once
 
-#include "discretization/point_table.hpp"
+#include "discretization/ties.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {
@@ -21,10 +21,21 @@ struct Regime {
   double largest_stretch = 0;  ///< a cell's diameter over its thickness
   /// The largest ratio between the conductances n·νn |F|²/|K| of a cell's faces.
   double anisotropy = 1;
+  double cells = 0;
+  TiedCells tied;
+  double oblique_cells = 0;      ///< see obliqueness()
+  double boundary_vertices = 0;  ///< about
+  double least_reaction = 0;
   /// Diffusion across the domain, over all that ties u to a level: Dirichlet and Robin faces, the
   /// inflow and the reaction. It is the inverse of a Biot number, and about one with Dirichlet's.
   double looseness = 0;
 
+  /// Whether a smoother needs patches. A Krylov method takes a few tied cells in its stride.
+  bool has_patches() const {
+    constexpr double few = 20;
+    constexpr double small_share = 0.1;
+    return tied.tightly > few || tied.tightly + tied.loosely > small_share * cells;
+  }
   /// Whether the flow rules somewhere. Below this Péclet number, smoothers for diffusion do well.
   bool advective() const {
     constexpr double diffusive_peclet = 4;
@@ -46,11 +57,6 @@ struct Regime {
 
 /// Collective.
 Regime measure_regime(const Mesh& mesh, const Problem& problem);
-
-/// n·νn |F|²/|K| for each face of a cell that is mapped at its centre, with ν sampled there: how
-/// strongly diffusion ties the cell to its neighbour on that side.
-std::array<double, max_faces> conductances(const Cell& cell, const Mapping& centre,
-                                           const PointTable& nu);
 
 /// ∫ a·n over a face, from its centre. The last two are scratch.
 double outflow_through(const Mesh& mesh, const Problem& problem, const Cell& cell, int face,

@@ -19,6 +19,13 @@ void to_jump_form(bool conservative, FaceTerms& face) {
     face.values(q, 1) = carried ? face.advective(q, 2) : 0;
 }
 
+bool has_negative_factor(const PointTable& table) {
+  for (int q = 0; q < table.rows(); ++q) {
+    if (table(q, 0) < 0) return true;
+  }
+  return false;
+}
+
 double largest_factor(const PointTable& table) {
   double largest = 0;
   for (int q = 0; q < table.rows(); ++q) largest = std::max(largest, std::abs(table(q, 0)));
@@ -179,8 +186,11 @@ TableSummary fill_operators(const WeakForm& form, Operator<double>& full, Operat
         form.face_terms(cell, f, form.rules().face, terms.faces[f]);
         summary.stability = std::min(summary.stability, terms.faces[f].stability);
         stiffness += largest_factor(terms.faces[f].values);
+        if (terms.faces[f].condition != nullptr)
+          summary.negative |= has_negative_factor(terms.faces[f].values);
         face_terms[f] = &terms.faces[f];
       }
+      summary.negative |= has_negative_factor(terms.cell.reaction);
       summary.least_stiffness = std::min(summary.least_stiffness, stiffness);
       summary.most_stiffness = std::max(summary.most_stiffness, stiffness);
       terms.closed = close_cell(form, cell, std::span(face_terms).first(faces), terms.closure);

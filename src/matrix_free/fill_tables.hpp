@@ -12,6 +12,7 @@ struct TableSummary {
   /// The size of a cell's rows, from the factors of ū itself on its faces and inside.
   double least_stiffness = std::numeric_limits<double>::infinity();
   double most_stiffness = 0;
+  bool negative = false;  ///< the reaction or Robin's H is somewhere
 };
 
 /// Fills the operators' tables in one pass over the weak form; `single` and `lifted` may be null.

@@ -279,6 +279,32 @@ void Operator<Real>::multiply(Vec x, Vec y, double scale, const Visit& after) {
 }
 
 template <class Real>
+void Operator<Real>::subtract_other_ranks(const double* x, const double* b, double* result) {
+  const auto border = std::span(schedule_).first(border_batches_);
+  std::vector<Pack> u = kernels_.make_packs();
+  std::vector<Pack> coupling = kernels_.make_packs();
+  for (const int number : border) {
+    kernels_.read(batches_[number], x, 1, u.data());
+    kernels_.write_traces(batches_[number], u.data(), traces());
+  }
+  exchange_traces();
+  for (const int number : border) {
+    Batch<Real> batch = batches_[number];
+    std::array<BatchFace<Real>, max_faces> faces;
+    std::ranges::copy(batch.faces, faces.begin());
+    batch.faces = std::span(faces).first(batch.faces.size());
+    for (BatchFace<Real>& face : batch.faces) {
+      for (std::uint32_t& place : face.neighbour_traces)
+        place = place < first_ghost_trace_ ? 0 : place;
+    }
+    kernels_.apply_neighbours(batch, traces(), coupling.data());
+    kernels_.read(batch, b, 1, u.data());
+    for (int i = 0; i < batch.size(); ++i) u[i] -= coupling[i];
+    kernels_.write(batch, u.data(), 1, result);
+  }
+}
+
+template <class Real>
 Work Operator<Real>::work() const {
   // A store reads its cache line first, so the result and the traces count twice.
   std::size_t bytes = 3 * sizeof(double) * space_->owned_size() +

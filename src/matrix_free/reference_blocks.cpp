@@ -115,6 +115,32 @@ void ReferenceBlocks<Real>::continuous(const Batch<Real>& batch, Pack* entries) 
   }
 }
 
+template <class Real>
+void OwnBlocks<Real>::probe(const Batch<Real>& batch, Apply apply, Pack* entries) {
+  if (std::ssize(unit_) < batch.size() + lanes<Real>) unit_ = column_ = kernels_->make_packs();
+  for (int j = 0; j < batch.size(); ++j) {
+    unit_[j] += 1;
+    (kernels_->*apply)(batch, unit_.data(), column_.data());
+    unit_[j] = Pack{};
+    entries = std::copy(&column_[part_ == BlockPart::diagonal ? j : 0],
+                        &column_[part_ == BlockPart::whole ? batch.size() : j + 1], entries);
+  }
+}
+
+template <class Real>
+void OwnBlocks<Real>::alone(const Batch<Real>& batch, Pack* entries) {
+  batch.has_uniform_tables() ? references_.alone(batch, entries)
+                             : probe(batch, &Kernels<Real>::apply_alone, entries);
+}
+
+template <class Real>
+void OwnBlocks<Real>::continuous(const Batch<Real>& batch, bool close_enough, Pack* entries) {
+  close_enough ? references_.continuous(batch, entries)
+               : probe(batch, &Kernels<Real>::apply_continuous, entries);
+}
+
+template class OwnBlocks<float>;
+template class OwnBlocks<double>;
 template class ReferenceBlocks<float>;
 template class ReferenceBlocks<double>;
 

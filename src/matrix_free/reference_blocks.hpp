@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "matrix_free/batch.hpp"
 #include "matrix_free/evaluators/panel_matrix.hpp"
+#include "matrix_free/kernels.hpp"
 
 namespace vmsdg {
 
@@ -43,6 +43,31 @@ class ReferenceBlocks {
   BlockPart part_;
   bool conservative_;
   std::map<std::tuple<Shape, int, int, unsigned>, PanelMatrix<Real>> references_;
+};
+
+/// A cell's own block, from reference matrices if that is exact, and else by applying the kernels
+/// to unit vectors.
+template <class Real>
+class OwnBlocks {
+ public:
+  using Pack = Simd<Real>;
+
+  OwnBlocks(Kernels<Real>& kernels, BlockPart part)
+      : kernels_(&kernels), part_(part), references_(part, kernels.conservative()) {}
+
+  /// What Kernels::apply_alone() applies.
+  void alone(const Batch<Real>& batch, Pack* entries);
+  /// What Kernels::apply_continuous() applies, with the tables' means if those are `close_enough`.
+  void continuous(const Batch<Real>& batch, bool close_enough, Pack* entries);
+
+ private:
+  using Apply = void (Kernels<Real>::*)(const Batch<Real>&, const Pack*, Pack*);
+  void probe(const Batch<Real>& batch, Apply apply, Pack* entries);
+
+  Kernels<Real>* kernels_;
+  BlockPart part_;
+  ReferenceBlocks<Real> references_;
+  std::vector<Pack> unit_, column_;
 };
 
 }  // namespace vmsdg

@@ -3,6 +3,7 @@
 // The calls that differ between the versions of PETSc.
 
 #include <dlfcn.h>
+#include <petscksp.h>
 #include <petscpartitioner.h>
 
 namespace vmsdg {
@@ -16,6 +17,15 @@ inline PetscErrorCode partition_unweighted(PetscPartitioner partitioner, PetscIn
                                    nullptr,
 #endif
                                    nullptr, sizes, order);
+}
+
+/// KSPConvergedDefaultDestroy. 3.24 takes the pointer's address.
+inline PetscErrorCode destroy_default_convergence_test(void* context) {
+#if PETSC_VERSION_GE(3, 24, 0)
+  return KSPConvergedDefaultDestroy(&context);
+#else
+  return KSPConvergedDefaultDestroy(context);
+#endif
 }
 
 /// Debian's PETSc with 64-bit indices loads a Scotch with 32-bit ones, and crashes when it uses it.

@@ -38,13 +38,18 @@ PetscErrorCode forget_event_class() {
 
 }  // namespace
 
-LogEvent::LogEvent(const char* name) {
+int register_event(const char* name) {
   if (event_class() == 0) {
     check(PetscClassIdRegister("vmsdg", &event_class()));
     check(PetscRegisterFinalize(forget_event_class));
   }
   // A name that is registered already gets its old number.
-  check(PetscLogEventRegister(name, event_class(), &event_));
+  PetscLogEvent event = 0;
+  check(PetscLogEventRegister(name, event_class(), &event));
+  return event;
+}
+
+LogEvent::LogEvent(const char* name) : event_(register_event(name)) {
   check(PetscLogEventBegin(event_, nullptr, nullptr, nullptr, nullptr));
 }
 

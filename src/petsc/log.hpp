@@ -20,6 +20,8 @@ class LogEvent {
 /// -log_view matches the ranks' events by their numbers, so what one rank may use first is
 /// registered on all.
 void register_petsc_events();
+/// The same for one of ours. Returns its number.
+int register_event(const char* name);
 
 /// Queues a warning for the user. Only rank 0's are shown, so decide collectively. A refusal drops
 /// the queue, so that it stays the only message.

@@ -6,6 +6,7 @@
 
 #include "base/words.hpp"
 #include "solver/algebra/direct.hpp"
+#include "solver/algebra/memory.hpp"
 #include "solver/algebra/shell.hpp"
 
 namespace vmsdg {
@@ -13,8 +14,8 @@ namespace {
 
 /// Tight enough not to show in the errors of any degree that a large mesh is solved with.
 constexpr double default_tolerance = 1e-12;
-/// Our own preconditioners take tens of iterations, or else hand over.
-constexpr int few_iterations = 300;
+/// Our own preconditioners take tens of iterations. One that would take this many hands over.
+constexpr int few_iterations = 600;
 constexpr int many_iterations = 10'000;
 /// BiCGStab's residual may rise by more than PETSc's 10⁴ and still come down.
 constexpr double divergence_tolerance = 1e8;
@@ -28,7 +29,8 @@ LinearSolver::LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy,
       strategy_(std::move(strategy)),
       settings_(&settings),
       watch_(std::move(watch)),
-      symmetric_(system.symmetric()) {
+      symmetric_(system.symmetric()),
+      definite_(system.definite()) {
   const std::string& type = strategy_.matrix_type;
   if (!symmetric_ && (settings.preconditioner == PCCHOLESKY || type.ends_with(MATSBAIJ))) {
     throw InputError(
@@ -85,16 +87,25 @@ void LinearSolver::set_krylov_method() {
   const bool ours = strategy_.method != Method::chosen && !settings_->differenced;
   const bool slow = !ours || strategy_.method == Method::incomplete;
   const bool chosen = !settings_->krylov_method.empty();
+  // A cycle that the user shapes has no test for stagnation, and should not run for an hour.
+  const bool unwatched = settings_->shaped && !slow && !chosen;
   // PETSc's absolute tolerance would depend on the units.
   check(KSPSetTolerances(ksp_, default_tolerance, std::numeric_limits<double>::min(),
                          slow ? PETSC_DEFAULT : divergence_tolerance,
-                         slow || chosen ? many_iterations : few_iterations));
+                         unwatched ? few_iterations : many_iterations));
+  if (ours && !settings_->shaped && !factorises()) {
+    // Without a factorisation to hand over to, slow progress is still the best there is.
+    const bool hands_over = !slow && factorisation_fits(system_->form());
+    stagnation_.emplace(ksp_, hands_over ? few_iterations
+                              : slow     ? many_iterations
+                                         : 2 * few_iterations);
+  }
   if (chosen) return;
   if (factorises()) {
     check(KSPSetType(ksp_, KSPPREONLY));
   } else if (slow) {
     check(KSPSetType(ksp_, ours ? KSPBCGS : KSPGMRES));
-  } else if (symmetric_) {
+  } else if (definite_) {
     check(KSPSetType(ksp_, KSPCG));
     check(KSPSetNormType(ksp_, KSP_NORM_UNPRECONDITIONED));
   } else {

@@ -5,6 +5,7 @@
 #include <functional>
 
 #include "solver/multigrid/multigrid.hpp"
+#include "solver/stagnation.hpp"
 #include "solver/strategy.hpp"
 
 namespace vmsdg {
@@ -37,7 +38,9 @@ class LinearSolver {
   [[nodiscard]] LentOptions lend_options() const { return {defaults_, *settings_}; }
 
   /// Whether update() is enough for the system as it is now.
-  bool suits_system() const { return symmetric_ == system_->symmetric(); }
+  bool suits_system() const {
+    return symmetric_ == system_->symmetric() && definite_ == system_->definite();
+  }
   /// Follows an update of the system.
   void update();
 
@@ -51,10 +54,11 @@ class LinearSolver {
   Strategy strategy_;
   const SolverSettings* settings_;
   ResidualWatcher watch_;
-  bool symmetric_;
+  bool symmetric_, definite_;
   Mat action_ = nullptr;
   Mat entries_ = nullptr;
   double first_norm_ = 0;
+  std::optional<Stagnation> stagnation_;
   DefaultOptions defaults_;
   std::unique_ptr<Preconditioner> preconditioner_;
 };

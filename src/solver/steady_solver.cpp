@@ -204,6 +204,15 @@ std::string SteadySolver::failure(Vec u) const {
     return inner == KSP_CONVERGED_RTOL ? false_convergence(u) : "";
   PetscInt iterations = 0;
   check(KSPGetIterationNumber(ksp(), &iterations));
+  const Scheme& scheme = discretization_->scheme();
+  if (!scheme.traits.penalised && discretization_->regime().most_diffusion > 0 &&
+      !settings_.shaped) {
+    return fmt::format(
+        "the solver did not converge: -dg_method {} has no penalty, so its matrix is singular or "
+        "nearly so, and this one is too large to factorise. Use a method with a penalty, such as "
+        "brezzi97 or ip, or a coarser mesh",
+        scheme.model.name);
+  }
   return fmt::format(
       "the solver did not converge: {} stopped with {} after {} iterations; watch it with "
       "-ksp_monitor, and raise -ksp_max_it, loosen -ksp_rtol or try -pc_type lu",

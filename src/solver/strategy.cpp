@@ -15,6 +15,9 @@ namespace {
 
 /// Up to so many unknowns a factorisation ends before multigrid is set up; by dimension, from 2.
 constexpr std::array<std::int64_t, 2> quickly_factorised{10'000, 4'000};
+/// A closed flow on a coarse mesh takes several times the iterations, so more of them are
+/// factorised.
+constexpr int closed_flow_cost = 4;
 /// Faces that are so much stiffer than interior penalty's lock the sweeps, and leave single
 /// precision too few digits for the cells.
 constexpr double stiff_penalty = 100;
@@ -35,6 +38,19 @@ constexpr double ordered_stretch = 12;    ///< thinner cells couple across the f
 constexpr double ordered_slowest = 0.05;  ///< slower parts, over the fastest, stagnate
 constexpr double ordered_spread = 50;  ///< diffusion spreads over √this cells, on the way through
 
+/// Up to so many vertices the coarsest level is factorised, whatever it holds.
+constexpr double always_factorised = 2'000;
+/// A plain solve takes as long as about so many of a factorisation's operations, for each unknown.
+constexpr double plain_operations = 3e4;
+/// Where the iteration would take hundreds of steps, a factorisation may take this many plain
+/// solves.
+constexpr double worth_full_degree = 3;
+/// So many oblique cells leave too many slow errors for a Krylov method.
+constexpr double oblique_share = 0.005;
+/// In a closed flow the slow errors are constant along streamlines, and DG hardly damps them. Full
+/// streamline diffusion would make them look a hundred times stiffer than they are.
+constexpr double closed_upwinding = 0.05;
+
 class Chooser {
  public:
   Chooser(const Discretization& dg, const SolverSettings& settings)
@@ -47,7 +63,7 @@ class Chooser {
     if (is_small()) return with_matrix(Method::direct);
     if (defeats_smoothers() || needs_exact_inverse()) return robust();
     if (!downwind()) return multigrid();
-    return swept_out() ? matrix_free(Method::sweeps) : multigrid();
+    return swept_out() && !has_patches() ? matrix_free(Method::sweeps) : multigrid();
   }
 
   Strategy robust() const {
@@ -73,7 +89,8 @@ class Chooser {
 
   bool is_small() const {
     const int d = dg_.mesh().dimension;
-    return d == 1 || dg_.space().global_size() <= quickly_factorised[d - 2];
+    const int factor = downwind() && regime_.recirculates() ? closed_flow_cost : 1;
+    return d == 1 || dg_.space().global_size() <= factor * quickly_factorised[d - 2];
   }
 
   bool defeats_smoothers() const {
@@ -111,7 +128,8 @@ class Chooser {
     const double size = std::pow(dg_.mesh().h, dg_.mesh().dimension - 2) * regime_.most_transport;
     const bool contrast = regime_.least_diffusion > 0 &&
                           regime_.most_diffusion > single_contrast * regime_.least_diffusion;
-    return !contrast && regime_.looseness < single_looseness && penalty_excess() < stiff_penalty &&
+    return !contrast && !has_patches() && regime_.looseness < single_looseness &&
+           penalty_excess() < stiff_penalty &&
            regime_.largest_stretch < std::sqrt(single_contrast) && size > 1 / single_range &&
            size < single_range;
   }
@@ -139,17 +157,59 @@ class Chooser {
                            is_one_of(type, {PCBJACOBI, PCASM, PCILU, PCJACOBI, PCPBJACOBI}));
   }
 
+  /// Options that name levels or tune their smoothers are written for the plain hierarchy.
+  bool plain_levels() const {
+    const SolverSettings::Multigrid& user = settings_.multigrid;
+    return user.tuned_levels || user.tuned_cycle || user.assembled || !user.levels.empty() ||
+           scheme_.strong;
+  }
+
+  bool has_patches() const { return regime_.has_patches() && !plain_levels(); }
+
+  /// Of a continuous level, in plain solves. Nested dissection's work is in its largest separator,
+  /// and a body whose vertices are mostly on its boundary is a plate, with small ones.
+  double factorisation_cost(int degree) const {
+    constexpr double operations_per_cube = 50;
+    const auto vertices = static_cast<double>(dg_.mesh().global_vertices);
+    const double thickness =
+        dg_.mesh().dimension < 3
+            ? 1
+            : std::clamp(2 * vertices / regime_.boundary_vertices, 1.0, std::cbrt(vertices));
+    const double separator =
+        degree * std::sqrt(vertices / thickness) * (degree * (thickness - 1) + 1);
+    return operations_per_cube * std::pow(separator, 3) / plain_operations /
+           static_cast<double>(dg_.space().global_size());
+  }
+
+  /// Whether only the continuous functions of full degree hold the slow errors, and their matrix is
+  /// cheap to factorise.
+  bool factorises_full_degree() const {
+    return regime_.oblique_cells > oblique_share * regime_.cells &&
+           factorisation_cost(scheme_.degree) < worth_full_degree && !downwind() &&
+           !plain_levels() && !settings_.multigrid.chosen_coarse_solver;
+  }
+
+  /// The second table of docs/solvers.md.
   Cycle cycle(bool assembled) const {
-    Cycle cycle{.degrees = continuous_degrees(assembled), .coarse = coarse_problem(assembled)};
+    Cycle cycle{.degrees = continuous_degrees(assembled), .coarse = coarse_solver(assembled)};
     if (assembled) return cycle;
-    if (downwind()) {
-      // Sweeps do as well all after the coarse correction, which spares the residual before it.
-      cycle.cascade = !settings_.shaped;
+    // With a flow, sweeps do as well all after the coarse correction, which spares a residual.
+    cycle.cascade = downwind() && !settings_.shaped;
+    if (has_patches()) {
+      cycle.smoothing = Smoothing::patches;
+      cycle.sweeps = std::max(scheme_.degree, cycle.cascade ? 4 : 2);
+    } else if (downwind()) {
+      cycle.smoothing = Smoothing::downwind;
       cycle.sweeps = (regime_.recirculates() ? 4 : 3) * (cycle.cascade ? 2 : 1);
-    } else {
-      cycle.cell_constants = !settings_.multigrid.tuned_levels &&
-                             regime_.most_diffusion > isolating_contrast * regime_.least_diffusion;
     }
+    cycle.cell_constants = !downwind() && !settings_.multigrid.tuned_levels &&
+                           regime_.most_diffusion > isolating_contrast * regime_.least_diffusion;
+    if (factorises_full_degree()) {
+      cycle.degrees = {scheme_.degree};
+      cycle.coarse = CoarseSolver::factorisation;
+    }
+    if (regime_.recirculates() && cycle.coarse == CoarseSolver::factorisation)
+      cycle.upwinding = closed_upwinding;
     return cycle;
   }
 
@@ -160,7 +220,7 @@ class Chooser {
     // Options name the levels by number, so those who tune the cycle get three unless they ask for
     // four.
     const bool three = assembled || user.tuned_levels || user.tuned_cycle;
-    const int usual = downwind() ? 2 : std::min(most, three ? 3 : 4);
+    const int usual = downwind() || has_patches() ? 2 : std::min(most, three ? 3 : 4);
     const std::string levels = user.levels.empty() ? std::to_string(usual) : user.levels;
     if (levels == "2") return {1};
     if (levels == "3" && most >= 3) return {1, p};
@@ -169,15 +229,24 @@ class Chooser {
                                  levels, std::array{"2", "2 or 3", "2 to 4"}[most - 2]));
   }
 
-  CoarseProblem coarse_problem(bool assembled) const {
-    if (!downwind() && !regime_.recirculates()) return CoarseProblem::diffusion;
-    const bool ordered = !regime_.recirculates() && !regime_.free_inflow &&
-                         regime_.largest_stretch < ordered_stretch &&
-                         regime_.least_peclet > ordered_slowest * regime_.largest_peclet &&
-                         dg_.mesh().extent / dg_.mesh().h < ordered_spread * regime_.least_peclet;
+  CoarseSolver coarse_solver(bool assembled) const {
+    using enum CoarseSolver;
+    const auto vertices = static_cast<double>(dg_.mesh().global_vertices);
+    const bool flow = downwind() || regime_.recirculates();
+    const bool indefinite = regime_.least_reaction < 0;
+    if (vertices < always_factorised) return factorisation;
+    if (!flow && !indefinite) return has_patches() ? stretched_algebraic : algebraic;
     // A solver that the user shapes has no fallback, so it gets the safer choice.
-    return ordered && !assembled && !settings_.shaped ? CoarseProblem::through_flow
-                                                      : CoarseProblem::other_flow;
+    if (!indefinite && follows_vertices() && !assembled && !settings_.shaped) return incomplete;
+    if (factorisation_cost(1) < 1) return factorisation;
+    return flow ? monotone_algebraic : definite_algebraic;
+  }
+
+  bool follows_vertices() const {
+    return !regime_.recirculates() && !regime_.free_inflow &&
+           regime_.largest_stretch < ordered_stretch &&
+           regime_.least_peclet > ordered_slowest * regime_.largest_peclet &&
+           dg_.mesh().extent / dg_.mesh().h < ordered_spread * regime_.least_peclet;
   }
 
   const Discretization& dg_;

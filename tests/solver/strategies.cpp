@@ -52,7 +52,7 @@ TEST_CASE("the default solver suits the problem", "[parallel]") {
       {"-pde_velocity 1,0.5 -pde_diffusion 0.02", "with mg", 30},
       {"-pde_velocity 1+y,1-x/2 -pde_diffusion 0", "sweeps", 10},
       {"-pde_velocity 1,0.5 -pde_diffusion 1e-3 -dg_method br2", "with mg", 30},
-      {"-pde_velocity 0.5-y,x-0.5 -pde_diffusion 1e-4", "with mg", 60},
+      {"-pde_velocity 0.5-y,x-0.5 -pde_diffusion 1e-4 -dm_plex_box_faces 60,60", "with mg", 20},
       {"-pde_velocity 1,0.5 -pde_diffusion x<0.5?1e-6:1", "with mg", 40},
   }));
   CAPTURE(words);
@@ -144,13 +144,6 @@ TEST_CASE("a penalty that is too small is solved for, and named", "[parallel]") 
   CHECK(report.errors->l2 < 1e-3);
   REQUIRE(report.warnings.size() == 1);
   CHECK_THAT(report.warnings[0], Contains("-dg_penalty") && Contains("indefinite"));
-}
-
-TEST_CASE("a default solver that fails hands over to a robust one", "[parallel]") {
-  const Report report = solve(split("-dm_plex_box_faces 30,30 -pde_reaction -100") + smooth);
-  REQUIRE(report.solver->converged);
-  CHECK(report.errors->l2 < 1e-4);
-  CHECK_THAT(report.warnings.back(), Contains("took over"));
 }
 
 TEST_CASE("no choice of solver or data loses digits silently", "[parallel]") {

@@ -90,7 +90,7 @@ void measure_part(Mesh& part) {
 }  // namespace
 
 Plex load_plex(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& size_check,
-               std::optional<SerialMesh> given) {
+               std::optional<SerialMesh> given, const PatchFinder& find_patches) {
   const LogEvent event("MeshLoad");
   const int ranks = size_of(comm);
   const bool first = rank_of(comm) == 0;
@@ -136,7 +136,8 @@ Plex load_plex(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& siz
       refine_cells(whole);
       link_faces(whole);
     }
-    owners = partition_cells(whole, ranks, source.regular, settings.partitioner);
+    owners = partition_cells(whole, ranks, source.regular, settings.partitioner,
+                             find_patches ? find_patches(whole) : std::vector<std::int32_t>());
   });
   levels = min_over(comm, levels);
 

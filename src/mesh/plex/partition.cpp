@@ -15,6 +15,7 @@ namespace {
 
 struct PlacedCell {
   Point centre;
+  std::int32_t patch;
   std::int32_t cell;
 };
 
@@ -34,20 +35,26 @@ void bisect(std::span<PlacedCell> cells, int first_rank, int ranks, std::vector<
   const int lower_ranks = ranks / 2;
   const auto lower = std::ssize(cells) * lower_ranks / ranks;
   std::ranges::nth_element(cells, cells.begin() + lower, {}, [&](const PlacedCell& placed) {
-    return std::pair{placed.centre[axis], placed.cell};
+    return std::pair{placed.centre[axis], placed.patch};
   });
   bisect(cells.first(lower), first_rank, lower_ranks, owners);
   bisect(cells.subspan(lower), first_rank + lower_ranks, ranks - lower_ranks, owners);
 }
 
-std::vector<int> partition_by_position(const Mesh& mesh, int ranks) {
+/// A patch's cells all count as lying at its centre.
+std::vector<int> partition_by_position(const Mesh& mesh, int ranks,
+                                       std::span<const std::int32_t> patches) {
+  const auto patch_of = [&](std::int32_t cell) { return patches.empty() ? cell : patches[cell]; };
+  std::vector<points::Bounds> bounds(mesh.cells.size());
+  for (std::int32_t c = 0; c < std::ssize(mesh.cells); ++c) {
+    for (const Point& node : mesh.nodes_of(mesh.cells[c])) bounds[patch_of(c)].include(node);
+  }
   std::vector<PlacedCell> cells;
   cells.reserve(mesh.cells.size());
   for (std::int32_t c = 0; c < std::ssize(mesh.cells); ++c) {
-    points::Bounds bounds;
-    for (const Point& node : mesh.nodes_of(mesh.cells[c])) bounds.include(node);
-    points::add_scaled(bounds.lower, 0.5, bounds.size());
-    cells.push_back({bounds.lower, c});
+    Point centre = bounds[patch_of(c)].lower;
+    points::add_scaled(centre, 0.5, bounds[patch_of(c)].size());
+    cells.push_back({centre, patch_of(c), c});
   }
   std::vector<int> owners(cells.size());
   bisect(cells, 0, ranks, owners);
@@ -84,6 +91,16 @@ std::vector<int> partition_by_graph(const Mesh& mesh, int ranks, PetscPartitione
   return owners;
 }
 
+/// Moving a patch whole may upset the balance by its size, so those above half a rank's share are
+/// cut.
+void dissolve_large_patches(std::vector<std::int32_t>& patches, int ranks) {
+  std::vector<std::int64_t> sizes(patches.size());
+  for (const std::int32_t patch : patches) ++sizes[patch];
+  for (std::int32_t cell = 0; cell < std::ssize(patches); ++cell) {
+    if (2 * ranks * sizes[patches[cell]] > std::ssize(patches)) patches[cell] = cell;
+  }
+}
+
 /// PETSc knows the names of those that it was built without, and fails only when it uses one.
 void require_partitioner(const std::string& name) {
   const std::vector<std::string> usable {
@@ -110,7 +127,8 @@ void require_partitioner(const std::string& name) {
 }  // namespace
 
 std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular,
-                                 const std::optional<std::string>& chosen) {
+                                 const std::optional<std::string>& chosen,
+                                 std::vector<std::int32_t> patches) {
   if (chosen) require_partitioner(*chosen);
   Owned<PetscPartitioner> partitioner;
   check(PetscPartitionerCreate(PETSC_COMM_SELF, partitioner.out()));
@@ -122,11 +140,16 @@ std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular,
 #else
   regular = true;
 #endif
-  if (!chosen && (regular || whole.owned < 4 * ranks)) {
-    return partition_by_position(whole, ranks);
+  dissolve_large_patches(patches, ranks);
+  std::vector<int> owners;
+  if (!chosen && (regular || !patches.empty() || whole.owned < 4 * ranks)) {
+    owners = partition_by_position(whole, ranks, patches);
+  } else {
+    check(PetscPartitionerSetFromOptions(partitioner));
+    owners = partition_by_graph(whole, ranks, partitioner);
   }
-  check(PetscPartitionerSetFromOptions(partitioner));
-  return partition_by_graph(whole, ranks, partitioner);
+  for (std::size_t cell = 0; cell < patches.size(); ++cell) owners[cell] = owners[patches[cell]];
+  return owners;
 }
 
 }  // namespace vmsdg

@@ -72,6 +72,8 @@ void LinearSystem::fill() {
   if (form().scheme().strong) hold_boundary_values();
   mark_changed(shell_);
   symmetric_ = !regime().flows && test_symmetry();
+  definite_ = symmetric_ && stability_ >= 1 && form().scheme().traits.penalised &&
+              !any_rank(comm, summary.negative);
   if (symmetric_) check(MatSetOption(shell_, MAT_SYMMETRIC, PETSC_TRUE));
   revision_ = discretization_->revision();
 }

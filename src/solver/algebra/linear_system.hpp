@@ -40,6 +40,8 @@ class LinearSystem {
   /// The least η over the η that is known to be stable.
   double stability() const { return stability_; }
   bool symmetric() const { return symmetric_; }
+  /// Whether the matrix is known to be symmetric and positive definite.
+  bool definite() const { return definite_; }
   /// The size of the largest rows over that of the smallest.
   double row_spread() const { return most_stiffness_ / least_stiffness_; }
 
@@ -66,6 +68,7 @@ class LinearSystem {
   double stability_ = 0;
   double least_stiffness_ = 0, most_stiffness_ = 0;
   bool symmetric_ = false;
+  bool definite_ = false;
   std::shared_ptr<Discretization> stand_in_discretization_;
   std::unique_ptr<LinearSystem> stand_in_;
 };

@@ -2,17 +2,11 @@
 
 #include <petscpkg_version.h>
 
-#include "petsc/parallel.hpp"
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/shell.hpp"
 
 namespace vmsdg {
 namespace {
-
-/// Below so many unknowns a factorisation is quicker than any iteration.
-constexpr std::int64_t always_factorised = 2'000;
-/// Below so many it is quicker than an iteration that struggles with a flow; by dimension, from 1.
-constexpr std::array<std::int64_t, 3> factorised_if_hard{300'000, 300'000, 30'000};
 
 /// The level is only an approximation, so more accuracy would not speed up the cycle.
 void iterate_roughly(KSP ksp) {
@@ -42,28 +36,33 @@ void set_algebraic_multigrid(PC pc, [[maybe_unused]] const std::string& level,
 #endif
 }
 
-bool set_coarse_solver(KSP ksp, const ContinuousSpace& linear, CoarseProblem problem,
-                       const SolverSettings& settings, DefaultOptions& defaults) {
+Taming set_coarse_solver(KSP ksp, CoarseSolver solver, int dimension, bool symmetric,
+                         const SolverSettings& settings, DefaultOptions& defaults) {
+  using enum CoarseSolver;
   check(KSPSetType(ksp, KSPPREONLY));
-  if (settings.multigrid.chosen_coarse_solver) return false;
-  const Mesh& mesh = linear.mesh();
-  const bool hard = problem == CoarseProblem::other_flow;
-  if (sum_over<std::int64_t>(mesh.comm, linear.owned_size()) <
-      (hard ? factorised_if_hard[mesh.dimension - 1] : always_factorised)) {
+  if (settings.multigrid.chosen_coarse_solver) return Taming::none;
+  PC pc = preconditioner_of(ksp);
+  if (solver == factorisation) {
     // A minimum-fill ordering: nested dissection takes longer than it saves at this size.
     defaults["-mg_coarse_mat_mumps_icntl_7"] = "2";
-    set_factorisation(preconditioner_of(ksp), false, settings.multigrid.coarse_package, defaults,
-                      "-mg_coarse_");
-    return false;
+    set_factorisation(pc, symmetric, settings.multigrid.coarse_package, defaults, "-mg_coarse_");
+    return Taming::none;
   }
-  if (problem == CoarseProblem::through_flow) {
-    defaults["-mg_coarse_sub_pc_factor_levels"] = mesh.dimension == 3 ? "1" : "2";
-    check(PCSetType(preconditioner_of(ksp), PCASM));
+  if (solver == incomplete) {
+    defaults["-mg_coarse_sub_pc_factor_levels"] = dimension == 3 ? "1" : "2";
+    check(PCSetType(pc, PCASM));
   } else {
-    set_algebraic_multigrid(preconditioner_of(ksp), "-mg_coarse_", mesh.dimension, defaults);
+    set_algebraic_multigrid(pc, "-mg_coarse_", dimension, defaults);
   }
-  if (problem != CoarseProblem::diffusion) iterate_roughly(ksp);
-  return hard;
+#if defined(PETSC_HAVE_HYPRE)
+  // A flat quadrilateral couples its diagonal a quarter as strongly as its short edge.
+  if (solver == stretched_algebraic)
+    defaults["-mg_coarse_pc_hypre_boomeramg_strong_threshold"] = "0.5";
+#endif
+  if (solver == algebraic || solver == stretched_algebraic) return Taming::none;
+  iterate_roughly(ksp);
+  if (solver == incomplete) return Taming::none;
+  return solver == monotone_algebraic ? Taming::monotone : Taming::definite;
 }
 
 }  // namespace vmsdg

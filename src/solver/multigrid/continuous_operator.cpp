@@ -78,16 +78,9 @@ void ContinuousOperator<Real>::sum_over_cells(const Fill& fill) {
 template <class Real>
 void ContinuousOperator<Real>::compute_diagonal() {
   const LogEvent event("CGDiagonal");
-  ReferenceBlocks<Real> references(BlockPart::diagonal, kernels_->conservative());
-  std::vector<Pack> column = kernels_->make_packs();
+  OwnBlocks<Real> own(*kernels_, BlockPart::diagonal);
   sum_over_cells([&](const Batch<Real>& batch) {
-    if (varies_little(batch)) return references.continuous(batch, result_.data());
-    for (int i = 0; i < batch.size(); ++i) {
-      argument_[i] += 1;
-      kernels_->apply_continuous(batch, argument_.data(), column.data());
-      result_[i] = column[i];
-      argument_[i] = Pack{};
-    }
+    own.continuous(batch, varies_little(batch), result_.data());
   });
   diagonal_.assign(image_.begin(), image_.begin() + space_->owned_size());
   std::ranges::replace(diagonal_, Real{0}, Real{1});

@@ -5,20 +5,32 @@
 
 namespace vmsdg {
 
-/// What the coarsest level has to solve.
-enum class CoarseProblem : std::uint8_t {
-  diffusion,
-  through_flow,  ///< errors follow the order of the vertices
-  other_flow
+/// How the DG level is smoothed.
+enum class Smoothing : std::uint8_t {
+  chebyshev,  ///< over cell-block Jacobi
+  downwind,   ///< Gauss-Seidel over cells, without a matrix
+  patches     ///< Gauss-Seidel over patches of tied cells
+};
+
+/// What solves the coarsest level.
+enum class CoarseSolver : std::uint8_t {
+  factorisation,
+  algebraic,            ///< one cycle of algebraic multigrid
+  stretched_algebraic,  ///< the same, but wary of the couplings of flat cells
+  incomplete,           ///< GMRES with ILU on overlapping subdomains
+  monotone_algebraic,   ///< GMRES with algebraic multigrid on an M-matrix
+  definite_algebraic    ///< the same on a matrix whose reaction is positive
 };
 
 /// The parts of a multigrid cycle.
 struct Cycle {
   std::vector<int> degrees;  ///< of the continuous levels, rising
-  int sweeps = 0;        ///< downwind, on the DG level; without any it has Chebyshev's iteration
+  Smoothing smoothing = Smoothing::chebyshev;
+  int sweeps = 0;        ///< of Gauss-Seidel
   bool cascade = false;  ///< smooths only after the coarse correction
   bool cell_constants = false;
-  CoarseProblem coarse = CoarseProblem::diffusion;
+  CoarseSolver coarse = CoarseSolver::algebraic;
+  double upwinding = 1;  ///< the share of streamline diffusion on the coarsest level
 
   bool operator==(const Cycle&) const = default;
 };

@@ -9,9 +9,10 @@
 #include "solver/algebra/shell.hpp"
 #include "solver/multigrid/cell_constants.hpp"
 #include "solver/multigrid/coarse_solver.hpp"
+#include "solver/multigrid/continuous_matrix.hpp"
 #include "solver/multigrid/continuous_operator.hpp"
 #include "solver/multigrid/embedding.hpp"
-#include "solver/multigrid/vertex_matrix.hpp"
+#include "solver/smoothers/patch_smoother.hpp"
 #include "solver/smoothers/smoothers.hpp"
 
 namespace vmsdg {
@@ -27,7 +28,7 @@ void set_steps(KSP ksp, KSPType type, int steps) {
 
 /// A little above the largest eigenvalue of the matrix under Jacobi's preconditioner, or under
 /// `precondition`, from a few Krylov steps.
-double largest_eigenvalue(Mat matrix, bool symmetric,
+double largest_eigenvalue(Mat matrix, bool definite,
                           const std::function<void(Vec, Vec)>& precondition = {}) {
   constexpr int steps = 6;
   constexpr double margin = 1.18;  // so few steps fall short by up to this much
@@ -38,7 +39,7 @@ double largest_eigenvalue(Mat matrix, bool symmetric,
   check(PCSetType(preconditioner_of(ksp), PCJACOBI));
   if (precondition) set_shell_preconditioner(preconditioner_of(ksp), "smoother", precondition);
   check(KSPSetOperators(ksp, matrix, matrix));
-  set_steps(ksp, symmetric ? KSPCG : KSPGMRES, steps);
+  set_steps(ksp, definite ? KSPCG : KSPGMRES, steps);
   check(KSPSetComputeSingularValues(ksp, PETSC_TRUE));
   Owned<Vec> x;
   Owned<Vec> b;
@@ -100,7 +101,8 @@ struct AssembledLevels : Levels {
       set_steps(ksp, KSPCHEBYSHEV, 3);
       check(PCSetType(preconditioner_of(ksp), level == top ? PCVPBJACOBI : PCJACOBI));
     }
-    set_coarse_solver(smoother_of(pc, 0), spaces[0], cycle.coarse, settings, defaults);
+    set_coarse_solver(smoother_of(pc, 0), cycle.coarse, space.mesh().dimension, false, settings,
+                      defaults);
   }
   void update() override {}
 };
@@ -123,7 +125,8 @@ class MatrixFreeLevels final : public Levels {
         mesh.dimension == 3 && any_rank(mesh.comm, std::ranges::any_of(mesh.cells, [](auto& cell) {
                                           return !is_tensor(cell.shape);
                                         }));
-    monotone_ = set_coarse_solver(smoother_of(pc, 0), spaces[0], cycle.coarse, settings, defaults);
+    taming_ = set_coarse_solver(smoother_of(pc, 0), cycle.coarse, mesh.dimension,
+                                system.symmetric(), settings, defaults);
     for (int level = 1; level < top; ++level) set_continuous_level(level);
     if (cycle.cell_constants) {
       constants_.emplace(dg.space());
@@ -137,22 +140,29 @@ class MatrixFreeLevels final : public Levels {
 
   void update() override {
     const bool symmetric = system_->symmetric();
-    smoothers_.emplace(*dg_, cycle_.sweeps > 0 ? BlockKind::advective
-                             : symmetric       ? BlockKind::symmetric
-                                               : BlockKind::diffusive);
-    const Owned<Mat> coarse = vertex_matrix(system_->form(), *system_->full(), spaces[0]);
-    const Owned<Mat> safe = monotone_
-                                ? vertex_matrix(system_->form(), *system_->full(), spaces[0], true)
-                                : Owned<Mat>();
-    check(KSPSetOperators(smoother_of(pc_, 0), coarse, monotone_ ? safe : coarse));
+    if (cycle_.smoothing == Smoothing::patches) {
+      patches_.emplace(*system_->full(), system_->form().problem());
+    } else {
+      smoothers_.emplace(*dg_, cycle_.smoothing == Smoothing::downwind ? BlockKind::advective
+                               : symmetric                             ? BlockKind::symmetric
+                                                                       : BlockKind::diffusive);
+    }
+    const auto coarse_matrix = [&](Taming taming) {
+      return continuous_matrix(system_->form(), *system_->full(), spaces[0], cycle_.upwinding,
+                               taming);
+    };
+    const Owned<Mat> coarse = coarse_matrix(Taming::none);
+    check(KSPSetOperators(smoother_of(pc_, 0), coarse,
+                          taming_ == Taming::none ? Mat(coarse) : Mat(coarse_matrix(taming_))));
     if (constants_) constants_->update(system_->form());
     for (int number = 1; number <= top; ++number) {
       Level& level = levels_[number];
       if (number < top) level.continuous.emplace(*dg_, spaces[number]);
       mark_changed(level.matrix);
-      if (user_.tuned_levels || (number == top && cycle_.sweeps > 0)) continue;
+      if (user_.tuned_levels || (number == top && cycle_.smoothing != Smoothing::chebyshev))
+        continue;
       level.spectrum = smoothed_part(
-          number < top ? largest_eigenvalue(level.matrix, symmetric) : top_eigenvalue(),
+          number < top ? largest_eigenvalue(level.matrix, system_->definite()) : top_eigenvalue(),
           level.steps);
     }
   }
@@ -219,16 +229,15 @@ class MatrixFreeLevels final : public Levels {
     level->matrix = shell_matrix(
         space.mesh().comm, named("continuous operator").c_str(), space.owned_size(), 1,
         [this, level](Vec x, Vec y) {
-          if (user_.tuned_levels) smoothers_->rescale(x);
-          level->continuous->multiply(x, y, smoothers_->scale());
+          if (user_.tuned_levels && smoothers_) smoothers_->rescale(x);
+          level->continuous->multiply(x, y, scale());
         },
         [level](Vec diagonal) { level->continuous->get_diagonal(diagonal); });
     if (user_.tuned_levels) return set_petsc_smoother(number);
-    set_fused_smoother(number, "Chebyshev over Jacobi",
-                       [this, level](Vec b, Vec x, int count, bool from_zero) {
-                         level->continuous->chebyshev(b, x, count, from_zero, level->spectrum,
-                                                      smoothers_->scale());
-                       });
+    set_fused_smoother(
+        number, "Chebyshev over Jacobi", [this, level](Vec b, Vec x, int count, bool from_zero) {
+          level->continuous->chebyshev(b, x, count, from_zero, level->spectrum, scale());
+        });
   }
 
   void set_top_level() {
@@ -238,11 +247,23 @@ class MatrixFreeLevels final : public Levels {
     level->matrix = shell_matrix(space.mesh().comm, named("DG operator").c_str(),
                                  space.owned_size(), space.block_size(), [this](Vec x, Vec y) {
                                    const LogEvent event("DGMultiplyInPC");
-                                   if (user_.tuned_levels) smoothers_->rescale(x);
-                                   dg_->multiply(x, y, smoothers_->scale());
+                                   if (user_.tuned_levels && smoothers_) smoothers_->rescale(x);
+                                   dg_->multiply(x, y, scale());
                                  });
     if (cycle_.cascade) check(PCMGSetType(pc_, PC_MG_KASKADE));
-    if (cycle_.sweeps > 0) {
+    if (cycle_.smoothing == Smoothing::patches) {
+      residual_ = space.create_vector();
+      return set_fused_smoother(
+          top, "Gauss-Seidel over patches", [this, level](Vec b, Vec x, int count, bool from_zero) {
+            // Mirrored about the coarse correction, so that a symmetric cycle stays so.
+            if (constants_ && !from_zero) constants_->correct(level->matrix, b, x);
+            check(from_zero ? VecZeroEntries(x) : MatResidual(level->matrix, b, x, residual_));
+            patches_->add_correction(from_zero ? b : residual_, x, count,
+                                     !from_zero && system_->symmetric());
+            if (constants_ && from_zero) constants_->correct(level->matrix, b, x);
+          });
+    }
+    if (cycle_.smoothing == Smoothing::downwind) {
       return set_fused_smoother(top, "downwind block Gauss-Seidel",
                                 [this](Vec b, Vec x, int count, bool from_zero) {
                                   if (from_zero || user_.tuned_levels || cycle_.cascade)
@@ -261,6 +282,9 @@ class MatrixFreeLevels final : public Levels {
                        });
   }
 
+  /// Patches go with double precision, which needs none.
+  double scale() const { return smoothers_ ? smoothers_->scale() : 1; }
+
   void block_jacobi(Vec r, Vec z) {
     smoothers_->rescale(r);
     smoothers_->jacobi(r, z);
@@ -269,7 +293,7 @@ class MatrixFreeLevels final : public Levels {
   /// Each face couples two cells, so with exact blocks A ≤ 2D.
   double top_eigenvalue() {
     if (all_ranks(dg_->space().mesh().comm, smoothers_->exact_blocks())) return 2;
-    return largest_eigenvalue(levels_[top].matrix, system_->symmetric(),
+    return largest_eigenvalue(levels_[top].matrix, system_->definite(),
                               [this](Vec r, Vec z) { block_jacobi(r, z); });
   }
 
@@ -279,7 +303,9 @@ class MatrixFreeLevels final : public Levels {
   Cycle cycle_;
   SolverSettings::Multigrid user_;
   bool solid_simplices_ = false;  ///< or prisms or pyramids, all harder to smooth than hexahedra
-  bool monotone_ = false;         ///< the coarse solver needs an M-matrix
+  Taming taming_ = Taming::none;  ///< for the coarse solver
+  std::optional<PatchSmoother> patches_;
+  Owned<Vec> residual_;
   std::optional<BlockSmoothers<Real>> smoothers_;
   std::vector<Level> levels_;  ///< the coarse solver has number 0
   std::optional<CellConstants> constants_;

@@ -142,9 +142,8 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
     operations_ += n * (is_separable(batch) ? 2.0 * batch.evaluator->dimension() * nodes_ : n);
   }
   numbers_.reserve(offsets_.back());
-  ReferenceBlocks<Real> references(
-      kind == BlockKind::symmetric ? BlockPart::upper_triangle : BlockPart::whole,
-      dg.kernels().conservative());
+  OwnBlocks<Real> own(dg.kernels(),
+                      kind == BlockKind::symmetric ? BlockPart::upper_triangle : BlockPart::whole);
   for (const Batch<Real>& batch : dg.batches()) {
     const std::size_t* offset = &offsets_[&batch - first_batch_];
     numbers_.resize(offset[1]);
@@ -153,8 +152,7 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
       diagonalise_block(batch, numbers);
       continue;
     }
-    batch.has_uniform_tables() ? references.alone(batch, numbers)
-                               : probe_block(dg.kernels(), batch, numbers);
+    own.alone(batch, numbers);
     invert_block(batch, numbers);
   }
 }
@@ -167,19 +165,6 @@ Work BlockInverse<Real>::work() const {
 template <class Real>
 bool BlockInverse<Real>::is_separable(const Batch<Real>& batch) const {
   return kind_ != BlockKind::advective && is_tensor(batch.shape) && batch.size() > 16;
-}
-
-template <class Real>
-void BlockInverse<Real>::probe_block(Kernels<Real>& kernels, const Batch<Real>& batch,
-                                     Pack* block) const {
-  const int size = batch.size();
-  std::fill_n(modes_.begin(), size, Pack{});
-  for (int j = 0; j < size; ++j) {
-    modes_[j] += 1;
-    kernels.apply_alone(batch, modes_.data(), column_.data());
-    modes_[j] = Pack{};
-    block = std::copy_n(column_.begin(), kind_ == BlockKind::symmetric ? j + 1 : size, block);
-  }
 }
 
 template <class Real>

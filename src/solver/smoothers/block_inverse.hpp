@@ -29,7 +29,6 @@ class BlockInverse {
  private:
   bool is_separable(const Batch<Real>& batch) const;
   /// Blocks are stored by columns, and symmetric ones only down to the diagonal.
-  void probe_block(Kernels<Real>& kernels, const Batch<Real>& batch, Pack* block) const;
   void invert_block(const Batch<Real>& batch, Pack* block) const;
   void diagonalise_block(const Batch<Real>& batch, Pack* eigenvalues) const;
   void apply_separable(int dimension, const Pack* eigenvalues, const Pack* residual,

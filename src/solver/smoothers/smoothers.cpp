@@ -6,27 +6,10 @@
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
-
-#ifdef __SSE2__
-#include <xmmintrin.h>
-#endif
+#include "solver/smoothers/subnormals.hpp"
 
 namespace vmsdg {
 namespace {
-
-/// A sweep's decaying tails reach subnormal numbers, on which many CPUs are a hundred times slower.
-class FlushSubnormals {
-#ifdef __SSE2__
- public:
-  FlushSubnormals() { _mm_setcsr(saved_ | 0x8040U); }
-  FlushSubnormals(const FlushSubnormals&) = delete;
-  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
-  ~FlushSubnormals() { _mm_setcsr(saved_); }
-
- private:
-  unsigned saved_ = _mm_getcsr();
-#endif
-};
 
 /// A flow along the border of two ranks crosses it many times, and each crossing waits for an
 /// exchange of traces. So a sweep has several, where there is enough work between them.

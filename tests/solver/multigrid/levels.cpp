@@ -1,8 +1,8 @@
 #include <catch2/catch.hpp>
 
+#include "solver/multigrid/continuous_matrix.hpp"
 #include "solver/multigrid/continuous_operator.hpp"
 #include "solver/multigrid/embedding.hpp"
-#include "solver/multigrid/vertex_matrix.hpp"
 #include "support/products.hpp"
 
 using namespace vmsdg;
@@ -46,7 +46,7 @@ TEST_CASE("the continuous levels are Galerkin products", "[parallel]") {
           check(MatMultTranspose(shell, fine, y));
         }) < 1e-11);
   const ContinuousSpace linear(dg.mesh, 1);
-  const Owned<Mat> coarse = vertex_matrix(dg.form, *dg.system.full(), linear);
+  const Owned<Mat> coarse = continuous_matrix(dg.form, *dg.system.full(), linear);
   CHECK(product_error(galerkin(linear), [&](Vec x, Vec y) { check(MatMult(coarse, x, y)); }) <
         1e-11);
 }

@@ -3,7 +3,7 @@
 import argparse
 import subprocess
 
-from vmsdg_tools.benchmark import peers, robustness, scaling
+from vmsdg_tools.benchmark import hard, peers, robustness, scaling
 from vmsdg_tools.benchmark.cases import Bench
 from vmsdg_tools.script import UserError
 from vmsdg_tools.solver import ROOT, find_solver
@@ -12,6 +12,8 @@ PARTS = {
     "dolfinx": peers.dolfinx,
     "deal.ii": peers.deal_ii,
     "iterations": robustness.iterations,
+    "hard": hard.kinds,
+    "hard-size": hard.growth,
     "cliffs": robustness.cliffs,
     "green": robustness.green,
     "size": scaling.size,

@@ -1,8 +1,9 @@
-#include "solver/multigrid/vertex_matrix.hpp"
+#include "solver/multigrid/continuous_matrix.hpp"
 
 #include <algorithm>
 #include <cmath>
 
+#include "matrix_free/reference_blocks.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
@@ -10,7 +11,8 @@ namespace vmsdg {
 namespace {
 
 /// τ (a·∇w, a·∇u) for the vertex functions of a cell, at its centre.
-void add_streamline_diffusion(const WeakForm& form, int cell, CellTerms& terms, Matrix& element) {
+void add_streamline_diffusion(const WeakForm& form, int cell, double share, CellTerms& terms,
+                              Matrix& element) {
   const Cell& c = form.mesh().cells[cell];
   if (form.problem().materials[c.region].velocity.empty()) return;
   form.cell_terms(cell, 1, terms);
@@ -29,7 +31,7 @@ void add_streamline_diffusion(const WeakForm& form, int cell, CellTerms& terms, 
       std::max(0.0, 1 / rate - diffusion_along(terms.nu, 0, velocity, d) / dot(velocity, velocity));
   for (int i = 0; i < element.rows(); ++i) {
     for (int j = 0; j < element.rows(); ++j)
-      element(i, j) += tau * terms.mapping.weight(0) * slopes[i] * slopes[j];
+      element(i, j) += share * tau * terms.mapping.weight(0) * slopes[i] * slopes[j];
   }
 }
 
@@ -69,7 +71,16 @@ class RowSums {
     }
   }
 
+  void mirror_negative_sums() {
+    for (std::int32_t i = 0; i < std::ssize(rows_); ++i) {
+      double sum = 0;
+      for (const auto& [j, value] : rows_[i]) sum += value;
+      std::ranges::find(rows_[i], i, &Entry::first)->second -= 2 * std::min(sum, 0.0);
+    }
+  }
+
   Owned<Mat> matrix() {
+    constexpr double round_off = 1e-14;
     Owned<Mat> matrix = preallocated();
     std::vector<PetscInt> columns;
     std::vector<double> values;
@@ -81,7 +92,7 @@ class RowSums {
       for (const auto& [j, value] : rows_[i]) largest = std::max(largest, std::abs(value));
       for (const auto& [j, value] : rows_[i]) {
         // Right angles leave round-off, which would cost the coarse solver as much as any entry.
-        if (j != i && std::abs(value) < 1e-12 * largest) continue;
+        if (j != i && std::abs(value) < round_off * largest) continue;
         columns.push_back(space_->global(j));
         values.push_back(value);
       }
@@ -126,33 +137,29 @@ class RowSums {
 
 }  // namespace
 
-Owned<Mat> vertex_matrix(const WeakForm& form, Operator<double>& dg, const ContinuousSpace& linear,
-                         bool monotone) {
-  const LogEvent event("CGLinearMatrix");
-  RowSums sums(linear);
+Owned<Mat> continuous_matrix(const WeakForm& form, Operator<double>& dg,
+                             const ContinuousSpace& space, double upwinding, Taming taming) {
+  const LogEvent event("CGMatrix");
+  RowSums sums(space);
   collectively(form.mesh().comm, [&] {
-    std::array<Simd<double>, max_vertices> unit{};
-    std::array<std::array<Simd<double>, max_vertices>, max_vertices> columns{};
+    OwnBlocks<double> own(dg.kernels(), BlockPart::whole);
+    std::vector<Simd<double>> entries;
     CellTerms terms;
     Matrix element;
-    for (const Batch<double>& batch : dg.batches_at(1)) {
-      const int vertices = batch.size();
-      for (int j = 0; j < vertices; ++j) {
-        unit[j] += 1;
-        dg.kernels().apply_continuous(batch, unit.data(), columns[j].data());
-        unit[j] = Simd<double>{};
-      }
-      element.resize(vertices, vertices);
+    for (const Batch<double>& batch : dg.batches_at(space.degree())) {
+      element.resize(batch.size(), batch.size());
+      entries.resize(element.size());
+      own.continuous(batch, false, entries.data());
       for (int lane = 0; lane < batch.count; ++lane) {
-        for (int j = 0; j < vertices; ++j) {
-          for (int i = 0; i < vertices; ++i) element(i, j) = columns[j][i][lane];
-        }
-        add_streamline_diffusion(form, batch.first_cell + lane, terms, element);
+        for (Eigen::Index i = 0; i < element.size(); ++i) element(i) = entries[i][lane];
+        if (space.degree() == 1)
+          add_streamline_diffusion(form, batch.first_cell + lane, upwinding, terms, element);
         sums.add(batch.first_cell + lane, element);
       }
     }
   });
-  if (monotone) sums.remove_positive_couplings();
+  if (taming == Taming::monotone) sums.remove_positive_couplings();
+  if (taming != Taming::none) sums.mirror_negative_sums();
   return sums.matrix();
 }
 

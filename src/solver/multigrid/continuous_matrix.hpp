@@ -1,0 +1,21 @@
+#pragma once
+
+#include "matrix_free/operator.hpp"
+#include "solver/multigrid/continuous_space.hpp"
+
+namespace vmsdg {
+
+/// What algebraic multigrid needs of a matrix, and gets by a change to it.
+enum class Taming : std::uint8_t {
+  none,
+  monotone,  ///< as much diffusion as makes an M-matrix
+  definite   ///< a negative reaction changes its sign
+};
+
+/// The DG operator between continuous functions, as a matrix. At degree 1, streamline diffusion
+/// times `upwinding` takes the place of the upwinding that they do not feel. Collective.
+Owned<Mat> continuous_matrix(const WeakForm& form, Operator<double>& dg,
+                             const ContinuousSpace& space, double upwinding = 1,
+                             Taming taming = Taming::none);
+
+}  // namespace vmsdg
