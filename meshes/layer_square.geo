@@ -1,4 +1,4 @@
-// The unit square in unstructured triangles, for tools/green-study.
+// The unit square in unstructured triangles, for tools/green-study and tools/wall-study.
 DefineConstant[size = 0.125];
 Point(1) = {0, 0, 0, size};
 Point(2) = {1, 0, 0, size};

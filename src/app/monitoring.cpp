@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "app/wall_monitoring.hpp"
 #include "discretization/cell_faces.hpp"
 #include "discretization/projection.hpp"
 #include "monitors/narrow_coefficients.hpp"
@@ -30,6 +31,8 @@ void describe_run(const Discretization& dg, Report& report) {
   if (dg.regime().flows)
     report.scheme += scheme.flux == AdvectiveFlux::upwind ? ", upwind" : ", central";
   if (scheme.volume != "none") report.scheme += ", volumetric model " + scheme.volume;
+  if (const WallModel* model = dg.form().wall_model())
+    report.scheme += fmt::format(", wall layers in {} of the cells", model->count());
   if (scheme.projector != Projector::none) {
     report.scheme +=
         scheme.projector == Projector::h1 ? ", explicit from h1" : ", explicit from l2";
@@ -68,17 +71,19 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   const int degree = u.space().degree();
   Results results{&u, {}, {}};
   report.solution = summarise(u);
-  const Outflow outflow = boundary_fluxes(form, u);
+  wall_ = wall_solution(solution);
+  const Outflow outflow = wall_ ? boundary_fluxes(*wall_) : boundary_fluxes(form, u);
   report.boundary_flux = outflow.groups;
-  report.balance = check_balance(form, u, outflow);
+  report.balance = check_balance(form, wall_ ? wall_->unknowns() : u, outflow);
   check_narrow_coefficients(form);
   report.probes = probes_.values(u);
+  if (wall_) report.with_model = measure_with_model(wall_, probes_);
 
   int rule = form.rules().monitor;
   if (reference) {
-    known_.emplace(reference->u);
+    known_.emplace(reference->u, fine_scales_of(wall_solution(*reference)));
     const int exact_rule = std::max(rule, 2 * reference->u.space().degree() + 2);
-    Errors estimate = measure_errors(u, *known_, selection_, exact_rule, false);
+    Errors estimate = errors_of(u, exact_rule, false, report);
     report.estimate = estimate.total;
     results.cell_arrays.push_back({"estimate_l2", std::move(estimate.l2)});
     results.cell_arrays.push_back({"estimate_h1", std::move(estimate.h1)});
@@ -86,10 +91,11 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   }
   if (form.problem().exact) {
     known_.emplace(*form.problem().exact);
-    report.errors = measure_errors(u, *known_, selection_, rule, form.rules().adaptive).total;
+    report.errors = errors_of(u, rule, form.rules().adaptive, report).total;
   }
 
   const bool tabled = settings_.face_table || settings_.cell_table;
+  if (wall_ && (tabled || settings_.fine_scales)) leave_out_walls(*wall_, selection_);
   if (tabled) tables_.emplace(form.mesh(), degree, known_.has_value(), selection_);
   if (tabled || settings_.fine_scales) {
     const FineScaleSummary summary =
@@ -107,7 +113,16 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
          }});
   }
   if (form.volume_model() != nullptr) results.point_arrays.push_back(modelled_fine_scales(form, u));
+  if (wall_) add_wall_results(wall_, results);
   return results;
+}
+
+Errors Monitoring::errors_of(const DiscreteFunction& u, int rule, bool adaptive,
+                             Report& report) const {
+  if (!wall_) return measure_errors(u, *known_, selection_, rule, adaptive);
+  WallErrors errors = measure_wall_errors(*wall_, *known_, selection_, rule, adaptive);
+  report.with_model->errors = errors.whole;
+  return std::move(errors.coarse);
 }
 
 void Monitoring::write_tables(Report& report) const {

@@ -8,6 +8,8 @@
 
 namespace vmsdg {
 
+class WallSolution;
+
 /// The monitors, checked before the solve and measured after it. Collective throughout.
 class Monitoring {
  public:
@@ -20,9 +22,12 @@ class Monitoring {
   void write_tables(Report& report) const;
 
  private:
+  Errors errors_of(const DiscreteFunction& u, int rule, bool adaptive, Report& report) const;
+
   MonitorSettings settings_;
   CellSelection selection_;
   Probes probes_;
+  std::shared_ptr<const WallSolution> wall_;  ///< null without the wall model
   std::optional<KnownSolution> known_;
   std::optional<FineScaleTables> tables_;
 };

@@ -19,6 +19,7 @@ Scheme reference_scheme(const Scheme& scheme, int degree) {
   Scheme reference = default_scheme();
   reference.degree = degree;
   reference.strong = scheme.strong;
+  reference.wall_layers = scheme.wall_layers;  // no degree resolves what this mesh does not
   if (scheme.quadrature_degree > 2 * degree + 2)
     reference.quadrature_degree = scheme.quadrature_degree;
   return reference;

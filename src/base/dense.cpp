@@ -12,6 +12,10 @@ Matrix integrate(const Matrix& left, const Vector& weights, const Matrix& right)
   return left.transpose() * weighted;
 }
 
+Matrix inner_products(const Eigen::Ref<const Matrix>& left, const Eigen::Ref<const Matrix>& right) {
+  return left.transpose() * right;
+}
+
 Matrix solve_dense(const Matrix& matrix, const Matrix& right_sides) {
   return matrix.partialPivLu().solve(right_sides);
 }

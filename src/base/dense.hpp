@@ -14,6 +14,9 @@ Matrix product(const Matrix& left, const Matrix& right);
 /// leftᵀ diag(weights) right: the integrals of products of functions tabulated in columns.
 Matrix integrate(const Matrix& left, const Vector& weights, const Matrix& right);
 
+/// leftᵀ right, of whole matrices or of blocks.
+Matrix inner_products(const Eigen::Ref<const Matrix>& left, const Eigen::Ref<const Matrix>& right);
+
 /// Solves by LU with partial pivoting.
 Matrix solve_dense(const Matrix& matrix, const Matrix& right_sides);
 

@@ -45,15 +45,19 @@ const Fits* KnownSolution::fits_of(int cell, int face) const {
 Vector KnownSolution::values(int cell, const Mapping& mapping) const {
   if (const Fits* fits = fits_of(cell, mapping.set().face())) return fits->at(cell, mapping).col(0);
   if (exact_ != nullptr) return mapping.evaluate_continuous(exact_->value);
-  return mapping.set().basis(reference_->space().degree()).value * reference_->on(cell);
+  Vector values = mapping.set().basis(reference_->space().degree()).value * reference_->on(cell);
+  if (fine_) values += fine_(cell, mapping).col(0);
+  return values;
 }
 
 Matrix KnownSolution::gradients(int cell, const Mapping& mapping) const {
   if (const Fits* fits = fits_of(cell, mapping.set().face()))
     return fits->at(cell, mapping).rightCols(mapping.dimension());
   if (exact_ == nullptr) {
-    return mapping.gradient(mapping.set().basis(reference_->space().degree()),
-                            reference_->on(cell));
+    Matrix slopes =
+        mapping.gradient(mapping.set().basis(reference_->space().degree()), reference_->on(cell));
+    if (fine_) slopes += fine_(cell, mapping).rightCols(slopes.cols());
+    return slopes;
   }
   Matrix gradients(mapping.size(), mapping.dimension());
   for (int i = 0; i < mapping.dimension(); ++i) {

@@ -15,7 +15,10 @@ struct FaceTerms;
 class KnownSolution {
  public:
   explicit KnownSolution(const ExactSolution& exact) : exact_(&exact) {}
-  explicit KnownSolution(const DiscreteFunction& reference) : reference_(&reference) {}
+  /// A model's u′ at the mapped points of a cell, and then its derivatives.
+  using FineScales = std::function<Matrix(int cell, const Mapping& mapping)>;
+  explicit KnownSolution(const DiscreteFunction& reference, FineScales fine = {})
+      : reference_(&reference), fine_(std::move(fine)) {}
 
   /// The owned cells in which a rule may miss a layer, with u and ∇u for fields. Collective.
   RoughPlaces rough_cells(const Mesh& mesh, int rule_degree) const;
@@ -42,6 +45,7 @@ class KnownSolution {
 
   const ExactSolution* exact_ = nullptr;
   const DiscreteFunction* reference_ = nullptr;
+  FineScales fine_;                                  ///< of the reference, if it has any
   std::shared_ptr<const std::array<Fits, 2>> fits_;  ///< of cells and of faces
 };
 

@@ -6,6 +6,25 @@
 #include "petsc/error.hpp"
 
 namespace vmsdg {
+namespace {
+
+void check_wall_scheme(const Scheme& scheme) {
+  const auto refuse = [](bool chosen, const std::string& option, const char* reason) {
+    if (chosen)
+      throw InputError(fmt::format("-vms_boundary layer does not go with {}: {}", option, reason));
+  };
+  refuse(scheme.model.name != "ip" && scheme.model.name != "nipg",
+         "-dg_method " + scheme.model.name,
+         "the layers need consistent face terms with a penalty and no liftings; use ip or nipg");
+  refuse(scheme.strong, "-bc_strong",
+         "the layer carries the boundary value, so the coarse scales must be free of it");
+  refuse(scheme.projector != Projector::none, "-vms_projector",
+         "that takes all fine scales from the exact solution, and leaves none to model");
+  refuse(scheme.volume != "none", "-vms_volume " + scheme.volume,
+         "both stand for the same layer, which would count twice; leave out -vms_volume");
+}
+
+}  // namespace
 
 Scheme default_scheme() {
   Scheme scheme;
@@ -15,6 +34,7 @@ Scheme default_scheme() {
 }
 
 void check_scheme(const Scheme& scheme, int dimension, bool has_exact_solution) {
+  if (scheme.wall_layers) check_wall_scheme(scheme);
   const auto only_in_1d = [&](bool chosen, const std::string& option, const char* instead) {
     if (chosen && dimension != 1) {
       throw InputError(

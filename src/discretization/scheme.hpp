@@ -28,6 +28,7 @@ struct Scheme {
   std::optional<int> quadrature_degree;
   std::string volume = "none";
   std::optional<double> green_weight;
+  bool wall_layers = false;  ///< -vms_boundary layer
   Projector projector = Projector::none;
   bool strong = false;
 

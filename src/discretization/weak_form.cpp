@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "discretization/periodic_face.hpp"
+#include "models/boundary/wall_model.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -51,6 +52,11 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, do
     volume_model_ = make_volume_model(scheme_.volume,
                                       {&mesh(), &problem, space.degree(), rules_.face, rules_.data,
                                        scheme_.projector != Projector::none, scheme_.green_weight});
+  }
+  if (scheme_.wall_layers) {
+    if (shift != 0) throw InputError("-vms_boundary layer is for steady problems");
+    wall_model_ =
+        std::make_shared<WallModel>(mesh(), problem, space.degree(), rules_.deformed, rules_.data);
   }
 }
 
@@ -205,22 +211,35 @@ void WeakForm::face_terms(int cell, int face, int rule_degree, FaceTerms& terms,
   const Cell& c = mesh().cells[cell];
   const FaceLink& link = c.faces[face];
   fill_side(cell, face_points(c.shape, face, rule_degree), terms.own);
-  terms.velocity.sample(problem_->materials[c.region].velocity, terms.own.mapping);
-  terms.condition = condition(cell, face);
   terms.fitted_data.resize(0);
   if (link.on_boundary() && rough_.faces.has(cell, face))
     terms.fitted_data = rough_.faces.at(cell, terms.own.mapping).col(0);
+  const bool jumps = !link.on_boundary() && !diffusion_is_continuous(cell, face);
+  if (jumps || (both_sides && !link.on_boundary())) {
+    const Cell& neighbour = mesh().cells[link.neighbour];
+    fill_side(link.neighbour,
+              face_points(neighbour.shape, link.neighbour_face, rule_degree, link.orientation),
+              terms.other);
+  }
+  complete_face(cell, face, jumps, terms);
+}
 
+void WeakForm::face_terms_at(int cell, const PointSet& own, const PointSet* other,
+                             FaceTerms& terms) const {
+  const int face = own.face();
+  fill_side(cell, own, terms.own);
+  terms.fitted_data.resize(0);
+  if (other != nullptr) fill_side(mesh().cells[cell].faces[face].neighbour, *other, terms.other);
+  complete_face(cell, face, other != nullptr && !diffusion_is_continuous(cell, face), terms);
+}
+
+/// The sides are filled, the other one at least if ν `jumps`.
+void WeakForm::complete_face(int cell, int face, bool jumps, FaceTerms& terms) const {
+  terms.velocity.sample(problem_->materials[mesh().cells[cell].region].velocity, terms.own.mapping);
+  terms.condition = condition(cell, face);
   if (terms.condition != nullptr && terms.condition->kind != BoundaryKind::dirichlet) {
     add_natural_terms(cell, terms);
   } else {
-    const bool jumps = !link.on_boundary() && !diffusion_is_continuous(cell, face);
-    if (jumps || (both_sides && !link.on_boundary())) {
-      const Cell& neighbour = mesh().cells[link.neighbour];
-      fill_side(link.neighbour,
-                face_points(neighbour.shape, link.neighbour_face, rule_degree, link.orientation),
-                terms.other);
-    }
     const FaceSide& other = jumps ? terms.other : terms.own;
     choose_penalty(cell, face, other, terms);
     add_diffusive_terms(other, terms);

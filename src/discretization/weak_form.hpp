@@ -9,6 +9,8 @@
 
 namespace vmsdg {
 
+class WallModel;
+
 /// The cell terms of (coarsescale2AD) at the points of a rule, in reference coordinates and per
 /// unit of reference measure:
 ///     ∇w · diffusion ∇ū − (advection · ∇w) ū + reaction w ū.
@@ -69,6 +71,8 @@ class WeakForm {
   /// Whether advection is integrated by parts, which needs ∇·a.
   bool conservative() const { return conservative_; }
   VolumeModel* volume_model() const { return volume_model_.get(); }
+  /// Null without one. The terms below stay those of the plain scheme; WallTerms adds the model's.
+  const WallModel* wall_model() const { return wall_model_.get(); }
 
   /// With a projector: the exact solution, for integrals by the rule for data or a higher one.
   const KnownSolution& projected() const { return *projected_; }
@@ -81,6 +85,9 @@ class WeakForm {
   /// For an owned cell. `terms.other` is filled if `both_sides`.
   void face_terms(int cell, int face, int rule_degree, FaceTerms& terms,
                   bool both_sides = false) const;
+  /// The same at any points of a face, with the problem's own data. `other` has them as the
+  /// neighbour sees them, and is null on the boundary.
+  void face_terms_at(int cell, const PointSet& own, const PointSet* other, FaceTerms& terms) const;
   /// The data of a boundary face at its points.
   static Vector boundary_data(const FaceTerms& terms);
   /// The condition on a face of an owned cell, or null inside.
@@ -90,6 +97,7 @@ class WeakForm {
   bool has_fitted_coefficients(int cell) const {
     return rough_.has_coefficients && rough_.cells.has(cell);
   }
+  void complete_face(int cell, int face, bool jumps, FaceTerms& terms) const;
   void add_natural_terms(int cell, FaceTerms& terms) const;
   void fill_side(int cell, const PointSet& points, FaceSide& side) const;
   bool diffusion_is_continuous(int number, int face) const;
@@ -108,6 +116,7 @@ class WeakForm {
   std::optional<KnownSolution> projected_;
   std::vector<TraceBound> bounds_;
   std::unique_ptr<VolumeModel> volume_model_;
+  std::shared_ptr<const WallModel> wall_model_;
 };
 
 }  // namespace vmsdg

@@ -40,6 +40,11 @@ std::string report_json(const Report& report) {
     json["errors"] = {{"l2", norms->l2}, {"h1", norms->h1}, {"max", norms->max}};
   if (const auto& norms = report.estimate)
     json["estimate"] = {{"l2", norms->l2}, {"h1", norms->h1}};
+  if (const auto& whole = report.with_model) {
+    Json& part = json["with_model"] = {{"min", whole->min}, {"max", whole->max}};
+    if (whole->errors) part.update({{"l2", whole->errors->l2}, {"h1", whole->errors->h1}});
+    if (!whole->probes.empty()) part["probes"] = whole->probes;
+  }
   if (const auto& fine = report.fine_scales) {
     json["fine_scales"] = {{"flux_residual_max", fine->flux_residual_max},
                            {"interface_mean", fine->interface_mean},

@@ -6,6 +6,7 @@
 
 #include "monitors/balance.hpp"
 #include "monitors/fine_scales.hpp"
+#include "monitors/with_model.hpp"
 
 namespace vmsdg {
 
@@ -48,6 +49,7 @@ struct Report {
   std::vector<double> probes;
   std::optional<Norms> errors;
   std::optional<Norms> estimate;
+  std::optional<WithModel> with_model;
   std::optional<FineScaleSummary> fine_scales;
   std::vector<std::string> files;
   std::vector<std::string> warnings;

@@ -61,6 +61,13 @@ std::string report_summary(const Report& report) {
     lines.add("errors", "L2 {:.6e}, H1 {:.6e}, max {:.6e}", norms->l2, norms->h1, norms->max);
   if (const auto& norms = report.estimate)
     lines.add("estimate", "L2 {:.6e}, H1 {:.6e}", norms->l2, norms->h1);
+  if (const auto& whole = report.with_model) {
+    lines.add("with model", "min {:.6g}, max {:.6g}", whole->min, whole->max);
+    if (!whole->probes.empty())
+      lines.add("with model", "probes {:.8g}", fmt::join(whole->probes, ", "));
+    if (const auto& norms = whole->errors)
+      lines.add("with model", "errors L2 {:.6e}, H1 {:.6e}", norms->l2, norms->h1);
+  }
   if (const auto& fine = report.fine_scales) {
     for (const auto& [name, value] : {std::pair{"flux_residual_max", fine->flux_residual_max},
                                       {"interface_mean", fine->interface_mean},

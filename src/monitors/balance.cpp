@@ -138,7 +138,7 @@ Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Out
     }
   });
   balance.source = sum_over(mesh.comm, balance.source);
-  balance.sink = sum_over(mesh.comm, balance.sink);
+  balance.sink = sum_over(mesh.comm, balance.sink) + outflow.layer_sink;
   turnover = sum_over(mesh.comm, turnover) + outflow.turnover;
   if (form.scheme().projector != Projector::none) {
     // What an explicit model takes out other than through the boundary is the sink of its u′.

@@ -88,7 +88,7 @@ CellSelection select_cells(const Mesh& mesh, const std::optional<Field>& where) 
   return selection;
 }
 
-SolutionSummary summarise(const DiscreteFunction& u) {
+SolutionSummary summarise(const DiscreteFunction& u, const CellSelection* only) {
   const Mesh& mesh = u.space().mesh();
   const int degree = u.space().degree();
   constexpr double infinity = std::numeric_limits<double>::infinity();
@@ -96,6 +96,7 @@ SolutionSummary summarise(const DiscreteFunction& u) {
   Mapping mapping;
   Vector values;
   for (int cell = 0; cell < mesh.owned; ++cell) {
+    if (only != nullptr && !(*only)[cell]) continue;
     const Cell& c = mesh.cells[cell];
     const PointSet& points =
         cell_points(c.shape, std::max(2 * degree, degree + mesh.dimension * c.order - 1));

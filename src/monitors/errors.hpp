@@ -19,7 +19,8 @@ struct SolutionSummary {
   double max = 0;
 };
 
-SolutionSummary summarise(const DiscreteFunction& u);  ///< collective
+/// Over all cells, unless `only` names some. Collective.
+SolutionSummary summarise(const DiscreteFunction& u, const CellSelection* only = nullptr);
 
 struct Norms {
   double l2 = 0;

@@ -20,9 +20,10 @@ struct GroupFlux {
 struct Outflow {
   std::vector<GroupFlux> groups;  ///< those that have faces on the boundary
   double total = 0;
-  double modelled = 0;  ///< an explicit model's part of the total
-  double turnover = 0;  ///< the sum of the sizes of the faces' fluxes
-  double terms = 0;     ///< the sum of size_of_flux_terms()
+  double modelled = 0;    ///< an explicit model's part of the total
+  double layer_sink = 0;  ///< what the wall model adds to the sink of its unknowns
+  double turnover = 0;    ///< the sum of the sizes of the faces' fluxes
+  double terms = 0;       ///< the sum of size_of_flux_terms()
 };
 
 /// The same through the boundary. Collective.

@@ -97,13 +97,18 @@ Probes::Probes(const Mesh& mesh, const std::vector<double>& coordinates)
   }
 }
 
-std::vector<double> Probes::values(const DiscreteFunction& u) const {
+std::vector<double> Probes::values(const DiscreteFunction& u,
+                                   const KnownSolution::FineScales& fine) const {
   const Mesh& mesh = u.space().mesh();
   std::vector<double> sums(2 * count_);
   for (const Place& place : places_) {
-    const Matrix basis =
-        tabulate(mesh.cells[place.cell].shape, u.space().degree(), {&place.reference, 1}).value;
-    sums[place.probe] += basis.row(0).dot(u.on(place.cell));
+    const PointSet point(mesh.cells[place.cell].shape, {{place.reference}, {}});
+    sums[place.probe] += point.basis(u.space().degree()).value.row(0).dot(u.on(place.cell));
+    if (fine) {
+      Mapping mapping;
+      mapping.map(mesh, mesh.cells[place.cell], point);
+      sums[place.probe] += fine(place.cell, mapping)(0, 0);
+    }
     sums[count_ + place.probe] += 1;
   }
   MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size()), MPI_DOUBLE, MPI_SUM,

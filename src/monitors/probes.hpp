@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "discretization/space.hpp"
+#include "discretization/known_solution.hpp"
 
 namespace vmsdg {
 
@@ -13,7 +13,9 @@ class Probes {
   Probes(const Mesh& mesh, const std::vector<double>& coordinates);
 
   /// On a face or a vertex, the mean over the cells that meet there.
-  std::vector<double> values(const DiscreteFunction& u) const;
+  /// `fine` adds a model's u′.
+  std::vector<double> values(const DiscreteFunction& u,
+                             const KnownSolution::FineScales& fine = {}) const;
 
  private:
   struct Place {

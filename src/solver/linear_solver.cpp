@@ -8,6 +8,7 @@
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/memory.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/wall_preconditioner.hpp"
 
 namespace vmsdg {
 namespace {
@@ -30,7 +31,8 @@ LinearSolver::LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy,
       settings_(&settings),
       watch_(std::move(watch)),
       symmetric_(system.symmetric()),
-      definite_(system.definite()) {
+      definite_(system.definite()),
+      walled_(system.walls() != nullptr) {
   const std::string& type = strategy_.matrix_type;
   if (!symmetric_ && (settings.preconditioner == PCCHOLESKY || type.ends_with(MATSBAIJ))) {
     throw InputError(
@@ -42,7 +44,14 @@ LinearSolver::LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy,
   if (type.empty()) entries_ = action_;
   check(KSPSetOperators(ksp_, action_, entries_));
   set_krylov_method();
-  set_preconditioner(preconditioner_of(ksp_));
+  if (walled_ && (strategy_.method == Method::multigrid || strategy_.method == Method::sweeps)) {
+    inner_ = relax_walls_around(preconditioner_of(ksp_), system);
+    set_preconditioner(inner_);
+    const LentOptions lent = lend_options();
+    check(PCSetFromOptions(inner_));
+  } else {
+    set_preconditioner(preconditioner_of(ksp_));
+  }
   if (watch_) check(KSPMonitorSet(ksp_, monitor, this, nullptr));
 }
 
@@ -68,7 +77,7 @@ std::string LinearSolver::description() const {
   KSPType krylov = nullptr;
   PCType type = nullptr;
   check(KSPGetType(ksp_, &krylov));
-  check(PCGetType(preconditioner_of(ksp_), &type));
+  check(PCGetType(inner_ != nullptr ? inner_ : preconditioner_of(ksp_), &type));
   return fmt::format("{} with {}", krylov,
                      strategy_.method == Method::sweeps ? "downwind sweeps" : type);
 }

@@ -39,7 +39,8 @@ class LinearSolver {
 
   /// Whether update() is enough for the system as it is now.
   bool suits_system() const {
-    return symmetric_ == system_->symmetric() && definite_ == system_->definite();
+    return symmetric_ == system_->symmetric() && definite_ == system_->definite() &&
+           walled_ == (system_->walls() != nullptr);
   }
   /// Follows an update of the system.
   void update();
@@ -54,13 +55,14 @@ class LinearSolver {
   Strategy strategy_;
   const SolverSettings* settings_;
   ResidualWatcher watch_;
-  bool symmetric_, definite_;
+  bool symmetric_, definite_, walled_;
   Mat action_ = nullptr;
   Mat entries_ = nullptr;
   double first_norm_ = 0;
   std::optional<Stagnation> stagnation_;
   DefaultOptions defaults_;
   std::unique_ptr<Preconditioner> preconditioner_;
+  Owned<PC> inner_;  ///< the plain scheme's, where the KSP's own adds the wall layers to it
 };
 
 }  // namespace vmsdg

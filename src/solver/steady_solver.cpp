@@ -10,6 +10,7 @@
 #include "petsc/parallel.hpp"
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/algebra/wall_correction.hpp"
 #include "solver/refinement.hpp"
 #include "solver/singular.hpp"
 
@@ -130,6 +131,7 @@ Outcome SteadySolver::attempt(const DiscreteFunction* guess) {
   }
   check(KSPGetTotalIterations(ksp(), &after));
   outcome.iterations = static_cast<int>(after - before);
+  if (system_->walls() != nullptr) system_->walls()->project(u);
   if (outcome.failure.empty()) outcome.solution = {discretization_, {discretization_->space(), u}};
   return outcome;
 }

@@ -1,6 +1,7 @@
 """Draws a 1-D or 2-D result of the solver's -output."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from vmsdg_tools.script import UserError, require_modules
@@ -12,7 +13,7 @@ def main() -> int:
     parser.add_argument("picture", type=Path, nargs="?",
                         help="a .png, .pdf or .svg (default: the result's name with .png)")
     parser.add_argument("--arrays", metavar="NAME,...",
-                        help="such as u, u_fine, estimate_l2 or group (default: all point arrays)")
+                        help="such as u, u+u_model, u_fine or group (default: all point arrays)")
     parser.add_argument("--surface", action="store_true", help="show a 2-D result as a height")
     parser.add_argument("--no-mesh", action="store_true", help="leave out the cells' borders")
     arguments = parser.parse_args()
@@ -20,6 +21,9 @@ def main() -> int:
     from vmsdg_tools import figures, result_plot, results
 
     result = results.read_result(arguments.result)
+    if "u_model" in result.point_arrays:
+        whole = {"u+u_model": result.point_arrays["u"] + result.point_arrays["u_model"]}
+        result = replace(result, point_arrays=whole | result.point_arrays)
     picture = arguments.picture or arguments.result.with_suffix(".png")
     figures.check_picture_path(picture)
     names = arguments.arrays.split(",") if arguments.arrays else list(result.point_arrays)

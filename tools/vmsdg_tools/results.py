@@ -103,7 +103,8 @@ def _read_csv(path: Path) -> Result:
 
 
 def _read_vtu(path: Path) -> Result:
-    """The solver stores each cell's points row by row, whatever order VTK then takes them in."""
+    """The solver stores each cell's points row by row, whatever order VTK then takes them in.
+    Cells with wall layers come as linear pieces."""
     head, data = re.split(rb'<AppendedData encoding="raw">\s*_', path.read_bytes(), maxsplit=1)
     root = ElementTree.fromstring(head + b"</VTKFile>")
     order: Literal["<", ">"] = "<" if root.get("byte_order") == "LittleEndian" else ">"
@@ -119,14 +120,24 @@ def _read_vtu(path: Path) -> Result:
 
     cells = arrays("Cells")
     shapes = {68: "segment", 69: "triangle", 70: "quadrilateral"}
-    if cells["types"].max() > max(shapes):
+    linear = {3: [[0, 1]], 5: [[0, 1, 2]], 9: [[0, 1, 2], [0, 2, 3]]}
+    kinds = np.unique(cells["types"])
+    if not {*kinds} <= {*shapes, *linear}:
         raise _three_dimensional(path)
     sizes = np.diff(cells["offsets"], prepend=0)
-    groups = [np.flatnonzero(cells["types"] == kind) for kind in np.unique(cells["types"])]
-    return _from_lattices(
-        arrays("Points")["Points"].reshape(-1, 3),
-        ((shapes[cells["types"][group[0]]], sizes[group[0]], group) for group in groups),
-        cells["offsets"] - sizes, arrays("PointData"), arrays("CellData"))
+    pieces, owners = [], []
+    for kind in kinds:
+        chosen = np.flatnonzero(cells["types"] == kind)
+        size = sizes[chosen[0]]
+        points = cells["connectivity"][cells["offsets"][chosen, None] - size + np.arange(size)]
+        pattern = np.array(linear[kind]) if kind in linear else _lattice_pieces(shapes[kind], size)
+        ordered = points if kind in linear else np.sort(points)
+        pieces.append(ordered[:, pattern].reshape(-1, pattern.shape[1]))
+        owners.append(np.repeat(chosen, len(pattern)))
+    owner = np.concatenate(owners)
+    return Result(arrays("Points")["Points"].reshape(-1, 3), np.concatenate(pieces),
+                  arrays("PointData"),
+                  {name: values[owner] for name, values in arrays("CellData").items()})
 
 
 def _mixed_polygons(entries: list[int]) -> Iterator[list[int]]:

@@ -55,6 +55,7 @@ Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& fu
     throw InputError(
         fmt::format("-vms_green_weight {}: give a share from 0 to 1", *scheme.green_weight));
   }
+  scheme.wall_layers = options.choice("-vms_boundary", {"none", "layer"}) == "layer";
   if (const auto projector = options.choice("-vms_projector", {"none", "h1", "l2"})) {
     if (projector != "none") scheme.projector = projector == "h1" ? Projector::h1 : Projector::l2;
   }

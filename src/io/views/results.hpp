@@ -6,6 +6,7 @@
 
 #include "discretization/space.hpp"
 #include "mesh/mapping.hpp"
+#include "models/boundary/graded_rule.hpp"
 
 namespace vmsdg {
 
@@ -28,6 +29,8 @@ struct Results {
   std::vector<CellArray> cell_arrays;
   /// The options for which C++ functions stood in. A .h5 can only note their names.
   std::vector<std::string> functions{};
+  /// The wall layers of an owned cell, towards which it is sampled finely. May be empty.
+  std::function<std::vector<Grading>(int cell)> layers{};
 };
 
 }  // namespace vmsdg

@@ -7,6 +7,7 @@
 #include <map>
 #include <set>
 
+#include "io/views/graded_lattice.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
 
@@ -15,7 +16,8 @@ namespace {
 
 /// The lattice as reference points, each moved `inset` of the way to the centroid. Every shape but
 /// the segment is symmetric in x and y.
-PointSet lattice_points(Shape shape, int subdivisions, bool mirrored, double inset) {
+PointSet lattice_points(Shape shape, int subdivisions, bool mirrored,
+                        const std::vector<Grading>& layers, double inset) {
   Rule rule;
   const double n = subdivisions;
   const Point centroid = reference_centroid(shape);
@@ -23,10 +25,16 @@ PointSet lattice_points(Shape shape, int subdivisions, bool mirrored, double ins
     Point point{i / n, j / n, k / n};
     if (mirrored && shape == Shape::segment) point[0] = (n - i) / n;
     if (mirrored && shape != Shape::segment) std::swap(point[0], point[1]);
+    point = graded_point(shape, point, layers);
     for (int a = 0; a < 3; ++a) point[a] += inset * (centroid[a] - point[a]);
     rule.points.push_back(point);
   }
   return {shape, std::move(rule)};
+}
+
+int subdivisions_of(const Samples& samples, bool graded) {
+  return graded ? graded_subdivisions(samples.mesh->dimension, samples.subdivisions)
+                : samples.subdivisions;
 }
 
 struct SampleSites {
@@ -81,15 +89,18 @@ std::vector<NamedValues<std::int64_t>> label_cells(const Mesh& mesh) {
 void sample_cells(const Results& results, Samples& samples) {
   const Mesh& mesh = *samples.mesh;
   const int degree = results.solution->space().degree();
-  std::map<std::pair<Shape, bool>, SampleSites> sites;
+  std::map<std::tuple<Shape, bool, std::vector<Grading>>, SampleSites> sites;
   Mapping mapping;
   for (int c = 0; c < mesh.owned; ++c) {
     const Cell& cell = mesh.cells[c];
     mapping.map(mesh, cell, cell_points(cell.shape, 0));
-    const std::pair key(cell.shape, mapping.determinant(0) < 0);
+    const bool mirrored = mapping.determinant(0) < 0;
+    const auto layers = samples.graded[c] ? results.layers(c) : std::vector<Grading>();
+    const std::tuple key(cell.shape, mirrored, layers);
     if (!sites.contains(key)) {
       const auto at = [&](double inset) {
-        return lattice_points(key.first, samples.subdivisions, key.second, inset);
+        return lattice_points(cell.shape, subdivisions_of(samples, samples.graded[c]), mirrored,
+                              layers, inset);
       };
       sites.emplace(key, SampleSites{at(0), at(1e-10)});
     }
@@ -125,8 +136,10 @@ Samples take_samples(const Results& results, int subdivisions, int coordinates) 
   collectively(mesh.comm, [&] {
     samples.first_point = {0};
     for (int c = 0; c < mesh.owned; ++c) {
-      samples.first_point.push_back(samples.points() +
-                                    basis_size(mesh.cells[c].shape, subdivisions));
+      samples.graded.push_back(results.layers && !results.layers(c).empty());
+      samples.first_point.push_back(
+          samples.points() +
+          basis_size(mesh.cells[c].shape, subdivisions_of(samples, samples.graded[c])));
     }
     samples.positions.resize(samples.points() * coordinates);
     samples.point_arrays.push_back({"u", std::vector<double>(samples.points())});
@@ -142,11 +155,15 @@ Samples take_samples(const Results& results, int subdivisions, int coordinates) 
 
 PiecesByShape::PiecesByShape(const Samples& samples, Pieces (*cut)(Shape, int)) {
   const Mesh& mesh = *samples.mesh;
-  std::array<std::int64_t, shape_count> cells{};
-  for (int c = 0; c < mesh.owned; ++c) ++cells[static_cast<int>(mesh.cells[c].shape)];
-  for (int s = 0; s < shape_count; ++s) {
+  std::vector<std::int64_t> cells(pieces.size());
+  for (int c = 0; c < mesh.owned; ++c)
+    ++cells[kinds.emplace_back(static_cast<int>(mesh.cells[c].shape) +
+                               (samples.graded[c] ? shape_count : 0))];
+  for (int s = 0; s < std::ssize(pieces); ++s) {
+    const bool graded = s >= shape_count;
     if (any_rank(mesh.comm, cells[s] > 0))
-      pieces[s] = cut(static_cast<Shape>(s), samples.subdivisions);
+      pieces[s] = (graded ? linear_pieces : cut)(static_cast<Shape>(s % shape_count),
+                                                 subdivisions_of(samples, graded));
     count += cells[s] * pieces[s].count();
   }
 }

@@ -17,10 +17,12 @@ struct NamedValues {
 };
 
 /// The results at the evenly spaced lattice() of each owned cell, one cell after another. No cell
-/// shares a point, so jumps are kept. The lattice of a mirrored cell is mirrored back.
+/// shares a point, so jumps are kept. The lattice of a mirrored cell is mirrored back. A cell with
+/// wall layers has a finer lattice that crowds towards the walls.
 struct Samples {
   const Mesh* mesh = nullptr;
   int subdivisions = 0;
+  std::vector<bool> graded;               ///< whether each owned cell has wall layers
   std::vector<std::int64_t> first_point;  ///< of each owned cell, and the end
   int coordinates = 0;
   std::vector<double> positions;                  ///< `coordinates` world coordinates a point
@@ -35,10 +37,11 @@ struct Samples {
 /// Collective.
 Samples take_samples(const Results& results, int subdivisions, int coordinates);
 
-/// The pieces of each shape that the mesh has on any rank; empty for the others. Collective.
+/// The pieces of each shape that the mesh has on any rank; empty for the others. Those of a graded
+/// cell are always linear. Collective.
 struct PiecesByShape {
   PiecesByShape(const Samples& samples, Pieces (*cut)(Shape, int));
-  const Pieces& of(const Cell& cell) const { return pieces[static_cast<int>(cell.shape)]; }
+  const Pieces& of(int cell) const { return pieces[kinds[cell]]; }
 
   /// Each owned cell's value once for each of its pieces.
   template <class Out, class In>
@@ -46,13 +49,14 @@ struct PiecesByShape {
     std::vector<Out> values;
     values.reserve(count);
     for (int c = 0; c < mesh.owned; ++c) {
-      values.insert(values.end(), of(mesh.cells[c]).count(), static_cast<Out>(by_cell[c]));
+      values.insert(values.end(), of(c).count(), static_cast<Out>(by_cell[c]));
     }
     return values;
   }
 
-  std::array<Pieces, shape_count> pieces;
-  std::int64_t count = 0;  ///< on this rank
+  std::array<Pieces, std::size_t{2} * shape_count> pieces;  ///< then those of graded cells
+  std::vector<std::uint8_t> kinds;                          ///< each owned cell's place among them
+  std::int64_t count = 0;                                   ///< on this rank
 };
 
 }  // namespace vmsdg

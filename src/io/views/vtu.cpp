@@ -12,6 +12,8 @@ namespace {
 
 /// VTK_LAGRANGE_CURVE and its kin, by Shape.
 constexpr std::array<std::uint8_t, shape_count> vtk_lagrange_type{0, 68, 69, 70, 71, 72, 73, 0};
+/// VTK_LINE and its kin, for the shapes of linear_pieces().
+constexpr std::array<std::uint8_t, shape_count> vtk_linear_type{0, 3, 5, 9, 10, 12, 0, 0};
 
 /// The binary arrays at the end of a file, each with the ranks' parts in turn.
 class AppendedData {
@@ -64,13 +66,14 @@ VtkCells vtk_cells(const Samples& samples, const PiecesByShape& pieces) {
   VtkCells cells;
   std::int64_t end = 0;
   for (int c = 0; c < mesh.owned; ++c) {
-    const Pieces& own = pieces.of(mesh.cells[c]);
+    const Pieces& own = pieces.of(c);
+    const auto& types = samples.graded[c] ? vtk_linear_type : vtk_lagrange_type;
     for (const int point : own.points) {
       cells.connectivity.push_back(points_before + samples.first_point[c] + point);
     }
     for (int piece = 0; piece < own.count(); ++piece) {
       cells.offsets.push_back(end += own.size);
-      cells.types.push_back(vtk_lagrange_type[static_cast<int>(own.shape)]);
+      cells.types.push_back(types[static_cast<int>(own.shape)]);
     }
   }
   const std::int64_t entries_before = sum_before(mesh.comm, end);

@@ -42,12 +42,12 @@ Table add_pieces(Hdf5Writer& file, const Samples& samples, const PiecesByShape& 
   const Pieces* kind = only_kind(all);
   const std::int64_t points_before = sum_before(mesh.comm, samples.points());
   std::size_t size = kind == nullptr ? all.count : 0;
-  for (int c = 0; c < mesh.owned; ++c) size += all.of(mesh.cells[c]).points.size();
+  for (int c = 0; c < mesh.owned; ++c) size += all.of(c).points.size();
 
   std::vector<Index> entries(size);
   auto entry = entries.begin();
   for (int c = 0; c < mesh.owned; ++c) {
-    const Pieces& pieces = all.of(mesh.cells[c]);
+    const Pieces& pieces = all.of(c);
     const std::int64_t first = points_before + samples.first_point[c];
     for (auto point = pieces.points.begin(); point != pieces.points.end();) {
       if (kind == nullptr) *entry++ = xdmf_topologies[static_cast<int>(pieces.shape)].number;

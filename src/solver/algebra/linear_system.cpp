@@ -11,6 +11,7 @@
 #include "petsc/parallel.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/algebra/stand_in.hpp"
+#include "solver/algebra/wall_correction.hpp"
 
 namespace vmsdg {
 
@@ -70,6 +71,7 @@ void LinearSystem::fill() {
   least_stiffness_ = min_over(comm, summary.least_stiffness);
   most_stiffness_ = max_over(comm, summary.most_stiffness);
   if (form().scheme().strong) hold_boundary_values();
+  walls_ = WallCorrection::make(form(), load_);
   mark_changed(shell_);
   symmetric_ = !regime().flows && test_symmetry();
   definite_ = symmetric_ && stability_ >= 1 && form().scheme().traits.penalised &&
@@ -91,6 +93,7 @@ LinearSystem& LinearSystem::smoothable() {
 void LinearSystem::multiply_freely(Vec x, Vec y) {
   const LogEvent event("DGMultiply");
   lifted_ ? lifted_->multiply(x, y) : full_->multiply(x, y);
+  if (walls_) walls_->add_product(x, y);
 }
 
 /// A held unknown has a row and a column of its own.
@@ -123,6 +126,7 @@ Mat LinearSystem::entries(MatType type) {
 
 void LinearSystem::fill_entries() {
   assemble(form(), matrix_, nullptr);
+  if (walls_) walls_->add_entries(matrix_);
   if (form().scheme().strong) {
     PetscInt first = 0;
     check(MatGetOwnershipRange(matrix_, &first, nullptr));

@@ -7,6 +7,8 @@
 
 namespace vmsdg {
 
+class WallCorrection;
+
 /// The discrete equation A ū = b. Its matrices and its load stay the same objects when it is
 /// updated, so a solver may hold them. Collective throughout.
 class LinearSystem {
@@ -33,9 +35,12 @@ class LinearSystem {
 
   /// The system from which to make a matrix-free preconditioner: this one, unless it has liftings.
   LinearSystem& smoothable();
-  /// The operators without the liftings. The second may be null.
+  /// The operators without the liftings and the wall layers. The second may be null.
   Operator<double>* full() { return &*full_; }
   Operator<float>* single() { return single_ ? &*single_ : nullptr; }
+
+  /// Null unless some cells have wall layers. The unknowns are then not ū until it projects them.
+  WallCorrection* walls() const { return walls_.get(); }
 
   /// The least η over the η that is known to be stable.
   double stability() const { return stability_; }
@@ -62,6 +67,7 @@ class LinearSystem {
   std::optional<Operator<double>> full_;
   std::optional<Operator<float>> single_;
   std::optional<LiftedTerms> lifted_;
+  std::shared_ptr<WallCorrection> walls_;
   std::vector<PetscInt> held_;  ///< this rank's unknowns that -bc_strong holds
   Owned<Mat> shell_;
   Owned<Mat> matrix_;

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "models/boundary/graded_rule.hpp"
+
+namespace vmsdg {
+
+/// The subdivisions of a cell with wall layers, where others have `usual` ones.
+int graded_subdivisions(int dimension, int usual);
+
+/// Moves a point of an even lattice towards the walls, so that half of its rows show each layer.
+Point graded_point(Shape shape, Point point, const std::vector<Grading>& layers);
+
+}  // namespace vmsdg
