@@ -24,6 +24,7 @@ void describe_run(const Discretization& dg, Report& report) {
   report.per_rank.cells = max_over(mesh.comm, mesh.owned);
   report.per_rank.ghost_cells =
       max_over(mesh.comm, static_cast<std::int64_t>(mesh.ghost_owners.size()));
+  report.boundaries.clear();
   for (const BoundaryCondition& condition : dg.problem().boundaries) {
     if (!condition.description.empty()) report.boundaries.push_back(condition.description);
   }

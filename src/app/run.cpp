@@ -14,7 +14,8 @@ int run(int argc, char** argv, const Extensions& extensions) {
     for (const char* name : {"-mesh", "-load"}) {
       if (const auto path = options.input_path(name)) prepare_heap_for_file(*path);
     }
-    const Report report = simulate(comm, options, extensions);
+    const Report report = simulate(comm, options, extensions,
+                                   [&](auto cycles) { print_text(comm, cycle_summary(cycles)); });
     print_text(comm, report_summary(report));
     if (report.solver && !report.solver->converged) throw ConvergenceError(report.solver->failure);
   });

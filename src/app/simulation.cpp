@@ -1,5 +1,6 @@
 #include "app/simulation.hpp"
 
+#include "app/adaptive_run.hpp"
 #include "app/monitoring.hpp"
 #include "app/process/session.hpp"
 #include "app/progress.hpp"
@@ -12,18 +13,6 @@
 
 namespace vmsdg {
 namespace {
-
-/// The reference stands for u, so it takes the most dependable scheme: the user's penalty would be
-/// too small at its degree, and the user's models are what it is to judge.
-Scheme reference_scheme(const Scheme& scheme, int degree) {
-  Scheme reference = default_scheme();
-  reference.degree = degree;
-  reference.strong = scheme.strong;
-  reference.wall_layers = scheme.wall_layers;  // no degree resolves what this mesh does not
-  if (scheme.quadrature_degree > 2 * degree + 2)
-    reference.quadrature_degree = scheme.quadrature_degree;
-  return reference;
-}
 
 /// The stages of a run, each of which adds its time and its findings to the report.
 class Simulation {
@@ -39,17 +28,22 @@ class Simulation {
     report_.papers_penalty = settings_.scheme.penalty_from_paper;
   }
 
-  Report run() {
+  Report run(const CycleWatcher& watch) {
     Mesh mesh = read_mesh();
+    if (settings_.adapt) adaptive_.emplace(settings_, mesh);
     Problem problem = make_problem(settings_.problem, mesh);
-    const auto dg =
+    auto dg =
         std::make_shared<Discretization>(std::move(mesh), std::move(problem), settings_.scheme);
-    Monitoring monitoring(settings_.monitors, *dg, report_);
-    const std::optional<Solution> solution = solve(dg);
-    const std::optional<Solution> reference = solution ? solve_reference(*dg) : std::nullopt;
-    if (!report_.solver || report_.solver->converged) {
-      progress_.begin("measuring", report_.seconds.monitors);
-      write(monitoring.measure(*solution, reference, report_), monitoring);
+    if (adaptive_) {
+      const Outcome last = adaptive_->solve(std::move(dg), progress_, watch, report_);
+      note(last);
+      if (!last.solution) return finish();
+      const Discretization& adapted = *last.solution->discretization;
+      Monitoring monitoring(adaptive_->monitors_for(adapted.mesh()), adapted, report_);
+      conclude(*last.solution, monitoring);
+    } else {
+      Monitoring monitoring(settings_.monitors, *dg, report_);
+      if (const std::optional<Solution> solution = solve(dg)) conclude(*solution, monitoring);
     }
     return finish();
   }
@@ -104,9 +98,17 @@ class Simulation {
     return std::move(outcome.solution);
   }
 
+  void conclude(const Solution& solution, Monitoring& monitoring) {
+    const std::optional<Solution> reference = solve_reference(*solution.discretization);
+    if (report_.solver && !report_.solver->converged) return;
+    progress_.begin("measuring", report_.seconds.monitors);
+    write(monitoring.measure(solution, reference, report_), monitoring);
+  }
+
   void write(Results results, const Monitoring& monitoring) {
     progress_.begin("writing", report_.seconds.output);
     results.functions = functions_;
+    if (adaptive_) adaptive_->complete(results, report_);
     for (const auto& path : files_.write(results)) report_.files.push_back(path.string());
     try_to_write([&] { monitoring.write_tables(report_); });
   }
@@ -128,13 +130,15 @@ class Simulation {
   std::optional<SavedRun> saved_;
   Settings settings_;
   OutputFiles files_;
+  std::optional<AdaptiveRun> adaptive_;
   std::vector<std::string> functions_;
 };
 
 }  // namespace
 
-Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions) {
-  return Simulation(comm, options, extensions).run();
+Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions,
+                const CycleWatcher& watch) {
+  return Simulation(comm, options, extensions).run(watch);
 }
 
 }  // namespace vmsdg

@@ -8,6 +8,7 @@ namespace vmsdg {
 
 /// One run, from the options to the files, with PETSc started and its options in place. A solver
 /// that does not converge leaves that in the report, and no file but -report. Collective.
-Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions = {});
+Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions = {},
+                const CycleWatcher& watch = {});
 
 }  // namespace vmsdg

@@ -42,10 +42,11 @@ void fit_cells(const Space& space, const Problem& problem, bool conservative, Ru
          {&rules.affine_simplex, &rules.affine_other, &rules.deformed, &rules.data, &rules.monitor})
       *raised = std::max(*raised, least);
   }
-  data.cells = Fits(mesh, rough_cells(mesh, std::move(fields), rule),
-                    [&](const RegionPlace& /*place*/, Integrand& integrand) {
-                      integrand.moment_degree = degree;
-                    });
+  RoughPlaces rough = rough_cells(mesh, std::move(fields), rule);
+  rough.effort = rules.effort;
+  data.cells = Fits(mesh, rough, [&](const RegionPlace& /*place*/, Integrand& integrand) {
+    integrand.moment_degree = degree;
+  });
 }
 
 void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, RoughData& data) {
@@ -91,6 +92,7 @@ void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, R
   };
   RoughPlaces rough = rough_faces(mesh, std::move(fields), faces, rule);
   if (rough.any() && data.has_transfer) rough.typical[0] = 0;  // G's size says nothing of H G
+  rough.effort = rules.effort;
   data.faces = Fits(mesh, rough, describe);
 }
 

@@ -69,6 +69,7 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
   rules.data = given.value_or(std::max(mass + 2 + spare, inexact));
   rules.monitor = given.value_or(std::max(mass + 4 + spare, inexact));
   rules.adaptive = !given;
+  rules.effort = scheme.quadrature_effort;
   rules.reacts = !given && reaction != absent_term;
   rules.reaction_is_exact = affordable(mass + reaction) == mass + reaction;
   return rules;

@@ -33,6 +33,16 @@ Scheme default_scheme() {
   return scheme;
 }
 
+Scheme reference_scheme(const Scheme& scheme, int degree) {
+  Scheme reference = default_scheme();
+  reference.degree = degree;
+  reference.strong = scheme.strong;
+  reference.wall_layers = scheme.wall_layers;  // no degree resolves what this mesh does not
+  if (scheme.quadrature_degree > 2 * degree + 2)
+    reference.quadrature_degree = scheme.quadrature_degree;
+  return reference;
+}
+
 void check_scheme(const Scheme& scheme, int dimension, bool has_exact_solution) {
   if (scheme.wall_layers) check_wall_scheme(scheme);
   const auto only_in_1d = [&](bool chosen, const std::string& option, const char* instead) {

@@ -26,6 +26,7 @@ struct Scheme {
   std::vector<double> beta;
   AdvectiveFlux flux = AdvectiveFlux::upwind;
   std::optional<int> quadrature_degree;
+  double quadrature_effort = 1;  ///< see RoughPlaces::effort
   std::string volume = "none";
   std::optional<double> green_weight;
   bool wall_layers = false;  ///< -vms_boundary layer
@@ -37,6 +38,10 @@ struct Scheme {
 
 /// Upwinded interior penalty with its own η, the most dependable scheme.
 Scheme default_scheme();
+
+/// For a solution that is to stand for u and judge one of `scheme`. It is the most dependable
+/// scheme: the user's penalty would be too small at its degree, and the user's models are on trial.
+Scheme reference_scheme(const Scheme& scheme, int degree);
 
 /// Refuses what the scheme does not cover in this dimension, or without an exact solution.
 void check_scheme(const Scheme& scheme, int dimension, bool has_exact_solution);

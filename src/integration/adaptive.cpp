@@ -93,8 +93,8 @@ RoughIntegrals integrate_rough(const Mesh& mesh, const RoughPlaces& rough,
   };
 
   // First all get the same, and then each gets its share of the error.
-  const double work =
-      work_for_any_mesh + work_for_each_cell * static_cast<double>(mesh.global_cells);
+  const double work = rough.effort * work_for_any_mesh +
+                      work_for_each_cell * static_cast<double>(mesh.global_cells);
   const double even_share = work / 2 / static_cast<double>(rough.global_count);
   collectively(mesh.comm, [&] {
     for (std::size_t n = 0; n < rough.places.size(); ++n) integrate(n, even_share);

@@ -19,6 +19,8 @@ struct RoughPlaces {
   /// If there are any: each field's mean size, and the measure of all that was searched.
   std::vector<double> typical{};
   double measure = 0;
+  /// The part of the usual work that a small mesh is allowed for them.
+  double effort = 1;
 
   bool any() const { return global_count > 0; }
 };

@@ -55,10 +55,10 @@ OutputFiles::OutputFiles(MPI_Comm comm, OutputSettings settings) : settings_(std
   std::vector<NamedPath> outputs;
   for (const std::filesystem::path& path : paths()) {
     const std::string extension = extension_of(path);
-    if (extension != ".h5" && extension != ".vtu" && extension != ".csv") {
+    if (extension != ".h5" && extension != ".vtu" && extension != ".csv" && extension != ".msh") {
       throw InputError(
           fmt::format("-output: '{}' names no format. End it in .h5 (which has an "
-                      ".xdmf beside it), .vtu or .csv",
+                      ".xdmf beside it), .vtu or .csv, or in .msh for the mesh alone",
                       path.string()));
     }
     outputs.push_back({"-output", path});
@@ -96,6 +96,8 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results) co
       const int fine = results.point_arrays.empty() ? 0 : space.degree() + 1;
       const int wanted = std::min(chosen > 0 ? chosen : fine, highest_lagrange_order);
       write_vtu(path, take_samples(results, std::max(wanted, exact_order(space)), 3));
+    } else if (extension == ".msh") {
+      write_msh(path, mesh);
     } else if (extension == ".csv") {
       write_csv(path, take_samples(results, subdivisions, varying_coordinates(mesh)));
     } else {

@@ -45,6 +45,16 @@ std::string report_json(const Report& report) {
     if (whole->errors) part.update({{"l2", whole->errors->l2}, {"h1", whole->errors->h1}});
     if (!whole->probes.empty()) part["probes"] = whole->probes;
   }
+  for (const AdaptCycle& cycle : report.adapt) {
+    Json entry{{"cells", cycle.cells},
+               {"dofs", cycle.dofs},
+               {"iterations", cycle.iterations},
+               {"estimate", {{name_of(cycle.norm), cycle.estimate}}}};
+    if (const auto& norms = cycle.errors) entry["errors"] = {{"l2", norms->l2}, {"h1", norms->h1}};
+    entry["seconds"] = cycle.seconds;
+    if (!report.estimate) json["estimate"] = entry["estimate"];
+    json["adapt"].push_back(std::move(entry));
+  }
   if (const auto& fine = report.fine_scales) {
     json["fine_scales"] = {{"flux_residual_max", fine->flux_residual_max},
                            {"interface_mean", fine->interface_mean},

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "adapt/cycle_record.hpp"
 #include "monitors/balance.hpp"
 #include "monitors/fine_scales.hpp"
 #include "monitors/with_model.hpp"
@@ -51,12 +52,16 @@ struct Report {
   std::optional<Norms> estimate;
   std::optional<WithModel> with_model;
   std::optional<FineScaleSummary> fine_scales;
+  std::vector<AdaptCycle> adapt;
   std::vector<std::string> files;
   std::vector<std::string> warnings;
 };
 
 /// The text of -report.
 std::string report_json(const Report& report);
+
+/// The line that an adaptive run prints for the last of its cycles so far.
+std::string cycle_summary(std::span<const AdaptCycle> cycles);
 
 /// The few lines that a run prints.
 std::string report_summary(const Report& report);

@@ -19,7 +19,7 @@ class SummaryText {
 
  private:
   std::string text_;
-  std::string_view last_;
+  std::string last_;
 };
 
 std::string counted(std::int64_t count, const char* noun) {
@@ -27,6 +27,19 @@ std::string counted(std::int64_t count, const char* noun) {
 }
 
 }  // namespace
+
+std::string cycle_summary(std::span<const AdaptCycle> cycles) {
+  const AdaptCycle& cycle = cycles.back();
+  const bool l2 = cycle.norm == ErrorNorm::l2;
+  const std::string error =
+      cycle.errors ? fmt::format(", error {:.2e}", l2 ? cycle.errors->l2 : cycle.errors->h1) : "";
+  SummaryText lines;
+  lines.add(fmt::format("cycle {}", cycles.size() - 1),
+            "{}, {}, {}: {} estimate {:.2e}{}; {:.2f} s", counted(cycle.cells, "cell"),
+            counted(cycle.dofs, "unknown"), counted(cycle.iterations, "iteration"),
+            l2 ? "L2" : "H1", cycle.estimate, error, cycle.seconds);
+  return lines.text();
+}
 
 std::string report_summary(const Report& report) {
   SummaryText lines;

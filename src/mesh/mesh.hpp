@@ -42,6 +42,7 @@ struct Cell {
   /// The degree of the map from the reference cell. Straight cells of a curved mesh have 1.
   std::uint8_t order = 1;
   bool affine = true;          ///< to round-off
+  std::uint8_t cut = 0;        ///< where bisection goes on, as a packed Cut; 0 before it starts
   std::int32_t region = 0;     ///< into Mesh::cell_regions
   std::int64_t number = 0;     ///< for messages and tables: the file's, the same on any ranks
   std::size_t first_node = 0;  ///< into Mesh::nodes

@@ -20,9 +20,11 @@ double selected_sum(const std::vector<double>& values, const CellSelection& sele
 
 /// Replaces the squared norms in the selected cells where u is rough.
 void follow_layers(const DiscreteFunction& u, const KnownSolution& known,
-                   const CellSelection& selection, int rule_degree, Errors& squares) {
+                   const CellSelection& selection, int rule_degree, double effort,
+                   Errors& squares) {
   const Mesh& mesh = u.space().mesh();
   RoughPlaces rough = known.rough_cells(mesh, rule_degree);
+  rough.effort = effort;
   if (!rough.any()) return;
   std::erase_if(rough.places, [&](const Place& place) { return !selection[place.cell]; });
   rough.global_count = sum_over(mesh.comm, static_cast<std::int64_t>(rough.places.size()));
@@ -111,7 +113,8 @@ SolutionSummary summarise(const DiscreteFunction& u, const CellSelection* only) 
 }
 
 Errors measure_errors(const DiscreteFunction& u, const KnownSolution& known,
-                      const CellSelection& selection, int rule_degree, bool adaptive) {
+                      const CellSelection& selection, int rule_degree, bool adaptive,
+                      double effort) {
   const LogEvent event("DGErrors");
   const Mesh& mesh = u.space().mesh();
   Errors errors;
@@ -145,7 +148,7 @@ Errors measure_errors(const DiscreteFunction& u, const KnownSolution& known,
           {errors.total.max, fine.cwiseAbs().maxCoeff(), known.largest_at_nodes(cell, u, mapping)});
     }
   });
-  if (adaptive) follow_layers(u, known, selection, rule_degree, errors);
+  if (adaptive) follow_layers(u, known, selection, rule_degree, effort, errors);
   errors.total = {std::sqrt(sum_over(mesh.comm, selected_sum(errors.l2, selection))),
                   std::sqrt(sum_over(mesh.comm, selected_sum(errors.h1, selection))),
                   max_over(mesh.comm, errors.total.max)};

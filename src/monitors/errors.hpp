@@ -33,8 +33,10 @@ struct Errors {
   std::vector<double> l2, h1;  ///< of every owned cell
 };
 
-/// The norms of u′; `adaptive` follows its layers within cells. Collective.
+/// The norms of u′; `adaptive` follows its layers within cells, with this RoughPlaces::effort.
+/// Collective.
 Errors measure_errors(const DiscreteFunction& u, const KnownSolution& known,
-                      const CellSelection& selection, int rule_degree, bool adaptive);
+                      const CellSelection& selection, int rule_degree, bool adaptive,
+                      double effort = 1);
 
 }  // namespace vmsdg

@@ -97,6 +97,35 @@ Probes::Probes(const Mesh& mesh, const std::vector<double>& coordinates)
   }
 }
 
+std::vector<double> Probes::moved_inside(const Mesh& mesh, std::vector<double> coordinates) const {
+  // Of the nearest cells, that of the lowest number moves the point.
+  std::vector<std::int64_t> movers(count_, std::numeric_limits<std::int64_t>::max());
+  for (const Place& place : places_)
+    movers[place.probe] = std::min(movers[place.probe], mesh.cells[place.cell].number);
+  MPI_Allreduce(MPI_IN_PLACE, movers.data(), static_cast<int>(count_), MPI_INT64_T, MPI_MIN,
+                mesh.comm);
+  std::vector<double> shifts(coordinates.size());
+  for (const Place& place : places_) {
+    const Cell& cell = mesh.cells[place.cell];
+    if (place.outside <= on_face_tolerance || cell.number != movers[place.probe]) continue;
+    Point inside = place.reference;
+    for (double& x : inside) x = std::max(x, 0.0);
+    const PointSet set(
+        cell.shape,
+        {{points::scaled(1 / std::max(inside[0] + inside[1] + inside[2], 1.0), inside)}, {}});
+    Mapping mapping;
+    mapping.map(mesh, cell, set);
+    for (int a = 0; a < mesh.dimension; ++a) {
+      const int i = place.probe * mesh.dimension + a;
+      shifts[i] = mapping.position(0)[a] - coordinates[i];
+    }
+  }
+  MPI_Allreduce(MPI_IN_PLACE, shifts.data(), static_cast<int>(shifts.size()), MPI_DOUBLE, MPI_SUM,
+                mesh.comm);
+  for (std::size_t i = 0; i < shifts.size(); ++i) coordinates[i] += shifts[i];
+  return coordinates;
+}
+
 std::vector<double> Probes::values(const DiscreteFunction& u,
                                    const KnownSolution::FineScales& fine) const {
   const Mesh& mesh = u.space().mesh();

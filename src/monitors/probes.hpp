@@ -17,6 +17,10 @@ class Probes {
   std::vector<double> values(const DiscreteFunction& u,
                              const KnownSolution::FineScales& fine = {}) const;
 
+  /// The same coordinates, with the points that lie outside their simplices moved onto them, so
+  /// that every refinement of the mesh holds them.
+  std::vector<double> moved_inside(const Mesh& mesh, std::vector<double> coordinates) const;
+
  private:
   struct Place {
     int probe;

@@ -65,6 +65,12 @@ constexpr OptionSpec option_rows[] = {
     {"Fine-scale models", "-vms_projector", "", word, "NAME", "none",
      "explicit fine scales from a projection of -pde_exact: h1 (1-D) or l2"},
 
+    {"Adaptivity", "-adapt_tolerance", "", word, "E", "none",
+     "refine the mesh until the estimated error is at most E"},
+    {"Adaptivity", "-adapt_max_dofs", "", word, "N", "what the memory holds",
+     "refine the mesh as far as N unknowns allow"},
+    {"Adaptivity", "-adapt_norm", "", word, "NAME", "l2", "the norm of that error: l2 or h1"},
+
     {"Monitors", "-monitor_fine_scales", "", nothing, "", "off",
      "print and report the fine-scale integrals"},
     {"Monitors", "-monitor_faces", "", output_file, "FILE.csv", "none",
@@ -81,7 +87,7 @@ constexpr OptionSpec option_rows[] = {
      "show the stage and the residual during the run"},
 
     {"Files", "-output", "", output_file, "FILE,...", "none",
-     "the solution, by extension: .h5 (with an .xdmf), .vtu or .csv"},
+     "the solution, by extension: .h5 (with an .xdmf), .vtu or .csv; .msh is the mesh alone"},
     {"Files", "-output_subdivisions", "", word, "N", "the degree; more on a coarse mesh",
      "the steps between written points along a cell's edge"},
     {"Files", "-load", "", input_file, "FILE.h5", "none",
@@ -104,8 +110,8 @@ const OptionSpec* find_spec(std::string_view name) {
 }
 
 bool starts_like_ours(std::string_view name) {
-  constexpr std::string_view starts[] = {"-mesh", "-pde_",     "-bc_",     "-dg_",
-                                         "-vms_", "-monitor_", "-output_", "-report_"};
+  constexpr std::string_view starts[] = {"-mesh",     "-pde_",    "-bc_",     "-dg_",   "-vms_",
+                                         "-monitor_", "-output_", "-report_", "-adapt_"};
   return std::any_of(std::begin(starts), std::end(starts), [&](std::string_view start) {
     return same_but_for_case(name.substr(0, start.size()), start);
   });

@@ -78,6 +78,16 @@ void flush_warnings() {
   }
 }
 
+std::size_t count_warnings() { return warning_queue().texts.size(); }
+
+std::vector<std::string> withdraw_warnings(std::size_t mark) {
+  auto& [texts, printed] = warning_queue();
+  const auto first = texts.begin() + static_cast<std::ptrdiff_t>(std::max(mark, printed));
+  std::vector<std::string> withdrawn(first, texts.end());
+  texts.erase(first, texts.end());
+  return withdrawn;
+}
+
 std::vector<std::string> take_warnings() { return std::exchange(warning_queue(), {}).texts; }
 
 }  // namespace vmsdg

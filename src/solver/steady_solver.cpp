@@ -84,6 +84,33 @@ Outcome SteadySolver::solve(const DiscreteFunction* guess) {
   }
 }
 
+Owned<Vec> SteadySolver::respond(Vec load, double tolerance) {
+  if (!linear_) prepare();
+  Owned<Vec> response = discretization_->space().create_vector();
+  for (;;) {
+    KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+    {
+      const LentOptions lent = linear_->lend_options();
+      double relative = 0;
+      double absolute = 0;
+      check(KSPGetTolerances(ksp(), &relative, &absolute, nullptr, nullptr));
+      check(KSPSetOperators(ksp(), linear_->action(), linear_->entries()));
+      check(KSPSetTolerances(ksp(), tolerance, 0, PETSC_DEFAULT, PETSC_DEFAULT));
+      check(KSPSolve(ksp(), load, response));
+      check(KSPSetTolerances(ksp(), relative, absolute, PETSC_DEFAULT, PETSC_DEFAULT));
+      check(KSPGetConvergedReason(ksp(), &reason));
+    }
+    if (reason > 0 || is_zero(load)) return response;
+    const auto next = fallback_strategy(*discretization_, settings_, linear_->strategy());
+    if (!next) {
+      throw ConvergenceError(fmt::format(
+          "the solver did not converge for the error estimate: {} stopped with {}; try -pc_type lu",
+          linear_->description(), KSPConvergedReasons[reason]));
+    }
+    set_up(*next);
+  }
+}
+
 void SteadySolver::prepare() {
   Strategy strategy = choose_strategy(*discretization_, settings_);
   if (linear_ && strategy == first_choice_) {

@@ -31,6 +31,10 @@ class SteadySolver {
   /// A `guess` saves iterations: the tolerance stays relative to the load.
   Outcome solve(const DiscreteFunction* guess = nullptr);
 
+  /// The response to another load, with the same matrix and preconditioner, to this relative
+  /// tolerance. Throws a ConvergenceError if that cannot be had.
+  Owned<Vec> respond(Vec load, double tolerance);
+
   /// That of the last solve.
   KSP ksp() const { return linear_->ksp(); }
 

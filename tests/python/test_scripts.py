@@ -69,6 +69,21 @@ class Convergence(SolverTest):
         self.assertEqual(self.files(), ["e.png", "t.tex"])
         self.assertEqual((self.folder / "t.tex").read_text().count("\\\\\n"), 5)
 
+    def test_adaptive_cycles_stand_beside_uniform_refinement(self) -> None:
+        (self.folder / "a.opts").write_text("-adapt_max_dofs 2000\n-output last.msh\n")
+        done = self.script("convergence", "-dm_plex_cell", "triangle", "-options_file", "a.opts",
+                           "-pde_exact", "(x^2+y^2)^0.25", "-dg_quadrature_degree", 8,
+                           "--format", "csv", "--plot", "e.png")
+        self.assertEqual(done.returncode, 0, done.stderr)
+        adaptive, uniform = ([row for row in rows_of(done.stdout) if row["refinement"] == kind]
+                             for kind in ("adaptive", "uniform"))
+        self.assertEqual(adaptive[0]["errors.l2"], uniform[0]["errors.l2"])
+        self.assertEqual(int(uniform[1]["dofs"]), 4 * int(uniform[0]["dofs"]))
+        self.assertLess(float(adaptive[-1]["errors.l2"]), float(uniform[-1]["errors.l2"]) / 5)
+        self.assertEqual(self.files(), ["a.opts", "e.png", "last.msh"])
+        again = self.solve("-mesh", "last.msh", "-pde_exact", "x")
+        self.assertEqual(again.get("dofs"), int(adaptive[-1]["dofs"]))
+
     def test_a_failed_run_loses_no_other_row(self) -> None:
         done = self.script("convergence", "--vary", "-dg_method", "ip,nonsense,br2", *SQUARE,
                            *SMOOTH, "--table", "t.csv", "--plot", "e.svg", "--quiet")

@@ -1,7 +1,8 @@
 """Runs the solver over meshes, degrees or any option's values, and tabulates the errors.
 
 Words that start with one dash go to the solver. VALUES is 1..4, or a,b,c, or 'a,b;c,d' for values
-that are lists. Every combination runs; with no VALUES at all, --refine 0..3 does.
+that are lists. Every combination runs; with no VALUES at all, --refine 0..3 does. With
+-adapt_tolerance or -adapt_max_dofs each cycle is a row, and uniform refinement follows.
 """
 
 import argparse
@@ -10,7 +11,8 @@ import textwrap
 import time
 from pathlib import Path
 
-from vmsdg_tools.named_files import check_not_named, named_files
+from vmsdg_tools.adaptive_study import AdaptiveStudy, adapts
+from vmsdg_tools.named_files import check_not_named, given_options, named_files
 from vmsdg_tools.script import (UserError, WriteError, check_writable, complain, replacing,
                                 require_modules, show)
 from vmsdg_tools.solver import Solver
@@ -20,6 +22,7 @@ from vmsdg_tools.table import FORMAT_OF_EXTENSION, FORMATS
 EXAMPLES = """examples:
   %(prog)s --degrees 1..3 --refine 1..4 -pde_exact 'sin(3*x)*exp(y)' --plot errors.png
   %(prog)s --vary -dg_method ip,nipg,br2 --refine 0..3 -options_file my.opts --table errors.tex
+  %(prog)s -options_file my.opts -adapt_max_dofs 1e5 --plot adaptive.png
 """
 SHORTHANDS = {"refine": "-dm_refine", "sizes": "-mesh_size", "degrees": "-dg_degree"}
 
@@ -67,11 +70,15 @@ def split_words(words: list[str]) -> tuple[list[str], list[list[str]], list[str]
     return own, varied, passed
 
 
+def option_pairs(passed: list[str], axes: list[Axis]) -> list[tuple[str, str]]:
+    return [*zip(passed, passed[1:]),
+            *((axis.option, value) for axis in axes for value in axis.values)]
+
+
 def check_files(arguments: argparse.Namespace, passed: list[str], study: Study) -> None:
     if "-report" in map(str.lower, passed):
         raise UserError("-report would hold only the last run. Use --table FILE.csv and --column.")
-    named = named_files([*zip(passed, passed[1:]),
-                         *((axis.option, value) for axis in study.axes for value in axis.values)])
+    named = named_files(option_pairs(passed, study.axes))
     for path in arguments.table:
         check_not_named("--table", path, named)
         if path.suffix.lower() not in FORMAT_OF_EXTENSION:
@@ -104,12 +111,12 @@ def run_study(study: Study, solver: Solver, passed: list[str],
     plan = study.plan()
     said = {""}
     for number, values in enumerate(plan, 1):
-        heading = f"[{number}/{len(plan)}] {study.label(values)}: "
+        heading = f"[{number}/{len(plan)}] {study.label(values) or 'adaptive'}: "
         if not arguments.quiet:
             print(heading, end="", file=sys.stderr, flush=True)
         start = time.monotonic()
-        case = Case(values, solver.run([*passed, *study.options(values)], arguments.timeout))
-        study.cases.append(case)
+        case = Case(values, study.add(
+            values, lambda options: solver.run([*passed, *options], arguments.timeout)))
         if not arguments.quiet:
             print(case.failure() or f"{time.monotonic() - start:.1f} s", file=sys.stderr)
         elif case.failure():
@@ -127,7 +134,10 @@ def main() -> int:
     arguments = make_parser().parse_args(own)
     varied += [[option, getattr(arguments, name)] for name, option in SHORTHANDS.items()
                if getattr(arguments, name) is not None]
-    study = Study([Axis.parse(*pair) for pair in varied or [["-dm_refine", "0..3"]]])
+    axes = [Axis.parse(*pair) for pair in varied]
+    given = given_options(option_pairs(passed, axes))
+    study = (AdaptiveStudy(axes, given) if adapts(given)
+             else Study(axes or [Axis.parse("-dm_refine", "0..3")]))
     check_files(arguments, passed, study)
     solver = Solver(arguments.solver, arguments.ranks, arguments.launcher)
     failures: list[WriteError] = []

@@ -34,10 +34,9 @@ def _pairs_in(text: str) -> Iterator[tuple[str, str]]:
                 yield name, " ".join(words[first + 1:last])
 
 
-def named_files(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
-    """For the real path of each value, its option; through all options files. The solver's own
+def _named_paths(pairs: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    """Each option with the real path of its value, through all options files. The solver's own
     reader is out of reach, so this errs on the side of too many."""
-    found: dict[str, str] = {}
     read: set[str] = set()
     waiting = [(Path(), *pair) for pair in [*pairs, *_pairs_in(os.getenv("PETSC_OPTIONS", ""))]]
     while waiting:
@@ -46,12 +45,24 @@ def named_files(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
             for base in {folder, Path()}:
                 path = base / os.path.expanduser(name)
                 real = os.path.realpath(path)
-                if option.startswith("-") or real not in found:
-                    found[real] = option
+                yield option, real
                 if "options_file" in option.lower() and real not in read:
                     read.add(real)
                     waiting += [(path.parent, *pair) for pair in _pairs_in(_options_text(path))]
+
+
+def named_files(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """For the real path of each value, its option."""
+    found: dict[str, str] = {}
+    for option, real in _named_paths(pairs):
+        if option.startswith("-") or real not in found:
+            found[real] = option
     return found
+
+
+def given_options(pairs: Iterable[tuple[str, str]]) -> set[str]:
+    """The names of those that have a value, in lower case and with a dash."""
+    return {"-" + option.lower().lstrip("-") for option, _ in _named_paths(pairs)}
 
 
 def check_not_named(option: str, path: Path, named: dict[str, str]) -> None:

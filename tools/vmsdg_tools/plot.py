@@ -15,7 +15,8 @@ def main() -> int:
     parser.add_argument("--arrays", metavar="NAME,...",
                         help="such as u, u+u_model, u_fine or group (default: all point arrays)")
     parser.add_argument("--surface", action="store_true", help="show a 2-D result as a height")
-    parser.add_argument("--no-mesh", action="store_true", help="leave out the cells' borders")
+    parser.add_argument("--mesh", action=argparse.BooleanOptionalAction,
+                        help="draw the cells' borders (default: up to 2000 cells)")
     arguments = parser.parse_args()
     require_modules("numpy", "matplotlib")
     from vmsdg_tools import figures, result_plot, results
@@ -32,6 +33,6 @@ def main() -> int:
         if name not in known:
             raise UserError(f"--arrays: '{arguments.result}' has no '{name}'. It has "
                             f"{', '.join(known)}.")
-    figures.save(result_plot.draw(result, names, arguments.surface, not arguments.no_mesh), picture)
+    figures.save(result_plot.draw(result, names, arguments.surface, arguments.mesh), picture)
     print(f"wrote {picture}")
     return 0

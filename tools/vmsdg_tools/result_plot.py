@@ -1,5 +1,7 @@
 """Draws the arrays of a 1-D or 2-D result, with its jumps kept. Needs matplotlib."""
 
+from typing import Optional
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -72,8 +74,11 @@ def _draw_map(axes: Axes, result: Result, xy: Reals, name: str, outline: bool) -
     else:
         axes.tripcolor(mesh, facecolors=values, **style)
     if outline:
-        axes.add_collection(LineCollection(xy[cell_borders(result)], colors="black",
-                                           linewidths=0.3, alpha=0.35))
+        borders = xy[cell_borders(result)]
+        # Small cells get thin lines, which would otherwise hide the colours where it matters.
+        lengths = np.linalg.norm(borders[:, 1] - borders[:, 0], axis=1) / np.ptp(xy, axis=0).max()
+        axes.add_collection(LineCollection(borders, colors="black", alpha=0.35,
+                                           linewidths=np.clip(6 * np.sqrt(lengths), 0.05, 0.3)))
     width, height = np.ptp(xy, axis=0)
     axes.set_aspect("equal" if 0.05 < width / height < 20 else "auto")
     axes.margins(0)
@@ -91,10 +96,11 @@ def _draw_surface(axes: Axes, result: Result, xy: Reals, name: str) -> None:
     axes.set_title(literal(name))
 
 
-def draw(result: Result, names: list[str], surface: bool, outline: bool) -> Figure:
-    """One panel an array."""
+def draw(result: Result, names: list[str], surface: bool, outline: Optional[bool]) -> Figure:
+    """One panel an array. The cells are outlined if they are few, unless `outline` says."""
     coordinates, labels = _flat_coordinates(result)
-    outline = outline and len(np.unique(result.piece_arrays["cell"])) <= MOST_CELLS_OUTLINED
+    if outline is None:
+        outline = len(np.unique(result.piece_arrays["cell"])) <= MOST_CELLS_OUTLINED
     extents = np.ptp(coordinates, axis=0)
     aspect = 0.4 if len(labels) == 1 else float(np.clip(extents[1] / extents[0], 0.25, 1.5))
     stacked = aspect < 0.6 and not surface

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from dataclasses import dataclass
-from typing import Iterator, Optional
+from typing import Callable, Iterator, Optional
 
 from vmsdg_tools.script import UserError
 from vmsdg_tools.solver import Run
@@ -99,6 +99,10 @@ def observed_order(coarse: Case, fine: Case, key: str) -> Optional[float]:
 class Study:
     """Every combination of the axes' values. The last axis runs fastest and makes one curve."""
 
+    by_unknowns = False  # or by h, where the mesh changes
+    sizes = SIZES
+    costs = COSTS
+
     def __init__(self, axes: list[Axis]) -> None:
         for axis in axes:
             if sum(other.option.lower() == axis.option.lower() for other in axes) > 1:
@@ -112,6 +116,14 @@ class Study:
 
     def options(self, values: tuple[str, ...]) -> list[str]:
         return [word for axis, value in zip(self.axes, values) for word in (axis.option, value)]
+
+    def add(self, values: tuple[str, ...], solve: Callable[[list[str]], Run]) -> Run:
+        """Makes the rows of one combination, and returns its run."""
+        self.cases.append(Case(values, solve(self.options(values))))
+        return self.cases[-1].run
+
+    def has_orders(self) -> bool:
+        return self.axes[-1].changes_mesh
 
     def label(self, values: tuple[str, ...]) -> str:
         return ", ".join(f"{axis.name} = {value}" for axis, value in zip(self.axes, values))
@@ -155,18 +167,18 @@ class Study:
         def add(column: Column) -> None:
             columns.append((column, [case.number(column.key) for case in self.cases]))
 
-        for column in SIZES:
+        for column in self.sizes:
             add(column)
         for key in self.norms():
             add(NORMS[key])
-            if self.axes[-1].changes_mesh:
+            if self.has_orders():
                 columns.append((Column("order", ".2f", key + ".order"), self._orders(key)))
         if not self.norms() and not extra_keys:
             extra_keys = ["solution.integral"]
         for column in FINE_SCALES:
             if self.has(column.key):
                 add(column)
-        for column in [*(Column(key, ".8g", key) for key in extra_keys), *COSTS]:
+        for column in [*(Column(key, ".8g", key) for key in extra_keys), *self.costs]:
             add(column)
         if any(case.failure() for case in self.cases):
             columns.append((Column("failure"), [case.failure() for case in self.cases]))

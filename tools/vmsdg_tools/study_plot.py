@@ -21,7 +21,7 @@ def _all_positive(values: tuple[str, ...]) -> bool:
 
 def _draw_norm(axes: Axes, study: Study, key: str) -> None:
     inner = study.axes[-1]
-    by_size = inner.changes_mesh or inner.option == "-dg_degree"
+    by_size = inner.changes_mesh or inner.option == "-dg_degree" or study.by_unknowns
     numeric = by_size or _all_positive(inner.values)
 
     def place(case: Case) -> Union[Optional[float], str]:
@@ -34,8 +34,10 @@ def _draw_norm(axes: Axes, study: Study, key: str) -> None:
         if not drawn:
             continue
         words = [study.label(drawn[0].values[:-1])]
-        order = observed_order(drawn[-2], drawn[-1], key) if len(drawn) > 1 else None
-        if order is not None and inner.changes_mesh:
+        # Adaptive cycles are small and uneven steps, so their order is taken over several.
+        before = drawn[-4 if study.by_unknowns else -2:][0]
+        order = observed_order(before, drawn[-1], key)
+        if order is not None and study.has_orders():
             words.append(f"order {order:.2f}")
         axes.plot([place(case) for case in drawn], [case.number(key) for case in drawn],
                   marker=MARKERS[number % len(MARKERS)], linestyle="-" if numeric else "none",

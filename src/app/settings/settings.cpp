@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "app/settings/adapt_settings.hpp"
 #include "app/settings/mesh_settings.hpp"
 #include "app/settings/output_settings.hpp"
 #include "app/settings/problem_settings.hpp"
@@ -65,6 +66,7 @@ Settings read_settings(Options options, const Extensions& extensions) {
   settings.monitors = read_monitor_settings(options, settings.scheme, settings.problem);
   settings.solver = read_solver_settings(options);
   if (!options.has("-load")) settings.mesh = read_mesh_settings(options);
+  if (settings.mesh) settings.adapt = read_adapt_settings(options);
   settings.report = options.text("-report");
   return settings;
 }

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "adapt/settings.hpp"
 #include "discretization/scheme.hpp"
 #include "io/output.hpp"
 #include "mesh/load/settings.hpp"
@@ -29,6 +30,7 @@ struct Settings {
   MonitorSettings monitors;
   SolverSettings solver;
   std::optional<MeshSettings> mesh;  ///< none for a run that -load brings
+  std::optional<AdaptSettings> adapt;
   std::optional<std::string> report;
   bool papers_problem = false;
 };

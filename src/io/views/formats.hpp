@@ -13,6 +13,9 @@ void write_vtu(const std::filesystem::path& path, const Samples& samples);
 
 void write_csv(const std::filesystem::path& path, const Samples& samples);
 
+/// The mesh alone, in Gmsh's format 2.2, with its groups, curved cells and periodic pairs.
+void write_msh(const std::filesystem::path& path, const Mesh& mesh);
+
 inline std::filesystem::path xdmf_beside(std::filesystem::path h5) {
   return h5.replace_extension(".xdmf");
 }

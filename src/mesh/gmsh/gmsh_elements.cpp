@@ -181,6 +181,10 @@ const GmshType* gmsh_type(std::int64_t code) {
   return found == types.end() ? nullptr : &found->second;
 }
 
+int gmsh_code(Shape shape, int order) {
+  return gmsh_shape(shape).complete.at(shape == Shape::point ? 0 : order - 1);
+}
+
 const Matrix& gmsh_to_lagrange(const GmshType& type) {
   static std::map<const GmshType*, Matrix> matrices;
   Matrix& matrix = matrices[&type];

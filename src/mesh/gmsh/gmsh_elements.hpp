@@ -20,6 +20,9 @@ struct GmshType {
 /// Null for a type that is not a Lagrange or serendipity element.
 const GmshType* gmsh_type(std::int64_t code);
 
+/// The code of the complete element of this order.
+int gmsh_code(Shape shape, int order);
+
 /// The vertices of a shape's edges, in the order in which their nodes follow the vertices.
 const std::vector<std::array<int, 2>>& gmsh_edges(Shape shape);
 

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <functional>
+#include <span>
+
+#include "adapt/settings.hpp"
+#include "monitors/errors.hpp"
+
+namespace vmsdg {
+
+/// One mesh of an adaptive run.
+struct AdaptCycle {
+  std::int64_t cells = 0;
+  std::int64_t dofs = 0;
+  int iterations = 0;
+  ErrorNorm norm = ErrorNorm::l2;
+  double estimate = 0;
+  std::optional<Norms> errors;  ///< over the whole mesh
+  double seconds = 0;           ///< to make the mesh, solve, estimate and measure
+};
+
+/// Is told of each cycle as it ends, with all before it.
+using CycleWatcher = std::function<void(std::span<const AdaptCycle>)>;
+
+}  // namespace vmsdg

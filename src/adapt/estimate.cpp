@@ -1,0 +1,118 @@
+#include "adapt/estimate.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "adapt/rough_data.hpp"
+#include "adapt/thin_layers.hpp"
+#include "petsc/array.hpp"
+#include "petsc/log.hpp"
+
+namespace vmsdg {
+namespace {
+
+// All three are ratios of squares.
+/// Where u is smooth and diffusion rules, the whole u′ is at most this much of its local part. The
+/// rest is from afar.
+constexpr double whole_per_local = 2;
+/// That arises where u is rough, and there the next degree removes only about half of the error.
+constexpr double remote_gain = 4;
+/// Less of it, beside the local part, is not worth a cell.
+constexpr double negligible_remote = 0.25;
+
+/// Squares by owned cell.
+struct CellSquares {
+  std::vector<double> local, whole;
+  std::vector<double> energy;  ///< of the local part
+  double scale = 0;
+};
+
+double squared_norm(const Mapping& mapping, const Tabulation& table, const double* values,
+                    ErrorNorm norm, Matrix& samples) {
+  const Eigen::Map<const Vector> coefficients(values, table.value.cols());
+  const int parts = norm == ErrorNorm::l2 ? 1 : mapping.dimension();
+  samples.resize(mapping.size(), parts);
+  for (int a = 0; a < parts; ++a)
+    samples.col(a).noalias() =
+        (norm == ErrorNorm::l2 ? table.value : table.gradient[a]) * coefficients;
+  double sum = 0;
+  for (int q = 0; q < mapping.size(); ++q) {
+    Point value{norm == ErrorNorm::l2 ? samples(q, 0) : 0};
+    for (int a = 0; norm == ErrorNorm::h1 && a < parts; ++a)
+      points::add_scaled(value, samples(q, a), mapping.inverse_jacobian(q)[a]);
+    sum += mapping.weight(q) * dot(value, value);
+  }
+  return sum;
+}
+
+CellSquares measure_scales(const NextScales& scales, ErrorNorm norm) {
+  const Space& space = scales.discretization->space();
+  const Mesh& mesh = space.mesh();
+  const ReadArray coarse(scales.coarse);
+  const ReadArray residual(scales.residual);
+  const ReadArray local(scales.local);
+  const ReadArray whole(scales.whole);
+  const int rule = 2 * (space.degree() - (norm == ErrorNorm::h1 ? 1 : 0));
+  CellSquares squares;
+  Mapping mapping;
+  Matrix samples;
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    const Cell& c = mesh.cells[cell];
+    mapping.map(mesh, c, cell_points(c.shape, rule));
+    const Tabulation& table = mapping.set().basis(space.degree());
+    const auto on_cell = [&](const ReadArray& values) {
+      return Eigen::Map<const Vector>(values.data() + space.offset(cell), space.size_of(cell));
+    };
+    squares.local.push_back(squared_norm(mapping, table, on_cell(local).data(), norm, samples));
+    squares.whole.push_back(squared_norm(mapping, table, on_cell(whole).data(), norm, samples));
+    squares.energy.push_back(std::abs(on_cell(local).dot(on_cell(residual))));
+    const double size = on_cell(coarse).cwiseAbs().maxCoeff() *
+                        (norm == ErrorNorm::h1 ? space.degree() / c.diameter : 1);
+    squares.scale += size * size * mapping.scale(0) * reference_cell(c.shape).measure;
+  }
+  return squares;
+}
+
+double total_of(MPI_Comm comm, const std::vector<double>& values) {
+  return sum_over(comm, std::reduce(values.begin(), values.end()));
+}
+
+}  // namespace
+
+Estimate estimate_error(const Solution& solution, SteadySolver& solver,
+                        const SolverSettings& settings, ErrorNorm norm) {
+  const LogEvent event("DGEstimate");
+  MPI_Comm comm = solution.discretization->mesh().comm;
+  const NextScales scales = solve_next_scales(solution, solver, settings);
+  const CellSquares squares = measure_scales(scales, norm);
+  const std::vector<double> layers = thin_layer_errors(scales, norm);
+  const std::vector<double> data = rough_data_errors(scales, norm);
+
+  const double local = total_of(comm, squares.local);
+  const double whole = total_of(comm, squares.whole);
+  if (!std::isfinite(local + whole))
+    throw ConvergenceError("the error estimate is not finite; try a finer first mesh");
+  const double near = solution.discretization->regime().advective() ? 1 : whole_per_local;
+  const double remote = std::max(whole - near * local, 0.0);
+  const double gain = remote > 0 ? 1 + (remote_gain - 1) * remote / whole : 1;
+  // An error that comes from afar is of the second order in its sources, like their energy. Its
+  // share is rounded to a power of two, which hides that its last digits depend on the ranks.
+  const double energy = total_of(comm, squares.energy);
+  const double per_energy = remote > negligible_remote * local && energy > 0
+                                ? std::exp2(std::round(std::log2(remote / local))) * local / energy
+                                : 0;
+
+  Estimate estimate;
+  for (std::size_t cell = 0; cell < layers.size(); ++cell) {
+    const double unseen = layers[cell] + data[cell];
+    const double square = gain * squares.whole[cell] + unseen;
+    estimate.total += square;
+    estimate.cells.push_back(std::sqrt(square));
+    estimate.blame.push_back(squares.local[cell] + per_energy * squares.energy[cell] + unseen);
+  }
+  estimate.total = std::sqrt(sum_over(comm, estimate.total));
+  estimate.scale = std::sqrt(sum_over(comm, squares.scale));
+  return estimate;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,62 @@
+#include "adapt/limits.hpp"
+
+#include <limits>
+
+#include "mesh/adapt/cut.hpp"
+#include "mesh/checks/size_limit.hpp"
+#include "petsc/parallel.hpp"
+#include "solver/algebra/memory.hpp"
+
+namespace vmsdg {
+
+std::int64_t affordable_cells(const Discretization& dg, const AdaptSettings& settings) {
+  // Running out would lose all cycles, so the rest is left for the output and for other programs.
+  constexpr double usable_share = 0.6;
+  // Coefficients that vary, and sweeps, take more than the usual.
+  constexpr double margin = 1.5;
+  // From this part of the memory on, the cells take most of what is in use.
+  constexpr double telling_share = 0.1;
+  const Mesh& mesh = dg.mesh();
+  const Shape shape = simplex_of(mesh.dimension);
+  const int degree = dg.space().degree();
+  const int highest = settings.reference_degree.value_or(degree + 1);
+  ShapeCounts one{};
+  one[static_cast<int>(shape)] = 1;
+  double bytes = margin * (solver_memory(one, degree) + solver_memory(one, highest));
+  const double memory = total_memory(mesh.comm);
+  const double used = 1024 * 1024 * peak_memory_mb(mesh.comm).first;
+  if (used > telling_share * memory)
+    bytes =
+        std::max(bytes, (used - telling_share * memory) / static_cast<double>(mesh.global_cells));
+  const double indices = 0.9 * static_cast<double>(std::numeric_limits<PetscInt>::max());
+  return static_cast<std::int64_t>(
+      std::min(usable_share * memory / bytes, indices / basis_size(shape, highest)));
+}
+
+bool has_reached_noise(std::span<const AdaptCycle> cycles, double scale, double solver_tolerance) {
+  // Nothing is known below a few dozen units in the last place.
+  constexpr double sure_noise = 1e-14;
+  // An ill-conditioned problem magnifies the solver's tolerance, and round-off, by up to this.
+  constexpr double magnified = 1e4;
+  constexpr double least_tolerance = 1e-12;
+  // There, noise is what does not fall by a fifth while the cells treble.
+  constexpr double telling_growth = 3;
+  constexpr double least_gain = 0.8;
+  const AdaptCycle& last = cycles.back();
+  if (last.estimate <= sure_noise * scale) return true;
+  if (last.estimate > magnified * std::max(solver_tolerance, least_tolerance) * scale) return false;
+  for (auto earlier = cycles.rbegin(); earlier != cycles.rend(); ++earlier) {
+    if (least_gain * earlier->estimate > last.estimate) return false;
+    if (telling_growth * static_cast<double>(earlier->cells) <= static_cast<double>(last.cells))
+      return true;
+  }
+  return false;
+}
+
+bool is_spoilt_by_noise(const AdaptCycle& before, const AdaptCycle& next, double scale) {
+  // Above this, an estimate rises because the mesh has found something.
+  constexpr double likely_noise = 1e-10;
+  return next.estimate > before.estimate && next.estimate < likely_noise * scale;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,50 @@
+#pragma once
+
+#include "adapt/settings.hpp"
+#include "mesh/adapt/bisection.hpp"
+
+namespace vmsdg {
+
+/// How fast a squared error falls, in bits a bisection of all cells.
+struct Rates {
+  Rates(int dimension, int degree, ErrorNorm norm);
+  double smooth;
+  double singular;  ///< at a singular vertex: slow, as too many cells there are still only a few
+};
+
+/// Turns the cells' blame into demands that even it out. A cell is halved as long as its parts are
+/// expected to stay above a threshold. Thresholds lie on a ladder of steps down from the total,
+/// where equal cells are never parted, and round-off seldom parts any. Collective throughout.
+class Marking {
+ public:
+  Marking(const Mesh& mesh, const PartVertices& vertices, std::span<const double> blame,
+          Rates rates);
+
+  /// For the owned cells. Step 0 demands nothing, and each next one no less.
+  std::vector<Demand> demands(int step) const;
+
+  /// The step at which a mesh of even errors would surely grow by this factor.
+  int step_for_growth(double growth) const;
+  /// The cells that the demands make, without those that conformity adds.
+  double expected_cells(int step) const;
+  /// The squared error that they leave, over that of now.
+  double expected_share(int step) const;
+  /// The part of the squared error in cells that are too small to be halved.
+  double stuck_share() const;
+
+ private:
+  struct Candidate {
+    double share = 0;       ///< of the blame
+    double bits = 0;        ///< log₂ of that
+    std::uint8_t room = 0;  ///< the bisections that the digits of its coordinates allow
+    std::int8_t peak = -1;  ///< its vertex at which u seems singular
+  };
+  void find_peaks(const PartVertices& vertices);
+  Demand demand(const Candidate& cell, int step) const;
+
+  const Mesh* mesh_;
+  Rates rates_;
+  std::vector<Candidate> cells_;
+};
+
+}  // namespace vmsdg

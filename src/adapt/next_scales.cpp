@@ -1,0 +1,128 @@
+#include "adapt/next_scales.hpp"
+
+#include "discretization/load.hpp"
+#include "matrix_free/fill_tables.hpp"
+#include "mesh/adapt/cut.hpp"
+#include "petsc/array.hpp"
+#include "solver/smoothers/smoothers.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// The solver's error depends on the ranks. It may show in the estimate's last digits, but must not
+/// in the marks.
+constexpr double estimating_tolerance = 1e-3;
+constexpr double marking_tolerance = 1e-10;
+
+/// Applies a matrix to each cell's entries. `to` gains the result.
+void add_cell_products(const Matrix& matrix, Vec from, Vec to, int cells) {
+  const ReadArray in(from);
+  const WriteArray out(to);
+  Eigen::Map<Matrix>(out.data(), matrix.rows(), cells).noalias() +=
+      matrix * Eigen::Map<const Matrix>(in.data(), matrix.cols(), cells);
+}
+
+Scheme weak_reference(const Discretization& dg, int degree) {
+  Scheme scheme = reference_scheme(dg.scheme(), degree);
+  scheme.strong = false;
+  scheme.quadrature_effort = estimating_effort;
+  return scheme;
+}
+
+/// Whether the scheme's matrix is that of the reference scheme, in its own degree.
+bool is_reference_scheme(const Discretization& dg) {
+  const Scheme& scheme = dg.scheme();
+  return scheme.model.name == default_scheme().model.name && !scheme.eta && !scheme.boundary_eta &&
+         (scheme.flux == AdvectiveFlux::upwind || !dg.regime().flows) &&
+         !scheme.has_residual_model() && !scheme.strong;
+}
+
+/// How far a simplex is from regular as ν measures lengths: the mean of the eigenvalues of its
+/// stiffness over their geometric mean. A triangle that is stretched by s has about s/2.
+double skew_of(const PointTable& diffusion, int dimension) {
+  Tensor tensor{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+  double trace = 0;
+  for (int a = 0, entry = 0; a < dimension; ++a) {
+    for (int b = a; b < dimension; ++b)
+      trace += 2 * (tensor[a][b] = tensor[b][a] = diffusion(0, entry++));
+  }
+  if (trace == 0) return 1;
+  const double determinant = (dimension + 1) * dot(tensor[0], points::cross(tensor[1], tensor[2]));
+  return trace / dimension / std::pow(std::max(determinant, 0.0), 1.0 / dimension);
+}
+
+/// Smoothing cell by cell does not reach the modes that the stiff faces of stretched cells lock.
+bool locks_smoother(const WeakForm& form) {
+  constexpr double tolerated_skew = 3;  // in the mean square; there the estimate loses about half
+  const Mesh& mesh = form.mesh();
+  double sum = 0;
+  collectively(mesh.comm, [&] {
+    CellTerms terms;
+    for (int cell = 0; cell < mesh.owned; ++cell) {
+      form.cell_terms(cell, 1, terms);
+      sum += std::pow(skew_of(terms.diffusion, mesh.dimension), 2);
+    }
+  });
+  return sum_over(mesh.comm, sum) >
+         tolerated_skew * tolerated_skew * static_cast<double>(mesh.global_cells);
+}
+
+/// Block Jacobi, unlike a sweep, is the same on any ranks. With advection its eigenvalues fill a
+/// disc, on which Chebyshev's polynomials grow, so it is only damped.
+void smooth(BlockSmoothers<double>& smoothers, const Regime& regime, Vec residual, Vec fine,
+            bool from_zero) {
+  constexpr int products = 3;  // these find nine tenths of a smooth u′ on triangles
+  constexpr Spectrum damped{0.9, 1.5};
+  constexpr Spectrum whole{0.1, 2};
+  smoothers.chebyshev(residual, fine, products + (from_zero ? 1 : 0), from_zero,
+                      regime.advective() ? damped : whole);
+}
+
+}  // namespace
+
+NextScales solve_next_scales(const Solution& solution, SteadySolver& solver,
+                             const SolverSettings& settings) {
+  const Discretization& dg = *solution.discretization;
+  const int cells = dg.mesh().owned;
+  const int degree = dg.space().degree();
+  const Shape shape = simplex_of(dg.mesh().dimension);
+  const auto next = std::make_shared<Discretization>(dg, weak_reference(dg, degree + 1));
+  const Space& space = next->space();
+  const Matrix embedding = tabulate(shape, degree, lagrange_nodes(shape, degree + 1)).value;
+  NextScales scales{next, space.create_vector(), assemble_load(next->form()), space.create_vector(),
+                    space.create_vector()};
+
+  const Owned<Vec> low = dg.space().create_vector();
+  std::ranges::copy(solution.u.owned(), WriteArray(low).data());
+  add_cell_products(embedding, low, scales.coarse, cells);
+  Operator<double> matrix(next->form(), next->order().runs, false);
+  fill_operators(next->form(), matrix, nullptr, nullptr, nullptr);
+  matrix.multiply(scales.coarse, scales.whole);
+  check(VecAXPY(scales.residual, -1, scales.whole));
+
+  if (locks_smoother(dg.form())) {
+    check(VecCopy(SteadySolver(next, settings).respond(scales.residual, marking_tolerance),
+                  scales.whole));
+    check(VecCopy(scales.whole, scales.local));
+    return scales;
+  }
+  BlockSmoothers<double> smoothers(matrix,
+                                   dg.regime().flows ? BlockKind::advective : BlockKind::symmetric);
+  smooth(smoothers, dg.regime(), scales.residual, scales.local, true);
+
+  matrix.multiply(scales.local, scales.whole);
+  check(VecAYPX(scales.whole, -1, scales.residual));
+  check(VecZeroEntries(low));
+  add_cell_products(embedding.transpose(), scales.whole, low, cells);
+  std::optional<SteadySolver> reference;
+  if (!is_reference_scheme(dg))
+    reference.emplace(std::make_shared<Discretization>(dg, weak_reference(dg, degree)), settings);
+  const Owned<Vec> correction =
+      (reference ? *reference : solver).respond(low, estimating_tolerance);
+  check(VecCopy(scales.local, scales.whole));
+  add_cell_products(embedding, correction, scales.whole, cells);
+  smooth(smoothers, dg.regime(), scales.residual, scales.whole, false);
+  return scales;
+}
+
+}  // namespace vmsdg

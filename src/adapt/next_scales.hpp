@@ -1,0 +1,24 @@
+#pragma once
+
+#include "adapt/settings.hpp"
+#include "solver/steady_solver.hpp"
+
+namespace vmsdg {
+
+/// u′ ≈ û − ū, where û solves the problem with the reference scheme in the next degree.
+struct NextScales {
+  std::shared_ptr<const Discretization> discretization;  ///< that of û
+  Owned<Vec> coarse;                                     ///< ū
+  Owned<Vec> residual;                                   ///< of ū
+  /// What each cell's residual causes nearby. It does not depend on the ranks.
+  Owned<Vec> local;
+  /// That and what comes from afar: the pollution by a singularity, or the errors from upstream.
+  Owned<Vec> whole;
+};
+
+/// Finds u′ by one cycle of two-level multigrid, whose coarse level is the `solver` that gave ū.
+/// Stretched cells take a whole solve instead. Collective.
+NextScales solve_next_scales(const Solution& solution, SteadySolver& solver,
+                             const SolverSettings& settings);
+
+}  // namespace vmsdg
