@@ -1,7 +1,7 @@
 #pragma once
 
 #include "adapt/settings.hpp"
-#include "discretization/space.hpp"
+#include "discretization/space/space.hpp"
 
 namespace vmsdg {
 

@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "discretization/point_table.hpp"
-#include "discretization/space.hpp"
+#include "discretization/space/point_table.hpp"
+#include "discretization/space/space.hpp"
 #include "integration/adaptive.hpp"
 #include "problem/problem.hpp"
 

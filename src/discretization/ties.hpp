@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "discretization/point_table.hpp"
+#include "discretization/space/point_table.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "discretization/periodic_face.hpp"
+#include "discretization/space/periodic_face.hpp"
 #include "models/boundary/wall_model.hpp"
 #include "petsc/error.hpp"
 

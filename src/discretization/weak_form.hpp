@@ -3,8 +3,8 @@
 #include <memory>
 
 #include "discretization/known_solution.hpp"
-#include "discretization/rough_data.hpp"
-#include "discretization/trace_bounds.hpp"
+#include "discretization/space/rough_data.hpp"
+#include "discretization/space/trace_bounds.hpp"
 #include "models/volume/volume_model.hpp"
 
 namespace vmsdg {

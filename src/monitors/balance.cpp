@@ -7,7 +7,7 @@
 
 #include "discretization/cell_faces.hpp"
 #include "discretization/load.hpp"
-#include "discretization/periodic_face.hpp"
+#include "discretization/space/periodic_face.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "discretization/scheme.hpp"
+#include "discretization/space/scheme.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "discretization/scheme.hpp"
+#include "discretization/space/scheme.hpp"
 #include "options/options.hpp"
 
 namespace vmsdg {

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "adapt/settings.hpp"
-#include "discretization/scheme.hpp"
+#include "discretization/space/scheme.hpp"
 #include "io/output.hpp"
 #include "mesh/load/settings.hpp"
 #include "options/options.hpp"

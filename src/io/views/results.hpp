@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "discretization/space.hpp"
+#include "discretization/space/space.hpp"
 #include "mesh/mapping.hpp"
 #include "models/boundary/graded_rule.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "discretization/space.hpp"
+#include "discretization/space/space.hpp"
 
 namespace vmsdg {
 

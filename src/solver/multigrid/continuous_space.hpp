@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "discretization/space.hpp"
+#include "discretization/space/space.hpp"
 
 namespace vmsdg {
 

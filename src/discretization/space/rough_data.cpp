@@ -1,8 +1,8 @@
-#include "discretization/rough_data.hpp"
+#include "discretization/space/rough_data.hpp"
 
 #include <algorithm>
 
-#include "discretization/point_table.hpp"
+#include "discretization/space/point_table.hpp"
 
 namespace vmsdg {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "discretization/rules.hpp"
+#include "discretization/space/rules.hpp"
 #include "integration/adaptive.hpp"
 
 namespace vmsdg {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "discretization/scheme.hpp"
-#include "discretization/space.hpp"
+#include "discretization/space/scheme.hpp"
+#include "discretization/space/space.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {

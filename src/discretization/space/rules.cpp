@@ -1,4 +1,4 @@
-#include "discretization/rules.hpp"
+#include "discretization/space/rules.hpp"
 
 #include <algorithm>
 

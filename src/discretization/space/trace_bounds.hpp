@@ -3,8 +3,8 @@
 #include <memory>
 #include <vector>
 
-#include "discretization/point_table.hpp"
-#include "discretization/rules.hpp"
+#include "discretization/space/point_table.hpp"
+#include "discretization/space/rules.hpp"
 
 namespace vmsdg {
 

@@ -1,4 +1,4 @@
-#include "discretization/space.hpp"
+#include "discretization/space/space.hpp"
 
 #include <petscsf.h>
 

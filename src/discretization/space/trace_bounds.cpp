@@ -1,4 +1,4 @@
-#include "discretization/trace_bounds.hpp"
+#include "discretization/space/trace_bounds.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "discretization/scheme.hpp"
+#include "discretization/space/scheme.hpp"
 
 #include <fmt/format.h>
 
