@@ -128,14 +128,11 @@ Errors Monitoring::errors_of(const DiscreteFunction& u, int rule, bool adaptive,
 
 void Monitoring::write_tables(Report& report) const {
   if (!tables_) return;
-  if (const auto& path = settings_.face_table) {
-    tables_->write_faces(*path);
-    report.files.push_back(*path);
-  }
-  if (const auto& path = settings_.cell_table) {
-    tables_->write_cells(*path);
-    report.files.push_back(*path);
-  }
+  const auto write = [&](const std::optional<std::string>& path, auto writer) {
+    if (path && try_to_write([&] { (*tables_.*writer)(*path); })) report.files.push_back(*path);
+  };
+  write(settings_.face_table, &FineScaleTables::write_faces);
+  write(settings_.cell_table, &FineScaleTables::write_cells);
 }
 
 }  // namespace vmsdg

@@ -110,7 +110,7 @@ class Simulation {
     results.functions = functions_;
     if (adaptive_) adaptive_->complete(results, report_);
     for (const auto& path : files_.write(results)) report_.files.push_back(path.string());
-    try_to_write([&] { monitoring.write_tables(report_); });
+    monitoring.write_tables(report_);
   }
 
   Report finish() {

@@ -1,7 +1,6 @@
 #include "discretization/assembly.hpp"
 
 #include <algorithm>
-#include <limits>
 #include <numeric>
 #include <optional>
 
@@ -149,13 +148,12 @@ Owned<Mat> preallocate(const WeakForm& form, MatType type) {
   return matrix;
 }
 
-double assemble(const WeakForm& form, Mat matrix, Vec load) {
+void assemble(const WeakForm& form, Mat matrix, Vec load) {
   const LogEvent event("DGAssemble");
   const Space& space = form.space();
   PetscBool filled = PETSC_FALSE;
   check(MatAssembled(matrix, &filled));
   if (filled == PETSC_TRUE) check(MatZeroEntries(matrix));
-  double stability = std::numeric_limits<double>::infinity();
   collectively(form.mesh().comm, [&] {
     std::optional<WriteArray> loads;
     if (load != nullptr) loads.emplace(load);
@@ -178,7 +176,6 @@ double assemble(const WeakForm& form, Mat matrix, Vec load) {
       }
       for (int f = 0, point = 0; f < faces.count(); point += faces[f++].terms.size()) {
         const FaceValues& face = faces[f];
-        stability = std::min(stability, face.terms.stability);
         Matrix tested = face.tested();
         if (closed) {
           tested +=
@@ -194,7 +191,6 @@ double assemble(const WeakForm& form, Mat matrix, Vec load) {
   });
   check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
-  return stability;
 }
 
 }  // namespace vmsdg

@@ -13,7 +13,7 @@ Matrix cell_matrix(const CellTerms& terms, int degree, bool conservative);
 Owned<Mat> preallocate(const WeakForm& form, MatType type);
 
 /// Fills that matrix with the Jacobian, whatever it held. Takes the volumetric model's load from
-/// `load`, unless that is null. Returns this rank's least FaceTerms::stability. Collective.
-double assemble(const WeakForm& form, Mat matrix, Vec load);
+/// `load`, unless that is null. Collective.
+void assemble(const WeakForm& form, Mat matrix, Vec load);
 
 }  // namespace vmsdg

@@ -51,8 +51,8 @@ void warn_of_unresolved_walls(const WeakForm& form, const DiscreteFunction& u, d
                             WeakForm::boundary_data(face);
         const double along = flows_along(form, cell, face, inside) ? 1 : 0;
         for (const int group : mesh.face_regions[links[f].region])
-          sums.col(group) += Eigen::Vector3d(weights.sum(), along * weights.sum(),
-                                             along * weights.dot(miss.cwiseAbs()));
+          sums.col(group).head<3>() += Eigen::Vector3d(weights.sum(), along * weights.sum(),
+                                                       along * weights.dot(miss.cwiseAbs()));
       }
     }
   });

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "discretization/projection.hpp"
-#include "solver/solve.hpp"
+#include "solver/steady_solver.hpp"
 #include "support/box_form.hpp"
 #include "support/refusal.hpp"
 #include "support/solve.hpp"
@@ -14,7 +14,7 @@ namespace {
 
 struct Solved : BoxForm {
   using BoxForm::BoxForm;
-  DiscreteFunction u{space, vmsdg::solve(form, flow).coefficients};
+  DiscreteFunction u = SteadySolver(discretization, {}).solve().solution->u;
 };
 
 /// The largest gaps on interior faces between the measured fine scales and the model's.

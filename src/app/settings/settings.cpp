@@ -67,6 +67,11 @@ Settings read_settings(Options options, const Extensions& extensions) {
   settings.solver = read_solver_settings(options);
   if (!options.has("-load")) settings.mesh = read_mesh_settings(options);
   if (settings.mesh) settings.adapt = read_adapt_settings(options);
+  if (settings.adapt && settings.scheme.wall_layers) {
+    throw InputError(
+        "-vms_boundary layer does not go with -adapt_tolerance or -adapt_max_dofs: the estimate "
+        "would refine the layers that the model stands for. Use one or the other");
+  }
   settings.report = options.text("-report");
   return settings;
 }
