@@ -143,8 +143,7 @@ void memory_does_not_grow() {
 void fail_in_mpi() {
   MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN);
   vmsdg::run_session(0, nullptr, {}, [](MPI_Comm comm, vmsdg::Options& /*options*/) {
-    int value = 0;
-    MPI_Bcast(&value, 1, MPI_INT, 1000, comm);
+    MPI_Comm_call_errhandler(comm, MPI_ERR_OTHER);
   });
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <ranges>
 
 #include "integration/feature_search.hpp"
 
@@ -73,6 +74,22 @@ class NullRules {
     return tail > 0 ? tail * decay * decay / 2 : 0;
   }
 
+  /// What the rule misses beside an end of [0, 1], given the integrand's `value` at `x` there. A
+  /// jump or a tangent in that gap leaves no trace in the coefficients.
+  double error_in_gap(const double* weighted, double x, double value) const {
+    std::vector<double> at_x(size());
+    legendre_at(x, at_x);
+    double tail = 0;
+    for (int k = 0; k < size(); ++k) {
+      double coefficient = 0;
+      for (int q = 0; q < size(); ++q) coefficient += table_(k, q) * weighted[q];
+      value -= coefficient * at_x[k];
+      if (k >= size() - 2) tail += std::abs(coefficient * at_x[k]);
+    }
+    return gap() * std::max(std::abs(value) - 2 * tail, 0.0);
+  }
+  double gap() const { return std::min(point(0, 0, 1), point(size() - 1, 0, 1)); }
+
  private:
   const Rule* gauss_;
   Matrix table_;
@@ -141,9 +158,11 @@ class NestedRule {
   }
 
   Integrals integrate() {
-    const int axis = axis_across_features();
-    whole_.swap_axes(axis);
-    swap_axes(channels_, width_, grid_, axis);
+    const std::vector<int> swaps = swaps_for_features();
+    for (const int axis : swaps) {
+      whole_.swap_axes(axis);
+      swap_axes(channels_, width_, grid_, axis);
+    }
     Sums sums = over(whole_, channels_);
     for (int k = 0; work() > effort_.limit && k < functions_; ++k) {
       // Anything may have been missed.
@@ -153,7 +172,8 @@ class NestedRule {
           integrand_->fields[k].enclose(whole_.hull(), FeatureSearch::gauss_points).rough;
       sums.errors[k] = std::max(sums.errors[k], rough * channels_[0]);
     }
-    swap_axes(sums.moments, functions_, tests_, axis);
+    for (const int axis : std::views::reverse(swaps))
+      swap_axes(sums.moments, functions_, tests_, axis);
     return {std::move(sums.moments), std::move(sums.sizes), std::move(sums.errors), work()};
   }
 
@@ -201,8 +221,9 @@ class NestedRule {
     return patch;
   }
 
-  /// Bounds are loose on a line that runs along a curved layer, so the lines should cross it.
-  int axis_across_features() {
+  /// The exchanges with the first axis that order the axes well. Bounds are loose on what runs
+  /// along a feature, so the lines should cross a layer, and the sections a filament.
+  std::vector<int> swaps_for_features() {
     int best = 0;
     std::size_t most = 1;
     for (int a = 0; whole_.dimension() > 1 && a < whole_.dimension(); ++a) {
@@ -211,7 +232,12 @@ class NestedRule {
       most = pieces.size();
       best = a;
     }
-    return best;
+    if (most > 1 || whole_.dimension() < 3) return {best};
+    const auto& pieces = search_.divide(whole_, 4 * most_open_for_cuts);
+    for (int a = 1; a < 3; ++a) {
+      if (open_share(pieces, a) >= open_share(pieces, best)) best = a;
+    }
+    return {best, 2};
   }
 
   static bool crowded(const std::vector<FeatureSearch::Piece>& pieces) {
@@ -340,16 +366,18 @@ class NestedRule {
     std::vector<double> on_section(channels.size() / grid_);
     Matrix weighted(outer_rule_.size(), functions_);
     Patch section;
-    for (int q = 0; q < outer_rule_.size(); ++q) {
-      const double t = outer_rule_.point(q, from, to);
-      const double weight = outer_rule_.weight(q, from, to);
+    const auto over_section = [&](double t) {
       legendre_at(t, legendre);
       std::ranges::fill(on_section, 0);
       for (int j = 0; j < grid_; ++j)
         add_scaled(on_section, legendre[j], &channels[j * on_section.size()]);
       section = patch;
       section.fix(patch.dimension() - 1, t);
-      const Sums inner = over(section, on_section);
+      return over(section, on_section);
+    };
+    for (int q = 0; q < outer_rule_.size(); ++q) {
+      const double weight = outer_rule_.weight(q, from, to);
+      const Sums inner = over_section(outer_rule_.point(q, from, to));
       const std::size_t size = inner.moments.size();
       if (q == 0) slab.sums = no_sums(size * tests_);
       for (int j = 0; j < tests_; ++j)
@@ -359,8 +387,19 @@ class NestedRule {
       for (int k = 0; k < functions_; ++k) weighted(q, k) = weight * inner.moments[k];
     }
     for (int k = 0; k < functions_; ++k)
-      slab.errors.push_back(
-          std::max(outer_rule_.error(weighted.col(k).data()) - slab.sums.noise[k], 0.0));
+      slab.errors.push_back(outer_rule_.error(weighted.col(k).data()));
+    // Not at the very ends, where the integrand may be singular.
+    const double inset = outer_rule_.gap() / 50;
+    for (const double x : {inset, 1 - inset}) {
+      if (effort_.hurried || whole_.dimension() == 3) break;
+      const Sums inner = over_section(from + x * (to - from));
+      for (int k = 0; k < functions_; ++k) {
+        slab.errors[k] +=
+            outer_rule_.error_in_gap(weighted.col(k).data(), x, (to - from) * inner.moments[k]);
+      }
+    }
+    for (int k = 0; k < functions_; ++k)
+      slab.errors[k] = std::max(slab.errors[k] - slab.sums.noise[k], 0.0);
     return slab;
   }
 

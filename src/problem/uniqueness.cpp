@@ -10,6 +10,8 @@
 #include <cmath>
 #include <limits>
 
+#include "formula/untrapped.hpp"
+#include "integration/patch.hpp"
 #include "mesh/mapping.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
@@ -119,6 +121,17 @@ class UniquenessCheck {
                           : "the faces of " + region_label(mesh_, groups);
   }
 
+  /// Whether a field has a feature that even the dense rule may miss.
+  bool hides_between_points(const Field& field, Place place) const {
+    if (sampling_ != Sampling::dense || field.constant() ||
+        (place.face >= 0 && mesh_.dimension == 1))
+      return false;
+    Patch patch;
+    patch.map(mesh_, place);
+    const Untrapped untrapped;
+    return field.enclose(patch.hull(), 4).rough > 0;
+  }
+
   void find_cell_traits() {
     struct Term {
       std::uint8_t trait;
@@ -143,6 +156,8 @@ class UniquenessCheck {
     }
     for (std::int32_t c = 0; c < mesh_.owned; ++c) {
       traits_[c] = constant_traits[mesh_.cells[c].region];
+      if (hides_between_points(problem_.materials[mesh_.cells[c].region].reaction, {c}))
+        traits_[c] |= reacts | is_held;
     }
     if (!any_varies) return;
     sample_cells(mesh_, sampling_, [&](CellSamples& samples) {
@@ -185,7 +200,7 @@ class UniquenessCheck {
     mapping_.evaluate(condition.value);
     const Vector transfer = mapping_.evaluate(condition.transfer);
     negative_transfer_ = negative_transfer_ || transfer.minCoeff() < 0;
-    if ((transfer.array() != 0).any()) {
+    if ((transfer.array() != 0).any() || hides_between_points(condition.transfer, {c, face})) {
       traits_[c] |= is_held;
     } else if (isotropic || diffuses_through_face(material)) {
       if (dirichlet) traits_[c] |= is_held;

@@ -20,6 +20,8 @@ constexpr int few_iterations = 600;
 constexpr int many_iterations = 10'000;
 /// BiCGStab's residual may rise by more than PETSc's 10⁴ and still come down.
 constexpr double divergence_tolerance = 1e8;
+/// Faster closed flows leave eigenvalues near the imaginary axis, on which BiCGStab stalls.
+constexpr double erratic_peclet = 1e4;
 
 }  // namespace
 
@@ -117,6 +119,9 @@ void LinearSolver::set_krylov_method() {
   } else if (definite_) {
     check(KSPSetType(ksp_, KSPCG));
     check(KSPSetNormType(ksp_, KSP_NORM_UNPRECONDITIONED));
+  } else if (system_->regime().recirculates() &&
+             system_->regime().largest_peclet > erratic_peclet) {
+    check(KSPSetType(ksp_, KSPFGMRES));
   } else {
     // Flexible, since a single-precision preconditioner is linear only to seven digits.
     check(KSPSetType(ksp_, KSPFBCGS));

@@ -65,7 +65,7 @@ TEST_CASE("The estimate counts the pollution by a strong singularity") {
   const Report report = test::solve(
       square +
       split("-dm_plex_box_lower -1,-1 -pde_source 0 -pde_param g=0.3,R=1/tan(g*pi/4)^2 "
-            "-pde_diffusion x*y>0?R:1 -adapt_max_dofs 4000 -dg_quadrature_degree 12 -pde_exact") +
+            "-pde_diffusion x*y>0?R:1 -adapt_max_dofs 9000 -dg_quadrature_degree 12 -pde_exact") +
       test::Words{"(x^2+y^2)^(g/2)*(y>0?1:-1)*(x*y>0?cos(g*(" + angle + "-pi/4)):sin(g*(3*pi/4-" +
                   angle + "))/tan(g*pi/4))"});
   for (const AdaptCycle& cycle : report.adapt) require_fair_estimate(cycle, 3);

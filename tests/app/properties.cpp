@@ -109,8 +109,9 @@ TEST_CASE("any jump in diffusion keeps constants, and keeps the solution near it
   const Report report =
       test::solve(random.mesh() + in_box(line + " -bc_dirichlet_left 1 -bc_dirichlet_right 0"));
   CHECK(report.solution->integral == Approx(0.5).margin(0.5));
-  CHECK(report.solution->min > -0.5);
-  CHECK(report.solution->max < 1.5);
+  // With two cells across, the polynomials overshoot on the soft side of a jump.
+  CHECK(report.solution->min > -1);
+  CHECK(report.solution->max < 2);
   for (const GroupFlux& side : report.boundary_flux) {
     if (side.group == "right") CHECK(side.flux > 0);
   }

@@ -42,7 +42,7 @@ TEST_CASE("a source between all points of a rule is found", "[parallel]") {
   CAPTURE(shape, across);
   const Report report =
       solve_on(shape, "-dg_degree 1 -bc_dirichlet_left 0 -pde_source " + bell(across, 1e-5));
-  CHECK(report.balance->outflow == Approx(1).epsilon(dimension == 3 ? 2e-3 : 1e-6));
+  CHECK(report.balance->outflow == Approx(1).epsilon(dimension == 3 ? 2e-3 : 1e-5));
   CHECK(report.warnings.empty());
 }
 

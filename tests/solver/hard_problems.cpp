@@ -79,18 +79,26 @@ TEST_CASE("an anisotropic diffusion takes few iterations, in any direction", "[p
       28);
 }
 
+TEST_CASE("jumps inside cells take few iterations", "[parallel]") {
+  const std::string data = " -pde_source 1 -bc_dirichlet x";
+  check_iterations("-dm_plex_box_faces 40,40 -pde_diffusion sin(13*x)*sin(8*y)>0?1e5:1" + data, 36);
+  check_iterations(
+      "-dm_plex_cell hexahedron -dm_plex_box_faces 7,7,6 "
+      "-pde_diffusion hypot(x-.4,hypot(y-.5,z-.45))<.35?1e4:1" + data, 25);
+}
+
 TEST_CASE("closed flows take few iterations", "[parallel]") {
   const std::string wall = " -pde_diffusion 1e-6 -bc_dirichlet 0 -bc_dirichlet_right 1";
   check_iterations(
       "-dm_plex_box_faces 60,60 -dm_plex_box_lower -1,-1 "
       "-pde_velocity 2*y*(1-x^2),-2*x*(1-y^2)" +
           wall,
-      30);
+      60);
   check_iterations(
       "-dm_plex_dim 3 -dm_plex_box_faces 7,7,6 -dm_plex_box_lower -1,-1,-1 "
       "-pde_velocity 2*y*(1-x^2)*(1-z^2),-2*x*(1-y^2)*(1-z^2),0" +
           wall,
-      70);
+      140);  // of FGMRES, each half of one of BiCGStab's
 }
 
 TEST_CASE("a negative reaction takes few iterations, and never CG's", "[parallel]") {

@@ -14,6 +14,28 @@ Simd<Real> unused_lanes(const Batch<Real>& batch) {
   return unused;
 }
 
+/// Whether mean coefficients stand well for those of each cell, as they do unless ν jumps in it.
+template <class Real>
+bool has_even_tables(const Batch<Real>& batch) {
+  constexpr Real widest_ratio = 30;
+  const auto is_even = [&](const BatchTable<Real>& table, int points) {
+    Simd<Real> least = *table.first;
+    Simd<Real> most = least;
+    for (int q = 1; table.stride != 0 && q < points; ++q) {
+      least = *table.at(q) < least ? *table.at(q) : least;
+      most = *table.at(q) > most ? *table.at(q) : most;
+    }
+    for (int lane = 0; table.stride != 0 && lane < batch.count; ++lane) {
+      if (least[lane] > 0 && most[lane] > widest_ratio * least[lane]) return false;
+    }
+    return true;
+  };
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    if (!is_even(batch.faces[f].values, batch.evaluator->points_on(f))) return false;
+  }
+  return is_even(batch.diffusion, batch.evaluator->points_inside());
+}
+
 /// Gauss-Jordan elimination in place. A stable scheme's blocks are positive, so need no pivoting.
 template <class Pack>
 void invert_in_place(Pack* matrix, std::ptrdiff_t size) {
@@ -137,9 +159,11 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
   for (const Batch<Real>& batch : dg.batches()) {
     const int n = batch.size();
     const int dense = kind == BlockKind::symmetric ? n * (n + 1) / 2 : n * n;
-    exact_ &= !is_separable(batch);
-    offsets_.push_back(offsets_.back() + (is_separable(batch) ? 3 * nodes_ : dense));
-    operations_ += n * (is_separable(batch) ? 2.0 * batch.evaluator->dimension() * nodes_ : n);
+    const bool separable =
+        kind != BlockKind::advective && is_tensor(batch.shape) && n > 16 && has_even_tables(batch);
+    exact_ &= !separable;
+    offsets_.push_back(offsets_.back() + (separable ? 3 * nodes_ : dense));
+    operations_ += n * (separable ? 2.0 * batch.evaluator->dimension() * nodes_ : n);
   }
   numbers_.reserve(offsets_.back());
   OwnBlocks<Real> own(dg.kernels(),
@@ -164,7 +188,8 @@ Work BlockInverse<Real>::work() const {
 
 template <class Real>
 bool BlockInverse<Real>::is_separable(const Batch<Real>& batch) const {
-  return kind_ != BlockKind::advective && is_tensor(batch.shape) && batch.size() > 16;
+  const std::size_t* offset = &offsets_[&batch - first_batch_];
+  return batch.size() > 16 && offset[1] - offset[0] == 3U * nodes_;
 }
 
 template <class Real>

@@ -23,6 +23,7 @@ struct SingleCell {
     mesh.dimension = dimension;
     mesh.owned = 1;
     mesh.global_cells = 1;
+    mesh.global_vertices = max_vertices;
     Cell& cell = mesh.cells.emplace_back();
     cell.shape = shape;
     for (int i = 0; i < max_vertices; ++i) cell.vertices[i] = i;
