@@ -43,6 +43,10 @@ foreach(folder IN LISTS vmsdg_folders)
 endforeach()
 set_target_properties(vmsdg_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_link_libraries(vmsdg_objects PRIVATE vmsdg_internal)
+if(VMSDG_UNITY)
+  target_precompile_headers(vmsdg_objects PRIVATE <Eigen/Core> <fmt/format.h> <petscts.h> <algorithm>
+    <filesystem> <functional> <map> <memory> <numeric> <optional> <set> <span> <unordered_map>)
+endif()
 
 # Everything, with the inner headers: for the solver and the tests.
 add_library(vmsdg_library STATIC $<TARGET_OBJECTS:vmsdg_objects>)

@@ -6,7 +6,7 @@
 #include <limits>
 #include <sstream>
 
-#include "app/process/huge_pages.hpp"
+#include "app/process/heap.hpp"
 #include "app/process/session.hpp"
 #include "app/settings/mesh_settings.hpp"
 #include "app/settings/problem_settings.hpp"
@@ -118,7 +118,7 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
 
 int main(int argc, char** argv) {
   return run_session(argc, argv, {}, [](Options& /*options*/) {
-    const HugePageHeap heap;
+    tune_heap();
     const Limits limits = measure_limits();
     if (rank_of(PETSC_COMM_WORLD) == 0) {
       fmt::print(

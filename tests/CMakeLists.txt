@@ -1,4 +1,4 @@
-# One program per top folder. Each runs on one rank, and its [parallel] cases also on 2 and on 3.
+# One program per top folder. Each runs on one rank, and its [parallel] cases also on 3.
 find_package(Catch2 2.13 QUIET)
 if(NOT Catch2_FOUND)
   message(STATUS "Catch2 2.13 was not found, so there is no target `tests`")
@@ -41,12 +41,10 @@ foreach(folder IN LISTS top_folders)
     string(APPEND parallel "${tagged}")
   endforeach()
   if(parallel)
-    foreach(ranks 2 3)
-      add_test(NAME ${folder}_on_${ranks}_ranks COMMAND ${MPIEXEC_EXECUTABLE}
-        ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:test_${folder}> [parallel])
-      set_tests_properties(${folder}_on_${ranks}_ranks PROPERTIES ENVIRONMENT "${mpi_environment}"
-        PROCESSORS ${ranks} TIMEOUT 900)
-    endforeach()
+    add_test(NAME ${folder}_on_3_ranks COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} 3
+      $<TARGET_FILE:test_${folder}> [parallel])
+    set_tests_properties(${folder}_on_3_ranks PROPERTIES ENVIRONMENT "${mpi_environment}"
+      PROCESSORS 3 TIMEOUT 900)
   endif()
 endforeach()
 

@@ -33,7 +33,7 @@ class Cycles {
   Adapted run(std::shared_ptr<const Discretization> dg) {
     const std::size_t earlier_warnings = count_warnings();
     try {
-      solve(std::move(dg), nullptr);
+      solve(std::exchange(dg, nullptr), nullptr);
     } catch (const ConvergenceError& error) {
       if (!outcome_.solution) throw;
       warn(fmt::format("the mesh was not adapted, and the accuracy is unknown: {}", error.what()));
@@ -70,7 +70,7 @@ class Cycles {
   }
 
   /// Keeps the last cycle if this one throws or is no better, and returns whether it took this one.
-  bool solve(std::shared_ptr<const Discretization> dg, const DiscreteFunction* guess) {
+  bool solve(const std::shared_ptr<const Discretization>& dg, const DiscreteFunction* guess) {
     SteadySolver solver(dg, solver_, watch_);
     Outcome outcome = solver.solve(guess);
     if (cycles_.empty()) outcome_ = outcome;

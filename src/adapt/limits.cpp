@@ -1,6 +1,7 @@
 #include "adapt/limits.hpp"
 
 #include <limits>
+#include <ranges>
 
 #include "mesh/adapt/cut.hpp"
 #include "mesh/checks/size_limit.hpp"
@@ -45,9 +46,9 @@ bool has_reached_noise(std::span<const AdaptCycle> cycles, double scale, double 
   const AdaptCycle& last = cycles.back();
   if (last.estimate <= sure_noise * scale) return true;
   if (last.estimate > magnified * std::max(solver_tolerance, least_tolerance) * scale) return false;
-  for (auto earlier = cycles.rbegin(); earlier != cycles.rend(); ++earlier) {
-    if (least_gain * earlier->estimate > last.estimate) return false;
-    if (telling_growth * static_cast<double>(earlier->cells) <= static_cast<double>(last.cells))
+  for (const AdaptCycle& earlier : std::views::reverse(cycles)) {
+    if (least_gain * earlier.estimate > last.estimate) return false;
+    if (telling_growth * static_cast<double>(earlier.cells) <= static_cast<double>(last.cells))
       return true;
   }
   return false;

@@ -84,7 +84,9 @@ TEST_CASE("jumps inside cells take few iterations", "[parallel]") {
   check_iterations("-dm_plex_box_faces 40,40 -pde_diffusion sin(13*x)*sin(8*y)>0?1e5:1" + data, 36);
   check_iterations(
       "-dm_plex_cell hexahedron -dm_plex_box_faces 7,7,6 "
-      "-pde_diffusion hypot(x-.4,hypot(y-.5,z-.45))<.35?1e4:1" + data, 25);
+      "-pde_diffusion hypot(x-.4,hypot(y-.5,z-.45))<.35?1e4:1" +
+          data,
+      25);
 }
 
 TEST_CASE("closed flows take few iterations", "[parallel]") {

@@ -17,7 +17,8 @@ from vmsdg_tools.table import Column, Row, as_csv, as_markdown
 PECLET_NUMBERS = (3, 10, 50, 1e3, 1e6)
 COMPARED_PECLET = 50
 ALLOWED_LOSS = 1.5
-MODELS = {"ip": [], "green": ["-vms_volume", "green"], "layer": ["-vms_boundary", "layer"]}
+MODELS: dict[str, list[str]] = {"ip": [], "green": ["-vms_volume", "green"],
+                                "layer": ["-vms_boundary", "layer"]}
 
 
 @dataclass(frozen=True)

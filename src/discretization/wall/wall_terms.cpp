@@ -22,8 +22,9 @@ class PointForm {
         const Eigen::Index count = factors.size();
         const double* from = jets.col(column).data() + parts[to_tests ? 0 : 1] * count;
         double* to = &image(parts[to_tests ? 1 : 0] * count, column);
+        const double* factor = factors.data();
 #pragma omp simd
-        for (Eigen::Index q = 0; q < count; ++q) to[q] += factors[q] * from[q];
+        for (Eigen::Index q = 0; q < count; ++q) to[q] += factor[q] * from[q];
       }
     }
     return image;
