@@ -63,6 +63,14 @@ def compile_forms(space: Any, p: int, exact: Any, transport: bool) -> tuple[Any,
     return fem.form(left, jit_params=native), fem.form(right, jit_params=native)
 
 
+def report(solution: Any, exact: Any, p: int, result: dict[str, Any]) -> None:
+    error = (solution - exact) ** 2 * dx(metadata={"quadrature_degree": 2 * p + 4})
+    result["l2"] = COMM.allreduce(fem.assemble_scalar(fem.form(error))) ** 0.5
+    result["peak_mb"] = COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1024
+    if COMM.rank == 0:
+        print(json.dumps(result))
+
+
 def main() -> None:
     domain, p = read_mesh(sys.argv[1]), int(sys.argv[2])
     x = ufl.SpatialCoordinate(domain)
@@ -90,12 +98,9 @@ def main() -> None:
     solution.x.scatter_forward()
     seconds += time.perf_counter() - start
 
-    error = (solution - exact) ** 2 * dx(metadata={"quadrature_degree": 2 * p + 4})
-    result = {"seconds": seconds, "iterations": ksp.its, "converged": ksp.reason > 0,
-              "l2": COMM.allreduce(fem.assemble_scalar(fem.form(error))) ** 0.5,
-              "peak_mb": COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1024}
-    if COMM.rank == 0:
-        print(json.dumps(result))
+    report(solution, exact, p, {"seconds": seconds, "iterations": ksp.its,
+                                "converged": ksp.reason > 0})
 
 
-main()
+if __name__ == "__main__":
+    main()

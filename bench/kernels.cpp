@@ -117,7 +117,7 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
 }  // namespace
 
 int main(int argc, char** argv) {
-  return run_session(argc, argv, {}, [](Options& /*options*/) {
+  return run_session(argc, argv, {}, [](MPI_Comm /*comm*/, Options& /*options*/) {
     tune_heap();
     const Limits limits = measure_limits();
     if (rank_of(PETSC_COMM_WORLD) == 0) {

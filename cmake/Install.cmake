@@ -39,7 +39,7 @@ set(CPACK_SOURCE_GENERATOR "")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_VERBATIM_VARIABLES ON)
 set(CPACK_PACKAGE_CONTACT "The vmsdg project" CACHE STRING "The package's maintainer")
-set(CPACK_PACKAGE_DESCRIPTION "Solves steady advection-diffusion-reaction problems on Gmsh meshes,
+set(CPACK_PACKAGE_DESCRIPTION "Solves advection-diffusion-reaction problems on Gmsh meshes,
 in parallel through PETSc. With scripts for convergence studies and pictures,
 examples, and a C++ library.")
 set(CPACK_RESOURCE_FILE_LICENSE ${PROJECT_SOURCE_DIR}/LICENSE)

@@ -9,8 +9,11 @@
 #include "adapt/estimate.hpp"
 #include "adapt/limits.hpp"
 #include "adapt/plan.hpp"
+#include "discretization/state.hpp"
 #include "mesh/adapt/rebalance.hpp"
 #include "petsc/log.hpp"
+#include "problem/dependence.hpp"
+#include "solver/nonlinear/nonlinear_solver.hpp"
 
 namespace vmsdg {
 namespace {
@@ -23,6 +26,18 @@ constexpr const char* only_noise =
     "more accurate";
 constexpr const char* no_memory =
     "the memory holds no finer mesh. Raise -dg_degree, or use more machines";
+
+/// The same function as the solution of the problem that is linearised at it, whose fine scales are
+/// its own to first order.
+Solution as_linear(const Solution& solution) {
+  const Discretization& held = *solution.discretization;
+  const auto state = std::make_shared<State>(std::make_shared<DiscreteFunction>(solution.u),
+                                             held.given().boundaries);
+  const auto dg = std::make_shared<Discretization>(
+      held, with_state(linearised(held.given()), state), held.scheme());
+  const auto values = solution.u.owned();
+  return {dg, {dg->space(), std::vector(values.begin(), values.end())}};
+}
 
 class Cycles {
  public:
@@ -71,15 +86,22 @@ class Cycles {
 
   /// Keeps the last cycle if this one throws or is no better, and returns whether it took this one.
   bool solve(const std::shared_ptr<const Discretization>& dg, const DiscreteFunction* guess) {
-    SteadySolver solver(dg, solver_, watch_);
-    Outcome outcome = solver.solve(guess);
+    const bool nonlinear = dependence_of(dg->given()).nonlinear();
+    std::optional<SteadySolver> solver;
+    Outcome outcome = nonlinear ? solve_nonlinear(dg, solver_, watch_, guess)
+                                : solver.emplace(dg, solver_, watch_).solve(guess);
     if (cycles_.empty()) outcome_ = outcome;
     if (!outcome.solution && cycles_.empty()) return false;
     if (!outcome.solution) throw ConvergenceError(outcome.failure);
-    check(KSPGetTolerances(solver.ksp(), &solver_tolerance_, nullptr, nullptr, nullptr));
     // What the estimate and the rough errors warn of is not about the solution.
     const std::size_t own_warnings = count_warnings();
-    Estimate estimate = estimate_error(*outcome.solution, solver, solver_, settings_.norm);
+    std::optional<Solution> tangent;
+    if (nonlinear)
+      solver.emplace(tangent.emplace(as_linear(*outcome.solution)).discretization, solver_);
+    Estimate estimate =
+        estimate_error(nonlinear ? *tangent : *outcome.solution, *solver, solver_, settings_.norm);
+    if (solver->ksp() != nullptr)
+      check(KSPGetTolerances(solver->ksp(), &solver_tolerance_, nullptr, nullptr, nullptr));
     AdaptCycle cycle{dg->mesh().global_cells, dg->space().global_size(),
                      outcome.iterations,      settings_.norm,
                      estimate.total,          {}};
@@ -151,7 +173,7 @@ class Cycles {
       rebalance(*next);
     }
     const Solution guess = from_former_order(
-        std::make_shared<Discretization>(std::move(next->mesh), dg.problem(), dg.scheme()),
+        std::make_shared<Discretization>(std::move(next->mesh), dg.given(), dg.scheme()),
         next->values);
     next.reset();
     if (!solve(guess.discretization, &guess.u)) return only_noise;

@@ -7,6 +7,7 @@
 #include "discretization/projection.hpp"
 #include "monitors/narrow_coefficients.hpp"
 #include "petsc/parallel.hpp"
+#include "problem/dependence.hpp"
 
 namespace vmsdg {
 namespace {
@@ -29,7 +30,9 @@ void describe_run(const Discretization& dg, Report& report) {
     if (!condition.description.empty()) report.boundaries.push_back(condition.description);
   }
   report.scheme = scheme.model.name;
-  if (dg.regime().flows)
+  if (dependence_of(dg.given()).flux)
+    report.scheme += ", Godunov's flux";
+  else if (dg.regime().flows)
     report.scheme += scheme.flux == AdvectiveFlux::upwind ? ", upwind" : ", central";
   if (scheme.volume != "none") report.scheme += ", volumetric model " + scheme.volume;
   if (const WallModel* model = dg.form().wall_model())
@@ -66,23 +69,26 @@ Monitoring::Monitoring(MonitorSettings settings, const Discretization& dg, Repor
 }
 
 Results Monitoring::measure(const Solution& solution, const std::optional<Solution>& reference,
-                            Report& report) {
+                            Report& report, const Solution* unlimited) {
   const WeakForm& form = solution.discretization->form();
   const DiscreteFunction& u = solution.u;
   const int degree = u.space().degree();
   Results results{&u, {}, {}};
   report.solution = summarise(u);
   wall_ = wall_solution(solution);
-  const Outflow outflow = wall_ ? boundary_fluxes(*wall_) : boundary_fluxes(form, u);
+  const Solution& conserving = unlimited != nullptr ? *unlimited : solution;
+  const Outflow outflow = outflow_of(conserving);
   report.boundary_flux = outflow.groups;
-  report.balance = check_balance(form, wall_ ? wall_->unknowns() : u, outflow);
+  report.balance =
+      check_balance(form, wall_ ? wall_->unknowns() : conserving.u, outflow, conserving.further);
   check_narrow_coefficients(form);
   report.probes = probes_.values(u);
   if (wall_) report.with_model = measure_with_model(wall_, probes_);
 
   int rule = form.rules().monitor;
   if (reference) {
-    known_.emplace(reference->u, fine_scales_of(wall_solution(*reference)));
+    known_.emplace(reference->u, fine_scales_of(wall_solution(*reference)),
+                   reference->further.rate ? &*reference->further.rate : nullptr);
     const int exact_rule = std::max(rule, 2 * reference->u.space().degree() + 2);
     Errors estimate = errors_of(u, exact_rule, false, report);
     report.estimate = estimate.total;
@@ -99,14 +105,49 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   if (wall_ && (tabled || settings_.fine_scales)) leave_out_walls(*wall_, selection_);
   if (tabled) tables_.emplace(form.mesh(), degree, known_.has_value(), selection_);
   if (tabled || settings_.fine_scales) {
-    const FineScaleSummary summary =
-        measure_fine_scales(form, u, known_ ? &*known_ : nullptr, selection_, rule,
-                            settings_.cell_table ? degree : -1, [&](const CellScales& cell) {
-                              if (tables_) tables_->add(cell);
-                            });
+    const FineScaleSummary summary = measure_fine_scales(
+        form, u, known_ ? &*known_ : nullptr, selection_, rule, settings_.cell_table ? degree : -1,
+        [&](const CellScales& cell) {
+          if (tables_) tables_->add(cell);
+        },
+        solution.further);
     if (settings_.fine_scales) report.fine_scales = summary;
   }
 
+  add_arrays(solution, results);
+  return results;
+}
+
+Results Monitoring::arrays(const Solution& solution) {
+  const Problem& problem = solution.discretization->problem();
+  wall_ = wall_solution(solution);
+  if (problem.exact) known_.emplace(*problem.exact);
+  Results results{&solution.u, {}, {}};
+  add_arrays(solution, results);
+  return results;
+}
+
+void Monitoring::measure_step(const Solution& solution, Report& report) {
+  const WeakForm& form = solution.discretization->form();
+  wall_ = wall_solution(solution);
+  report.solution = summarise(solution.u);
+  report.boundary_flux = outflow_of(solution).groups;
+  report.probes = probes_.values(solution.u);
+  if (!form.problem().exact) return;
+  known_.emplace(*form.problem().exact);
+  report.with_model.emplace();
+  report.errors = errors_of(solution.u, form.rules().monitor, form.rules().adaptive, report).total;
+}
+
+Outflow Monitoring::outflow_of(const Solution& solution) const {
+  return wall_ ? boundary_fluxes(*wall_)
+               : boundary_fluxes(solution.discretization->form(), solution.u, solution.further);
+}
+
+void Monitoring::add_arrays(const Solution& solution, Results& results) const {
+  const WeakForm& form = solution.discretization->form();
+  const DiscreteFunction& u = solution.u;
+  const int degree = u.space().degree();
   if (known_) {
     results.point_arrays.push_back(
         {"u_fine", [known = *known_, &u, degree](int cell, const Mapping& points) -> Vector {
@@ -115,7 +156,6 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   }
   if (form.volume_model() != nullptr) results.point_arrays.push_back(modelled_fine_scales(form, u));
   if (wall_) add_wall_results(wall_, results);
-  return results;
 }
 
 Errors Monitoring::errors_of(const DiscreteFunction& u, int rule, bool adaptive,

@@ -17,11 +17,18 @@ class Monitoring {
   Monitoring(MonitorSettings settings, const Discretization& dg, Report& report);
 
   /// Fills the report's results, and returns the arrays for -output, which point to the solutions.
+  /// The fluxes and the balance are those of `unlimited`, if -dg_bounds has made the solution of
+  /// it.
   Results measure(const Solution& solution, const std::optional<Solution>& reference,
-                  Report& report);
+                  Report& report, const Solution* unlimited = nullptr);
+  /// Only the arrays, and only what a history holds.
+  Results arrays(const Solution& solution);
+  void measure_step(const Solution& solution, Report& report);
   void write_tables(Report& report) const;
 
  private:
+  Outflow outflow_of(const Solution& solution) const;
+  void add_arrays(const Solution& solution, Results& results) const;
   Errors errors_of(const DiscreteFunction& u, int rule, bool adaptive, Report& report) const;
 
   MonitorSettings settings_;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <cstdio>
+#include <utility>
 
 namespace vmsdg {
 
@@ -13,8 +14,25 @@ void Progress::begin(const std::string& stage, double& seconds) {
   show(stage + "...");
 }
 
+void Progress::count_into(double& seconds) {
+  const auto now = Clock::now();
+  *std::exchange(seconds_, &seconds) +=
+      std::chrono::duration<double>(now - std::exchange(stage_start_, now)).count();
+}
+
 void Progress::residual(int iteration, double reduction) {
   show(fmt::format("{}: iteration {}, residual {:.1e}", stage_, iteration, reduction));
+}
+
+void Progress::step(int steps, double time, double done) {
+  constexpr std::chrono::milliseconds readable{100};
+  const auto now = Clock::now();
+  if (!shown_ || done <= 0 || now - last_step_shown_ < readable) return;
+  last_step_shown_ = now;
+  const double left = std::chrono::duration<double>(now - start_).count() * (1 - done) / done;
+  const auto seconds = static_cast<std::int64_t>(std::min(left, 1e8));
+  show(fmt::format("step {}, t = {:.4g}: {:.0f} %, about {}:{:02}:{:02} left", steps, time,
+                   100 * done, seconds / 3600, seconds / 60 % 60, seconds % 60));
 }
 
 double Progress::finish() {

@@ -2,14 +2,19 @@
 
 #include "app/adaptive_run.hpp"
 #include "app/monitoring.hpp"
+#include "app/process/executable.hpp"
 #include "app/process/session.hpp"
 #include "app/progress.hpp"
 #include "app/run_mesh.hpp"
 #include "app/settings/saved_options.hpp"
+#include "app/time_run.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/memory.hpp"
+#include "solver/nonlinear/equation.hpp"
+#include "solver/nonlinear/nonlinear_solver.hpp"
 #include "solver/steady_solver.hpp"
+#include "solver/time/method.hpp"
 
 namespace vmsdg {
 namespace {
@@ -24,6 +29,8 @@ class Simulation {
         settings_(read_settings(options, extensions)),
         files_(comm, settings_.output) {
     for (const auto& function : extensions.functions) functions_.push_back(function.first);
+    if (settings_.time && !options.has("-load"))
+      in_time_.emplace(settings_, saved_ ? saved_->time : std::nullopt);
     report_.papers_problem = settings_.papers_problem;
     report_.papers_penalty = settings_.scheme.penalty_from_paper;
   }
@@ -32,8 +39,12 @@ class Simulation {
     Mesh mesh = read_mesh();
     if (settings_.adapt) adaptive_.emplace(settings_, mesh);
     Problem problem = make_problem(settings_.problem, mesh);
-    auto dg =
-        std::make_shared<Discretization>(std::move(mesh), std::move(problem), settings_.scheme);
+    const bool solves =
+        !in_time_ ||
+        choose_method(mesh, problem, settings_.scheme, *settings_.time, false).treatment ==
+            Treatment::implicitly;
+    auto dg = std::make_shared<Discretization>(std::move(mesh), std::move(problem),
+                                               settings_.scheme, solves);
     if (adaptive_) {
       const Outcome last = adaptive_->solve(std::move(dg), progress_, watch, report_);
       note(last);
@@ -43,7 +54,11 @@ class Simulation {
       conclude(*last.solution, monitoring);
     } else {
       Monitoring monitoring(settings_.monitors, *dg, report_);
-      if (const std::optional<Solution> solution = solve(dg)) conclude(*solution, monitoring);
+      // Until the files are written.
+      std::optional<DeferredStop> deferred;
+      if (in_time_) deferred.emplace();
+      if (const std::optional<Solution> solution = solve(dg, monitoring))
+        conclude(*solution, monitoring);
     }
     return finish();
   }
@@ -52,10 +67,16 @@ class Simulation {
   /// Its options join the user's.
   std::optional<SavedRun> load(Options& options, const Extensions& extensions) {
     progress_.begin("reading the mesh", report_.seconds.mesh);
-    const auto path = options.input_path("-load");
+    if (options.has("-load") && options.has("-restart"))
+      throw InputError(
+          "-load does not go with -restart: one measures a saved run, and the other goes on from "
+          "it");
+    const char* source = options.has("-restart") ? "-restart" : "-load";
+    const auto path = options.input_path(source);
     if (!path) return std::nullopt;
-    SavedRun saved = load_run(comm_, *path);
+    SavedRun saved = load_run(comm_, *path, source);
     merge_saved_options(options, saved, extensions.functions);
+    if (options.has("-restart")) options.pass_to_petsc();
     return saved;
   }
 
@@ -64,33 +85,60 @@ class Simulation {
                         [&] { progress_.begin("setting up", report_.seconds.solve); });
   }
 
-  Outcome solve_steady(std::shared_ptr<const Discretization> dg) {
+  Outcome solve_steady(const std::shared_ptr<const Discretization>& dg) {
     const auto watch = [&](int iteration, double reduction) {
       progress_.residual(iteration, reduction);
     };
-    return SteadySolver(std::move(dg), settings_.solver, watch).solve();
+    if (dependence_of(dg->given()).nonlinear()) return solve_nonlinear(dg, settings_.solver, watch);
+    return SteadySolver(dg, settings_.solver, watch).solve();
   }
 
   void note(const Outcome& outcome) {
     report_.solver = {outcome.solution.has_value(), outcome.iterations, outcome.solver,
-                      outcome.failure};
+                      outcome.failure, outcome.newton_iterations};
   }
 
-  std::optional<Solution> solve(const std::shared_ptr<Discretization>& dg) {
-    if (saved_) return from_former_order(dg, saved_->coefficients);
+  std::optional<Solution> solve(const std::shared_ptr<Discretization>& dg, Monitoring& monitoring) {
+    std::optional<Solution> saved;
+    if (saved_) saved = from_former_order(dg, saved_->coefficients);
+    if (saved && !in_time_) return reopened(std::move(*saved));
     progress_.begin("solving", report_.seconds.solve);
-    Outcome outcome = solve_steady(dg);
+    const auto write = [&](Results results, bool as_frame) {
+      write_files(std::move(results), as_frame);
+    };
+    Outcome outcome = in_time_ ? in_time_->solve(dg, saved ? &saved->u : nullptr, monitoring, write,
+                                                 progress_, report_)
+                               : solve_steady(dg);
     note(outcome);
     return std::move(outcome.solution);
+  }
+
+  /// With the weak form at its time and its state.
+  Solution reopened(Solution saved) {
+    const auto& dg = saved.discretization;
+    if (!saved_->time && !dependence_of(dg->given()).nonlinear()) return saved;
+    Equation equation(dg, dg->given());
+    if (saved_->time) report_.time = {.final = saved_->time->time};
+    if (saved_->time) equation.move_to(saved_->time->time);
+    return equation.solution(saved.u.vector(), saved_->time.has_value());
+  }
+
+  Outcome evolve_reference(const std::shared_ptr<const Discretization>& dg) const {
+    TimeSettings time = *settings_.time;
+    time.final = in_time_->time().time;
+    time.every.reset();
+    return evolve(dg, project_initial_value(*dg), {}, time, settings_.solver, settings_.bounds,
+                  [](const StepView&) { return true; })
+        .outcome;
   }
 
   /// Only its failure shows in the report's solver.
   std::optional<Solution> solve_reference(const Discretization& dg) {
     const auto degree = settings_.monitors.reference_degree;
-    if (!degree) return std::nullopt;
+    if (!degree || (in_time_ && DeferredStop::asked(comm_))) return std::nullopt;
     progress_.begin("solving for the reference", report_.seconds.monitors);
-    Outcome outcome =
-        solve_steady(std::make_shared<Discretization>(dg, reference_scheme(dg.scheme(), *degree)));
+    const auto fine = std::make_shared<Discretization>(dg, reference_scheme(dg.scheme(), *degree));
+    Outcome outcome = in_time_ ? evolve_reference(fine) : solve_steady(fine);
     if (!outcome.solution) {
       outcome.failure = "-monitor_reference_degree: " + outcome.failure;
       note(outcome);
@@ -102,15 +150,45 @@ class Simulation {
     const std::optional<Solution> reference = solve_reference(*solution.discretization);
     if (report_.solver && !report_.solver->converged) return;
     progress_.begin("measuring", report_.seconds.monitors);
-    write(monitoring.measure(solution, reference, report_), monitoring);
+    const std::optional<Solution> limited = within_bounds(solution);
+    if (report_.solver && !report_.solver->converged) return;
+    const std::size_t warnings = count_warnings();
+    Results results = monitoring.measure(limited ? *limited : solution, reference, report_,
+                                         limited ? &solution : nullptr);
+    if (settings_.bounds && !settings_.time && saved_) {
+      // The solution that met the equation was not saved.
+      for (const std::string& text : withdraw_warnings(warnings)) {
+        if (!text.starts_with("the balance")) warn(text);
+      }
+      report_.balance.reset();
+    }
+    progress_.begin("writing", report_.seconds.output);
+    if (adaptive_) adaptive_->complete(results, report_);
+    for (const auto& path : write_files(std::move(results), in_time_ && in_time_->ends_on_frame()))
+      report_.files.push_back(path.string());
+    monitoring.write_tables(report_);
   }
 
-  void write(Results results, const Monitoring& monitoring) {
-    progress_.begin("writing", report_.seconds.output);
+  /// None unless a steady solution is yet to be limited.
+  std::optional<Solution> within_bounds(const Solution& solution) {
+    if (!settings_.bounds || settings_.time || saved_) return std::nullopt;
+    const Owned<Vec> u = solution.u.vector();
+    try {
+      Limiter(solution.discretization->form(), *settings_.bounds).apply(u);
+    } catch (const ConvergenceError& error) {
+      report_.solver->converged = false;
+      report_.solver->failure = error.what();
+    }
+    return Solution{solution.discretization, {solution.u.space(), u}, solution.further};
+  }
+
+  std::vector<std::filesystem::path> write_files(Results results, bool as_frame) {
     results.functions = functions_;
-    if (adaptive_) adaptive_->complete(results, report_);
-    for (const auto& path : files_.write(results)) report_.files.push_back(path.string());
-    monitoring.write_tables(report_);
+    if (in_time_)
+      results.time = in_time_->time();
+    else if (saved_)
+      results.time = saved_->time;
+    return files_.write(results, as_frame);
   }
 
   Report finish() {
@@ -131,6 +209,7 @@ class Simulation {
   Settings settings_;
   OutputFiles files_;
   std::optional<AdaptiveRun> adaptive_;
+  std::optional<TimeRun> in_time_;
   std::vector<std::string> functions_;
 };
 

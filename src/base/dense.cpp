@@ -7,6 +7,11 @@ namespace vmsdg {
 
 Matrix product(const Matrix& left, const Matrix& right) { return left * right; }
 
+void add_product(double factor, const Matrix& left, const Eigen::Ref<const Matrix>& right,
+                 Eigen::Ref<Matrix> result) {
+  result.noalias() += factor * left * right;
+}
+
 Matrix integrate(const Matrix& left, const Vector& weights, const Matrix& right) {
   const Matrix weighted = weights.asDiagonal() * right;
   return left.transpose() * weighted;

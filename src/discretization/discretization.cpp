@@ -2,31 +2,50 @@
 
 #include <numeric>
 
+#include "discretization/state.hpp"
+
 namespace vmsdg {
 
-Discretization::Discretization(Mesh mesh, Problem problem, Scheme scheme)
+Discretization::Discretization(Mesh mesh, Problem given, Scheme scheme, bool sweeps)
     : mesh_(std::make_shared<Mesh>(std::move(mesh))),
-      problem_(std::move(problem)),
+      given_(std::make_shared<Problem>(std::move(given))),
+      problem_(rough_likeness(*mesh_, *given_, 0)),
       scheme_(std::move(scheme)),
       regime_(measure_regime(*mesh_, problem_)),
-      order_(order_cells(*mesh_, problem_, regime_.advective() && mesh_->dimension > 1)),
+      order_(order_cells(*mesh_, problem_, sweeps && regime_.advective() && mesh_->dimension > 1)),
       space_(*mesh_, scheme_.degree),
       form_(std::in_place, space_, problem_, scheme_) {}
 
 Discretization::Discretization(const Discretization& other, Scheme scheme)
     : mesh_(other.mesh_),
+      given_(other.given_),
       problem_(other.problem_),
       scheme_(std::move(scheme)),
       regime_(other.regime_),
       order_(other.order_),
       space_(*mesh_, scheme_.degree),
-      form_(std::in_place, space_, problem_, scheme_, other.form().shift()) {}
+      form_(std::in_place, space_, problem_, scheme_) {}
 
-void Discretization::update(Problem problem, double shift) {
+Discretization::Discretization(const Discretization& other, Problem problem, Scheme scheme)
+    : mesh_(other.mesh_),
+      given_(other.given_),
+      problem_(std::move(problem)),
+      scheme_(std::move(scheme)),
+      regime_(measure_regime(*mesh_, problem_)),
+      order_(other.order_),
+      space_(*mesh_, scheme_.degree),
+      form_(std::in_place, space_, problem_, scheme_) {}
+
+void Discretization::update(Problem problem) {
   problem_ = std::move(problem);
   regime_ = measure_regime(*mesh_, problem_);
-  form_.emplace(space_, problem_, scheme_, shift);
+  form_.emplace(space_, problem_, scheme_);
   ++revision_;
+}
+
+void Discretization::update_data(Problem problem) {
+  problem_ = std::move(problem);
+  form_->refit_data();
 }
 
 Solution from_former_order(std::shared_ptr<const Discretization> discretization,

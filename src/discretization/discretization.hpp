@@ -10,19 +10,24 @@
 namespace vmsdg {
 
 /// Owns a mesh, a problem, a space and their weak form. The mesh, its order and the space stay for
-/// life; the problem and the shift may change, and whatever was computed from them tells by
-/// revision(). Collective throughout.
+/// life; the problem may change, and whatever was computed from it tells by revision(). Collective
+/// throughout.
 class Discretization {
  public:
-  /// Orders the cells for this problem.
-  Discretization(Mesh mesh, Problem problem, Scheme scheme);
+  /// Orders the cells for this problem. If it uses t or u, problem() is its rough_likeness().
+  /// Without a solver that `sweeps`, they are ordered for the cache whatever the flow.
+  Discretization(Mesh mesh, Problem given, Scheme scheme, bool sweeps = true);
   /// The same mesh and problem under another scheme.
   Discretization(const Discretization& other, Scheme scheme);
+  /// The same mesh with a problem that is bound to a time and a state.
+  Discretization(const Discretization& other, Problem problem, Scheme scheme);
   Discretization(const Discretization&) = delete;
   Discretization& operator=(const Discretization&) = delete;
   ~Discretization() = default;
 
   const Mesh& mesh() const { return *mesh_; }
+  /// The user's problem, with t and u left open.
+  const Problem& given() const { return *given_; }
   const Problem& problem() const { return problem_; }
   const Scheme& scheme() const { return scheme_; }
   const Regime& regime() const { return regime_; }
@@ -30,13 +35,16 @@ class Discretization {
   const Space& space() const { return space_; }
   const WeakForm& form() const { return *form_; }
 
-  /// Takes the coefficients and data of another time or state, and the σ of a term σu, as an
-  /// implicit time step adds it.
-  void update(Problem problem, double shift = 0);
+  /// Takes the coefficients and data of another time or state.
+  void update(Problem problem);
+  /// The same where only the source and the boundary values differ, which keeps the revision.
+  void update_data(Problem problem);
+  void update_exact(ExactSolution exact) { problem_.exact = std::move(exact); }
   int revision() const { return revision_; }
 
  private:
   std::shared_ptr<Mesh> mesh_;
+  std::shared_ptr<const Problem> given_;
   Problem problem_;
   Scheme scheme_;
   Regime regime_;
@@ -46,10 +54,23 @@ class Discretization {
   int revision_ = 0;
 };
 
+using FaceNumbers = std::array<double, max_faces>;
+
+/// The terms of a solution's equation that its weak form lacks, by owned cell.
+struct FurtherTerms {
+  std::vector<FaceNumbers> fluxes;       ///< of F, outwards; empty without it
+  std::optional<DiscreteFunction> rate;  ///< ∂ū/∂t; none in a steady run
+  std::vector<double> storage;           ///< ∫ m ∂ū/∂t
+  bool source_holds_storage = false;  ///< the weak form has f − m ∂ū/∂t, as the wall model needs
+
+  double flux(int cell, int face) const { return fluxes.empty() ? 0 : fluxes[cell][face]; }
+};
+
 /// A function that keeps its discretization alive.
 struct Solution {
   std::shared_ptr<const Discretization> discretization;
   DiscreteFunction u;
+  FurtherTerms further{};
 };
 
 /// A function from the coefficients of the owned cells, in the order that the mesh had before.

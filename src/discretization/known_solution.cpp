@@ -50,6 +50,11 @@ Vector KnownSolution::values(int cell, const Mapping& mapping) const {
   return values;
 }
 
+Vector KnownSolution::rates(int cell, const Mapping& mapping) const {
+  if (exact_ != nullptr) return mapping.evaluate_continuous(exact_->rate);
+  return mapping.set().basis(rate_->space().degree()).value * rate_->on(cell);
+}
+
 Matrix KnownSolution::gradients(int cell, const Mapping& mapping) const {
   if (const Fits* fits = fits_of(cell, mapping.set().face()))
     return fits->at(cell, mapping).rightCols(mapping.dimension());

@@ -17,8 +17,9 @@ class KnownSolution {
   explicit KnownSolution(const ExactSolution& exact) : exact_(&exact) {}
   /// A model's u′ at the mapped points of a cell, and then its derivatives.
   using FineScales = std::function<Matrix(int cell, const Mapping& mapping)>;
-  explicit KnownSolution(const DiscreteFunction& reference, FineScales fine = {})
-      : reference_(&reference), fine_(std::move(fine)) {}
+  explicit KnownSolution(const DiscreteFunction& reference, FineScales fine = {},
+                         const DiscreteFunction* rate = nullptr)
+      : reference_(&reference), rate_(rate), fine_(std::move(fine)) {}
 
   /// The owned cells in which a rule may miss a layer, with u and ∇u for fields. Collective.
   RoughPlaces rough_cells(const Mesh& mesh, int rule_degree) const;
@@ -29,6 +30,7 @@ class KnownSolution {
 
   /// At the mapped points of an owned or ghost cell.
   Vector values(int cell, const Mapping& mapping) const;
+  Vector rates(int cell, const Mapping& mapping) const;  ///< ∂u/∂t
   /// A row a point, from the cell's own side.
   Matrix gradients(int cell, const Mapping& mapping) const;
   /// ν∇u·n on a face, per unit of reference measure.
@@ -45,6 +47,7 @@ class KnownSolution {
 
   const ExactSolution* exact_ = nullptr;
   const DiscreteFunction* reference_ = nullptr;
+  const DiscreteFunction* rate_ = nullptr;           ///< of the reference, in a run in time
   FineScales fine_;                                  ///< of the reference, if it has any
   std::shared_ptr<const std::array<Fits, 2>> fits_;  ///< of cells and of faces
 };

@@ -30,34 +30,35 @@ double diffusion_excess(const FaceSide& side, const TraceBound& bound) {
 
 }  // namespace
 
-WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, double shift)
+WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
     : space_(&space),
       problem_(&problem),
       scheme_(std::move(scheme)),
-      shift_(shift),
-      rules_(choose_rules(space, problem, scheme_, shift != 0)) {
+      rules_(choose_rules(space, problem, scheme_)) {
   check_scheme(scheme_, mesh().dimension, problem.exact.has_value());
   std::ranges::copy(scheme_.beta, beta_.begin());
   conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
     return material.velocity.empty() || material.divergence;
   });
-  if (rules_.adaptive) rough_ = fit_rough_data(space, problem, conservative_, rules_);
+  refit_data();
   if (scheme_.projector != Projector::none) {
     projected_.emplace(*problem.exact);
     if (rules_.adaptive) projected_ = projected_->for_integrals(mesh(), rules_.data);
   }
   collectively(mesh().comm, [&] { bounds_ = trace_bounds(space, problem, rules_); });
   if (scheme_.has_residual_model()) {
-    if (shift != 0) throw InputError("-vms_volume " + scheme_.volume + " is for steady problems");
-    volume_model_ = make_volume_model(scheme_.volume,
-                                      {&mesh(), &problem, space.degree(), rules_.face, rules_.data,
-                                       scheme_.projector != Projector::none, scheme_.green_weight});
+    volume_model_ = make_volume_model(
+        scheme_.volume, {&mesh(), &problem.for_models(), space.degree(), rules_.face, rules_.data,
+                         scheme_.projector != Projector::none, scheme_.green_weight});
   }
   if (scheme_.wall_layers) {
-    if (shift != 0) throw InputError("-vms_boundary layer is for steady problems");
-    wall_model_ =
-        std::make_shared<WallModel>(mesh(), problem, space.degree(), rules_.deformed, rules_.data);
+    wall_model_ = std::make_shared<WallModel>(mesh(), problem.for_models(), space.degree(),
+                                              rules_.deformed, rules_.data);
   }
+}
+
+void WeakForm::refit_data() {
+  if (rules_.adaptive) rough_ = fit_rough_data(*space_, *problem_, conservative_, rules_);
 }
 
 void WeakForm::reaction_terms(int cell, int rule_degree, CellTerms& terms) const {
@@ -68,14 +69,14 @@ void WeakForm::reaction_terms(int cell, int rule_degree, CellTerms& terms) const
   const bool fitted = has_fitted_coefficients(cell);
   if (fitted) terms.fitted = rough_.cells.at(cell, mapping);
   const bool compresses = conservative_ && material.divergence && !material.divergence->is_zero();
-  if (!compresses && material.reaction.is_zero() && shift_ == 0) {
+  if (!compresses && material.reaction.is_zero()) {
     terms.reaction.resize(0, 1);
     return;
   }
   if (fitted) {
     terms.reaction.resize(mapping.size(), 1);
     for (int q = 0; q < mapping.size(); ++q) {
-      terms.reaction(q, 0) = mapping.scale(q) * (shift_ + terms.fitted(q, RoughData::reaction) -
+      terms.reaction(q, 0) = mapping.scale(q) * (terms.fitted(q, RoughData::reaction) -
                                                  terms.fitted(q, RoughData::divergence));
     }
     return;
@@ -84,7 +85,7 @@ void WeakForm::reaction_terms(int cell, int rule_degree, CellTerms& terms) const
   terms.samples.sample(fields, mapping);
   terms.reaction.resize(rows_for(c, mapping, terms.samples), 1);
   for (int q = 0; q < terms.reaction.rows(); ++q) {
-    terms.reaction(q, 0) = mapping.scale(q) * (shift_ + terms.samples(q, 0) - terms.samples(q, 1));
+    terms.reaction(q, 0) = mapping.scale(q) * (terms.samples(q, 0) - terms.samples(q, 1));
   }
 }
 

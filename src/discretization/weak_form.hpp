@@ -56,17 +56,18 @@ struct FaceTerms {
 };
 
 /// The coarse-scale equation, point by point. The matrix-free operator, the assembled matrix, the
-/// load vector and the monitors all read it from here. Only the constructor communicates.
+/// load vector and the monitors all read it from here. Only its set-up communicates.
 class WeakForm {
  public:
-  /// `shift` is the σ of a further term σū.
-  WeakForm(const Space& space, const Problem& problem, Scheme scheme, double shift = 0);
+  WeakForm(const Space& space, const Problem& problem, Scheme scheme);
+
+  /// Follows a change in the problem's source and boundary values alone. Communicates.
+  void refit_data();
 
   const Space& space() const { return *space_; }
   const Mesh& mesh() const { return space_->mesh(); }
   const Problem& problem() const { return *problem_; }
   const Scheme& scheme() const { return scheme_; }
-  double shift() const { return shift_; }
   const RuleDegrees& rules() const { return rules_; }
   /// Whether advection is integrated by parts, which needs ∇·a.
   bool conservative() const { return conservative_; }
@@ -108,7 +109,6 @@ class WeakForm {
   const Space* space_;
   const Problem* problem_;
   Scheme scheme_;
-  double shift_;
   RuleDegrees rules_;
   Point beta_{};
   bool conservative_ = true;

@@ -169,8 +169,8 @@ Tabulation tabulate(Shape shape, int degree, std::span<const Point> points) {
   return table;
 }
 
-PointSet::PointSet(Shape shape, Rule rule, int face)
-    : shape_(shape), rule_(std::move(rule)), face_(face) {}
+PointSet::PointSet(Shape shape, Rule rule, int face, std::optional<FaceRule> face_rule)
+    : shape_(shape), rule_(std::move(rule)), face_(face), face_rule_(face_rule) {}
 
 const Tabulation& PointSet::basis(int degree) const {
   if (static_cast<std::size_t>(degree) >= bases_.size()) bases_.resize(degree + 1);
@@ -203,7 +203,7 @@ const PointSet& face_points(Shape shape, int face, int rule_degree, int orientat
   return sets.get(cache_key(shape, number), [&] {
     Rule rule = face_rule(reference_cell(shape).faces[face].shape, rule_degree);
     for (Point& point : rule.points) point = face_to_cell(shape, face, point, orientation);
-    return PointSet(shape, std::move(rule), face);
+    return PointSet(shape, std::move(rule), face, {{rule_degree, orientation}});
   });
 }
 

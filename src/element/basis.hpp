@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 
 #include "base/dense.hpp"
@@ -24,10 +25,17 @@ Tabulation tabulate(Shape shape, int degree, std::span<const Point> points);
 /// A set of reference points with the Lagrange bases on it, each tabulated on first use.
 class PointSet {
  public:
-  PointSet(Shape shape, Rule rule, int face = -1);
+  /// What face_points() made a set from.
+  struct FaceRule {
+    int degree;
+    int orientation;
+  };
+
+  PointSet(Shape shape, Rule rule, int face = -1, std::optional<FaceRule> face_rule = {});
 
   Shape shape() const { return shape_; }
   int face() const { return face_; }  ///< -1 unless the points lie on one face
+  const std::optional<FaceRule>& face_rule() const { return face_rule_; }
   int size() const { return static_cast<int>(rule_.points.size()); }
   const std::vector<Point>& points() const { return rule_.points; }
   const std::vector<double>& weights() const { return rule_.weights; }  ///< may be empty
@@ -37,6 +45,7 @@ class PointSet {
   Shape shape_;
   Rule rule_;
   int face_;
+  std::optional<FaceRule> face_rule_;
   mutable std::vector<std::unique_ptr<Tabulation>> bases_;
 };
 

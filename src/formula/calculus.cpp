@@ -122,6 +122,23 @@ Expr step_derivative(FormulaGraph& graph, Expr e, const std::array<Expr, 3>& rat
   }
 }
 
+Expr derivative_along(FormulaGraph& graph, Expr e,
+                      const std::array<double, first_input>& direction) {
+  static_assert(FormulaGraph::zero == Expr{});
+  std::unordered_map<Expr, Expr> derivatives;
+  for (const Expr s : graph.steps_of(e)) {
+    const FormulaStep step = graph.step(s);
+    std::array<Expr, 3> rates{};
+    for (int i = 0; i < 3; ++i) rates[i] = derivatives[step.arguments[i]];
+    if (step.op == FormulaOp::variable && step.detail < first_input) {
+      derivatives[s] = graph.constant(direction[step.detail]);
+    } else if (rates != std::array<Expr, 3>{}) {
+      derivatives[s] = step_derivative(graph, s, rates);
+    }
+  }
+  return derivatives[e];
+}
+
 }  // namespace
 
 Expr derived_sum(FormulaGraph& graph, Expr a, Expr b) {
@@ -149,19 +166,13 @@ Expr derived_product(FormulaGraph& graph, Expr a, Expr b) {
 }
 
 Expr derivative(FormulaGraph& graph, Expr e, const std::array<double, 3>& direction) {
-  static_assert(FormulaGraph::zero == Expr{});
-  std::unordered_map<Expr, Expr> derivatives;
-  for (const Expr s : graph.steps_of(e)) {
-    const FormulaStep step = graph.step(s);
-    std::array<Expr, 3> rates{};
-    for (int i = 0; i < 3; ++i) rates[i] = derivatives[step.arguments[i]];
-    if (step.op == FormulaOp::variable && step.detail < 3) {
-      derivatives[s] = graph.constant(direction[step.detail]);
-    } else if (rates != std::array<Expr, 3>{}) {
-      derivatives[s] = step_derivative(graph, s, rates);
-    }
-  }
-  return derivatives[e];
+  return derivative_along(graph, e, {direction[0], direction[1], direction[2]});
+}
+
+Expr derivative(FormulaGraph& graph, Expr e, Variable variable) {
+  std::array<double, first_input> direction{};
+  direction[variable] = 1;
+  return derivative_along(graph, e, direction);
 }
 
 }  // namespace vmsdg

@@ -10,6 +10,9 @@ namespace vmsdg {
 /// C++ functions are differenced.
 Expr derivative(FormulaGraph& graph, Expr e, const std::array<double, 3>& direction);
 
+/// The same by t or by u.
+Expr derivative(FormulaGraph& graph, Expr e, Variable variable);
+
 /// a + b and a·b for terms that we derive and the user did not type. They keep constant factors
 /// outermost, so that a layer's 1/ε multiplies last and like terms merge; and zero times anything
 /// is zero.

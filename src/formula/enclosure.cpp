@@ -289,7 +289,9 @@ IntervalTape::IntervalTape(const FormulaGraph& graph, Expr root) {
     return entry->second;
   };
   for (const Expr e : graph.steps_of(root)) {
-    const FormulaStep step = graph.step(e);
+    FormulaStep step = graph.step(e);
+    if (step.op == FormulaOp::variable && step.detail >= first_input)
+      step = {.value = graph.input_of(step.detail)->typical()};
     if (const auto form = linear_form(step, forms)) {
       forms[e] = *form;
       continue;
@@ -319,7 +321,8 @@ Enclosure IntervalTape::over(const Hull& hull, int gauss_points) const {
       case FormulaOp::constant:
         return linear_range(step.linear, hull);
       case FormulaOp::variable:
-        if (step.detail > 5) return {-unbounded, unbounded};
+        if (step.detail == state_variable) return {hull.state, hull.state};
+        if (step.detail == time_variable) return {-unbounded, unbounded};
         return {hull.least_normal[step.detail - 3], hull.most_normal[step.detail - 3]};
       case FormulaOp::builtin:
         return bounds.builtin(step.detail, step.kind, a, b);

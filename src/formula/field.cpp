@@ -5,52 +5,33 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <stdexcept>
 #include <utility>
 
-#include "formula/compile.hpp"
-#include "formula/enclosure.hpp"
-#include "formula/tape.hpp"
+#include "formula/definition.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
-
-struct Field::Definition {
-  struct Check {
-    Tape holds;
-    std::string violation;
-    std::string advice;
-  };
-  std::string origin;
-  std::optional<double> constant;
-  std::optional<int> degree;
-  bool may_jump = false;
-  std::optional<Tape> tape{};   ///< gives NaN where a constraint fails
-  std::vector<Check> checks{};  ///< run only then, to tell which
-  std::optional<IntervalTape> bounds{};
-};
 
 namespace {
 
 /// Says why the value at point `q` is not finite. A constant has no point.
 [[noreturn]] void refuse_value(const Field::Definition& field, const Points& points, std::size_t q,
                                double value) {
-  Points point{.count = 1};
-  for (int i = 0; i < 3; ++i) {
-    if (points.position[i] != nullptr) point.position[i] = points.position[i] + q;
-    if (points.normal[i] != nullptr) point.normal[i] = points.normal[i] + q;
-  }
-  const auto along = [&](int i) { return point.position[i] != nullptr ? *point.position[i] : 0; };
-  const std::string where =
-      points.count == 0
-          ? ""
-          : fmt::format(" at (x, y, z) = ({:.9g}, {:.9g}, {:.9g})", along(0), along(1), along(2));
-  for (const auto& check : field.checks) {
-    double holds = 0;
-    check.holds.run(point, &holds);
-    if (holds == 0) {
-      throw InputError(
-          fmt::format("{} {}{}. {}", field.origin, check.violation, where, check.advice));
-    }
+  const auto along = [&](int i) {
+    return points.position[i] != nullptr ? points.position[i][q] : 0;
+  };
+  std::string where = points.count == 0 ? ""
+                                        : fmt::format(" at (x, y, z) = ({:.9g}, {:.9g}, {:.9g})",
+                                                      along(0), along(1), along(2));
+  if (points.state != nullptr) where += fmt::format("{}{:.6g}", refused_state, points.state[q]);
+  std::vector<double> holds(points.count);
+  for (std::size_t i = 0; i < field.checks.size(); ++i) {
+    field.checks[i].run(points, holds.data());
+    if (holds[q] != 0) continue;
+    const FieldConstraint& broken = field.recipe->constraints[i];
+    throw InputError(
+        fmt::format("{} {}{}. {}", field.origin, broken.violation, where, broken.advice));
   }
   throw InputError(fmt::format(
       "{} is {}{}. Look for {}", field.origin, std::isnan(value) ? "not a number" : "infinite",
@@ -83,20 +64,41 @@ bool Field::try_evaluate(const Points& points, std::span<double> values) const {
   if (field.tape->needs_normal() && points.normal[0] == nullptr && points.count > 0) {
     throw InputError(field.origin + " uses nx, ny or nz, but is needed off the boundary");
   }
-  return field.tape->run(points, values.data());
+  if (uses_time()) throw std::logic_error(field.origin + " is needed before its time is known");
+  if (!uses_state() || points.state != nullptr) return field.tape->run(points, values.data());
+  if (!state_) throw std::logic_error(field.origin + " is needed before u is known");
+  // The tape reads a point's u before it writes that point's value.
+  state_->evaluate(points, values.data());
+  Points with_state = points;
+  with_state.state = values.data();
+  return field.tape->run(with_state, values.data());
 }
 
 void Field::evaluate(const Points& points, std::span<double> values) const {
   if (try_evaluate(points, values)) return;
+  Points with_state = points;
+  std::vector<double> state(points.count);
+  if (uses_state() && points.state == nullptr) {
+    state_->evaluate(points, state.data());
+    with_state.state = state.data();
+  }
   for (std::size_t q = 0; q < points.count; ++q) {
-    if (!std::isfinite(values[q])) refuse_value(*definition_, points, q, values[q]);
+    if (!std::isfinite(values[q])) refuse_value(*definition_, with_state, q, values[q]);
   }
 }
 
 Enclosure Field::enclose(const Hull& hull, int gauss_points) const {
   if (const auto value = constant()) return {*value, *value};
-  return definition_->bounds->over(hull, gauss_points);
+  if (!state_) return definition_->bounds->over(hull, gauss_points);
+  Hull with_state = hull;
+  with_state.state = state_->typical();
+  return definition_->bounds->over(with_state, gauss_points);
 }
+
+bool Field::uses_position() const { return definition_->variables % (1U << time_variable) != 0; }
+bool Field::uses_time() const { return (definition_->variables >> time_variable & 1) != 0; }
+bool Field::uses_state() const { return (definition_->variables >> state_variable & 1) != 0; }
+bool Field::uses_inputs() const { return (definition_->variables >> first_input & 1) != 0; }
 
 bool Field::opaque() const { return definition_->bounds && definition_->bounds->opaque(); }
 std::optional<double> Field::constant() const { return definition_->constant; }
@@ -116,13 +118,14 @@ Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
     if (graph.constant_value(constraint.holds) == 0.0) {
       throw InputError(fmt::format("{} {}. {}", origin, constraint.violation, constraint.advice));
     }
-    field.checks.push_back(
-        {Tape(graph, constraint.holds), constraint.violation, constraint.advice});
+    field.checks.emplace_back(graph, constraint.holds);
   }
   field.constant = graph.constant_value(checked);
   if (!field.constant) {
     field.tape.emplace(graph, checked);
     field.bounds.emplace(graph, value);
+    field.variables = graph.variables_of(checked);
+    field.recipe = make_recipe(graph, value, constraints);
   } else if (!std::isfinite(*field.constant)) {
     field.checks.clear();
     refuse_value(field, {}, 0, *field.constant);

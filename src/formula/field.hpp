@@ -7,20 +7,37 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 namespace vmsdg {
+
+class Mapping;
 
 /// Points in world coordinates, one array an axis. The normals are null off the boundary.
 struct Points {
   std::size_t count = 0;
   std::array<const double*, 3> position{};
   std::array<const double*, 3> normal{};
+  const double* state = nullptr;  ///< u, in place of the field's own
+  // Where they lie, for an Input: they are all the points of a mapping, or else any in one cell.
+  const Mapping* mapping = nullptr;
+  int cell = -1;
+};
+
+/// A function that formulas use and cannot express, such as a discrete solution.
+class Input {
+ public:
+  virtual ~Input() = default;
+  virtual void evaluate(const Points& points, double* values) const = 0;
+  /// Stands for it where a formula is searched for narrow features.
+  virtual double typical() const = 0;
 };
 
 /// The convex hull of some points in the world, and bounds on the normal there.
 struct Hull {
   std::span<const std::array<double, 3>> corners;
   std::array<double, 3> least_normal{-1, -1, -1}, most_normal{1, 1, 1};
+  double state = 0;
 };
 
 /// Bounds on a field in a Hull.
@@ -33,11 +50,14 @@ struct Enclosure {
   double most() const { return std::max(-low, high); }
 };
 
-/// A scalar function of position: a formula, or a library user's C++ function. Cheap to copy.
+/// A scalar function of position: a formula, or a library user's C++ function. A formula may also
+/// use t and u, and can then be evaluated after at() and with_state(). Cheap to copy.
 class Field {
  public:
   Field();  ///< zero
   explicit Field(double constant);
+  explicit Field(std::shared_ptr<const Input> input);
+  static Field state();  ///< u itself
   struct Definition;
   explicit Field(std::shared_ptr<const Definition> definition);
 
@@ -64,8 +84,32 @@ class Field {
   /// The option that it came from, for messages.
   const std::string& origin() const;
 
+  bool uses_position() const;
+  bool uses_time() const;
+  bool uses_state() const;
+  bool uses_inputs() const;
+  Field at(double time) const;
+  Field with_state(std::shared_ptr<const Input> state) const;
+  /// The derivative by u.
+  Field slope() const;
+  /// Its largest parts that vary with t alone, as functions of x.
+  std::vector<Field> parts_in_time() const;
+
  private:
+  friend class FieldAlgebra;
+
   std::shared_ptr<const Definition> definition_;
+  std::shared_ptr<const Input> state_;
 };
+
+/// What a field's refusal of a value says before the u at which it was taken.
+inline constexpr std::string_view refused_state = ", where u = ";
+
+// These keep the origin and the state of an argument, but not its constraints.
+Field operator+(const Field& a, const Field& b);
+Field operator-(const Field& a, const Field& b);
+Field operator*(const Field& a, const Field& b);
+Field operator/(const Field& a, const Field& b);
+Field larger_of(const Field& a, const Field& b);
 
 }  // namespace vmsdg

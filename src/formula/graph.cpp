@@ -39,6 +39,54 @@ Expr FormulaGraph::constant(double value) { return intern({.value = value == 0 ?
 
 Expr FormulaGraph::variable(int number) { return intern({FormulaOp::variable, number}); }
 
+Expr FormulaGraph::input(std::shared_ptr<const Input> input) {
+  const auto place = std::ranges::find(inputs_, input) - inputs_.begin();
+  if (place == std::ssize(inputs_)) inputs_.push_back(std::move(input));
+  return variable(first_input + static_cast<int>(place));
+}
+
+Expr FormulaGraph::copy(const FormulaGraph& from, Expr root, int replaced, Expr value) {
+  std::unordered_map<Expr, Expr> copies;
+  std::unordered_map<int, int> functions;
+  const auto copy_step = [&](const FormulaStep& step) {
+    const auto [a, b, c] =
+        std::array{copies[step.arguments[0]], copies[step.arguments[1]], copies[step.arguments[2]]};
+    switch (step.op) {
+      case FormulaOp::constant:
+        return constant(step.value);
+      case FormulaOp::variable:
+        if (step.detail == replaced) return value;
+        return step.detail < first_input ? variable(step.detail)
+                                         : input(from.input_of(step.detail));
+      case FormulaOp::external: {
+        const auto [own, is_new] = functions.try_emplace(step.detail, externals_.size());
+        if (is_new) externals_.push_back(External(from.externals_[step.detail]));
+        return external_at(own->second, {a, b, c});
+      }
+      case FormulaOp::builtin:
+        return builtin(builtins()[step.detail].name, a, b);
+      case FormulaOp::power:
+        return power(a, constant(step.detail));
+      default:
+        return apply(step.op, a, b, c);
+    }
+  };
+  for (const Expr e : from.steps_of(root)) {
+    const Expr made = copy_step(from.step(e));
+    copies[e] = made;
+  }
+  return copies[root];
+}
+
+unsigned FormulaGraph::variables_of(Expr root) const {
+  unsigned bits = 0;
+  for (const Expr e : steps_of(root)) {
+    if (steps_[e].op == FormulaOp::variable)
+      bits |= 1U << std::min<int>(steps_[e].detail, first_input);
+  }
+  return bits;
+}
+
 std::optional<double> FormulaGraph::constant_value(Expr e) const {
   if (steps_[e].op != FormulaOp::constant) return std::nullopt;
   return steps_[e].value;

@@ -7,6 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "formula/field.hpp"
 #include "formula/operation.hpp"
 #include "vmsdg/functions.hpp"
 
@@ -22,6 +23,9 @@ struct FormulaStep {
   double value = 0;                 ///< of a constant
 };
 
+/// The numbers of variables, after 0 to 5 for x, y, z, nx, ny and nz.
+enum Variable : std::uint8_t { time_variable = 6, state_variable, first_input };
+
 /// Expressions that share their common parts. Building one folds its constants and drops additions
 /// of 0 and factors of 1, but never reorders it: it overflows only where it would as typed.
 class FormulaGraph {
@@ -32,8 +36,8 @@ class FormulaGraph {
   FormulaGraph();
 
   Expr constant(double value);
-  /// 0 to 5 for x, y, z, nx, ny, nz.
   Expr variable(int number);
+  Expr input(std::shared_ptr<const Input> input);
   /// A step from FormulaOp::negate on, but for the power.
   Expr apply(FormulaOp op, Expr a, Expr b = zero, Expr c = zero);
   Expr power(Expr base, Expr exponent);
@@ -43,6 +47,9 @@ class FormulaGraph {
   /// The same function at another point.
   Expr external_at(int number, const std::array<Expr, 3>& point);
 
+  /// An expression of any graph, this one too, with `value` in place of the variable `replaced`.
+  Expr copy(const FormulaGraph& from, Expr root, int replaced = -1, Expr value = zero);
+
   FormulaStep step(Expr e) const { return steps_[e]; }
   std::optional<double> constant_value(Expr e) const;
   const Function& function(int number) const { return externals_[number].function; }
@@ -50,6 +57,14 @@ class FormulaGraph {
 
   /// The steps that an expression needs, in an order in which they can be taken.
   std::vector<Expr> steps_of(Expr root) const;
+  /// A bit for each variable that it uses; all inputs have that of the first.
+  unsigned variables_of(Expr root) const;
+  bool uses(Expr root, Variable variable) const {
+    return (variables_of(root) >> variable & 1) != 0;
+  }
+  const std::shared_ptr<const Input>& input_of(int variable) const {
+    return inputs_[variable - first_input];
+  }
   bool may_jump(Expr root) const;
   std::optional<int> polynomial_degree(Expr root) const;
 
@@ -71,6 +86,7 @@ class FormulaGraph {
   std::vector<FormulaStep> steps_;
   std::unordered_map<FormulaStep, Expr, Hash, Same> known_;
   std::vector<External> externals_;
+  std::vector<std::shared_ptr<const Input>> inputs_;
 };
 
 }  // namespace vmsdg

@@ -10,7 +10,7 @@ namespace vmsdg {
 /// The steps that formulas are made of. Truth is 1 and falsehood 0; a NaN passes through a test.
 enum class FormulaOp : std::uint8_t {
   constant,
-  variable,  ///< detail: 0 to 5 for x, y, z, nx, ny, nz
+  variable,  ///< detail: its number; see Variable
   external,  ///< detail: the number of a C++ function, of the three arguments
   builtin,   ///< detail: the place in builtins()
   negate,

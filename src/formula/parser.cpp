@@ -302,7 +302,9 @@ class FormulaParser {
     if (token.text == "π" || lower_case(token.text) == "pi") {
       return graph_.constant(std::numbers::pi);
     }
-    refuse_name(token);
+    if (token.text != "t" && token.text != "u") refuse_name(token);
+    if (!scope_.position) refuse(token, in_quotes(token.text) + " varies, and this must not");
+    return graph_.variable(token.text == "t" ? time_variable : state_variable);
   }
 
   [[noreturn]] void refuse_name(const FormulaToken& token) const {
@@ -328,6 +330,7 @@ class FormulaParser {
     std::vector<std::string> known(variable_names, variable_names + (scope_.normal     ? 6
                                                                      : scope_.position ? 3
                                                                                        : 0));
+    if (scope_.position) known.insert(known.end(), {"t", "u"});
     known.emplace_back("pi");
     if (scope_.constants != nullptr) {
       for (const auto& entry : *scope_.constants) known.push_back(entry.first);

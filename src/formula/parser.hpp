@@ -16,7 +16,7 @@ inline constexpr int max_formula_nesting = 500;
 
 /// The names that a formula may use beside pi and the functions.
 struct FormulaScope {
-  bool position = true;  ///< x, y, z
+  bool position = true;  ///< x, y, z, and t and u unless they name constants
   bool normal = false;   ///< nx, ny, nz
   const std::map<std::string, Expr>* constants = nullptr;
 };

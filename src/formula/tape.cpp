@@ -64,6 +64,12 @@ void call_at_points(const Function& function, PackRange x, PackRange y, PackRang
   }
 }
 
+const double* values_of(int variable, const Points& points, const double* inputs) {
+  if (variable < 3) return points.position[variable];
+  if (variable < time_variable) return points.normal[variable - 3];
+  return variable < first_input ? points.state : inputs + (variable - first_input) * points.count;
+}
+
 }  // namespace
 
 Tape::Tape(const FormulaGraph& graph, Expr root) {
@@ -106,14 +112,19 @@ Tape::Tape(const FormulaGraph& graph, Expr root) {
       instruction.op = FormulaOp::multiply;
       instruction.arguments[1] = instruction.arguments[0];
     }
-    needs_normal_ = needs_normal_ || (step.op == FormulaOp::variable && step.detail >= 3);
+    if (step.op == FormulaOp::variable && step.detail >= first_input) {
+      instruction.detail = first_input + static_cast<int>(inputs_.size());
+      inputs_.push_back(graph.input_of(step.detail));
+    }
+    needs_normal_ = needs_normal_ || (step.op == FormulaOp::variable && step.detail >= 3 &&
+                                      step.detail < time_variable);
     instructions_.push_back(instruction);
   }
   result_ = operands[root];
 }
 
 bool Tape::run_block(const Points& points, std::size_t first, std::size_t count,
-                     FormulaPack* registers, double* values) const {
+                     FormulaPack* registers, const double* inputs, double* values) const {
   const std::size_t packs = (count + formula_lanes - 1) / formula_lanes;
   const FormulaPack* const homes[] = {constants_.data(), registers};
   const auto range = [&](Operand operand) {
@@ -127,8 +138,7 @@ bool Tape::run_block(const Points& points, std::size_t first, std::size_t count,
     if (instruction.op > FormulaOp::builtin) {
       apply_arithmetic(instruction.op, detail, a, b, range(instruction.arguments[2]), out, packs);
     } else if (instruction.op == FormulaOp::variable) {
-      const double* axis = detail < 3 ? points.position[detail] : points.normal[detail - 3];
-      load_packs(axis + first, count, out);
+      load_packs(values_of(detail, points, inputs) + first, count, out);
     } else if (instruction.op == FormulaOp::builtin) {
       const auto packed = builtins()[detail].packed;
       for (std::size_t i = 0; i < packs; ++i) out[i] = packed(a[i], b[i]);
@@ -140,6 +150,9 @@ bool Tape::run_block(const Points& points, std::size_t first, std::size_t count,
 }
 
 bool Tape::run(const Points& points, double* values) const {
+  std::vector<double> inputs(inputs_.size() * points.count);
+  for (std::size_t i = 0; i < inputs_.size(); ++i)
+    inputs_[i]->evaluate(points, inputs.data() + i * points.count);
   const Untrapped untrapped;
   FormulaPack on_stack[stack_packs];
   FormulaPack* registers = on_stack;
@@ -151,7 +164,7 @@ bool Tape::run(const Points& points, double* values) const {
   bool finite = true;
   for (std::size_t first = 0; first < points.count; first += block_points) {
     const std::size_t count = std::min(block_points, points.count - first);
-    finite = run_block(points, first, count, registers, values) && finite;
+    finite = run_block(points, first, count, registers, inputs.data(), values) && finite;
   }
   return finite;
 }

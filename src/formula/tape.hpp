@@ -35,11 +35,12 @@ class Tape {
   };
   /// `count` points from `first` on: at most a register full.
   bool run_block(const Points& points, std::size_t first, std::size_t count, FormulaPack* registers,
-                 double* values) const;
+                 const double* inputs, double* values) const;
 
   std::vector<Instruction> instructions_;
   std::vector<FormulaPack> constants_;
   std::vector<Function> functions_;
+  std::vector<std::shared_ptr<const Input>> inputs_;
   Operand result_;
   std::uint32_t register_packs_ = 0;
   bool needs_normal_ = false;

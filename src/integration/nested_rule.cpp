@@ -145,6 +145,7 @@ class NestedRule {
         line_rule_(effort_.line_points),
         outer_rule_(effort_.outer_points),
         functions_(static_cast<int>(typical.functions.size())),
+        cell_(place.cell),
         on_face_(place.face >= 0),
         tests_(integrand.moment_degree + 1) {
     whole_.map(mesh, place, integrand.inside);
@@ -264,7 +265,7 @@ class NestedRule {
           smooth_(q, i) += legendre_(j, q) * channels[j * width_ + i];
       }
     }
-    Points points{.count = along_.size()};
+    Points points{.count = along_.size(), .cell = cell_};
     for (int i = 0; i < 3; ++i) {
       points.position[i] = positions_.col(i).data();
       if (on_face_) points.normal[i] = smooth_.col(1 + i).data();
@@ -466,6 +467,7 @@ class NestedRule {
   FeatureSearch search_;
   NullRules line_rule_, outer_rule_;
   int functions_;
+  int cell_;
   bool on_face_;
   int tests_;      ///< Legendre polynomials along an axis, for the moments
   int grid_ = 0;   ///< and for the channels

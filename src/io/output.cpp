@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "base/words.hpp"
+#include "io/series.hpp"
 #include "io/views/formats.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
@@ -49,6 +50,18 @@ int varying_coordinates(const Mesh& mesh) {
   return count;
 }
 
+void refuse_files_among_frames(const std::filesystem::path& path, const OutputSettings& settings) {
+  std::vector<NamedPath> files = settings.inputs;
+  files.insert(files.end(), settings.others.begin(), settings.others.end());
+  for (const std::filesystem::path& other : settings.paths) files.push_back({"-output", other});
+  for (const NamedPath& file : files) {
+    if (!is_frame_of(path, file.path)) continue;
+    throw InputError(
+        fmt::format("-output_every: a frame of '{}' would replace '{}' of {}. Choose another name",
+                    path.string(), file.path.string(), file.option));
+  }
+}
+
 }  // namespace
 
 OutputFiles::OutputFiles(MPI_Comm comm, OutputSettings settings) : settings_(std::move(settings)) {
@@ -62,6 +75,8 @@ OutputFiles::OutputFiles(MPI_Comm comm, OutputSettings settings) : settings_(std
                       path.string()));
     }
     outputs.push_back({"-output", path});
+    if (settings_.series && extension == ".vtu") outputs.push_back({"-output", pvd_beside(path)});
+    if (settings_.series) refuse_files_among_frames(path, settings_);
     if (extension != ".h5") continue;
     outputs.push_back({"-output", xdmf_beside(path)});
     if (path.filename().string().find(':') != std::string::npos) {
@@ -78,7 +93,7 @@ OutputFiles::OutputFiles(MPI_Comm comm, OutputSettings settings) : settings_(std
   }
 }
 
-std::vector<std::filesystem::path> OutputFiles::write(const Results& results) const {
+std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bool as_frame) const {
   const LogEvent event("Output");
   const Space& space = results.solution->space();
   const Mesh& mesh = space.mesh();
@@ -89,6 +104,7 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results) co
   }
   const int subdivisions = chosen > 0 ? chosen : smooth_subdivisions(space);
 
+  std::optional<XdmfGrid> grid;
   const auto write_one = [&](const std::filesystem::path& path) {
     const std::string extension = extension_of(path);
     if (extension == ".vtu") {
@@ -102,13 +118,26 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results) co
       write_csv(path, take_samples(results, subdivisions, varying_coordinates(mesh)));
     } else {
       const bool in_xy_plane = varying_coordinates(mesh) < 3 && mesh.frame.origin[2] == 0;
-      write_h5(path, take_samples(results, subdivisions, in_xy_plane ? 2 : 3), results,
-               settings_.options);
+      grid = write_h5(path, take_samples(results, subdivisions, in_xy_plane ? 2 : 3), results,
+                      settings_.options, !settings_.series);
     }
+  };
+  // The index comes last, so that it never names a frame that is not there.
+  const auto write_frame = [&](const std::filesystem::path& path) {
+    const std::vector<double>& times = results.time->frames;
+    const std::filesystem::path frame = frame_path(path, times.size() - 1);
+    write_one(frame);
+    if (!link_to_frame(mesh.comm, frame, path)) write_one(path);
+    if (extension_of(path) == ".vtu") write_pvd(mesh.comm, path, times);
+    if (extension_of(path) != ".h5") return;
+    write_text(mesh.comm, xdmf_beside(path),
+               xdmf_file(rank_of(mesh.comm) == 0 ? list_frames(path, times, *grid) : "", true));
   };
   std::vector<std::filesystem::path> written;
   for (const std::filesystem::path& path : paths()) {
-    if (try_to_write([&] { write_one(path); })) written.push_back(path);
+    const bool framed = as_frame && extension_of(path) != ".msh";
+    if (try_to_write([&] { framed ? write_frame(path) : write_one(path); }))
+      written.push_back(path);
   }
   return written;
 }

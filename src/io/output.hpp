@@ -15,6 +15,7 @@ struct OutputSettings {
 
   std::vector<std::filesystem::path> paths;  ///< of the solution; the extension is the format
   int subdivisions = 0;                      ///< 0 leaves the choice to each format
+  bool series = false;                       ///< -output_every
   std::vector<NamedPath> others;             ///< the report and the monitors' tables
   std::vector<NamedPath> viewers;            ///< PETSc's files, which may share one
   std::vector<NamedPath> inputs;
@@ -29,7 +30,8 @@ class OutputFiles {
   OutputFiles(MPI_Comm comm, OutputSettings settings);
   const std::vector<std::filesystem::path>& paths() const { return settings_.paths; }
   /// Returns the files that could be written. For the others the run fails at its end.
-  std::vector<std::filesystem::path> write(const Results& results) const;
+  /// The results are the last of their time's frames if `as_frame`.
+  std::vector<std::filesystem::path> write(const Results& results, bool as_frame = false) const;
 
  private:
   OutputSettings settings_;

@@ -12,8 +12,12 @@ std::string report_json(const Report& report) {
             {"dofs", report.dofs},
             {"mesh", {{"dimension", report.dimension}, {"cells", report.cells}, {"h", report.h}}}};
   if (const auto& solver = report.solver) {
-    json["solver"] = {{"converged", solver->converged}, {"iterations", solver->iterations}};
+    json["solver"] = {{"converged", solver->converged},
+                      {"iterations", solver->iterations},
+                      {"newton_iterations", solver->newton_iterations}};
   }
+  if (const auto& time = report.time)
+    json["time"] = {{"final", time->final}, {"steps", time->steps}, {"rejected", time->rejected}};
   const Report::Seconds& seconds = report.seconds;
   json["seconds"] = {{"mesh", seconds.mesh},
                      {"solve", seconds.solve},

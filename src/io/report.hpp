@@ -18,6 +18,12 @@ struct Report {
     int iterations = 0;
     std::string description;
     std::string failure;
+    int newton_iterations = 0;
+  };
+  struct Time {
+    double final = 0;
+    int steps = 0, rejected = 0;
+    std::string method{};  ///< empty for a loaded run
   };
   struct Seconds {
     double mesh = 0, solve = 0, monitors = 0, output = 0, total = 0;
@@ -41,6 +47,7 @@ struct Report {
   std::vector<std::string> boundaries;  ///< which faces got what
 
   std::optional<Solver> solver;  ///< none for a loaded run
+  std::optional<Time> time;
   Seconds seconds;
   double peak_memory_mb = 0;
   PerRank per_rank;

@@ -54,8 +54,18 @@ std::string report_summary(const Report& report) {
   for (const std::string& boundary : report.boundaries) lines.add("boundary", "{}", boundary);
   lines.add("method", "{}, degree {}, {}", report.scheme, report.degree,
             counted(report.dofs, "unknown"));
-  if (const auto& solver = report.solver) {
-    lines.add("solver", "{}, {}{}", solver->description, counted(solver->iterations, "iteration"),
+  if (const auto& time = report.time) {
+    if (time->method.empty())
+      lines.add("steps", "saved at t = {:.9g}", time->final);
+    else
+      lines.add("steps", "{}: {} to t = {:.9g}, {} rejected", time->method,
+                counted(time->steps, "step"), time->final, time->rejected);
+  }
+  if (const auto& solver = report.solver; solver && !solver->description.empty()) {
+    lines.add("solver", "{}, {}{}{}", solver->description, counted(solver->iterations, "iteration"),
+              solver->newton_iterations > 0
+                  ? " in " + counted(solver->newton_iterations, "Newton step")
+                  : "",
               solver->converged ? "" : ", not converged");
   }
   if (const auto& u = report.solution) {

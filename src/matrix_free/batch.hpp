@@ -52,6 +52,7 @@ struct Batch {
   const Evaluator<Real>* evaluator = nullptr;
   Shape shape = Shape::point;
   bool on_boundary = false;  ///< some cell is
+  bool readable = false;     ///< it is full, and a Vec goes on for a pack after it
   int first_cell = 0;
   int count = 0;
   std::size_t first_entry = 0;  ///< in a Vec

@@ -144,7 +144,8 @@ void Kernels<Real>::compute_traces(const Batch<Real>& batch, int face, const Pac
 }
 
 template <class Real>
-void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Real* traces) {
+void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Real* traces,
+                                    int parts) {
   const BatchFace<Real>& links = batch.faces[face];
   const std::size_t count = batch.evaluator->points_on(face);
   const Real* rows[lanes<Real>];
@@ -161,7 +162,7 @@ void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Re
     }
     rows[lane] = turned;
   }
-  rows_to_packs<Real>([&](int lane) { return rows[lane]; }, 2 * count, other_.data());
+  rows_to_packs<Real>([&](int lane) { return rows[lane]; }, parts * count, other_.data());
 }
 
 template <class Real>
@@ -265,19 +266,25 @@ void Kernels<Real>::read_jumps(const Batch<Real>& batch, const Real* traces, Pac
 
 template <class Real>
 void Kernels<Real>::write_fluxes(const Batch<Real>& batch, const Pack* fluxes, Real* traces) {
-  for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    const int start = batch.evaluator->face_start(f);
-    std::copy_n(fluxes + start, batch.evaluator->points_on(f), &own_[2 * start]);
-  }
   const std::size_t width = batch.trace_width();
-  packs_to_rows<Real>(own_.data(), width, traces + batch.first_trace, width);
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    const std::ptrdiff_t start = batch.evaluator->face_start(f);
+    const int count = batch.evaluator->points_on(f);
+    Real* rows = traces + batch.first_trace + 2 * start;
+    const int tiled = count / tile<Real> * tile<Real>;
+    packs_to_rows<Real>(fluxes + start, tiled, rows, width);
+    for (int q = tiled; q < count; ++q) {
+      for (int lane = 0; lane < lanes<Real>; ++lane)
+        rows[lane * width + q] = fluxes[start + q][lane];
+    }
+  }
 }
 
 template <class Real>
 void Kernels<Real>::add_net_fluxes(const Batch<Real>& batch, const Pack* fluxes, const Real* traces,
                                    Pack* result) {
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    read_neighbours(batch, f, traces);
+    read_neighbours(batch, f, traces, 1);
     const int count = batch.evaluator->points_on(f);
     for (int q = 0; q < count; ++q) points_[q] = *fluxes++ - other_[q];
     std::fill_n(&points_[count], batch.evaluator->dimension() * count, Pack{});
@@ -286,10 +293,24 @@ void Kernels<Real>::add_net_fluxes(const Batch<Real>& batch, const Pack* fluxes,
 }
 
 template <class Real>
+void Kernels<Real>::read_fluxes(const Batch<Real>& batch, const Real* traces, Pack* fluxes) {
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    read_neighbours(batch, f, traces, 1);
+    fluxes = std::copy_n(other_.data(), batch.evaluator->points_on(f), fluxes);
+  }
+}
+
+template <class Real>
 void Kernels<Real>::read(const Batch<Real>& batch, const double* entries, double scale,
                          Pack* packs) {
   const std::size_t size = batch.size();
   const std::size_t used = size * batch.count;
+  if constexpr (std::is_same_v<Real, double>) {
+    if (scale == 1 && batch.readable) {
+      const double* first = entries + batch.first_entry;
+      return rows_to_packs<Real>([&](int lane) { return first + lane * size; }, size, packs);
+    }
+  }
   Real* rows = rows_.data();
   convert(entries + batch.first_entry, used, scale, rows);
   std::fill(rows + used, rows + size * lanes<Real>, Real{0});

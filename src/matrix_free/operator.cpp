@@ -25,7 +25,12 @@ int trace_start(Shape shape, int face, int rule_degree) {
 template <class Real>
 Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> runs,
                          bool lasting_traces)
-    : space_(&form.space()), kernels_(form.rules().face, form.conservative()) {
+    : Operator(form, runs, lasting_traces, form.conservative()) {}
+
+template <class Real>
+Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> runs,
+                         bool lasting_traces, bool conservative)
+    : space_(&form.space()), kernels_(form.rules().face, conservative) {
   const LogEvent event("DGBatches");
   std::size_t faces = 0;
   for (std::size_t run = 0; run + 1 < runs.size(); ++run) {
@@ -38,6 +43,8 @@ Operator<Real>::Operator(const WeakForm& form, std::span<const std::int32_t> run
       batch.count = std::min(lanes<Real>, runs[run + 1] - first);
       batch.first_entry = space_->offset(first);
       batch.first_pack = packs_;
+      batch.readable = batch.count == lanes<Real> &&
+                       space_->offset(first + batch.count) + lanes<Real> <= space_->owned_size();
       faces += batch.evaluator->faces();
       packs_ += batch.size();
     }
@@ -222,7 +229,7 @@ std::size_t Operator<Real>::place_traces(const std::vector<std::size_t>& last_re
 
 template <class Real>
 void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
-                                    const Anticipate& anticipate) {
+                                    const Anticipate& anticipate, bool uses_tables) {
   const std::size_t steps = schedule_.size();
   const auto batch_at = [&](std::size_t step) -> const Batch<Real>& {
     const int b = schedule_[std::min(step, steps - 1)];
@@ -234,7 +241,8 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
       const Batch<Real>& next = batch_at(step + 1);
       const bool consumed = schedule_[std::min(step + 1, steps - 1)] < 0;
       prefetch(next.faces.data(), next.faces.size());
-      prefetch(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);
+      if (uses_tables)
+        prefetch(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);
       anticipate(next, consumed);
       (schedule_[step] >= 0 ? produce : consume)(batch_at(step));
     }

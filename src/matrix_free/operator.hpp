@@ -34,6 +34,10 @@ class Operator {
   /// room for another's once they are used, and so stay in the cache. Collective.
   Operator(const WeakForm& form, std::span<const std::int32_t> runs, bool lasting_traces);
 
+  /// For other terms than the form's, which are integrated by parts if `conservative`.
+  Operator(const WeakForm& form, std::span<const std::int32_t> runs, bool lasting_traces,
+           bool conservative);
+
   const Space& space() const { return *space_; }
   std::vector<Batch<Real>>& batches() { return batches_; }
   const std::vector<Batch<Real>>& batches() const { return batches_; }
@@ -52,7 +56,8 @@ class Operator {
 
   /// Calls `produce`, which must write the batch's traces, and later `consume` on every batch, as
   /// soon as its neighbours' traces are there. The halo travels meanwhile. Collective.
-  void for_each_batch(const Visit& produce, const Visit& consume, const Anticipate& anticipate);
+  void for_each_batch(const Visit& produce, const Visit& consume, const Anticipate& anticipate,
+                      bool uses_tables = true);
   void exchange_traces();  ///< collective
   void clear_traces();
 

@@ -72,7 +72,8 @@ void invert_small_matrix(double* a, int size) {
       if (std::abs(a[j * size + k]) > std::abs(a[best * size + k])) best = j;
     }
     double* __restrict pivot = a + k * size;
-    if ((swaps[k] = best) != k) std::swap_ranges(pivot, pivot + size, a + best * size);
+    swaps[k] = best;
+    if (best != k) std::swap_ranges(pivot, pivot + size, a + best * size);
     const double reciprocal = 1 / std::exchange(pivot[k], 1);
 #pragma omp simd
     for (int i = 0; i < size; ++i) pivot[i] *= reciprocal;

@@ -122,8 +122,7 @@ Point Mapping::position(int q) const {
 }
 
 Points Mapping::view(const std::vector<double>& coordinates) const {
-  Points points;
-  points.count = size_;
+  Points points{.count = static_cast<std::size_t>(size_), .mapping = this};
   for (std::size_t i = 0; i < 3; ++i) {
     points.position[i] = coordinates.data() + i * points.count;
     if (set_->face() >= 0) points.normal[i] = world_.data() + (3 + i) * points.count;
@@ -183,11 +182,13 @@ Points Mapping::points_inside() const {
   return view(inside_);
 }
 
-void Mapping::evaluate(const Field& field, std::span<double> values) const {
+void Mapping::evaluate(const Field& field, std::span<double> values, const double* state) const {
   if (const auto constant = field.constant()) {
     std::ranges::fill(values, *constant);
   } else {
-    field.evaluate(set_->face() >= 0 && field.may_jump() ? points_inside() : points(), values);
+    Points at = set_->face() >= 0 && field.may_jump() ? points_inside() : points();
+    at.state = state;
+    field.evaluate(at, values);
   }
 }
 
@@ -232,6 +233,26 @@ Matrix Mapping::gradient(const Tabulation& table,
 Point cell_centre(const Mesh& mesh, const Cell& cell) {
   // The one-point rule sits at the centroid.
   return position_at(mesh.nodes_of(cell), cell_points(cell.shape, 1).basis(cell.order).value, 0);
+}
+
+std::optional<Point> reference_point(const Mesh& mesh, const Cell& cell, const Point& x) {
+  Point reference = reference_centroid(cell.shape);
+  Mapping mapping;
+  double length = 0;
+  for (int iteration = 0; iteration < 40; ++iteration) {
+    const PointSet set(cell.shape, {{reference}, {}});
+    mapping.map(mesh, cell, set);
+    const Point miss = points::minus(x, mapping.position(0));
+    Point step{};
+    for (int a = 0; a < mesh.dimension; ++a)
+      step[a] = points::dot(mapping.inverse_jacobian(0)[a], miss);
+    length = points::length(step);
+    points::add_scaled(reference, cell.affine ? 1 : std::min(1.0, 0.5 / length), step);
+    if (cell.affine || length < 1e-12) return reference;
+    if (!(distance_outside(cell.shape, reference) < 2)) return std::nullopt;
+  }
+  // Far from the origin the positions have fewer digits to give.
+  return length < 1e-6 ? std::optional(reference) : std::nullopt;
 }
 
 }  // namespace vmsdg

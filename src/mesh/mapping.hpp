@@ -16,6 +16,8 @@ class Mapping {
   void map(const Mesh& mesh, const Cell& cell, const PointSet& set);
 
   const PointSet& set() const { return *set_; }
+  /// The cell's place in the mesh, if it is one of the mesh's own array.
+  int cell() const { return static_cast<int>(cell_ - mesh_->cells.data()); }
   int size() const { return size_; }
   int dimension() const { return dimension_; }
 
@@ -39,8 +41,9 @@ class Mapping {
   Points points_inside() const;
   /// The values of a field at the points, from this cell's side.
   Vector evaluate(const Field& field) const;
-  /// The same in place. A constant fills `values` whatever its length.
-  void evaluate(const Field& field, std::span<double> values) const;
+  /// The same in place, with the values `state` for u if they are given. A constant fills `values`
+  /// whatever its length.
+  void evaluate(const Field& field, std::span<double> values, const double* state = nullptr) const;
   /// The values at the points themselves, for data and solutions, which do not jump across a face.
   Vector evaluate_continuous(const Field& field) const;
 
@@ -71,5 +74,8 @@ class Mapping {
 
 /// The image of the reference centroid, in the mesh's frame.
 Point cell_centre(const Mesh& mesh, const Cell& cell);
+
+/// The inverse of the cell's map, by Newton's method. Empty if it finds no point near the cell.
+std::optional<Point> reference_point(const Mesh& mesh, const Cell& cell, const Point& x);
 
 }  // namespace vmsdg

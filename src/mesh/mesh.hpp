@@ -74,6 +74,13 @@ struct Frame {
       world[i] = v[0] * axes[0][i] + v[1] * axes[1][i] + v[2] * axes[2][i];
     return world;
   }
+  Point from_world(const Point& world) const {
+    Point x{};
+    for (int a = 0; a < 3; ++a) {
+      for (int i = 0; i < 3; ++i) x[a] += axes[a][i] * (world[i] - origin[i]);
+    }
+    return x;
+  }
   Point to_world(const Point& x) const {
     Point world = direction_to_world(x);
     for (int i = 0; i < 3; ++i) world[i] += origin[i];

@@ -57,7 +57,7 @@ class SinkMeter {
     double sink = 0;
     values_.noalias() = table.value * u_->on(cell);
     for (int q = 0; q < mapping.size(); ++q)
-      sink += weights[q] * (terms_.reaction(q, 0) - form_->shift() * mapping.scale(q)) * values_[q];
+      sink += weights[q] * terms_.reaction(q, 0) * values_[q];
     for (int a = 0; !by_parts && a < mapping.dimension(); ++a) {
       values_.noalias() = table.gradient[a] * u_->on(cell);
       for (int q = 0; q < mapping.size(); ++q)
@@ -117,7 +117,8 @@ double rounding_inside(const WeakForm& form, const DiscreteFunction& u) {
 
 }  // namespace
 
-Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Outflow& outflow) {
+Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Outflow& outflow,
+                      const FurtherTerms& further) {
   const LogEvent event("DGBalance");
   const Mesh& mesh = form.mesh();
   Balance balance{.outflow = outflow.total};
@@ -130,14 +131,18 @@ Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Out
     for (int cell = 0; cell < mesh.owned; ++cell) {
       const double sink = sinks.measure(cell);
       const bool fed = form.weighted_source(cell, mapping, weighted);
-      const double source = fed ? weighted.sum() : 0;
+      const double storage = further.rate ? further.storage[cell] : 0;
+      const double source =
+          (fed ? weighted.sum() : 0) + (further.source_holds_storage ? storage : 0);
+      balance.storage += storage;
       balance.source += source;
       balance.sink += sink;
-      turnover += std::abs(source) + std::abs(sink);
+      turnover += std::abs(source) + std::abs(sink) + std::abs(storage);
       if (fed) terms += weighted.lpNorm<1>();
     }
   });
   balance.source = sum_over(mesh.comm, balance.source);
+  balance.storage = sum_over(mesh.comm, balance.storage);
   balance.sink = sum_over(mesh.comm, balance.sink) + outflow.layer_sink;
   turnover = sum_over(mesh.comm, turnover) + outflow.turnover;
   if (form.scheme().projector != Projector::none) {

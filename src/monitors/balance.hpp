@@ -15,6 +15,7 @@ struct Balance {
 };
 
 /// Warns if the balance is not met. Collective.
-Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Outflow& outflow);
+Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Outflow& outflow,
+                      const FurtherTerms& further = {});
 
 }  // namespace vmsdg

@@ -100,8 +100,7 @@ SolutionSummary summarise(const DiscreteFunction& u, const CellSelection* only) 
   for (int cell = 0; cell < mesh.owned; ++cell) {
     if (only != nullptr && !(*only)[cell]) continue;
     const Cell& c = mesh.cells[cell];
-    const PointSet& points =
-        cell_points(c.shape, std::max(2 * degree, degree + mesh.dimension * c.order - 1));
+    const PointSet& points = summary_points(c, degree);
     mapping.map(mesh, c, points);
     values.noalias() = points.basis(degree).value * u.on(cell);
     for (int q = 0; q < points.size(); ++q) summary.integral += mapping.weight(q) * values[q];

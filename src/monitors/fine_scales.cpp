@@ -15,13 +15,14 @@ namespace {
 class FineScaleMeter {
  public:
   FineScaleMeter(const WeakForm& form, const DiscreteFunction& u, const KnownSolution* known,
-                 int rule_degree, int moment_degree)
+                 int rule_degree, int moment_degree, const FurtherTerms& further)
       : form_(&form),
         u_(&u),
         known_(known),
         rule_degree_(rule_degree),
         moment_degree_(moment_degree),
-        fluxes_(scheme_fluxes(form, u)),
+        further_(&further),
+        fluxes_(scheme_fluxes(form, u, further)),
         faces_(form),
         projected_faces_(form) {
     if (form.scheme().projector != Projector::none) projection_ = project_exact_solution(form);
@@ -70,6 +71,49 @@ class FineScaleMeter {
                    known_->normal_flux(neighbour, terms.other.mapping, terms.other.nu));
   }
 
+  const Material& material_of(int cell) const {
+    return form_->problem().materials[form_->mesh().cells[cell].region];
+  }
+
+  /// What u's flux has beyond the weak form's, whose ν is that of ū: F(u)·n, and the change in ν.
+  double flux_of_state(int cell, const FaceTerms& terms) const {
+    const Material& material = material_of(cell);
+    if (material.flux.empty() && std::ranges::none_of(material.diffusion, &Field::uses_state))
+      return 0;
+    const Mapping& mapping = terms.own.mapping;
+    const Vector u = known_->values(cell, mapping);
+    PointTable nu;
+    PointTable flux;
+    nu.sample(material.diffusion, mapping, u.data());
+    flux.sample(material.flux, mapping, u.data());
+    const Vector change =
+        known_->normal_flux(cell, mapping, terms.own.nu) - known_->normal_flux(cell, mapping, nu);
+    double sum = 0;
+    for (int q = 0; q < mapping.size(); ++q)
+      sum += mapping.set().weights()[q] * change[q] +
+             mapping.weight(q) * dot(vector_at(flux, q), mapping.normal(q));
+    return sum;
+  }
+
+  /// Likewise inside: m ∂u′/∂t, and the changes in c and f.
+  Vector further_losses(int cell, const Mapping& mapping, const Tabulation& table) const {
+    const Material& material = material_of(cell);
+    Vector losses = Vector::Zero(mapping.size());
+    if (further_->rate) {
+      losses =
+          mapping.evaluate(material.capacity)
+              .cwiseProduct(known_->rates(cell, mapping) - table.value * further_->rate->on(cell));
+    }
+    if (!material.reaction.uses_state() && !material.source.uses_state()) return losses;
+    const Vector u = known_->values(cell, mapping);
+    const auto change = [&](const Field& field) {
+      Vector values(mapping.size());
+      mapping.evaluate(field, {values.data(), static_cast<std::size_t>(values.size())}, u.data());
+      return Vector(values - mapping.evaluate(field));
+    };
+    return losses + change(material.reaction).cwiseProduct(u) - change(material.source);
+  }
+
   FaceScales measure_face(int cell, int f, CellScales& scales) const {
     const FaceValues& face = faces_[f];
     const FaceTerms& terms = face.terms;
@@ -107,6 +151,7 @@ class FineScaleMeter {
       result.measured = fine_part(coarse);
       scales.flux_residual +=
           face.weights.dot(outflow.cwiseProduct(whole[0]) - whole[1]) - fluxes_[cell][f];
+      scales.flux_residual += flux_of_state(cell, terms);
       // Without ∇·a, (∇·a, u′) is integrated by parts.
       if (!form_->conservative()) {
         scales.flux_residual -=
@@ -128,7 +173,7 @@ class FineScaleMeter {
     const Vector central = inside ? coarse[0] : Vector((face.own + face.other) / 2);
     const double coarse_flux = face.weights.dot(outflow.cwiseProduct(central) - coarse[1]);
     result.modelled = {mean(face.own + face.correction - coarse[0]),
-                       gradient_of(coarse_flux - fluxes_[cell][f])};
+                       gradient_of(coarse_flux + further_->flux(cell, f) - fluxes_[cell][f])};
     if (form_->scheme().model.name == "ip" && nu > 0) {
       const bool upwind = form_->scheme().flux == AdvectiveFlux::upwind;
       const double speed = upwind ? face.weights.dot(outflow.cwiseAbs()) / result.measure : 0;
@@ -149,6 +194,7 @@ class FineScaleMeter {
     for (int q = 0; q < mapping.size(); ++q) {
       scales.flux_residual += mapping.set().weights()[q] * terms_.reaction(q, 0) * fine[q];
     }
+    scales.flux_residual += weights.dot(further_losses(cell, mapping, table));
     if (!form_->conservative()) {
       const Matrix slopes =
           known_->gradients(cell, mapping) - mapping.gradient(table, u_->on(cell));
@@ -180,6 +226,7 @@ class FineScaleMeter {
   const KnownSolution* known_;
   int rule_degree_;
   int moment_degree_;
+  const FurtherTerms* further_;
   std::vector<FaceNumbers> fluxes_;
   std::optional<DiscreteFunction> projection_;
   CellFaces faces_, projected_faces_;
@@ -192,14 +239,15 @@ class FineScaleMeter {
 FineScaleSummary measure_fine_scales(const WeakForm& form, const DiscreteFunction& u,
                                      const KnownSolution* known, const CellSelection& selection,
                                      int rule_degree, int moment_degree,
-                                     const std::function<void(const CellScales&)>& visit) {
+                                     const std::function<void(const CellScales&)>& visit,
+                                     const FurtherTerms& further) {
   const LogEvent event("DGFineScales");
   const Mesh& mesh = form.mesh();
   const int vanishing = u.space().degree() - 2;  // (stablHO)
   std::optional<KnownSolution> fitted;
   if (known != nullptr && form.rules().adaptive)
     known = &fitted.emplace(known->for_integrals(mesh, rule_degree));
-  FineScaleMeter meter(form, u, known, rule_degree, std::max(moment_degree, vanishing));
+  FineScaleMeter meter(form, u, known, rule_degree, std::max(moment_degree, vanishing), further);
   FineScaleSummary summary;
   double count = 0;
   collectively(mesh.comm, [&] {

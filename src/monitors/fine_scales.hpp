@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "discretization/discretization.hpp"
 #include "monitors/errors.hpp"
 
 namespace vmsdg {
@@ -46,6 +47,7 @@ struct CellScales {
 FineScaleSummary measure_fine_scales(const WeakForm& form, const DiscreteFunction& u,
                                      const KnownSolution* known, const CellSelection& selection,
                                      int rule_degree, int moment_degree = -1,
-                                     const std::function<void(const CellScales&)>& visit = {});
+                                     const std::function<void(const CellScales&)>& visit = {},
+                                     const FurtherTerms& further = {});
 
 }  // namespace vmsdg

@@ -40,7 +40,8 @@ std::vector<double> reactions(const WeakForm& form, const DiscreteFunction& u) {
 
 }  // namespace
 
-std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u) {
+std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u,
+                                       const FurtherTerms& further) {
   const Mesh& mesh = form.mesh();
   std::vector<FaceNumbers> fluxes(mesh.owned);
   std::array<std::vector<double>, max_faces> lifted;
@@ -50,7 +51,7 @@ std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunct
     for (int cell = 0; cell < mesh.owned; ++cell) {
       faces.evaluate(cell, &u);
       for (int f = 0; f < faces.count(); ++f) {
-        fluxes[cell][f] = own_flux(form, faces[f]);
+        fluxes[cell][f] = own_flux(form, faces[f]) + further.flux(cell, f);
         lifted[f][cell] = lifted_flux(faces[f]);
       }
     }
@@ -78,7 +79,8 @@ double size_of_flux_terms(const FaceValues& face, const Eigen::Ref<const Vector>
   return size + std::abs(lifted_flux(face));
 }
 
-Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u) {
+Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u,
+                        const FurtherTerms& further) {
   const LogEvent event("DGBoundaryFlux");
   const Mesh& mesh = form.mesh();
   const std::vector<double> held =
@@ -100,7 +102,7 @@ Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u) {
       if (projection) projected.evaluate(cell, &*projection, false);
       for (int f = 0; f < faces.count(); ++f) {
         if (!links[f].on_boundary()) continue;
-        double flux = own_flux(form, faces[f]);
+        double flux = own_flux(form, faces[f]) + further.flux(cell, f);
         if (projection) {
           form.face_terms(cell, f, std::max(form.rules().data, form.rules().face), exact_face);
           const std::vector<double>& weights = exact_face.own.mapping.set().weights();
@@ -114,7 +116,7 @@ Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u) {
         if (!held.empty()) flux += held[form.space().offset(cell) + f * form.space().degree()];
         outflow.total += flux;
         outflow.turnover += std::abs(flux);
-        outflow.terms += size_of_flux_terms(faces[f], u.on(cell));
+        outflow.terms += size_of_flux_terms(faces[f], u.on(cell)) + std::abs(further.flux(cell, f));
         for (const std::size_t group : mesh.face_regions[links[f].region]) {
           sums[2 * group] += flux;
           sums[2 * group + 1] += 1;

@@ -4,13 +4,13 @@
 #include <vector>
 
 #include "discretization/cell_faces.hpp"
+#include "discretization/discretization.hpp"
 
 namespace vmsdg {
 
-using FaceNumbers = std::array<double, max_faces>;
-
-/// The scheme's own outward flux of a u − ν∇u through each face of each owned cell. Collective.
-std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u);
+/// The scheme's own outward flux of a u + F − ν∇u through each face of each owned cell. Collective.
+std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u,
+                                       const FurtherTerms& further = {});
 
 struct GroupFlux {
   std::string group;
@@ -27,7 +27,8 @@ struct Outflow {
 };
 
 /// The same through the boundary. Collective.
-Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u);
+Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u,
+                        const FurtherTerms& further = {});
 
 /// The size of the terms that cancel in the flux through a face, which sets its round-off.
 double size_of_flux_terms(const FaceValues& face, const Eigen::Ref<const Vector>& coefficients);

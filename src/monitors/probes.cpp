@@ -19,27 +19,6 @@ constexpr double on_face_tolerance = 1e-8;
 constexpr double silent_tolerance = 1e-3;
 constexpr double outside_tolerance = 0.05;
 
-/// Newton's method on the cell's map. Empty if it finds no point near the cell.
-std::optional<Point> reference_point(const Mesh& mesh, const Cell& cell, const Point& x) {
-  Point reference = reference_centroid(cell.shape);
-  Mapping mapping;
-  double length = 0;
-  for (int iteration = 0; iteration < 40; ++iteration) {
-    const PointSet set(cell.shape, {{reference}, {}});
-    mapping.map(mesh, cell, set);
-    const Point miss = points::minus(x, mapping.position(0));
-    Point step{};
-    for (int a = 0; a < mesh.dimension; ++a)
-      step[a] = points::dot(mapping.inverse_jacobian(0)[a], miss);
-    length = points::length(step);
-    points::add_scaled(reference, cell.affine ? 1 : std::min(1.0, 0.5 / length), step);
-    if (cell.affine || length < 1e-12) return reference;
-    if (!(distance_outside(cell.shape, reference) < 2)) return std::nullopt;
-  }
-  // Far from the origin the positions have fewer digits to give.
-  return length < 1e-6 ? std::optional(reference) : std::nullopt;
-}
-
 }  // namespace
 
 Probes::Probes(const Mesh& mesh, const std::vector<double>& coordinates)

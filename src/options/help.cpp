@@ -6,7 +6,8 @@ namespace vmsdg {
 namespace {
 
 constexpr std::string_view help_heading =
-    "vmsdg solves  a.grad(u) - div(nu grad(u)) + c u = f  by discontinuous Galerkin methods.\n"
+    "vmsdg solves  m du/dt + a.grad(u) + div F(u) - div(nu grad(u)) + c u = f\n"
+    "by discontinuous Galerkin methods.\n"
     "\n"
     "Usage: [mpirun -n RANKS] vmsdg [-options_file FILE] [OPTION VALUE]...\n";
 
@@ -18,6 +19,7 @@ std::string help_text() {
       "\n"
       "EXPR is a formula in x, y, z, pi and the names of -pde_param; on a boundary also nx, ny, "
       "nz.\n"
+      "It may use t in a run in time, and u in nu, c, f, F and the flux and Robin conditions.\n"
       "GROUP is a physical group of the mesh, by name (any case, _ for a space) or by number.\n";
   std::string_view section;
   for (const OptionSpec& spec : option_table()) {
@@ -53,10 +55,11 @@ std::string intro_text() {
          "  -bc_dirichlet_GROUP EXPR   u on a physical group; also -bc_flux_ and -bc_robin_\n"
          "  -pde_exact EXPR            derive f and the boundary data from u, and print the "
          "errors\n"
+         "  -ts_max_time T             solve in time, from -pde_initial\n"
          "  -dg_degree P               the polynomial degree\n"
          "  -report FILE.json          the run's numbers\n"
          "\n"
-         "-help lists every option, and PETSc's -snes_, -ksp_, -pc_ and -dm_ options, which all "
+         "-help lists every option, and PETSc's -ts_, -snes_, -ksp_, -pc_ and -dm_ options, which all "
          "apply.\n";
 }
 

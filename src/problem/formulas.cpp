@@ -11,7 +11,8 @@
 
 namespace vmsdg {
 
-Formulas::Formulas(const std::map<std::string, std::string>& texts) {
+Formulas::Formulas(const std::map<std::string, std::string>& texts, bool in_time)
+    : in_time_(in_time) {
   // A constant may use others, in any order: take those that wait for none, round by round.
   std::map<std::string, std::vector<std::string>> waiting;
   for (const auto& [name, text] : texts) {
@@ -52,8 +53,30 @@ Formulas::Formulas(const std::map<std::string, std::string>& texts) {
 }
 
 Expr Formulas::parse(const std::string& origin, std::string_view text) {
-  return parse_formula(graph_, text,
-                       {.normal = origin.starts_with("-bc_"), .constants = &constants_}, origin);
+  const Expr value = parse_formula(
+      graph_, text, {.normal = origin.starts_with("-bc_"), .constants = &constants_}, origin);
+  const auto refuse = [&](const char* name, const char* advice) {
+    throw InputError(fmt::format("{}: {} uses {}, or define it with -pde_param", origin,
+                                 in_quotes(text), fmt::format("{}. {}", name, advice)));
+  };
+  if (graph_.uses(value, time_variable) && origin.starts_with("-monitor_"))
+    refuse("t, and the choice of cells does not change in time", "Leave it out");
+  if (graph_.uses(value, time_variable) && !in_time_)
+    refuse("t, and this run is steady", "Give -ts_max_time for a run in time");
+  if (graph_.uses(value, state_variable) && !may_use_state(origin)) {
+    refuse("u, which cannot stand here",
+           origin.starts_with("-pde_velocity")
+               ? "Give transport that depends on u as a flux F(u) with -pde_flux"
+               : "Use it in the diffusion, reaction, source, flux, -bc_flux and -bc_robin only");
+  }
+  return value;
+}
+
+bool may_use_state(std::string_view option) {
+  return std::ranges::any_of(
+      std::array{"-pde_diffusion", "-pde_reaction", "-pde_source", "-pde_flux", "-bc_flux",
+                 "-bc_robin"},
+      [&](const char* name) { return lower_case(option).starts_with(name); });
 }
 
 std::vector<Setting> Formulas::read(const std::vector<GivenData>& data, double spacing) {
@@ -75,6 +98,15 @@ std::vector<Setting> Formulas::read(const std::vector<GivenData>& data, double s
     }
   }
   return settings;
+}
+
+bool uses_state(const ProblemSettings& settings) {
+  Formulas formulas(settings.constants, settings.in_time);
+  return std::ranges::any_of(formulas.read(settings.data, 1), [&](const Setting& setting) {
+    return setting.base == "-pde_flux" || std::ranges::any_of(setting.entries, [&](Expr e) {
+             return formulas.graph().uses(e, state_variable);
+           });
+  });
 }
 
 void require_entries(const Setting& setting, const std::vector<int>& allowed,

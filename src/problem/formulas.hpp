@@ -18,18 +18,26 @@ struct Setting : GivenData {
 /// The formulas of one problem, in one graph, with the constants of -pde_param.
 class Formulas {
  public:
-  explicit Formulas(const std::map<std::string, std::string>& texts);
+  Formulas(const std::map<std::string, std::string>& texts, bool in_time);
 
   FormulaGraph& graph() { return graph_; }
+  /// `origin` starts with the option's name, which decides what the formula may use.
   Expr parse(const std::string& origin, std::string_view text);
 
   /// C++ functions are differenced over `spacing`.
   std::vector<Setting> read(const std::vector<GivenData>& data, double spacing);
 
  private:
+  bool in_time_;
   FormulaGraph graph_;
   std::map<std::string, Expr> constants_;
 };
+
+/// Whether the formulas of this option may use u.
+bool may_use_state(std::string_view option);
+
+/// Whether a problem is nonlinear, or has a flux.
+bool uses_state(const ProblemSettings& settings);
 
 /// Refuses a setting whose list has none of the `allowed` lengths. `wanted` says what it takes.
 void require_entries(const Setting& setting, const std::vector<int>& allowed,

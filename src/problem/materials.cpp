@@ -16,8 +16,9 @@
 namespace vmsdg {
 namespace {
 
-/// The settings of ν, a, c and f in one region. Null stands for the default.
-using Coefficients = std::array<const Setting*, 4>;
+/// The settings of ν, a, c, f, m, F and the initial value in one region. Null stands for the
+/// default.
+using Coefficients = std::array<const Setting*, 7>;
 
 /// For each region, the setting of `base` that names a group of it, else the one that names none.
 std::vector<const Setting*> coefficient_by_region(const Mesh& mesh, const RegionCounts& counts,
@@ -84,13 +85,16 @@ class MaterialMaker {
 
   /// `round_off` is how far below zero ν may fall where it is meant to vanish.
   Material make(const Coefficients& given, double round_off) {
-    const auto [diffusion, velocity, reaction, source] = given;
+    const auto [diffusion, velocity, reaction, source, capacity, flux, initial] = given;
     Material material;
     material.diffusion =
         diffusion != nullptr ? diffusion_fields(*diffusion, round_off) : std::vector{Field(1.0)};
     material.divergence = Field();
     if (velocity != nullptr) set_velocity(material, *velocity);
     if (reaction != nullptr) material.reaction = field(*reaction, 0);
+    if (capacity != nullptr) material.capacity = capacity_field(*capacity);
+    if (flux != nullptr) set_flux(material, *flux);
+    if (initial != nullptr) material.initial = field(*initial, 0).at(0);
     if (source != nullptr) {
       material.source = field(*source, 0);
     } else if (exact_) {
@@ -139,9 +143,27 @@ class MaterialMaker {
     material.divergence = compile_field(graph_, divergence, "the divergence of " + setting.name);
   }
 
-  /// a·∇u − ∇·(ν∇u) + c u
+  Field capacity_field(const Setting& setting) {
+    const Expr positive = graph_.apply(FormulaOp::less, FormulaGraph::zero, setting.entries[0]);
+    return compile_field(graph_, setting.entries[0], setting.name,
+                         {{positive, "is not positive", "The capacity must be above zero"}});
+  }
+
+  void set_flux(Material& material, const Setting& setting) {
+    const std::vector<Expr>& flux = setting.entries;
+    if (std::ranges::all_of(flux, [](Expr e) { return e == FormulaGraph::zero; })) return;
+    Expr divergence = FormulaGraph::zero;
+    for (int i = 0; i < mesh_.dimension; ++i) {
+      material.flux.push_back(field(setting, i));
+      divergence = derived_sum(graph_, divergence, along_axis(flux[i], i));
+    }
+    material.flux_divergence =
+        compile_field(graph_, divergence, "the divergence of " + setting.name);
+  }
+
+  /// m ∂u/∂t + a·∇u + ∇·F − ∇·(ν∇u) + c u
   Expr operator_on(Expr u, const Coefficients& given) {
-    const auto [diffusion, velocity, reaction, source] = given;
+    const auto [diffusion, velocity, reaction, source, capacity, flux, initial] = given;
     const int d = mesh_.dimension;
     const std::vector<Expr> nu =
         diffusion != nullptr ? diffusion->entries : std::vector{FormulaGraph::one};
@@ -151,19 +173,24 @@ class MaterialMaker {
     std::array<Expr, 3> gradient{};
     for (int i = 0; i < d; ++i) gradient[i] = along_axis(u, i);
 
-    Expr f = FormulaGraph::zero;
+    const auto of_u = [&](Expr e) {
+      return graph_.uses(e, state_variable) ? graph_.copy(graph_, e, state_variable, u) : e;
+    };
+    Expr f = derived_product(graph_, capacity != nullptr ? capacity->entries[0] : FormulaGraph::one,
+                             derivative(graph_, u, time_variable));
     for (int i = 0; i < d; ++i) {
-      Expr flux = FormulaGraph::zero;
+      Expr diffused = FormulaGraph::zero;
       for (int j = 0; j < d; ++j) {
         if (nu.size() == 1 && i != j) continue;
-        flux = plus_product(flux, nu[nu.size() == 1 ? 0 : i * d + j], gradient[j]);
+        diffused = plus_product(diffused, of_u(nu[nu.size() == 1 ? 0 : i * d + j]), gradient[j]);
       }
       // Axis by axis, so that the two large terms of a layer cancel before they meet small ones.
-      Expr term = derived_product(graph_, graph_.constant(-1), along_axis(flux, i));
+      Expr term = derived_product(graph_, graph_.constant(-1), along_axis(diffused, i));
+      if (flux != nullptr) term = derived_sum(graph_, term, along_axis(of_u(flux->entries[i]), i));
       if (velocity != nullptr) term = plus_product(term, velocity->entries[i], gradient[i]);
       f = derived_sum(graph_, f, term);
     }
-    return reaction != nullptr ? plus_product(f, reaction->entries[0], u) : f;
+    return reaction != nullptr ? plus_product(f, of_u(reaction->entries[0]), u) : f;
   }
 
   const Mesh& mesh_;
@@ -180,8 +207,8 @@ std::vector<double> diffusion_scales(const Mesh& mesh, MaterialMaker& maker,
     bool any = false;
     for (std::size_t r = 0; r < diffusion.size(); ++r) {
       for (std::size_t i = 0; diffusion[r] != nullptr && i < diffusion[r]->entries.size(); ++i) {
-        const Field entry = maker.field(*diffusion[r], static_cast<int>(i));
-        if (!entry.constant()) varying[r].push_back(entry);
+        const Field entry = maker.field(*diffusion[r], static_cast<int>(i)).at(0);
+        if (!entry.constant() && !entry.uses_state()) varying[r].push_back(entry);
       }
       any = any || !varying[r].empty();
     }
@@ -214,18 +241,25 @@ std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& count
   const auto velocity = by_region("-pde_velocity", {d}, fmt::format("{0} on a {0}-D mesh", d));
   const auto reaction = by_region("-pde_reaction", {1}, "one");
   const auto source = by_region("-pde_source", {1}, "one");
+  const auto capacity = by_region("-pde_capacity", {1}, "one");
+  const auto flux = by_region("-pde_flux", {d}, fmt::format("{0} on a {0}-D mesh", d));
+  const auto initial = by_region("-pde_initial", {1}, "one");
+  const auto coefficients_of = [&](std::size_t r) {
+    return Coefficients{diffusion[r], velocity[r], reaction[r], source[r],
+                        capacity[r],  flux[r],     initial[r]};
+  };
 
   MaterialMaker maker(mesh, graph, exact);
   const std::vector<double> scales = diffusion_scales(mesh, maker, diffusion);
   std::map<Coefficients, double> round_off;
   for (std::size_t r = 0; r < scales.size(); ++r) {
-    double& bound = round_off[{diffusion[r], velocity[r], reaction[r], source[r]}];
+    double& bound = round_off[coefficients_of(r)];
     bound = std::max(bound, 1e-13 * scales[r]);
   }
   std::map<Coefficients, Material> made;
   std::vector<Material> materials;
   for (std::size_t r = 0; r < scales.size(); ++r) {
-    const Coefficients given{diffusion[r], velocity[r], reaction[r], source[r]};
+    const Coefficients given = coefficients_of(r);
     if (!made.contains(given)) made[given] = maker.make(given, round_off[given]);
     materials.push_back(made[given]);
   }

@@ -10,7 +10,7 @@
 
 namespace vmsdg {
 
-/// The coefficients of a·∇u − ∇·(ν∇u) + c u = f in one region of cells.
+/// The coefficients of m ∂u/∂t + a·∇u + ∇·F − ∇·(ν∇u) + c u = f in one region of cells.
 struct Material {
   std::vector<Field> diffusion;  ///< one entry, or d·d by rows
   std::vector<Field> velocity;   ///< d entries; none where a = 0
@@ -18,6 +18,10 @@ struct Material {
   std::optional<Field> divergence;
   Field reaction;
   Field source;
+  Field capacity{1.0};
+  std::vector<Field> flux{};  ///< d entries; none where F = 0
+  Field flux_divergence{};    ///< ∇·F at a fixed u
+  std::optional<Field> initial{};
 };
 
 struct BoundaryCondition {
@@ -31,6 +35,7 @@ struct BoundaryCondition {
 struct ExactSolution {
   Field value;
   std::vector<Field> gradient;  ///< d entries, along the mesh's axes
+  Field rate{};                 ///< ∂u/∂t
 };
 
 struct Problem {
@@ -38,6 +43,10 @@ struct Problem {
   /// By FaceLink::region; meaningful for the regions that hold boundary faces.
   std::vector<BoundaryCondition> boundaries;
   std::optional<ExactSolution> exact;
+  /// The problem as the fine-scale models see it, if that is another.
+  std::shared_ptr<const Problem> modelled{};
+
+  const Problem& for_models() const { return modelled ? *modelled : *this; }
 };
 
 /// Fits the settings to the mesh's groups. Refuses what has no unique solution. The result keeps no

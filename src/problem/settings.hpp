@@ -23,6 +23,7 @@ struct GivenData {
 struct ProblemSettings {
   std::map<std::string, std::string> constants;  ///< a formula for each name; one may use others
   std::vector<GivenData> data;                   ///< in the order given
+  bool in_time = false;
 };
 
 }  // namespace vmsdg

@@ -26,12 +26,13 @@ constexpr double erratic_peclet = 1e4;
 }  // namespace
 
 LinearSolver::LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy,
-                           const SolverSettings& settings, ResidualWatcher watch)
+                           const SolverSettings& settings, ResidualWatcher watch, Likeness likeness)
     : ksp_(ksp),
       system_(&system),
       strategy_(std::move(strategy)),
       settings_(&settings),
       watch_(std::move(watch)),
+      likeness_(likeness),
       symmetric_(system.symmetric()),
       definite_(system.definite()),
       walled_(system.walls() != nullptr) {
@@ -104,6 +105,9 @@ void LinearSolver::set_krylov_method() {
   check(KSPSetTolerances(ksp_, default_tolerance, std::numeric_limits<double>::min(),
                          slow ? PETSC_DEFAULT : divergence_tolerance,
                          unwatched ? few_iterations : many_iterations));
+  constexpr int around_factors = 200;
+  if (factorises())
+    check(KSPSetTolerances(ksp_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, around_factors));
   if (ours && !settings_->shaped && !factorises()) {
     // Without a factorisation to hand over to, slow progress is still the best there is.
     const bool hands_over = !slow && factorisation_fits(system_->form());
@@ -113,14 +117,15 @@ void LinearSolver::set_krylov_method() {
   }
   if (chosen) return;
   if (factorises()) {
-    check(KSPSetType(ksp_, KSPPREONLY));
+    check(KSPSetType(ksp_, likeness_ == Likeness::same ? KSPPREONLY : KSPFGMRES));
   } else if (slow) {
     check(KSPSetType(ksp_, ours ? KSPBCGS : KSPGMRES));
-  } else if (definite_) {
+  } else if (definite_ && likeness_ != Likeness::any) {
     check(KSPSetType(ksp_, KSPCG));
     check(KSPSetNormType(ksp_, KSP_NORM_UNPRECONDITIONED));
-  } else if (system_->regime().recirculates() &&
-             system_->regime().largest_peclet > erratic_peclet) {
+  } else if ((likeness_ == Likeness::any && !system_->regime().advective()) ||
+             (system_->regime().recirculates() &&
+              system_->regime().largest_peclet > erratic_peclet)) {
     check(KSPSetType(ksp_, KSPFGMRES));
   } else {
     // Flexible, since a single-precision preconditioner is linear only to seven digits.

@@ -13,13 +13,20 @@ namespace vmsdg {
 /// Is told each Krylov iteration's number and its residual over the first.
 using ResidualWatcher = std::function<void(int iteration, double reduction)>;
 
+/// How the system stands to the operator that the KSP will be given.
+enum class Likeness : std::uint8_t {
+  same,
+  symmetric,  ///< another, which is symmetric and definite if the system is
+  any
+};
+
 /// Sets up a KSP for a LinearSystem, whether a SNES or a TS owns it, and keeps it in step with the
 /// system. It must outlive the KSP. Collective throughout.
 class LinearSolver {
  public:
   /// The owner then takes action() and entries() as its Jacobian, and is set from the options.
   LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy, const SolverSettings& settings,
-               ResidualWatcher watch = {});
+               ResidualWatcher watch = {}, Likeness likeness = Likeness::same);
   LinearSolver(const LinearSolver&) = delete;
   LinearSolver& operator=(const LinearSolver&) = delete;
   ~LinearSolver() = default;
@@ -36,6 +43,8 @@ class LinearSolver {
 
   /// Keep the result while the owner is set from the options, and while it solves.
   [[nodiscard]] LentOptions lend_options() const { return {defaults_, *settings_}; }
+
+  const DefaultOptions& default_options() const { return defaults_; }
 
   /// Whether update() is enough for the system as it is now.
   bool suits_system() const {
@@ -55,6 +64,7 @@ class LinearSolver {
   Strategy strategy_;
   const SolverSettings* settings_;
   ResidualWatcher watch_;
+  Likeness likeness_;
   bool symmetric_, definite_, walled_;
   Mat action_ = nullptr;
   Mat entries_ = nullptr;

@@ -37,12 +37,6 @@ PetscErrorCode compute_jacobian(SNES /*snes*/, Vec /*u*/, Mat action, Mat /*entr
   });
 }
 
-void warn_of_caveat(const Scheme& scheme) {
-  if (!scheme.model.caveat || scheme.projector != Projector::none) return;
-  const std::string caveat = scheme.model.caveat(scheme.degree);
-  if (!caveat.empty()) warn(fmt::format("-dg_method {} {}", scheme.model.name, caveat));
-}
-
 void warn_of_doubt(double error) {
   if (error == 0) return;
   warn(fmt::format(
@@ -53,6 +47,12 @@ void warn_of_doubt(double error) {
 }
 
 }  // namespace
+
+void warn_of_caveat(const Scheme& scheme) {
+  if (!scheme.model.caveat || scheme.projector != Projector::none) return;
+  const std::string caveat = scheme.model.caveat(scheme.degree);
+  if (!caveat.empty()) warn(fmt::format("-dg_method {} {}", scheme.model.name, caveat));
+}
 
 SteadySolver::SteadySolver(std::shared_ptr<const Discretization> discretization,
                            SolverSettings settings, ResidualWatcher watch)
@@ -269,13 +269,16 @@ std::string SteadySolver::false_convergence(Vec u) const {
 }
 
 void SteadySolver::warn_of_small_penalty(bool converged) const {
-  const double stability = system_->stability();
-  if (stability >= 1 || discretization_->regime().most_diffusion == 0 ||
-      discretization_->scheme().penalty_from_paper) {
+  if (system_->stability() >= 1) return;
+  warn_of_penalty(*system_, converged && linear_->factorises() && !found_singular() &&
+                                negative_eigenvalues(preconditioner_of(ksp())).value_or(0) > 0);
+}
+
+void warn_of_penalty(const LinearSystem& system, bool indefinite) {
+  const double stability = system.stability();
+  if (stability >= 1 || system.regime().most_diffusion == 0 ||
+      system.form().scheme().penalty_from_paper)
     return;
-  }
-  const bool indefinite = converged && linear_->factorises() && !found_singular() &&
-                          negative_eigenvalues(preconditioner_of(ksp())).value_or(0) > 0;
   const std::string measure =
       stability > 0 ? fmt::format("{:.2g} times the value that guarantees stability", stability)
                     : "zero";

@@ -14,11 +14,17 @@ struct Outcome {
   int iterations = 0;                ///< of the Krylov method
   std::string solver;                ///< a few words on what ran
   std::string failure;               ///< why it did not converge, and what to do
+  int newton_iterations = 0;
   double doubt = 0;  ///< the estimated relative error, if it is too large to keep from the user
 };
 
-/// Solves the coarse-scale equation with SNES, and hands over to a more robust solver if the first
-/// fails. Collective throughout.
+/// Warns of what is known of the scheme's method at its degree.
+void warn_of_caveat(const Scheme& scheme);
+/// Warns if the user's penalty may be too small; `indefinite` if it is known to be.
+void warn_of_penalty(const LinearSystem& system, bool indefinite);
+
+/// Solves a linear coarse-scale equation with SNES, and hands over to a more robust solver if the
+/// first fails. Collective throughout.
 class SteadySolver {
  public:
   SteadySolver(std::shared_ptr<const Discretization> discretization, SolverSettings settings,
@@ -36,7 +42,7 @@ class SteadySolver {
   Owned<Vec> respond(Vec load, double tolerance);
 
   /// That of the last solve.
-  KSP ksp() const { return linear_->ksp(); }
+  KSP ksp() const { return linear_ ? linear_->ksp() : nullptr; }
 
  private:
   void prepare();

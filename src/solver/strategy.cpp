@@ -205,7 +205,6 @@ class Chooser {
     cycle.cell_constants = !downwind() && !settings_.multigrid.tuned_levels &&
                            regime_.most_diffusion > isolating_contrast * regime_.least_diffusion;
     if (factorises_full_degree()) {
-      cycle.cell_constants = false;
       cycle.degrees = {scheme_.degree};
       cycle.coarse = CoarseSolver::factorisation;
     }

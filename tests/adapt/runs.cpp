@@ -32,7 +32,8 @@ void require_fair_estimate(const AdaptCycle& cycle, double factor = 2) {
 Report require_tolerance(const test::Words& words, const std::string& tolerance) {
   CAPTURE(words);
   Report report = test::solve(words + test::Words{"-adapt_tolerance", tolerance});
-  REQUIRE(report.warnings == std::vector<std::string>{});
+  CAPTURE(report.warnings);
+  REQUIRE(report.warnings.empty());
   REQUIRE(report.adapt.size() > 1);
   REQUIRE(report.adapt.back().estimate <= std::stod(tolerance));
   REQUIRE(report.dofs == report.adapt.back().dofs);

@@ -102,21 +102,6 @@ TEST_CASE("an updated solver gives what a fresh one gives, with the same parts",
   CHECK(second.iterations <= fresh.iterations + 1);
 }
 
-TEST_CASE("a shift acts as a reaction, and goes again", "[parallel]") {
-  const std::string data = "-pde_source 1 -bc_dirichlet x*y";
-  const auto dg = discretize(box(update_box), data);
-  SteadySolver solver(dg, {});
-  const Outcome plain = solver.solve();
-  const auto parts = parts_of(solver.ksp());
-  dg->update(dg->problem(), 300);
-  const auto reacting = discretize(box(update_box), data + " -pde_reaction 300");
-  CHECK(largest_difference(solver.solve().solution.value(),
-                           SteadySolver(reacting, {}).solve().solution.value()) < 1e-9);
-  dg->update(dg->problem(), 0);
-  CHECK(largest_difference(solver.solve().solution.value(), plain.solution.value()) < 1e-12);
-  CHECK(parts_of(solver.ksp()) == parts);
-}
-
 TEST_CASE("an update that calls for another solver gets it", "[parallel]") {
   const std::string data = "-pde_source 1 -bc_dirichlet x*y";
   const std::string change = GENERATE(" -pde_diffusion x<0.5?1:1e6", " -pde_velocity 1,2");

@@ -23,8 +23,10 @@ EXAMPLES = """examples:
   %(prog)s --degrees 1..3 --refine 1..4 -pde_exact 'sin(3*x)*exp(y)' --plot errors.png
   %(prog)s --vary -dg_method ip,nipg,br2 --refine 0..3 -options_file my.opts --table errors.tex
   %(prog)s -options_file my.opts -adapt_max_dofs 1e5 --plot adaptive.png
+  %(prog)s -options_file my.opts -ts_max_time 1 -ts_type cn --steps 0.1,0.05,0.025
 """
-SHORTHANDS = {"refine": "-dm_refine", "sizes": "-mesh_size", "degrees": "-dg_degree"}
+SHORTHANDS = {"refine": "-dm_refine", "sizes": "-mesh_size", "degrees": "-dg_degree",
+              "steps": "-ts_dt"}
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -139,6 +141,8 @@ def main() -> int:
     study = (AdaptiveStudy(axes, given) if adapts(given)
              else Study(axes or [Axis.parse("-dm_refine", "0..3")]))
     check_files(arguments, passed, study)
+    if arguments.steps is not None:
+        passed = ["-ts_adapt_type", "none", *passed]  # or else it would be only the first step
     solver = Solver(arguments.solver, arguments.ranks, arguments.launcher)
     failures: list[WriteError] = []
     try:

@@ -15,6 +15,7 @@ from vmsdg_tools.figures import literal
 from vmsdg_tools.results import Indices, Reals, Result
 
 MOST_CELLS_OUTLINED = 2000
+Ranges = dict[str, tuple[float, float]]  # that an array's scale must cover
 
 
 def _flat_coordinates(result: Result) -> tuple[Reals, list[str]]:
@@ -39,7 +40,8 @@ def cell_borders(result: Result) -> Indices:
     return borders
 
 
-def _draw_line(axes: Axes, result: Result, x: Reals, name: str, outline: bool) -> None:
+def _draw_line(axes: Axes, result: Result, x: Reals, name: str, outline: bool,
+               ranges: Ranges) -> None:
     values = (result.point_arrays[name][result.pieces] if name in result.point_arrays
               else np.repeat(result.piece_arrays[name][:, None], 2, axis=1))
     axes.add_collection(LineCollection(np.stack([x[result.pieces], values], axis=2),
@@ -47,12 +49,14 @@ def _draw_line(axes: Axes, result: Result, x: Reals, name: str, outline: bool) -
     if outline:
         axes.vlines(x[cell_borders(result)[:, 0]], 0, 1, transform=axes.get_xaxis_transform(),
                     colors="0.85", linewidths=0.6, zorder=0)
+    axes.update_datalim([(x[0], value) for value in ranges.get(name, ())])
     axes.autoscale()
     axes.set_ylabel(literal(name))
 
 
-def _colours(values: Reals, name: str) -> ScalarMappable:
+def _colours(values: Reals, name: str, ranges: Ranges) -> ScalarMappable:
     """The fine scales are centred on zero."""
+    values = np.append(values, ranges.get(name, ()))
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0, 0)
     fine = name in ("u_fine", "u_model")
@@ -63,11 +67,12 @@ def _colours(values: Reals, name: str) -> ScalarMappable:
     return ScalarMappable(Normalize(low, high), "RdBu_r" if fine else "viridis")
 
 
-def _draw_map(axes: Axes, result: Result, xy: Reals, name: str, outline: bool) -> None:
+def _draw_map(axes: Axes, result: Result, xy: Reals, name: str, outline: bool,
+              ranges: Ranges) -> None:
     mesh = Triangulation(xy[:, 0], xy[:, 1], result.pieces)
     on_points = name in result.point_arrays
     values = result.point_arrays[name] if on_points else result.piece_arrays[name]
-    colours = _colours(values, name)
+    colours = _colours(values, name, ranges)
     style = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
     if on_points:
         axes.tripcolor(mesh, values, shading="gouraud", **style)
@@ -88,17 +93,21 @@ def _draw_map(axes: Axes, result: Result, xy: Reals, name: str, outline: bool) -
     axes.set_title(literal(name))
 
 
-def _draw_surface(axes: Axes, result: Result, xy: Reals, name: str) -> None:
+def _draw_surface(axes: Axes, result: Result, xy: Reals, name: str, ranges: Ranges) -> None:
     values = result.point_arrays[name]
-    colours = _colours(values, name)
+    colours = _colours(values, name, ranges)
     axes.plot_trisurf(Triangulation(xy[:, 0], xy[:, 1], result.pieces), values, cmap=colours.cmap,
                       norm=colours.norm, linewidth=0, antialiased=False, rasterized=True)
+    if name in ranges:
+        axes.set_zlim(colours.norm.vmin, colours.norm.vmax)
     axes.set_title(literal(name))
 
 
-def draw(result: Result, names: list[str], surface: bool, outline: Optional[bool]) -> Figure:
+def draw(result: Result, names: list[str], surface: bool, outline: Optional[bool],
+         ranges: Optional[Ranges] = None) -> Figure:
     """One panel an array. The cells are outlined if they are few, unless `outline` says."""
     coordinates, labels = _flat_coordinates(result)
+    ranges = ranges or {}
     if outline is None:
         outline = len(np.unique(result.piece_arrays["cell"])) <= MOST_CELLS_OUTLINED
     extents = np.ptp(coordinates, axis=0)
@@ -112,11 +121,11 @@ def draw(result: Result, names: list[str], surface: bool, outline: Optional[bool
         axes = figure.add_subplot(rows, columns, place, projection="3d" if raised else None)
         axes.set_xlabel(labels[0])
         if len(labels) == 1:
-            _draw_line(axes, result, coordinates[:, 0], name, outline)
+            _draw_line(axes, result, coordinates[:, 0], name, outline, ranges)
             continue
         axes.set_ylabel(labels[1])
         if raised:
-            _draw_surface(axes, result, coordinates, name)
+            _draw_surface(axes, result, coordinates, name, ranges)
         else:
-            _draw_map(axes, result, coordinates, name, outline)
+            _draw_map(axes, result, coordinates, name, outline, ranges)
     return figure

@@ -171,7 +171,7 @@ def _read_h5(path: Path) -> Result:
     require_modules("h5py")
     import h5py
     with h5py.File(path, "r") as file:
-        if file.attrs["format"] > 1:
+        if file.attrs["format"] > 2:
             raise UserError(f"'{path}' has a newer format. Use a newer release.")
         if file["mesh"].attrs["dimension"] == 3:
             raise _three_dimensional(path)

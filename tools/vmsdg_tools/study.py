@@ -37,7 +37,8 @@ class Axis:
 
     @property
     def name(self) -> str:
-        return {"-dg_degree": "p", "-dm_refine": "refine"}.get(self.option, self.option[1:])
+        return {"-dg_degree": "p", "-dm_refine": "refine", "-ts_dt": "dt"}.get(
+            self.option, self.option[1:])
 
     @property
     def changes_mesh(self) -> bool:
@@ -87,10 +88,13 @@ COSTS = [Column("iterations", "d", "solver.iterations"), Column("solve s", ".2f"
 
 
 def observed_order(coarse: Case, fine: Case, key: str) -> Optional[float]:
-    """Against the mean cell size, which falls more evenly than the largest cell's."""
+    """Against the mean cell size, which falls more evenly than the largest cell's; on one mesh,
+    against the mean step."""
     before, after = coarse.number(key), fine.number(key)
     few, many = coarse.number("mesh.cells"), fine.number("mesh.cells")
     dimension = fine.number("mesh.dimension")
+    if few == many:
+        few, many, dimension = coarse.number("time.steps"), fine.number("time.steps"), 1
     if not (before and after and few and many and dimension) or few == many or before * after < 0:
         return None
     return dimension * math.log(before / after) / math.log(many / few)
@@ -107,8 +111,8 @@ class Study:
         for axis in axes:
             if sum(other.option.lower() == axis.option.lower() for other in axes) > 1:
                 raise UserError(f"{axis.option} is varied twice. Give its values once.")
-        self.axes = sorted(axes, key=lambda axis: (len(axis.values) > 1, axis.changes_mesh,
-                                                   axis.option == "-dg_degree"))
+        self.axes = sorted(axes, key=lambda axis: (len(axis.values) > 1, axis.option == "-ts_dt",
+                                                   axis.changes_mesh, axis.option == "-dg_degree"))
         self.cases: list[Case] = []
 
     def plan(self) -> list[tuple[str, ...]]:
@@ -123,7 +127,7 @@ class Study:
         return self.cases[-1].run
 
     def has_orders(self) -> bool:
-        return self.axes[-1].changes_mesh
+        return self.axes[-1].changes_mesh or self.axes[-1].option == "-ts_dt"
 
     def label(self, values: tuple[str, ...]) -> str:
         return ", ".join(f"{axis.name} = {value}" for axis, value in zip(self.axes, values))
@@ -169,6 +173,8 @@ class Study:
 
         for column in self.sizes:
             add(column)
+        if self.has("time.steps"):
+            add(Column("steps", "d", "time.steps"))
         for key in self.norms():
             add(NORMS[key])
             if self.has_orders():

@@ -1,6 +1,7 @@
 #include "app/process/executable.hpp"
 
 #include "io/files/drafts.hpp"
+#include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
@@ -10,8 +11,20 @@ bool& taken_over() {
   return taken;
 }
 
+volatile std::sig_atomic_t stops_are_deferred = 0;
+volatile std::sig_atomic_t received_signal = 0;
+
+int& agreed_signal() {
+  static int signal = 0;
+  return signal;
+}
+
 /// Being told to stop is no fault of ours, so it gets no stack trace.
 void stop_tidily(int signal) {
+  if (stops_are_deferred != 0 && (signal == SIGTERM || signal == SIGXCPU)) {
+    received_signal = signal;
+    return;
+  }
   remove_drafts();
   (void)std::signal(signal, SIG_DFL);
   (void)std::raise(signal);
@@ -27,6 +40,18 @@ void take_over_process() {
   }
   // Past `ulimit -f` a write should fail as on a full disk, not kill the run.
   (void)std::signal(SIGXFSZ, SIG_IGN);
+}
+
+DeferredStop::DeferredStop() { stops_are_deferred = 1; }
+DeferredStop::~DeferredStop() { stops_are_deferred = 0; }
+
+bool DeferredStop::asked(MPI_Comm comm) {
+  if (taken_over()) agreed_signal() = max_over<int>(comm, received_signal);
+  return agreed_signal() != 0;
+}
+
+void stop_if_asked() {
+  if (agreed_signal() != 0) stop_tidily(agreed_signal());
 }
 
 bool process_is_ours() { return taken_over(); }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/words.hpp"
+#include "io/series.hpp"
 #include "options/reader.hpp"
 #include "petsc/error.hpp"
 
@@ -53,13 +54,23 @@ OutputSettings read_output_settings(const Options& options) {
     settings.paths.push_back(resolve_path({.name = "-output", .value = name, .folder = {}}));
     require_one_file("-output", settings.paths.back());
   }
-  for (const char* name : {"-report", "-monitor_faces", "-monitor_cells"}) {
+  for (const char* name : {"-report", "-monitor_faces", "-monitor_cells", "-monitor_history"}) {
     if (const auto path = options.text(name)) settings.others.push_back({name, *path});
   }
+  settings.series = options.has("-output_every");
   for (const auto& [option, path] : settings.others) require_one_file(option, path);
   for (const char* name : {"-mesh", "-load", "-dm_plex_filename"}) {
     if (const auto path = options.input_path(name)) settings.inputs.push_back({name, *path});
   }
+  // A run may save over the file that it goes on from, but nothing else may take that name.
+  const auto is_resumed = [&](const std::filesystem::path& path) {
+    std::error_code ignored;
+    const auto resumed = *options.input_path("-restart");
+    return lower_case(path.extension().string()) == ".h5" &&
+           (equivalent(path, resumed, ignored) || (settings.series && is_frame_of(path, resumed)));
+  };
+  if (options.has("-restart") && std::ranges::none_of(settings.paths, is_resumed))
+    settings.inputs.push_back({"-restart", *options.input_path("-restart")});
   for (const auto& file : options.files) settings.inputs.push_back({"-options_file", file});
   for (const Option& option : options.all())
     settings.options.push_back({option.name, option.value});

@@ -97,10 +97,31 @@ void report_idle_constants(const Options& options, const ParameterTexts& texts) 
   if (!idle.empty()) warn(fmt::format("-pde_param: no formula uses {}", listed(idle)));
 }
 
+/// A constant wins over t and u, in any letter case.
+void warn_of_hidden_names(const ProblemSettings& settings) {
+  for (const GivenData& given : settings.data) {
+    for (const std::string& text : given.texts) {
+      for (const std::string& name : names_in_formula(text)) {
+        const bool needed = name == "t"
+                                ? settings.in_time
+                                : name == "u" && (given.base == "-pde_flux" ||
+                                                  (settings.in_time && may_use_state(given.base)));
+        for (const auto& constant : settings.constants) {
+          if (!needed || !same_but_for_case(constant.first, name)) continue;
+          warn(
+              fmt::format("in {}, {} is the constant {} of -pde_param, which hides the {}. If that "
+                          "is not meant, rename the constant",
+                          given.name, name, constant.first, name == "t" ? "time" : "unknown"));
+        }
+      }
+    }
+  }
+}
+
 }  // namespace
 
 ProblemSettings read_problem_settings(const Options& options, const Functions& functions) {
-  ProblemSettings settings{parameter_texts(options), {}};
+  ProblemSettings settings{parameter_texts(options), {}, options.has("-ts_max_time")};
   for (const auto& [name, list] : functions) {
     if (problem_spec(name) != nullptr && options.has(name)) continue;
     settings.data.push_back(data_from_functions(name, list));
@@ -113,10 +134,11 @@ ProblemSettings read_problem_settings(const Options& options, const Functions& f
     given.place = option.place;
   }
 
-  Formulas formulas(settings.constants);
+  Formulas formulas(settings.constants, settings.in_time);
   formulas.read(settings.data, 1);
   if (const auto where = options.text("-monitor_where")) formulas.parse("-monitor_where", *where);
   report_idle_constants(options, settings.constants);
+  warn_of_hidden_names(settings);
   return settings;
 }
 

@@ -40,25 +40,58 @@ const SavedOption* find_saved(const SavedByName& saved, const std::string& name)
 }
 
 /// The user may repeat the saved options, as when the run's options file is given again.
-void refuse_change(const Option& option, const SavedOption* saved, const std::string& file) {
+void refuse_change(const Option& option, const SavedOption* saved, const std::string& file,
+                   const char* source) {
   if (saved != nullptr && saved->value == option.value) return;
   throw InputError(fmt::format(
-      "{0}: '{1}' does not go with -load, which takes the mesh and the problem from '{2}', and "
-      "that "
-      "run had {3}. Leave {0} out, or solve anew on the saved mesh with -mesh in place of -load",
+      "{0}: '{1}' does not go with {4}, which takes the mesh and the problem from '{2}', and that "
+      "run had {3}. Leave {0} out, or solve anew on the saved mesh with -mesh in place of {4}",
       option.name, option.value, file,
-      saved == nullptr ? "no such option" : fmt::format("'{}'", saved->value)));
+      saved == nullptr ? "no such option" : fmt::format("'{}'", saved->value), source));
+}
+
+/// How a run stepped, but not where it was to stop or what it was to show.
+bool defines_steps(const std::string& name) {
+  return starts_with_any(name, {"-ts_"}) && name != "-ts_max_steps" &&
+         name.find("view") == std::string::npos && name.find("monitor") == std::string::npos &&
+         name.find("trajectory") == std::string::npos;
+}
+
+/// A restart steps as the saved run did, unless the user chooses another method.
+void take_time_options(Options& current, const SavedRun& saved, bool restarts) {
+  if (restarts && !saved.time) {
+    throw InputError(
+        fmt::format("-restart: '{}' holds a steady run, which has no time to go on from. Start a "
+                    "new run on its "
+                    "mesh with -mesh",
+                    saved.mesh.source));
+  }
+  if (!saved.time) return current.erase("-ts_max_time");
+  if (!restarts)
+    return current.set({"-ts_max_time", fmt::format("{}", std::max(saved.time->time, 1e-300)), {}});
+  const bool own_method = current.has("-ts_type");
+  for (const SavedOption& option : saved.options) {
+    const bool taken = option.name == "-ts_max_time" || option.name == "-output_subdivisions" ||
+                       (defines_steps(option.name) && (!own_method || option.name == "-ts_dt"));
+    if (taken) current.set_default(option.name, option.value);
+  }
+  if (current.real("-ts_max_time").value_or(0) >= saved.time->time) return;
+  throw InputError(
+      fmt::format("-ts_max_time {} is before the time of '{}', which is {:.9g}. Give a later one",
+                  current.text("-ts_max_time").value_or(""), saved.mesh.source, saved.time->time));
 }
 
 }  // namespace
 
 void merge_saved_options(Options& current, const SavedRun& saved, const Functions& functions) {
+  const char* source = current.has("-restart") ? "-restart" : "-load";
+  take_time_options(current, saved, current.has("-restart"));
   for (const std::string& name : saved.functions) {
     if (functions.contains(name)) continue;
     throw InputError(
-        fmt::format("-load: in the run of '{}' a C++ function stood in for {}. Load "
+        fmt::format("{}: in the run of '{}' a C++ function stood in for {}. Load "
                     "it with the program that wrote it",
-                    saved.mesh.source, name));
+                    source, saved.mesh.source, name));
   }
   std::vector<SavedOption> options = saved.options;
   options.push_back({"-dg_degree", std::to_string(saved.degree)});
@@ -69,7 +102,7 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
   for (const Option& option : current.all()) {
     if (only_measures(option.name) || (adds_exact && option.name == "-pde_exact")) continue;
     if (defines_mesh(option.name) || defines_problem(option.name)) {
-      refuse_change(option, find_saved(by_name, option.name), saved.mesh.source);
+      refuse_change(option, find_saved(by_name, option.name), saved.mesh.source, source);
     }
   }
   // The saved run may have measured its fine scales against a reference solution, which is gone.

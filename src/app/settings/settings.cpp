@@ -10,15 +10,18 @@
 #include "app/settings/problem_settings.hpp"
 #include "app/settings/scheme_settings.hpp"
 #include "app/settings/solver_settings.hpp"
+#include "app/settings/time_settings.hpp"
 #include "base/words.hpp"
 #include "petsc/error.hpp"
+#include "petsc/log.hpp"
+#include "problem/formulas.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {
 namespace {
 
 bool poses_problem(const Options& options) {
-  return std::ranges::any_of(std::array{"-mesh", "-dm_plex_", "-pde_", "-bc_", "-load"},
+  return std::ranges::any_of(std::array{"-mesh", "-dm_plex_", "-pde_", "-bc_", "-load", "-restart"},
                              [&](auto prefix) { return !options.starting_with(prefix).empty(); });
 }
 
@@ -50,7 +53,39 @@ MonitorSettings read_monitor_settings(const Options& options, const Scheme& sche
   monitors.fine_scales = options.flag("-monitor_fine_scales");
   monitors.face_table = options.text("-monitor_faces");
   monitors.cell_table = options.text("-monitor_cells");
+  monitors.history = options.text("-monitor_history");
   return monitors;
+}
+
+void refuse_combinations(const Settings& settings, const Options& options) {
+  const auto refuse = [](bool both, const char* first, const char* second, const char* reason) {
+    if (both) throw InputError(fmt::format("{} does not go with {}: {}", first, second, reason));
+  };
+  const Scheme& scheme = settings.scheme;
+  const char* adaptivity = "-adapt_tolerance or -adapt_max_dofs";
+  refuse(settings.adapt && scheme.wall_layers, "-vms_boundary layer", adaptivity,
+         "the estimate would refine the layers that the model stands for. Use one or the other");
+  refuse(settings.bounds && scheme.wall_layers, "-vms_boundary layer", "-dg_bounds",
+         "its coarse scales overshoot by design, and only their sum with the model's does not. Use "
+         "one or the other");
+  refuse(
+      settings.time && settings.adapt, "-ts_max_time", adaptivity,
+      "the mesh cannot change in time. Adapt it to a steady problem, and give the result as -mesh");
+  const bool beyond_paper = settings.time || uses_state(settings.problem);
+  const char* beyond = settings.time ? "-ts_max_time" : "terms that depend on u";
+  refuse(beyond_paper && scheme.strong, "-bc_strong", beyond,
+         "it is for the paper's steady, linear experiments. Leave it out, and the data are imposed "
+         "weakly");
+  refuse(beyond_paper && scheme.projector != Projector::none, "-vms_projector", beyond,
+         "the projection solves only a steady, linear equation. Leave it out");
+  const bool saved = options.has("-restart") || options.has("-load");
+  refuse(settings.time && saved && settings.monitors.reference_degree, "-monitor_reference_degree",
+         "a saved run in time",
+         "the reference would have to start from t = 0. Give it to a run from the start");
+  if (!beyond_paper && !options.starting_with("-pde_initial").empty())
+    warn(
+        "-pde_initial has no effect on a steady, linear problem. For a run in time, give "
+        "-ts_max_time");
 }
 
 }  // namespace
@@ -65,13 +100,12 @@ Settings read_settings(Options options, const Extensions& extensions) {
   settings.problem = read_problem_settings(options, extensions.functions);
   settings.monitors = read_monitor_settings(options, settings.scheme, settings.problem);
   settings.solver = read_solver_settings(options);
-  if (!options.has("-load")) settings.mesh = read_mesh_settings(options);
+  settings.time = read_time_settings(options);
+  settings.bounds = read_bounds(options);
+  if (!options.has("-load") && !options.has("-restart"))
+    settings.mesh = read_mesh_settings(options);
   if (settings.mesh) settings.adapt = read_adapt_settings(options);
-  if (settings.adapt && settings.scheme.wall_layers) {
-    throw InputError(
-        "-vms_boundary layer does not go with -adapt_tolerance or -adapt_max_dofs: the estimate "
-        "would refine the layers that the model stands for. Use one or the other");
-  }
+  refuse_combinations(settings, options);
   settings.report = options.text("-report");
   return settings;
 }

@@ -3,12 +3,14 @@
 #include <optional>
 
 #include "adapt/settings.hpp"
+#include "discretization/bounds.hpp"
 #include "discretization/space/scheme.hpp"
 #include "io/output.hpp"
 #include "mesh/load/settings.hpp"
 #include "options/options.hpp"
 #include "problem/settings.hpp"
 #include "solver/algebra/solver_settings.hpp"
+#include "solver/time/time_settings.hpp"
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg {
@@ -19,7 +21,7 @@ struct MonitorSettings {
   std::optional<Field> where;
   std::vector<double> probes;
   bool fine_scales = false;
-  std::optional<std::string> face_table, cell_table;
+  std::optional<std::string> face_table, cell_table, history;
 };
 
 /// All that the options ask of a run.
@@ -29,8 +31,10 @@ struct Settings {
   ProblemSettings problem;
   MonitorSettings monitors;
   SolverSettings solver;
-  std::optional<MeshSettings> mesh;  ///< none for a run that -load brings
+  std::optional<MeshSettings> mesh;  ///< none for a run that -load or -restart brings
   std::optional<AdaptSettings> adapt;
+  std::optional<TimeSettings> time;
+  std::optional<ValueBounds> bounds;
   std::optional<std::string> report;
   bool papers_problem = false;
 };

@@ -77,6 +77,7 @@ SolverSettings read_solver_settings(const Options& options) {
   SolverSettings settings;
   settings.krylov_method = petsc.text("-ksp_type");
   settings.preconditioner = petsc.text("-pc_type");
+  settings.nonlinear_method = petsc.text("-snes_type");
   settings.matrix_type =
       options.text("-mat_type").value_or(options.text("-dm_mat_type").value_or(""));
   settings.factor_package = petsc.text("-pc_factor_mat_solver_type");

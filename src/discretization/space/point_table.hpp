@@ -37,13 +37,15 @@ class PointTable {
   }
 
   /// Takes the values of fields, from the mapped cell's side of a face.
-  void sample(std::span<const Field> fields, const Mapping& mapping) {
+  void sample(std::span<const Field> fields, const Mapping& mapping,
+              const double* state = nullptr) {
     const bool constant =
         std::ranges::all_of(fields, [](const Field& f) { return !!f.constant(); });
     const int width = static_cast<int>(fields.size());
     resize(constant ? std::min(width, 1) : mapping.size(), width);
     for (int entry = 0; entry < width; ++entry) {
-      mapping.evaluate(fields[entry], {&values_[index(0, entry)], static_cast<std::size_t>(rows_)});
+      mapping.evaluate(fields[entry], {&values_[index(0, entry)], static_cast<std::size_t>(rows_)},
+                       state);
     }
   }
 

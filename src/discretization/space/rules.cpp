@@ -28,8 +28,7 @@ int spare_degrees(const Space& space) {
 
 }  // namespace
 
-RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme,
-                         bool with_mass) {
+RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme) {
   const Mesh& mesh = space.mesh();
   int geometry = 0;  // 0 if all cells are affine, else the highest order of a map
   for (const Cell& cell : mesh.cells)
@@ -38,15 +37,19 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
 
   int diffusion = 0;
   int velocity = absent_term;
-  int reaction = with_mass ? 0 : absent_term;
+  int reaction = absent_term;
   int transfer = 0;
   for (const Material& material : problem.materials) {
     diffusion = std::max(diffusion, highest_degree(material.diffusion));
     velocity = std::max(velocity, highest_degree(material.velocity));
     reaction = std::max(reaction, highest_degree({&material.reaction, 1}));
+    // The terms that depend on u take the operator's rules.
+    if (!material.flux.empty()) velocity = not_polynomial;
+    if (material.source.uses_state()) reaction = not_polynomial;
   }
   for (const BoundaryCondition& condition : problem.boundaries) {
     transfer = std::max(transfer, highest_degree({&condition.transfer, 1}));
+    if (condition.value.uses_state()) transfer = not_polynomial;
   }
 
   const int mass = 2 * space.degree();

@@ -21,6 +21,8 @@ struct RuleDegrees {
   bool reacts = false;    ///< the operator has a term c ū that the source may balance
   bool reaction_is_exact = true;  ///< on affine cells
 
+  bool operator==(const RuleDegrees&) const = default;
+
   /// f = c u must share the error of the rule for c ū, or a large c would magnify it.
   int of_source(const Cell& cell) const {
     if (!reacts) return data;
@@ -32,8 +34,7 @@ struct RuleDegrees {
   }
 };
 
-/// The same on every rank. `with_mass` adds a term σū to those of the problem. Collective.
-RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme,
-                         bool with_mass);
+/// The same on every rank. Collective.
+RuleDegrees choose_rules(const Space& space, const Problem& problem, const Scheme& scheme);
 
 }  // namespace vmsdg

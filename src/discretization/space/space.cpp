@@ -75,4 +75,10 @@ DiscreteFunction::DiscreteFunction(const Space& space, std::vector<double> owned
   space.update_ghosts(values_);
 }
 
+Owned<Vec> DiscreteFunction::vector() const {
+  Owned<Vec> copy = space_->create_vector();
+  std::ranges::copy(owned(), WriteArray(copy).data());
+  return copy;
+}
+
 }  // namespace vmsdg

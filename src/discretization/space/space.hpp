@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "base/dense.hpp"
+#include "element/basis.hpp"
 #include "mesh/mesh.hpp"
 #include "petsc/handle.hpp"
 #include "petsc/star_forest.hpp"
@@ -45,6 +46,12 @@ class Space {
   std::vector<PetscInt> ghost_global_offsets_;
 };
 
+/// The points at which a function is integrated, and beside its nodes searched for its extremes.
+inline const PointSet& summary_points(const Cell& cell, int degree) {
+  const int dimension = reference_cell(cell.shape).dimension;
+  return cell_points(cell.shape, std::max(2 * degree, degree + dimension * cell.order - 1));
+}
+
 /// A function of a Space on the owned and the ghost cells.
 class DiscreteFunction {
  public:
@@ -52,6 +59,7 @@ class DiscreteFunction {
   DiscreteFunction(const Space& space, std::vector<double> owned_values);  ///< collective
 
   const Space& space() const { return *space_; }
+  Owned<Vec> vector() const;  ///< a copy of the owned values; collective
   std::span<const double> owned() const { return std::span(values_).first(space_->owned_size()); }
   Eigen::Map<const Vector> on(int cell) const {
     return {values_.data() + space_->offset(cell), space_->size_of(cell)};

@@ -12,7 +12,8 @@ namespace {
 class PointForm {
  public:
   void add(int test_part, int trial_part, Vector factors) {
-    if (!factors.isZero(0)) entries_.push_back({{test_part, trial_part}, std::move(factors)});
+    if (!factors.isZero(0))
+      entries_.emplace_back(std::array{test_part, trial_part}, std::move(factors));
   }
   /// What the test functions' jets multiply, for these trial functions; or the other way round.
   Jets applied(const Eigen::Ref<const Jets>& jets, bool to_tests = false) const {

@@ -112,6 +112,7 @@ class RunReader {
       run_.options.push_back({words[i], words[i + 1]});
     }
 
+    if (file_->integer("/", "format") >= 2) read_time();
     mesh_.source = path_.string();
     mesh_.dimension = integer_within("/mesh", "dimension", 1, 3);
     mesh_.global_vertices = file_->integer("/mesh", "vertices");
@@ -124,6 +125,15 @@ class RunReader {
       mesh_.frame.origin[i] = frame[i];
       for (int a = 0; a < 3; ++a) mesh_.frame.axes[a][i] = frame[3 * (a + 1) + i];
     }
+  }
+
+  void read_time() {
+    const auto now = file_->read<double>("/time/now");
+    auto frames = file_->read<double>("/time/frames");
+    require_valid(
+        now.size() == 2 && all_finite(now) && now[0] >= 0 && now[1] >= 0 && all_finite(frames),
+        "/time");
+    run_.time = {now[0], now[1], std::move(frames)};
   }
 
   std::vector<Region> read_regions(const char* name) {
@@ -317,8 +327,8 @@ class RunReader {
 
 }  // namespace
 
-SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path) {
-  return RunReader(comm, "-load", path).read();
+SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path, const char* option) {
+  return RunReader(comm, option, path).read();
 }
 
 SerialMesh read_saved_mesh(const std::filesystem::path& path) {

@@ -4,16 +4,17 @@
 #include <string>
 #include <vector>
 
+#include "io/views/results.hpp"
+#include "io/views/xdmf.hpp"
 #include "mesh/mesh.hpp"
 
 namespace vmsdg {
 
-struct Results;
 struct Samples;
 struct SerialMesh;
 
 /// The newest format of .h5 files. A release reads every earlier one as well.
-inline constexpr std::int64_t saved_format = 1;
+inline constexpr std::int64_t saved_format = 2;
 
 struct SavedOption {
   std::string name;
@@ -28,15 +29,18 @@ struct SavedRun {
   std::vector<SavedOption> options;    ///< all that the run had, in their order
   std::vector<std::string> functions;  ///< the options for which C++ functions stood in
   std::string version;                 ///< of the program that wrote the file
+  std::optional<SavedTime> time;       ///< none for a steady run
 };
 
-/// Writes the run for -load and the samples for viewers, with an .xdmf beside it. The samples must
-/// have two or three coordinates. Collective.
-void write_h5(const std::filesystem::path& path, const Samples& samples, const Results& results,
-              const std::vector<SavedOption>& options);
+/// Writes the run for -load and the samples for viewers, and returns the XDMF grid of those. The
+/// samples must have two or three coordinates. With `describes`, an .xdmf beside it holds that
+/// grid. Collective.
+XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, const Results& results,
+                  const std::vector<SavedOption>& options, bool describes = true);
 
-/// Reads the file of -load on any number of ranks. Refuses a damaged or newer file. Collective.
-SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path);
+/// Reads the file of -load or -restart on any number of ranks. Refuses a damaged or newer file.
+/// Collective.
+SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path, const char* option = "-load");
 
 /// The mesh of a saved run, for `-mesh FILE.h5`. Does not communicate.
 SerialMesh read_saved_mesh(const std::filesystem::path& path);

@@ -146,13 +146,18 @@ void save_mesh(Hdf5Writer& file, const Mesh& mesh) {
 
 }  // namespace
 
-void write_h5(const std::filesystem::path& path, const Samples& samples, const Results& results,
-              const std::vector<SavedOption>& options) {
+XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, const Results& results,
+                  const std::vector<SavedOption>& options, bool describes) {
   const Space& space = results.solution->space();
   const Mesh& mesh = space.mesh();
   Hdf5Writer content(mesh.comm);
   content.set("/", "program", "vmsdg");
-  content.set("/", "format", saved_format);
+  // A steady run needs no more than format 1, and so opens in earlier releases too.
+  content.set("/", "format", results.time ? saved_format : 1);
+  if (const auto& time = results.time) {
+    content.add_once("/time/now", std::vector{time->time, time->step});
+    content.add_once("/time/frames", time->frames);
+  }
   content.set("/", "version", VMSDG_VERSION);
   content.set("/", "ranks", std::int64_t{size_of(mesh.comm)});
   std::vector<std::string> words;
@@ -165,14 +170,17 @@ void write_h5(const std::filesystem::path& path, const Samples& samples, const R
   const double* coefficients = mesh.owned > 0 ? results.solution->on(0).data() : nullptr;
   content.add_view("/solution/coefficients", coefficients, space.owned_size());
   content.set("/solution", "degree", std::int64_t{space.degree()});
-  const std::string description = add_view(content, path.filename().string(), samples);
+  XdmfGrid grid = add_view(content, samples);
 
   AtomicFile h5(mesh.comm, path);
-  AtomicFile xdmf(mesh.comm, xdmf_beside(path));
-  xdmf.append_once(description);
+  std::optional<AtomicFile> xdmf;
+  if (describes)
+    xdmf.emplace(mesh.comm, xdmf_beside(path))
+        .append_once(xdmf_file(grid(path.filename().string())));
   content.write(h5);
   h5.commit();
-  xdmf.commit();
+  if (xdmf) xdmf->commit();
+  return grid;
 }
 
 }  // namespace vmsdg

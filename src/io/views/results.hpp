@@ -22,6 +22,13 @@ struct CellArray {
   std::vector<double> values;  ///< one for each owned cell
 };
 
+/// What a run in time saves beside its solution.
+struct SavedTime {
+  double time = 0;
+  double step = 0;             ///< the next
+  std::vector<double> frames;  ///< the times of the series so far
+};
+
 /// What the files of -output hold.
 struct Results {
   const DiscreteFunction* solution = nullptr;
@@ -31,6 +38,7 @@ struct Results {
   std::vector<std::string> functions{};
   /// The wall layers of an owned cell, towards which it is sampled finely. May be empty.
   std::function<std::vector<Grading>(int cell)> layers{};
+  std::optional<SavedTime> time{};
 };
 
 }  // namespace vmsdg

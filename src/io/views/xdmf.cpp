@@ -1,9 +1,11 @@
 #include "io/views/xdmf.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <limits>
+#include <sstream>
 
 #include "petsc/parallel.hpp"
 
@@ -76,7 +78,8 @@ std::string xdmf_group_names(const Mesh& mesh) {
 
 }  // namespace
 
-std::string add_view(Hdf5Writer& file, const std::string& file_name, const Samples& samples) {
+XdmfGrid add_view(Hdf5Writer& file, const Samples& samples) {
+  constexpr char name_mark = 0;  // XML cannot hold it
   const Mesh& mesh = *samples.mesh;
   const auto element = [&](const char* tag, const std::string& attributes, const Table& table) {
     return fmt::format(
@@ -84,7 +87,7 @@ std::string add_view(Hdf5Writer& file, const std::string& file_name, const Sampl
         "Dimensions=\"{4}{5}\">{6}</DataItem>\n      </{0}>\n",
         tag, attributes, table.entry == Entry::float64 ? "Float" : "Int", table.entry_size,
         table.rows, table.width == 0 ? "" : fmt::format(" {}", table.width),
-        xml_text(file_name + ":" + table.name));
+        name_mark + xml_text(":" + table.name));
   };
   const auto attribute = [&](const std::string& name, const char* centre, const Table& table) {
     return element(
@@ -122,10 +125,24 @@ std::string add_view(Hdf5Writer& file, const std::string& file_name, const Sampl
   for (const auto& [name, values] : samples.cell_arrays) {
     grid += attribute(name, "Cell", file.add("/view/" + name, pieces.spread<double>(mesh, values)));
   }
+  std::vector<std::string> parts;
+  std::istringstream text(grid + xdmf_group_names(mesh));
+  for (std::string part; std::getline(text, part, name_mark);) parts.push_back(part);
+  return XdmfGrid(std::move(parts));
+}
+
+std::string XdmfGrid::operator()(const std::string& file_name, std::optional<double> time) const {
+  return fmt::format("    <Grid Name=\"vmsdg\" GridType=\"Uniform\">\n{}{}    </Grid>\n",
+                     time ? fmt::format("      <Time Value=\"{}\"/>\n", *time) : "",
+                     fmt::join(parts_, xml_text(file_name)));
+}
+
+std::string xdmf_file(const std::string& grids, bool series) {
+  const char* collection =
+      R"(<Grid Name="series" GridType="Collection" CollectionType="Temporal">)";
   return fmt::format(
-      "<?xml version=\"1.0\"?>\n<Xdmf Version=\"3.0\">\n  <Domain>\n"
-      "    <Grid Name=\"vmsdg\" GridType=\"Uniform\">\n{}{}    </Grid>\n  </Domain>\n</Xdmf>\n",
-      grid, xdmf_group_names(mesh));
+      "<?xml version=\"1.0\"?>\n<Xdmf Version=\"3.0\">\n  <Domain>\n{}  </Domain>\n</Xdmf>\n",
+      series ? fmt::format("   {}\n{}   </Grid>\n", collection, grids) : grids);
 }
 
 }  // namespace vmsdg

@@ -1,14 +1,30 @@
 #pragma once
 
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "io/files/hdf5_file.hpp"
 #include "io/views/samples.hpp"
 
 namespace vmsdg {
 
-/// Adds the samples to a file as linear cells under /view, and returns the XDMF text that tells
-/// viewers of them. `samples` must live until the file is written. Collective.
-std::string add_view(Hdf5Writer& file, const std::string& file_name, const Samples& samples);
+/// What tells viewers of the samples in a file of this name, at a time or in a steady run.
+class XdmfGrid {
+ public:
+  /// `parts` are the text between the places of the file's name.
+  explicit XdmfGrid(std::vector<std::string> parts) : parts_(std::move(parts)) {}
+  std::string operator()(const std::string& file_name, std::optional<double> time = {}) const;
+
+ private:
+  std::vector<std::string> parts_;
+};
+
+/// Adds the samples to a file as linear cells under /view. They must live until it is written.
+/// Collective.
+XdmfGrid add_view(Hdf5Writer& file, const Samples& samples);
+
+/// The text of an .xdmf with one grid, or with a series of them.
+std::string xdmf_file(const std::string& grids, bool series = false);
 
 }  // namespace vmsdg

@@ -10,7 +10,7 @@ std::uint8_t fourth_vertex(int a, int b, int c) { return static_cast<std::uint8_
 
 Edge highest_edge(int vertices, int left_out, const Cut::EdgeRanks& ranks) {
   Edge best{};
-  for (std::uint8_t b = 1; b < vertices; ++b) {
+  for (std::uint8_t b = 1; b < static_cast<std::uint8_t>(vertices); ++b) {
     for (std::uint8_t a = 0; a < b; ++a) {
       if (a == left_out || b == left_out) continue;
       if (best[1] == 0 || ranks[a][b] > ranks[best[0]][best[1]]) best = {a, b};

@@ -71,8 +71,8 @@ std::vector<SortKey> dividing_keys(MPI_Comm comm, const std::vector<Lot>& lots,
         below.push_back(std::ranges::lower_bound(sorted[i], dividers[i] + (digit << shift)) -
                         sorted[i].begin());
     }
-    MPI_Allreduce(MPI_IN_PLACE, below.data(), static_cast<int>(below.size()), MPI_INT64_T, MPI_SUM,
-                  comm);
+    std::int64_t* counts = below.data();
+    MPI_Allreduce(MPI_IN_PLACE, counts, static_cast<int>(below.size()), MPI_INT64_T, MPI_SUM, comm);
     exact = true;
     for (std::size_t i = 0; i < lots.size(); ++i) {
       const auto counts = std::span(below).subspan(i * digits, digits);

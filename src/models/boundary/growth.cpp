@@ -87,12 +87,13 @@ std::vector<LayerStation> survey_face(const Mesh& mesh, const Problem& problem, 
   }
   const std::vector<Point> velocities = velocities_at(material, mapping);
   const auto on_wall = std::span(positions).first(count);
-  const Vector data =
-      values_at(mesh, problem.boundaries[cell.faces[face].region].value, on_wall, normals);
-  LayerStep step{.end = {},
-                 .starts = {},
-                 .diffusion = normal_diffusions(mesh, material, on_wall, normals).mean(),
-                 .reaction = values_at(mesh, material.reaction, on_wall).mean()};
+  const Vector data = values_at(
+      mesh, mapping.cell(), problem.boundaries[cell.faces[face].region].value, on_wall, normals);
+  LayerStep step{
+      .end = {},
+      .starts = {},
+      .diffusion = normal_diffusions(mesh, mapping.cell(), material, on_wall, normals).mean(),
+      .reaction = values_at(mesh, mapping.cell(), material.reaction, on_wall).mean()};
 
   std::vector<LayerStation> stations;
   std::vector<Point> flows;

@@ -110,7 +110,8 @@ bool LayerFinder::diffusion_is_level(const Material& material, const Point& x, c
                                      double width) const {
   std::array positions{x, x};
   points::add_scaled(positions[1], -width, normal);
-  const Vector nu = normal_diffusions(*mesh_, material, positions, std::array{normal, normal});
+  const Vector nu =
+      normal_diffusions(*mesh_, mapping_.cell(), material, positions, std::array{normal, normal});
   return nu.maxCoeff() < level_diffusion * nu.minCoeff();
 }
 
@@ -138,7 +139,7 @@ std::optional<Layer> LayerFinder::find(const Cell& cell, const Contact& contact)
   }
   const Material& material = problem_->materials[cell.region];
   const std::vector<Point> velocities = velocities_at(material, mapping_);
-  const Vector nu = normal_diffusions(*mesh_, material, positions, normals);
+  const Vector nu = normal_diffusions(*mesh_, mapping_.cell(), material, positions, normals);
   const Vector reaction = mapping_.evaluate(material.reaction);
   if (!(nu.minCoeff() > 0)) return std::nullopt;
 

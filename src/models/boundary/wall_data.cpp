@@ -127,7 +127,7 @@ Vector WallData::sample(const Cell& cell, const WallCell& layers, int wall, int 
     positions[q] = mapping_.position(q);
     normals[q] = points::scaled(-1 / points::length(gradient(wall, q)), gradient(wall, q));
   }
-  if (foot == wall) return values_at(*mesh_, data, positions, normals);
+  if (foot == wall) return values_at(*mesh_, mapping_.cell(), data, positions, normals);
 
   Vector amplitudes = Vector::Zero(count);
   for (int q = 0; q < count; ++q) {
@@ -146,7 +146,8 @@ Vector WallData::sample(const Cell& cell, const WallCell& layers, int wall, int 
     for (std::size_t k = 1; k < steps.size(); ++k)
       lines = probes.emplace_back(steps[k], lengths[k], degree).spread(lines);
     try {
-      Vector values = values_at(*mesh_, data, lines, std::vector(lines.size(), normals[q]));
+      Vector values =
+          values_at(*mesh_, mapping_.cell(), data, lines, std::vector(lines.size(), normals[q]));
       for (; !probes.empty(); probes.pop_back()) values = probes.back().amplitudes(values);
       amplitudes[q] = values[0];
     } catch (const InputError&) {

@@ -17,13 +17,13 @@ namespace {
 /// The degree of a piece over p: enough for round-off where it spans ten decay lengths.
 constexpr int extra_line_degree = 12;
 /// Thinner layers cannot be told from the cell's end in doubles, and are widened to this.
-constexpr double thinnest_layer = 1e-14;
+constexpr double least_layer_width = 1e-14;
 
 /// The k for which 2⁻ᵏ spans five to ten decay lengths of a layer at the end where `outflow`
 /// leaves.
 int layer_level(double outflow, double diffusion, double reaction) {
   const double root = std::sqrt(outflow * outflow + 4 * diffusion * std::max(reaction, 0.0));
-  const double rate = std::min((outflow + root) / (2 * diffusion), 1 / thinnest_layer);
+  const double rate = std::min((outflow + root) / (2 * diffusion), 1 / least_layer_width);
   return rate > 10 ? static_cast<int>(std::ceil(std::log2(rate / 10))) : 0;
 }
 
@@ -216,7 +216,7 @@ class LineGreenModel final : public VolumeModel {
     LineCoefficients at = coefficients_at(cell, space_for({0, 0}).points);
     if (at.diffusion.isZero(0)) return std::nullopt;
     const double scale = (at.velocity.cwiseAbs() + at.diffusion).maxCoeff();
-    const double least = thinnest_layer * scale;
+    const double least = least_layer_width * scale;
     const auto level = [&](Eigen::Index q, double normal) {
       return layer_level(normal * at.velocity[q], std::max(at.diffusion[q], least), at.reaction[q]);
     };

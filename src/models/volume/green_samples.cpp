@@ -11,16 +11,17 @@ void PulledBackCoefficients::map(const Mesh& mesh, std::span<const int> cells,
   metric_.resize(affine ? 1 : points.size(), 1 + dimension * dimension);
   world_.resize(points.size(), 3);
   for (int lane = 0; lane < lanes<double>; ++lane) {
-    mapping_.map(mesh, mesh.cells[cells[lane]], points);
-    const Points world = mapping_.points();
+    Mapping& mapping = mappings_[lane];
+    mapping.map(mesh, mesh.cells[cells[lane]], points);
+    const Points world = mapping.points();
     for (int i = 0; i < 3; ++i) {
       for (int q = 0; q < points.size(); ++q) world_(q, i)[lane] = world.position[i][q];
     }
     for (int q = 0; q < metric_.rows(); ++q) {
-      metric_(q, 0)[lane] = mapping_.scale(q);
+      metric_(q, 0)[lane] = mapping.scale(q);
       for (int a = 0; a < dimension; ++a) {
         for (int i = 0; i < dimension; ++i) {
-          metric_(q, 1 + a * dimension + i)[lane] = mapping_.inverse_jacobian(q)[a][i];
+          metric_(q, 1 + a * dimension + i)[lane] = mapping.inverse_jacobian(q)[a][i];
         }
       }
     }
@@ -37,6 +38,11 @@ void PulledBackCoefficients::evaluate(std::span<const Field> fields, Eigen::Inde
   for (Eigen::Index k = 0; k < values.cols(); ++k) {
     if (const auto constant = fields[k].constant()) {
       std::fill_n(values.col(k), rows, BatchMatrix::Entry{} + *constant);
+    } else if (fields[k].uses_state() || fields[k].uses_inputs()) {
+      for (int lane = 0; lane < lanes<double>; ++lane) {
+        const Vector own = mappings_[lane].evaluate(fields[k]);
+        for (Eigen::Index q = 0; q < rows; ++q) values(q, k)[lane] = own[q];
+      }
     } else {
       fields[k].evaluate(points, {reinterpret_cast<double*>(values.col(k)), points.count});
     }

@@ -32,7 +32,7 @@ class PulledBackCoefficients {
   /// The row of metric_ for a point.
   Eigen::Index metric_row(Eigen::Index q) const { return metric_.rows() == 1 ? 0 : q; }
 
-  Mapping mapping_;
+  std::array<Mapping, lanes<double>> mappings_;
   BatchMatrix world_;     ///< x, y and z
   BatchMatrix metric_;    ///< |J|, then J⁻¹ by rows; one row if the cells are affine
   BatchMatrix physical_;  ///< the fields before they are pulled back

@@ -94,8 +94,10 @@ class TauModel final : public VolumeModel {
                                  with_gamma_ ? "tau_gamma" : "tau", reason));
   }
 
+  /// One that depends on u cannot be, and counts with its mean.
   double constant_in(const Cell& cell, const Field& field, const char* what) const {
     const Vector values = mapping_.evaluate(field);
+    if (field.uses_state()) return mapping_.weights().dot(values) / mapping_.scale(0);
     if (values.maxCoeff() - values.minCoeff() > 1e-12 * std::abs(values[0])) {
       refuse(fmt::format("needs a constant {} in each cell, and {} varies in cell {}", what,
                          field.origin(), cell.number));

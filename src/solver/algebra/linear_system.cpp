@@ -29,7 +29,8 @@ void fill_with_noise(Vec vector, unsigned seed) {
   }
 }
 
-LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single)
+LinearSystem::LinearSystem(const std::shared_ptr<const Discretization>& discretization,
+                           bool with_single)
     : LinearSystem(discretization, with_single, assemble_load(discretization->form())) {}
 
 LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single,
@@ -49,11 +50,13 @@ bool LinearSystem::update() {
   fill();
   if (matrix_ != nullptr) fill_entries();
   if (stand_in_) {
-    stand_in_discretization_->update(discretization_->problem(), form().shift());
+    stand_in_discretization_->update(discretization_->problem());
     stand_in_->update();
   }
   return true;
 }
+
+void LinearSystem::update_load() { check(VecCopy(assemble_load(form()), load_)); }
 
 /// The load must be fresh, as a volumetric model's and the held values' are taken from it.
 void LinearSystem::fill() {
@@ -73,11 +76,18 @@ void LinearSystem::fill() {
   if (form().scheme().strong) hold_boundary_values();
   walls_ = WallCorrection::make(form(), load_);
   mark_changed(shell_);
-  symmetric_ = !regime().flows && test_symmetry();
-  definite_ = symmetric_ && stability_ >= 1 && form().scheme().traits.penalised &&
-              !any_rank(comm, summary.negative);
-  if (symmetric_) check(MatSetOption(shell_, MAT_SYMMETRIC, PETSC_TRUE));
+  symmetric_.reset();
+  positive_ =
+      stability_ >= 1 && form().scheme().traits.penalised && !any_rank(comm, summary.negative);
   revision_ = discretization_->revision();
+}
+
+bool LinearSystem::symmetric() const {
+  if (!symmetric_) {
+    symmetric_ = !regime().flows && test_symmetry();
+    if (*symmetric_) check(MatSetOption(shell_, MAT_SYMMETRIC, PETSC_TRUE));
+  }
+  return *symmetric_;
 }
 
 LinearSystem& LinearSystem::smoothable() {
@@ -135,7 +145,7 @@ void LinearSystem::fill_entries() {
     check(MatZeroRowsColumns(matrix_, static_cast<PetscInt>(rows.size()), rows.data(),
                              most_stiffness_, nullptr, nullptr));
   }
-  if (symmetric_) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
+  if (symmetric()) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
 }
 
 void LinearSystem::hold_boundary_values() {

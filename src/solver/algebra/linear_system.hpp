@@ -14,13 +14,15 @@ class WallCorrection;
 class LinearSystem {
  public:
   /// `with_single` also builds the operator in single precision, for preconditioners.
-  LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single);
+  LinearSystem(const std::shared_ptr<const Discretization>& discretization, bool with_single);
   LinearSystem(const LinearSystem&) = delete;
   LinearSystem& operator=(const LinearSystem&) = delete;
   ~LinearSystem() = default;
 
   /// Catches up with the discretization, and returns whether that had changed.
   bool update();
+  /// The same after Discretization::update_data(), for a scheme without volumetric or wall models.
+  void update_load();
 
   const std::shared_ptr<const Discretization>& discretization() const { return discretization_; }
   const WeakForm& form() const { return discretization_->form(); }
@@ -44,9 +46,10 @@ class LinearSystem {
 
   /// The least η over the η that is known to be stable.
   double stability() const { return stability_; }
-  bool symmetric() const { return symmetric_; }
+  /// Measured when it is first asked for, and then collective.
+  bool symmetric() const;
   /// Whether the matrix is known to be symmetric and positive definite.
-  bool definite() const { return definite_; }
+  bool definite() const { return positive_ && symmetric(); }
   /// The size of the largest rows over that of the smallest.
   double row_spread() const { return most_stiffness_ / least_stiffness_; }
 
@@ -73,8 +76,8 @@ class LinearSystem {
   Owned<Mat> matrix_;
   double stability_ = 0;
   double least_stiffness_ = 0, most_stiffness_ = 0;
-  bool symmetric_ = false;
-  bool definite_ = false;
+  mutable std::optional<bool> symmetric_;
+  bool positive_ = false;
   std::shared_ptr<Discretization> stand_in_discretization_;
   std::unique_ptr<LinearSystem> stand_in_;
 };

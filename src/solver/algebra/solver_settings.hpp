@@ -16,6 +16,7 @@ struct SolverSettings {
 
   /// The options shape the solver, so no other may take its place and the cycle is a plain V.
   bool shaped = false;
+  std::string nonlinear_method;     ///< -snes_type
   bool absolute_tolerance = false;  ///< -ksp_atol
   bool differenced = false;         ///< -snes_mf, which has no preconditioner
   bool needs_entries = false;       ///< something reads more of the Jacobian than its products

@@ -182,4 +182,21 @@ void WallCorrection::project(Vec unknowns) const {
   }
 }
 
+void WallCorrection::undo_projection(Change change, Vec vector) {
+  const WriteArray entries(vector);
+  for (LayeredCell& layered : layered_) {
+    const Eigen::Index size = layered.projection.rows();
+    if (layered.unprojection.size() == 0) {
+      const std::vector<int>& nodes = model_->layers(layered.cell)->footing->wall_nodes;
+      Matrix whole = Matrix::Identity(size, size);
+      for (int i = 0; i < std::ssize(nodes); ++i) whole.col(nodes[i]) += layered.projection.col(i);
+      layered.unprojection = solve_dense(whole, Matrix::Identity(size, size));
+    }
+    Eigen::Map<Vector> values(entries.data() + space_->offset(layered.cell), size);
+    if (change == Change::values) values -= layered.projection.rightCols(1);
+    values = change == Change::residual ? inner_products(layered.unprojection, values)
+                                        : product(layered.unprojection, values);
+  }
+}
+
 }  // namespace vmsdg

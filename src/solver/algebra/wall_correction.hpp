@@ -24,6 +24,10 @@ class WallCorrection {
   bool has_wide_layers() const { return has_wide_layers_; }
   /// Turns q into ū.
   void project(Vec unknowns) const;
+  /// With ū = Π q + π, these turn ū into q, a change of ū into one of q, and a residual that is
+  /// tested by q's functions into one that is tested by ū's.
+  enum class Change : std::uint8_t { values, differences, residual };
+  void undo_projection(Change change, Vec vector);
 
  private:
   using Nodes = const std::vector<int>*;  ///< some of a cell's, or null for all
@@ -38,6 +42,7 @@ class WallCorrection {
     int cell;
     Matrix inverse;  ///< of its block of the whole Jacobian; empty if `wide_` holds the cell
     Matrix projection;
+    Matrix unprojection{};  ///< Π⁻¹, once it has been needed
   };
   void add_block(int row_cell, int column_cell, Matrix block);
   void link_ghosts();

@@ -3,19 +3,22 @@
 import argparse
 import subprocess
 
-from vmsdg_tools.benchmark import hard, peers, robustness, scaling
+from vmsdg_tools.benchmark import hard, peers, races, robustness, scaling
 from vmsdg_tools.benchmark.cases import Bench
 from vmsdg_tools.script import UserError
 from vmsdg_tools.solver import ROOT, find_solver
 
 PARTS = {
     "dolfinx": peers.dolfinx,
+    "races": races.races,
     "deal.ii": peers.deal_ii,
     "iterations": robustness.iterations,
     "hard": hard.kinds,
     "hard-size": hard.growth,
     "cliffs": robustness.cliffs,
     "green": robustness.green,
+    "walls": robustness.walls,
+    "adapt": robustness.adaptivity,
     "size": scaling.size,
     "ranks": scaling.ranks,
     "portable": scaling.portable,

@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 from typing import Any, Sequence
 
-from vmsdg_tools.benchmark.cases import WORK, Bench, Case, Job, heading, quickest, row
+from vmsdg_tools.benchmark.cases import WORK, Bench, Case, Job, Timing, heading, quickest, row
 from vmsdg_tools.script import SYSTEM_PYTHON, UserError
 from vmsdg_tools.solver import ROOT, mpi_environment
 
@@ -46,6 +46,22 @@ def output_of(command: Sequence[object]) -> str:
     return done.stdout
 
 
+def race(bench: Bench, job: Job, script: str, case: Case,
+         words: str) -> tuple[Timing, dict[str, Any]]:
+    """The quickest runs of ours and of a DOLFINx script, which take turns."""
+    command = ["mpiexec", "-n", 2, SYSTEM_PYTHON, "-B", ROOT / "bench" / script, case.mesh()[1],
+               case.degree, *words.split()]
+    runs: list[dict[str, Any]] = []
+    timings = []
+    for _ in range(bench.repeats):
+        runs.append(json.loads(output_of(command).splitlines()[-1]))
+        timings.append(bench.once(job))
+    peer = min(runs, key=lambda run: float(run["seconds"]))
+    if not peer["converged"]:
+        raise UserError(f"DOLFINx did not converge on {case.shape}: {words}")
+    return quickest(timings), peer
+
+
 def dolfinx(bench: Bench) -> None:
     heading(
         "Against DOLFINx",
@@ -61,27 +77,8 @@ def dolfinx(bench: Bench) -> None:
     )
     for problem, shape, options, target in DOLFINX_CASES:
         case = Case(shape)
-        command = [
-            "mpiexec",
-            "-n",
-            2,
-            SYSTEM_PYTHON,
-            ROOT / "bench" / "dolfinx_peer.py",
-            case.mesh()[1],
-            case.degree,
-            problem,
-            *options.split(),
-        ]
         job = Job(case.poisson() if problem == "poisson" else case.transport())
-        runs: list[dict[str, Any]] = []
-        timings = []
-        for _ in range(bench.repeats):
-            runs.append(json.loads(output_of(command).splitlines()[-1]))
-            timings.append(bench.once(job))
-        peer = min(runs, key=lambda run: float(run["seconds"]))
-        if not peer["converged"]:
-            raise UserError(f"DOLFINx did not converge on {problem}, {shape}")
-        ours = quickest(timings)
+        ours, peer = race(bench, job, "dolfinx_peer.py", case, f"{problem} {options}")
         speed = peer["seconds"] / ours.seconds
         memory = ours["peak_memory_mb"] / peer["peak_mb"]
         error = ours["errors.l2"] / peer["l2"]

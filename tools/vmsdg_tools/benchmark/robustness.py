@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from vmsdg_tools.benchmark.cases import SHAPES, Bench, Case, Job, heading, row
+from vmsdg_tools.benchmark.cases import WORK, SHAPES, Bench, Case, Job, heading, row
+from vmsdg_tools.solver import ROOT
 
 SIMPLICES = ["triangles", "tetrahedra"]
 
@@ -93,3 +94,37 @@ def green(bench: Bench) -> None:
             f"{modelled:.2f}",
             bench.judge(f"{modelled / without:.2f}", modelled <= 3 * without),
         )
+
+
+def walls(bench: Bench) -> None:
+    heading("The cost of `-vms_boundary layer`", "Outflow layers", "none, s", "layer, s",
+            "Ratio (≤ 3)", "Iterations")
+    for shape in ("triangles", "tetrahedra"):
+        case = Case(shape)
+        words = [*case.mesh(), "-dg_degree", str(case.degree), "-pde_source", "1",
+                 "-bc_dirichlet", "0", "-pde_diffusion", f"{case.size / 50:.2g}",
+                 "-pde_velocity", ",".join(["1", "0.6", "0.3"][:case.dimension])]
+        plain, layer = bench.side_by_side(Job(words), Job([*words, "-vms_boundary", "layer"]))
+        ratio = layer.seconds / plain.seconds
+        row(shape, f"{plain.seconds:.2f}", f"{layer.seconds:.2f}",
+            bench.judge(f"{ratio:.2f}", ratio <= 3), f"{plain.iterations} / {layer.iterations}")
+
+
+def adaptivity(bench: Bench) -> None:
+    heading("An adaptive run to a million unknowns, over a solve on its last mesh", "Problem",
+            "Cycles", "Adaptive, s", "Last mesh, s", "Ratio (≤ 6)", "Iterations")
+    WORK.mkdir(parents=True, exist_ok=True)
+    for name, mesh, problem in [
+        ("a re-entrant corner", "-mesh meshes/corner.geo",
+         "-pde_source 1 -bc_dirichlet 0"),
+        ("a cube with one hot side", "-dm_plex_dim 3 -dm_plex_box_faces 2,2,2",
+         "-bc_dirichlet 0 -bc_dirichlet_right 1"),
+    ]:
+        last = str(WORK / "adapted.h5")
+        start = [str(ROOT / word) if word.endswith(".geo") else word for word in mesh.split()]
+        adaptive = bench.once(Job([*start, *problem.split(), "-adapt_max_dofs", "1e6",
+                                   "-output", last]))
+        plain = bench.once(Job(["-mesh", last, *problem.split()]))
+        ratio = adaptive.seconds / plain.seconds
+        row(name, len(adaptive.run.get("adapt")), f"{adaptive.seconds:.1f}", f"{plain.seconds:.1f}",
+            bench.judge(f"{ratio:.1f}", ratio <= 6), adaptive.iterations)

@@ -1,0 +1,89 @@
+#include "app/settings/time_settings.hpp"
+
+#include <fmt/format.h>
+
+#include <limits>
+
+#include "base/words.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+std::optional<double> above_zero(const Options& options, const char* name) {
+  const auto value = options.real(name);
+  if (value && *value <= 0)
+    throw InputError(fmt::format("{} must be above zero, and is {:g}", name, *value));
+  return value;
+}
+
+std::string method_of(const Options& options) {
+  if (const auto type = options.text("-ts_type")) return *type;
+  for (const char* type : {"rk", "ssp", "arkimex", "rosw", "bdf", "theta", "alpha", "glee"}) {
+    if (!options.starting_with(fmt::format("-ts_{}_", type)).empty()) return type;
+  }
+  return "";
+}
+
+}  // namespace
+
+std::optional<TimeSettings> read_time_settings(const Options& options) {
+  const auto final = above_zero(options, "-ts_max_time");
+  if (!final) {
+    for (const char* name : {"-output_every", "-monitor_history", "-pde_capacity"}) {
+      const std::vector<Option> given = options.starting_with(name);
+      if (given.empty()) continue;
+      throw InputError(fmt::format(
+          "{} is for a run in time, and this one is steady. Give its end with -ts_max_time",
+          given[0].name));
+    }
+    return std::nullopt;
+  }
+  if (options.has("-ts_init_time") || options.has("-ts_time_span")) {
+    throw InputError(
+        "-ts_init_time and -ts_time_span are not used: a run starts at t = 0 or at the time of "
+        "-restart, and -output_every chooses the times to write");
+  }
+  TimeSettings settings{.final = *final,
+                        .step = above_zero(options, "-ts_dt"),
+                        .every = above_zero(options, "-output_every"),
+                        .method = method_of(options),
+                        .fixed_steps = options.text("-ts_adapt_type") == "none",
+                        .fully_implicit = options.flag("-ts_arkimex_fully_implicit"),
+                        .relative_tolerance = options.real("-ts_rtol"),
+                        .absolute_tolerance = options.real("-ts_atol")};
+  constexpr double most_frames = 1e6;
+  if (settings.every && *final / *settings.every > most_frames) {
+    throw InputError(fmt::format("-output_every {:g} would write over a million frames. Raise it",
+                                 *settings.every));
+  }
+  if (settings.every && !options.has("-output"))
+    throw InputError("-output_every needs files to write. Name them with -output");
+  return settings;
+}
+
+std::optional<ValueBounds> read_bounds(const Options& options) {
+  const auto text = options.text("-dg_bounds");
+  if (!text) return std::nullopt;
+  const std::size_t comma = text->find(',');
+  const auto bound = [&](std::string_view typed, double open) {
+    const std::string word = lower_case(trimmed(typed));
+    if (is_one_of(word, {"", "inf", "+inf", "-inf"}))
+      return word == "-inf" ? -std::abs(open) : open;
+    Options one;
+    one.set({"-dg_bounds", word, {}});
+    return *one.real("-dg_bounds");
+  };
+  if (comma == std::string::npos || comma != text->rfind(',')) {
+    throw InputError(fmt::format(
+        "-dg_bounds: {} is not LOW,HIGH. For a lower bound alone, write 0,inf", in_quotes(*text)));
+  }
+  constexpr double none = std::numeric_limits<double>::infinity();
+  const ValueBounds bounds{bound(text->substr(0, comma), -none),
+                           bound(text->substr(comma + 1), none)};
+  if (!(bounds.low < bounds.high))
+    throw InputError(fmt::format("-dg_bounds {}: the lower bound must be below the upper", *text));
+  return bounds;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <vector>
+
+#include "discretization/discretization.hpp"
+
+namespace vmsdg {
+
+/// The matrix of (w, m u̇), which has a block for each cell. An affine cell with a constant m keeps
+/// only a factor of the reference block. Any other keeps its block's LU factors.
+class Mass {
+ public:
+  enum class Weight : std::uint8_t {
+    one,
+    capacity,
+    /// Also has what m u̇ adds to a volumetric model's term, through the residual that drives it.
+    capacity_and_model
+  };
+
+  Mass(const WeakForm& form, Weight weight);  ///< collective
+
+  /// y += factor M x
+  void add_product(double factor, Vec x, Vec y) const;
+  /// y = factor M⁻¹ x, for two different vectors.
+  void solve(double factor, Vec x, Vec y) const;
+
+  /// The factors of the owned cells, and the reference block's inverse, if no cell has its own.
+  bool uniform() const { return factors_.empty(); }
+  double scale(int cell) const { return scales_[cell]; }
+  const Matrix& reference_inverse(Shape shape) const { return inverses_[static_cast<int>(shape)]; }
+
+ private:
+  /// Consecutive cells of one shape and kind.
+  struct Run {
+    int first, count;
+    Shape shape;
+    const double* factors;  ///< null if the cells are uniform
+  };
+
+  void apply(const Matrix& block, const Run& run, double factor, bool inverse, const double* x,
+             double* y) const;
+
+  const Space* space_;
+  std::array<Matrix, shape_count> blocks_, inverses_;
+  std::vector<double> scales_;  ///< zero for a cell with a block of its own
+  std::vector<double> factors_;
+  std::vector<Run> runs_;
+};
+
+/// The L² projection of -pde_initial, which is zero where that is not given. Collective.
+Owned<Vec> project_initial_value(const Discretization& dg);
+
+}  // namespace vmsdg

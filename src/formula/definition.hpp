@@ -1,0 +1,37 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "formula/compile.hpp"
+#include "formula/enclosure.hpp"
+#include "formula/tape.hpp"
+
+namespace vmsdg {
+
+struct Field::Definition {
+  /// The expressions, in a graph of their own, from which other fields are derived.
+  struct Recipe {
+    FormulaGraph graph;
+    Expr value = FormulaGraph::zero;
+    std::vector<FieldConstraint> constraints;
+  };
+
+  std::string origin;
+  std::optional<double> constant;
+  std::optional<int> degree;
+  bool may_jump = false;
+  unsigned variables = 0;      ///< see FormulaGraph::variables_of()
+  std::optional<Tape> tape{};  ///< gives NaN where a constraint fails
+  std::vector<Tape> checks{};  ///< of the constraints; run only then, to tell which
+  std::optional<IntervalTape> bounds{};
+  std::optional<Recipe> recipe{};  ///< none for a constant
+};
+
+/// The recipe of an expression of any graph, at `time` if that is given.
+Field::Definition::Recipe make_recipe(const FormulaGraph& graph, Expr value,
+                                      std::vector<FieldConstraint> constraints,
+                                      std::optional<double> time = {});
+
+}  // namespace vmsdg

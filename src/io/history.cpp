@@ -1,0 +1,88 @@
+#include "io/history.hpp"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <cstring>
+#include <fstream>
+#include <sstream>
+
+#include "io/files/atomic_file.hpp"
+#include "io/files/quoting.hpp"
+#include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+
+History::History(MPI_Comm comm, std::filesystem::path path, std::optional<double> resumed)
+    : comm_(comm), path_(std::move(path)), resumed_(resumed) {}
+
+History::~History() {
+  if (file_ >= 0) close(file_);
+}
+
+void History::add(double time, double step, const Report& report) {
+  std::string header = "t";
+  std::string row = fmt::format("{}", time);
+  const auto column = [&](const std::string& name, double value) {
+    header += "," + csv_field(name);
+    row += fmt::format(",{}", value);
+  };
+  column("dt", step);
+  column("integral", report.solution->integral);
+  column("min", report.solution->min);
+  column("max", report.solution->max);
+  for (std::size_t i = 0; i < report.probes.size(); ++i)
+    column(fmt::format("probe_{}", i), report.probes[i]);
+  for (const GroupFlux& side : report.boundary_flux) column("flux_" + side.group, side.flux);
+  if (report.errors) {
+    column("error_l2", report.errors->l2);
+    column("error_h1", report.errors->h1);
+    column("error_max", report.errors->max);
+  }
+  row += '\n';
+  if (!std::exchange(begun_, true)) return begin(header + '\n', row);
+  if (!whole_) return;
+  std::string failure;
+  if (rank_of(comm_) == 0) {
+    const off_t end = lseek(file_, 0, SEEK_END);
+    errno = ENOSPC;  // what a short write means
+    if (write(file_, row.data(), row.size()) != std::ssize(row)) failure = std::strerror(errno);
+    if (!failure.empty() && end >= 0 && ftruncate(file_, end) != 0)
+      failure += ", and its last row is cut";
+  }
+  broadcast(comm_, failure);
+  if (!failure.empty()) whole_ = try_to_write([&] { throw WriteError(path_, failure); });
+}
+
+void History::begin(const std::string& header, const std::string& row) {
+  std::string rows;
+  collectively(comm_, [&] {
+    if (rank_of(comm_) == 0 && resumed_) rows = earlier_rows(header);
+  });
+  whole_ = try_to_write([&] { write_text(comm_, path_, header + (rows.empty() ? row : rows)); });
+  if (whole_ && rank_of(comm_) == 0) file_ = open(path_.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
+}
+
+/// The run that was stopped may have got further than its last saved time.
+std::string History::earlier_rows(const std::string& header) const {
+  std::error_code ignored;
+  if (!is_regular_file(path_, ignored)) return "";
+  std::stringstream table;
+  table << std::ifstream(path_).rdbuf();
+  if (!table.str().empty() && !table.str().starts_with(header)) {
+    throw InputError(
+        fmt::format("-monitor_history: '{}' has other columns than this run's, so it cannot go on. "
+                    "Name another file",
+                    path_.string()));
+  }
+  table.ignore(std::ssize(header));
+  std::string rows;
+  for (std::string row;
+       std::getline(table, row) && !table.eof() && std::strtod(row.c_str(), nullptr) <= *resumed_;)
+    rows += row + '\n';
+  return rows;
+}
+
+}  // namespace vmsdg

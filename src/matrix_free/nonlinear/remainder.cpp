@@ -1,0 +1,206 @@
+// The passes over the mesh. remainder_terms.cpp has what happens at the points.
+
+#include "matrix_free/nonlinear/remainder.hpp"
+
+#include "petsc/array.hpp"
+#include "petsc/log.hpp"
+
+namespace vmsdg {
+
+Remainder::Remainder(const Discretization& dg)
+    : rules_(dg.form().rules()),
+      dimension_(dg.mesh().dimension),
+      jacobian_(dg.form(), dg.order().runs, true, true),
+      nodal_(jacobian_.kernels().make_packs()),
+      result_(nodal_) {}
+
+void Remainder::lay_out(const WeakForm& form) {
+  using Places = BatchPoints::Places;
+  const Places places = !laws_->use_position ? Places::none
+                        : laws_->may_jump    ? Places::inside
+                                             : Places::exact;
+  batches_.clear();
+  shares_.clear();
+  for (Batch<double>& batch : jacobian_.batches()) {
+    BatchSites& own = batches_.emplace_back(BatchSites{{}, shares_.size()});
+    own.sites.reserve(batch.evaluator->faces() + 1);
+    batch.diffusion = {zeros_.data(), 0};
+    for (int f = 0; f < batch.evaluator->faces(); ++f) {
+      Site& site = own.sites.emplace_back(Site{{form, batch, f, places}});
+      for (int lane = 0; lane < batch.count; ++lane) {
+        const int region = site.points.conditions()[lane];
+        site.natural[lane] = region >= 0 && !laws_->boundaries[region].dirichlet ? 1 : 0;
+      }
+      shares_.insert(shares_.end(), site.points.count(), (1 + batch.faces[f].boundary_mask()) / 2);
+      batch.faces[f].conormal = batch.faces[f].fluxes = batch.faces[f].values = batch.diffusion;
+    }
+    own.sites.push_back({{form, batch, -1, places}});
+  }
+  own_.resize(shares_.size());
+  beyond_ = parts_[0] = parts_[1] = own_;
+}
+
+void Remainder::hold(const WeakForm& form, const Operator<double>& held, Vec state) {
+  const LogEvent event("DGHoldState");
+  held_ = &held;
+  // A factor that is zero at one time can hide the position from the formulas.
+  const bool had_places = laws_ && laws_->use_position;
+  const bool first = !laws_;
+  laws_.emplace(form.problem());
+  if (first || (laws_->use_position && !had_places)) lay_out(form);
+  laws_->use_position |= had_places;
+  if (laws_->uses.holds_state()) run(Pass::hold, state, nullptr);
+}
+
+void Remainder::add_residual(Vec u, Vec r, bool lags_diffusion) {
+  lags_diffusion_ = lags_diffusion;
+  const LogEvent event("DGRemainder");
+  run(Pass::residual, u, r);
+  add_face_terms(r);
+}
+
+void Remainder::linearise(Vec u, bool lags_diffusion) {
+  lags_diffusion_ = lags_diffusion;
+  const LogEvent event("DGLinearise");
+  run(Pass::jacobian, u, nullptr);
+  complete_face_tables();
+}
+
+void Remainder::add_product(Vec x, Vec y) {
+  const LogEvent event("DGRemainderMult");
+  if (image_ == nullptr) image_ = jacobian_.space().create_vector();
+  jacobian_.multiply(x, image_);
+  check(VecAXPY(y, 1, image_));
+}
+
+std::vector<FaceNumbers> Remainder::fluxes(Vec u) {
+  run(Pass::residual, u, nullptr);
+  across(parts_[0], beyond_);
+  std::vector<FaceNumbers> integrals(jacobian_.space().mesh().owned);
+  for (std::size_t point = 0; const Batch<double>& batch : jacobian_.batches()) {
+    for (int f = 0; f < batch.evaluator->faces(); ++f) {
+      Pack sum{};
+      for (const double weight : face_points(batch.shape, f, rules_.face).weights()) {
+        sum += weight * (parts_[0][point] - beyond_[point]);
+        ++point;
+      }
+      for (int lane = 0; lane < batch.count; ++lane)
+        integrals[batch.first_cell + lane][f] = sum[lane];
+    }
+  }
+  return integrals;
+}
+
+void Remainder::run(Pass pass, Vec u, Vec r) {
+  const ReadArray in(u);
+  std::optional<WriteArray> out;
+  if (r != nullptr) out.emplace(r);
+  find_states_beyond(in.data());
+  if (pass != Pass::hold && laws_->flux_varies) share_flux();
+  const auto visit = dimension_ == 3   ? &Remainder::visit_batch<3>
+                     : dimension_ == 2 ? &Remainder::visit_batch<2>
+                                       : &Remainder::visit_batch<1>;
+  for (std::size_t number = 0; number < batches_.size(); ++number)
+    (this->*visit)(pass, number, in.data(), out ? out->data() : nullptr);
+}
+
+void Remainder::across(const Packs& own, Packs& beyond) {
+  const std::vector<Batch<double>>& batches = jacobian_.batches();
+  for (std::size_t b = 0; b < batches.size(); ++b)
+    jacobian_.kernels().write_fluxes(batches[b], &own[batches_[b].first_point], jacobian_.traces());
+  jacobian_.exchange_traces();
+  for (std::size_t b = 0; b < batches.size(); ++b)
+    jacobian_.kernels().read_fluxes(batches[b], jacobian_.traces(),
+                                    &beyond[batches_[b].first_point]);
+}
+
+/// ū⁺ is the Dirichlet data on their faces, and ū on the rest of the boundary.
+void Remainder::find_states_beyond(const double* u) {
+  Pack* own = own_.data();
+  for (const Batch<double>& batch : jacobian_.batches()) {
+    jacobian_.kernels().read(batch, u, 1, nodal_.data());
+    for (int f = 0; f < batch.evaluator->faces(); ++f) {
+      points_.resize(std::max<std::size_t>(points_.size(), 4 * batch.evaluator->points_on(f)));
+      batch.evaluator->to_face_points(f, nodal_.data(), points_.data(), true);
+      own = std::copy_n(points_.data(), batch.evaluator->points_on(f), own);
+    }
+  }
+  across(own_, beyond_);
+  for (std::size_t b = 0; b < batches_.size(); ++b) {
+    const Batch<double>& batch = jacobian_.batches()[b];
+    for (int f = 0; batch.on_boundary && f < batch.evaluator->faces(); ++f) {
+      if (batch.faces[f].boundary == 0) continue;
+      const Site& site = batches_[b].sites[f];
+      const std::size_t first = batches_[b].first_point + batch.evaluator->face_start(f);
+      site.points.evaluate(
+          site.points.conditions(), [&](int r) -> auto& { return laws_->boundaries[r].value; },
+          nullptr, points_.data());
+      for (int q = 0; q < site.points.count(); ++q)
+        beyond_[first + q] += points_[q] + site.natural * own_[first + q];
+    }
+  }
+}
+
+/// Where the two sides have different F, the flux is that of the side which it leaves.
+void Remainder::share_flux() {
+  Packs& speeds = parts_[0];
+  for (std::size_t b = 0; b < batches_.size(); ++b) {
+    std::size_t first = batches_[b].first_point;
+    for (const Site& site : std::span(batches_[b].sites).first(batches_[b].sites.size() - 1)) {
+      const int count = site.points.count();
+      state_.resize(count);
+      for (int q = 0; q < count; ++q) state_[q] = (own_[first + q] + beyond_[first + q]) / 2;
+      normal_flux(site.points, true, state_.data(), &speeds[first]);
+      first += count;
+    }
+  }
+  for (Pack& speed : speeds) speed = speed > 0 ? speed : Pack{};
+  across(speeds, parts_[1]);
+  for (std::size_t point = 0; const Batch<double>& batch : jacobian_.batches()) {
+    for (int f = 0; f < batch.evaluator->faces(); ++f) {
+      const Pack boundary = batch.faces[f].boundary_mask();
+      for (int q = 0; q < batch.evaluator->points_on(f); ++q, ++point) {
+        const Pack both = speeds[point] + parts_[1][point];
+        const Pack share = both > 0 ? speeds[point] / (both > 0 ? both : both + 1) : Pack{} + 0.5;
+        shares_[point] = boundary > 0 ? boundary : share;
+      }
+    }
+  }
+}
+
+void Remainder::add_face_terms(Vec r) {
+  const WriteArray out(r);
+  Kernels<double>& kernels = jacobian_.kernels();
+  const std::vector<Batch<double>>& batches = jacobian_.batches();
+  for (std::size_t b = 0; b < batches.size(); ++b)
+    kernels.write_fluxes(batches[b], &parts_[0][batches_[b].first_point], jacobian_.traces());
+  jacobian_.exchange_traces();
+  for (std::size_t b = 0; b < batches.size(); ++b) {
+    kernels.read(batches[b], out.data(), 1, result_.data());
+    kernels.add_net_fluxes(batches[b], &parts_[0][batches_[b].first_point], jacobian_.traces(),
+                           result_.data());
+    kernels.write(batches[b], result_.data(), 1, out.data());
+  }
+}
+
+/// The neighbour's derivative by its ū is one by this side's ū⁺.
+void Remainder::complete_face_tables() {
+  across(parts_[0], beyond_);
+  across(parts_[1], own_);
+  for (std::size_t b = 0, point = 0; b < batches_.size(); ++b) {
+    const Batch<double>& batch = jacobian_.batches()[b];
+    for (int f = 0; f < batch.evaluator->faces(); ++f) {
+      Site& site = batches_[b].sites[f];
+      const int count = site.points.count();
+      site.tables.resize(std::max<std::size_t>(site.tables.size(), 2 * count));
+      Pack* values = &site.tables[site.tables.size() - 2 * count];
+      batch.faces[f].values = {values, 2};
+      for (int q = 0; q < count; ++q, ++point, values += 2) {
+        values[0] = parts_[0][point] - own_[point];
+        values[1] = values[0] + parts_[1][point] - beyond_[point];
+      }
+    }
+  }
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "discretization/discretization.hpp"
+#include "matrix_free/nonlinear/batch_points.hpp"
+#include "matrix_free/nonlinear/godunov.hpp"
+#include "matrix_free/nonlinear/laws.hpp"
+#include "matrix_free/operator.hpp"
+
+namespace vmsdg {
+
+/// What a nonlinear residual has beyond the weak form whose coefficients are held at a state u*:
+///     N(ū) = (∇w, δν ∇ū − F) + (w, δloss) + ⟨[w], F̂ − {δν ∇ū}·n⟩ + ⟨w, δloss⟩ on the boundary,
+/// where δ is the change from u* to ū. The penalty, the weights of the average, the liftings and
+/// the symmetry term stay those of u*. Collective throughout.
+class Remainder {
+ public:
+  using Pack = Simd<double>;
+
+  explicit Remainder(const Discretization& dg);
+
+  /// Whether it is laid out for this form's rules.
+  bool fits(const WeakForm& form) const { return rules_ == form.rules(); }
+  /// Takes the problem as it is now, its operator, and the state u* that it is bound to.
+  void hold(const WeakForm& form, const Operator<double>& held, Vec state);
+
+  /// r += N(u), which is not finite where a formula is not. `lags_diffusion` leaves out δν.
+  void add_residual(Vec u, Vec r, bool lags_diffusion);
+  /// Makes add_product() apply the derivative at u.
+  void linearise(Vec u, bool lags_diffusion);
+  void add_product(Vec x, Vec y);
+  /// The face terms tested with one, by owned cell.
+  std::vector<FaceNumbers> fluxes(Vec u);
+
+ private:
+  using Packs = std::vector<Pack>;
+  enum class Pass : std::uint8_t { hold, residual, jacobian };
+
+  /// The points of a batch's cells or of one face, and what is kept at them.
+  struct Site {
+    BatchPoints points;
+    Packs diffusion{}, rate{}, supply{};  ///< at u*
+    Packs tables{};                       ///< of the Jacobian
+    Pack natural{};                       ///< one where the face has a flux or Robin condition
+  };
+  struct BatchSites {
+    std::vector<Site> sites;      ///< the faces, and then the cells
+    std::size_t first_point = 0;  ///< in the arrays over all face points
+  };
+
+  void lay_out(const WeakForm& form);
+  void run(Pass pass, Vec u, Vec r);
+  void find_states_beyond(const double* u);
+  void share_flux();
+  void across(const Packs& own, Packs& beyond);
+  template <int D>
+  void visit_batch(Pass pass, std::size_t number, const double* u, double* r);
+  template <int D>
+  void visit_cells(Pass pass, Batch<double>& batch, Site& site);
+  template <int D>
+  void visit_face(Pass pass, std::size_t number, int face);
+  /// Fills `change_` with δν, and for the Jacobian `slope_` with ν′.
+  void change_diffusion(Pass pass, Site& site, const Pack* state);
+  /// Fills `loss_` with δloss, or with its derivative.
+  template <class Law>
+  void change_loss(Pass pass, Site& site, const std::vector<Law>& laws,
+                   const BatchPoints::Regions& regions, const Pack* u);
+  void normal_flux(const BatchPoints& points, bool slope, const Pack* u, Pack* values);
+  void add_face_terms(Vec r);
+  void complete_face_tables();
+
+  RuleDegrees rules_;
+  int dimension_;
+  bool lags_diffusion_ = false;
+  Operator<double> jacobian_;
+  const Operator<double>* held_ = nullptr;
+  std::optional<Laws> laws_;
+  std::vector<BatchSites> batches_;
+  GodunovFlux godunov_;
+  Owned<Vec> image_;
+
+  // At all face points. A side's `parts_` of the flux, less those beyond, are the whole. For the
+  // Jacobian they are its derivatives by ū and by ū⁺.
+  Packs own_, beyond_, shares_;
+  std::array<Packs, 2> parts_;
+  // One batch.
+  Packs nodal_, result_, points_, state_, change_, slope_, loss_, term_, entry_;
+  std::array<Pack, 6> zeros_{};
+};
+
+}  // namespace vmsdg

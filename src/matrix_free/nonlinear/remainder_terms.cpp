@@ -1,0 +1,242 @@
+// The terms of Remainder at the points of one batch, and their derivatives.
+
+#include "matrix_free/nonlinear/remainder.hpp"
+
+namespace vmsdg {
+namespace {
+
+template <int D>
+using PackVector = std::array<Simd<double>, D>;
+
+/// ∇ū along the mesh's axes, from an evaluator's array.
+template <int D>
+PackVector<D> gradient_at(const BatchPoints& at, int q, const Simd<double>* points) {
+  PackVector<D> gradient{};
+  for (int a = 0; a < D; ++a) {
+    for (int i = 0; i < D; ++i)
+      gradient[i] += at.inverse(q, a, i) * points[(1 + a) * at.count() + q];
+  }
+  return gradient;
+}
+
+/// ν v, for a ν with an array for each of its one or D² entries.
+template <int D>
+PackVector<D> times_tensor(const std::vector<Simd<double>>& nu, int count, int q,
+                           const PackVector<D>& v) {
+  PackVector<D> product{};
+  const bool scalar = std::ssize(nu) == count;
+  for (int i = 0; i < D; ++i) {
+    if (scalar) product[i] = nu[q] * v[i];
+    for (int k = 0; !scalar && k < D; ++k) product[i] += nu[(i * D + k) * count + q] * v[k];
+  }
+  return product;
+}
+
+/// A vector's factor of the derivative along reference axis a, per unit of reference measure.
+template <int D>
+Simd<double> pulled_back(const BatchPoints& at, int q, int a, const PackVector<D>& v) {
+  Simd<double> sum{};
+  for (int i = 0; i < D; ++i) sum += at.inverse(q, a, i) * v[i];
+  return at.scale(q) * sum;
+}
+
+}  // namespace
+
+void Remainder::change_diffusion(Pass pass, Site& site, const Pack* state) {
+  const BatchPoints& at = site.points;
+  const auto evaluate = [&](std::vector<Field> Laws::InCells::*fields, Packs& values) {
+    values.resize(static_cast<std::size_t>(laws_->diffusion_width) * at.count());
+    for (int entry = 0; entry < laws_->diffusion_width; ++entry) {
+      at.evaluate(
+          at.materials(), [&](int r) -> auto& { return (laws_->materials[r].*fields)[entry]; },
+          state, &values[static_cast<std::size_t>(entry) * at.count()]);
+    }
+  };
+  if (pass == Pass::hold) return evaluate(&Laws::InCells::diffusion, site.diffusion);
+  if (lags_diffusion_) {
+    change_.assign(site.diffusion.size(), Pack{});
+    slope_ = change_;
+    return;
+  }
+  evaluate(&Laws::InCells::diffusion, change_);
+  for (std::size_t i = 0; i < change_.size(); ++i) change_[i] -= site.diffusion[i];
+  if (pass != Pass::jacobian) return;
+  evaluate(&Laws::InCells::diffusion_slope, slope_);
+  // As that of √u at zero. Newton's method does without it there.
+  for (Pack& slope : slope_) slope = 0 * slope == 0 ? slope : Pack{};
+}
+
+template <class Law>
+void Remainder::change_loss(Pass pass, Site& site, const std::vector<Law>& laws,
+                            const BatchPoints::Regions& regions, const Pack* u) {
+  const int count = site.points.count();
+  const auto evaluate = [&](const auto& field_of, Packs& values) {
+    values.resize(count);
+    site.points.evaluate(
+        regions, [&](int r) -> auto& { return field_of(laws[r]); }, u, values.data());
+  };
+  const bool holds = pass == Pass::hold;
+  evaluate(
+      [](const Law& law) -> auto& { return law.loss.rate; }, holds ? site.rate : loss_);
+  if (pass == Pass::jacobian) {
+    evaluate(
+        [](const Law& law) -> auto& { return law.slope; }, term_);
+    for (int q = 0; q < count; ++q)
+      loss_[q] += (0 * term_[q] == 0 ? term_[q] : Pack{}) - site.rate[q];
+    return;
+  }
+  evaluate(
+      [](const Law& law) -> auto& { return law.loss.supply; }, holds ? site.supply : term_);
+  for (int q = 0; !holds && q < count; ++q)
+    loss_[q] = (loss_[q] - site.rate[q]) * u[q] - (term_[q] - site.supply[q]);
+}
+
+void Remainder::normal_flux(const BatchPoints& points, bool slope, const Pack* u, Pack* values) {
+  const auto fields = slope ? &Laws::InCells::flux_slope : &Laws::InCells::flux;
+  entry_.resize(points.count());
+  std::fill_n(values, points.count(), Pack{});
+  for (int i = 0; i < dimension_; ++i) {
+    points.evaluate(
+        points.materials(), [&](int r) -> auto& { return (laws_->materials[r].*fields)[i]; }, u,
+        entry_.data());
+    for (int q = 0; q < points.count(); ++q) values[q] += points.normal(q, i) * entry_[q];
+  }
+}
+
+template <int D>
+void Remainder::visit_batch(Pass pass, std::size_t number, const double* u, double* r) {
+  Batch<double>& batch = jacobian_.batches()[number];
+  Kernels<double>& kernels = jacobian_.kernels();
+  kernels.read(batch, u, 1, nodal_.data());
+  for (int f = 0; f < batch.evaluator->faces(); ++f) visit_face<D>(pass, number, f);
+  const Dependence& uses = laws_->uses;
+  if (!uses.diffusion_of_state && !uses.losses_of_state && !uses.flux) return;
+  visit_cells<D>(pass, batch, batches_[number].sites.back());
+  if (r == nullptr) return;
+  batch.evaluator->from_cell_points(points_.data(), result_.data(), true);
+  kernels.read(batch, r, 1, nodal_.data());
+  for (int i = 0; i < batch.size(); ++i) result_[i] += nodal_[i];
+  kernels.write(batch, result_.data(), 1, r);
+}
+
+/// Leaves the residual's factors of w and ∇w in `points_`.
+template <int D>
+void Remainder::visit_cells(Pass pass, Batch<double>& batch, Site& site) {
+  const BatchPoints& at = site.points;
+  const Dependence& uses = laws_->uses;
+  const int count = at.count();
+  points_.resize(std::max<std::size_t>(points_.size(), 4 * count));
+  batch.evaluator->to_cell_points(nodal_.data(), points_.data(), true);
+  const Pack* u = points_.data();
+  if (uses.diffusion_of_state) change_diffusion(pass, site, u);
+  if (uses.losses_of_state) change_loss(pass, site, laws_->materials, at.materials(), u);
+  if (pass == Pass::hold) return;
+  const bool jacobian = pass == Pass::jacobian;
+  const auto fields = jacobian ? &Laws::InCells::flux_slope : &Laws::InCells::flux;
+  term_.resize(static_cast<std::size_t>(D) * count);
+  for (int i = 0; uses.flux && i < D; ++i) {
+    at.evaluate(
+        at.materials(), [&](int r) -> auto& { return (laws_->materials[r].*fields)[i]; }, u,
+        &term_[static_cast<std::size_t>(i) * count]);
+  }
+
+  constexpr int pairs = D * (D + 1) / 2;
+  const int width = 1 + D + (uses.diffusion_of_state ? pairs : 0);
+  if (jacobian) {
+    site.tables.resize(static_cast<std::size_t>(width) * count);
+    batch.reaction = {site.tables.data(), width};
+    batch.advection = {site.tables.data() + 1, width};
+    if (uses.diffusion_of_state) batch.diffusion = {site.tables.data() + 1 + D, width};
+  }
+  for (int q = 0; q < count; ++q) {
+    // δν∇ū − F, or its derivative by ū alone.
+    PackVector<D> flux{};
+    if (uses.diffusion_of_state)
+      flux = times_tensor<D>(jacobian ? slope_ : change_, count, q, gradient_at<D>(at, q, u));
+    for (int i = 0; uses.flux && i < D; ++i) flux[i] -= term_[i * count + q];
+    const Pack loss = uses.losses_of_state ? at.scale(q) * loss_[q] : Pack{};
+    if (!jacobian) {
+      points_[q] = loss;
+      for (int a = 0; a < D; ++a) points_[(1 + a) * count + q] = pulled_back<D>(at, q, a, flux);
+      continue;
+    }
+    Pack* entry = &site.tables[static_cast<std::size_t>(q) * width];
+    *entry++ = loss;
+    for (int a = 0; a < D; ++a) *entry++ = -pulled_back<D>(at, q, a, flux);
+    for (int a = 0; uses.diffusion_of_state && a < D; ++a) {
+      PackVector<D> axis{};
+      for (int i = 0; i < D; ++i) axis[i] = at.inverse(q, a, i);
+      const PackVector<D> diffused = times_tensor<D>(change_, count, q, axis);
+      for (int b = a; b < D; ++b) *entry++ = pulled_back<D>(at, q, b, diffused);
+    }
+  }
+}
+
+template <int D>
+void Remainder::visit_face(Pass pass, std::size_t number, int face) {
+  Batch<double>& batch = jacobian_.batches()[number];
+  Site& site = batches_[number].sites[face];
+  const BatchPoints& at = site.points;
+  const Dependence& uses = laws_->uses;
+  const int count = at.count();
+  const std::size_t first = batches_[number].first_point + batch.evaluator->face_start(face);
+  const Pack* own = &own_[first];
+  const Pack* other = &beyond_[first];
+  const bool jacobian = pass == Pass::jacobian;
+  Pack* part = &parts_[0][first];
+  Pack* by_other = &parts_[1][first];
+  std::fill_n(part, count, Pack{});
+  if (jacobian) std::fill_n(by_other, count, Pack{});
+
+  if (uses.diffusion_of_state) {
+    state_.resize(count);
+    for (int q = 0; q < count; ++q) state_[q] = (own[q] + other[q]) / 2;
+    change_diffusion(pass, site, state_.data());
+  }
+  if (uses.diffusion_of_state && pass != Pass::hold) {
+    batch.evaluator->to_face_points(face, nodal_.data(), points_.data(), false);
+    const BatchTable<double>& weights = held_->batches()[number].faces[face].fluxes;
+    constexpr int width = D + 3;
+    if (jacobian) {
+      site.tables.resize(static_cast<std::size_t>(width + 2) * count);
+      batch.faces[face].conormal = {site.tables.data(), width};
+      batch.faces[face].fluxes = {site.tables.data() + D, width};
+    }
+    for (int q = 0; q < count; ++q) {
+      PackVector<D> normal{};
+      for (int i = 0; i < D; ++i) normal[i] = at.normal(q, i);
+      const PackVector<D> gradient = gradient_at<D>(at, q, points_.data());
+      const PackVector<D> conormal = times_tensor<D>(jacobian ? slope_ : change_, count, q, normal);
+      for (int i = 0; i < D; ++i)
+        part[q] += weights.at(q)[0] * at.scale(q) * conormal[i] * gradient[i];
+      if (!jacobian) continue;
+      by_other[q] = part[q] /= 2;
+      Pack* entry = &site.tables[static_cast<std::size_t>(q) * width];
+      const PackVector<D> changed = times_tensor<D>(change_, count, q, normal);
+      for (int a = 0; a < D; ++a) entry[a] = pulled_back<D>(at, q, a, changed);
+      std::copy_n(weights.at(q), 2, entry + D);
+    }
+  }
+  if (uses.boundary_of_state && batch.faces[face].boundary != 0) {
+    change_loss(pass, site, laws_->boundaries, at.conditions(), own);
+    for (int q = 0; pass != Pass::hold && q < count; ++q) part[q] += at.scale(q) * loss_[q];
+  }
+  if (uses.flux && pass != Pass::hold) {
+    const auto flux = [&](bool slope, const Pack* u, Pack* values) {
+      normal_flux(at, slope, u, values);
+    };
+    godunov_.compute(std::ref(flux), count, own, other);
+    for (int q = 0; q < count; ++q) {
+      const Pack weight = shares_[first + q] * at.scale(q);
+      part[q] += weight * (jacobian ? godunov_.by_own[q] : godunov_.value[q]);
+      if (jacobian) by_other[q] += weight * godunov_.by_other[q];
+    }
+  }
+  for (int q = 0; jacobian && q < count; ++q) part[q] += site.natural * by_other[q];
+}
+
+template void Remainder::visit_batch<1>(Pass, std::size_t, const double*, double*);
+template void Remainder::visit_batch<2>(Pass, std::size_t, const double*, double*);
+template void Remainder::visit_batch<3>(Pass, std::size_t, const double*, double*);
+
+}  // namespace vmsdg

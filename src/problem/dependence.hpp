@@ -1,0 +1,57 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "problem/problem.hpp"
+
+namespace vmsdg {
+
+/// Which parts of a problem use t and u.
+struct Dependence {
+  bool coefficients_in_time = false;  ///< ν, a, c, F or H
+  bool data_in_time = false;          ///< f or the boundary values
+  bool capacity_in_time = false;
+  bool diffusion_of_state = false;
+  bool losses_of_state = false;    ///< c or f
+  bool boundary_of_state = false;  ///< a flux or Robin condition
+  bool flux = false;
+
+  bool in_time() const { return coefficients_in_time || data_in_time || capacity_in_time; }
+  /// Whether the weak form has to be given a state.
+  bool holds_state() const { return diffusion_of_state || losses_of_state || boundary_of_state; }
+  bool nonlinear() const { return holds_state() || flux; }
+};
+
+Dependence dependence_of(const Problem& problem);
+
+Problem at_time(Problem problem, double time);
+Problem with_state(Problem problem, const std::shared_ptr<const Input>& state);
+
+/// See Field::parts_in_time().
+std::vector<Field> parts_in_time(const Problem& problem);
+
+/// The linear problem that a solution solves too if it is the state: F becomes a velocity, and c, f
+/// and the conditions their tangents. ν stays as it is.
+Problem linearised(Problem problem);
+
+/// The same for a correction, with σm in the reaction, and no source. It has ∇·(F′u), as the
+/// Jacobian has, unless `along_characteristics` keeps F′·∇u.
+Problem for_corrections(const Problem& problem, double shift, bool along_characteristics);
+
+/// The two parts whose sum is the problem, for IMEX methods: that with a and F, and the rest.
+Problem transport_alone(Problem problem);
+Problem without_transport(Problem problem);
+
+/// What leaves per volume or area is rate · u − supply.
+struct Loss {
+  Field rate, supply;
+
+  bool uses_state() const { return rate.uses_state() || supply.uses_state(); }
+  Field value() const { return rate * Field::state() - supply; }
+};
+
+Loss loss_of(const Material& material);
+Loss loss_of(const BoundaryCondition& condition);
+
+}  // namespace vmsdg

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "discretization/mass.hpp"
+#include "matrix_free/nonlinear/remainder.hpp"
+#include "matrix_free/transport_rate.hpp"
+#include "problem/dependence.hpp"
+#include "solver/algebra/linear_system.hpp"
+
+namespace vmsdg {
+
+/// The equation M u̇ + R(t, ū) = 0 of a problem that may use t and u. R = A ū − b + N(ū), where A
+/// and b are those of the weak form at a held state, and N is the Remainder. Each part is computed
+/// again when it is next needed, and only if it depends on what has changed. Collective throughout.
+///
+/// The wall model has no N. It holds the linearised problem, so R is right only at the held state.
+class Equation {
+ public:
+  /// `base` brings the mesh and the scheme.
+  Equation(std::shared_ptr<const Discretization> base, Problem given);
+
+  const Discretization& base() const { return *base_; }
+  const Dependence& uses() const { return uses_; }
+  /// Whether R is consistent only at the held state, as with a fine-scale model.
+  bool follows_state() const { return uses_.nonlinear() && modelled_; }
+  double time() const { return time_; }
+  /// Counts the changes of A and M.
+  int revision() const { return revision_; }
+
+  void move_to(double time);
+  /// Takes the penalty, the weights, the liftings and the models from this state from now on.
+  void hold(Vec u);
+  /// Whether ν itself stays that of the held state, as in Picard's method.
+  void lag_diffusion(bool lags) { lags_diffusion_ = lags; }
+  /// Null if the problem is linear.
+  Vec held() const { return held_; }
+
+  void residual(Vec u, Vec r);
+  /// u̇ = −M⁻¹ R(u)
+  void rate(Vec u, Vec rate);
+  const Mass& mass();
+  /// Makes multiply() apply ∂R/∂ū at u.
+  void linearise(Vec u);
+  void multiply(Vec x, Vec y);
+  /// A problem whose matrix is near ∂R/∂ū + σM.
+  Problem tangent(Vec u, double shift) const;
+  const LinearSystem& system();
+
+  /// With the weak form held at u. It is valid until the next change.
+  Solution solution(Vec u, bool in_time);
+
+ private:
+  enum class Staleness : std::uint8_t { none, data, all };
+
+  void catch_up();
+  Problem held_problem() const;
+  void put_storage_in_models(FurtherTerms& further);
+  Vec work(int number);
+
+  std::shared_ptr<const Discretization> base_;
+  Problem given_;
+  Dependence uses_;
+  bool modelled_;
+  bool lags_diffusion_ = false;
+  double time_ = 0;
+  Owned<Vec> held_;
+  std::shared_ptr<const DiscreteFunction> held_function_;
+  Staleness stale_ = Staleness::all;
+  int revision_ = 0;
+
+  std::shared_ptr<Discretization> dg_;
+  std::optional<LinearSystem> system_;
+  std::optional<Remainder> remainder_;
+  std::optional<Mass> mass_;
+  std::optional<bool> transports_;  ///< whether a TransportRate covers it, once that is known
+  std::optional<TransportRate> transport_;
+  Owned<Vec> forcing_;  ///< M⁻¹ b, for that
+  bool forced_ = false;
+  bool forcing_known_ = false;
+  std::array<Owned<Vec>, 2> work_;
+};
+
+}  // namespace vmsdg

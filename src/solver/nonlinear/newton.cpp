@@ -1,0 +1,139 @@
+#include "solver/nonlinear/newton.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "solver/algebra/shell.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Steps below this that no longer shrink are round-off.
+constexpr double noisy_step = 1e-7;
+/// So many steps in a row that the line search cuts to under this share lead nowhere.
+constexpr int most_stalled_steps = 4;
+constexpr double short_damping = 0.2;
+constexpr double loosest_reduction = 1e-2;
+constexpr double tightest_reduction = 1e-8;
+
+bool refuses_state(const InputError& error) {
+  return std::string_view(error.what()).find(refused_state) != std::string_view::npos;
+}
+
+}  // namespace
+
+double size_of_variation(Vec u) {
+  double least = 0;
+  double most = 0;
+  check(VecMin(u, nullptr, &least));
+  check(VecMax(u, nullptr, &most));
+  return std::max(
+      {most - least, 1e-3 * std::max(most, -least), std::numeric_limits<double>::min()});
+}
+
+Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Goal goal,
+               ResidualWatcher watch)
+    : snes_(snes),
+      equation_(&equation),
+      goal_(goal),
+      linear_(snes, equation, settings, std::move(watch)) {
+  // PETSc's own tests are for those who ask for them. Its absolute ones depend on the units.
+  constexpr double round_off_step = 1e-9;
+  check(SNESSetTolerances(snes, std::numeric_limits<double>::min(), PETSC_DEFAULT, round_off_step,
+                          PETSC_DEFAULT, std::numeric_limits<int>::max()));
+  if (!std::ranges::any_of(std::array{"-snes_rtol", "-snes_atol", "-snes_stol"},
+                           [&](const char* name) { return settings.given.contains(name); })) {
+    const auto test = [](SNES, PetscInt iteration, PetscReal, PetscReal, PetscReal norm,
+                         SNESConvergedReason* reason, void* self) {
+      return guarded(
+          [&] { *reason = static_cast<Newton*>(self)->judge(static_cast<int>(iteration), norm); });
+    };
+    check(SNESSetConvergenceTest(snes, test, this, nullptr));
+  }
+  check(SNESSetCheckJacobianDomainError(snes, PETSC_TRUE));
+  SNESLineSearch search = nullptr;
+  check(SNESGetLineSearch(snes, &search));
+  check(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, 1e150, PETSC_DEFAULT, PETSC_DEFAULT,
+                                    PETSC_DEFAULT, PETSC_DEFAULT));
+  const auto after_step = [](SNESLineSearch, Vec, Vec, Vec after, PetscBool*, PetscBool* changed,
+                             void* self) {
+    return guarded([&] {
+      if (static_cast<Newton*>(self)->follow(after)) *changed = PETSC_TRUE;
+    });
+  };
+  check(SNESLineSearchSetPostCheck(search, after_step, this));
+}
+
+void Newton::residual(Vec f, const std::function<void()>& compute) {
+  try {
+    compute();
+  } catch (const InputError& error) {
+    if (!refuses_state(error)) throw;
+    refusal_ = error.what();
+    check(VecSet(f, std::numeric_limits<double>::infinity()));
+  }
+}
+
+/// As tight as the step is short, which keeps the convergence quadratic, but no tighter than the
+/// goal needs.
+void Newton::update_jacobian(Vec u, double shift) {
+  PetscInt iteration = 0;
+  check(SNESGetIterationNumber(snes_, &iteration));
+  if (iteration == 0) step_ = 0;
+  const double reduction = iteration == 0 ? goal_.first_reduction
+                           : error_ > 0   ? std::clamp(std::max(error_, 0.1 * goal_.error / error_),
+                                                       tightest_reduction, loosest_reduction)
+                                          : tightest_reduction;
+  ++iterations_;
+  try {
+    linear_.update(u, shift, step_, reduction);
+  } catch (const InputError& error) {
+    if (!refuses_state(error)) throw;
+    refusal_ = error.what();
+    check(SNESSetJacobianDomainError(snes_));
+  }
+}
+
+SNESConvergedReason Newton::judge(int iteration, double norm) {
+  if (!std::isfinite(norm)) return SNES_DIVERGED_FNORM_NAN;
+  const double last_norm = std::exchange(norm_, norm);
+  fall_ = iteration > 0 ? norm / last_norm : 1;
+  if (norm == 0) return SNES_CONVERGED_FNORM_ABS;
+  if (iteration == 0) {
+    if (goal_.resumes && gain_ > 0 && gain_ * norm <= goal_.error) return SNES_CONVERGED_FNORM_ABS;
+    if (!goal_.resumes) gain_ = 0;
+    stalled_ = 0;
+    return SNES_CONVERGED_ITERATING;
+  }
+  Vec u = nullptr;
+  Vec update = nullptr;
+  check(SNESGetSolution(snes_, &u));
+  check(SNESGetSolutionUpdate(snes_, &update));
+  SNESLineSearch search = nullptr;
+  double damping = 1;
+  check(SNESGetLineSearch(snes_, &search));
+  check(SNESLineSearchGetLambda(search, &damping));
+  const double before =
+      std::exchange(step_, norm_of(update, NORM_INFINITY) / size_of_variation(u) / damping);
+  gain_ = std::max(gain_, step_ / last_norm);
+  error_ = step_ * std::min(std::max({fall_, step_, linear_.reduction()}), 1.0);
+  // The line search leaves u as it is if a step of round-off does not lower the residual.
+  const bool noise = (iteration > 1 && step_ < noisy_step && step_ > 0.9 * before) ||
+                     (fall_ == 1 && step_ < 100 * noisy_step);
+  if (error_ <= goal_.error || noise) return SNES_CONVERGED_SNORM_RELATIVE;
+  stalled_ = damping < short_damping ? stalled_ + 1 : 0;
+  return stalled_ < most_stalled_steps ? SNES_CONVERGED_ITERATING : SNES_DIVERGED_LINE_SEARCH;
+}
+
+/// Returns whether the residual has changed.
+bool Newton::follow(Vec after) {
+  if (!equation_->uses().holds_state() && !equation_->follows_state()) return false;
+  if (difference_ == nullptr) check(VecDuplicate(after, difference_.out()));
+  check(VecWAXPY(difference_, -1, equation_->held(), after));
+  const double longest = equation_->follows_state() ? 0 : goal_.longest_held_step;
+  if (!(norm_of(difference_, NORM_INFINITY) > longest * size_of_variation(after))) return false;
+  equation_->hold(after);
+  return true;
+}
+
+}  // namespace vmsdg

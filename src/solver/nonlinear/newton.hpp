@@ -1,0 +1,61 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "solver/nonlinear/tangent_solver.hpp"
+
+namespace vmsdg {
+
+/// The range of a vector's entries, but no less than a thousandth of their size. Changes of u are
+/// measured against it, so that neither its unit nor its zero counts. Collective.
+double size_of_variation(Vec u);
+
+/// Newton's method for an Equation, on a SNES of its own or of a TS: when it stops, how well each
+/// step is solved, and when the held state follows u. Collective throughout.
+class Newton {
+ public:
+  /// All are relative to size_of_variation().
+  struct Goal {
+    double error;
+    double longest_held_step;  ///< the held state follows a u that is further off
+    double first_reduction;    ///< of the residual, by the first linear solve
+    bool resumes = false;      ///< the last solve has shown what error a residual stands for
+  };
+
+  /// Set the SNES from the options afterwards.
+  Newton(SNES snes, Equation& equation, const SolverSettings& settings, Goal goal,
+         ResidualWatcher watch);
+
+  void aim_for(Goal goal) { goal_ = goal; }
+  TangentSolver& linear() { return linear_; }
+  /// The last residual over the one before.
+  double fall() const { return fall_; }
+  int iterations() const { return iterations_; }
+  /// What a formula last refused of a state, if anything.
+  const std::string& refusal() const { return refusal_; }
+
+  /// For the function's callback: runs `compute`. A state that the formulas refuse gets an infinite
+  /// residual, from which the line search backs away.
+  void residual(Vec f, const std::function<void()>& compute);
+  /// For the Jacobian's.
+  void update_jacobian(Vec u, double shift);
+
+ private:
+  SNESConvergedReason judge(int iteration, double norm);
+  bool follow(Vec after);
+
+  SNES snes_;
+  Equation* equation_;
+  Goal goal_;
+  TangentSolver linear_;
+  Owned<Vec> difference_;
+  int iterations_ = 0;
+  double step_ = 0, norm_ = 0, fall_ = 1;
+  double gain_ = 0;   ///< the largest step for a unit of the residual
+  int stalled_ = 0;   ///< steps in a row that have hardly lowered it
+  double error_ = 0;  ///< the estimate after the last step; zero before the first
+  std::string refusal_;
+};
+
+}  // namespace vmsdg

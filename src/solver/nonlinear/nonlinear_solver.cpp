@@ -1,0 +1,236 @@
+#include "solver/nonlinear/nonlinear_solver.hpp"
+
+#include <fmt/format.h>
+
+#include "discretization/state.hpp"
+#include "petsc/array.hpp"
+#include "petsc/log.hpp"
+#include "solver/algebra/shell.hpp"
+#include "solver/nonlinear/newton.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Near the end the held state stays, so that the convergence is quadratic.
+constexpr Newton::Goal steady_goal{
+    .error = 1e-11, .longest_held_step = 0.1, .first_reduction = 1e-2};
+/// After it has moved to the answer. What that changes is far below the discretization's error.
+constexpr Newton::Goal settling_goal{
+    .error = 1e-10, .longest_held_step = 0.1, .first_reduction = 1e-4, .resumes = true};
+constexpr Newton::Goal pseudo_goal{.error = 0, .longest_held_step = 1e300, .first_reduction = 1e-3};
+constexpr int plain_iterations = 25;
+constexpr int modelled_iterations = 100;  // a model's term converges only linearly
+constexpr int most_settlings = 12;
+/// Changes of u below this that no longer shrink are round-off.
+constexpr double noise_in_state = 1e-7;
+constexpr int most_pseudo_steps = 300;
+
+/// Aitken's factor for the steps of a fixed-point iteration, which damps those that swing.
+class Relaxation {
+ public:
+  double factor_for(Vec step) {
+    if (last_ != nullptr) {
+      double along = 0;
+      check(VecAXPY(last_, -1, step));
+      check(VecDot(step, last_, &along));
+      const double change = norm_of(last_);
+      if (change > 0) factor_ = std::clamp(factor_ * (1 + along / (change * change)), 0.1, 1.5);
+    } else {
+      check(VecDuplicate(step, last_.out()));
+    }
+    check(VecCopy(step, last_));
+    return factor_;
+  }
+
+ private:
+  Owned<Vec> last_;
+  double factor_ = 1;
+};
+
+class NonlinearSolver {
+ public:
+  NonlinearSolver(const std::shared_ptr<const Discretization>& dg, const SolverSettings& settings,
+                  const ResidualWatcher& watch)
+      : settings_(&settings), equation_(dg, dg->given()), u_(dg->space().create_vector()) {
+    check(SNESCreate(dg->mesh().comm, snes_.out()));
+    check(SNESSetType(snes_, SNESNEWTONLS));
+    newton_.emplace(snes_, equation_, settings, steady_goal, watch);
+    const auto function = [](SNES, Vec u, Vec f, void* self) {
+      return guarded([&] { static_cast<NonlinearSolver*>(self)->residual(u, f); });
+    };
+    const auto jacobian = [](SNES, Vec u, Mat action, Mat, void* self) {
+      auto& solver = *static_cast<NonlinearSolver*>(self);
+      return guarded([&] {
+        solver.newton_->update_jacobian(u, solver.shift_);
+        if (action != solver.newton_->linear().jacobian()) mark_changed(action);
+      });
+    };
+    check(SNESSetFunction(snes_, nullptr, function, this));
+    Mat shell = newton_->linear().jacobian();
+    check(SNESSetJacobian(snes_, shell, shell, jacobian, this));
+    check(SNESSetFromOptions(snes_));
+  }
+
+  Outcome solve(Vec guess) {
+    check(VecCopy(guess, u_));
+    const bool given_up = settings_->given.contains("-snes_max_it");
+    bool solved = converge();
+    if (!solved && !given_up) solved = from_boundary_data(guess) || follow_pseudo_time();
+    Outcome outcome;
+    outcome.iterations = newton_->linear().iterations();
+    outcome.newton_iterations = newton_->iterations();
+    outcome.solver = newton_->linear().description();
+    if (!solved) {
+      outcome.failure = failure();
+      return outcome;
+    }
+    outcome.solution = equation_.solution(u_, false);
+    warn_of_penalty(equation_.system(), false);
+    return outcome;
+  }
+
+ private:
+  void residual(Vec u, Vec f) {
+    newton_->residual(f, [&] {
+      equation_.residual(u, f);
+      if (shift_ == 0) return;
+      equation_.mass().add_product(shift_, u, f);
+      equation_.mass().add_product(-shift_, before_, f);
+    });
+  }
+
+  bool iterate(const Newton::Goal& goal, int iterations) {
+    // The warnings of a state that was left behind say nothing of the answer.
+    withdraw_warnings(warnings_);
+    newton_->aim_for(goal);
+    if (!settings_->given.contains("-snes_max_it"))
+      check(SNESSetTolerances(snes_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, iterations,
+                              PETSC_DEFAULT));
+    do {
+      equation_.hold(u_);
+      check(SNESSolve(snes_, nullptr, u_));
+      check(SNESGetConvergedReason(snes_, &reason_));
+    } while (reason_ == SNES_DIVERGED_LINEAR_SOLVE && newton_->linear().escalate());
+    return reason_ > 0;
+  }
+
+  /// Solves, moves the held state to the answer, and again until that changes nothing.
+  bool converge() {
+    const int iterations = equation_.follows_state() ? modelled_iterations : plain_iterations;
+    if (!iterate(steady_goal, iterations)) return false;
+    if (!equation_.uses().holds_state() && !equation_.follows_state()) return true;
+    const Owned<Vec> change = equation_.base().space().create_vector();
+    double last = std::numeric_limits<double>::infinity();
+    for (int round = 0; round < most_settlings && iterate(settling_goal, iterations); ++round) {
+      check(VecWAXPY(change, -1, equation_.held(), u_));
+      const double moved = norm_of(change, NORM_INFINITY) / size_of_variation(u_);
+      if (moved <= 10 * settling_goal.error) return true;
+      if (moved > std::exchange(last, moved) / 2) return moved < noise_in_state;
+    }
+    return false;
+  }
+
+  /// Zero is far from a temperature in kelvins. Leaves the better of the two guesses if it fails.
+  bool from_boundary_data(Vec guess) {
+    const Discretization& dg = equation_.base();
+    const double mean = is_zero(guess) ? mean_boundary_value(dg.mesh(), dg.given()).value_or(0) : 0;
+    const auto reset = [&] { check(mean != 0 ? VecSet(u_, mean) : VecCopy(guess, u_)); };
+    reset();
+    if (mean != 0 && converge()) return true;
+    reset();
+    return false;
+  }
+
+  /// Steps of 1/σ by the linearly implicit Euler method, with ν from the step before. They grow
+  /// while the linearisation holds, and so end as Picard's method for ν. Newton's is tried on the
+  /// way.
+  bool follow_pseudo_time() {
+    const Discretization& dg = equation_.base();
+    const double transport = dg.regime().most_transport;
+    const double slowest = transport > 0 ? transport / (dg.mesh().extent * dg.mesh().extent) : 1;
+    before_ = dg.space().create_vector();
+    const Owned<Vec> change = dg.space().create_vector();
+    check(VecCopy(u_, before_));
+    Relaxation relaxation;
+    double shift = 100 * slowest;
+    double moved = 0;
+    double tried = 1;
+    for (int step = 0; step < most_pseudo_steps && std::isfinite(shift); ++step) {
+      const bool settled = step > 0 && moved < noise_in_state;
+      const double fall = take_pseudo_step(settled ? 0 : shift);
+      if (!(fall < 0.7)) {
+        check(VecCopy(before_, u_));
+        shift *= 8;
+        moved = 1;
+        continue;
+      }
+      shift /= fall < 0.05 ? 10 : fall < 0.3 ? 2 : 1;
+      check(VecWAXPY(change, -1, before_, u_));
+      const double last =
+          std::exchange(moved, norm_of(change, NORM_INFINITY) / size_of_variation(u_));
+      if (settled && moved <= 10 * settling_goal.error) return true;
+      if (shift < slowest && equation_.uses().diffusion_of_state)
+        check(VecWAXPY(u_, relaxation.factor_for(change), change, before_));
+      check(VecCopy(u_, before_));
+      // A longer step that moves u less shows that it settles.
+      if (moved >= last || moved > tried / 100) continue;
+      tried = moved;
+      if (converge()) return true;
+      check(VecCopy(before_, u_));
+    }
+    return false;
+  }
+
+  /// Returns what the step leaves of its residual.
+  double take_pseudo_step(double shift) {
+    shift_ = shift;
+    equation_.lag_diffusion(true);
+    const bool converged = iterate(pseudo_goal, 1);
+    equation_.lag_diffusion(false);
+    shift_ = 0;
+    return converged ? 0 : reason_ == SNES_DIVERGED_MAX_IT ? newton_->fall() : 1;
+  }
+
+  std::string failure() const {
+    if (!newton_->refusal().empty() && reason_ == SNES_DIVERGED_FNORM_NAN) {
+      return fmt::format(
+          "Newton's method did not converge, as it came to a u that a formula refuses: {}. Give a "
+          "nearer guess with -pde_initial, or extend the formula to that u, as with max(u,0)",
+          newton_->refusal());
+    }
+    return fmt::format(
+        "Newton's method did not converge in {} iterations{}. The problem may have no steady "
+        "state, or "
+        "a front that the mesh does not resolve. Give a nearer guess with -pde_initial, or follow "
+        "it in "
+        "time with -ts_max_time; -snes_monitor shows the iterations",
+        newton_->iterations(),
+        reason_ == SNES_DIVERGED_LINEAR_SOLVE ? ", as its linear solver failed" : "");
+  }
+
+  const SolverSettings* settings_;
+  Equation equation_;
+  std::optional<Newton> newton_;
+  Owned<SNES> snes_;
+  Owned<Vec> u_, before_;
+  double shift_ = 0;
+  SNESConvergedReason reason_ = SNES_CONVERGED_ITERATING;
+  std::size_t warnings_ = count_warnings();
+};
+
+}  // namespace
+
+Outcome solve_nonlinear(const std::shared_ptr<const Discretization>& dg,
+                        const SolverSettings& settings, const ResidualWatcher& watch,
+                        const DiscreteFunction* guess) {
+  if (settings.nonlinear_method == SNESKSPONLY) {
+    throw InputError(
+        "-snes_type ksponly takes one step, which does not solve a problem that uses u. Leave it "
+        "out");
+  }
+  warn_of_caveat(dg->scheme());
+  const Owned<Vec> first = guess != nullptr ? guess->vector() : project_initial_value(*dg);
+  return NonlinearSolver(dg, settings, watch).solve(first);
+}
+
+}  // namespace vmsdg

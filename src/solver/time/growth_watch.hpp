@@ -1,0 +1,25 @@
+#pragma once
+
+#include "solver/time/ode.hpp"
+
+namespace vmsdg {
+
+/// Notices that fixed steps are unstable, long before u overflows: their increments keep growing,
+/// in modes that change within a step. Collective throughout.
+class GrowthWatch {
+ public:
+  GrowthWatch(Ode& ode, Vec u);
+
+  /// Call it after each step. Returns whether the steps are unstable.
+  bool unstable(Vec u, double time, double step, bool last);
+
+ private:
+  Ode* ode_;
+  Owned<Vec> before_, increment_, image_;
+  int steps_ = 0;
+  bool has_before_ = true;
+  double calm_size_ = 0;  ///< of an increment, when their growth began
+  double seen_size_ = 0;  ///< when its modes were last looked at
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,108 @@
+#include "solver/time/method.hpp"
+
+#include <fmt/format.h>
+#include <petscts.h>
+
+#include "base/words.hpp"
+#include "discretization/state.hpp"
+#include "petsc/parallel.hpp"
+#include "problem/dependence.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// An implicit step costs about so many explicit ones, and the flow allows it no longer.
+constexpr double implicit_cost = 30;
+/// A flow that has passed through so often has mostly settled, and then implicit steps grow.
+constexpr double settling_crossings = 30;
+/// The default explicit methods are stable up to about this step times the fastest rate.
+constexpr double stable_reach = 2;
+
+void add_rates(const Mesh& mesh, const Problem& problem, int degree, ModeRates& rates) {
+  const double nodes = degree + 1;
+  double transport = 0;
+  double speeds = 0;
+  collectively(mesh.comm, [&] {
+    Mapping centre;
+    PointTable nu;
+    PointTable velocity;
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+      const Material& material = problem.materials[cell.region];
+      centre.map(mesh, cell, cell_points(cell.shape, 1));
+      nu.sample(material.diffusion, centre);
+      velocity.sample(material.velocity, centre);
+      const Point a = vector_at(velocity, 0);
+      const double capacity = centre.evaluate(material.capacity)[0];
+      double carried = 0;
+      double diffused = 0;
+      for (int axis = 0; axis < mesh.dimension; ++axis) {
+        const Point& slope = centre.inverse_jacobian(0)[axis];
+        carried += std::abs(dot(a, slope)) * nodes * (nodes + 1) / 2;
+        diffused += 6 * dot(slope, diffuse(nu, 0, slope, mesh.dimension)) * std::pow(nodes, 4);
+      }
+      const double reaction = std::abs(centre.evaluate(material.reaction)[0]);
+      rates.fastest = std::max(rates.fastest, (carried + diffused + reaction) / capacity);
+      rates.diffuses |= diffused > 0;
+      transport += carried / capacity;
+      speeds += points::length(a) / capacity;
+    }
+  });
+  const auto cells = static_cast<double>(mesh.global_cells);
+  rates.fastest = max_over(mesh.comm, rates.fastest);
+  rates.diffuses = any_rank(mesh.comm, rates.diffuses);
+  rates.transport = std::max(rates.transport, sum_over(mesh.comm, transport) / cells);
+  if (rates.transport > 0 && measure_regime(mesh, problem).flushed())
+    rates.flushing = std::max(rates.flushing, sum_over(mesh.comm, speeds) / cells / mesh.extent);
+}
+
+ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, double duration) {
+  ModeRates rates;
+  const Dependence uses = dependence_of(given);
+  for (const double share : {0.0, 0.43, 1.0}) {
+    if (share > 0 && !uses.coefficients_in_time && !uses.capacity_in_time) break;
+    add_rates(mesh, rough_likeness(mesh, given, share * duration), degree, rates);
+  }
+  return rates;
+}
+
+bool suits_explicit_steps(const TimeSettings& settings, const ModeRates& rates) {
+  if (settings.fixed_steps && settings.step.value_or(0) * rates.fastest > stable_reach)
+    return false;
+  if (rates.flushing * settings.final > settling_crossings) return false;
+  return rates.fastest <
+         implicit_cost * std::max(rates.transport, rates.diffuses ? 0 : 1 / settings.final);
+}
+
+}  // namespace
+
+TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& scheme,
+                         const TimeSettings& settings, bool bounded) {
+  const ModeRates rates = measure_rates(mesh, given, scheme.degree, settings.final);
+  const bool modelled = scheme.has_residual_model() || scheme.wall_layers;
+  const std::string& type = settings.method;
+  // A solution that needs bounds is too rough to gain from a high order.
+  const char* tableau = bounded ? TSRK3BS : TSRK5DP;
+  if (type.empty()) {
+    if (!modelled && suits_explicit_steps(settings, rates))
+      return {TSRK, tableau, Treatment::explicitly, rates};
+    return {TSARKIMEX, TSARKIMEX4, Treatment::implicitly, rates};
+  }
+  if (is_one_of(type, {TSRK, TSEULER, TSSSP, TSGLEE}))
+    return {type, type == TSRK ? tableau : "", Treatment::explicitly, rates};
+  if (is_one_of(type, {TSBEULER, TSCN, TSTHETA, TSALPHA, TSBDF, TSROSW}))
+    return {type, "", Treatment::implicitly, rates};
+  if (type != TSARKIMEX) {
+    throw InputError(fmt::format(
+        "-ts_type {} is not a method for this equation. Choose rk, ssp, euler or glee for explicit "
+        "steps; beuler, cn, theta, alpha, bdf or rosw for implicit ones; or arkimex for both",
+        in_quotes(type)));
+  }
+  const bool carries = std::ranges::any_of(given.materials, [](const Material& material) {
+    return !material.velocity.empty() || !material.flux.empty();
+  });
+  // A model's term is no sum of one for the flow and one for the rest.
+  const bool splits = carries && !settings.fully_implicit && !modelled;
+  return {type, TSARKIMEX4, splits ? Treatment::split : Treatment::implicitly, rates};
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,125 @@
+#include "solver/time/ode.hpp"
+
+#include <cmath>
+
+#include "base/words.hpp"
+#include "solver/algebra/shell.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Within a step the held state moves only if the penalty would otherwise be far off.
+constexpr Newton::Goal fixed_step_goal{
+    .error = 1e-10, .longest_held_step = 0.05, .first_reduction = 1e-4};
+constexpr Newton::Goal controlled_goal{
+    .error = 1e-8, .longest_held_step = 0.05, .first_reduction = 1e-4};
+/// Of a linear stage's change in u. The integral of u drifts by no more than this share of its
+/// changes.
+constexpr double linear_reduction = 1e-8;
+/// With error control, a shorter step is quicker than more iterations.
+constexpr int controlled_iterations = 15;
+
+}  // namespace
+
+Ode::Ode(TS ts, const std::shared_ptr<const Discretization>& dg, const TimeMethod& method,
+         const SolverSettings& settings, bool controls_error)
+    : ts_(ts),
+      is_theta_(is_one_of(method.type, {TSBEULER, TSCN, TSTHETA})),
+      whole_(dg, dg->given()) {
+  if (method.treatment == Treatment::split) {
+    explicit_ = &transport_.emplace(dg, transport_alone(dg->given()));
+    implicit_ = &rest_.emplace(dg, without_transport(dg->given()));
+  } else {
+    (method.treatment == Treatment::explicitly ? explicit_ : implicit_) = &whole_;
+  }
+  if (implicit_ != nullptr) set_up_implicit_part(settings, controls_error);
+  if (explicit_ == nullptr) return;
+  const auto rate = [](TS, PetscReal time, Vec u, Vec result, void* self) {
+    return guarded([&] { static_cast<Ode*>(self)->explicit_rate(time, u, result); });
+  };
+  check(TSSetRHSFunction(ts, nullptr, rate, this));
+}
+
+void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_error) {
+  SNES snes = nullptr;
+  TSType type = nullptr;
+  check(TSGetSNES(ts_, &snes));
+  check(TSGetType(ts_, &type));
+  // Without a Krylov method, Newton's makes up for what the preconditioner lacks.
+  const bool linear = (!implicit_->uses().nonlinear() && settings.krylov_method != KSPPREONLY) ||
+                      std::string(type) == TSROSW;
+  Newton::Goal goal = controls_error ? controlled_goal : fixed_step_goal;
+  if (linear) goal.first_reduction = linear_reduction;
+  check(SNESSetType(snes, linear ? SNESKSPONLY : SNESNEWTONLS));
+  newton_.emplace(snes, *implicit_, settings, goal, ResidualWatcher());
+  if (controls_error && !implicit_->follows_state())
+    check(SNESSetTolerances(snes, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT,
+                            controlled_iterations, PETSC_DEFAULT));
+
+  const auto residual = [](TS, PetscReal time, Vec u, Vec rate, Vec f, void* self) {
+    return guarded([&] { static_cast<Ode*>(self)->implicit_residual(time, u, rate, f); });
+  };
+  const auto jacobian = [](TS, PetscReal time, Vec u, Vec, PetscReal shift, Mat action, Mat,
+                           void* self) {
+    auto& ode = *static_cast<Ode*>(self);
+    return guarded([&] {
+      ode.implicit_->move_to(time);
+      ode.newton_->update_jacobian(u, shift);
+      if (action != ode.newton_->linear().jacobian()) mark_changed(action);
+    });
+  };
+  const auto within_solve = [](SNES solver, Vec u, Vec f, void* self) {
+    auto& ode = *static_cast<Ode*>(self);
+    ode.in_solve_ = true;
+    const PetscErrorCode code = SNESTSFormFunction(solver, u, f, ode.ts_);
+    ode.in_solve_ = false;
+    return code;
+  };
+  Mat shell = newton_->linear().jacobian();
+  check(TSSetIFunction(ts_, nullptr, residual, this));
+  check(TSSetIJacobian(ts_, shell, shell, jacobian, this));
+  check(SNESSetFunction(snes, nullptr, within_solve, this));
+}
+
+Equation& Ode::equation_at(double time, Vec u) {
+  whole_.move_to(time);
+  whole_.hold(u);
+  return whole_;
+}
+
+void Ode::hold(Vec u) {
+  for (Equation* part : {explicit_, implicit_}) {
+    if (part != nullptr) part->hold(u);
+  }
+}
+
+void Ode::explicit_rate(double time, Vec u, Vec rate) {
+  explicit_->move_to(time);
+  explicit_->rate(u, rate);
+  // PETSc's error control stops at a NaN, but rejects a step with a huge stage.
+  constexpr double huge = 1e100;
+  if (explicit_->uses().nonlinear() && !(norm_of(rate, NORM_1) < huge)) check(VecSet(rate, huge));
+}
+
+void Ode::implicit_residual(double time, Vec u, Vec rate, Vec f) {
+  implicit_->move_to(time);
+  if (in_solve_) {
+    return newton_->residual(f, [&] {
+      implicit_->residual(u, f);
+      implicit_->mass().add_product(1, rate, f);
+    });
+  }
+  implicit_->rate(u, f);
+  check(VecAYPX(f, -1, rate));
+  if (!is_theta_) return;
+  // The trapezoidal rule hands this to the SNES solve at the step's end, as its right side.
+  double step = 0;
+  check(TSGetTimeStep(ts_, &step));
+  implicit_->move_to(time + step);
+  if (work_ == nullptr) check(VecDuplicate(f, work_.out()));
+  check(VecZeroEntries(work_));
+  implicit_->mass().add_product(1, f, work_);
+  check(VecCopy(work_, f));
+}
+
+}  // namespace vmsdg

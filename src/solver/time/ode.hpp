@@ -1,0 +1,47 @@
+#pragma once
+
+#include <petscts.h>
+
+#include <optional>
+
+#include "solver/nonlinear/newton.hpp"
+#include "solver/time/method.hpp"
+
+namespace vmsdg {
+
+/// Poses a problem to a TS. PETSc's methods expect u̇ = −M⁻¹R, and get that. Only within a SNES
+/// solve is the equation multiplied by M, which keeps its Jacobian symmetric and near the steady
+/// one. It must outlive the TS's solves. Collective throughout.
+class Ode {
+ public:
+  /// Set the TS from the options afterwards.
+  Ode(TS ts, const std::shared_ptr<const Discretization>& dg, const TimeMethod& method,
+      const SolverSettings& settings, bool controls_error);
+  Ode(const Ode&) = delete;
+  Ode& operator=(const Ode&) = delete;
+  ~Ode() = default;
+
+  /// The whole equation, at this time and with this state held.
+  Equation& equation_at(double time, Vec u);
+  /// Before each step, and before it is tried again.
+  void hold(Vec u);
+  /// Null for an explicit method.
+  Newton* newton() { return newton_ ? &*newton_ : nullptr; }
+
+ private:
+  void set_up_implicit_part(const SolverSettings& settings, bool controls_error);
+  void explicit_rate(double time, Vec u, Vec rate);
+  void implicit_residual(double time, Vec u, Vec rate, Vec f);
+
+  TS ts_;
+  bool is_theta_;
+  Equation whole_;
+  std::optional<Equation> transport_, rest_;
+  Equation* explicit_ = nullptr;
+  Equation* implicit_ = nullptr;
+  std::optional<Newton> newton_;
+  bool in_solve_ = false;
+  Owned<Vec> work_;
+};
+
+}  // namespace vmsdg
