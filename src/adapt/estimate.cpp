@@ -11,12 +11,14 @@
 namespace vmsdg {
 namespace {
 
-// All three are ratios of squares.
+// All of these are ratios of squares.
 /// Where u is smooth and diffusion rules, the whole u′ is at most this much of its local part. The
 /// rest is from afar.
 constexpr double whole_per_local = 2;
-/// That arises where u is rough, and there the next degree removes only about half of the error.
-constexpr double remote_gain = 4;
+/// That arises where u is rough, and there the next degree removes only about 40 % of the error.
+constexpr double remote_gain = 6.25;
+/// Another scheme's own faults reach far too, and the reference scheme removes those whole.
+constexpr double other_schemes_gain = 4;
 /// Less of it, beside the local part, is not worth a cell.
 constexpr double negligible_remote = 0.25;
 
@@ -94,7 +96,8 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
     throw ConvergenceError("the error estimate is not finite; try a finer first mesh");
   const double near = solution.discretization->regime().advective() ? 1 : whole_per_local;
   const double remote = std::max(whole - near * local, 0.0);
-  const double gain = remote > 0 ? 1 + (remote_gain - 1) * remote / whole : 1;
+  const double most_gain = scales.same_scheme ? remote_gain : other_schemes_gain;
+  const double gain = remote > 0 ? 1 + (most_gain - 1) * remote / whole : 1;
   // An error that comes from afar is of the second order in its sources, like their energy. Its
   // share is rounded to a power of two, which hides that its last digits depend on the ranks.
   const double energy = total_of(comm, squares.energy);

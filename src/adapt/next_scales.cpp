@@ -92,6 +92,8 @@ NextScales solve_next_scales(const Solution& solution, SteadySolver& solver,
   NextScales scales{next, space.create_vector(), assemble_load(next->form()), space.create_vector(),
                     space.create_vector()};
 
+  scales.same_scheme = is_reference_scheme(dg);
+
   const Owned<Vec> low = dg.space().create_vector();
   std::ranges::copy(solution.u.owned(), WriteArray(low).data());
   add_cell_products(embedding, low, scales.coarse, cells);
@@ -115,7 +117,7 @@ NextScales solve_next_scales(const Solution& solution, SteadySolver& solver,
   check(VecZeroEntries(low));
   add_cell_products(embedding.transpose(), scales.whole, low, cells);
   std::optional<SteadySolver> reference;
-  if (!is_reference_scheme(dg))
+  if (!scales.same_scheme)
     reference.emplace(std::make_shared<Discretization>(dg, weak_reference(dg, degree)), settings);
   const Owned<Vec> correction =
       (reference ? *reference : solver).respond(low, estimating_tolerance);

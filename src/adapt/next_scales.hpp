@@ -14,6 +14,7 @@ struct NextScales {
   Owned<Vec> local;
   /// That and what comes from afar: the pollution by a singularity, or the errors from upstream.
   Owned<Vec> whole;
+  bool same_scheme = true;  ///< as that of ū
 };
 
 /// Finds u′ by one cycle of two-level multigrid, whose coarse level is the `solver` that gave ū.

@@ -13,8 +13,8 @@ Discretization::Discretization(Mesh mesh, Problem given, Scheme scheme, bool swe
       scheme_(std::move(scheme)),
       regime_(measure_regime(*mesh_, problem_)),
       order_(order_cells(*mesh_, problem_, sweeps && regime_.advective() && mesh_->dimension > 1)),
-      space_(*mesh_, scheme_.degree),
-      form_(std::in_place, space_, problem_, scheme_) {}
+      space_(std::make_shared<Space>(*mesh_, scheme_.degree)),
+      form_(std::in_place, *space_, problem_, scheme_) {}
 
 Discretization::Discretization(const Discretization& other, Scheme scheme)
     : mesh_(other.mesh_),
@@ -23,8 +23,8 @@ Discretization::Discretization(const Discretization& other, Scheme scheme)
       scheme_(std::move(scheme)),
       regime_(other.regime_),
       order_(other.order_),
-      space_(*mesh_, scheme_.degree),
-      form_(std::in_place, space_, problem_, scheme_) {}
+      space_(other.space_of(scheme_.degree)),
+      form_(std::in_place, *space_, problem_, scheme_) {}
 
 Discretization::Discretization(const Discretization& other, Problem problem, Scheme scheme)
     : mesh_(other.mesh_),
@@ -33,13 +33,17 @@ Discretization::Discretization(const Discretization& other, Problem problem, Sch
       scheme_(std::move(scheme)),
       regime_(measure_regime(*mesh_, problem_)),
       order_(other.order_),
-      space_(*mesh_, scheme_.degree),
-      form_(std::in_place, space_, problem_, scheme_) {}
+      space_(other.space_of(scheme_.degree)),
+      form_(std::in_place, *space_, problem_, scheme_) {}
+
+std::shared_ptr<const Space> Discretization::space_of(int degree) const {
+  return degree == space_->degree() ? space_ : std::make_shared<Space>(*mesh_, degree);
+}
 
 void Discretization::update(Problem problem) {
   problem_ = std::move(problem);
   regime_ = measure_regime(*mesh_, problem_);
-  form_.emplace(space_, problem_, scheme_);
+  form_.emplace(*space_, problem_, scheme_);
   ++revision_;
 }
 

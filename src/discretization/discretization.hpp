@@ -32,7 +32,7 @@ class Discretization {
   const Scheme& scheme() const { return scheme_; }
   const Regime& regime() const { return regime_; }
   const CellOrder& order() const { return order_; }
-  const Space& space() const { return space_; }
+  const Space& space() const { return *space_; }
   const WeakForm& form() const { return *form_; }
 
   /// Takes the coefficients and data of another time or state.
@@ -43,13 +43,15 @@ class Discretization {
   int revision() const { return revision_; }
 
  private:
+  std::shared_ptr<const Space> space_of(int degree) const;
+
   std::shared_ptr<Mesh> mesh_;
   std::shared_ptr<const Problem> given_;
   Problem problem_;
   Scheme scheme_;
   Regime regime_;
   CellOrder order_;
-  Space space_;
+  std::shared_ptr<const Space> space_;  ///< shared with others of its degree, as their states are
   std::optional<WeakForm> form_;
   int revision_ = 0;
 };

@@ -147,7 +147,7 @@ class Layout(SolverTest):
 
     def test_changed_files_are_refused(self) -> None:
         changes: list[tuple[Callable[[Any], object], str]] = [
-            (lambda file: file.attrs.modify("format", 2), "has format 2"),
+            (lambda file: file.attrs.modify("format", 3), "has format 3"),
             (lambda file: file["solution"].attrs.modify("degree", 2), "/solution/coefficients"),
             (lambda file: file.pop("mesh/faces/region"), "/mesh/faces/region"),
             (lambda file: file["solution/coefficients"].__setitem__(-1, 7), "checksum"),

@@ -106,6 +106,13 @@ bool start_mpi(ScopedVariables& variables) {
   return true;
 }
 
+void stop_on_errors_in(MPI_Comm comm) {
+  MPI_Errhandler handler = MPI_ERRHANDLER_NULL;
+  require_mpi_success(MPI_Comm_create_errhandler(stop_on_mpi_error, &handler));
+  require_mpi_success(MPI_Comm_set_errhandler(comm, handler));
+  require_mpi_success(MPI_Errhandler_free(&handler));
+}
+
 MPI_Comm own_communicator(MPI_Comm parent) {
   void* attribute = nullptr;
   int found = 0;
@@ -115,10 +122,7 @@ MPI_Comm own_communicator(MPI_Comm parent) {
   auto duplicate = std::make_unique<MPI_Comm>();
   require_mpi_success(MPI_Comm_dup(parent, duplicate.get()));
   MPI_Comm own = *duplicate;
-  MPI_Errhandler handler = MPI_ERRHANDLER_NULL;
-  require_mpi_success(MPI_Comm_create_errhandler(stop_on_mpi_error, &handler));
-  require_mpi_success(MPI_Comm_set_errhandler(own, handler));
-  require_mpi_success(MPI_Errhandler_free(&handler));
+  stop_on_errors_in(own);
   require_mpi_success(MPI_Comm_set_attr(parent, duplicate_key(), duplicate.release()));
   return own;
 }

@@ -19,4 +19,7 @@ MPI_Comm own_communicator(MPI_Comm parent);
 /// Frees that duplicate, on which a failed run may have left messages. Collective.
 void discard_own_communicator(MPI_Comm parent);
 
+/// Makes an error of MPI end the process with a message. Starting PETSc undoes that.
+void stop_on_errors_in(MPI_Comm comm);
+
 }  // namespace vmsdg

@@ -159,6 +159,7 @@ Verdict run_with_petsc(MPI_Comm comm, int argc, char** argv,
     recording = true;
     options.pass_to_petsc();
     if (!had_petsc) start_petsc(argc > 0 ? argv[0] : "vmsdg", options);
+    stop_on_errors_in(comm);
     register_petsc_events();
     body(comm, options);
     // A caller that started PETSc may have a use for them yet.

@@ -32,12 +32,12 @@ Ode::Ode(TS ts, const std::shared_ptr<const Discretization>& dg, const TimeMetho
   } else {
     (method.treatment == Treatment::explicitly ? explicit_ : implicit_) = &whole_;
   }
-  if (implicit_ != nullptr) set_up_implicit_part(settings, controls_error);
-  if (explicit_ == nullptr) return;
   const auto rate = [](TS, PetscReal time, Vec u, Vec result, void* self) {
     return guarded([&] { static_cast<Ode*>(self)->explicit_rate(time, u, result); });
   };
-  check(TSSetRHSFunction(ts, nullptr, rate, this));
+  // In this order, as the first replaces the function of the SNES.
+  if (explicit_ != nullptr) check(TSSetRHSFunction(ts, nullptr, rate, this));
+  if (implicit_ != nullptr) set_up_implicit_part(settings, controls_error);
 }
 
 void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_error) {
