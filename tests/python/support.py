@@ -7,7 +7,7 @@ import unittest
 from pathlib import Path
 from typing import Any, Optional
 
-from vmsdg_tools.solver import ROOT, Run, Solver, mpi_environment
+from vmsdg._solver import ROOT, Attempt, Solver, mpi_environment
 
 DATA = ROOT / "tests" / "data"
 LINE: list[object] = ["-dm_plex_dim", 1, "-dm_plex_box_faces", 5]
@@ -24,13 +24,13 @@ class SolverTest(unittest.TestCase):
         self.addCleanup(folder.cleanup)
         self.folder = Path(folder.name)
 
-    def attempt(self, *options: object, ranks: Optional[int] = None) -> Run:
+    def attempt(self, *options: object, ranks: Optional[int] = None) -> Attempt:
         return Solver(ranks=ranks).run(options, timeout=300, cwd=self.folder)
 
-    def solve(self, *options: object, ranks: Optional[int] = None) -> Run:
+    def solve(self, *options: object, ranks: Optional[int] = None) -> Attempt:
         return self.attempt(*options, ranks=ranks).checked()
 
-    def assert_refused(self, run: Run, *words: str, status: int = 2) -> None:
+    def assert_refused(self, run: Attempt, *words: str, status: int = 2) -> None:
         self.assertEqual(run.status, status, run.stderr)
         for word in words:
             self.assertEqual(run.stderr.count(word), 1, run.stderr)

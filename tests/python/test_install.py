@@ -2,19 +2,48 @@
 
 import json
 import os
+import re
+import shutil
 import subprocess
+import sys
 
 from support import SolverTest
 
+from vmsdg._solver import ROOT, find_solver
+
 
 class Installation(SolverTest):
-    def call(self, *words: object) -> str:
+    def call(self, *words: object, **variables: object) -> str:
         outside = {name: value for name, value in os.environ.items()
                    if name not in ("PYTHONPATH", "VMSDG_SOLVER")}
+        outside |= {name: str(value) for name, value in variables.items()}
         done = subprocess.run(list(map(str, words)), cwd=self.folder, env=outside, text=True,
                               capture_output=True)
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
         return done.stdout
+
+    def run_the_manuals_example(self, **variables: object) -> None:
+        model = re.search(r"geo <<'END'\n(.*?)END", (ROOT / "docs/tutorial.md").read_text(), re.S)
+        example = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
+        (self.folder / "pipe.geo").write_text(model[1])
+        printed = self.call(sys.executable, "-c", example[1] + "print(vmsdg.__file__)", **variables)
+        self.assertIn(self.folder.name, printed)
+
+    def test_pip(self) -> None:
+        checkout, site = self.folder / "checkout", self.folder / "site"
+        for folder in "tools", "docs":
+            shutil.copytree(ROOT / folder, checkout / folder)
+        for file in "pyproject.toml", "setup.cfg":
+            shutil.copy(ROOT / file, checkout)
+        (checkout / "build").mkdir()
+        (checkout / "build" / "vmsdg").symlink_to(find_solver())
+        self.call(sys.executable, "-m", "pip", "install", "--no-build-isolation", "--no-index",
+                  "--no-deps", "--no-cache-dir", "--target", site, checkout)
+        self.run_the_manuals_example(PYTHONPATH=site)
+        self.call(site / "bin" / "vmsdg-convert", "--help", PYTHONPATH=site)
+        self.assertTrue((site / "vmsdg" / "py.typed").exists())
+        version = re.search(r"vmsdg VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
+        self.assertTrue((site / f"vmsdg-{version}.dist-info").exists())
 
     def test_solver_scripts_and_library(self) -> None:
         cmake = os.environ["CMAKE_COMMAND"]
@@ -25,6 +54,8 @@ class Installation(SolverTest):
         self.call(prefix / "bin" / "vmsdg", "-options_file", runs / "laplace_2d.opts", "-output",
                   "u.h5")
         self.call(prefix / "bin" / "vmsdg-plot", "u.h5")
+        self.call(prefix / "bin" / "vmsdg-convert", "u.xdmf", "u.msh")
+        self.run_the_manuals_example(PYTHONPATH=prefix / "lib" / "python3" / "dist-packages")
         self.assertIn("1.81e-03", self.call(prefix / "bin" / "vmsdg-convergence", "--degrees", 2,
                                             "-options_file", runs / "laplace_2d.opts"))
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from support import SQUARE, SolverTest
 
-from vmsdg_tools.solver import find_solver, mpi_environment
+from vmsdg._solver import find_solver, mpi_environment
 
 PROBLEM: list[object] = [*SQUARE, "-pde_exact", "x"]
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from support import SolverTest
 
-from vmsdg_tools.paper import advection_claims, diffusion_claims
-from vmsdg_tools.paper.claims import above, below
-from vmsdg_tools.paper.experiments import experiments
-from vmsdg_tools.paper.outcomes import Outcomes
-from vmsdg_tools.solver import Solver
+from vmsdg._solver import Solver
+from vmsdg._studies.paper import advection_claims, diffusion_claims
+from vmsdg._studies.paper.claims import above, below
+from vmsdg._studies.paper.experiments import experiments
+from vmsdg._studies.paper.outcomes import Outcomes
 
 
 class Bounds(unittest.TestCase):

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 from support import DATA, FOUR_SHAPES, HALF_RING, SQUARE, SolverTest
 
-from vmsdg_tools.solver import Run
+from vmsdg._solver import Attempt
 
 PROBLEM = ["-pde_exact", "exp(k*x)*sin(y+z)", "-pde_param", "k=0.5", "-pde_velocity"]
 MONITORS = ("dofs", "degree", "mesh", "solution", "boundary_flux", "probes", "errors",
@@ -36,7 +36,7 @@ def forge(name: str, place: Any, value: float) -> Callable[[Any], None]:
 
 
 class Loading(SolverTest):
-    def assert_same_monitors(self, first: Run, second: Run) -> None:
+    def assert_same_monitors(self, first: Attempt, second: Attempt) -> None:
         self.assert_same_numbers(monitors(first.report), monitors(second.report))
 
     def test_monitors_are_the_same_on_any_ranks(self) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import unittest
 
 import h5py
@@ -9,11 +10,13 @@ import numpy as np
 from matplotlib.image import imread
 from support import FOUR_SHAPES, HALF_RING, LINE, SQUARE, SolverTest
 
-from vmsdg_tools.results import read_result
-from vmsdg_tools.script import UserError
-from vmsdg_tools.solver import Run
-from vmsdg_tools.study import Axis
-from vmsdg_tools.table import Column, as_csv, as_latex, as_markdown
+from vmsdg._commands.study import Axis
+from vmsdg._commands.table import Column, as_csv, as_latex, as_markdown
+from vmsdg._errors import UserError
+from vmsdg._result_plot import names_to_draw
+from vmsdg._results import read_result
+from vmsdg._slices import cut
+from vmsdg._solver import Attempt
 
 SMOOTH = ["-pde_exact", "-sin(2*x) * exp(y)"]
 
@@ -47,7 +50,7 @@ class Words(unittest.TestCase):
         self.assertEqual(rows[0]["n"], "-2.5")
 
     def test_a_key_may_name_a_group_with_a_dot(self) -> None:
-        run = Run([], 0, "", "", {"flux": {"r0": 1, "r0.5": 2}, "probes": [0, 7]})
+        run = Attempt([], 0, "", "", {"flux": {"r0": 1, "r0.5": 2}, "probes": [0, 7]})
         self.assertEqual([run.get(key) for key in ("flux.r0", "flux.r0.5", "probes.1", "flux.r")],
                          [1, 2, 7, None])
 
@@ -141,7 +144,7 @@ class Plot(SolverTest):
                 sizes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / d
                 self.assertGreater(sizes.min(), 0, name)
                 self.assertAlmostEqual(sizes.sum(), size, delta=2e-3, msg=name)
-                self.assertEqual(set(result.point_arrays), {"u", "u_fine"})
+                self.assertEqual(set(result.point_arrays) - {"flux"}, {"u", "u_fine"})
                 self.assertEqual(len(result.piece_arrays["group"]), len(sizes))
 
     def test_pictures(self) -> None:
@@ -152,6 +155,39 @@ class Plot(SolverTest):
             self.assertEqual((done.returncode, done.stdout), (0, "wrote u.png\n"), done.stderr)
             colourful = np.ptp(imread(self.folder / "u.png")[..., :3], axis=2) > 0.2
             self.assertGreater(colourful.mean(), 0.005)
+
+    def test_the_flux_is_drawn_on_request(self) -> None:
+        self.solve(*SQUARE, "-pde_exact", "x+2*y", "-output", "u.h5,u.vtu,u.csv", "-output_flux")
+        for name in "u.h5", "u.vtu", "u.csv":
+            result = read_result(self.folder / name)
+            self.assertLess(abs(result.point_arrays["flux"] - [-1, -2, 0]).max(), 1e-9)
+            self.assertEqual(names_to_draw(result, []), ["u", "u_fine"])
+        done = self.script("plot", "u.csv", "--arrays", "flux,flux_y")
+        self.assertEqual(done.returncode, 0, done.stderr)
+
+    def test_line_cuts(self) -> None:
+        self.solve(*HALF_RING, *SMOOTH, "-output", "u.h5", "-monitor_values", "cut.csv",
+                   "-monitor_line", "-2,0.2,2,0.2")
+        for words in ["cut.csv"], ["u.h5", "--line", "-2,0.2,2,0.2"]:
+            done = self.script("plot", *words)
+            self.assertEqual(done.returncode, 0, done.stderr)
+        np.testing.assert_array_equal(*(imread(path) for path in self.folder.glob("*.png")))
+
+    def test_a_slice_covers_the_section_once(self) -> None:
+        for cell in "tetrahedron", "hexahedron", "triangular_prism", "pyramid":
+            self.solve("-dm_plex_cell", cell, "-dm_plex_box_faces", "2,2,2", "-pde_exact",
+                       "x+2*y+3*z", "-output", "u.h5,u.vtu", "-output_subdivisions", 3)
+            for name, plane in itertools.product(("u.h5", "u.vtu"),
+                                                 ("z=0.5", "x=0.37", "y=0", "z=1")):
+                section = cut(read_result(self.folder / name), plane)
+                a, b, c = section.points[section.pieces].transpose(1, 0, 2)
+                self.assertAlmostEqual(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum(), 2,
+                                       msg=f"{cell} {name} {plane}")
+                np.testing.assert_allclose(section.point_arrays["u"], section.points @ [1, 2, 3],
+                                           atol=1e-8)
+        for plane, status in ("z=0.3", 0), ("z=2", 2), ("w=1", 2):
+            done = self.script("plot", "u.h5", "--slice", plane)
+            self.assertEqual((done.returncode, done.stderr.count("\n")), (status, status // 2))
 
     def test_a_changed_h5_is_not_drawn(self) -> None:
         for name in "view/u", "solution/coefficients":

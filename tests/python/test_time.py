@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image
 from support import DATA, LINE, SQUARE, SolverTest
 
-from vmsdg_tools.solver import find_solver, mpi_environment
+from vmsdg._solver import find_solver, mpi_environment
 
 WAVE: list[object] = [*SQUARE, "-pde_exact", "2+sin(x-t)*y", "-pde_diffusion", "0.1*u",
                       "-pde_velocity", "1,0", "-monitor_probe", "0.3,0.6"]
@@ -118,7 +118,8 @@ class Restart(TimeTest):
 
     def test_a_run_that_is_stopped_or_killed_goes_on(self):
         problem = [*LINE, "-pde_exact", "sin(x-t)", "-pde_velocity", 1, "-pde_diffusion", 0,
-                   "-monitor_probe", 0.3, "-ts_type", "rk", "-ts_adapt_type", "none", "-ts_dt", 0.02]
+                   "-monitor_probe", 0.3, "-ts_type", "rk", "-ts_adapt_type", "none",
+                   "-ts_dt", 0.02]
         files = ["-output", "u.h5", "-output_every", 1, "-monitor_history", "h.csv"]
         for stop in signal.SIGTERM, signal.SIGKILL:
             for path in self.folder.iterdir():

@@ -3,7 +3,7 @@
 import meshio
 import numpy as np
 from support import FOUR_SHAPES, SolverTest
-from vmsdg_tools.results import read_result
+from vmsdg._results import read_result
 
 LAYER: list[object] = ["-vms_boundary", "layer", "-pde_diffusion", "1e-4"]
 

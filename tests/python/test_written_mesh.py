@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 from support import DATA, FOUR_SHAPES, HALF_RING, LINE, SolverTest
 
-from vmsdg_tools.results import read_result
+from vmsdg._results import read_result
 
 SMOOTH: list[object] = ["-pde_exact", "sin(x + 2*y) * exp(z)"]
 KEPT = "mesh", "dofs", "solution", "boundary_flux"

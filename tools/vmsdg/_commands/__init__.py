@@ -1,0 +1,1 @@
+"""The commands of tools/ that work on any problem."""

@@ -1,0 +1,201 @@
+"""A series of runs over the values of some options, and the table that it gives."""
+
+import itertools
+import math
+import re
+from dataclasses import dataclass
+from typing import Callable, Iterator, Optional
+
+from vmsdg._commands.table import Column, Row, Value
+from vmsdg._errors import UserError
+from vmsdg._solver import Attempt
+
+LONGEST_RANGE = 1000
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An option and the values that it takes."""
+
+    option: str
+    values: tuple[str, ...]
+
+    @staticmethod
+    def parse(option: str, text: str) -> "Axis":
+        """Takes `1..4`, `a,b,c`, or `a,b;c,d` for values that are lists themselves."""
+        option = "-" + option.lstrip("-")
+        bounds = re.fullmatch(r"(-?\d{1,9})\.\.(-?\d{1,9})", text.strip())
+        if bounds:
+            first, last = int(bounds[1]), int(bounds[2])
+            if not 0 <= last - first < LONGEST_RANGE:
+                raise UserError(f"{option}: '{text}' must rise, by less than {LONGEST_RANGE}.")
+            return Axis(option, tuple(map(str, range(first, last + 1))))
+        values = text.rstrip("; ").split(";") if ";" in text else _split_outside_parentheses(text)
+        if not all(value.strip() for value in values):
+            raise UserError(f"{option}: '{text}' has an empty value. Write 1..4 or a,b,c.")
+        return Axis(option, tuple(value.strip() for value in values))
+
+    @property
+    def name(self) -> str:
+        return {"-dg_degree": "p", "-dm_refine": "refine", "-ts_dt": "dt"}.get(
+            self.option, self.option[1:])
+
+    @property
+    def changes_mesh(self) -> bool:
+        return (self.option in ("-mesh", "-mesh_size")
+                or self.option.startswith(("-mesh_param", "-dm_refine", "-dm_plex_box_faces")))
+
+
+def _split_outside_parentheses(text: str) -> list[str]:
+    values, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += character
+    return values
+
+
+@dataclass(frozen=True)
+class Case:
+    values: tuple[str, ...]  # one for each axis
+    run: Attempt
+
+    def number(self, key: str) -> Optional[float]:
+        """An entry of a successful run's report."""
+        entry = self.run.get(key) if self.run.ok else None
+        return entry if isinstance(entry, (int, float)) else None
+
+    def failure(self) -> Optional[str]:
+        if self.run.ok:
+            return None
+        known = {None: "out of time", 0: "no report", 2: "bad input", 3: "not converged"}
+        return known.get(self.run.status, f"exit status {self.run.status}")
+
+
+NORMS = {"errors.l2": Column("L2 error", ".3e", "errors.l2", "$L^2$ error"),
+         "errors.h1": Column("H1 error", ".3e", "errors.h1", "$H^1$ error"),
+         "estimate.l2": Column("L2 estimate", ".3e", "estimate.l2", "$L^2$ estimate"),
+         "estimate.h1": Column("H1 estimate", ".3e", "estimate.h1", "$H^1$ estimate")}
+SIZES = [Column("cells", "d", "mesh.cells"), Column("h", ".4g", "mesh.h", "$h$"),
+         Column("unknowns", "d", "dofs")]
+FINE_SCALES = [Column("flux residual", ".1e", "fine_scales.flux_residual_max"),
+               Column("interface mean", ".2e", "fine_scales.interface_mean"),
+               Column("volume mean", ".2e", "fine_scales.volume_mean")]
+COSTS = [Column("iterations", "d", "solver.iterations"), Column("solve s", ".2f", "seconds.solve"),
+         Column("total s", ".2f", "seconds.total")]
+
+
+def observed_order(coarse: Case, fine: Case, key: str) -> Optional[float]:
+    """Against the mean cell size, which falls more evenly than the largest cell's; on one mesh,
+    against the mean step."""
+    before, after = coarse.number(key), fine.number(key)
+    few, many = coarse.number("mesh.cells"), fine.number("mesh.cells")
+    dimension = fine.number("mesh.dimension")
+    if few == many:
+        few, many, dimension = coarse.number("time.steps"), fine.number("time.steps"), 1
+    if not (before and after and few and many and dimension) or few == many or before * after < 0:
+        return None
+    return dimension * math.log(before / after) / math.log(many / few)
+
+
+class Study:
+    """Every combination of the axes' values. The last axis runs fastest and makes one curve."""
+
+    by_unknowns = False  # or by h, where the mesh changes
+    sizes = SIZES
+    costs = COSTS
+
+    def __init__(self, axes: list[Axis]) -> None:
+        for axis in axes:
+            if sum(other.option.lower() == axis.option.lower() for other in axes) > 1:
+                raise UserError(f"{axis.option} is varied twice. Give its values once.")
+        self.axes = sorted(axes, key=lambda axis: (len(axis.values) > 1, axis.option == "-ts_dt",
+                                                   axis.changes_mesh, axis.option == "-dg_degree"))
+        self.cases: list[Case] = []
+
+    def plan(self) -> list[tuple[str, ...]]:
+        return list(itertools.product(*(axis.values for axis in self.axes)))
+
+    def options(self, values: tuple[str, ...]) -> list[str]:
+        return [word for axis, value in zip(self.axes, values) for word in (axis.option, value)]
+
+    def add(self, values: tuple[str, ...], solve: Callable[[list[str]], Attempt]) -> Attempt:
+        """Makes the rows of one combination, and returns its run."""
+        self.cases.append(Case(values, solve(self.options(values))))
+        return self.cases[-1].run
+
+    def has_orders(self) -> bool:
+        return self.axes[-1].changes_mesh or self.axes[-1].option == "-ts_dt"
+
+    def label(self, values: tuple[str, ...]) -> str:
+        return ", ".join(f"{axis.name} = {value}" for axis, value in zip(self.axes, values))
+
+    def curves(self) -> Iterator[list[Case]]:
+        length = len(self.axes[-1].values)
+        return (self.cases[first:first + length] for first in range(0, len(self.cases), length))
+
+    def has(self, key: str) -> bool:
+        return any(case.number(key) is not None for case in self.cases)
+
+    def repeated_meshes(self) -> list[str]:
+        """A warning for each axis that should change the mesh, and somewhere did not."""
+        warnings = []
+        for a, axis in enumerate(self.axes):
+            # A constant of a geometry may rightly change its shape alone.
+            if not axis.changes_mesh or axis.option.startswith("-mesh_param"):
+                continue
+            seen: dict[object, str] = {}
+            for case in (case for case in self.cases if case.run.ok):
+                value, others = case.values[a], case.values[:a] + case.values[a + 1:]
+                key = others, case.number("mesh.cells"), case.number("mesh.h")
+                if seen.setdefault(key, value) == value:
+                    continue
+                advice = (" The geometry may fix its cells, as Transfinite does: use --refine, or "
+                          "--vary -mesh_param_NAME." if axis.option == "-mesh_size" else "")
+                warnings.append(f"{axis.option} {seen[key]} and {value} seem to give the same "
+                                f"mesh, so there is no order between them.{advice}")
+                break
+        return warnings
+
+    def norms(self) -> list[str]:
+        return [key for key in NORMS if self.has(key)]
+
+    def table(self, extra_keys: list[str]) -> tuple[list[Column], list[Row]]:
+        columns: list[tuple[Column, list[Value]]] = []
+        for a, axis in enumerate(self.axes):
+            title = Column(axis.name, key=axis.option[1:], latex="$p$" if axis.name == "p" else "")
+            columns.append((title, [case.values[a] for case in self.cases]))
+
+        def add(column: Column) -> None:
+            columns.append((column, [case.number(column.key) for case in self.cases]))
+
+        for column in self.sizes:
+            add(column)
+        if self.has("time.steps"):
+            add(Column("steps", "d", "time.steps"))
+        for key in self.norms():
+            add(NORMS[key])
+            if self.has_orders():
+                columns.append((Column("order", ".2f", key + ".order"), self._orders(key)))
+        if not self.norms() and not extra_keys:
+            extra_keys = ["solution.integral"]
+        for column in FINE_SCALES:
+            if self.has(column.key):
+                add(column)
+        for column in [*(Column(key, ".8g", key) for key in extra_keys), *self.costs]:
+            add(column)
+        if any(case.failure() for case in self.cases):
+            columns.append((Column("failure"), [case.failure() for case in self.cases]))
+        return [column for column, _ in columns], list(zip(*(values for _, values in columns)))
+
+    def _orders(self, key: str) -> list[Value]:
+        """Each against the last run of its curve that succeeded."""
+        orders: list[Value] = []
+        for curve in self.curves():
+            last: Optional[Case] = None
+            for case in curve:
+                orders.append(observed_order(last, case, key) if last else None)
+                last = case if case.run.ok else last
+        return orders

@@ -1,0 +1,1 @@
+"""Turns the meshes of other programs into a .msh, for tools/convert."""

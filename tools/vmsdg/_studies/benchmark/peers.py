@@ -1,0 +1,150 @@
+"""Side by side with DOLFINx and deal.II, both from Debian's packages."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+from typing import Any, Sequence
+
+from vmsdg._commands.script import SYSTEM_PYTHON
+from vmsdg._errors import UserError
+from vmsdg._solver import ROOT, mpi_environment
+from vmsdg._studies.benchmark.cases import WORK, Bench, Case, Job, Timing, heading, quickest, row
+
+BOOMERAMG = " ".join(
+    f"-pc_hypre_boomeramg_{option}"
+    for option in [
+        "coarsen_type HMIS",
+        "interp_type ext+i",
+        "P_max 4",
+        "agg_nl 1",
+        "strong_threshold 0.4",
+    ]
+)
+CG = "-ksp_type cg -ksp_norm_type unpreconditioned"
+
+# The problem, the cells, the best options known for DOLFINx, and the ratio to reach.
+DOLFINX_CASES = [
+    ("poisson", "triangles", f"{CG} -pc_type hypre {BOOMERAMG}", 8),
+    ("poisson", "tetrahedra", f"{CG} -pc_type bjacobi -sub_pc_type icc", 8),
+    (
+        "transport",
+        "triangles",
+        "-ksp_type bcgs -pc_type bjacobi -sub_pc_factor_mat_ordering_type rcm",
+        5,
+    ),
+    ("transport", "tetrahedra", "-ksp_type gmres -pc_type bjacobi", 5),
+]
+STEP_59 = Path("/usr/share/doc/libdeal.ii-doc/examples/step-59")
+
+
+def output_of(command: Sequence[object]) -> str:
+    done = subprocess.run(
+        list(map(str, command)), env=mpi_environment(), capture_output=True, text=True
+    )
+    if done.returncode != 0:
+        raise UserError(f"{' '.join(map(str, command))} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def race(bench: Bench, job: Job, script: str, case: Case,
+         words: str) -> tuple[Timing, dict[str, Any]]:
+    """The quickest runs of ours and of a DOLFINx script, which take turns."""
+    command = ["mpiexec", "-n", 2, SYSTEM_PYTHON, "-B", ROOT / "bench" / script, case.mesh()[1],
+               case.degree, *words.split()]
+    runs: list[dict[str, Any]] = []
+    timings = []
+    for _ in range(bench.repeats):
+        runs.append(json.loads(output_of(command).splitlines()[-1]))
+        timings.append(bench.once(job))
+    peer = min(runs, key=lambda run: float(run["seconds"]))
+    if not peer["converged"]:
+        raise UserError(f"DOLFINx did not converge on {case.shape}: {words}")
+    return quickest(timings), peer
+
+
+def dolfinx(bench: Bench) -> None:
+    heading(
+        "Against DOLFINx",
+        "Case",
+        "vmsdg, s",
+        "DOLFINx, s",
+        "Times faster (target)",
+        "Iterations",
+        "Memory, MB",
+        "Share (≤ 0.5)",
+        "L² error ratio (≤ 1.5)",
+        "Whole run, s (< peer's)",
+    )
+    for problem, shape, options, target in DOLFINX_CASES:
+        case = Case(shape)
+        job = Job(case.poisson() if problem == "poisson" else case.transport())
+        ours, peer = race(bench, job, "dolfinx_peer.py", case, f"{problem} {options}")
+        speed = peer["seconds"] / ours.seconds
+        memory = ours["peak_memory_mb"] / peer["peak_mb"]
+        error = ours["errors.l2"] / peer["l2"]
+        row(
+            f"{problem}, {shape}",
+            f"{ours.seconds:.2f}",
+            f"{peer['seconds']:.1f}",
+            bench.judge(f"{speed:.1f} ({target})", speed >= target),
+            f"{ours.iterations} / {peer['iterations']}",
+            f"{ours['peak_memory_mb']:.0f} / {peer['peak_mb']:.0f}",
+            bench.judge(f"{memory:.2f}", memory <= 0.5),
+            bench.judge(f"{error:.2f}", error <= 1.5),
+            bench.judge(f"{ours.whole:.1f}", ours.whole < peer["seconds"]),
+        )
+
+
+def build_step_59() -> Path:
+    """The tutorial program at degree 3, stopped at 32³ cells."""
+    folder = WORK / "step-59"
+    if not (folder / "step-59").exists():
+        source = (STEP_59 / "step-59.cc").read_text()
+        for old, new in [
+            ("degree_finite_element = 8", "degree_finite_element = 3"),
+            ("cycle < 9 - dim", "cycle < 5"),
+        ]:
+            if old not in source:
+                raise UserError(f"{STEP_59} is not the version that the benchmark knows")
+            source = source.replace(old, new)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "step-59.cc").write_text(source)
+        (folder / "CMakeLists.txt").write_text((STEP_59 / "CMakeLists.txt").read_text())
+        output_of(["cmake", "-S", folder, "-B", folder, "-DCMAKE_BUILD_TYPE=Release"])
+        output_of(["cmake", "--build", folder])
+    return folder / "step-59"
+
+
+def deal_ii(bench: Bench) -> None:
+    def run_peer() -> tuple[float, int, int]:
+        last = output_of(["mpiexec", "-n", 2, program]).split("Cycle")[-1]
+        found = re.search(
+            r"freedom: (\d+).*setup time +(\S+) s.*\((\d+) iterations\) +(\S+) s", last, re.DOTALL
+        )
+        if not found:
+            raise UserError(f"step-59 printed no times:\n{last}")
+        return float(found[2]) + float(found[4]), int(found[3]), int(found[1])
+
+    program = build_step_59()
+    seconds, iterations, unknowns = min(run_peer() for _ in range(bench.repeats))
+    job = Job([*Case("hexahedra", unknowns / 1e6).poisson(), "-ksp_rtol", "1e-12"])
+    ours = quickest([bench.once(job) for _ in range(bench.repeats)])
+    speed = seconds / ours.seconds
+    heading(
+        "Against deal.II's step-59, which Debian builds without SIMD",
+        "Case",
+        "Unknowns",
+        "vmsdg, s",
+        "deal.II, s",
+        "Times faster (target)",
+        "Iterations",
+    )
+    row(
+        "poisson, hexahedra",
+        f"{ours['dofs']:.0f} / {unknowns}",
+        f"{ours.seconds:.2f}",
+        f"{seconds:.1f}",
+        bench.judge(f"{speed:.1f} (3)", speed >= 3),
+        f"{ours.iterations} / {iterations}",
+    )
