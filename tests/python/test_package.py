@@ -117,6 +117,13 @@ class Runs(InFolder):
         self.assertEqual(run.probe([]).shape, (0,))
         self.assertTrue(run.plot()._repr_png_().startswith(b"\x89PNG"))
 
+    def test_points_of_a_tilted_mesh_are_the_worlds(self):
+        Path("a.geo").write_text("Point(1) = {1, 2, 3}; Point(2) = {2, 0, 5}; Line(1) = {1, 2};\n")
+        with self.assertWarns(vmsdg.SolverWarning):
+            run = vmsdg.solve(mesh="a.geo", bc_dirichlet="z")
+        np.testing.assert_allclose(run.probe(run.points), run.points[:, 2])
+        self.assertRaisesRegex(vmsdg.Error, "outside", run.probe, [(1, 2, 4)])
+
     def test_failures_and_warnings(self):
         with self.assertRaises(vmsdg.Error) as caught:
             vmsdg.sweep("ksp_max_it", [1], pde_exact="sin(x)", ksp_type="cg", pc_type="none",

@@ -98,6 +98,29 @@ class Run:
         self._reopen(scratch, monitor_values=scratch.path / "values.csv", **options)
         return table_of(scratch.path / "values.csv") or {}
 
+    def _in_frame(self, points: ArrayLike) -> Reals:
+        """With one coordinate for each of the mesh's own axes, as the solver takes points."""
+        with h5py.File(os.fspath(self), "r") as file:
+            dimension, extent = int(file["mesh"].attrs["dimension"]), file["mesh"].attrs["extent"]
+            frame = file["mesh/frame"][()]
+        places = np.asarray(points, dtype=float)
+        if places.shape == (0,) or (dimension == 1 and places.ndim < 2):
+            places = places[..., None].repeat(dimension, axis=-1)
+        if places.ndim == 0 or not dimension <= places.shape[-1] <= 3:
+            raise UserError(f"the points have the shape {places.shape}. On this mesh, give rows of "
+                            f"{dimension} coordinates.")
+        if not np.isfinite(places).all():
+            raise UserError(f"point {np.argmin(np.isfinite(places).all(axis=-1))} is not finite.")
+        width = places.shape[-1]
+        if width == dimension:
+            return places
+        offsets, axes = places - frame[0, :width], frame[1:1 + dimension, :width]
+        own: Reals = offsets @ axes.T
+        away = np.linalg.norm(offsets - own @ axes, axis=-1) > 1e-6 * extent
+        if away.any():
+            raise UserError(f"point {np.argmax(away)} lies outside the mesh's line or plane.")
+        return own
+
     @cached_property
     def _outcome(self) -> Attempt:
         self._attempt = self._attempt or self._reopen(Scratch())
@@ -197,17 +220,8 @@ class Run:
         >>> run.probe((0.5, 0.25), "flux")[:2].round(6)
         array([-0.25, -0.5 ])
         """
-        with h5py.File(os.fspath(self), "r") as file:
-            dimension = int(file["mesh"].attrs["dimension"])
-        places = np.asarray(points, dtype=float)
-        if places.shape == (0,) or (dimension == 1 and places.ndim < 2):
-            places = places[..., None].repeat(dimension, axis=-1)
-        if places.ndim == 0 or not dimension <= places.shape[-1] <= 3:
-            raise UserError(f"the points have the shape {places.shape}. On this mesh, give rows of "
-                            f"{dimension} coordinates.")
+        places = self._in_frame(points)
         rows = places.reshape(-1, places.shape[-1])
-        if not np.isfinite(rows).all():
-            raise UserError(f"point {np.argmin(np.isfinite(rows).all(axis=1))} is not finite.")
         if not len(rows):
             return np.empty(places.shape[:-1] + (3,) * (array == "flux"))
         scratch = Scratch()
@@ -233,11 +247,7 @@ class Run:
         >>> cut["x"], cut["u"].round(6)
         (array([0. , 0.5, 1. ]), array([1.  , 1.25, 2.  ]))
         """
-        corners = [np.asarray(corner, dtype=float).ravel() for corner in (start, end, *further)]
-        with h5py.File(os.fspath(self), "r") as file:
-            dimension = int(file["mesh"].attrs["dimension"])
-        if any(len(corner) != dimension for corner in corners):
-            raise UserError(f"each corner of a line needs {dimension} coordinates on this mesh.")
+        corners = [self._in_frame(np.reshape(corner, (1, -1))) for corner in (start, end, *further)]
         return self._values(Scratch(), monitor_line=corners, monitor_line_points=points)
 
     def plot(self, *arrays: str, surface: bool = False, mesh: Optional[bool] = None,
@@ -256,9 +266,8 @@ class Run:
         if line is not None:
             if slice is not None or surface:
                 raise UserError("a line is drawn without a slice or a surface. Give one of them.")
-            corners = option_pairs({"line": line})
-            return _series_plot.draw_cut(
-                self._values(Scratch(), monitor_line=dict(corners).get("line", "")), arrays)
+            corners = self._in_frame(line) if np.ndim(line) > 1 else line
+            return _series_plot.draw_cut(self._values(Scratch(), monitor_line=corners), arrays)
         result = self._result
         if slice is None and result.dimension == 3:
             slice = _slices.middle_plane(result)
