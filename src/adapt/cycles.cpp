@@ -86,7 +86,7 @@ class Cycles {
 
   /// Keeps the last cycle if this one throws or is no better, and returns whether it took this one.
   bool solve(const std::shared_ptr<const Discretization>& dg, const DiscreteFunction* guess) {
-    const bool nonlinear = dependence_of(dg->given()).nonlinear();
+    const bool nonlinear = needs_newton(dg->given());
     std::optional<SteadySolver> solver;
     Outcome outcome = nonlinear ? solve_nonlinear(dg, solver_, watch_, guess)
                                 : solver.emplace(dg, solver_, watch_).solve(guess);

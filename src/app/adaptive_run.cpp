@@ -8,6 +8,13 @@
 namespace vmsdg {
 
 AdaptiveRun::AdaptiveRun(const Settings& settings, Mesh& first) : settings_(&settings) {
+  const auto is_point_source = [](const GivenData& given) {
+    return given.base == "-pde_point_source";
+  };
+  if (settings.adapt->norm == ErrorNorm::h1 && first.dimension > 1 &&
+      std::ranges::any_of(settings.problem.data, is_point_source))
+    throw InputError(
+        "-adapt_norm h1 does not go with -pde_point_source: that norm of u is infinite. Use l2");
   prepare_to_adapt(first, settings.scheme.degree, *settings.adapt);
 }
 

@@ -34,6 +34,7 @@ void describe_run(const Discretization& dg, Report& report) {
     report.scheme += ", Godunov's flux";
   else if (dg.regime().flows)
     report.scheme += scheme.flux == AdvectiveFlux::upwind ? ", upwind" : ", central";
+  if (mesh.revolved) report.scheme += ", axisymmetric";
   if (scheme.volume != "none") report.scheme += ", volumetric model " + scheme.volume;
   if (const WallModel* model = dg.form().wall_model())
     report.scheme += fmt::format(", wall layers in {} of the cells", model->count());
@@ -53,6 +54,31 @@ PointArray modelled_fine_scales(const WeakForm& form, const DiscreteFunction& u)
           }};
 }
 
+PointArray diffusive_flux(const WeakForm& form, const DiscreteFunction& u) {
+  return {
+      "flux", [&form, &u](int cell, const Mapping& points) {
+        const Mesh& mesh = form.mesh();
+        const int d = mesh.dimension;
+        const std::vector<Field>& nu = form.problem().materials[mesh.cells[cell].region].diffusion;
+        const Matrix gradient = points.gradient(points.set().basis(u.space().degree()), u.on(cell));
+        Vector flux = Vector::Zero(Eigen::Index{3} * points.size());
+        Vector entry(points.size());
+        for (int k = 0; k < std::ssize(nu); ++k) {
+          // The points lie on the cell's faces too, where ν may jump.
+          nu[k].evaluate(nu[k].may_jump() ? points.points_inside() : points.points(),
+                         {entry.data(), static_cast<std::size_t>(entry.size())});
+          for (int a = 0; a < d; ++a) {
+            if (nu.size() > 1 && a != k / d) continue;
+            for (int q = 0; q < points.size(); ++q) {
+              const double along = entry[q] * gradient(q, nu.size() > 1 ? k % d : a);
+              for (int i = 0; i < 3; ++i) flux[3 * q + i] -= along * mesh.frame.axes[a][i];
+            }
+          }
+        }
+        return flux;
+      }};
+}
+
 }  // namespace
 
 Monitoring::Monitoring(MonitorSettings settings, const Discretization& dg, Report& report)
@@ -60,6 +86,7 @@ Monitoring::Monitoring(MonitorSettings settings, const Discretization& dg, Repor
       selection_(select_cells(dg.mesh(), settings_.where)),
       probes_(dg.mesh(), settings_.probes) {
   describe_run(dg, report);
+  if (settings_.values) values_.emplace(dg.mesh(), *settings_.values);
   if (dg.problem().exact || settings_.reference_degree) return;
   if (settings_.fine_scales || settings_.cell_table) {
     throw InputError(fmt::format(
@@ -79,6 +106,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   const Solution& conserving = unlimited != nullptr ? *unlimited : solution;
   const Outflow outflow = outflow_of(conserving);
   report.boundary_flux = outflow.groups;
+  report.interior_flux = interior_flux_of(conserving);
   report.balance =
       check_balance(form, wall_ ? wall_->unknowns() : conserving.u, outflow, conserving.further);
   check_narrow_coefficients(form);
@@ -132,6 +160,7 @@ void Monitoring::measure_step(const Solution& solution, Report& report) {
   wall_ = wall_solution(solution);
   report.solution = summarise(solution.u);
   report.boundary_flux = outflow_of(solution).groups;
+  report.interior_flux = interior_flux_of(solution);
   report.probes = probes_.values(solution.u);
   if (!form.problem().exact) return;
   known_.emplace(*form.problem().exact);
@@ -142,6 +171,13 @@ void Monitoring::measure_step(const Solution& solution, Report& report) {
 Outflow Monitoring::outflow_of(const Solution& solution) const {
   return wall_ ? boundary_fluxes(*wall_)
                : boundary_fluxes(solution.discretization->form(), solution.u, solution.further);
+}
+
+/// Under the wall model or a projector the scheme's fluxes between cells lack the model's part.
+std::vector<InteriorFlux> Monitoring::interior_flux_of(const Solution& solution) const {
+  const WeakForm& form = solution.discretization->form();
+  if (wall_ || form.scheme().projector != Projector::none) return {};
+  return interior_fluxes(form, solution.u, solution.further);
 }
 
 void Monitoring::add_arrays(const Solution& solution, Results& results) const {
@@ -155,6 +191,7 @@ void Monitoring::add_arrays(const Solution& solution, Results& results) const {
          }});
   }
   if (form.volume_model() != nullptr) results.point_arrays.push_back(modelled_fine_scales(form, u));
+  results.flux = diffusive_flux(form, u);
   if (wall_) add_wall_results(wall_, results);
 }
 
@@ -166,7 +203,9 @@ Errors Monitoring::errors_of(const DiscreteFunction& u, int rule, bool adaptive,
   return std::move(errors.coarse);
 }
 
-void Monitoring::write_tables(Report& report) const {
+void Monitoring::write_tables(const Results& results, Report& report) const {
+  if (values_ && try_to_write([&] { values_->write(settings_.values->path, results); }))
+    report.files.push_back(settings_.values->path);
   if (!tables_) return;
   const auto write = [&](const std::optional<std::string>& path, auto writer) {
     if (path && try_to_write([&] { (*tables_.*writer)(*path); })) report.files.push_back(*path);

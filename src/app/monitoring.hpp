@@ -24,16 +24,18 @@ class Monitoring {
   /// Only the arrays, and only what a history holds.
   Results arrays(const Solution& solution);
   void measure_step(const Solution& solution, Report& report);
-  void write_tables(Report& report) const;
+  void write_tables(const Results& results, Report& report) const;
 
  private:
   Outflow outflow_of(const Solution& solution) const;
+  std::vector<InteriorFlux> interior_flux_of(const Solution& solution) const;
   void add_arrays(const Solution& solution, Results& results) const;
   Errors errors_of(const DiscreteFunction& u, int rule, bool adaptive, Report& report) const;
 
   MonitorSettings settings_;
   CellSelection selection_;
   Probes probes_;
+  std::optional<ValueTable> values_;
   std::shared_ptr<const WallSolution> wall_;  ///< null without the wall model
   std::optional<KnownSolution> known_;
   std::optional<FineScaleTables> tables_;

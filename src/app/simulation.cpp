@@ -6,6 +6,7 @@
 #include "app/process/session.hpp"
 #include "app/progress.hpp"
 #include "app/run_mesh.hpp"
+#include "app/settings/field_settings.hpp"
 #include "app/settings/saved_options.hpp"
 #include "app/time_run.hpp"
 #include "petsc/log.hpp"
@@ -26,7 +27,8 @@ class Simulation {
       : comm_(comm),
         progress_(wants_progress(options, comm) && rank_of(comm) == 0),
         saved_(load(options, extensions)),
-        settings_(read_settings(options, extensions)),
+        fields_(saved_ ? saved_->fields : read_fields(comm, options)),
+        settings_(read_settings(options, extensions, fields_)),
         files_(comm, settings_.output) {
     for (const auto& function : extensions.functions) functions_.push_back(function.first);
     if (settings_.time && !options.has("-load"))
@@ -89,7 +91,7 @@ class Simulation {
     const auto watch = [&](int iteration, double reduction) {
       progress_.residual(iteration, reduction);
     };
-    if (dependence_of(dg->given()).nonlinear()) return solve_nonlinear(dg, settings_.solver, watch);
+    if (needs_newton(dg->given())) return solve_nonlinear(dg, settings_.solver, watch);
     return SteadySolver(dg, settings_.solver, watch).solve();
   }
 
@@ -116,7 +118,7 @@ class Simulation {
   /// With the weak form at its time and its state.
   Solution reopened(Solution saved) {
     const auto& dg = saved.discretization;
-    if (!saved_->time && !dependence_of(dg->given()).nonlinear()) return saved;
+    if (!saved_->time && !needs_newton(dg->given())) return saved;
     Equation equation(dg, dg->given());
     if (saved_->time) report_.time = {.final = saved_->time->time};
     if (saved_->time) equation.move_to(saved_->time->time);
@@ -164,9 +166,9 @@ class Simulation {
     }
     progress_.begin("writing", report_.seconds.output);
     if (adaptive_) adaptive_->complete(results, report_);
-    for (const auto& path : write_files(std::move(results), in_time_ && in_time_->ends_on_frame()))
+    for (const auto& path : write_files(results, in_time_ && in_time_->ends_on_frame()))
       report_.files.push_back(path.string());
-    monitoring.write_tables(report_);
+    monitoring.write_tables(results, report_);
   }
 
   /// None unless a steady solution is yet to be limited.
@@ -184,6 +186,7 @@ class Simulation {
 
   std::vector<std::filesystem::path> write_files(Results results, bool as_frame) {
     results.functions = functions_;
+    results.fields = fields_;
     if (in_time_)
       results.time = in_time_->time();
     else if (saved_)
@@ -206,6 +209,7 @@ class Simulation {
   Report report_;
   Progress progress_;
   std::optional<SavedRun> saved_;
+  Fields fields_;
   Settings settings_;
   OutputFiles files_;
   std::optional<AdaptiveRun> adaptive_;

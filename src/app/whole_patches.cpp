@@ -35,6 +35,7 @@ ProblemSettings coefficients_of(ProblemSettings settings) {
   std::erase_if(settings.data, [](const GivenData& data) {
     return !is_one_of(data.base, {"-pde_diffusion", "-pde_velocity", "-pde_reaction"});
   });
+  settings.axisymmetric = false;
   settings.data.push_back({.name = "-bc_dirichlet", .base = "-bc_dirichlet", .texts = {"0"}});
   return settings;
 }

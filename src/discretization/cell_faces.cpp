@@ -25,7 +25,31 @@ Matrix placed(const Matrix& block, int first_column, int columns) {
   return wide;
 }
 
+/// A source g makes q + q⁺ = g, so the terms stay consistent with q⁺ − g for q⁺. What a model
+/// leaves of g is shared evenly, and without diffusion it goes downstream.
+void add_face_source(FaceValues& face) {
+  const FaceTerms& terms = face.terms;
+  face.supplied = terms.own.mapping.evaluate_continuous(terms.interface->source);
+  for (int q = 0; q < terms.size(); ++q) {
+    const double source = face.supplied[q] * terms.own.mapping.scale(q);
+    const double outflow = terms.advective(q, 2);
+    const bool carried =
+        outflow != 0 && terms.own.normal_diffusion(q, 0) + terms.other.normal_diffusion(q, 0) == 0;
+    const double share =
+        carried ? (outflow < 0 ? 1 : 0) : (1 + terms.fluxes(q, 0) + terms.fluxes(q, 1)) / 2;
+    face.supplied[q] = share * source;
+    face.flux(q, 0) -= share * source;
+    face.correction(q, 0) -= terms.corrections(q, 1) * source;
+  }
+}
+
 }  // namespace
+
+bool has_conditions(const WeakForm& form, int cell) {
+  return std::ranges::any_of(form.mesh().cells[cell].links(), [&](const FaceLink& link) {
+    return link.on_boundary() || form.problem().interface_at(link) != nullptr;
+  });
+}
 
 Matrix FaceValues::tested() const {
   return integrate(*basis, weights, lifted.size() > 0 ? Matrix(flux + lifted) : flux) +
@@ -79,7 +103,7 @@ void CellFaces::evaluate_basis(int cell) {
     }
     evaluated_[f] = true;
   }
-  combine(cell);
+  combine(cell, false);
 }
 
 void CellFaces::evaluate(int cell, const DiscreteFunction* u, bool interior, int rule_degree) {
@@ -88,7 +112,8 @@ void CellFaces::evaluate(int cell, const DiscreteFunction* u, bool interior, int
   count_ = static_cast<int>(reference_cell(c.shape).faces.size());
   for (int f = 0; f < count_; ++f) {
     const FaceLink& link = c.faces[f];
-    evaluated_[f] = interior || link.on_boundary() || form_->scheme().traits.wide;
+    evaluated_[f] = interior || link.on_boundary() || form_->scheme().traits.wide ||
+                    form_->problem().interface_at(link) != nullptr;
     if (!evaluated_[f]) continue;
     FaceValues& face = faces_[f];
     int rule = rule_degree < 0 ? rules.face : rule_degree;
@@ -108,10 +133,10 @@ void CellFaces::evaluate(int cell, const DiscreteFunction* u, bool interior, int
     face.other.col(0).noalias() = *face.other_basis * u->on(link.neighbour);
     face.other_flux.col(0).noalias() = other_flux * u->on(link.neighbour);
   }
-  combine(cell);
+  combine(cell, true);
 }
 
-void CellFaces::combine(int cell) {
+void CellFaces::combine(int cell, bool with_data) {
   for (int f = 0; f < count_; ++f) {
     if (!evaluated_[f]) continue;
     FaceValues& face = faces_[f];
@@ -123,6 +148,8 @@ void CellFaces::combine(int cell) {
       face.correction += scaled(terms.corrections, 0, face.own_flux) +
                          scaled(terms.corrections, 1, face.other_flux);
     }
+    face.supplied.resize(0);
+    if (with_data && terms.interface != nullptr && !terms.interface->contact) add_face_source(face);
   }
   if (form_->scheme().traits.lifted) add_liftings(cell);
 }

@@ -16,6 +16,7 @@ struct FaceValues {
   Matrix flux, correction;              ///< as in FaceTerms, without the liftings
   /// This cell's share of the liftings in `flux`. The neighbour's flux has it with a minus.
   Matrix lifted;
+  Vector supplied;  ///< what a source on the face gives this cell, and `flux` lacks; may be empty
   int neighbour_column = 0;  ///< with basis functions: where the neighbour's begin
 
   /// The terms that test this cell, from its own side of the face.
@@ -35,8 +36,8 @@ class CellFaces {
   /// A wide model has the columns of all neighbours on every face.
   void evaluate_basis(int cell);
   /// For one function, or zero if null, with the boundary data. Rules are those of the operator and
-  /// the load vector, or else of `rule_degree`. Interior faces may be left out where no lifting
-  /// needs them.
+  /// the load vector, or else of `rule_degree`. Ordinary interior faces may be left out where no
+  /// lifting needs them.
   void evaluate(int cell, const DiscreteFunction* u, bool interior = true, int rule_degree = -1);
 
   int count() const { return count_; }
@@ -45,7 +46,7 @@ class CellFaces {
 
  private:
   Matrix prepare(int cell, int face, int rule_degree);
-  void combine(int cell);
+  void combine(int cell, bool with_data);
   void add_liftings(int cell);
 
   const WeakForm* form_;
@@ -54,6 +55,9 @@ class CellFaces {
   std::array<bool, max_faces> evaluated_{};
   CellTerms cell_terms_;
 };
+
+/// Whether a face of an owned cell has a condition, on the boundary or inside.
+bool has_conditions(const WeakForm& form, int cell);
 
 /// The volumetric model of a cell as  own ū + boundary [ū] + load,  where [ū] runs over the points
 /// of `faces` with zero boundary data. False if the term vanishes. An explicit model knows u′ on

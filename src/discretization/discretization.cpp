@@ -7,7 +7,7 @@
 namespace vmsdg {
 
 Discretization::Discretization(Mesh mesh, Problem given, Scheme scheme, bool sweeps)
-    : mesh_(std::make_shared<Mesh>(std::move(mesh))),
+    : mesh_(std::make_shared<Mesh>(fitted_to(given, std::move(mesh)))),
       given_(std::make_shared<Problem>(std::move(given))),
       problem_(rough_likeness(*mesh_, *given_, 0)),
       scheme_(std::move(scheme)),

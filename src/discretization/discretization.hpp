@@ -64,6 +64,7 @@ struct FurtherTerms {
   std::optional<DiscreteFunction> rate;  ///< ∂ū/∂t; none in a steady run
   std::vector<double> storage;           ///< ∫ m ∂ū/∂t
   bool source_holds_storage = false;  ///< the weak form has f − m ∂ū/∂t, as the wall model needs
+  double withheld = 0;  ///< what the data give too much for -pde_mean, and is taken out evenly
 
   double flux(int cell, int face) const { return fluxes.empty() ? 0 : fluxes[cell][face]; }
 };

@@ -45,9 +45,7 @@ void add_face_terms(const WeakForm& form, int cell, const CellFaces& faces, doub
 void add_boundary_data(const WeakForm& form, Vec load) {
   CellFaces faces(form);
   for (int cell = 0; cell < form.mesh().owned; ++cell) {
-    const Cell& c = form.mesh().cells[cell];
-    const auto links = c.links();
-    if (std::ranges::none_of(links, &FaceLink::on_boundary)) continue;
+    if (!has_conditions(form, cell)) continue;
     faces.evaluate(cell, nullptr, false);
     add_face_terms(form, cell, faces, -1, load);
   }
@@ -129,6 +127,8 @@ Owned<Vec> assemble_load(const WeakForm& form) {
   collectively(form.mesh().comm, [&] {
     set_source(form, load);
     add_boundary_data(form, load);
+    for (const auto& [cell, values] : form.point_loads())
+      add_to_cell(form.space(), cell, values, load);
   });
   check(VecAssemblyBegin(load));
   check(VecAssemblyEnd(load));

@@ -57,11 +57,12 @@ std::map<int, Matrix> modelled_blocks(const WeakForm& form) {
   return blocks;
 }
 
-int mass_rule(const Cell& cell, const Field& capacity, int degree, int dimension) {
+int mass_rule(const Cell& cell, const Field& capacity, int degree, const Mesh& mesh) {
   constexpr int for_any_formula = 4;
   const int of_capacity =
       std::min(capacity.polynomial_degree().value_or(for_any_formula), for_any_formula);
-  return 2 * degree + of_capacity + (cell.affine ? 0 : dimension * cell.order - 1);
+  return 2 * degree + of_capacity +
+         (cell.affine ? 0 : (mesh.dimension + (mesh.revolved ? 1 : 0)) * cell.order - 1);
 }
 
 /// A mass matrix needs no pivoting.
@@ -111,7 +112,7 @@ Mass::Mass(const WeakForm& form, Weight weight)
       const Cell& c = mesh.cells[cell];
       const Field& capacity =
           weight == Weight::one ? one : form.problem().materials[c.region].capacity;
-      const PointSet& points = cell_points(c.shape, mass_rule(c, capacity, degree, mesh.dimension));
+      const PointSet& points = cell_points(c.shape, mass_rule(c, capacity, degree, mesh));
       const Matrix& basis = points.basis(degree).value;
       mapping.map(mesh, c, points);
       const Vector values = mapping.evaluate(capacity);

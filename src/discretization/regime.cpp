@@ -18,6 +18,9 @@ constexpr double leaked_inflow = 0.01;
 /// than a factorisation.
 constexpr double great_obliqueness = 400;
 
+/// From this H h/ν on, a smoother removes the jumps across a contact.
+constexpr double firm_contact = 4;
+
 /// Gathers one rank's part of a Regime.
 class RegimeSurvey {
  public:
@@ -42,6 +45,8 @@ class RegimeSurvey {
     add_ties(cell, samples_(0, 0));
     for (int f = 0; f < std::ssize(cell.links()); ++f) {
       if (cell.faces[f].on_boundary()) add_boundary(cell, f);
+      const InterfaceCondition* seam = problem_->interface_at(cell.faces[f]);
+      if (seam != nullptr && seam->contact) add_contact(cell, f, *seam->contact);
     }
   }
 
@@ -66,7 +71,9 @@ class RegimeSurvey {
     regime.free_inflow = sum_over(comm, free_inflow_) > leaked_inflow * inflow;
     const double diffusion = sum_over(comm, diffusion_) / (mesh_->extent * mesh_->extent);
     const double hold = sum_over(comm, hold_);
-    regime.looseness = diffusion > 0 ? diffusion / hold : 0;
+    regime.looseness =
+        std::max(diffusion > 0 ? diffusion / hold : 0, max_over(comm, regime.looseness));
+    regime.weak_contacts = any_rank(comm, regime.weak_contacts);
     return regime;
   }
 
@@ -113,6 +120,14 @@ class RegimeSurvey {
     const double firm = mean_diffusion(nu_, 0, mesh_->dimension) / mesh_->extent;
     samples_.sample({&condition.transfer, 1}, mapping_);
     hold_ += (dirichlet ? firm : std::min(std::abs(samples_(0, 0)), firm)) * mapping_.weight(0);
+  }
+
+  void add_contact(const Cell& cell, int face, const Field& contact) {
+    mapping_.map(*mesh_, cell, face_points(cell.shape, face, 1));
+    samples_.sample({&contact, 1}, mapping_);
+    const double diffusion = mean_diffusion(nu_, 0, mesh_->dimension);
+    regime_.weak_contacts |= samples_(0, 0) * cell.diameter < firm_contact * diffusion;
+    if (samples_(0, 0) > 0) raise(regime_.looseness, diffusion / (samples_(0, 0) * mesh_->extent));
   }
 
   const Mesh* mesh_;

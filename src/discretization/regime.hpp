@@ -27,8 +27,10 @@ struct Regime {
   double boundary_vertices = 0;  ///< about
   double least_reaction = 0;
   /// Diffusion across the domain, over all that ties u to a level: Dirichlet and Robin faces, the
-  /// inflow and the reaction. It is the inverse of a Biot number, and about one with Dirichlet's.
+  /// inflow and the reaction. It is the inverse of a Biot number, and about one with Dirichlet's. A
+  /// poor contact counts likewise.
   double looseness = 0;
+  bool weak_contacts = false;  ///< somewhere u jumps more freely than it varies across a cell
 
   /// Whether a smoother needs patches. A Krylov method takes a few tied cells in its stride.
   bool has_patches() const {

@@ -103,6 +103,7 @@ void State::evaluate(const Points& points, double* values) const {
 }
 
 std::optional<double> mean_boundary_value(const Mesh& mesh, const Problem& problem) {
+  if (problem.mean) return problem.mean;
   double integral = 0;
   double measure = 0;
   collectively(mesh.comm, [&] {

@@ -38,7 +38,7 @@ class State final : public DiscreteInput {
   std::map<std::pair<int, int>, FaceLink> ghost_links_;  ///< by cell and face
 };
 
-/// The mean of the Dirichlet data and of Robin's G, if there are any. Collective.
+/// The mean of the Dirichlet data and of Robin's G, if there are any, or -pde_mean. Collective.
 std::optional<double> mean_boundary_value(const Mesh& mesh, const Problem& problem);
 
 /// The problem at a time, linearised at its initial value or else at that mean. It tells what rules

@@ -1,10 +1,12 @@
 #include "discretization/weak_form.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
 
-#include "discretization/space/periodic_face.hpp"
+#include "mesh/periodic_face.hpp"
 #include "models/boundary/wall_model.hpp"
 #include "petsc/error.hpp"
 
@@ -28,6 +30,20 @@ double diffusion_excess(const FaceSide& side, const TraceBound& bound) {
   return std::min(excess, 1e8);
 }
 
+void refuse_models(const Scheme& scheme, const Problem& problem) {
+  const bool inside = !problem.interfaces.empty() ||
+                      std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside);
+  const char* term = inside                           ? "conditions on interior faces"
+                     : !problem.point_sources.empty() ? "-pde_point_source"
+                                                      : nullptr;
+  const bool explicit_model = scheme.projector != Projector::none;
+  if (term == nullptr && problem.mean && explicit_model) term = "-pde_mean";
+  if (term == nullptr || (!scheme.wall_layers && !explicit_model)) return;
+  throw InputError(fmt::format(
+      "{} does not go with {}: the model's fine scales have no such term. Use one or the other",
+      explicit_model ? "-vms_projector" : "-vms_boundary layer", term));
+}
+
 }  // namespace
 
 WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
@@ -36,11 +52,13 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
       scheme_(std::move(scheme)),
       rules_(choose_rules(space, problem, scheme_)) {
   check_scheme(scheme_, mesh().dimension, problem.exact.has_value());
+  refuse_models(scheme_, problem);
   std::ranges::copy(scheme_.beta, beta_.begin());
   conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
     return material.velocity.empty() || material.divergence;
   });
   refit_data();
+  locate_point_sources();
   if (scheme_.projector != Projector::none) {
     projected_.emplace(*problem.exact);
     if (rules_.adaptive) projected_ = projected_->for_integrals(mesh(), rules_.data);
@@ -199,7 +217,7 @@ bool WeakForm::diffusion_is_continuous(int number, int face) const {
   const Cell& cell = mesh().cells[number];
   const FaceLink& link = cell.faces[face];
   const Cell& neighbour = mesh().cells[link.neighbour];
-  if (neighbour.region != cell.region) return false;
+  if (neighbour.region != cell.region || problem_->interface_at(link) != nullptr) return false;
   const auto& diffusion = problem_->materials[cell.region].diffusion;
   if (diffusion.size() == 1 && diffusion[0].constant()) return true;
   if (std::ranges::any_of(diffusion, &Field::may_jump)) return false;
@@ -238,8 +256,11 @@ void WeakForm::face_terms_at(int cell, const PointSet& own, const PointSet* othe
 void WeakForm::complete_face(int cell, int face, bool jumps, FaceTerms& terms) const {
   terms.velocity.sample(problem_->materials[mesh().cells[cell].region].velocity, terms.own.mapping);
   terms.condition = condition(cell, face);
+  terms.interface = problem_->interface_at(mesh().cells[cell].faces[face]);
   if (terms.condition != nullptr && terms.condition->kind != BoundaryKind::dirichlet) {
     add_natural_terms(cell, terms);
+  } else if (terms.interface != nullptr && terms.interface->contact) {
+    add_contact_terms(cell, face, terms);
   } else {
     const FaceSide& other = jumps ? terms.other : terms.own;
     choose_penalty(cell, face, other, terms);
@@ -248,20 +269,28 @@ void WeakForm::complete_face(int cell, int face, bool jumps, FaceTerms& terms) c
   add_advective_terms(terms);
 }
 
+/// The η/h that makes interior penalty stable.
+double WeakForm::trace_bound(int cell, int face, const FaceSide& other,
+                             const FaceTerms& terms) const {
+  const FaceLink& link = mesh().cells[cell].faces[face];
+  const double own = bounds_[cell].face[face] * diffusion_excess(terms.own, bounds_[cell]);
+  if (link.on_boundary()) return own;
+  const TraceBound& far = bounds_[link.neighbour];
+  const double beyond = far.face[link.neighbour_face] * diffusion_excess(other, far);
+  // Each side's bound counts with the square of its weight in the average.
+  return &other == &terms.own ? (own + beyond) / 4 : std::max(own, beyond) / 2;
+}
+
 void WeakForm::choose_penalty(int cell, int face, const FaceSide& other, FaceTerms& terms) const {
   const Cell& c = mesh().cells[cell];
   const FaceLink& link = c.faces[face];
   const auto count_faces = [](const Cell& k) {
     return static_cast<int>(reference_cell(k.shape).faces.size());
   };
-  double bound = bounds_[cell].face[face] * diffusion_excess(terms.own, bounds_[cell]);
+  const double bound = trace_bound(cell, face, other, terms);
   double h = c.diameter;
   int faces = count_faces(c);
   if (!link.on_boundary()) {
-    const TraceBound& far = bounds_[link.neighbour];
-    const double beyond = far.face[link.neighbour_face] * diffusion_excess(other, far);
-    // Each side's bound counts with the square of its weight in the average.
-    bound = &other == &terms.own ? (bound + beyond) / 4 : std::max(bound, beyond) / 2;
     h = (h + mesh().cells[link.neighbour].diameter) / 2;
     faces = std::max(faces, count_faces(mesh().cells[link.neighbour]));
   }
@@ -290,11 +319,6 @@ void WeakForm::add_diffusive_terms(const FaceSide& other, FaceTerms& terms) cons
 
   LinearModel model;
   for (int q = 0; q < rows; ++q) {
-    const double beta = inside ? dot(beta_, terms.own.mapping.normal(q)) : 0;
-    if (q == 0 || beta != terms.parameters.beta) {
-      terms.parameters.beta = beta;
-      model = linearise(scheme_.model, terms.parameters);
-    }
     // The weights of Ern, Stephansen and Zunino keep the error independent of a jump in ν.
     const double nu_own = terms.own.normal_diffusion(q, 0);
     const double nu_other = other.normal_diffusion(q, 0);
@@ -306,11 +330,17 @@ void WeakForm::add_diffusive_terms(const FaceSide& other, FaceTerms& terms) cons
     const double scale = terms.own.mapping.scale(q);
     terms.averaging(q, 0) = omega;
     terms.averaging(q, 1) = nu;
+    // Both sides must lean by the same 2ωω⁺β, or the traces would not be single-valued.
+    const double beta = 2 * omega_other * dot(beta_, terms.own.mapping.normal(q));
+    if (q == 0 || beta != terms.parameters.beta) {
+      terms.parameters.beta = beta;
+      model = linearise(scheme_.model, terms.parameters);
+    }
 
     // The factors of (q, q⁺) in a combination of ν{∇ū} and ν[∇ū].
     const auto of_fluxes = [&](double average, double jump) {
       const double both = inside ? 2 * jump : 0;
-      return std::array{omega * (both + average), omega_other * (both - average)};
+      return std::array{omega * (both + average), omega * both - omega_other * average};
     };
     // −⟨[w], ν({∇ū} + {∇u′})⟩
     terms.values(q, 0) = scale * nu * (terms.added_penalty - model.jump.average_gradient);

@@ -5,6 +5,7 @@
 #include "discretization/known_solution.hpp"
 #include "discretization/space/rough_data.hpp"
 #include "discretization/space/trace_bounds.hpp"
+#include "mesh/located_points.hpp"
 #include "models/volume/volume_model.hpp"
 
 namespace vmsdg {
@@ -44,7 +45,8 @@ struct FaceTerms {
   PointTable averaging;  ///< this cell's weight ω, with {ū} = ū − ω[ū], and the face's ν
   PointTable advective;  ///< the factors of ū and ū⁺ in the whole advective flux, and a·n
   PointTable velocity, transfer;
-  const BoundaryCondition* condition = nullptr;  ///< null inside
+  const BoundaryCondition* condition = nullptr;   ///< null inside
+  const InterfaceCondition* interface = nullptr;  ///< null unless one acts here
   FaceParameters parameters;
   double stability = 0;      ///< η over the η that is known to be stable
   double added_penalty = 0;  ///< an η/h beside the model's, where liftings meet a CutCell
@@ -91,6 +93,13 @@ class WeakForm {
   void face_terms_at(int cell, const PointSet& own, const PointSet* other, FaceTerms& terms) const;
   /// The data of a boundary face at its points.
   static Vector boundary_data(const FaceTerms& terms);
+  /// A point source's share in an owned cell, as the values of the test functions times its
+  /// strength.
+  struct PointLoad {
+    int cell;
+    Vector values;
+  };
+  std::vector<PointLoad> point_loads() const;
   /// The condition on a face of an owned cell, or null inside.
   const BoundaryCondition* condition(int cell, int face) const;
 
@@ -100,6 +109,9 @@ class WeakForm {
   }
   void complete_face(int cell, int face, bool jumps, FaceTerms& terms) const;
   void add_natural_terms(int cell, FaceTerms& terms) const;
+  void add_contact_terms(int cell, int face, FaceTerms& terms) const;
+  double trace_bound(int cell, int face, const FaceSide& other, const FaceTerms& terms) const;
+  void locate_point_sources();
   void fill_side(int cell, const PointSet& points, FaceSide& side) const;
   bool diffusion_is_continuous(int number, int face) const;
   void choose_penalty(int cell, int face, const FaceSide& other, FaceTerms& terms) const;
@@ -113,6 +125,7 @@ class WeakForm {
   Point beta_{};
   bool conservative_ = true;
   RoughData rough_;
+  std::optional<LocatedPoints> point_sources_;
   std::optional<KnownSolution> projected_;
   std::vector<TraceBound> bounds_;
   std::unique_ptr<VolumeModel> volume_model_;

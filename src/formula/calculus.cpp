@@ -132,6 +132,13 @@ Expr derivative_along(FormulaGraph& graph, Expr e,
     for (int i = 0; i < 3; ++i) rates[i] = derivatives[step.arguments[i]];
     if (step.op == FormulaOp::variable && step.detail < first_input) {
       derivatives[s] = graph.constant(direction[step.detail]);
+    } else if (const Input* input = graph.input_at(s)) {
+      for (int axis = 0; axis < 3; ++axis) {
+        const auto slope = direction[axis] != 0 ? input->derivative(axis) : nullptr;
+        if (slope)
+          derivatives[s] = derived_sum(graph, derivatives[s],
+                                       scaled_by(graph, direction[axis], graph.input(slope)));
+      }
     } else if (rates != std::array<Expr, 3>{}) {
       derivatives[s] = step_derivative(graph, s, rates);
     }

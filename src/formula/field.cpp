@@ -21,6 +21,13 @@ namespace {
   const auto along = [&](int i) {
     return points.position[i] != nullptr ? points.position[i][q] : 0;
   };
+  for (const Expr e :
+       field.recipe ? field.recipe->graph.steps_of(field.recipe->value) : std::vector<Expr>()) {
+    const Input* input = field.recipe->graph.input_at(e);
+    const std::string fault =
+        input != nullptr ? input->fault_at({along(0), along(1), along(2)}) : "";
+    if (!fault.empty()) throw InputError(fmt::format("{}: {}", field.origin, fault));
+  }
   std::string where = points.count == 0 ? ""
                                         : fmt::format(" at (x, y, z) = ({:.9g}, {:.9g}, {:.9g})",
                                                       along(0), along(1), along(2));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -31,7 +32,15 @@ class Input {
   virtual void evaluate(const Points& points, double* values) const = 0;
   /// Stands for it where a formula is searched for narrow features.
   virtual double typical() const = 0;
+  /// Whether it comes from another mesh: it needs the points' positions, and may jump anywhere.
+  virtual bool foreign() const { return false; }
+  /// Along x, y or z; null if formulas may take it for a constant.
+  virtual std::shared_ptr<const Input> derivative(int /*axis*/) const { return nullptr; }
+  /// Why it has no value at a point; empty if it has one.
+  virtual std::string fault_at(const std::array<double, 3>& /*position*/) const { return ""; }
 };
+
+using NamedInputs = std::map<std::string, std::shared_ptr<const Input>>;
 
 /// The convex hull of some points in the world, and bounds on the normal there.
 struct Hull {

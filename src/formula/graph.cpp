@@ -83,8 +83,15 @@ unsigned FormulaGraph::variables_of(Expr root) const {
   for (const Expr e : steps_of(root)) {
     if (steps_[e].op == FormulaOp::variable)
       bits |= 1U << std::min<int>(steps_[e].detail, first_input);
+    if (input_at(e) != nullptr && input_at(e)->foreign()) bits |= 1U;
   }
   return bits;
+}
+
+const Input* FormulaGraph::input_at(Expr e) const {
+  const FormulaStep& step = steps_[e];
+  return step.op == FormulaOp::variable && step.detail >= first_input ? input_of(step.detail).get()
+                                                                      : nullptr;
 }
 
 std::optional<double> FormulaGraph::constant_value(Expr e) const {
@@ -184,6 +191,7 @@ bool FormulaGraph::may_jump(Expr root) const {
   const std::vector<Expr> order = steps_of(root);
   return std::any_of(order.begin(), order.end(), [&](Expr e) {
     const FormulaStep& step = steps_[e];
+    if (input_at(e) != nullptr) return input_at(e)->foreign();
     return step.op == FormulaOp::external || step.op >= FormulaOp::less ||
            (step.op == FormulaOp::builtin && builtins()[step.detail].jumps);
   });

@@ -57,7 +57,8 @@ class FormulaGraph {
 
   /// The steps that an expression needs, in an order in which they can be taken.
   std::vector<Expr> steps_of(Expr root) const;
-  /// A bit for each variable that it uses; all inputs have that of the first.
+  /// A bit for each variable that it uses; all inputs have that of the first, and foreign ones also
+  /// that of x.
   unsigned variables_of(Expr root) const;
   bool uses(Expr root, Variable variable) const {
     return (variables_of(root) >> variable & 1) != 0;
@@ -65,6 +66,8 @@ class FormulaGraph {
   const std::shared_ptr<const Input>& input_of(int variable) const {
     return inputs_[variable - first_input];
   }
+  /// Null unless the step is an input.
+  const Input* input_at(Expr e) const;
   bool may_jump(Expr root) const;
   std::optional<int> polynomial_degree(Expr root) const;
 

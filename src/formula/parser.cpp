@@ -298,6 +298,10 @@ class FormulaParser {
       return graph_.variable(variable);
     }
     if (token.text == "pi") return graph_.constant(std::numbers::pi);
+    const std::string name(token.text);
+    if (scope_.fields != nullptr && scope_.fields->contains(name) &&
+        !scope_.constants->contains(name))
+      return scope_.fields->at(name);
     if (const auto value = find_constant(token.text)) return *value;
     if (token.text == "π" || lower_case(token.text) == "pi") {
       return graph_.constant(std::numbers::pi);
@@ -332,8 +336,9 @@ class FormulaParser {
                                                                                        : 0));
     if (scope_.position) known.insert(known.end(), {"t", "u"});
     known.emplace_back("pi");
-    if (scope_.constants != nullptr) {
-      for (const auto& entry : *scope_.constants) known.push_back(entry.first);
+    for (const auto* names : {scope_.fields, scope_.constants}) {
+      if (names == nullptr) continue;
+      for (const auto& entry : *names) known.push_back(entry.first);
     }
     refuse(token, fmt::format("the name {} is unknown. Use {}, or define it with -pde_param", name,
                               listed(known)));

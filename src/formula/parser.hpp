@@ -19,6 +19,7 @@ struct FormulaScope {
   bool position = true;  ///< x, y, z, and t and u unless they name constants
   bool normal = false;   ///< nx, ny, nz
   const std::map<std::string, Expr>* constants = nullptr;
+  const std::map<std::string, Expr>* fields = nullptr;  ///< their letter case matters
 };
 
 /// Throws an InputError that names `origin`, and shows the position of the fault.

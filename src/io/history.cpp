@@ -36,6 +36,8 @@ void History::add(double time, double step, const Report& report) {
   for (std::size_t i = 0; i < report.probes.size(); ++i)
     column(fmt::format("probe_{}", i), report.probes[i]);
   for (const GroupFlux& side : report.boundary_flux) column("flux_" + side.group, side.flux);
+  for (const auto& [group, material, flux] : report.interior_flux)
+    column(fmt::format("flux_{}_{}", group, material), flux);
   if (report.errors) {
     column("error_l2", report.errors->l2);
     column("error_h1", report.errors->h1);

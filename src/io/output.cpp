@@ -41,15 +41,6 @@ int smooth_subdivisions(const Space& space) {
   return std::max(exact_order(space), std::min(wanted, across_cell[d]));
 }
 
-/// How many of x, y and z it takes to tell the mesh's points apart.
-int varying_coordinates(const Mesh& mesh) {
-  int count = 0;
-  for (int a = 0; a < mesh.dimension; ++a) {
-    for (int i = 0; i < 3; ++i) count = std::max(count, mesh.frame.axes[a][i] != 0 ? i + 1 : 0);
-  }
-  return count;
-}
-
 void refuse_files_among_frames(const std::filesystem::path& path, const OutputSettings& settings) {
   std::vector<NamedPath> files = settings.inputs;
   files.insert(files.end(), settings.others.begin(), settings.others.end());
@@ -115,7 +106,8 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bo
     } else if (extension == ".msh") {
       write_msh(path, mesh);
     } else if (extension == ".csv") {
-      write_csv(path, take_samples(results, subdivisions, varying_coordinates(mesh)));
+      write_csv(path, take_samples(results, subdivisions, varying_coordinates(mesh),
+                                   settings_.flux_in_tables));
     } else {
       const bool in_xy_plane = varying_coordinates(mesh) < 3 && mesh.frame.origin[2] == 0;
       grid = write_h5(path, take_samples(results, subdivisions, in_xy_plane ? 2 : 3), results,

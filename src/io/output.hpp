@@ -16,8 +16,9 @@ struct OutputSettings {
   std::vector<std::filesystem::path> paths;  ///< of the solution; the extension is the format
   int subdivisions = 0;                      ///< 0 leaves the choice to each format
   bool series = false;                       ///< -output_every
-  std::vector<NamedPath> others;             ///< the report and the monitors' tables
-  std::vector<NamedPath> viewers;            ///< PETSc's files, which may share one
+  bool flux_in_tables = false;
+  std::vector<NamedPath> others;   ///< the report and the monitors' tables
+  std::vector<NamedPath> viewers;  ///< PETSc's files, which may share one
   std::vector<NamedPath> inputs;
   std::vector<SavedOption> options;  ///< that a .h5 keeps
 };

@@ -32,6 +32,8 @@ std::string report_json(const Report& report) {
     json["solution"] = {{"integral", u->integral}, {"min", u->min}, {"max", u->max}};
   }
   for (const auto& [group, flux] : report.boundary_flux) json["boundary_flux"][group] = flux;
+  for (const auto& [group, material, flux] : report.interior_flux)
+    json["interior_flux"][group][material] = flux;
   if (const auto& balance = report.balance) {
     json["balance"] = {{"source", balance->source},
                        {"sink", balance->sink},

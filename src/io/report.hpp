@@ -53,6 +53,7 @@ struct Report {
   PerRank per_rank;
   std::optional<SolutionSummary> solution;
   std::vector<GroupFlux> boundary_flux;
+  std::vector<InteriorFlux> interior_flux;
   std::optional<Balance> balance;
   std::vector<double> probes;
   std::optional<Norms> errors;

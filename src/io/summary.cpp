@@ -73,6 +73,8 @@ std::string report_summary(const Report& report) {
   }
   for (const auto& [group, flux] : report.boundary_flux)
     lines.add("outflow", "{}: {:.8g}", group, flux);
+  for (const auto& [group, material, flux] : report.interior_flux)
+    lines.add("through", "{}, out of {}: {:.8g}", group, material, flux);
   if (const auto& balance = report.balance) {
     lines.add("balance", "source {:.8g}, sink {:.8g}, {}outflow {:.8g}; {:.1e} unmet",
               balance->source, balance->sink,

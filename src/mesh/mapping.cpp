@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "mesh/points.hpp"
 
@@ -97,6 +98,11 @@ void Mapping::map(const Mesh& mesh, const Cell& cell, const PointSet& set) {
     }
     metric.determinant = invert_jacobian(jacobian, metric.inverse);
     metric.scale = std::abs(metric.determinant);
+    if (mesh.revolved) {
+      // Not quite zero on the axis, where terms are divided by it.
+      const double radius = mesh.frame.origin[0] + position(static_cast<int>(q))[0];
+      metric.scale *= 2 * std::numbers::pi * std::max(radius, 1e-20 * cell.diameter);
+    }
     if (set.face() < 0) continue;
     // Nanson's formula.
     const Point& reference = reference_cell(cell.shape).faces[set.face()].normal;
@@ -236,12 +242,14 @@ Point cell_centre(const Mesh& mesh, const Cell& cell) {
 }
 
 std::optional<Point> reference_point(const Mesh& mesh, const Cell& cell, const Point& x) {
-  Point reference = reference_centroid(cell.shape);
-  Mapping mapping;
+  Point reference = cell_points(cell.shape, 1).points()[0];
+  thread_local Mapping mapping;
   double length = 0;
   for (int iteration = 0; iteration < 40; ++iteration) {
-    const PointSet set(cell.shape, {{reference}, {}});
-    mapping.map(mesh, cell, set);
+    // The one-point rule sits at the centroid, and is tabulated already.
+    std::optional<PointSet> set;
+    if (iteration > 0) set.emplace(cell.shape, Rule{{reference}, {}});
+    mapping.map(mesh, cell, set ? *set : cell_points(cell.shape, 1));
     const Point miss = points::minus(x, mapping.position(0));
     Point step{};
     for (int a = 0; a < mesh.dimension; ++a)

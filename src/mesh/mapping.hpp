@@ -18,6 +18,7 @@ class Mapping {
   const PointSet& set() const { return *set_; }
   /// The cell's place in the mesh, if it is one of the mesh's own array.
   int cell() const { return static_cast<int>(cell_ - mesh_->cells.data()); }
+  double diameter() const { return cell_->diameter; }
   int size() const { return size_; }
   int dimension() const { return dimension_; }
 

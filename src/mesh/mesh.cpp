@@ -18,8 +18,8 @@ void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order) {
     cell.first_node = nodes.size();
     for (const Point& node : own) nodes.push_back(node);
     for (FaceLink& face : cell.faces) {
-      if (!face.on_boundary() && face.neighbour < mesh.owned)
-        face.neighbour = places[face.neighbour];
+      if (face.beyond() < 0 || face.beyond() >= mesh.owned) continue;
+      face.neighbour = face.severed() ? -2 - places[face.beyond()] : places[face.neighbour];
     }
   }
   mesh.cells = std::move(cells);
@@ -34,6 +34,19 @@ void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order) {
   moved = vmsdg::exchange(mesh.comm, moved);
   std::vector<std::size_t> next(moved.size());
   for (Owner& owner : mesh.ghost_owners) owner.cell = moved[owner.rank][next[owner.rank]++];
+}
+
+void sever_faces(Mesh& mesh, int region) {
+  for (Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    for (FaceLink& link : cell.faces) {
+      if (link.region == region && !link.on_boundary()) link.neighbour = -2 - link.neighbour;
+    }
+  }
+}
+
+void revolve(Mesh& mesh) {
+  mesh.revolved = true;
+  for (Cell& cell : mesh.cells) cell.affine = false;
 }
 
 }  // namespace vmsdg

@@ -33,6 +33,9 @@ struct FaceLink {
   std::uint8_t neighbour_face = 0;  ///< the neighbour's number for this face
   std::uint8_t orientation = 0;     ///< face_orientation(own vertices, the neighbour's)
   bool on_boundary() const { return neighbour < 0; }
+  /// An interior face that acts as a boundary on both sides, and has −2 − beyond() for a neighbour.
+  bool severed() const { return neighbour < -1; }
+  std::int32_t beyond() const { return severed() ? -2 - neighbour : neighbour; }
 };
 
 /// A cell's map may have either orientation: the vertices of a simplex are sorted by their global
@@ -96,6 +99,7 @@ struct Mesh {
   int dimension = 0;
   Frame frame;
   bool periodic = false;  ///< some faces are joined to faces that lie elsewhere
+  bool revolved = false;  ///< see revolve()
   std::vector<Group> groups;
   std::vector<Region> cell_regions;
   std::vector<Region> face_regions;  ///< number 0 is in no group
@@ -118,5 +122,12 @@ struct Mesh {
 
 /// Moves owned cell order[i] to place i, and tells the ranks that hold ghosts. Collective.
 void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order);
+
+/// Makes the interior faces of a region FaceLink::severed().
+void sever_faces(Mesh& mesh, int region);
+
+/// Makes a plane mesh stand for the body around the y axis. All measures gain the factor 2πx, so no
+/// cell counts as affine.
+void revolve(Mesh& mesh);
 
 }  // namespace vmsdg

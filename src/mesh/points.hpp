@@ -39,6 +39,11 @@ struct Bounds {
       upper[i] = std::max(upper[i], x[i]);
     }
   }
+  void include(const Bounds& other) { include(other.lower), include(other.upper); }
+  /// Moves each side out by so much along its axis.
+  void widen(const Point& margins) {
+    add_scaled(lower, -1, margins), add_scaled(upper, 1, margins);
+  }
   Point size() const { return minus(upper, lower); }
   bool meets(const Bounds& other) const {
     for (int i = 0; i < 3; ++i) {

@@ -7,7 +7,7 @@
 
 #include "discretization/cell_faces.hpp"
 #include "discretization/load.hpp"
-#include "discretization/space/periodic_face.hpp"
+#include "mesh/periodic_face.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
@@ -102,6 +102,22 @@ class SinkMeter {
   Vector values_, beyond_;
 };
 
+/// What each source on an interior face or at a point gives each owned cell.
+std::vector<double> concentrated_sources(const WeakForm& form) {
+  std::vector<double> sources;
+  for (const WeakForm::PointLoad& load : form.point_loads()) sources.push_back(load.values.sum());
+  CellFaces faces(form);
+  for (int cell = 0; !form.problem().interfaces.empty() && cell < form.mesh().owned; ++cell) {
+    if (!has_conditions(form, cell)) continue;
+    faces.evaluate(cell, nullptr, false);
+    for (int f = 0; f < faces.count(); ++f) {
+      if (faces.evaluated(f) && faces[f].supplied.size() > 0)
+        sources.push_back(faces[f].weights.dot(faces[f].supplied));
+    }
+  }
+  return sources;
+}
+
 /// What rounding the terms on all faces may leave, if its errors all have one sign.
 double rounding_inside(const WeakForm& form, const DiscreteFunction& u) {
   double size = 0;
@@ -140,8 +156,12 @@ Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Out
       turnover += std::abs(source) + std::abs(sink) + std::abs(storage);
       if (fed) terms += weighted.lpNorm<1>();
     }
+    for (const double source : concentrated_sources(form)) {
+      balance.source += source;
+      turnover += std::abs(source);
+    }
   });
-  balance.source = sum_over(mesh.comm, balance.source);
+  balance.source = sum_over(mesh.comm, balance.source) - outflow.held - further.withheld;
   balance.storage = sum_over(mesh.comm, balance.storage);
   balance.sink = sum_over(mesh.comm, balance.sink) + outflow.layer_sink;
   turnover = sum_over(mesh.comm, turnover) + outflow.turnover;

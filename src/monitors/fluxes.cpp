@@ -1,12 +1,14 @@
 #include "monitors/fluxes.hpp"
 
 #include <algorithm>
+#include <map>
 #include <numeric>
 
 #include "discretization/assembly.hpp"
 #include "discretization/cell_faces.hpp"
 #include "discretization/load.hpp"
 #include "discretization/projection.hpp"
+#include "mesh/periodic_face.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
@@ -38,10 +40,9 @@ std::vector<double> reactions(const WeakForm& form, const DiscreteFunction& u) {
   return {residual.data(), residual.data() + space.owned_size()};
 }
 
-}  // namespace
-
-std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u,
-                                       const FurtherTerms& further) {
+/// A face's flux is whole if the cells on both of its sides are `wanted`.
+std::vector<FaceNumbers> fluxes_of_cells(const WeakForm& form, const DiscreteFunction& u,
+                                         const FurtherTerms& further, bool (*wanted)(const Cell&)) {
   const Mesh& mesh = form.mesh();
   std::vector<FaceNumbers> fluxes(mesh.owned);
   std::array<std::vector<double>, max_faces> lifted;
@@ -49,6 +50,7 @@ std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunct
   collectively(mesh.comm, [&] {
     CellFaces faces(form);
     for (int cell = 0; cell < mesh.owned; ++cell) {
+      if (!wanted(mesh.cells[cell])) continue;
       faces.evaluate(cell, &u);
       for (int f = 0; f < faces.count(); ++f) {
         fluxes[cell][f] = own_flux(form, faces[f]) + further.flux(cell, f);
@@ -66,6 +68,55 @@ std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunct
     }
   }
   return fluxes;
+}
+
+bool is_grouped_inside(const FaceLink& link) { return link.region != 0 && link.beyond() >= 0; }
+
+}  // namespace
+
+std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u,
+                                       const FurtherTerms& further) {
+  return fluxes_of_cells(form, u, further, [](const Cell&) { return true; });
+}
+
+std::vector<InteriorFlux> interior_fluxes(const WeakForm& form, const DiscreteFunction& u,
+                                          const FurtherTerms& further) {
+  const Mesh& mesh = form.mesh();
+  const auto touches = [](const Cell& cell) {
+    return std::ranges::any_of(cell.links(), is_grouped_inside);
+  };
+  if (!any_rank(mesh.comm, std::ranges::any_of(std::span(mesh.cells).first(mesh.owned), touches)))
+    return {};
+  const std::vector<FaceNumbers> fluxes = fluxes_of_cells(form, u, further, touches);
+  std::map<std::pair<int, int>, double> by_regions;
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    const Cell& c = mesh.cells[cell];
+    for (int f = 0; f < std::ssize(c.links()); ++f) {
+      if (is_grouped_inside(c.faces[f]) && !(mesh.periodic && is_periodic_face(mesh, c, f)))
+        by_regions[{c.faces[f].region, c.region}] += fluxes[cell][f];
+    }
+  }
+  struct Part {
+    int faces, cells;
+    double flux;
+  };
+  std::vector<Part> own;
+  for (const auto& [regions, flux] : by_regions)
+    own.push_back({regions.first, regions.second, flux});
+  std::map<std::pair<std::string, std::string>, double> by_groups;
+  for (const auto& parts : vmsdg::exchange(mesh.comm, std::vector(size_of(mesh.comm), own))) {
+    for (const Part& part : parts) {
+      for (const int group : mesh.face_regions[part.faces]) {
+        const std::string label = mesh.groups[group].label();
+        if (mesh.cell_regions[part.cells].empty()) by_groups[{label, "cells"}] += part.flux;
+        for (const int material : mesh.cell_regions[part.cells])
+          by_groups[{label, mesh.groups[material].label()}] += part.flux;
+      }
+    }
+  }
+  std::vector<InteriorFlux> all;
+  for (const auto& [names, flux] : by_groups) all.push_back({names.first, names.second, flux});
+  return all;
 }
 
 double size_of_flux_terms(const FaceValues& face, const Eigen::Ref<const Vector>& coefficients) {
@@ -114,9 +165,10 @@ Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u,
           outflow.modelled += modelled;
         }
         if (!held.empty()) flux += held[form.space().offset(cell) + f * form.space().degree()];
-        outflow.total += flux;
+        (links[f].severed() ? outflow.held : outflow.total) += flux;
         outflow.turnover += std::abs(flux);
         outflow.terms += size_of_flux_terms(faces[f], u.on(cell)) + std::abs(further.flux(cell, f));
+        if (links[f].severed()) continue;
         for (const std::size_t group : mesh.face_regions[links[f].region]) {
           sums[2 * group] += flux;
           sums[2 * group + 1] += 1;
@@ -127,7 +179,8 @@ Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u,
   MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size()), MPI_DOUBLE, MPI_SUM,
                 mesh.comm);
 
-  for (double* sum : {&outflow.total, &outflow.modelled, &outflow.turnover, &outflow.terms})
+  for (double* sum :
+       {&outflow.total, &outflow.held, &outflow.modelled, &outflow.turnover, &outflow.terms})
     *sum = sum_over(mesh.comm, *sum);
   std::vector<GroupFlux>& fluxes = outflow.groups;
   for (std::size_t group = 0; group < mesh.groups.size(); ++group) {

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "discretization/known_solution.hpp"
+#include "mesh/located_points.hpp"
 
 namespace vmsdg {
 
@@ -22,14 +23,9 @@ class Probes {
   std::vector<double> moved_inside(const Mesh& mesh, std::vector<double> coordinates) const;
 
  private:
-  struct Place {
-    int probe;
-    int cell;
-    Point reference;
-    double outside;
-  };
-  std::size_t count_;
-  std::vector<Place> places_;
+  Probes(const Mesh& mesh, std::span<const Point> targets);
+
+  LocatedPoints found_;
 };
 
 }  // namespace vmsdg

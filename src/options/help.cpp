@@ -17,8 +17,8 @@ std::string help_text() {
   std::string text(help_heading);
   text +=
       "\n"
-      "EXPR is a formula in x, y, z, pi and the names of -pde_param; on a boundary also nx, ny, "
-      "nz.\n"
+      "EXPR is a formula in x, y, z, pi and the names of -pde_param and -pde_field;\n"
+      "on a boundary also nx, ny, nz.\n"
       "It may use t in a run in time, and u in nu, c, f, F and the flux and Robin conditions.\n"
       "GROUP is a physical group of the mesh, by name (any case, _ for a space) or by number.\n";
   std::string_view section;
@@ -59,7 +59,8 @@ std::string intro_text() {
          "  -dg_degree P               the polynomial degree\n"
          "  -report FILE.json          the run's numbers\n"
          "\n"
-         "-help lists every option, and PETSc's -ts_, -snes_, -ksp_, -pc_ and -dm_ options, which all "
+         "-help lists every option, and PETSc's -ts_, -snes_, -ksp_, -pc_ and -dm_ options, which "
+         "all "
          "apply.\n";
 }
 

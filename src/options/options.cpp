@@ -124,6 +124,18 @@ std::vector<std::string> split_list(std::string_view text) {
   return entries;
 }
 
+std::pair<std::string, std::string> split_array_name(const std::string& text,
+                                                     const std::filesystem::path& folder) {
+  std::error_code ignored;
+  for (std::size_t end = text.size(); end > 0 && end != std::string::npos;
+       end = text.rfind(':', end - 1)) {
+    if (is_regular_file(resolve_path({"", text.substr(0, end), folder}), ignored))
+      return {text.substr(0, end), text.substr(std::min(end + 1, text.size()))};
+  }
+  const std::size_t colon = std::min(text.rfind(':'), text.size());
+  return {text.substr(0, colon), text.substr(std::min(colon + 1, text.size()))};
+}
+
 Options Options::parse(const std::vector<std::string>& words) {
   OptionReader reader;
   reader.read_words(words);
@@ -208,7 +220,13 @@ std::string Options::with_parameters(const std::string& list_name, const Option&
                                    list_name, in_quotes(entry)));
     }
     std::erase_if(entries, [&](const std::string& old) { return parameter_name(old) == name; });
-    entries.push_back(fmt::format("{}={}", name, trimmed(entry.substr(equals + 1))));
+    std::string value(trimmed(entry.substr(equals + 1)));
+    if (list_name == "-pde_field") {
+      const auto [file, array] = split_array_name(value, option.folder);
+      value = resolve_path({list_name, file, option.folder}).string() +
+              (array.empty() ? "" : ":" + array);
+    }
+    entries.push_back(fmt::format("{}={}", name, value));
     if (entries.size() > max_parameters) {
       throw InputError(fmt::format("{} has more than {} names", list_name, max_parameters));
     }

@@ -69,6 +69,10 @@ class Options {
 /// Whether an option is the program's own and not PETSc's.
 bool is_own_option(std::string_view name);
 
+/// The two parts of FILE:ARRAY, either of which may hold a colon. The second may be empty.
+std::pair<std::string, std::string> split_array_name(const std::string& text,
+                                                     const std::filesystem::path& folder = {});
+
 /// Splits at the commas that stand outside parentheses, and trims.
 std::vector<std::string> split_list(std::string_view text);
 

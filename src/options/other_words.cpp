@@ -21,6 +21,7 @@ constexpr OtherWords other_words[] = {
     {"-mesh_order", "-mesh_degree -mesh_curved geometry_order"},
     {"-mesh_param", "setnumber define"},
     {"-mesh_periodic", "periodic -bc_periodic -bc_cyclic"},
+    {"-mesh_axisymmetric", "axisymmetric axisymmetry cylindrical rz -pde_axisymmetric"},
     {"-dm_refine", "refinements levels -mesh_refine -mesh_refinements -mesh_levels"},
     {"-dm_plex_box_faces", "-nx -ny -nz -cells -mesh_cells -mesh_n -mesh_nx -da_grid_x"},
     {"-pde_diffusion",
@@ -39,6 +40,7 @@ constexpr OtherWords other_words[] = {
      "neumann natural gradient fixedgradient zerogradient heat_flux heatflux insulated "
      "insulation adiabatic symmetry outflow -pde_neumann"},
     {"-bc_robin", "convection convective mixed film newton heat_transfer htc -pde_robin"},
+    {"-bc_contact", "contact resistance contact_resistance gap interface"},
     {"-dg_degree",
      "order p polynomial_degree poly_order -pde_degree -pde_order -petscspace_degree"},
     {"-dg_method", "scheme type formulation"},

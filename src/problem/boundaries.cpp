@@ -23,28 +23,40 @@ std::vector<std::vector<int>> regions_by_group(const Mesh& mesh) {
   return regions;
 }
 
-void require_boundary_faces(const Mesh& mesh, const RegionCounts& counts, const Setting& setting,
-                            const std::vector<int>& groups,
-                            const std::vector<std::vector<int>>& regions_of) {
+/// Whether a setting is for the interior faces of its groups. Refuses one that fits neither kind.
+bool goes_inside(const Mesh& mesh, const RegionCounts& counts, const Setting& setting,
+                 const std::vector<int>& groups, const std::vector<std::vector<int>>& regions_of) {
   std::set<int> regions;
   for (const int g : groups) regions.insert(regions_of[g].begin(), regions_of[g].end());
   std::int64_t outside = 0;
   std::int64_t sides = 0;
+  std::int64_t periodic = 0;
   for (const int r : regions) {
     outside += counts.boundary_faces[r];
     sides += counts.interior_sides[r];
+    periodic += counts.periodic_sides[r];
   }
   const std::string group = in_quotes(mesh.groups[groups[0]].label());
-  if (outside == 0) {
-    throw InputError(fmt::format(
-        "{}: the group {} has {}, and a boundary condition needs faces on the boundary. Drop the "
-        "option, or choose another group",
-        setting.name, group, sides > 0 ? "only interior or periodic faces" : "no faces"));
+  const auto refuse = [&](const char* has, const char* advice) {
+    throw InputError(fmt::format("{}: the group {} has {}. {}", setting.name, group, has, advice));
+  };
+  const char* drop = "Drop the option, or choose another group";
+  const bool contact = setting.base == "-bc_contact";
+  if (outside + sides == 0) refuse("no faces", drop);
+  if (outside > 0 && !contact) {
+    if (sides > 0) {
+      warn(fmt::format("{} applies to the {} boundary faces of {}, and not to its interior faces",
+                       setting.name, outside, group));
+    }
+    return false;
   }
-  if (sides > 0) {
-    warn(fmt::format("{} applies to the {} boundary faces of {}, and not to its interior faces",
-                     setting.name, outside, group));
-  }
+  if (periodic > 0) refuse("periodic faces, which take no condition", drop);
+  if (sides == 0)
+    refuse("only faces on the boundary, and a contact lies between two cells",
+           "Use -bc_robin, or make the parts share their nodes");
+  if (setting.base == "-bc_robin")
+    refuse("only interior faces", "For a resistance between their two sides, use -bc_contact");
+  return true;
 }
 
 std::string shortened(const std::string& formula) {
@@ -70,32 +82,76 @@ BoundaryCondition default_condition(const std::optional<ExactSolution>& exact) {
   return {flux, {}, {}, "zero flux, by default"};
 }
 
+/// One formula serves both sides, so it cannot use what differs between them.
+Field two_sided_field(FormulaGraph& graph, const Setting& setting) {
+  constexpr unsigned one_sided = 0b111000U | 1U << state_variable;
+  const Expr value = setting.entries[0];
+  if ((graph.variables_of(value) & one_sided) != 0) {
+    throw InputError(fmt::format(
+        "{}: {} cannot use u, nx, ny or nz, which differ between the two sides of an interior face",
+        setting.name, in_quotes(setting.texts[0])));
+  }
+  if (setting.base != "-bc_contact") return compile_field(graph, value, setting.name);
+  const Expr conducts = graph.apply(FormulaOp::less_equal, FormulaGraph::zero, value);
+  return compile_field(graph, value, setting.name,
+                       {{conducts, "is negative", "A contact's H must be zero or positive"}});
+}
+
+void set_interior_conditions(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& graph,
+                             const std::vector<const Setting*>& by_region, Problem& problem) {
+  for (std::size_t r = 0; r < by_region.size(); ++r) {
+    const Setting* setting = by_region[r];
+    const std::int64_t faces = counts.interior_sides[r] / 2;
+    if (setting == nullptr || faces == 0) continue;
+    std::string& description = problem.boundaries[r].description;
+    std::string what;
+    if (setting->base == "-bc_dirichlet") {
+      problem.boundaries[r] = condition_from(graph, *setting);
+      problem.boundaries[r].inside = true;
+      what = std::exchange(description, "");
+    } else {
+      problem.interfaces.resize(by_region.size());
+      const Field field = two_sided_field(graph, *setting);
+      const bool contact = setting->base == "-bc_contact";
+      problem.interfaces[r] =
+          contact ? InterfaceCondition{field, {}} : InterfaceCondition{{}, field};
+      what = (contact ? "contact, H = " : "source per area, ") + shortened(setting->texts[0]);
+    }
+    description += fmt::format("{}{} ({} interior {}): {}", description.empty() ? "" : "; ",
+                               region_label(mesh, mesh.face_regions[r]), faces,
+                               faces == 1 ? "face" : "faces", what);
+  }
+}
+
 }  // namespace
 
-std::vector<BoundaryCondition> make_boundaries(const Mesh& mesh, const RegionCounts& counts,
-                                               FormulaGraph& graph,
-                                               const std::vector<Setting>& settings,
-                                               const std::optional<ExactSolution>& exact) {
+void set_conditions(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& graph,
+                    const std::vector<Setting>& settings, Problem& problem) {
   const GroupFinder finder(mesh, mesh.dimension - 1);
   const std::vector<std::vector<int>> regions_of = regions_by_group(mesh);
   std::vector<const Setting*> given;
   std::vector<const Setting*> general;
+  std::vector<const Setting*> inside;
   for (const Setting& setting : settings) {
     if (!setting.base.starts_with("-bc_")) continue;
     const bool robin = setting.base == "-bc_robin";
     require_entries(setting, {robin ? 2 : 1}, robin ? "two: H,G" : "one");
     if (!setting.group.empty()) {
-      require_boundary_faces(mesh, counts, setting, finder.match(setting.group, setting.name),
-                             regions_of);
+      const std::vector<int> groups = finder.match(setting.group, setting.name);
+      (goes_inside(mesh, counts, setting, groups, regions_of) ? inside : given).push_back(&setting);
+    } else if (setting.base == "-bc_contact") {
+      throw InputError("-bc_contact needs a group of interior faces, as in -bc_contact_GROUP");
+    } else {
+      general.push_back(&setting);
     }
-    (setting.group.empty() ? general : given).push_back(&setting);
   }
   const auto by_region = finder.by_region(given, counts.boundary_faces);
   const auto clash = find_clash(general);
   const auto all_faces =
       std::accumulate(counts.boundary_faces.begin(), counts.boundary_faces.end(), std::int64_t{0});
 
-  std::vector<BoundaryCondition> conditions(mesh.face_regions.size());
+  std::vector<BoundaryCondition>& conditions = problem.boundaries;
+  conditions.resize(mesh.face_regions.size());
   for (std::size_t r = 0; r < conditions.size(); ++r) {
     const std::int64_t faces = counts.boundary_faces[r];
     if (faces == 0) continue;
@@ -107,7 +163,8 @@ std::vector<BoundaryCondition> make_boundaries(const Mesh& mesh, const RegionCou
           clash->first->name, clash->second->name, clash->second->name));
     }
     if (setting == nullptr && !general.empty()) setting = general.back();
-    conditions[r] = setting != nullptr ? condition_from(graph, *setting) : default_condition(exact);
+    conditions[r] =
+        setting != nullptr ? condition_from(graph, *setting) : default_condition(problem.exact);
 
     const Region& region = mesh.face_regions[r];
     const std::string label =
@@ -115,7 +172,8 @@ std::vector<BoundaryCondition> make_boundaries(const Mesh& mesh, const RegionCou
     conditions[r].description = fmt::format(
         "{} ({} {}): {}", label, faces, faces == 1 ? "face" : "faces", conditions[r].description);
   }
-  return conditions;
+  set_interior_conditions(mesh, counts, graph, finder.by_region(inside, counts.interior_sides),
+                          problem);
 }
 
 }  // namespace vmsdg

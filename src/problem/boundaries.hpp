@@ -8,10 +8,8 @@
 
 namespace vmsdg {
 
-/// The condition on each region of faces, from the -bc_ settings.
-std::vector<BoundaryCondition> make_boundaries(const Mesh& mesh, const RegionCounts& counts,
-                                               FormulaGraph& graph,
-                                               const std::vector<Setting>& settings,
-                                               const std::optional<ExactSolution>& exact);
+/// Sets the problem's conditions on the boundary and on interior faces, from the -bc_ settings.
+void set_conditions(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& graph,
+                    const std::vector<Setting>& settings, Problem& problem);
 
 }  // namespace vmsdg

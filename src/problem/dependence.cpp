@@ -21,6 +21,11 @@ void for_each_field(Problem& problem, const Visit& visit) {
     visit(condition.value);
     visit(condition.transfer);
   }
+  for (InterfaceCondition& condition : problem.interfaces) {
+    visit(condition.source);
+    if (condition.contact) visit(*condition.contact);
+  }
+  for (PointSource& source : problem.point_sources) visit(source.strength);
 }
 
 void add_characteristic_speed(Material& material) {
@@ -64,6 +69,12 @@ Dependence dependence_of(const Problem& problem) {
     found.data_in_time |= condition.value.uses_time();
     found.boundary_of_state |= condition.value.uses_state() || condition.transfer.uses_state();
   }
+  for (const InterfaceCondition& condition : problem.interfaces) {
+    found.coefficients_in_time |= condition.contact && condition.contact->uses_time();
+    found.data_in_time |= condition.source.uses_time();
+  }
+  for (const PointSource& source : problem.point_sources)
+    found.data_in_time |= source.strength.uses_time();
   return found;
 }
 
@@ -122,7 +133,15 @@ Problem for_corrections(const Problem& problem, double shift, bool along_charact
   return tangent;
 }
 
+Problem held_at_level(Problem problem, double rate) {
+  for (Material& material : problem.materials) material.reaction = material.reaction + Field(rate);
+  problem.mean.reset();
+  return problem;
+}
+
 Problem transport_alone(Problem problem) {
+  problem.interfaces.clear();
+  problem.point_sources.clear();
   for (Material& material : problem.materials) {
     material.diffusion = {Field()};
     material.reaction = material.source = {};

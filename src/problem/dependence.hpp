@@ -25,6 +25,11 @@ struct Dependence {
 
 Dependence dependence_of(const Problem& problem);
 
+/// Whether a steady problem is more than one linear system.
+inline bool needs_newton(const Problem& problem) {
+  return problem.mean || dependence_of(problem).nonlinear();
+}
+
 Problem at_time(Problem problem, double time);
 Problem with_state(Problem problem, const std::shared_ptr<const Input>& state);
 
@@ -38,6 +43,9 @@ Problem linearised(Problem problem);
 /// The same for a correction, with σm in the reaction, and no source. It has ∇·(F′u), as the
 /// Jacobian has, unless `along_characteristics` keeps F′·∇u.
 Problem for_corrections(const Problem& problem, double shift, bool along_characteristics);
+
+/// With a reaction in place of -pde_mean. If that is weak, it makes a good preconditioner.
+Problem held_at_level(Problem problem, double rate);
 
 /// The two parts whose sum is the problem, for IMEX methods: that with a and F, and the rest.
 Problem transport_alone(Problem problem);

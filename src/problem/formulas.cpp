@@ -11,8 +11,9 @@
 
 namespace vmsdg {
 
-Formulas::Formulas(const std::map<std::string, std::string>& texts, bool in_time)
-    : in_time_(in_time) {
+Formulas::Formulas(const ProblemSettings& settings) : in_time_(settings.in_time) {
+  for (const auto& [name, input] : settings.fields) fields_[name] = graph_.input(input);
+  const std::map<std::string, std::string>& texts = settings.constants;
   // A constant may use others, in any order: take those that wait for none, round by round.
   std::map<std::string, std::vector<std::string>> waiting;
   for (const auto& [name, text] : texts) {
@@ -54,7 +55,8 @@ Formulas::Formulas(const std::map<std::string, std::string>& texts, bool in_time
 
 Expr Formulas::parse(const std::string& origin, std::string_view text) {
   const Expr value = parse_formula(
-      graph_, text, {.normal = origin.starts_with("-bc_"), .constants = &constants_}, origin);
+      graph_, text,
+      {.normal = origin.starts_with("-bc_"), .constants = &constants_, .fields = &fields_}, origin);
   const auto refuse = [&](const char* name, const char* advice) {
     throw InputError(fmt::format("{}: {} uses {}, or define it with -pde_param", origin,
                                  in_quotes(text), fmt::format("{}. {}", name, advice)));
@@ -101,12 +103,19 @@ std::vector<Setting> Formulas::read(const std::vector<GivenData>& data, double s
 }
 
 bool uses_state(const ProblemSettings& settings) {
-  Formulas formulas(settings.constants, settings.in_time);
+  Formulas formulas(settings);
   return std::ranges::any_of(formulas.read(settings.data, 1), [&](const Setting& setting) {
     return setting.base == "-pde_flux" || std::ranges::any_of(setting.entries, [&](Expr e) {
              return formulas.graph().uses(e, state_variable);
            });
   });
+}
+
+double constant_entry(const FormulaGraph& graph, const Setting& setting, int entry) {
+  const auto value = graph.constant_value(setting.entries[entry]);
+  if (value && std::isfinite(*value)) return *value;
+  throw InputError(fmt::format("{}: {} must be a finite number, or a formula in the constants",
+                               setting.name, in_quotes(setting.texts[entry])));
 }
 
 void require_entries(const Setting& setting, const std::vector<int>& allowed,

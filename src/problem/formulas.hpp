@@ -18,7 +18,7 @@ struct Setting : GivenData {
 /// The formulas of one problem, in one graph, with the constants of -pde_param.
 class Formulas {
  public:
-  Formulas(const std::map<std::string, std::string>& texts, bool in_time);
+  explicit Formulas(const ProblemSettings& settings);
 
   FormulaGraph& graph() { return graph_; }
   /// `origin` starts with the option's name, which decides what the formula may use.
@@ -30,7 +30,7 @@ class Formulas {
  private:
   bool in_time_;
   FormulaGraph graph_;
-  std::map<std::string, Expr> constants_;
+  std::map<std::string, Expr> constants_, fields_;
 };
 
 /// Whether the formulas of this option may use u.
@@ -38,6 +38,9 @@ bool may_use_state(std::string_view option);
 
 /// Whether a problem is nonlinear, or has a flux.
 bool uses_state(const ProblemSettings& settings);
+
+/// The value of an entry that must be a finite constant.
+double constant_entry(const FormulaGraph& graph, const Setting& setting, int entry);
 
 /// Refuses a setting whose list has none of the `allowed` lengths. `wanted` says what it takes.
 void require_entries(const Setting& setting, const std::vector<int>& allowed,

@@ -8,6 +8,7 @@
 
 #include "base/encoding.hpp"
 #include "base/words.hpp"
+#include "mesh/periodic_face.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 
@@ -181,7 +182,8 @@ std::string region_label(const Mesh& mesh, const Region& region) {
 
 RegionCounts count_regions(const Mesh& mesh) {
   const std::vector<std::int64_t> no_faces(mesh.face_regions.size());
-  RegionCounts counts{std::vector<std::int64_t>(mesh.cell_regions.size()), no_faces, no_faces};
+  RegionCounts counts{std::vector<std::int64_t>(mesh.cell_regions.size()), no_faces, no_faces,
+                      no_faces};
   for (std::int32_t c = 0; c < mesh.owned; ++c) {
     const Cell& cell = mesh.cells[c];
     ++counts.cells[cell.region];
@@ -192,10 +194,13 @@ RegionCounts count_regions(const Mesh& mesh) {
         ++counts.boundary_faces[link.region];
       } else if (link.region != 0) {
         ++counts.interior_sides[link.region];
+        if (mesh.periodic && is_periodic_face(mesh, cell, static_cast<int>(f)))
+          ++counts.periodic_sides[link.region];
       }
     }
   }
-  for (auto* list : {&counts.cells, &counts.boundary_faces, &counts.interior_sides}) {
+  for (auto* list :
+       {&counts.cells, &counts.boundary_faces, &counts.interior_sides, &counts.periodic_sides}) {
     MPI_Allreduce(MPI_IN_PLACE, list->data(), static_cast<int>(list->size()), MPI_INT64_T, MPI_SUM,
                   mesh.comm);
   }

@@ -51,6 +51,7 @@ struct RegionCounts {
   std::vector<std::int64_t> cells;
   std::vector<std::int64_t> boundary_faces;
   std::vector<std::int64_t> interior_sides;
+  std::vector<std::int64_t> periodic_sides;  ///< among those
 };
 
 RegionCounts count_regions(const Mesh& mesh);

@@ -80,8 +80,8 @@ std::vector<FieldConstraint> tensor_constraints(FormulaGraph& graph, const std::
 
 class MaterialMaker {
  public:
-  MaterialMaker(const Mesh& mesh, FormulaGraph& graph, std::optional<Expr> exact)
-      : mesh_(mesh), graph_(graph), exact_(exact) {}
+  MaterialMaker(const Mesh& mesh, FormulaGraph& graph, std::optional<Expr> exact, bool axisymmetric)
+      : mesh_(mesh), graph_(graph), exact_(exact), axisymmetric_(axisymmetric) {}
 
   /// `round_off` is how far below zero ν may fall where it is meant to vanish.
   Material make(const Coefficients& given, double round_off) {
@@ -110,6 +110,12 @@ class MaterialMaker {
 
  private:
   Expr along_axis(Expr e, int axis) { return derivative(graph_, e, mesh_.frame.axes[axis]); }
+  /// What a vector's entry along an axis adds to its divergence.
+  Expr spread(Expr entry, int axis) {
+    const Expr slope = along_axis(entry, axis);
+    if (!axisymmetric_ || axis > 0 || entry == FormulaGraph::zero) return slope;
+    return derived_sum(graph_, slope, graph_.apply(FormulaOp::divide, entry, graph_.variable(0)));
+  }
 
   std::vector<Field> diffusion_fields(const Setting& setting, double round_off) {
     const std::vector<Expr>& nu = setting.entries;
@@ -138,7 +144,7 @@ class MaterialMaker {
     if (std::any_of(a.begin(), a.end(), [&](Expr e) { return graph_.may_jump(e); })) return;
     Expr divergence = FormulaGraph::zero;
     for (int i = 0; i < mesh_.dimension; ++i) {
-      divergence = derived_sum(graph_, divergence, along_axis(a[i], i));
+      divergence = derived_sum(graph_, divergence, spread(a[i], i));
     }
     material.divergence = compile_field(graph_, divergence, "the divergence of " + setting.name);
   }
@@ -155,7 +161,7 @@ class MaterialMaker {
     Expr divergence = FormulaGraph::zero;
     for (int i = 0; i < mesh_.dimension; ++i) {
       material.flux.push_back(field(setting, i));
-      divergence = derived_sum(graph_, divergence, along_axis(flux[i], i));
+      divergence = derived_sum(graph_, divergence, spread(flux[i], i));
     }
     material.flux_divergence =
         compile_field(graph_, divergence, "the divergence of " + setting.name);
@@ -185,8 +191,8 @@ class MaterialMaker {
         diffused = plus_product(diffused, of_u(nu[nu.size() == 1 ? 0 : i * d + j]), gradient[j]);
       }
       // Axis by axis, so that the two large terms of a layer cancel before they meet small ones.
-      Expr term = derived_product(graph_, graph_.constant(-1), along_axis(diffused, i));
-      if (flux != nullptr) term = derived_sum(graph_, term, along_axis(of_u(flux->entries[i]), i));
+      Expr term = derived_product(graph_, graph_.constant(-1), spread(diffused, i));
+      if (flux != nullptr) term = derived_sum(graph_, term, spread(of_u(flux->entries[i]), i));
       if (velocity != nullptr) term = plus_product(term, velocity->entries[i], gradient[i]);
       f = derived_sum(graph_, f, term);
     }
@@ -196,6 +202,7 @@ class MaterialMaker {
   const Mesh& mesh_;
   FormulaGraph& graph_;
   std::optional<Expr> exact_;
+  bool axisymmetric_;
 };
 
 /// For each region, the size of ν's largest entry at a few points; zero if ν is constant.
@@ -229,7 +236,7 @@ std::vector<double> diffusion_scales(const Mesh& mesh, MaterialMaker& maker,
 
 std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& counts,
                                      FormulaGraph& graph, const std::vector<Setting>& settings,
-                                     std::optional<Expr> exact) {
+                                     std::optional<Expr> exact, bool axisymmetric) {
   const int d = mesh.dimension;
   const auto by_region = [&](std::string_view base, const std::vector<int>& lengths,
                              const std::string& wanted) {
@@ -249,7 +256,7 @@ std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& count
                         capacity[r],  flux[r],     initial[r]};
   };
 
-  MaterialMaker maker(mesh, graph, exact);
+  MaterialMaker maker(mesh, graph, exact, axisymmetric);
   const std::vector<double> scales = diffusion_scales(mesh, maker, diffusion);
   std::map<Coefficients, double> round_off;
   for (std::size_t r = 0; r < scales.size(); ++r) {

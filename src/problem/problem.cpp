@@ -1,12 +1,16 @@
 #include "problem/problem.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 
 #include "formula/calculus.hpp"
 #include "formula/compile.hpp"
+#include "mesh/periodic_face.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
 #include "problem/boundaries.hpp"
 #include "problem/dependence.hpp"
 #include "problem/materials.hpp"
@@ -54,7 +58,8 @@ void try_formulas(const Mesh& mesh, const Problem& problem) {
 /// nonlinear terms may hold u, as a reaction does.
 Problem linear_likeness(Problem problem, bool in_time) {
   const Dependence uses = dependence_of(problem);
-  const bool held = in_time || uses.losses_of_state || uses.boundary_of_state || uses.flux;
+  const bool held =
+      in_time || uses.losses_of_state || uses.boundary_of_state || (uses.flux && !problem.mean);
   for (Material& material : problem.materials) {
     if (held) material.reaction = Field(1.0);
     if (std::ranges::any_of(material.diffusion, &Field::uses_state) || uses.coefficients_in_time)
@@ -64,14 +69,78 @@ Problem linear_likeness(Problem problem, bool in_time) {
     if (condition.value.uses_state() || condition.transfer.uses_state())
       condition.value = condition.transfer = Field(1.0);
   }
+  for (InterfaceCondition& condition : problem.interfaces) {
+    if (condition.contact && condition.contact->uses_time()) condition.contact = Field(1.0);
+  }
   return at_time(std::move(problem), 0);
+}
+
+void require_half_plane(const Mesh& mesh) {
+  if (mesh.dimension != 2 || mesh.frame.axes[0] != Point{1, 0, 0} ||
+      mesh.frame.axes[1] != Point{0, 1, 0}) {
+    throw InputError(
+        fmt::format("-mesh_axisymmetric needs a 2-D mesh in the plane of x, the radius, and y, the "
+                    "axis, and {} is none",
+                    mesh.source));
+  }
+  double least = 0;
+  for (const Point& node : mesh.nodes) least = std::min(least, mesh.frame.to_world(node)[0]);
+  least = min_over(mesh.comm, least);
+  if (least < -1e-9 * mesh.extent) {
+    throw InputError(
+        fmt::format("-mesh_axisymmetric takes x as the radius, and {} reaches x = {:.6g}. Mesh "
+                    "only the half with x >= 0",
+                    mesh.source, least));
+  }
+  bool joined = false;
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.periodic ? mesh.owned : 0)) {
+    for (int f = 0; f < std::ssize(cell.links()); ++f) {
+      const FaceLink& link = cell.faces[f];
+      if (link.on_boundary()) continue;
+      const Point gap =
+          points::minus(face_middle(mesh, cell, f),
+                        face_middle(mesh, mesh.cells[link.neighbour], link.neighbour_face));
+      joined |= std::abs(gap[0]) > 1e-6 * cell.diameter;
+    }
+  }
+  if (any_rank(mesh.comm, joined))
+    throw InputError(
+        "-mesh_axisymmetric: periodic faces at different radii cannot be joined. Make only the "
+        "axis y periodic");
+}
+
+double mean_of(const FormulaGraph& graph, const Setting& setting, bool in_time) {
+  if (in_time)
+    throw InputError("-pde_mean is for a steady run. In time, -pde_initial sets the level of u");
+  require_entries(setting, {1}, "one");
+  return constant_entry(graph, setting, 0);
+}
+
+std::vector<PointSource> make_point_sources(const Mesh& mesh, FormulaGraph& graph,
+                                            const Setting& setting) {
+  const int d = mesh.dimension;
+  const auto count = static_cast<int>(setting.entries.size());
+  if (count % (d + 1) != 0) {
+    throw InputError(fmt::format(
+        "{} has {} entries; a {}-D mesh needs {} for each source: its place, and its strength",
+        setting.name, count, d, d + 1));
+  }
+  std::vector<PointSource> sources;
+  for (int first = 0; first < count; first += d + 1) {
+    PointSource& source = sources.emplace_back();
+    for (int a = 0; a < d; ++a) source.position[a] = constant_entry(graph, setting, first + a);
+    if ((graph.variables_of(setting.entries[first + d]) & ~(1U << time_variable)) != 0)
+      constant_entry(graph, setting, first + d);
+    source.strength = compile_field(graph, setting.entries[first + d], setting.name);
+  }
+  return sources;
 }
 
 }  // namespace
 
 Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
   const LogEvent event("MakeProblem");
-  Formulas formulas(settings.constants, settings.in_time);
+  Formulas formulas(settings);
   FormulaGraph& graph = formulas.graph();
   const std::vector<Setting> data = formulas.read(settings.data, difference_spacing(mesh));
 
@@ -84,20 +153,38 @@ Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
     problem.exact = make_exact(mesh, graph, *exact);
   }
   const RegionCounts counts = count_regions(mesh);
-  problem.boundaries = make_boundaries(mesh, counts, graph, data, problem.exact);
-  problem.materials = make_materials(mesh, counts, graph, data, exact);
+  problem.axisymmetric = settings.axisymmetric;
+  if (problem.axisymmetric) require_half_plane(mesh);
+  set_conditions(mesh, counts, graph, data, problem);
+  problem.materials = make_materials(mesh, counts, graph, data, exact, problem.axisymmetric);
+  for (const Setting& setting : data) {
+    if (setting.base == "-pde_point_source")
+      problem.point_sources = make_point_sources(mesh, graph, setting);
+    if (setting.base == "-pde_mean") problem.mean = mean_of(graph, setting, settings.in_time);
+  }
   for (Material& material : problem.materials) {
     if (settings.in_time && !material.initial && problem.exact)
       material.initial = problem.exact->value.at(0);
   }
   collectively(mesh.comm, [&] { try_formulas(mesh, at_time(problem, 0)); });
-  require_unique_solution(mesh, linear_likeness(problem, settings.in_time));
+  std::optional<Mesh> severed;
+  if (std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside))
+    severed = fitted_to(problem, mesh);
+  require_unique_solution(severed ? *severed : mesh, linear_likeness(problem, settings.in_time));
   return problem;
+}
+
+Mesh fitted_to(const Problem& problem, Mesh mesh) {
+  for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
+    if (problem.boundaries[region].inside) sever_faces(mesh, region);
+  }
+  if (problem.axisymmetric) revolve(mesh);
+  return mesh;
 }
 
 Field read_field(const ProblemSettings& settings, const std::string& name,
                  const std::string& formula) {
-  Formulas formulas(settings.constants, settings.in_time);
+  Formulas formulas(settings);
   return compile_field(formulas.graph(), formulas.parse(name, formula), name);
 }
 

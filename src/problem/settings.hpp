@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "formula/field.hpp"
 #include "vmsdg/functions.hpp"
 
 namespace vmsdg {
@@ -24,6 +25,8 @@ struct ProblemSettings {
   std::map<std::string, std::string> constants;  ///< a formula for each name; one may use others
   std::vector<GivenData> data;                   ///< in the order given
   bool in_time = false;
+  bool axisymmetric = false;
+  NamedInputs fields{};  ///< what -pde_field lets formulas use
 };
 
 }  // namespace vmsdg

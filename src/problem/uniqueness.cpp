@@ -13,6 +13,7 @@
 #include "formula/untrapped.hpp"
 #include "integration/patch.hpp"
 #include "mesh/mapping.hpp"
+#include "mesh/periodic_face.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
@@ -56,6 +57,10 @@ class UniquenessCheck {
     for (const auto& [cell, speed] : dirichlet_inflows_) {
       if (speed > 1e-10 * top_speed_) traits_[cell] |= is_held;
     }
+    if (any_rank(mesh.comm, held_on_axis_))
+      warn(
+          "a -bc_dirichlet has no effect on the axis, which has no area. Only symmetry holds "
+          "there");
     if (any_rank(mesh.comm, negative_transfer_)) {
       warn(
           "H of -bc_robin is negative on some faces, so the solution may not be unique. The "
@@ -83,14 +88,16 @@ class UniquenessCheck {
           faces_of(r));
     }
     const bool any_held = any_rank(mesh_.comm, std::any_of(traits_.begin(), traits_.end(), held));
+    if (problem_.mean) return fault_with_mean(any_held);
     if (!any_held) {
       return any_rank(mesh_.comm, has_dirichlet_)
                  ? "the diffusion is zero at every Dirichlet face and no flow enters through one, "
                    "so nothing sets the level of u. Add -pde_diffusion or -pde_reaction, or give "
                    "-bc_dirichlet on the inflow"
                  : "with only flux conditions and no reaction, a constant can be added to u, and "
-                   "there is no steady state unless the sources and fluxes balance. Give some "
-                   "faces -bc_dirichlet or -bc_robin, or add -pde_reaction";
+                   "there is no steady state unless the sources and fluxes balance. If they do, "
+                   "give -pde_mean; else give some faces -bc_dirichlet or -bc_robin, or add "
+                   "-pde_reaction";
     }
     spread_hold();
     const std::string loose = first_cell([](std::uint8_t traits) { return !held(traits); });
@@ -114,6 +121,30 @@ class UniquenessCheck {
 
  private:
   static bool held(std::uint8_t traits) { return (traits & is_held) != 0; }
+
+  /// The mean can stand for one held cell, and for no more.
+  std::string fault_with_mean(bool any_held) {
+    if (any_held) {
+      throw InputError(
+          "-pde_mean is for a problem in which no term fixes the level of u, and here a Dirichlet "
+          "or Robin face, a reaction or a term in u does. Leave it out, or give all faces "
+          "-bc_flux");
+    }
+    const std::string inert =
+        first_cell([](std::uint8_t traits) { return (traits & diffuses) == 0; });
+    if (!inert.empty())
+      return fmt::format("-pde_mean needs diffusion everywhere, and there is none in {}", inert);
+    const std::int64_t first = least_number([](std::uint8_t) { return true; });
+    for (std::int32_t c = 0; c < mesh_.owned; ++c)
+      traits_[c] |= mesh_.cells[c].number == first ? is_held : 0;
+    spread_hold();
+    const std::string loose = first_cell([](std::uint8_t traits) { return !held(traits); });
+    if (loose.empty()) return "";
+    return fmt::format(
+        "the part of the mesh around {} is cut off from the rest, and -pde_mean fixes only one "
+        "level. Make the parts share nodes, or solve each on its own",
+        loose);
+  }
 
   std::string faces_of(std::size_t region) const {
     const Region& groups = mesh_.face_regions[region];
@@ -187,6 +218,11 @@ class UniquenessCheck {
     const BoundaryCondition& condition = problem_.boundaries[region];
     const Material& material = problem_.materials[cell.region];
     const bool dirichlet = condition.kind == BoundaryCondition::Kind::dirichlet;
+    if (problem_.axisymmetric &&
+        mesh_.frame.to_world(face_middle(mesh_, cell, face))[0] < 1e-8 * cell.diameter) {
+      held_on_axis_ |= condition.value.origin().starts_with("-bc_dirichlet_");
+      return;
+    }
     has_dirichlet_ = has_dirichlet_ || dirichlet;
     const bool isotropic = (traits_[c] & diffuses) != 0 && material.diffusion.size() == 1;
     if (isotropic && condition.kind != BoundaryCondition::Kind::robin) {
@@ -272,6 +308,10 @@ class UniquenessCheck {
         const std::size_t faces = reference_cell(cell.shape).faces.size();
         for (std::size_t f = 0; f < faces; ++f) {
           const std::int32_t neighbour = cell.faces[f].neighbour;
+          const InterfaceCondition* seam = problem_.interface_at(cell.faces[f]);
+          if (seam != nullptr && seam->contact && seam->contact->is_zero() &&
+              (traits_[c] & flows) == 0)
+            continue;
           if (neighbour >= mesh_.owned) {
             const Owner& owner = mesh_.ghost_owners[neighbour - mesh_.owned];
             outgoing[owner.rank].push_back({owner.cell, traits_[c]});
@@ -286,19 +326,25 @@ class UniquenessCheck {
     } while (any_rank(mesh_.comm, !front.empty()));
   }
 
-  /// In words, the cell of the lowest number whose traits pass the test; or an empty text.
-  std::string first_cell(bool (*test)(std::uint8_t)) const {
-    constexpr auto none = std::numeric_limits<std::int64_t>::max();
-    const Cell* found = nullptr;
+  static constexpr auto no_cell = std::numeric_limits<std::int64_t>::max();
+
+  /// Of the cells whose traits pass the test.
+  std::int64_t least_number(bool (*test)(std::uint8_t)) const {
+    std::int64_t number = no_cell;
     for (std::int32_t c = 0; c < mesh_.owned; ++c) {
-      if (test(traits_[c]) && (found == nullptr || mesh_.cells[c].number < found->number)) {
-        found = &mesh_.cells[c];
-      }
+      if (test(traits_[c])) number = std::min(number, mesh_.cells[c].number);
     }
-    const std::int64_t number = min_over(mesh_.comm, found != nullptr ? found->number : none);
-    if (number == none) return "";
+    return min_over(mesh_.comm, number);
+  }
+
+  /// That cell in words, or an empty text.
+  std::string first_cell(bool (*test)(std::uint8_t)) const {
+    const std::int64_t number = least_number(test);
+    if (number == no_cell) return "";
+    const auto owned = std::span(mesh_.cells).first(mesh_.owned);
+    const auto found = std::ranges::find(owned, number, &Cell::number);
     std::string text;
-    if (found != nullptr && found->number == number) {
+    if (found != owned.end()) {
       const Region& groups = mesh_.cell_regions[found->region];
       text = fmt::format("{} of {}{}", place_of(mesh_, *found), mesh_.source,
                          groups.empty() ? "" : " (" + region_label(mesh_, groups) + ")");
@@ -318,6 +364,7 @@ class UniquenessCheck {
   double top_speed_ = 0;
   bool has_dirichlet_ = false;
   bool negative_transfer_ = false;
+  bool held_on_axis_ = false;
 };
 
 }  // namespace
@@ -326,6 +373,7 @@ void require_unique_solution(const Mesh& mesh, const Problem& problem) {
   // One point a cell can miss a small spot of reaction, so look closer before refusing.
   std::string fault;
   for (const Sampling sampling : {Sampling::regular, Sampling::dense}) {
+    if (problem.mean && sampling != Sampling::dense) continue;
     UniquenessCheck check(mesh, problem, sampling);
     fault = check.fault();
     if (fault.empty()) return check.warn_of_open_inflows();

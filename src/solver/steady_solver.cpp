@@ -8,6 +8,7 @@
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
+#include "problem/dependence.hpp"
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/algebra/wall_correction.hpp"
@@ -60,6 +61,10 @@ SteadySolver::SteadySolver(std::shared_ptr<const Discretization> discretization,
       settings_(std::move(settings)),
       watch_(std::move(watch)) {
   warn_of_caveat(discretization_->scheme());
+  const Discretization& dg = *discretization_;
+  if (!dg.problem().mean) return;
+  discretization_ = std::make_shared<Discretization>(
+      dg, held_at_level(dg.problem(), level_.emplace(dg).rate()), dg.scheme());
 }
 
 Outcome SteadySolver::solve(const DiscreteFunction* guess) {
@@ -100,6 +105,7 @@ Owned<Vec> SteadySolver::respond(Vec load, double tolerance) {
       check(KSPSetTolerances(ksp(), relative, absolute, PETSC_DEFAULT, PETSC_DEFAULT));
       check(KSPGetConvergedReason(ksp(), &reason));
     }
+    if (level_) level_->remove_mean(response);
     if (reason > 0 || is_zero(load)) return response;
     const auto next = fallback_strategy(*discretization_, settings_, linear_->strategy());
     if (!next) {

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "discretization/mean_constraint.hpp"
 #include "solver/linear_solver.hpp"
 
 namespace vmsdg {
@@ -24,7 +25,7 @@ void warn_of_caveat(const Scheme& scheme);
 void warn_of_penalty(const LinearSystem& system, bool indefinite);
 
 /// Solves a linear coarse-scale equation with SNES, and hands over to a more robust solver if the
-/// first fails. Collective throughout.
+/// first fails. Under -pde_mean it can only respond(), and to two digits. Collective throughout.
 class SteadySolver {
  public:
   SteadySolver(std::shared_ptr<const Discretization> discretization, SolverSettings settings,
@@ -59,6 +60,7 @@ class SteadySolver {
   std::shared_ptr<const Discretization> discretization_;
   SolverSettings settings_;
   ResidualWatcher watch_;
+  std::optional<MeanConstraint> level_;
   Strategy first_choice_;
   std::optional<LinearSystem> system_;
   std::optional<LinearSolver> linear_;

@@ -192,6 +192,7 @@ class Chooser {
   /// The second table of docs/solvers.md.
   Cycle cycle(bool assembled) const {
     Cycle cycle{.degrees = continuous_degrees(assembled), .coarse = coarse_solver(assembled)};
+    cycle.open_contacts = regime_.weak_contacts;
     if (assembled) return cycle;
     // With a flow, sweeps do as well all after the coarse correction, which spares a residual.
     cycle.cascade = downwind() && !settings_.shaped;

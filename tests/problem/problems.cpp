@@ -121,7 +121,7 @@ TEST_CASE("Options that do not fit the groups are refused", "[parallel]") {
              Contains("'hott'") && Contains("'Hot side' (1), 9, 'cold' (5)"));
   CHECK_THAT(data_refusal({"-bc_flux_all", "1"}), Contains("'all' is a group of cells"));
   CHECK_THAT(data_refusal({"-pde_source_cold", "1"}), Contains("'cold' is a group of faces"));
-  CHECK_THAT(data_refusal({"-bc_flux_middle", "1"}), Contains("only interior"));
+  CHECK_THAT(data_refusal({"-bc_robin_middle", "1,1"}), Contains("only interior"));
   CHECK_THAT(data_refusal({"-bc_flux_9", "1", "-bc_flux_hot_side", "2"}), Contains("both apply"));
   CHECK_THAT(data_refusal({"-bc_flux_5", "1", "-bc_robin_cold", "1,1"}), Contains("both apply"));
   CHECK_THAT(data_refusal({"-pde_source_all", "1", "-pde_source_1", "2"}), Contains("both apply"));

@@ -225,8 +225,11 @@ class Run:
         if not len(rows):
             return np.empty(places.shape[:-1] + (3,) * (array == "flux"))
         scratch = Scratch()
+        with h5py.File(os.fspath(self), "r") as file:
+            frame = file["mesh/frame"][()]
+        rows = frame[0] + rows @ frame[1:1 + rows.shape[1]]  # a file has x, y and z
         line = ",".join(["%r"] * rows.shape[1]) + "\n"
-        (scratch.path / "points.csv").write_text(",".join("xyz"[:rows.shape[1]]) + "\n"
+        (scratch.path / "points.csv").write_text("x,y,z\n"
                                                  + line * len(rows) % tuple(rows.ravel().tolist()))
         try:
             columns = self._values(scratch, monitor_points=scratch.path / "points.csv")

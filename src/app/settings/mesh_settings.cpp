@@ -142,10 +142,11 @@ void refuse_meshing_options(const Options& options, const std::string& instead) 
                                     ".vtk", ".cgns", ".diff", ".stl"};
   const bool for_gmsh = std::ranges::count(read_by_gmsh, extension) > 0;
   throw InputError(fmt::format(
-      "-mesh: \"{}\" is not a .msh, .geo, .step, .iges, .brep or .h5 file. {}", path.string(),
-      for_gmsh ? fmt::format("Convert it with `gmsh IN{} -save -o OUT.msh`", extension)
-               : "Convert a mesh in another format, such as .vtu, .xdmf, .exo or .inp, with "
-                 "`meshio convert IN OUT.msh --output-format gmsh22`"));
+      "-mesh: \"{}\" is not a .msh, .geo, .step, .iges, .brep or .h5 file. Convert a mesh in "
+      "another format, such as .vtu, .xdmf, .exo or .inp, with `vmsdg-convert IN OUT.msh` "
+      "(tools/convert){}",
+      path.string(),
+      for_gmsh ? fmt::format(", or with `gmsh IN{} -save -o OUT.msh`", extension) : ""));
 }
 
 MeshSource read_file_source(const Options& options, const std::filesystem::path& path) {

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "app/settings/field_settings.hpp"
 #include "base/words.hpp"
 #include "io/series.hpp"
 #include "options/reader.hpp"
@@ -54,13 +55,18 @@ OutputSettings read_output_settings(const Options& options) {
     settings.paths.push_back(resolve_path({.name = "-output", .value = name, .folder = {}}));
     require_one_file("-output", settings.paths.back());
   }
-  for (const char* name : {"-report", "-monitor_faces", "-monitor_cells", "-monitor_history"}) {
+  for (const char* name :
+       {"-report", "-monitor_faces", "-monitor_cells", "-monitor_history", "-monitor_values"}) {
     if (const auto path = options.text(name)) settings.others.push_back({name, *path});
   }
+  settings.flux_in_tables = options.flag("-output_flux");
   settings.series = options.has("-output_every");
   for (const auto& [option, path] : settings.others) require_one_file(option, path);
-  for (const char* name : {"-mesh", "-load", "-dm_plex_filename"}) {
+  for (const char* name : {"-mesh", "-load", "-dm_plex_filename", "-monitor_points"}) {
     if (const auto path = options.input_path(name)) settings.inputs.push_back({name, *path});
+  }
+  for (const FieldSource& field : field_sources(options)) {
+    if (!options.has("-restart")) settings.inputs.push_back({"-pde_field", field.path});
   }
   // A run may save over the file that it goes on from, but nothing else may take that name.
   const auto is_resumed = [&](const std::filesystem::path& path) {

@@ -7,6 +7,7 @@
 
 #include "base/words.hpp"
 #include "formula/parser.hpp"
+#include "mesh/fields/field_inputs.hpp"
 #include "options/table.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
@@ -97,6 +98,26 @@ void report_idle_constants(const Options& options, const ParameterTexts& texts) 
   if (!idle.empty()) warn(fmt::format("-pde_param: no formula uses {}", listed(idle)));
 }
 
+void check_field_names(const ProblemSettings& settings, const Fields& fields,
+                       const std::string& where) {
+  std::vector<std::string> used = names_in_formula(where);
+  for (const GivenData& given : settings.data) {
+    for (const std::string& text : given.texts)
+      std::ranges::copy(names_in_formula(text), std::back_inserter(used));
+  }
+  for (const auto& field : fields) {
+    const std::string& name = field.first;
+    if (settings.constants.contains(name))
+      throw InputError(fmt::format("-pde_field and -pde_param both define {}. Rename one", name));
+    if (name == "t" && settings.in_time)
+      throw InputError("-pde_field: a field named t would hide the time. Rename it");
+    if (std::ranges::none_of(used, [&](const std::string& word) {
+          return word == name || word.starts_with(name + "_");
+        }))
+      warn(fmt::format("-pde_field: no formula uses {}", name));
+  }
+}
+
 /// A constant wins over t and u, in any letter case.
 void warn_of_hidden_names(const ProblemSettings& settings) {
   for (const GivenData& given : settings.data) {
@@ -120,8 +141,13 @@ void warn_of_hidden_names(const ProblemSettings& settings) {
 
 }  // namespace
 
-ProblemSettings read_problem_settings(const Options& options, const Functions& functions) {
-  ProblemSettings settings{parameter_texts(options), {}, options.has("-ts_max_time")};
+ProblemSettings read_problem_settings(const Options& options, const Functions& functions,
+                                      const Fields& fields) {
+  ProblemSettings settings{parameter_texts(options),
+                           {},
+                           options.has("-ts_max_time"),
+                           options.flag("-mesh_axisymmetric"),
+                           inputs_of(fields)};
   for (const auto& [name, list] : functions) {
     if (problem_spec(name) != nullptr && options.has(name)) continue;
     settings.data.push_back(data_from_functions(name, list));
@@ -134,10 +160,11 @@ ProblemSettings read_problem_settings(const Options& options, const Functions& f
     given.place = option.place;
   }
 
-  Formulas formulas(settings.constants, settings.in_time);
+  Formulas formulas(settings);
   formulas.read(settings.data, 1);
   if (const auto where = options.text("-monitor_where")) formulas.parse("-monitor_where", *where);
   report_idle_constants(options, settings.constants);
+  check_field_names(settings, fields, options.text("-monitor_where").value_or(""));
   warn_of_hidden_names(settings);
   return settings;
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "mesh/fields/field_data.hpp"
 #include "options/options.hpp"
 #include "problem/settings.hpp"
 
@@ -8,6 +9,7 @@ namespace vmsdg {
 /// The -pde_ and -bc_ options; `functions` stand in for those that are not given. Refuses a formula
 /// that cannot be read, that of -monitor_where too, so that no meshing is spent on it. Warns of
 /// constants that no formula uses.
-ProblemSettings read_problem_settings(const Options& options, const Functions& functions = {});
+ProblemSettings read_problem_settings(const Options& options, const Functions& functions = {},
+                                      const Fields& fields = {});
 
 }  // namespace vmsdg

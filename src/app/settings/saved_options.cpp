@@ -21,7 +21,7 @@ bool defines_mesh(const std::string& name) {
 }
 
 bool defines_problem(const std::string& name) {
-  return starts_with_any(name, {"-pde_", "-bc_", "-dg_", "-vms_"});
+  return starts_with_any(name, {"-pde_", "-bc_", "-dg_", "-vms_", "-mesh_axisymmetric"});
 }
 
 /// The monitors that neither solve nor write.

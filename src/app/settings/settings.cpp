@@ -38,6 +38,23 @@ bool pose_the_papers_problem(Options& options) {
   return untouched;
 }
 
+std::optional<ValueTableSettings> read_value_table(const Options& options) {
+  const auto path = options.text("-monitor_values");
+  const auto corners = options.reals("-monitor_line");
+  const auto file = options.input_path("-monitor_points");
+  const auto count = options.integer("-monitor_line_points", 2, 10'000'000);
+  if (count && !corners) throw InputError("-monitor_line_points needs a -monitor_line");
+  if (!path && !corners && !file) return std::nullopt;
+  if (!path) {
+    throw InputError(fmt::format("{} needs a file for its table. Give -monitor_values FILE.csv{}",
+                                 file ? "-monitor_points" : "-monitor_line",
+                                 file ? ", or list a few points in -monitor_probe" : ""));
+  }
+  if (corners.has_value() == file.has_value())
+    throw InputError("-monitor_values needs either -monitor_line or -monitor_points");
+  return {{*path, corners.value_or(std::vector<double>()), count.value_or(201), file}};
+}
+
 MonitorSettings read_monitor_settings(const Options& options, const Scheme& scheme,
                                       const ProblemSettings& problem) {
   MonitorSettings monitors;
@@ -54,6 +71,7 @@ MonitorSettings read_monitor_settings(const Options& options, const Scheme& sche
   monitors.face_table = options.text("-monitor_faces");
   monitors.cell_table = options.text("-monitor_cells");
   monitors.history = options.text("-monitor_history");
+  monitors.values = read_value_table(options);
   return monitors;
 }
 
@@ -90,14 +108,14 @@ void refuse_combinations(const Settings& settings, const Options& options) {
 
 }  // namespace
 
-Settings read_settings(Options options, const Extensions& extensions) {
+Settings read_settings(Options options, const Extensions& extensions, const Fields& fields) {
   Settings settings;
   settings.papers_problem = extensions.functions.empty() && !poses_problem(options);
   const bool penalty_from_paper = settings.papers_problem && pose_the_papers_problem(options);
   settings.output = read_output_settings(options);
   settings.scheme = read_scheme(options, extensions.models);
   settings.scheme.penalty_from_paper = penalty_from_paper;
-  settings.problem = read_problem_settings(options, extensions.functions);
+  settings.problem = read_problem_settings(options, extensions.functions, fields);
   settings.monitors = read_monitor_settings(options, settings.scheme, settings.problem);
   settings.solver = read_solver_settings(options);
   settings.time = read_time_settings(options);

@@ -6,6 +6,7 @@
 #include "discretization/bounds.hpp"
 #include "discretization/space/scheme.hpp"
 #include "io/output.hpp"
+#include "io/value_table.hpp"
 #include "mesh/load/settings.hpp"
 #include "options/options.hpp"
 #include "problem/settings.hpp"
@@ -22,6 +23,7 @@ struct MonitorSettings {
   std::vector<double> probes;
   bool fine_scales = false;
   std::optional<std::string> face_table, cell_table, history;
+  std::optional<ValueTableSettings> values;
 };
 
 /// All that the options ask of a run.
@@ -41,6 +43,6 @@ struct Settings {
 
 /// With no problem of the user's, the run is the paper's 2-D Laplace problem (fig:exp2D). Add the
 /// options of -load first. Opens no file.
-Settings read_settings(Options options, const Extensions& extensions);
+Settings read_settings(Options options, const Extensions& extensions, const Fields& fields = {});
 
 }  // namespace vmsdg

@@ -52,6 +52,11 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
     if (condition.value.uses_state()) transfer = not_polynomial;
   }
 
+  for (const InterfaceCondition& condition : problem.interfaces)
+    transfer =
+        std::max(transfer,
+                 highest_degree(std::array{condition.source, condition.contact.value_or(Field())}));
+
   const int mass = 2 * space.degree();
   const int spare = spare_degrees(space);
   const auto given = scheme.quadrature_degree;

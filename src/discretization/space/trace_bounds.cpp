@@ -114,6 +114,14 @@ void find_cut_cells(const Space& space, const Problem& problem, const RuleDegree
   }
 }
 
+/// What the weight x adds to a trace constant. Where it vanishes, it costs only one degree.
+double radial_factor(const Mesh& mesh, const Cell& cell) {
+  if (!mesh.revolved) return 1;
+  points::Bounds box;
+  for (const Point& node : mesh.nodes_of(cell)) box.include(mesh.frame.to_world(node));
+  return box.upper[0] / std::max(box.lower[0], box.upper[0] / 2);
+}
+
 }  // namespace
 
 CutCell::CutCell(int degree, const Sample& inside, std::span<const Sample> faces, bool jumps)
@@ -209,10 +217,11 @@ std::vector<TraceBound> trace_bounds(const Space& space, const Problem& problem,
     diffusion.sample(problem.materials[cell.region].diffusion, mapping);
     bound.least_diffusion = least_positive(diffusion, mesh.dimension);
 
-    double least_scale = mapping.scale(0);
+    double least_scale = std::abs(mapping.determinant(0));
     double skew = is_tensor(cell.shape) && diffusion.width() > 1 ? mesh.dimension : 1;
     for (int q = 0; q < (cell.affine ? 1 : mapping.size()); ++q) {
-      least_scale = std::min(least_scale, mapping.scale(q));
+      const double scale = std::abs(mapping.determinant(q));
+      least_scale = std::min(least_scale, scale);
       if (is_tensor(cell.shape)) skew = std::max(skew, skewness(mapping, q));
       const Tensor& inverse = mapping.inverse_jacobian(q);
       for (std::size_t f = 0; f < reference.faces.size(); ++f) {
@@ -220,10 +229,11 @@ std::vector<TraceBound> trace_bounds(const Space& space, const Problem& problem,
         Point normal{};
         for (int i = 0; i < 3; ++i)
           normal[i] = dot(n, {inverse[0][i], inverse[1][i], inverse[2][i]});
-        bound.face[f] = std::max(bound.face[f], std::sqrt(dot(normal, normal)) * mapping.scale(q));
+        bound.face[f] = std::max(bound.face[f], std::sqrt(dot(normal, normal)) * scale);
       }
     }
-    const double constant = skew * reference_constant(cell, space.degree());
+    const double constant =
+        skew * radial_factor(mesh, cell) * reference_constant(cell, space.degree());
     for (std::size_t f = 0; f < reference.faces.size(); ++f) {
       bound.face[f] *= constant * reference_cell(reference.faces[f].shape).measure /
                        (least_scale * reference.measure);

@@ -269,6 +269,12 @@ bool Hdf5Reader::is_hdf5(const std::filesystem::path& path) {
 #endif
 }
 
+bool Hdf5Reader::has(const std::string& object) const {
+  const htri_t found = H5Lexists(file_->id, object.c_str(), file_->links);
+  require_sound(found >= 0, object);
+  return found > 0;
+}
+
 bool Hdf5Reader::has(const std::string& object, const std::string& attribute) const {
   const htri_t found =
       H5Aexists_by_name(file_->id, object.c_str(), attribute.c_str(), file_->links);

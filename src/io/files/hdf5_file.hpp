@@ -95,6 +95,7 @@ class Hdf5Reader {
   ~Hdf5Reader();
 
   static bool is_hdf5(const std::filesystem::path& path);
+  bool has(const std::string& object) const;
   bool has(const std::string& object, const std::string& attribute) const;
   std::int64_t integer(const std::string& object, const std::string& attribute) const;
   double real(const std::string& object, const std::string& attribute) const;

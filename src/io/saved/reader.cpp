@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "io/files/hdf5_file.hpp"
+#include "io/saved/saved_fields.hpp"
 #include "io/saved/saved_run.hpp"
 #include "mesh/serial_mesh.hpp"
 #include "mesh/transfer.hpp"
@@ -112,7 +113,8 @@ class RunReader {
       run_.options.push_back({words[i], words[i + 1]});
     }
 
-    if (file_->integer("/", "format") >= 2) read_time();
+    if (file_->has("/time")) read_time();
+    if (file_->has("/fields")) run_.fields = read_saved_fields(*file_);
     mesh_.source = path_.string();
     mesh_.dimension = integer_within("/mesh", "dimension", 1, 3);
     mesh_.global_vertices = file_->integer("/mesh", "vertices");

@@ -6,6 +6,7 @@
 
 #include "io/views/results.hpp"
 #include "io/views/xdmf.hpp"
+#include "mesh/fields/field_data.hpp"
 #include "mesh/mesh.hpp"
 
 namespace vmsdg {
@@ -30,6 +31,7 @@ struct SavedRun {
   std::vector<std::string> functions;  ///< the options for which C++ functions stood in
   std::string version;                 ///< of the program that wrote the file
   std::optional<SavedTime> time;       ///< none for a steady run
+  Fields fields;
 };
 
 /// Writes the run for -load and the samples for viewers, and returns the XDMF grid of those. The

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "io/files/hdf5_file.hpp"
+#include "io/saved/saved_fields.hpp"
 #include "io/saved/saved_run.hpp"
 #include "io/views/formats.hpp"
 #include "io/views/xdmf.hpp"
@@ -103,9 +104,9 @@ void save_faces(Hdf5Writer& file, const Mesh& mesh) {
   std::vector<std::int64_t> first_rows(size_of(mesh.comm));
   MPI_Allgather(&first_row, 1, MPI_INT64_T, first_rows.data(), 1, MPI_INT64_T, mesh.comm);
   table("/mesh/faces/neighbour", std::int64_t{}, [&](const FaceLink& link) -> std::int64_t {
-    if (link.on_boundary()) return -1;
-    if (link.neighbour < mesh.owned) return first_row + link.neighbour;
-    const Owner& owner = mesh.ghost_owners[link.neighbour - mesh.owned];
+    if (link.beyond() < 0) return -1;
+    if (link.beyond() < mesh.owned) return first_row + link.beyond();
+    const Owner& owner = mesh.ghost_owners[link.beyond() - mesh.owned];
     return first_rows[owner.rank] + owner.cell;
   });
   table("/mesh/faces/neighbour_face", std::uint8_t{}, &FaceLink::neighbour_face);
@@ -152,8 +153,10 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   const Mesh& mesh = space.mesh();
   Hdf5Writer content(mesh.comm);
   content.set("/", "program", "vmsdg");
-  // A steady run needs no more than format 1, and so opens in earlier releases too.
-  content.set("/", "format", results.time ? saved_format : 1);
+  // What needs no more than format 1 opens in earlier releases too.
+  const bool plain = !results.time && results.fields.empty() && !mesh.revolved;
+  content.set("/", "format", plain ? 1 : saved_format);
+  if (!results.fields.empty()) save_fields(content, results.fields);
   if (const auto& time = results.time) {
     content.add_once("/time/now", std::vector{time->time, time->step});
     content.add_once("/time/frames", time->frames);

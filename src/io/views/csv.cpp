@@ -34,6 +34,7 @@ void add_record(const Samples& samples, int cell, std::vector<double>& records) 
     const double* position = &samples.positions[point * samples.coordinates];
     records.insert(records.end(), position, position + samples.coordinates);
     for (const auto& array : samples.point_arrays) records.push_back(array.values[point]);
+    for (int i = 0; i < samples.flux_columns; ++i) records.push_back(samples.flux[3 * point + i]);
   }
 }
 
@@ -60,7 +61,8 @@ std::vector<std::vector<double>> deal_records(const Samples& samples) {
 
 std::string csv_rows(const Samples& samples, const std::vector<std::vector<double>>& parcels) {
   const std::size_t shared = samples.cell_labels.size() + samples.cell_arrays.size();
-  const std::size_t own = samples.coordinates + samples.point_arrays.size();
+  const std::size_t leading = samples.coordinates + samples.point_arrays.size();
+  const std::size_t own = leading + samples.flux_columns;
   const auto points_of = [](const double* record) { return static_cast<std::size_t>(record[1]); };
 
   std::vector<const double*> records;
@@ -76,13 +78,15 @@ std::string csv_rows(const Samples& samples, const std::vector<std::vector<doubl
   for (const double* record : records) {
     const double* value = record + 2;
     std::string ending;
-    for (std::size_t i = 0; i < shared; ++i) {
-      ending += fmt::to_string(*value++) + (i + 1 < shared ? ',' : '\n');
-    }
+    for (std::size_t i = 0; i < shared; ++i)
+      ending += (i > 0 ? "," : "") + fmt::to_string(*value++);
     for (std::size_t point = 0; point < points_of(record); ++point) {
-      for (std::size_t i = 0; i < own; ++i)
+      for (std::size_t i = 0; i < leading; ++i)
         fmt::format_to(std::back_inserter(text), "{},", *value++);
       text += ending;
+      for (std::size_t i = leading; i < own; ++i)
+        fmt::format_to(std::back_inserter(text), ",{}", *value++);
+      text += '\n';
     }
   }
   return text;
@@ -95,6 +99,7 @@ void write_csv(const std::filesystem::path& path, const Samples& samples) {
   for (const auto& array : samples.point_arrays) header += ',' + csv_field(array.name);
   for (const auto& label : samples.cell_labels) header += ',' + csv_field(label.name);
   for (const auto& array : samples.cell_arrays) header += ',' + csv_field(array.name);
+  for (int i = 0; i < samples.flux_columns; ++i) header += fmt::format(",flux_{}", "xyz"[i]);
 
   const std::vector<std::vector<double>> parcels = deal_records(samples);
   std::string rows;

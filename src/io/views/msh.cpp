@@ -76,7 +76,7 @@ std::vector<MshElement> gather_elements(const Mesh& mesh, int order, MshNodes& n
     for (int f = 0; f < std::ssize(cell.links()); ++f) {
       const FaceLink& link = cell.faces[f];
       if (link.region == 0) continue;
-      if (link.on_boundary() || cell.number < mesh.cells[link.neighbour].number ||
+      if (link.beyond() < 0 || cell.number < mesh.cells[link.beyond()].number ||
           nodes.is_seam(c, f))
         add(f, false,
             {.number = {}, .entity = link.region, .groups = &mesh.face_regions[link.region]});

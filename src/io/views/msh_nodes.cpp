@@ -79,7 +79,7 @@ std::size_t MshNodes::add(int cell, const Point& reference, const Point& positio
 bool MshNodes::is_seam(int cell, int face) const {
   if (!mesh_->periodic) return false;
   const Cell& own = mesh_->cells[cell];
-  const Cell& other = mesh_->cells[own.faces[face].neighbour];
+  const Cell& other = mesh_->cells[own.faces[face].beyond()];
   const auto here = vertex_positions(*mesh_, own);
   const auto there = vertex_positions(*mesh_, other);
   return std::ranges::any_of(reference_cell(own.shape).faces[face].vertices, [&](int v) {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "discretization/space/space.hpp"
+#include "mesh/fields/field_data.hpp"
 #include "mesh/mapping.hpp"
 #include "models/boundary/graded_rule.hpp"
 
@@ -39,6 +40,9 @@ struct Results {
   /// The wall layers of an owned cell, towards which it is sampled finely. May be empty.
   std::function<std::vector<Grading>(int cell)> layers{};
   std::optional<SavedTime> time{};
+  Fields fields{};
+  /// −ν∇ū along x, y and z, for one point after another.
+  PointArray flux{};
 };
 
 }  // namespace vmsdg

@@ -45,17 +45,13 @@ struct SampleSites {
 /// A formula may have no value on a cell's very edge: sqrt(x) a round-off below 0, or x log(x) at
 /// 0. That must not cost the run its result.
 Vector sample_safely(const PointArray& array, const Mesh& mesh, int cell, const Mapping& mapping,
-                     const PointSet& inside) {
+                     const PointSet& inside, int width = 1) {
   try {
     return array.sample(cell, mapping);
   } catch (const InputError&) {
     Mapping retreat;
     retreat.map(mesh, mesh.cells[cell], inside);
-    try {
-      return array.sample(cell, retreat);
-    } catch (const InputError&) {
-      return Vector::Constant(inside.size(), std::numeric_limits<double>::quiet_NaN());
-    }
+    return sample_or_nan(array, cell, retreat, width);
   }
 }
 
@@ -122,17 +118,38 @@ void sample_cells(const Results& results, Samples& samples) {
     for (std::size_t array = 0; array < results.point_arrays.size(); ++array) {
       values(array + 1) = sample_safely(results.point_arrays[array], mesh, c, mapping, inside);
     }
+    if (!samples.flux.empty())
+      std::ranges::copy(sample_safely(results.flux, mesh, c, mapping, inside, 3),
+                        &samples.flux[3 * first]);
   }
 }
 
 }  // namespace
 
-Samples take_samples(const Results& results, int subdivisions, int coordinates) {
+Vector sample_or_nan(const PointArray& array, int cell, const Mapping& mapping, int width) {
+  try {
+    return array.sample(cell, mapping);
+  } catch (const InputError&) {
+    return Vector::Constant(static_cast<Eigen::Index>(width) * mapping.size(),
+                            std::numeric_limits<double>::quiet_NaN());
+  }
+}
+
+int varying_coordinates(const Mesh& mesh) {
+  int count = 0;
+  for (int a = 0; a < mesh.dimension; ++a) {
+    for (int i = 0; i < 3; ++i) count = std::max(count, mesh.frame.axes[a][i] != 0 ? i + 1 : 0);
+  }
+  return count;
+}
+
+Samples take_samples(const Results& results, int subdivisions, int coordinates, bool with_flux) {
   const Mesh& mesh = results.solution->space().mesh();
   Samples samples;
   samples.mesh = &mesh;
   samples.subdivisions = subdivisions;
   samples.coordinates = coordinates;
+  samples.flux_columns = with_flux ? coordinates : 0;
   collectively(mesh.comm, [&] {
     samples.first_point = {0};
     for (int c = 0; c < mesh.owned; ++c) {
@@ -146,6 +163,7 @@ Samples take_samples(const Results& results, int subdivisions, int coordinates) 
     for (const PointArray& array : results.point_arrays) {
       samples.point_arrays.push_back({array.name, std::vector<double>(samples.points())});
     }
+    if (with_flux) samples.flux.resize(3 * samples.points());
     samples.cell_labels = label_cells(mesh);
     samples.cell_arrays = results.cell_arrays;
     sample_cells(results, samples);

@@ -27,6 +27,8 @@ struct Samples {
   int coordinates = 0;
   std::vector<double> positions;                  ///< `coordinates` world coordinates a point
   std::vector<NamedValues<double>> point_arrays;  ///< `u` first
+  std::vector<double> flux;                       ///< three entries a point, or none
+  int flux_columns = 0;                           ///< those of them that a table shows
   /// By cell: `cell`, `group`, and `in_group_N` for groups that share cells with another.
   std::vector<NamedValues<std::int64_t>> cell_labels;
   std::vector<CellArray> cell_arrays;
@@ -34,8 +36,15 @@ struct Samples {
   std::int64_t points() const { return first_point.back(); }
 };
 
+/// NaN where a formula has no value. The array has `width` numbers a point.
+Vector sample_or_nan(const PointArray& array, int cell, const Mapping& mapping, int width = 1);
+
+/// How many of x, y and z it takes to tell the mesh's points apart.
+int varying_coordinates(const Mesh& mesh);
+
 /// Collective.
-Samples take_samples(const Results& results, int subdivisions, int coordinates);
+Samples take_samples(const Results& results, int subdivisions, int coordinates,
+                     bool with_flux = true);
 
 /// The pieces of each shape that the mesh has on any rank; empty for the others. Those of a graded
 /// cell are always linear. Collective.

@@ -90,10 +90,10 @@ XdmfGrid add_view(Hdf5Writer& file, const Samples& samples) {
         name_mark + xml_text(":" + table.name));
   };
   const auto attribute = [&](const std::string& name, const char* centre, const Table& table) {
-    return element(
-        "Attribute",
-        fmt::format(R"(Name="{}" AttributeType="Scalar" Center="{}")", xml_text(name), centre),
-        table);
+    return element("Attribute",
+                   fmt::format(R"(Name="{}" AttributeType="{}" Center="{}")", xml_text(name),
+                               table.width > 1 ? "Vector" : "Scalar", centre),
+                   table);
   };
 
   const PiecesByShape pieces(samples, linear_pieces);
@@ -116,6 +116,9 @@ XdmfGrid add_view(Hdf5Writer& file, const Samples& samples) {
     grid += attribute(name, "Node", file.add_view("/view/" + name, values.data(), values.size()));
     file.set("/view/" + name, "on", "points");
   }
+  grid += attribute("flux", "Node",
+                    file.add_view("/view/flux", samples.flux.data(), samples.flux.size(), 3));
+  file.set("/view/flux", "on", "points");
   for (const auto& [name, values] : samples.cell_labels) {
     const bool small = fits_int32(mesh.comm, values.empty() ? 0 : std::ranges::max(values));
     grid += attribute(name, "Cell",

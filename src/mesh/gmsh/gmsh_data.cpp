@@ -57,7 +57,8 @@ class NodeFinder {
   bool gapless_ = true;
 };
 
-/// Replaces node numbers by places in data.points.
+}  // namespace
+
 void resolve_nodes(GmshData& data) {
   const NodeFinder finder(data);
   for (ElementBlock& block : data.blocks) {
@@ -76,6 +77,8 @@ void resolve_nodes(GmshData& data) {
     pair = {finder.place_of(pair[0]), finder.place_of(pair[1])};
   std::erase_if(data.periodic_nodes, [](const auto& pair) { return pair[0] < 0 || pair[1] < 0; });
 }
+
+namespace {
 
 /// Replaces the last cell's vertices by all its nodes. Offsets from the straight cell are
 /// interpolated rather than positions, which keeps the digits of a mesh far from the origin.

@@ -18,6 +18,18 @@ struct ElementBlock {
   std::vector<std::int64_t> entities;  ///< of each element, or 0 if the file does not say
 };
 
+/// An array on nodes or elements, at one time step.
+struct GmshView {
+  enum class Kind : std::uint8_t { nodes, elements, element_nodes };
+  std::string name;
+  Kind kind;
+  int step;
+  int components;
+  std::vector<std::int64_t> numbers{};
+  std::vector<std::size_t> starts{0};  ///< of each number's values, and their end
+  std::vector<double> values{};
+};
+
 /// A mesh in Gmsh's terms, from a file or from the SDK.
 struct GmshData {
   std::string source;
@@ -29,7 +41,17 @@ struct GmshData {
   std::vector<std::array<std::int64_t, 2>> periodic_nodes;
   bool repeats_cells = false;  ///< format 2 lists an element once for each of its groups
   std::vector<std::string> warnings;
+  std::vector<std::string> view_names;
+  std::optional<GmshView> view;
 };
+
+/// The contents of a .msh file, with the last step of the `view` of that name, or of any if it is
+/// empty. Without one, views are skipped.
+GmshData scan_msh(std::string_view bytes, const std::string& source,
+                  std::optional<std::string> view = {});
+
+/// Sorts the nodes by their numbers, and replaces those in the elements by places in `points`.
+void resolve_nodes(GmshData& data);
 
 /// Elements of the highest dimension become cells, and those one lower give faces their groups.
 SerialMesh assemble_mesh(GmshData data, ThinLayers layers);

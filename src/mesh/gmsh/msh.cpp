@@ -8,29 +8,18 @@
 #include "base/encoding.hpp"
 #include "mesh/gmsh/gmsh_data.hpp"
 #include "mesh/gmsh/msh_scanner.hpp"
+#include "mesh/gmsh/msh_views.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
 namespace {
 
-/// A name that is not UTF-8 is taken for Latin-1, as Gmsh's users on Windows save it.
-std::string name_in_utf8(std::string_view name) {
-  bool valid = true;
-  for (std::string_view rest = name; valid && !rest.empty();) valid = take_utf8(rest).has_value();
-  if (valid) return std::string(name);
-  std::string text;
-  for (const unsigned char c : name) {
-    if (c >= 0x80) text += static_cast<char>(0xC0 | c >> 6);
-    text += static_cast<char>(c >= 0x80 ? 0x80 | (c & 0x3F) : c);
-  }
-  return text;
-}
-
 constexpr std::array entity_kinds{"Point", "Curve", "Surface", "Volume"};
 
 class MshReader {
  public:
-  MshReader(std::string_view bytes, const std::string& source) : in_(bytes, source) {
+  MshReader(std::string_view bytes, const std::string& source, std::optional<std::string> view)
+      : in_(bytes, source), view_(std::move(view)) {
     data_.source = source;
   }
 
@@ -59,8 +48,8 @@ class MshReader {
     if (first_word.starts_with('(')) {
       what =
           "is an ANSYS Fluent mesh, not a Gmsh mesh. If meshio wrote it, write it again with "
-          "file_format=\"gmsh22\"; else convert it with `meshio convert IN.msh OUT.msh "
-          "--input-format ansys --output-format gmsh22`";
+          "file_format=\"gmsh22\"; else convert it with `vmsdg-convert IN.msh OUT.msh` "
+          "(tools/convert)";
     }
     if (first_word.starts_with("\x1f\x8b")) what = "is compressed. Unpack it with gunzip";
     throw InputError(data_.source + " " + what);
@@ -77,6 +66,7 @@ class MshReader {
     if (!name.starts_with('$') || name.starts_with("$End")) {
       in_.fail(fmt::format("expected the start of a section but found \"{}\"", excerpt(name)));
     }
+    if (view_ && read_view(in_, name, *view_, data_)) return;
     const bool modern = version_ == 4;
     if (name == "$MeshFormat") {
       in_.enter(name, false);
@@ -131,11 +121,7 @@ class MshReader {
       const bool has_dimension = !in_.comes_next("\"");
       group.dimension = has_dimension ? first : -1;
       group.number = has_dimension ? physical_number() : first;
-      std::string_view name = in_.rest_of_line();
-      if (name.size() >= 2 && name.front() == '"' && name.back() == '"') {
-        name = name.substr(1, name.size() - 2);
-      }
-      group.name = name_in_utf8(name);
+      group.name = in_.name();
     }
   }
 
@@ -383,6 +369,7 @@ class MshReader {
   }
 
   MshScanner in_;
+  std::optional<std::string> view_;
   GmshData data_;
   int version_ = 0;
   bool has_elements_ = false;
@@ -398,14 +385,19 @@ class MshReader {
 
 }  // namespace
 
-SerialMesh parse_msh(std::string_view bytes, const std::string& source, ThinLayers layers) {
+GmshData scan_msh(std::string_view bytes, const std::string& source,
+                  std::optional<std::string> view) {
   std::string decoded;
   if (bytes.substr(0, 4).find('\0') != std::string_view::npos) {  // UTF-16 or UTF-32
     decoded = decode_text(bytes);
     bytes = decoded;
   }
   while (bytes.starts_with("\xEF\xBB\xBF")) bytes.remove_prefix(3);
-  return assemble_mesh(MshReader(bytes, source).read(), layers);
+  return MshReader(bytes, source, std::move(view)).read();
+}
+
+SerialMesh parse_msh(std::string_view bytes, const std::string& source, ThinLayers layers) {
+  return assemble_mesh(scan_msh(bytes, source), layers);
 }
 
 }  // namespace vmsdg

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstring>
 
+#include "base/encoding.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 
@@ -18,6 +19,19 @@ namespace {
 bool is_blank(char c) { return c == ' ' || c == '\t'; }
 bool ends_line(char c) { return c == '\n' || c == '\r'; }
 bool separates(char c) { return is_blank(c) || ends_line(c); }
+
+/// A name that is not UTF-8 is taken for Latin-1, as Gmsh's users on Windows save it.
+std::string name_in_utf8(std::string_view name) {
+  bool valid = true;
+  for (std::string_view rest = name; valid && !rest.empty();) valid = take_utf8(rest).has_value();
+  if (valid) return std::string(name);
+  std::string text;
+  for (const unsigned char c : name) {
+    if (c >= 0x80) text += static_cast<char>(0xC0 | c >> 6);
+    text += static_cast<char>(c >= 0x80 ? 0x80 | (c & 0x3F) : c);
+  }
+  return text;
+}
 
 }  // namespace
 
@@ -105,6 +119,18 @@ std::string_view MshScanner::rest_of_line() {
   std::string_view line = bytes_.substr(first, place_ - first);
   while (!line.empty() && is_blank(line.back())) line.remove_suffix(1);
   return line;
+}
+
+std::string MshScanner::name() {
+  std::string_view line = rest_of_line();
+  if (line.size() >= 2 && line.front() == '"' && line.back() == '"')
+    line = line.substr(1, line.size() - 2);
+  return name_in_utf8(line);
+}
+
+bool MshScanner::at_end_of_line() {
+  while (!binary_ && place_ < bytes_.size() && is_blank(bytes_[place_])) ++place_;
+  return !binary_ && place_ < bytes_.size() && ends_line(bytes_[place_]);
 }
 
 void MshScanner::expect_end_of_line() {

@@ -27,6 +27,8 @@ class MshScanner {
   bool accept(std::string_view expected);  ///< passes it if it comes next
   bool comes_next(std::string_view text);
   std::string_view rest_of_line();
+  std::string name();         ///< the rest of the line, without its quotes and in UTF-8
+  bool at_end_of_line();      ///< never in binary
   void expect_end_of_line();  ///< in text
 
   int integer();

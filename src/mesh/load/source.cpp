@@ -33,26 +33,6 @@ std::ifstream open_mesh_file(const std::string& option, const std::filesystem::p
   return file;
 }
 
-SerialMesh read_msh(const std::string& option, const std::filesystem::path& path) {
-  std::ifstream file = open_mesh_file(option, path);
-  std::error_code unknown;  // a pipe has no size
-  const std::uintmax_t size = std::filesystem::file_size(path, unknown);
-  // A mesh in memory takes more than four times the room of its file.
-  const auto limit = static_cast<std::uintmax_t>(total_memory(MPI_COMM_SELF) / 4);
-  std::string bytes;
-  if (!unknown && size <= limit) bytes.reserve(size);
-  std::vector<char> chunk(1 << 16);
-  while (file.read(chunk.data(), std::ssize(chunk)) || file.gcount() > 0) {
-    bytes.append(chunk.data(), file.gcount());
-    if ((unknown ? bytes.size() : size) > limit) {
-      throw InputError(fmt::format(
-          "{}: {} is too large for this machine's memory. Use a coarser mesh and -dm_refine",
-          option, path.string()));
-    }
-  }
-  return parse_msh(bytes, path);
-}
-
 SerialMesh mesh_geometry(MPI_Comm comm, const Geometry& wish, bool scaled, const Admission& admit) {
   std::optional<GeometryFile> geometry;
   ShapeCounts least{};
@@ -99,12 +79,34 @@ int refine_until_joinable(Box& box, int levels) {
 
 }  // namespace
 
+std::string read_input_file(const std::string& option, const std::filesystem::path& path) {
+  std::ifstream file = open_mesh_file(option, path);
+  std::error_code unknown;  // a pipe has no size
+  const std::uintmax_t size = std::filesystem::file_size(path, unknown);
+  // A mesh in memory takes more than four times the room of its file.
+  const auto limit = static_cast<std::uintmax_t>(total_memory(MPI_COMM_SELF) / 4);
+  std::string bytes;
+  if (!unknown && size <= limit) bytes.reserve(size);
+  std::vector<char> chunk(1 << 16);
+  while (file.read(chunk.data(), std::ssize(chunk)) || file.gcount() > 0) {
+    bytes.append(chunk.data(), file.gcount());
+    if ((unknown ? bytes.size() : size) > limit) {
+      throw InputError(
+          fmt::format("{}: {} is too large for this machine's memory{}", option, path.string(),
+                      option == "-monitor_points" ? "" : ". Use a coarser mesh and -dm_refine"));
+    }
+  }
+  return bytes;
+}
+
 SourcedMesh obtain_mesh(MPI_Comm comm, const MeshSettings& settings, const Admission& admit) {
   SourcedMesh result;
   if (const auto* geometry = std::get_if<Geometry>(&settings.source)) {
     result.mesh = mesh_geometry(comm, *geometry, settings.scale.has_value(), admit);
   } else if (const auto* file = std::get_if<MshFile>(&settings.source)) {
-    on_first_rank(comm, [&] { result.mesh = read_msh(file->option, file->path); });
+    on_first_rank(comm, [&] {
+      result.mesh = parse_msh(read_input_file(file->option, file->path), file->path);
+    });
   } else if (const auto* wish = std::get_if<PetscMesh>(&settings.source)) {
     on_first_rank(comm, [&] {
       if (!wish->path.empty()) open_mesh_file("-dm_plex_filename", wish->path);

@@ -18,4 +18,7 @@ struct SourcedMesh {
 /// Reads, meshes or generates the source of the settings. Collective.
 SourcedMesh obtain_mesh(MPI_Comm comm, const MeshSettings& settings, const Admission& admit);
 
+/// The bytes of the file that an option names. Refuses one that the memory could not digest.
+std::string read_input_file(const std::string& option, const std::filesystem::path& path);
+
 }  // namespace vmsdg

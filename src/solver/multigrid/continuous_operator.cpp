@@ -42,7 +42,8 @@ bool varies_little(const Batch<Real>& batch) {
 }  // namespace
 
 template <class Real>
-ContinuousOperator<Real>::ContinuousOperator(Operator<Real>& dg, const ContinuousSpace& space)
+ContinuousOperator<Real>::ContinuousOperator(Operator<Real>& dg, const ContinuousSpace& space,
+                                             Owned<Mat> jumps)
     : kernels_(&dg.kernels()),
       space_(&space),
       batches_(dg.batches_at(space.degree())),
@@ -51,7 +52,9 @@ ContinuousOperator<Real>::ContinuousOperator(Operator<Real>& dg, const Continuou
       step_(space.owned_size()),
       argument_(kernels_->make_packs()),
       result_(argument_),
-      rows_(argument_.size() * lanes<Real>) {
+      rows_(argument_.size() * lanes<Real>),
+      jumps_(std::move(jumps)) {
+  if (jumps_ != nullptr) check(MatCreateVecs(jumps_, whole_.out(), jumped_.out()));
   compute_diagonal();
 }
 
@@ -82,6 +85,7 @@ void ContinuousOperator<Real>::compute_diagonal() {
   sum_over_cells([&](const Batch<Real>& batch) {
     own.continuous(batch, varies_little(batch), result_.data());
   });
+  if (jumps_ != nullptr) check(MatGetDiagonal(jumps_, jumped_)), add_jumped();
   diagonal_.assign(image_.begin(), image_.begin() + space_->owned_size());
   std::ranges::replace(diagonal_, Real{0}, Real{1});
 }
@@ -101,6 +105,17 @@ void ContinuousOperator<Real>::apply() {
     }
     kernels_->apply_continuous(batch, argument_.data(), result_.data());
   });
+  if (jumps_ == nullptr) return;
+  convert(in, step_.size(), 1, WriteArray(whole_).data());
+  check(MatMult(jumps_, whole_, jumped_));
+  add_jumped();
+}
+
+template <class Real>
+void ContinuousOperator<Real>::add_jumped() {
+  const ReadArray terms(jumped_);
+#pragma omp simd
+  for (std::size_t i = 0; i < step_.size(); ++i) image_[i] += static_cast<Real>(terms.data()[i]);
 }
 
 template <class Real>

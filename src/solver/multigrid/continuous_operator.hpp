@@ -11,7 +11,8 @@ namespace vmsdg {
 template <class Real>
 class ContinuousOperator {
  public:
-  ContinuousOperator(Operator<Real>& dg, const ContinuousSpace& space);
+  /// `jumps` has the terms of the faces across which the space is open, if any.
+  ContinuousOperator(Operator<Real>& dg, const ContinuousSpace& space, Owned<Mat> jumps = {});
 
   /// y = A x.
   void multiply(Vec x, Vec y, double scale);
@@ -29,6 +30,7 @@ class ContinuousOperator {
   template <class Fill>
   void sum_over_cells(const Fill& fill);
   void compute_diagonal();
+  void add_jumped();
   /// image_ = A x_
   void apply();
 
@@ -39,6 +41,8 @@ class ContinuousOperator {
   std::vector<Real> diagonal_, step_;    ///< of the owned nodes
   std::vector<Pack> argument_, result_;  ///< one batch
   std::vector<Real> rows_;
+  Owned<Mat> jumps_;
+  Owned<Vec> whole_, jumped_;
 };
 
 }  // namespace vmsdg

@@ -29,6 +29,7 @@ struct Cycle {
   int sweeps = 0;        ///< of Gauss-Seidel
   bool cascade = false;  ///< smooths only after the coarse correction
   bool cell_constants = false;
+  bool open_contacts = false;  ///< the continuous levels may jump there
   CoarseSolver coarse = CoarseSolver::algebraic;
   double upwinding = 1;  ///< the share of streamline diffusion on the coarsest level
 

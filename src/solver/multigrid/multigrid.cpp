@@ -12,6 +12,7 @@
 #include "solver/multigrid/continuous_matrix.hpp"
 #include "solver/multigrid/continuous_operator.hpp"
 #include "solver/multigrid/embedding.hpp"
+#include "solver/multigrid/open_contacts.hpp"
 #include "solver/smoothers/patch_smoother.hpp"
 #include "solver/smoothers/smoothers.hpp"
 
@@ -68,10 +69,13 @@ void set_transfer(PC multigrid, int level, Mat interpolation, bool entries) {
 
 /// The spaces and the transfers between them, the same for both kinds of hierarchy.
 struct Levels : Preconditioner {
-  Levels(PC pc, const Space& space, const std::vector<int>& degrees, bool entries)
-      : top(static_cast<int>(degrees.size())) {
+  Levels(PC pc, const WeakForm& form, const Cycle& cycle, bool entries)
+      : top(static_cast<int>(cycle.degrees.size())) {
     const LogEvent event("MGTransfers");
-    for (const int degree : degrees) spaces.emplace_back(space.mesh(), degree);
+    const Space& space = form.space();
+    if (cycle.open_contacts) opened = opened_at_contacts(form);
+    for (const int degree : cycle.degrees)
+      spaces.emplace_back(opened ? *opened : space.mesh(), degree);
     check(PCSetType(pc, PCMG));
     check(PCMGSetLevels(pc, top + 1, nullptr));
     set_transfer(pc, top, embedding(spaces.back(), space, entries), entries);
@@ -80,6 +84,7 @@ struct Levels : Preconditioner {
   }
 
   int top;
+  std::optional<Mesh> opened;
   std::deque<ContinuousSpace> spaces;  ///< of the levels below the top
 };
 
@@ -91,9 +96,9 @@ KSP smoother_of(PC multigrid, int level) {
 
 /// PETSc computes these levels again by itself when the matrix changes.
 struct AssembledLevels : Levels {
-  AssembledLevels(PC pc, const Space& space, const Cycle& cycle, const SolverSettings& settings,
+  AssembledLevels(PC pc, const WeakForm& form, const Cycle& cycle, const SolverSettings& settings,
                   DefaultOptions& defaults)
-      : Levels(pc, space, cycle.degrees, true) {
+      : Levels(pc, form, cycle, true) {
     check(PCSetUseAmat(pc, PETSC_FALSE));
     check(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
     for (int level = 1; level <= top; ++level) {
@@ -101,7 +106,7 @@ struct AssembledLevels : Levels {
       set_steps(ksp, KSPCHEBYSHEV, 3);
       check(PCSetType(preconditioner_of(ksp), level == top ? PCVPBJACOBI : PCJACOBI));
     }
-    set_coarse_solver(smoother_of(pc, 0), cycle.coarse, space.mesh().dimension, false, settings,
+    set_coarse_solver(smoother_of(pc, 0), cycle.coarse, form.mesh().dimension, false, settings,
                       defaults);
   }
   void update() override {}
@@ -113,7 +118,7 @@ class MatrixFreeLevels final : public Levels {
  public:
   MatrixFreeLevels(PC pc, LinearSystem& system, Operator<Real>& dg, const Cycle& cycle,
                    const SolverSettings& settings, DefaultOptions& defaults)
-      : Levels(pc, dg.space(), cycle.degrees, false),
+      : Levels(pc, system.form(), cycle, false),
         pc_(pc),
         system_(&system),
         dg_(&dg),
@@ -148,8 +153,10 @@ class MatrixFreeLevels final : public Levels {
                                                                        : BlockKind::diffusive);
     }
     const auto coarse_matrix = [&](Taming taming) {
-      return continuous_matrix(system_->form(), *system_->full(), spaces[0], cycle_.upwinding,
-                               taming);
+      Owned<Mat> matrix =
+          continuous_matrix(system_->form(), *system_->full(), spaces[0], cycle_.upwinding, taming);
+      if (opened) check(MatAXPY(matrix, 1, contacts(0), DIFFERENT_NONZERO_PATTERN));
+      return matrix;
     };
     const Owned<Mat> coarse = coarse_matrix(Taming::none);
     check(KSPSetOperators(smoother_of(pc_, 0), coarse,
@@ -157,7 +164,7 @@ class MatrixFreeLevels final : public Levels {
     if (constants_) constants_->update(system_->form());
     for (int number = 1; number <= top; ++number) {
       Level& level = levels_[number];
-      if (number < top) level.continuous.emplace(*dg_, spaces[number]);
+      if (number < top) level.continuous.emplace(*dg_, spaces[number], contacts(number));
       mark_changed(level.matrix);
       if (user_.tuned_levels || (number == top && cycle_.smoothing != Smoothing::chebyshev))
         continue;
@@ -174,6 +181,10 @@ class MatrixFreeLevels final : public Levels {
     int steps = 0;
     Spectrum spectrum;
   };
+
+  Owned<Mat> contacts(int level) const {
+    return opened ? contact_matrix(system_->form(), spaces[level]) : Owned<Mat>();
+  }
 
   static std::string named(const char* what) {
     return fmt::format("{}, matrix-free in {} precision", what,
@@ -341,7 +352,7 @@ std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, const
         "-mg_levels_ksp_max_it 1, which does the same");
   }
   if (assembled)
-    return std::make_unique<AssembledLevels>(pc, system.form().space(), cycle, settings, defaults);
+    return std::make_unique<AssembledLevels>(pc, system.form(), cycle, settings, defaults);
   if (system.single() != nullptr) {
     return std::make_unique<MatrixFreeLevels<float>>(pc, system, *system.single(), cycle, settings,
                                                      defaults);

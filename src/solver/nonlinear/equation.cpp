@@ -13,6 +13,7 @@ Equation::Equation(std::shared_ptr<const Discretization> base, Problem given)
       uses_(dependence_of(given_)),
       modelled_(base_->scheme().has_residual_model() || base_->scheme().wall_layers) {
   if (uses_.nonlinear()) held_ = base_->space().create_vector();
+  if (given_.mean) level_.emplace(*base_);
 }
 
 void Equation::move_to(double time) {
@@ -94,8 +95,13 @@ const Mass& Equation::mass() {
   return *mass_;
 }
 
-/// Under the wall model ū stays the unknown, and the plain M its mass, as u′ is orthogonal to it.
 void Equation::residual(Vec u, Vec r) {
+  free_residual(u, r);
+  if (level_) level_->apply(u, *given_.mean, r);
+}
+
+/// Under the wall model ū stays the unknown, and the plain M its mass, as u′ is orthogonal to it.
+void Equation::free_residual(Vec u, Vec r) {
   catch_up();
   if (WallCorrection* walls = system_->walls()) {
     check(VecCopy(u, work(0)));
@@ -143,15 +149,23 @@ void Equation::multiply(Vec x, Vec y) {
   }
   check(MatMult(system_->jacobian(), x, y));
   if (remainder_) remainder_->add_product(x, y);
+  if (level_) level_->apply(x, 0, y);
 }
 
 Problem Equation::tangent(Vec u, double shift) const {
   const Problem now = at_time(given_, time_);
   Problem problem = for_corrections(now, shift, base_->scheme().wall_layers);
+  if (level_) problem = held_at_level(std::move(problem), level_->rate());
   if (!uses_.nonlinear()) return problem;
   return with_state(std::move(problem),
                     std::make_shared<State>(std::make_shared<DiscreteFunction>(base_->space(), u),
                                             now.boundaries));
+}
+
+double Equation::excess(Vec u) {
+  if (!level_) return 0;
+  free_residual(u, work(1));
+  return MeanConstraint::excess(work(1), system_->load());
 }
 
 Solution Equation::solution(Vec u, bool in_time) {
@@ -161,6 +175,7 @@ Solution Equation::solution(Vec u, bool in_time) {
   const Space& space = dg_->space();
   FurtherTerms further;
   if (remainder_ && uses_.flux) further.fluxes = remainder_->fluxes(u);
+  further.withheld = excess(u);
   if (in_time) {
     const Owned<Vec> change = space.create_vector();
     rate(u, change);

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "discretization/mass.hpp"
+#include "discretization/mean_constraint.hpp"
 #include "matrix_free/nonlinear/remainder.hpp"
 #include "matrix_free/transport_rate.hpp"
 #include "problem/dependence.hpp"
@@ -48,6 +49,8 @@ class Equation {
   Problem tangent(Vec u, double shift) const;
   const LinearSystem& system();
 
+  /// See MeanConstraint::excess(). Zero without -pde_mean.
+  double excess(Vec u);
   /// With the weak form held at u. It is valid until the next change.
   Solution solution(Vec u, bool in_time);
 
@@ -55,6 +58,7 @@ class Equation {
   enum class Staleness : std::uint8_t { none, data, all };
 
   void catch_up();
+  void free_residual(Vec u, Vec r);
   Problem held_problem() const;
   void put_storage_in_models(FurtherTerms& further);
   Vec work(int number);
@@ -74,6 +78,7 @@ class Equation {
   std::optional<LinearSystem> system_;
   std::optional<Remainder> remainder_;
   std::optional<Mass> mass_;
+  std::optional<MeanConstraint> level_;
   std::optional<bool> transports_;  ///< whether a TransportRate covers it, once that is known
   std::optional<TransportRate> transport_;
   Owned<Vec> forcing_;  ///< M⁻¹ b, for that

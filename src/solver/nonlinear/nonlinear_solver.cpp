@@ -17,6 +17,9 @@ constexpr Newton::Goal steady_goal{
 /// After it has moved to the answer. What that changes is far below the discretization's error.
 constexpr Newton::Goal settling_goal{
     .error = 1e-10, .longest_held_step = 0.1, .first_reduction = 1e-4, .resumes = true};
+/// The second step only confirms the first.
+constexpr Newton::Goal linear_goal{
+    .error = 1e-11, .longest_held_step = 0, .first_reduction = 1e-10};
 constexpr Newton::Goal pseudo_goal{.error = 0, .longest_held_step = 1e300, .first_reduction = 1e-3};
 constexpr int plain_iterations = 25;
 constexpr int modelled_iterations = 100;  // a model's term converges only linearly
@@ -73,12 +76,18 @@ class NonlinearSolver {
 
   Outcome solve(Vec guess) {
     check(VecCopy(guess, u_));
+    // Without a flow, any u shows whether the data balance.
+    equation_.hold(u_);
+    if (!equation_.base().regime().flows) equation_.excess(u_);
     const bool given_up = settings_->given.contains("-snes_max_it");
     bool solved = converge();
-    if (!solved && !given_up) solved = from_boundary_data(guess) || follow_pseudo_time();
+    const bool nonlinear = equation_.uses().nonlinear();
+    if (!solved && !given_up && nonlinear)
+      solved = from_boundary_data(guess) || follow_pseudo_time();
+    if (!solved && !nonlinear && std::isfinite(norm_of(u_))) equation_.excess(u_);
     Outcome outcome;
     outcome.iterations = newton_->linear().iterations();
-    outcome.newton_iterations = newton_->iterations();
+    outcome.newton_iterations = nonlinear ? newton_->iterations() : 0;
     outcome.solver = newton_->linear().description();
     if (!solved) {
       outcome.failure = failure();
@@ -117,7 +126,8 @@ class NonlinearSolver {
   /// Solves, moves the held state to the answer, and again until that changes nothing.
   bool converge() {
     const int iterations = equation_.follows_state() ? modelled_iterations : plain_iterations;
-    if (!iterate(steady_goal, iterations)) return false;
+    if (!iterate(equation_.uses().nonlinear() ? steady_goal : linear_goal, iterations))
+      return false;
     if (!equation_.uses().holds_state() && !equation_.follows_state()) return true;
     const Owned<Vec> change = equation_.base().space().create_vector();
     double last = std::numeric_limits<double>::infinity();
@@ -192,6 +202,8 @@ class NonlinearSolver {
   }
 
   std::string failure() const {
+    if (!equation_.uses().nonlinear())
+      return "the solver did not converge; watch it with -ksp_monitor, and try -pc_type lu";
     if (!newton_->refusal().empty() && reason_ == SNES_DIVERGED_FNORM_NAN) {
       return fmt::format(
           "Newton's method did not converge, as it came to a u that a formula refuses: {}. Give a "
@@ -225,11 +237,13 @@ Outcome solve_nonlinear(const std::shared_ptr<const Discretization>& dg,
                         const DiscreteFunction* guess) {
   if (settings.nonlinear_method == SNESKSPONLY) {
     throw InputError(
-        "-snes_type ksponly takes one step, which does not solve a problem that uses u. Leave it "
+        "-snes_type ksponly takes one step, which does not solve a problem with u in its terms or "
+        "with -pde_mean. Leave it "
         "out");
   }
   warn_of_caveat(dg->scheme());
   const Owned<Vec> first = guess != nullptr ? guess->vector() : project_initial_value(*dg);
+  if (dg->given().mean && is_zero(first)) check(VecSet(first, *dg->given().mean));
   return NonlinearSolver(dg, settings, watch).solve(first);
 }
 

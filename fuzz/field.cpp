@@ -1,0 +1,37 @@
+// Reads an array of a .msh file, and evaluates it and its derivatives at a few points.
+// Also needs: src/mesh/fields/msh_field.cpp
+
+#include <sanitizer/lsan_interface.h>
+
+#include <cstdint>
+
+#include "mesh/fields/field_inputs.hpp"
+#include "petsc/error.hpp"
+
+// The bases of the cells come from PETSc. Its signal handler would hide crashes from the fuzzer.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" int LLVMFuzzerInitialize(int*, char***) {
+  const __lsan::ScopedDisabler mpi_leaks;
+  vmsdg::check(PetscOptionsSetValue(nullptr, "-no_signal_handler", nullptr));
+  vmsdg::check(PetscInitializeNoArguments());
+  return 0;
+}
+
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  try {
+    const auto field = std::make_shared<vmsdg::FieldData>(
+        vmsdg::parse_msh_field({reinterpret_cast<const char*>(data), size}, "fuzz", "k"));
+    const std::array x{0.0, 0.3, 1.0, -40.0};
+    const std::array z{0.0, 0.0, 1.0, 0.0};
+    std::array<double, 4> values{};
+    for (const auto& named : vmsdg::inputs_of({{"k", field}})) {
+      named.second->evaluate({.count = x.size(), .position = {x.data(), x.data(), z.data()}},
+                             values.data());
+      named.second->fault_at({2, 0, 0});
+    }
+  } catch (const vmsdg::InputError&) {
+    return 0;
+  }
+  return 0;
+}

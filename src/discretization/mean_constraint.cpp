@@ -1,0 +1,57 @@
+#include "discretization/mean_constraint.hpp"
+
+#include <fmt/format.h>
+
+#include "discretization/mass.hpp"
+#include "petsc/log.hpp"
+
+namespace vmsdg {
+
+MeanConstraint::MeanConstraint(const Discretization& dg) : integrals_(dg.space().create_vector()) {
+  const Owned<Vec> one = dg.space().create_vector();
+  check(VecSet(one, 1));
+  Mass(dg.form(), Mass::Weight::one).add_product(1, one, integrals_);
+  check(VecSum(integrals_, &volume_));
+  const Regime& regime = dg.regime();
+  const double diffusion =
+      regime.least_diffusion > 0 ? regime.least_diffusion : 1e-3 * regime.most_diffusion;
+  rate_ = 0.3 * diffusion / (dg.mesh().extent * dg.mesh().extent);
+}
+
+double MeanConstraint::mean_of(Vec u) const {
+  double integral = 0;
+  check(VecDot(integrals_, u, &integral));
+  return integral / volume_;
+}
+
+void MeanConstraint::apply(Vec u, double mean, Vec r) const {
+  double sum = 0;
+  check(VecSum(r, &sum));
+  check(VecAXPY(r, rate_ * (mean_of(u) - mean) - sum / volume_, integrals_));
+}
+
+void MeanConstraint::remove_mean(Vec u) const { check(VecShift(u, -mean_of(u))); }
+
+double MeanConstraint::excess(Vec residual, Vec load) {
+  constexpr double unseen_share = 1e-6;
+  constexpr double polygons_share = 1e-3;  // what straight cells cut off a curved domain
+  double sum = 0;
+  double turnover = 0;
+  check(VecSum(residual, &sum));
+  check(VecNorm(load, NORM_1, &turnover));
+  // Without data the solution is constant, and only round-off is left.
+  const double share = turnover > 0 ? std::abs(sum) / turnover : 0;
+  const std::string fact = fmt::format(
+      "-pde_mean: the sources and fluxes do not balance: {:.6g} more {}, which is {:.2g} of all",
+      std::abs(sum), sum < 0 ? "enters than leaves" : "leaves than enters", share);
+  if (share > polygons_share) {
+    throw InputError(fact +
+                     ", so there is no steady state. Correct the data; if a curved boundary causes "
+                     "it, raise -mesh_order");
+  }
+  if (share > unseen_share)
+    warn(fact + ". That is spread over the domain, and limits the accuracy");
+  return -sum;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "discretization/discretization.hpp"
+
+namespace vmsdg {
+
+/// -pde_mean, for an equation R(ū) = 0 that leaves the level open. With w the integrals of the test
+/// functions, it becomes  R − w ΣR/|Ω| + κ w (mean ū − m) = 0.  The rows' sum gives the mean, and
+/// what the data have too much is taken out evenly. Collective throughout.
+class MeanConstraint {
+ public:
+  explicit MeanConstraint(const Discretization& dg);
+
+  /// κ, which is below the rate of the slowest other mode.
+  double rate() const { return rate_; }
+  /// Turns r = R(u) into the above. With a `mean` of zero it serves for the Jacobian.
+  void apply(Vec u, double mean, Vec r) const;
+  void remove_mean(Vec u) const;
+  /// What the data have too much, from R at the solution. Refuses more than the mesh explains.
+  static double excess(Vec residual, Vec load);
+
+ private:
+  double mean_of(Vec u) const;
+
+  Owned<Vec> integrals_;
+  double volume_ = 0;
+  double rate_;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,160 @@
+#include "io/saved/saved_fields.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "base/words.hpp"
+#include "io/saved/saved_run.hpp"
+#include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+void require_sound_table(bool sound, const std::string& table) {
+  if (!sound) throw Damage(table + " holds an impossible value");
+}
+
+FieldData::Block& block_of_kind(FieldData& field, Shape shape, int order, int degree) {
+  for (FieldData::Block& block : field.blocks) {
+    if (block.shape == shape && block.order == order) return block;
+  }
+  return field.blocks.emplace_back(FieldData::Block{shape, order, degree});
+}
+
+void add_solution(const SavedRun& run, FieldData& field) {
+  auto next = run.coefficients.begin();
+  for (const Cell& cell : run.mesh.cells) {
+    FieldData::Block& block = block_of_kind(field, cell.shape, cell.order, run.degree);
+    for (const Point& node : run.mesh.nodes_of(cell)) {
+      const Point x = run.mesh.frame.to_world(node);
+      block.nodes.insert(block.nodes.end(), x.begin(), x.end());
+    }
+    const auto first = std::exchange(next, next + basis_size(cell.shape, run.degree));
+    block.values.insert(block.values.end(), first, next);
+  }
+}
+
+/// On the linear pieces that viewers draw.
+void add_view_array(Hdf5Reader& file, const std::string& name, const Mesh& mesh, FieldData& field) {
+  const std::size_t axes = file.extent("/view/points").second;
+  const std::size_t corners = file.extent("/view/pieces").second;
+  const std::size_t width = file.extent("/view/" + name).second;
+  const auto places = file.read<double>("/view/points", static_cast<std::int64_t>(axes));
+  const auto pieces = file.read<std::int32_t>("/view/pieces", static_cast<std::int64_t>(corners));
+  const auto values = file.read<double>("/view/" + name, static_cast<std::int64_t>(width));
+  require_sound_table((axes == 2 || axes == 3) && (width == 1 || width == 3) && !pieces.empty() &&
+                          values.size() / width == places.size() / axes,
+                      "/view");
+  field.components = static_cast<int>(width);
+  constexpr std::array by_xdmf_number{
+      Shape::point,         Shape::point,       Shape::segment, Shape::point, Shape::triangle,
+      Shape::quadrilateral, Shape::tetrahedron, Shape::point,   Shape::point, Shape::hexahedron};
+  for (std::size_t at = 0; at < pieces.size();) {
+    // A table of one column is a mixed topology, in which each piece starts with its kind.
+    const std::size_t number = corners == 1 ? pieces[at++]
+                               : corners == 2
+                                   ? 2
+                                   : corners + (mesh.dimension == 3 && corners == 4 ? 2 : 1);
+    const Shape shape = number < by_xdmf_number.size() ? by_xdmf_number[number] : Shape::point;
+    const std::size_t size = basis_size(shape, 1);
+    require_sound_table(shape != Shape::point && at + size <= pieces.size(), "/view/pieces");
+    FieldData::Block& block = block_of_kind(field, shape, 1, 1);
+    const std::size_t first = block.nodes.size() / 3;
+    block.nodes.resize(3 * (first + size));
+    block.values.resize(width * (first + size));
+    for (int v = 0; v < static_cast<int>(size); ++v) {
+      const std::size_t point = pieces[at++];
+      require_sound_table(point < places.size() / axes, "/view/pieces");
+      const std::size_t node = first + vertex_node(shape, 1, v);
+      std::copy_n(&places[axes * point], axes, &block.nodes[3 * node]);
+      std::copy_n(&values[width * point], width, &block.values[width * node]);
+    }
+  }
+}
+
+}  // namespace
+
+void save_fields(Hdf5Writer& file, const Fields& fields) {
+  std::vector<std::string> names;
+  for (const auto& [name, data] : fields) {
+    const std::string group = fmt::format("/fields/{}", names.size() / 2);
+    names.insert(names.end(), {name, data->origin});
+    std::vector<std::int32_t> kinds;
+    for (const FieldData::Block& block : data->blocks) {
+      file.add_once(fmt::format("{}/nodes_{}", group, kinds.size() / 4), block.nodes, 3);
+      file.add_once(fmt::format("{}/values_{}", group, kinds.size() / 4), block.values,
+                    data->components);
+      kinds.insert(kinds.end(), {static_cast<std::int32_t>(block.shape), block.order, block.degree,
+                                 data->components});
+    }
+    file.add_once(group + "/blocks", kinds, 4);
+  }
+  file.add_once("/fields/names", names, 2);
+}
+
+Fields read_saved_fields(Hdf5Reader& file) {
+  constexpr int highest_degree = 20;
+  const auto finite = [](const std::vector<double>& values) {
+    return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+  };
+  Fields fields;
+  const std::vector<std::string> names = file.read_texts("/fields/names", 2);
+  for (std::size_t i = 0; i < names.size(); i += 2) {
+    const std::string group = fmt::format("/fields/{}", i / 2);
+    const auto kinds = file.read<std::int32_t>(group + "/blocks", 4);
+    require_sound_table(!kinds.empty() && (kinds[3] == 9 || (kinds[3] >= 1 && kinds[3] <= 3)),
+                        group);
+    FieldData field{names[i + 1], kinds[3]};
+    for (std::size_t b = 0; b < kinds.size() / 4; ++b) {
+      const std::int32_t* kind = &kinds[4 * b];
+      require_sound_table(kind[0] > 0 && kind[0] < shape_count && kind[1] >= 1 &&
+                              kind[1] <= highest_degree && kind[2] >= 0 &&
+                              kind[2] <= highest_degree,
+                          group);
+      const FieldData::Block& block = field.blocks.emplace_back(FieldData::Block{
+          static_cast<Shape>(kind[0]), kind[1], kind[2],
+          file.read<double>(fmt::format("{}/nodes_{}", group, b), 3),
+          file.read<double>(fmt::format("{}/values_{}", group, b), field.components)});
+      const std::size_t cells = block.nodes.size() / 3 / basis_size(block.shape, block.order);
+      require_sound_table(cells > 0 && finite(block.nodes) && finite(block.values) &&
+                              block.values.size() ==
+                                  cells * field.components * basis_size(block.shape, block.degree),
+                          group);
+    }
+    fields[names[i]] = std::make_shared<FieldData>(std::move(field));
+  }
+  return fields;
+}
+
+FieldData saved_array(const std::filesystem::path& path, const std::string& array) {
+  const SavedRun run = load_run(MPI_COMM_SELF, path, "-pde_field");
+  const std::string name = array.empty() ? "u" : array;
+  FieldData field{fmt::format("the array {} of {}", in_quotes(name), path.string())};
+  if (name == "u") {
+    add_solution(run, field);
+    return field;
+  }
+  std::vector<std::string> names{"'u'"};
+  for (const auto& [own, data] : run.fields) {
+    if (own == name) return {field.origin, data->components, data->blocks};
+    names.push_back(in_quotes(own));
+  }
+  try {
+    Hdf5Reader file(path);
+    for (const std::string drawn : {"flux", "u_fine", "u_model"}) {
+      if (!file.has("/view/" + drawn)) continue;
+      names.push_back(in_quotes(drawn));
+      if (drawn != name) continue;
+      add_view_array(file, name, run.mesh, field);
+      return field;
+    }
+  } catch (const Damage& damage) {
+    throw InputError(fmt::format("-pde_field: '{}' is damaged: {}", path.string(), damage.what()));
+  }
+  throw InputError(fmt::format("-pde_field: {} has no array {}. Its arrays are {}", path.string(),
+                               in_quotes(name), listed(names)));
+}
+
+}  // namespace vmsdg

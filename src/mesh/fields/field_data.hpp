@@ -1,0 +1,36 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "element/shape.hpp"
+
+namespace vmsdg {
+
+/// An array of a file with the cells that it lives on, whole on every rank.
+struct FieldData {
+  /// Cells of one kind, one after another.
+  struct Block {
+    Shape shape;
+    int order;                     ///< of their maps
+    int degree;                    ///< of the values; 0 for one value a cell
+    std::vector<double> nodes{};   ///< x, y and z at each of the lagrange_nodes()
+    std::vector<double> values{};  ///< the components at each of the lagrange_nodes()
+  };
+
+  std::string origin;  ///< the array and its file, for messages
+  int components = 1;  ///< 1, 2, 3 or 9
+  std::vector<Block> blocks{};
+};
+
+/// By the name that formulas use.
+using Fields = std::map<std::string, std::shared_ptr<const FieldData>>;
+
+/// An array of a .msh file, at its last time step. The only one needs no name.
+FieldData parse_msh_field(std::string_view bytes, const std::string& source,
+                          const std::string& array);
+
+}  // namespace vmsdg

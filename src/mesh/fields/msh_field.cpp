@@ -1,0 +1,186 @@
+// Turns the views of a .msh file into a FieldData.
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <cmath>
+#include <numeric>
+#include <set>
+
+#include "base/words.hpp"
+#include "mesh/fields/field_data.hpp"
+#include "mesh/gmsh/gmsh_data.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+using Rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// Takes values at an element's nodes, or at its vertices alone, to those at the lagrange_nodes().
+Matrix lagrange_weights(const GmshType& type, bool vertices_alone) {
+  const int vertices = basis_size(type.shape, 1);
+  const auto straight = [&](const std::vector<Point>& places) {
+    Matrix weights =
+        Matrix::Zero(std::ssize(places), vertices_alone ? vertices : std::ssize(type.nodes));
+    for (int row = 0; row < weights.rows(); ++row) {
+      for (int v = 0; v < vertices; ++v)
+        weights(row, v) = vertex_weights(type.shape, places[row])[v];
+    }
+    return weights;
+  };
+  Matrix weights = straight(lagrange_nodes(type.shape, vertices_alone ? 1 : type.order));
+  if (vertices_alone || type.order == 1) return weights;
+  const Matrix offsets =
+      Matrix::Identity(weights.cols(), weights.cols()) - straight(reference_nodes(type));
+  return weights + product(gmsh_to_lagrange(type), offsets);
+}
+
+/// Differences from the first row keep their digits far from the origin.
+void append_interpolated(const Matrix& weights, const Rows& given, std::vector<double>& to) {
+  for (int node = 0; node < weights.rows(); ++node) {
+    for (int k = 0; k < given.cols(); ++k) {
+      double offset = 0;
+      for (int n = 1; n < given.rows(); ++n)
+        offset += weights(node, n) * (given(n, k) - given(0, k));
+      to.push_back(given(0, k) + offset);
+    }
+  }
+}
+
+class FieldAssembler {
+ public:
+  FieldAssembler(GmshData& data, FieldData& field) : data_(data), view_(*data.view), field_(field) {
+    resolve_nodes(data);
+    rows_.resize(view_.numbers.size());
+    std::iota(rows_.begin(), rows_.end(), 0);
+    if (!std::ranges::is_sorted(view_.numbers))
+      std::ranges::stable_sort(rows_, {}, [&](std::size_t row) { return view_.numbers[row]; });
+  }
+
+  void assemble() {
+    int dimension = 0;
+    for (const ElementBlock& block : data_.blocks)
+      dimension = std::max(dimension, block.numbers.empty() ? 0 : block.type->dimension());
+    if (dimension == 0) refuse("has no cells to live on. Save the mesh with it");
+    for (const ElementBlock& block : data_.blocks) {
+      if (block.type->dimension() != dimension) continue;
+      const std::array weights{lagrange_weights(*block.type, false),
+                               lagrange_weights(*block.type, true)};
+      for (std::size_t e = 0; e < block.numbers.size(); ++e) add(block, e, weights);
+    }
+  }
+
+ private:
+  [[noreturn]] void refuse(const std::string& fault) const {
+    throw InputError(field_.origin + " " + fault);
+  }
+
+  /// Empty if the view has none for this node or element.
+  std::span<const double> values_of(std::int64_t number) const {
+    const auto found = std::ranges::lower_bound(
+        rows_, number, {}, [&](std::size_t row) { return view_.numbers[row]; });
+    if (found == rows_.end() || view_.numbers[*found] != number) return {};
+    return std::span(view_.values)
+        .subspan(view_.starts[*found], view_.starts[*found + 1] - view_.starts[*found]);
+  }
+
+  void require_finite(std::span<const double> values, const char* item, std::int64_t number,
+                      std::int64_t node) const {
+    const auto bad =
+        std::ranges::find_if(values, [](double value) { return !std::isfinite(value); });
+    if (!values.empty() && bad == values.end()) return;
+    refuse(fmt::format("has {} for {} {}, at ({:.6g}). Give it a number there",
+                       values.empty()     ? "no value"
+                       : std::isnan(*bad) ? "a NaN"
+                                          : "an infinite value",
+                       item, number, fmt::join(data_.points[node], ", ")));
+  }
+
+  /// Format 2 lists an element once for each of its groups, and a view may name only one of them.
+  bool has_valued_twin(std::span<const std::int64_t> nodes) {
+    if (!data_.repeats_cells) return false;
+    for (const ElementBlock& block :
+         valued_.empty() ? std::span(data_.blocks) : std::span<ElementBlock>()) {
+      const std::size_t size = block.type->nodes.size();
+      for (std::size_t e = 0; e < block.numbers.size(); ++e) {
+        if (!values_of(block.numbers[e]).empty())
+          valued_.emplace(&block.nodes[e * size], &block.nodes[e * size] + size);
+      }
+    }
+    return valued_.contains({nodes.begin(), nodes.end()});
+  }
+
+  void add(const ElementBlock& block, std::size_t e, const std::array<Matrix, 2>& weights) {
+    const GmshType& type = *block.type;
+    const auto nodes = std::span(block.nodes).subspan(e * type.nodes.size(), type.nodes.size());
+    if (view_.kind == GmshView::Kind::nodes) {
+      given_.resize(std::ssize(nodes), view_.components);
+      for (int n = 0; n < given_.rows(); ++n) {
+        const auto values = values_of(data_.node_numbers[nodes[n]]);
+        require_finite(values, "node", data_.node_numbers[nodes[n]], nodes[n]);
+        std::ranges::copy(values, &given_(n, 0));
+      }
+    } else {
+      const auto values = values_of(block.numbers[e]);
+      if (values.empty() && has_valued_twin(nodes)) return;
+      require_finite(values, "element", block.numbers[e], nodes[0]);
+      given_ = Eigen::Map<const Rows>(values.data(), std::ssize(values) / view_.components,
+                                      view_.components);
+    }
+    const bool constant = view_.kind == GmshView::Kind::elements;
+    const bool vertices_alone = given_.rows() != std::ssize(nodes);
+    if (!constant && vertices_alone && given_.rows() != basis_size(type.shape, 1)) {
+      refuse(
+          fmt::format("has values for {} nodes of element {}, which has {}. Give one for each node",
+                      given_.rows(), block.numbers[e], nodes.size()));
+    }
+    FieldData::Block& to = block_for(type, constant ? 0 : vertices_alone ? 1 : type.order);
+    if (constant)
+      to.values.insert(to.values.end(), given_.data(), given_.data() + given_.size());
+    else
+      append_interpolated(weights[vertices_alone ? 1 : 0], given_, to.values);
+    positions_.resize(std::ssize(nodes), 3);
+    for (int n = 0; n < positions_.rows(); ++n)
+      std::ranges::copy(data_.points[nodes[n]], &positions_(n, 0));
+    append_interpolated(weights[0], positions_, to.nodes);
+  }
+
+  FieldData::Block& block_for(const GmshType& type, int degree) {
+    for (FieldData::Block& block : field_.blocks) {
+      if (block.shape == type.shape && block.order == type.order && block.degree == degree)
+        return block;
+    }
+    return field_.blocks.emplace_back(FieldData::Block{type.shape, type.order, degree});
+  }
+
+  GmshData& data_;
+  const GmshView& view_;
+  FieldData& field_;
+  std::vector<std::size_t> rows_;  ///< of the view, by rising number
+  std::set<std::vector<std::int64_t>> valued_;
+  Rows given_, positions_;
+};
+
+}  // namespace
+
+FieldData parse_msh_field(std::string_view bytes, const std::string& source,
+                          const std::string& array) {
+  GmshData data = scan_msh(bytes, source, array);
+  std::vector<std::string> names;
+  for (const std::string& name : data.view_names) names.push_back(in_quotes(name));
+  if (names.empty())
+    throw InputError(source + " has no arrays: no $NodeData, $ElementData or $ElementNodeData");
+  if (!data.view || (array.empty() && names.size() > 1)) {
+    throw InputError(fmt::format("{} has {}. Its arrays are {}", source,
+                                 array.empty() ? "several arrays, so name one after a colon"
+                                               : "no array " + in_quotes(array),
+                                 listed(names)));
+  }
+  FieldData field{fmt::format("the array {} of {}", in_quotes(data.view->name), source),
+                  data.view->components};
+  FieldAssembler(data, field).assemble();
+  return field;
+}
+
+}  // namespace vmsdg

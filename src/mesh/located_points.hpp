@@ -1,0 +1,41 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "mesh/mesh.hpp"
+
+namespace vmsdg {
+
+/// Points that all ranks know, found in a mesh.
+struct LocatedPoints {
+  // In reference coordinates. A point on a curved boundary lies a little outside its mesh.
+  static constexpr double on_face_tolerance = 1e-8;
+  static constexpr double silent_tolerance = 1e-3;
+  static constexpr double outside_tolerance = 0.05;
+
+  struct Place {
+    int point;
+    int cell;
+    Point reference;
+    double outside;
+  };
+
+  /// `targets` are along the mesh's axes. Collective.
+  LocatedPoints(const Mesh& mesh, std::span<const Point> targets,
+                double tolerance = outside_tolerance);
+
+  std::vector<Place> places;    ///< in all owned cells that hold a point, cell after cell
+  std::vector<int> sharers;     ///< for each point, its cells on all ranks; none if it is outside
+  std::vector<double> outside;  ///< of the nearest cell
+};
+
+/// "(x, y)", for messages.
+std::string point_text(const Point& point, int dimension);
+
+/// Takes `dimension` numbers a point. Refuses a rest in the name of `option`.
+std::vector<Point> points_of(std::span<const double> coordinates, int dimension,
+                             const char* option);
+
+}  // namespace vmsdg
