@@ -21,10 +21,10 @@ def write_rock(path: str, columns: int = 48, rows: int = 24) -> None:
 
 
 write_rock("rock.msh")
-grid = {"dm_plex_cell": "quadrilateral", "dm_plex_box_faces": (48, 24), "dm_plex_box_upper": (2, 1)}
 
 # Darcy's law: the pressure diffuses, and the velocity is its flux.
-pressure = vmsdg.solve(ranks=2, **grid, pde_field={"k": ("rock.msh", "k")},
+pressure = vmsdg.solve(ranks=2, dm_plex_cell="quadrilateral", dm_plex_box_faces=(48, 24),
+                       dm_plex_box_upper=(2, 1), pde_field={"k": ("rock.msh", "k")},
                        pde_diffusion="k", bc_dirichlet={"left": 1, "right": 0}, dg_degree=3)
 discharge = pressure.report["boundary_flux"]["right"]
 

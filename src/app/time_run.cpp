@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "app/process/executable.hpp"
-#include "discretization/mass.hpp"
+#include "discretization/mass/mass.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 

@@ -3,7 +3,7 @@
 #include <array>
 #include <vector>
 
-#include "discretization/mass.hpp"
+#include "discretization/mass/mass.hpp"
 #include "matrix_free/evaluators/panel_matrix.hpp"
 #include "matrix_free/operator.hpp"
 

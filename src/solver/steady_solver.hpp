@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "discretization/mean_constraint.hpp"
+#include "discretization/mass/mean_constraint.hpp"
 #include "solver/linear_solver.hpp"
 
 namespace vmsdg {

@@ -70,7 +70,8 @@ TEST_CASE("layers that meet in a corner are found, the same on any ranks", "[par
   CHECK(report.balance->unmet < 1e-11);
   if (size_of(PETSC_COMM_WORLD) == 1) return;
   const Report alone = with_layers(words, PETSC_COMM_SELF);
-  CHECK(report.with_model->errors->l2 == Approx(alone.with_model->errors->l2).epsilon(1e-8).margin(1e-14));
+  CHECK(report.with_model->errors->l2 ==
+        Approx(alone.with_model->errors->l2).epsilon(1e-8).margin(1e-14));
   CHECK(flux_through(report, "right") == Approx(flux_through(alone, "right")).epsilon(1e-9));
 }
 

@@ -18,8 +18,7 @@ TEST_CASE("a table of points reads the same however it was saved") {
         "name,y,x_error,x\n\"a, b\",-0.25,9,0.5\nc,0.002,9,1\n", "x,y\nm,m\n0.5,-0.25\n1,0.002\n",
         ",0.5,-0.25,0,\n,1,0.002,0,\n",
         "\"T\",\"Points:0\",\"Points:1\",\"Points:2\"\n7,0.5,-0.25,0\n8,1,0.002,0\n",
-        "x|y\n0.5|\xE2\x88\x92"
-        "0.25\n1|0.002\n"}) {
+        "x|y\n0.5|−0.25\n1|0.002\n"}) {
     CAPTURE(text);
     CHECK(parse_point_file(text, "p.csv", 2).points == points);
   }

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "adapt/settings.hpp"
-#include "discretization/bounds.hpp"
+#include "discretization/mass/bounds.hpp"
 #include "discretization/space/scheme.hpp"
 #include "io/output.hpp"
 #include "io/value_table.hpp"

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "discretization/bounds.hpp"
+#include "discretization/mass/bounds.hpp"
 #include "options/options.hpp"
 #include "solver/time/time_settings.hpp"
 

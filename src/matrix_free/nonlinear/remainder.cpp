@@ -144,9 +144,9 @@ void Remainder::find_states_beyond(const double* u) {
 /// Where the two sides have different F, the flux is that of the side which it leaves.
 void Remainder::share_flux() {
   Packs& speeds = parts_[0];
-  for (std::size_t b = 0; b < batches_.size(); ++b) {
-    std::size_t first = batches_[b].first_point;
-    for (const Site& site : std::span(batches_[b].sites).first(batches_[b].sites.size() - 1)) {
+  for (const BatchSites& batch : batches_) {
+    std::size_t first = batch.first_point;
+    for (const Site& site : std::span(batch.sites).first(batch.sites.size() - 1)) {
       const int count = site.points.count();
       state_.resize(count);
       for (int q = 0; q < count; ++q) state_[q] = (own_[first + q] + beyond_[first + q]) / 2;

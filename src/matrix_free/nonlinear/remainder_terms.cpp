@@ -76,17 +76,14 @@ void Remainder::change_loss(Pass pass, Site& site, const std::vector<Law>& laws,
         regions, [&](int r) -> auto& { return field_of(laws[r]); }, u, values.data());
   };
   const bool holds = pass == Pass::hold;
-  evaluate(
-      [](const Law& law) -> auto& { return law.loss.rate; }, holds ? site.rate : loss_);
+  evaluate([](const Law& law) -> auto& { return law.loss.rate; }, holds ? site.rate : loss_);
   if (pass == Pass::jacobian) {
-    evaluate(
-        [](const Law& law) -> auto& { return law.slope; }, term_);
+    evaluate([](const Law& law) -> auto& { return law.slope; }, term_);
     for (int q = 0; q < count; ++q)
       loss_[q] += (0 * term_[q] == 0 ? term_[q] : Pack{}) - site.rate[q];
     return;
   }
-  evaluate(
-      [](const Law& law) -> auto& { return law.loss.supply; }, holds ? site.supply : term_);
+  evaluate([](const Law& law) -> auto& { return law.loss.supply; }, holds ? site.supply : term_);
   for (int q = 0; !holds && q < count; ++q)
     loss_[q] = (loss_[q] - site.rate[q]) * u[q] - (term_[q] - site.supply[q]);
 }

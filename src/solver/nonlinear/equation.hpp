@@ -3,8 +3,8 @@
 #include <memory>
 #include <optional>
 
-#include "discretization/mass.hpp"
-#include "discretization/mean_constraint.hpp"
+#include "discretization/mass/mass.hpp"
+#include "discretization/mass/mean_constraint.hpp"
 #include "matrix_free/nonlinear/remainder.hpp"
 #include "matrix_free/transport_rate.hpp"
 #include "problem/dependence.hpp"

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "discretization/bounds.hpp"
+#include "discretization/mass/bounds.hpp"
 #include "solver/steady_solver.hpp"
 #include "solver/time/time_settings.hpp"
 

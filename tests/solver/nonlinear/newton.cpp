@@ -29,10 +29,11 @@ TEST_CASE("every term may use u, on every shape", "[parallel]") {
     CAPTURE(reference_cell(shape).name);
     const std::string flux = std::array{"u^2", "u^2,-u", "u^2,-u,u^2/2"}[dimension - 1];
     // On the left u = 1 − y/2 + z and ∂u/∂n = −1, and on the right u is 1 more.
-    const Report report = solve(
-        mesh_option({.shape = shape, .bricks = 2, .shuffled = true}) +
-        split("-pde_exact 1+x-y/2+z -pde_diffusion 1+u -pde_reaction u -bc_flux_left -1-u "
-              "-bc_robin_right 1+u,3-y/2+z -pde_initial 1 -pde_flux " + flux));
+    const Report report =
+        solve(mesh_option({.shape = shape, .bricks = 2, .shuffled = true}) +
+              split("-pde_exact 1+x-y/2+z -pde_diffusion 1+u -pde_reaction u -bc_flux_left -1-u "
+                    "-bc_robin_right 1+u,3-y/2+z -pde_initial 1 -pde_flux " +
+                    flux));
     CHECK(report.errors.value().max < 1e-9);
     CHECK(report.balance.value().unmet < 1e-9);
     CHECK(report.solver.value().newton_iterations <= 10);
@@ -84,8 +85,9 @@ TEST_CASE("Bratu's problem is solved below its fold, and fails past it", "[paral
 }
 
 TEST_CASE("a nonlinear problem adapts its mesh", "[parallel]") {
-  const Report report = solve(split(
-      "-dm_plex_box_faces 4,4 -pde_exact tanh(12*(x+y-1)) -pde_diffusion 1+u^2 -adapt_tolerance 1e-3"));
+  const Report report =
+      solve(split("-dm_plex_box_faces 4,4 -pde_exact tanh(12*(x+y-1)) -pde_diffusion 1+u^2 "
+                  "-adapt_tolerance 1e-3"));
   CHECK(report.adapt.size() > 1);
   CHECK(report.errors.value().l2 < 1.5e-3);
   CHECK(report.adapt.back().estimate == Approx(report.errors->l2).epsilon(0.5));

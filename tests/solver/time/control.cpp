@@ -19,10 +19,10 @@ Report on_rod(const std::string& words) { return solve(split(rod + words)); }
 
 TEST_CASE("the default steps do not depend on the units of u and t", "[parallel]") {
   const auto in_units = [](double size, double zero, double second) {
-    const Report report = on_rod(fmt::format(
-        "-pde_exact {1}+{0}*sin(pi*x)*exp(-pi^2*t/{2}) -pde_source 0 -pde_capacity {2} "
-        "-ts_max_time {3}",
-        size, zero, second, 0.2 * second));
+    const Report report = on_rod(
+        fmt::format("-pde_exact {1}+{0}*sin(pi*x)*exp(-pi^2*t/{2}) -pde_source 0 -pde_capacity {2} "
+                    "-ts_max_time {3}",
+                    size, zero, second, 0.2 * second));
     CHECK(report.errors.value().max < 1e-4 * size);
     CHECK(report.warnings.empty());
     return report.time.value().steps;
@@ -56,7 +56,8 @@ TEST_CASE("errors are measured at the last time, also if no other formula uses t
       "-pde_exact sin(pi*x)*exp(-pi^2*t) -pde_source 0 -bc_dirichlet 0 -ts_max_time 0.1 "
       "-monitor_fine_scales");
   CHECK(report.errors.value().max < 1e-4);
-  CHECK(report.balance.value().storage == Approx(-2 * M_PI * std::exp(-0.1 * M_PI * M_PI)).epsilon(1e-3));
+  CHECK(report.balance.value().storage ==
+        Approx(-2 * M_PI * std::exp(-0.1 * M_PI * M_PI)).epsilon(1e-3));
   CHECK(report.fine_scales.value().flux_residual_max < 1e-9);
 }
 
@@ -72,7 +73,8 @@ TEST_CASE("a run that settles reaches the steady answer, with each model", "[par
   const Report steady = solve(problem);
   const Report settled = solve(problem + split("-ts_max_time 100"));
   CHECK(settled.probes.at(0) == Approx(steady.probes.at(0)).epsilon(1e-6));
-  CHECK(settled.solution.value().integral == Approx(steady.solution.value().integral).epsilon(1e-6));
+  CHECK(settled.solution.value().integral ==
+        Approx(steady.solution.value().integral).epsilon(1e-6));
 }
 
 TEST_CASE("the models' residual has the storage, so they leave a solution of the space alone") {
@@ -80,7 +82,8 @@ TEST_CASE("the models' residual has the storage, so they leave a solution of the
     CAPTURE(model);
     const Report report = solve(split(
         "-dm_plex_dim 1 -dm_plex_box_faces 5 -dg_degree 1 -pde_diffusion 0.01 -pde_flux u^2/2 "
-        "-pde_capacity 3 -pde_exact 1+x/2+t -ts_type beuler -ts_dt 0.1 -ts_max_time 0.3 " + model));
+        "-pde_capacity 3 -pde_exact 1+x/2+t -ts_type beuler -ts_dt 0.1 -ts_max_time 0.3 " +
+        model));
     CHECK(report.errors.value().max < 1e-7);
   }
 }

@@ -14,8 +14,9 @@ TEST_CASE("bounds hold at a front on every shape, and keep the integral", "[para
     CAPTURE(reference_cell(shape).name);
     const Words problem =
         mesh_option({.shape = shape, .bricks = 3, .distortion = 0.1}) +
-        split("-pde_initial x<0.5 -dg_quadrature_degree 6 -pde_diffusion 1e-3 -bc_flux 0 "
-              "-ts_type beuler -ts_dt 0.1 -ts_max_time 0.3");
+        split(
+            "-pde_initial x<0.5 -dg_quadrature_degree 6 -pde_diffusion 1e-3 -bc_flux 0 "
+            "-ts_type beuler -ts_dt 0.1 -ts_max_time 0.3");
     const Report free = solve(problem);
     const Report held = solve(problem + split("-dg_bounds 0,1"));
     CHECK(free.solution.value().min < -0.01);
@@ -50,8 +51,9 @@ TEST_CASE("bounds that the integral does not fit in end the run", "[parallel]") 
 TEST_CASE("Burgers' shocks move at their speed, and rarefactions open", "[parallel]") {
   const std::string burgers =
       "-dm_plex_dim 1 -dm_plex_box_faces 60 -pde_flux u^2/2 -pde_diffusion 0 -ts_max_time 0.4 ";
-  const Report shock = solve(split(burgers + "-pde_initial x<0.3 -bc_dirichlet x<0.3 -dg_bounds 0,1 "
-                                             "-monitor_probe 0.46,0.54"));
+  const Report shock =
+      solve(split(burgers + "-pde_initial x<0.3 -bc_dirichlet x<0.3 -dg_bounds 0,1 "
+                            "-monitor_probe 0.46,0.54"));
   CHECK(shock.solution.value().integral == Approx(0.5).epsilon(1e-8));
   CHECK(shock.probes.at(0) == Approx(1).margin(0.02));
   CHECK(shock.probes.at(1) == Approx(0).margin(0.02));

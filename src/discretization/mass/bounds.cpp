@@ -1,10 +1,10 @@
-#include "discretization/bounds.hpp"
+#include "discretization/mass/bounds.hpp"
 
 #include <fmt/format.h>
 
 #include <numeric>
 
-#include "discretization/mass.hpp"
+#include "discretization/mass/mass.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"

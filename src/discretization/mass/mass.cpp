@@ -1,4 +1,4 @@
-#include "discretization/mass.hpp"
+#include "discretization/mass/mass.hpp"
 
 #include <map>
 

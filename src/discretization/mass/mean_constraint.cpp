@@ -1,8 +1,8 @@
-#include "discretization/mean_constraint.hpp"
+#include "discretization/mass/mean_constraint.hpp"
 
 #include <fmt/format.h>
 
-#include "discretization/mass.hpp"
+#include "discretization/mass/mass.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
