@@ -181,22 +181,29 @@ std::vector<std::size_t> Operator<Real>::plan_schedule() {
     }
   };
 
-  std::vector<std::pair<int, int>> steps;
+  // Consuming reads the most memory, so it goes in the order of storage, and producing jumps ahead.
+  std::vector<bool> produced(count + 1);
+  produced[count] = true;
+  const auto produce = [&](int b) {
+    if (!produced[b]) schedule_.push_back(b), produced[b] = true;
+  };
+  std::vector<int> order;
+  std::vector<int> border;
   for (int b = 0; b < count; ++b) {
-    int last = b;
-    for_each_neighbour(b, [&](int other) { last = std::max(last, other); });
-    border_batches_ += last == count ? 1 : 0;
-    steps.insert(steps.end(), {{last == count ? -1 : 2 * b, b}, {2 * last + 1, b}});
+    bool on_border = false;
+    for_each_neighbour(b, [&](int other) { on_border |= other == count; });
+    (on_border ? border : order).push_back(b);
   }
-  std::ranges::sort(steps);
+  std::ranges::for_each(border, produce);
+  border_batches_ = border.size();
+  order.insert(order.end(), border.begin(), border.end());
   std::vector<std::size_t> last_reads(count + 1);
-  for (const auto& [time, b] : steps) {
-    const bool consumed = time > 0 && time % 2 == 1;
-    if (consumed) {
-      last_reads[b] = schedule_.size();
-      for_each_neighbour(b, [&](int other) { last_reads[other] = schedule_.size(); });
-    }
-    schedule_.push_back(consumed ? ~b : b);
+  for (const int b : order) {
+    produce(b);
+    for_each_neighbour(b, produce);
+    last_reads[b] = schedule_.size();
+    for_each_neighbour(b, [&](int other) { last_reads[other] = schedule_.size(); });
+    schedule_.push_back(~b);
   }
   return last_reads;
 }
@@ -230,6 +237,7 @@ std::size_t Operator<Real>::place_traces(const std::vector<std::size_t>& last_re
 template <class Real>
 void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
                                     const Anticipate& anticipate, bool uses_tables) {
+  constexpr std::size_t lead = 2;  // one step of each kind
   const std::size_t steps = schedule_.size();
   const auto batch_at = [&](std::size_t step) -> const Batch<Real>& {
     const int b = schedule_[std::min(step, steps - 1)];
@@ -237,9 +245,9 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
   };
   const auto take_steps = [&](std::size_t first, std::size_t end) {
     for (std::size_t step = first; step < end; ++step) {
-      prefetch(&batch_at(step + 3), 1);
-      const Batch<Real>& next = batch_at(step + 1);
-      const bool consumed = schedule_[std::min(step + 1, steps - 1)] < 0;
+      prefetch(&batch_at(step + 2 * lead), 1);
+      const Batch<Real>& next = batch_at(step + lead);
+      const bool consumed = schedule_[std::min(step + lead, steps - 1)] < 0;
       prefetch(next.faces.data(), next.faces.size());
       if (uses_tables)
         prefetch(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);

@@ -4,66 +4,64 @@
 #include "petsc/log.hpp"
 
 namespace vmsdg {
+namespace {
+
+Matrix stacked(const std::vector<Matrix>& parts) {
+  Matrix stack(0, parts[0].cols());
+  for (const Matrix& part : parts) {
+    stack.conservativeResize(stack.rows() + part.rows(), Eigen::NoChange);
+    stack.bottomRows(part.rows()) = part;
+  }
+  return stack;
+}
+
+Matrix times_weights(const PointSet& set, const Matrix& table) {
+  return Eigen::Map<const Vector>(set.weights().data(), set.size()).asDiagonal() * table;
+}
+
+}  // namespace
 
 bool TransportRate::covers(const WeakForm& form, const Operator<double>& dg, const Mass& mass) {
-  constexpr int largest_block = 27;  // beyond it, reading the blocks takes longer than quadrature
+  constexpr int largest_tensor_cell = 27;  // beyond it, sum factorisation wins
   const auto diffuses = [](const Material& material) {
     return !std::ranges::all_of(material.diffusion, &Field::is_zero);
   };
-  const auto is_small = [](const Batch<double>& batch) { return batch.size() <= largest_block; };
-  return mass.uniform() && form.volume_model() == nullptr &&
+  const auto suits = [](const Batch<double>& batch) {
+    const Evaluator<double>& evaluator = *batch.evaluator;
+    return (!is_tensor(batch.shape) || batch.size() <= largest_tensor_cell) &&
+           evaluator.cell_rule_degree() > 2 * evaluator.degree() - 2;
+  };
+  return mass.uniform() && form.conservative() && form.volume_model() == nullptr &&
          std::ranges::none_of(form.problem().materials, diffuses) &&
-         std::ranges::all_of(dg.batches(), is_small);
+         std::ranges::all_of(dg.batches(), suits);
 }
 
 TransportRate::TransportRate(Operator<double>& dg, const Mass& mass)
     : dg_(&dg), nodal_(dg.kernels().make_packs()), result_(nodal_) {
-  const LogEvent event("DGTransportBlocks");
-  std::array<PanelMatrix<double>, shape_count> inverses;
+  const int degree = dg.space().degree();
   for (const Batch<double>& batch : dg.batches()) {
-    const int points = batch.evaluator->face_start(batch.evaluator->faces());
-    offsets_.push_back(offsets_.back() + batch.size() * batch.size() + points);
-    const auto shape = static_cast<int>(batch.shape);
-    if (inverses[shape].operations() > 0) continue;
-    inverses[shape] = {mass.reference_inverse(batch.shape), false};
-    Matrix tests(batch.size(), points);
-    for (int f = 0; f < batch.evaluator->faces(); ++f) {
-      const PointSet& face = face_points(batch.shape, f, dg.kernels().face_rule_degree());
-      const Matrix& basis = face.basis(dg.space().degree()).value;
-      tables_[shape].to_face[f] = {basis, false, batch.evaluator->face_start(f)};
-      tests.middleCols(batch.evaluator->face_start(f), face.size()) =
-          basis.transpose() *
-          Eigen::Map<const Vector>(face.weights().data(), face.size()).asDiagonal();
-    }
-    tables_[shape].lift = {product(mass.reference_inverse(batch.shape), tests), true};
-    traces_.resize(std::max<std::size_t>(traces_.size(), points + lanes<double>));
-  }
-
-  numbers_.resize(offsets_.back());
-  std::vector<Pack> column = nodal_;
-  for (Pack* next = numbers_.data(); const Batch<double>& batch : dg.batches()) {
-    Pack scale{};
+    Pack& scale = scales_.emplace_back();
     for (int lane = 0; lane < batch.count; ++lane)
       scale[lane] = -1 / mass.scale(batch.first_cell + lane);
-    const std::ptrdiff_t size = batch.size();
-    for (std::ptrdiff_t j = 0; j < size; ++j) {
-      std::fill_n(nodal_.begin(), size, Pack{});
-      nodal_[j] = scale;
-      dg.kernels().apply_alone(batch, nodal_.data(), result_.data());
-      inverses[static_cast<int>(batch.shape)].apply(result_.data(), column.data());
-      for (std::ptrdiff_t i = 0; i < size; ++i) next[i * size + j] = column[i];
-    }
-    next += size * size;
+    if (tables_.contains(batch.evaluator)) continue;
+    const PointSet& inside = cell_points(batch.shape, batch.evaluator->cell_rule_degree());
+    std::vector<Matrix> traces;
+    std::vector<Matrix> tests{times_weights(inside, inside.basis(degree).value)};
+    for (int a = 0; a < batch.evaluator->dimension(); ++a)
+      tests.push_back(times_weights(inside, inside.basis(degree).gradient[a]));
     for (int f = 0; f < batch.evaluator->faces(); ++f) {
-      for (int q = 0; q < batch.evaluator->points_on(f); ++q)
-        *next++ = scale * (batch.faces[f].values.at(q)[1] - batch.faces[f].values.at(q)[0]);
+      const PointSet& face = face_points(batch.shape, f, dg.kernels().face_rule_degree());
+      traces.push_back(face.basis(degree).value);
+      tests.push_back(times_weights(face, traces.back()));
     }
+    const Matrix test = product(mass.reference_inverse(batch.shape), stacked(tests).transpose());
+    tables_[batch.evaluator] = {
+        {stacked(traces), false},
+        {inside.basis(degree).value, false},
+        {{{test.rightCols(test.cols() - inside.size()), false, 0, inside.size()}, {test, false}}}};
+    points_.resize(std::max<std::size_t>(points_.size(), test.cols()));
   }
-}
-
-auto TransportRate::numbers_of(const Batch<double>& batch) const -> std::span<const Pack> {
-  const std::size_t* offset = &offsets_[&batch - dg_->batches().data()];
-  return {&numbers_[offset[0]], offset[1] - offset[0]};
+  own_ = other_ = points_;
 }
 
 void TransportRate::compute(Vec u, Vec forcing, Vec rate) {
@@ -71,44 +69,53 @@ void TransportRate::compute(Vec u, Vec forcing, Vec rate) {
   {
     const ReadArray in(u);
     const WriteArray out(rate);
-    dg_->for_each_batch([&](const Batch<double>& batch) { produce(batch, in.data()); },
-                        [&](const Batch<double>& batch) { consume(batch, in.data(), out.data()); },
-                        [&](const Batch<double>& batch, bool consumed) {
-                          prefetch_entries(batch, consumed ? out.data() : in.data());
-                          if (consumed)
-                            prefetch(numbers_of(batch).data(), numbers_of(batch).size());
-                        },
-                        false);
+    Kernels<double>& kernels = dg_->kernels();
+    dg_->for_each_batch(
+        [&](const Batch<double>& batch) {
+          kernels.read(batch, in.data(), 1, nodal_.data());
+          tables_.at(batch.evaluator).to_faces.apply(nodal_.data(), own_.data());
+          kernels.write_fluxes(batch, own_.data(), dg_->traces());
+        },
+        [&](const Batch<double>& batch) {
+          kernels.read(batch, in.data(), 1, nodal_.data());
+          consume(batch, tables_.at(batch.evaluator));
+          kernels.write(batch, result_.data(), 1, out.data());
+        },
+        [&](const Batch<double>& batch, bool consumed) {
+          prefetch_entries(batch, consumed ? out.data() : in.data());
+        });
   }
   if (forcing != nullptr) check(VecAXPY(rate, 1, forcing));
 }
 
-void TransportRate::produce(const Batch<double>& batch, const double* u) {
-  dg_->kernels().read(batch, u, 1, nodal_.data());
-  for (int f = 0; f < batch.evaluator->faces(); ++f)
-    tables_[static_cast<int>(batch.shape)].to_face[f].apply(nodal_.data(), traces_.data());
-  dg_->kernels().write_fluxes(batch, traces_.data(), dg_->traces());
-}
-
-void TransportRate::consume(const Batch<double>& batch, const double* u, double* rate) {
-  const std::ptrdiff_t size = batch.size();
-  const Pack* __restrict entry = numbers_of(batch).data();
-  const Pack* nodal = nodal_.data();
-  Pack* result = result_.data();
-  dg_->kernels().read(batch, u, 1, nodal_.data());
-  dg_->kernels().read_fluxes(batch, dg_->traces(), traces_.data());
-  for (std::ptrdiff_t i = 0; i < size; ++i, entry += size) {
-    Pack sums[2] = {size % 2 == 1 ? entry[0] * nodal[0] : Pack{}, Pack{}};
-    for (std::ptrdiff_t j = size % 2; j < size; j += 2) {
-      sums[0] += entry[j] * nodal[j];
-      sums[1] += entry[j + 1] * nodal[j + 1];
-    }
-    result[i] = sums[0] + sums[1];
+void TransportRate::consume(const Batch<double>& batch, const Tables& tables) {
+  const Evaluator<double>& evaluator = *batch.evaluator;
+  const std::ptrdiff_t count = evaluator.points_inside();
+  const int d = evaluator.dimension();
+  const BatchTable<double> advection = batch.advection;
+  const BatchTable<double> reaction = batch.reaction;
+  Pack* __restrict points = points_.data();
+  tables.to_cell.apply(nodal_.data(), points);
+  if (!advection.present()) std::fill_n(points + count, d * count, Pack{});
+  for (int a = 0; advection.present() && a < d; ++a) {
+    for (std::ptrdiff_t q = 0; q < count; ++q)
+      points[(1 + a) * count + q] = -advection.at(q)[a] * points[q];
   }
-  for (int q = 0, end = batch.evaluator->face_start(batch.evaluator->faces()); q < end; ++q)
-    traces_[q] *= entry[q];
-  tables_[static_cast<int>(batch.shape)].lift.apply(traces_.data(), result);
-  dg_->kernels().write(batch, result, 1, rate);
+  for (std::ptrdiff_t q = 0; reaction.present() && q < count; ++q) points[q] *= *reaction.at(q);
+
+  tables.to_faces.apply(nodal_.data(), own_.data());
+  dg_->kernels().read_fluxes(batch, dg_->traces(), other_.data());
+  const Pack* own = own_.data();
+  const Pack* other = other_.data();
+  Pack* flux = points + (1 + d) * count;
+  for (int f = 0; f < evaluator.faces(); ++f) {
+    const BatchTable<double> values = batch.faces[f].values;
+    for (int q = 0, end = evaluator.points_on(f); q < end; ++q, ++own, ++other)
+      *flux++ = values.at(q)[0] * (*own - *other) + values.at(q)[1] * *other;
+  }
+  tables.test[reaction.present() ? 1 : 0].apply(points, result_.data());
+  const Pack scale = scales_[&batch - dg_->batches().data()];
+  for (int i = 0; i < batch.size(); ++i) result_[i] *= scale;
 }
 
 }  // namespace vmsdg

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <array>
+#include <map>
 #include <vector>
 
 #include "discretization/mass/mass.hpp"
@@ -9,17 +9,16 @@
 
 namespace vmsdg {
 
-/// u̇ = M⁻¹(b − A u) in one pass, for an operator without diffusion on cells with few unknowns. Each
-/// cell keeps its block of M⁻¹A, and needs only the values on its neighbours' faces. Explicit steps
-/// spend their time here.
+/// u̇ = M⁻¹(b − A u) in one pass, for an operator without diffusion. It needs no gradients of u, and
+/// the reference cell's M⁻¹ is part of its test functions. Explicit steps spend their time here.
 class TransportRate {
  public:
   using Pack = Simd<double>;
 
-  /// Whether this rank's part is of that kind.
+  /// Whether this rank's part is of that kind, with cells small enough for dense matrices.
   static bool covers(const WeakForm& form, const Operator<double>& dg, const Mass& mass);
 
-  /// For the operator's tables as they are now.
+  /// The operator's tables may change later, but not its rules.
   TransportRate(Operator<double>& dg, const Mass& mass);
 
   /// `forcing` is M⁻¹b, or null for none. Collective.
@@ -27,21 +26,17 @@ class TransportRate {
 
  private:
   struct Tables {
-    std::array<PanelMatrix<double>, max_faces> to_face;
-    PanelMatrix<double> lift;  ///< from fluxes on all faces, by the reference cell's M⁻¹
+    PanelMatrix<double> to_faces, to_cell;
+    /// From the factors of w and ∇w in the cell, and of w on the faces; with and without the first.
+    std::array<PanelMatrix<double>, 2> test;
   };
 
-  void produce(const Batch<double>& batch, const double* u);
-  void consume(const Batch<double>& batch, const double* u, double* rate);
-  std::span<const Pack> numbers_of(const Batch<double>& batch) const;
+  void consume(const Batch<double>& batch, const Tables& tables);
 
   Operator<double>* dg_;
-  std::array<Tables, shape_count> tables_;
-  /// For each batch the block by rows, and then the factors of ū⁺; all with −1 over the mass's
-  /// scale.
-  std::vector<Pack> numbers_;
-  std::vector<std::size_t> offsets_{0};
-  std::vector<Pack> nodal_, result_, traces_;
+  std::map<const Evaluator<double>*, Tables> tables_;
+  std::vector<Pack> scales_;  ///< −1 over each cell's factor of the mass
+  std::vector<Pack> nodal_, result_, own_, other_, points_;
 };
 
 }  // namespace vmsdg
