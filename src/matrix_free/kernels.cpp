@@ -225,6 +225,21 @@ void Kernels<Real>::apply_neighbours(const Batch<Real>& batch, const Real* trace
 }
 
 template <class Real>
+void Kernels<Real>::apply_lagged(const Batch<Real>& batch, const Real* traces, const Pack* shares,
+                                 Pack* result) {
+  std::fill_n(result, batch.size(), Pack{});
+  const std::size_t width = batch.trace_width();
+  const Real* first = traces + batch.first_trace;
+  rows_to_packs<Real>([&](int lane) { return first + lane * width; }, width, own_.data());
+  for (int f = 0; f < batch.evaluator->faces(); ++f) {
+    Pack* own = &own_[2 * batch.evaluator->face_start(f)];
+    for (int i = 0, end = 2 * batch.evaluator->points_on(f); i < end; ++i) own[i] *= shares[f];
+    read_neighbours(batch, f, traces);
+    add_face(batch, f, own, other_.data(), result);
+  }
+}
+
+template <class Real>
 void Kernels<Real>::apply_alone(const Batch<Real>& batch, const Pack* u, Pack* result) {
   apply_cell(batch, u, result);
   if (batch.closure.present()) add_closure(batch, 0, batch.size(), u, result);

@@ -25,6 +25,8 @@ class Kernels {
   void apply(const Batch<Real>& batch, const Pack* u, const Real* traces, Pack* result);
   /// Only the coupling to the neighbours.
   void apply_neighbours(const Batch<Real>& batch, const Real* traces, Pack* result);
+  /// That and a share of each face's own terms, for the stored traces.
+  void apply_lagged(const Batch<Real>& batch, const Real* traces, const Pack* shares, Pack* result);
   /// Only the diagonal blocks.
   void apply_alone(const Batch<Real>& batch, const Pack* u, Pack* result);
   /// The cell and boundary terms, which are all that continuous functions leave.

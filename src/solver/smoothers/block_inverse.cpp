@@ -2,6 +2,7 @@
 
 #include "matrix_free/reference_blocks.hpp"
 #include "petsc/log.hpp"
+#include "solver/smoothers/lagged_faces.hpp"
 
 namespace vmsdg {
 namespace {
@@ -165,6 +166,8 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
     offsets_.push_back(offsets_.back() + (separable ? 3 * nodes_ : dense));
     operations_ += n * (separable ? 2.0 * batch.evaluator->dimension() * nodes_ : n);
   }
+  if (kind == BlockKind::advective) lagged_.resize(max_faces * dg.batches().size());
+  LightenedBatch<Real> lightened;
   numbers_.reserve(offsets_.back());
   OwnBlocks<Real> own(dg.kernels(),
                       kind == BlockKind::symmetric ? BlockPart::upper_triangle : BlockPart::whole);
@@ -176,7 +179,14 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
       diagonalise_block(batch, numbers);
       continue;
     }
-    own.alone(batch, numbers);
+    if (kind == BlockKind::advective) {
+      Pack* shares = &lagged_[max_faces * (&batch - first_batch_)];
+      for (int f = 0; f < batch.evaluator->faces(); ++f)
+        shares[f] = lagged_share(dg.space().mesh(), batch, f);
+      own.alone(lightened.without(batch, shares), numbers);
+    } else {
+      own.alone(batch, numbers);
+    }
     invert_block(batch, numbers);
   }
 }

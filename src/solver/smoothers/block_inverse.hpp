@@ -24,6 +24,10 @@ class BlockInverse {
     const std::size_t* offset = &offsets_[&batch - first_batch_];
     prefetch(&numbers_[offset[0]], offset[1] - offset[0]);
   }
+  /// Of each face's own terms, what the blocks leave to the sweep before.
+  const Pack* lagged_shares(const Batch<Real>& batch) const {
+    return &lagged_[max_faces * (&batch - first_batch_)];
+  }
   Work work() const;  ///< of one apply() on every batch
 
  private:
@@ -39,7 +43,7 @@ class BlockInverse {
   BlockKind kind_;
   bool exact_ = true;
   std::vector<std::size_t> offsets_;
-  std::vector<Pack> numbers_;
+  std::vector<Pack> numbers_, lagged_;
   double operations_ = 0;
 
   /// The eigenvectors of a line's interior penalty block, and their energies, ends and end slopes.

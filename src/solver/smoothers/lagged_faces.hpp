@@ -1,0 +1,60 @@
+#pragma once
+
+// In a sweep, the penalty on an outflow face ties a cell to its neighbour's old values, and so
+// holds a smooth error back. If the cell takes its own side of those terms from the sweep before as
+// well, only the old jump is left. In 1-D that is optimal over-relaxation.
+
+#include "matrix_free/batch.hpp"
+#include "mesh/mesh.hpp"
+
+namespace vmsdg {
+
+/// The share of a face's own terms to lag. It is the penalty's, and fades where that outweighs the
+/// flow, as the sweep must smooth there.
+template <class Real>
+Simd<Real> lagged_share(const Mesh& mesh, const Batch<Real>& batch, int face) {
+  const int points = batch.evaluator->points_on(face);
+  const Simd<Real> whole = batch.faces[face].values.mean(0, points);
+  const Simd<Real> outflow = batch.faces[face].values.mean(1, points);
+  Simd<Real> share{};
+  for (int lane = 0; lane < batch.count; ++lane) {
+    const int cell = batch.first_cell + lane;
+    const int neighbour = mesh.cells[cell].faces[face].neighbour;
+    // Only a neighbour that follows in this rank's sweep is as old as the cell.
+    if (neighbour < cell || neighbour >= mesh.owned || !(outflow[lane] > 0)) continue;
+    const Real ratio = std::max<Real>(whole[lane] / outflow[lane] - 1, 0);
+    share[lane] = (1 - 1 / (1 + ratio)) / (1 + ratio * ratio);
+  }
+  return share;
+}
+
+/// A batch without a share of its faces' terms. Valid until the next.
+template <class Real>
+class LightenedBatch {
+ public:
+  const Batch<Real>& without(const Batch<Real>& batch, const Simd<Real>* shares) {
+    batch_ = batch;
+    std::ranges::copy(batch.faces, faces_.begin());
+    batch_.faces = std::span(faces_).first(batch.faces.size());
+    for (int f = 0; f < batch.evaluator->faces(); ++f) {
+      const auto lighten = [&](BatchTable<Real>& table, int width,
+                               std::vector<Simd<Real>>& numbers) {
+        if (!table.present()) return;
+        numbers.assign(table.first, table.at(batch.evaluator->points_on(f) - 1) + width);
+        for (Simd<Real>& number : numbers) number *= 1 - shares[f];
+        table.first = numbers.data();
+      };
+      lighten(faces_[f].values, 2, numbers_[f][0]);
+      lighten(faces_[f].fluxes, 3, numbers_[f][1]);
+      lighten(faces_[f].corrections, 2, numbers_[f][2]);
+    }
+    return batch_;
+  }
+
+ private:
+  Batch<Real> batch_;
+  std::array<BatchFace<Real>, max_faces> faces_;
+  std::array<std::array<std::vector<Simd<Real>>, 3>, max_faces> numbers_;
+};
+
+}  // namespace vmsdg
