@@ -37,16 +37,19 @@ function(vmsdg_add_folder target folder)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${VMSDG_UNITY} UNITY_BUILD_MODE GROUP)
 endfunction()
 
-add_library(vmsdg_objects OBJECT)
-foreach(folder IN LISTS vmsdg_folders)
-  vmsdg_add_folder(vmsdg_objects src/${folder})
-endforeach()
-set_target_properties(vmsdg_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
-target_link_libraries(vmsdg_objects PRIVATE vmsdg_internal)
-if(VMSDG_UNITY)
-  target_precompile_headers(vmsdg_objects PRIVATE <Eigen/Core> <fmt/format.h> <petscts.h> <algorithm>
-    <filesystem> <functional> <map> <memory> <numeric> <optional> <set> <span> <unordered_map>)
-endif()
+function(vmsdg_add_objects target)
+  add_library(${target} OBJECT)
+  foreach(folder IN LISTS vmsdg_folders)
+    vmsdg_add_folder(${target} src/${folder})
+  endforeach()
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  target_link_libraries(${target} PRIVATE vmsdg_internal)
+  if(VMSDG_UNITY)
+    target_precompile_headers(${target} PRIVATE <Eigen/Core> <fmt/format.h> <petscts.h> <algorithm>
+      <filesystem> <functional> <map> <memory> <numeric> <optional> <set> <span> <unordered_map>)
+  endif()
+endfunction()
+vmsdg_add_objects(vmsdg_objects)
 
 # Everything, with the inner headers: for the solver and the tests.
 add_library(vmsdg_library STATIC $<TARGET_OBJECTS:vmsdg_objects>)
@@ -54,25 +57,32 @@ target_link_libraries(vmsdg_library PUBLIC vmsdg_internal)
 target_link_options(vmsdg_library INTERFACE
   $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/hide_eigen.map>)
 
-add_executable(vmsdg src/main.cpp)
-target_link_libraries(vmsdg PRIVATE vmsdg_library)
-
 if(PROJECT_IS_TOP_LEVEL)
   add_executable(kernel_benchmark EXCLUDE_FROM_ALL bench/kernels.cpp)
   target_link_libraries(kernel_benchmark PRIVATE vmsdg_library)
 endif()
 
 # What other programs link. It is shared so that they need none of our dependencies' headers.
-add_library(vmsdg_shared SHARED $<TARGET_OBJECTS:vmsdg_objects>)
+function(vmsdg_add_shared target objects)
+  add_library(${target} SHARED $<TARGET_OBJECTS:${objects}>)
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME vmsdg INSTALL_RPATH_USE_LINK_PATH ON
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:vmsdg_internal>)
+  target_link_options(${target} INTERFACE ${vmsdg_sanitizers} PRIVATE
+    $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map>)
+endfunction()
+vmsdg_add_shared(vmsdg_shared vmsdg_objects)
 add_library(vmsdg::vmsdg ALIAS vmsdg_shared)
-set_target_properties(vmsdg_shared PROPERTIES OUTPUT_NAME vmsdg EXPORT_NAME vmsdg
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+set_target_properties(vmsdg_shared PROPERTIES EXPORT_NAME vmsdg)
 target_compile_features(vmsdg_shared PUBLIC cxx_std_20)
 target_include_directories(vmsdg_shared INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(vmsdg_shared PRIVATE $<BUILD_INTERFACE:vmsdg_internal>)
-target_link_options(vmsdg_shared INTERFACE ${vmsdg_sanitizers} PRIVATE
-  $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map>)
+
+add_executable(vmsdg src/main.cpp)
+include(cmake/CpuLevels.cmake)
+if(NOT vmsdg_cpu_levels)
+  target_link_libraries(vmsdg PRIVATE vmsdg_library)
+endif()
 
 if(VMSDG_TESTS)
   enable_testing()

@@ -27,7 +27,7 @@ from ufl import avg, dot, dS, ds, dx, grad, jump  # noqa: E402
 COMM = MPI.COMM_WORLD
 
 
-def read_mesh(path: str) -> Any:
+def read_mesh(path: str, ghosts: Any = mesh.GhostMode.shared_facet) -> Any:
     source = meshio.read(path, "gmsh") if COMM.rank == 0 else None
     dim = COMM.bcast(source and (3 if "tetra" in source.cells_dict else 2))
     cells, points = np.zeros((0, dim + 1), np.int64), np.zeros((0, dim))
@@ -35,8 +35,7 @@ def read_mesh(path: str) -> Any:
         cells = source.cells_dict["tetra" if dim == 3 else "triangle"]
         points = source.points[:, :dim]
     geometry = ufl.Mesh(ufl.VectorElement("Lagrange", "tetrahedron" if dim == 3 else "triangle", 1))
-    return mesh.create_mesh(COMM, cells.astype(np.int64), points, geometry,
-                            mesh.GhostMode.shared_facet)
+    return mesh.create_mesh(COMM, cells.astype(np.int64), points, geometry, ghosts)
 
 
 def compile_forms(space: Any, p: int, exact: Any, transport: bool) -> tuple[Any, Any]:

@@ -8,7 +8,7 @@ RACE is heat, rotation or conduction. It prints what dolfinx_peer.py prints.
 import math
 import sys
 import time
-from typing import Any
+from typing import Any, Sequence
 
 from dolfinx_peer import COMM, read_mesh, report  # first, as it starts PETSc
 
@@ -23,8 +23,8 @@ def native(form: Any) -> Any:
     return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
 
 
-def as_matrix(form: Any) -> Any:
-    entries = fem.petsc.assemble_matrix(form)
+def as_matrix(form: Any, held: Sequence[Any] = ()) -> Any:
+    entries = fem.petsc.assemble_matrix(form, bcs=list(held))
     entries.assemble()
     return entries
 

@@ -3,9 +3,13 @@
 include(CMakePackageConfigHelpers)
 
 # PETSc, MPI and Gmsh often lie outside the loader's folders.
-set_target_properties(vmsdg vmsdg_shared PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+set_target_properties(vmsdg PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
 install(TARGETS vmsdg)
 install(TARGETS vmsdg_shared EXPORT vmsdg)
+foreach(level IN LISTS vmsdg_cpu_levels)
+  install(TARGETS vmsdg_shared_${level}
+    LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/glibc-hwcaps/${level} NAMELINK_SKIP)
+endforeach()
 install(DIRECTORY include/vmsdg TYPE INCLUDE)
 
 # The library's own dependencies are private, so the exported target is the whole configuration.

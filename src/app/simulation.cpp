@@ -122,6 +122,7 @@ class Simulation {
     Equation equation(dg, dg->given());
     if (saved_->time) report_.time = {.final = saved_->time->time};
     if (saved_->time) equation.move_to(saved_->time->time);
+    equation.hold(saved.u.vector());
     return equation.solution(saved.u.vector(), saved_->time.has_value());
   }
 

@@ -222,7 +222,7 @@ bool WeakForm::diffusion_is_continuous(int number, int face) const {
   if (diffusion.size() == 1 && diffusion[0].constant()) return true;
   if (std::ranges::any_of(diffusion, &Field::may_jump)) return false;
   if (bounds_[number].cut || bounds_[link.neighbour].cut) return false;
-  return !is_periodic_face(mesh(), cell, face);
+  return !mesh().periodic || !is_periodic_face(mesh(), cell, face);
 }
 
 void WeakForm::face_terms(int cell, int face, int rule_degree, FaceTerms& terms,

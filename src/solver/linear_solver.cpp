@@ -63,6 +63,13 @@ void LinearSolver::update() {
   if (preconditioner_) preconditioner_->update();
 }
 
+bool LinearSolver::guess(Vec x) {
+  if (!preconditioner_ || walled_ || settings_->shaped) return false;
+  const LentOptions lent = lend_options();
+  check(KSPSetUp(ksp_));
+  return preconditioner_->guess(system_->load(), x);
+}
+
 bool LinearSolver::factorises() const {
   return !settings_->differenced && (strategy_.method == Method::direct ||
                                      is_one_of(settings_->preconditioner, {PCLU, PCCHOLESKY}));

@@ -53,6 +53,8 @@ class LinearSolver {
   }
   /// Follows an update of the system.
   void update();
+  /// A first guess at the system's solution, if the preconditioner has one.
+  bool guess(Vec x);
 
  private:
   static PetscErrorCode monitor(KSP ksp, PetscInt iteration, PetscReal norm, void* context);

@@ -174,8 +174,9 @@ void SteadySolver::iterate_from(const DiscreteFunction* guess, Vec u) {
   double relative = 0;
   double absolute = 0;
   check(KSPGetTolerances(ksp(), &relative, &absolute, nullptr, nullptr));
-  if (guess != nullptr && !linear_->factorises()) {
-    std::copy_n(guess->owned().begin(), guess->owned().size(), WriteArray(u).data());
+  const bool given = guess != nullptr && !linear_->factorises();
+  if (given) std::copy_n(guess->owned().begin(), guess->owned().size(), WriteArray(u).data());
+  if (given || linear_->guess(u)) {
     KSPNormType norm = KSP_NORM_DEFAULT;
     check(KSPGetNormType(ksp(), &norm));
     if (norm == KSP_NORM_UNPRECONDITIONED) {

@@ -11,6 +11,7 @@
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_fields.hpp"
 #include "io/saved/saved_run.hpp"
+#include "mesh/periodic_face.hpp"
 #include "mesh/serial_mesh.hpp"
 #include "mesh/transfer.hpp"
 #include "petsc/error.hpp"
@@ -57,6 +58,11 @@ class RunReader {
     }
     fetch_ghosts();
     step([&] { link_faces(); });
+    for (const Cell& cell : std::span(mesh_.cells).first(mesh_.owned)) {
+      for (int f = 0; f < std::ssize(cell.links()); ++f)
+        mesh_.periodic |= !cell.faces[f].on_boundary() && is_periodic_face(mesh_, cell, f);
+    }
+    mesh_.periodic = any_rank(mesh_.comm, mesh_.periodic);
     return std::move(run_);
   }
 

@@ -84,7 +84,10 @@ void LinearSystem::fill() {
 
 bool LinearSystem::symmetric() const {
   if (!symmetric_) {
-    symmetric_ = !regime().flows && test_symmetry();
+    const Scheme& scheme = form().scheme();
+    const bool known =
+        scheme.model.name == default_scheme().model.name && !scheme.has_residual_model() && !walls_;
+    symmetric_ = !regime().flows && (known || test_symmetry());
     if (*symmetric_) check(MatSetOption(shell_, MAT_SYMMETRIC, PETSC_TRUE));
   }
   return *symmetric_;
@@ -168,7 +171,7 @@ void LinearSystem::hold_boundary_values() {
   for (const PetscInt row : held_) load.data()[row] = most_stiffness_ * held.data()[row];
 }
 
-/// Models do not declare their symmetry, so it is measured: y·Ax against x·Ay.
+/// Other models do not declare their symmetry, so it is measured: y·Ax against x·Ay.
 bool LinearSystem::test_symmetry() const {
   const LogEvent event("DGSymmetry");
   std::array<Owned<Vec>, 3> vectors;

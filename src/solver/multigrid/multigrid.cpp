@@ -12,6 +12,7 @@
 #include "solver/multigrid/continuous_matrix.hpp"
 #include "solver/multigrid/continuous_operator.hpp"
 #include "solver/multigrid/embedding.hpp"
+#include "solver/multigrid/first_guess.hpp"
 #include "solver/multigrid/open_contacts.hpp"
 #include "solver/smoothers/patch_smoother.hpp"
 #include "solver/smoothers/smoothers.hpp"
@@ -172,6 +173,20 @@ class MatrixFreeLevels final : public Levels {
           number < top ? largest_eigenvalue(level.matrix, system_->definite()) : top_eigenvalue(),
           level.steps);
     }
+  }
+
+  /// The continuous solution has the digits that the first iterations would find.
+  bool guess(Vec b, Vec x) override {
+    if (top < 2 || cycle_.smoothing != Smoothing::chebyshev || !system_->definite()) return false;
+    const auto smooth = [this](int number, Vec r, Vec z) {
+      // All steps come after the correction, and one polynomial must damp as hard as two.
+      const int steps = 2 * levels_[number].steps - 1;
+      Spectrum spectrum = smoothed_part(levels_[number].spectrum.high, steps);
+      spectrum.low *= steps / 2.0;
+      smoothers_->rescale(r);
+      levels_[number].continuous->chebyshev(r, z, steps, false, spectrum, scale());
+    };
+    return solve_below_top(pc_, levels_[top - 1].matrix, smooth, b, x);
   }
 
  private:

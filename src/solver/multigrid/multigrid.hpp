@@ -15,6 +15,8 @@ struct Preconditioner {
   virtual ~Preconditioner() = default;
   /// Follows an update of the LinearSystem. Spaces, transfers and PETSc's objects stay. Collective.
   virtual void update() = 0;
+  /// A first guess for A x = b, if it has a cheap one.
+  virtual bool guess(Vec /*b*/, Vec /*x*/) { return false; }
 };
 
 /// Makes `pc` a PCMG: DG of degree p, continuous levels, and below them a coarse solver. With

@@ -169,7 +169,6 @@ double Equation::excess(Vec u) {
 }
 
 Solution Equation::solution(Vec u, bool in_time) {
-  hold(u);
   catch_up();
   if (given_.exact) dg_->update_exact(*at_time({{}, {}, given_.exact}, time_).exact);
   const Space& space = dg_->space();

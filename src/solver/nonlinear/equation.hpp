@@ -51,7 +51,8 @@ class Equation {
 
   /// See MeanConstraint::excess(). Zero without -pde_mean.
   double excess(Vec u);
-  /// With the weak form held at u. It is valid until the next change.
+  /// With the weak form as it is held, which must be at u but for the solver's error. It is valid
+  /// until the next change.
   Solution solution(Vec u, bool in_time);
 
  private:

@@ -80,7 +80,11 @@ void Newton::update_jacobian(Vec u, double shift) {
   PetscInt iteration = 0;
   check(SNESGetIterationNumber(snes_, &iteration));
   if (iteration == 0) step_ = 0;
-  const double reduction = iteration == 0 ? goal_.first_reduction
+  const double first = goal_.resumes && gain_ > 0
+                           ? std::clamp(0.3 * goal_.error / (gain_ * norm_), goal_.first_reduction,
+                                        loosest_reduction)
+                           : goal_.first_reduction;
+  const double reduction = iteration == 0 ? first
                            : error_ > 0   ? std::clamp(std::max(error_, 0.1 * goal_.error / error_),
                                                        tightest_reduction, loosest_reduction)
                                           : tightest_reduction;

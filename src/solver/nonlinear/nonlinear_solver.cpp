@@ -93,6 +93,7 @@ class NonlinearSolver {
       outcome.failure = failure();
       return outcome;
     }
+    if (!is_held_) equation_.hold(u_);
     outcome.solution = equation_.solution(u_, false);
     warn_of_penalty(equation_.system(), false);
     return outcome;
@@ -134,7 +135,8 @@ class NonlinearSolver {
     for (int round = 0; round < most_settlings && iterate(settling_goal, iterations); ++round) {
       check(VecWAXPY(change, -1, equation_.held(), u_));
       const double moved = norm_of(change, NORM_INFINITY) / size_of_variation(u_);
-      if (moved <= 10 * settling_goal.error) return true;
+      is_held_ = moved <= 10 * settling_goal.error;
+      if (is_held_) return true;
       if (moved > std::exchange(last, moved) / 2) return moved < noise_in_state;
     }
     return false;
@@ -226,6 +228,7 @@ class NonlinearSolver {
   Owned<SNES> snes_;
   Owned<Vec> u_, before_;
   double shift_ = 0;
+  bool is_held_ = false;  ///< the answer, as nearly as it is known
   SNESConvergedReason reason_ = SNES_CONVERGED_ITERATING;
   std::size_t warnings_ = count_warnings();
 };

@@ -5,13 +5,14 @@ import subprocess
 
 from vmsdg._errors import UserError
 from vmsdg._solver import ROOT, find_solver
-from vmsdg._studies.benchmark import hard, peers, races, robustness, scaling
+from vmsdg._studies.benchmark import deal_ii, hard, peers, physics, races, robustness, scaling
 from vmsdg._studies.benchmark.cases import Bench
 
 PARTS = {
     "dolfinx": peers.dolfinx,
+    "continuous": peers.continuous,
     "races": races.races,
-    "deal.ii": peers.deal_ii,
+    "deal.ii": deal_ii.step_59,
     "iterations": robustness.iterations,
     "hard": hard.kinds,
     "hard-size": hard.growth,
@@ -19,6 +20,8 @@ PARTS = {
     "green": robustness.green,
     "walls": robustness.walls,
     "adapt": robustness.adaptivity,
+    "physics": physics.terms,
+    "fields": physics.fields,
     "size": scaling.size,
     "ranks": scaling.ranks,
     "portable": scaling.portable,

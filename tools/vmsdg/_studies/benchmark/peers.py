@@ -1,15 +1,13 @@
-"""Side by side with DOLFINx and deal.II, both from Debian's packages."""
+"""Side by side with DOLFINx, from Debian's packages."""
 
 import json
-import re
 import subprocess
-from pathlib import Path
 from typing import Any, Sequence
 
 from vmsdg._commands.script import SYSTEM_PYTHON
 from vmsdg._errors import UserError
 from vmsdg._solver import ROOT, mpi_environment
-from vmsdg._studies.benchmark.cases import WORK, Bench, Case, Job, Timing, heading, quickest, row
+from vmsdg._studies.benchmark.cases import Bench, Case, Job, Timing, heading, quickest, row
 
 BOOMERAMG = " ".join(
     f"-pc_hypre_boomeramg_{option}"
@@ -35,7 +33,12 @@ DOLFINX_CASES = [
     ),
     ("transport", "tetrahedra", "-ksp_type gmres -pc_type bjacobi", 5),
 ]
-STEP_59 = Path("/usr/share/doc/libdeal.ii-doc/examples/step-59")
+CONTINUOUS_CASES = [
+    ("poisson", "triangles", f"{CG} -pc_type hypre {BOOMERAMG} -ksp_rtol 1e-12"),
+    ("poisson", "tetrahedra", f"{CG} -pc_type hypre {BOOMERAMG}"),
+    ("transport", "triangles", f"{DOLFINX_CASES[2][2]} -ksp_rtol 1e-12"),
+    ("transport", "tetrahedra", DOLFINX_CASES[3][2]),
+]
 
 
 def output_of(command: Sequence[object]) -> str:
@@ -96,55 +99,14 @@ def dolfinx(bench: Bench) -> None:
         )
 
 
-def build_step_59() -> Path:
-    """The tutorial program at degree 3, stopped at 32³ cells."""
-    folder = WORK / "step-59"
-    if not (folder / "step-59").exists():
-        source = (STEP_59 / "step-59.cc").read_text()
-        for old, new in [
-            ("degree_finite_element = 8", "degree_finite_element = 3"),
-            ("cycle < 9 - dim", "cycle < 5"),
-        ]:
-            if old not in source:
-                raise UserError(f"{STEP_59} is not the version that the benchmark knows")
-            source = source.replace(old, new)
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "step-59.cc").write_text(source)
-        (folder / "CMakeLists.txt").write_text((STEP_59 / "CMakeLists.txt").read_text())
-        output_of(["cmake", "-S", folder, "-B", folder, "-DCMAKE_BUILD_TYPE=Release"])
-        output_of(["cmake", "--build", folder])
-    return folder / "step-59"
-
-
-def deal_ii(bench: Bench) -> None:
-    def run_peer() -> tuple[float, int, int]:
-        last = output_of(["mpiexec", "-n", 2, program]).split("Cycle")[-1]
-        found = re.search(
-            r"freedom: (\d+).*setup time +(\S+) s.*\((\d+) iterations\) +(\S+) s", last, re.DOTALL
-        )
-        if not found:
-            raise UserError(f"step-59 printed no times:\n{last}")
-        return float(found[2]) + float(found[4]), int(found[3]), int(found[1])
-
-    program = build_step_59()
-    seconds, iterations, unknowns = min(run_peer() for _ in range(bench.repeats))
-    job = Job([*Case("hexahedra", unknowns / 1e6).poisson(), "-ksp_rtol", "1e-12"])
-    ours = quickest([bench.once(job) for _ in range(bench.repeats)])
-    speed = seconds / ours.seconds
-    heading(
-        "Against deal.II's step-59, which Debian builds without SIMD",
-        "Case",
-        "Unknowns",
-        "vmsdg, s",
-        "deal.II, s",
-        "Times faster (target)",
-        "Iterations",
-    )
-    row(
-        "poisson, hexahedra",
-        f"{ours['dofs']:.0f} / {unknowns}",
-        f"{ours.seconds:.2f}",
-        f"{seconds:.1f}",
-        bench.judge(f"{speed:.1f} (3)", speed >= 3),
-        f"{ours.iterations} / {iterations}",
-    )
+def continuous(bench: Bench) -> None:
+    heading("Against DOLFINx with continuous elements, at equal L² error", "Case", "vmsdg, s",
+            "DOLFINx, s", "Its error over ours", "Times faster (≥ 3)", "Iterations")
+    for problem, shape, options in CONTINUOUS_CASES:
+        case = Case(shape)
+        job = Job(case.poisson() if problem == "poisson" else case.transport())
+        ours, peer = race(bench, job, "dolfinx_continuous.py", case, f"{problem} {options}")
+        error = peer["l2"] / ours["errors.l2"]
+        speed = peer["seconds"] * error ** (case.dimension / (case.degree + 1)) / ours.seconds
+        row(f"{problem}, {shape}", f"{ours.seconds:.2f}", f"{peer['seconds']:.2f}", f"{error:.2f}",
+            bench.judge(f"{speed:.1f}", speed >= 3), f"{ours.iterations} / {peer['iterations']}")

@@ -66,14 +66,15 @@ def ranks(bench: Bench) -> None:
 
 def portable(bench: Bench) -> None:
     folder = WORK / "portable"
-    output_of(["cmake", "-S", ROOT, "-B", folder, "-DVMSDG_PORTABLE=ON"])
+    output_of(["cmake", "-S", ROOT, "-B", folder, "-DVMSDG_PORTABLE=ON", "-DVMSDG_TESTS=OFF"])
     output_of(["cmake", "--build", folder, "--target", "vmsdg", "--parallel", 2])
-    heading("The portable build", "Poisson", "For this CPU, s", "Portable, s", "Ratio")
+    heading("The portable build", "Poisson", "For this CPU, s", "Portable, s", "Ratio (≤ 1.1)")
     for shape in SHAPES:
         options = Case(shape).poisson()
         timings = bench.side_by_side(Job(options), Job(options, solver=str(folder / "vmsdg")))
         native, other = (timing.seconds for timing in timings)
-        row(shape, f"{native:.2f}", f"{other:.2f}", f"{other / native:.2f}")
+        row(shape, f"{native:.2f}", f"{other:.2f}",
+            bench.judge(f"{other / native:.2f}", other <= 1.1 * native))
 
 
 def kernels(bench: Bench) -> None:

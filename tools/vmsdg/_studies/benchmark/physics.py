@@ -1,0 +1,51 @@
+"""What interior conditions, point sources, a mean, axisymmetry and fields cost."""
+
+from vmsdg._studies.benchmark.cases import WORK, Bench, Case, Job, gmsh_mesh, heading, row
+
+PLAIN = "-pde_source cos(pi*x)*exp(y) -bc_dirichlet_right 0"
+TERMS = {
+    "a poor contact": f"{PLAIN} -bc_contact_seam 1",
+    "a good contact": f"{PLAIN} -bc_contact_seam 1e9",
+    "held interior faces": f"{PLAIN} -bc_dirichlet_seam 1",
+    "a source on them": f"{PLAIN} -bc_flux_seam 1",
+    "a point source": f"{PLAIN} -pde_point_source POINT,1",
+    "`-pde_mean`": "-pde_source cos(pi*x)*exp(y) -pde_mean 1",
+    "axisymmetric": f"{PLAIN} -mesh_axisymmetric",
+}
+
+
+def terms(bench: Bench) -> None:
+    cases = [Case("triangles"), Case("tetrahedra")]
+    heading("Further physics: time over the plain case's (≤ 3), and iterations",
+            "A million unknowns", *(case.shape for case in cases))
+    cells: dict[str, list[str]] = {name: [] for name in TERMS}
+    for case in cases:
+        mesh = ["-mesh", str(gmsh_mesh("halves", case.dimension, dim=case.dimension,
+                                       size=case.size)), "-dg_degree", str(case.degree)]
+        names = [name for name in TERMS if case.dimension == 2 or name != "axisymmetric"]
+        point = ",".join(["0.3"] * case.dimension)
+        plain, *others = bench.side_by_side(*(
+            Job([*mesh, *words.replace("POINT", point).split()])
+            for words in [PLAIN, *map(TERMS.__getitem__, names)]))
+        for name, timing in zip(names, others):
+            ratio = timing.seconds / plain.seconds
+            cells[name].append(bench.judge(f"{ratio:.2f} ({timing.iterations})", ratio <= 3))
+    for name, ratios in cells.items():
+        row(name, *[*ratios, ""][:2])
+
+
+def fields(bench: Bench) -> None:
+    heading("A field of tetrahedra as ν, on another mesh with a million unknowns", "Its cells",
+            "Whole run, s", "With a formula, s", "Memory, MB")
+    WORK.mkdir(parents=True, exist_ok=True)
+    saved = WORK / "field.h5"
+    words = [*Case("tetrahedra").mesh(), "-pde_source", "1", "-bc_dirichlet", "0"]
+    for bricks in 26, 55:
+        source = bench.once(Job(f"-dm_plex_dim 3 -dm_plex_box_faces {bricks},{bricks},{bricks} "
+                                "-dg_degree 1 -pde_exact 1+x*y -output".split() + [str(saved)]))
+        field, formula = bench.side_by_side(
+            Job([*words, "-pde_field", f"k={saved}", "-pde_diffusion", "k"]),
+            Job([*words, "-pde_diffusion", "1+sin(x*y)"]))
+        row(f"{source['mesh.cells']:.0f}", f"{field.whole:.1f}", f"{formula.whole:.1f}",
+            f"{field['peak_memory_mb']:.0f}")
+    saved.unlink()
