@@ -174,4 +174,5 @@ def main() -> None:
            {"seconds": seconds, "iterations": race.iterations, "converged": race.converged})
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -79,7 +79,7 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
   const bool downwind = dg->order().downwind;
   LinearSystem system(dg, true);
   BlockSmoothers<float> smoothers(*system.single(),
-                                  downwind ? BlockKind::advective : BlockKind::symmetric);
+                                  downwind ? BlockKind::lagging : BlockKind::symmetric);
   const Owned<Vec> x = space.create_vector();
   const Owned<Vec> y = space.create_vector();
   fill_with_noise(x, 1);

@@ -1,6 +1,5 @@
-// vmsdg solves  a·∇u − ∇·(ν∇u) + c u = f  by discontinuous Galerkin methods, and shows their fine
-// scales. The run itself, options → mesh → problem → discretization → SNES → monitors → output, is
-// simulate() in app/simulation.cpp.
+// vmsdg solves  m ∂u/∂t + a·∇u + ∇·F(u) − ∇·(ν∇u) + c u = f  by discontinuous Galerkin methods, and
+// shows their fine scales. The run itself is Simulation::run() in app/simulation.cpp.
 //
 // Sample runs:
 //   vmsdg -dg_degree 3

@@ -49,8 +49,9 @@ void ValueTable::read_points(const Mesh& mesh, const std::filesystem::path& path
   const PointFile file = parse_point_file(bytes, "-monitor_points: " + path.string(), axes);
   std::size_t lost = file.points.size();
   for (const Point& world : file.points) {
-    const Point gap = points::minus(
-        mesh.frame.to_world(points_.emplace_back(mesh.frame.from_world(world))), world);
+    Point& own = points_.emplace_back(mesh.frame.from_world(world));
+    std::fill(own.begin() + mesh.dimension, own.end(), 0);
+    const Point gap = points::minus(mesh.frame.to_world(own), world);
     if (std::ranges::any_of(std::span(gap).first(axes),
                             [&](double off) { return std::abs(off) > 1e-6 * mesh.extent; }))
       lost = std::min(lost, points_.size() - 1);

@@ -295,7 +295,8 @@ void Operator<Real>::multiply(Vec x, Vec y, double scale, const Visit& after) {
 }
 
 template <class Real>
-void Operator<Real>::subtract_other_ranks(const double* x, const double* b, double* result) {
+void Operator<Real>::subtract_other_ranks(const double* x, double share, const double* b,
+                                          double* result) {
   const auto border = std::span(schedule_).first(border_batches_);
   std::vector<Pack> u = kernels_.make_packs();
   std::vector<Pack> coupling = kernels_.make_packs();
@@ -315,7 +316,7 @@ void Operator<Real>::subtract_other_ranks(const double* x, const double* b, doub
     }
     kernels_.apply_neighbours(batch, traces(), coupling.data());
     kernels_.read(batch, b, 1, u.data());
-    for (int i = 0; i < batch.size(); ++i) u[i] -= coupling[i];
+    for (int i = 0; i < batch.size(); ++i) u[i] -= static_cast<Real>(share) * coupling[i];
     kernels_.write(batch, u.data(), 1, result);
   }
 }

@@ -65,9 +65,9 @@ class Operator {
   /// right after Kernels::apply(). Collective.
   void multiply(Vec x, Vec y, double scale = 1, const Visit& after = {});
 
-  /// result = b less the coupling of x to other ranks' cells, in the batches that have any.
-  /// Collective.
-  void subtract_other_ranks(const double* x, const double* b, double* result);
+  /// result = b less a share of the coupling of x to other ranks' cells, in the batches that have
+  /// any. Collective.
+  void subtract_other_ranks(const double* x, double share, const double* b, double* result);
 
   Work work() const;  ///< of one multiply()
 

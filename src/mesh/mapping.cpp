@@ -194,9 +194,8 @@ void Mapping::evaluate(const Field& field, std::span<double> values, const doubl
   } else {
     // A formula in u alone needs the positions only to name a point where it fails.
     const Points bare{.count = static_cast<std::size_t>(size_), .state = state, .mapping = this};
-    if (field.uses_state() && !field.uses_position() && !field.opaque() &&
-        field.try_evaluate(bare, values))
-      return;
+    const bool placeless = !field.uses_position() && !field.uses_inputs() && !field.opaque();
+    if (state != nullptr && placeless && field.try_evaluate(bare, values)) return;
     Points at = set_->face() >= 0 && field.may_jump() ? points_inside() : points();
     at.state = state;
     field.evaluate(at, values);

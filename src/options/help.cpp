@@ -46,22 +46,22 @@ std::string intro_text() {
   return std::string(help_heading) +
          "\n"
          "With no options it solves the 2-D Laplace problem of Stoter et al. (2018).\n"
-         "This carries a source downstream on the unit square, and writes a file for ParaView:\n"
+         "This carries a source across the unit square, and writes a file for ParaView:\n"
          "\n"
          "  vmsdg -dm_plex_box_faces 16,16 -pde_diffusion 0.01 -pde_velocity 1,0.5 \\\n"
-         "        -pde_source 'exp(-50*((x-0.3)^2+(y-0.3)^2))' -bc_dirichlet 0 -output u.vtu\n"
+         "    -pde_source 'exp(-50*((x-0.3)^2+(y-0.3)^2))' -bc_dirichlet 0 -output u.vtu\n"
          "\n"
          "  -mesh FILE                 your own mesh: .msh, .geo, .step or .brep\n"
          "  -bc_dirichlet_GROUP EXPR   u on a physical group; also -bc_flux_ and -bc_robin_\n"
-         "  -pde_exact EXPR            derive f and the boundary data from u, and print the "
-         "errors\n"
+         "  -pde_exact EXPR            derive the data from u, and print the errors\n"
          "  -ts_max_time T             solve in time, from -pde_initial\n"
+         "  -adapt_tolerance TOL       refine the mesh until the error is that small\n"
+         "  -vms_boundary layer        model wall layers that the mesh does not resolve\n"
          "  -dg_degree P               the polynomial degree\n"
          "  -report FILE.json          the run's numbers\n"
          "\n"
-         "-help lists every option, and PETSc's -ts_, -snes_, -ksp_, -pc_ and -dm_ options, which "
-         "all "
-         "apply.\n";
+         "-help lists every option; PETSc's -ts_, -snes_, -ksp_, -pc_ and -dm_ apply too.\n"
+         "The manual starts at docs/tutorial.md, installed under share/doc/vmsdg.\n";
 }
 
 }  // namespace vmsdg

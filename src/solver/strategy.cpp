@@ -201,6 +201,8 @@ class Chooser {
       cycle.sweeps = std::max(scheme_.degree, cycle.cascade ? 4 : 2);
     } else if (downwind()) {
       cycle.smoothing = Smoothing::downwind;
+      // Around a closed streamline nothing carries an over-relaxed error away.
+      cycle.lags = !regime_.recirculates();
       cycle.sweeps = (regime_.recirculates() ? 4 : 3) * (cycle.cascade ? 2 : 1);
     }
     cycle.cell_constants = !downwind() && !settings_.multigrid.tuned_levels &&

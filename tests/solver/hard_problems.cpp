@@ -76,7 +76,7 @@ TEST_CASE("an anisotropic diffusion takes few iterations, in any direction", "[p
       "-dm_plex_simplex 0 -dm_plex_box_faces 36,36 -dm_plex_box_lower -.5,-.5 "
       "-dm_plex_box_upper .5,.5 -pde_diffusion 1+1e6*(cos(pi*x)*sin(pi*y))^2," +
           across + "," + across + ",1+1e6*(sin(pi*x)*cos(pi*y))^2" + heated,
-      28);
+      20);
 }
 
 TEST_CASE("jumps inside cells take few iterations", "[parallel]") {

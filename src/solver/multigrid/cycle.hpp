@@ -28,6 +28,7 @@ struct Cycle {
   Smoothing smoothing = Smoothing::chebyshev;
   int sweeps = 0;        ///< of Gauss-Seidel
   bool cascade = false;  ///< smooths only after the coarse correction
+  bool lags = false;     ///< the sweeps' penalty on outflow faces
   bool cell_constants = false;
   bool open_contacts = false;  ///< the continuous levels may jump there
   CoarseSolver coarse = CoarseSolver::algebraic;

@@ -20,6 +20,10 @@
 namespace vmsdg {
 namespace {
 
+/// Between ranks a sweep is Jacobi's, in which a jump across a stiff face only changes its sign. A
+/// weaker coupling damps it. A flow needs all of it, to get across.
+constexpr double diffusion_across_ranks = 0.8;
+
 /// What so many steps of Chebyshev's iteration can damp.
 Spectrum smoothed_part(double high, int steps) { return {high / (steps * (steps + 2.0)), high}; }
 
@@ -149,9 +153,10 @@ class MatrixFreeLevels final : public Levels {
     if (cycle_.smoothing == Smoothing::patches) {
       patches_.emplace(*system_->full(), system_->form().problem());
     } else {
-      smoothers_.emplace(*dg_, cycle_.smoothing == Smoothing::downwind ? BlockKind::advective
-                               : symmetric                             ? BlockKind::symmetric
-                                                                       : BlockKind::diffusive);
+      smoothers_.emplace(*dg_, cycle_.lags                               ? BlockKind::lagging
+                               : cycle_.smoothing == Smoothing::downwind ? BlockKind::advective
+                               : symmetric                               ? BlockKind::symmetric
+                                                                         : BlockKind::diffusive);
     }
     const auto coarse_matrix = [&](Taming taming) {
       Owned<Mat> matrix =
@@ -284,8 +289,9 @@ class MatrixFreeLevels final : public Levels {
             // Mirrored about the coarse correction, so that a symmetric cycle stays so.
             if (constants_ && !from_zero) constants_->correct(level->matrix, b, x);
             check(from_zero ? VecZeroEntries(x) : MatResidual(level->matrix, b, x, residual_));
-            patches_->add_correction(from_zero ? b : residual_, x, count,
-                                     !from_zero && system_->symmetric());
+            const bool symmetric = system_->symmetric();
+            patches_->add_correction(from_zero ? b : residual_, x, count, !from_zero && symmetric,
+                                     symmetric ? diffusion_across_ranks : 1);
             if (constants_ && from_zero) constants_->correct(level->matrix, b, x);
           });
     }
@@ -349,7 +355,7 @@ class Sweeps final : public Preconditioner {
       smoothers_->sweep(r, z, sweeps, true);
     });
   }
-  void update() override { smoothers_.emplace(*dg_, BlockKind::advective); }
+  void update() override { smoothers_.emplace(*dg_, BlockKind::lagging); }
 
  private:
   Operator<Real>* dg_;

@@ -161,12 +161,12 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
     const int n = batch.size();
     const int dense = kind == BlockKind::symmetric ? n * (n + 1) / 2 : n * n;
     const bool separable =
-        kind != BlockKind::advective && is_tensor(batch.shape) && n > 16 && has_even_tables(batch);
+        kind < BlockKind::advective && is_tensor(batch.shape) && n > 16 && has_even_tables(batch);
     exact_ &= !separable;
     offsets_.push_back(offsets_.back() + (separable ? 3 * nodes_ : dense));
     operations_ += n * (separable ? 2.0 * batch.evaluator->dimension() * nodes_ : n);
   }
-  if (kind == BlockKind::advective) lagged_.resize(max_faces * dg.batches().size());
+  if (kind == BlockKind::lagging) lagged_.resize(max_faces * dg.batches().size());
   LightenedBatch<Real> lightened;
   numbers_.reserve(offsets_.back());
   OwnBlocks<Real> own(dg.kernels(),
@@ -179,7 +179,7 @@ BlockInverse<Real>::BlockInverse(Operator<Real>& dg, BlockKind kind)
       diagonalise_block(batch, numbers);
       continue;
     }
-    if (kind == BlockKind::advective) {
+    if (kind == BlockKind::lagging) {
       Pack* shares = &lagged_[max_faces * (&batch - first_batch_)];
       for (int f = 0; f < batch.evaluator->faces(); ++f)
         shares[f] = lagged_share(dg.space().mesh(), batch, f);

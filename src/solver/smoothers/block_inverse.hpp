@@ -6,8 +6,9 @@
 namespace vmsdg {
 
 /// What the inverses may assume. Unless advection rules, tensor cells of high degree get the
-/// inverse of the nearest sum of Kronecker products, by fast diagonalisation.
-enum class BlockKind : std::uint8_t { symmetric, diffusive, advective };
+/// inverse of the nearest sum of Kronecker products, by fast diagonalisation. `lagging`
+/// blocks are advective ones without the terms of lagged_faces.hpp, and suit sweeps alone.
+enum class BlockKind : std::uint8_t { symmetric, diffusive, advective, lagging };
 
 /// The inverses of an operator's cell blocks.
 template <class Real>
@@ -24,9 +25,9 @@ class BlockInverse {
     const std::size_t* offset = &offsets_[&batch - first_batch_];
     prefetch(&numbers_[offset[0]], offset[1] - offset[0]);
   }
-  /// Of each face's own terms, what the blocks leave to the sweep before.
+  /// Of each face's own terms, what the blocks leave to the sweep before, if anything.
   const Pack* lagged_shares(const Batch<Real>& batch) const {
-    return &lagged_[max_faces * (&batch - first_batch_)];
+    return lagged_.empty() ? nullptr : &lagged_[max_faces * (&batch - first_batch_)];
   }
   Work work() const;  ///< of one apply() on every batch
 

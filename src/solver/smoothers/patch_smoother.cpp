@@ -232,7 +232,7 @@ void PatchSmoother::relax(std::size_t patch, const double* residual, int skipped
   }
 }
 
-void PatchSmoother::add_correction(Vec r, Vec x, int sweeps, bool backwards) {
+void PatchSmoother::add_correction(Vec r, Vec x, int sweeps, bool backwards, double across) {
   const LogEvent event("DGPatchSweep");
   [[maybe_unused]] const FlushSubnormals flush;
   const ReadArray residual(r);
@@ -242,7 +242,7 @@ void PatchSmoother::add_correction(Vec r, Vec x, int sweeps, bool backwards) {
   const std::size_t patches = starts_.size() - 1;
   for (int sweep = 0; sweep < sweeps; ++sweep) {
     if (exchanges && sweep > 0)
-      dg_->subtract_other_ranks(step_.data(), residual.data(), left_.data());
+      dg_->subtract_other_ranks(step_.data(), across, residual.data(), left_.data());
     const int still_zero = sweep > 0 ? no_part : backwards ? earlier_patches : later_patches;
     for (std::size_t i = 0; i < patches; ++i)
       relax(backwards ? patches - 1 - i : i, exchanges ? left_.data() : residual.data(),

@@ -17,8 +17,8 @@ class PatchSmoother {
   PatchSmoother(Operator<double>& dg, const Problem& problem);
 
   /// x += the result of so many sweeps on A δ = r from zero. `backwards` gives their transpose, for
-  /// a symmetric A. Collective.
-  void add_correction(Vec r, Vec x, int sweeps, bool backwards);
+  /// a symmetric A. They see the share `across` of the couplings between ranks. Collective.
+  void add_correction(Vec r, Vec x, int sweeps, bool backwards, double across = 1);
 
  private:
   struct Block {

@@ -160,7 +160,11 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero) {
     prefetch(ahead(2).faces.data(), ahead(2).faces.size());
     // The prefetches are spread out, since too many at once stall the core.
     blocks_.anticipate(batch);
-    kernels.apply_lagged(batch, dg_->traces(), blocks_.lagged_shares(batch), image_.data());
+    if (const Pack* shares = blocks_.lagged_shares(batch)) {
+      kernels.apply_lagged(batch, dg_->traces(), shares, image_.data());
+    } else {
+      kernels.apply_neighbours(batch, dg_->traces(), image_.data());
+    }
     prefetch_traces(next, dg_->traces());
     kernels.read(batch, right.data(), scale_, right_.data());
     prefetch_entries(next, right.data());

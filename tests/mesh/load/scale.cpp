@@ -33,7 +33,7 @@ TEST_CASE("-mesh_scale multiplies the coordinates of every kind of mesh", "[para
 
 TEST_CASE("A mesh in another format is told a way to convert it") {
   const test::MeshFiles files;
-  REQUIRE_THROWS_WITH(files.load("a.vtu"), Contains("meshio convert"));
+  REQUIRE_THROWS_WITH(files.load("a.vtu"), Contains("vmsdg-convert"));
   REQUIRE_THROWS_WITH(files.load("a.unv"), Contains("gmsh IN.unv"));
   files.write("fluent.msh", "(1 \"meshio 5.0.0\")\n(2 2)\n");
   REQUIRE_THROWS_WITH(files.load("fluent.msh"), Contains("ANSYS") && Contains("gmsh22"));
