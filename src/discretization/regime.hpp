@@ -55,6 +55,11 @@ struct Regime {
     constexpr double hidden_peclet = 0.1;
     return largest_peclet > hidden_peclet && !flushed();
   }
+  /// Whether errors go around many times before diffusion takes them.
+  bool circles_undamped() const {
+    constexpr double undamped_peclet = 1e4;
+    return recirculates() && largest_peclet > undamped_peclet;
+  }
 };
 
 /// Collective.

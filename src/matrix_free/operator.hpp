@@ -58,7 +58,8 @@ class Operator {
   /// soon as its neighbours' traces are there. The halo travels meanwhile. Collective.
   void for_each_batch(const Visit& produce, const Visit& consume, const Anticipate& anticipate,
                       bool uses_tables = true);
-  void exchange_traces();  ///< collective
+  /// The ghosts keep the share `inertia` of their old traces. Collective.
+  void exchange_traces(Real inertia = 0);
   void clear_traces();
 
   /// y = A x. Single precision needs a `scale` that brings x near one. `after` sees each batch

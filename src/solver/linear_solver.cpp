@@ -20,8 +20,6 @@ constexpr int few_iterations = 600;
 constexpr int many_iterations = 10'000;
 /// BiCGStab's residual may rise by more than PETSc's 10⁴ and still come down.
 constexpr double divergence_tolerance = 1e8;
-/// Faster closed flows leave eigenvalues near the imaginary axis, on which BiCGStab stalls.
-constexpr double erratic_peclet = 1e4;
 
 }  // namespace
 
@@ -131,8 +129,8 @@ void LinearSolver::set_krylov_method() {
     check(KSPSetType(ksp_, KSPCG));
     check(KSPSetNormType(ksp_, KSP_NORM_UNPRECONDITIONED));
   } else if ((likeness_ == Likeness::any && !system_->regime().advective()) ||
-             (system_->regime().recirculates() &&
-              system_->regime().largest_peclet > erratic_peclet)) {
+             system_->regime().circles_undamped()) {
+    // Fast closed flows leave eigenvalues near the imaginary axis, on which BiCGStab stalls.
     check(KSPSetType(ksp_, KSPFGMRES));
   } else {
     // Flexible, since a single-precision preconditioner is linear only to seven digits.

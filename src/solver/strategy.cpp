@@ -50,6 +50,9 @@ constexpr double oblique_share = 0.005;
 /// In a closed flow the slow errors are constant along streamlines, and DG hardly damps them. Full
 /// streamline diffusion would make them look a hundred times stiffer than they are.
 constexpr double closed_upwinding = 0.05;
+/// An error that crosses k borders of ranks comes around in k sweeps, which puts eigenvalues at the
+/// roots of unity. Inertia at the borders draws them in.
+constexpr double circling_inertia = 0.3;
 
 class Chooser {
  public:
@@ -203,6 +206,7 @@ class Chooser {
       cycle.smoothing = Smoothing::downwind;
       // Around a closed streamline nothing carries an over-relaxed error away.
       cycle.lags = !regime_.recirculates();
+      if (regime_.circles_undamped()) cycle.inertia = circling_inertia;
       cycle.sweeps = (regime_.recirculates() ? 4 : 3) * (cycle.cascade ? 2 : 1);
     }
     cycle.cell_constants = !downwind() && !settings_.multigrid.tuned_levels &&

@@ -52,17 +52,19 @@ std::vector<PetscObjectId> parts_of(KSP ksp) {
   return ids;
 }
 
-/// The two may order their cells differently.
+/// The two may order their cells differently, and PT-Scotch may put them on other ranks.
 double largest_difference(const Solution& a, const Solution& b) {
-  std::map<std::int64_t, Vector> by_number;
-  const Mesh& mesh = a.discretization->mesh();
-  for (int cell = 0; cell < mesh.owned; ++cell) by_number[mesh.cells[cell].number] = a.u.on(cell);
-  double largest = 0;
-  for (int cell = 0; cell < mesh.owned; ++cell) {
-    const Vector& other = by_number.at(b.discretization->mesh().cells[cell].number);
-    largest = std::max(largest, (b.u.on(cell) - other).cwiseAbs().maxCoeff());
+  const Mesh& first = a.discretization->mesh();
+  Matrix difference = Matrix::Zero(a.u.space().block_size(), first.global_cells);
+  for (const Solution* solution : {&a, &b}) {
+    const Mesh& mesh = solution->discretization->mesh();
+    for (int cell = 0; cell < mesh.owned; ++cell)
+      difference.col(mesh.cells[cell].number) +=
+          (solution == &a ? 1.0 : -1.0) * solution->u.on(cell);
   }
-  return max_over(mesh.comm, largest);
+  MPI_Allreduce(MPI_IN_PLACE, difference.data(), static_cast<int>(difference.size()), MPI_DOUBLE,
+                MPI_SUM, first.comm);
+  return difference.cwiseAbs().maxCoeff();
 }
 
 const BoxSpec update_box{.bricks = 34, .distortion = 0.1};
@@ -120,9 +122,9 @@ TEST_CASE("a guess saves iterations, and costs no accuracy", "[parallel]") {
   const auto dg = discretize(box(update_box), data + "1");
   SteadySolver solver(dg, {});
   const Outcome first = solver.solve();
-  dg->update(problem_for(dg->mesh(), data + "1.001"));
+  dg->update(problem_for(dg->mesh(), data + "1.0000001"));
   const Outcome cold = solver.solve();
   const Outcome warm = solver.solve(&first.solution.value().u);
   CHECK(warm.iterations < 0.7 * cold.iterations);
-  CHECK(largest_difference(warm.solution.value(), cold.solution.value()) < 1e-9);
+  CHECK(largest_difference(warm.solution.value(), cold.solution.value()) < 1e-10);
 }

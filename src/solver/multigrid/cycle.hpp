@@ -29,6 +29,7 @@ struct Cycle {
   int sweeps = 0;        ///< of Gauss-Seidel
   bool cascade = false;  ///< smooths only after the coarse correction
   bool lags = false;     ///< the sweeps' penalty on outflow faces
+  double inertia = 0;    ///< of the sweeps' view of other ranks
   bool cell_constants = false;
   bool open_contacts = false;  ///< the continuous levels may jump there
   CoarseSolver coarse = CoarseSolver::algebraic;

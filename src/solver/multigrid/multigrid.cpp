@@ -296,12 +296,11 @@ class MatrixFreeLevels final : public Levels {
           });
     }
     if (cycle_.smoothing == Smoothing::downwind) {
-      return set_fused_smoother(top, "downwind block Gauss-Seidel",
-                                [this](Vec b, Vec x, int count, bool from_zero) {
-                                  if (from_zero || user_.tuned_levels || cycle_.cascade)
-                                    smoothers_->rescale(b);
-                                  smoothers_->sweep(b, x, count, from_zero);
-                                });
+      return set_fused_smoother(
+          top, "downwind block Gauss-Seidel", [this](Vec b, Vec x, int count, bool from_zero) {
+            if (from_zero || user_.tuned_levels || cycle_.cascade) smoothers_->rescale(b);
+            smoothers_->sweep(b, x, count, from_zero, static_cast<Real>(cycle_.inertia));
+          });
     }
     if (user_.tuned_levels) return set_petsc_smoother(top);
     set_fused_smoother(top, "Chebyshev over cell-block Jacobi",

@@ -135,7 +135,7 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
 }
 
 template <class Real>
-void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero) {
+void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, Real inertia) {
   const LogEvent event("DGSweep");
   [[maybe_unused]] const FlushSubnormals flush;
   Kernels<Real>& kernels = dg_->kernels();
@@ -179,7 +179,8 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero) {
   const std::size_t legs = legs_of_sweep(dg_->space());
   for (int k = 0; k < steps; ++k) {
     for (std::size_t leg = 0, i = 0; leg < legs; ++leg) {
-      if (k > 0 || leg > 0 || !from_zero) dg_->exchange_traces();
+      const bool first = k == 0 && leg == 0;
+      if (!first || !from_zero) dg_->exchange_traces(first ? 0 : inertia);
       for (; i < (leg + 1) * batches.size() / legs; ++i) relax(i, k + 1 == steps);
     }
   }

@@ -26,8 +26,8 @@ class BlockSmoothers {
   /// Chebyshev's iteration over jacobi().
   void chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum);
   /// Block Gauss-Seidel in the order of the cells, which is downwind. Ranks see each other's values
-  /// with a lag of up to one sweep.
-  void sweep(Vec b, Vec x, int steps, bool from_zero);
+  /// with a lag of up to one sweep, and follow them with some `inertia`.
+  void sweep(Vec b, Vec x, int steps, bool from_zero, Real inertia = 0);
 
  private:
   Operator<Real>* dg_;
