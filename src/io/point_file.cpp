@@ -34,6 +34,14 @@ std::optional<double> number_in(std::string field) {
   return to_number(field);
 }
 
+/// Such as #DIV/0!, #NAME? or #N/A, in any language. It stands for a value, and is no comment.
+bool is_spreadsheet_error(std::string_view field) {
+  return field.size() > 2 && field[0] == '#' &&
+         field.find_first_of(" abcdefghijklmnopqrstuvwxyz") == std::string_view::npos &&
+         (field.ends_with('!') || field.ends_with('?') ||
+          is_one_of(field, {"#N/A", "#NV", "#N/D"}));
+}
+
 /// Of a heading such as x, X [m], x_coord or ParaView's Points:0; else −1.
 int axis_of(const std::string& heading) {
   const std::string name =
@@ -73,7 +81,7 @@ class PointTableReader {
                             : std::ranges::none_of(row, [](const std::string& field) {
                                 return number_in(field).has_value();
                               }));
-      if (comment || title) continue;
+      if ((comment || title) && !is_spreadsheet_error(*first)) continue;
       file.points.push_back(point_in(std::move(row)));
       file.lines.push_back(line_ + 1);
     }

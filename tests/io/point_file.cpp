@@ -34,6 +34,8 @@ TEST_CASE("a faulty table of points is refused with its line") {
   };
   CHECK_THAT(refusal("x,y\n1,2\n3,\n4,5\n"), Contains("p.csv, line 3: y is missing"));
   CHECK_THAT(refusal("x,y\n1,NaN\n4,5\n"), Contains("line 2: y is 'NaN'"));
+  CHECK_THAT(refusal("x,y\n#DIV/0!,1\n4,5\n"), Contains("line 2: x is '#DIV/0!'"));
+  CHECK_THAT(refusal("x;y\n4;5\n#N/A;#N/A\n"), Contains("line 3: x is '#N/A'"));
   CHECK_THAT(refusal("1,abc\n4,5\n"), Contains("line 1: y is 'abc'"));
   CHECK_THAT(refusal("1,2\n0,5,0,25\n"), Contains("line 2: it has 4 values"));
   CHECK_THAT(refusal("x,y\n\n"), Contains("no points"));

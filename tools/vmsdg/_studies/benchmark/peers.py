@@ -68,7 +68,7 @@ def race(bench: Bench, job: Job, script: str, case: Case,
 
 def dolfinx(bench: Bench) -> None:
     heading(
-        "Against DOLFINx",
+        "Against DOLFINx with the same DG method",
         "Case",
         "vmsdg, s",
         "DOLFINx, s",
