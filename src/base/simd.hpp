@@ -41,6 +41,15 @@ Simd<Real> load(const Real* from) {
   return value;
 }
 
+inline Simd<double> load_as_doubles(const double* from) { return load(from); }
+
+/// By lanes, since GCC 12 splits __builtin_convertvector into halves.
+inline Simd<double> load_as_doubles(const float* from) {
+  return [from]<int... Lane>(std::integer_sequence<int, Lane...>) {
+    return Simd<double>{from[Lane]...};
+  }(std::make_integer_sequence<int, lanes<double>>());
+}
+
 template <class Real>
 void store(Simd<Real> value, Real* to) {
   std::memcpy(to, &value, sizeof value);

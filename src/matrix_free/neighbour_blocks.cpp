@@ -3,6 +3,17 @@
 #include "matrix_free/small_matrix.hpp"
 
 namespace vmsdg {
+namespace {
+
+using Pack = Simd<double>;
+
+/// In whole packs, so the columns of a matrix must be filled in their order.
+template <class PackAt>
+void fill_column(double* column, int size, const PackAt& pack_at) {
+  for (int i = 0; i < size; i += lanes<double>) store(pack_at(i), column + i);
+}
+
+}  // namespace
 
 NeighbourBlocks::NeighbourBlocks(Operator<double>& dg) : dg_(&dg) {
   for (const Batch<double>& batch : dg.batches()) {
@@ -24,21 +35,36 @@ double NeighbourBlocks::strength(int cell, int face) const {
   return largest;
 }
 
-void NeighbourBlocks::find_traces(const Place& place, int face, std::vector<double>& traces) const {
-  const Batch<double>& batch = *place.batch;
+const Matrix& NeighbourBlocks::basis_on(const Batch<double>& batch, int face) {
+  Matrix& basis = bases_[static_cast<int>(batch.shape)][face];
+  if (basis.size() > 0) return basis;
   const Tabulation& table = face_points(batch.shape, face, dg_->kernels().face_rule_degree())
                                 .basis(batch.evaluator->degree());
+  const Eigen::Index parts = 1 + batch.evaluator->dimension();
+  basis = Matrix::Zero(batch.size(), parts * table.value.rows() + small_padding);
+  for (Eigen::Index q = 0; q < table.value.rows(); ++q) {
+    for (Eigen::Index part = 0; part < parts; ++part)
+      basis.col(parts * q + part) = (part == 0 ? table.value : table.gradient[part - 1]).row(q);
+  }
+  return basis;
+}
+
+void NeighbourBlocks::find_traces(const Place& place, int face, std::vector<double>& traces) {
+  const Batch<double>& batch = *place.batch;
   const int points = batch.evaluator->points_on(face);
-  traces.resize(2 * points * batch.size());
-  for (int q = 0; q < points; ++q) {
-    const Simd<double>* conormal = batch.faces[face].conormal.at(q);
-    for (int j = 0; j < batch.size(); ++j) {
-      double flux = 0;
-      for (int a = 0; a < batch.evaluator->dimension(); ++a)
-        flux += conormal[a][place.lane] * table.gradient[a](q, j);
-      traces[2 * points * j + q] = table.value(q, j);
-      traces[2 * points * j + points + q] = flux;
-    }
+  const int d = batch.evaluator->dimension();
+  const int size = batch.size();
+  const double* basis = basis_on(batch, face).data();
+  traces.resize(2 * points * size + small_padding);
+  for (int q = 0; q < points; ++q, basis += (1 + d) * size) {
+    const Pack* conormal = batch.faces[face].conormal.at(q);
+    fill_column(&traces[2 * q * size], size, [&](int i) { return load(basis + i); });
+    fill_column(&traces[(2 * q + 1) * size], size, [&](int i) {
+      Pack flux{};
+      for (int a = 0; a < d; ++a)
+        flux += conormal[a][place.lane] * load(basis + (1 + a) * size + i);
+      return flux;
+    });
   }
 }
 
@@ -57,25 +83,29 @@ void NeighbourBlocks::add(int cell, int face, double* block) {
   find_traces(places_[link.neighbour], link.neighbour_face, other_);
 
   tests_.resize(2 * points * rows + small_padding);
-  for (int q = 0; q < points; ++q) {
+  ours_.resize(points);
+  for (int q = 0; q < points; ++q) ours_[theirs[q]] = q;
+  for (double* test = tests_.data(); const int q : ours_) {
     const double value = tables.values.at(q)[1][lane] - tables.values.at(q)[0][lane];
     const double flux = tables.fluxes.at(q)[1][lane];
     const double jump = tables.fluxes.at(q)[2][lane];
     const double correction = tables.corrections.present() ? tables.corrections.at(q)[1][lane] : 0;
-    double* of_value = &tests_[theirs[q] * rows];
-    double* of_flux = &tests_[(points + theirs[q]) * rows];
-    for (int i = 0; i < rows; ++i) {
-      const double w = weights[q] * own_[2 * points * i + q];
-      const double slope = weights[q] * own_[2 * points * i + points + q];
-      of_value[i] = value * w - jump * slope;
-      of_flux[i] = flux * w + correction * slope;
-    }
-    if (!batch->closure.present()) continue;
+    const double* w = &own_[2 * q * rows];
+    const auto combine = [&](double* column, double of_w, double of_slope) {
+      fill_column(column, rows, [&](int i) {
+        return weights[q] * (of_w * load(w + i) + of_slope * load(w + rows + i));
+      });
+    };
+    combine(test, value, -jump);
+    combine(test + rows, flux, correction);
     const int column = rows + batch->evaluator->face_start(face) + q;
-    for (int i = 0; i < rows; ++i) of_value[i] -= batch->closure.first[column * rows + i][lane];
+    for (int i = 0; batch->closure.present() && i < rows; ++i)
+      test[i] -= batch->closure.first[column * rows + i][lane];
+    test += 2 * rows;
   }
-  add_small_product(tests_.data(), rows, 2 * points, other_.data(),
-                    places_[link.neighbour].batch->size(), 1, block);
+  const int columns = places_[link.neighbour].batch->size();
+  add_small_product(tests_.data(), rows, 2 * points, {other_.data(), columns, 1}, columns, 1,
+                    block);
 }
 
 }  // namespace vmsdg

@@ -20,12 +20,17 @@ class NeighbourBlocks {
     int lane;
   };
 
-  /// ū and q of each basis function at a face's points: a function's numbers lie together.
-  void find_traces(const Place& place, int face, std::vector<double>& traces) const;
+  /// The basis at a face's points, with a column for each value and derivative at each point in
+  /// turn.
+  const Matrix& basis_on(const Batch<double>& batch, int face);
+  /// ū and q of the basis functions, with two columns for each of a face's points.
+  void find_traces(const Place& place, int face, std::vector<double>& traces);
 
   Operator<double>* dg_;
   std::vector<Place> places_;
+  std::array<std::array<Matrix, max_faces>, shape_count> bases_;
   std::vector<double> own_, other_, tests_;
+  std::vector<int> ours_;  ///< a face's points, in the neighbour's order
 };
 
 }  // namespace vmsdg

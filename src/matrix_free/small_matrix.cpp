@@ -4,62 +4,55 @@
 #include <cmath>
 #include <vector>
 
-#include "base/simd.hpp"
-
 namespace vmsdg {
 namespace {
 
 using Pack = Simd<double>;
-constexpr int pack_rows = lanes<double>;
-/// So many packs of sums stay in registers.
-constexpr int most_packs = 8;
 
-template <class Real>
-Pack load_as_doubles(const Real* from) {
-  using Narrow [[gnu::vector_size(pack_rows * sizeof(Real))]] = Real;
-  Narrow value;
-  std::memcpy(&value, from, sizeof value);
-  return __builtin_convertvector(value, Pack);
-}
-
-/// The first `rows` rows, which fill `Packs` packs.
-template <int Packs, class Real>
-void add_rows(const Real* a, int stride, int rows, int columns, const double* x, double factor,
-              double* y) {
-  Pack sums[Packs] = {};
-  for (int j = 0; j < columns; ++j, a += stride) {
+/// `rows` rows, which fill `Packs` packs, of so many columns of C.
+template <int Packs, int Columns>
+[[gnu::always_inline]] inline void add_tile(const double* a, int stride, int rows, int inner,
+                                            StridedMatrix b, double factor, double* c) {
+  constexpr int width = lanes<double>;
+  Pack sums[Columns][Packs] = {};
+  for (int k = 0; k < inner; ++k, a += stride, b.entries += b.row_step) {
+#pragma GCC unroll 4
+    for (int j = 0; j < Columns; ++j) {
 #pragma GCC unroll 8
-    for (int k = 0; k < Packs; ++k) sums[k] += load_as_doubles(a + k * pack_rows) * x[j];
+      for (int i = 0; i < Packs; ++i)
+        sums[j][i] += load(a + i * width) * b.entries[j * b.column_step];
+    }
   }
+  Pack last_rows{};
+  for (int lane = 0; lane < width; ++lane) last_rows[lane] = (Packs - 1) * width + lane;
+    // A last pack reaches into the next columns, whose stores come later and put them right.
+#pragma GCC unroll 4
+  for (int j = 0; j < Columns; ++j) {
+    sums[j][Packs - 1] = last_rows < static_cast<double>(rows) ? sums[j][Packs - 1] : Pack{};
 #pragma GCC unroll 8
-  for (int k = 0; k + 1 < Packs; ++k, y += pack_rows) store(load(y) + factor * sums[k], y);
-  for (int i = 0; i < rows - (Packs - 1) * pack_rows; ++i) y[i] += factor * sums[Packs - 1][i];
-}
-
-template <class Real, std::size_t... Packs>
-constexpr auto row_kernels(std::index_sequence<Packs...> /*sizes*/) {
-  return std::array{add_rows<Packs + 1, Real>...};
+    for (int i = 0; i < Packs; ++i)
+      sums[j][i] = load(c + j * stride + i * width) + factor * sums[j][i];
+  }
+#pragma GCC unroll 4
+  for (int j = 0; j < Columns; ++j) {
+#pragma GCC unroll 8
+    for (int i = 0; i < Packs; ++i) store(sums[j][i], c + j * stride + i * width);
+  }
 }
 
 }  // namespace
 
-template <class Real>
-void add_small_product(const Real* a, int rows, int columns, const double* x, double factor,
-                       double* y) {
-  static constexpr auto kernels = row_kernels<Real>(std::make_index_sequence<most_packs>());
-  for (int first = 0; first < rows; first += most_packs * pack_rows) {
-    const int count = std::min(rows - first, most_packs * pack_rows);
-    kernels[(count - 1) / pack_rows](a + first, rows, count, columns, x, factor, y + first);
-  }
-}
-
-template void add_small_product(const float*, int, int, const double*, double, double*);
-template void add_small_product(const double*, int, int, const double*, double, double*);
-
-void add_small_product(const double* a, int rows, int inner, const double* b, int columns,
+void add_small_product(const double* a, int rows, int inner, StridedMatrix b, int columns,
                        double factor, double* c) {
-  for (int j = 0; j < columns; ++j)
-    add_small_product(a, rows, inner, b + j * inner, factor, c + j * rows);
+  for_each_panel(rows, [&]<int Packs>(int first, int count) {
+    constexpr int together = std::clamp(12 / Packs, 1, 3);
+    StridedMatrix rest = b;
+    int j = 0;
+    for (; j + together <= columns; j += together, rest.entries += together * b.column_step)
+      add_tile<Packs, together>(a + first, rows, count, inner, rest, factor, c + j * rows + first);
+    for (; j < columns; ++j, rest.entries += b.column_step)
+      add_tile<Packs, 1>(a + first, rows, count, inner, rest, factor, c + j * rows + first);
+  });
 }
 
 /// By columns, which is the usual elimination on the transpose.

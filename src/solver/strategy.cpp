@@ -8,6 +8,7 @@
 
 #include "base/words.hpp"
 #include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
 #include "solver/algebra/memory.hpp"
 
 namespace vmsdg {
@@ -42,6 +43,10 @@ constexpr double ordered_spread = 50;  ///< diffusion spreads over √this cells
 constexpr double always_factorised = 2'000;
 /// A plain solve takes as long as about so many of a factorisation's operations, for each unknown.
 constexpr double plain_operations = 3e4;
+/// MUMPS spends most of a solve on the bookkeeping of small fronts, and PETSc's own LU is five
+/// times as quick there. But it is serial, and slow to factorise beyond so many operations.
+constexpr double serial_operations = 2e9;
+constexpr int most_serial_copies = 8;
 /// Where the iteration would take hundreds of steps, a factorisation may take this many plain
 /// solves.
 constexpr double worth_full_degree = 3;
@@ -169,9 +174,9 @@ class Chooser {
 
   bool has_patches() const { return regime_.has_patches() && !plain_levels(); }
 
-  /// Of a continuous level, in plain solves. Nested dissection's work is in its largest separator,
-  /// and a body whose vertices are mostly on its boundary is a plate, with small ones.
-  double factorisation_cost(int degree) const {
+  /// Of a continuous level. Nested dissection's work is in its largest separator, and a body whose
+  /// vertices are mostly on its boundary is a plate, with small ones.
+  double factorisation_operations(int degree) const {
     constexpr double operations_per_cube = 50;
     const auto vertices = static_cast<double>(dg_.mesh().global_vertices);
     const double thickness =
@@ -180,7 +185,12 @@ class Chooser {
             : std::clamp(2 * vertices / regime_.boundary_vertices, 1.0, std::cbrt(vertices));
     const double separator =
         degree * std::sqrt(vertices / thickness) * (degree * (thickness - 1) + 1);
-    return operations_per_cube * std::pow(separator, 3) / plain_operations /
+    return operations_per_cube * std::pow(separator, 3);
+  }
+
+  /// The same in plain solves.
+  double factorisation_cost(int degree) const {
+    return factorisation_operations(degree) / plain_operations /
            static_cast<double>(dg_.space().global_size());
   }
 
@@ -215,8 +225,7 @@ class Chooser {
       cycle.degrees = {scheme_.degree};
       cycle.coarse = CoarseSolver::factorisation;
     }
-    if (regime_.recirculates() && cycle.coarse == CoarseSolver::factorisation)
-      cycle.upwinding = closed_upwinding;
+    if (regime_.recirculates() && cycle.solves_coarsest()) cycle.upwinding = closed_upwinding;
     return cycle;
   }
 
@@ -245,8 +254,11 @@ class Chooser {
     if (!flow && !indefinite) return has_patches() ? stretched_algebraic : algebraic;
     // A solver that the user shapes has no fallback, so it gets the safer choice.
     if (!indefinite && follows_vertices() && !assembled && !settings_.shaped) return incomplete;
-    if (factorisation_cost(1) < 1) return factorisation;
-    return flow ? monotone_algebraic : definite_algebraic;
+    if (factorisation_cost(1) >= 1) return flow ? monotone_algebraic : definite_algebraic;
+    const bool serial = factorisation_operations(1) < serial_operations &&
+                        size_of(dg_.mesh().comm) <= most_serial_copies;
+    return serial && !indefinite && !assembled && !settings_.shaped ? own_factorisation
+                                                                    : factorisation;
   }
 
   bool follows_vertices() const {

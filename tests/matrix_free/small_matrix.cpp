@@ -13,6 +13,7 @@ TEST_CASE("small matrices of any size multiply and invert") {
   Matrix inverse = padded;
   invert_small_matrix(inverse.data(), size);
   Matrix identity = Matrix::Identity(size, size + small_padding);
-  add_small_product(padded.data(), size, size, inverse.data(), size, -1, identity.data());
+  add_small_product(padded.data(), size, size, {inverse.data(), 1, size}, size, -1,
+                    identity.data());
   CHECK(identity.cwiseAbs().maxCoeff() < 1e-10);
 }

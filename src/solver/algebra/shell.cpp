@@ -13,6 +13,7 @@ struct MatrixShell {
   std::function<void(Vec)> get_diagonal;
   std::function<void(Vec, Vec)> add_product{};
   std::function<void(Vec, Vec)> multiply_transposed{};
+  std::function<void(Vec, Vec)> after_residual{};
 };
 
 struct PreconditionerShell {
@@ -106,6 +107,17 @@ Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, in
   check(MatSetBlockSize(matrix, block_size));
   check(PetscObjectSetName(matrix.base(), name));
   return matrix;
+}
+
+void after_residual(PC multigrid, int level, Mat shell, std::function<void(Vec, Vec)> visit) {
+  shell_of(shell)->after_residual = std::move(visit);
+  const auto residual = [](Mat a, Vec b, Vec x, Vec r) {
+    return guarded([&] {
+      check(MatResidual(a, b, x, r));
+      shell_of(a)->after_residual(r, x);
+    });
+  };
+  check(PCMGSetResidual(multigrid, level, +residual, shell));
 }
 
 void mark_changed(Mat shell) {

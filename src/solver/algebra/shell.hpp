@@ -18,6 +18,10 @@ Owned<Mat> transfer_matrix(MPI_Comm comm, PetscInt fine_rows, PetscInt coarse_ro
                            std::function<void(Vec coarse, Vec fine)> add_product,
                            std::function<void(Vec fine, Vec coarse)> multiply_transposed);
 
+/// Has PCMG show `visit` each residual that it takes down from a level, whose matrix is a shell.
+/// It may change that level's x.
+void after_residual(PC multigrid, int level, Mat shell, std::function<void(Vec r, Vec x)> visit);
+
 /// Tells those who hold a shell that it now acts differently. Collective.
 void mark_changed(Mat shell);
 

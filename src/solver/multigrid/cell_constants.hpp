@@ -2,7 +2,7 @@
 
 #include <petscksp.h>
 
-#include "discretization/weak_form.hpp"
+#include "matrix_free/operator.hpp"
 
 namespace vmsdg {
 
@@ -15,15 +15,14 @@ class CellConstants {
 
   /// Its type is the caller's to set. Its options start with -mg_constants_.
   PC solver() const { return solver_; }
-  /// Takes the matrix from the weak form, which the constructor leaves to be done.
-  void update(const WeakForm& form);
-  /// Improves x towards `matrix` x = b.
-  void correct(Mat matrix, Vec b, Vec x);
+  /// Takes the matrix from the tables, which the constructor leaves to be done.
+  void update(Operator<double>& dg);
+  void add_correction(Vec r, Vec x);  ///< for the residual r
 
  private:
   const Space* space_;
   Owned<PC> solver_;
-  Owned<Vec> image_, sums_, constants_;
+  Owned<Vec> sums_, constants_;
 };
 
 }  // namespace vmsdg

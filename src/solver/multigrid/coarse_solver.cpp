@@ -48,6 +48,13 @@ Taming set_coarse_solver(KSP ksp, CoarseSolver solver, int dimension, bool symme
     set_factorisation(pc, symmetric, settings.multigrid.coarse_package, defaults, "-mg_coarse_");
     return Taming::none;
   }
+  if (solver == own_factorisation) {
+    check(PCSetType(pc, PCREDUNDANT));
+    const std::string factor = "-mg_coarse_redundant_pc_factor_";
+    defaults[factor + "mat_ordering_type"] = MATORDERINGND;
+    defaults[factor + "zeropivot"] = "0";  // any other would depend on the units
+    return Taming::none;
+  }
   if (solver == incomplete) {
     defaults["-mg_coarse_sub_pc_factor_levels"] = dimension == 3 ? "1" : "2";
     check(PCSetType(pc, PCASM));
@@ -55,9 +62,9 @@ Taming set_coarse_solver(KSP ksp, CoarseSolver solver, int dimension, bool symme
     set_algebraic_multigrid(pc, "-mg_coarse_", dimension, defaults);
   }
 #if defined(PETSC_HAVE_HYPRE)
-  // A flat quadrilateral couples its diagonal a quarter as strongly as its short edge.
+  // A flat cell couples its diagonals up to half as strongly as its short edges.
   if (solver == stretched_algebraic)
-    defaults["-mg_coarse_pc_hypre_boomeramg_strong_threshold"] = "0.5";
+    defaults["-mg_coarse_pc_hypre_boomeramg_strong_threshold"] = "0.7";
 #endif
   if (solver == algebraic || solver == stretched_algebraic) return Taming::none;
   iterate_roughly(ksp);

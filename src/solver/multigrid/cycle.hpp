@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "solver/smoothers/block_kind.hpp"
+
 namespace vmsdg {
 
 /// How the DG level is smoothed.
@@ -15,6 +17,7 @@ enum class Smoothing : std::uint8_t {
 /// What solves the coarsest level.
 enum class CoarseSolver : std::uint8_t {
   factorisation,
+  own_factorisation,    ///< of the whole level on each rank, without pivoting
   algebraic,            ///< one cycle of algebraic multigrid
   stretched_algebraic,  ///< the same, but wary of the couplings of flat cells
   incomplete,           ///< GMRES with ILU on overlapping subdomains
@@ -35,6 +38,13 @@ struct Cycle {
   CoarseSolver coarse = CoarseSolver::algebraic;
   double upwinding = 1;  ///< the share of streamline diffusion on the coarsest level
 
+  bool solves_coarsest() const {
+    return coarse == CoarseSolver::factorisation || coarse == CoarseSolver::own_factorisation;
+  }
+  BlockKind blocks(bool symmetric) const {
+    if (smoothing == Smoothing::downwind) return lags ? BlockKind::lagging : BlockKind::advective;
+    return symmetric ? BlockKind::symmetric : BlockKind::diffusive;
+  }
   bool operator==(const Cycle&) const = default;
 };
 

@@ -149,14 +149,10 @@ class MatrixFreeLevels final : public Levels {
   }
 
   void update() override {
-    const bool symmetric = system_->symmetric();
     if (cycle_.smoothing == Smoothing::patches) {
       patches_.emplace(*system_->full(), system_->form().problem());
     } else {
-      smoothers_.emplace(*dg_, cycle_.lags                               ? BlockKind::lagging
-                               : cycle_.smoothing == Smoothing::downwind ? BlockKind::advective
-                               : symmetric                               ? BlockKind::symmetric
-                                                                         : BlockKind::diffusive);
+      smoothers_.emplace(*dg_, cycle_.blocks(system_->symmetric()));
     }
     const auto coarse_matrix = [&](Taming taming) {
       Owned<Mat> matrix =
@@ -167,7 +163,7 @@ class MatrixFreeLevels final : public Levels {
     const Owned<Mat> coarse = coarse_matrix(Taming::none);
     check(KSPSetOperators(smoother_of(pc_, 0), coarse,
                           taming_ == Taming::none ? Mat(coarse) : Mat(coarse_matrix(taming_))));
-    if (constants_) constants_->update(system_->form());
+    if (constants_) constants_->update(*system_->full());
     for (int number = 1; number <= top; ++number) {
       Level& level = levels_[number];
       if (number < top) level.continuous.emplace(*dg_, spaces[number], contacts(number));
@@ -281,18 +277,21 @@ class MatrixFreeLevels final : public Levels {
                                    if (user_.tuned_levels && smoothers_) smoothers_->rescale(x);
                                    dg_->multiply(x, y, scale());
                                  });
+    if (constants_) {
+      // Added to the coarse correction, it needs no residual of its own. The penalty keeps it small
+      // for the errors that both see.
+      after_residual(pc_, top, level->matrix,
+                     [this](Vec r, Vec x) { constants_->add_correction(r, x); });
+    }
     if (cycle_.cascade) check(PCMGSetType(pc_, PC_MG_KASKADE));
     if (cycle_.smoothing == Smoothing::patches) {
       residual_ = space.create_vector();
       return set_fused_smoother(
           top, "Gauss-Seidel over patches", [this, level](Vec b, Vec x, int count, bool from_zero) {
-            // Mirrored about the coarse correction, so that a symmetric cycle stays so.
-            if (constants_ && !from_zero) constants_->correct(level->matrix, b, x);
             check(from_zero ? VecZeroEntries(x) : MatResidual(level->matrix, b, x, residual_));
             const bool symmetric = system_->symmetric();
             patches_->add_correction(from_zero ? b : residual_, x, count, !from_zero && symmetric,
                                      symmetric ? diffusion_across_ranks : 1);
-            if (constants_ && from_zero) constants_->correct(level->matrix, b, x);
           });
     }
     if (cycle_.smoothing == Smoothing::downwind) {
@@ -306,10 +305,7 @@ class MatrixFreeLevels final : public Levels {
     set_fused_smoother(top, "Chebyshev over cell-block Jacobi",
                        [this, level](Vec b, Vec x, int count, bool from_zero) {
                          if (from_zero) smoothers_->rescale(b);
-                         // Mirrored about the coarse correction, so that the cycle stays symmetric.
-                         if (constants_ && !from_zero) constants_->correct(level->matrix, b, x);
                          smoothers_->chebyshev(b, x, count, from_zero, level->spectrum);
-                         if (constants_ && from_zero) constants_->correct(level->matrix, b, x);
                        });
   }
 

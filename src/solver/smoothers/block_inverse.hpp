@@ -2,13 +2,9 @@
 
 #include "matrix_free/evaluators/line_matrix.hpp"
 #include "matrix_free/operator.hpp"
+#include "solver/smoothers/block_kind.hpp"
 
 namespace vmsdg {
-
-/// What the inverses may assume. Unless advection rules, tensor cells of high degree get the
-/// inverse of the nearest sum of Kronecker products, by fast diagonalisation. `lagging`
-/// blocks are advective ones without the terms of lagged_faces.hpp, and suit sweeps alone.
-enum class BlockKind : std::uint8_t { symmetric, diffusive, advective, lagging };
 
 /// The inverses of an operator's cell blocks.
 template <class Real>

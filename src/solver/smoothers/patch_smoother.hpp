@@ -1,17 +1,11 @@
 #pragma once
 
-#include <memory_resource>
-
-#include "matrix_free/neighbour_blocks.hpp"
-#include "solver/smoothers/patch_plan.hpp"
+#include "solver/smoothers/patch_factors.hpp"
 
 namespace vmsdg {
 
 /// Block Gauss-Seidel over patches of tied cells, each of which is solved exactly. Ranks see each
 /// other's values with a lag of one sweep.
-///
-/// A patch is stored as (1 + L) D (1 + U). Its slow modes are in D⁻¹, which needs double precision.
-/// L and U, and the blocks between patches, do with single.
 class PatchSmoother {
  public:
   PatchSmoother(Operator<double>& dg, const Problem& problem);
@@ -21,34 +15,17 @@ class PatchSmoother {
   void add_correction(Vec r, Vec x, int sweeps, bool backwards, double across = 1);
 
  private:
-  struct Block {
-    const float* entries;
-    double scale;
-    PetscInt first;  ///< of its columns, in a Vec
-    int columns;
-  };
-  /// A cell's blocks are those to earlier patches, those to later ones, then L and then U.
-  struct Row {
-    double* inverse;
-    PetscInt first;
-    int size;
-    std::array<std::uint32_t, 5> parts;  ///< in blocks_
-  };
-  class Factorisation;
+  using Pack = Simd<double>;
 
-  void set_own_blocks(Operator<double>& dg, std::span<const std::int32_t> places);
-  void keep(const double* entries, int rows, const Row& column);
-  void subtract(const Row& row, int part, double* result) const;
-  void relax(std::size_t patch, const double* residual, int skipped_part);
+  void relax(std::size_t patch, bool backwards, bool first_sweep);
+  void subtract_other_ranks(const double* residual, double share);
 
   Operator<double>* dg_;
-  std::vector<std::int32_t> starts_;  ///< of the patches, in rows_
-  std::vector<Row> rows_;
-  std::vector<Block> blocks_;
-  std::vector<double> inverses_;
-  std::pmr::monotonic_buffer_resource entries_;
-  std::vector<double> step_, cell_;
-  std::vector<double> left_;  ///< of the residual, by the other ranks' steps
+  PatchFactors factors_;
+  int lead_;                        ///< how many rows ahead of their use entries are asked for
+  std::vector<Pack> right_, step_;  ///< by rows
+  std::vector<Pack> eliminated_;    ///< (1 + L)⁻¹ of one patch's right side
+  std::vector<double> at_borders_;  ///< as a Vec
 };
 
 }  // namespace vmsdg
