@@ -41,13 +41,17 @@ Simd<Real> load(const Real* from) {
   return value;
 }
 
-inline Simd<double> load_as_doubles(const double* from) { return load(from); }
+/// GCC 12 makes one conversion of this, where it splits __builtin_convertvector into halves.
+template <class Real, class ValueOf>
+Simd<Real> from_lanes(const ValueOf& value_of) {
+  return [&]<int... Lane>(std::integer_sequence<int, Lane...>) {
+    return Simd<Real>{static_cast<Real>(value_of(Lane))...};
+  }(std::make_integer_sequence<int, lanes<Real>>());
+}
 
-/// By lanes, since GCC 12 splits __builtin_convertvector into halves.
-inline Simd<double> load_as_doubles(const float* from) {
-  return [from]<int... Lane>(std::integer_sequence<int, Lane...>) {
-    return Simd<double>{from[Lane]...};
-  }(std::make_integer_sequence<int, lanes<double>>());
+template <class Real>
+Simd<double> load_as_doubles(const Real* from) {
+  return from_lanes<double>([from](int lane) { return from[lane]; });
 }
 
 template <class Real>

@@ -32,7 +32,7 @@ struct BatchFace {
   /// flux alike. Otherwise round-off in a good conductor would act as a source.
   BatchTable<Real> conormal, values, fluxes, corrections;
   bool normal_only = false;    ///< on a tensor cell, the conormal lies along a reference axis
-  bool turned = false;         ///< some neighbour sees the face in another orientation
+  std::uint8_t turns = 0;      ///< a bit for each other orientation in which a neighbour sees it
   std::uint16_t boundary = 0;  ///< a bit for each cell that has no neighbour here
   std::array<std::uint8_t, lanes<Real>> orientations{};
   std::array<std::uint32_t, lanes<Real>> neighbour_traces{};  ///< where they are in the trace array
@@ -100,7 +100,8 @@ template <class Item>
 void prefetch(const Item* first, std::size_t count) {
   const auto* bytes = reinterpret_cast<const char*>(first);
   const std::size_t length = std::min<std::size_t>(count * sizeof(Item), 8192);
-  for (std::size_t i = 0; i < length; i += 64) __builtin_prefetch(bytes + i, 0, 2);
+#pragma GCC unroll 4
+  for (std::size_t i = 0; i < length; i += 64) __builtin_prefetch(bytes + i);
   asm volatile("");  // without a side effect, GCC drops the whole function
 }
 

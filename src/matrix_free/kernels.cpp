@@ -1,6 +1,7 @@
 #include "matrix_free/kernels.hpp"
 
 #include <algorithm>
+#include <bit>
 
 #include "base/transpose.hpp"
 #include "element/quadrature.hpp"
@@ -120,8 +121,8 @@ void Kernels<Real>::make_room_for(const Evaluator<Real>& evaluator) {
   largest_size_ = std::max<std::size_t>(largest_size_, evaluator.size());
   points_.resize(
       std::max({points_.size(), 4 * traces, std::size_t{4} * evaluator.points_inside()}));
-  own_ = other_ = zeros_ = std::vector<Pack>(traces);
-  rows_.resize((std::max(largest_size_, traces) + 1) * lanes<Real>);
+  own_ = other_ = unturned_ = zeros_ = std::vector<Pack>(traces);
+  rows_.resize((largest_size_ + 1) * lanes<Real>);
 }
 
 template <class Real>
@@ -148,21 +149,28 @@ void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Re
                                     int parts) {
   const BatchFace<Real>& links = batch.faces[face];
   const std::size_t count = batch.evaluator->points_on(face);
-  const Real* rows[lanes<Real>];
-  for (int lane = 0; lane < lanes<Real>; ++lane) rows[lane] = traces + links.neighbour_traces[lane];
-  for (int lane = 0; links.turned && lane < lanes<Real>; ++lane) {
-    if (links.orientations[lane] == 0) continue;
-    const int* from = face_point_permutation(reference_cell(batch.shape).faces[face].shape,
-                                             face_rule_degree_, links.orientations[lane])
-                          .data();
-    Real* turned = rows_.data() + lane * 2 * count;
-    for (std::size_t q = 0; q < count; ++q) {
-      turned[q] = rows[lane][from[q]];
-      turned[count + q] = rows[lane][count + from[q]];
+  rows_to_packs<Real>([&](int lane) { return traces + links.neighbour_traces[lane]; }, parts * count,
+                      links.turns != 0 ? unturned_.data() : other_.data());
+  if (links.turns == 0) return;
+  const Pack orientations = from_lanes<Real>([&](int lane) { return links.orientations[lane]; });
+  const Shape shape = reference_cell(batch.shape).faces[face].shape;
+  const Pack* theirs = unturned_.data();
+  const Pack* so_far = theirs;
+  Pack* ours = other_.data();
+  for (unsigned left = links.turns; left != 0; left &= left - 1, so_far = ours) {
+    const int orientation = std::countr_zero(left);
+    const int*& known = permutations_[static_cast<int>(shape)][orientation];
+    if (known == nullptr) known = face_point_permutation(shape, face_rule_degree_, orientation).data();
+    const int* from = known;
+    const auto turned = orientations == static_cast<Real>(orientation);
+    for (std::size_t first = 0; first < parts * count; first += count) {
+      for (std::size_t q = 0; q < count; ++q) {
+        const Pack moved = theirs[first + from[q]];
+        const Pack kept = so_far[first + q];
+        ours[first + q] = turned ? moved : kept;
+      }
     }
-    rows[lane] = turned;
   }
-  rows_to_packs<Real>([&](int lane) { return rows[lane]; }, parts * count, other_.data());
 }
 
 template <class Real>

@@ -63,7 +63,8 @@ class Kernels {
   int face_rule_degree_;
   bool conservative_;
   std::size_t largest_size_ = 0;
-  std::vector<Pack> points_, own_, other_, zeros_;
+  std::vector<Pack> points_, own_, other_, unturned_, zeros_;
+  std::array<std::array<const int*, 8>, shape_count> permutations_{};  ///< by orientation
   std::vector<Real> rows_;
 };
 

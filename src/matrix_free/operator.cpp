@@ -150,7 +150,7 @@ void Operator<Real>::link_faces(const WeakForm& form, std::size_t owned_traces) 
         const auto shape = static_cast<int>(mesh.cells[link.neighbour].shape);
         const PetscInt place = rows[link.neighbour] + starts[shape][link.neighbour_face];
         face.orientations[lane] = link.orientation;
-        face.turned |= link.orientation != 0;
+        if (link.orientation != 0) face.turns |= 1U << link.orientation;
         face.neighbour_traces[lane] = place;
         if (link.neighbour < mesh.owned) continue;
         face.neighbour_traces[lane] = owned_traces + sources.size();
