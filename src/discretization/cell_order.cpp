@@ -28,6 +28,15 @@ constexpr double negligible_inflow = 1e-6;
 /// Cells of one kind share their reference tables.
 int kind_of(const Cell& cell) { return 2 * static_cast<int>(cell.shape) + (cell.affine ? 0 : 1); }
 
+/// Moves bit k of 21 to place 3k.
+std::uint64_t every_third_bit(std::uint64_t bits) {
+  bits = (bits | bits << 32U) & 0x1f00000000ffffU;
+  bits = (bits | bits << 16U) & 0x1f0000ff0000ffU;
+  bits = (bits | bits << 8U) & 0x100f00f00f00f00fU;
+  bits = (bits | bits << 4U) & 0x10c30c30c30c30c3U;
+  return (bits | bits << 2U) & 0x1249249249249249U;
+}
+
 /// By kind, then along Morton's curve.
 std::vector<std::int32_t> space_filling_order(const Mesh& mesh) {
   std::vector<Point> centres(mesh.owned);
@@ -48,7 +57,7 @@ std::vector<std::int32_t> space_filling_order(const Mesh& mesh) {
     for (int i = 0; i < mesh.dimension; ++i) {
       const auto step =
           static_cast<std::uint64_t>((centres[cell][i] - low[i]) / width * ((1 << bits) - 1));
-      for (int bit = 0; bit < bits; ++bit) key |= (step >> bit & 1) << (3 * bit + i);
+      key |= every_third_bit(step) << i;
     }
     keys[cell] = {key, cell};
   }
@@ -61,11 +70,13 @@ std::vector<std::int32_t> space_filling_order(const Mesh& mesh) {
 /// The continuous levels work on a face for a whole batch if one of its cells has the boundary
 /// there. So such cells come together, within stretches short enough to stay in the cache.
 void group_boundary_cells(const Mesh& mesh, std::span<std::int32_t> order) {
-  const auto group_of = [&](std::int32_t cell) {
-    const auto links = mesh.cells[cell].links();
-    return std::pair(kind_of(mesh.cells[cell]),
-                     std::ranges::find_if(links, &FaceLink::on_boundary) - links.begin());
-  };
+  std::vector<std::uint8_t> groups;
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    const auto face =
+        std::ranges::find_if(cell.links(), &FaceLink::on_boundary) - cell.links().begin();
+    groups.push_back(static_cast<std::uint8_t>(kind_of(cell) * (max_faces + 1) + face));
+  }
+  const auto group_of = [&](std::int32_t cell) { return groups[cell]; };
   constexpr std::size_t stretch = 512;
   for (std::size_t first = 0; first < order.size(); first += stretch) {
     std::ranges::stable_sort(order.subspan(first, std::min(stretch, order.size() - first)), {},

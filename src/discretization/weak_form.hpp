@@ -81,6 +81,14 @@ class WeakForm {
   const KnownSolution& projected() const { return *projected_; }
 
   void cell_terms(int cell, int rule_degree, CellTerms& terms) const;
+  /// Asks the memory for what the terms of a cell's faces will need of its neighbours.
+  void anticipate(int cell) const {
+    for (const FaceLink& link : mesh().cells[std::min(cell, mesh().owned - 1)].faces) {
+      if (link.on_boundary()) continue;
+      __builtin_prefetch(&mesh().cells[link.neighbour]);
+      __builtin_prefetch(&bounds_[link.neighbour]);
+    }
+  }
   /// The same, but only `mapping` and `reaction`.
   void reaction_terms(int cell, int rule_degree, CellTerms& terms) const;
   /// Maps an owned cell, and gives f times the weights at the points. False where f = 0.

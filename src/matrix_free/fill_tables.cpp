@@ -179,6 +179,7 @@ TableSummary fill_operators(const WeakForm& form, Operator<double>& full, Operat
     std::optional<WriteArray> loads;
     if (load != nullptr) loads.emplace(load);
     const auto compute = [&](int cell, int faces, LaneTerms& terms) {
+      form.anticipate(cell + 2);
       form.cell_terms(cell, form.rules().of(form.mesh().cells[cell]), terms.cell);
       double stiffness = largest_factor(terms.cell.diffusion) + largest_factor(terms.cell.reaction);
       std::array<const FaceTerms*, max_faces> face_terms{};

@@ -149,8 +149,8 @@ void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Re
                                     int parts) {
   const BatchFace<Real>& links = batch.faces[face];
   const std::size_t count = batch.evaluator->points_on(face);
-  rows_to_packs<Real>([&](int lane) { return traces + links.neighbour_traces[lane]; }, parts * count,
-                      links.turns != 0 ? unturned_.data() : other_.data());
+  rows_to_packs<Real>([&](int lane) { return traces + links.neighbour_traces[lane]; },
+                      parts * count, links.turns != 0 ? unturned_.data() : other_.data());
   if (links.turns == 0) return;
   const Pack orientations = from_lanes<Real>([&](int lane) { return links.orientations[lane]; });
   const Shape shape = reference_cell(batch.shape).faces[face].shape;
@@ -160,7 +160,8 @@ void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Re
   for (unsigned left = links.turns; left != 0; left &= left - 1, so_far = ours) {
     const int orientation = std::countr_zero(left);
     const int*& known = permutations_[static_cast<int>(shape)][orientation];
-    if (known == nullptr) known = face_point_permutation(shape, face_rule_degree_, orientation).data();
+    if (known == nullptr)
+      known = face_point_permutation(shape, face_rule_degree_, orientation).data();
     const int* from = known;
     const auto turned = orientations == static_cast<Real>(orientation);
     for (std::size_t first = 0; first < parts * count; first += count) {
@@ -212,6 +213,8 @@ void Kernels<Real>::write_traces(const Batch<Real>& batch, const Pack* u, Real* 
 template <class Real>
 void Kernels<Real>::apply(const Batch<Real>& batch, const Pack* u, const Real* traces,
                           Pack* result) {
+  // In 3-D the traces in use outgrow the nearest caches.
+  if (batch.evaluator->dimension() == 3) prefetch_traces(batch, traces);
   apply_cell(batch, u, result);
   if (batch.closure.present()) add_closure(batch, 0, batch.size(), u, result);
   const std::size_t width = batch.trace_width();

@@ -9,6 +9,10 @@
 namespace vmsdg {
 namespace {
 
+/// A Point in one register. Rules have too few points to fill packs with.
+using Triple [[gnu::vector_size(4 * sizeof(double))]] = double;
+Triple as_triple(const Point& point) { return Triple{point[0], point[1], point[2], 0}; }
+
 /// Writes the inverse and returns the determinant.
 double invert_jacobian(const Tensor& m, Tensor& inverse) {
   const Point first{m[1][1] * m[2][2] - m[1][2] * m[2][1], m[1][2] * m[2][0] - m[1][0] * m[2][2],
@@ -141,33 +145,25 @@ Points Mapping::points() const {
   const std::size_t count = size_;
   const bool on_face = set_->face() >= 0;
   world_.resize((on_face ? 6 : 3) * count);
-  double* x = world_.data();
-  double* y = x + count;
-  double* z = y + count;
+  double* __restrict world = world_.data();
 
   const auto nodes = mesh_->nodes_of(*cell_);
   const Matrix& values = set_->basis(cell_->order).value;
-  for (std::size_t n = 1; n < nodes.size(); ++n) {
-    const Point step = mesh_->frame.direction_to_world(
-        {nodes[n][0] - nodes[0][0], nodes[n][1] - nodes[0][1], nodes[n][2] - nodes[0][2]});
-    const double* value = values.data() + n * count;
-#pragma omp simd
-    for (std::size_t q = 0; q < count; ++q) {
-      x[q] += value[q] * step[0];
-      y[q] += value[q] * step[1];
-      z[q] += value[q] * step[2];
-    }
-  }
-  const Point first = mesh_->frame.to_world(nodes[0]);
-#pragma omp simd
+  thread_local std::vector<Triple> steps;
+  steps.resize(nodes.size());
+  for (std::size_t n = 1; n < nodes.size(); ++n)
+    steps[n] = as_triple(mesh_->frame.direction_to_world(vmsdg::points::minus(nodes[n], nodes[0])));
+  const Triple first = as_triple(mesh_->frame.to_world(nodes[0]));
+  Point normal_in_world{};
   for (std::size_t q = 0; q < count; ++q) {
-    x[q] += first[0];
-    y[q] += first[1];
-    z[q] += first[2];
-  }
-  for (std::size_t q = 0; on_face && q < count; ++q) {
-    const Point n = mesh_->frame.direction_to_world(normal(static_cast<int>(q)));
-    for (std::size_t i = 0; i < 3; ++i) world_[(3 + i) * count + q] = n[i];
+    Triple position{};
+    for (std::size_t n = 1; n < nodes.size(); ++n)
+      position += values.data()[n * count + q] * steps[n];
+    position += first;
+    for (std::size_t i = 0; i < 3; ++i) world[i * count + q] = position[i];
+    if (!on_face) continue;
+    if (q < metrics_.size()) normal_in_world = mesh_->frame.direction_to_world(metrics_[q].normal);
+    for (std::size_t i = 0; i < 3; ++i) world[(3 + i) * count + q] = normal_in_world[i];
   }
   return view(world_);
 }

@@ -58,7 +58,10 @@ void FieldCell::move_to(const FieldData::Block& block, std::size_t number, int c
   has_values_ = false;
   affine_ = is_simplex(block.shape) && block.order == 1;
   const double* nodes = &block.nodes[3 * number * geometry_basis_->size()];
-  if (!affine_) return geometry_basis_->to_modes(nodes, 3, geometry_);
+  if (!affine_) {
+    box_ = box_of(block, number);
+    return geometry_basis_->to_modes(nodes, 3, geometry_);
+  }
   mapped_ = {};
   position_ = {nodes[0], nodes[1], nodes[2]};
   std::array<Point, 3> edges{};

@@ -23,6 +23,19 @@ class FieldCell {
 
   void move_to(const FieldData::Block& block, std::size_t number, int components);
   double diameter() const { return points::length(box_of(*block_, number_).size()); }
+  /// Quick, and false for most points outside.
+  bool may_hold(const Point& x) const {
+    if (!affine_) return box_.meets({x, x});
+    const Point from = points::minus(x, position_);
+    double least = 0;
+    double sum = 0;
+    for (int a = 0; a < reference_->dimension; ++a) {
+      const double coordinate = points::dot(inverse_[a], from);
+      least = std::min(least, coordinate);
+      sum += coordinate;
+    }
+    return std::min(least, 1 - sum) >= 0;
+  }
   Place find(const Point& x);
   /// A component, or its derivative along `axes` of x, y and z in turn. Far outside the cell, that
   /// of a point on its boundary.
@@ -41,6 +54,7 @@ class FieldCell {
   bool affine_ = false;  ///< then `inverse_` holds throughout
   bool has_values_ = false;
   std::vector<double> geometry_, values_;  ///< the modes' factors
+  points::Bounds box_;                     ///< unless it is affine
   Point mapped_{}, position_{};
   /// The gradients of the reference coordinates, and then the unit normals of a line or surface.
   std::array<Point, 3> inverse_{};

@@ -48,6 +48,11 @@ class FieldLocator {
     FieldCell::Place place{{}, 1, std::numeric_limits<double>::infinity()};
   };
 
+  struct Recent {
+    std::size_t number = std::numeric_limits<std::size_t>::max();
+    FieldCell cell;
+  };
+
   static std::vector<std::size_t> starts_of(const FieldData& data) {
     std::vector<std::size_t> starts{0};
     for (const FieldData::Block& block : data.blocks)
@@ -59,9 +64,15 @@ class FieldLocator {
     return std::ranges::upper_bound(starts_, cell) - starts_.begin() - 1;
   }
   FieldCell& enter(std::size_t cell) {
+    Recent& recent = recent_[latest_];
+    if (recent.number == cell) return recent.cell;
     const std::size_t block = block_of(cell);
     cell_.move_to(data_->blocks[block], cell - starts_[block], data_->components);
     return cell_;
+  }
+  bool box_meets(std::size_t cell, const points::Bounds& region) const {
+    const std::size_t block = block_of(cell);
+    return FieldCell::box_of(data_->blocks[block], cell - starts_[block]).meets(region);
   }
 
   bool is_outside(const Hit& hit, double own_diameter) {
@@ -69,21 +80,47 @@ class FieldLocator {
            hit.place.distance > curved_gap * enter(hit.cell).diameter();
   }
 
+  /// Then no other cell can be better.
+  static bool is_within(const FieldCell& cell, const FieldCell::Place& place) {
+    return place.outside < -1e-12 &&
+           (place.distance == 0 || place.distance < 1e-9 * cell.diameter());
+  }
+
   Hit locate(const Point& x) {
+    Hit hit{x};
+    const auto holds = [&](FieldCell& cell, std::size_t number) {
+      if (!cell.may_hold(x)) return false;
+      hit = {x, number, cell.find(x)};
+      return is_within(cell, hit.place);
+    };
+    if (holds(recent_[latest_].cell, recent_[latest_].number)) return hit;
+    for (std::size_t age = 0; age < recent_.size(); ++age) {
+      latest_ = (newest_ - age) % recent_.size();
+      if (holds(recent_[latest_].cell, recent_[latest_].number)) return hit;
+    }
+    bool found = false;
+    tree_.search({x, x}, [&](std::size_t cell) {
+      found = box_meets(cell, {x, x}) && holds(enter(cell), cell);
+      return !found;
+    });
+    if (!found) return nearest(x);
+    latest_ = ++newest_ % recent_.size();
+    std::swap(recent_[latest_].cell, cell_);
+    recent_[latest_].number = hit.cell;
+    return hit;
+  }
+
+  /// For a point on a face of the field's cells, or outside them.
+  Hit nearest(const Point& x) {
     Hit best{x};
-    // Returns whether no other cell can be better.
     const auto settles = [&](std::size_t cell) {
       const FieldCell::Place place = enter(cell).find(x);
-      const bool within = place.outside < -1e-12 &&
-                          (place.distance == 0 || place.distance < 1e-9 * cell_.diameter());
+      const bool within = is_within(enter(cell), place);
       if (within || std::tie(place.distance, cell) < std::tie(best.place.distance, best.cell))
         best = {x, cell, place};
       return within;
     };
-    if (std::ranges::any_of(recent_, settles)) return best;
-
     constexpr int enough_cells = 2000;  // around a point that is far outside
-    best = {x};
     bool settled = false;
     int tried = 0;
     double radius = 1e-13 * points::length(x);
@@ -93,15 +130,12 @@ class FieldLocator {
       points::Bounds region{x, x};
       region.widen({radius, radius, radius});
       tree_.search(region, [&](std::size_t cell) {
-        const std::size_t block = block_of(cell);
-        if (!FieldCell::box_of(data_->blocks[block], cell - starts_[block]).meets(region))
-          return true;
+        if (!box_meets(cell, region)) return true;
         settled = settles(cell);
         return !settled && (++tried < enough_cells || radius < least_radius_);
       });
       settled |= best.place.distance <= radius;
     }
-    recent_ = {best.cell, recent_[0]};
     return best;
   }
 
@@ -109,8 +143,10 @@ class FieldLocator {
   std::vector<std::size_t> starts_;  ///< of the blocks among all cells
   BoxTree tree_;
   FieldCell cell_;
+  /// Points come cell by cell of the other mesh, and one of those meets a dozen of the field's.
+  std::array<Recent, 32> recent_;
+  std::size_t newest_ = 0, latest_ = 0;  ///< the last to be added, and to be used
   double least_radius_ = std::max(1e-2 * enter(0).diameter(), 1e-100);
-  std::array<std::size_t, 2> recent_{};
   std::vector<Hit> hits_;
 };
 

@@ -74,7 +74,6 @@ struct EntityView {
 
   /// The place among the entity's nodes of the one with these weights.
   int place(const std::array<int, 4>& weights, int degree) const {
-    if (count == 1) return 0;
     const int opposite = count == 4 ? weights[order[3]] : 0;
     const int i = (weights[order[1]] + opposite) / degree - 1;
     if (count == 2) return i;
@@ -135,11 +134,16 @@ class Entities {
         corners[v] = vertices_.number(cell.vertices[v]);
       latest_.resize(vertices_.globals().size(), -1);
       exposed_.resize(latest_.size());
+      of_vertices_.resize(latest_.size(), -1);
       for (std::size_t f = 0; f < reference.faces.size(); ++f) {
         if (!cell.faces[f].on_boundary() && cell.faces[f].neighbour < mesh.owned) continue;
         for (const int v : reference.faces[f].vertices) exposed_[corners[v]] = true;
       }
       for (const SharedEntity& entity : node_layout(cell.shape, degree).shared) {
+        if (entity.vertices.size() == 1) {
+          of_cells_.push_back(number_vertex(corners[entity.vertices[0]]));
+          continue;
+        }
         const EntityView view(cell, entity);
         std::array<std::int32_t, 3> vertices{-1, -1, -1};
         for (int v = 0; v < std::min(view.count, 3); ++v)
@@ -165,6 +169,14 @@ class Entities {
   }
 
  private:
+  std::int32_t number_vertex(std::int32_t vertex) {
+    if (of_vertices_[vertex] < 0) {
+      of_vertices_[vertex] = static_cast<std::int32_t>(entities_.size());
+      entities_.push_back({{vertex, -1, -1}, 1, -1});
+    }
+    return of_vertices_[vertex];
+  }
+
   std::int32_t number(const std::array<std::int32_t, 3>& vertices, int size) {
     std::int32_t& latest = latest_[std::max({vertices[0], vertices[1], vertices[2]})];
     for (std::int32_t e = latest; e >= 0; e = entities_[e].earlier) {
@@ -176,7 +188,7 @@ class Entities {
   }
 
   VertexNumbers vertices_;
-  std::vector<std::int32_t> latest_;  ///< by vertex
+  std::vector<std::int32_t> latest_, of_vertices_;  ///< by vertex
   std::vector<bool> exposed_;
   std::vector<Entity> entities_;
   std::vector<std::int32_t> of_cells_;
