@@ -213,8 +213,6 @@ void Kernels<Real>::write_traces(const Batch<Real>& batch, const Pack* u, Real* 
 template <class Real>
 void Kernels<Real>::apply(const Batch<Real>& batch, const Pack* u, const Real* traces,
                           Pack* result) {
-  // In 3-D the traces in use outgrow the nearest caches.
-  if (batch.evaluator->dimension() == 3) prefetch_traces(batch, traces);
   apply_cell(batch, u, result);
   if (batch.closure.present()) add_closure(batch, 0, batch.size(), u, result);
   const std::size_t width = batch.trace_width();

@@ -239,6 +239,7 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
                                     const Anticipate& anticipate, bool uses_tables) {
   constexpr std::size_t lead = 2;  // one step of each kind
   const std::size_t steps = schedule_.size();
+  const bool front_outgrows_cache = space_->mesh().dimension == 3;
   const auto batch_at = [&](std::size_t step) -> const Batch<Real>& {
     const int b = schedule_[std::min(step, steps - 1)];
     return batches_[b >= 0 ? b : ~b];
@@ -252,6 +253,8 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
       if (uses_tables)
         prefetch(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);
       anticipate(next, consumed);
+      if (front_outgrows_cache && step + 1 < steps && schedule_[step + 1] < 0)
+        prefetch_traces(batch_at(step + 1), traces());
       (schedule_[step] >= 0 ? produce : consume)(batch_at(step));
     }
   };

@@ -68,20 +68,36 @@ void BlockSmoothers<Real>::jacobi(Vec r, Vec z) {
   }
 }
 
+/// With exact blocks it is D⁻¹(b − N u) − u, which needs only the coupling N to the neighbours. But
+/// the problems that need double precision also need a residual whose fluxes cancel exactly.
+template <class Real>
+void BlockSmoothers<Real>::precondition_residual(const Batch<Real>& batch, const Pack* b,
+                                                 const Pack* u) {
+  const bool by_neighbours = std::is_same_v<Real, float> && blocks_.exact();
+  by_neighbours ? dg_->kernels().apply_neighbours(batch, dg_->traces(), image_.data())
+                : dg_->kernels().apply(batch, u, dg_->traces(), image_.data());
+  for (int i = 0; i < batch.size(); ++i) image_[i] = b[i] - image_[i];
+  blocks_.apply(batch, image_.data(), update_.data());
+  for (int i = 0; by_neighbours && i < batch.size(); ++i) update_[i] -= u[i];
+}
+
 template <class Real>
 void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum) {
   const LogEvent event("DGChebyshev");
-  if (x_.empty()) x_ = step_ = dg_->make_vector();
+  if (x_.empty()) x_ = step_ = b_ = dg_->make_vector();
   Kernels<Real>& kernels = dg_->kernels();
   const ReadArray right(b);
   const WriteArray solution(x);
   ChebyshevSteps factors(spectrum);
   const auto first_gain = static_cast<Real>(factors.gain());
 
+  const auto keep_right = [&](const Batch<Real>& batch) {
+    kernels.read(batch, right.data(), scale_, right_.data());
+    return std::copy_n(right_.begin(), batch.size(), &b_[batch.first_pack]) - batch.size();
+  };
   const auto start = [&](const Batch<Real>& batch) {
     if (from_zero) {
-      kernels.read(batch, right.data(), scale_, right_.data());
-      blocks_.apply(batch, right_.data(), update_.data());
+      blocks_.apply(batch, keep_right(batch), update_.data());
       for (int i = 0; i < batch.size(); ++i) step_[batch.first_pack + i] = update_[i] *= first_gain;
     } else {
       kernels.read(batch, solution.data(), scale_, update_.data());
@@ -110,10 +126,7 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
         [&](const Batch<Real>& batch) {
           Pack* u = &x_[batch.first_pack];
           Pack* step = &step_[batch.first_pack];
-          kernels.apply(batch, u, dg_->traces(), image_.data());
-          kernels.read(batch, right.data(), scale_, right_.data());
-          for (int i = 0; i < batch.size(); ++i) right_[i] -= image_[i];
-          blocks_.apply(batch, right_.data(), update_.data());
+          precondition_residual(batch, k == 0 ? keep_right(batch) : &b_[batch.first_pack], u);
           for (int i = 0; i < batch.size(); ++i) {
             const Pack change = k > 0 ? inertia * step[i] + gain * update_[i] : gain * update_[i];
             update_[i] = u[i] + change;
@@ -124,7 +137,8 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
         [&](const Batch<Real>& batch, bool consumed) {
           const bool starts_from_zero = !consumed && k == first && from_zero;
           if (consumed || starts_from_zero) {
-            prefetch_entries(batch, right.data());
+            if (k == 0 || starts_from_zero) prefetch_entries(batch, right.data());
+            prefetch(&b_[batch.first_pack], batch.size());
             prefetch(&step_[batch.first_pack], batch.size());
             blocks_.anticipate(batch);
           }

@@ -30,10 +30,13 @@ class BlockSmoothers {
   void sweep(Vec b, Vec x, int steps, bool from_zero, Real inertia = 0);
 
  private:
+  /// Puts D⁻¹(b − A u) in `update_`, from the stored traces.
+  void precondition_residual(const Batch<Real>& batch, const Pack* b, const Pack* u);
+
   Operator<Real>* dg_;
   BlockInverse<Real> blocks_;
   double scale_ = 1;
-  std::vector<Pack> x_, step_;                ///< whole vectors, by batches
+  std::vector<Pack> x_, step_, b_;            ///< whole vectors, by batches
   std::vector<Pack> right_, image_, update_;  ///< one batch
 };
 
