@@ -7,40 +7,11 @@
 #include <numeric>
 
 #include "element/cache.hpp"
+#include "element/simplex_polynomials.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
 namespace {
-
-Tabulation empty_tabulation(int dimension, Eigen::Index points, Eigen::Index functions) {
-  Tabulation table;
-  table.value.resize(points, functions);
-  for (int a = 0; a < dimension; ++a) table.gradient[a].resize(points, functions);
-  return table;
-}
-
-/// The Proriol-Koornwinder-Dubiner polynomials, by rising total degree.
-Tabulation simplex_polynomials(Shape shape, int degree, std::span<const Point> points) {
-  const int dimension = reference_cell(shape).dimension;
-  const auto count = static_cast<Eigen::Index>(points.size());
-  const int size = basis_size(shape, degree);
-  std::vector<double> biunit;
-  for (const Point& point : points) {
-    for (int a = 0; a < dimension; ++a) biunit.push_back(2 * point[a] - 1);
-  }
-  Matrix jets(count, size * (dimension + 1));
-  check(PetscDTPKDEvalJet(dimension, static_cast<PetscInt>(count), biunit.data(), degree, 1,
-                          jets.data()));
-  jets *= std::sqrt(1 << dimension);
-  Tabulation table = empty_tabulation(dimension, count, size);
-  for (Eigen::Index i = 0; i < size; ++i) {
-    table.value.col(i) = jets.col(i * (dimension + 1));
-    for (int a = 0; a < dimension; ++a) {
-      table.gradient[a].col(i) = 2 * jets.col(i * (dimension + 1) + 1 + a);
-    }
-  }
-  return table;
-}
 
 /// Orthonormal on [0, 1] for the weight (1 − x)^power: a value and a slope for each degree.
 std::vector<double> jacobi_jets(int power, int degree, double x) {
@@ -142,6 +113,13 @@ Tabulation sorted_by_degree(Shape shape, int degree, const Tabulation& products)
 }
 
 }  // namespace
+
+Tabulation empty_tabulation(int dimension, Eigen::Index points, Eigen::Index functions) {
+  Tabulation table;
+  table.value.resize(points, functions);
+  for (int a = 0; a < dimension; ++a) table.gradient[a].resize(points, functions);
+  return table;
+}
 
 Tabulation tabulate_orthonormal(Shape shape, int degree, std::span<const Point> points) {
   if (shape == Shape::point) return {Matrix::Ones(static_cast<Eigen::Index>(points.size()), 1), {}};

@@ -16,6 +16,9 @@ struct Tabulation {
   std::array<Matrix, 3> gradient;  ///< empty past the dimension
 };
 
+/// With its entries not yet set.
+Tabulation empty_tabulation(int dimension, Eigen::Index points, Eigen::Index functions);
+
 /// The hierarchical basis that is orthonormal on the reference cell. Degree 0 or more.
 Tabulation tabulate_orthonormal(Shape shape, int degree, std::span<const Point> points);
 

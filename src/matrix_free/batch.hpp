@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "base/prefetch.hpp"
 #include "matrix_free/evaluators/evaluator.hpp"
 
 namespace vmsdg {
@@ -95,17 +96,7 @@ struct Batch {
   }
 };
 
-/// Asks for the start of an array ahead of its use; the hardware follows on from there.
-template <class Item>
-void prefetch(const Item* first, std::size_t count) {
-  const auto* bytes = reinterpret_cast<const char*>(first);
-  const std::size_t length = std::min<std::size_t>(count * sizeof(Item), 8192);
-#pragma GCC unroll 4
-  for (std::size_t i = 0; i < length; i += 64) __builtin_prefetch(bytes + i);
-  asm volatile("");  // without a side effect, GCC drops the whole function
-}
-
-/// The same for a batch's entries of a Vec.
+/// Asks for a batch's entries of a Vec.
 template <class Real>
 void prefetch_entries(const Batch<Real>& batch, const double* entries) {
   prefetch(entries + batch.first_entry, static_cast<std::size_t>(batch.count) * batch.size());

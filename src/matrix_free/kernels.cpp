@@ -146,17 +146,16 @@ void Kernels<Real>::compute_traces(const Batch<Real>& batch, int face, const Pac
 
 template <class Real>
 void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Real* traces,
-                                    int parts) {
+                                    int parts, Pack* ours) {
   const BatchFace<Real>& links = batch.faces[face];
   const std::size_t count = batch.evaluator->points_on(face);
   rows_to_packs<Real>([&](int lane) { return traces + links.neighbour_traces[lane]; },
-                      parts * count, links.turns != 0 ? unturned_.data() : other_.data());
+                      parts * count, links.turns != 0 ? unturned_.data() : ours);
   if (links.turns == 0) return;
   const Pack orientations = from_lanes<Real>([&](int lane) { return links.orientations[lane]; });
   const Shape shape = reference_cell(batch.shape).faces[face].shape;
   const Pack* theirs = unturned_.data();
   const Pack* so_far = theirs;
-  Pack* ours = other_.data();
   for (unsigned left = links.turns; left != 0; left &= left - 1, so_far = ours) {
     const int orientation = std::countr_zero(left);
     const int*& known = permutations_[static_cast<int>(shape)][orientation];
@@ -219,7 +218,7 @@ void Kernels<Real>::apply(const Batch<Real>& batch, const Pack* u, const Real* t
   const Real* first = traces + batch.first_trace;
   rows_to_packs<Real>([&](int lane) { return first + lane * width; }, width, own_.data());
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    read_neighbours(batch, f, traces);
+    read_neighbours(batch, f, traces, 2, other_.data());
     add_face(batch, f, &own_[2 * batch.evaluator->face_start(f)], other_.data(), result);
   }
 }
@@ -228,7 +227,7 @@ template <class Real>
 void Kernels<Real>::apply_neighbours(const Batch<Real>& batch, const Real* traces, Pack* result) {
   std::fill_n(result, batch.size(), Pack{});
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    read_neighbours(batch, f, traces);
+    read_neighbours(batch, f, traces, 2, other_.data());
     add_face(batch, f, zeros_.data(), other_.data(), result);
   }
 }
@@ -243,7 +242,7 @@ void Kernels<Real>::apply_lagged(const Batch<Real>& batch, const Real* traces, c
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
     Pack* own = &own_[2 * batch.evaluator->face_start(f)];
     for (int i = 0, end = 2 * batch.evaluator->points_on(f); i < end; ++i) own[i] *= shares[f];
-    read_neighbours(batch, f, traces);
+    read_neighbours(batch, f, traces, 2, other_.data());
     add_face(batch, f, own, other_.data(), result);
   }
 }
@@ -274,7 +273,7 @@ template <class Real>
 void Kernels<Real>::read_jumps(const Batch<Real>& batch, const Real* traces, Pack* jumps,
                                Pack* corrections) {
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    read_neighbours(batch, f, traces);
+    read_neighbours(batch, f, traces, 2, other_.data());
     const BatchFace<Real>& tables = batch.faces[f];
     const int count = batch.evaluator->points_on(f);
     const Pack* own = &own_[2 * batch.evaluator->face_start(f)];
@@ -290,25 +289,20 @@ void Kernels<Real>::read_jumps(const Batch<Real>& batch, const Real* traces, Pac
 
 template <class Real>
 void Kernels<Real>::write_fluxes(const Batch<Real>& batch, const Pack* fluxes, Real* traces) {
-  const std::size_t width = batch.trace_width();
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
     const std::ptrdiff_t start = batch.evaluator->face_start(f);
-    const int count = batch.evaluator->points_on(f);
-    Real* rows = traces + batch.first_trace + 2 * start;
-    const int tiled = count / tile<Real> * tile<Real>;
-    packs_to_rows<Real>(fluxes + start, tiled, rows, width);
-    for (int q = tiled; q < count; ++q) {
-      for (int lane = 0; lane < lanes<Real>; ++lane)
-        rows[lane * width + q] = fluxes[start + q][lane];
-    }
+    for (int q = 0; q < batch.evaluator->points_on(f); ++q)
+      unturned_[2 * start + q] = fluxes[start + q];
   }
+  const std::size_t width = batch.trace_width();
+  packs_to_rows<Real>(unturned_.data(), width, traces + batch.first_trace, width);
 }
 
 template <class Real>
 void Kernels<Real>::add_net_fluxes(const Batch<Real>& batch, const Pack* fluxes, const Real* traces,
                                    Pack* result) {
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    read_neighbours(batch, f, traces, 1);
+    read_neighbours(batch, f, traces, 1, other_.data());
     const int count = batch.evaluator->points_on(f);
     for (int q = 0; q < count; ++q) points_[q] = *fluxes++ - other_[q];
     std::fill_n(&points_[count], batch.evaluator->dimension() * count, Pack{});
@@ -317,11 +311,12 @@ void Kernels<Real>::add_net_fluxes(const Batch<Real>& batch, const Pack* fluxes,
 }
 
 template <class Real>
-void Kernels<Real>::read_fluxes(const Batch<Real>& batch, const Real* traces, Pack* fluxes) {
+auto Kernels<Real>::read_fluxes(const Batch<Real>& batch, const Real* traces)
+    -> std::span<const Pack> {
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    read_neighbours(batch, f, traces, 1);
-    fluxes = std::copy_n(other_.data(), batch.evaluator->points_on(f), fluxes);
+    read_neighbours(batch, f, traces, 1, &other_[batch.evaluator->face_start(f)]);
   }
+  return std::span(other_).first(batch.evaluator->face_start(batch.evaluator->faces()));
 }
 
 template <class Real>

@@ -40,8 +40,8 @@ class Kernels {
   void add_net_fluxes(const Batch<Real>& batch, const Pack* fluxes, const Real* traces,
                       Pack* result);
 
-  /// The neighbours' fluxes, which are zero on the boundary.
-  void read_fluxes(const Batch<Real>& batch, const Real* traces, Pack* fluxes);
+  /// The neighbours' fluxes, which are zero on the boundary. They last until the next call.
+  std::span<const Pack> read_fluxes(const Batch<Real>& batch, const Real* traces);
 
   /// From and to a Vec's entries, times `scale`. `packs` needs room for lanes<Real> more.
   void read(const Batch<Real>& batch, const double* entries, double scale, Pack* packs);
@@ -52,8 +52,9 @@ class Kernels {
  private:
   void apply_cell(const Batch<Real>& batch, const Pack* u, Pack* result);
   void compute_traces(const Batch<Real>& batch, int face, const Pack* u, Pack* traces);
-  /// Fills `other_` with ū⁺, and with two `parts` also q⁺.
-  void read_neighbours(const Batch<Real>& batch, int face, const Real* traces, int parts = 2);
+  /// Fills `ours` with ū⁺, and with two `parts` also q⁺, in whole tiles.
+  void read_neighbours(const Batch<Real>& batch, int face, const Real* traces, int parts,
+                       Pack* ours);
   /// `own` and `other` are the two sides' traces.
   void add_face(const Batch<Real>& batch, int face, const Pack* own, const Pack* other,
                 Pack* result);

@@ -61,7 +61,7 @@ TransportRate::TransportRate(Operator<double>& dg, const Mass& mass)
         {{{test.rightCols(test.cols() - inside.size()), false, 0, inside.size()}, {test, false}}}};
     points_.resize(std::max<std::size_t>(points_.size(), test.cols()));
   }
-  own_ = other_ = points_;
+  own_ = points_;
 }
 
 void TransportRate::compute(Vec u, Vec forcing, Vec rate) {
@@ -104,9 +104,8 @@ void TransportRate::consume(const Batch<double>& batch, const Tables& tables) {
   for (std::ptrdiff_t q = 0; reaction.present() && q < count; ++q) points[q] *= *reaction.at(q);
 
   tables.to_faces.apply(nodal_.data(), own_.data());
-  dg_->kernels().read_fluxes(batch, dg_->traces(), other_.data());
   const Pack* own = own_.data();
-  const Pack* other = other_.data();
+  const Pack* other = dg_->kernels().read_fluxes(batch, dg_->traces()).data();
   Pack* flux = points + (1 + d) * count;
   for (int f = 0; f < evaluator.faces(); ++f) {
     const BatchTable<double> values = batch.faces[f].values;

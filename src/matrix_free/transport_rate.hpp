@@ -36,7 +36,7 @@ class TransportRate {
   Operator<double>* dg_;
   std::map<const Evaluator<double>*, Tables> tables_;
   std::vector<Pack> scales_;  ///< −1 over each cell's factor of the mass
-  std::vector<Pack> nodal_, result_, own_, other_, points_;
+  std::vector<Pack> nodal_, result_, own_, points_;
 };
 
 }  // namespace vmsdg

@@ -110,8 +110,8 @@ void Remainder::across(const Packs& own, Packs& beyond) {
     jacobian_.kernels().write_fluxes(batches[b], &own[batches_[b].first_point], jacobian_.traces());
   jacobian_.exchange_traces();
   for (std::size_t b = 0; b < batches.size(); ++b)
-    jacobian_.kernels().read_fluxes(batches[b], jacobian_.traces(),
-                                    &beyond[batches_[b].first_point]);
+    std::ranges::copy(jacobian_.kernels().read_fluxes(batches[b], jacobian_.traces()),
+                      &beyond[batches_[b].first_point]);
 }
 
 /// ū⁺ is the Dirichlet data on their faces, and ū on the rest of the boundary.

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "base/prefetch.hpp"
 #include "discretization/wall/wall_terms.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
@@ -125,6 +126,14 @@ void WallCorrection::add_product(Vec x, Vec y) {
   ghosts_.broadcast(MPI_DOUBLE, in.data(), ghost_values_.data());
   std::vector<double> image;
   for (const Block& block : blocks_) {
+    constexpr std::ptrdiff_t lead = 6;
+    if (&blocks_.back() - &block >= lead) {
+      const Block& next = (&block)[lead];
+      prefetch(next.entries.data(), next.entries.size());
+      prefetch(in.data() + space_->offset(std::min(next.column_cell, space_->mesh().owned)),
+               next.entries.cols());
+      prefetch(out.data() + space_->offset(next.row_cell), next.entries.rows());
+    }
     const double* values = block.ghost_place < 0 ? in.data() + space_->offset(block.column_cell)
                                                  : &ghost_values_[block.ghost_place];
     const auto rows = static_cast<int>(block.entries.rows());
