@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/prefetch.hpp"
+#include "base/transpose.hpp"
 #include "matrix_free/evaluators/evaluator.hpp"
 
 namespace vmsdg {
@@ -106,7 +107,8 @@ void prefetch_entries(const Batch<Real>& batch, const double* entries) {
 template <class Real>
 void prefetch_traces(const Batch<Real>& batch, const Real* traces) {
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
-    const int last = 2 * batch.evaluator->points_on(f) - 1;
+    const int last =
+        (2 * batch.evaluator->points_on(f) - 1) | (tile<Real> - 1);  // as they are read
     for (const std::uint32_t place : batch.faces[f].neighbour_traces) {
       __builtin_prefetch(traces + place);
       __builtin_prefetch(traces + place + last);

@@ -43,10 +43,8 @@ constexpr double ordered_spread = 50;  ///< diffusion spreads over √this cells
 constexpr double always_factorised = 2'000;
 /// A plain solve takes as long as about so many of a factorisation's operations, for each unknown.
 constexpr double plain_operations = 3e4;
-/// MUMPS spends most of a solve on the bookkeeping of small fronts, and PETSc's own LU is five
-/// times as quick there. But it is serial, and slow to factorise beyond so many operations.
-constexpr double serial_operations = 2e9;
-constexpr int most_serial_copies = 8;
+/// One rank solves with the factors of a level sooner than MUMPS does with so many.
+constexpr int ranks_outrun_serially = 8;
 /// Where the iteration would take hundreds of steps, a factorisation may take this many plain
 /// solves.
 constexpr double worth_full_degree = 3;
@@ -174,9 +172,9 @@ class Chooser {
 
   bool has_patches() const { return regime_.has_patches() && !plain_levels(); }
 
-  /// Of a continuous level. Nested dissection's work is in its largest separator, and a body whose
-  /// vertices are mostly on its boundary is a plate, with small ones.
-  double factorisation_operations(int degree) const {
+  /// Of a continuous level, in plain solves. Nested dissection's work is in its largest separator,
+  /// and a body whose vertices are mostly on its boundary is a plate, with small ones.
+  double factorisation_cost(int degree) const {
     constexpr double operations_per_cube = 50;
     const auto vertices = static_cast<double>(dg_.mesh().global_vertices);
     const double thickness =
@@ -185,12 +183,7 @@ class Chooser {
             : std::clamp(2 * vertices / regime_.boundary_vertices, 1.0, std::cbrt(vertices));
     const double separator =
         degree * std::sqrt(vertices / thickness) * (degree * (thickness - 1) + 1);
-    return operations_per_cube * std::pow(separator, 3);
-  }
-
-  /// The same in plain solves.
-  double factorisation_cost(int degree) const {
-    return factorisation_operations(degree) / plain_operations /
+    return operations_per_cube * std::pow(separator, 3) / plain_operations /
            static_cast<double>(dg_.space().global_size());
   }
 
@@ -223,7 +216,7 @@ class Chooser {
                            regime_.most_diffusion > isolating_contrast * regime_.least_diffusion;
     if (factorises_full_degree()) {
       cycle.degrees = {scheme_.degree};
-      cycle.coarse = CoarseSolver::factorisation;
+      cycle.coarse = large_factorisation();
     }
     if (regime_.recirculates() && cycle.solves_coarsest()) cycle.upwinding = closed_upwinding;
     return cycle;
@@ -254,11 +247,15 @@ class Chooser {
     if (!flow && !indefinite) return has_patches() ? stretched_algebraic : algebraic;
     // A solver that the user shapes has no fallback, so it gets the safer choice.
     if (!indefinite && follows_vertices() && !assembled && !settings_.shaped) return incomplete;
-    if (factorisation_cost(1) >= 1) return flow ? monotone_algebraic : definite_algebraic;
-    const bool serial = factorisation_operations(1) < serial_operations &&
-                        size_of(dg_.mesh().comm) <= most_serial_copies;
-    return serial && !indefinite && !assembled && !settings_.shaped ? own_factorisation
-                                                                    : factorisation;
+    if (factorisation_cost(1) < 1) return large_factorisation();
+    return flow ? monotone_algebraic : definite_algebraic;
+  }
+
+  /// Options for the coarse solver are written for MUMPS.
+  CoarseSolver large_factorisation() const {
+    const bool serial = size_of(dg_.mesh().comm) <= ranks_outrun_serially &&
+                        regime_.least_reaction >= 0 && !scheme_.strong && !settings_.shaped;
+    return serial ? CoarseSolver::serial_factorisation : CoarseSolver::factorisation;
   }
 
   bool follows_vertices() const {

@@ -19,6 +19,7 @@ struct MatrixShell {
 struct PreconditionerShell {
   std::function<void(Vec, Vec)> apply;
   Smoother smooth;
+  std::function<void(Mat)> set_up{};
 };
 
 MatrixShell* shell_of(Mat matrix) {
@@ -157,6 +158,17 @@ void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec, V
           shell_of(p)->smooth(b, x, static_cast<int>(steps), from_zero == PETSC_TRUE || is_zero(x));
         });
       }));
+}
+
+void on_new_matrix(PC shell, std::function<void(Mat)> set_up) {
+  shell_of(shell)->set_up = std::move(set_up);
+  check(PCShellSetSetUp(shell, [](PC p) {
+    return guarded([&] {
+      Mat matrix = nullptr;
+      check(PCGetOperators(p, nullptr, &matrix));
+      shell_of(p)->set_up(matrix);
+    });
+  }));
 }
 
 void set_up_without_work_vectors(KSP ksp, Mat matrix) {

@@ -36,6 +36,9 @@ using Smoother = std::function<void(Vec b, Vec x, int steps, bool from_zero)>;
 void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec r, Vec z)> apply,
                               Smoother smooth = {});
 
+/// Gives such a PCSHELL a set-up.
+void on_new_matrix(PC shell, std::function<void(Mat)> set_up);
+
 /// KSPRICHARDSON makes two work vectors even if its PC does all the steps, and on the levels of
 /// multigrid they are a tenth of all memory. Sets `ksp` up with ones that have no entries, after
 /// which nothing may make it iterate by itself, as a monitor would.

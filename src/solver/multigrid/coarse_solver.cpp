@@ -3,6 +3,7 @@
 #include <petscpkg_version.h>
 
 #include "solver/algebra/direct.hpp"
+#include "solver/algebra/serial_factorisation.hpp"
 #include "solver/algebra/shell.hpp"
 
 namespace vmsdg {
@@ -48,11 +49,8 @@ Taming set_coarse_solver(KSP ksp, CoarseSolver solver, int dimension, bool symme
     set_factorisation(pc, symmetric, settings.multigrid.coarse_package, defaults, "-mg_coarse_");
     return Taming::none;
   }
-  if (solver == own_factorisation) {
-    check(PCSetType(pc, PCREDUNDANT));
-    const std::string factor = "-mg_coarse_redundant_pc_factor_";
-    defaults[factor + "mat_ordering_type"] = MATORDERINGND;
-    defaults[factor + "zeropivot"] = "0";  // any other would depend on the units
+  if (solver == serial_factorisation) {
+    set_serial_factorisation(pc, symmetric);
     return Taming::none;
   }
   if (solver == incomplete) {

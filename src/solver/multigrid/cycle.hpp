@@ -17,12 +17,12 @@ enum class Smoothing : std::uint8_t {
 /// What solves the coarsest level.
 enum class CoarseSolver : std::uint8_t {
   factorisation,
-  own_factorisation,    ///< of the whole level on each rank, without pivoting
-  algebraic,            ///< one cycle of algebraic multigrid
-  stretched_algebraic,  ///< the same, but wary of the couplings of flat cells
-  incomplete,           ///< GMRES with ILU on overlapping subdomains
-  monotone_algebraic,   ///< GMRES with algebraic multigrid on an M-matrix
-  definite_algebraic    ///< the same on a matrix whose reaction is positive
+  serial_factorisation,  ///< on the first rank, for a positive matrix
+  algebraic,             ///< one cycle of algebraic multigrid
+  stretched_algebraic,   ///< the same, but wary of the couplings of flat cells
+  incomplete,            ///< GMRES with ILU on overlapping subdomains
+  monotone_algebraic,    ///< GMRES with algebraic multigrid on an M-matrix
+  definite_algebraic     ///< the same on a matrix whose reaction is positive
 };
 
 /// The parts of a multigrid cycle.
@@ -39,7 +39,7 @@ struct Cycle {
   double upwinding = 1;  ///< the share of streamline diffusion on the coarsest level
 
   bool solves_coarsest() const {
-    return coarse == CoarseSolver::factorisation || coarse == CoarseSolver::own_factorisation;
+    return coarse == CoarseSolver::factorisation || coarse == CoarseSolver::serial_factorisation;
   }
   BlockKind blocks(bool symmetric) const {
     if (smoothing == Smoothing::downwind) return lags ? BlockKind::lagging : BlockKind::advective;

@@ -1,0 +1,90 @@
+#include "solver/algebra/serial_factorisation.hpp"
+
+#include <memory>
+#include <optional>
+
+#include "petsc/array.hpp"
+#include "petsc/log.hpp"
+#include "petsc/parallel.hpp"
+#include "solver/algebra/multifrontal.hpp"
+#include "solver/algebra/shell.hpp"
+
+namespace vmsdg {
+namespace {
+
+#if defined(PETSC_HAVE_SUITESPARSE)
+constexpr MatOrderingType ordering = MATORDERINGAMD;
+#else
+constexpr MatOrderingType ordering = MATORDERINGND;
+#endif
+
+/// All of it on the first rank, and no rows on the others.
+Owned<Mat> gathered(Mat matrix, bool first) {
+  PetscInt size = 0;
+  check(MatGetSize(matrix, &size, nullptr));
+  Owned<IS> wanted;
+  check(ISCreateStride(PETSC_COMM_SELF, first ? size : 0, 0, 1, wanted.out()));
+  const IS list = wanted;
+  Mat* parts = nullptr;
+  check(MatCreateSubMatrices(matrix, 1, &list, &list, MAT_INITIAL_MATRIX, &parts));
+  Owned<Mat> whole;
+  *whole.out() = parts[0];
+  check(PetscObjectReference(whole.base()));
+  check(MatDestroySubMatrices(1, &parts));
+  return whole;
+}
+
+Multifrontal factorised(Mat matrix, bool symmetric) {
+  Owned<IS> rows;
+  Owned<IS> columns;
+  check(MatGetOrdering(matrix, ordering, rows.out(), columns.out()));
+  PetscInt size = 0;
+  const PetscInt* indices = nullptr;
+  check(ISGetLocalSize(rows, &size));
+  check(ISGetIndices(rows, &indices));
+  const std::vector<PetscInt> order(indices, indices + size);
+  check(ISRestoreIndices(rows, &indices));
+  const PetscInt* starts = nullptr;
+  PetscScalar* values = nullptr;
+  check(MatSeqAIJGetCSRAndMemType(matrix, &starts, &indices, &values, nullptr));
+  return {{{starts, order.size() + 1}, indices, values, symmetric}, order};
+}
+
+struct SerialFactors {
+  void set_up(Mat matrix, bool symmetric) {
+    const LogEvent event("MGFactorise");
+    MPI_Comm comm = PetscObjectComm(reinterpret_cast<PetscObject>(matrix));
+    factors.reset();
+    const Owned<Mat> whole = gathered(matrix, rank_of(comm) == 0);
+    collectively(comm, [&] {
+      if (rank_of(comm) == 0) factors = factorised(whole, symmetric);
+    });
+    Owned<Vec> like;
+    check(MatCreateVecs(matrix, like.out(), nullptr));
+    check(VecScatterCreateToZero(like, to_first.out(), on_first.out()));
+  }
+
+  void apply(Vec r, Vec z) {
+    const LogEvent event("MGSolveFactors");
+    check(VecScatterBegin(to_first, r, on_first, INSERT_VALUES, SCATTER_FORWARD));
+    check(VecScatterEnd(to_first, r, on_first, INSERT_VALUES, SCATTER_FORWARD));
+    if (factors) factors->solve(WriteArray(on_first).data());
+    check(VecScatterBegin(to_first, on_first, z, INSERT_VALUES, SCATTER_REVERSE));
+    check(VecScatterEnd(to_first, on_first, z, INSERT_VALUES, SCATTER_REVERSE));
+  }
+
+  std::optional<Multifrontal> factors;
+  Owned<VecScatter> to_first;
+  Owned<Vec> on_first;
+};
+
+}  // namespace
+
+void set_serial_factorisation(PC pc, bool symmetric) {
+  const auto serial = std::make_shared<SerialFactors>();
+  set_shell_preconditioner(pc, "a multifrontal factorisation on the first rank",
+                           [serial](Vec r, Vec z) { serial->apply(r, z); });
+  on_new_matrix(pc, [serial, symmetric](Mat matrix) { serial->set_up(matrix, symmetric); });
+}
+
+}  // namespace vmsdg
