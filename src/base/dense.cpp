@@ -7,8 +7,8 @@ namespace vmsdg {
 
 Matrix product(const Matrix& left, const Matrix& right) { return left * right; }
 
-void add_product(double factor, const Matrix& left, const Eigen::Ref<const Matrix>& right,
-                 Eigen::Ref<Matrix> result) {
+void add_product(double factor, const Eigen::Ref<const Matrix>& left,
+                 const Eigen::Ref<const Matrix>& right, Eigen::Ref<Matrix> result) {
   result.noalias() += factor * left * right;
 }
 

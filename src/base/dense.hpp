@@ -12,8 +12,8 @@ using Vector = Eigen::VectorXd;
 Matrix product(const Matrix& left, const Matrix& right);
 
 /// result += factor left right, in the caller's storage.
-void add_product(double factor, const Matrix& left, const Eigen::Ref<const Matrix>& right,
-                 Eigen::Ref<Matrix> result);
+void add_product(double factor, const Eigen::Ref<const Matrix>& left,
+                 const Eigen::Ref<const Matrix>& right, Eigen::Ref<Matrix> result);
 
 /// leftᵀ diag(weights) right: the integrals of products of functions tabulated in columns.
 Matrix integrate(const Matrix& left, const Vector& weights, const Matrix& right);

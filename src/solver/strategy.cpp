@@ -22,9 +22,13 @@ constexpr int closed_flow_cost = 4;
 /// Faces that are so much stiffer than interior penalty's lock the sweeps, and leave single
 /// precision too few digits for the cells.
 constexpr double stiff_penalty = 100;
-/// Single precision has seven digits to share between the contrasts of a problem. A stretch counts
-/// twice.
-constexpr double single_contrast = 1e4;
+/// Single precision has seven digits, and a stretch takes them twice.
+constexpr double single_stretch = 100;
+/// Its round-off in a good conductor has an energy of 10⁻¹⁴ times the contrast in each unknown,
+/// which must stay below that of the conductor's level. The contrast allowed is between these
+/// bounds.
+constexpr double single_energy = 1e12;
+constexpr std::array single_contrasts{1e4, 1e6};
 /// Boundaries that hold u so much more loosely than Dirichlet's take those digits as well.
 constexpr double single_looseness = 100;
 /// Entries beyond this, or its inverse, leave single precision's range once they are multiplied.
@@ -43,8 +47,10 @@ constexpr double ordered_spread = 50;  ///< diffusion spreads over √this cells
 constexpr double always_factorised = 2'000;
 /// A plain solve takes as long as about so many of a factorisation's operations, for each unknown.
 constexpr double plain_operations = 3e4;
-/// One rank solves with the factors of a level sooner than MUMPS does with so many.
+/// One rank is quicker with a level's factors than MUMPS is with up to so many, until the fronts
+/// are so large that their arithmetic counts.
 constexpr int ranks_outrun_serially = 8;
+constexpr double widest_serial_separator = 900;
 /// Where the iteration would take hundreds of steps, a factorisation may take this many plain
 /// solves.
 constexpr double worth_full_degree = 3;
@@ -132,12 +138,15 @@ class Chooser {
 
   bool single_precision_suffices() const {
     const double size = std::pow(dg_.mesh().h, dg_.mesh().dimension - 2) * regime_.most_transport;
+    const double highest_contrast =
+        std::clamp(single_energy / static_cast<double>(dg_.space().global_size()) /
+                       std::pow(regime_.largest_stretch, 2),
+                   single_contrasts[0], single_contrasts[1]);
     const bool contrast = regime_.least_diffusion > 0 &&
-                          regime_.most_diffusion > single_contrast * regime_.least_diffusion;
+                          regime_.most_diffusion > highest_contrast * regime_.least_diffusion;
     return !contrast && !has_patches() && regime_.looseness < single_looseness &&
-           penalty_excess() < stiff_penalty &&
-           regime_.largest_stretch < std::sqrt(single_contrast) && size > 1 / single_range &&
-           size < single_range;
+           penalty_excess() < stiff_penalty && regime_.largest_stretch < single_stretch &&
+           size > 1 / single_range && size < single_range;
   }
 
   Strategy with_matrix(Method method, bool by_blocks = false) const {
@@ -172,18 +181,21 @@ class Chooser {
 
   bool has_patches() const { return regime_.has_patches() && !plain_levels(); }
 
-  /// Of a continuous level, in plain solves. Nested dissection's work is in its largest separator,
-  /// and a body whose vertices are mostly on its boundary is a plate, with small ones.
-  double factorisation_cost(int degree) const {
-    constexpr double operations_per_cube = 50;
+  /// The nodes that cut a continuous level in two. A body whose vertices are mostly on its boundary
+  /// is a plate, with few of them.
+  double separator(int degree) const {
     const auto vertices = static_cast<double>(dg_.mesh().global_vertices);
     const double thickness =
         dg_.mesh().dimension < 3
             ? 1
             : std::clamp(2 * vertices / regime_.boundary_vertices, 1.0, std::cbrt(vertices));
-    const double separator =
-        degree * std::sqrt(vertices / thickness) * (degree * (thickness - 1) + 1);
-    return operations_per_cube * std::pow(separator, 3) / plain_operations /
+    return degree * std::sqrt(vertices / thickness) * (degree * (thickness - 1) + 1);
+  }
+
+  /// Of a continuous level, in plain solves. Nested dissection's work is in its largest separator.
+  double factorisation_cost(int degree) const {
+    constexpr double operations_per_cube = 50;
+    return operations_per_cube * std::pow(separator(degree), 3) / plain_operations /
            static_cast<double>(dg_.space().global_size());
   }
 
@@ -216,7 +228,7 @@ class Chooser {
                            regime_.most_diffusion > isolating_contrast * regime_.least_diffusion;
     if (factorises_full_degree()) {
       cycle.degrees = {scheme_.degree};
-      cycle.coarse = large_factorisation();
+      cycle.coarse = large_factorisation(scheme_.degree);
     }
     if (regime_.recirculates() && cycle.solves_coarsest()) cycle.upwinding = closed_upwinding;
     return cycle;
@@ -247,13 +259,14 @@ class Chooser {
     if (!flow && !indefinite) return has_patches() ? stretched_algebraic : algebraic;
     // A solver that the user shapes has no fallback, so it gets the safer choice.
     if (!indefinite && follows_vertices() && !assembled && !settings_.shaped) return incomplete;
-    if (factorisation_cost(1) < 1) return large_factorisation();
+    if (factorisation_cost(1) < 1) return large_factorisation(1);
     return flow ? monotone_algebraic : definite_algebraic;
   }
 
   /// Options for the coarse solver are written for MUMPS.
-  CoarseSolver large_factorisation() const {
+  CoarseSolver large_factorisation(int degree) const {
     const bool serial = size_of(dg_.mesh().comm) <= ranks_outrun_serially &&
+                        separator(degree) < widest_serial_separator &&
                         regime_.least_reaction >= 0 && !scheme_.strong && !settings_.shaped;
     return serial ? CoarseSolver::serial_factorisation : CoarseSolver::factorisation;
   }

@@ -97,15 +97,20 @@ Matrix Multifrontal::eliminate(const Matrix& front, Eigen::Index pivots) {
   Matrix right = front.topRows(pivots);
   right.leftCols(pivots).setIdentity();
   const Matrix solved = solve_dense(front.topLeftCorner(pivots, pivots), right);
-  const Matrix lower = front.bottomLeftCorner(rows, pivots);
   const auto keep = [&](const Matrix& part) {
     numbers_.insert(numbers_.end(), part.data(), part.data() + part.size());
   };
   keep(solved.leftCols(pivots));
   keep(solved.rightCols(rows).transpose());
-  if (!symmetric_) keep(lower);
+  if (!symmetric_) keep(front.bottomLeftCorner(rows, pivots));
   Matrix rest = front.bottomRightCorner(rows, rows);
-  add_product(-1, lower, solved.rightCols(rows), rest);
+  // The lower triangle of a symmetric one is enough, and is found by strips.
+  constexpr Eigen::Index strip = 96;
+  for (Eigen::Index j = 0, width = symmetric_ ? strip : rows; j < rows; j += width) {
+    width = std::min(width, rows - j);
+    add_product(-1, front.bottomLeftCorner(rows - j, pivots), solved.middleCols(pivots + j, width),
+                rest.block(j, j, rows - j, width));
+  }
   return rest;
 }
 
