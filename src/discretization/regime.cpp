@@ -18,6 +18,9 @@ constexpr double leaked_inflow = 0.01;
 /// than a factorisation.
 constexpr double great_obliqueness = 400;
 
+/// A smooth ν changes by less from cell to cell, even near a zero.
+constexpr double diffusion_step = 15;
+
 /// From this H h/ν on, a smoother removes the jumps across a contact.
 constexpr double firm_contact = 4;
 
@@ -73,6 +76,7 @@ class RegimeSurvey {
     const double hold = sum_over(comm, hold_);
     regime.looseness =
         std::max(diffusion > 0 ? diffusion / hold : 0, max_over(comm, regime.looseness));
+    regime.steps_in_diffusion = any_rank(comm, regime.steps_in_diffusion);
     regime.weak_contacts = any_rank(comm, regime.weak_contacts);
     return regime;
   }
@@ -95,6 +99,12 @@ class RegimeSurvey {
     lower(regime_.least_diffusion, diffusion);
     raise(regime_.most_diffusion, diffusion);
     raise(regime_.most_transport, diffusion + transport);
+    diffusions_.push_back(diffusion);
+    for (const FaceLink& link : cell.links()) {
+      if (link.on_boundary() || link.neighbour >= std::ssize(diffusions_)) continue;
+      const auto [low, high] = std::minmax(diffusion, diffusions_[link.neighbour]);
+      regime_.steps_in_diffusion |= high > diffusion_step * low;
+    }
     regime_.flows |= !velocity_.empty();
     total_speed_ += points::length(a) * mapping_.weight(0);
   }
@@ -134,6 +144,7 @@ class RegimeSurvey {
   const Problem* problem_;
   Regime regime_;
   double total_speed_ = 0, inflow_ = 0, free_inflow_ = 0, diffusion_ = 0, hold_ = 0;
+  std::vector<double> diffusions_;  ///< of the cells so far
   Mapping mapping_;
   PointTable nu_, velocity_, samples_;
 };

@@ -30,7 +30,8 @@ struct Regime {
   /// inflow and the reaction. It is the inverse of a Biot number, and about one with Dirichlet's. A
   /// poor contact counts likewise.
   double looseness = 0;
-  bool weak_contacts = false;  ///< somewhere u jumps more freely than it varies across a cell
+  bool steps_in_diffusion = false;  ///< between some neighbours
+  bool weak_contacts = false;       ///< somewhere u jumps more freely than it varies across a cell
 
   /// Whether a smoother needs patches. A Krylov method takes a few tied cells in its stride.
   bool has_patches() const {

@@ -225,6 +225,7 @@ class Chooser {
       cycle.sweeps = (regime_.recirculates() ? 4 : 3) * (cycle.cascade ? 2 : 1);
     }
     cycle.cell_constants = !downwind() && !settings_.multigrid.tuned_levels &&
+                           regime_.steps_in_diffusion &&
                            regime_.most_diffusion > isolating_contrast * regime_.least_diffusion;
     if (factorises_full_degree()) {
       cycle.degrees = {scheme_.degree};
