@@ -5,12 +5,9 @@
 PROBLEM is poisson or transport. It prints what dolfinx_peer.py prints.
 """
 
-import sys
-import time
 from typing import Any
 
-from dolfinx_peer import COMM, read_mesh, report  # first, as it starts PETSc
-from dolfinx_races import as_matrix, native
+from dolfinx_peer import as_matrix, native, solve_steady  # first, as it starts PETSc
 
 import numpy as np
 import ufl
@@ -41,34 +38,14 @@ def boundary_values(space: Any) -> Any:
     return fem.dirichletbc(values, fem.locate_dofs_topological(space, topology.dim - 1, faces))
 
 
-def main() -> None:
-    domain, p = read_mesh(sys.argv[1], mesh.GhostMode.none), int(sys.argv[2])
-    x = ufl.SpatialCoordinate(domain)
-    exact = ufl.sin(7 * x[0] + 1) * ufl.cos(5 * x[1]) * (ufl.exp(x[2]) if len(x) == 3 else 1)
-    start = time.perf_counter()
-    space = fem.FunctionSpace(domain, ("Lagrange", p))
-    seconds = time.perf_counter() - start
-    left, right = compile_forms(space, p, exact, sys.argv[3] == "transport")
-    solution = fem.Function(space)
-
-    COMM.barrier()
-    start = time.perf_counter()
+def held_system(space: Any, left: Any, right: Any) -> tuple[Any, Any]:
     held = [boundary_values(space)]
     load = fem.petsc.assemble_vector(right)
     fem.petsc.apply_lifting(load, [left], [held])
     load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
     fem.petsc.set_bc(load, held)
-    ksp = PETSc.KSP().create(COMM)
-    ksp.setOperators(as_matrix(left, held))
-    ksp.setTolerances(rtol=1e-10, max_it=2000)
-    ksp.setFromOptions()
-    ksp.solve(load, solution.vector)
-    solution.x.scatter_forward()
-    seconds += time.perf_counter() - start
-
-    report(solution, exact, p, {"seconds": seconds, "iterations": ksp.its,
-                                "converged": ksp.reason > 0})
+    return as_matrix(left, held), load
 
 
 if __name__ == "__main__":
-    main()
+    solve_steady("Lagrange", mesh.GhostMode.none, compile_forms, held_system)

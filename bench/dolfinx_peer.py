@@ -10,7 +10,7 @@ import json
 import resource
 import sys
 import time
-from typing import Any
+from typing import Any, Callable, Sequence
 
 import meshio
 import numpy as np
@@ -38,6 +38,22 @@ def read_mesh(path: str, ghosts: Any = mesh.GhostMode.shared_facet) -> Any:
     return mesh.create_mesh(COMM, cells.astype(np.int64), points, geometry, ghosts)
 
 
+def native(form: Any) -> Any:
+    return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
+
+
+def as_matrix(form: Any, held: Sequence[Any] = ()) -> Any:
+    entries = fem.petsc.assemble_matrix(form, bcs=list(held))
+    entries.assemble()
+    return entries
+
+
+def as_vector(form: Any) -> Any:
+    entries = fem.petsc.assemble_vector(form)
+    entries.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+    return entries
+
+
 def compile_forms(space: Any, p: int, exact: Any, transport: bool) -> tuple[Any, Any]:
     domain, dim = space.mesh, space.mesh.geometry.dim
     x, n = ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain)
@@ -58,8 +74,7 @@ def compile_forms(space: Any, p: int, exact: Any, transport: bool) -> tuple[Any,
         data += (out - dot(a, n)) * exact * w
     rule = {"quadrature_degree": 2 * p + 2}
     right = source * w * dx(metadata=rule) + data * ds(metadata=rule)
-    native = {"cffi_extra_compile_args": ["-O3", "-march=native"]}
-    return fem.form(left, jit_params=native), fem.form(right, jit_params=native)
+    return native(left), native(right)
 
 
 def report(solution: Any, exact: Any, p: int, result: dict[str, Any]) -> None:
@@ -70,25 +85,22 @@ def report(solution: Any, exact: Any, p: int, result: dict[str, Any]) -> None:
         print(json.dumps(result))
 
 
-def main() -> None:
-    domain, p = read_mesh(sys.argv[1]), int(sys.argv[2])
+def solve_steady(family: str, ghosts: Any, forms_of: Callable[..., tuple[Any, Any]],
+                 system_of: Callable[[Any, Any, Any], tuple[Any, Any]]) -> None:
+    """`system_of` turns the space and the compiled forms into the matrix and the load."""
+    domain, p = read_mesh(sys.argv[1], ghosts), int(sys.argv[2])
     x = ufl.SpatialCoordinate(domain)
-    exact = ufl.sin(7 * x[0] + 1) * ufl.cos(5 * x[1])
-    if domain.geometry.dim == 3:
-        exact *= ufl.exp(x[2])
+    exact = ufl.sin(7 * x[0] + 1) * ufl.cos(5 * x[1]) * (ufl.exp(x[2]) if len(x) == 3 else 1)
 
     start = time.perf_counter()
-    space = fem.FunctionSpace(domain, ("DG", p))
+    space = fem.FunctionSpace(domain, (family, p))
     seconds = time.perf_counter() - start
-    left, right = compile_forms(space, p, exact, sys.argv[3] == "transport")
+    left, right = forms_of(space, p, exact, sys.argv[3] == "transport")
+    solution = fem.Function(space)
 
     COMM.barrier()
     start = time.perf_counter()
-    matrix = fem.petsc.assemble_matrix(left)
-    matrix.assemble()
-    load = fem.petsc.assemble_vector(right)
-    load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-    solution = fem.Function(space)
+    matrix, load = system_of(space, left, right)
     ksp = PETSc.KSP().create(COMM)
     ksp.setOperators(matrix)
     ksp.setTolerances(rtol=1e-10, max_it=2000)
@@ -102,4 +114,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    solve_steady("DG", mesh.GhostMode.shared_facet, compile_forms,
+                 lambda space, left, right: (as_matrix(left), as_vector(right)))

@@ -8,31 +8,16 @@ RACE is heat, rotation or conduction. It prints what dolfinx_peer.py prints.
 import math
 import sys
 import time
-from typing import Any, Sequence
+from typing import Any
 
-from dolfinx_peer import COMM, read_mesh, report  # first, as it starts PETSc
+# First, as it starts PETSc.
+from dolfinx_peer import COMM, as_matrix, as_vector, native, read_mesh, report
 
 import numpy as np
 import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 from ufl import avg, dot, dS, ds, dx, grad, jump
-
-
-def native(form: Any) -> Any:
-    return fem.form(form, jit_params={"cffi_extra_compile_args": ["-O3", "-march=native"]})
-
-
-def as_matrix(form: Any, held: Sequence[Any] = ()) -> Any:
-    entries = fem.petsc.assemble_matrix(form, bcs=list(held))
-    entries.assemble()
-    return entries
-
-
-def as_vector(form: Any) -> Any:
-    entries = fem.petsc.assemble_vector(form)
-    entries.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-    return entries
 
 
 class Race:

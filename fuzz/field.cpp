@@ -1,21 +1,11 @@
 // Reads an array of a .msh file, and evaluates it and its derivatives at a few points.
 // Also needs: src/mesh/fields/msh_field.cpp
 
-#include <sanitizer/lsan_interface.h>
-
 #include <cstdint>
 
 #include "mesh/fields/field_inputs.hpp"
 #include "petsc/error.hpp"
-
-// The bases of the cells come from PETSc. Its signal handler would hide crashes from the fuzzer.
-// NOLINTNEXTLINE(readability-identifier-naming)
-extern "C" int LLVMFuzzerInitialize(int*, char***) {
-  const __lsan::ScopedDisabler mpi_leaks;
-  vmsdg::check(PetscOptionsSetValue(nullptr, "-no_signal_handler", nullptr));
-  vmsdg::check(PetscInitializeNoArguments());
-  return 0;
-}
+#include "start_petsc.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

@@ -3,6 +3,8 @@
 #include <limits>
 #include <numeric>
 
+#include "discretization/centre_values.hpp"
+
 namespace vmsdg {
 namespace {
 
@@ -73,17 +75,10 @@ double obliqueness(const Mesh& mesh, const Cell& cell, const Mapping& centre, co
 std::vector<Ties> find_ties(const Mesh& mesh, const Problem& problem) {
   std::vector<Ties> ties;
   ties.reserve(mesh.owned);
-  Mapping centre;
-  PointTable nu;
-  PointTable velocity;
-  PointTable reaction;
+  CentreValues centre;
   for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
-    const Material& material = problem.materials[cell.region];
-    centre.map(mesh, cell, cell_points(cell.shape, 1));
-    nu.sample(material.diffusion, centre);
-    velocity.sample(material.velocity, centre);
-    reaction.sample({&material.reaction, 1}, centre);
-    ties.push_back(ties_of(cell, centre, nu, vector_at(velocity, 0), reaction(0, 0)));
+    centre.sample(mesh, problem, cell);
+    ties.push_back(ties_of(cell, centre.mapping, centre.nu, centre.velocity, centre.reaction));
   }
   return ties;
 }

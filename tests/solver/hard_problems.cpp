@@ -66,6 +66,22 @@ TEST_CASE("thin bodies of any shape take few iterations", "[parallel]") {
       28);
 }
 
+TEST_CASE("algebraic multigrid follows the short edges of flat hexahedra", "[parallel]") {
+  check_iterations(
+      "-dm_plex_cell hexahedron -dm_plex_box_faces 28,28,2 -dg_degree 1 -dm_plex_box_upper "
+      "1,1,1e-3 "
+      "-bc_dirichlet_left 1 -bc_robin_top 2e-3,0",
+      12);
+}
+
+TEST_CASE("a factorised coarsest level follows Newton's method, in any units", "[parallel]") {
+  const std::string unit = GENERATE("1", "1e-20");
+  check_iterations("-dm_plex_box_faces 32,32 -bc_dirichlet 0 -pde_source 3e3*" + unit +
+                       " -pde_diffusion " + unit + "*360.64*(1+u^2),-479.52*(1+u^2)*" + unit +
+                       ",-479.52*(1+u^2)*" + unit + ",640.36*(1+u^2)*" + unit,
+                   120);
+}
+
 TEST_CASE("an anisotropic diffusion takes few iterations, in any direction", "[parallel]") {
   const std::string across = "-1e6*sin(2*pi*x)*sin(2*pi*y)/4";
   check_iterations("-dm_plex_box_faces 32,32 -pde_diffusion 1,0,0,1e4" + heated, 15);
@@ -87,6 +103,15 @@ TEST_CASE("jumps inside cells take few iterations", "[parallel]") {
       "-pde_diffusion hypot(x-.4,hypot(y-.5,z-.45))<.35?1e4:1" +
           data,
       25);
+}
+
+TEST_CASE("conductors that touch at corners take few iterations", "[parallel]") {
+  const std::string contrast = GENERATE("1e5", "9e5", "1e9");  // on both sides of single precision
+  check_iterations(
+      "-dm_plex_simplex 0 -dm_plex_box_faces 48,48 -pde_source 1 -bc_dirichlet x "
+      "-pde_diffusion sin(8*pi*x)*sin(8*pi*y)>0?" +
+          contrast + ":1",
+      35);
 }
 
 TEST_CASE("closed flows take few iterations", "[parallel]") {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 namespace vmsdg {
 namespace {
@@ -91,14 +92,15 @@ Fronts::Fronts(const SparseRows& matrix, std::span<const PetscInt> order) : plac
   std::vector<std::int32_t> holders(size, -1);  // the first pivot of the latest front with a row
   Front open{};
   double zeros = 0;
-  const auto close = [&] {
-    std::erase_if(rows, [&](std::int32_t row) { return row < open.first + open.pivots; });
+  const auto close = [&](std::int32_t next) {
+    std::erase_if(rows, [&](std::int32_t row) { return row < next; });
     std::ranges::sort(rows);
     open.first_row = later_rows.size();
     open.rows = rows.size();
     later_rows.insert(later_rows.end(), rows.begin(), rows.end());
     if (!rows.empty()) untaken.push_back(all.size());
-    all.push_back(open);
+    all.push_back(std::exchange(open, {.first = next}));
+    zeros = 0;
   };
   for (std::int32_t j = 0; j < size; ++j) {
     // The open front is that of j's last child, if it has any.
@@ -106,7 +108,10 @@ Fronts::Fronts(const SparseRows& matrix, std::span<const PetscInt> order) : plac
     const auto add_row = [&](std::int32_t row) {
       if (std::exchange(holders[row], open.first) != open.first) more.push_back(row);
     };
-    if (j > 0 && children[j] == 0) close(), rows.clear(), open = {j, 0, 0, 0, 0}, zeros = 0;
+    if (j > 0 && children[j] == 0) {
+      close(j);
+      rows.clear();
+    }
     more.clear();
     add_row(j);
     for (std::size_t k = entry_starts[j]; k < entry_starts[j + 1]; ++k)
@@ -115,10 +120,9 @@ Fronts::Fronts(const SparseRows& matrix, std::span<const PetscInt> order) : plac
       std::ranges::for_each(rows_of(all[untaken.back()]), add_row);
     zeros += static_cast<double>(more.size()) * open.pivots;
     if (zeros > free_zeros + zero_share * static_cast<double>(rows.size()) * open.pivots) {
-      close();
+      close(j);
       untaken.pop_back();
-      open = {j, 0, 1, 0, 0};
-      zeros = 0;
+      open.children = 1;
       for (const auto* part : {&rows, &more}) {
         for (const std::int32_t row : *part) holders[row] = j;
       }
@@ -127,7 +131,7 @@ Fronts::Fronts(const SparseRows& matrix, std::span<const PetscInt> order) : plac
     open.children += siblings;
     ++open.pivots;
   }
-  if (size > 0) close();
+  if (size > 0) close(size);
 }
 
 }  // namespace vmsdg

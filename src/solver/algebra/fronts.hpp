@@ -23,9 +23,9 @@ struct Fronts {
   Fronts(const SparseRows& matrix, std::span<const PetscInt> order);
 
   struct Front {
-    std::int32_t first, pivots;   ///< among `places`
-    std::int32_t children;        ///< the latest fronts that no other has taken
-    std::size_t first_row, rows;  ///< in `later_rows`
+    std::int32_t first = 0, pivots = 0;   ///< among `places`
+    std::int32_t children = 0;            ///< the latest fronts that no other has taken
+    std::size_t first_row = 0, rows = 0;  ///< in `later_rows`
   };
   struct Entry {
     std::int32_t row, column;

@@ -4,6 +4,7 @@
 #include <petscts.h>
 
 #include "base/words.hpp"
+#include "discretization/centre_values.hpp"
 #include "discretization/state.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/dependence.hpp"
@@ -23,24 +24,20 @@ void add_rates(const Mesh& mesh, const Problem& problem, int degree, ModeRates& 
   double transport = 0;
   double speeds = 0;
   collectively(mesh.comm, [&] {
-    Mapping centre;
-    PointTable nu;
-    PointTable velocity;
+    CentreValues centre;
     for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
-      const Material& material = problem.materials[cell.region];
-      centre.map(mesh, cell, cell_points(cell.shape, 1));
-      nu.sample(material.diffusion, centre);
-      velocity.sample(material.velocity, centre);
-      const Point a = vector_at(velocity, 0);
-      const double capacity = centre.evaluate(material.capacity)[0];
+      centre.sample(mesh, problem, cell);
+      const Point& a = centre.velocity;
+      const double capacity = centre.mapping.evaluate(problem.materials[cell.region].capacity)[0];
       double carried = 0;
       double diffused = 0;
       for (int axis = 0; axis < mesh.dimension; ++axis) {
-        const Point& slope = centre.inverse_jacobian(0)[axis];
+        const Point& slope = centre.mapping.inverse_jacobian(0)[axis];
         carried += std::abs(dot(a, slope)) * nodes * (nodes + 1) / 2;
-        diffused += 6 * dot(slope, diffuse(nu, 0, slope, mesh.dimension)) * std::pow(nodes, 4);
+        diffused +=
+            6 * dot(slope, diffuse(centre.nu, 0, slope, mesh.dimension)) * std::pow(nodes, 4);
       }
-      const double reaction = std::abs(centre.evaluate(material.reaction)[0]);
+      const double reaction = std::abs(centre.reaction);
       rates.fastest = std::max(rates.fastest, (carried + diffused + reaction) / capacity);
       rates.diffuses |= diffused > 0;
       transport += carried / capacity;
