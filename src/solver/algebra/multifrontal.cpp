@@ -30,7 +30,7 @@ void add_columns(const double* a, int rows, int columns, const double* x, double
 }
 
 /// For an x whose padding is zero.
-double dot(const double* column, const double* x, int rows) {
+double column_times(const double* column, const double* x, int rows) {
   Pack sum{};
   for (int i = 0; i < rows; i += lanes<double>) sum += load(column + i) * load(x + i);
   double total = 0;
@@ -135,15 +135,16 @@ void Multifrontal::solve(double* x) {
     for (int i = 0; const std::int32_t row : fronts_.rows_of(front)) x_[row] += rows_[i++];
     numbers += numbers_of(front);
   }
-  for (auto front = fronts_.all.rbegin(); front != fronts_.all.rend(); ++front) {
-    const int rows = static_cast<int>(front->rows);
-    numbers -= numbers_of(*front);
-    if (numbers - numbers_.data() > lead) prefetch(numbers - lead, numbers_of(*front));
-    for (int i = 0; const std::int32_t row : fronts_.rows_of(*front)) rows_[i++] = x_[row];
+  for (std::size_t number = fronts_.all.size(); number-- > 0;) {
+    const Fronts::Front& front = fronts_.all[number];
+    const int rows = static_cast<int>(front.rows);
+    numbers -= numbers_of(front);
+    if (numbers - numbers_.data() > lead) prefetch(numbers - lead, numbers_of(front));
+    for (int i = 0; const std::int32_t row : fronts_.rows_of(front)) rows_[i++] = x_[row];
     std::fill_n(&rows_[rows], small_padding, 0);
-    const double* column = numbers + std::ptrdiff_t{front->pivots} * front->pivots;
-    for (int j = 0; j < front->pivots; ++j, column += rows)
-      x_[front->first + j] -= dot(column, rows_.data(), rows);
+    const double* column = numbers + std::ptrdiff_t{front.pivots} * front.pivots;
+    for (int j = 0; j < front.pivots; ++j, column += rows)
+      x_[front.first + j] -= column_times(column, rows_.data(), rows);
   }
   for (std::size_t i = 0; i < x_.size(); ++i) x[i] = x_[fronts_.places[i]];
 }

@@ -24,7 +24,7 @@ Owned<Mat> gathered(Mat matrix, bool first) {
   check(MatGetSize(matrix, &size, nullptr));
   Owned<IS> wanted;
   check(ISCreateStride(PETSC_COMM_SELF, first ? size : 0, 0, 1, wanted.out()));
-  const IS list = wanted;
+  IS list = wanted;
   Mat* parts = nullptr;
   check(MatCreateSubMatrices(matrix, 1, &list, &list, MAT_INITIAL_MATRIX, &parts));
   Owned<Mat> whole;

@@ -1,6 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "solver/algebra/shell.hpp"
+#include "solver/smoothers/patch_plan.hpp"
 #include "solver/smoothers/patch_smoother.hpp"
 #include "support/products.hpp"
 
