@@ -2,6 +2,7 @@
 
 #include "base/words.hpp"
 #include "discretization/regime.hpp"
+#include "discretization/state.hpp"
 #include "discretization/ties.hpp"
 #include "petsc/error.hpp"
 
@@ -30,13 +31,14 @@ bool may_have_patches(const Mesh& whole, const ProblemSettings& settings) {
   return sample.has_patches();
 }
 
-/// The coefficients alone, so that the conditions are judged once, on the final mesh.
+/// The coefficients alone, so that the conditions are judged once, on the final mesh. They are
+/// taken at u = 1, where few vanish or fail.
 ProblemSettings coefficients_of(ProblemSettings settings) {
   std::erase_if(settings.data, [](const GivenData& data) {
     return !is_one_of(data.base, {"-pde_diffusion", "-pde_velocity", "-pde_reaction"});
   });
   settings.axisymmetric = false;
-  settings.data.push_back({.name = "-bc_dirichlet", .base = "-bc_dirichlet", .texts = {"0"}});
+  settings.data.push_back({.name = "-bc_dirichlet", .base = "-bc_dirichlet", .texts = {"1"}});
   return settings;
 }
 
@@ -46,7 +48,8 @@ std::vector<std::int32_t> patches_to_keep_whole(const Mesh& whole,
                                                 const ProblemSettings& settings) {
   if (!may_have_patches(whole, settings)) return {};
   try {
-    const Problem problem = make_problem(coefficients_of(settings), whole);
+    const Problem problem =
+        rough_likeness(whole, make_problem(coefficients_of(settings), whole), 0);
     if (!measure_regime(whole, problem).has_patches()) return {};
     return label_patches(whole, find_ties(whole, problem));
   } catch (const InputError&) {

@@ -82,6 +82,15 @@ TEST_CASE("a factorised coarsest level follows Newton's method, in any units", "
                    120);
 }
 
+TEST_CASE("stretched cells go with coefficients that depend on t or u", "[parallel]") {
+  const std::string terms =
+      GENERATE("-pde_diffusion 1+u^2", "-pde_reaction u^2",
+               "-pde_diffusion 1+t,0,0,2 -ts_max_time 1e-6", "-pde_velocity t,0 -ts_max_time 1e-6");
+  check_iterations("-dm_plex_box_faces 30,30 -dm_plex_box_upper 1,1e-2 -bc_dirichlet_left 1 " +
+                       terms + (terms.ends_with("6") ? " -ts_type beuler -ts_dt 5e-7" : ""),
+                   60);
+}
+
 TEST_CASE("an anisotropic diffusion takes few iterations, in any direction", "[parallel]") {
   const std::string across = "-1e6*sin(2*pi*x)*sin(2*pi*y)/4";
   check_iterations("-dm_plex_box_faces 32,32 -pde_diffusion 1,0,0,1e4" + heated, 15);
