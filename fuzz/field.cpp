@@ -1,5 +1,5 @@
 // Reads an array of a .msh file, and evaluates it and its derivatives at a few points.
-// Also needs: src/mesh/fields/msh_field.cpp
+// Also needs: src/mesh/fields/msh_field.cpp src/formula/derived_fields.cpp
 
 #include <cstdint>
 

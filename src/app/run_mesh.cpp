@@ -2,8 +2,8 @@
 
 #include <numeric>
 
+#include "app/partition_hints.hpp"
 #include "app/process/heap.hpp"
-#include "app/whole_patches.hpp"
 #include "mesh/load/load_mesh.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
@@ -37,9 +37,8 @@ Plex read_mesh(MPI_Comm comm, const Settings& settings, const SizeCheck& size_ch
   }
   for (const char* event : {"MakeProblem", "DGRegime"})
     register_event(event);  // rank 0 may be first
-  return load_plex(comm, *settings.mesh, size_check, std::move(saved), [&](const Mesh& whole) {
-    return patches_to_keep_whole(whole, settings.problem);
-  });
+  return load_plex(comm, *settings.mesh, size_check, std::move(saved),
+                   [&](const Mesh& whole) { return partition_hints(whole, settings.problem); });
 }
 
 /// Whether this rank is idle while rank 0 checks and partitions a mesh of the final size.

@@ -134,15 +134,9 @@ TEST_CASE("closed flows take few iterations", "[parallel]") {
       " -dm_plex_dim 3 -dm_plex_box_lower -1,-1,-1 "
       "-pde_velocity 2*y*(1-x^2)*(1-z^2),-2*x*(1-y^2)*(1-z^2),0" +
       wall;
-  if (size_of(PETSC_COMM_WORLD) == 1) {
-    // Of FGMRES, each half of one of BiCGStab's.
-    check_iterations("-dm_plex_box_faces 7,7,6" + stirred, 140);
-  } else {
-    // Borders of ranks cut the streamlines, and on the coarser mesh a factorisation takes over.
-    const Report report = solve(split("-dm_plex_box_faces 10,10,10" + stirred));
-    CHECK(report.solver->description == "fgmres with mg");
-    CHECK(report.warnings.empty());
-  }
+  // Of FGMRES, each half of one of BiCGStab's.
+  check_iterations("-dm_plex_box_faces 7,7,6" + stirred,
+                   size_of(PETSC_COMM_WORLD) == 1 ? 140 : 170);
 }
 
 TEST_CASE("a negative reaction takes few iterations, and never CG's", "[parallel]") {

@@ -90,7 +90,7 @@ void measure_part(Mesh& part) {
 }  // namespace
 
 Plex load_plex(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& size_check,
-               std::optional<SerialMesh> given, const PatchFinder& find_patches) {
+               std::optional<SerialMesh> given, const HintFinder& find_hints) {
   const LogEvent event("MeshLoad");
   const int ranks = size_of(comm);
   const bool first = rank_of(comm) == 0;
@@ -137,7 +137,7 @@ Plex load_plex(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& siz
       link_faces(whole);
     }
     owners = partition_cells(whole, ranks, source.regular, settings.partitioner,
-                             find_patches ? find_patches(whole) : std::vector<std::int32_t>());
+                             find_hints ? find_hints(whole) : PartitionHints());
   });
   levels = min_over(comm, levels);
 

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "mesh/load/settings.hpp"
+#include "mesh/plex/partition.hpp"
 #include "mesh/plex/plex.hpp"
 
 namespace vmsdg {
@@ -12,12 +13,12 @@ namespace vmsdg {
 /// estimate, before meshing.
 using SizeCheck = std::function<void(int dimension, const ShapeCounts& cells)>;
 
-/// Is called on rank 0 with the whole mesh, for the `patches` of partition_cells().
-using PatchFinder = std::function<std::vector<std::int32_t>(const Mesh& whole)>;
+/// Is called on rank 0 with the whole mesh.
+using HintFinder = std::function<PartitionHints(const Mesh& whole)>;
 
 /// Reads, meshes or generates a mesh, then checks, distributes and refines it. `given` takes the
 /// place of the settings' source; only rank 0's counts. Collective.
 Plex load_plex(MPI_Comm comm, const MeshSettings& settings, const SizeCheck& size_check = {},
-               std::optional<SerialMesh> given = {}, const PatchFinder& find_patches = {});
+               std::optional<SerialMesh> given = {}, const HintFinder& find_hints = {});
 
 }  // namespace vmsdg

@@ -42,8 +42,8 @@ void bisect(std::span<PlacedCell> cells, int first_rank, int ranks, std::vector<
 }
 
 /// A patch's cells all count as lying at its centre.
-std::vector<int> partition_by_position(const Mesh& mesh, int ranks,
-                                       std::span<const std::int32_t> patches) {
+std::vector<int> partition_by_position(const Mesh& mesh, int ranks, const PartitionHints& hints) {
+  const std::vector<std::int32_t>& patches = hints.patches;
   const auto patch_of = [&](std::int32_t cell) { return patches.empty() ? cell : patches[cell]; };
   std::vector<points::Bounds> bounds(mesh.cells.size());
   for (std::int32_t c = 0; c < std::ssize(mesh.cells); ++c) {
@@ -54,6 +54,7 @@ std::vector<int> partition_by_position(const Mesh& mesh, int ranks,
   for (std::int32_t c = 0; c < std::ssize(mesh.cells); ++c) {
     Point centre = bounds[patch_of(c)].lower;
     points::add_scaled(centre, 0.5, bounds[patch_of(c)].size());
+    for (int i = 0; hints.cut_costs && i < 3; ++i) centre[i] /= (*hints.cut_costs)[i];
     cells.push_back({centre, patch_of(c), c});
   }
   std::vector<int> owners(cells.size());
@@ -127,8 +128,8 @@ void require_partitioner(const std::string& name) {
 }  // namespace
 
 std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular,
-                                 const std::optional<std::string>& chosen,
-                                 std::vector<std::int32_t> patches) {
+                                 const std::optional<std::string>& chosen, PartitionHints hints) {
+  std::vector<std::int32_t>& patches = hints.patches;
   if (chosen) require_partitioner(*chosen);
   Owned<PetscPartitioner> partitioner;
   check(PetscPartitionerCreate(PETSC_COMM_SELF, partitioner.out()));
@@ -142,8 +143,8 @@ std::vector<int> partition_cells(const Mesh& whole, int ranks, bool regular,
 #endif
   dissolve_large_patches(patches, ranks);
   std::vector<int> owners;
-  if (!chosen && (regular || !patches.empty() || whole.owned < 4 * ranks)) {
-    owners = partition_by_position(whole, ranks, patches);
+  if (!chosen && (regular || !patches.empty() || hints.cut_costs || whole.owned < 4 * ranks)) {
+    owners = partition_by_position(whole, ranks, hints);
   } else {
     check(PetscPartitionerSetFromOptions(partitioner));
     owners = partition_by_graph(whole, ranks, partitioner);
