@@ -37,9 +37,9 @@ void BlockSmoothers<Real>::rescale(Vec b) {
 
 template <class Real>
 Work BlockSmoothers<Real>::chebyshev_work() const {
-  const Work product = dg_->work();
-  const Work inverse = blocks_.work();
-  const double vectors = (sizeof(double) + 2.0 * sizeof(Real)) * dg_->space().owned_size();
+  const Work product = by_neighbours() ? sweep_work() : dg_->work();
+  const Work inverse = by_neighbours() ? Work() : blocks_.work();
+  const double vectors = 3.0 * sizeof(Real) * dg_->space().owned_size();
   return {product.bytes + inverse.bytes + vectors,
           product.pack_operations + inverse.pack_operations};
 }
@@ -68,17 +68,14 @@ void BlockSmoothers<Real>::jacobi(Vec r, Vec z) {
   }
 }
 
-/// With exact blocks it is D⁻¹(b − N u) − u, which needs only the coupling N to the neighbours. But
-/// the problems that need double precision also need a residual whose fluxes cancel exactly.
 template <class Real>
 void BlockSmoothers<Real>::precondition_residual(const Batch<Real>& batch, const Pack* b,
                                                  const Pack* u) {
-  const bool by_neighbours = std::is_same_v<Real, float> && blocks_.exact();
-  by_neighbours ? dg_->kernels().apply_neighbours(batch, dg_->traces(), image_.data())
-                : dg_->kernels().apply(batch, u, dg_->traces(), image_.data());
+  by_neighbours() ? dg_->kernels().apply_neighbours(batch, dg_->traces(), image_.data())
+                  : dg_->kernels().apply(batch, u, dg_->traces(), image_.data());
   for (int i = 0; i < batch.size(); ++i) image_[i] = b[i] - image_[i];
   blocks_.apply(batch, image_.data(), update_.data());
-  for (int i = 0; by_neighbours && i < batch.size(); ++i) update_[i] -= u[i];
+  for (int i = 0; by_neighbours() && i < batch.size(); ++i) update_[i] -= u[i];
 }
 
 template <class Real>

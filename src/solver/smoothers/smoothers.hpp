@@ -30,6 +30,9 @@ class BlockSmoothers {
   void sweep(Vec b, Vec x, int steps, bool from_zero, Real inertia = 0);
 
  private:
+  /// With exact blocks D⁻¹(b − A u) is D⁻¹(b − N u) − u, with the coupling N to the neighbours. But
+  /// the problems that need double precision also need a residual whose fluxes cancel exactly.
+  bool by_neighbours() const { return std::is_same_v<Real, float> && blocks_.exact(); }
   /// Puts D⁻¹(b − A u) in `update_`, from the stored traces.
   void precondition_residual(const Batch<Real>& batch, const Pack* b, const Pack* u);
 
