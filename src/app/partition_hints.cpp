@@ -62,8 +62,8 @@ std::optional<Point> cut_costs(const Mesh& whole, const Problem& problem) {
     diffusion += volume * mean_diffusion(centre.nu, 0, 3) / whole.cells[cell].diameter;
   }
   const auto [slowest, fastest] = std::ranges::minmax(speeds);
-  if (!Regime{.largest_peclet = fastest / diffusion}.advective() ||
-      points::length(net) > net_share * fastest || slowest > quiet_share * fastest)
+  if (fastest <= diffusive_peclet * diffusion || points::length(net) > net_share * fastest ||
+      slowest > quiet_share * fastest)
     return std::nullopt;
   for (double& speed : speeds) speed = speed / fastest + halo_share;
   return speeds;

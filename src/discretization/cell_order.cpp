@@ -7,6 +7,7 @@
 #include <queue>
 
 #include "base/simd.hpp"
+#include "discretization/centre_values.hpp"
 #include "discretization/regime.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
@@ -181,14 +182,11 @@ class DownwindScheduler {
   void cut_streamlines() {
     std::vector<Point> velocities(mesh_->owned);
     Point squares{};
-    Mapping centre;
-    PointTable velocity;
+    CentreValues centre;
     for (int cell = 0; cell < mesh_->owned; ++cell) {
       if (states_[cell].queued) continue;
-      const Cell& c = mesh_->cells[cell];
-      centre.map(*mesh_, c, cell_points(c.shape, 1));
-      velocity.sample(problem_->materials[c.region].velocity, centre);
-      velocities[cell] = vector_at(velocity, 0);
+      centre.sample(*mesh_, *problem_, mesh_->cells[cell]);
+      velocities[cell] = centre.velocity;
       for (int i = 0; i < 3; ++i) squares[i] += velocities[cell][i] * velocities[cell][i];
     }
     const auto axis = std::ranges::max_element(squares) - squares.begin();

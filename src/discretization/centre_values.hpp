@@ -17,6 +17,8 @@ class CentreValues {
     mapping.evaluate(material.reaction, {&reaction, 1});
   }
 
+  bool flows() const { return !samples_.empty(); }  ///< whether the cell has a velocity at all
+
   Mapping mapping;
   PointTable nu;
   Point velocity{};

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "discretization/centre_values.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
@@ -32,20 +33,18 @@ class RegimeSurvey {
   }
 
   void add(const Cell& cell) {
-    const Material& material = problem_->materials[cell.region];
-    mapping_.map(*mesh_, cell, cell_points(cell.shape, 1));
-    nu_.sample(material.diffusion, mapping_);
-    velocity_.sample(material.velocity, mapping_);
+    centre_.sample(*mesh_, *problem_, cell);
+    const double volume = centre_.mapping.weight(0);
     add_transport(cell);
+    add_steps(cell);
     for (int i = 0; i < mesh_->dimension; ++i) {
-      const Point& slope = mapping_.inverse_jacobian(0)[i];
+      const Point& slope = centre_.mapping.inverse_jacobian(0)[i];
       raise(regime_.largest_stretch, cell.diameter * points::length(slope));
     }
-    diffusion_ += mean_diffusion(nu_, 0, mesh_->dimension) * mapping_.weight(0);
-    samples_.sample({&material.reaction, 1}, mapping_);
-    hold_ += std::abs(samples_(0, 0)) * mapping_.weight(0);
-    lower(regime_.least_reaction, samples_(0, 0));
-    add_ties(cell, samples_(0, 0));
+    diffusion_ += own_diffusion() * volume;
+    hold_ += std::abs(centre_.reaction) * volume;
+    lower(regime_.least_reaction, centre_.reaction);
+    add_ties(cell);
     for (int f = 0; f < std::ssize(cell.links()); ++f) {
       if (cell.faces[f].on_boundary()) add_boundary(cell, f);
       const InterfaceCondition* seam = problem_->interface_at(cell.faces[f]);
@@ -86,34 +85,47 @@ class RegimeSurvey {
   static void raise(double& largest, double value) { largest = std::max(largest, value); }
   static void lower(double& least, double value) { least = std::min(least, value); }
 
+  double own_diffusion() const { return mean_diffusion(centre_.nu, 0, mesh_->dimension); }
+
   void add_transport(const Cell& cell) {
-    const double diffusion = mean_diffusion(nu_, 0, mesh_->dimension);
-    const Point a = vector_at(velocity_, 0);
+    const double diffusion = own_diffusion();
+    const Point& a = centre_.velocity;
     const double transport = points::length(a) * cell.diameter;
     const auto peclet_for = [&](double nu) { return nu > 0 ? transport / nu : infinity; };
     const double peclet = transport == 0 ? 0 : peclet_for(diffusion);
     if (transport > 0)
-      raise(regime_.largest_peclet, peclet_for(diffusion_along(nu_, 0, a, mesh_->dimension)));
+      raise(regime_.largest_peclet,
+            peclet_for(diffusion_along(centre_.nu, 0, a, mesh_->dimension)));
     raise(regime_.largest_peclet, peclet);
     lower(regime_.least_peclet, peclet);
     lower(regime_.least_diffusion, diffusion);
     raise(regime_.most_diffusion, diffusion);
     raise(regime_.most_transport, diffusion + transport);
-    diffusions_.push_back(diffusion);
-    for (const FaceLink& link : cell.links()) {
-      if (link.on_boundary() || link.neighbour >= std::ssize(diffusions_)) continue;
-      const auto [low, high] = std::minmax(diffusion, diffusions_[link.neighbour]);
-      regime_.steps_in_diffusion |= high > diffusion_step * low;
-    }
-    regime_.flows |= !velocity_.empty();
-    total_speed_ += points::length(a) * mapping_.weight(0);
+    regime_.flows |= centre_.flows();
+    total_speed_ += points::length(a) * centre_.mapping.weight(0);
   }
 
-  void add_ties(const Cell& cell, double reaction) {
-    const Ties ties = ties_of(cell, mapping_, nu_, vector_at(velocity_, 0), reaction);
+  /// Compares with the cells so far, and with the ghosts.
+  void add_steps(const Cell& cell) {
+    diffusions_.push_back(own_diffusion());
+    for (const FaceLink& link : cell.links()) {
+      const bool ghost = link.neighbour >= mesh_->owned;
+      if (link.on_boundary() || (!ghost && link.neighbour >= std::ssize(diffusions_))) continue;
+      if (ghost) ghost_.sample(*mesh_, *problem_, mesh_->cells[link.neighbour]);
+      const double other =
+          ghost ? mean_diffusion(ghost_.nu, 0, mesh_->dimension) : diffusions_[link.neighbour];
+      const auto [low, high] = std::minmax(diffusions_.back(), other);
+      regime_.steps_in_diffusion |= high > diffusion_step * low;
+    }
+  }
+
+  void add_ties(const Cell& cell) {
+    const Ties ties =
+        ties_of(cell, centre_.mapping, centre_.nu, centre_.velocity, centre_.reaction);
     raise(regime_.anisotropy, ties.anisotropy);
     regime_.tied.add(ties);
-    if (ties.diffusive && obliqueness(*mesh_, cell, mapping_, nu_, ties) > great_obliqueness)
+    if (ties.diffusive &&
+        obliqueness(*mesh_, cell, centre_.mapping, centre_.nu, ties) > great_obliqueness)
       ++regime_.oblique_cells;
   }
 
@@ -127,7 +139,7 @@ class RegimeSurvey {
     regime_.boundary_vertices +=
         reference_cell(cell.shape).faces[face].shape == Shape::triangle ? 0.5 : 1;
     (dirichlet ? hold_ : free_inflow_) += inflow;
-    const double firm = mean_diffusion(nu_, 0, mesh_->dimension) / mesh_->extent;
+    const double firm = own_diffusion() / mesh_->extent;
     samples_.sample({&condition.transfer, 1}, mapping_);
     hold_ += (dirichlet ? firm : std::min(std::abs(samples_(0, 0)), firm)) * mapping_.weight(0);
   }
@@ -135,7 +147,7 @@ class RegimeSurvey {
   void add_contact(const Cell& cell, int face, const Field& contact) {
     mapping_.map(*mesh_, cell, face_points(cell.shape, face, 1));
     samples_.sample({&contact, 1}, mapping_);
-    const double diffusion = mean_diffusion(nu_, 0, mesh_->dimension);
+    const double diffusion = own_diffusion();
     regime_.weak_contacts |= samples_(0, 0) * cell.diameter < firm_contact * diffusion;
     if (samples_(0, 0) > 0) raise(regime_.looseness, diffusion / (samples_(0, 0) * mesh_->extent));
   }
@@ -145,8 +157,9 @@ class RegimeSurvey {
   Regime regime_;
   double total_speed_ = 0, inflow_ = 0, free_inflow_ = 0, diffusion_ = 0, hold_ = 0;
   std::vector<double> diffusions_;  ///< of the cells so far
-  Mapping mapping_;
-  PointTable nu_, velocity_, samples_;
+  CentreValues centre_, ghost_;
+  Mapping mapping_;  ///< of a face
+  PointTable velocity_, samples_;
 };
 
 }  // namespace

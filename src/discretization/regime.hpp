@@ -5,6 +5,9 @@
 
 namespace vmsdg {
 
+/// Below this cell Péclet number, smoothers for diffusion do well.
+inline constexpr double diffusive_peclet = 4;
+
 /// What rules a problem on its mesh, measured at the cells' centres over all ranks. The order of
 /// the cells and the solver are chosen by it.
 struct Regime {
@@ -39,11 +42,8 @@ struct Regime {
     constexpr double small_share = 0.1;
     return tied.tightly > few || tied.tightly + tied.loosely > small_share * cells;
   }
-  /// Whether the flow rules somewhere. Below this Péclet number, smoothers for diffusion do well.
-  bool advective() const {
-    constexpr double diffusive_peclet = 4;
-    return largest_peclet > diffusive_peclet;
-  }
+  /// Whether the flow rules somewhere.
+  bool advective() const { return largest_peclet > diffusive_peclet; }
   /// Whether most streamlines leave the domain. A uniform flow through a square flushes it by 1.4,
   /// and a vortex in it by nothing.
   bool flushed() const {

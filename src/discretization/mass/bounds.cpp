@@ -44,7 +44,8 @@ Limiter::Limiter(const WeakForm& form, ValueBounds bounds)
   capacities_.resize(mesh.cells.size() + 1);
   for (int cell = 0; cell < mesh.owned; ++cell) {
     Eigen::Map<Vector> weights(&weights_[space_->offset(cell)], space_->size_of(cell));
-    weights /= capacities_[cell] = weights.sum();
+    // Eigen's sum of a Map rounds by its address, and a run must repeat.
+    weights /= capacities_[cell] = std::accumulate(weights.begin(), weights.end(), 0.0);
     const Cell& c = mesh.cells[cell];
     Matrix& samples = samples_[{c.shape, c.order, c.affine}];
     if (samples.size() == 0) samples = bounded_samples(form, c);

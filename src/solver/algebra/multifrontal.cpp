@@ -9,24 +9,14 @@ namespace {
 
 using Pack = Simd<double>;
 
-/// The factors stream from memory, this many numbers ahead of their use.
-constexpr std::ptrdiff_t lead = 1024;
+/// The factors stream from memory, this many numbers ahead of their use. As many zeros lie before
+/// and after them.
+constexpr std::size_t lead = 1024;
+static_assert(lead >= small_padding);
 
-/// y += factor A x, and garbage in the padding of y.
-void add_columns(const double* a, int rows, int columns, const double* x, double factor,
-                 double* y) {
-  for_each_panel(rows, [&]<int Packs>(int first, int /*count*/) {
-    Pack sums[Packs] = {};
-    const double* column = a + first;
-    for (int j = 0; j < columns; ++j, column += rows) {
-#pragma GCC unroll 8
-      for (int i = 0; i < Packs; ++i) sums[i] += load(column + i * lanes<double>) * x[j];
-    }
-    for (int i = 0; i < Packs; ++i) {
-      double* to = y + first + i * lanes<double>;
-      store(load(to) + factor * sums[i], to);
-    }
-  });
+/// y += factor A x.
+void add_times(const double* a, int rows, int columns, const double* x, double factor, double* y) {
+  add_small_product(a, rows, columns, {x, 1, 0}, 1, factor, y);
 }
 
 /// For an x whose padding is zero.
@@ -42,13 +32,14 @@ double column_times(const double* column, const double* x, int rows) {
 
 Multifrontal::Multifrontal(const SparseRows& matrix, std::span<const PetscInt> order)
     : fronts_(matrix, order), symmetric_(matrix.symmetric), x_(order.size()) {
-  std::size_t numbers = small_padding;
+  std::size_t numbers = 2 * lead;
   std::size_t largest = 0;
   for (const Fronts::Front& front : fronts_.all) {
     numbers += numbers_of(front);
     largest = std::max(largest, front.pivots + front.rows);
   }
   numbers_.reserve(numbers);
+  numbers_.resize(lead);
   pivots_ = rows_ = std::vector<double>(largest + small_padding);
 
   struct Update {
@@ -116,21 +107,19 @@ Matrix Multifrontal::eliminate(const Matrix& front, Eigen::Index pivots) {
 
 void Multifrontal::solve(double* x) {
   for (std::size_t i = 0; i < x_.size(); ++i) x_[fronts_.places[i]] = x[i];
-  const double* numbers = numbers_.data();
-  const double* const end = numbers + numbers_.size();
+  const double* numbers = &numbers_[lead];
   for (const Fronts::Front& front : fronts_.all) {
     const int pivots = front.pivots;
     const int rows = static_cast<int>(front.rows);
-    if (end - numbers > 2 * lead + std::ptrdiff_t{pivots} * pivots)
-      prefetch(numbers + lead, numbers_of(front));
+    prefetch(numbers + lead, numbers_of(front));
     const double* upper = numbers + std::ptrdiff_t{pivots} * pivots;
     double* own = &x_[front.first];
     std::fill_n(pivots_.begin(), pivots + small_padding, 0);
     std::fill_n(rows_.begin(), rows + small_padding, 0);
-    add_columns(numbers, pivots, pivots, own, 1, pivots_.data());
+    add_times(numbers, pivots, pivots, own, 1, pivots_.data());
     symmetric_
-        ? add_columns(upper, rows, pivots, own, -1, rows_.data())
-        : add_columns(upper + front.rows * pivots, rows, pivots, pivots_.data(), -1, rows_.data());
+        ? add_times(upper, rows, pivots, own, -1, rows_.data())
+        : add_times(upper + front.rows * pivots, rows, pivots, pivots_.data(), -1, rows_.data());
     std::copy_n(pivots_.begin(), pivots, own);
     for (int i = 0; const std::int32_t row : fronts_.rows_of(front)) x_[row] += rows_[i++];
     numbers += numbers_of(front);
@@ -139,7 +128,7 @@ void Multifrontal::solve(double* x) {
     const Fronts::Front& front = fronts_.all[number];
     const int rows = static_cast<int>(front.rows);
     numbers -= numbers_of(front);
-    if (numbers - numbers_.data() > lead) prefetch(numbers - lead, numbers_of(front));
+    prefetch(numbers - lead, numbers_of(front));
     for (int i = 0; const std::int32_t row : fronts_.rows_of(front)) rows_[i++] = x_[row];
     std::fill_n(&rows_[rows], small_padding, 0);
     const double* column = numbers + std::ptrdiff_t{front.pivots} * front.pivots;

@@ -34,7 +34,7 @@ Owned<Mat> gathered(Mat matrix, bool first) {
   return whole;
 }
 
-Multifrontal factorised(Mat matrix, bool symmetric) {
+std::vector<PetscInt> elimination_order(Mat matrix) {
   Owned<IS> rows;
   Owned<IS> columns;
   check(MatGetOrdering(matrix, ordering, rows.out(), columns.out()));
@@ -42,9 +42,14 @@ Multifrontal factorised(Mat matrix, bool symmetric) {
   const PetscInt* indices = nullptr;
   check(ISGetLocalSize(rows, &size));
   check(ISGetIndices(rows, &indices));
-  const std::vector<PetscInt> order(indices, indices + size);
+  std::vector<PetscInt> order(indices, indices + size);
   check(ISRestoreIndices(rows, &indices));
+  return order;
+}
+
+Multifrontal factorised(Mat matrix, bool symmetric, std::span<const PetscInt> order) {
   const PetscInt* starts = nullptr;
+  const PetscInt* indices = nullptr;
   PetscScalar* values = nullptr;
   check(MatSeqAIJGetCSRAndMemType(matrix, &starts, &indices, &values, nullptr));
   return {{{starts, order.size() + 1}, indices, values, symmetric}, order};
@@ -57,8 +62,11 @@ struct SerialFactors {
     factors.reset();
     const Owned<Mat> whole = gathered(matrix, rank_of(comm) == 0);
     collectively(comm, [&] {
-      if (rank_of(comm) == 0) factors = factorised(whole, symmetric);
+      if (rank_of(comm) != 0) return;
+      if (order.empty()) order = elimination_order(whole);
+      factors = factorised(whole, symmetric, order);
     });
+    if (to_first != nullptr) return;
     Owned<Vec> like;
     check(MatCreateVecs(matrix, like.out(), nullptr));
     check(VecScatterCreateToZero(like, to_first.out(), on_first.out()));
@@ -73,6 +81,7 @@ struct SerialFactors {
     check(VecScatterEnd(to_first, on_first, z, INSERT_VALUES, SCATTER_REVERSE));
   }
 
+  std::vector<PetscInt> order;  ///< a level keeps its space, so one serves all its matrices
   std::optional<Multifrontal> factors;
   Owned<VecScatter> to_first;
   Owned<Vec> on_first;

@@ -14,7 +14,7 @@ namespace vmsdg {
 template <class Real>
 class BlockRows {
  public:
-  /// Makes all the room that there will be. What stays unused is never touched.
+  /// Spares the copies of growing. What stays unused is never touched.
   void reserve(std::size_t rows, std::size_t blocks, std::size_t entries) {
     starts_.reserve(rows + 1);
     blocks_.reserve(blocks);
@@ -22,11 +22,11 @@ class BlockRows {
   }
 
   /// Adds a block to the row in the making, whose columns are those of x from `first` on. Returns
-  /// its entries, which are zero.
+  /// its entries, which are zero, and may move with the next block.
   Real* add_zeros(int rows, int columns, std::size_t first, double scale = 1) {
     const std::size_t offset = entries_.size() - small_padding;
     entries_.resize(entries_.size() + static_cast<std::size_t>(rows) * columns);
-    blocks_.push_back({&entries_[offset], scale, static_cast<std::uint32_t>(first), columns});
+    blocks_.push_back({offset, scale, static_cast<std::uint32_t>(first), columns});
     return &entries_[offset];
   }
 
@@ -38,6 +38,8 @@ class BlockRows {
     for (std::size_t i = 0; i < count; ++i) largest = std::max(largest, std::abs(entries[i]));
     convert(entries, count, 1 / largest, add_zeros(rows, columns, first, -largest));
   }
+
+  Real* first_block(std::size_t row) { return &entries_[blocks_[starts_[row]].offset]; }
 
   void end_row() {
     starts_.push_back(static_cast<std::uint32_t>(blocks_.size()));
@@ -52,7 +54,7 @@ class BlockRows {
     constexpr int cache_line = 64;
     for (std::uint32_t b = starts_[row]; b < starts_[row + 1]; ++b) {
       const Block& block = blocks_[b];
-      const Real* column = block.entries + first;
+      const Real* column = &entries_[block.offset + first];
       Simd<double> products[Packs] = {};
       for (int j = 0; j < block.columns; ++j, column += rows) {
         const auto wanted =
@@ -71,7 +73,7 @@ class BlockRows {
 
  private:
   struct Block {
-    const Real* entries;  ///< by columns
+    std::size_t offset;  ///< of its entries, by columns
     double scale;
     std::uint32_t first;
     int columns;

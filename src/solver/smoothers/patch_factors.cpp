@@ -75,11 +75,10 @@ class Factorisation {
   }
 
   void set_own_blocks(Operator<double>& dg) {
-    diagonal_.reserve(mesh_.owned);
     for (std::size_t patch = 0; patch + 1 < plan_.starts.size(); ++patch) {
       first_ = plan_.starts[patch];
       for (int k = first_; k < plan_.starts[patch + 1]; ++k) {
-        diagonal_.push_back(factors_.inverses.add_zeros(size(k), size(k), place_in_patch(k)));
+        factors_.inverses.add_zeros(size(k), size(k), place_in_patch(k));
         factors_.inverses.end_row();
       }
     }
@@ -89,7 +88,7 @@ class Factorisation {
       packs.resize(batch.size() * batch.size());
       own.alone(batch, packs.data());
       for (int lane = 0; lane < batch.count; ++lane) {
-        double* entries = diagonal_[places_[batch.first_cell + lane]];
+        double* entries = factors_.inverses.first_block(places_[batch.first_cell + lane]);
         for (const Simd<double>& pack : packs) *entries++ = pack[lane];
       }
     }
@@ -114,7 +113,7 @@ class Factorisation {
   }
 
   double* block(int i, int j) {
-    if (i == j) return diagonal_[i];
+    if (i == j) return factors_.inverses.first_block(i);
     const auto [low, high] = std::minmax(i, j);
     const auto later = plan_.later_than(low);
     const std::size_t entry = plan_.later_starts[low] - plan_.later_starts[first_] +
@@ -185,7 +184,6 @@ class Factorisation {
   NeighbourBlocks neighbours_;
   const PatchPlan& plan_;
   std::vector<std::int32_t> places_;  ///< of the cells in the plan
-  std::vector<double*> diagonal_;
   int first_ = 0, end_ = 0;
   std::vector<std::size_t> offsets_;
   std::vector<std::vector<int>> earlier_;
