@@ -97,15 +97,16 @@ struct Batch {
   }
 };
 
-/// Asks for a batch's entries of a Vec.
+/// Adds a batch's entries of a Vec.
 template <class Real>
-void prefetch_entries(const Batch<Real>& batch, const double* entries) {
-  prefetch(entries + batch.first_entry, static_cast<std::size_t>(batch.count) * batch.size());
+void add_entries(Lookahead& ahead, const Batch<Real>& batch, const double* entries) {
+  ahead.add(entries + batch.first_entry, static_cast<std::size_t>(batch.count) * batch.size());
 }
 
-/// The same for the traces that a batch reads, and for its own. Its faces should be in the cache.
+/// Adds a batch's own traces. Those that it reads are scattered and mostly near, and are asked for
+/// at once. Its faces should be in the cache.
 template <class Real>
-void prefetch_traces(const Batch<Real>& batch, const Real* traces) {
+void add_traces(Lookahead& ahead, const Batch<Real>& batch, const Real* traces) {
   for (int f = 0; f < batch.evaluator->faces(); ++f) {
     const int last =
         (2 * batch.evaluator->points_on(f) - 1) | (tile<Real> - 1);  // as they are read
@@ -114,7 +115,7 @@ void prefetch_traces(const Batch<Real>& batch, const Real* traces) {
       __builtin_prefetch(traces + place + last);
     }
   }
-  prefetch(traces + batch.first_trace, lanes<Real> * batch.trace_width());
+  ahead.add(traces + batch.first_trace, lanes<Real> * batch.trace_width());
 }
 
 }  // namespace vmsdg

@@ -128,6 +128,7 @@ void Kernels<Real>::make_room_for(const Evaluator<Real>& evaluator) {
 template <class Real>
 void Kernels<Real>::apply_cell(const Batch<Real>& batch, const Pack* u, Pack* result) {
   const bool with_values = batch.advection.present() || batch.reaction.present();
+  ahead_.ask();
   batch.evaluator->to_cell_points(u, points_.data(), with_values);
   with_dimension(batch.evaluator->dimension(),
                  [&]<int D>() { cell_fluxes<D>(batch, conservative_, points_.data()); });
@@ -138,6 +139,7 @@ template <class Real>
 void Kernels<Real>::compute_traces(const Batch<Real>& batch, int face, const Pack* u,
                                    Pack* traces) {
   const bool normal_only = batch.faces[face].normal_only;
+  ahead_.ask();
   batch.evaluator->to_face_points(face, u, points_.data(), normal_only);
   with_dimension(normal_only ? 1 : batch.evaluator->dimension(), [&]<int D>() {
     face_traces<D>(batch, face, normal_only ? face / 2 : 0, points_.data(), traces);
@@ -147,6 +149,7 @@ void Kernels<Real>::compute_traces(const Batch<Real>& batch, int face, const Pac
 template <class Real>
 void Kernels<Real>::read_neighbours(const Batch<Real>& batch, int face, const Real* traces,
                                     int parts, Pack* ours) {
+  ahead_.ask();
   const BatchFace<Real>& links = batch.faces[face];
   const std::size_t count = batch.evaluator->points_on(face);
   rows_to_packs<Real>([&](int lane) { return traces + links.neighbour_traces[lane]; },
@@ -192,6 +195,7 @@ void Kernels<Real>::add_face(const Batch<Real>& batch, int face, const Pack* own
   with_dimension(normal_only ? 1 : batch.evaluator->dimension(), [&]<int D>() {
     face_fluxes<D>(batch, face, normal_only ? face / 2 : 0, own, other, points_.data());
   });
+  ahead_.ask();
   batch.evaluator->from_face_points(face, points_.data(), result, normal_only);
   if (!batch.closure.present()) return;
   const int count = batch.evaluator->points_on(face);
@@ -323,6 +327,7 @@ template <class Real>
 void Kernels<Real>::read(const Batch<Real>& batch, const double* entries, double scale,
                          Pack* packs) {
   const std::size_t size = batch.size();
+  ahead_.ask();
   const std::size_t used = size * batch.count;
   if constexpr (std::is_same_v<Real, double>) {
     if (scale == 1 && batch.readable) {

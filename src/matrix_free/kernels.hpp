@@ -16,6 +16,8 @@ class Kernels {
 
   int face_rule_degree() const { return face_rule_degree_; }
   bool conservative() const { return conservative_; }
+  /// The kernels work it off as they go.
+  Lookahead& lookahead() { return ahead_; }
   /// Must see the evaluator of every batch that is to come.
   void make_room_for(const Evaluator<Real>& evaluator);
 
@@ -67,6 +69,7 @@ class Kernels {
   std::vector<Pack> points_, own_, other_, unturned_, zeros_;
   std::array<std::array<const int*, 8>, shape_count> permutations_{};  ///< by orientation
   std::vector<Real> rows_;
+  Lookahead ahead_;
 };
 
 }  // namespace vmsdg

@@ -161,8 +161,8 @@ void LiftedTerms::multiply(Vec x, Vec y) {
         kernels.add_net_fluxes(batch, fluxes_of(batch), dg_->traces(), result.data());
         kernels.write(batch, result.data(), 1, out.data());
       },
-      [&](const Batch<double>& batch, bool consumed) {
-        if (consumed) prefetch_entries(batch, out.data());
+      [&](Lookahead& ahead, const Batch<double>& batch, bool consumed) {
+        if (consumed) add_entries(ahead, batch, out.data());
       });
 }
 

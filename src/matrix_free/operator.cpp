@@ -244,6 +244,7 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
     const int b = schedule_[std::min(step, steps - 1)];
     return batches_[b >= 0 ? b : ~b];
   };
+  Lookahead& ahead = kernels_.lookahead();
   const auto take_steps = [&](std::size_t first, std::size_t end) {
     for (std::size_t step = first; step < end; ++step) {
       prefetch(&batch_at(step + 2 * lead), 1);
@@ -251,10 +252,12 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
       const bool consumed = schedule_[std::min(step + lead, steps - 1)] < 0;
       prefetch(next.faces.data(), next.faces.size());
       if (uses_tables)
-        prefetch(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);
-      anticipate(next, consumed);
+        ahead.add(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);
+      anticipate(ahead, next, consumed);
       if (front_outgrows_cache && step + 1 < steps && schedule_[step + 1] < 0)
-        prefetch_traces(batch_at(step + 1), traces());
+        add_traces(ahead, batch_at(step + 1), traces());
+      ahead.spread();
+      ahead.ask();
       (schedule_[step] >= 0 ? produce : consume)(batch_at(step));
     }
   };
@@ -296,8 +299,8 @@ void Operator<Real>::multiply(Vec x, Vec y, double scale, const Visit& after) {
         kernels_.write(batch, result.data(), 1 / scale, out.data());
         if (after) after(batch);
       },
-      [&](const Batch<Real>& batch, bool consumed) {
-        prefetch_entries(batch, consumed ? out.data() : in.data());
+      [&](Lookahead& ahead, const Batch<Real>& batch, bool consumed) {
+        add_entries(ahead, batch, consumed ? out.data() : in.data());
       });
 }
 

@@ -26,9 +26,9 @@ class Operator {
   using Pack = Simd<Real>;
   using Visit = std::function<void(const Batch<Real>&)>;
 
-  /// Is told a step ahead which batch comes next, and whether to be consumed, so that it can
-  /// prefetch.
-  using Anticipate = std::function<void(const Batch<Real>&, bool consumed)>;
+  /// Is told a step ahead which batch comes next, and whether to be consumed, and adds what that
+  /// will read.
+  using Anticipate = std::function<void(Lookahead&, const Batch<Real>&, bool consumed)>;
 
   /// `runs` are those of CellOrder. Sweeps need `lasting_traces`; otherwise a batch's traces make
   /// room for another's once they are used, and so stay in the cache. Collective.

@@ -81,8 +81,8 @@ void TransportRate::compute(Vec u, Vec forcing, Vec rate) {
           consume(batch, tables_.at(batch.evaluator));
           kernels.write(batch, result_.data(), 1, out.data());
         },
-        [&](const Batch<double>& batch, bool consumed) {
-          prefetch_entries(batch, consumed ? out.data() : in.data());
+        [&](Lookahead& ahead, const Batch<double>& batch, bool consumed) {
+          add_entries(ahead, batch, consumed ? out.data() : in.data());
         });
   }
   if (forcing != nullptr) check(VecAXPY(rate, 1, forcing));

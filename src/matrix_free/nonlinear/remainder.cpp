@@ -19,12 +19,12 @@ void Remainder::lay_out(const WeakForm& form) {
   const Places places = !laws_->use_position ? Places::none
                         : laws_->may_jump    ? Places::inside
                                              : Places::exact;
+  linearised_ = false;
   batches_.clear();
   shares_.clear();
-  for (Batch<double>& batch : jacobian_.batches()) {
+  for (const Batch<double>& batch : jacobian_.batches()) {
     BatchSites& own = batches_.emplace_back(BatchSites{{}, shares_.size()});
     own.sites.reserve(batch.evaluator->faces() + 1);
-    batch.diffusion = {zeros_.data(), 0};
     for (int f = 0; f < batch.evaluator->faces(); ++f) {
       Site& site = own.sites.emplace_back(Site{{form, batch, f, places}});
       for (int lane = 0; lane < batch.count; ++lane) {
@@ -32,12 +32,48 @@ void Remainder::lay_out(const WeakForm& form) {
         site.natural[lane] = region >= 0 && !laws_->boundaries[region].dirichlet ? 1 : 0;
       }
       shares_.insert(shares_.end(), site.points.count(), (1 + batch.faces[f].boundary_mask()) / 2);
-      batch.faces[f].conormal = batch.faces[f].fluxes = batch.faces[f].values = batch.diffusion;
     }
     own.sites.push_back({{form, batch, -1, places}});
   }
   own_.resize(shares_.size());
   beyond_ = parts_[0] = parts_[1] = own_;
+}
+
+int Remainder::cell_width() const {
+  const int d = dimension_;
+  const Dependence& uses = laws_->uses;
+  if (uses.diffusion_of_state) return 1 + d + d * (d + 1) / 2;
+  return uses.losses_of_state || uses.flux ? 1 + d : 0;
+}
+
+void Remainder::place_tables() {
+  const BatchTable<double> zeros{zeros_.data(), 0};
+  const int d = dimension_;
+  const int on_faces = face_width();
+  const int inside = cell_width();
+  for (std::size_t b = 0; b < batches_.size(); ++b) {
+    Batch<double>& batch = jacobian_.batches()[b];
+    const Evaluator<double>& evaluator = *batch.evaluator;
+    const std::size_t faces_end = (on_faces + 2) * evaluator.face_start(evaluator.faces());
+    const std::size_t size = faces_end + inside * evaluator.points_inside();
+    if (batches_[b].tables.size() != size) batches_[b].tables.assign(size, Pack{});
+    std::span<Pack> rest = batches_[b].tables;
+    batch.numbers = rest;
+    batch.conormals_end = on_faces > 0 ? faces_end : 0;
+    for (int f = 0; f < evaluator.faces(); ++f) {
+      const std::size_t count = evaluator.points_on(f);
+      BatchFace<double>& face = batch.faces[f];
+      face.conormal = on_faces > 0 ? BatchTable<double>{rest.data(), on_faces} : zeros;
+      face.fluxes = on_faces > 0 ? BatchTable<double>{&rest[d], on_faces} : zeros;
+      face.values = {&rest[on_faces * count], 2};
+      batches_[b].sites[f].tables = rest.first((on_faces + 2) * count);
+      rest = rest.subspan((on_faces + 2) * count);
+    }
+    batches_[b].sites.back().tables = rest;
+    batch.reaction = inside > 0 ? BatchTable<double>{rest.data(), inside} : BatchTable<double>{};
+    batch.advection = inside > 0 ? BatchTable<double>{&rest[1], inside} : BatchTable<double>{};
+    batch.diffusion = inside > 1 + d ? BatchTable<double>{&rest[1 + d], inside} : zeros;
+  }
 }
 
 void Remainder::hold(const WeakForm& form, const Operator<double>& held, Vec state) {
@@ -62,11 +98,14 @@ void Remainder::add_residual(Vec u, Vec r, bool lags_diffusion) {
 void Remainder::linearise(Vec u, bool lags_diffusion) {
   lags_diffusion_ = lags_diffusion;
   const LogEvent event("DGLinearise");
+  place_tables();
   run(Pass::jacobian, u, nullptr);
   complete_face_tables();
+  linearised_ = true;
 }
 
 void Remainder::add_product(Vec x, Vec y) {
+  if (!linearised_) return;
   const LogEvent event("DGRemainderMult");
   if (image_ == nullptr) image_ = jacobian_.space().create_vector();
   jacobian_.multiply(x, image_);
@@ -190,11 +229,9 @@ void Remainder::complete_face_tables() {
   for (std::size_t b = 0, point = 0; b < batches_.size(); ++b) {
     const Batch<double>& batch = jacobian_.batches()[b];
     for (int f = 0; f < batch.evaluator->faces(); ++f) {
-      Site& site = batches_[b].sites[f];
+      const Site& site = batches_[b].sites[f];
       const int count = site.points.count();
-      site.tables.resize(std::max<std::size_t>(site.tables.size(), 2 * count));
-      Pack* values = &site.tables[site.tables.size() - 2 * count];
-      batch.faces[f].values = {values, 2};
+      Pack* values = site.tables.last(2 * count).data();
       for (int q = 0; q < count; ++q, ++point, values += 2) {
         values[0] = parts_[0][point] - own_[point];
         values[1] = values[0] + parts_[1][point] - beyond_[point];

@@ -42,15 +42,20 @@ class Remainder {
   struct Site {
     BatchPoints points;
     Packs diffusion{}, rate{}, supply{};  ///< at u*
-    Packs tables{};                       ///< of the Jacobian
+    std::span<Pack> tables{};             ///< of the Jacobian, among its batch's
     Pack natural{};                       ///< one where the face has a flux or Robin condition
   };
   struct BatchSites {
     std::vector<Site> sites;      ///< the faces, and then the cells
     std::size_t first_point = 0;  ///< in the arrays over all face points
+    Packs tables{};               ///< in one piece, to be asked for ahead
   };
 
   void lay_out(const WeakForm& form);
+  /// The numbers at each point in the Jacobian's tables: of the cells, and of the faces' diffusion.
+  int cell_width() const;
+  int face_width() const { return laws_->uses.diffusion_of_state ? dimension_ + 3 : 0; }
+  void place_tables();
   void run(Pass pass, Vec u, Vec r);
   void find_states_beyond(const double* u);
   void share_flux();
@@ -58,7 +63,7 @@ class Remainder {
   template <int D>
   void visit_batch(Pass pass, std::size_t number, const double* u, double* r);
   template <int D>
-  void visit_cells(Pass pass, Batch<double>& batch, Site& site);
+  void visit_cells(Pass pass, const Batch<double>& batch, Site& site);
   template <int D>
   void visit_face(Pass pass, std::size_t number, int face);
   /// Fills `change_` with δν, and for the Jacobian `slope_` with ν′.
@@ -73,7 +78,7 @@ class Remainder {
 
   RuleDegrees rules_;
   int dimension_;
-  bool lags_diffusion_ = false;
+  bool lags_diffusion_ = false, linearised_ = false;
   Operator<double> jacobian_;
   const Operator<double>* held_ = nullptr;
   std::optional<Laws> laws_;

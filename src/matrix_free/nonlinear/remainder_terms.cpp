@@ -102,12 +102,11 @@ void Remainder::normal_flux(const BatchPoints& points, bool slope, const Pack* u
 
 template <int D>
 void Remainder::visit_batch(Pass pass, std::size_t number, const double* u, double* r) {
-  Batch<double>& batch = jacobian_.batches()[number];
+  const Batch<double>& batch = jacobian_.batches()[number];
   Kernels<double>& kernels = jacobian_.kernels();
   kernels.read(batch, u, 1, nodal_.data());
   for (int f = 0; f < batch.evaluator->faces(); ++f) visit_face<D>(pass, number, f);
-  const Dependence& uses = laws_->uses;
-  if (!uses.diffusion_of_state && !uses.losses_of_state && !uses.flux) return;
+  if (cell_width() == 0) return;
   visit_cells<D>(pass, batch, batches_[number].sites.back());
   if (r == nullptr) return;
   batch.evaluator->from_cell_points(points_.data(), result_.data(), true);
@@ -118,7 +117,7 @@ void Remainder::visit_batch(Pass pass, std::size_t number, const double* u, doub
 
 /// Leaves the residual's factors of w and ∇w in `points_`.
 template <int D>
-void Remainder::visit_cells(Pass pass, Batch<double>& batch, Site& site) {
+void Remainder::visit_cells(Pass pass, const Batch<double>& batch, Site& site) {
   const BatchPoints& at = site.points;
   const Dependence& uses = laws_->uses;
   const int count = at.count();
@@ -137,14 +136,7 @@ void Remainder::visit_cells(Pass pass, Batch<double>& batch, Site& site) {
         &term_[static_cast<std::size_t>(i) * count]);
   }
 
-  constexpr int pairs = D * (D + 1) / 2;
-  const int width = 1 + D + (uses.diffusion_of_state ? pairs : 0);
-  if (jacobian) {
-    site.tables.resize(static_cast<std::size_t>(width) * count);
-    batch.reaction = {site.tables.data(), width};
-    batch.advection = {site.tables.data() + 1, width};
-    if (uses.diffusion_of_state) batch.diffusion = {site.tables.data() + 1 + D, width};
-  }
+  const int width = cell_width();
   for (int q = 0; q < count; ++q) {
     // δν∇ū − F, or its derivative by ū alone.
     PackVector<D> flux{};
@@ -171,7 +163,7 @@ void Remainder::visit_cells(Pass pass, Batch<double>& batch, Site& site) {
 
 template <int D>
 void Remainder::visit_face(Pass pass, std::size_t number, int face) {
-  Batch<double>& batch = jacobian_.batches()[number];
+  const Batch<double>& batch = jacobian_.batches()[number];
   Site& site = batches_[number].sites[face];
   const BatchPoints& at = site.points;
   const Dependence& uses = laws_->uses;
@@ -193,12 +185,7 @@ void Remainder::visit_face(Pass pass, std::size_t number, int face) {
   if (uses.diffusion_of_state && pass != Pass::hold) {
     batch.evaluator->to_face_points(face, nodal_.data(), points_.data(), false);
     const BatchTable<double>& weights = held_->batches()[number].faces[face].fluxes;
-    constexpr int width = D + 3;
-    if (jacobian) {
-      site.tables.resize(static_cast<std::size_t>(width + 2) * count);
-      batch.faces[face].conormal = {site.tables.data(), width};
-      batch.faces[face].fluxes = {site.tables.data() + D, width};
-    }
+    const int width = face_width();
     for (int q = 0; q < count; ++q) {
       PackVector<D> normal{};
       for (int i = 0; i < D; ++i) normal[i] = at.normal(q, i);

@@ -17,9 +17,9 @@ class BlockInverse {
   /// Whether this rank inverts every block exactly.
   bool exact() const { return exact_; }
   void apply(const Batch<Real>& batch, const Pack* residual, Pack* result) const;
-  void anticipate(const Batch<Real>& batch) const {
+  void anticipate(Lookahead& ahead, const Batch<Real>& batch) const {
     const std::size_t* offset = &offsets_[&batch - first_batch_];
-    prefetch(&numbers_[offset[0]], offset[1] - offset[0]);
+    ahead.add(&numbers_[offset[0]], offset[1] - offset[0]);
   }
   /// Of each face's own terms, what the blocks leave to the sweep before, if anything.
   const Pack* lagged_shares(const Batch<Real>& batch) const {

@@ -5,6 +5,7 @@
 #include <limits>
 #include <vector>
 
+#include "base/prefetch.hpp"
 #include "matrix_free/small_matrix.hpp"
 
 namespace vmsdg {
@@ -51,7 +52,6 @@ class BlockRows {
   template <int Packs>
   [[gnu::always_inline]] void add_product(std::size_t row, int rows, int first, const double* x,
                                           std::ptrdiff_t ahead, Simd<double>* sums) const {
-    constexpr int cache_line = 64;
     for (std::uint32_t b = starts_[row]; b < starts_[row + 1]; ++b) {
       const Block& block = blocks_[b];
       const Real* column = &entries_[block.offset + first];

@@ -131,16 +131,16 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
           }
           if (k + 1 == steps) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
         },
-        [&](const Batch<Real>& batch, bool consumed) {
+        [&](Lookahead& ahead, const Batch<Real>& batch, bool consumed) {
           const bool starts_from_zero = !consumed && k == first && from_zero;
           if (consumed || starts_from_zero) {
-            if (k == 0 || starts_from_zero) prefetch_entries(batch, right.data());
-            prefetch(&b_[batch.first_pack], batch.size());
-            prefetch(&step_[batch.first_pack], batch.size());
-            blocks_.anticipate(batch);
+            if (k == 0 || starts_from_zero) add_entries(ahead, batch, right.data());
+            ahead.add(&b_[batch.first_pack], batch.size());
+            ahead.add(&step_[batch.first_pack], batch.size());
+            blocks_.anticipate(ahead, batch);
           }
-          if (consumed ? k + 1 == steps : k == 0) prefetch_entries(batch, solution.data());
-          if (!consumed) prefetch(&x_[batch.first_pack], batch.size());
+          if (consumed ? k + 1 == steps : k == 0) add_entries(ahead, batch, solution.data());
+          if (!consumed) ahead.add(&x_[batch.first_pack], batch.size());
         });
   }
 }
@@ -161,29 +161,33 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, Real i
       kernels.write_traces(batch, update_.data(), dg_->traces());
     }
   }
-  const auto relax = [&](std::size_t i, bool last) {
-    const Batch<Real>& batch = batches[i];
-    const auto ahead = [&](std::size_t by) -> auto& {
+  const auto anticipate = [&](std::size_t i) {
+    const auto after = [&](std::size_t by) -> auto& {
       return batches[std::min(i + by, batches.size() - 1)];
     };
-    const Batch<Real>& next = ahead(1);
-    prefetch(&ahead(3), 1);
-    prefetch(ahead(2).faces.data(), ahead(2).faces.size());
-    // The prefetches are spread out, since too many at once stall the core.
-    blocks_.anticipate(batch);
+    prefetch(&after(3), 1);
+    prefetch(after(2).faces.data(), after(2).faces.size());
+    const Batch<Real>& next = after(1);
+    Lookahead& ahead = kernels.lookahead();
+    add_traces(ahead, next, dg_->traces());
+    ahead.add(next.numbers.data(), next.conormals_end);
+    ahead.add(next.numbers.data() + next.cell_tables_end,
+              next.numbers.size() - next.cell_tables_end);
+    add_entries(ahead, next, right.data());
+    blocks_.anticipate(ahead, next);
+    ahead.spread();
+  };
+  const auto relax = [&](std::size_t i, bool last) {
+    const Batch<Real>& batch = batches[i];
+    anticipate(i);
     if (const Pack* shares = blocks_.lagged_shares(batch)) {
       kernels.apply_lagged(batch, dg_->traces(), shares, image_.data());
     } else {
       kernels.apply_neighbours(batch, dg_->traces(), image_.data());
     }
-    prefetch_traces(next, dg_->traces());
     kernels.read(batch, right.data(), scale_, right_.data());
-    prefetch_entries(next, right.data());
     for (int n = 0; n < batch.size(); ++n) right_[n] -= image_[n];
     blocks_.apply(batch, right_.data(), update_.data());
-    prefetch(next.numbers.data(), next.conormals_end);
-    prefetch(next.numbers.data() + next.cell_tables_end,
-             next.numbers.size() - next.cell_tables_end);
     kernels.write_traces(batch, update_.data(), dg_->traces());
     if (last) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
   };
