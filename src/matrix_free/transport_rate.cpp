@@ -73,7 +73,9 @@ void TransportRate::compute(Vec u, Vec forcing, Vec rate) {
     dg_->for_each_batch(
         [&](const Batch<double>& batch) {
           kernels.read(batch, in.data(), 1, nodal_.data());
+          kernels.lookahead().ask();
           tables_.at(batch.evaluator).to_faces.apply(nodal_.data(), own_.data());
+          kernels.lookahead().ask();
           kernels.write_fluxes(batch, own_.data(), dg_->traces());
         },
         [&](const Batch<double>& batch) {
@@ -95,6 +97,8 @@ void TransportRate::consume(const Batch<double>& batch, const Tables& tables) {
   const BatchTable<double> advection = batch.advection;
   const BatchTable<double> reaction = batch.reaction;
   Pack* __restrict points = points_.data();
+  Lookahead& ahead = dg_->kernels().lookahead();
+  ahead.ask();
   tables.to_cell.apply(nodal_.data(), points);
   if (!advection.present()) std::fill_n(points + count, d * count, Pack{});
   for (int a = 0; advection.present() && a < d; ++a) {
@@ -103,6 +107,7 @@ void TransportRate::consume(const Batch<double>& batch, const Tables& tables) {
   }
   for (std::ptrdiff_t q = 0; reaction.present() && q < count; ++q) points[q] *= *reaction.at(q);
 
+  ahead.ask();
   tables.to_faces.apply(nodal_.data(), own_.data());
   const Pack* own = own_.data();
   const Pack* other = dg_->kernels().read_fluxes(batch, dg_->traces()).data();
@@ -112,6 +117,7 @@ void TransportRate::consume(const Batch<double>& batch, const Tables& tables) {
     for (int q = 0, end = evaluator.points_on(f); q < end; ++q, ++own, ++other)
       *flux++ = values.at(q)[0] * (*own - *other) + values.at(q)[1] * *other;
   }
+  ahead.ask();
   tables.test[reaction.present() ? 1 : 0].apply(points, result_.data());
   const Pack scale = scales_[&batch - dg_->batches().data()];
   for (int i = 0; i < batch.size(); ++i) result_[i] *= scale;
