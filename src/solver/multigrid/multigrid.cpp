@@ -170,9 +170,10 @@ class MatrixFreeLevels final : public Levels {
       mark_changed(level.matrix);
       if (user_.tuned_levels || (number == top && cycle_.smoothing != Smoothing::chebyshev))
         continue;
-      level.spectrum = smoothed_part(
-          number < top ? largest_eigenvalue(level.matrix, system_->definite()) : top_eigenvalue(),
-          level.steps);
+      level.spectrum =
+          number < top
+              ? smoothed_part(largest_eigenvalue(level.matrix, system_->definite()), level.steps)
+              : top_spectrum();
     }
   }
 
@@ -315,6 +316,12 @@ class MatrixFreeLevels final : public Levels {
   void block_jacobi(Vec r, Vec z) {
     smoothers_->rescale(r);
     smoothers_->jacobi(r, z);
+  }
+
+  /// The part that the continuous levels leave. It is the wider, the more cells meet at a node.
+  Spectrum top_spectrum() {
+    const double high = top_eigenvalue();
+    return {high / (solid_simplices_ ? 18 : 6), high};
   }
 
   /// Each face couples two cells, so with exact blocks A ≤ 2D.
