@@ -36,7 +36,7 @@ class RegimeSurvey {
     centre_.sample(*mesh_, *problem_, cell);
     const double volume = centre_.mapping.weight(0);
     add_transport(cell);
-    add_steps(cell);
+    diffusions_.push_back(own_diffusion());
     for (int i = 0; i < mesh_->dimension; ++i) {
       const Point& slope = centre_.mapping.inverse_jacobian(0)[i];
       raise(regime_.largest_stretch, cell.diameter * points::length(slope));
@@ -49,6 +49,21 @@ class RegimeSurvey {
       if (cell.faces[f].on_boundary()) add_boundary(cell, f);
       const InterfaceCondition* seam = problem_->interface_at(cell.faces[f]);
       if (seam != nullptr && seam->contact) add_contact(cell, f, *seam->contact);
+    }
+  }
+
+  /// After all owned cells, so that the ghosts' ν follows theirs.
+  void add_steps() {
+    for (const Cell& ghost : std::span(mesh_->cells).subspan(mesh_->owned)) {
+      centre_.sample(*mesh_, *problem_, ghost);
+      diffusions_.push_back(own_diffusion());
+    }
+    for (int cell = 0; cell < mesh_->owned; ++cell) {
+      for (const FaceLink& link : mesh_->cells[cell].links()) {
+        if (link.on_boundary()) continue;
+        regime_.steps_in_diffusion |=
+            diffusions_[cell] > diffusion_step * diffusions_[link.neighbour];
+      }
     }
   }
 
@@ -105,20 +120,6 @@ class RegimeSurvey {
     total_speed_ += points::length(a) * centre_.mapping.weight(0);
   }
 
-  /// Compares with the cells so far, and with the ghosts.
-  void add_steps(const Cell& cell) {
-    diffusions_.push_back(own_diffusion());
-    for (const FaceLink& link : cell.links()) {
-      const bool ghost = link.neighbour >= mesh_->owned;
-      if (link.on_boundary() || (!ghost && link.neighbour >= std::ssize(diffusions_))) continue;
-      if (ghost) ghost_.sample(*mesh_, *problem_, mesh_->cells[link.neighbour]);
-      const double other =
-          ghost ? mean_diffusion(ghost_.nu, 0, mesh_->dimension) : diffusions_[link.neighbour];
-      const auto [low, high] = std::minmax(diffusions_.back(), other);
-      regime_.steps_in_diffusion |= high > diffusion_step * low;
-    }
-  }
-
   void add_ties(const Cell& cell) {
     const Ties ties =
         ties_of(cell, centre_.mapping, centre_.nu, centre_.velocity, centre_.reaction);
@@ -157,7 +158,7 @@ class RegimeSurvey {
   Regime regime_;
   double total_speed_ = 0, inflow_ = 0, free_inflow_ = 0, diffusion_ = 0, hold_ = 0;
   std::vector<double> diffusions_;  ///< of the cells so far
-  CentreValues centre_, ghost_;
+  CentreValues centre_;
   Mapping mapping_;  ///< of a face
   PointTable velocity_, samples_;
 };
@@ -169,6 +170,7 @@ Regime measure_regime(const Mesh& mesh, const Problem& problem) {
   RegimeSurvey survey(mesh, problem);
   collectively(mesh.comm, [&] {
     for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) survey.add(cell);
+    survey.add_steps();
   });
   return survey.whole();
 }

@@ -25,7 +25,7 @@ struct Regime {
   /// The largest ratio between the conductances n·νn |F|²/|K| of a cell's faces.
   double anisotropy = 1;
   double cells = 0;
-  TiedCells tied{};
+  TiedCells tied;
   double oblique_cells = 0;      ///< see obliqueness()
   double boundary_vertices = 0;  ///< about
   double least_reaction = 0;

@@ -236,7 +236,7 @@ std::size_t Operator<Real>::place_traces(const std::vector<std::size_t>& last_re
 
 template <class Real>
 void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
-                                    const Anticipate& anticipate, bool uses_tables) {
+                                    const Anticipate& anticipate) {
   constexpr std::size_t lead = 2;  // one step of each kind
   const std::size_t steps = schedule_.size();
   const bool front_outgrows_cache = space_->mesh().dimension == 3;
@@ -251,8 +251,7 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
       const Batch<Real>& next = batch_at(step + lead);
       const bool consumed = schedule_[std::min(step + lead, steps - 1)] < 0;
       prefetch(next.faces.data(), next.faces.size());
-      if (uses_tables)
-        ahead.add(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);
+      ahead.add(next.numbers.data(), consumed ? next.numbers.size() : next.conormals_end);
       anticipate(ahead, next, consumed);
       if (front_outgrows_cache && step + 1 < steps && schedule_[step + 1] < 0)
         add_traces(ahead, batch_at(step + 1), traces());
