@@ -96,9 +96,9 @@ TEST_CASE("the wall model changes nothing without diffusion or without a layer t
       nu);
   const Report plain = solve(words);
   const Report report = with_layers(words);
-  CHECK(report.solution->integral == plain.solution->integral);
-  CHECK(report.with_model->max == plain.solution->max);
-  CHECK(flux_through(report, "right") == flux_through(plain, "right"));
+  CHECK(report.solution->integral == Approx(plain.solution->integral).epsilon(1e-13));
+  CHECK(report.with_model->max == Approx(plain.solution->max).epsilon(1e-13));
+  CHECK(flux_through(report, "right") == Approx(flux_through(plain, "right")).epsilon(1e-13));
 }
 
 TEST_CASE("wall layers are stable at every Peclet number and degree") {

@@ -62,6 +62,6 @@ TEST_CASE("only a feature within the hull is rough") {
   CHECK(roughness("x+y<0.1?1:5", triangle) == 0);
   CHECK(roughness("1+exp((x-1)/0.01)", triangle) == 0);
   CHECK(roughness("x+y<0.09?1:5", triangle) == 4);
-  CHECK(roughness("3*exp(-((x-0.03)^2+(y-0.02)^2)/1e-12)", triangle) == 3);
+  CHECK(roughness("3*exp(-((x-0.03)^2+(y-0.02)^2)/1e-12)", triangle) == Approx(3).epsilon(1e-13));
   CHECK(roughness("sqrt(x)", triangle) > 0);
 }

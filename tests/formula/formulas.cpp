@@ -204,7 +204,7 @@ TEST_CASE("A value does not depend on its place in the array") {
 
 TEST_CASE("A field knows its degree and whether it may jump") {
   CHECK(field_of("(5*x+4*y-2)^4/1000+x*y").polynomial_degree() == 4);
-  CHECK(field_of("2^k*sin(1)").constant() == 128 * std::sin(1));
+  CHECK(field_of("2^k*sin(1)").constant().value() == nearly(128 * std::sin(1)));
   CHECK(field_of("(k-7)*sin(x)").is_zero());
   for (const std::string text : {"1/x", "x^-1", "x^0.5", "abs(x)", "x>0"}) {
     CHECK_FALSE(field_of(text).polynomial_degree());

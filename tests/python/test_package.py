@@ -138,6 +138,7 @@ class Runs(InFolder):
         for name in "bad.h5", "none.h5", "u.txt":
             self.assertRaisesRegex(vmsdg.Error, name, vmsdg.load, name)
         self.assertRaisesRegex(vmsdg.Error, "ranks", vmsdg.solve, ranks=0)
-        self.assertRaisesRegex(vmsdg.Error, "within", vmsdg.solve, timeout=0.001)
+        self.assertRaisesRegex(vmsdg.Error, "within", vmsdg.solve, timeout=0.1, pde_source=1,
+                               ts_type="beuler", ts_dt=1e-8, ts_max_time=1)
         with mock.patch.dict(os.environ, VMSDG_SOLVER="no-such"):
             self.assertRaisesRegex(vmsdg.Error, "VMSDG_SOLVER", vmsdg.solve)

@@ -16,6 +16,13 @@ from vmsdg._solver import find_solver, mpi_environment
 PROBLEM: list[object] = [*SQUARE, "-pde_exact", "x"]
 
 
+def has_open(pid: int, name: str) -> bool:
+    try:
+        return any(os.readlink(link).endswith(name) for link in Path(f"/proc/{pid}/fd").iterdir())
+    except FileNotFoundError:  # it closed a file while we looked
+        return False
+
+
 class Process(SolverTest):
     def start(self, *options: object, stdout: Any = subprocess.PIPE,
               **settings: Any) -> "subprocess.Popen[str]":
@@ -36,8 +43,7 @@ class Process(SolverTest):
         except BlockingIOError:
             pass
         process = self.start(*PROBLEM, "-output", "u.h5", **settings)
-        descriptors = Path(f"/proc/{process.pid}/fd")
-        while not any(os.path.realpath(link).endswith("u.xdmf") for link in descriptors.iterdir()):
+        while not has_open(process.pid, "u.xdmf"):
             self.assertRaises(subprocess.TimeoutExpired, process.wait, 0.02)
         self.assertTrue(any(name.endswith(".partial") for name in self.files()))
         return process, pipe

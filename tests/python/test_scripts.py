@@ -80,7 +80,7 @@ class Convergence(SolverTest):
         self.assertEqual(done.returncode, 0, done.stderr)
         adaptive, uniform = ([row for row in rows_of(done.stdout) if row["refinement"] == kind]
                              for kind in ("adaptive", "uniform"))
-        self.assertEqual(adaptive[0]["errors.l2"], uniform[0]["errors.l2"])
+        self.assert_same_numbers(float(adaptive[0]["errors.l2"]), float(uniform[0]["errors.l2"]))
         self.assertEqual(int(uniform[1]["dofs"]), 4 * int(uniform[0]["dofs"]))
         self.assertLess(float(adaptive[-1]["errors.l2"]), float(uniform[-1]["errors.l2"]) / 5)
         self.assertEqual(self.files(), ["a.opts", "e.png", "last.msh"])

@@ -155,9 +155,9 @@ class Run:
     def points(self) -> Reals:
         """A row of coordinates for each point of the output. No two cells share a point.
 
-        >>> vmsdg.solve(dm_plex_dim=1, dm_plex_box_faces=2, pde_exact="x",
-        ...             output_subdivisions=2).points[:, 0]
-        array([0.  , 0.25, 0.5 , 0.5 , 0.75, 1.  ])
+        >>> vmsdg.solve(dm_plex_dim=1, dm_plex_box_faces=2, dm_plex_box_lower=1,
+        ...             dm_plex_box_upper=2, pde_exact="x", output_subdivisions=2).points[:, 0]
+        array([1.  , 1.25, 1.5 , 1.5 , 1.75, 2.  ])
         """
         points = self._result.points
         while points.shape[1] > self._result.dimension and not points[:, -1].any():
