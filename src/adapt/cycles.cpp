@@ -18,7 +18,7 @@
 namespace vmsdg {
 namespace {
 
-/// Refining goes on until the cells that are too small to be halved hold this part of the blame.
+/// Refining goes on until the cells that are too small to be halved hold this part of the error.
 constexpr double hopeless_share = 0.7;
 
 constexpr const char* only_noise =
@@ -159,7 +159,7 @@ class Cycles {
       const LogEvent event("MeshAdapt");
       const PartVertices vertices(mesh);
       const Rates rates(mesh.dimension, dg.space().degree(), settings_.norm);
-      const Marking marking(mesh, vertices, estimate_->blame, rates);
+      const Marking marking(mesh, vertices, estimate_->indicators, rates);
       if (marking.stuck_share() > hopeless_share) {
         return "the geometry allows no smaller cells where the error arises, as their coordinates "
                "have too few digits. u is very singular there, or jumps";

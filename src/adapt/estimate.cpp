@@ -12,15 +12,16 @@ namespace vmsdg {
 namespace {
 
 // All of these are ratios of squares.
-/// Where u is smooth and diffusion rules, the whole u′ is at most this much of its local part. The
-/// rest is from afar.
+/// Where u is smooth and diffusion dominates, the whole u′ is at most this much of its local part.
+/// The rest is pollution: error that arises elsewhere.
 constexpr double whole_per_local = 2;
-/// That arises where u is rough, and there the next degree removes only about 40 % of the error.
-constexpr double remote_gain = 6.25;
-/// Another scheme's own faults reach far too, and the reference scheme removes those whole.
+/// Pollution arises where u is rough, and there the next degree removes only about 40 % of the
+/// error.
+constexpr double pollution_gain = 6.25;
+/// Another scheme's own error is not local either, and the reference scheme removes all of it.
 constexpr double other_schemes_gain = 4;
-/// Less of it, beside the local part, is not worth a cell.
-constexpr double negligible_remote = 0.25;
+/// Less pollution, relative to the local part, does not change the marking.
+constexpr double negligible_pollution = 0.25;
 
 /// Squares by owned cell.
 struct CellSquares {
@@ -47,7 +48,7 @@ double squared_norm(const Mapping& mapping, const Tabulation& table, const doubl
   return sum;
 }
 
-CellSquares measure_scales(const NextScales& scales, ErrorNorm norm) {
+CellSquares measure_scales(const HierarchicalEstimate& scales, ErrorNorm norm) {
   const Space& space = scales.discretization->space();
   const Mesh& mesh = space.mesh();
   const ReadArray coarse(scales.coarse);
@@ -85,7 +86,7 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
                         const SolverSettings& settings, ErrorNorm norm) {
   const LogEvent event("DGEstimate");
   MPI_Comm comm = solution.discretization->mesh().comm;
-  const NextScales scales = solve_next_scales(solution, solver, settings);
+  const HierarchicalEstimate scales = estimate_fine_scales(solution, solver, settings);
   const CellSquares squares = measure_scales(scales, norm);
   const std::vector<double> layers = thin_layer_errors(scales, norm);
   const std::vector<double> data = rough_data_errors(scales, norm);
@@ -95,15 +96,16 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
   if (!std::isfinite(local + whole))
     throw ConvergenceError("the error estimate is not finite; try a finer first mesh");
   const double near = solution.discretization->regime().advective() ? 1 : whole_per_local;
-  const double remote = std::max(whole - near * local, 0.0);
-  const double most_gain = scales.same_scheme ? remote_gain : other_schemes_gain;
-  const double gain = remote > 0 ? 1 + (most_gain - 1) * remote / whole : 1;
-  // An error that comes from afar is of the second order in its sources, like their energy. Its
+  const double pollution = std::max(whole - near * local, 0.0);
+  const double most_gain = scales.same_scheme ? pollution_gain : other_schemes_gain;
+  const double gain = pollution > 0 ? 1 + (most_gain - 1) * pollution / whole : 1;
+  // Pollution is of the second order in its sources, like their energy. Its
   // share is rounded to a power of two, which hides that its last digits depend on the ranks.
   const double energy = total_of(comm, squares.energy);
-  const double per_energy = remote > negligible_remote * local && energy > 0
-                                ? std::exp2(std::round(std::log2(remote / local))) * local / energy
-                                : 0;
+  const double per_energy =
+      pollution > negligible_pollution * local && energy > 0
+          ? std::exp2(std::round(std::log2(pollution / local))) * local / energy
+          : 0;
 
   Estimate estimate;
   for (std::size_t cell = 0; cell < layers.size(); ++cell) {
@@ -111,7 +113,7 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
     const double square = gain * squares.whole[cell] + unseen;
     estimate.total += square;
     estimate.cells.push_back(std::sqrt(square));
-    estimate.blame.push_back(squares.local[cell] + per_energy * squares.energy[cell] + unseen);
+    estimate.indicators.push_back(squares.local[cell] + per_energy * squares.energy[cell] + unseen);
   }
   estimate.total = std::sqrt(sum_over(comm, estimate.total));
   estimate.scale = std::sqrt(sum_over(comm, squares.scale));

@@ -9,8 +9,9 @@ namespace vmsdg {
 struct Estimate {
   double total = 0;
   std::vector<double> cells;  ///< the error that lies in each owned cell
-  /// The squared error that each owned cell causes, here or elsewhere, up to one factor.
-  std::vector<double> blame;
+  /// For marking: the squared error that each owned cell causes, here or elsewhere, up to one
+  /// factor.
+  std::vector<double> indicators;
   /// What `total` would be if ū were wrong in its first digit, at random. Round-off is a part of
   /// it.
   double scale = 0;

@@ -34,20 +34,20 @@ Rates::Rates(int dimension, int degree, ErrorNorm norm)
     : smooth(2.0 * (degree + (norm == ErrorNorm::l2 ? 1 : 0)) / dimension),
       singular(std::min(smooth, norm == ErrorNorm::l2 ? 1 : 2.0 / 3)) {}
 
-Marking::Marking(const Mesh& mesh, const PartVertices& vertices, std::span<const double> blame,
+Marking::Marking(const Mesh& mesh, const PartVertices& vertices, std::span<const double> indicators,
                  Rates rates)
     : mesh_(&mesh), rates_(rates), cells_(mesh.owned) {
-  const double total = sum_over(mesh.comm, std::reduce(blame.begin(), blame.end()));
+  const double total = sum_over(mesh.comm, std::reduce(indicators.begin(), indicators.end()));
   for (int c = 0; c < mesh.owned; ++c) {
-    cells_[c].share = total > 0 ? blame[c] / total : 0;
+    cells_[c].share = total > 0 ? indicators[c] / total : 0;
     cells_[c].bits = std::log2(cells_[c].share);
     cells_[c].room = static_cast<std::uint8_t>(room_to_halve(mesh, mesh.cells[c]));
   }
   find_peaks(vertices);
 }
 
-/// A vertex seems singular if its cells hold far more than their part of the blame, and even the
-/// least of them holds far more than the least around each neighbouring vertex.
+/// A vertex seems singular if its cells hold far more than their part of the indicators, and even
+/// the least of them holds far more than the least around each neighbouring vertex.
 void Marking::find_peaks(const PartVertices& vertices) {
   // Odd numbers, which equal cells do not meet exactly.
   constexpr double outlying_cells = 61.3;  // so many mean cells, or on a small mesh:
@@ -55,35 +55,35 @@ void Marking::find_peaks(const PartVertices& vertices) {
   constexpr double prominence = 3.7;
   const double outlying_share =
       std::min(outlying_cells / static_cast<double>(mesh_->global_cells), outlying_part);
-  struct Patch {
+  struct Star {  // the cells around a vertex
     double sum = 0;
     double least = 1;
   };
-  const auto join = [](const Patch& a, const Patch& b) {
-    return Patch{a.sum + b.sum, std::min(a.least, b.least)};
+  const auto join = [](const Star& a, const Star& b) {
+    return Star{a.sum + b.sum, std::min(a.least, b.least)};
   };
   const auto corners_of = [&](std::size_t c) {
     return std::span(vertices.corners()[c]).first(mesh_->dimension + 1);
   };
-  std::vector<Patch> patches(vertices.size());
+  std::vector<Star> stars(vertices.size());
   for (std::size_t c = 0; c < cells_.size(); ++c) {
     for (const std::int32_t v : corners_of(c))
-      patches[v] = join(patches[v], {cells_[c].share, cells_[c].share});
+      stars[v] = join(stars[v], {cells_[c].share, cells_[c].share});
   }
-  patches = vertices.meeting().combine(patches, join);
+  stars = vertices.meeting().combine(stars, join);
 
   std::vector<double> rivals(vertices.size());
   for (std::size_t c = 0; c < cells_.size(); ++c) {
     for (const std::int32_t v : corners_of(c)) {
       for (const std::int32_t w : corners_of(c))
-        rivals[v] = std::max(rivals[v], w == v ? 0 : patches[w].least);
+        rivals[v] = std::max(rivals[v], w == v ? 0 : stars[w].least);
     }
   }
   rivals = vertices.meeting().largest(rivals);
   for (std::size_t c = 0; c < cells_.size(); ++c) {
     for (int i = 0; i <= mesh_->dimension; ++i) {
       const std::int32_t v = corners_of(c)[i];
-      if (patches[v].sum > outlying_share && patches[v].least > prominence * rivals[v])
+      if (stars[v].sum > outlying_share && stars[v].least > prominence * rivals[v])
         cells_[c].peak = static_cast<std::int8_t>(i);
     }
   }

@@ -5,19 +5,20 @@
 
 namespace vmsdg {
 
-/// How fast a squared error falls, in bits a bisection of all cells.
+/// Convergence rates: a bisection of all cells divides the squared error by 2^rate.
 struct Rates {
   Rates(int dimension, int degree, ErrorNorm norm);
   double smooth;
-  double singular;  ///< at a singular vertex: slow, as too many cells there are still only a few
+  double singular;  ///< at a singular vertex; low, since refining too much there costs few cells
 };
 
-/// Turns the cells' blame into demands that even it out. A cell is halved as long as its parts are
-/// expected to stay above a threshold. Thresholds lie on a ladder of steps down from the total,
-/// where equal cells are never parted, and round-off seldom parts any. Collective throughout.
+/// Turns the error indicators into demands that equidistribute them. A cell is halved as long as
+/// its parts are expected to stay above a threshold. Thresholds lie on a ladder of steps down from
+/// the total, where equal cells are never parted, and round-off seldom parts any. Collective
+/// throughout.
 class Marking {
  public:
-  Marking(const Mesh& mesh, const PartVertices& vertices, std::span<const double> blame,
+  Marking(const Mesh& mesh, const PartVertices& vertices, std::span<const double> indicators,
           Rates rates);
 
   /// For the owned cells. Step 0 demands nothing, and each next one no less.
@@ -34,8 +35,8 @@ class Marking {
 
  private:
   struct Candidate {
-    double share = 0;       ///< of the blame
-    double bits = 0;        ///< log₂ of that
+    double share = 0;       ///< of the indicators' sum
+    double bits = 0;        ///< log₂ of the share
     std::uint8_t room = 0;  ///< the bisections that the digits of its coordinates allow
     std::int8_t peak = -1;  ///< its vertex at which u seems singular
   };

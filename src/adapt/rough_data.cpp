@@ -66,7 +66,7 @@ DataSizes measure_data(const WeakForm& form, const RoughPlaces& rough, const Reg
 
 }  // namespace
 
-std::vector<double> rough_data_errors(const NextScales& scales, ErrorNorm norm) {
+std::vector<double> rough_data_errors(const HierarchicalEstimate& scales, ErrorNorm norm) {
   // In pieces of a nested rule: far less than the load may take, as one digit is enough.
   constexpr double work_for_mesh = 1e4;
   constexpr double work_for_cell = 2;

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "adapt/next_scales.hpp"
+#include "adapt/hierarchical_estimator.hpp"
 #include "adapt/settings.hpp"
 
 namespace vmsdg {
 
 /// The squared errors, by owned cell, that come from features of f, c, ν and a which no polynomial
 /// of the next degree follows. Collective.
-std::vector<double> rough_data_errors(const NextScales& scales, ErrorNorm norm);
+std::vector<double> rough_data_errors(const HierarchicalEstimate& scales, ErrorNorm norm);
 
 }  // namespace vmsdg

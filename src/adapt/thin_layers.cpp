@@ -17,7 +17,7 @@ double decay_rate(double nu, double outflow, double renewal) {
 
 }  // namespace
 
-std::vector<double> thin_layer_errors(const NextScales& scales, ErrorNorm norm) {
+std::vector<double> thin_layer_errors(const HierarchicalEstimate& scales, ErrorNorm norm) {
   const WeakForm& form = scales.discretization->form();
   const Mesh& mesh = form.mesh();
   const int degree = form.space().degree();

@@ -21,8 +21,8 @@ constexpr double work_for_each_cell = 20;
 /// A place whose error is under this share of the whole integral is not done again. In 3-D
 /// each further digit costs too much.
 double settled_share(int dimension) { return dimension == 3 ? 2e-4 : 1e-8; }
-/// The estimates are pessimistic, so a smaller doubt rarely shows in a result's first digits.
-constexpr double tolerated_doubt = 3e-3;
+/// The estimates are pessimistic, so a smaller error rarely shows in a result's first digits.
+constexpr double tolerated_error = 3e-3;
 
 /// For each function, the sum over all places on all ranks of a term.
 template <class Term>
@@ -119,20 +119,20 @@ RoughIntegrals integrate_rough(const Mesh& mesh, const RoughPlaces& rough,
 
   // The errors of many places have either sign.
   wholes = whole_integrals();
-  result.doubts = sums_over_places(mesh.comm, result.places, typical.size(),
+  result.errors = sums_over_places(mesh.comm, result.places, typical.size(),
                                    [&](const Integrals& place, std::size_t k) {
                                      return std::pow(place.errors[k] / wholes[k], 2);
                                    });
-  for (double& doubt : result.doubts) doubt = std::sqrt(doubt);
+  for (double& error : result.errors) error = std::sqrt(error);
   return result;
 }
 
-void warn_of_doubt(const std::string& subject, double doubt) {
-  if (doubt <= tolerated_doubt) return;
+void warn_if_inaccurate(const std::string& subject, double error) {
+  if (error <= tolerated_error) return;
   warn(fmt::format(
       "{} is singular or varies too fast within cells, and its integrals may be accurate only to "
       "{:.1f} %; refine the mesh there, or smooth the formula",
-      subject, std::min(100 * doubt, 100.0)));
+      subject, std::min(100 * error, 100.0)));
 }
 
 Fits::Fits(const Mesh& mesh, const RoughPlaces& rough, const Describe& describe) {
@@ -160,7 +160,7 @@ Fits::Fits(const Mesh& mesh, const RoughPlaces& rough, const Describe& describe)
       worst = std::max(worst, {integrals.places[n].errors[k], rough.places[n].region});
     const int region =
         max_over(mesh.comm, worst.first == max_over(mesh.comm, worst.first) ? worst.second : 0);
-    warn_of_doubt(rough.fields[region][k].origin(), integrals.doubts[k]);
+    warn_if_inaccurate(rough.fields[region][k].origin(), integrals.errors[k]);
   }
 }
 

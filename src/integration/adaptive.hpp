@@ -14,7 +14,7 @@ using Describe = std::function<void(const RegionPlace&, Integrand&)>;
 struct RoughIntegrals {
   std::vector<Integrals> places;
   /// For each function, the estimated error as a share of its integral over the whole domain.
-  std::vector<double> doubts;
+  std::vector<double> errors;
 };
 
 /// Integrates over each rough place. The work has a bound that grows with the mesh, and goes where
@@ -22,8 +22,8 @@ struct RoughIntegrals {
 RoughIntegrals integrate_rough(const Mesh& mesh, const RoughPlaces& rough,
                                const std::vector<double>& typical, const Describe& describe);
 
-/// Warns that `subject` has lost accuracy if the doubt is large.
-void warn_of_doubt(const std::string& subject, double doubt);
+/// Warns that `subject` has lost accuracy if its estimated relative error is large.
+void warn_if_inaccurate(const std::string& subject, double error);
 
 /// Rough functions as test functions see them: in each rough place, their projections on the
 /// polynomials of some degree. A fixed rule that is exact for twice that degree then gives their

@@ -19,29 +19,29 @@ double if_finite(double value) { return std::isfinite(value) ? value : 0; }
 
 }  // namespace
 
-void FeatureSearch::focus_on(const Patch& patch) {
+void FeatureSearch::focus_on(const CubeMap& cube) {
   for (Field& field : fields_) {
-    const Enclosure bounds = field.enclose(patch.hull(), gauss_points);
+    const Enclosure bounds = field.enclose(cube.hull(), gauss_points);
     if (bounds.rough == 0 && !field.constant()) field = Field(if_finite(bounds.most()));
   }
 }
 
-const Patch& FeatureSearch::part(const Patch& patch, const Piece& piece) {
-  part_ = patch;
-  for (int a = 0; a < patch.dimension(); ++a) part_.narrow(a, piece.from[a], piece.to[a]);
+const CubeMap& FeatureSearch::part(const CubeMap& cube, const Piece& piece) {
+  part_ = cube;
+  for (int a = 0; a < cube.dimension(); ++a) part_.narrow(a, piece.from[a], piece.to[a]);
   return part_;
 }
 
-void FeatureSearch::bound(const Patch& patch, const Piece& piece) {
-  const Hull hull = part(patch, piece).hull();
+void FeatureSearch::bound(const CubeMap& cube, const Piece& piece) {
+  const Hull hull = part(cube, piece).hull();
   for (const Field& field : fields_) bounds_.push_back(field.enclose(hull, gauss_points));
   ++work_;
 }
 
-bool FeatureSearch::halve(const Patch& patch, const Piece& piece) {
-  const Patch& own = part(patch, piece);
+bool FeatureSearch::halve(const CubeMap& cube, const Piece& piece) {
+  const CubeMap& own = part(cube, piece);
   int axis = 0;
-  for (int a = 1; a < patch.dimension(); ++a) {
+  for (int a = 1; a < cube.dimension(); ++a) {
     if (own.length(a) > own.length(axis)) axis = a;
   }
   if (piece.to[axis] - piece.from[axis] <= shortest_piece || !own.divisible(axis)) return false;
@@ -51,7 +51,8 @@ bool FeatureSearch::halve(const Patch& patch, const Piece& piece) {
   return true;
 }
 
-auto FeatureSearch::divide(const Patch& patch, std::size_t most_open) -> const std::vector<Piece>& {
+auto FeatureSearch::divide(const CubeMap& cube, std::size_t most_open)
+    -> const std::vector<Piece>& {
   const std::size_t count = fields_.size();
   done_.clear();
   level_.assign(1, {});
@@ -59,7 +60,7 @@ auto FeatureSearch::divide(const Patch& patch, std::size_t most_open) -> const s
   settled_.assign(count, 0);
   for (std::size_t depth = 0; !level_.empty(); ++depth) {
     bounds_.clear();
-    for (const Piece& piece : level_) bound(patch, piece);
+    for (const Piece& piece : level_) bound(cube, piece);
     scales_ = settled_;
     for (std::size_t k = 0; k < bounds_.size(); ++k)
       scales_[k % count] += if_finite(bounds_[k].least()) * volume_of(level_[k / count]);
@@ -78,12 +79,11 @@ auto FeatureSearch::divide(const Patch& patch, std::size_t most_open) -> const s
     }
     // Pieces along a curve or sheet multiply with the depth. Those around a spot do not, though in
     // a skewed cell they are many.
-    const bool goes_on = patch.dimension() == 1
-                             ? open <= most_open && done_.size() <= 16 * most_open
-                             : open <= most_open + most_open * depth / 8;
+    const bool goes_on = cube.dimension() == 1 ? open <= most_open && done_.size() <= 16 * most_open
+                                               : open <= most_open + most_open * depth / 8;
     next_.clear();
     for (std::size_t n = 0; n < level_.size(); ++n) {
-      if (level_[n].open && goes_on && halve(patch, level_[n])) continue;
+      if (level_[n].open && goes_on && halve(cube, level_[n])) continue;
       done_.push_back(level_[n]);
       for (std::size_t i = 0; i < count; ++i) {
         settled_[i] += if_finite(bounds_[n * count + i].least()) * volume_of(level_[n]);
@@ -92,12 +92,12 @@ auto FeatureSearch::divide(const Patch& patch, std::size_t most_open) -> const s
     }
     std::swap(level_, next_);
   }
-  if (patch.dimension() == 1) join_smooth_pieces(patch);
+  if (cube.dimension() == 1) join_smooth_pieces(cube);
   return done_;
 }
 
 /// Halving towards a jump leaves many pieces on either side where one will do.
-void FeatureSearch::join_smooth_pieces(const Patch& line) {
+void FeatureSearch::join_smooth_pieces(const CubeMap& line) {
   std::ranges::sort(done_, {}, [](const Piece& piece) { return piece.from[0]; });
   const auto is_smooth = [&](const Piece& first, const Piece& last) {
     bounds_.clear();

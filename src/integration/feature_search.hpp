@@ -1,11 +1,11 @@
 #pragma once
 
-#include "integration/patch.hpp"
+#include "integration/cube_map.hpp"
 
 namespace vmsdg {
 
-/// Finds where some fields are rough in a patch, from their interval bounds alone. So it also finds
-/// what falls between all the points of a rule.
+/// Finds where some fields are rough in a mapped cube, from their interval bounds alone. So it also
+/// finds what falls between all the points of a rule.
 class FeatureSearch {
  public:
   /// The points of a rule on a piece for which the piece is smooth, at the least.
@@ -18,32 +18,32 @@ class FeatureSearch {
   };
 
   /// A rough piece is left alone once it holds less than `tolerance` of the field's integral over
-  /// the patch, or of its `typical` size.
+  /// the cube, or of its `typical` size.
   FeatureSearch(std::span<const Field> fields, std::span<const double> typical, double tolerance)
       : fields_(fields.begin(), fields.end()), typical_(typical), tolerance_(tolerance) {}
 
-  /// Ignores from now on the fields that are smooth in this patch.
-  void focus_on(const Patch& patch);
+  /// Ignores from now on the fields that are smooth in this cube.
+  void focus_on(const CubeMap& cube);
   /// Halves the rough pieces until none is left or about `most_open` are. Those of a line come
   /// in order, and as long as they can be. Valid until the next call.
-  const std::vector<Piece>& divide(const Patch& patch, std::size_t most_open);
+  const std::vector<Piece>& divide(const CubeMap& cube, std::size_t most_open);
 
-  /// The integral of each field's upper bound over the last patch.
+  /// The integral of each field's upper bound over the last cube.
   const std::vector<double>& sizes() const { return sizes_; }
   /// How many pieces have been bounded.
   double work() const { return work_; }
 
  private:
-  const Patch& part(const Patch& patch, const Piece& piece);
-  void bound(const Patch& patch, const Piece& piece);
-  bool halve(const Patch& patch, const Piece& piece);
-  void join_smooth_pieces(const Patch& line);
+  const CubeMap& part(const CubeMap& cube, const Piece& piece);
+  void bound(const CubeMap& cube, const Piece& piece);
+  bool halve(const CubeMap& cube, const Piece& piece);
+  void join_smooth_pieces(const CubeMap& line);
 
   std::vector<Field> fields_;
   std::span<const double> typical_;
   double tolerance_;
   double work_ = 0;
-  Patch part_;
+  CubeMap part_;
   std::vector<Piece> done_, level_, next_;
   std::vector<Enclosure> bounds_;  ///< for each piece of the level, of each field
   std::vector<double> sizes_, settled_, scales_;

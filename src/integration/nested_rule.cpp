@@ -35,7 +35,7 @@ struct Effort {
   int line_points, outer_points;
   double most_pieces;  ///< that halving makes of a section's outer axis
   double allowance;    ///< past this only what is grossly wrong is halved
-  double limit;        ///< past this no features are sought, and all that follows is in doubt
+  double limit;        ///< past this no features are sought, and the integral counts as inaccurate
 };
 
 /// How many rough pieces a search follows: along a line that is integrated, and elsewhere.
@@ -169,11 +169,11 @@ class NestedRule {
   }
 
   /// The line along `axis` on which the other coordinates are s and t.
-  static Patch line_of(Patch patch, int axis, double s, double t) {
-    patch.swap_axes(axis);
-    if (patch.dimension() == 3) patch.fix(2, t);
-    if (patch.dimension() == 2) patch.fix(1, s);
-    return patch;
+  static CubeMap line_of(CubeMap cube, int axis, double s, double t) {
+    cube.swap_axes(axis);
+    if (cube.dimension() == 3) cube.fix(2, t);
+    if (cube.dimension() == 2) cube.fix(1, s);
+    return cube;
   }
 
   /// The exchanges with the first axis that order the axes well. Bounds are loose on what runs
@@ -200,12 +200,12 @@ class NestedRule {
            std::ptrdiff_t{most_open_for_cuts};
   }
 
-  Sums over(const Patch& patch, const std::vector<double>& channels) {
-    return patch.dimension() == 1 ? over_line(patch, channels) : over_sections(patch, channels);
+  Sums over(const CubeMap& cube, const std::vector<double>& channels) {
+    return cube.dimension() == 1 ? over_line(cube, channels) : over_sections(cube, channels);
   }
 
   /// The functions times the weights at the points `along_` a line.
-  Matrix weighted_values(const Patch& line, const std::vector<double>& channels) {
+  Matrix weighted_values(const CubeMap& line, const std::vector<double>& channels) {
     const auto count = static_cast<Eigen::Index>(along_.size());
     positions_.resize(count, 3);
     smooth_.setZero(count, width_);
@@ -240,7 +240,7 @@ class NestedRule {
     return values;
   }
 
-  Sums over_line(const Patch& line, const std::vector<double>& channels) {
+  Sums over_line(const CubeMap& line, const std::vector<double>& channels) {
     const bool exhausted = work() > effort_.limit;
     const auto& pieces = search_.divide(line, exhausted ? 0 : most_open_on_line);
     pieces_ += static_cast<double>(pieces.size());
@@ -272,15 +272,15 @@ class NestedRule {
 
   /// Where the integral over a section may change fast: where a feature meets the edges along the
   /// last axis, and at a spot that meets none.
-  std::vector<double> cuts_across(const Patch& patch) {
+  std::vector<double> cuts_across(const CubeMap& cube) {
     std::vector<double> cuts{0, 1};
     if (work() > effort_.limit) return cuts;
-    const int last = patch.dimension() - 1;
+    const int last = cube.dimension() - 1;
     constexpr double inset = 1e-7;  // a jump or singularity may lie along the edge itself
     bool crossed = false;
     for (int edge = 0; edge < 2 * last; ++edge) {
       const auto& pieces = search_.divide(
-          line_of(patch, last, edge % 2 == 0 ? inset : 1 - inset, edge < 2 ? inset : 1 - inset),
+          line_of(cube, last, edge % 2 == 0 ? inset : 1 - inset, edge < 2 ? inset : 1 - inset),
           most_open_for_cuts);
       crossed = crossed || pieces.size() > 1;
       if (crowded(pieces)) continue;
@@ -294,7 +294,7 @@ class NestedRule {
       // A single jump leaves a kink or a step, which the error estimate sees.
       if (ends.size() > 3) add_graded_cuts(std::move(ends), cuts);
     }
-    const auto cut_at_spots = [&](const Patch& part) {
+    const auto cut_at_spots = [&](const CubeMap& part) {
       const int axis = part.dimension() - 1;
       const auto& pieces = search_.divide(part, most_open_for_cuts * axis);
       if (open_share(pieces, axis) > 0.25) return;  // no spot, and every section will meet it
@@ -302,11 +302,10 @@ class NestedRule {
       for (const auto& piece : pieces) ends.push_back(piece.to[axis]);
       add_graded_cuts(std::move(ends), cuts);
     };
-    if (!crossed || !effort_.hurried || patch.dimension() == whole_.dimension())
-      cut_at_spots(patch);
+    if (!crossed || !effort_.hurried || cube.dimension() == whole_.dimension()) cut_at_spots(cube);
     // A filament enters and leaves through spots on the sides.
     for (int side = 0; last == 2 && !crossed && side < 4; ++side) {
-      Patch part = patch;
+      CubeMap part = cube;
       part.fix(side / 2, side % 2 == 0 ? inset : 1 - inset);
       cut_at_spots(part);
     }
@@ -315,19 +314,19 @@ class NestedRule {
     return cuts;
   }
 
-  Slab over_slab(const Patch& patch, const std::vector<double>& channels, double from, double to) {
+  Slab over_slab(const CubeMap& cube, const std::vector<double>& channels, double from, double to) {
     Slab slab{from, to, {}, {}};
     std::vector<double> legendre(std::max(grid_, tests_));
     std::vector<double> on_section(channels.size() / grid_);
     Matrix weighted(outer_rule_.size(), functions_);
-    Patch section;
+    CubeMap section;
     const auto over_section = [&](double t) {
       legendre_at(t, legendre);
       std::ranges::fill(on_section, 0);
       for (int j = 0; j < grid_; ++j)
         add_scaled(on_section, legendre[j], &channels[j * on_section.size()]);
-      section = patch;
-      section.fix(patch.dimension() - 1, t);
+      section = cube;
+      section.fix(cube.dimension() - 1, t);
       return over(section, on_section);
     };
     for (int q = 0; q < outer_rule_.size(); ++q) {
@@ -382,19 +381,19 @@ class NestedRule {
     return worst;
   }
 
-  Sums over_sections(const Patch& patch, const std::vector<double>& channels) {
-    const std::vector<double> cuts = cuts_across(patch);
+  Sums over_sections(const CubeMap& cube, const std::vector<double>& channels) {
+    const std::vector<double> cuts = cuts_across(cube);
     std::vector<Slab> slabs;
     for (std::size_t i = 1; i < cuts.size(); ++i)
-      slabs.push_back(over_slab(patch, channels, cuts[i - 1], cuts[i]));
+      slabs.push_back(over_slab(cube, channels, cuts[i - 1], cuts[i]));
     for (int halved = 0; work() < effort_.limit; ++halved) {
       const bool affordable = halved < effort_.most_pieces && work() < effort_.allowance;
       if (!affordable && halved >= halvings_of_gross_errors) break;
-      Slab* worst = worst_of(slabs, affordable, patch.dimension() < whole_.dimension());
+      Slab* worst = worst_of(slabs, affordable, cube.dimension() < whole_.dimension());
       if (worst == nullptr) break;
       const double middle = (worst->from + worst->to) / 2;
-      Slab upper = over_slab(patch, channels, middle, worst->to);
-      *worst = over_slab(patch, channels, worst->from, middle);
+      Slab upper = over_slab(cube, channels, middle, worst->to);
+      *worst = over_slab(cube, channels, worst->from, middle);
       slabs.push_back(std::move(upper));
     }
     Sums sums = no_sums(slabs[0].sums.moments.size());
@@ -428,7 +427,7 @@ class NestedRule {
   int width_ = 0;  ///< the number of channels
   double pieces_ = 0;
   double places_in_share_ = 1;  ///< how many like this make up share_of_domain
-  Patch whole_;
+  CubeMap whole_;
   std::vector<double> channels_, floors_, peaks_, along_, weights_;
   Matrix positions_, smooth_, legendre_;
 };

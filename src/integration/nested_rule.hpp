@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "integration/patch.hpp"
+#include "integration/cube_map.hpp"
 
 namespace vmsdg {
 
@@ -16,7 +16,7 @@ struct Integrand {
   std::function<Matrix(const Mapping&)> companions{};
   int degree = 0;         ///< of the polynomials that the functions hold or are tested with
   int moment_degree = 0;  ///< of the latter
-  bool inside = false;    ///< as in Patch::map()
+  bool inside = false;    ///< as in CubeMap::map()
   bool hurried = false;   ///< two or three digits will do
   /// The functions are a small difference of fields and companions, so even faint features matter.
   bool cancels = false;

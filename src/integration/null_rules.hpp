@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "integration/patch.hpp"
+#include "integration/cube_map.hpp"
 
 namespace vmsdg {
 

@@ -112,10 +112,10 @@ void weigh(const Mesh& mesh, const std::vector<RegionPlace>& all, int rule_degre
   rough.measure = sums.back();
   for (std::size_t i = 0; i + 1 < sums.size(); ++i)
     rough.typical.push_back(sums[i] / rough.measure);
-  Patch patch;
+  CubeMap cube;
   std::erase_if(rough.places, [&](const RegionPlace& place) {
-    patch.map(mesh, place);
-    return !is_rough(rough.fields[place.region], patch.hull(), rule_degree, rough.typical);
+    cube.map(mesh, place);
+    return !is_rough(rough.fields[place.region], cube.hull(), rule_degree, rough.typical);
   });
   rough.global_count = sum_over(mesh.comm, static_cast<std::int64_t>(rough.places.size()));
 }
@@ -144,13 +144,13 @@ std::vector<RegionPlace> cells_with_features(const Mesh& mesh, int count, const 
       trees[r].emplace(mesh, fields[r], rule_degree, starts, reach, cells / 4);
   }
   std::vector<RegionPlace> found;
-  Patch patch;
+  CubeMap cube;
   for (int cell = 0; cell < count; ++cell) {
     const Cell& c = mesh.cells[cell];
     const auto& tree = trees[c.region];
     if (!tree || tree->clears(mesh.nodes[c.first_node])) continue;
-    patch.map(mesh, {cell});
-    if (is_rough(fields[c.region], patch.hull(), rule_degree)) found.push_back({{cell}, c.region});
+    cube.map(mesh, {cell});
+    if (is_rough(fields[c.region], cube.hull(), rule_degree)) found.push_back({{cell}, c.region});
   }
   return found;
 }
@@ -169,12 +169,11 @@ RoughPlaces rough_faces(const Mesh& mesh, FieldTable fields, const std::vector<R
                         int rule_degree) {
   RoughPlaces rough{std::move(fields), {}};
   if (mesh.dimension == 1) return rough;
-  Patch patch;
+  CubeMap cube;
   for (const RegionPlace& face : faces) {
     if (!may_be_rough(rough.fields[face.region])) continue;
-    patch.map(mesh, face);
-    if (is_rough(rough.fields[face.region], patch.hull(), rule_degree))
-      rough.places.push_back(face);
+    cube.map(mesh, face);
+    if (is_rough(rough.fields[face.region], cube.hull(), rule_degree)) rough.places.push_back(face);
   }
   if (any_rank(mesh.comm, !rough.places.empty())) weigh(mesh, faces, rule_degree, rough);
   return rough;

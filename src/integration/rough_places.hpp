@@ -1,6 +1,6 @@
 #pragma once
 
-#include "integration/patch.hpp"
+#include "integration/cube_map.hpp"
 
 namespace vmsdg {
 

@@ -38,7 +38,7 @@ class Mapping {
   Point position(int q) const;
   /// World coordinates, and on a face normals, for a Field. Computed on first use.
   Points points() const;
-  /// The same, a hair inside the cell, where a piecewise formula takes this cell's branch.
+  /// The same, slightly inside the cell, where a piecewise formula takes this cell's branch.
   Points points_inside() const;
   /// The values of a field at the points, from this cell's side.
   Vector evaluate(const Field& field) const;

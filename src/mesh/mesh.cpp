@@ -19,7 +19,8 @@ void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order) {
     for (const Point& node : own) nodes.push_back(node);
     for (FaceLink& face : cell.faces) {
       if (face.beyond() < 0 || face.beyond() >= mesh.owned) continue;
-      face.neighbour = face.severed() ? -2 - places[face.beyond()] : places[face.neighbour];
+      face.neighbour =
+          face.on_internal_boundary() ? -2 - places[face.beyond()] : places[face.neighbour];
     }
   }
   mesh.cells = std::move(cells);
@@ -36,7 +37,7 @@ void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order) {
   for (Owner& owner : mesh.ghost_owners) owner.cell = moved[owner.rank][next[owner.rank]++];
 }
 
-void sever_faces(Mesh& mesh, int region) {
+void make_internal_boundary(Mesh& mesh, int region) {
   for (Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
     for (FaceLink& link : cell.faces) {
       if (link.region == region && !link.on_boundary()) link.neighbour = -2 - link.neighbour;

@@ -33,9 +33,9 @@ struct FaceLink {
   std::uint8_t neighbour_face = 0;  ///< the neighbour's number for this face
   std::uint8_t orientation = 0;     ///< face_orientation(own vertices, the neighbour's)
   bool on_boundary() const { return neighbour < 0; }
-  /// An interior face that acts as a boundary on both sides, and has −2 − beyond() for a neighbour.
-  bool severed() const { return neighbour < -1; }
-  std::int32_t beyond() const { return severed() ? -2 - neighbour : neighbour; }
+  /// An interior face with a boundary condition on both sides. Its neighbour is −2 − beyond().
+  bool on_internal_boundary() const { return neighbour < -1; }
+  std::int32_t beyond() const { return on_internal_boundary() ? -2 - neighbour : neighbour; }
 };
 
 /// A cell's map may have either orientation: the vertices of a simplex are sorted by their global
@@ -123,8 +123,8 @@ struct Mesh {
 /// Moves owned cell order[i] to place i, and tells the ranks that hold ghosts. Collective.
 void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order);
 
-/// Makes the interior faces of a region FaceLink::severed().
-void sever_faces(Mesh& mesh, int region);
+/// Makes both cells of each interior face of a region treat it as a boundary face.
+void make_internal_boundary(Mesh& mesh, int region);
 
 /// Makes a plane mesh stand for the body around the y axis. All measures gain the factor 2πx, so no
 /// cell counts as affine.

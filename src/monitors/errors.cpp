@@ -59,7 +59,7 @@ void follow_layers(const DiscreteFunction& u, const KnownSolution& known,
     squares.l2[rough.places[n].cell] = integrals.places[n].sizes[0];
     squares.h1[rough.places[n].cell] = integrals.places[n].sizes[1];
   }
-  warn_of_doubt("the error against -pde_exact", std::ranges::max(integrals.doubts) / 2);
+  warn_if_inaccurate("the error against -pde_exact", std::ranges::max(integrals.errors) / 2);
 }
 
 }  // namespace

@@ -165,10 +165,10 @@ Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u,
           outflow.modelled += modelled;
         }
         if (!held.empty()) flux += held[form.space().offset(cell) + f * form.space().degree()];
-        (links[f].severed() ? outflow.held : outflow.total) += flux;
+        (links[f].on_internal_boundary() ? outflow.held : outflow.total) += flux;
         outflow.turnover += std::abs(flux);
         outflow.terms += size_of_flux_terms(faces[f], u.on(cell)) + std::abs(further.flux(cell, f));
-        if (links[f].severed()) continue;
+        if (links[f].on_internal_boundary()) continue;
         for (const std::size_t group : mesh.face_regions[links[f].region]) {
           sums[2 * group] += flux;
           sums[2 * group + 1] += 1;

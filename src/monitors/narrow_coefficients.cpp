@@ -53,7 +53,7 @@ bool has_narrow_feature(const Mesh& mesh, FieldTable fields, const RuleDegrees& 
   Pair whole{};
   Pair most_missed{};
   collectively(mesh.comm, [&] {
-    Patch patch;
+    CubeMap cube;
     auto next = rough.places.begin();
     for (int cell = 0; cell < mesh.owned; ++cell) {
       const Cell& c = mesh.cells[cell];
@@ -61,9 +61,9 @@ bool has_narrow_feature(const Mesh& mesh, FieldTable fields, const RuleDegrees& 
       const Pair own = as_sampled(c, is_rough ? rules.of(c) : 2);
       for (int k = 0; k < 2; ++k) whole[k] += own[k];
       if (!is_rough) continue;
-      patch.map(mesh, *next++);
+      cube.map(mesh, *next++);
       const Field& field = rough.fields[c.region][0];
-      const Enclosure bounds = field.enclose(patch.hull(), rules.deformed / 2 + 1);
+      const Enclosure bounds = field.enclose(cube.hull(), rules.deformed / 2 + 1);
       // A ν that fades away continuously is degenerate, and no barrier.
       resists = resists && (bounds.least() > 0 || field.may_jump());
       sampled.push_back(own);

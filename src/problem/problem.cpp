@@ -167,16 +167,16 @@ Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
       material.initial = problem.exact->value.at(0);
   }
   collectively(mesh.comm, [&] { try_formulas(mesh, at_time(problem, 0)); });
-  std::optional<Mesh> severed;
+  std::optional<Mesh> fitted;
   if (std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside))
-    severed = fitted_to(problem, mesh);
-  require_unique_solution(severed ? *severed : mesh, linear_likeness(problem, settings.in_time));
+    fitted = fitted_to(problem, mesh);
+  require_unique_solution(fitted ? *fitted : mesh, linear_likeness(problem, settings.in_time));
   return problem;
 }
 
 Mesh fitted_to(const Problem& problem, Mesh mesh) {
   for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
-    if (problem.boundaries[region].inside) sever_faces(mesh, region);
+    if (problem.boundaries[region].inside) make_internal_boundary(mesh, region);
   }
   if (problem.axisymmetric) revolve(mesh);
   return mesh;

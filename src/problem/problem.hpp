@@ -30,7 +30,7 @@ struct BoundaryCondition {
   Field value;              ///< u, ν∇u·n, or Robin's G
   Field transfer;           ///< Robin's H
   std::string description;  ///< for the summary: which faces got what
-  bool inside = false;      ///< its faces are interior ones, and are severed
+  bool inside = false;      ///< its faces are interior ones, and form an internal boundary
 };
 
 /// What interior faces have beyond the usual coupling of their cells.
@@ -76,7 +76,7 @@ struct Problem {
 /// reference to either, so it may be made again for other data or another mesh. Collective.
 Problem make_problem(const ProblemSettings& settings, const Mesh& mesh);
 
-/// Severs the faces that the problem holds, and revolves the mesh if it is axisymmetric.
+/// Makes the problem's internal boundaries, and revolves the mesh if it is axisymmetric.
 Mesh fitted_to(const Problem& problem, Mesh mesh);
 
 /// A formula with the problem's constants, for the option `name`.

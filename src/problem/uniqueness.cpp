@@ -11,7 +11,7 @@
 #include <limits>
 
 #include "formula/untrapped.hpp"
-#include "integration/patch.hpp"
+#include "integration/cube_map.hpp"
 #include "mesh/mapping.hpp"
 #include "mesh/periodic_face.hpp"
 #include "petsc/error.hpp"
@@ -157,10 +157,10 @@ class UniquenessCheck {
     if (sampling_ != Sampling::dense || field.constant() ||
         (place.face >= 0 && mesh_.dimension == 1))
       return false;
-    Patch patch;
-    patch.map(mesh_, place);
+    CubeMap cube;
+    cube.map(mesh_, place);
     const Untrapped untrapped;
-    return field.enclose(patch.hull(), 4).rough > 0;
+    return field.enclose(cube.hull(), 4).rough > 0;
   }
 
   void find_cell_traits() {

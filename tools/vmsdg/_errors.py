@@ -1,4 +1,4 @@
-"""How a failure or a doubt reaches the caller."""
+"""How a failure or a warning reaches the caller."""
 
 from typing import Optional
 

@@ -28,7 +28,7 @@ int graded_subdivisions(int dimension, int usual) {
 Point graded_point(Shape shape, Point point, const std::vector<Grading>& layers) {
   const std::vector<Point>& vertices = reference_cell(shape).vertices;
   for (auto layer = layers.begin(); layer != layers.end(); ++layer) {
-    // A wall's larger contacts come first, and their rows serve the vertices in them.
+    // Faces on a wall come before its edges and vertices, which need no rows of their own.
     const auto serves = [&](const Grading& other) { return (layer->wall & ~other.wall) == 0; };
     if (std::any_of(layers.begin(), layer, serves)) continue;
     const auto weights = vertex_weights(shape, point);

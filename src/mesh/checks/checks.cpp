@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "mesh/cell_geometry.hpp"
-#include "mesh/checks/contacts.hpp"
+#include "mesh/checks/overlaps.hpp"
 #include "mesh/checks/periodic.hpp"
 #include "mesh/checks/strays.hpp"
 #include "mesh/faces.hpp"
@@ -241,12 +241,12 @@ Mesh checked_mesh(SerialMesh serial, std::vector<std::string>& warnings) {
   check_folds(mesh, mirrored);
   if (serial.may_be_joined) mesh.periodic = has_joined_faces(mesh);
   if (!serial.strays.empty()) warnings.push_back(judge_strays(mesh, serial.strays));
-  if (const auto contact = find_contact(mesh)) {
+  if (const auto overlap = find_overlap(mesh)) {
     warnings.push_back(fmt::format(
         "{}: cells {} and {} touch or overlap at {} without sharing nodes, so the faces there are "
         "boundary faces. If the parts are one body, join them with BooleanFragments or Coherence",
-        mesh.source, mesh.cells[contact->cell].number, mesh.cells[contact->other].number,
-        describe_place(mesh, contact->position)));
+        mesh.source, mesh.cells[overlap->cell].number, mesh.cells[overlap->other].number,
+        describe_place(mesh, overlap->position)));
   }
   make_numbers_unique(mesh, warnings);
   return mesh;

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/words.hpp"
-#include "mesh/checks/contacts.hpp"
+#include "mesh/checks/overlaps.hpp"
 #include "mesh/points.hpp"
 
 namespace vmsdg {

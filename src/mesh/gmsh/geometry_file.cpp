@@ -211,16 +211,16 @@ GeometryFile::Outcome GeometryFile::run(Job job, const std::optional<Sizing>& si
   for (const char* name : {"outcome", "refusal", "error", "unavailable"})
     std::filesystem::remove(scratch_ / name);
   const auto in_child = [&] {
-    const char* blame = "unavailable";
+    const char* failure = "unavailable";
     try {
       const GmshSdk gmsh;
-      blame = "error";
+      failure = "error";
       const Outcome outcome = work(gmsh, job, sizing);
       scratch_.write("outcome", {reinterpret_cast<const char*>(&outcome), sizeof outcome});
     } catch (const InputError& refusal) {
       scratch_.write("refusal", refusal.what());
     } catch (const std::exception& error) {
-      scratch_.write(blame, error.what());
+      scratch_.write(failure, error.what());
     }
   };
   const std::optional<int> signal = run_isolated(in_child, scratch_ / "log");

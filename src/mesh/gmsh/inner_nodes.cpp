@@ -137,7 +137,7 @@ class NodeSmoother {
     while (!pending.empty()) {
       const std::int32_t c = pending.back();
       pending.pop_back();
-      if (free_cells_[c] && !stays_sound(c)) hold_cell(c, pending);
+      if (free_cells_[c] && !stays_sound(c)) fix_cell(c, pending);
     }
     for (std::int32_t c = 0; c < std::ssize(mesh_.cells); ++c) {
       if (!free_cells_[c]) continue;
@@ -206,7 +206,7 @@ class NodeSmoother {
   }
 
   /// The cells on both sides must be tried again.
-  void hold_face(std::int32_t c, int face, std::vector<std::int32_t>& pending) {
+  void fix_face(std::int32_t c, int face, std::vector<std::int32_t>& pending) {
     free_faces_[c][face] = false;
     pending.push_back(c);
     const FaceLink& link = mesh_.cells[c].faces[face];
@@ -215,18 +215,18 @@ class NodeSmoother {
     pending.push_back(link.neighbour);
   }
 
-  void hold_cell(std::int32_t c, std::vector<std::int32_t>& pending) {
+  void fix_cell(std::int32_t c, std::vector<std::int32_t>& pending) {
     free_cells_[c] = false;
     bool periodic = false;
     for (int f = 0; f < max_faces; ++f) {
       if (!free_faces_[c][f]) continue;
       periodic = periodic || is_periodic(c, f);
-      hold_face(c, f, pending);
+      fix_face(c, f, pending);
     }
     // Periodic faces are not linked yet, so all of them stay with this one.
     for (std::int32_t other = 0; periodic && other < std::ssize(mesh_.cells); ++other) {
       for (int f = 0; f < max_faces; ++f) {
-        if (free_faces_[other][f] && is_periodic(other, f)) hold_face(other, f, pending);
+        if (free_faces_[other][f] && is_periodic(other, f)) fix_face(other, f, pending);
       }
     }
   }

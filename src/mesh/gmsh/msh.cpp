@@ -265,7 +265,7 @@ class MshReader {
     for (std::int64_t i = 0; i < tags; ++i) {
       const int partition = in_.integer();
       if (i >= count) continue;
-      if (i == 0 && partition > 0) held_partitions_.insert(partition);
+      if (i == 0 && partition > 0) present_partitions_.insert(partition);
       partitions_ = std::max(partitions_, std::abs(std::int64_t{partition}));
     }
   }
@@ -326,29 +326,29 @@ class MshReader {
     for (std::size_t b = 0; b < block_entities_.size(); ++b) {
       const Entity& entity = block_entities_[b];
       data_.blocks[b].membership = memberships_[entity];
-      if (partition_of_.contains(entity)) held_partitions_.insert(partition_of_[entity]);
+      if (partition_of_.contains(entity)) present_partitions_.insert(partition_of_[entity]);
     }
   }
 
   /// Format 2 does not say how many partitions there are, and before 2.2 other programs put
   /// anything in their tag. Then only Gmsh's name for the file is proof.
   void check_partitions() {
-    const auto held = std::ssize(held_partitions_);
-    if (held == 0) return;
+    const auto present = std::ssize(present_partitions_);
+    if (present == 0) return;
     const char* advice = "Save the mesh as one file, without Mesh.PartitionSplitMeshFiles";
-    const int first = *held_partitions_.begin();
+    const int first = *present_partitions_.begin();
     const bool named_so = data_.source.ends_with(fmt::format("_{}.msh", first)) ||
                           data_.source.ends_with(fmt::format("_{:06}", first));
-    if (held == 1 && ((counts_partitions_ && partitions_ > 1) || (version_ == 2 && named_so))) {
+    if (present == 1 && ((counts_partitions_ && partitions_ > 1) || (version_ == 2 && named_so))) {
       throw InputError(fmt::format("{} holds only one of the {}partitions of a mesh. {}",
                                    data_.source,
                                    version_ == 4 ? fmt::format("{} ", partitions_) : "", advice));
     }
-    if (counts_partitions_ && (held < partitions_ || (version_ == 2 && held == 1))) {
+    if (counts_partitions_ && (present < partitions_ || (version_ == 2 && present == 1))) {
       data_.warnings.push_back(
           fmt::format("{} is partitioned, and with elements of only {} partition{} it may be a "
                       "part of a mesh. {}",
-                      data_.source, held, held == 1 ? "" : "s", advice));
+                      data_.source, present, present == 1 ? "" : "s", advice));
     }
   }
 
@@ -375,7 +375,7 @@ class MshReader {
   bool has_elements_ = false;
   bool counts_partitions_ = false;
   std::int64_t partitions_ = 0;  ///< in format 2, the highest that is named
-  std::set<int> held_partitions_;
+  std::set<int> present_partitions_;
   std::map<Entity, int> memberships_;
   std::map<Entity, int> partition_of_;
   std::set<int> ghost_entities_;

@@ -45,8 +45,8 @@ class LayerCurver {
   }
 
   void run() {
-    hold_boundary_and_interfaces();
-    hold_periodic_edges();
+    fix_boundary_and_interfaces();
+    fix_periodic_edges();
     hand_on_bulges();
     move_nodes();
   }
@@ -92,7 +92,7 @@ class LayerCurver {
   }
 
   /// A straight edge inside one plane part of a surface may still move within it.
-  void hold_face(const LayerCell& cell, const std::vector<int>& corners, int membership) {
+  void fix_face(const LayerCell& cell, const std::vector<int>& corners, int membership) {
     Point normal{};
     if (dimension_ == 3) {
       const auto side = [&](int v) {
@@ -118,7 +118,7 @@ class LayerCurver {
     }
   }
 
-  void hold_boundary_and_interfaces() {
+  void fix_boundary_and_interfaces() {
     std::map<FaceKey, int> grouped;
     for (const ElementBlock& block : data_.blocks) {
       if (block.type->dimension() != dimension_ - 1) continue;
@@ -143,13 +143,13 @@ class LayerCurver {
       if (is_shared) ++s;
       const auto group = grouped.find(key);
       if (!is_shared || std::get<1>(sides[s])->entity != cell->entity || group != grouped.end()) {
-        hold_face(*cell, face->vertices, group != grouped.end() ? group->second : 0);
+        fix_face(*cell, face->vertices, group != grouped.end() ? group->second : 0);
       }
     }
   }
 
   /// They must stay the images of each other.
-  void hold_periodic_edges() {
+  void fix_periodic_edges() {
     std::vector<bool> paired(data_.points.size());
     for (const auto& [a, b] : data_.periodic_nodes) paired[a] = paired[b] = true;
     for (LayerEdge& edge : edges_) {

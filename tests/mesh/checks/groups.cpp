@@ -17,7 +17,7 @@ Group group_named(const Mesh& mesh, const std::string& name) {
 
 }  // namespace
 
-TEST_CASE("Groups with a patch that is not embedded have a fault", "[parallel]") {
+TEST_CASE("Groups with a surface that is not embedded have a fault", "[parallel]") {
   const test::MeshFiles files;
   const Mesh solid = files.from_script(open_cascade + R"(
     Box(1) = {0, 0, 0, 1, 1, 1}; Disk(20) = {0.5, 0.5, 1, 0.2}; Disk(21) = {0.5, 0.5, 0.4, 0.2};

@@ -6,7 +6,7 @@ PLAIN = "-pde_source cos(pi*x)*exp(y) -bc_dirichlet_right 0"
 TERMS = {
     "a poor contact": f"{PLAIN} -bc_contact_seam 1",
     "a good contact": f"{PLAIN} -bc_contact_seam 1e9",
-    "held interior faces": f"{PLAIN} -bc_dirichlet_seam 1",
+    "an internal boundary": f"{PLAIN} -bc_dirichlet_seam 1",
     "a source on them": f"{PLAIN} -bc_flux_seam 1",
     "a point source": f"{PLAIN} -pde_point_source POINT,1",
     "`-pde_mean`": "-pde_source cos(pi*x)*exp(y) -pde_mean 1",

@@ -1,4 +1,4 @@
-#include "adapt/next_scales.hpp"
+#include "adapt/hierarchical_estimator.hpp"
 
 #include "discretization/load.hpp"
 #include "matrix_free/fill_tables.hpp"
@@ -80,8 +80,8 @@ void smooth(BlockSmoothers<double>& smoothers, const Regime& regime, Vec residua
 
 }  // namespace
 
-NextScales solve_next_scales(const Solution& solution, SteadySolver& solver,
-                             const SolverSettings& settings) {
+HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver& solver,
+                                          const SolverSettings& settings) {
   const Discretization& dg = *solution.discretization;
   const int cells = dg.mesh().owned;
   const int degree = dg.space().degree();
@@ -89,8 +89,8 @@ NextScales solve_next_scales(const Solution& solution, SteadySolver& solver,
   const auto next = std::make_shared<Discretization>(dg, weak_reference(dg, degree + 1));
   const Space& space = next->space();
   const Matrix embedding = tabulate(shape, degree, lagrange_nodes(shape, degree + 1)).value;
-  NextScales scales{next, space.create_vector(), assemble_load(next->form()), space.create_vector(),
-                    space.create_vector()};
+  HierarchicalEstimate scales{next, space.create_vector(), assemble_load(next->form()),
+                              space.create_vector(), space.create_vector()};
 
   scales.same_scheme = is_reference_scheme(dg);
 

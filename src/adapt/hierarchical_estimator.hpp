@@ -6,7 +6,7 @@
 namespace vmsdg {
 
 /// u′ ≈ û − ū, where û solves the problem with the reference scheme in the next degree.
-struct NextScales {
+struct HierarchicalEstimate {
   std::shared_ptr<const Discretization> discretization;  ///< that of û
   Owned<Vec> coarse;                                     ///< ū
   Owned<Vec> residual;                                   ///< of ū
@@ -19,7 +19,7 @@ struct NextScales {
 
 /// Finds u′ by one cycle of two-level multigrid, whose coarse level is the `solver` that gave ū.
 /// Stretched cells take a whole solve instead. Collective.
-NextScales solve_next_scales(const Solution& solution, SteadySolver& solver,
-                             const SolverSettings& settings);
+HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver& solver,
+                                          const SolverSettings& settings);
 
 }  // namespace vmsdg

@@ -30,9 +30,9 @@ void to_legendre(std::vector<double>& values, int width, int count, int dimensio
 void swap_axes(std::vector<double>& values, int width, int count, int axis);
 
 /// The map from a unit cube into the world, by its Bézier points. Their convex hull holds it.
-class Patch {
+class CubeMap {
  public:
-  /// `inside` moves a face a hair into its cell, as Mapping::points_inside() does.
+  /// `inside` moves a face slightly into its cell, as Mapping::points_inside() does.
   void map(const Mesh& mesh, Place place, bool inside = false);
 
   int dimension() const { return dimension_; }

@@ -1,4 +1,4 @@
-#include "integration/patch.hpp"
+#include "integration/cube_map.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -144,7 +144,7 @@ void swap_axes(std::vector<double>& values, int width, int count, int axis) {
   }
 }
 
-void Patch::map(const Mesh& mesh, Place place, bool inside) {
+void CubeMap::map(const Mesh& mesh, Place place, bool inside) {
   const Cell& cell = mesh.cells[place.cell];
   dimension_ = reference_cell(shape_of(cell.shape, place.face)).dimension;
   order_ = cell.order;
@@ -177,17 +177,17 @@ void Patch::map(const Mesh& mesh, Place place, bool inside) {
     points_[k / 3][k % 3] = first[k % 3] + offsets[k];
 }
 
-int Patch::stride(int axis) const { return cube_size(order_ + 1, axis); }
+int CubeMap::stride(int axis) const { return cube_size(order_ + 1, axis); }
 
 template <class Visit>
-void Patch::for_each_row(int axis, const Visit& visit) const {
+void CubeMap::for_each_row(int axis, const Visit& visit) const {
   const int step = stride(axis);
   for (int block = 0; block < static_cast<int>(points_.size()); block += step * (order_ + 1)) {
     for (int first = block; first < block + step; ++first) visit(first, step);
   }
 }
 
-double Patch::length(int axis) const {
+double CubeMap::length(int axis) const {
   double square = 0;
   for_each_row(axis, [&](int first, int step) {
     const Point edge = points::minus(points_[first + order_ * step], points_[first]);
@@ -196,11 +196,11 @@ double Patch::length(int axis) const {
   return std::sqrt(square);
 }
 
-bool Patch::divisible(int axis) const {
+bool CubeMap::divisible(int axis) const {
   return length(axis) > 64 * std::numeric_limits<double>::epsilon() * points::length(points_[0]);
 }
 
-void Patch::swap_axes(int axis) {
+void CubeMap::swap_axes(int axis) {
   for (int q = 0; q < static_cast<int>(points_.size()); ++q) {
     const int other = swapped_place(q, order_ + 1, stride(axis));
     if (other > q) std::swap(points_[q], points_[other]);
@@ -208,7 +208,7 @@ void Patch::swap_axes(int axis) {
 }
 
 /// De Casteljau's algorithm, once for each end.
-void Patch::narrow(int axis, double from, double to) {
+void CubeMap::narrow(int axis, double from, double to) {
   for_each_row(axis, [&](int first, int step) {
     const auto row = [&](int i) -> Point& { return points_[first + i * step]; };
     for (int level = 1; to < 1 && level <= order_; ++level) {
@@ -221,7 +221,7 @@ void Patch::narrow(int axis, double from, double to) {
   });
 }
 
-void Patch::fix(int axis, double t) {
+void CubeMap::fix(int axis, double t) {
   narrow(axis, t, 1);
   std::size_t kept = 0;
   for_each_row(axis, [&](int first, int /*step*/) { points_[kept++] = points_[first]; });
@@ -229,9 +229,9 @@ void Patch::fix(int axis, double t) {
   --dimension_;
 }
 
-Point Patch::at(double t) const {
+Point CubeMap::at(double t) const {
   if (order_ == 1) return between_points(points_[0], points_[1], t);
-  thread_local Patch section;
+  thread_local CubeMap section;
   section = *this;
   section.fix(0, t);
   return section.points_[0];

@@ -1,4 +1,4 @@
-#include "mesh/checks/contacts.hpp"
+#include "mesh/checks/overlaps.hpp"
 
 #include "mesh/cell_geometry.hpp"
 #include "mesh/points.hpp"
@@ -37,7 +37,7 @@ FacePlane face_plane(Shape shape, std::span<const Point> x, int face) {
 /// A k-d tree of points just outside the boundary faces.
 class ProbeTree {
  public:
-  explicit ProbeTree(std::vector<Contact> probes)
+  explicit ProbeTree(std::vector<Overlap> probes)
       : probes_(std::move(probes)), bounds_(probes_.size() / 2 + 2) {
     build(1, probes_);
   }
@@ -50,19 +50,19 @@ class ProbeTree {
  private:
   static constexpr std::size_t leaf_size = 8;
 
-  void build(std::size_t node, std::span<Contact> probes) {
-    for (const Contact& probe : probes) bounds_[node].include(probe.position);
+  void build(std::size_t node, std::span<Overlap> probes) {
+    for (const Overlap& probe : probes) bounds_[node].include(probe.position);
     if (probes.size() <= leaf_size) return;
     const Point size = bounds_[node].size();
     const auto axis = std::ranges::max_element(size) - size.begin();
     std::ranges::nth_element(probes, probes.begin() + std::ssize(probes) / 2, {},
-                             [&](const Contact& probe) { return probe.position[axis]; });
+                             [&](const Overlap& probe) { return probe.position[axis]; });
     build(2 * node, probes.first(probes.size() / 2));
     build(2 * node + 1, probes.subspan(probes.size() / 2));
   }
 
   template <class Visit>
-  void visit(std::size_t node, std::span<Contact> probes, const points::Bounds& box,
+  void visit(std::size_t node, std::span<Overlap> probes, const points::Bounds& box,
              const Visit& visitor) {
     if (!bounds_[node].meets(box)) return;
     if (probes.size() > leaf_size) {
@@ -70,17 +70,17 @@ class ProbeTree {
       visit(2 * node + 1, probes.subspan(probes.size() / 2), box, visitor);
       return;
     }
-    for (const Contact& probe : probes) {
+    for (const Overlap& probe : probes) {
       if (box.meets({probe.position, probe.position})) visitor(probe);
     }
   }
 
-  std::vector<Contact> probes_;
+  std::vector<Overlap> probes_;
   std::vector<points::Bounds> bounds_;
 };
 
-std::vector<Contact> boundary_probes(const Mesh& mesh) {
-  std::vector<Contact> probes;
+std::vector<Overlap> boundary_probes(const Mesh& mesh) {
+  std::vector<Overlap> probes;
   for (std::int32_t c = 0; c < std::ssize(mesh.cells); ++c) {
     const Cell& cell = mesh.cells[c];
     for (int f = 0; f < std::ssize(reference_cell(cell.shape).faces); ++f) {
@@ -96,7 +96,7 @@ std::vector<Contact> boundary_probes(const Mesh& mesh) {
 /// Hands `found` the probes in each cell, or beyond it by `tolerance` times its depth, until it
 /// returns true.
 template <class Found>
-void search_cells(const Mesh& whole, std::vector<Contact> probes, double tolerance,
+void search_cells(const Mesh& whole, std::vector<Overlap> probes, double tolerance,
                   const Found& found) {
   ProbeTree tree(std::move(probes));
   // Long, slanted cells have many probes in their boxes. The search gives up before it gets slow.
@@ -109,7 +109,7 @@ void search_cells(const Mesh& whole, std::vector<Contact> probes, double toleran
     for (int v = basis_size(cell.shape, 1) - 1; v >= 0; --v) box.include(vertices[v]);
     points::add_scaled(box.lower, -tolerance * cell.diameter, {1, 1, 1});
     points::add_scaled(box.upper, tolerance * cell.diameter, {1, 1, 1});
-    tree.visit(box, [&](const Contact& probe) {
+    tree.visit(box, [&](const Overlap& probe) {
       --budget;
       bool inside = probe.cell != c;
       for (int f = 0; inside && f < std::ssize(reference_cell(cell.shape).faces); ++f) {
@@ -124,21 +124,21 @@ void search_cells(const Mesh& whole, std::vector<Contact> probes, double toleran
 
 }  // namespace
 
-std::optional<Contact> find_contact(const Mesh& whole) {
-  std::optional<Contact> contact;
-  search_cells(whole, boundary_probes(whole), 1e-9, [&](const Contact& probe, std::int32_t cell) {
-    contact = Contact{probe.cell, cell, probe.position};
+std::optional<Overlap> find_overlap(const Mesh& whole) {
+  std::optional<Overlap> overlap;
+  search_cells(whole, boundary_probes(whole), 1e-9, [&](const Overlap& probe, std::int32_t cell) {
+    overlap = Overlap{probe.cell, cell, probe.position};
     return true;
   });
-  return contact;
+  return overlap;
 }
 
 void visit_cells_at(const Mesh& whole, std::span<const Point> positions,
                     const std::function<void(std::int32_t point, std::int32_t cell)>& visit) {
   constexpr double touching = 1e-5;  // allows for coordinates that were saved with few digits
-  std::vector<Contact> probes;
+  std::vector<Overlap> probes;
   for (std::int32_t p = 0; p < std::ssize(positions); ++p) probes.push_back({-1, p, positions[p]});
-  search_cells(whole, std::move(probes), touching, [&](const Contact& probe, std::int32_t cell) {
+  search_cells(whole, std::move(probes), touching, [&](const Overlap& probe, std::int32_t cell) {
     visit(probe.other, cell);
     return false;
   });
