@@ -117,27 +117,30 @@ void print_kernels(const char* name, const std::string& words, const Limits& lim
 }  // namespace
 
 int main(int argc, char** argv) {
-  return run_session(argc, argv, {}, [](MPI_Comm /*comm*/, Options& /*options*/) {
-    tune_heap();
-    const Limits limits = measure_limits();
-    if (rank_of(PETSC_COMM_WORLD) == 0) {
-      fmt::print(
-          "The ranks together reach {:.0f} GB/s and {:.0f} GFLOP/s in double precision, with "
-          "{}-byte vectors.\n\n"
-          "| Cells | Kernel | Million unknowns/s | Of the bandwidth | Of the multiply-add rate "
-          "|\n|---|---|---|---|---|\n",
-          limits.bytes_per_second / 1e9,
-          2 * lanes<double> * limits.pack_operations_per_second / 1e9, simd_bytes);
-    }
-    const std::string solid = "-bc_dirichlet 0 -dm_plex_dim 3 -dm_plex_box_faces ";
-    print_kernels("triangles, p = 3", "-bc_dirichlet 0 -dm_plex_box_faces 224,224 -dg_degree 3",
-                  limits);
-    print_kernels("tetrahedra, p = 2", solid + "26,26,26 -dg_degree 2", limits);
-    print_kernels("tetrahedra, p = 6", solid + "13,13,13 -dg_degree 6", limits);
-    print_kernels("hexahedra, p = 3", solid + "32,32,32 -dm_plex_simplex 0 -dg_degree 3", limits);
-    const std::string flow = " -pde_diffusion 1e-4 -pde_velocity 1+y,1-x/2";
-    print_kernels("transport, triangles",
-                  "-bc_dirichlet 0 -dm_plex_box_faces 224,224 -dg_degree 3" + flow, limits);
-    print_kernels("transport, tetrahedra", solid + "26,26,26 -dg_degree 2" + flow + ",0.5", limits);
-  });
+  return run_session(
+      argc, argv, {}, [](MPI_Comm /*comm*/, Options& /*options*/, Findings& /*findings*/) {
+        tune_heap();
+        const Limits limits = measure_limits();
+        if (rank_of(PETSC_COMM_WORLD) == 0) {
+          fmt::print(
+              "The ranks together reach {:.0f} GB/s and {:.0f} GFLOP/s in double precision, with "
+              "{}-byte vectors.\n\n"
+              "| Cells | Kernel | Million unknowns/s | Of the bandwidth | Of the multiply-add rate "
+              "|\n|---|---|---|---|---|\n",
+              limits.bytes_per_second / 1e9,
+              2 * lanes<double> * limits.pack_operations_per_second / 1e9, simd_bytes);
+        }
+        const std::string solid = "-bc_dirichlet 0 -dm_plex_dim 3 -dm_plex_box_faces ";
+        print_kernels("triangles, p = 3", "-bc_dirichlet 0 -dm_plex_box_faces 224,224 -dg_degree 3",
+                      limits);
+        print_kernels("tetrahedra, p = 2", solid + "26,26,26 -dg_degree 2", limits);
+        print_kernels("tetrahedra, p = 6", solid + "13,13,13 -dg_degree 6", limits);
+        print_kernels("hexahedra, p = 3", solid + "32,32,32 -dm_plex_simplex 0 -dg_degree 3",
+                      limits);
+        const std::string flow = " -pde_diffusion 1e-4 -pde_velocity 1+y,1-x/2";
+        print_kernels("transport, triangles",
+                      "-bc_dirichlet 0 -dm_plex_box_faces 224,224 -dg_degree 3" + flow, limits);
+        print_kernels("transport, tetrahedra", solid + "26,26,26 -dg_degree 2" + flow + ",0.5",
+                      limits);
+      });
 }

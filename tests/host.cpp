@@ -142,9 +142,10 @@ void memory_does_not_grow() {
 /// Ends the process, with the library's message, although the host has asked for error codes.
 void fail_in_mpi() {
   MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN);
-  vmsdg::run_session(0, nullptr, {}, [](MPI_Comm comm, vmsdg::Options& /*options*/) {
-    MPI_Comm_call_errhandler(comm, MPI_ERR_OTHER);
-  });
+  vmsdg::run_session(0, nullptr, {},
+                     [](MPI_Comm comm, vmsdg::Options& /*options*/, vmsdg::Findings& /*findings*/) {
+                       MPI_Comm_call_errhandler(comm, MPI_ERR_OTHER);
+                     });
 }
 
 }  // namespace

@@ -11,6 +11,7 @@
 #include "adapt/plan.hpp"
 #include "discretization/state.hpp"
 #include "mesh/adapt/rebalance.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "problem/dependence.hpp"
 #include "solver/nonlinear/nonlinear_solver.hpp"
@@ -46,30 +47,32 @@ class Cycles {
       : settings_(settings), solver_(solver), watch_(watch), done_(done) {}
 
   Adapted run(std::shared_ptr<const Discretization> dg) {
-    const std::size_t earlier_warnings = count_warnings();
+    Findings findings;
     try {
       solve(std::exchange(dg, nullptr), nullptr);
     } catch (const ConvergenceError& error) {
       if (!outcome_.solution) throw;
-      warn(fmt::format("the mesh was not adapted, and the accuracy is unknown: {}", error.what()));
+      warn(Concern::adaptivity,
+           fmt::format("the mesh was not adapted, and the accuracy is unknown: {}", error.what()));
     }
     const double shape_error = estimate_ ? error_of_shape() : 0;
     while (estimate_ && !(estimate_->total <= settings_.tolerance.value_or(-1))) {
-      const std::vector<std::string> warnings = withdraw_warnings(earlier_warnings);
+      const std::vector<Finding> of_last = findings.take();
       const std::optional<std::string> obstacle = try_next_cycle();
       if (!obstacle) continue;
-      withdraw_warnings(earlier_warnings);
-      for (const std::string& warning : warnings) warn(warning);
+      findings.take();
+      for (const Finding& finding : of_last) findings.add(finding);
       if (!obstacle->empty()) warn_of_shortfall(*obstacle);
       break;
     }
     if (settings_.tolerance && shape_error > *settings_.tolerance) {
-      warn(
-          fmt::format("-adapt_tolerance {:g} holds for the geometry of the first mesh, which "
-                      "bisection keeps. If its boundary stands for a smooth one, the solution is "
-                      "accurate only to about {:.0e}. Raise -mesh_order, or lower -mesh_size",
-                      *settings_.tolerance, shape_error));
+      warn(Concern::adaptivity,
+           fmt::format("-adapt_tolerance {:g} holds for the geometry of the first mesh, which "
+                       "bisection keeps. If its boundary stands for a smooth one, the solution is "
+                       "accurate only to about {:.0e}. Raise -mesh_order, or lower -mesh_size",
+                       *settings_.tolerance, shape_error));
     }
+    findings.pass_on();
     if (!estimate_) return {std::move(outcome_), std::nullopt};
     return {std::move(outcome_), std::move(estimate_->cells)};
   }
@@ -94,7 +97,7 @@ class Cycles {
     if (!outcome.solution && cycles_.empty()) return false;
     if (!outcome.solution) throw ConvergenceError(outcome.failure);
     // What the estimate and the rough errors warn of is not about the solution.
-    const std::size_t own_warnings = count_warnings();
+    const Findings discarded;
     std::optional<Solution> tangent;
     if (nonlinear)
       solver.emplace(tangent.emplace(as_linear(*outcome.solution)).discretization, solver_);
@@ -112,7 +115,6 @@ class Cycles {
                          dg->form().rules().monitor, dg->form().rules().adaptive, estimating_effort)
               .total;
     }
-    withdraw_warnings(own_warnings);
     const auto now = Clock::now();
     cycle.seconds = std::chrono::duration<double>(now - std::exchange(start_, now)).count();
     outcome_ = std::move(outcome);
@@ -186,7 +188,8 @@ class Cycles {
         settings_.tolerance
             ? fmt::format("-adapt_tolerance {:g} was not reached", *settings_.tolerance)
             : "refinement ended early";
-    warn(fmt::format("{}: the estimated error is {:.2g} with {} unknowns, and {}", what,
+    warn(Concern::adaptivity,
+         fmt::format("{}: the estimated error is {:.2g} with {} unknowns, and {}", what,
                      estimate_->total, cycles_.back().dofs, obstacle));
   }
 

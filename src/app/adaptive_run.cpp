@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "app/monitoring.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 
@@ -48,7 +48,8 @@ MonitorSettings AdaptiveRun::monitors_for(const Mesh& last) const {
   try {
     select_cells(last, monitors.where);
   } catch (const InputError& error) {
-    warn(fmt::format("{}. The monitors count all cells of the last mesh instead", error.what()));
+    warn(Concern::monitors,
+         fmt::format("{}. The monitors count all cells of the last mesh instead", error.what()));
     monitors.where.reset();
   }
   return monitors;

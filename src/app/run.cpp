@@ -8,19 +8,22 @@
 namespace vmsdg {
 
 int run(int argc, char** argv, const Extensions& extensions) {
-  return run_session(argc, argv, extensions.options, [&](MPI_Comm comm, Options& options) {
-    // Only now, so that what MPI and PETSc have freed while starting does not stay resident.
-    if (process_is_ours()) tune_heap();
-    for (const char* name : {"-mesh", "-load", "-restart"}) {
-      if (const auto path = options.input_path(name)) prepare_heap_for_file(*path);
-    }
-    const Report report = simulate(comm, options, extensions,
-                                   [&](auto cycles) { print_text(comm, cycle_summary(cycles)); });
-    print_text(comm, report_summary(report));
-    if (report.time) MPI_Barrier(comm);  // a launcher ends the job at the first exit
-    stop_if_asked();
-    if (report.solver && !report.solver->converged) throw ConvergenceError(report.solver->failure);
-  });
+  return run_session(
+      argc, argv, extensions.options, [&](MPI_Comm comm, Options& options, Findings& findings) {
+        // Only now, so that what MPI and PETSc have freed while starting does not stay resident.
+        if (process_is_ours()) tune_heap();
+        for (const char* name : {"-mesh", "-load", "-restart"}) {
+          if (const auto path = options.input_path(name)) prepare_heap_for_file(*path);
+        }
+        const Report report = simulate(comm, options, findings, extensions, [&](auto cycles) {
+          print_text(comm, cycle_summary(cycles));
+        });
+        print_text(comm, report_summary(report));
+        if (report.time) MPI_Barrier(comm);  // a launcher ends the job at the first exit
+        stop_if_asked();
+        if (report.solver && !report.solver->converged)
+          throw ConvergenceError(report.solver->failure);
+      });
 }
 
 }  // namespace vmsdg

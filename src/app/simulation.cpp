@@ -9,7 +9,7 @@
 #include "app/settings/field_settings.hpp"
 #include "app/settings/saved_options.hpp"
 #include "app/time_run.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/memory.hpp"
 #include "solver/nonlinear/equation.hpp"
@@ -23,8 +23,9 @@ namespace {
 /// The stages of a run, each of which adds its time and its findings to the report.
 class Simulation {
  public:
-  Simulation(MPI_Comm comm, Options& options, const Extensions& extensions)
+  Simulation(MPI_Comm comm, Options& options, Findings& findings, const Extensions& extensions)
       : comm_(comm),
+        findings_(&findings),
         progress_(wants_progress(options, comm) && rank_of(comm) == 0),
         saved_(load(options, extensions)),
         fields_(saved_ ? saved_->fields : read_fields(comm, options)),
@@ -155,16 +156,18 @@ class Simulation {
     progress_.begin("measuring", report_.seconds.monitors);
     const std::optional<Solution> limited = within_bounds(solution);
     if (report_.solver && !report_.solver->converged) return;
-    const std::size_t warnings = count_warnings();
-    Results results = monitoring.measure(limited ? *limited : solution, reference, report_,
-                                         limited ? &solution : nullptr);
-    if (settings_.bounds && !settings_.time && saved_) {
-      // The solution that met the equation was not saved.
-      for (const std::string& text : withdraw_warnings(warnings)) {
-        if (!text.starts_with("the balance")) warn(text);
+    Results results = [&] {
+      Findings findings;
+      Results measured = monitoring.measure(limited ? *limited : solution, reference, report_,
+                                            limited ? &solution : nullptr);
+      if (settings_.bounds && !settings_.time && saved_) {
+        // The solution that met the equation was not saved.
+        findings.drop(Concern::balance);
+        report_.balance.reset();
       }
-      report_.balance.reset();
-    }
+      findings.pass_on();
+      return measured;
+    }();
     progress_.begin("writing", report_.seconds.output);
     if (adaptive_) adaptive_->complete(results, report_);
     for (const auto& path : write_files(results, in_time_ && in_time_->ends_on_frame()))
@@ -198,8 +201,8 @@ class Simulation {
   Report finish() {
     report_.seconds.total = progress_.finish();
     std::tie(report_.peak_memory_mb, report_.per_rank.peak_memory_mb) = peak_memory_mb(comm_);
-    flush_warnings();
-    report_.warnings = take_warnings();
+    findings_->print();
+    report_.warnings = findings_->texts();
     if (settings_.report) {
       try_to_write([&] { write_text(comm_, *settings_.report, report_json(report_)); });
     }
@@ -207,6 +210,7 @@ class Simulation {
   }
 
   MPI_Comm comm_;
+  Findings* findings_;
   Report report_;
   Progress progress_;
   std::optional<SavedRun> saved_;
@@ -220,9 +224,9 @@ class Simulation {
 
 }  // namespace
 
-Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions,
+Report simulate(MPI_Comm comm, Options& options, Findings& findings, const Extensions& extensions,
                 const CycleWatcher& watch) {
-  return Simulation(comm, options, extensions).run(watch);
+  return Simulation(comm, options, findings, extensions).run(watch);
 }
 
 }  // namespace vmsdg

@@ -2,13 +2,14 @@
 
 #include "io/report.hpp"
 #include "options/options.hpp"
+#include "petsc/findings.hpp"
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg {
 
 /// One run, from the options to the files, with PETSc started and its options in place. A solver
 /// that does not converge leaves that in the report, and no file but -report. Collective.
-Report simulate(MPI_Comm comm, Options& options, const Extensions& extensions = {},
-                const CycleWatcher& watch = {});
+Report simulate(MPI_Comm comm, Options& options, Findings& findings,
+                const Extensions& extensions = {}, const CycleWatcher& watch = {});
 
 }  // namespace vmsdg

@@ -5,7 +5,7 @@
 #include "app/process/executable.hpp"
 #include "discretization/mass/mass.hpp"
 #include "petsc/array.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 
@@ -30,9 +30,9 @@ Outcome TimeRun::solve(const std::shared_ptr<const Discretization>& dg,
   report.time = {evolution.moment.time, evolution.steps, evolution.rejected, evolution.method};
   if (history_ && history_->whole()) report.files.push_back(*settings_->monitors.history);
   if (DeferredStop::asked(comm) && time_.time < settings_->time->final) {
-    warn(fmt::format(
-        "the run was told to stop at t = {:.9g}. If -output has a .h5, -restart goes on from it",
-        time_.time));
+    warn(Concern::steps, fmt::format("the run was told to stop at t = {:.9g}. If -output has a "
+                                     ".h5, -restart goes on from it",
+                                     time_.time));
   }
   return std::move(evolution.outcome);
 }

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "monitors/wall_doubt.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -38,10 +38,10 @@ void leave_out_walls(const WallSolution& wall, CellSelection& selection) {
   }
   count = sum_over(wall.form().mesh().comm, count);
   if (count == 0) return;
-  warn(fmt::format(
-      "the fine-scale integrals and tables leave out the {} cells in and beside the wall layers, "
-      "whose face terms hold the u' of -vms_boundary layer",
-      count));
+  warn(Concern::monitors, fmt::format("the fine-scale integrals and tables leave out the {} cells "
+                                      "in and beside the wall layers, "
+                                      "whose face terms hold the u' of -vms_boundary layer",
+                                      count));
 }
 
 void add_wall_results(const SharedWallSolution& wall, Results& results) {

@@ -16,8 +16,8 @@ namespace vmsdg {
 namespace {
 
 /// Says why the value at point `q` is not finite. A constant has no point.
-[[noreturn]] void refuse_value(const Field::Definition& field, const Points& points, std::size_t q,
-                               double value) {
+void refuse_value(const Field::Definition& field, const Points& points, std::size_t q,
+                  double value) {
   const auto along = [&](int i) {
     return points.position[i] != nullptr ? points.position[i][q] : 0;
   };
@@ -31,20 +31,23 @@ namespace {
   std::string where = points.count == 0 ? ""
                                         : fmt::format(" at (x, y, z) = ({:.9g}, {:.9g}, {:.9g})",
                                                       along(0), along(1), along(2));
-  if (points.state != nullptr) where += fmt::format("{}{:.6g}", refused_state, points.state[q]);
+  if (points.state != nullptr) where += fmt::format(", where u = {:.6g}", points.state[q]);
+  const auto refuse = [&](const std::string& message) {
+    if (points.state != nullptr) throw StateError(message);
+    throw InputError(message);
+  };
   std::vector<double> holds(points.count);
   for (std::size_t i = 0; i < field.checks.size(); ++i) {
     field.checks[i].run(points, holds.data());
     if (holds[q] != 0) continue;
     const FieldConstraint& broken = field.recipe->constraints[i];
-    throw InputError(
-        fmt::format("{} {}{}. {}", field.origin, broken.violation, where, broken.advice));
+    refuse(fmt::format("{} {}{}. {}", field.origin, broken.violation, where, broken.advice));
   }
-  throw InputError(fmt::format(
-      "{} is {}{}. Look for {}", field.origin, std::isnan(value) ? "not a number" : "infinite",
-      where,
-      std::isnan(value) ? "0/0, an overflow, or a root, power or logarithm of a negative number"
-                        : "a division by zero, log(0) or an overflow"));
+  refuse(fmt::format("{} is {}{}. Look for {}", field.origin,
+                     std::isnan(value) ? "not a number" : "infinite", where,
+                     std::isnan(value)
+                         ? "0/0, an overflow, or a root, power or logarithm of a negative number"
+                         : "a division by zero, log(0) or an overflow"));
 }
 
 std::shared_ptr<const Field::Definition> constant_definition(double value) {

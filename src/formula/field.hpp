@@ -70,7 +70,8 @@ class Field {
   struct Definition;
   explicit Field(std::shared_ptr<const Definition> definition);
 
-  /// Throws an InputError that names origin() and the point where a value is not a number.
+  /// Throws an InputError that names origin() and the point where a value is not a number. It
+  /// is a StateError if the formula uses u.
   void evaluate(const Points& points, std::span<double> values) const;
   /// The same, but leaves such values in place. Returns whether all are finite.
   bool try_evaluate(const Points& points, std::span<double> values) const;
@@ -110,9 +111,6 @@ class Field {
   std::shared_ptr<const Definition> definition_;
   std::shared_ptr<const Input> state_;
 };
-
-/// What a field's refusal of a value says before the u at which it was taken.
-inline constexpr std::string_view refused_state = ", where u = ";
 
 // These keep the origin and the state of an argument, but not its constraints.
 Field operator+(const Field& a, const Field& b);

@@ -9,6 +9,7 @@
 #include "formula/untrapped.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
@@ -129,10 +130,11 @@ RoughIntegrals integrate_rough(const Mesh& mesh, const RoughPlaces& rough,
 
 void warn_if_inaccurate(const std::string& subject, double error) {
   if (error <= tolerated_error) return;
-  warn(fmt::format(
-      "{} is singular or varies too fast within cells, and its integrals may be accurate only to "
-      "{:.1f} %; refine the mesh there, or smooth the formula",
-      subject, std::min(100 * error, 100.0)));
+  warn(Concern::resolution,
+       fmt::format("{} is singular or varies too fast within cells, and its integrals may be "
+                   "accurate only to {:.1f} %; refine the mesh there, or smooth the formula",
+                   subject, std::min(100 * error, 100.0)),
+       subject);
 }
 
 Fits::Fits(const Mesh& mesh, const RoughPlaces& rough, const Describe& describe) {

@@ -9,6 +9,7 @@
 #include "io/series.hpp"
 #include "io/views/formats.hpp"
 #include "petsc/error.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
@@ -71,7 +72,8 @@ OutputFiles::OutputFiles(MPI_Comm comm, OutputSettings settings) : settings_(std
     if (extension != ".h5") continue;
     outputs.push_back({"-output", xdmf_beside(path)});
     if (path.filename().string().find(':') != std::string::npos) {
-      warn(fmt::format("-output: viewers cannot open the .xdmf of '{}', as its name has a colon",
+      warn(Concern::output,
+           fmt::format("-output: viewers cannot open the .xdmf of '{}', as its name has a colon",
                        path.string()));
     }
   }
@@ -90,7 +92,8 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bo
   const Mesh& mesh = space.mesh();
   const int chosen = std::min(settings_.subdivisions, most_subdivisions[mesh.dimension]);
   if (chosen < settings_.subdivisions) {
-    warn(fmt::format("-output_subdivisions: a cell in {}-D gets at most {}, not {}", mesh.dimension,
+    warn(Concern::output,
+         fmt::format("-output_subdivisions: a cell in {}-D gets at most {}, not {}", mesh.dimension,
                      chosen, settings_.subdivisions));
   }
   const int subdivisions = chosen > 0 ? chosen : smooth_subdivisions(space);

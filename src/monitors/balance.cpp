@@ -8,6 +8,7 @@
 #include "discretization/cell_faces.hpp"
 #include "discretization/load.hpp"
 #include "mesh/periodic_face.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
@@ -179,10 +180,11 @@ Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Out
   double round_off = solved_digits * (outflow.terms + sum_over(mesh.comm, terms));
   if (rest > round_off) round_off += rounding_inside(form, u);
   if (rest > round_off) {
-    warn(fmt::format(
-        "the balance of source, sink and outflow is off by {:.1e} of all that enters and leaves, "
-        "so the solution has lost accuracy; tighten -ksp_rtol, or try -pc_type lu",
-        balance.unmet));
+    warn(Concern::balance,
+         fmt::format("the balance of source, sink and outflow is off by {:.1e} of all that enters "
+                     "and leaves, "
+                     "so the solution has lost accuracy; tighten -ksp_rtol, or try -pc_type lu",
+                     balance.unmet));
   } else if (turnover <= round_off) {
     balance.unmet = 0;  // nothing flows but round-off
   }

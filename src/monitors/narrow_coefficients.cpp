@@ -7,7 +7,7 @@
 
 #include "formula/untrapped.hpp"
 #include "integration/adaptive.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -108,10 +108,12 @@ void check_narrow_coefficients(const WeakForm& form) {
     FieldTable fields;
     for (const Material& material : problem.materials) fields.push_back({entry_of(material)});
     if (!has_narrow_feature(mesh, std::move(fields), form.rules(), resists)) return;
-    warn(fmt::format(
-        "{} has a feature that is narrower than the cells, so the solution is not accurate; "
-        "refine the mesh there, or give the feature cells of its own",
-        name));
+    warn(Concern::resolution,
+         fmt::format(
+             "{} has a feature that is narrower than the cells, so the solution is not accurate; "
+             "refine the mesh there, or give the feature cells of its own",
+             name),
+         name);
   };
   const bool tensors = std::ranges::any_of(
       problem.materials, [](const Material& m) { return m.diffusion.size() > 1; });

@@ -7,7 +7,7 @@
 
 #include "mesh/mapping.hpp"
 #include "mesh/points.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 
@@ -25,9 +25,11 @@ Probes::Probes(const Mesh& mesh, std::span<const Point> targets) : found_(mesh, 
                       "or on its boundary",
                       point));
     }
-    warn(fmt::format(
-        "-monitor_probe: the point {} lies just outside the mesh, so its value is extrapolated",
-        point));
+    warn(
+        Concern::monitors,
+        fmt::format(
+            "-monitor_probe: the point {} lies just outside the mesh, so its value is extrapolated",
+            point));
   }
 }
 

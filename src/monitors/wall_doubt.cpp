@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -62,11 +62,14 @@ void warn_of_unresolved_walls(const WeakForm& form, const DiscreteFunction& u, d
     if (sums(1, group) <= sums(0, group) / 3 ||
         sums(2, group) <= unresolved_share * range * sums(1, group))
       continue;
-    warn(fmt::format(
-        "the flux through '{}' may not be accurate: the flow runs along that wall, and the mesh "
-        "does not resolve its layer. It may be off by a tenth, and by more where the wall's data "
-        "change or the flow turns back. To be sure, refine towards the wall",
-        mesh.groups[group].label()));
+    warn(Concern::resolution,
+         fmt::format("the flux through '{}' may not be accurate: the flow runs along that wall, "
+                     "and the mesh "
+                     "does not resolve its layer. It may be off by a tenth, and by more where the "
+                     "wall's data "
+                     "change or the flow turns back. To be sure, refine towards the wall",
+                     mesh.groups[group].label()),
+         mesh.groups[group].label());
   }
 }
 

@@ -13,7 +13,7 @@
 #include "base/words.hpp"
 #include "options/table.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -238,7 +238,8 @@ void OptionReader::accept(Option option) {
     const std::size_t before = options_read_;
     read_file(files_ == Files::allowed ? resolve_path(option) : "",
               marked || name == "-options_file_yaml");
-    if (options_read_ == before) warn(fmt::format("{} holds no options", in_quotes(option.value)));
+    if (options_read_ == before)
+      warn(Concern::options, fmt::format("{} holds no options", in_quotes(option.value)));
   } else if (name == "-options_string_yaml") {
     read_yaml(option.value, {name, option.folder});
   } else if (name == "-prefix_push") {

@@ -39,6 +39,8 @@ PetscErrorCode guarded(const std::function<void()>& body) noexcept {
 Failure describe(const std::exception_ptr& exception) {
   try {
     std::rethrow_exception(exception);
+  } catch (const StateError& error) {
+    return {2, error.what(), true};
   } catch (const InputError& error) {
     return {2, error.what()};
   } catch (const ConvergenceError& error) {
@@ -68,8 +70,10 @@ void collectively(MPI_Comm comm, const std::function<void()>& body) {
 
   Failure failure = rank == first ? describe(exception) : Failure{};
   MPI_Bcast(&failure.status, 1, MPI_INT, first, comm);
+  MPI_Bcast(&failure.of_state, 1, MPI_CXX_BOOL, first, comm);
   broadcast(comm, failure.message, first);
   if (rank == first) std::rethrow_exception(exception);
+  if (failure.of_state) throw StateError(failure.message);
   if (failure.status == 2) throw InputError(failure.message);
   if (failure.status == 3) throw ConvergenceError(failure.message);
   throw std::runtime_error(failure.message);

@@ -14,6 +14,11 @@ struct InputError : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+/// A formula has no value at some u. A solver may have a way around that u.
+struct StateError : InputError {
+  using InputError::InputError;
+};
+
 /// The solver gave up: exit status 3.
 struct ConvergenceError : std::runtime_error {
   using std::runtime_error::runtime_error;
@@ -35,6 +40,7 @@ void collectively(MPI_Comm comm, const std::function<void()>& body);
 struct Failure {
   int status = 1;  ///< the exit status
   std::string message;
+  bool of_state = false;  ///< a StateError
 };
 
 Failure describe(const std::exception_ptr& exception);

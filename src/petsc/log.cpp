@@ -15,16 +15,6 @@
 namespace vmsdg {
 namespace {
 
-struct WarningQueue {
-  std::vector<std::string> texts;
-  std::size_t printed = 0;
-};
-
-WarningQueue& warning_queue() {
-  static WarningQueue queue;
-  return queue;
-}
-
 /// PETSc forgets its classes when it is finalised.
 PetscClassId& event_class() {
   static PetscClassId id = 0;
@@ -62,32 +52,5 @@ void register_petsc_events() {
     check(initialise());
   }
 }
-
-void warn(const std::string& text) {
-  std::vector<std::string>& texts = warning_queue().texts;
-  if (std::find(texts.begin(), texts.end(), text) == texts.end()) texts.push_back(text);
-}
-
-void flush_warnings() {
-  WarningQueue& queue = warning_queue();
-  const std::size_t first = std::exchange(queue.printed, queue.texts.size());
-  if (first == queue.texts.size() || rank_of(PETSC_COMM_WORLD) != 0) return;
-  std::fflush(stdout);
-  for (std::size_t i = first; i < queue.texts.size(); ++i) {
-    std::fprintf(stderr, "vmsdg: warning: %s\n", queue.texts[i].c_str());
-  }
-}
-
-std::size_t count_warnings() { return warning_queue().texts.size(); }
-
-std::vector<std::string> withdraw_warnings(std::size_t mark) {
-  auto& [texts, printed] = warning_queue();
-  const auto first = texts.begin() + static_cast<std::ptrdiff_t>(std::max(mark, printed));
-  std::vector<std::string> withdrawn(first, texts.end());
-  texts.erase(first, texts.end());
-  return withdrawn;
-}
-
-std::vector<std::string> take_warnings() { return std::exchange(warning_queue(), {}).texts; }
 
 }  // namespace vmsdg

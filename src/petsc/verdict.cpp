@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -61,9 +61,9 @@ bool wins_the_claim(MPI_Comm comm) {
   });
 }
 
-void abort_job(MPI_Comm comm, const Failure& failure) {
+void abort_job(MPI_Comm comm, const Failure& failure, Findings& findings) {
   if (!wins_the_claim(comm)) happens_within(seconds_to_be_aborted, [] { return false; });
-  if (failure.status == 3) flush_warnings();
+  if (failure.status == 3) findings.print();
   print_failure(failure);
   MPI_Abort(MPI_COMM_WORLD, failure.status);
 }
@@ -75,13 +75,14 @@ void fail_at_the_end(const std::string& message) {
   waiting_failures() += (waiting_failures().empty() ? "" : ". Also ") + message;
 }
 
-Verdict verdict_of(MPI_Comm comm, const std::function<void()>& body) {
+Verdict verdict_of(MPI_Comm comm, const std::function<void(Findings&)>& body) {
   // Our own communicator, which no half-done exchange of the body can disturb.
   MPI_Comm apart = MPI_COMM_NULL;
   MPI_Comm_dup(comm, &apart);
+  Findings findings;
   std::optional<Failure> failure;
   try {
-    body();
+    body(findings);
   } catch (...) {
     failure = describe(std::current_exception());
   }
@@ -101,7 +102,7 @@ Verdict verdict_of(MPI_Comm comm, const std::function<void()>& body) {
     MPI_Test(&request, &done, MPI_STATUS_IGNORE);
     return done != 0;
   };
-  if (threw && !happens_within(seconds_to_join, all_arrived)) abort_job(apart, *failure);
+  if (threw && !happens_within(seconds_to_join, all_arrived)) abort_job(apart, *failure, findings);
   MPI_Wait(&request, MPI_STATUS_IGNORE);
 
   Failure verdict = failure.value_or(Failure{0, ""});
@@ -109,8 +110,7 @@ Verdict verdict_of(MPI_Comm comm, const std::function<void()>& body) {
     MPI_Bcast(&verdict.status, 1, MPI_INT, first, apart);
     broadcast(apart, verdict.message, first);
   }
-  if (verdict.status == 0 || verdict.status == 3) flush_warnings();
-  take_warnings();
+  if (verdict.status == 0 || verdict.status == 3) findings.print();
   if (verdict.status != 0 && rank == 0) print_failure(verdict);
   // This also waits for the message, as a launcher ends the job at the first exit.
   const int alike = sum_over(apart, static_cast<int>(threw && failure->message == verdict.message));

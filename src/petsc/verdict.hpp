@@ -5,6 +5,8 @@
 #include <functional>
 #include <string>
 
+#include "petsc/findings.hpp"
+
 namespace vmsdg {
 
 struct Verdict {
@@ -13,10 +15,10 @@ struct Verdict {
   bool in_step = true;
 };
 
-/// Runs `body` and returns the same verdict on every rank of `comm`, after printing the queued
-/// warnings or one error message. If some ranks throw while others wait for them, prints the
+/// Runs `body` and returns the same verdict on every rank of `comm`, after printing its
+/// findings or one error message. If some ranks throw while others wait for them, prints the
 /// message after a few seconds and aborts the job with the status.
-Verdict verdict_of(MPI_Comm comm, const std::function<void()>& body);
+Verdict verdict_of(MPI_Comm comm, const std::function<void(Findings&)>& body);
 
 /// Lets the run go on and keep what it can, but makes its exit status 1 with this message. Any rank
 /// may call it.

@@ -9,7 +9,7 @@
 #include "base/words.hpp"
 #include "formula/compile.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -45,7 +45,8 @@ bool goes_inside(const Mesh& mesh, const RegionCounts& counts, const Setting& se
   if (outside + sides == 0) refuse("no faces", drop);
   if (outside > 0 && !contact) {
     if (sides > 0) {
-      warn(fmt::format("{} applies to the {} boundary faces of {}, and not to its interior faces",
+      warn(Concern::conditions,
+           fmt::format("{} applies to the {} boundary faces of {}, and not to its interior faces",
                        setting.name, outside, group));
     }
     return false;

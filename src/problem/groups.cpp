@@ -10,7 +10,7 @@
 #include "base/words.hpp"
 #include "mesh/periodic_face.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -118,7 +118,8 @@ std::vector<int> GroupFinder::match(const std::string& word, const std::string& 
   }
   const auto numbered = by_number_.find(group_key(word, true));
   if (numbered != by_number_.end() && mesh_.groups[numbered->second[0]].number != first.number) {
-    warn(fmt::format("{} goes to the group named {}, not to the group {}", option,
+    warn(Concern::conditions,
+         fmt::format("{} goes to the group named {}, not to the group {}", option,
                      name_and_number(first), name_and_number(mesh_.groups[numbered->second[0]])));
   }
   return found;

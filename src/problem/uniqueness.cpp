@@ -15,7 +15,7 @@
 #include "mesh/mapping.hpp"
 #include "mesh/periodic_face.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/groups.hpp"
 #include "problem/sampling.hpp"
@@ -58,13 +58,13 @@ class UniquenessCheck {
       if (speed > 1e-10 * top_speed_) traits_[cell] |= is_held;
     }
     if (any_rank(mesh.comm, held_on_axis_))
-      warn(
-          "a -bc_dirichlet has no effect on the axis, which has no area. Only symmetry holds "
-          "there");
+      warn(Concern::conditions,
+           "a -bc_dirichlet has no effect on the axis, which has no area. Only symmetry holds "
+           "there");
     if (any_rank(mesh.comm, negative_transfer_)) {
-      warn(
-          "H of -bc_robin is negative on some faces, so the solution may not be unique. The "
-          "condition is nu grad(u).n = H (G - u), with H > 0 for cooling");
+      warn(Concern::conditions,
+           "H of -bc_robin is negative on some faces, so the solution may not be unique. The "
+           "condition is nu grad(u).n = H (G - u), with H > 0 for cooling");
     }
   }
 
@@ -112,10 +112,10 @@ class UniquenessCheck {
   void warn_of_open_inflows() const {
     for (std::size_t r = 0; r < inflows_.size(); ++r) {
       if (inflows_[r].speed <= 1e-3 * top_speed_) continue;
-      warn(
-          fmt::format("some flow enters through {}, where the diffusion is zero and u is not "
-                      "given. Unless that is a wall, give it -bc_dirichlet",
-                      faces_of(r)));
+      warn(Concern::conditions,
+           fmt::format("some flow enters through {}, where the diffusion is zero and u is not "
+                       "given. Unless that is a wall, give it -bc_dirichlet",
+                       faces_of(r)));
     }
   }
 

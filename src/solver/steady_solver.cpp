@@ -6,7 +6,7 @@
 
 #include "base/words.hpp"
 #include "petsc/array.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/dependence.hpp"
 #include "solver/algebra/direct.hpp"
@@ -40,11 +40,13 @@ PetscErrorCode compute_jacobian(SNES /*snes*/, Vec /*u*/, Mat action, Mat /*entr
 
 void warn_of_doubt(double error) {
   if (error == 0) return;
-  warn(fmt::format(
-      "the solution may not be accurate: its error in the solver is about {:.0e} of its size. The "
-      "problem is too nearly singular for double precision, as when a good conductor is enclosed "
-      "or the boundary hardly holds u. Lower the contrast or the stretch, or fix u on that part",
-      std::min(error, 1.0)));
+  warn(Concern::solver, fmt::format("the solution may not be accurate: its error in the solver is "
+                                    "about {:.0e} of its size. The "
+                                    "problem is too nearly singular for double precision, as when "
+                                    "a good conductor is enclosed "
+                                    "or the boundary hardly holds u. Lower the contrast or the "
+                                    "stretch, or fix u on that part",
+                                    std::min(error, 1.0)));
 }
 
 }  // namespace
@@ -52,7 +54,8 @@ void warn_of_doubt(double error) {
 void warn_of_caveat(const Scheme& scheme) {
   if (!scheme.model.caveat || scheme.projector != Projector::none) return;
   const std::string caveat = scheme.model.caveat(scheme.degree);
-  if (!caveat.empty()) warn(fmt::format("-dg_method {} {}", scheme.model.name, caveat));
+  if (!caveat.empty())
+    warn(Concern::solver, fmt::format("-dg_method {} {}", scheme.model.name, caveat));
 }
 
 SteadySolver::SteadySolver(std::shared_ptr<const Discretization> discretization,
@@ -82,9 +85,9 @@ Outcome SteadySolver::solve(const DiscreteFunction* guess) {
       if (linear_->strategy() == first_choice_) warn_of_idle_options();
       return outcome;
     }
-    warn(fmt::format("{} did not converge, so a slower and more robust solver took over",
-                     outcome.solver));
-    flush_warnings();
+    announce({Concern::solver,
+              fmt::format("{} did not converge, so a slower and more robust solver took over",
+                          outcome.solver)});
     set_up(*next);
   }
 }
@@ -194,7 +197,8 @@ void SteadySolver::warn_of_idle_options() const {
       settings_.iteration_options.empty()) {
     return;
   }
-  warn(fmt::format("{} had no effect, as a factorisation solved this problem. -pc_type mg iterates",
+  warn(Concern::solver,
+       fmt::format("{} had no effect, as a factorisation solved this problem. -pc_type mg iterates",
                    listed(settings_.iteration_options)));
 }
 
@@ -224,10 +228,10 @@ std::string SteadySolver::settle_singular(Vec u) {
         "its default penalty",
         fact);
   }
-  warn(
-      fmt::format("{}. The modes that it leaves open are taken from interior penalty, and {:.1e} "
-                  "of the load stays unmet",
-                  fact, unmet));
+  warn(Concern::solver,
+       fmt::format("{}. The modes that it leaves open are taken from interior penalty, and {:.1e} "
+                   "of the load stays unmet",
+                   fact, unmet));
   return "";
 }
 
@@ -289,10 +293,11 @@ void warn_of_penalty(const LinearSystem& system, bool indefinite) {
   const std::string measure =
       stability > 0 ? fmt::format("{:.2g} times the value that guarantees stability", stability)
                     : "zero";
-  warn(fmt::format(
-      "-dg_penalty is too small{}: on some faces it is {}{}. Leave it out for a stable one",
-      indefinite ? "" : " to be safe", measure,
-      indefinite ? ", and the matrix is indefinite" : ", so the matrix may be indefinite"));
+  warn(Concern::solver,
+       fmt::format(
+           "-dg_penalty is too small{}: on some faces it is {}{}. Leave it out for a stable one",
+           indefinite ? "" : " to be safe", measure,
+           indefinite ? ", and the matrix is indefinite" : ", so the matrix may be indefinite"));
 }
 
 }  // namespace vmsdg

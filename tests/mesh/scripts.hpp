@@ -1,7 +1,7 @@
 #pragma once
 
 #include "mesh/gmsh/isolation.hpp"
-#include "petsc/log.hpp"
+#include "support/findings.hpp"
 #include "support/meshes.hpp"
 
 namespace vmsdg::test {

@@ -5,7 +5,7 @@
 
 #include "options/options.hpp"
 #include "options/table.hpp"
-#include "petsc/log.hpp"
+#include "support/findings.hpp"
 #include "support/refusal.hpp"
 
 using namespace vmsdg;

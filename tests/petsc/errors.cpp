@@ -4,8 +4,8 @@
 #include "petsc/diagnosis.hpp"
 #include "petsc/error.hpp"
 #include "petsc/handle.hpp"
-#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
+#include "support/findings.hpp"
 #include "support/refusal.hpp"
 
 using namespace vmsdg;
@@ -90,9 +90,14 @@ TEST_CASE("All ranks throw what the lowest failing rank threw", "[parallel]") {
 
 TEST_CASE("A warning is kept once, until it is taken") {
   take_warnings();
-  warn("a");
-  warn("b");
-  warn("a");
+  warn(Concern::mesh, "a");
+  warn(Concern::solver, "b");
+  warn(Concern::mesh, "a");
+  {
+    Findings trial;
+    warn(Concern::solver, "discarded");
+    CHECK(trial.take().at(0).concern == Concern::solver);
+  }
   CHECK(take_warnings() == std::vector<std::string>{"a", "b"});
   CHECK(take_warnings().empty());
 }

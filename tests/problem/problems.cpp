@@ -3,9 +3,9 @@
 #include <cmath>
 
 #include "app/settings/problem_settings.hpp"
-#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/problem.hpp"
+#include "support/findings.hpp"
 #include "support/refusal.hpp"
 
 using namespace vmsdg;

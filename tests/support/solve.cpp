@@ -7,8 +7,8 @@
 #include <sstream>
 
 #include "app/simulation.hpp"
-#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
+#include "support/findings.hpp"
 #include "support/meshes.hpp"
 
 namespace vmsdg::test {
@@ -39,7 +39,7 @@ Report solve(const Words& words, const Extensions& extensions, MPI_Comm comm) {
   Options options =
       Options::parse(Words{"-monitor_progress", "false"} + extensions.options + words);
   options.pass_to_petsc();
-  Report report = simulate(comm, options, extensions);
+  Report report = simulate(comm, options, test_findings(), extensions);
   check(PetscOptionsClear(nullptr));
   return report;
 }

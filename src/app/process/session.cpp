@@ -19,6 +19,7 @@
 #include "options/table.hpp"
 #include "petsc/diagnosis.hpp"
 #include "petsc/error.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
@@ -109,7 +110,8 @@ void warn_of_unused(const std::vector<PetscSetting>& settings,
     const std::string nearest = nearest_option(name);
     const bool near = nearest != name && (edit_distance(name, nearest) <= 2 ||
                                           nearest.ends_with(name.substr(1)) || our_word_for(name));
-    warn(fmt::format("{} had no effect. {}", name,
+    warn(Concern::options,
+         fmt::format("{} had no effect. {}", name,
                      near ? fmt::format("Did you mean {}?", nearest)
                           : "It is misspelt, or belongs to something that this run did not use"));
   }
@@ -130,7 +132,7 @@ void show_own_options_to_petsc(const Options& options) {
 /// With PETSc's closing reports, which are of no use after a refusal or a fault.
 int end_petsc(MPI_Comm comm, const Options& options, int status) {
   if (status == 0 || status == 3) {
-    const Verdict closing = verdict_of(comm, [&] {
+    const Verdict closing = verdict_of(comm, [&](Findings&) {
       show_own_options_to_petsc(options);
       check(PetscFinalize());
     });
@@ -151,7 +153,7 @@ Verdict run_with_petsc(MPI_Comm comm, int argc, char** argv,
   std::optional<OwnDatabase> database;
   bool recording = false;
   Options options;
-  Verdict verdict = verdict_of(comm, [&] {
+  Verdict verdict = verdict_of(comm, [&](Findings& findings) {
     options = gather_options(comm, database.emplace().callers_settings(), leading_words, words);
     if (!answer_questions(options, words.size() <= 1, comm)) return;
     const std::vector<PetscSetting> settings = petsc_settings(options);
@@ -161,7 +163,7 @@ Verdict run_with_petsc(MPI_Comm comm, int argc, char** argv,
     if (!had_petsc) start_petsc(argc > 0 ? argv[0] : "vmsdg", options);
     stop_on_errors_in(comm);
     register_petsc_events();
-    body(comm, options);
+    body(comm, options, findings);
     // A caller that started PETSc may have a use for them yet.
     if (!had_petsc && !options.has("-options_left")) {
       warn_of_unused(settings, database->callers_settings(), comm);

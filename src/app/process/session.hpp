@@ -7,10 +7,11 @@
 #include <vector>
 
 #include "options/options.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 
-using SessionBody = std::function<void(MPI_Comm, Options&)>;
+using SessionBody = std::function<void(MPI_Comm, Options&, Findings&)>;
 
 /// Reads the options, starts MPI and PETSc unless the caller has, answers -help and -version, and
 /// runs `body` on a communicator of its own, with PETSc's options already in a database of its own.

@@ -9,7 +9,7 @@
 #include "base/words.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -40,7 +40,8 @@ Shape box_shape(const Options& options) {
         fmt::format("-dm_plex_cell {} does not fit -dm_plex_dim {}. Change one", *cell, dimension));
   }
   if (options.has("-dm_plex_simplex") && shape != Shape::segment && simplex != is_simplex(shape)) {
-    warn(fmt::format("-dm_plex_simplex is ignored, because -dm_plex_cell asks for a {}", *cell));
+    warn(Concern::options,
+         fmt::format("-dm_plex_simplex is ignored, because -dm_plex_cell asks for a {}", *cell));
   }
   return shape;
 }
@@ -157,7 +158,8 @@ MeshSource read_file_source(const Options& options, const std::filesystem::path&
   }
   for (const char* prefix : {"-dm_plex_box_", "-dm_plex_filename", "-dm_plex_shape"}) {
     const std::vector<Option> idle = options.starting_with(prefix);
-    if (!idle.empty()) warn(idle[0].name + " is ignored, because -mesh gives the mesh");
+    if (!idle.empty())
+      warn(Concern::options, idle[0].name + " is ignored, because -mesh gives the mesh");
   }
   if (const auto format = geometry_format(path)) return read_geometry(options, path, *format);
   if (!extension.starts_with(".msh")) refuse_format(path, extension);
@@ -254,9 +256,9 @@ std::optional<PetscTransform> read_transform(const Options& options) {
       options_for_dm(options)};
   if (!transform.refines) leave_out(transform.options, refinement_options);
   if (transform.refines && transform.layers == 0 && read_refinements(options) == 0) {
-    warn(
-        "-dm_plex_transform_type has no effect without -dm_refine, which applies it. Add "
-        "-dm_refine 1");
+    warn(Concern::options,
+         "-dm_plex_transform_type has no effect without -dm_refine, which applies it. Add "
+         "-dm_refine 1");
   }
   return transform;
 }

@@ -10,7 +10,7 @@
 #include "mesh/fields/field_inputs.hpp"
 #include "options/table.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "problem/formulas.hpp"
 
 namespace vmsdg {
@@ -95,7 +95,8 @@ void report_idle_constants(const Options& options, const ParameterTexts& texts) 
     };
     if (std::none_of(used.begin(), used.end(), spells_it)) idle.push_back(name);
   }
-  if (!idle.empty()) warn(fmt::format("-pde_param: no formula uses {}", listed(idle)));
+  if (!idle.empty())
+    warn(Concern::options, fmt::format("-pde_param: no formula uses {}", listed(idle)));
 }
 
 void check_field_names(const ProblemSettings& settings, const Fields& fields,
@@ -114,7 +115,7 @@ void check_field_names(const ProblemSettings& settings, const Fields& fields,
     if (std::ranges::none_of(used, [&](const std::string& word) {
           return word == name || word.starts_with(name + "_");
         }))
-      warn(fmt::format("-pde_field: no formula uses {}", name));
+      warn(Concern::options, fmt::format("-pde_field: no formula uses {}", name));
   }
 }
 
@@ -130,6 +131,7 @@ void warn_of_hidden_names(const ProblemSettings& settings) {
         for (const auto& constant : settings.constants) {
           if (!needed || !same_but_for_case(constant.first, name)) continue;
           warn(
+              Concern::options,
               fmt::format("in {}, {} is the constant {} of -pde_param, which hides the {}. If that "
                           "is not meant, rename the constant",
                           given.name, name, constant.first, name == "t" ? "time" : "unknown"));

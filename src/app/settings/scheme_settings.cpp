@@ -6,7 +6,7 @@
 
 #include "models/interface/registry.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -63,14 +63,15 @@ Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& fu
 
   // Only warnings, so that one options file serves a study over the methods.
   if (scheme.boundary_eta && !scheme.traits.penalised) {
-    warn(fmt::format("-dg_method {} has no penalty, so -dg_penalty has no effect",
-                     scheme.model.name));
+    warn(Concern::options, fmt::format("-dg_method {} has no penalty, so -dg_penalty has no effect",
+                                       scheme.model.name));
   }
   if (!scheme.beta.empty() && !scheme.traits.directed) {
-    warn(fmt::format("-dg_ldg_beta has no effect on -dg_method {}", scheme.model.name));
+    warn(Concern::options,
+         fmt::format("-dg_ldg_beta has no effect on -dg_method {}", scheme.model.name));
   }
   if (scheme.green_weight && scheme.volume != "green") {
-    warn("-vms_green_weight has no effect without -vms_volume green");
+    warn(Concern::options, "-vms_green_weight has no effect without -vms_volume green");
   }
   if (scheme.volume == "exact" && scheme.projector == Projector::none) {
     throw InputError(

@@ -13,7 +13,7 @@
 #include "app/settings/time_settings.hpp"
 #include "base/words.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "problem/formulas.hpp"
 #include "problem/problem.hpp"
 
@@ -101,9 +101,9 @@ void refuse_combinations(const Settings& settings, const Options& options) {
          "a saved run in time",
          "the reference would have to start from t = 0. Give it to a run from the start");
   if (!beyond_paper && !options.starting_with("-pde_initial").empty())
-    warn(
-        "-pde_initial has no effect on a steady, linear problem. For a run in time, give "
-        "-ts_max_time");
+    warn(Concern::options,
+         "-pde_initial has no effect on a steady, linear problem. For a run in time, give "
+         "-ts_max_time");
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "discretization/mass/mass.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 
@@ -50,7 +50,7 @@ double MeanConstraint::excess(Vec residual, Vec load) {
                      "it, raise -mesh_order");
   }
   if (share > unseen_share)
-    warn(fact + ". That is spread over the domain, and limits the accuracy");
+    warn(Concern::balance, fact + ". That is spread over the domain, and limits the accuracy");
   return -sum;
 }
 

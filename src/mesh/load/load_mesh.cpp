@@ -13,6 +13,7 @@
 #include "mesh/refine.hpp"
 #include "mesh/transfer.hpp"
 #include "petsc/error.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
@@ -40,7 +41,7 @@ Mesh accept_mesh(MPI_Comm comm, SerialMesh serial, bool periodic) {
           "Periodic Surface in Gmsh",
           whole.source));
     }
-    for (const std::string& warning : warnings) warn(warning);
+    for (const std::string& warning : warnings) warn(Concern::mesh, warning);
   });
   return whole;
 }

@@ -10,7 +10,7 @@
 #include "mesh/plex/distribution.hpp"
 #include "petsc/array.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -232,7 +232,8 @@ void inspect(const Plex& plex, const PetscInspection& inspection) {
       }
     } else if (plex.part.periodic &&
                (wish.first.ends_with("_geometry") || wish.first.ends_with("_cell_shape"))) {
-      warn(wish.first + " is left out, because PETSc does not see the shapes of periodic cells");
+      warn(Concern::options,
+           wish.first + " is left out, because PETSc does not see the shapes of periodic cells");
     } else {
       options.push_back(wish);
     }

@@ -8,7 +8,7 @@
 #include "models/volume/green.hpp"
 #include "models/volume/tau.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -49,10 +49,12 @@ std::unique_ptr<VolumeModel> make_volume_model(const std::string& name,
   collectively(mesh.comm, [&] { inviscid = count_inviscid_cells(mesh, *setting.problem); });
   inviscid = sum_over(mesh.comm, inviscid);
   if (inviscid > 0) {
-    warn(fmt::format(
-        "-vms_volume {} is singular without diffusion, so its term is left out in the {} of {} "
-        "cells where the diffusion is zero.",
-        name, inviscid, mesh.global_cells));
+    warn(
+        Concern::scheme,
+        fmt::format(
+            "-vms_volume {} is singular without diffusion, so its term is left out in the {} of {} "
+            "cells where the diffusion is zero.",
+            name, inviscid, mesh.global_cells));
   }
   return model;
 }

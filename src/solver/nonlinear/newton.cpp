@@ -16,10 +16,6 @@ constexpr double short_damping = 0.2;
 constexpr double loosest_reduction = 1e-2;
 constexpr double tightest_reduction = 1e-8;
 
-bool refuses_state(const InputError& error) {
-  return std::string_view(error.what()).find(refused_state) != std::string_view::npos;
-}
-
 }  // namespace
 
 double size_of_variation(Vec u) {
@@ -67,8 +63,7 @@ Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Go
 void Newton::residual(Vec f, const std::function<void()>& compute) {
   try {
     compute();
-  } catch (const InputError& error) {
-    if (!refuses_state(error)) throw;
+  } catch (const StateError& error) {
     refusal_ = error.what();
     check(VecSet(f, std::numeric_limits<double>::infinity()));
   }
@@ -91,8 +86,7 @@ void Newton::update_jacobian(Vec u, double shift) {
   ++iterations_;
   try {
     linear_.update(u, shift, step_, reduction);
-  } catch (const InputError& error) {
-    if (!refuses_state(error)) throw;
+  } catch (const StateError& error) {
     refusal_ = error.what();
     check(SNESSetJacobianDomainError(snes_));
   }

@@ -4,7 +4,7 @@
 
 #include "discretization/state.hpp"
 #include "petsc/array.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/nonlinear/newton.hpp"
 
@@ -91,11 +91,13 @@ class NonlinearSolver {
     outcome.solver = newton_->linear().description();
     if (!solved) {
       outcome.failure = failure();
+      findings_.pass_on();
       return outcome;
     }
     if (!is_held_) equation_.hold(u_);
     outcome.solution = equation_.solution(u_, false);
     warn_of_penalty(equation_.system(), false);
+    findings_.pass_on();
     return outcome;
   }
 
@@ -111,7 +113,7 @@ class NonlinearSolver {
 
   bool iterate(const Newton::Goal& goal, int iterations) {
     // The warnings of a state that was left behind say nothing of the answer.
-    withdraw_warnings(warnings_);
+    findings_.take();
     newton_->aim_for(goal);
     if (!settings_->given.contains("-snes_max_it"))
       check(SNESSetTolerances(snes_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, iterations,
@@ -230,7 +232,7 @@ class NonlinearSolver {
   double shift_ = 0;
   bool is_held_ = false;  ///< the answer, as nearly as it is known
   SNESConvergedReason reason_ = SNES_CONVERGED_ITERATING;
-  std::size_t warnings_ = count_warnings();
+  Findings findings_;
 };
 
 }  // namespace

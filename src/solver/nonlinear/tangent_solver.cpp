@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/steady_solver.hpp"
@@ -84,7 +85,7 @@ void TangentSolver::refresh(Vec u) {
   const LogEvent event("DGTangent");
   must_refresh_ = true;
   // What the data lack is the equation's to tell.
-  const std::size_t warnings = count_warnings();
+  const Findings discarded;
   Scheme scheme = equation_->base().scheme();
   scheme.quadrature_effort = 0;
   if (tangent_)
@@ -100,7 +101,6 @@ void TangentSolver::refresh(Vec u) {
     linear_->update();
   else
     set_up(strategy);
-  withdraw_warnings(warnings);
   tangent_shift_ = shift_;
   lags_ = must_refresh_ = false;
   fresh_pace_.reset();
@@ -161,9 +161,9 @@ bool TangentSolver::escalate() {
   const std::optional<Strategy> next =
       fallback_strategy(*tangent_, *settings_, linear_->strategy());
   if (!next) return false;
-  warn(fmt::format("{} did not converge, so a slower and more robust solver took over",
-                   description()));
-  flush_warnings();
+  announce({Concern::solver,
+            fmt::format("{} did not converge, so a slower and more robust solver took over",
+                        description())});
   fallback_ = next;
   return must_refresh_ = true;
 }

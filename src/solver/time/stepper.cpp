@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "base/words.hpp"
-#include "petsc/log.hpp"
+#include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/time/growth_watch.hpp"
 #include "solver/time/tolerance.hpp"
@@ -73,16 +73,15 @@ class Stepper {
       warn_of_penalty(ode_->equation_at(now_.time, u_).system(), false);
     } catch (const ConvergenceError& error) {
       evolution.outcome.failure = fmt::format("at t = {:.9g}, {}", now_.time, error.what());
-    } catch (const InputError& error) {
-      if (std::string_view(error.what()).find(refused_state) == std::string_view::npos) {
-        if (steps_ == 0) throw;
-        throw InputError(fmt::format("after t = {:.9g}: {}", now_.time, error.what()));
-      }
+    } catch (const StateError& error) {
       evolution.outcome.failure =
           fmt::format("at t = {:.9g}, {}", now_.time, with_advice(error.what()));
+    } catch (const InputError& error) {
+      if (steps_ == 0) throw;
+      throw InputError(fmt::format("after t = {:.9g}: {}", now_.time, error.what()));
     }
-    keep_first_warnings();
-    for (const auto& [kind, text] : warnings_) warn(text);
+    findings_.drop_repeats();
+    findings_.pass_on();
     describe(evolution);
     return evolution;
   }
@@ -190,7 +189,7 @@ class Stepper {
           planned_ < now_.step && proposed >= planned_ ? std::max(now_.step, proposed) : proposed;
     ++steps_;
     require_soundness(taken);
-    keep_first_warnings();
+    findings_.drop_repeats();
     const bool goes_on = watch_(view(taken, lands));
     if (now_.time == time_.final)
       check(TSSetConvergedReason(ts_, TS_CONVERGED_TIME));
@@ -236,6 +235,7 @@ class Stepper {
     check(TSGetConvergedReason(ts_, &reason));
     if (reason == TS_CONVERGED_ITS && now_.time < time_.final)
       warn(
+          Concern::steps,
           fmt::format("-ts_max_steps ended the run at t = {:.9g}, before -ts_max_time", now_.time));
     if (reason >= 0) return;
     if (!last_solve_failed()) {
@@ -251,12 +251,6 @@ class Stepper {
         tolerance_
             ? "The solution may blow up there; -snes_monitor and -ksp_monitor show the iterations"
             : "Lower -ts_dt, or leave the method and its steps to the solver"));
-  }
-
-  /// The data's warnings come again at each time, with other figures.
-  void keep_first_warnings() {
-    for (std::string& text : withdraw_warnings(first_warning_))
-      warnings_.try_emplace(text.substr(0, text.find_first_of("0123456789")), std::move(text));
   }
 
   void describe(Evolution& evolution) {
@@ -296,8 +290,7 @@ class Stepper {
   std::optional<Limiter> limiter_;
   double planned_ = 0;
   int steps_ = 0;
-  std::size_t first_warning_ = count_warnings();
-  std::map<std::string, std::string> warnings_;
+  Findings findings_;
 };
 
 }  // namespace

@@ -53,7 +53,7 @@ SessionResult session_with(std::vector<std::string> words,
   StreamCapture out(stdout);
   StreamCapture errors(stderr);
   const int status = run_session(static_cast<int>(argv.size()), argv.data(), leading,
-                                 [&](MPI_Comm, Options& options) { body(options); });
+                                 [&](MPI_Comm, Options& options, Findings&) { body(options); });
   return {status, out.finish(), errors.finish()};
 }
 
@@ -67,7 +67,7 @@ TEST_CASE("A failure on one rank gives all ranks its status, and one message", "
   const bool last = rank_of(PETSC_COMM_WORLD) == size_of(PETSC_COMM_WORLD) - 1;
   const auto ending_in = [&](auto exception) {
     return session_with({}, [&](Options&) {
-      warn("careful");
+      warn(Concern::options, "careful");
       if (last) throw exception;
     });
   };
@@ -80,7 +80,7 @@ TEST_CASE("A failure on one rank gives all ranks its status, and one message", "
   const SessionResult full = ending_in(std::bad_alloc());
   CHECK(full.status == 1);
   CHECK_THAT(full.errors, Contains(on_rank_0("out of memory")));
-  const SessionResult fine = session_with({}, [](Options&) { warn("careful"); });
+  const SessionResult fine = session_with({}, [](Options&) { warn(Concern::options, "careful"); });
   CHECK(fine.status == 0);
   CHECK(fine.errors == on_rank_0("vmsdg: warning: careful\n"));
 }

@@ -2,6 +2,7 @@
 
 #include "mesh/scripts.hpp"
 #include "mesh/soundness.hpp"
+#include "support/findings.hpp"
 
 using namespace vmsdg;
 using Catch::Contains;

@@ -6,6 +6,7 @@
 
 #include "mesh/scripts.hpp"
 #include "mesh/soundness.hpp"
+#include "support/findings.hpp"
 
 using namespace vmsdg;
 using Catch::Contains;

@@ -6,8 +6,8 @@
 
 #include "mesh/scripts.hpp"
 #include "mesh/soundness.hpp"
-#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
+#include "support/findings.hpp"
 
 using namespace vmsdg;
 using Catch::Contains;

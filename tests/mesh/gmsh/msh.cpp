@@ -8,7 +8,7 @@
 #include "mesh/scripts.hpp"
 #include "mesh/soundness.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "support/findings.hpp"
 
 using namespace vmsdg;
 using Catch::Contains;

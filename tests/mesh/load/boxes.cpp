@@ -6,8 +6,8 @@
 #include "mesh/mapping.hpp"
 #include "mesh/refine.hpp"
 #include "mesh/soundness.hpp"
-#include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
+#include "support/findings.hpp"
 #include "support/meshes.hpp"
 
 using namespace vmsdg;

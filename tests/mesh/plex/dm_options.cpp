@@ -9,6 +9,7 @@
 #include "mesh/soundness.hpp"
 #include "options/options.hpp"
 #include "petsc/parallel.hpp"
+#include "support/findings.hpp"
 
 using namespace vmsdg;
 

@@ -4,7 +4,7 @@
 
 #include "models/volume/single_cell.hpp"
 #include "petsc/error.hpp"
-#include "petsc/log.hpp"
+#include "support/findings.hpp"
 
 namespace vmsdg {
 
