@@ -2,9 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "app/wall_monitoring.hpp"
-#include "discretization/cell_faces.hpp"
-#include "discretization/projection.hpp"
 #include "monitors/narrow_coefficients.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/dependence.hpp"
@@ -36,22 +33,27 @@ void describe_run(const Discretization& dg, Report& report) {
     report.scheme += scheme.flux == AdvectiveFlux::upwind ? ", upwind" : ", central";
   if (mesh.revolved) report.scheme += ", axisymmetric";
   if (scheme.volume != "none") report.scheme += ", volumetric model " + scheme.volume;
-  if (const WallModel* model = dg.form().wall_model())
-    report.scheme += fmt::format(", wall layers in {} of the cells", model->count());
-  if (scheme.projector != Projector::none) {
-    report.scheme +=
-        scheme.projector == Projector::h1 ? ", explicit from h1" : ", explicit from l2";
+  for (const auto& method : dg.methods()) {
+    if (const std::string text = method->description(); !text.empty()) report.scheme += ", " + text;
   }
 }
 
-/// The u′ that a volumetric model computes.
-PointArray modelled_fine_scales(const WeakForm& form, const DiscreteFunction& u) {
-  const auto source = std::make_shared<DiscreteFunction>(
-      form.scheme().projector == Projector::none ? u : project_exact_solution(form));
-  return {"u_model", [&form, &u, source](int cell, const Mapping& points) {
-            return form.volume_model()->fine_scales(
-                cell, u.on(cell), fine_scales_on_boundary(form, cell, *source), points.set());
-          }};
+/// Empty for null.
+KnownSolution::FineScales fine_scales_of(std::shared_ptr<const EnrichedSolution> whole) {
+  if (!whole) return {};
+  return std::bind_front(&EnrichedSolution::fine_scales, std::move(whole));
+}
+
+/// All but the errors.
+WithModel measure_with_model(const DiscreteFunction& u,
+                             const std::shared_ptr<const EnrichedSolution>& whole,
+                             const Probes& probes) {
+  WithModel numbers = summarise(u, *whole);
+  numbers.probes = probes.values(u, fine_scales_of(whole));
+  // A constant solution has only round-off for its range.
+  constexpr double least_range = 1e-9;
+  whole->warn_of_limits(numbers.max - numbers.min + least_range * std::abs(numbers.max));
+  return numbers;
 }
 
 PointArray diffusive_flux(const WeakForm& form, const DiscreteFunction& u) {
@@ -102,20 +104,20 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   const int degree = u.space().degree();
   Results results{&u, {}, {}};
   report.solution = summarise(u);
-  wall_ = wall_solution(solution);
+  whole_ = solution.enriched();
   const Solution& conserving = unlimited != nullptr ? *unlimited : solution;
-  const Outflow outflow = outflow_of(conserving);
+  const DiscreteFunction& unknowns = whole_ ? whole_->unknowns() : conserving.u;
+  const Outflow outflow = boundary_fluxes(conserving, unknowns);
   report.boundary_flux = outflow.groups;
-  report.interior_flux = interior_flux_of(conserving);
-  report.balance =
-      check_balance(form, wall_ ? wall_->unknowns() : conserving.u, outflow, conserving.further);
+  report.interior_flux = interior_fluxes(conserving);
+  report.balance = check_balance(conserving, unknowns, outflow);
   check_narrow_coefficients(form);
   report.probes = probes_.values(u);
-  if (wall_) report.with_model = measure_with_model(wall_, probes_);
+  if (whole_) report.with_model = measure_with_model(u, whole_, probes_);
 
   int rule = form.rules().monitor;
   if (reference) {
-    known_.emplace(reference->u, fine_scales_of(wall_solution(*reference)),
+    known_.emplace(reference->u, fine_scales_of(reference->enriched()),
                    reference->further.rate ? &*reference->further.rate : nullptr);
     const int exact_rule = std::max(rule, 2 * reference->u.space().degree() + 2);
     Errors estimate = errors_of(u, exact_rule, false, report);
@@ -130,7 +132,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   }
 
   const bool tabled = settings_.face_table || settings_.cell_table;
-  if (wall_ && (tabled || settings_.fine_scales)) leave_out_walls(*wall_, selection_);
+  if (whole_ && (tabled || settings_.fine_scales)) whole_->leave_out_own_faces(selection_);
   if (tabled) tables_.emplace(form.mesh(), degree, known_.has_value(), selection_);
   if (tabled || settings_.fine_scales) {
     const FineScaleSummary summary = measure_fine_scales(
@@ -148,7 +150,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
 
 Results Monitoring::arrays(const Solution& solution) {
   const Problem& problem = solution.discretization->problem();
-  wall_ = wall_solution(solution);
+  whole_ = solution.enriched();
   if (problem.exact) known_.emplace(*problem.exact);
   Results results{&solution.u, {}, {}};
   add_arrays(solution, results);
@@ -157,27 +159,15 @@ Results Monitoring::arrays(const Solution& solution) {
 
 void Monitoring::measure_step(const Solution& solution, Report& report) {
   const WeakForm& form = solution.discretization->form();
-  wall_ = wall_solution(solution);
+  whole_ = solution.enriched();
   report.solution = summarise(solution.u);
-  report.boundary_flux = outflow_of(solution).groups;
-  report.interior_flux = interior_flux_of(solution);
+  report.boundary_flux = boundary_fluxes(solution, whole_ ? whole_->unknowns() : solution.u).groups;
+  report.interior_flux = interior_fluxes(solution);
   report.probes = probes_.values(solution.u);
   if (!form.problem().exact) return;
   known_.emplace(*form.problem().exact);
   report.with_model.emplace();
   report.errors = errors_of(solution.u, form.rules().monitor, form.rules().adaptive, report).total;
-}
-
-Outflow Monitoring::outflow_of(const Solution& solution) const {
-  return wall_ ? boundary_fluxes(*wall_)
-               : boundary_fluxes(solution.discretization->form(), solution.u, solution.further);
-}
-
-/// Under the wall model or a projector the scheme's fluxes between cells lack the model's part.
-std::vector<InteriorFlux> Monitoring::interior_flux_of(const Solution& solution) const {
-  const WeakForm& form = solution.discretization->form();
-  if (wall_ || form.scheme().projector != Projector::none) return {};
-  return interior_fluxes(form, solution.u, solution.further);
 }
 
 void Monitoring::add_arrays(const Solution& solution, Results& results) const {
@@ -190,15 +180,23 @@ void Monitoring::add_arrays(const Solution& solution, Results& results) const {
            return known.values(cell, points) - points.set().basis(degree).value * u.on(cell);
          }});
   }
-  if (form.volume_model() != nullptr) results.point_arrays.push_back(modelled_fine_scales(form, u));
+  KnownSolution::FineScales fine = fine_scales_of(whole_);
+  for (const auto& method : solution.discretization->methods()) {
+    if (!fine) fine = method->fine_scales(u);
+  }
+  if (fine) {
+    results.point_arrays.push_back({"u_model", [fine](int cell, const Mapping& points) -> Vector {
+                                      return fine(cell, points).col(0);
+                                    }});
+  }
+  if (whole_) results.layers = std::bind_front(&EnrichedSolution::layers, whole_);
   results.flux = diffusive_flux(form, u);
-  if (wall_) add_wall_results(wall_, results);
 }
 
 Errors Monitoring::errors_of(const DiscreteFunction& u, int rule, bool adaptive,
                              Report& report) const {
-  if (!wall_) return measure_errors(u, *known_, selection_, rule, adaptive);
-  WallErrors errors = measure_wall_errors(*wall_, *known_, selection_, rule, adaptive);
+  if (!whole_) return measure_errors(u, *known_, selection_, rule, adaptive);
+  EnrichedErrors errors = measure_errors(u, *whole_, *known_, selection_, rule, adaptive);
   report.with_model->errors = errors.whole;
   return std::move(errors.coarse);
 }

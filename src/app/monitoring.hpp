@@ -8,8 +8,6 @@
 
 namespace vmsdg {
 
-class WallSolution;
-
 /// The monitors, checked before the solve and measured after it. Collective throughout.
 class Monitoring {
  public:
@@ -27,8 +25,6 @@ class Monitoring {
   void write_tables(const Results& results, Report& report) const;
 
  private:
-  Outflow outflow_of(const Solution& solution) const;
-  std::vector<InteriorFlux> interior_flux_of(const Solution& solution) const;
   void add_arrays(const Solution& solution, Results& results) const;
   Errors errors_of(const DiscreteFunction& u, int rule, bool adaptive, Report& report) const;
 
@@ -36,7 +32,7 @@ class Monitoring {
   CellSelection selection_;
   Probes probes_;
   std::optional<ValueTable> values_;
-  std::shared_ptr<const WallSolution> wall_;  ///< null without the wall model
+  std::shared_ptr<const EnrichedSolution> whole_;  ///< of the last solution; may be null
   std::optional<KnownSolution> known_;
   std::optional<FineScaleTables> tables_;
 };

@@ -82,7 +82,7 @@ Matrix cell_matrix(const CellTerms& terms, int degree, bool conservative) {
   const Tabulation& table = set.basis(degree);
   const int points = set.size();
   const int d = terms.mapping.dimension();
-  const Vector weights = Eigen::Map<const Vector>(set.weights().data(), points);
+  const Vector weights = weights_of(set);
 
   std::array<Matrix, 3> fluxes;
   Matrix sources = terms.reaction.column(0, points).asDiagonal() * table.value;

@@ -58,8 +58,9 @@ Matrix FaceValues::tested() const {
 
 Matrix FaceValues::tested_by_neighbour() const { return -integrate(*other_basis, weights, lifted); }
 
-Vector FaceValues::total_flux(bool conservative) const {
-  return conservative ? flux : Matrix(flux + scaled(terms.advective, 2, own));
+double FaceValues::outflow(bool conservative) const {
+  const Vector total = conservative ? flux : Matrix(flux + scaled(terms.advective, 2, own));
+  return weights.dot(total) + lifted_outflow();
 }
 
 /// Returns q⁺ of the neighbour's basis functions.
@@ -68,7 +69,7 @@ Matrix CellFaces::prepare(int cell, int face, int rule_degree) {
   const int degree = form_->space().degree();
   form_->face_terms(cell, face, rule_degree, values.terms, true);
   const PointSet& points = values.terms.own.mapping.set();
-  values.weights = Eigen::Map<const Vector>(points.weights().data(), points.size());
+  values.weights = weights_of(points);
   values.basis = &points.basis(degree).value;
   values.basis_flux = conormal_derivatives(values.terms.own, degree);
   values.other_basis = nullptr;
@@ -174,6 +175,24 @@ void CellFaces::add_liftings(int cell) {
                          lifting.normal_flux(points, lifting.moments(points, half_jump)));
     if (wide) face.lifted += scaled(face.terms.liftings, 1, lifting.normal_flux(points, whole));
   }
+}
+
+double cell_sink(const WeakForm& form, int cell, const DiscreteFunction& u, CellTerms& terms) {
+  const int rule = form.rules().of(form.mesh().cells[cell]);
+  form.conservative() ? form.reaction_terms(cell, rule, terms) : form.cell_terms(cell, rule, terms);
+  const PointSet& points = terms.mapping.set();
+  const Tabulation& table = points.basis(u.space().degree());
+  double sink = 0;
+  const auto add = [&](const PointTable& factors, int entry, const Matrix& basis) {
+    thread_local Vector values;
+    values.noalias() = basis * u.on(cell);
+    for (int q = 0; q < points.size(); ++q)
+      sink += points.weights()[q] * factors(q, entry) * values[q];
+  };
+  add(terms.reaction, 0, table.value);
+  for (int a = 0; !form.conservative() && a < form.mesh().dimension; ++a)
+    add(terms.advection, a, table.gradient[a]);
+  return sink;
 }
 
 bool close_cell(const WeakForm& form, int cell, std::span<const FaceTerms* const> faces,

@@ -23,8 +23,9 @@ struct FaceValues {
   Matrix tested() const;
   /// This cell's liftings, tested by the neighbour.
   Matrix tested_by_neighbour() const;
-  /// For one function: the outward flux a·n ū − ν∇ū·n of the scheme, without the liftings.
-  Vector total_flux(bool conservative) const;
+  /// For one function: the integral of `lifted`, and that of this side's whole outward flux.
+  double lifted_outflow() const { return lifted.size() > 0 ? weights.dot(lifted.col(0)) : 0; }
+  double outflow(bool conservative) const;
 };
 
 /// The faces of one owned cell in dense algebra, for all that is not the matrix-free operator.
@@ -58,6 +59,9 @@ class CellFaces {
 
 /// Whether a face of an owned cell has a condition, on the boundary or inside.
 bool has_conditions(const WeakForm& form, int cell);
+
+/// The cell terms of an owned cell for w = 1. `terms` is scratch.
+double cell_sink(const WeakForm& form, int cell, const DiscreteFunction& u, CellTerms& terms);
 
 /// The volumetric model of a cell as  own ū + boundary [ū] + load,  where [ū] runs over the points
 /// of `faces` with zero boundary data. False if the term vanishes. An explicit model knows u′ on

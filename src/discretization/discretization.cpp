@@ -13,8 +13,9 @@ Discretization::Discretization(Mesh mesh, Problem given, Scheme scheme, bool swe
       scheme_(std::move(scheme)),
       regime_(measure_regime(*mesh_, problem_)),
       order_(order_cells(*mesh_, problem_, sweeps && regime_.advective() && mesh_->dimension > 1)),
-      space_(std::make_shared<Space>(*mesh_, scheme_.degree)),
-      form_(std::in_place, *space_, problem_, scheme_) {}
+      space_(std::make_shared<Space>(*mesh_, scheme_.degree)) {
+  make_form();
+}
 
 Discretization::Discretization(const Discretization& other, Scheme scheme)
     : mesh_(other.mesh_),
@@ -23,8 +24,9 @@ Discretization::Discretization(const Discretization& other, Scheme scheme)
       scheme_(std::move(scheme)),
       regime_(other.regime_),
       order_(other.order_),
-      space_(other.space_of(scheme_.degree)),
-      form_(std::in_place, *space_, problem_, scheme_) {}
+      space_(other.space_of(scheme_.degree)) {
+  make_form();
+}
 
 Discretization::Discretization(const Discretization& other, Problem problem, Scheme scheme)
     : mesh_(other.mesh_),
@@ -33,23 +35,37 @@ Discretization::Discretization(const Discretization& other, Problem problem, Sch
       scheme_(std::move(scheme)),
       regime_(measure_regime(*mesh_, problem_)),
       order_(other.order_),
-      space_(other.space_of(scheme_.degree)),
-      form_(std::in_place, *space_, problem_, scheme_) {}
+      space_(other.space_of(scheme_.degree)) {
+  make_form();
+}
 
 std::shared_ptr<const Space> Discretization::space_of(int degree) const {
   return degree == space_->degree() ? space_ : std::make_shared<Space>(*mesh_, degree);
 }
 
+void Discretization::make_form() {
+  methods_.clear();
+  form_.emplace(*space_, problem_, scheme_);
+  if (scheme_.make_methods != nullptr) methods_ = scheme_.make_methods(*form_);
+}
+
 void Discretization::update(Problem problem) {
   problem_ = std::move(problem);
   regime_ = measure_regime(*mesh_, problem_);
-  form_.emplace(*space_, problem_, scheme_);
+  make_form();
   ++revision_;
 }
 
 void Discretization::update_data(Problem problem) {
   problem_ = std::move(problem);
   form_->refit_data();
+}
+
+std::shared_ptr<const EnrichedSolution> Solution::enriched() const {
+  for (const auto& method : discretization->methods()) {
+    if (auto whole = method->enrich(u)) return whole;
+  }
+  return nullptr;
 }
 
 Solution from_former_order(std::shared_ptr<const Discretization> discretization,

@@ -4,8 +4,8 @@
 #include <optional>
 
 #include "discretization/cell_order.hpp"
+#include "discretization/method.hpp"
 #include "discretization/regime.hpp"
-#include "discretization/weak_form.hpp"
 
 namespace vmsdg {
 
@@ -34,6 +34,8 @@ class Discretization {
   const CellOrder& order() const { return order_; }
   const Space& space() const { return *space_; }
   const WeakForm& form() const { return *form_; }
+  /// What the scheme adds to that. At most one has an operator, and at most one has a u′.
+  const Methods& methods() const { return methods_; }
 
   /// Takes the coefficients and data of another time or state.
   void update(Problem problem);
@@ -44,6 +46,7 @@ class Discretization {
 
  private:
   std::shared_ptr<const Space> space_of(int degree) const;
+  void make_form();
 
   std::shared_ptr<Mesh> mesh_;
   std::shared_ptr<const Problem> given_;
@@ -53,20 +56,8 @@ class Discretization {
   CellOrder order_;
   std::shared_ptr<const Space> space_;  ///< shared with others of its degree, as their states are
   std::optional<WeakForm> form_;
+  Methods methods_;
   int revision_ = 0;
-};
-
-using FaceNumbers = std::array<double, max_faces>;
-
-/// The terms of a solution's equation that its weak form lacks, by owned cell.
-struct FurtherTerms {
-  std::vector<FaceNumbers> fluxes;       ///< of F, outwards; empty without it
-  std::optional<DiscreteFunction> rate;  ///< ∂ū/∂t; none in a steady run
-  std::vector<double> storage;           ///< ∫ m ∂ū/∂t
-  bool source_holds_storage = false;  ///< the weak form has f − m ∂ū/∂t, as the wall model needs
-  double withheld = 0;  ///< what the data give too much for -pde_mean, and is taken out evenly
-
-  double flux(int cell, int face) const { return fluxes.empty() ? 0 : fluxes[cell][face]; }
 };
 
 /// A function that keeps its discretization alive.
@@ -74,6 +65,9 @@ struct Solution {
   std::shared_ptr<const Discretization> discretization;
   DiscreteFunction u;
   FurtherTerms further{};
+
+  /// Null unless ū + u′ is the solution of its method. Collective.
+  std::shared_ptr<const EnrichedSolution> enriched() const;
 };
 
 /// A function from the coefficients of the owned cells, in the order that the mesh had before.

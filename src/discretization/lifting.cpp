@@ -10,10 +10,6 @@ Vector scaled_normal(const Mapping& face, int axis) {
   return normal;
 }
 
-Eigen::Map<const Vector> reference_weights(const Mapping& face) {
-  return {face.set().weights().data(), face.size()};
-}
-
 }  // namespace
 
 Lifting::Lifting(const WeakForm& form, int cell, CellTerms& terms)
@@ -33,7 +29,7 @@ Lifting::Moments Lifting::moments(const Mapping& face, const Matrix& delta) cons
   Moments moments;
   for (int k = 0; k < dimension_; ++k) {
     moments[k] = integrate(face.set().basis(degree_).value,
-                           reference_weights(face).cwiseProduct(scaled_normal(face, k)), delta);
+                           weights_of(face.set()).cwiseProduct(scaled_normal(face, k)), delta);
   }
   return moments;
 }
@@ -61,7 +57,7 @@ Matrix Lifting::between(std::span<const FaceTerms> faces) const {
   for (const FaceTerms& face : faces) {
     const Mapping& mapping = face.own.mapping;
     basis.middleRows(first, face.size()) = mapping.set().basis(degree_).value;
-    weights.segment(first, face.size()) = reference_weights(mapping);
+    weights.segment(first, face.size()) = weights_of(mapping.set());
     for (int k = 0; k < dimension_; ++k)
       normals.col(k).segment(first, face.size()) = scaled_normal(mapping, k);
     first += face.size();

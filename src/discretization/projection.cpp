@@ -14,12 +14,12 @@ Vector project_on_cell(const WeakForm& form, int cell, Mapping& mapping) {
   const int p = form.space().degree();
   const bool h1 = form.scheme().projector == Projector::h1;
 
-  std::vector<HeldValue> held;
+  std::vector<ConstrainedValue> held;
   for (int end = 0; h1 && end < 2; ++end) {
     mapping.map(mesh, c, face_points(c.shape, end, 0));
     held.push_back({end * p, mapping.evaluate_continuous(exact)[0]});
   }
-  for (const HeldValue& value : held_values(form, cell)) held.push_back(value);
+  for (const ConstrainedValue& value : constrained_values(form, cell)) held.push_back(value);
 
   const PointSet& points = cell_points(c.shape, std::max(form.rules().data, 2 * p));
   mapping.map(mesh, c, points);
@@ -38,8 +38,8 @@ Vector project_on_cell(const WeakForm& form, int cell, Mapping& mapping) {
 
 }  // namespace
 
-std::vector<HeldValue> held_values(const WeakForm& form, int cell) {
-  std::vector<HeldValue> held;
+std::vector<ConstrainedValue> constrained_values(const WeakForm& form, int cell) {
+  std::vector<ConstrainedValue> held;
   for (int end = 0; form.scheme().strong && end < 2; ++end) {
     const BoundaryCondition* condition = form.condition(cell, end);
     if (condition == nullptr || condition->kind != BoundaryCondition::Kind::dirichlet) continue;

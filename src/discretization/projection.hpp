@@ -5,13 +5,13 @@
 namespace vmsdg {
 
 /// An unknown that -bc_strong holds at a Dirichlet value.
-struct HeldValue {
+struct ConstrainedValue {
   int node;  ///< within its cell
   double value;
 };
 
 /// Those of one owned cell; none unless the scheme is strong.
-std::vector<HeldValue> held_values(const WeakForm& form, int cell);
+std::vector<ConstrainedValue> constrained_values(const WeakForm& form, int cell);
 
 /// Pu, for the scheme's projector and the exact solution. Collective.
 DiscreteFunction project_exact_solution(const WeakForm& form);

@@ -1,13 +1,10 @@
 #include "discretization/weak_form.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 #include <limits>
 
 #include "mesh/periodic_face.hpp"
-#include "models/boundary/wall_model.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -30,20 +27,6 @@ double diffusion_excess(const FaceSide& side, const TraceBound& bound) {
   return std::min(excess, 1e8);
 }
 
-void refuse_models(const Scheme& scheme, const Problem& problem) {
-  const bool inside = !problem.interfaces.empty() ||
-                      std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside);
-  const char* term = inside                           ? "conditions on interior faces"
-                     : !problem.point_sources.empty() ? "-pde_point_source"
-                                                      : nullptr;
-  const bool explicit_model = scheme.projector != Projector::none;
-  if (term == nullptr && problem.mean && explicit_model) term = "-pde_mean";
-  if (term == nullptr || (!scheme.wall_layers && !explicit_model)) return;
-  throw InputError(fmt::format(
-      "{} does not go with {}: the model's fine scales have no such term. Use one or the other",
-      explicit_model ? "-vms_projector" : "-vms_boundary layer", term));
-}
-
 }  // namespace
 
 WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
@@ -52,7 +35,6 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
       scheme_(std::move(scheme)),
       rules_(choose_rules(space, problem, scheme_)) {
   check_scheme(scheme_, mesh().dimension, problem.exact.has_value());
-  refuse_models(scheme_, problem);
   std::ranges::copy(scheme_.beta, beta_.begin());
   conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
     return material.velocity.empty() || material.divergence;
@@ -64,15 +46,13 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
     if (rules_.adaptive) projected_ = projected_->for_integrals(mesh(), rules_.data);
   }
   collectively(mesh().comm, [&] { bounds_ = trace_bounds(space, problem, rules_); });
-  if (scheme_.has_residual_model()) {
-    volume_model_ = make_volume_model(
-        scheme_.volume, {&mesh(), &problem.for_models(), space.degree(), rules_.face, rules_.data,
-                         scheme_.projector != Projector::none, scheme_.green_weight});
-  }
-  if (scheme_.wall_layers) {
-    wall_model_ = std::make_shared<WallModel>(mesh(), problem.for_models(), space.degree(),
-                                              rules_.deformed, rules_.data);
-  }
+  if (scheme_.has_residual_model()) volume_model_ = volume_model_for(problem.for_models());
+}
+
+std::unique_ptr<VolumeModel> WeakForm::volume_model_for(const Problem& problem) const {
+  return make_volume_model(scheme_.volume,
+                           {&mesh(), &problem, space_->degree(), rules_.face, rules_.data,
+                            scheme_.projector != Projector::none, scheme_.green_weight});
 }
 
 void WeakForm::refit_data() {

@@ -10,8 +10,6 @@
 
 namespace vmsdg {
 
-class WallModel;
-
 /// The cell terms of (coarsescale2AD) at the points of a rule, in reference coordinates and per
 /// unit of reference measure:
 ///     ∇w · diffusion ∇ū − (advection · ∇w) ū + reaction w ū.
@@ -74,8 +72,8 @@ class WeakForm {
   /// Whether advection is integrated by parts, which needs ∇·a.
   bool conservative() const { return conservative_; }
   VolumeModel* volume_model() const { return volume_model_.get(); }
-  /// Null without one. The terms below stay those of the plain scheme; WallTerms adds the model's.
-  const WallModel* wall_model() const { return wall_model_.get(); }
+  /// The same model for other data, to which it points. Communicates.
+  std::unique_ptr<VolumeModel> volume_model_for(const Problem& problem) const;
 
   /// With a projector: the exact solution, for integrals by the rule for data or a higher one.
   const KnownSolution& projected() const { return *projected_; }
@@ -137,7 +135,6 @@ class WeakForm {
   std::optional<KnownSolution> projected_;
   std::vector<TraceBound> bounds_;
   std::unique_ptr<VolumeModel> volume_model_;
-  std::shared_ptr<const WallModel> wall_model_;
 };
 
 }  // namespace vmsdg

@@ -39,9 +39,6 @@ const Matrix& LiftedTerms::reference_for(const Cell& cell) {
   Matrix& reference = references_[cell.shape];
   if (reference.size() > 0) return reference;
   const int degree = form_->space().degree();
-  const auto weights_of = [](const PointSet& set) {
-    return Eigen::Map<const Vector>(set.weights().data(), set.size());
-  };
   const PointSet& inside = cell_points(cell.shape, Lifting::rule_degree(*form_, cell));
   const Matrix& basis = inside.basis(degree).value;
   Matrix values(0, basis.cols());

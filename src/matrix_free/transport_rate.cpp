@@ -16,7 +16,7 @@ Matrix stacked(const std::vector<Matrix>& parts) {
 }
 
 Matrix times_weights(const PointSet& set, const Matrix& table) {
-  return Eigen::Map<const Vector>(set.weights().data(), set.size()).asDiagonal() * table;
+  return weights_of(set).asDiagonal() * table;
 }
 
 }  // namespace

@@ -6,7 +6,6 @@
 #include <limits>
 
 #include "discretization/cell_faces.hpp"
-#include "discretization/load.hpp"
 #include "mesh/periodic_face.hpp"
 #include "petsc/findings.hpp"
 #include "petsc/log.hpp"
@@ -31,7 +30,7 @@ class SinkMeter {
     const bool by_parts = form_->conservative() || !flows;
     const bool reacts =
         !material.reaction.is_zero() || !by_parts || !material.divergence->is_zero();
-    double sink = reacts ? inside(cell, by_parts) + modelled(cell) : 0;
+    double sink = reacts ? cell_sink(*form_, cell, *u_, terms_) + modelled(cell) : 0;
     // a·n may jump between materials and across a periodic face, which is a sheet of ∇·a.
     const Mesh& mesh = form_->mesh();
     const auto is_seam = [&](int f) {
@@ -45,28 +44,6 @@ class SinkMeter {
   }
 
  private:
-  double inside(int cell, bool by_parts) {
-    const int rule = form_->rules().of(form_->mesh().cells[cell]);
-    if (by_parts) {
-      form_->reaction_terms(cell, rule, terms_);
-    } else {
-      form_->cell_terms(cell, rule, terms_);
-    }
-    const Mapping& mapping = terms_.mapping;
-    const std::vector<double>& weights = mapping.set().weights();
-    const Tabulation& table = mapping.set().basis(u_->space().degree());
-    double sink = 0;
-    values_.noalias() = table.value * u_->on(cell);
-    for (int q = 0; q < mapping.size(); ++q)
-      sink += weights[q] * terms_.reaction(q, 0) * values_[q];
-    for (int a = 0; !by_parts && a < mapping.dimension(); ++a) {
-      values_.noalias() = table.gradient[a] * u_->on(cell);
-      for (int q = 0; q < mapping.size(); ++q)
-        sink += weights[q] * terms_.advection(q, a) * values_[q];
-    }
-    return sink;
-  }
-
   /// (L*1, u′). The Lagrange functions sum to one.
   double modelled(int cell) {
     if (form_->volume_model() == nullptr || !form_->volume_model()->close(cell, closure_)) return 0;
@@ -134,23 +111,23 @@ double rounding_inside(const WeakForm& form, const DiscreteFunction& u) {
 
 }  // namespace
 
-Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Outflow& outflow,
-                      const FurtherTerms& further) {
+Balance check_balance(const Solution& solution, const DiscreteFunction& unknowns,
+                      const Outflow& outflow) {
   const LogEvent event("DGBalance");
+  const WeakForm& form = solution.discretization->form();
   const Mesh& mesh = form.mesh();
   Balance balance{.outflow = outflow.total};
   double turnover = 0;
   double terms = 0;
   collectively(mesh.comm, [&] {
-    SinkMeter sinks(form, u);
+    SinkMeter sinks(form, unknowns);
     Mapping mapping;
     Vector weighted;
     for (int cell = 0; cell < mesh.owned; ++cell) {
       const double sink = sinks.measure(cell);
       const bool fed = form.weighted_source(cell, mapping, weighted);
-      const double storage = further.rate ? further.storage[cell] : 0;
-      const double source =
-          (fed ? weighted.sum() : 0) + (further.source_holds_storage ? storage : 0);
+      const double storage = solution.further.storage(cell);
+      const double source = fed ? weighted.sum() : 0;
       balance.storage += storage;
       balance.source += source;
       balance.sink += sink;
@@ -162,23 +139,18 @@ Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Out
       turnover += std::abs(source);
     }
   });
-  balance.source = sum_over(mesh.comm, balance.source) - outflow.held - further.withheld;
+  balance.source = sum_over(mesh.comm, balance.source) - outflow.internal + solution.further.source;
   balance.storage = sum_over(mesh.comm, balance.storage);
-  balance.sink = sum_over(mesh.comm, balance.sink) + outflow.layer_sink;
-  turnover = sum_over(mesh.comm, turnover) + outflow.turnover;
-  if (form.scheme().projector != Projector::none) {
-    // What an explicit model takes out other than through the boundary is the sink of its u′.
-    double added = 0;
-    check(VecSum(explicit_model_load(form), &added));
-    balance.sink -= added + outflow.modelled;
-    turnover += std::abs(added + outflow.modelled);
-  }
+  balance.sink = sum_over(mesh.comm, balance.sink) + outflow.sink;
+  turnover = sum_over(mesh.comm, turnover) + outflow.turnover + std::abs(outflow.sink);
+  // What an equation in quasi-linear form does not conserve is a sink of its model.
+  if (!outflow.conservation_form) balance.sink = balance.source - balance.storage - balance.outflow;
 
   const double rest = std::abs(balance.source - balance.sink - balance.storage - balance.outflow);
   balance.unmet = rest > 0 ? rest / turnover : 0;
   if (balance.unmet <= tolerated_share) return balance;
   double round_off = solved_digits * (outflow.terms + sum_over(mesh.comm, terms));
-  if (rest > round_off) round_off += rounding_inside(form, u);
+  if (rest > round_off) round_off += rounding_inside(form, unknowns);
   if (rest > round_off) {
     warn(Concern::balance,
          fmt::format("the balance of source, sink and outflow is off by {:.1e} of all that enters "

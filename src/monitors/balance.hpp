@@ -14,8 +14,8 @@ struct Balance {
   double unmet = 0;    ///< the rest, as a share of all that enters and leaves
 };
 
-/// Warns if the balance is not met. Collective.
-Balance check_balance(const WeakForm& form, const DiscreteFunction& u, const Outflow& outflow,
-                      const FurtherTerms& further = {});
+/// For the `unknowns` of the solution's method. Warns if the balance is not met. Collective.
+Balance check_balance(const Solution& solution, const DiscreteFunction& unknowns,
+                      const Outflow& outflow);
 
 }  // namespace vmsdg

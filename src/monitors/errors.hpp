@@ -3,12 +3,9 @@
 #include <optional>
 #include <vector>
 
-#include "discretization/weak_form.hpp"
+#include "discretization/method.hpp"
 
 namespace vmsdg {
-
-/// For each owned cell, whether the monitors count it.
-using CellSelection = std::vector<bool>;
 
 /// The cells whose centroid satisfies `where`, or all. Refuses an empty choice. Collective.
 CellSelection select_cells(const Mesh& mesh, const std::optional<Field>& where);

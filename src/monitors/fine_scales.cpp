@@ -31,7 +31,7 @@ class FineScaleMeter {
   CellScales measure(int cell) {
     CellScales scales;
     scales.cell = cell;
-    scales.held = !held_values(*form_, cell).empty();
+    scales.held = !constrained_values(*form_, cell).empty();
     faces_.evaluate(cell, u_, true, rule_degree_);
     if (projection_) projected_faces_.evaluate(cell, &*projection_, true, rule_degree_);
     for (int f = 0; f < faces_.count(); ++f) scales.faces.push_back(measure_face(cell, f, scales));

@@ -2,43 +2,13 @@
 
 #include <algorithm>
 #include <map>
-#include <numeric>
 
-#include "discretization/assembly.hpp"
-#include "discretization/cell_faces.hpp"
-#include "discretization/load.hpp"
-#include "discretization/projection.hpp"
 #include "mesh/periodic_face.hpp"
-#include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
-
-double lifted_flux(const FaceValues& face) {
-  return face.lifted.size() > 0 ? face.weights.dot(face.lifted.col(0)) : 0;
-}
-
-double own_flux(const WeakForm& form, const FaceValues& face) {
-  return face.weights.dot(face.total_flux(form.conservative())) + lifted_flux(face);
-}
-
-/// What holding an unknown takes out of its equation, which is flux that the face terms miss.
-std::vector<double> reactions(const WeakForm& form, const DiscreteFunction& u) {
-  const Space& space = form.space();
-  const Owned<Vec> load = assemble_load(form);
-  const Owned<Mat> matrix = preallocate(form, MATAIJ);
-  assemble(form, matrix, load);
-  const Owned<Vec> solution = space.create_vector();
-  const Owned<Vec> image = space.create_vector();
-  if (space.owned_size() > 0)
-    std::copy_n(u.on(0).data(), space.owned_size(), WriteArray(solution).data());
-  check(MatMult(matrix, solution, image));
-  check(VecAXPY(load, -1, image));
-  const ReadArray residual(load);
-  return {residual.data(), residual.data() + space.owned_size()};
-}
 
 /// A face's flux is whole if the cells on both of its sides are `wanted`.
 std::vector<FaceNumbers> fluxes_of_cells(const WeakForm& form, const DiscreteFunction& u,
@@ -53,8 +23,8 @@ std::vector<FaceNumbers> fluxes_of_cells(const WeakForm& form, const DiscreteFun
       if (!wanted(mesh.cells[cell])) continue;
       faces.evaluate(cell, &u);
       for (int f = 0; f < faces.count(); ++f) {
-        fluxes[cell][f] = own_flux(form, faces[f]) + further.flux(cell, f);
-        lifted[f][cell] = lifted_flux(faces[f]);
+        fluxes[cell][f] = faces[f].outflow(form.conservative()) + further.flux(cell, f);
+        lifted[f][cell] = faces[f].lifted_outflow();
       }
     }
   });
@@ -79,15 +49,17 @@ std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunct
   return fluxes_of_cells(form, u, further, [](const Cell&) { return true; });
 }
 
-std::vector<InteriorFlux> interior_fluxes(const WeakForm& form, const DiscreteFunction& u,
-                                          const FurtherTerms& further) {
-  const Mesh& mesh = form.mesh();
+std::vector<InteriorFlux> interior_fluxes(const Solution& solution) {
+  const Discretization& dg = *solution.discretization;
+  if (std::ranges::any_of(dg.methods(), &DiscreteMethod::changes_interior_fluxes)) return {};
+  const Mesh& mesh = dg.mesh();
   const auto touches = [](const Cell& cell) {
     return std::ranges::any_of(cell.links(), is_grouped_inside);
   };
   if (!any_rank(mesh.comm, std::ranges::any_of(std::span(mesh.cells).first(mesh.owned), touches)))
     return {};
-  const std::vector<FaceNumbers> fluxes = fluxes_of_cells(form, u, further, touches);
+  const std::vector<FaceNumbers> fluxes =
+      fluxes_of_cells(dg.form(), solution.u, solution.further, touches);
   std::map<std::pair<int, int>, double> by_regions;
   for (int cell = 0; cell < mesh.owned; ++cell) {
     const Cell& c = mesh.cells[cell];
@@ -127,68 +99,57 @@ double size_of_flux_terms(const FaceValues& face, const Eigen::Ref<const Vector>
                           (face.terms.fluxes.empty() ? 0 : face.basis_flux.row(q).lpNorm<1>());
     size += face.weights[q] * (of_own * own + std::abs(face.terms.values(q, 1) * face.other(q, 0)));
   }
-  return size + std::abs(lifted_flux(face));
+  return size + std::abs(face.lifted_outflow());
 }
 
-Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u,
-                        const FurtherTerms& further) {
+Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknowns) {
   const LogEvent event("DGBoundaryFlux");
+  const WeakForm& form = solution.discretization->form();
   const Mesh& mesh = form.mesh();
-  const std::vector<double> held =
-      form.scheme().strong ? reactions(form, u) : std::vector<double>();
-  std::optional<DiscreteFunction> projection;
-  if (form.scheme().projector != Projector::none) projection = project_exact_solution(form);
+  Budget budget{std::vector<double>(mesh.face_regions.size())};
+  std::vector<double> counts = budget.outflow;  // of faces
+  for (const auto& method : solution.discretization->methods())
+    method->add_to_budget(unknowns, solution.further, budget);
 
-  Outflow outflow;
-  std::vector<double> sums(2 * mesh.groups.size());  // a flux and a count of faces each
+  Outflow outflow{.groups = {}, .sink = budget.sink, .conservation_form = budget.conservation_form};
+  for (const double flux : budget.outflow) outflow.turnover += std::abs(flux);
   collectively(mesh.comm, [&] {
     CellFaces faces(form);
-    CellFaces projected(form);
-    FaceTerms exact_face;
     for (int cell = 0; cell < mesh.owned; ++cell) {
-      const Cell& c = mesh.cells[cell];
-      const auto links = c.links();
+      const auto links = mesh.cells[cell].links();
       if (std::ranges::none_of(links, &FaceLink::on_boundary)) continue;
-      faces.evaluate(cell, &u, false);
-      if (projection) projected.evaluate(cell, &*projection, false);
+      faces.evaluate(cell, &unknowns, false);
       for (int f = 0; f < faces.count(); ++f) {
         if (!links[f].on_boundary()) continue;
-        double flux = own_flux(form, faces[f]) + further.flux(cell, f);
-        if (projection) {
-          form.face_terms(cell, f, std::max(form.rules().data, form.rules().face), exact_face);
-          const std::vector<double>& weights = exact_face.own.mapping.set().weights();
-          const Vector exact = form.projected().total_flux(cell, exact_face);
-          const double modelled =
-              std::inner_product(weights.begin(), weights.end(), exact.begin(), 0.0) -
-              own_flux(form, projected[f]);
-          flux += modelled;
-          outflow.modelled += modelled;
-        }
-        if (!held.empty()) flux += held[form.space().offset(cell) + f * form.space().degree()];
-        (links[f].on_internal_boundary() ? outflow.held : outflow.total) += flux;
+        const double further = solution.further.flux(cell, f);
+        const double flux = faces[f].outflow(form.conservative()) + further;
+        budget.outflow[links[f].region] += flux;
+        counts[links[f].region] += 1;
         outflow.turnover += std::abs(flux);
-        outflow.terms += size_of_flux_terms(faces[f], u.on(cell)) + std::abs(further.flux(cell, f));
-        if (links[f].on_internal_boundary()) continue;
-        for (const std::size_t group : mesh.face_regions[links[f].region]) {
-          sums[2 * group] += flux;
-          sums[2 * group + 1] += 1;
-        }
+        outflow.terms += size_of_flux_terms(faces[f], unknowns.on(cell)) + std::abs(further);
       }
     }
   });
-  MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size()), MPI_DOUBLE, MPI_SUM,
-                mesh.comm);
-
-  for (double* sum :
-       {&outflow.total, &outflow.held, &outflow.modelled, &outflow.turnover, &outflow.terms})
+  for (std::vector<double>* sums : {&budget.outflow, &counts}) {
+    MPI_Allreduce(MPI_IN_PLACE, sums->data(), static_cast<int>(sums->size()), MPI_DOUBLE, MPI_SUM,
+                  mesh.comm);
+  }
+  for (double* sum : {&outflow.sink, &outflow.turnover, &outflow.terms})
     *sum = sum_over(mesh.comm, *sum);
-  std::vector<GroupFlux>& fluxes = outflow.groups;
-  for (std::size_t group = 0; group < mesh.groups.size(); ++group) {
-    if (sums[2 * group + 1] == 0) continue;
+
+  std::map<int, double> by_group;
+  for (std::size_t region = 0; region < counts.size(); ++region) {
+    const bool internal = form.problem().boundaries[region].inside;
+    (internal ? outflow.internal : outflow.total) += budget.outflow[region];
+    if (internal || counts[region] == 0) continue;
+    for (const int group : mesh.face_regions[region]) by_group[group] += budget.outflow[region];
+  }
+  for (const auto& [group, flux] : by_group) {
     // Groups of one name are one to the user.
-    auto entry = std::ranges::find(fluxes, mesh.groups[group].label(), &GroupFlux::group);
-    if (entry == fluxes.end()) entry = fluxes.insert(entry, {mesh.groups[group].label(), 0});
-    entry->flux += sums[2 * group];
+    const std::string label = mesh.groups[group].label();
+    auto entry = std::ranges::find(outflow.groups, label, &GroupFlux::group);
+    if (entry == outflow.groups.end()) entry = outflow.groups.insert(entry, {label, 0});
+    entry->flux += flux;
   }
   return outflow;
 }

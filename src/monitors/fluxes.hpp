@@ -20,25 +20,24 @@ struct GroupFlux {
 struct Outflow {
   std::vector<GroupFlux> groups;  ///< those that have faces on the boundary
   double total = 0;
-  double held = 0;        ///< into the interior faces that hold u, and no part of the total
-  double modelled = 0;    ///< an explicit model's part of the total
-  double layer_sink = 0;  ///< what the wall model adds to the sink of its unknowns
-  double turnover = 0;    ///< the sum of the sizes of the faces' fluxes
-  double terms = 0;       ///< the sum of size_of_flux_terms()
+  double internal = 0;            ///< into the internal boundaries, and no part of the total
+  double sink = 0;                ///< what the methods add to that of their unknowns
+  bool conservation_form = true;  ///< see Budget
+  double turnover = 0;            ///< the sum of the sizes of the faces' fluxes
+  double terms = 0;               ///< the sum of size_of_flux_terms()
 };
 
-/// The same through the boundary. Collective.
-Outflow boundary_fluxes(const WeakForm& form, const DiscreteFunction& u,
-                        const FurtherTerms& further = {});
+/// The same through the boundary, with what the methods add for their `unknowns`. Collective.
+Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknowns);
 
 struct InteriorFlux {
   std::string group, material;
   double flux = 0;
 };
 
-/// The same through each group's interior faces, out of each group of cells. Collective.
-std::vector<InteriorFlux> interior_fluxes(const WeakForm& form, const DiscreteFunction& u,
-                                          const FurtherTerms& further);
+/// The same through each group's interior faces, out of each group of cells; none if a method
+/// changes them. Collective.
+std::vector<InteriorFlux> interior_fluxes(const Solution& solution);
 
 /// The size of the terms that cancel in the flux through a face, which sets its round-off.
 double size_of_flux_terms(const FaceValues& face, const Eigen::Ref<const Vector>& coefficients);

@@ -8,7 +8,6 @@
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/memory.hpp"
 #include "solver/algebra/shell.hpp"
-#include "solver/wall_preconditioner.hpp"
 
 namespace vmsdg {
 namespace {
@@ -33,7 +32,7 @@ LinearSolver::LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy,
       likeness_(likeness),
       symmetric_(system.symmetric()),
       definite_(system.definite()),
-      walled_(system.walls() != nullptr) {
+      walled_(system.has_own_terms()) {
   const std::string& type = strategy_.matrix_type;
   if (!symmetric_ && (settings.preconditioner == PCCHOLESKY || type.ends_with(MATSBAIJ))) {
     throw InputError(
@@ -46,7 +45,15 @@ LinearSolver::LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy,
   check(KSPSetOperators(ksp_, action_, entries_));
   set_krylov_method();
   if (walled_ && (strategy_.method == Method::multigrid || strategy_.method == Method::sweeps)) {
-    inner_ = relax_walls_around(preconditioner_of(ksp_), system);
+    // The user's options are for the plain scheme's preconditioner, and not for this shell.
+    check(PCCreate(system.form().mesh().comm, inner_.out()));
+    check(PCSetOperators(inner_, system.jacobian(), system.jacobian()));
+    check(PCSetOptionsPrefix(preconditioner_of(ksp_), "wall_"));
+    set_shell_preconditioner(preconditioner_of(ksp_),
+                             "the plain scheme's, and the method's own solve",
+                             [&system, plain = static_cast<PC>(inner_)](Vec r, Vec z) {
+                               system.precondition(plain, r, z);
+                             });
     set_preconditioner(inner_);
     const LentOptions lent = lend_options();
     check(PCSetFromOptions(inner_));

@@ -49,7 +49,7 @@ class LinearSolver {
   /// Whether update() is enough for the system as it is now.
   bool suits_system() const {
     return symmetric_ == system_->symmetric() && definite_ == system_->definite() &&
-           walled_ == (system_->walls() != nullptr);
+           walled_ == system_->has_own_terms();
   }
   /// Follows an update of the system.
   void update();

@@ -11,7 +11,6 @@
 #include "problem/dependence.hpp"
 #include "solver/algebra/direct.hpp"
 #include "solver/algebra/shell.hpp"
-#include "solver/algebra/wall_correction.hpp"
 #include "solver/refinement.hpp"
 #include "solver/singular.hpp"
 
@@ -167,7 +166,7 @@ Outcome SteadySolver::attempt(const DiscreteFunction* guess) {
   }
   check(KSPGetTotalIterations(ksp(), &after));
   outcome.iterations = static_cast<int>(after - before);
-  if (system_->walls() != nullptr) system_->walls()->project(u);
+  system_->to_coarse_scales(u);
   if (outcome.failure.empty()) outcome.solution = {discretization_, {discretization_->space(), u}};
   return outcome;
 }

@@ -147,6 +147,40 @@ TEST_CASE("the domain conserves with wall layers beside other faces and a veloci
   CHECK(outflow == Approx(1 - report.balance->sink).epsilon(1e-10));
 }
 
+TEST_CASE("with wall layers the fluxes and the balance are those of the nonlinear law",
+          "[parallel]") {
+  // Burgers' layer u = tanh((1 − x)/2ν) carries ½ everywhere, however wide it is.
+  const std::string nu = GENERATE("0.02", "1e-3");
+  const std::string mesh = GENERATE("-dm_plex_dim 1 -dm_plex_box_faces 4 -pde_flux u^2/2",
+                                    "-dm_plex_box_faces 4,3 -pde_flux u^2/2,0");
+  const std::string time = GENERATE("", "-ts_max_time 30 -ts_type beuler -ts_dt 2");
+  CAPTURE(nu, mesh, time);
+  const Report report = with_layers(
+      split(mesh + " -dg_degree 3 -pde_initial 1 -bc_dirichlet_left 1 -bc_dirichlet_right 0 " +
+            time + " -pde_diffusion " + nu));
+  CHECK(flux_through(report, "left") == Approx(-0.5).epsilon(1e-3));
+  CHECK(flux_through(report, "right") == Approx(0.5).epsilon(1e-2));
+  CHECK(report.balance->source == 0);
+  CHECK(report.balance->sink == Approx(0).margin(5e-3));
+}
+
+TEST_CASE("with wall layers a source in u and the storage stay apart in the balance",
+          "[parallel]") {
+  const std::string line =
+      "-dm_plex_dim 1 -dm_plex_box_faces 4 -pde_velocity 1 -pde_diffusion 1e-3 ";
+  const Report rising = with_layers(split(line + "-pde_capacity 1+x -pde_exact t -ts_max_time 1"));
+  CHECK(flux_through(rising, "right") == Approx(1).epsilon(1e-5));
+  CHECK(rising.balance->source == Approx(1.5).epsilon(1e-9));
+  CHECK(rising.balance->storage == Approx(1.5).epsilon(1e-5));
+  CHECK(rising.warnings.empty());
+
+  const Report fed =
+      with_layers(split(line + "-pde_source 5-u^2 -pde_reaction u/4 -bc_dirichlet 2"));
+  CHECK(flux_through(fed, "right") == Approx(2).epsilon(1e-8));
+  CHECK(fed.balance->source == Approx(1).epsilon(1e-8));
+  CHECK(fed.balance->sink == Approx(1).epsilon(1e-8));
+}
+
 TEST_CASE("the flux through a wall along the flow follows boundary-layer theory", "[parallel]") {
   constexpr double nu = 1e-6;
   const std::string cells = GENERATE("8,8 -dm_plex_simplex 0", "8,8 -dm_plex_simplex 1");

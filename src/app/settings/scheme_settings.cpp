@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "methods/factory.hpp"
 #include "models/interface/registry.hpp"
 #include "petsc/error.hpp"
 #include "petsc/findings.hpp"
@@ -60,6 +61,7 @@ Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& fu
     if (projector != "none") scheme.projector = projector == "h1" ? Projector::h1 : Projector::l2;
   }
   scheme.strong = options.flag("-bc_strong");
+  scheme.make_methods = make_methods;
 
   // Only warnings, so that one options file serves a study over the methods.
   if (scheme.boundary_eta && !scheme.traits.penalised) {

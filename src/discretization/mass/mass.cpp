@@ -1,69 +1,14 @@
 #include "discretization/mass/mass.hpp"
 
-#include <map>
-
 #include "discretization/load.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
-#include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
 
 /// So many cells' entries stay in the cache between two passes.
 constexpr int cells_in_run = 256;
-
-/// One of the Lagrange functions, in every cell that has so many.
-class BasisFunction final : public Input {
- public:
-  BasisFunction(int degree, int number) : degree_(degree), number_(number) {}
-
-  void evaluate(const Points& points, double* values) const override {
-    const Matrix& table = points.mapping->set().basis(degree_).value;
-    for (int q = 0; q < table.rows(); ++q)
-      values[q] = number_ < table.cols() ? table(q, number_) : 0;
-  }
-  double typical() const override { return 1; }
-
- private:
-  int degree_, number_;
-};
-
-/// A model's load is linear in the source, and u̇ acts as the source −m u̇.
-std::map<int, Matrix> modelled_blocks(const WeakForm& form) {
-  const Mesh& mesh = form.mesh();
-  const Space& space = form.space();
-  int functions = 0;
-  for (int cell = 0; cell < mesh.owned; ++cell)
-    functions = std::max(functions, space.size_of(cell));
-  functions = max_over(mesh.comm, functions);
-  Problem problem = form.problem().for_models();
-  std::map<int, Matrix> blocks;
-  CellClosure closure;
-  for (int j = 0; j < functions; ++j) {
-    const Field function(std::make_shared<BasisFunction>(space.degree(), j));
-    for (Material& material : problem.materials) material.source = material.capacity * function;
-    const auto model = make_volume_model(form.scheme().volume,
-                                         {&mesh, &problem, space.degree(), form.rules().face,
-                                          form.rules().data, false, form.scheme().green_weight});
-    collectively(mesh.comm, [&] {
-      for (int cell = 0; cell < mesh.owned; ++cell) {
-        const int size = space.size_of(cell);
-        if (j >= size || !model->close(cell, closure)) continue;
-        blocks.try_emplace(cell, Matrix::Zero(size, size)).first->second.col(j) = -closure.load;
-      }
-    });
-  }
-  return blocks;
-}
-
-int mass_rule(const Cell& cell, const Field& capacity, int degree, const Mesh& mesh) {
-  constexpr int for_any_formula = 4;
-  const int of_capacity =
-      std::min(capacity.polynomial_degree().value_or(for_any_formula), for_any_formula);
-  return 2 * degree + of_capacity +
-         (cell.affine ? 0 : (mesh.dimension + (mesh.revolved ? 1 : 0)) * cell.order - 1);
-}
 
 /// A mass matrix needs no pivoting.
 void factorise(Matrix& block) {
@@ -97,14 +42,19 @@ void apply_factors(const Eigen::Map<const Matrix>& factors, bool inverse, Vector
 
 }  // namespace
 
-Mass::Mass(const WeakForm& form, Weight weight)
+int mass_rule(const Mesh& mesh, const Cell& cell, int degree, const Field& capacity) {
+  constexpr int for_any_formula = 4;
+  const int of_capacity =
+      std::min(capacity.polynomial_degree().value_or(for_any_formula), for_any_formula);
+  return 2 * degree + of_capacity +
+         (cell.affine ? 0 : (mesh.dimension + (mesh.revolved ? 1 : 0)) * cell.order - 1);
+}
+
+Mass::Mass(const WeakForm& form, Weight weight, const CellBlocks& modelled)
     : space_(&form.space()), scales_(form.mesh().owned) {
   const LogEvent event("DGMass");
   const Mesh& mesh = form.mesh();
   const int degree = space_->degree();
-  std::map<int, Matrix> modelled;
-  if (weight == Weight::capacity_and_model && form.volume_model() != nullptr)
-    modelled = modelled_blocks(form);
   const Field one(1.0);
   collectively(mesh.comm, [&] {
     Mapping mapping;
@@ -112,7 +62,7 @@ Mass::Mass(const WeakForm& form, Weight weight)
       const Cell& c = mesh.cells[cell];
       const Field& capacity =
           weight == Weight::one ? one : form.problem().materials[c.region].capacity;
-      const PointSet& points = cell_points(c.shape, mass_rule(c, capacity, degree, mesh));
+      const PointSet& points = cell_points(c.shape, mass_rule(mesh, c, degree, capacity));
       const Matrix& basis = points.basis(degree).value;
       mapping.map(mesh, c, points);
       const Vector values = mapping.evaluate(capacity);

@@ -10,14 +10,10 @@ namespace vmsdg {
 /// only a factor of the reference block. Any other keeps its block's LU factors.
 class Mass {
  public:
-  enum class Weight : std::uint8_t {
-    one,
-    capacity,
-    /// Also has what m u̇ adds to a volumetric model's term, through the residual that drives it.
-    capacity_and_model
-  };
+  enum class Weight : std::uint8_t { one, capacity };
 
-  Mass(const WeakForm& form, Weight weight);  ///< collective
+  /// Adds the blocks of DiscreteMethod::add_storage(). Collective.
+  Mass(const WeakForm& form, Weight weight, const CellBlocks& modelled = {});
 
   /// y += factor M x
   void add_product(double factor, Vec x, Vec y) const;
@@ -46,6 +42,9 @@ class Mass {
   std::vector<double> factors_;
   std::vector<Run> runs_;
 };
+
+/// The degree of the rule for a cell's block.
+int mass_rule(const Mesh& mesh, const Cell& cell, int degree, const Field& capacity = Field(1.0));
 
 /// The L² projection of -pde_initial, which is zero where that is not given. Collective.
 Owned<Vec> project_initial_value(const Discretization& dg);

@@ -62,6 +62,11 @@ class PointTable {
 
 using points::dot;
 
+/// In reference measure.
+inline Eigen::Map<const Vector> weights_of(const PointSet& set) {
+  return {set.weights().data(), set.size()};
+}
+
 /// A sampled vector at one point.
 inline Point vector_at(const PointTable& vector, int q) {
   Point value{};

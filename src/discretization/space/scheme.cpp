@@ -36,6 +36,7 @@ Scheme default_scheme() {
 Scheme reference_scheme(const Scheme& scheme, int degree) {
   Scheme reference = default_scheme();
   reference.degree = degree;
+  reference.make_methods = scheme.make_methods;
   reference.strong = scheme.strong;
   reference.wall_layers = scheme.wall_layers;  // no degree resolves what this mesh does not
   if (scheme.quadrature_degree > 2 * degree + 2)

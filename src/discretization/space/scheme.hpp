@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -12,6 +13,10 @@ namespace vmsdg {
 
 inline constexpr int max_degree = 20;
 inline constexpr int max_quadrature_degree = 200;
+
+class DiscreteMethod;
+class WeakForm;
+using Methods = std::vector<std::unique_ptr<const DiscreteMethod>>;
 
 enum class Projector : std::uint8_t { none, h1, l2 };
 
@@ -32,8 +37,12 @@ struct Scheme {
   bool wall_layers = false;  ///< -vms_boundary layer
   Projector projector = Projector::none;
   bool strong = false;
+  /// Makes the methods that these choices stand for. Null for the plain scheme.
+  Methods (*make_methods)(const WeakForm& form) = nullptr;
 
   bool has_residual_model() const { return volume != "none" && volume != "exact"; }
+  /// Whether the residual drives a u′ inside the cells. The terms of u′ then change with all data.
+  bool has_subgrid_model() const { return has_residual_model() || wall_layers; }
 };
 
 /// Upwinded interior penalty with its own η, the most dependable scheme.

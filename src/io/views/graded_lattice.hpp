@@ -1,6 +1,6 @@
 #pragma once
 
-#include "models/boundary/graded_rule.hpp"
+#include "discretization/space/graded_rule.hpp"
 
 namespace vmsdg {
 

@@ -4,10 +4,10 @@
 #include <string>
 #include <vector>
 
+#include "discretization/space/graded_rule.hpp"
 #include "discretization/space/space.hpp"
 #include "mesh/fields/field_data.hpp"
 #include "mesh/mapping.hpp"
-#include "models/boundary/graded_rule.hpp"
 
 namespace vmsdg {
 

@@ -112,8 +112,15 @@ void Remainder::add_product(Vec x, Vec y) {
   check(VecAXPY(y, 1, image_));
 }
 
+std::vector<FaceNumbers> Remainder::fluxes(const Discretization& dg, Vec u) {
+  Remainder terms(dg);
+  terms.laws_.emplace(dg.problem());
+  terms.lay_out(dg.form());
+  return terms.fluxes(u);
+}
+
 std::vector<FaceNumbers> Remainder::fluxes(Vec u) {
-  run(Pass::residual, u, nullptr);
+  run(Pass::flux, u, nullptr);
   across(parts_[0], beyond_);
   std::vector<FaceNumbers> integrals(jacobian_.space().mesh().owned);
   for (std::size_t point = 0; const Batch<double>& batch : jacobian_.batches()) {

@@ -31,12 +31,14 @@ class Remainder {
   /// Makes add_product() apply the derivative at u.
   void linearise(Vec u, bool lags_diffusion);
   void add_product(Vec x, Vec y);
-  /// The face terms tested with one, by owned cell.
+  /// The integrals of F̂ over the faces of the owned cells.
   std::vector<FaceNumbers> fluxes(Vec u);
+  /// The same for a discretization that is not solved with these terms.
+  static std::vector<FaceNumbers> fluxes(const Discretization& dg, Vec u);
 
  private:
   using Packs = std::vector<Pack>;
-  enum class Pass : std::uint8_t { hold, residual, jacobian };
+  enum class Pass : std::uint8_t { hold, residual, jacobian, flux };
 
   /// The points of a batch's cells or of one face, and what is kept at them.
   struct Site {

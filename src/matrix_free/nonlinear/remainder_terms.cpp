@@ -106,7 +106,7 @@ void Remainder::visit_batch(Pass pass, std::size_t number, const double* u, doub
   Kernels<double>& kernels = jacobian_.kernels();
   kernels.read(batch, u, 1, nodal_.data());
   for (int f = 0; f < batch.evaluator->faces(); ++f) visit_face<D>(pass, number, f);
-  if (cell_width() == 0) return;
+  if (cell_width() == 0 || pass == Pass::flux) return;
   visit_cells<D>(pass, batch, batches_[number].sites.back());
   if (r == nullptr) return;
   batch.evaluator->from_cell_points(points_.data(), result_.data(), true);
@@ -177,12 +177,13 @@ void Remainder::visit_face(Pass pass, std::size_t number, int face) {
   std::fill_n(part, count, Pack{});
   if (jacobian) std::fill_n(by_other, count, Pack{});
 
-  if (uses.diffusion_of_state) {
+  const bool diffuses = uses.diffusion_of_state && pass != Pass::flux;
+  if (diffuses) {
     state_.resize(count);
     for (int q = 0; q < count; ++q) state_[q] = (own[q] + other[q]) / 2;
     change_diffusion(pass, site, state_.data());
   }
-  if (uses.diffusion_of_state && pass != Pass::hold) {
+  if (diffuses && pass != Pass::hold) {
     batch.evaluator->to_face_points(face, nodal_.data(), points_.data(), false);
     const BatchTable<double>& weights = held_->batches()[number].faces[face].fluxes;
     const int width = face_width();
@@ -201,7 +202,7 @@ void Remainder::visit_face(Pass pass, std::size_t number, int face) {
       std::copy_n(weights.at(q), 2, entry + D);
     }
   }
-  if (uses.boundary_of_state && batch.faces[face].boundary != 0) {
+  if (uses.boundary_of_state && pass != Pass::flux && batch.faces[face].boundary != 0) {
     change_loss(pass, site, laws_->boundaries, at.conditions(), own);
     for (int q = 0; pass != Pass::hold && q < count; ++q) part[q] += at.scale(q) * loss_[q];
   }

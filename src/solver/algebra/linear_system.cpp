@@ -4,14 +4,12 @@
 
 #include "discretization/assembly.hpp"
 #include "discretization/load.hpp"
-#include "discretization/projection.hpp"
 #include "matrix_free/fill_tables.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/algebra/stand_in.hpp"
-#include "solver/algebra/wall_correction.hpp"
 
 namespace vmsdg {
 
@@ -39,8 +37,9 @@ LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization,
       with_single_(with_single),
       load_(std::move(load)) {
   const Space& space = form().space();
-  shell_ = shell_matrix(space.mesh().comm, "matrix-free DG operator", space.owned_size(),
-                        space.block_size(), [this](Vec x, Vec y) { multiply(x, y); });
+  shell_ = shell_matrix(
+      space.mesh().comm, "matrix-free DG operator", space.owned_size(), space.block_size(),
+      [this](Vec x, Vec y) { method_ ? method_->multiply(x, y) : multiply_plainly(x, y); });
   fill();
 }
 
@@ -58,7 +57,7 @@ bool LinearSystem::update() {
 
 void LinearSystem::update_load() { check(VecCopy(assemble_load(form()), load_)); }
 
-/// The load must be fresh, as a volumetric model's and the held values' are taken from it.
+/// The load must be fresh, as the methods change it.
 void LinearSystem::fill() {
   MPI_Comm comm = form().mesh().comm;
   const bool lifted = form().scheme().traits.lifted;
@@ -73,8 +72,11 @@ void LinearSystem::fill() {
   stability_ = min_over(comm, summary.stability);
   least_stiffness_ = min_over(comm, summary.least_stiffness);
   most_stiffness_ = max_over(comm, summary.most_stiffness);
-  if (form().scheme().strong) hold_boundary_values();
-  walls_ = WallCorrection::make(form(), load_);
+  const auto plain = [this](Vec x, Vec y) { multiply_plainly(x, y); };
+  method_.reset();
+  for (const auto& method : discretization_->methods()) {
+    if (auto own = method->make_operator({plain, most_stiffness_}, load_)) method_ = std::move(own);
+  }
   mark_changed(shell_);
   symmetric_.reset();
   positive_ =
@@ -85,8 +87,8 @@ void LinearSystem::fill() {
 bool LinearSystem::symmetric() const {
   if (!symmetric_) {
     const Scheme& scheme = form().scheme();
-    const bool known =
-        scheme.model.name == default_scheme().model.name && !scheme.has_residual_model() && !walls_;
+    const bool known = scheme.model.name == default_scheme().model.name &&
+                       !scheme.has_residual_model() && !has_own_terms();
     symmetric_ = !regime().flows && (known || test_symmetry());
     if (*symmetric_) check(MatSetOption(shell_, MAT_SYMMETRIC, PETSC_TRUE));
   }
@@ -103,30 +105,36 @@ LinearSystem& LinearSystem::smoothable() {
   return *stand_in_;
 }
 
-void LinearSystem::multiply_freely(Vec x, Vec y) {
+void LinearSystem::multiply_plainly(Vec x, Vec y) {
   const LogEvent event("DGMultiply");
   lifted_ ? lifted_->multiply(x, y) : full_->multiply(x, y);
-  if (walls_) walls_->add_product(x, y);
-}
-
-/// A held unknown has a row and a column of its own.
-void LinearSystem::multiply(Vec x, Vec y) {
-  if (!form().scheme().strong) return multiply_freely(x, y);
-  const Owned<Vec> free = form().space().create_vector();
-  check(VecCopy(x, free));
-  {
-    const WriteArray entries(free);
-    for (const PetscInt row : held_) entries.data()[row] = 0;
-  }
-  multiply_freely(free, y);
-  const ReadArray in(x);
-  const WriteArray out(y);
-  for (const PetscInt row : held_) out.data()[row] = most_stiffness_ * in.data()[row];
 }
 
 void LinearSystem::residual(Vec u, Vec f) const {
   check(is_zero(u) ? VecZeroEntries(f) : MatMult(jacobian(), u, f));
   check(VecAXPY(f, -1, load_));
+}
+
+void LinearSystem::to_coarse_scales(Vec unknowns) const {
+  if (method_) method_->convert(Conversion::to_coarse, unknowns);
+}
+
+Vec LinearSystem::as_unknowns(Conversion conversion, Vec coarse) {
+  if (!method_ || !method_->has_own_unknowns()) return coarse;
+  if (unknowns_ == nullptr) unknowns_ = form().space().create_vector();
+  check(VecCopy(coarse, unknowns_));
+  method_->convert(conversion, unknowns_);
+  return unknowns_;
+}
+
+void LinearSystem::coarse_residual(Vec u, Vec f) {
+  residual(as_unknowns(Conversion::to_unknowns, u), f);
+  if (method_) method_->convert(Conversion::residual, f);
+}
+
+void LinearSystem::coarse_multiply(Vec x, Vec y) {
+  check(MatMult(jacobian(), as_unknowns(Conversion::change_to_unknowns, x), y));
+  if (method_) method_->convert(Conversion::residual, y);
 }
 
 Mat LinearSystem::entries(MatType type) {
@@ -139,36 +147,8 @@ Mat LinearSystem::entries(MatType type) {
 
 void LinearSystem::fill_entries() {
   assemble(form(), matrix_, nullptr);
-  if (walls_) walls_->add_entries(matrix_);
-  if (form().scheme().strong) {
-    PetscInt first = 0;
-    check(MatGetOwnershipRange(matrix_, &first, nullptr));
-    std::vector<PetscInt> rows = held_;
-    for (PetscInt& row : rows) row += first;
-    check(MatZeroRowsColumns(matrix_, static_cast<PetscInt>(rows.size()), rows.data(),
-                             most_stiffness_, nullptr, nullptr));
-  }
+  if (method_) method_->change_entries(matrix_);
   if (symmetric()) check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
-}
-
-void LinearSystem::hold_boundary_values() {
-  const Space& space = form().space();
-  const Owned<Vec> values = space.create_vector();
-  held_.clear();
-  collectively(space.mesh().comm, [&] {
-    const WriteArray entries(values);
-    for (int cell = 0; cell < space.mesh().owned; ++cell) {
-      for (const auto& [node, value] : held_values(form(), cell))
-        entries.data()[held_.emplace_back(space.offset(cell) + node)] = value;
-    }
-  });
-  if (load_ == nullptr) return;
-  const Owned<Vec> image = space.create_vector();
-  multiply_freely(values, image);
-  check(VecAXPY(load_, -1, image));
-  const ReadArray held(values);
-  const WriteArray load(load_);
-  for (const PetscInt row : held_) load.data()[row] = most_stiffness_ * held.data()[row];
 }
 
 /// Other models do not declare their symmetry, so it is measured: y·Ax against x·Ay.

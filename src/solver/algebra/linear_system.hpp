@@ -7,10 +7,9 @@
 
 namespace vmsdg {
 
-class WallCorrection;
-
-/// The discrete equation A ū = b. Its matrices and its load stay the same objects when it is
-/// updated, so a solver may hold them. Collective throughout.
+/// The discrete equation A q = b, whose unknowns q are ū unless its method has its own. Its
+/// matrices and its load stay the same objects when it is updated, so a solver may hold them.
+/// Collective throughout.
 class LinearSystem {
  public:
   /// `with_single` also builds the operator in single precision, for preconditioners.
@@ -21,14 +20,14 @@ class LinearSystem {
 
   /// Catches up with the discretization, and returns whether that had changed.
   bool update();
-  /// The same after Discretization::update_data(), for a scheme without volumetric or wall models.
+  /// The same after Discretization::update_data(), for a scheme without a subgrid model.
   void update_load();
 
   const std::shared_ptr<const Discretization>& discretization() const { return discretization_; }
   const WeakForm& form() const { return discretization_->form(); }
   const Regime& regime() const { return discretization_->regime(); }
   Vec load() const { return load_; }
-  /// F(ū) = A ū − b.
+  /// F(q) = A q − b.
   void residual(Vec u, Vec f) const;
   /// A MATSHELL. Its round-off moves u between cells and makes none, unlike that of the entries.
   Mat jacobian() const { return shell_; }
@@ -37,12 +36,21 @@ class LinearSystem {
 
   /// The system from which to make a matrix-free preconditioner: this one, unless it has liftings.
   LinearSystem& smoothable();
-  /// The operators without the liftings and the wall layers. The second may be null.
+  /// The operators without the liftings and a method's terms. The second may be null.
   Operator<double>* full() { return &*full_; }
   Operator<float>* single() { return single_ ? &*single_ : nullptr; }
 
-  /// Null unless some cells have wall layers. The unknowns are then not ū until it projects them.
-  WallCorrection* walls() const { return walls_.get(); }
+  /// Whether the method adds terms that the plain scheme's preconditioner does not see.
+  bool has_own_terms() const { return method_ && method_->has_own_terms(); }
+  /// z ≈ A⁻¹ r for such a system, around that preconditioner.
+  void precondition(PC plain, Vec r, Vec z) const {
+    method_->precondition(plain, symmetric(), r, z);
+  }
+  /// Turns q into ū.
+  void to_coarse_scales(Vec unknowns) const;
+  /// The residual and the product of the same equation, written for ū.
+  void coarse_residual(Vec u, Vec f);
+  void coarse_multiply(Vec x, Vec y);
 
   /// The least η over the η that is known to be stable.
   double stability() const { return stability_; }
@@ -54,13 +62,14 @@ class LinearSystem {
   double row_spread() const { return most_stiffness_ / least_stiffness_; }
 
  private:
+  using Conversion = MethodOperator::Conversion;
+
   LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single,
                Owned<Vec> load);
   void fill();
   void fill_entries();
-  void multiply_freely(Vec x, Vec y);
-  void multiply(Vec x, Vec y);
-  void hold_boundary_values();
+  void multiply_plainly(Vec x, Vec y);
+  Vec as_unknowns(Conversion conversion, Vec coarse);
   bool test_symmetry() const;
 
   std::shared_ptr<const Discretization> discretization_;
@@ -70,8 +79,8 @@ class LinearSystem {
   std::optional<Operator<double>> full_;
   std::optional<Operator<float>> single_;
   std::optional<LiftedTerms> lifted_;
-  std::shared_ptr<WallCorrection> walls_;
-  std::vector<PetscInt> held_;  ///< this rank's unknowns that -bc_strong holds
+  std::unique_ptr<MethodOperator> method_;  ///< null for the plain scheme
+  Owned<Vec> unknowns_;                     ///< for as_unknowns()
   Owned<Mat> shell_;
   Owned<Mat> matrix_;
   double stability_ = 0;

@@ -1,9 +1,10 @@
 #include "solver/nonlinear/equation.hpp"
 
+#include <numeric>
+
 #include "discretization/state.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
-#include "solver/algebra/wall_correction.hpp"
 
 namespace vmsdg {
 
@@ -11,7 +12,9 @@ Equation::Equation(std::shared_ptr<const Discretization> base, Problem given)
     : base_(std::move(base)),
       given_(std::move(given)),
       uses_(dependence_of(given_)),
-      modelled_(base_->scheme().has_residual_model() || base_->scheme().wall_layers) {
+      modelled_(base_->scheme().has_subgrid_model()),
+      as_tangent_(uses_.nonlinear() &&
+                  std::ranges::any_of(base_->methods(), &DiscreteMethod::needs_linear_law)) {
   if (uses_.nonlinear()) held_ = base_->space().create_vector();
   if (given_.mean) level_.emplace(*base_);
 }
@@ -34,10 +37,10 @@ void Equation::hold(Vec u) {
   stale_ = Staleness::all;
 }
 
-Problem Equation::held_problem() const {
+Problem Equation::held_problem(bool as_tangent) const {
   Problem problem = at_time(given_, time_);
   if (!uses_.nonlinear()) return problem;
-  if (base_->scheme().wall_layers) {
+  if (as_tangent) {
     problem = linearised(std::move(problem));
   } else if (modelled_) {
     problem.modelled = std::make_shared<Problem>(linearised(problem));
@@ -52,7 +55,7 @@ void Equation::catch_up() {
   const LogEvent event("DGUpdate");
   if (stale_ == Staleness::data) {
     const RuleDegrees rules = dg_->form().rules();
-    dg_->update_data(held_problem());
+    dg_->update_data(held_problem(as_tangent_));
     if (rules != dg_->form().rules()) stale_ = Staleness::all;
   }
   if (stale_ == Staleness::data) {
@@ -60,11 +63,11 @@ void Equation::catch_up() {
   } else {
     transport_.reset();
     transports_.reset();
-    if (uses_.capacity_in_time || base_->scheme().has_residual_model()) mass_.reset();
+    if (uses_.capacity_in_time || mass_is_modelled_) mass_.reset();
     if (dg_)
-      dg_->update(held_problem());
+      dg_->update(held_problem(as_tangent_));
     else
-      dg_ = std::make_shared<Discretization>(*base_, held_problem(), base_->scheme());
+      dg_ = std::make_shared<Discretization>(*base_, held_problem(as_tangent_), base_->scheme());
     if (system_)
       system_->update();
     else
@@ -72,16 +75,16 @@ void Equation::catch_up() {
     ++revision_;
   }
   forcing_known_ = false;
-  if (uses_.nonlinear() && !base_->scheme().wall_layers) {
+  if (uses_.nonlinear() && !as_tangent_) {
     if (!remainder_ || !remainder_->fits(dg_->form())) remainder_.emplace(*dg_);
     remainder_->hold(dg_->form(), *system_->full(), held_);
   }
   stale_ = Staleness::none;
 }
 
-Vec Equation::work(int number) {
-  if (work_[number] == nullptr) work_[number] = base_->space().create_vector();
-  return work_[number];
+Vec Equation::work() {
+  if (work_ == nullptr) work_ = base_->space().create_vector();
+  return work_;
 }
 
 const LinearSystem& Equation::system() {
@@ -91,8 +94,10 @@ const LinearSystem& Equation::system() {
 
 const Mass& Equation::mass() {
   catch_up();
-  if (!mass_) mass_.emplace(dg_->form(), Mass::Weight::capacity_and_model);
-  return *mass_;
+  if (mass_) return *mass_;
+  CellBlocks modelled;
+  for (const auto& method : dg_->methods()) mass_is_modelled_ |= method->add_storage(modelled);
+  return mass_.emplace(dg_->form(), Mass::Weight::capacity, modelled);
 }
 
 void Equation::residual(Vec u, Vec r) {
@@ -100,16 +105,9 @@ void Equation::residual(Vec u, Vec r) {
   if (level_) level_->apply(u, *given_.mean, r);
 }
 
-/// Under the wall model ū stays the unknown, and the plain M its mass, as u′ is orthogonal to it.
 void Equation::free_residual(Vec u, Vec r) {
   catch_up();
-  if (WallCorrection* walls = system_->walls()) {
-    check(VecCopy(u, work(0)));
-    walls->undo_projection(WallCorrection::Change::values, work(0));
-    system_->residual(work(0), r);
-    return walls->undo_projection(WallCorrection::Change::residual, r);
-  }
-  system_->residual(u, r);
+  system_->coarse_residual(u, r);
   if (remainder_) remainder_->add_residual(u, r, lags_diffusion_);
 }
 
@@ -123,8 +121,8 @@ void Equation::rate(Vec u, Vec rate) {
     if (*transports_) transport_.emplace(*system_->full(), inertia);
   }
   if (!transport_) {
-    residual(u, work(1));
-    return inertia.solve(-1, work(1), rate);
+    residual(u, work());
+    return inertia.solve(-1, work(), rate);
   }
   if (!std::exchange(forcing_known_, true)) {
     forced_ = !is_zero(system_->load());
@@ -141,20 +139,14 @@ void Equation::linearise(Vec u) {
 
 void Equation::multiply(Vec x, Vec y) {
   catch_up();
-  if (WallCorrection* walls = system_->walls()) {
-    check(VecCopy(x, work(0)));
-    walls->undo_projection(WallCorrection::Change::differences, work(0));
-    check(MatMult(system_->jacobian(), work(0), y));
-    return walls->undo_projection(WallCorrection::Change::residual, y);
-  }
-  check(MatMult(system_->jacobian(), x, y));
+  system_->coarse_multiply(x, y);
   if (remainder_) remainder_->add_product(x, y);
   if (level_) level_->apply(x, 0, y);
 }
 
 Problem Equation::tangent(Vec u, double shift) const {
   const Problem now = at_time(given_, time_);
-  Problem problem = for_corrections(now, shift, base_->scheme().wall_layers);
+  Problem problem = for_corrections(now, shift, as_tangent_);
   if (level_) problem = held_at_level(std::move(problem), level_->rate());
   if (!uses_.nonlinear()) return problem;
   return with_state(std::move(problem),
@@ -164,51 +156,51 @@ Problem Equation::tangent(Vec u, double shift) const {
 
 double Equation::excess(Vec u) {
   if (!level_) return 0;
-  free_residual(u, work(1));
-  return MeanConstraint::excess(work(1), system_->load());
+  free_residual(u, work());
+  return MeanConstraint::excess(work(), system_->load());
 }
 
 Solution Equation::solution(Vec u, bool in_time) {
   catch_up();
   if (given_.exact) dg_->update_exact(*at_time({{}, {}, given_.exact}, time_).exact);
-  const Space& space = dg_->space();
-  FurtherTerms further;
-  if (remainder_ && uses_.flux) further.fluxes = remainder_->fluxes(u);
-  further.withheld = excess(u);
-  if (in_time) {
-    const Owned<Vec> change = space.create_vector();
-    rate(u, change);
-    further.rate.emplace(space, change);
-    check(VecZeroEntries(work(0)));
-    if (dg_->form().volume_model() == nullptr)
-      mass().add_product(1, change, work(0));
-    else
-      Mass(dg_->form(), Mass::Weight::capacity).add_product(1, change, work(0));
-    const ReadArray stored(work(0));
-    for (int cell = 0; cell < space.mesh().owned; ++cell) {
-      further.storage.push_back(
-          std::reduce(stored.data() + space.offset(cell), stored.data() + space.offset(cell + 1)));
-    }
-    if (modelled_) put_storage_in_models(further);
-  }
-  return {dg_, {space, u}, std::move(further)};
+  FurtherTerms further{.rate = {}, .storages = {}, .fluxes = {}, .source = -excess(u)};
+  if (in_time) find_storage(u, further);
+  const auto dg = for_monitors(further);
+  if (uses_.flux) further.fluxes = remainder_ ? remainder_->fluxes(u) : Remainder::fluxes(*dg, u);
+  return {dg, {dg->space(), u}, std::move(further)};
 }
 
-/// So that the monitors and the output see the u′ that the residual with m u̇ drives.
-void Equation::put_storage_in_models(FurtherTerms& further) {
-  const Field rate(
-      std::make_shared<DiscreteInput>(std::make_shared<DiscreteFunction>(*further.rate)));
-  Problem problem = dg_->problem();
-  Problem driven = problem.for_models();
-  for (Material& material : driven.materials)
-    material.source = material.source - material.capacity * rate;
-  further.source_holds_storage = base_->scheme().wall_layers;
-  if (further.source_holds_storage)
-    problem = std::move(driven);
+void Equation::find_storage(Vec u, FurtherTerms& further) {
+  const Space& space = dg_->space();
+  const Owned<Vec> change = space.create_vector();
+  rate(u, change);
+  further.rate.emplace(space, change);
+  check(VecZeroEntries(work()));
+  if (mass_is_modelled_)
+    Mass(dg_->form(), Mass::Weight::capacity).add_product(1, change, work());
   else
-    problem.modelled = std::make_shared<Problem>(std::move(driven));
-  stale_ = Staleness::all;
-  dg_->update(std::move(problem));
+    mass().add_product(1, change, work());
+  const ReadArray stored(work());
+  for (int cell = 0; cell < space.mesh().owned; ++cell) {
+    further.storages.push_back(
+        std::reduce(stored.data() + space.offset(cell), stored.data() + space.offset(cell + 1)));
+  }
+}
+
+/// The monitors see the law itself, not its tangent, and the u′ that the residual with m u̇ drives.
+std::shared_ptr<const Discretization> Equation::for_monitors(const FurtherTerms& further) const {
+  const bool driven = further.rate && dg_->form().volume_model() != nullptr;
+  if (!as_tangent_ && !driven) return dg_;
+  Problem problem = held_problem(false);
+  if (driven) {
+    const Field rate(
+        std::make_shared<DiscreteInput>(std::make_shared<DiscreteFunction>(*further.rate)));
+    Problem modelled = problem.for_models();
+    for (Material& material : modelled.materials)
+      material.source = material.source - material.capacity * rate;
+    problem.modelled = std::make_shared<Problem>(std::move(modelled));
+  }
+  return std::make_shared<Discretization>(*base_, std::move(problem), base_->scheme());
 }
 
 }  // namespace vmsdg

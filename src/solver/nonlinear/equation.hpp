@@ -16,7 +16,7 @@ namespace vmsdg {
 /// and b are those of the weak form at a held state, and N is the Remainder. Each part is computed
 /// again when it is next needed, and only if it depends on what has changed. Collective throughout.
 ///
-/// The wall model has no N. It holds the linearised problem, so R is right only at the held state.
+/// For a method that needs a linear law there is no N, and A and b are those of the law's tangent.
 class Equation {
  public:
   /// `base` brings the mesh and the scheme.
@@ -52,7 +52,7 @@ class Equation {
   /// See MeanConstraint::excess(). Zero without -pde_mean.
   double excess(Vec u);
   /// With the weak form as it is held, which must be at u but for the solver's error. It is valid
-  /// until the next change.
+  /// until the next change of the time or the state.
   Solution solution(Vec u, bool in_time);
 
  private:
@@ -60,14 +60,17 @@ class Equation {
 
   void catch_up();
   void free_residual(Vec u, Vec r);
-  Problem held_problem() const;
-  void put_storage_in_models(FurtherTerms& further);
-  Vec work(int number);
+  /// At the time and the state, as the law's tangent if `as_tangent`.
+  Problem held_problem(bool as_tangent) const;
+  void find_storage(Vec u, FurtherTerms& further);
+  std::shared_ptr<const Discretization> for_monitors(const FurtherTerms& further) const;
+  Vec work();
 
   std::shared_ptr<const Discretization> base_;
   Problem given_;
   Dependence uses_;
   bool modelled_;
+  bool as_tangent_;  ///< the method needs a linear law, and this is none
   bool lags_diffusion_ = false;
   double time_ = 0;
   Owned<Vec> held_;
@@ -79,13 +82,14 @@ class Equation {
   std::optional<LinearSystem> system_;
   std::optional<Remainder> remainder_;
   std::optional<Mass> mass_;
+  bool mass_is_modelled_ = false;
   std::optional<MeanConstraint> level_;
   std::optional<bool> transports_;  ///< whether a TransportRate covers it, once that is known
   std::optional<TransportRate> transport_;
   Owned<Vec> forcing_;  ///< M⁻¹ b, for that
   bool forced_ = false;
   bool forcing_known_ = false;
-  std::array<Owned<Vec>, 2> work_;
+  Owned<Vec> work_;
 };
 
 }  // namespace vmsdg

@@ -75,7 +75,7 @@ bool suits_explicit_steps(const TimeSettings& settings, const ModeRates& rates) 
 TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& scheme,
                          const TimeSettings& settings, bool bounded) {
   const ModeRates rates = measure_rates(mesh, given, scheme.degree, settings.final);
-  const bool modelled = scheme.has_residual_model() || scheme.wall_layers;
+  const bool modelled = scheme.has_subgrid_model();
   const std::string& type = settings.method;
   // A solution that needs bounds is too rough to gain from a high order.
   const char* tableau = bounded ? TSRK3BS : TSRK5DP;

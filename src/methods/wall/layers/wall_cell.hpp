@@ -1,0 +1,30 @@
+#pragma once
+
+#include "methods/wall/layers/layer.hpp"
+
+namespace vmsdg {
+
+/// A cell with wall layers. For a polynomial q, which holds the unknowns, the solution in it is
+///     v = q + Σ_J e_J(x) [U_J + (−1)^|J| q](π_J x),    e_J = Π_{j ∈ J} e_j,
+/// over the sets J of walls that meet. U_J comes from the boundary data, so that v takes them on
+/// every wall. With one wall, v = q + e (u_D − q)(π x).
+struct WallCell {
+  const Footing* footing = nullptr;
+  std::vector<Layer> layers;
+  std::vector<Vector> data;  ///< U_J at the nodes of each foot
+
+  /// v − q: a column for q's value at each of Footing::wall_nodes, and a last one for the data.
+  Jets fine_functions(const FootTable& table) const;
+  /// The jet of v − q for one q.
+  Vector fine_part(const FootTable& table, const Eigen::Ref<const Vector>& q) const;
+  /// θ of each wall.
+  std::vector<Vector> exponents(const FootTable& table) const;
+  /// The factors of fine_functions() for this q.
+  Vector amplitudes(const Eigen::Ref<const Vector>& q) const;
+  /// Whether a layer is so wide that v is a small difference of its two parts for some q. Those
+  /// must then be integrated by one rule.
+  bool shallow() const;
+  std::vector<Grading> gradings() const;
+};
+
+}  // namespace vmsdg

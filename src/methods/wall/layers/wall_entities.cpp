@@ -1,0 +1,227 @@
+#include "methods/wall/layers/wall_entities.hpp"
+
+#include <algorithm>
+#include <tuple>
+#include <unordered_map>
+
+#include "mesh/cell_geometry.hpp"
+#include "mesh/faces.hpp"
+#include "mesh/mapping.hpp"
+#include "mesh/points.hpp"
+#include "methods/wall/layers/growth.hpp"
+#include "petsc/parallel.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// A Dirichlet face at one of its vertices.
+struct WallCorner {
+  std::int64_t vertex;
+  FaceKey face;
+  Point position;
+  Point normal;
+  int region;
+  std::optional<double> age;
+};
+
+using CornersByVertex = std::unordered_map<std::int64_t, std::vector<WallCorner>>;
+
+/// Walls part at a kink of about 45°.
+bool is_same_wall(const Point& normal, const Point& other) {
+  constexpr double kink_cosine = 0.7;
+  return points::dot(normal, other) > kink_cosine;
+}
+
+std::vector<WallFaceAt> own_wall_faces(const Mesh& mesh, const Problem& problem) {
+  std::vector<WallFaceAt> faces;
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    const auto links = mesh.cells[cell].links();
+    for (int f = 0; f < std::ssize(links); ++f) {
+      if (links[f].on_boundary() &&
+          problem.boundaries[links[f].region].kind == BoundaryCondition::Kind::dirichlet)
+        faces.push_back({cell, f});
+    }
+  }
+  return faces;
+}
+
+std::vector<WallCorner> own_wall_corners(const Mesh& mesh, const Problem& problem) {
+  const std::vector<WallFaceAt> faces = own_wall_faces(mesh, problem);
+  const std::vector<FaceAges> ages = layer_ages(mesh, problem, faces);
+  std::vector<WallCorner> corners;
+  std::map<std::pair<Shape, int>, PointSet> vertex_sets;
+  Mapping mapping;
+  for (std::size_t n = 0; n < faces.size(); ++n) {
+    const Cell& cell = mesh.cells[faces[n].cell];
+    const int f = faces[n].face;
+    const ReferenceCell& reference = reference_cell(cell.shape);
+    const auto set =
+        vertex_sets.try_emplace({cell.shape, f}, cell.shape, Rule{reference.vertices, {}}, f);
+    mapping.map(mesh, cell, set.first->second);
+    const FaceKey key = face_key(FaceVertices(cell, f).span());
+    for (std::size_t i = 0; i < reference.faces[f].vertices.size(); ++i) {
+      const int v = reference.faces[f].vertices[i];
+      corners.push_back({cell.vertices[v], key, mapping.position(v), mapping.normal(v),
+                         cell.faces[f].region,
+                         ages[n] ? std::optional((*ages[n])[i]) : std::nullopt});
+    }
+  }
+  return corners;
+}
+
+/// The vertices at which a wall may meet this rank's cells: those on its boundary or its ghosts.
+std::vector<std::int64_t> exposed_vertices(const Mesh& mesh) {
+  std::vector<std::int64_t> vertices;
+  for (int number = 0; number < std::ssize(mesh.cells); ++number) {
+    const Cell& cell = mesh.cells[number];
+    for (int f = 0; f < std::ssize(cell.links()); ++f) {
+      if (number < mesh.owned && !cell.faces[f].on_boundary()) continue;
+      const FaceVertices face(cell, f);
+      vertices.insert(vertices.end(), face.span().begin(), face.span().end());
+    }
+  }
+  std::ranges::sort(vertices);
+  vertices.erase(std::unique(vertices.begin(), vertices.end()), vertices.end());
+  return vertices;
+}
+
+CornersByVertex by_vertex(const std::vector<std::vector<WallCorner>>& parcels) {
+  CornersByVertex corners;
+  for (const std::vector<WallCorner>& parcel : parcels) {
+    for (const WallCorner& corner : parcel) corners[corner.vertex].push_back(corner);
+  }
+  // An order that does not depend on the ranks, nor on their numbers for the vertices.
+  for (auto& [vertex, list] : corners) {
+    std::ranges::sort(list, {}, [](const WallCorner& c) { return std::tie(c.region, c.normal); });
+  }
+  return corners;
+}
+
+/// A vertex has any number of faces, so each has a host that collects them and hands them out.
+CornersByVertex share_wall_corners(const Mesh& mesh, const Problem& problem) {
+  const int ranks = size_of(mesh.comm);
+  std::vector<std::vector<WallCorner>> told(ranks);
+  for (const WallCorner& corner : own_wall_corners(mesh, problem))
+    told[corner.vertex % ranks].push_back(corner);
+  const CornersByVertex hosted = by_vertex(vmsdg::exchange(mesh.comm, told));
+
+  std::vector<std::vector<std::int64_t>> asked(ranks);
+  for (const std::int64_t vertex : exposed_vertices(mesh)) asked[vertex % ranks].push_back(vertex);
+  asked = vmsdg::exchange(mesh.comm, asked);
+  std::vector<std::vector<WallCorner>> answers(ranks);
+  for (int rank = 0; rank < ranks; ++rank) {
+    for (const std::int64_t vertex : asked[rank]) {
+      const auto found = hosted.find(vertex);
+      if (found == hosted.end()) continue;
+      answers[rank].insert(answers[rank].end(), found->second.begin(), found->second.end());
+    }
+  }
+  return by_vertex(vmsdg::exchange(mesh.comm, answers));
+}
+
+class WallEntityFinder {
+ public:
+  WallEntityFinder(const Mesh& mesh, const Cell& cell, const CornersByVertex& corners)
+      : cell_(cell) {
+    const ReferenceCell& reference = reference_cell(cell.shape);
+    const auto positions = vertex_positions(mesh, cell);
+    for (int v = 0; v < std::ssize(reference.vertices); ++v) {
+      const auto found = corners.find(cell.vertices[v]);
+      if (found == corners.end()) continue;
+      // A periodic vertex lies in several places, where the walls may face differently.
+      for (const WallCorner& corner : found->second) {
+        if (points::length(points::minus(corner.position, positions[v])) < 1e-6 * cell.diameter)
+          at_[v].emplace_back(v, &corner);
+      }
+    }
+    for (int f = 0; f < std::ssize(reference.faces); ++f) add_face(f);
+    for (const ReferenceFace& face : reference.faces) {
+      for (std::size_t i = 0; reference.dimension == 3 && i < face.vertices.size(); ++i)
+        add_edge(face.vertices[i], face.vertices[(i + 1) % face.vertices.size()]);
+    }
+    for (int v = 0; v < std::ssize(reference.vertices); ++v) add_walls(1U << v, at_[v]);
+  }
+
+  std::vector<WallEntity> take() { return std::move(entities_); }
+
+ private:
+  /// With the cell's number for the vertex of each.
+  using Corners = std::vector<std::pair<int, const WallCorner*>>;
+
+  void add_face(int f) {
+    const FaceKey key = face_key(FaceVertices(cell_, f).span());
+    Corners own;
+    for (const int v : reference_cell(cell_.shape).faces[f].vertices) {
+      const auto found =
+          std::ranges::find_if(at_[v], [&](const auto& c) { return c.second->face == key; });
+      if (found == at_[v].end()) return;
+      own.push_back(*found);
+    }
+    add(own, f);
+  }
+
+  void add_edge(int from, int to) {
+    Corners along;
+    for (const auto& first : at_[from]) {
+      for (const auto& second : at_[to]) {
+        if (first.second->face == second.second->face) along.insert(along.end(), {first, second});
+      }
+    }
+    add_walls(1U << from | 1U << to, along);
+  }
+
+  /// One entity for each wall among these faces, unless the cell already meets that wall there.
+  void add_walls(VertexMask part, const Corners& corners) {
+    for (const auto& corner : corners) {
+      const Point& normal = corner.second->normal;
+      const auto covers = [&](const WallEntity& known) {
+        return (known.wall & part) == part && is_same_wall(known.normal, normal);
+      };
+      if (std::ranges::any_of(entities_, covers)) continue;
+      Corners same = corners;
+      std::erase_if(same, [&](const auto& other) {
+        return other.second->face != corner.second->face &&
+               !is_same_wall(other.second->normal, normal);
+      });
+      add(same, -1);
+    }
+  }
+
+  void add(const Corners& corners, int face) {
+    WallEntity entity{.face = face, .region = corners[0].second->region};
+    entity.ages.emplace().fill(0);
+    for (const auto& [v, corner] : corners) {
+      entity.wall |= 1U << v;
+      points::add_scaled(entity.normal, 1, corner->normal);
+      if (!corner->age) entity.ages.reset();
+      const auto count = std::ranges::count(corners, v, &Corners::value_type::first);
+      if (entity.ages) (*entity.ages)[v] += *corner->age / static_cast<double>(count);
+    }
+    entity.normal = points::scaled(1 / points::length(entity.normal), entity.normal);
+    entities_.push_back(entity);
+  }
+
+  const Cell& cell_;
+  std::array<Corners, max_vertices> at_;
+  std::vector<WallEntity> entities_;
+};
+
+}  // namespace
+
+std::map<int, std::vector<WallEntity>> find_wall_entities(const Mesh& mesh,
+                                                          const Problem& problem) {
+  const CornersByVertex corners = share_wall_corners(mesh, problem);
+  std::vector<bool> on_wall(mesh.global_vertices);
+  for (const auto& [vertex, list] : corners) on_wall[vertex] = true;
+  std::map<int, std::vector<WallEntity>> entities;
+  for (int number = 0; number < std::ssize(mesh.cells); ++number) {
+    const Cell& cell = mesh.cells[number];
+    const std::span vertices(cell.vertices.data(), reference_cell(cell.shape).vertices.size());
+    if (std::ranges::none_of(vertices, [&](std::int64_t v) { return on_wall[v]; })) continue;
+    std::vector<WallEntity> found = WallEntityFinder(mesh, cell, corners).take();
+    if (!found.empty()) entities.emplace(number, std::move(found));
+  }
+  return entities;
+}
+
+}  // namespace vmsdg

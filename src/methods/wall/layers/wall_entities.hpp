@@ -1,0 +1,26 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "discretization/space/graded_rule.hpp"
+#include "problem/problem.hpp"
+
+namespace vmsdg {
+
+/// Where a cell touches a Dirichlet wall: by a face of its own, or only by an edge or a vertex.
+struct WallEntity {
+  VertexMask wall = 0;
+  int face = -1;
+  Point normal{};  ///< outward; the mean over the wall's faces there
+  int region = 0;  ///< of the wall's faces
+  /// The layer's, at the cell's vertices on the wall; see FaceAges.
+  std::optional<std::array<double, max_vertices>> ages{};
+};
+
+/// The entities of the owned and ghost cells that have any: faces, then edges, then vertices. They
+/// are the same on every rank that holds the cell. Collective.
+std::map<int, std::vector<WallEntity>> find_wall_entities(const Mesh& mesh, const Problem& problem);
+
+}  // namespace vmsdg

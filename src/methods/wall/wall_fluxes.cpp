@@ -1,0 +1,123 @@
+#include "methods/wall/wall_fluxes.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "discretization/cell_faces.hpp"
+#include "methods/wall/wall_face.hpp"
+#include "methods/wall/wall_solution.hpp"
+#include "petsc/log.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// Integrals over a face, seen from one of its cells.
+struct FaceFlow {
+  double tested = 0;    ///< the face terms for w = 1
+  double carried = 0;   ///< a·n u, where `tested` lacks it
+  double advected = 0;  ///< the advective flux
+};
+
+/// `own` and `other` hold the values, and then q.
+FaceFlow face_flow(const FaceTerms& terms, const Vector& weights, const Vector& own,
+                   const Vector& other, bool conservative) {
+  const int count = terms.size();
+  FaceFlow flow;
+  for (int q = 0; q < count; ++q) {
+    flow.tested +=
+        weights[q] * (terms.values(q, 0) * own[q] + terms.values(q, 1) * other[q] +
+                      terms.fluxes(q, 0) * own[count + q] + terms.fluxes(q, 1) * other[count + q]);
+    if (!conservative) flow.carried += weights[q] * terms.advective(q, 2) * own[q];
+    flow.advected +=
+        weights[q] * (terms.advective(q, 0) * own[q] + terms.advective(q, 1) * other[q]);
+  }
+  return flow;
+}
+
+/// Adds up what the model changes in the plain scheme's fluxes and sinks for q.
+class WallFluxMeter {
+ public:
+  WallFluxMeter(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
+                Budget& budget)
+      : form_(&form), model_(&model), q_(&q), budget_(&budget), face_(form, model), plain_(form) {}
+
+  void add(int cell, const FurtherTerms& further) {
+    plain_.evaluate(cell, q_);
+    double defect = -further.storage(cell);
+    for (int f = 0; f < plain_.count(); ++f) {
+      const FaceLink& link = form_->mesh().cells[cell].faces[f];
+      const FaceFlow change = change_on(cell, f);
+      defect -=
+          plain_[f].weights.dot(plain_[f].flux.col(0)) + change.tested + further.flux(cell, f);
+      // Inside, the two cells' advective fluxes cancel unless a·n jumps.
+      budget_->sink += (link.on_boundary() ? 0 : change.advected) - change.carried;
+      if (link.on_boundary()) budget_->outflow[link.region] += change.tested + change.carried;
+    }
+    if (model_->layers(cell) != nullptr) settle(cell, defect);
+  }
+
+ private:
+  FaceFlow change_on(int cell, int f) {
+    if (!face_.locate(cell, f)) return {};
+    const FaceFlow flow = face_flow(face_.terms, face_.weights, face_.traces(0, *q_),
+                                    face_.traces(1, *q_), form_->conservative());
+    if (!face_.replaces) return flow;
+    const FaceValues& plain = plain_[f];
+    Vector own(2 * plain.own.size());
+    Vector other(own.size());
+    own << plain.own, plain.own_flux;
+    other << plain.other, plain.other_flux;
+    const FaceFlow old = face_flow(plain.terms, plain.weights, own, other, form_->conservative());
+    return {flow.tested - old.tested, flow.carried - old.carried, flow.advected - old.advected};
+  }
+
+  /// Completes the cell's defect, and shares it out among its walls by the volumes of their layers.
+  void settle(int cell, double defect) {
+    Vector source;
+    if (form_->weighted_source(cell, mapping_, source)) defect += source.sum();
+    defect -= cell_sink(*form_, cell, *q_, terms_);
+    const Cell& c = form_->mesh().cells[cell];
+    const Material& material = form_->problem().materials[c.region];
+    const WallCell& layers = *model_->layers(cell);
+    const WallModel::Table table = model_->in_cell(cell, layers.shallow());
+    mapping_.map(form_->mesh(), c, table->points);
+    const Vector weights = mapping_.weights();
+    const Matrix fine = in_mesh_axes(layers.fine_part(*table, q_->on(cell)), mapping_);
+    Vector density = mapping_.evaluate(material.reaction).cwiseProduct(fine.col(0));
+    if (form_->conservative() && !material.velocity.empty())
+      density -= mapping_.evaluate(*material.divergence).cwiseProduct(fine.col(0));
+    for (int i = 0; !form_->conservative() && i < std::ssize(material.velocity); ++i)
+      density += mapping_.evaluate(material.velocity[i]).cwiseProduct(fine.col(1 + i));
+    budget_->sink += weights.dot(density);
+    defect -= weights.dot(density);
+
+    const std::vector<Vector> thetas = layers.exponents(*table);
+    Vector volumes(std::ssize(thetas));
+    for (int j = 0; j < volumes.size(); ++j)
+      volumes[j] = weights.dot((-thetas[j].head(weights.size())).array().exp().matrix());
+    for (int j = 0; j < volumes.size(); ++j)
+      budget_->outflow[layers.layers[j].entity.region] += defect * volumes[j] / volumes.sum();
+  }
+
+  const WeakForm* form_;
+  const WallModel* model_;
+  const DiscreteFunction* q_;
+  Budget* budget_;
+  WallFace face_;
+  CellFaces plain_;
+  CellTerms terms_;
+  Mapping mapping_;
+};
+
+}  // namespace
+
+void add_wall_fluxes(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
+                     const FurtherTerms& further, Budget& budget) {
+  const LogEvent event("DGWallFluxes");
+  WallFluxMeter meter(form, model, q, budget);
+  collectively(form.mesh().comm, [&] {
+    for (const int cell : model.band()) meter.add(cell, further);
+  });
+}
+
+}  // namespace vmsdg

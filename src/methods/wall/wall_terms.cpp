@@ -1,0 +1,188 @@
+// The layers' terms take advection as w a·∇v. Where u has no layer the source then cancels it point
+// by point, and the rule's error does not reach the solution.
+
+#include "methods/wall/wall_terms.hpp"
+
+#include "discretization/assembly.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// A bilinear form point by point: the factors between the parts of two jets, weights included.
+class PointForm {
+ public:
+  void add(int test_part, int trial_part, Vector factors) {
+    if (!factors.isZero(0))
+      entries_.emplace_back(std::array{test_part, trial_part}, std::move(factors));
+  }
+  /// What the test functions' jets multiply, for these trial functions; or the other way round.
+  Jets applied(const Eigen::Ref<const Jets>& jets, bool to_tests = false) const {
+    Jets image = Jets::Zero(jets.rows(), jets.cols());
+    for (Eigen::Index column = 0; column < jets.cols(); ++column) {
+      for (const auto& [parts, factors] : entries_) {
+        const Eigen::Index count = factors.size();
+        const double* from = jets.col(column).data() + parts[to_tests ? 0 : 1] * count;
+        double* to = &image(parts[to_tests ? 1 : 0] * count, column);
+        const double* factor = factors.data();
+#pragma omp simd
+        for (Eigen::Index q = 0; q < count; ++q) to[q] += factor[q] * from[q];
+      }
+    }
+    return image;
+  }
+
+ private:
+  std::vector<std::pair<std::array<int, 2>, Vector>> entries_;
+};
+
+std::span<const int> wall_nodes(const WallFunctions& functions) {
+  if (functions.layers == nullptr) return {};
+  return functions.layers->footing->wall_nodes;
+}
+
+/// Adds the terms that hold a layer to `block`, and takes those of the data from `load`. With
+/// `polynomials` it adds the rest of the form too.
+void couple(const WallFunctions& test, const PointForm& form, const WallFunctions& trial,
+            bool polynomials, Matrix& block, Vector& load) {
+  const std::span<const int> rows = wall_nodes(test);
+  const std::span<const int> columns = wall_nodes(trial);
+  const auto tests = test.fine.leftCols(std::ssize(rows));
+  if (polynomials) block += inner_products(*test.basis, form.applied(*trial.basis));
+  if (!rows.empty()) {
+    const Matrix part = inner_products(*trial.basis, form.applied(tests, true));
+    for (int i = 0; i < std::ssize(rows); ++i) block.row(rows[i]) += part.col(i).transpose();
+  }
+  if (columns.empty()) return;
+  const Jets image = form.applied(trial.fine);
+  Matrix part = inner_products(*test.basis, image);
+  if (!rows.empty()) {
+    const Matrix both = inner_products(tests, image);
+    for (int i = 0; i < std::ssize(rows); ++i) part.row(rows[i]) += both.row(i);
+  }
+  for (int j = 0; j < std::ssize(columns); ++j) block.col(columns[j]) += part.col(j);
+  load -= part.rightCols(1);
+}
+
+/// ∇w·ν∇v + w a·∇v + c w v.
+PointForm cell_form(const Material& material, const Mapping& mapping) {
+  const int count = mapping.size();
+  const int d = mapping.dimension();
+  const Vector weights = mapping.weights();
+  PointTable nu;
+  PointTable velocity;
+  nu.sample(material.diffusion, mapping);
+  velocity.sample(material.velocity, mapping);
+  const bool affine = &mapping.inverse_jacobian(0) == &mapping.inverse_jacobian(count - 1);
+  const auto weighted = [&](bool uniform, const auto& factor) -> Vector {
+    if (uniform) return factor(0) * weights;
+    Vector factors(count);
+    for (int q = 0; q < count; ++q) factors[q] = factor(q) * weights[q];
+    return factors;
+  };
+  PointForm form;
+  form.add(0, 0, weights.cwiseProduct(mapping.evaluate(material.reaction)));
+  for (int a = 0; a < d; ++a) {
+    form.add(0, 1 + a, weighted(affine && velocity.uniform(), [&](int q) {
+               return dot(mapping.inverse_jacobian(q)[a], vector_at(velocity, q));
+             }));
+    for (int b = 0; b < d; ++b) {
+      form.add(1 + a, 1 + b, weighted(affine && nu.uniform(), [&](int q) {
+                 const Tensor& inverse = mapping.inverse_jacobian(q);
+                 return dot(inverse[a], diffuse(nu, q, inverse[b], d));
+               }));
+    }
+  }
+  return form;
+}
+
+}  // namespace
+
+WallTerms::WallTerms(const WeakForm& form, const WallModel& model)
+    : form_(&form),
+      model_(&model),
+      face_(form, model),
+      projector_(form, model),
+      plain_faces_(form),
+      plain_data_(form) {}
+
+WallRows WallTerms::rows(int cell) {
+  const int size = form_->space().size_of(cell);
+  WallRows rows;
+  rows.own.setZero(size, size);
+  rows.load.setZero(size);
+  if (model_->layers(cell) != nullptr) add_cell(cell, rows);
+  for (int f = 0; f < std::ssize(form_->mesh().cells[cell].links()); ++f) add_face(cell, f, rows);
+  return rows;
+}
+
+void WallTerms::evaluate_plain_faces(int cell) {
+  if (std::exchange(plain_faces_of_, cell) == cell) return;
+  plain_faces_.evaluate_basis(cell);
+  plain_data_.evaluate(cell, nullptr, false);
+  for (int f = 0; f < plain_faces_.count(); ++f) plain_tested_[f] = plain_faces_[f].tested();
+}
+
+void WallTerms::add_cell(int cell, WallRows& rows) {
+  const Cell& c = form_->mesh().cells[cell];
+  const Material& material = form_->problem().materials[c.region];
+  const WallCell& layers = *model_->layers(cell);
+  const WallModel::Table table = model_->in_cell(cell, layers.shallow());
+  mapping_.map(form_->mesh(), c, table->points);
+  const WallFunctions functions{&layers, &table->basis, layers.fine_functions(*table)};
+  couple(functions, cell_form(material, mapping_), functions, layers.shallow(), rows.own,
+         rows.load);
+  rows.projection = projector_.project(cell, *table, mapping_, functions.fine);
+
+  const Vector source = mapping_.weights().cwiseProduct(mapping_.evaluate(material.source));
+  const std::span<const int> nodes = wall_nodes(functions);
+  for (int i = 0; i < std::ssize(nodes); ++i)
+    rows.load[nodes[i]] += functions.fine.col(i).head(source.size()).dot(source);
+
+  form_->cell_terms(cell, form_->rules().of(c), plain_cell_);
+  rows.plain_own = cell_matrix(plain_cell_, form_->space().degree(), form_->conservative());
+  if (layers.shallow()) rows.own -= rows.plain_own;
+  evaluate_plain_faces(cell);
+  for (int f = 0; f < plain_faces_.count(); ++f)
+    rows.plain_own += plain_tested_[f].leftCols(rows.own.cols());
+}
+
+void WallTerms::add_face(int cell, int face, WallRows& rows) {
+  if (!face_.locate(cell, face)) return;
+  const WallFunctions own = face_.functions(0);
+  const WallFunctions other = face_.functions(1);
+  const FaceTerms& terms = face_.terms;
+  const int count = terms.size();
+  const auto weighted = [&](const PointTable& table, int entry) -> Vector {
+    return face_.weights.cwiseProduct(table.column(entry, count));
+  };
+  const Vector carried = form_->conservative() ? weighted(terms.advective, 2) : Vector::Zero(count);
+  std::array<PointForm, 2> forms;
+  for (int side = 0; side < 2; ++side) {
+    forms[side].add(0, 0,
+                    side == 0 ? weighted(terms.values, 0) - carried : weighted(terms.values, 1));
+    forms[side].add(0, 1, weighted(terms.fluxes, side));
+    forms[side].add(1, 0, (1 - 2 * side) * weighted(terms.fluxes, 2));
+  }
+  Matrix beyond = Matrix::Zero(rows.own.rows(), other.basis->cols());
+  couple(own, forms[0], own, face_.replaces, rows.own, rows.load);
+  couple(own, forms[1], other, face_.replaces, beyond, rows.load);
+
+  if (face_.replaces) {
+    // The polynomials' terms must have the form of those in the cell.
+    if (own.layers == nullptr || !own.layers->shallow()) {
+      const Matrix values = own.basis->topRows(count);
+      rows.own += integrate(values, carried, values);
+    }
+    evaluate_plain_faces(cell);
+    rows.own -= plain_tested_[face].leftCols(rows.own.cols());
+    beyond -= terms.condition != nullptr ? plain_data_[face].tested()
+                                         : plain_tested_[face].rightCols(beyond.cols());
+  }
+  if (terms.condition != nullptr) {
+    rows.load -= beyond;
+  } else {
+    rows.beyond[face] = std::move(beyond);
+  }
+}
+
+}  // namespace vmsdg
