@@ -6,11 +6,7 @@ namespace vmsdg {
 
 BoxTree::BoxTree(std::size_t count, const std::function<points::Bounds(std::size_t)>& box_of) {
   std::vector<Item> items(count);
-  for (std::size_t i = 0; i < count; ++i) {
-    const points::Bounds box = box_of(i);
-    items[i] = {box.lower, i};
-    points::add_scaled(items[i].centre, 0.5, box.size());
-  }
+  for (std::size_t i = 0; i < count; ++i) items[i] = {box_of(i).centre(), i};
   if (count > 0) build(items, 0, count, box_of);
   order_.reserve(count);
   for (const Item& item : items) order_.push_back(item.number);

@@ -102,8 +102,7 @@ void move_into_frame(SerialMesh& mesh) {
     mesh.frame = Frame{};
     return;
   }
-  points::Bounds bounds;
-  for (const Point& node : mesh.nodes) bounds.include(node);
+  const points::Bounds bounds = points::bounds_of(mesh.nodes);
   const double rounding = 32 * std::numeric_limits<double>::epsilon() *
                           std::max(points::length(bounds.lower), points::length(bounds.upper));
   mesh.frame = coordinate_frame(mesh, bounds, rounding);

@@ -17,8 +17,7 @@ LocatedPoints::LocatedPoints(const Mesh& mesh, std::span<const Point> targets, d
   });
   for (int cell = 0; cell < mesh.owned; ++cell) {
     const Cell& c = mesh.cells[cell];
-    points::Bounds box;
-    for (const Point& node : mesh.nodes_of(c)) box.include(node);
+    points::Bounds box = points::bounds_of(mesh.nodes_of(c));
     box.widen(points::scaled(c.order > 1 ? 0.25 : 3 * outside_tolerance, box.size()));
     tree.search(box, [&](std::size_t point) {
       if (!box.meets({targets[point], targets[point]})) return true;

@@ -2,6 +2,7 @@
 
 #include <mpi.h>
 
+#include <compare>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -64,6 +65,8 @@ struct Cell {
 struct Owner {
   int rank = 0;
   std::int32_t cell = 0;
+
+  auto operator<=>(const Owner&) const = default;
 };
 
 /// The line or plane of a mesh within the space of x, y and z. Nodes, gradients and vectors have

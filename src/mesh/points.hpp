@@ -45,6 +45,11 @@ struct Bounds {
     add_scaled(lower, -1, margins), add_scaled(upper, 1, margins);
   }
   Point size() const { return minus(upper, lower); }
+  Point centre() const {
+    Point middle = lower;
+    add_scaled(middle, 0.5, size());
+    return middle;
+  }
   bool meets(const Bounds& other) const {
     for (int i = 0; i < 3; ++i) {
       if (other.upper[i] < lower[i] || upper[i] < other.lower[i]) return false;
@@ -52,5 +57,11 @@ struct Bounds {
     return true;
   }
 };
+
+inline Bounds bounds_of(std::span<const Point> points) {
+  Bounds bounds;
+  for (const Point& x : points) bounds.include(x);
+  return bounds;
+}
 
 }  // namespace vmsdg::points

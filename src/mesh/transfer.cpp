@@ -1,5 +1,7 @@
 #include "mesh/transfer.hpp"
 
+#include <algorithm>
+
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -23,10 +25,9 @@ void share_items(MPI_Comm comm, Sequence& items) {
   MPI_Bcast(items.data(), static_cast<int>(items.size() * sizeof(items[0])), MPI_BYTE, 0, comm);
 }
 
-}  // namespace
-
-void fetch_cells(MPI_Comm comm, const Mesh& source,
-                 const std::vector<std::vector<std::int32_t>>& wanted, Mesh& target) {
+/// Appends to `target`, which may be `source`.
+void fetch_cells(const Mesh& source, const CellsByRank& wanted, Mesh& target) {
+  MPI_Comm comm = source.comm;
   const auto asked = vmsdg::exchange(comm, wanted);
   const auto gather = [&]<class T>(std::vector<T>& into, const auto& items_of) {
     std::vector<std::vector<T>> parts(asked.size());
@@ -54,6 +55,30 @@ void fetch_cells(MPI_Comm comm, const Mesh& source,
     next_node += basis_size(cell.shape, cell.order);
     for (FaceLink& face : cell.faces) face = {.region = face.region};
   }
+}
+
+}  // namespace
+
+void replace_cells(Mesh& mesh, const CellsByRank& wanted) {
+  Mesh received;
+  fetch_cells(mesh, wanted, received);
+  mesh.cells = std::move(received.cells);
+  mesh.nodes = std::move(received.nodes);
+  mesh.owned = static_cast<std::int32_t>(mesh.cells.size());
+}
+
+void add_ghosts(Mesh& mesh, std::vector<RemoteNeighbour> neighbours) {
+  std::ranges::sort(neighbours, {}, &RemoteNeighbour::owner);
+  CellsByRank wanted(size_of(mesh.comm));
+  for (const auto& [cell, face, owner] : neighbours) {
+    if (mesh.ghost_owners.empty() || mesh.ghost_owners.back() != owner) {
+      wanted[owner.rank].push_back(owner.cell);
+      mesh.ghost_owners.push_back(owner);
+    }
+    mesh.cells[cell].faces[face].neighbour =
+        mesh.owned + static_cast<std::int32_t>(mesh.ghost_owners.size()) - 1;
+  }
+  fetch_cells(mesh, wanted, mesh);
 }
 
 Mesh broadcast_outline(MPI_Comm comm, const Mesh& whole) {

@@ -56,12 +56,8 @@ class RunReader {
     for (std::size_t i = 0; i < nodes.size(); ++i) {
       mesh_.nodes[i / mesh_.dimension][i % mesh_.dimension] = nodes[i];
     }
-    fetch_ghosts();
-    step([&] { link_faces(); });
-    for (const Cell& cell : std::span(mesh_.cells).first(mesh_.owned)) {
-      for (int f = 0; f < std::ssize(cell.links()); ++f)
-        mesh_.periodic |= !cell.faces[f].on_boundary() && is_periodic_face(mesh_, cell, f);
-    }
+    link_faces();
+    step([&] { check_links(); });
     mesh_.periodic = any_rank(mesh_.comm, mesh_.periodic);
     return std::move(run_);
   }
@@ -280,43 +276,37 @@ class RunReader {
     return values;
   }
 
-  bool owns(std::int64_t row) const { return row >= first_row_ && row < first_row_ + mesh_.owned; }
-
-  void fetch_ghosts() {
-    for (const std::int64_t row : neighbour_rows_) {
-      if (row >= 0 && !owns(row)) ghost_rows_.push_back(row);
-    }
-    std::ranges::sort(ghost_rows_);
-    ghost_rows_.erase(std::unique(ghost_rows_.begin(), ghost_rows_.end()), ghost_rows_.end());
-
-    const int ranks = size_of(mesh_.comm);
-    std::vector<std::vector<std::int32_t>> wanted(ranks);
-    int owner = 0;
-    for (const std::int64_t row : ghost_rows_) {
-      while (row >= first_row_of(owner + 1)) ++owner;
-      wanted[owner].push_back(static_cast<std::int32_t>(row - first_row_of(owner)));
-      mesh_.ghost_owners.push_back({owner, wanted[owner].back()});
-    }
-    fetch_cells(mesh_.comm, mesh_, wanted, mesh_);
-  }
-
   void link_faces() {
+    std::vector<std::int64_t> first_rows(size_of(mesh_.comm));
+    for (int rank = 0; rank < std::ssize(first_rows); ++rank) first_rows[rank] = first_row_of(rank);
+    std::vector<RemoteNeighbour> remote;
     for (int c = 0; c < mesh_.owned; ++c) {
-      const std::vector<ReferenceFace>& faces = reference_cell(mesh_.cells[c].shape).faces;
-      for (std::size_t f = 0; f < faces.size(); ++f) {
+      for (int f = 0; f < std::ssize(mesh_.cells[c].links()); ++f) {
         const std::int64_t row = neighbour_rows_[c * face_columns_ + f];
         if (row < 0) continue;
-        FaceLink& link = mesh_.cells[c].faces[f];
-        link.neighbour =
-            static_cast<std::int32_t>(owns(row) ? row - first_row_
-                                                : std::ranges::lower_bound(ghost_rows_, row) -
-                                                      ghost_rows_.begin() + mesh_.owned);
+        const auto rank =
+            static_cast<int>(std::ranges::upper_bound(first_rows, row) - first_rows.begin() - 1);
+        const auto cell = static_cast<std::int32_t>(row - first_rows[rank]);
+        mesh_.cells[c].faces[f].neighbour = cell;
+        if (first_rows[rank] != first_row_) remote.push_back({c, f, {rank, cell}});
+      }
+    }
+    add_ghosts(mesh_, std::move(remote));
+  }
+
+  void check_links() {
+    for (const Cell& cell : std::span(mesh_.cells).first(mesh_.owned)) {
+      const std::vector<ReferenceFace>& faces = reference_cell(cell.shape).faces;
+      for (int f = 0; f < std::ssize(faces); ++f) {
+        const FaceLink& link = cell.faces[f];
+        if (link.on_boundary()) continue;
         const auto& others = reference_cell(mesh_.cells[link.neighbour].shape).faces;
         require_valid(link.neighbour_face < others.size() &&
                           others[link.neighbour_face].shape == faces[f].shape,
                       "/mesh/faces/neighbour_face");
         require_valid(link.orientation < face_symmetries(faces[f].shape).size(),
                       "/mesh/faces/orientation");
+        mesh_.periodic |= is_periodic_face(mesh_, cell, f);
       }
     }
   }
@@ -330,7 +320,6 @@ class RunReader {
   std::int64_t vertex_columns_ = 0;
   std::int64_t face_columns_ = 0;
   std::vector<std::int64_t> neighbour_rows_;
-  std::vector<std::int64_t> ghost_rows_;  ///< rising
 };
 
 }  // namespace

@@ -4,8 +4,7 @@
 
 namespace vmsdg {
 
-/// Shares out the unlinked cells evenly, by recursive coordinate bisection in which no rank sees
-/// another's cells. Then links them and fetches the ghosts. Collective.
+/// Shares out the unlinked cells evenly, links them and fetches the ghosts. Collective.
 void rebalance(MeshWithValues& part);
 
 }  // namespace vmsdg

@@ -1,5 +1,6 @@
 #include "mesh/checks/overlaps.hpp"
 
+#include "mesh/box_tree.hpp"
 #include "mesh/cell_geometry.hpp"
 #include "mesh/points.hpp"
 
@@ -34,51 +35,6 @@ FacePlane face_plane(Shape shape, std::span<const Point> x, int face) {
   return plane;
 }
 
-/// A k-d tree of points just outside the boundary faces.
-class ProbeTree {
- public:
-  explicit ProbeTree(std::vector<Overlap> probes)
-      : probes_(std::move(probes)), bounds_(probes_.size() / 2 + 2) {
-    build(1, probes_);
-  }
-
-  template <class Visit>
-  void visit(const points::Bounds& box, const Visit& visitor) {
-    visit(1, probes_, box, visitor);
-  }
-
- private:
-  static constexpr std::size_t leaf_size = 8;
-
-  void build(std::size_t node, std::span<Overlap> probes) {
-    for (const Overlap& probe : probes) bounds_[node].include(probe.position);
-    if (probes.size() <= leaf_size) return;
-    const Point size = bounds_[node].size();
-    const auto axis = std::ranges::max_element(size) - size.begin();
-    std::ranges::nth_element(probes, probes.begin() + std::ssize(probes) / 2, {},
-                             [&](const Overlap& probe) { return probe.position[axis]; });
-    build(2 * node, probes.first(probes.size() / 2));
-    build(2 * node + 1, probes.subspan(probes.size() / 2));
-  }
-
-  template <class Visit>
-  void visit(std::size_t node, std::span<Overlap> probes, const points::Bounds& box,
-             const Visit& visitor) {
-    if (!bounds_[node].meets(box)) return;
-    if (probes.size() > leaf_size) {
-      visit(2 * node, probes.first(probes.size() / 2), box, visitor);
-      visit(2 * node + 1, probes.subspan(probes.size() / 2), box, visitor);
-      return;
-    }
-    for (const Overlap& probe : probes) {
-      if (box.meets({probe.position, probe.position})) visitor(probe);
-    }
-  }
-
-  std::vector<Overlap> probes_;
-  std::vector<points::Bounds> bounds_;
-};
-
 std::vector<Overlap> boundary_probes(const Mesh& mesh) {
   std::vector<Overlap> probes;
   for (std::int32_t c = 0; c < std::ssize(mesh.cells); ++c) {
@@ -96,20 +52,23 @@ std::vector<Overlap> boundary_probes(const Mesh& mesh) {
 /// Hands `found` the probes in each cell, or beyond it by `tolerance` times its depth, until it
 /// returns true.
 template <class Found>
-void search_cells(const Mesh& whole, std::vector<Overlap> probes, double tolerance,
+void search_cells(const Mesh& whole, const std::vector<Overlap>& probes, double tolerance,
                   const Found& found) {
-  ProbeTree tree(std::move(probes));
+  const auto box_of = [&](std::size_t p) {
+    return points::Bounds{probes[p].position, probes[p].position};
+  };
+  const BoxTree tree(probes.size(), box_of);
   // Long, slanted cells have many probes in their boxes. The search gives up before it gets slow.
   std::int64_t budget = 1000000 + 100 * std::ssize(whole.cells);
   bool done = false;
   for (std::int32_t c = 0; c < std::ssize(whole.cells) && !done && budget > 0; ++c) {
     const Cell& cell = whole.cells[c];
     const auto vertices = vertex_positions(whole, cell);
-    points::Bounds box;
-    for (int v = basis_size(cell.shape, 1) - 1; v >= 0; --v) box.include(vertices[v]);
-    points::add_scaled(box.lower, -tolerance * cell.diameter, {1, 1, 1});
-    points::add_scaled(box.upper, tolerance * cell.diameter, {1, 1, 1});
-    tree.visit(box, [&](const Overlap& probe) {
+    points::Bounds box = points::bounds_of(std::span(vertices).first(basis_size(cell.shape, 1)));
+    box.widen(points::scaled(tolerance * cell.diameter, {1, 1, 1}));
+    tree.search(box, [&](std::size_t p) {
+      if (!box.meets(box_of(p))) return true;
+      const Overlap& probe = probes[p];
       --budget;
       bool inside = probe.cell != c;
       for (int f = 0; inside && f < std::ssize(reference_cell(cell.shape).faces); ++f) {
@@ -117,7 +76,8 @@ void search_cells(const Mesh& whole, std::vector<Overlap> probes, double toleran
         inside = points::dot(points::minus(probe.position, plane.centre), plane.normal) <=
                  tolerance * plane.depth;
       }
-      if (inside && found(probe, c)) done = true;
+      done = inside && found(probe, c);
+      return !done;
     });
   }
 }
@@ -138,7 +98,7 @@ void visit_cells_at(const Mesh& whole, std::span<const Point> positions,
   constexpr double touching = 1e-5;  // allows for coordinates that were saved with few digits
   std::vector<Overlap> probes;
   for (std::int32_t p = 0; p < std::ssize(positions); ++p) probes.push_back({-1, p, positions[p]});
-  search_cells(whole, std::move(probes), touching, [&](const Overlap& probe, std::int32_t cell) {
+  search_cells(whole, probes, touching, [&](const Overlap& probe, std::int32_t cell) {
     visit(probe.other, cell);
     return false;
   });

@@ -31,9 +31,7 @@ class NodeFinder {
         std::tie(data.node_numbers[i], data.points[i]) = nodes[i];
       }
     }
-    points::Bounds bounds;
-    for (const Point& point : data.points) bounds.include(point);
-    const double tolerance = same_place * points::length(bounds.size());
+    const double tolerance = same_place * points::length(points::bounds_of(data.points).size());
     for (std::size_t i = 1; i < numbers_.size(); ++i) {
       if (numbers_[i] == numbers_[i - 1] &&
           points::length(points::minus(data.points[i], data.points[i - 1])) > tolerance) {

@@ -79,8 +79,7 @@ void scale_mesh(Mesh& whole, double scale) {
 }
 
 void measure_part(Mesh& part) {
-  points::Bounds bounds;
-  for (const Point& node : part.nodes) bounds.include(node);
+  points::Bounds bounds = points::bounds_of(part.nodes);
   MPI_Allreduce(MPI_IN_PLACE, bounds.lower.data(), 3, MPI_DOUBLE, MPI_MIN, part.comm);
   MPI_Allreduce(MPI_IN_PLACE, bounds.upper.data(), 3, MPI_DOUBLE, MPI_MAX, part.comm);
   part.extent = points::length(bounds.size());

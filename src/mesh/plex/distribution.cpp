@@ -193,11 +193,7 @@ void distribute(Plex& plex, std::span<const int> ranks) {
       plex.vertex_numbers[point - owned] = origins[i].index - first_vertex;
     }
   }
-  Mesh received;
-  fetch_cells(comm, plex.part, wanted, received);
-  plex.part.cells = std::move(received.cells);
-  plex.part.nodes = std::move(received.nodes);
-  plex.part.owned = static_cast<std::int32_t>(owned);
+  replace_cells(plex.part, wanted);
 }
 
 }  // namespace vmsdg

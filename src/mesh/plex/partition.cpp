@@ -5,6 +5,7 @@
 #include <petscsection.h>
 
 #include "base/words.hpp"
+#include "mesh/coordinate_bisection.hpp"
 #include "mesh/points.hpp"
 #include "petsc/compat.hpp"
 #include "petsc/error.hpp"
@@ -12,34 +13,6 @@
 
 namespace vmsdg {
 namespace {
-
-struct PlacedCell {
-  Point centre;
-  std::int32_t patch;
-  std::int32_t cell;
-};
-
-/// Recursive coordinate bisection.
-void bisect(std::span<PlacedCell> cells, int first_rank, int ranks, std::vector<int>& owners) {
-  if (ranks == 1 || cells.empty()) {
-    for (const PlacedCell& placed : cells) owners[placed.cell] = first_rank;
-    return;
-  }
-  points::Bounds bounds;
-  for (const PlacedCell& placed : cells) bounds.include(placed.centre);
-  const Point size = bounds.size();
-  int axis = 2;
-  for (const int other : {1, 0}) {
-    if (size[other] > 1.001 * size[axis]) axis = other;
-  }
-  const int lower_ranks = ranks / 2;
-  const auto lower = std::ssize(cells) * lower_ranks / ranks;
-  std::ranges::nth_element(cells, cells.begin() + lower, {}, [&](const PlacedCell& placed) {
-    return std::pair{placed.centre[axis], placed.patch};
-  });
-  bisect(cells.first(lower), first_rank, lower_ranks, owners);
-  bisect(cells.subspan(lower), first_rank + lower_ranks, ranks - lower_ranks, owners);
-}
 
 /// A patch's cells all count as lying at its centre.
 std::vector<int> partition_by_position(const Mesh& mesh, int ranks, const PartitionHints& hints) {
@@ -52,14 +25,11 @@ std::vector<int> partition_by_position(const Mesh& mesh, int ranks, const Partit
   std::vector<PlacedCell> cells;
   cells.reserve(mesh.cells.size());
   for (std::int32_t c = 0; c < std::ssize(mesh.cells); ++c) {
-    Point centre = bounds[patch_of(c)].lower;
-    points::add_scaled(centre, 0.5, bounds[patch_of(c)].size());
+    Point centre = bounds[patch_of(c)].centre();
     for (int i = 0; hints.cut_costs && i < 3; ++i) centre[i] /= (*hints.cut_costs)[i];
-    cells.push_back({centre, patch_of(c), c});
+    cells.push_back({centre, std::int64_t{patch_of(c)} << 32U | c, c});
   }
-  std::vector<int> owners(cells.size());
-  bisect(cells, 0, ranks, owners);
-  return owners;
+  return bisect_coordinates(MPI_COMM_SELF, std::move(cells), ranks);
 }
 
 std::vector<int> partition_by_graph(const Mesh& mesh, int ranks, PetscPartitioner partitioner) {
@@ -116,9 +86,9 @@ void require_partitioner(const std::string& name) {
 #endif
         PETSCPARTITIONERSIMPLE, PETSCPARTITIONERGATHER, PETSCPARTITIONERMATPARTITIONING
   };
-  const std::array<std::string, 4> doubtful{PETSCPARTITIONERPARMETIS, PETSCPARTITIONERPTSCOTCH,
+  const std::array<std::string, 4> optional{PETSCPARTITIONERPARMETIS, PETSCPARTITIONERPTSCOTCH,
                                             PETSCPARTITIONERCHACO, PETSCPARTITIONERSHELL};
-  if (std::ranges::count(doubtful, name) == 0 || std::ranges::count(usable, name) > 0) return;
+  if (std::ranges::count(optional, name) == 0 || std::ranges::count(usable, name) > 0) return;
   throw InputError(fmt::format("-petscpartitioner_type {}: {}. Choose one of {}", name,
                                name == PETSCPARTITIONERSHELL ? "it needs a partition from a program"
                                                              : "this PETSc was built without it",
