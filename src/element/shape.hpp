@@ -53,6 +53,19 @@ constexpr bool is_tensor(Shape shape) {
   return shape == Shape::quadrilateral || shape == Shape::hexahedron;
 }
 
+constexpr Shape simplex_of(int dimension) {
+  return std::array{Shape::point, Shape::segment, Shape::triangle, Shape::tetrahedron}[dimension];
+}
+/// That of the face, or for −1 of the cell.
+inline Shape shape_of(Shape cell, int face) {
+  return face < 0 ? cell : reference_cell(cell).faces[face].shape;
+}
+
+/// A reflection of the reference cell onto itself, which makes a mirrored cell right-handed.
+inline Point reflected(Shape shape, const Point& x) {
+  return shape == Shape::segment ? Point{1 - x[0]} : Point{x[1], x[0], x[2]};
+}
+
 /// The vertex permutations that map a face shape onto itself. Number 0 is the identity.
 const std::vector<std::vector<int>>& face_symmetries(Shape face);
 

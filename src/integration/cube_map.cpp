@@ -94,10 +94,6 @@ int swapped_place(int q, int count, int stride) {
 
 }  // namespace
 
-Shape shape_of(Shape cell, int face) {
-  return face < 0 ? cell : reference_cell(cell).faces[face].shape;
-}
-
 const PointSet& cube_points(Shape cell, int face, int count) {
   static Cache<PointSet> sets;
   return sets.get(grid_key(cell, face, count), [&] {

@@ -12,9 +12,6 @@ struct Place {
   int face = -1;
 };
 
-/// That of the face, or else of the cell.
-Shape shape_of(Shape cell, int face);
-
 /// Every shape is the image of a unit cube with some sides collapsed, and its polynomials are
 /// polynomials of the same degree along each axis of that cube. These are the images of the cube's
 /// count^d Gauss points, x fastest, with the Jacobian of the collapse for weights. Cached.

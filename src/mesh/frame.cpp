@@ -2,13 +2,14 @@
 
 #include <fmt/format.h>
 
+#include <optional>
+#include <utility>
+
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
 namespace {
-
-Point unit_vector(const Point& v) { return points::scaled(1 / points::length(v), v); }
 
 /// The coordinate axes: the `dimension` along which `size` is largest come first, in their order.
 std::array<int, 3> widest_axes(const Point& size, int dimension) {
@@ -56,7 +57,7 @@ std::optional<Frame> tilted_frame(const SerialMesh& mesh, double rounding) {
       throw InputError(
           fmt::format("{}: all cells are flat. Check the nodes' coordinates", mesh.source));
     }
-    spanning.push_back(unit_vector(offset));
+    spanning.push_back(points::unit(offset));
   }
   // Generous enough for coordinates that were saved in single precision.
   if (points::length(longest_offset(mesh.nodes, spanning)) > 1e-6 * narrowest + rounding) {
@@ -70,12 +71,12 @@ std::optional<Frame> tilted_frame(const SerialMesh& mesh, double rounding) {
   }
   const auto order = widest_axes(sizes, mesh.dimension);
   Frame frame;
-  frame.axes[0] = unit_vector(projected[order[0]]);
+  frame.axes[0] = points::unit(projected[order[0]]);
   Point second{};
   second[order[1]] = 1;
   if (mesh.dimension == 2) second = projected[order[1]];
   points::add_scaled(second, -points::dot(second, frame.axes[0]), frame.axes[0]);
-  frame.axes[1] = unit_vector(second);
+  frame.axes[1] = points::unit(second);
   frame.axes[2] = points::cross(frame.axes[0], frame.axes[1]);
   // The point nearest to the world's origin, whichever node comes first.
   for (int a = mesh.dimension; a < 3; ++a) {
@@ -98,16 +99,13 @@ std::string describe_axes(const Frame& frame, int dimension) {
 }  // namespace
 
 void move_into_frame(SerialMesh& mesh) {
-  if (mesh.dimension == 3) {
-    mesh.frame = Frame{};
-    return;
-  }
+  if (std::exchange(mesh.has_frame, true) || mesh.dimension == 3) return;
   const points::Bounds bounds = points::bounds_of(mesh.nodes);
   const double rounding = 32 * std::numeric_limits<double>::epsilon() *
                           std::max(points::length(bounds.lower), points::length(bounds.upper));
-  mesh.frame = coordinate_frame(mesh, bounds, rounding);
-  if (!mesh.frame) mesh.frame = tilted_frame(mesh, rounding);
-  if (!mesh.frame) {
+  std::optional<Frame> found = coordinate_frame(mesh, bounds, rounding);
+  if (!found) found = tilted_frame(mesh, rounding);
+  if (!found) {
     throw InputError(fmt::format(
         "{}: this {}. Gmsh saves only the elements of physical groups: if this is the boundary of "
         "your domain, put the domain in a Physical {} and mesh it in {}-D",
@@ -116,16 +114,15 @@ void move_into_frame(SerialMesh& mesh) {
                             : "1-D mesh does not lie on a straight line",
         mesh.dimension == 2 ? "Volume" : "Surface", mesh.dimension + 1));
   }
-  const Frame& frame = *mesh.frame;
+  const Frame& frame = mesh.frame = *found;
   if (frame.axes[0][0] != 1 || (mesh.dimension == 2 && frame.axes[1][1] != 1)) {
     mesh.warnings.push_back(fmt::format(
         "{} does not lie along {}: the entries of vectors and tensors are taken along {}",
         mesh.source, mesh.dimension == 2 ? "x and y" : "x", describe_axes(frame, mesh.dimension)));
   }
   for (Point& node : mesh.nodes) {
-    const Point offset = points::minus(node, frame.origin);
-    node = {};
-    for (int a = 0; a < mesh.dimension; ++a) node[a] = points::dot(offset, frame.axes[a]);
+    node = frame.from_world(node);
+    std::fill(node.begin() + mesh.dimension, node.end(), 0);
   }
 }
 

@@ -13,21 +13,6 @@ namespace {
 using Triple [[gnu::vector_size(4 * sizeof(double))]] = double;
 Triple as_triple(const Point& point) { return Triple{point[0], point[1], point[2], 0}; }
 
-/// Writes the inverse and returns the determinant.
-double invert_jacobian(const Tensor& m, Tensor& inverse) {
-  const Point first{m[1][1] * m[2][2] - m[1][2] * m[2][1], m[1][2] * m[2][0] - m[1][0] * m[2][2],
-                    m[1][0] * m[2][1] - m[1][1] * m[2][0]};
-  const double determinant = m[0][0] * first[0] + m[0][1] * first[1] + m[0][2] * first[2];
-  const double r = 1 / determinant;
-  inverse = {{{first[0] * r, (m[0][2] * m[2][1] - m[0][1] * m[2][2]) * r,
-               (m[0][1] * m[1][2] - m[0][2] * m[1][1]) * r},
-              {first[1] * r, (m[0][0] * m[2][2] - m[0][2] * m[2][0]) * r,
-               (m[0][2] * m[1][0] - m[0][0] * m[1][2]) * r},
-              {first[2] * r, (m[0][1] * m[2][0] - m[0][0] * m[2][1]) * r,
-               (m[0][0] * m[1][1] - m[0][1] * m[1][0]) * r}}};
-  return determinant;
-}
-
 /// The Jacobians at the first `count` points, as nine arrays, column by column. Differences from
 /// the first node keep their digits far from the origin.
 const double* jacobians_at(std::span<const Point> nodes, const Tabulation& table, std::size_t count,
@@ -51,7 +36,7 @@ const double* jacobians_at(std::span<const Point> nodes, const Tabulation& table
   return entries.data();
 }
 
-/// The edges from the first vertex along the reference axes.
+/// Its columns are the edges from the first vertex along the reference axes.
 Tensor affine_jacobian(const Cell& cell, std::span<const Point> nodes, int dimension) {
   // By Shape: the vertices at the ends of the axes.
   constexpr int ends[shape_count][3] = {{},        {1},       {1, 2},    {1, 3},
@@ -62,18 +47,9 @@ Tensor affine_jacobian(const Cell& cell, std::span<const Point> nodes, int dimen
     const Point& end = nodes[is_simplex(cell.shape) && cell.order == 1
                                  ? vertex
                                  : vertex_node(cell.shape, cell.order, vertex)];
-    for (int i = 0; i < dimension; ++i) jacobian[i][a] = end[i] - nodes[0][i];
+    for (int i = 0; i < dimension; ++i) jacobian[a][i] = end[i] - nodes[0][i];
   }
   return jacobian;
-}
-
-Point position_at(std::span<const Point> nodes, const Matrix& values, int q) {
-  Point offset{};
-  for (std::size_t n = 1; n < nodes.size(); ++n) {
-    const double value = values(q, static_cast<Eigen::Index>(n));
-    for (int i = 0; i < 3; ++i) offset[i] += value * (nodes[n][i] - nodes[0][i]);
-  }
-  return {nodes[0][0] + offset[0], nodes[0][1] + offset[1], nodes[0][2] + offset[2]};
 }
 
 }  // namespace
@@ -98,9 +74,9 @@ void Mapping::map(const Mesh& mesh, const Cell& cell, const PointSet& set) {
     if (cell.affine) {
       jacobian = affine_jacobian(cell, nodes, dimension_);
     } else {
-      for (std::size_t k = 0; k < 9; ++k) jacobian[k % 3][k / 3] = entries[k * count + q];
+      for (std::size_t k = 0; k < 9; ++k) jacobian[k / 3][k % 3] = entries[k * count + q];
     }
-    metric.determinant = invert_jacobian(jacobian, metric.inverse);
+    metric.determinant = vmsdg::points::invert_columns(jacobian, metric.inverse);
     metric.scale = std::abs(metric.determinant);
     if (mesh.revolved) {
       // Not quite zero on the axis, where terms are divided by it.
@@ -128,7 +104,8 @@ Vector Mapping::weights() const {
 }
 
 Point Mapping::position(int q) const {
-  return position_at(mesh_->nodes_of(*cell_), set_->basis(cell_->order).value, q);
+  return vmsdg::points::interpolated(mesh_->nodes_of(*cell_),
+                                     set_->basis(cell_->order).value.row(q));
 }
 
 Points Mapping::view(const std::vector<double>& coordinates) const {
@@ -238,7 +215,8 @@ Matrix Mapping::gradient(const Tabulation& table,
 
 Point cell_centre(const Mesh& mesh, const Cell& cell) {
   // The one-point rule sits at the centroid.
-  return position_at(mesh.nodes_of(cell), cell_points(cell.shape, 1).basis(cell.order).value, 0);
+  return points::interpolated(mesh.nodes_of(cell),
+                              cell_points(cell.shape, 1).basis(cell.order).value.row(0));
 }
 
 std::optional<Point> reference_point(const Mesh& mesh, const Cell& cell, const Point& x) {

@@ -104,8 +104,8 @@ struct Mesh {
   bool periodic = false;  ///< some faces are joined to faces that lie elsewhere
   bool revolved = false;  ///< see revolve()
   std::vector<Group> groups;
-  std::vector<Region> cell_regions;
-  std::vector<Region> face_regions;  ///< number 0 is in no group
+  std::vector<Region> cell_regions{Region{}};
+  std::vector<Region> face_regions{Region{}};  ///< number 0 is in no group
 
   std::int32_t owned = 0;
   std::vector<Cell> cells;

@@ -21,8 +21,8 @@ inline Point face_middle(const Mesh& mesh, const Cell& cell, int face) {
 inline bool is_periodic_face(const Mesh& mesh, const Cell& cell, int face) {
   const FaceLink& link = cell.faces[face];
   const Cell& neighbour = mesh.cells[link.beyond()];
-  return points::length(points::minus(face_middle(mesh, cell, face),
-                                      face_middle(mesh, neighbour, link.neighbour_face))) >=
+  return points::distance(face_middle(mesh, cell, face),
+                          face_middle(mesh, neighbour, link.neighbour_face)) >=
          1e-6 * std::min(cell.diameter, neighbour.diameter);
 }
 

@@ -28,6 +28,29 @@ inline Point cross(const Point& a, const Point& b) {
   return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
 }
 inline double length(const Point& a) { return std::sqrt(dot(a, a)); }
+inline double distance(const Point& a, const Point& b) { return length(minus(a, b)); }
+inline Point unit(const Point& a) { return scaled(1 / length(a), a); }
+
+/// Σ weights[n] nodes[n], for weights that sum to 1. Differences from the first node keep their
+/// digits far from the origin.
+template <class Weights>
+Point interpolated(std::span<const Point> nodes, const Weights& weights) {
+  Point sum{};
+  for (int n = 1; n < std::ssize(nodes); ++n)
+    add_scaled(sum, weights[n], minus(nodes[n], nodes[0]));
+  add_scaled(sum, 1, nodes[0]);
+  return sum;
+}
+
+/// The rows of the inverse of the matrix with these columns. Returns its determinant.
+inline double invert_columns(const std::array<Point, 3>& columns, std::array<Point, 3>& rows) {
+  rows = {cross(columns[1], columns[2]), cross(columns[2], columns[0]),
+          cross(columns[0], columns[1])};
+  const double determinant = dot(columns[0], rows[0]);
+  const double factor = 1 / determinant;
+  for (Point& row : rows) row = scaled(factor, row);
+  return determinant;
+}
 
 struct Bounds {
   static constexpr double far = std::numeric_limits<double>::max();

@@ -116,8 +116,7 @@ int shortest_diagonal(const Mesh& mesh, const Cell& cell) {
   double shortest = std::numeric_limits<double>::max();
   for (int i = 0; i < 3; ++i) {
     const auto [a, b, c, d] = diagonals[i];
-    const double length =
-        points::length(points::minus(points::minus(x[a], x[c]), points::minus(x[d], x[b])));
+    const double length = points::distance(points::minus(x[a], x[c]), points::minus(x[d], x[b]));
     if (length < (1 - 1e-6) * shortest) {
       shortest = length;
       best = i;
@@ -139,21 +138,9 @@ const SampledSplit& split_of(const Mesh& mesh, const Cell& cell) {
   if (!sampled.weights.empty()) return sampled;
   sampled.split = make_split(cell.shape, diagonal);
   for (const Child& child : sampled.split.children) {
-    std::vector<Point> nodes;
-    for (const Point& node : lagrange_nodes(child.shape, cell.order)) {
-      const auto weights = vertex_weights(child.shape, node);
-      Point& x = nodes.emplace_back();
-      for (std::size_t v = 0; v < child.vertices.size(); ++v) {
-        points::add_scaled(x, weights[v], reference_point(cell.shape, child.vertices[v]));
-      }
-    }
-    Matrix& weights =
-        sampled.weights.emplace_back(tabulate(cell.shape, cell.order, nodes).value.transpose());
-    // Exact zeros and halves keep nodes on the planes that their parents lie on.
-    for (double& weight : weights.reshaped()) {
-      const double eighths = std::round(8 * weight);
-      if (std::abs(8 * weight - eighths) < 1e-12) weight = eighths / 8;
-    }
+    std::vector<Point> vertices;
+    for (const Mean mean : child.vertices) vertices.push_back(reference_point(cell.shape, mean));
+    sampled.weights.push_back(child_weights(cell.shape, child.shape, vertices, cell.order));
   }
   return sampled;
 }
@@ -186,19 +173,20 @@ std::vector<std::int64_t> number_new_vertices(Mesh& mesh) {
   return numbers;
 }
 
-void add_child_nodes(std::vector<Point>& nodes, std::span<const Point> parent,
-                     const Matrix& weights) {
-  for (int n = 0; n < weights.cols(); ++n) {
-    Point offset{};
-    for (int p = 1; p < weights.rows(); ++p) {
-      points::add_scaled(offset, weights(p, n), points::minus(parent[p], parent[0]));
-    }
-    points::add_scaled(offset, 1, parent[0]);
-    nodes.push_back(offset);
-  }
-}
-
 }  // namespace
+
+Matrix child_weights(Shape parent, Shape child, std::span<const Point> vertices, int degree) {
+  std::vector<Point> nodes;
+  for (const Point& node : lagrange_nodes(child, degree))
+    nodes.push_back(points::interpolated(vertices, vertex_weights(child, node)));
+  Matrix weights = tabulate(parent, degree, nodes).value.transpose();
+  // Exact zeros and halves keep nodes on the planes that their parents lie on.
+  for (double& weight : weights.reshaped()) {
+    const double eighths = std::rint(8 * weight);
+    if (std::abs(8 * weight - eighths) < 1e-12) weight = eighths / 8;
+  }
+  return weights;
+}
 
 void refine_cells(Mesh& part) {
   const std::vector<std::int64_t> new_numbers = number_new_vertices(part);
@@ -244,7 +232,8 @@ void refine_cells(Mesh& part) {
         if (child.parent_faces[f] >= 0)
           cell.faces[f].region = parent.faces[child.parent_faces[f]].region;
       }
-      add_child_nodes(nodes, part.nodes_of(parent), weights[i]);
+      for (const auto& node : weights[i].colwise())
+        nodes.push_back(points::interpolated(part.nodes_of(parent), node));
     }
   }
   part.cells = std::move(cells);

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <optional>
-
 #include "mesh/mesh.hpp"
 
 namespace vmsdg {
@@ -13,25 +11,12 @@ struct StrayElement {
   Region groups;
 };
 
-/// A whole mesh on one rank, as a reader or generator leaves it: not yet checked.
-struct SerialMesh {
-  std::string source;
-  int dimension = 0;
-  /// If given, `nodes` are along its axes. Otherwise they are x, y and z, and a frame is found.
-  std::optional<Frame> frame;
-  std::vector<Group> groups;
-  std::vector<Region> cell_regions{Region{}};
-  std::vector<Region> face_regions{Region{}};  ///< number 0 is in no group
-
-  /// Of each cell: shape, order, region, number, first_node, vertices, and the regions of its
-  /// faces. Vertices may have any numbers from 0 up, and periodic ones may be joined already.
-  /// Cells that come from a Mesh keep their numbers and the order of their nodes.
-  std::vector<Cell> cells;
-  std::vector<Point> nodes;  ///< each cell's images of lagrange_nodes(shape, order)
-
+/// A whole mesh on one rank, as a reader or generator leaves it: not yet checked, settled or
+/// linked. The numbers of its vertices may have gaps, and are joined already if it is `periodic`.
+struct SerialMesh : Mesh {
+  bool has_frame = false;  ///< otherwise the nodes are x, y and z, and a frame is found
   std::vector<std::array<std::int64_t, 2>> periodic_pairs;  ///< of vertices, not joined yet
   bool join_periodic = false;  ///< join them even without -mesh_periodic
-  bool may_be_joined = false;  ///< periodic faces may have been joined before
   std::vector<StrayElement> strays;
   std::vector<std::string> warnings;  ///< for the user, if the mesh is accepted
 

@@ -129,7 +129,7 @@ std::string msh_text(const SerialMesh& mesh) {
   const std::vector<Point> points = vertex_points(mesh);
   text += fmt::format("$EndPhysicalNames\n$Nodes\n{}\n", points.size());
   for (std::size_t v = 0; v < points.size(); ++v) {
-    const auto [x, y, z] = mesh.frame.value_or(Frame{}).to_world(points[v]);
+    const auto [x, y, z] = mesh.frame.to_world(points[v]);
     text += fmt::format("{} {} {} {}\n", v + 1, x, y, z);
   }
 

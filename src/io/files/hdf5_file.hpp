@@ -2,6 +2,8 @@
 
 #include <mpi.h>
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <filesystem>
 #include <map>
@@ -81,6 +83,14 @@ class Hdf5Writer {
 struct Damage : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
+
+inline void require_valid(bool valid, std::string_view table) {
+  if (!valid) throw Damage(std::string(table) + " holds an impossible value");
+}
+
+inline bool all_finite(const std::vector<double>& values) {
+  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+}
 
 /// Reads what an Hdf5Writer wrote, trusting nothing. Does not communicate, and throws Damage.
 class Hdf5Reader {

@@ -23,14 +23,6 @@ namespace {
 /// Above any degree or order that can be solved, and low enough that no size overflows.
 constexpr int highest_saved_degree = 64;
 
-void require_valid(bool valid, const char* table) {
-  if (!valid) throw Damage(fmt::format("{} holds an impossible value", table));
-}
-
-bool all_finite(const std::vector<double>& values) {
-  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
-}
-
 class RunReader {
  public:
   RunReader(MPI_Comm comm, const char* option, std::filesystem::path path)
@@ -189,6 +181,7 @@ class RunReader {
   void read_cells() {
     mesh_.global_cells = file_->extent("/mesh/cells/shape").first;
     require_valid(mesh_.global_cells > 0, "/mesh/cells/shape");
+    require_valid(mesh_.global_vertices <= max_vertices * mesh_.global_cells, "/mesh");
     first_row_ = first_row_of(rank_of(mesh_.comm));
     const std::int64_t owned = first_row_of(rank_of(mesh_.comm) + 1) - first_row_;
     if (owned > std::numeric_limits<std::int32_t>::max() / 2) {
@@ -329,17 +322,9 @@ SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path, const char* 
 }
 
 SerialMesh read_saved_mesh(const std::filesystem::path& path) {
-  Mesh mesh = RunReader(MPI_COMM_SELF, "-mesh", path).read().mesh;
   SerialMesh serial;
-  serial.source = mesh.source;
-  serial.dimension = mesh.dimension;
-  serial.frame = mesh.frame;
-  serial.may_be_joined = true;
-  serial.groups = std::move(mesh.groups);
-  serial.cell_regions = std::move(mesh.cell_regions);
-  serial.face_regions = std::move(mesh.face_regions);
-  serial.cells = std::move(mesh.cells);
-  serial.nodes = std::move(mesh.nodes);
+  static_cast<Mesh&>(serial) = RunReader(MPI_COMM_SELF, "-mesh", path).read().mesh;
+  serial.has_frame = true;
   for (Cell& cell : serial.cells) {
     for (FaceLink& link : cell.faces) link = {.region = link.region};
   }

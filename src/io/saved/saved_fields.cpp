@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <cmath>
-
 #include "base/words.hpp"
 #include "io/saved/saved_run.hpp"
 #include "petsc/error.hpp"
@@ -12,21 +10,10 @@
 namespace vmsdg {
 namespace {
 
-void require_sound_table(bool sound, const std::string& table) {
-  if (!sound) throw Damage(table + " holds an impossible value");
-}
-
-FieldData::Block& block_of_kind(FieldData& field, Shape shape, int order, int degree) {
-  for (FieldData::Block& block : field.blocks) {
-    if (block.shape == shape && block.order == order) return block;
-  }
-  return field.blocks.emplace_back(FieldData::Block{shape, order, degree});
-}
-
 void add_solution(const SavedRun& run, FieldData& field) {
   auto next = run.coefficients.begin();
   for (const Cell& cell : run.mesh.cells) {
-    FieldData::Block& block = block_of_kind(field, cell.shape, cell.order, run.degree);
+    FieldData::Block& block = field.block_for(cell.shape, cell.order, run.degree);
     for (const Point& node : run.mesh.nodes_of(cell)) {
       const Point x = run.mesh.frame.to_world(node);
       block.nodes.insert(block.nodes.end(), x.begin(), x.end());
@@ -44,9 +31,9 @@ void add_view_array(Hdf5Reader& file, const std::string& name, const Mesh& mesh,
   const auto places = file.read<double>("/view/points", static_cast<std::int64_t>(axes));
   const auto pieces = file.read<std::int32_t>("/view/pieces", static_cast<std::int64_t>(corners));
   const auto values = file.read<double>("/view/" + name, static_cast<std::int64_t>(width));
-  require_sound_table((axes == 2 || axes == 3) && (width == 1 || width == 3) && !pieces.empty() &&
-                          values.size() / width == places.size() / axes,
-                      "/view");
+  require_valid((axes == 2 || axes == 3) && (width == 1 || width == 3) && !pieces.empty() &&
+                    values.size() / width == places.size() / axes,
+                "/view");
   field.components = static_cast<int>(width);
   constexpr std::array by_xdmf_number{
       Shape::point,         Shape::point,       Shape::segment, Shape::point, Shape::triangle,
@@ -59,14 +46,14 @@ void add_view_array(Hdf5Reader& file, const std::string& name, const Mesh& mesh,
                                    : corners + (mesh.dimension == 3 && corners == 4 ? 2 : 1);
     const Shape shape = number < by_xdmf_number.size() ? by_xdmf_number[number] : Shape::point;
     const std::size_t size = basis_size(shape, 1);
-    require_sound_table(shape != Shape::point && at + size <= pieces.size(), "/view/pieces");
-    FieldData::Block& block = block_of_kind(field, shape, 1, 1);
+    require_valid(shape != Shape::point && at + size <= pieces.size(), "/view/pieces");
+    FieldData::Block& block = field.block_for(shape, 1, 1);
     const std::size_t first = block.nodes.size() / 3;
     block.nodes.resize(3 * (first + size));
     block.values.resize(width * (first + size));
     for (int v = 0; v < static_cast<int>(size); ++v) {
       const std::size_t point = pieces[at++];
-      require_sound_table(point < places.size() / axes, "/view/pieces");
+      require_valid(point < places.size() / axes, "/view/pieces");
       const std::size_t node = first + vertex_node(shape, 1, v);
       std::copy_n(&places[axes * point], axes, &block.nodes[3 * node]);
       std::copy_n(&values[width * point], width, &block.values[width * node]);
@@ -96,32 +83,27 @@ void save_fields(Hdf5Writer& file, const Fields& fields) {
 
 Fields read_saved_fields(Hdf5Reader& file) {
   constexpr int highest_degree = 20;
-  const auto finite = [](const std::vector<double>& values) {
-    return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
-  };
   Fields fields;
   const std::vector<std::string> names = file.read_texts("/fields/names", 2);
   for (std::size_t i = 0; i < names.size(); i += 2) {
     const std::string group = fmt::format("/fields/{}", i / 2);
     const auto kinds = file.read<std::int32_t>(group + "/blocks", 4);
-    require_sound_table(!kinds.empty() && (kinds[3] == 9 || (kinds[3] >= 1 && kinds[3] <= 3)),
-                        group);
+    require_valid(!kinds.empty() && (kinds[3] == 9 || (kinds[3] >= 1 && kinds[3] <= 3)), group);
     FieldData field{names[i + 1], kinds[3]};
     for (std::size_t b = 0; b < kinds.size() / 4; ++b) {
       const std::int32_t* kind = &kinds[4 * b];
-      require_sound_table(kind[0] > 0 && kind[0] < shape_count && kind[1] >= 1 &&
-                              kind[1] <= highest_degree && kind[2] >= 0 &&
-                              kind[2] <= highest_degree,
-                          group);
+      require_valid(kind[0] > 0 && kind[0] < shape_count && kind[1] >= 1 &&
+                        kind[1] <= highest_degree && kind[2] >= 0 && kind[2] <= highest_degree,
+                    group);
       const FieldData::Block& block = field.blocks.emplace_back(FieldData::Block{
           static_cast<Shape>(kind[0]), kind[1], kind[2],
           file.read<double>(fmt::format("{}/nodes_{}", group, b), 3),
           file.read<double>(fmt::format("{}/values_{}", group, b), field.components)});
       const std::size_t cells = block.nodes.size() / 3 / basis_size(block.shape, block.order);
-      require_sound_table(cells > 0 && finite(block.nodes) && finite(block.values) &&
-                              block.values.size() ==
-                                  cells * field.components * basis_size(block.shape, block.degree),
-                          group);
+      require_valid(cells > 0 && all_finite(block.nodes) && all_finite(block.values) &&
+                        block.values.size() ==
+                            cells * field.components * basis_size(block.shape, block.degree),
+                    group);
     }
     fields[names[i]] = std::make_shared<FieldData>(std::move(field));
   }

@@ -50,7 +50,7 @@ void choose_cuts(Mesh& mesh) {
     const auto x = vertex_positions(mesh, cell);
     for_each_edge(corners, [&](int a, int b) {
       edges.push_back({cell.vertices[b], cell.vertices[a]});
-      lengths.push_back(points::length(points::minus(x[a], x[b])));
+      lengths.push_back(points::distance(x[a], x[b]));
     });
   }
   // The copies of a periodic edge differ by round-off. Only tetrahedra need to agree on it.

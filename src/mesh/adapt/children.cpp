@@ -2,9 +2,9 @@
 
 #include <numeric>
 
-#include "element/basis.hpp"
 #include "mesh/cell_geometry.hpp"
 #include "mesh/points.hpp"
+#include "mesh/refine.hpp"
 #include "mesh/transfer.hpp"
 
 namespace vmsdg {
@@ -66,15 +66,9 @@ class Resampler {
     if (weights.size() > 0 && last == placement) return weights;
     const std::vector<Point>& corners = reference_cell(shape_).vertices;
     const auto vertices = placement.vertices(corners);
-    std::vector<Point> nodes;
-    for (const Point& node : lagrange_nodes(shape_, degree)) {
-      const auto shares = vertex_weights(shape_, node);
-      Point& x = nodes.emplace_back();
-      for (std::size_t v = 0; v < corners.size(); ++v)
-        points::add_scaled(x, shares[v], vertices[v]);
-    }
     last = placement;
-    return weights = tabulate(shape_, degree, nodes).value.transpose();
+    return weights =
+               child_weights(shape_, shape_, std::span(vertices).first(corners.size()), degree);
   }
 
  private:
@@ -100,13 +94,8 @@ void add_nodes(const Mesh& mesh, const Cell& parent, const Placement& placement,
   } else if (placement.depth == 0) {
     nodes.insert(nodes.end(), old.begin(), old.end());
   } else {
-    const Matrix& weights = resampler.weights(placement, parent.order);
-    for (int n = 0; n < weights.cols(); ++n) {
-      Point& x = nodes.emplace_back();
-      for (int p = 1; p < weights.rows(); ++p)
-        points::add_scaled(x, weights(p, n), points::minus(old[p], old[0]));
-      points::add_scaled(x, 1, old[0]);
-    }
+    for (const auto& node : resampler.weights(placement, parent.order).colwise())
+      nodes.push_back(points::interpolated(old, node));
   }
 }
 

@@ -7,10 +7,6 @@
 
 namespace vmsdg {
 
-constexpr Shape simplex_of(int dimension) {
-  return std::array{Shape::point, Shape::segment, Shape::triangle, Shape::tetrahedron}[dimension];
-}
-
 /// Where a simplex is to be halved, in its own numbers for its vertices. These are the marked
 /// tetrahedra of Arnold, Mukherjee and Pouly (2000), whose descendants have at most 72 shapes. On
 /// triangles, and on the faces of tetrahedra, the rule is that of the newest vertex.

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include <utility>
+#include <numeric>
 
 #include "mesh/cell_geometry.hpp"
 #include "mesh/checks/overlaps.hpp"
@@ -10,6 +10,7 @@
 #include "mesh/checks/strays.hpp"
 #include "mesh/faces.hpp"
 #include "mesh/frame.hpp"
+#include "mesh/periodic_face.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 
@@ -40,20 +41,11 @@ void compact_vertices(Mesh& mesh) {
   };
   std::int64_t largest = 0;
   each_vertex([&](std::int64_t vertex) { largest = std::max(largest, vertex); });
-  std::vector<std::int64_t> table;
-  if (largest <= max_vertices * std::ssize(mesh.nodes)) {
-    table.resize(largest + 1);
-    each_vertex([&](std::int64_t vertex) { table[vertex] = 1; });
-    for (std::int64_t& entry : table)
-      mesh.global_vertices += std::exchange(entry, mesh.global_vertices);
-    each_vertex([&](std::int64_t& vertex) { vertex = table[vertex]; });
-  } else {
-    each_vertex([&](std::int64_t vertex) { table.push_back(vertex); });
-    std::ranges::sort(table);
-    table.erase(std::unique(table.begin(), table.end()), table.end());
-    mesh.global_vertices = std::ssize(table);
-    each_vertex([&](std::int64_t& v) { v = std::ranges::lower_bound(table, v) - table.begin(); });
-  }
+  std::vector<std::int64_t> table(largest + 1);
+  each_vertex([&](std::int64_t vertex) { table[vertex] = 1; });
+  mesh.global_vertices = std::reduce(table.begin(), table.end());
+  std::exclusive_scan(table.begin(), table.end(), table.begin(), std::int64_t{0});
+  each_vertex([&](std::int64_t& vertex) { vertex = table[vertex]; });
 }
 
 void make_numbers_unique(Mesh& mesh, std::vector<std::string>& warnings) {
@@ -125,26 +117,6 @@ bool reverses(Shape face, int orientation) {
   return image[1] != (image[0] + 1) % std::ssize(image);
 }
 
-/// False for a face that is joined to a periodic copy.
-bool meets_neighbour(const Mesh& mesh, const Cell& cell, int face) {
-  const Cell& other = mesh.cells[cell.faces[face].neighbour];
-  const auto own = vertex_positions(mesh, cell);
-  const auto others = vertex_positions(mesh, other);
-  return std::ranges::all_of(reference_cell(cell.shape).faces[face].vertices, [&](int v) {
-    const auto w = std::ranges::find(other.vertices, cell.vertices[v]) - other.vertices.begin();
-    return points::length(points::minus(own[v], others[w])) <= 1e-6 * cell.diameter;
-  });
-}
-
-bool has_joined_faces(const Mesh& mesh) {
-  return std::ranges::any_of(mesh.cells, [&](const Cell& cell) {
-    for (int f = 0; f < std::ssize(cell.links()); ++f) {
-      if (!cell.faces[f].on_boundary() && !meets_neighbour(mesh, cell, f)) return true;
-    }
-    return false;
-  });
-}
-
 bool same_vertices(const Cell& first, const Cell& second) {
   return first.shape == second.shape &&
          std::is_permutation(first.vertices.begin(),
@@ -178,7 +150,7 @@ void check_folds(const Mesh& mesh, const std::vector<bool>& mirrored) {
       if (link.neighbour < c) continue;
       const bool opposite = turn(c, f) != turn(link.neighbour, link.neighbour_face);
       if (opposite != reverses(sides[f].shape, link.orientation)) continue;
-      if (!meets_neighbour(mesh, cell, f)) continue;
+      if (is_periodic_face(mesh, cell, f)) continue;
       refuse_if_repeated(mesh, c, link.neighbour);
       throw InputError(fmt::format(
           "{}: the mesh is tangled: {} is folded over its neighbour, cell {}. Remesh it there",
@@ -208,29 +180,19 @@ void check_links(Mesh& mesh) {
 
 }  // namespace
 
-Mesh checked_mesh(SerialMesh serial, std::vector<std::string>& warnings) {
-  if (serial.cells.empty()) throw InputError(serial.source + " has no cells");
-  if (!serial.frame) move_into_frame(serial);
-  const bool periodic = serial.join_periodic && !serial.periodic_pairs.empty();
-  if (periodic) {
-    join_periodic_vertices(serial);
-  } else if (!serial.periodic_pairs.empty()) {
-    warnings.push_back(serial.source + " pairs some faces as periodic. They stay boundary faces; " +
+Mesh checked_mesh(SerialMesh&& mesh, std::vector<std::string>& warnings) {
+  if (mesh.cells.empty()) throw InputError(mesh.source + " has no cells");
+  move_into_frame(mesh);
+  if (mesh.join_periodic && !mesh.periodic_pairs.empty()) {
+    join_periodic_vertices(mesh);
+    mesh.periodic = true;
+  } else if (!mesh.periodic_pairs.empty()) {
+    warnings.push_back(mesh.source + " pairs some faces as periodic. They stay boundary faces; " +
                        "add -mesh_periodic to join them");
   }
-  warnings.insert(warnings.end(), serial.warnings.begin(), serial.warnings.end());
+  warnings.insert(warnings.end(), mesh.warnings.begin(), mesh.warnings.end());
 
-  Mesh mesh;
   mesh.comm = MPI_COMM_SELF;
-  mesh.source = std::move(serial.source);
-  mesh.dimension = serial.dimension;
-  mesh.frame = serial.frame.value_or(Frame{});
-  mesh.periodic = periodic;
-  mesh.groups = std::move(serial.groups);
-  mesh.cell_regions = std::move(serial.cell_regions);
-  mesh.face_regions = std::move(serial.face_regions);
-  mesh.cells = std::move(serial.cells);
-  mesh.nodes = std::move(serial.nodes);
   mesh.owned = static_cast<std::int32_t>(mesh.cells.size());
   mesh.global_cells = mesh.owned;
 
@@ -239,8 +201,7 @@ Mesh checked_mesh(SerialMesh serial, std::vector<std::string>& warnings) {
   const std::vector<bool> mirrored = check_cells(mesh);
   check_links(mesh);
   check_folds(mesh, mirrored);
-  if (serial.may_be_joined) mesh.periodic = has_joined_faces(mesh);
-  if (!serial.strays.empty()) warnings.push_back(judge_strays(mesh, serial.strays));
+  if (!mesh.strays.empty()) warnings.push_back(judge_strays(mesh, mesh.strays));
   if (const auto overlap = find_overlap(mesh)) {
     warnings.push_back(fmt::format(
         "{}: cells {} and {} touch or overlap at {} without sharing nodes, so the faces there are "
@@ -249,7 +210,7 @@ Mesh checked_mesh(SerialMesh serial, std::vector<std::string>& warnings) {
         describe_place(mesh, overlap->position)));
   }
   make_numbers_unique(mesh, warnings);
-  return mesh;
+  return std::move(mesh);
 }
 
 }  // namespace vmsdg

@@ -26,7 +26,7 @@ FacePlane face_plane(Shape shape, std::span<const Point> x, int face) {
   if (v.size() > 2) {
     normal = points::cross(points::minus(x[v[2]], x[v[0]]), points::minus(x[v.back()], x[v[1]]));
   }
-  normal = points::scaled(1 / points::length(normal), normal);
+  normal = points::unit(normal);
   const int count = basis_size(shape, 1);
   double depth = 0;
   for (int i = 0; i < count; ++i) depth += points::dot(points::minus(plane.centre, x[i]), normal);

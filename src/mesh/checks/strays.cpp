@@ -4,7 +4,6 @@
 
 #include "base/words.hpp"
 #include "mesh/checks/overlaps.hpp"
-#include "mesh/points.hpp"
 
 namespace vmsdg {
 namespace {
@@ -29,9 +28,7 @@ std::string judge_strays(Mesh& whole, std::span<const StrayElement> strays) {
   }
   std::vector<Point> centres;
   for (const StrayElement& stray : strays) {
-    const Point offset = points::minus(stray.centre, whole.frame.origin);
-    Point& centre = centres.emplace_back();
-    for (int a = 0; a < 3; ++a) centre[a] = points::dot(offset, whole.frame.axes[a]);
+    centres.push_back(whole.frame.from_world(stray.centre));
     for (const int group : stray.groups) {
       if (has_faces[group]) continue;
       whole.groups[group].fault = "its elements are no faces of any cell. " + advice;

@@ -9,8 +9,7 @@ namespace {
 
 using points::cross;
 using points::dot;
-
-Point unit(const Point& v) { return points::scaled(1 / points::length(v), v); }
+using points::unit;
 
 /// The rows of the inverse of the matrix with these columns, after normals have filled the rest.
 std::array<Point, 3> dual_axes(std::array<Point, 3> tangents, int dimension) {
@@ -20,10 +19,9 @@ std::array<Point, 3> dual_axes(std::array<Point, 3> tangents, int dimension) {
         unit(cross(t, std::abs(t[2]) <= std::abs(t[0]) ? Point{0, 0, 1} : Point{1, 0, 0}));
   }
   if (dimension < 3) tangents[2] = unit(cross(tangents[0], tangents[1]));
-  const double factor = 1 / dot(tangents[0], cross(tangents[1], tangents[2]));
-  return {points::scaled(factor, cross(tangents[1], tangents[2])),
-          points::scaled(factor, cross(tangents[2], tangents[0])),
-          points::scaled(factor, cross(tangents[0], tangents[1]))};
+  std::array<Point, 3> rows{};
+  points::invert_columns(tangents, rows);
+  return rows;
 }
 
 Point moved_inside(Shape shape, Point x) {

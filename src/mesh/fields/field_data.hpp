@@ -24,6 +24,14 @@ struct FieldData {
   std::string origin;  ///< the array and its file, for messages
   int components = 1;  ///< 1, 2, 3 or 9
   std::vector<Block> blocks{};
+
+  /// Adds it if there is none yet.
+  Block& block_for(Shape shape, int order, int degree) {
+    for (Block& block : blocks) {
+      if (block.shape == shape && block.order == order && block.degree == degree) return block;
+    }
+    return blocks.emplace_back(Block{shape, order, degree});
+  }
 };
 
 /// By the name that formulas use.

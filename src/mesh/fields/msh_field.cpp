@@ -17,32 +17,13 @@ namespace {
 
 using Rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-/// Takes values at an element's nodes, or at its vertices alone, to those at the lagrange_nodes().
-Matrix lagrange_weights(const GmshType& type, bool vertices_alone) {
-  const int vertices = basis_size(type.shape, 1);
-  const auto straight = [&](const std::vector<Point>& places) {
-    Matrix weights =
-        Matrix::Zero(std::ssize(places), vertices_alone ? vertices : std::ssize(type.nodes));
-    for (int row = 0; row < weights.rows(); ++row) {
-      for (int v = 0; v < vertices; ++v)
-        weights(row, v) = vertex_weights(type.shape, places[row])[v];
-    }
-    return weights;
-  };
-  Matrix weights = straight(lagrange_nodes(type.shape, vertices_alone ? 1 : type.order));
-  if (vertices_alone || type.order == 1) return weights;
-  const Matrix offsets =
-      Matrix::Identity(weights.cols(), weights.cols()) - straight(reference_nodes(type));
-  return weights + product(gmsh_to_lagrange(type), offsets);
-}
-
 /// Differences from the first row keep their digits far from the origin.
 void append_interpolated(const Matrix& weights, const Rows& given, std::vector<double>& to) {
-  for (int node = 0; node < weights.rows(); ++node) {
+  for (int node = 0; node < weights.cols(); ++node) {
     for (int k = 0; k < given.cols(); ++k) {
       double offset = 0;
       for (int n = 1; n < given.rows(); ++n)
-        offset += weights(node, n) * (given(n, k) - given(0, k));
+        offset += weights(n, node) * (given(n, k) - given(0, k));
       to.push_back(given(0, k) + offset);
     }
   }
@@ -59,15 +40,11 @@ class FieldAssembler {
   }
 
   void assemble() {
-    int dimension = 0;
-    for (const ElementBlock& block : data_.blocks)
-      dimension = std::max(dimension, block.numbers.empty() ? 0 : block.type->dimension());
+    const int dimension = data_.dimension();
     if (dimension == 0) refuse("has no cells to live on. Save the mesh with it");
     for (const ElementBlock& block : data_.blocks) {
       if (block.type->dimension() != dimension) continue;
-      const std::array weights{lagrange_weights(*block.type, false),
-                               lagrange_weights(*block.type, true)};
-      for (std::size_t e = 0; e < block.numbers.size(); ++e) add(block, e, weights);
+      for (std::size_t e = 0; e < block.numbers.size(); ++e) add(block, e);
     }
   }
 
@@ -102,18 +79,17 @@ class FieldAssembler {
     if (!data_.repeats_cells) return false;
     for (const ElementBlock& block :
          valued_.empty() ? std::span(data_.blocks) : std::span<ElementBlock>()) {
-      const std::size_t size = block.type->nodes.size();
       for (std::size_t e = 0; e < block.numbers.size(); ++e) {
         if (!values_of(block.numbers[e]).empty())
-          valued_.emplace(&block.nodes[e * size], &block.nodes[e * size] + size);
+          valued_.emplace(block.nodes_of(e).begin(), block.nodes_of(e).end());
       }
     }
     return valued_.contains({nodes.begin(), nodes.end()});
   }
 
-  void add(const ElementBlock& block, std::size_t e, const std::array<Matrix, 2>& weights) {
+  void add(const ElementBlock& block, std::size_t e) {
     const GmshType& type = *block.type;
-    const auto nodes = std::span(block.nodes).subspan(e * type.nodes.size(), type.nodes.size());
+    const auto nodes = block.nodes_of(e);
     if (view_.kind == GmshView::Kind::nodes) {
       given_.resize(std::ssize(nodes), view_.components);
       for (int n = 0; n < given_.rows(); ++n) {
@@ -135,23 +111,20 @@ class FieldAssembler {
           fmt::format("has values for {} nodes of element {}, which has {}. Give one for each node",
                       given_.rows(), block.numbers[e], nodes.size()));
     }
-    FieldData::Block& to = block_for(type, constant ? 0 : vertices_alone ? 1 : type.order);
+    FieldData::Block& to = field_.block_for(type.shape, type.order,
+                                            constant         ? 0
+                                            : vertices_alone ? 1
+                                                             : type.order);
     if (constant)
       to.values.insert(to.values.end(), given_.data(), given_.data() + given_.size());
     else
-      append_interpolated(weights[vertices_alone ? 1 : 0], given_, to.values);
+      append_interpolated(
+          gmsh_to_lagrange(vertices_alone ? *gmsh_type(gmsh_code(type.shape, 1)) : type), given_,
+          to.values);
     positions_.resize(std::ssize(nodes), 3);
     for (int n = 0; n < positions_.rows(); ++n)
       std::ranges::copy(data_.points[nodes[n]], &positions_(n, 0));
-    append_interpolated(weights[0], positions_, to.nodes);
-  }
-
-  FieldData::Block& block_for(const GmshType& type, int degree) {
-    for (FieldData::Block& block : field_.blocks) {
-      if (block.shape == type.shape && block.order == type.order && block.degree == degree)
-        return block;
-    }
-    return field_.blocks.emplace_back(FieldData::Block{type.shape, type.order, degree});
+    append_interpolated(gmsh_to_lagrange(type), positions_, to.nodes);
   }
 
   GmshData& data_;

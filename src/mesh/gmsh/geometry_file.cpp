@@ -10,6 +10,7 @@
 #include "mesh/cell_geometry.hpp"
 #include "mesh/frame.hpp"
 #include "mesh/gmsh/gmsh_elements.hpp"
+#include "mesh/mapping.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 
@@ -28,29 +29,19 @@ double cells_in(double measure, double size, int dimension) {
 }
 
 /// Roughly: from the edges at each cell's first vertex.
-double rough_measure(const SerialMesh& mesh) {
+double rough_measure(SerialMesh mesh) {
+  move_into_frame(mesh);
   double measure = 0;
+  Mapping mapping;
   for (const Cell& cell : mesh.cells) {
-    const auto node = [&](int v) {
-      return mesh.nodes[cell.first_node + vertex_node(cell.shape, cell.order, v)];
-    };
-    const int skip = is_tensor(cell.shape) || cell.shape == Shape::pyramid ? 1 : 0;
-    Point span = points::minus(node(1), node(0));
-    if (mesh.dimension > 1) span = points::cross(span, points::minus(node(2 + skip), node(0)));
-    if (mesh.dimension > 2)
-      span = {points::dot(span, points::minus(node(3 + skip), node(0))), 0, 0};
-    measure += reference_cell(cell.shape).measure * points::length(span);
+    mapping.map(mesh, cell, cell_points(cell.shape, 1));
+    measure += mapping.weight(0);
   }
   return measure;
 }
 
-bool has_tangled_curved_cell(SerialMesh serial) {
-  move_into_frame(serial);
-  Mesh mesh;
-  mesh.dimension = serial.dimension;
-  mesh.frame = serial.frame.value_or(Frame{});
-  mesh.cells = std::move(serial.cells);
-  mesh.nodes = std::move(serial.nodes);
+bool has_tangled_curved_cell(SerialMesh mesh) {
+  move_into_frame(mesh);
   settle_cells(mesh);
   Mesh straight;
   straight.dimension = mesh.dimension;
@@ -69,26 +60,22 @@ bool has_tangled_curved_cell(SerialMesh serial) {
   });
 }
 
-std::string first_logged_error(std::string_view log) {
-  constexpr std::string_view mark = "Error   : ";
-  const std::size_t start = log.find(mark);
-  if (start == std::string_view::npos) return "";
-  log.remove_prefix(start + mark.size());
-  const std::string_view error = log.substr(0, log.find_first_of("\n\x1b"));
-  return is_harmless_gmsh_error(error) ? first_logged_error(log) : std::string(error);
-}
-
-/// The first of Gmsh's warnings which means that the mesh is not the one of the script.
-std::optional<std::string> first_grave_warning(std::string_view log) {
-  constexpr std::string_view mark = "Warning : ";
+/// The first message after this mark in Gmsh's log that is `wanted`, or nothing.
+std::string first_logged(std::string_view log, std::string_view mark,
+                         bool (*wanted)(std::string_view)) {
   for (auto start = log.find(mark); start != std::string_view::npos; start = log.find(mark)) {
     log.remove_prefix(start + mark.size());
-    const std::string_view warning = log.substr(0, log.find_first_of("\n\x1b"));
-    for (const char* words : {"Unknown entity", "Unknown factory", "should be embedded"}) {
-      if (warning.find(words) != std::string_view::npos) return decode_text(warning);
-    }
+    const std::string_view message = log.substr(0, log.find_first_of("\n\x1b"));
+    if (wanted(message)) return std::string(message);
   }
-  return std::nullopt;
+  return "";
+}
+
+/// Whether a warning of Gmsh's means that the mesh is not the one of the script.
+bool is_grave(std::string_view warning) {
+  return std::ranges::any_of(
+      std::array{"Unknown entity", "Unknown factory", "should be embedded"},
+      [&](const char* words) { return warning.find(words) != warning.npos; });
 }
 
 void require_writable_order(const GmshSdk& gmsh, int order, const std::string& source) {
@@ -250,7 +237,9 @@ void GeometryFile::refuse_failure(std::optional<int> signal) const {
   }
   if (const std::string why = scratch_.read("refusal"); !why.empty()) throw InputError(why);
   // Later errors follow from the first.
-  std::string error = first_logged_error(scratch_.read("log"));
+  std::string error = first_logged(scratch_.read("log"), "Error   : ", [](std::string_view text) {
+    return !is_harmless_gmsh_error(text);
+  });
   if (error.empty()) error = scratch_.read("error");
   for (const auto& script : {scratch_ / "run.geo", std::filesystem::absolute(geometry_.path)}) {
     const std::string place = fmt::format("'{}', ", script.string());
@@ -283,9 +272,8 @@ ShapeCounts GeometryFile::least_cells() const {
   } catch (const InputError&) {
     measure = 1e-3 * outcome_.box_measure;  // fine details may not mesh coarsely
   }
-  const Shape simplex =
-      std::array{Shape::segment, Shape::triangle, Shape::tetrahedron}[dimension() - 1];
-  counts[static_cast<int>(simplex)] = std::floor(cells_in(measure, outcome_.size, dimension()));
+  counts[static_cast<int>(simplex_of(dimension()))] =
+      std::floor(cells_in(measure, outcome_.size, dimension()));
   return counts;
 }
 
@@ -328,10 +316,12 @@ void GeometryFile::warn_of_missed_size(SerialMesh& mesh) const {
 
 SerialMesh GeometryFile::mesh() {
   if (!outcome_.meshed) outcome_ = run(Job::mesh);
-  const std::optional<std::string> warning = first_grave_warning(scratch_.read("log"));
+  const std::string warning =
+      decode_text(first_logged(scratch_.read("log"), "Warning : ", is_grave));
   SerialMesh mesh = read_result();
   untangle(mesh);
-  if (warning) mesh.warnings.push_back(fmt::format("{}: Gmsh warns: {}", mesh.source, *warning));
+  if (!warning.empty())
+    mesh.warnings.push_back(fmt::format("{}: Gmsh warns: {}", mesh.source, warning));
   if (geometry_.size) warn_of_missed_size(mesh);
   return mesh;
 }

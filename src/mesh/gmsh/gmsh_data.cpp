@@ -34,7 +34,7 @@ class NodeFinder {
     const double tolerance = same_place * points::length(points::bounds_of(data.points).size());
     for (std::size_t i = 1; i < numbers_.size(); ++i) {
       if (numbers_[i] == numbers_[i - 1] &&
-          points::length(points::minus(data.points[i], data.points[i - 1])) > tolerance) {
+          points::distance(data.points[i], data.points[i - 1]) > tolerance) {
         throw InputError(fmt::format("{}: node {} is listed at two places. Save the mesh again",
                                      data.source, numbers_[i]));
       }
@@ -57,6 +57,14 @@ class NodeFinder {
 
 }  // namespace
 
+int GmshData::dimension() const {
+  int highest = 0;
+  for (const ElementBlock& block : blocks) {
+    if (!block.numbers.empty()) highest = std::max(highest, block.type->dimension());
+  }
+  return highest;
+}
+
 void resolve_nodes(GmshData& data) {
   const NodeFinder finder(data);
   for (ElementBlock& block : data.blocks) {
@@ -78,41 +86,18 @@ void resolve_nodes(GmshData& data) {
 
 namespace {
 
-/// Replaces the last cell's vertices by all its nodes. Offsets from the straight cell are
-/// interpolated rather than positions, which keeps the digits of a mesh far from the origin.
+/// Replaces the last cell's vertices by all its nodes.
 void curve_last_cell(SerialMesh& mesh, const GmshType& type, std::span<const std::int64_t> nodes,
                      std::span<const Point> positions) {
-  const Point origin = positions[nodes[0]];
-  const int vertices = basis_size(type.shape, 1);
-  const auto straight = [&](const Point& reference) {
-    const auto weights = vertex_weights(type.shape, reference);
-    Point x{};
-    for (int v = 1; v < vertices; ++v) {
-      points::add_scaled(x, weights[v], points::minus(positions[nodes[v]], origin));
-    }
-    return x;
-  };
+  std::vector<Point> given(nodes.size());
+  for (std::size_t n = 0; n < nodes.size(); ++n) given[n] = positions[nodes[n]];
   Cell& cell = mesh.cells.back();
   cell.order = static_cast<std::uint8_t>(type.order);
   mesh.nodes.resize(cell.first_node);
-  for (const Point& target : lagrange_nodes(type.shape, type.order)) {
-    mesh.nodes.push_back(straight(target));
-  }
-  const std::span<Point> result = std::span(mesh.nodes).subspan(cell.first_node);
-  const Matrix& conversion = gmsh_to_lagrange(type);
-  const double order = type.order;
-  for (int n = vertices; n < conversion.cols(); ++n) {
-    const auto [i, j, k] = type.nodes[n];
-    const Point offset = points::minus(points::minus(positions[nodes[n]], origin),
-                                       straight({i / order, j / order, k / order}));
-    for (int row = 0; row < conversion.rows(); ++row) {
-      points::add_scaled(result[row], conversion(row, n), offset);
-    }
-  }
-  for (Point& x : result) points::add_scaled(x, 1, origin);
-  for (int v = 0; v < vertices; ++v) {
-    result[vertex_node(type.shape, type.order, v)] = positions[nodes[v]];
-  }
+  for (const auto& weights : gmsh_to_lagrange(type).colwise())
+    mesh.nodes.push_back(points::interpolated(given, weights));
+  for (int v = 0; v < basis_size(type.shape, 1); ++v)
+    mesh.nodes[cell.first_node + vertex_node(type.shape, type.order, v)] = given[v];
 }
 
 void add_cells(SerialMesh& mesh, const GmshData& data) {
@@ -127,9 +112,8 @@ void add_cells(SerialMesh& mesh, const GmshData& data) {
   mesh.nodes.reserve(nodes);
   for (const ElementBlock& block : data.blocks) {
     if (block.type->dimension() != mesh.dimension) continue;
-    const std::size_t size = block.type->nodes.size();
     for (std::size_t e = 0; e < block.numbers.size(); ++e) {
-      const auto element = std::span(block.nodes).subspan(e * size, size);
+      const auto element = block.nodes_of(e);
       Cell& cell = mesh.add_cell(block.type->shape, element, data.points);
       cell.number = block.numbers[e];
       cell.region = block.membership;
@@ -201,9 +185,7 @@ void group_faces(SerialMesh& mesh, GmshData& data) {
   for (const ElementBlock& block : data.blocks) {
     if (block.type->dimension() != mesh.dimension - 1 || block.membership == 0) continue;
     for (std::size_t e = 0; e < block.numbers.size(); ++e) {
-      const auto vertices =
-          std::span(block.nodes)
-              .subspan(e * block.type->nodes.size(), basis_size(block.type->shape, 1));
+      const auto vertices = block.vertices_of(e);
       faces.push_back({face_key(vertices), block.membership, block.numbers[e]});
       for (const std::int64_t vertex : vertices) is_marked[vertex] = true;
     }
@@ -320,9 +302,7 @@ SerialMesh assemble_mesh(GmshData data, ThinLayers layers) {
   SerialMesh mesh;
   mesh.source = data.source;
   mesh.warnings = data.warnings;
-  for (const ElementBlock& block : data.blocks) {
-    if (!block.numbers.empty()) mesh.dimension = std::max(mesh.dimension, block.type->dimension());
-  }
+  mesh.dimension = data.dimension();
   if (mesh.dimension == 0) {
     throw InputError(fmt::format(
         "{} has no cells. Mesh the model before you save it, and put the domain in a physical "

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "mesh/gmsh/gmsh_elements.hpp"
 #include "mesh/gmsh/msh.hpp"
 #include "mesh/region_table.hpp"
@@ -16,6 +18,13 @@ struct ElementBlock {
   std::vector<std::int64_t> numbers;
   std::vector<std::int64_t> nodes;     ///< one element after another
   std::vector<std::int64_t> entities;  ///< of each element, or 0 if the file does not say
+
+  std::span<const std::int64_t> nodes_of(std::size_t element) const {
+    return std::span(nodes).subspan(element * type->nodes.size(), type->nodes.size());
+  }
+  auto vertices_of(std::size_t element) const {
+    return nodes_of(element).first(basis_size(type->shape, 1));
+  }
 };
 
 /// An array on nodes or elements, at one time step.
@@ -43,6 +52,8 @@ struct GmshData {
   std::vector<std::string> warnings;
   std::vector<std::string> view_names;
   std::optional<GmshView> view;
+
+  int dimension() const;  ///< the highest of any element
 };
 
 /// The contents of a .msh file, with the last step of the `view` of that name, or of any if it is

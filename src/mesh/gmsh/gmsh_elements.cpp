@@ -133,10 +133,14 @@ double edge_slant(Shape shape, int from, int to, std::span<const Point> x,
   return slant;
 }
 
-Matrix interpolate_lattice(const GmshType& type) {
-  const std::vector<Point> nodes = reference_nodes(type);
-  return solve_dense(tabulate(type.shape, type.order, nodes).value,
-                     Matrix::Identity(std::ssize(nodes), std::ssize(nodes)));
+/// The weights of an element's nodes in these points of its straight cell; a row a point.
+Matrix straight_weights(const GmshType& type, const std::vector<Point>& points) {
+  Matrix weights = Matrix::Zero(std::ssize(points), std::ssize(type.nodes));
+  for (int row = 0; row < weights.rows(); ++row) {
+    const auto shares = vertex_weights(type.shape, points[row]);
+    for (int v = 0; v < basis_size(type.shape, 1); ++v) weights(row, v) = shares[v];
+  }
+  return weights;
 }
 
 }  // namespace
@@ -188,10 +192,16 @@ int gmsh_code(Shape shape, int order) {
 const Matrix& gmsh_to_lagrange(const GmshType& type) {
   static std::map<const GmshType*, Matrix> matrices;
   Matrix& matrix = matrices[&type];
-  if (matrix.size() == 0) {
-    matrix = type.serendipity ? blend_edges(type, lagrange_nodes(type.shape, type.order))
-                              : interpolate_lattice(type);
-  }
+  if (matrix.size() > 0) return matrix;
+  const std::vector<Point> nodes = reference_nodes(type);
+  const std::vector<Point>& targets = lagrange_nodes(type.shape, type.order);
+  // Only the offsets from the straight cell are interpolated, so that it stays straight.
+  const Matrix offsets =
+      Matrix::Identity(std::ssize(nodes), std::ssize(nodes)) - straight_weights(type, nodes);
+  matrix = type.serendipity ? product(blend_edges(type, targets), offsets)
+                            : solve_dense(tabulate(type.shape, type.order, nodes).value, offsets);
+  matrix += straight_weights(type, targets);
+  matrix.transposeInPlace();
   return matrix;
 }
 

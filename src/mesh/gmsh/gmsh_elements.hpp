@@ -36,7 +36,7 @@ Matrix blend_edges(const GmshType& type, const std::vector<Point>& targets,
 /// The reference coordinates of an element's nodes.
 std::vector<Point> reference_nodes(const GmshType& type);
 
-/// Takes the offsets of an element's nodes from the straight cell to those at lagrange_nodes().
+/// Takes values at an element's nodes to those at the lagrange_nodes(), which have a column each.
 const Matrix& gmsh_to_lagrange(const GmshType& type);
 
 }  // namespace vmsdg

@@ -62,14 +62,8 @@ void extend_inwards(Shape shape, int order, std::span<Point> nodes) {
   static std::map<std::pair<Shape, int>, SmoothExtension> extensions;
   SmoothExtension& extension = extensions[{shape, order}];
   if (extension.weights.size() == 0) extension = make_smooth_extension(shape, order);
-  for (const int n : extension.inner) {
-    Point offset{};
-    for (int m = 1; m < std::ssize(nodes); ++m) {
-      points::add_scaled(offset, extension.weights(n, m), points::minus(nodes[m], nodes[0]));
-    }
-    nodes[n] = nodes[0];
-    points::add_scaled(nodes[n], 1, offset);
-  }
+  for (const int n : extension.inner)
+    nodes[n] = points::interpolated(nodes, extension.weights.row(n));
 }
 
 /// The cell's numbers for the Lagrange nodes of a triangular face.
@@ -80,7 +74,7 @@ const std::vector<int>& triangle_node_numbers(const Cell& cell, int face) {
   const std::vector<Point>& nodes = lagrange_nodes(cell.shape, cell.order);
   for (const Point& node : lagrange_nodes(Shape::triangle, cell.order)) {
     const Point target = face_to_cell(cell.shape, face, node);
-    const auto distance = [&](const Point& x) { return points::length(points::minus(x, target)); };
+    const auto distance = [&](const Point& x) { return points::distance(x, target); };
     numbers.push_back(
         static_cast<int>(std::ranges::min_element(nodes, {}, distance) - nodes.begin()));
   }
@@ -107,13 +101,11 @@ bool may_be_rough(const Cell& cell) {
 
 class NodeSmoother {
  public:
-  NodeSmoother(SerialMesh serial, std::span<const std::int64_t> entities) {
-    move_into_frame(serial);
-    mesh_.dimension = serial.dimension;
-    mesh_.frame = serial.frame.value_or(Frame{});
-    trial_ = mesh_;
-    mesh_.cells = std::move(serial.cells);
-    mesh_.nodes = std::move(serial.nodes);
+  NodeSmoother(SerialMesh serial, std::span<const std::int64_t> entities)
+      : mesh_(std::move(serial)) {
+    move_into_frame(mesh_);
+    trial_.dimension = mesh_.dimension;
+    trial_.frame = mesh_.frame;
     Mesh settled = mesh_;
     settle_cells(settled);
     for (std::size_t c = 0; c < mesh_.cells.size(); ++c) {
@@ -123,7 +115,7 @@ class NodeSmoother {
       free_cells_.push_back(may_be_rough(settled.cells[c]));
       mesh_.global_vertices = std::max(mesh_.global_vertices, std::ranges::max(cell.vertices) + 1);
     }
-    for (const auto& pair : serial.periodic_pairs) {
+    for (const auto& pair : mesh_.periodic_pairs) {
       periodic_.insert(periodic_.end(), pair.begin(), pair.end());
     }
     std::ranges::sort(periodic_);
@@ -231,8 +223,8 @@ class NodeSmoother {
     }
   }
 
-  Mesh mesh_;   ///< the file's nodes, in their frame
-  Mesh trial_;  ///< the new nodes of one cell
+  SerialMesh mesh_;  ///< the file's nodes, in their frame
+  Mesh trial_;       ///< the new nodes of one cell
   std::vector<bool> free_cells_;
   std::vector<std::bitset<max_faces>> free_faces_;
   std::vector<std::int64_t> periodic_;  ///< vertices, rising

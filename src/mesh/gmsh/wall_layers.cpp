@@ -37,9 +37,8 @@ class LayerCurver {
       : data_(data), dimension_(dimension), edge_at_(data.points.size(), -1) {
     for (const ElementBlock& block : data.blocks) {
       if (block.type->dimension() != dimension || block.type->order == 1) continue;
-      const std::size_t size = block.type->nodes.size();
       for (std::size_t e = 0; e < block.numbers.size(); ++e) {
-        add_cell(*block.type, std::span(block.nodes).subspan(e * size, size), block.entities[e]);
+        add_cell(*block.type, block.nodes_of(e), block.entities[e]);
       }
     }
   }
@@ -53,9 +52,7 @@ class LayerCurver {
 
  private:
   const Point& at(std::int64_t node) const { return data_.points[node]; }
-  double distance(std::int64_t a, std::int64_t b) const {
-    return points::length(points::minus(at(a), at(b)));
-  }
+  double distance(std::int64_t a, std::int64_t b) const { return points::distance(at(a), at(b)); }
   double length_of(const LayerEdge& edge) const {
     return distance(edge.nodes.front(), edge.nodes.back());
   }
@@ -98,8 +95,7 @@ class LayerCurver {
       const auto side = [&](int v) {
         return points::minus(at(cell.nodes[v]), at(cell.nodes[corners[0]]));
       };
-      normal = points::cross(side(corners[1]), side(corners[2]));
-      normal = points::scaled(1 / points::length(normal), normal);
+      normal = points::unit(points::cross(side(corners[1]), side(corners[2])));
     }
     const auto& ends = gmsh_edges(cell.type->shape);
     for (std::size_t e = 0; e < ends.size(); ++e) {
@@ -122,11 +118,8 @@ class LayerCurver {
     std::map<FaceKey, int> grouped;
     for (const ElementBlock& block : data_.blocks) {
       if (block.type->dimension() != dimension_ - 1) continue;
-      for (std::size_t first = 0; first < block.nodes.size(); first += block.type->nodes.size()) {
-        const auto vertices =
-            std::span(block.nodes).subspan(first, basis_size(block.type->shape, 1));
-        grouped[face_key(vertices)] = block.membership;
-      }
+      for (std::size_t e = 0; e < block.numbers.size(); ++e)
+        grouped[face_key(block.vertices_of(e))] = block.membership;
     }
     std::vector<std::tuple<FaceKey, const LayerCell*, const ReferenceFace*>> sides;
     for (const LayerCell& cell : cells_) {
@@ -208,11 +201,7 @@ class LayerCurver {
     const std::vector<Point> reference = reference_nodes(*cell.type);
     const Matrix blend = blend_edges(*cell.type, reference, corners);
     for (auto n = outer; n < std::ssize(cell.nodes); ++n) {
-      const auto weights = vertex_weights(cell.type->shape, reference[n]);
       Point x{};
-      for (int v = 1; v < vertices; ++v) {
-        points::add_scaled(x, weights[v], points::minus(corners[v], corners[0]));
-      }
       bool moves = false;
       for (int m = vertices; m < outer; ++m) {
         const LayerEdge& edge = edges_[edge_at_[cell.nodes[m]]];
@@ -220,7 +209,8 @@ class LayerCurver {
         points::add_scaled(x, blend(n, m), edge.offsets[place]);
         moves = moves || (edge.moved && std::abs(blend(n, m)) > felt);
       }
-      points::add_scaled(x, 1, corners[0]);
+      points::add_scaled(
+          x, 1, points::interpolated(corners, vertex_weights(cell.type->shape, reference[n])));
       if (moves) data_.points[cell.nodes[n]] = x;
     }
   }

@@ -86,7 +86,7 @@ SerialMesh box_mesh(const Box& box) {
   const int dimension = reference.dimension;
   SerialMesh mesh;
   mesh.dimension = dimension;
-  mesh.frame = Frame{};
+  mesh.has_frame = true;
   mesh.join_periodic = true;
   mesh.source = "the box of " + std::to_string(box.bricks[0]);
   for (int a = 1; a < dimension; ++a) mesh.source += "x" + std::to_string(box.bricks[a]);

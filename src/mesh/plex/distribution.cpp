@@ -8,7 +8,7 @@
 #include "mesh/cell_geometry.hpp"
 #include "mesh/points.hpp"
 #include "mesh/transfer.hpp"
-#include "petsc/array.hpp"
+#include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
@@ -25,15 +25,13 @@ bool is_mirrored(Shape shape, std::span<const Point> x) {
   return points::dot(edges[0], points::cross(edges[1], edges[2])) < 0;
 }
 
-/// The cone of a mirrored cell, whose first two axes are swapped to make it right-handed.
+/// The cone of a mirrored cell, reflected to make it right-handed.
 std::array<int, max_vertices> mirrored_cone_order(Shape shape) {
-  if (shape == Shape::segment) return {1, 0};
   const std::vector<Point>& corners = reference_cell(shape).vertices;
   auto order = cone_order(shape);
-  for (int& v : std::span(order).first(corners.size())) {
-    const Point image{corners[v][1], corners[v][0], corners[v][2]};
-    v = static_cast<int>(std::ranges::find(corners, image) - corners.begin());
-  }
+  for (int& v : std::span(order).first(corners.size()))
+    v = static_cast<int>(std::ranges::find(corners, reflected(shape, corners[v])) -
+                         corners.begin());
   return order;
 }
 
@@ -50,31 +48,6 @@ std::vector<std::int64_t> vertices_in_use(const Mesh& part) {
   }
   std::sort(numbers.begin(), numbers.end());
   return {numbers.begin(), std::unique(numbers.begin(), numbers.end())};
-}
-
-void set_coordinates(DM dm, int dimension, PetscInt first, std::span<const Point> positions) {
-  const auto end = first + static_cast<PetscInt>(positions.size());
-  PetscSection section = nullptr;
-  check(DMSetCoordinateDim(dm, dimension));
-  check(DMGetCoordinateSection(dm, &section));
-  check(PetscSectionSetNumFields(section, 1));
-  check(PetscSectionSetFieldComponents(section, 0, dimension));
-  check(PetscSectionSetChart(section, first, end));
-  for (PetscInt v = first; v < end; ++v) {
-    check(PetscSectionSetDof(section, v, dimension));
-    check(PetscSectionSetFieldDof(section, v, 0, dimension));
-  }
-  check(PetscSectionSetUp(section));
-  Owned<Vec> coordinates;
-  check(VecCreateSeq(PETSC_COMM_SELF, dimension * (end - first), coordinates.out()));
-  check(VecSetBlockSize(coordinates, dimension));
-  check(PetscObjectSetName(coordinates.base(), "coordinates"));
-  {
-    const WriteArray array(coordinates);
-    double* next = array.data();
-    for (const Point& x : positions) next = std::copy_n(x.begin(), dimension, next);
-  }
-  check(DMSetCoordinatesLocal(dm, coordinates));
 }
 
 /// Tells the DM which of its vertices other ranks have too.
@@ -115,43 +88,38 @@ void build_dm(Plex& plex) {
   const bool has_all = std::ssize(numbers) == part.global_vertices;
   const PetscInt cells = part.owned;
   const PetscInt end = cells + static_cast<PetscInt>(numbers.size());
-  check(DMPlexCreate(part.comm, plex.dm.out()));
-  check(PetscObjectSetName(plex.dm.base(), "mesh"));
-  check(DMSetDimension(plex.dm, part.dimension));
-  check(DMPlexSetChart(plex.dm, 0, end));
-  for (PetscInt c = 0; c < cells; ++c) {
-    check(DMPlexSetConeSize(plex.dm, c, basis_size(part.cells[c].shape, 1)));
-  }
-  check(DMSetUp(plex.dm));
-
   std::array<std::array<std::array<int, max_vertices>, 2>, shape_count> orders{};
   for (int s = 0; s < shape_count; ++s) {
     orders[s] = {cone_order(static_cast<Shape>(s)), mirrored_cone_order(static_cast<Shape>(s))};
   }
-  std::vector<Point> positions(numbers.size());
+  std::vector<PetscInt> sizes(end);
+  std::vector<PetscInt> cones;
+  std::vector<double> coordinates(numbers.size() * part.dimension);
   for (PetscInt c = 0; c < cells; ++c) {
     const Cell& cell = part.cells[c];
     const auto x = vertex_positions(part, cell);
     const auto& order = orders[static_cast<int>(cell.shape)][is_mirrored(cell.shape, x) ? 1 : 0];
-    std::array<PetscInt, max_vertices> cone{};
-    for (int i = basis_size(cell.shape, 1) - 1; i >= 0; --i) {
-      const std::int64_t number = cell.vertices[order[i]];
+    sizes[c] = basis_size(cell.shape, 1);
+    for (const int v : std::span(order).first(sizes[c])) {
+      const std::int64_t number = cell.vertices[v];
       const auto local =
           has_all ? number : std::ranges::lower_bound(numbers, number) - numbers.begin();
-      cone[i] = cells + static_cast<PetscInt>(local);
-      positions[local] = x[order[i]];
+      cones.push_back(cells + static_cast<PetscInt>(local));
+      std::copy_n(x[v].begin(), part.dimension, &coordinates[local * part.dimension]);
     }
-    check(DMPlexSetCone(plex.dm, c, cone.data()));
   }
-  check(DMPlexSymmetrize(plex.dm));
-  check(DMPlexStratify(plex.dm));
+  const std::array counts{end - cells, cells};
+  check(DMPlexCreate(part.comm, plex.dm.out()));
+  check(PetscObjectSetName(plex.dm.base(), "mesh"));
+  check(DMSetDimension(plex.dm, part.dimension));
+  check(DMPlexCreateFromDAG(plex.dm, 1, counts.data(), sizes.data(), cones.data(),
+                            std::vector<PetscInt>(cones.size()).data(), coordinates.data()));
   // Left to itself, PETSc takes a cell with six vertices for a tensor prism.
   check(DMCreateLabel(plex.dm, "celltype"));
   for (PetscInt p = 0; p < end; ++p) {
     check(
         DMPlexSetCellType(plex.dm, p, polytope_of(p < cells ? part.cells[p].shape : Shape::point)));
   }
-  set_coordinates(plex.dm, part.dimension, cells, positions);
   if (max_over(part.comm, std::ssize(part.cells)) < part.global_cells) share_vertices(plex);
 }
 

@@ -206,6 +206,7 @@ SerialMesh transformed_by_petsc(Mesh whole, const PetscTransform& transform) {
 
   SerialMesh mesh = serial_mesh_of(dm, old.source);
   mesh.frame = old.frame;
+  mesh.has_frame = true;
   mesh.groups = old.groups;
   mesh.cell_regions = old.cell_regions;
   mesh.face_regions = old.face_regions;

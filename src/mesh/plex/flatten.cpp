@@ -3,7 +3,6 @@
 
 #include "mesh/links.hpp"
 #include "mesh/plex/plex.hpp"
-#include "mesh/transfer.hpp"
 #include "petsc/error.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
@@ -48,25 +47,12 @@ std::vector<bool> shared_vertices(const Plex& plex, const Mesh& mesh) {
   return shared;
 }
 
-void link_plex(Mesh& mesh, const Plex& plex) {
-  const LogEvent event("MeshFlatten");
-  link_part(mesh, read_corners(plex, mesh.cells), shared_vertices(plex, mesh));
-}
-
 }  // namespace
 
-Mesh flatten(const Plex& plex) {
-  Mesh mesh;
-  mesh.cells.reserve(room_with_ghosts(plex.part.cells.size()));
-  mesh.nodes.reserve(room_with_ghosts(plex.part.nodes.size()));
-  mesh = plex.part;
-  link_plex(mesh, plex);
-  return mesh;
-}
-
-Mesh flatten(Plex&& plex) {
+Mesh flatten(Plex plex) {
+  const LogEvent event("MeshFlatten");
   Mesh mesh = std::move(plex.part);
-  link_plex(mesh, plex);
+  link_part(mesh, read_corners(plex, mesh.cells), shared_vertices(plex, mesh));
   return mesh;
 }
 

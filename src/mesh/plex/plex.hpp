@@ -15,9 +15,6 @@ struct Plex {
 };
 
 /// Finds each cell's neighbours and fetches the ghosts. Collective.
-Mesh flatten(const Plex& plex);
-
-/// The same, quicker, by taking the cells out of a Plex that is about to be destroyed.
-Mesh flatten(Plex&& plex);
+Mesh flatten(Plex plex);
 
 }  // namespace vmsdg

@@ -69,7 +69,7 @@ std::string binary_triangle(bool swapped) {
 
 SerialMesh moved_box(Shape shape, const std::function<Point(const Point&)>& move) {
   SerialMesh mesh = test::serial_box({.shape = shape, .bricks = 3});
-  mesh.frame.reset();
+  mesh.has_frame = false;
   for (Point& node : mesh.nodes) node = move(node);
   return mesh;
 }
