@@ -1,5 +1,6 @@
 // Reads the input as an options file, as YAML, and as a command line with a word a line. Whatever
-// is accepted must read back the same from Options::to_text. No file is opened.
+// is accepted must stay the same when it is set again, as it is on the other ranks. No file is
+// opened.
 //
 // Also needs: src/options/plain.cpp src/options/yaml.cpp
 
@@ -15,16 +16,17 @@ namespace {
 
 using vmsdg::OptionReader;
 
-void read_and_write_back(const std::function<void(OptionReader&)>& read) {
+void read_and_set_again(const std::function<void(OptionReader&)>& read) {
   OptionReader reader(OptionReader::Files::forbidden);
   try {
     read(reader);
   } catch (const vmsdg::InputError&) {
     return;
   }
-  const std::string text = reader.options().to_text();
-  if (vmsdg::Options::parse_text(text).to_text() != text) std::abort();
+  vmsdg::Options again;
   for (const vmsdg::Option& option : reader.options().all()) {
+    again.set(option);
+    if (option.name != "-pde_field" && again.text(option.name) != option.value) std::abort();
     try {
       reader.options().reals(option.name);
       reader.options().integer(option.name, -9, 9);
@@ -40,9 +42,7 @@ void read_and_write_back(const std::function<void(OptionReader&)>& read) {
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const std::string_view bytes(reinterpret_cast<const char*>(data), size);
   for (const bool yaml : {false, true}) {
-    read_and_write_back([&](OptionReader& reader) {
-      reader.read_bytes(bytes, {"fuzz", {}}, yaml);
-    });
+    read_and_set_again([&](OptionReader& reader) { reader.read_bytes(bytes, {"fuzz", {}}, yaml); });
   }
   std::vector<std::string> words(1);
   for (const char c : bytes) {
@@ -52,6 +52,6 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       words.back() += c;
     }
   }
-  read_and_write_back([&](OptionReader& reader) { reader.read_words(words); });
+  read_and_set_again([&](OptionReader& reader) { reader.read_words(words); });
   return 0;
 }

@@ -1,5 +1,8 @@
 #include "base/encoding.hpp"
 
+#include <fstream>
+#include <sstream>
+
 namespace vmsdg {
 namespace {
 
@@ -70,6 +73,12 @@ std::optional<char32_t> take_utf8(std::string_view& text) {
   if (c < least[tail] || c > 0x10FFFF || is_surrogate(c)) return std::nullopt;
   text.remove_prefix(tail);
   return c;
+}
+
+std::string file_bytes(const std::filesystem::path& path) {
+  std::ostringstream bytes;
+  bytes << std::ifstream(path, std::ios::binary).rdbuf();
+  return std::move(bytes).str();
 }
 
 std::string decode_text(std::string_view bytes) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <filesystem>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -11,8 +12,16 @@ namespace vmsdg {
 
 std::string_view trimmed(std::string_view text);
 
+/// Without their line ends.
+std::vector<std::string_view> lines_of(std::string_view text);
+
 /// With the ASCII letters in lower case.
 std::string lower_case(std::string_view text);
+
+/// With its dot, in lower case.
+inline std::string extension_of(const std::filesystem::path& path) {
+  return lower_case(path.extension().string());
+}
 
 bool same_but_for_case(std::string_view a, std::string_view b);
 
@@ -31,10 +40,6 @@ std::string listed(const std::vector<std::string>& words);
 
 /// The fewest insertions, deletions, replacements and swaps between two words, ignoring case.
 std::size_t edit_distance(std::string_view a, std::string_view b);
-
-/// The candidate that `word` may be a slip for.
-std::optional<std::string> likely_meant(std::string_view word,
-                                        const std::vector<std::string>& candidates);
 
 /// The bytes of the minus at the front of `text`: a plain or a typeset one, or one of the dashes
 /// that word processors make of it. Zero if there is none.

@@ -5,9 +5,9 @@
 #include <unistd.h>
 
 #include <cstring>
-#include <fstream>
 #include <sstream>
 
+#include "base/encoding.hpp"
 #include "io/files/atomic_file.hpp"
 #include "io/files/quoting.hpp"
 #include "petsc/error.hpp"
@@ -71,8 +71,7 @@ void History::begin(const std::string& header, const std::string& row) {
 std::string History::earlier_rows(const std::string& header) const {
   std::error_code ignored;
   if (!is_regular_file(path_, ignored)) return "";
-  std::stringstream table;
-  table << std::ifstream(path_).rdbuf();
+  std::istringstream table(file_bytes(path_));
   if (!table.str().empty() && !table.str().starts_with(header)) {
     throw InputError(
         fmt::format("-monitor_history: '{}' has other columns than this run's, so it cannot go on. "

@@ -21,10 +21,6 @@ constexpr std::array most_subdivisions{0, OutputSettings::most_subdivisions, 128
 /// VTK evaluates no higher order reliably, and evenly spaced points interpolate badly beyond it.
 constexpr int highest_lagrange_order = 10;
 
-std::string extension_of(const std::filesystem::path& path) {
-  return lower_case(path.extension().string());
-}
-
 /// The lowest order that holds both the solution and the geometry.
 int exact_order(const Space& space) {
   int order = space.degree();
@@ -98,7 +94,7 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bo
   }
   const int subdivisions = chosen > 0 ? chosen : smooth_subdivisions(space);
 
-  std::optional<XdmfGrid> grid;
+  XdmfGrid grid;
   const auto write_one = [&](const std::filesystem::path& path) {
     const std::string extension = extension_of(path);
     if (extension == ".vtu") {
@@ -126,7 +122,7 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bo
     if (extension_of(path) == ".vtu") write_pvd(mesh.comm, path, times);
     if (extension_of(path) != ".h5") return;
     write_text(mesh.comm, xdmf_beside(path),
-               xdmf_file(rank_of(mesh.comm) == 0 ? list_frames(path, times, *grid) : "", true));
+               xdmf_file(rank_of(mesh.comm) == 0 ? list_frames(path, times, grid) : "", true));
   };
   std::vector<std::filesystem::path> written;
   for (const std::filesystem::path& path : paths()) {

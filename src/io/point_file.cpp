@@ -57,13 +57,10 @@ int axis_of(const std::string& heading) {
 class PointTableReader {
  public:
   PointTableReader(std::string_view bytes, const std::string& source, int dimension)
-      : text_(decode_text(bytes)), source_(source), dimension_(dimension) {
-    for (std::size_t first = 0; first < text_.size();) {
-      const std::size_t end = std::min(text_.find('\n', first), text_.size());
-      lines_.push_back(std::string_view(text_).substr(first, end - first));
-      first = end + 1;
-    }
-  }
+      : text_(decode_text(bytes)),
+        source_(source),
+        dimension_(dimension),
+        lines_(lines_of(text_)) {}
 
   PointFile read() {
     const char separator = find_separator();

@@ -23,7 +23,7 @@ void ValueTable::trace_line(const Mesh& mesh, const ValueTableSettings& settings
   const std::vector<Point> corners = points_of(settings.corners, mesh.dimension, "-monitor_line");
   std::vector<double> reached{0};
   for (std::size_t i = 1; i < corners.size(); ++i)
-    reached.push_back(reached.back() + points::length(points::minus(corners[i], corners[i - 1])));
+    reached.push_back(reached.back() + points::distance(corners[i], corners[i - 1]));
   if (reached.back() == 0) throw InputError("-monitor_line needs two different points, or more");
   for (std::size_t leg = 0; std::ssize(points_) < settings.count;) {
     const double distance = distances_.emplace_back(

@@ -1,6 +1,7 @@
 #include "options/options.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <petscsys.h>
 
 #include <algorithm>
@@ -48,14 +49,12 @@ void refuse_if_misspelt(const std::string& name) {
                                  in_quotes(name)));
   }
   if (!starts_like_ours(name) && !is_slip_for_ours(name)) return;
-  if (const auto ours = our_word_for(name)) {
-    const OptionSpec* spec = find_spec(*ours);
-    throw InputError(fmt::format(
-        "{} is not an option. Did you mean {}{}? -help lists them all", in_quotes(name), *ours,
-        spec == nullptr ? "" : fmt::format(" {} ({})", spec->argument, spec->help)));
-  }
-  throw InputError(fmt::format("{} is not an option. Did you mean {}? -help lists them all",
-                               in_quotes(name), nearest_option(name)));
+  const auto ours = our_word_for(name);
+  const OptionSpec* spec = ours ? find_spec(*ours) : nullptr;
+  throw InputError(
+      fmt::format("{} is not an option. Did you mean {}{}? -help lists them all", in_quotes(name),
+                  nearest_option(name),
+                  spec == nullptr ? "" : fmt::format(" {} ({})", spec->argument, spec->help)));
 }
 
 void require_fitting_value(const OptionSpec& spec, const Option& option) {
@@ -142,22 +141,6 @@ Options Options::parse(const std::vector<std::string>& words) {
   return reader.options();
 }
 
-Options Options::parse_text(std::string_view text) {
-  OptionReader reader(OptionReader::Files::forbidden);
-  reader.read_plain(text, {"the saved options", {}});
-  return reader.options();
-}
-
-std::string Options::to_text() const {
-  std::string text;
-  for (const Option& option : options_) {
-    const OptionSpec* spec = find_spec(option.name);
-    const bool is_path = spec != nullptr && spec->takes == Takes::input_file;
-    text += as_plain_line(option.name, is_path ? resolve_path(option).string() : option.value);
-  }
-  return text;
-}
-
 void Options::set(Option option) {
   const auto is_control = [](unsigned char c) { return c < ' '; };
   std::replace_if(option.value.begin(), option.value.end(), is_control, ' ');
@@ -193,7 +176,6 @@ void Options::set(Option option) {
   if (options_.size() == max_options) {
     throw InputError(fmt::format("there are more than {} options. Give fewer", max_options));
   }
-  positions_[lower_case(option.name)] = options_.size();
   options_.push_back(std::move(option));
 }
 
@@ -231,9 +213,7 @@ std::string Options::with_parameters(const std::string& list_name, const Option&
       throw InputError(fmt::format("{} has more than {} names", list_name, max_parameters));
     }
   }
-  std::string list;
-  for (const std::string& entry : entries) list += (list.empty() ? "" : ",") + entry;
-  return list;
+  return fmt::to_string(fmt::join(entries, ","));
 }
 
 void Options::set_default(const std::string& name, const std::string& value) {
@@ -241,15 +221,14 @@ void Options::set_default(const std::string& name, const std::string& value) {
 }
 
 void Options::erase(std::string_view name) {
-  const auto erased = positions_.extract(lower_case(name));
-  if (erased.empty()) return;
-  options_.erase(options_.begin() + static_cast<std::ptrdiff_t>(erased.mapped()));
-  for (auto& entry : positions_) entry.second -= entry.second > erased.mapped() ? 1 : 0;
+  if (const Option* option = find(name))
+    options_.erase(options_.begin() + (option - options_.data()));
 }
 
 const Option* Options::find(std::string_view name) const {
-  const auto found = positions_.find(lower_case(name));
-  return found == positions_.end() ? nullptr : &options_[found->second];
+  const auto found = std::ranges::find_if(
+      options_, [&](const Option& option) { return same_but_for_case(option.name, name); });
+  return found == options_.end() ? nullptr : &*found;
 }
 
 bool Options::has(std::string_view name) const { return find(name) != nullptr; }
@@ -307,6 +286,13 @@ std::optional<std::string> Options::choice(std::string_view name,
   }
   throw InputError(fmt::format("{}: {} is not a choice. Choose one of {}", name, in_quotes(*word),
                                listed(valid)));
+}
+
+std::vector<std::pair<std::string, std::string>> Options::parameters(std::string_view name) const {
+  std::vector<std::pair<std::string, std::string>> pairs;
+  for (const std::string& entry : split_list(text(name).value_or("")))
+    pairs.emplace_back(parameter_name(entry), entry.substr(entry.find('=') + 1));
+  return pairs;
 }
 
 std::optional<std::filesystem::path> Options::input_path(std::string_view name) const {

@@ -4,7 +4,6 @@
 #include <optional>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
 
 namespace vmsdg {
@@ -25,11 +24,6 @@ class Options {
   /// Refuses an option that starts like ours and is none of the table's.
   static Options parse(const std::vector<std::string>& words);
 
-  /// Reads what to_text() wrote. Opens no file.
-  static Options parse_text(std::string_view text);
-  /// The options as a plain options file, with the paths of input files resolved.
-  std::string to_text() const;
-
   bool has(std::string_view name) const;
   bool flag(std::string_view name) const;
   std::optional<std::string> text(std::string_view name) const;
@@ -38,6 +32,8 @@ class Options {
   std::optional<std::vector<double>> reals(std::string_view name) const;
   std::optional<std::string> choice(std::string_view name,
                                     const std::vector<std::string>& valid) const;
+  /// The names and values of a list such as -pde_param.
+  std::vector<std::pair<std::string, std::string>> parameters(std::string_view name) const;
   /// A file to read: relative to the options file that named it.
   std::optional<std::filesystem::path> input_path(std::string_view name) const;
   /// Every option whose name starts with `prefix`, in the order given.
@@ -63,7 +59,6 @@ class Options {
   std::string with_parameters(const std::string& list_name, const Option& option) const;
 
   std::vector<Option> options_;
-  std::unordered_map<std::string, std::size_t> positions_;  ///< by the name in lower case
 };
 
 /// Whether an option is the program's own and not PETSc's.

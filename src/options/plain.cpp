@@ -142,31 +142,14 @@ class LineScanner {
   std::size_t number_;
 };
 
-std::string quoted_if_needed(const std::string& word, bool needed) {
-  needed = needed || std::any_of(word.begin(), word.end(), [](unsigned char c) {
-             return c <= ' ' || c >= 0x80 || c == '"' || c == '\'' || c == '#' || c == '\\';
-           });
-  if (!needed) return word;
-  std::string text = "\"";
-  for (const char c : word) text.append(c == '"' ? 2 : 1, c);
-  return text + '"';
-}
-
 }  // namespace
 
 std::vector<OptionLine> plain_lines(std::string_view text, const std::string& source) {
   std::vector<OptionLine> options;
-  for (std::size_t number = 1; !text.empty(); ++number) {
-    const std::size_t end = std::min(text.find('\n'), text.size());
-    LineScanner(trimmed(text.substr(0, end)), source, number).read_into(options);
-    text.remove_prefix(std::min(end + 1, text.size()));
-  }
+  std::size_t number = 0;
+  for (const std::string_view line : lines_of(text))
+    LineScanner(trimmed(line), source, ++number).read_into(options);
   return options;
-}
-
-std::string as_plain_line(const std::string& name, const std::string& value) {
-  return quoted_if_needed(name, false) +
-         (value.empty() ? "" : " " + quoted_if_needed(value, value.starts_with('-'))) + "\n";
 }
 
 }  // namespace vmsdg

@@ -44,7 +44,7 @@ std::string_view after_dashes(std::string_view word) {
 }
 
 [[noreturn]] void refuse_stray_word(const std::string& word, const Option& previous) {
-  const std::string extension = lower_case(std::filesystem::path(word).extension().string());
+  const std::string extension = extension_of(word);
   std::string advice = "Options start with one dash; -help lists them";
   if (const auto dashes = advice_on_dashes(word)) {
     advice = *dashes;
@@ -91,10 +91,8 @@ std::string file_content(const std::filesystem::path& path) {
 
 /// Judged by the first line that is not blank or a comment.
 bool looks_like_yaml(std::string_view text) {
-  while (!text.empty()) {
-    const std::size_t end = std::min(text.find('\n'), text.size());
-    const std::string_view line = trimmed(text.substr(0, end));
-    text.remove_prefix(std::min(end + 1, text.size()));
+  for (std::string_view line : lines_of(text)) {
+    line = trimmed(line);
     if (line.empty() || line.starts_with('#')) continue;
     const std::string_view first_word = line.substr(0, line.find_first_of(" \t"));
     return line.starts_with("---") || line.starts_with("%YAML") || line.starts_with('{') ||
@@ -199,7 +197,7 @@ void OptionReader::read_file(const std::filesystem::path& path, bool yaml) {
                                    in_quotes(path.string())));
     }
   }
-  const std::string extension = lower_case(path.extension().string());
+  const std::string extension = extension_of(path);
   yaml = yaml || extension == ".yaml" || extension == ".yml" || extension == ".json";
   const std::string bytes = file_content(path);
   options_.files.push_back(path);

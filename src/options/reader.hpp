@@ -67,9 +67,6 @@ std::filesystem::path resolve_path(const Option& option);
 /// The options of a plain text. The line `alias -new -old` comes as the name "alias".
 std::vector<OptionLine> plain_lines(std::string_view text, const std::string& source);
 
-/// The line of a plain text that gives an option.
-std::string as_plain_line(const std::string& name, const std::string& value);
-
 /// The options of a YAML text: keys of nested maps are joined by _, and lists by commas.
 std::vector<OptionLine> yaml_lines(std::string_view text, const std::string& source);
 

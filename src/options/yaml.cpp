@@ -1,9 +1,11 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <yaml.h>
 
 #include <algorithm>
 #include <memory>
 #include <new>
+#include <ranges>
 
 #include "base/words.hpp"
 #include "options/reader.hpp"
@@ -18,9 +20,8 @@ constexpr std::size_t max_expanded_bytes = std::size_t{8} << 20;
 
 /// What to change in a text that cannot be read beyond a line. The cause may lie before that line.
 std::string_view advice_on_syntax(std::string_view text, std::size_t line_from_0, bool json) {
-  for (std::size_t number = 0; number <= line_from_0 && !text.empty(); ++number) {
-    const std::string_view line = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(line.size() + 1, text.size()));
+  const std::vector<std::string_view> lines = lines_of(text);
+  for (const std::string_view line : lines | std::views::take(line_from_0 + 1)) {
     const std::string_view words = trimmed(line);
     if (words.starts_with("```")) return "Remove the lines of Markdown's ```";
     if (words.starts_with("//") || words.starts_with("/*")) return "Start a comment with #";
@@ -160,8 +161,7 @@ class YamlParser {
       std::vector<std::string> entries;
       read_list(node, name, depth, entries);
       if (entries.empty()) return;
-      for (const std::string& entry : entries) value += entry + ",";
-      value.pop_back();
+      value = fmt::to_string(fmt::join(entries, ","));
     } else if (!is_null(node)) {
       value = scalar(node);
     }

@@ -39,6 +39,12 @@ std::string utf16(std::u16string_view text, bool big_endian) {
   return bytes;
 }
 
+std::string lines_for(const Options& options) {
+  std::string text;
+  for (const Option& option : options.all()) text += option.name + " " + option.value + "\n";
+  return text;
+}
+
 }  // namespace
 
 TEST_CASE("A file's wrong dashes and broken JSON are named") {
@@ -92,7 +98,7 @@ TEST_CASE("Every encoding and line end gives the same options") {
                                utf16(u"-bc_flux_côté 1\n-dg_degree 3", false),
                                utf16(u"\uFEFFbc_flux:\r\n  côté: 1\r\ndg_degree: 3\r\n", false)};
   for (const std::string& bytes : twins) {
-    CHECK(folder.read("a.txt", bytes).to_text() == "\"-bc_flux_côté\" 1\n-dg_degree 3\n");
+    CHECK(lines_for(folder.read("a.txt", bytes)) == "-bc_flux_côté 1\n-dg_degree 3\n");
   }
   CHECK_THAT(folder.refusal("a.txt", "\n-bc_flux_c\xF4t\xE9 1"),
              Contains("line 2") && Contains("UTF-8"));
@@ -156,7 +162,6 @@ TEST_CASE("Files nest, and paths are relative to the file that gives them") {
   CHECK(options.input_path("-mesh")->lexically_normal() == folder.path / "part.msh");
   CHECK(options.text("-dg_degree") == "5");
   CHECK(options.text("-dg_method") == "br2");
-  CHECK(Options::parse_text(options.to_text()).input_path("-mesh") == options.input_path("-mesh"));
 
   folder.write("sub/loop.opts", "-options_file ../a.opts");
   CHECK_THAT(folder.refusal("a.opts", "-options_file sub/loop.opts"), Contains("includes itself"));
@@ -167,19 +172,13 @@ TEST_CASE("PETSc's prefixes and aliases work") {
       OptionsFolder().read("a.opts",
                            "alias -p -dg_degree\n-p 4\n-prefix_push mg_levels_\n"
                            "-pc_type sor\n-prefix_pop\n-pc_type mg");
-  CHECK(options.to_text() == "-dg_degree 4\n-mg_levels_pc_type sor\n-pc_type mg\n");
+  CHECK(lines_for(options) == "-dg_degree 4\n-mg_levels_pc_type sor\n-pc_type mg\n");
 }
 
-TEST_CASE("Saved options read back the same, and open no file") {
-  const Options options = Options::parse({"-pde_source", "-x # \"y\"", "-bc_flux_a\"#b", "'1'",
-                                          "-output", "a b\\", "-bc_strong", "-ksp_rtol", "1e-9"});
-  const Options again = Options::parse_text(options.to_text());
-  REQUIRE(again.all().size() == 5);
-  for (const Option& option : options.all()) CHECK(again.text(option.name) == option.value);
-
-  const OptionsFolder folder;
-  const std::string text = "-options_file " + folder.write("a.opts", "-dg_degree 1");
-  CHECK_THAT(test::refusal_of([&] { Options::parse_text(text); }), Contains("not allowed"));
+TEST_CASE("Quotes keep what would end a value") {
+  const Options options =
+      OptionsFolder().read("a.opts", R"(-pde_source "-x # ""y""" -output 'a b\')");
+  CHECK(lines_for(options) == "-pde_source -x # \"y\"\n-output a b\\\n");
 }
 
 TEST_CASE("The manual has every option") {

@@ -6,18 +6,10 @@
 namespace vmsdg {
 namespace {
 
-bool& taken_over() {
-  static bool taken = false;
-  return taken;
-}
-
+bool taken_over = false;
 volatile std::sig_atomic_t stops_are_deferred = 0;
 volatile std::sig_atomic_t received_signal = 0;
-
-int& agreed_signal() {
-  static int signal = 0;
-  return signal;
-}
+int agreed_signal = 0;
 
 /// Being told to stop is no fault of ours, so it gets no stack trace.
 void stop_tidily(int signal) {
@@ -33,7 +25,7 @@ void stop_tidily(int signal) {
 }  // namespace
 
 void take_over_process() {
-  taken_over() = true;
+  taken_over = true;
   for (const int signal : stop_signals) {
     // What the parent ignores stays ignored, as nohup needs.
     if (std::signal(signal, SIG_IGN) != SIG_IGN) (void)std::signal(signal, stop_tidily);
@@ -46,14 +38,14 @@ DeferredStop::DeferredStop() { stops_are_deferred = 1; }
 DeferredStop::~DeferredStop() { stops_are_deferred = 0; }
 
 bool DeferredStop::asked(MPI_Comm comm) {
-  if (taken_over()) agreed_signal() = max_over<int>(comm, received_signal);
-  return agreed_signal() != 0;
+  if (taken_over) agreed_signal = max_over<int>(comm, received_signal);
+  return agreed_signal != 0;
 }
 
 void stop_if_asked() {
-  if (agreed_signal() != 0) stop_tidily(agreed_signal());
+  if (agreed_signal != 0) stop_tidily(agreed_signal);
 }
 
-bool process_is_ours() { return taken_over(); }
+bool process_is_ours() { return taken_over; }
 
 }  // namespace vmsdg

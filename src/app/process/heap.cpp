@@ -31,10 +31,7 @@ constexpr double least_bytes_to_touch = 2e7;
 /// What the libraries and MPI keep resident in any run.
 constexpr double bytes_at_rest = 1e8;
 
-bool& heap_is_ours() {
-  static bool ours = false;
-  return ours;
-}
+bool heap_is_ours = false;
 
 bool is_unlimited(decltype(RLIMIT_AS) resource) {
   rlimit limit{};
@@ -51,7 +48,7 @@ bool addresses_are_free() {
   return free;
 }
 
-bool heap_is_tuned() { return heap_is_ours() && addresses_are_free(); }
+bool heap_is_tuned() { return heap_is_ours && addresses_are_free(); }
 
 /// Advises a block at the end of the heap, and frees it for the allocations to come.
 void advise_huge_pages(double bytes) {
@@ -80,7 +77,7 @@ void touch_heap(double bytes) {
 }  // namespace
 
 void tune_heap() {
-  heap_is_ours() = true;
+  heap_is_ours = true;
   if (!heap_is_tuned()) return;
   mallopt(M_MMAP_MAX, 0);
   mallopt(M_TRIM_THRESHOLD, -1);
@@ -100,7 +97,7 @@ void prepare_heap_for_mesh(double cells, double solver_bytes, bool idle) {
 }
 
 void prepare_heap_for_solver(double bytes) {
-  if (!heap_is_ours()) return;
+  if (!heap_is_ours) return;
   rusage usage{};
   getrusage(RUSAGE_SELF, &usage);
   if (1024.0 * static_cast<double>(usage.ru_maxrss) > 2 * bytes + bytes_at_rest) malloc_trim(0);

@@ -12,7 +12,7 @@ namespace vmsdg {
 namespace {
 
 FieldData read_one_field(const FieldSource& source) {
-  const std::string extension = lower_case(source.path.extension().string());
+  const std::string extension = extension_of(source.path);
   if (extension == ".h5") return saved_array(source.path, source.array);
   if (extension != ".msh") {
     throw InputError(
@@ -32,15 +32,14 @@ FieldData read_one_field(const FieldSource& source) {
 
 std::vector<FieldSource> field_sources(const Options& options) {
   std::vector<FieldSource> sources;
-  for (const std::string& entry : split_list(options.text("-pde_field").value_or(""))) {
-    const std::string name = entry.substr(0, entry.find('='));
+  for (const auto& [name, text] : options.parameters("-pde_field")) {
     if (!is_free_name(name)) {
       throw InputError(
           fmt::format("-pde_field: {} cannot name a field. Use letters, digits and _, start with a "
                       "letter, and avoid x, y, z, nx, ny, nz and pi",
                       in_quotes(name)));
     }
-    const auto [file, array] = split_array_name(entry.substr(name.size() + 1));
+    const auto [file, array] = split_array_name(text);
     sources.push_back({name, file, array});
   }
   return sources;

@@ -27,9 +27,8 @@ Shape box_shape(const Options& options) {
       "-dm_plex_cell", {"segment", "triangle", "quadrilateral", "tetrahedron", "hexahedron",
                         "triangular_prism", "tensor_triangular_prism", "pyramid"});
   if (!cell) {
-    if (dimension == 1) return Shape::segment;
-    if (dimension == 2) return simplex ? Shape::triangle : Shape::quadrilateral;
-    return simplex ? Shape::tetrahedron : Shape::hexahedron;
+    if (simplex || dimension == 1) return simplex_of(dimension);
+    return dimension == 2 ? Shape::quadrilateral : Shape::hexahedron;
   }
   auto shape = Shape::segment;
   while (!cell->ends_with(reference_cell(shape).name)) {
@@ -82,16 +81,14 @@ Box read_box(const Options& options) {
     if (box.upper[a] <= box.lower[a] || box.upper[a] - box.lower[a] > points::largest_coordinate) {
       throw InputError(
           fmt::format("-dm_plex_box_upper must lie above -dm_plex_box_lower, by at most 1e50, but "
-                      "along {} they "
-                      "are {} and {}",
+                      "along {} they are {} and {}",
                       "xyz"[a], box.upper[a], box.lower[a]));
     }
   }
   if (const auto text = options.text("-dm_plex_box_bd")) {
-    std::vector<std::string> kinds = split_list(*text);
+    const std::vector<std::string> kinds = split_list(lower_case(*text));
     require_one_per_axis("-dm_plex_box_bd", kinds.size(), dimension);
     for (int a = 0; a < dimension; ++a) {
-      for (char& c : kinds[a]) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
       box.periodic[a] = kinds[a] == "periodic";
       if (!box.periodic[a] && kinds[a] != "none") {
         throw InputError(
@@ -104,14 +101,11 @@ Box read_box(const Options& options) {
 
 std::vector<GeoParameter> read_geo_parameters(const Options& options) {
   std::vector<GeoParameter> parameters;
-  const auto list = options.text("-mesh_param");
-  if (!list) return parameters;
-  for (const std::string& entry : split_list(*list)) {
-    const std::string name = entry.substr(0, entry.find('='));
-    const auto number = to_number(entry.substr(std::min(name.size() + 1, entry.size())));
-    if (name.empty() || !std::ranges::all_of(name, is_name_character) || !number) {
-      throw InputError(
-          fmt::format("-mesh_param: {} is not NAME=NUMBER, such as r=0.5", in_quotes(entry)));
+  for (const auto& [name, text] : options.parameters("-mesh_param")) {
+    const auto number = to_number(text);
+    if (!std::ranges::all_of(name, is_name_character) || !number) {
+      throw InputError(fmt::format("-mesh_param: {} is not NAME=NUMBER, such as r=0.5",
+                                   in_quotes(name + "=" + text)));
     }
     parameters.push_back({name, *number});
   }
@@ -132,8 +126,7 @@ void refuse_meshing_options(const Options& options, const std::string& instead) 
     if (!options.has(name)) continue;
     throw InputError(
         fmt::format("{} is for a geometry (-mesh with a .geo, .step, .iges or .brep), not for {}. "
-                    "Leave it out; "
-                    "-dm_refine makes any mesh finer",
+                    "Leave it out; -dm_refine makes any mesh finer",
                     name, instead));
   }
 }
@@ -151,7 +144,7 @@ void refuse_meshing_options(const Options& options, const std::string& instead) 
 }
 
 MeshSource read_file_source(const Options& options, const std::filesystem::path& path) {
-  const std::string extension = lower_case(path.extension().string());
+  const std::string extension = extension_of(path);
   if (extension == ".h5") {
     refuse_meshing_options(options, "a saved mesh");
     return SavedMesh{path};
@@ -196,7 +189,7 @@ MeshSource read_petsc_source(const Options& options) {
   refuse_meshing_options(options, "one of PETSc's meshes");
   const std::filesystem::path path = options.text("-dm_plex_filename").value_or("");
   // PETSc's own reader of this format drops z and the groups' names.
-  if (lower_case(path.extension().string()).starts_with(".msh")) {
+  if (extension_of(path).starts_with(".msh")) {
     return MshFile{path, "-dm_plex_filename"};
   }
   PetscMesh mesh{path, path, options_for_dm(options)};

@@ -72,15 +72,14 @@ OutputSettings read_output_settings(const Options& options) {
   const auto is_resumed = [&](const std::filesystem::path& path) {
     std::error_code ignored;
     const auto resumed = *options.input_path("-restart");
-    return lower_case(path.extension().string()) == ".h5" &&
+    return extension_of(path) == ".h5" &&
            (equivalent(path, resumed, ignored) || (settings.series && is_frame_of(path, resumed)));
   };
   if (options.has("-restart") && std::ranges::none_of(settings.paths, is_resumed))
     settings.inputs.push_back({"-restart", *options.input_path("-restart")});
   for (const auto& file : options.files) settings.inputs.push_back({"-options_file", file});
-  for (const Option& option : options.all())
-    settings.options.push_back({option.name, option.value});
   for (const Option& option : options.all()) {
+    settings.options.push_back({option.name, option.value});
     if (const auto file = viewers_file(option)) settings.viewers.push_back({option.name, *file});
   }
   return settings;

@@ -20,15 +20,14 @@ using ParameterTexts = std::map<std::string, std::string>;
 
 ParameterTexts parameter_texts(const Options& options) {
   ParameterTexts texts;
-  for (const std::string& entry : split_list(options.text("-pde_param").value_or(""))) {
-    const std::string name = entry.substr(0, entry.find('='));
+  for (const auto& [name, text] : options.parameters("-pde_param")) {
     if (!is_free_name(name)) {
       throw InputError(fmt::format(
           "-pde_param: {} cannot name a constant. Use letters, digits and _, start with a letter, "
           "and avoid x, y, z, nx, ny, nz and pi",
           in_quotes(name)));
     }
-    texts[name] = entry.substr(name.size() + 1);
+    texts[name] = text;
   }
   return texts;
 }

@@ -62,8 +62,7 @@ void take_time_options(Options& current, const SavedRun& saved, bool restarts) {
   if (restarts && !saved.time) {
     throw InputError(
         fmt::format("-restart: '{}' holds a steady run, which has no time to go on from. Start a "
-                    "new run on its "
-                    "mesh with -mesh",
+                    "new run on its mesh with -mesh",
                     saved.mesh.source));
   }
   if (!saved.time) return current.erase("-ts_max_time");

@@ -88,15 +88,13 @@ void save_cells(Hdf5Writer& file, const Mesh& mesh) {
 }
 
 void save_faces(Hdf5Writer& file, const Mesh& mesh) {
-  const auto faces_of = [](const Cell& cell) {
-    return static_cast<int>(reference_cell(cell.shape).faces.size());
-  };
   int width = 0;
-  for (int c = 0; c < mesh.owned; ++c) width = std::max(width, faces_of(mesh.cells[c]));
+  for (int c = 0; c < mesh.owned; ++c)
+    width = std::max(width, static_cast<int>(mesh.cells[c].links().size()));
   width = max_over(mesh.comm, width);
   const auto table = [&]<class T>(const char* name, T, auto of) {
     save_by_cell<T>(file, mesh, name, width, [&](const Cell& cell, int face) {
-      return std::invoke(of, face < faces_of(cell) ? cell.faces[face] : FaceLink{});
+      return std::invoke(of, face < std::ssize(cell.links()) ? cell.faces[face] : FaceLink{});
     });
   };
 
@@ -179,7 +177,7 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   std::optional<AtomicFile> xdmf;
   if (describes)
     xdmf.emplace(mesh.comm, xdmf_beside(path))
-        .append_once(xdmf_file(grid(path.filename().string())));
+        .append_once(xdmf_file(grid(path.filename().string(), {})));
   content.write(h5);
   h5.commit();
   if (xdmf) xdmf->commit();

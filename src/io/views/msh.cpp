@@ -7,6 +7,7 @@
 #include "io/views/formats.hpp"
 #include "io/views/msh_nodes.hpp"
 #include "mesh/cell_geometry.hpp"
+#include "mesh/periodic_face.hpp"
 
 namespace vmsdg {
 namespace {
@@ -27,14 +28,12 @@ struct MshPattern {
   PointSet points;
 };
 
-/// Swapping two axes, or turning a segment round, makes a mirrored cell right-handed.
 MshPattern make_pattern(Shape shape, int order, int face, bool mirrored) {
-  const Shape own = face < 0 ? shape : reference_cell(shape).faces[face].shape;
-  const int code = gmsh_code(own, order);
+  const int code = gmsh_code(shape_of(shape, face), order);
   Rule rule{reference_nodes(*gmsh_type(code)), {}};
   for (Point& x : rule.points) {
     if (face >= 0) x = face_to_cell(shape, face, x);
-    if (mirrored) x = shape == Shape::segment ? Point{1 - x[0]} : Point{x[1], x[0], x[2]};
+    if (mirrored) x = reflected(shape, x);
   }
   return {code, {shape, std::move(rule)}};
 }
@@ -47,13 +46,10 @@ std::vector<MshElement> gather_elements(const Mesh& mesh, int order, MshNodes& n
     const Cell& cell = mesh.cells[c];
     const auto vertices = vertex_positions(mesh, cell);
     const auto add = [&](int face, bool mirrored, MshElement element) {
-      auto found = patterns.find({cell.shape, face, mirrored});
-      if (found == patterns.end())
-        found = patterns
-                    .emplace(std::tuple(cell.shape, face, mirrored),
-                             make_pattern(cell.shape, order, face, mirrored))
-                    .first;
-      const auto& [code, points] = found->second;
+      const std::tuple key(cell.shape, face, mirrored);
+      if (!patterns.contains(key))
+        patterns.emplace(key, make_pattern(cell.shape, order, face, mirrored));
+      const auto& [code, points] = patterns.at(key);
       mapping.map(mesh, cell, points);
       const std::vector<Point>& corners = reference_cell(cell.shape).vertices;
       for (int n = 0; n < points.size(); ++n) {
@@ -77,7 +73,7 @@ std::vector<MshElement> gather_elements(const Mesh& mesh, int order, MshNodes& n
       const FaceLink& link = cell.faces[f];
       if (link.region == 0) continue;
       if (link.beyond() < 0 || cell.number < mesh.cells[link.beyond()].number ||
-          nodes.is_seam(c, f))
+          (mesh.periodic && is_periodic_face(mesh, cell, f)))
         add(f, false,
             {.number = {}, .entity = link.region, .groups = &mesh.face_regions[link.region]});
     }

@@ -14,7 +14,7 @@ constexpr std::int64_t weight_range = 128;
 
 /// Copies lie at least three cells apart, and a vertex differs between its cells by round-off.
 bool same_copy(const Point& a, const Point& b, const Cell& cell) {
-  return points::length(points::minus(a, b)) < 0.01 * cell.diameter;
+  return points::distance(a, b) < 0.01 * cell.diameter;
 }
 
 /// In each round, the least of a vertex's positions that has no number yet gets the next.
@@ -74,19 +74,6 @@ std::size_t MshNodes::add(int cell, const Point& reference, const Point& positio
                             (step(0) * weight_range + step(1)) * weight_range + step(2)});
   positions_.push_back(position);
   return keys_.size() - 1;
-}
-
-bool MshNodes::is_seam(int cell, int face) const {
-  if (!mesh_->periodic) return false;
-  const Cell& own = mesh_->cells[cell];
-  const Cell& other = mesh_->cells[own.faces[face].beyond()];
-  const auto here = vertex_positions(*mesh_, own);
-  const auto there = vertex_positions(*mesh_, other);
-  return std::ranges::any_of(reference_cell(own.shape).faces[face].vertices, [&](int v) {
-    return !same_copy(
-        here[v], there[std::ranges::find(other.vertices, own.vertices[v]) - other.vertices.begin()],
-        own);
-  });
 }
 
 MshNodes::Listing MshNodes::list() const {

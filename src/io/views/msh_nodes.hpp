@@ -15,8 +15,6 @@ class MshNodes {
 
   /// Returns a handle for the node at this reference point of an owned cell.
   std::size_t add(int cell, const Point& reference, const Point& position);
-  /// Whether an interior face lies apart from its neighbour's.
-  bool is_seam(int cell, int face) const;
 
   struct Listing {
     std::vector<std::int64_t> numbers;  ///< by handle

@@ -18,10 +18,12 @@ struct PointArray {
   std::function<Vector(int cell, const Mapping& points)> sample;
 };
 
-struct CellArray {
+template <class T>
+struct NamedValues {
   std::string name;
-  std::vector<double> values;  ///< one for each owned cell
+  std::vector<T> values;
 };
+using CellArray = NamedValues<double>;  ///< with a value for each owned cell
 
 /// What a run in time saves beside its solution.
 struct SavedTime {

@@ -14,8 +14,7 @@
 namespace vmsdg {
 namespace {
 
-/// The lattice as reference points, each moved `inset` of the way to the centroid. Every shape but
-/// the segment is symmetric in x and y.
+/// The lattice as reference points, each moved `inset` of the way to the centroid.
 PointSet lattice_points(Shape shape, int subdivisions, bool mirrored,
                         const std::vector<Grading>& layers, double inset) {
   Rule rule;
@@ -23,8 +22,7 @@ PointSet lattice_points(Shape shape, int subdivisions, bool mirrored,
   const Point centroid = reference_centroid(shape);
   for (const auto& [i, j, k] : lattice(shape, subdivisions)) {
     Point point{i / n, j / n, k / n};
-    if (mirrored && shape == Shape::segment) point[0] = (n - i) / n;
-    if (mirrored && shape != Shape::segment) std::swap(point[0], point[1]);
+    if (mirrored) point = reflected(shape, point);
     point = graded_point(shape, point, layers);
     for (int a = 0; a < 3; ++a) point[a] += inset * (centroid[a] - point[a]);
     rule.points.push_back(point);

@@ -10,12 +10,6 @@
 
 namespace vmsdg {
 
-template <class T>
-struct NamedValues {
-  std::string name;
-  std::vector<T> values;
-};
-
 /// The results at the evenly spaced lattice() of each owned cell, one cell after another. No cell
 /// shares a point, so jumps are kept. The lattice of a mirrored cell is mirrored back. A cell with
 /// wall layers has a finer lattice that crowds towards the walls.
@@ -54,12 +48,11 @@ struct PiecesByShape {
 
   /// Each owned cell's value once for each of its pieces.
   template <class Out, class In>
-  std::vector<Out> spread(const Mesh& mesh, const std::vector<In>& by_cell) const {
+  std::vector<Out> spread(const std::vector<In>& by_cell) const {
     std::vector<Out> values;
     values.reserve(count);
-    for (int c = 0; c < mesh.owned; ++c) {
+    for (int c = 0; c < std::ssize(kinds); ++c)
       values.insert(values.end(), of(c).count(), static_cast<Out>(by_cell[c]));
-    }
     return values;
   }
 

@@ -102,11 +102,11 @@ void write_vtu(const std::filesystem::path& path, const Samples& samples) {
   const VtkCells cells = vtk_cells(samples, pieces);
   std::vector<NamedValues<std::int64_t>> labels;
   for (const auto& [name, values] : samples.cell_labels) {
-    labels.push_back({name, pieces.spread<std::int64_t>(mesh, values)});
+    labels.push_back({name, pieces.spread<std::int64_t>(values)});
   }
   std::vector<NamedValues<double>> cell_arrays;
   for (const auto& [name, values] : samples.cell_arrays) {
-    cell_arrays.push_back({name, pieces.spread<double>(mesh, values)});
+    cell_arrays.push_back({name, pieces.spread<double>(values)});
   }
 
   // The XML is built from its end, so that its offsets fall. meshio rewrites the offsets as it

@@ -122,22 +122,20 @@ XdmfGrid add_view(Hdf5Writer& file, const Samples& samples) {
   for (const auto& [name, values] : samples.cell_labels) {
     const bool small = fits_int32(mesh.comm, values.empty() ? 0 : std::ranges::max(values));
     grid += attribute(name, "Cell",
-                      small ? file.add("/view/" + name, pieces.spread<std::int32_t>(mesh, values))
-                            : file.add("/view/" + name, pieces.spread<std::int64_t>(mesh, values)));
+                      small ? file.add("/view/" + name, pieces.spread<std::int32_t>(values))
+                            : file.add("/view/" + name, pieces.spread<std::int64_t>(values)));
   }
   for (const auto& [name, values] : samples.cell_arrays) {
-    grid += attribute(name, "Cell", file.add("/view/" + name, pieces.spread<double>(mesh, values)));
+    grid += attribute(name, "Cell", file.add("/view/" + name, pieces.spread<double>(values)));
   }
   std::vector<std::string> parts;
   std::istringstream text(grid + xdmf_group_names(mesh));
   for (std::string part; std::getline(text, part, name_mark);) parts.push_back(part);
-  return XdmfGrid(std::move(parts));
-}
-
-std::string XdmfGrid::operator()(const std::string& file_name, std::optional<double> time) const {
-  return fmt::format("    <Grid Name=\"vmsdg\" GridType=\"Uniform\">\n{}{}    </Grid>\n",
-                     time ? fmt::format("      <Time Value=\"{}\"/>\n", *time) : "",
-                     fmt::join(parts_, xml_text(file_name)));
+  return [parts](const std::string& file_name, std::optional<double> time) {
+    return fmt::format("    <Grid Name=\"vmsdg\" GridType=\"Uniform\">\n{}{}    </Grid>\n",
+                       time ? fmt::format("      <Time Value=\"{}\"/>\n", *time) : "",
+                       fmt::join(parts, xml_text(file_name)));
+  };
 }
 
 std::string xdmf_file(const std::string& grids, bool series) {

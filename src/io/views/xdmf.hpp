@@ -1,8 +1,8 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "io/files/hdf5_file.hpp"
 #include "io/views/samples.hpp"
@@ -10,15 +10,8 @@
 namespace vmsdg {
 
 /// What tells viewers of the samples in a file of this name, at a time or in a steady run.
-class XdmfGrid {
- public:
-  /// `parts` are the text between the places of the file's name.
-  explicit XdmfGrid(std::vector<std::string> parts) : parts_(std::move(parts)) {}
-  std::string operator()(const std::string& file_name, std::optional<double> time = {}) const;
-
- private:
-  std::vector<std::string> parts_;
-};
+using XdmfGrid =
+    std::function<std::string(const std::string& file_name, std::optional<double> time)>;
 
 /// Adds the samples to a file as linear cells under /view. They must live until it is written.
 /// Collective.

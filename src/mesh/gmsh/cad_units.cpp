@@ -140,7 +140,7 @@ double iges_millimetres(std::istream& file) {
 }  // namespace
 
 std::optional<GeometryFormat> geometry_format(const std::filesystem::path& path) {
-  const std::string extension = lower_case(path.extension().string());
+  const std::string extension = extension_of(path);
   if (extension == ".geo" || extension == ".geo_unrolled") return GeometryFormat::script;
   if (extension == ".step" || extension == ".stp") return GeometryFormat::step;
   if (extension == ".iges" || extension == ".igs") return GeometryFormat::iges;

@@ -3,9 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <fstream>
 #include <set>
-#include <sstream>
 
 #include "base/encoding.hpp"
 #include "base/words.hpp"
@@ -14,12 +12,6 @@
 
 namespace vmsdg {
 namespace {
-
-std::string script_bytes(const std::filesystem::path& path) {
-  std::ostringstream bytes;
-  bytes << std::ifstream(path, std::ios::binary).rdbuf();
-  return std::move(bytes).str();
-}
 
 /// The names in a script and in those that it includes, outside comments and strings.
 struct ScriptNames {
@@ -49,7 +41,7 @@ struct ScriptNames {
   void scan(const std::filesystem::path& path) {
     std::error_code ignored;
     if (!files.insert(std::filesystem::weakly_canonical(path, ignored)).second) return;
-    const std::string text = decode_text(script_bytes(path));
+    const std::string text = decode_text(file_bytes(path));
     std::string_view rest = text;
     const auto take_through = [&](std::size_t from, std::string_view end) {
       const std::string_view inside = rest.substr(from, rest.find(end, from) - from);
@@ -127,7 +119,7 @@ std::string geo_wrapper(const std::filesystem::path& path,
   std::string script;
   for (const auto& [name, value] : parameters) script += fmt::format("{} = {:.17e}; ", name, value);
   // Gmsh cannot read UTF-16, or the line ends of old Macs. The text keeps its line numbers.
-  const std::string bytes = script_bytes(path);
+  const std::string bytes = file_bytes(path);
   const bool foreign =
       bytes.find('\0') != std::string::npos || bytes.find('\n') == std::string::npos;
   script += foreign && bytes != decode_text(bytes) ? decode_text(bytes)

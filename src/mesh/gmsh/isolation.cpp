@@ -11,7 +11,6 @@
 
 #include <csignal>
 #include <fstream>
-#include <sstream>
 #include <system_error>
 
 namespace vmsdg {
@@ -79,12 +78,6 @@ void ScratchFolder::write(const std::string& name, const std::string& text) cons
     throw std::runtime_error("cannot write in " + path_.string() +
                              ". Set TMPDIR to a folder with room");
   }
-}
-
-std::string ScratchFolder::read(const std::string& name) const {
-  std::ostringstream text;
-  text << std::ifstream(path_ / name, std::ios::binary).rdbuf();
-  return std::move(text).str();
 }
 
 std::optional<int> run_isolated(const std::function<void()>& body,

@@ -5,6 +5,8 @@
 #include <optional>
 #include <string>
 
+#include "base/encoding.hpp"
+
 namespace vmsdg {
 
 /// A new private folder that is removed with this object.
@@ -17,8 +19,7 @@ class ScratchFolder {
 
   std::filesystem::path operator/(const std::string& name) const { return path_ / name; }
   void write(const std::string& name, const std::string& text) const;
-  /// Empty if there is no such file.
-  std::string read(const std::string& name) const;
+  std::string read(const std::string& name) const { return file_bytes(path_ / name); }
 
  private:
   std::filesystem::path path_;

@@ -72,8 +72,7 @@ void scale_mesh(Mesh& whole, double scale) {
   if (farthest > points::largest_coordinate || smallest < 1 / points::largest_coordinate) {
     throw InputError(fmt::format(
         "-mesh_scale {:g} takes {} beyond the limits of {:g} for a coordinate and {:g} for the "
-        "size "
-        "of a cell. Choose another unit of length",
+        "size of a cell. Choose another unit of length",
         scale, whole.source, points::largest_coordinate, 1 / points::largest_coordinate));
   }
 }

@@ -3,6 +3,7 @@
 #include <catch2/catch.hpp>
 
 #include "app/settings/mesh_settings.hpp"
+#include "io/saved/saved_run.hpp"
 #include "mesh/load/load_mesh.hpp"
 #include "mesh/plex/partition.hpp"
 #include "mesh/scripts.hpp"
@@ -10,6 +11,7 @@
 #include "options/options.hpp"
 #include "petsc/parallel.hpp"
 #include "support/findings.hpp"
+#include "support/solve.hpp"
 
 using namespace vmsdg;
 
@@ -72,14 +74,11 @@ TEST_CASE("PETSc's scale and refinements each apply once", "[parallel]") {
 
 TEST_CASE("A joined mesh that was saved is known to be periodic") {
   for (const bool periodic : {false, true}) {
-    Mesh box = flatten(
-        load_plex(PETSC_COMM_SELF,
-                  read_mesh_settings(Options::parse({"-dm_plex_box_faces", "3,3", "-dm_plex_box_bd",
-                                                     periodic ? "periodic,none" : "none,none"}))));
-    SerialMesh saved = test::serial_box({});
-    saved.cells = std::move(box.cells);
-    saved.nodes = std::move(box.nodes);
-    saved.may_be_joined = true;
+    const ScratchFolder folder;
+    test::solve({"-dm_plex_box_faces", "3,3", "-dm_plex_box_bd",
+                 periodic ? "periodic,none" : "none,none", "-bc_dirichlet", "1", "-output",
+                 folder / "u.h5"});
+    const SerialMesh saved = read_saved_mesh(folder / "u.h5");
     REQUIRE(test::distributed(saved).periodic == periodic);
     REQUIRE_THROWS_WITH(
         test::distributed(saved, periodic ? std::vector<std::string>{"-dm_extrude", "1"}
