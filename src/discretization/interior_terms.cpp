@@ -17,9 +17,7 @@ void WeakForm::add_contact_terms(int cell, int face, FaceTerms& terms) const {
   // Wide liftings would lift that correction, and a held ν(u) would spoil {q}. They get the flux
   // H[ū] alone, for an H that is limited far beyond a perfect contact.
   const bool plain =
-      scheme_.traits.wide || std::ranges::any_of(problem_->materials, [](const Material& material) {
-        return std::ranges::any_of(material.diffusion, &Field::uses_state);
-      });
+      scheme_.traits.wide || std::ranges::any_of(problem_->materials, &Law::diffuses_nonlinearly);
   constexpr double plain_stiffness = 1e6;
   // Twice the usual, as {q}² now takes its share of the cells' energy at any H.
   const double bound =

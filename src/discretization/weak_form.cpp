@@ -17,6 +17,38 @@ int rows_for(const Cell& cell, const Mapping& mapping, const PointTable& coeffic
   return cell.affine && coefficient.uniform() ? 1 : mapping.size();
 }
 
+/// Fills `reaction` on a mapped cell, with −∇·a in it if advection is integrated `by_parts`.
+void tabulate_reaction(const Cell& cell, const Law& law, bool by_parts, CellTerms& terms) {
+  const bool compresses = by_parts && law.divergence && !law.divergence->is_zero();
+  if (!compresses && law.reaction.is_zero()) return terms.reaction.resize(0, 1);
+  const Mapping& mapping = terms.mapping;
+  terms.samples.sample(std::array{law.reaction, compresses ? *law.divergence : Field()}, mapping);
+  terms.reaction.resize(rows_for(cell, mapping, terms.samples), 1);
+  for (int q = 0; q < terms.reaction.rows(); ++q)
+    terms.reaction(q, 0) = mapping.scale(q) * (terms.samples(q, 0) - terms.samples(q, 1));
+}
+
+/// Fills `diffusion` and `advection` from the sampled ν and a.
+void tabulate_transport(const Cell& cell, CellTerms& terms) {
+  const Mapping& mapping = terms.mapping;
+  const int d = mapping.dimension();
+  terms.diffusion.resize(rows_for(cell, mapping, terms.nu), d * (d + 1) / 2);
+  for (int q = 0; q < terms.diffusion.rows(); ++q) {
+    const Tensor& inverse = mapping.inverse_jacobian(q);
+    for (int a = 0, entry = 0; a < d; ++a) {
+      const Point flux = diffuse(terms.nu, q, inverse[a], d);
+      for (int b = a; b < d; ++b)
+        terms.diffusion(q, entry++) = mapping.scale(q) * dot(flux, inverse[b]);
+    }
+  }
+  terms.advection.resize(terms.velocity.empty() ? 0 : rows_for(cell, mapping, terms.velocity), d);
+  for (int q = 0; q < terms.advection.rows(); ++q) {
+    const Point velocity = vector_at(terms.velocity, q);
+    for (int a = 0; a < d; ++a)
+      terms.advection(q, a) = mapping.scale(q) * dot(mapping.inverse_jacobian(q)[a], velocity);
+  }
+}
+
 /// How much more ν there is on a face than anywhere in its cell.
 double diffusion_excess(const FaceSide& side, const TraceBound& bound) {
   double excess = 1;
@@ -64,26 +96,13 @@ void WeakForm::reaction_terms(int cell, int rule_degree, CellTerms& terms) const
   const Material& material = problem_->materials[c.region];
   Mapping& mapping = terms.mapping;
   mapping.map(mesh(), c, cell_points(c.shape, rule_degree));
-  const bool fitted = has_fitted_coefficients(cell);
-  if (fitted) terms.fitted = rough_.cells.at(cell, mapping);
+  if (!has_fitted_coefficients(cell)) return tabulate_reaction(c, material, conservative_, terms);
+  terms.fitted = rough_.cells.at(cell, mapping);
   const bool compresses = conservative_ && material.divergence && !material.divergence->is_zero();
-  if (!compresses && material.reaction.is_zero()) {
-    terms.reaction.resize(0, 1);
-    return;
-  }
-  if (fitted) {
-    terms.reaction.resize(mapping.size(), 1);
-    for (int q = 0; q < mapping.size(); ++q) {
-      terms.reaction(q, 0) = mapping.scale(q) * (terms.fitted(q, RoughData::reaction) -
-                                                 terms.fitted(q, RoughData::divergence));
-    }
-    return;
-  }
-  const std::array fields{material.reaction, compresses ? *material.divergence : Field()};
-  terms.samples.sample(fields, mapping);
-  terms.reaction.resize(rows_for(c, mapping, terms.samples), 1);
+  terms.reaction.resize(compresses || !material.reaction.is_zero() ? mapping.size() : 0, 1);
   for (int q = 0; q < terms.reaction.rows(); ++q) {
-    terms.reaction(q, 0) = mapping.scale(q) * (terms.samples(q, 0) - terms.samples(q, 1));
+    terms.reaction(q, 0) = mapping.scale(q) * (terms.fitted(q, RoughData::reaction) -
+                                               terms.fitted(q, RoughData::divergence));
   }
 }
 
@@ -108,18 +127,7 @@ void WeakForm::cell_terms(int cell, int rule_degree, CellTerms& terms) const {
   const int d = mesh().dimension;
   reaction_terms(cell, rule_degree, terms);
   const Mapping& mapping = terms.mapping;
-
   terms.nu.sample(material.diffusion, mapping);
-  terms.diffusion.resize(rows_for(c, mapping, terms.nu), d * (d + 1) / 2);
-  for (int q = 0; q < terms.diffusion.rows(); ++q) {
-    const Tensor& inverse = mapping.inverse_jacobian(q);
-    for (int a = 0, entry = 0; a < d; ++a) {
-      const Point flux = diffuse(terms.nu, q, inverse[a], d);
-      for (int b = a; b < d; ++b)
-        terms.diffusion(q, entry++) = mapping.scale(q) * dot(flux, inverse[b]);
-    }
-  }
-
   terms.velocity.sample(material.velocity, mapping);
   if (!conservative_ && !terms.velocity.empty() && has_fitted_coefficients(cell)) {
     terms.velocity.resize(mapping.size(), d);
@@ -127,13 +135,18 @@ void WeakForm::cell_terms(int cell, int rule_degree, CellTerms& terms) const {
       for (int i = 0; i < d; ++i) terms.velocity(q, i) = terms.fitted(q, RoughData::velocity + i);
     }
   }
-  terms.advection.resize(terms.velocity.empty() ? 0 : rows_for(c, mapping, terms.velocity), d);
-  for (int q = 0; q < terms.advection.rows(); ++q) {
-    const Point velocity = vector_at(terms.velocity, q);
-    for (int a = 0; a < d; ++a) {
-      terms.advection(q, a) = mapping.scale(q) * dot(mapping.inverse_jacobian(q)[a], velocity);
-    }
-  }
+  tabulate_transport(c, terms);
+}
+
+void WeakForm::cell_terms_at(int cell, const PointSet& points, bool by_parts,
+                             CellTerms& terms) const {
+  const Cell& c = mesh().cells[cell];
+  const Law& law = problem_->materials[c.region];
+  terms.mapping.map(mesh(), c, points);
+  tabulate_reaction(c, law, by_parts, terms);
+  terms.nu.sample(law.diffusion, terms.mapping);
+  terms.velocity.sample(law.velocity, terms.mapping);
+  tabulate_transport(c, terms);
 }
 
 const BoundaryCondition* WeakForm::condition(int cell, int face) const {

@@ -79,6 +79,8 @@ class WeakForm {
   const KnownSolution& projected() const { return *projected_; }
 
   void cell_terms(int cell, int rule_degree, CellTerms& terms) const;
+  /// The same at any points, with the law's own coefficients, and with advection `by_parts` or not.
+  void cell_terms_at(int cell, const PointSet& points, bool by_parts, CellTerms& terms) const;
   /// Asks the memory for what the terms of a cell's faces will need of its neighbours.
   void anticipate(int cell) const {
     for (const FaceLink& link : mesh().cells[std::min(cell, mesh().owned - 1)].faces) {

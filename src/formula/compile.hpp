@@ -21,4 +21,7 @@ struct FieldConstraint {
 Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
                     const std::vector<FieldConstraint>& constraints = {});
 
+/// The reverse, without the constraints.
+Expr expression_of(FormulaGraph& graph, const Field& field);
+
 }  // namespace vmsdg

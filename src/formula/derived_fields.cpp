@@ -11,10 +11,14 @@ namespace vmsdg {
 class FieldAlgebra {
  public:
   Expr take(const Field& field) {
-    if (const auto value = field.constant()) return graph.constant(*value);
-    if (!named_ && field.origin() != unnamed) origin_ = field.origin(), named_ = true;
+    if (!named_ && !field.constant() && field.origin() != unnamed)
+      origin_ = field.origin(), named_ = true;
     if (field.state_) state_ = field.state_;
-    return graph.copy(field.definition_->recipe->graph, field.definition_->recipe->value);
+    return copy(graph, field);
+  }
+  static Expr copy(FormulaGraph& to, const Field& field) {
+    if (const auto value = field.constant()) return to.constant(*value);
+    return to.copy(field.definition_->recipe->graph, field.definition_->recipe->value);
   }
   Field make(Expr value) { return compile_field(graph, value, origin_).with_state(state_); }
 
@@ -53,6 +57,10 @@ Field::Definition::Recipe make_recipe(const FormulaGraph& graph, Expr value,
   }
   recipe.constraints = std::move(constraints);
   return recipe;
+}
+
+Expr expression_of(FormulaGraph& graph, const Field& field) {
+  return FieldAlgebra::copy(graph, field);
 }
 
 Field::Field(std::shared_ptr<const Input> input) {
@@ -109,7 +117,10 @@ std::vector<Field> Field::parts_in_time() const {
   return fields;
 }
 
-Field operator+(const Field& a, const Field& b) { return combined(FormulaOp::add, a, b); }
+Field operator+(const Field& a, const Field& b) {
+  return a.is_zero() ? b : b.is_zero() ? a : combined(FormulaOp::add, a, b);
+}
+
 Field operator-(const Field& a, const Field& b) { return combined(FormulaOp::subtract, a, b); }
 Field operator*(const Field& a, const Field& b) { return combined(FormulaOp::chain, a, b); }
 Field operator/(const Field& a, const Field& b) { return combined(FormulaOp::divide, a, b); }

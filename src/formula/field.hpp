@@ -112,7 +112,7 @@ class Field {
   std::shared_ptr<const Input> state_;
 };
 
-// These keep the origin and the state of an argument, but not its constraints.
+// These keep the origin and the state of an argument. They need not keep its constraints.
 Field operator+(const Field& a, const Field& b);
 Field operator-(const Field& a, const Field& b);
 Field operator*(const Field& a, const Field& b);

@@ -23,16 +23,13 @@ Matrix times_weights(const PointSet& set, const Matrix& table) {
 
 bool TransportRate::covers(const WeakForm& form, const Operator<double>& dg, const Mass& mass) {
   constexpr int largest_tensor_cell = 27;  // beyond it, sum factorisation wins
-  const auto diffuses = [](const Material& material) {
-    return !std::ranges::all_of(material.diffusion, &Field::is_zero);
-  };
   const auto suits = [](const Batch<double>& batch) {
     const Evaluator<double>& evaluator = *batch.evaluator;
     return (!is_tensor(batch.shape) || batch.size() <= largest_tensor_cell) &&
            evaluator.cell_rule_degree() > 2 * evaluator.degree() - 2;
   };
   return mass.uniform() && form.conservative() && form.volume_model() == nullptr &&
-         std::ranges::none_of(form.problem().materials, diffuses) &&
+         std::ranges::none_of(form.problem().materials, &Law::diffuses) &&
          std::ranges::all_of(dg.batches(), suits);
 }
 

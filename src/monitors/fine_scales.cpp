@@ -78,8 +78,7 @@ class FineScaleMeter {
   /// What u's flux has beyond the weak form's, whose ν is that of ū: F(u)·n, and the change in ν.
   double flux_of_state(int cell, const FaceTerms& terms) const {
     const Material& material = material_of(cell);
-    if (material.flux.empty() && std::ranges::none_of(material.diffusion, &Field::uses_state))
-      return 0;
+    if (material.flux.empty() && !material.diffuses_nonlinearly()) return 0;
     const Mapping& mapping = terms.own.mapping;
     const Vector u = known_->values(cell, mapping);
     PointTable nu;
@@ -104,7 +103,7 @@ class FineScaleMeter {
           mapping.evaluate(material.capacity)
               .cwiseProduct(known_->rates(cell, mapping) - table.value * further_->rate->on(cell));
     }
-    if (!material.reaction.uses_state() && !material.source.uses_state()) return losses;
+    if (!material.loss().uses_state()) return losses;
     const Vector u = known_->values(cell, mapping);
     const auto change = [&](const Field& field) {
       Vector values(mapping.size());

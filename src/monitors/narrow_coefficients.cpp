@@ -119,13 +119,12 @@ void check_narrow_coefficients(const WeakForm& form) {
       problem.materials, [](const Material& m) { return m.diffusion.size() > 1; });
   for (int i = 0; i < mesh.dimension; ++i) {
     if (i == 0 || tensors) {
-      check_entry("-pde_diffusion", true, [&](const Material& m) {
-        return m.diffusion[m.diffusion.size() == 1 ? 0 : i * (mesh.dimension + 1)];
-      });
+      check_entry("-pde_diffusion", true,
+                  [&](const Material& m) { return tensor_entry(m.diffusion, i, i); });
     }
     if (form.conservative())
       check_entry("-pde_velocity", false,
-                  [&](const Material& m) { return m.velocity.empty() ? Field() : m.velocity[i]; });
+                  [&](const Material& m) { return vector_entry(m.velocity, i); });
   }
 }
 

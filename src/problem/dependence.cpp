@@ -5,18 +5,9 @@
 namespace vmsdg {
 namespace {
 
-using ConditionKind = BoundaryCondition::Kind;
-
 template <class Visit>
 void for_each_field(Problem& problem, const Visit& visit) {
-  for (Material& material : problem.materials) {
-    for (std::vector<Field>* list : {&material.diffusion, &material.velocity, &material.flux})
-      std::ranges::for_each(*list, visit);
-    for (Field* field :
-         {&material.reaction, &material.source, &material.capacity, &material.flux_divergence})
-      visit(*field);
-    if (material.divergence) visit(*material.divergence);
-  }
+  for (Law& law : problem.materials) law.for_each_field(visit);
   for (BoundaryCondition& condition : problem.boundaries) {
     visit(condition.value);
     visit(condition.transfer);
@@ -26,28 +17,6 @@ void for_each_field(Problem& problem, const Visit& visit) {
     if (condition.contact) visit(*condition.contact);
   }
   for (PointSource& source : problem.point_sources) visit(source.strength);
-}
-
-void add_characteristic_speed(Material& material) {
-  material.velocity.resize(std::max(material.velocity.size(), material.flux.size()));
-  for (std::size_t i = 0; i < material.flux.size(); ++i)
-    material.velocity[i] = material.velocity[i] + material.flux[i].slope();
-  material.flux.clear();
-}
-
-void linearise_loss(Material& material, const Field& loss) {
-  material.reaction = loss.slope();
-  material.source = material.reaction * Field::state() - loss;
-}
-
-/// As a Robin condition, whose H may not vanish, since G has it for a divisor.
-void linearise_condition(BoundaryCondition& condition) {
-  if (condition.kind == ConditionKind::dirichlet || !loss_of(condition).uses_state()) return;
-  constexpr double no_transfer = 1e-100;
-  const Field loss = loss_of(condition).value();
-  condition.kind = ConditionKind::robin;
-  condition.transfer = larger_of(loss.slope(), Field(no_transfer));
-  condition.value = Field::state() - loss / condition.transfer;
 }
 
 }  // namespace
@@ -60,8 +29,8 @@ Dependence dependence_of(const Problem& problem) {
     found.coefficients_in_time |= material.reaction.uses_time();
     found.data_in_time |= material.source.uses_time();
     found.capacity_in_time |= material.capacity.uses_time();
-    found.diffusion_of_state |= std::ranges::any_of(material.diffusion, &Field::uses_state);
-    found.losses_of_state |= loss_of(material).uses_state();
+    found.diffusion_of_state |= material.diffuses_nonlinearly();
+    found.losses_of_state |= material.loss().uses_state();
     found.flux |= !material.flux.empty();
   }
   for (const BoundaryCondition& condition : problem.boundaries) {
@@ -105,26 +74,14 @@ std::vector<Field> parts_in_time(const Problem& problem) {
   return parts;
 }
 
-Problem linearised(Problem problem) {
-  for (Material& material : problem.materials) {
-    if (loss_of(material).uses_state() || !material.flux_divergence.is_zero())
-      linearise_loss(material, loss_of(material).value() + material.flux_divergence);
-    if (!material.flux.empty()) material.divergence.reset();
-    material.flux_divergence = {};
-    add_characteristic_speed(material);
-  }
-  std::ranges::for_each(problem.boundaries, linearise_condition);
+Problem linearised(Problem problem, FluxForm form) {
+  for (Law& law : problem.materials) law.linearise(form);
+  std::ranges::for_each(problem.boundaries, &BoundaryCondition::linearise);
   return problem;
 }
 
-Problem for_corrections(const Problem& problem, double shift, bool along_characteristics) {
-  Problem tangent = problem;
-  for (Material& material : tangent.materials) {
-    if (along_characteristics) break;
-    material.flux_divergence = {};
-    add_characteristic_speed(material);
-  }
-  tangent = linearised(std::move(tangent));
+Problem for_corrections(const Problem& problem, double shift, FluxForm form) {
+  Problem tangent = linearised(problem, form);
   for (Material& material : tangent.materials) {
     material.reaction = material.reaction + Field(shift) * material.capacity;
     material.source = {};
@@ -142,31 +99,16 @@ Problem held_at_level(Problem problem, double rate) {
 Problem transport_alone(Problem problem) {
   problem.interfaces.clear();
   problem.point_sources.clear();
-  for (Material& material : problem.materials) {
-    material.diffusion = {Field()};
-    material.reaction = material.source = {};
-  }
+  std::ranges::for_each(problem.materials, &Law::keep_transport);
   for (BoundaryCondition& condition : problem.boundaries) {
-    if (condition.kind != ConditionKind::dirichlet) condition = {};
+    if (condition.kind != BoundaryCondition::Kind::dirichlet) condition = {};
   }
   return problem;
 }
 
 Problem without_transport(Problem problem) {
-  for (Material& material : problem.materials) {
-    material.velocity.clear();
-    material.flux.clear();
-    material.divergence = material.flux_divergence = {};
-  }
+  std::ranges::for_each(problem.materials, &Law::drop_transport);
   return problem;
-}
-
-Loss loss_of(const Material& material) { return {material.reaction, material.source}; }
-
-Loss loss_of(const BoundaryCondition& condition) {
-  if (condition.kind == ConditionKind::dirichlet) return {};
-  if (condition.kind == ConditionKind::flux) return {{}, condition.value};
-  return {condition.transfer, condition.transfer * condition.value};
 }
 
 }  // namespace vmsdg

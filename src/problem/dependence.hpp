@@ -36,13 +36,11 @@ Problem with_state(Problem problem, const std::shared_ptr<const Input>& state);
 /// See Field::parts_in_time().
 std::vector<Field> parts_in_time(const Problem& problem);
 
-/// The linear problem that a solution solves too if it is the state: F becomes a velocity, and c, f
-/// and the conditions their tangents. ν stays as it is.
-Problem linearised(Problem problem);
+/// The problem of the laws' tangents. Held at a solution, it has that solution too.
+Problem linearised(Problem problem, FluxForm form = FluxForm::quasi_linear);
 
-/// The same for a correction, with σm in the reaction, and no source. It has ∇·(F′u), as the
-/// Jacobian has, unless `along_characteristics` keeps F′·∇u.
-Problem for_corrections(const Problem& problem, double shift, bool along_characteristics);
+/// The same for a correction, with σm in the reaction, and no source.
+Problem for_corrections(const Problem& problem, double shift, FluxForm form);
 
 /// With a reaction in place of -pde_mean. If that is weak, it makes a good preconditioner.
 Problem held_at_level(Problem problem, double rate);
@@ -50,16 +48,5 @@ Problem held_at_level(Problem problem, double rate);
 /// The two parts whose sum is the problem, for IMEX methods: that with a and F, and the rest.
 Problem transport_alone(Problem problem);
 Problem without_transport(Problem problem);
-
-/// What leaves per volume or area is rate · u − supply.
-struct Loss {
-  Field rate, supply;
-
-  bool uses_state() const { return rate.uses_state() || supply.uses_state(); }
-  Field value() const { return rate * Field::state() - supply; }
-};
-
-Loss loss_of(const Material& material);
-Loss loss_of(const BoundaryCondition& condition);
 
 }  // namespace vmsdg

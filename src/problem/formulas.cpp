@@ -8,6 +8,7 @@
 #include "base/words.hpp"
 #include "formula/parser.hpp"
 #include "petsc/error.hpp"
+#include "problem/terms.hpp"
 
 namespace vmsdg {
 
@@ -75,10 +76,11 @@ Expr Formulas::parse(const std::string& origin, std::string_view text) {
 }
 
 bool may_use_state(std::string_view option) {
-  return std::ranges::any_of(
-      std::array{"-pde_diffusion", "-pde_reaction", "-pde_source", "-pde_flux", "-bc_flux",
-                 "-bc_robin"},
-      [&](const char* name) { return lower_case(option).starts_with(name); });
+  const std::string name = lower_case(option);
+  return name.starts_with("-bc_flux") || name.starts_with("-bc_robin") ||
+         std::ranges::any_of(equation_terms(), [&](const Term& term) {
+           return term.may_use_state && name.starts_with(term.option);
+         });
 }
 
 std::vector<Setting> Formulas::read(const std::vector<GivenData>& data, double spacing) {

@@ -62,7 +62,7 @@ Problem linear_likeness(Problem problem, bool in_time) {
       in_time || uses.losses_of_state || uses.boundary_of_state || (uses.flux && !problem.mean);
   for (Material& material : problem.materials) {
     if (held) material.reaction = Field(1.0);
-    if (std::ranges::any_of(material.diffusion, &Field::uses_state) || uses.coefficients_in_time)
+    if (material.diffuses_nonlinearly() || uses.coefficients_in_time)
       material.diffusion = {Field(1.0)};
   }
   for (BoundaryCondition& condition : problem.boundaries) {

@@ -4,41 +4,15 @@
 #include <string>
 #include <vector>
 
-#include "formula/field.hpp"
 #include "mesh/mesh.hpp"
+#include "problem/law.hpp"
 #include "problem/settings.hpp"
 
 namespace vmsdg {
 
-/// The coefficients of m ∂u/∂t + a·∇u + ∇·F − ∇·(ν∇u) + c u = f in one region of cells.
-struct Material {
-  std::vector<Field> diffusion;  ///< one entry, or d·d by rows
-  std::vector<Field> velocity;   ///< d entries; none where a = 0
-  /// ∇·a, unless a may jump.
-  std::optional<Field> divergence;
-  Field reaction;
-  Field source;
-  Field capacity{1.0};
-  std::vector<Field> flux{};  ///< d entries; none where F = 0
-  Field flux_divergence{};    ///< ∇·F at a fixed u
+/// One region of cells.
+struct Material : Law {
   std::optional<Field> initial{};
-};
-
-struct BoundaryCondition {
-  enum class Kind { dirichlet, flux, robin };
-  Kind kind = Kind::flux;
-  Field value;              ///< u, ν∇u·n, or Robin's G
-  Field transfer;           ///< Robin's H
-  std::string description;  ///< for the summary: which faces got what
-  bool inside = false;      ///< its faces are interior ones, and form an internal boundary
-};
-
-/// What interior faces have beyond the usual coupling of their cells.
-struct InterfaceCondition {
-  std::optional<Field> contact;  ///< the flux through them over the jump
-  Field source;                  ///< per area
-
-  bool acts() const { return contact || !source.is_zero(); }
 };
 
 struct PointSource {

@@ -136,7 +136,7 @@ Owned<Vec> project_initial_value(const Discretization& dg) {
   // Its moments are the load of a problem that has nothing else.
   Problem problem{{}, std::vector<BoundaryCondition>(dg.given().boundaries.size()), {}};
   for (const Material& material : dg.given().materials)
-    problem.materials.push_back({{Field()}, {}, Field(), {}, material.initial.value_or(Field())});
+    problem.materials.push_back({{.source = material.initial.value_or(Field())}});
   if (std::ranges::all_of(problem.materials, [](const Material& m) { return m.source.is_zero(); }))
     return projection;
   Scheme scheme = default_scheme();

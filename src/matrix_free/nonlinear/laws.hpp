@@ -6,21 +6,14 @@
 
 namespace vmsdg {
 
-/// The parts of a problem that depend on u, and their derivatives by it. The others are zero here.
+/// The nonlinear parts of a problem's laws by region, and what evaluating them takes.
 struct Laws {
   explicit Laws(const Problem& problem);
 
-  struct Losses {
-    Loss loss;
-    Field slope;  ///< rate′ u − supply′
-  };
-  struct InCells : Losses {
-    std::vector<Field> diffusion, diffusion_slope;  ///< `diffusion_width` entries
-    std::vector<Field> flux, flux_slope;            ///< d entries
-  };
-  struct OnBoundary : Losses {
-    bool dirichlet = false;
-    Field value;  ///< Dirichlet's
+  struct Part {
+    explicit Part(const Law& whole) : law(whole.nonlinear_part()), slopes(law.slopes()) {}
+    Law law;
+    LawSlopes slopes;
   };
 
   Dependence uses;
@@ -28,8 +21,9 @@ struct Laws {
   bool use_position = false;  ///< those in cells
   bool may_jump = false;      ///< ν or F, within a region
   bool flux_varies = false;   ///< two sides of a face may have different F
-  std::vector<InCells> materials;
-  std::vector<OnBoundary> boundaries;
+  std::vector<Part> materials;
+  std::vector<Part> boundaries;                 ///< with only a loss
+  std::vector<std::optional<Field>> dirichlet;  ///< their data
 };
 
 }  // namespace vmsdg

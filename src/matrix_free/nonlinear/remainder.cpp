@@ -29,7 +29,7 @@ void Remainder::lay_out(const WeakForm& form) {
       Site& site = own.sites.emplace_back(Site{{form, batch, f, places}});
       for (int lane = 0; lane < batch.count; ++lane) {
         const int region = site.points.conditions()[lane];
-        site.natural[lane] = region >= 0 && !laws_->boundaries[region].dirichlet ? 1 : 0;
+        site.natural[lane] = region >= 0 && !laws_->dirichlet[region] ? 1 : 0;
       }
       shares_.insert(shares_.end(), site.points.count(), (1 + batch.faces[f].boundary_mask()) / 2);
     }
@@ -179,7 +179,7 @@ void Remainder::find_states_beyond(const double* u) {
       const Site& site = batches_[b].sites[f];
       const std::size_t first = batches_[b].first_point + batch.evaluator->face_start(f);
       site.points.evaluate(
-          site.points.conditions(), [&](int r) -> auto& { return laws_->boundaries[r].value; },
+          site.points.conditions(), [&](int r) { return laws_->dirichlet[r].value_or(Field()); },
           nullptr, points_.data());
       for (int q = 0; q < site.points.count(); ++q)
         beyond_[first + q] += points_[q] + site.natural * own_[first + q];

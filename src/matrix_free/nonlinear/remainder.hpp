@@ -71,9 +71,9 @@ class Remainder {
   /// Fills `change_` with δν, and for the Jacobian `slope_` with ν′.
   void change_diffusion(Pass pass, Site& site, const Pack* state);
   /// Fills `loss_` with δloss, or with its derivative.
-  template <class Law>
-  void change_loss(Pass pass, Site& site, const std::vector<Law>& laws,
+  void change_loss(Pass pass, Site& site, const std::vector<Laws::Part>& laws,
                    const BatchPoints::Regions& regions, const Pack* u);
+  void flux_entry(const BatchPoints& points, bool slope, int axis, const Pack* u, Pack* values);
   void normal_flux(const BatchPoints& points, bool slope, const Pack* u, Pack* values);
   void add_face_terms(Vec r);
   void complete_face_tables();

@@ -44,30 +44,33 @@ Simd<double> pulled_back(const BatchPoints& at, int q, int a, const PackVector<D
 
 void Remainder::change_diffusion(Pass pass, Site& site, const Pack* state) {
   const BatchPoints& at = site.points;
-  const auto evaluate = [&](std::vector<Field> Laws::InCells::*fields, Packs& values) {
+  const auto evaluate = [&](bool slope, Packs& values) {
     values.resize(static_cast<std::size_t>(laws_->diffusion_width) * at.count());
     for (int entry = 0; entry < laws_->diffusion_width; ++entry) {
-      at.evaluate(
-          at.materials(), [&](int r) -> auto& { return (laws_->materials[r].*fields)[entry]; },
-          state, &values[static_cast<std::size_t>(entry) * at.count()]);
+      const auto field_of = [&](int region) -> auto& {
+        const Laws::Part& part = laws_->materials[region];
+        return tensor_entry(slope ? part.slopes.diffusion : part.law.diffusion, entry / dimension_,
+                            entry % dimension_);
+      };
+      at.evaluate(at.materials(), field_of, state,
+                  &values[static_cast<std::size_t>(entry) * at.count()]);
     }
   };
-  if (pass == Pass::hold) return evaluate(&Laws::InCells::diffusion, site.diffusion);
+  if (pass == Pass::hold) return evaluate(false, site.diffusion);
   if (lags_diffusion_) {
     change_.assign(site.diffusion.size(), Pack{});
     slope_ = change_;
     return;
   }
-  evaluate(&Laws::InCells::diffusion, change_);
+  evaluate(false, change_);
   for (std::size_t i = 0; i < change_.size(); ++i) change_[i] -= site.diffusion[i];
   if (pass != Pass::jacobian) return;
-  evaluate(&Laws::InCells::diffusion_slope, slope_);
+  evaluate(true, slope_);
   // As that of √u at zero. Newton's method does without it there.
   for (Pack& slope : slope_) slope = 0 * slope == 0 ? slope : Pack{};
 }
 
-template <class Law>
-void Remainder::change_loss(Pass pass, Site& site, const std::vector<Law>& laws,
+void Remainder::change_loss(Pass pass, Site& site, const std::vector<Laws::Part>& laws,
                             const BatchPoints::Regions& regions, const Pack* u) {
   const int count = site.points.count();
   const auto evaluate = [&](const auto& field_of, Packs& values) {
@@ -76,26 +79,34 @@ void Remainder::change_loss(Pass pass, Site& site, const std::vector<Law>& laws,
         regions, [&](int r) -> auto& { return field_of(laws[r]); }, u, values.data());
   };
   const bool holds = pass == Pass::hold;
-  evaluate([](const Law& law) -> auto& { return law.loss.rate; }, holds ? site.rate : loss_);
+  evaluate([](const Laws::Part& part) -> auto& { return part.law.reaction; },
+           holds ? site.rate : loss_);
   if (pass == Pass::jacobian) {
-    evaluate([](const Law& law) -> auto& { return law.slope; }, term_);
+    evaluate([](const Laws::Part& part) -> auto& { return part.slopes.loss; }, term_);
     for (int q = 0; q < count; ++q)
       loss_[q] += (0 * term_[q] == 0 ? term_[q] : Pack{}) - site.rate[q];
     return;
   }
-  evaluate([](const Law& law) -> auto& { return law.loss.supply; }, holds ? site.supply : term_);
+  evaluate([](const Laws::Part& part) -> auto& { return part.law.source; },
+           holds ? site.supply : term_);
   for (int q = 0; !holds && q < count; ++q)
     loss_[q] = (loss_[q] - site.rate[q]) * u[q] - (term_[q] - site.supply[q]);
 }
 
+void Remainder::flux_entry(const BatchPoints& points, bool slope, int axis, const Pack* u,
+                           Pack* values) {
+  const auto field_of = [&](int region) -> auto& {
+    const Laws::Part& part = laws_->materials[region];
+    return vector_entry(slope ? part.slopes.flux : part.law.flux, axis);
+  };
+  points.evaluate(points.materials(), field_of, u, values);
+}
+
 void Remainder::normal_flux(const BatchPoints& points, bool slope, const Pack* u, Pack* values) {
-  const auto fields = slope ? &Laws::InCells::flux_slope : &Laws::InCells::flux;
   entry_.resize(points.count());
   std::fill_n(values, points.count(), Pack{});
   for (int i = 0; i < dimension_; ++i) {
-    points.evaluate(
-        points.materials(), [&](int r) -> auto& { return (laws_->materials[r].*fields)[i]; }, u,
-        entry_.data());
+    flux_entry(points, slope, i, u, entry_.data());
     for (int q = 0; q < points.count(); ++q) values[q] += points.normal(q, i) * entry_[q];
   }
 }
@@ -128,13 +139,9 @@ void Remainder::visit_cells(Pass pass, const Batch<double>& batch, Site& site) {
   if (uses.losses_of_state) change_loss(pass, site, laws_->materials, at.materials(), u);
   if (pass == Pass::hold) return;
   const bool jacobian = pass == Pass::jacobian;
-  const auto fields = jacobian ? &Laws::InCells::flux_slope : &Laws::InCells::flux;
   term_.resize(static_cast<std::size_t>(D) * count);
-  for (int i = 0; uses.flux && i < D; ++i) {
-    at.evaluate(
-        at.materials(), [&](int r) -> auto& { return (laws_->materials[r].*fields)[i]; }, u,
-        &term_[static_cast<std::size_t>(i) * count]);
-  }
+  for (int i = 0; uses.flux && i < D; ++i)
+    flux_entry(at, jacobian, i, u, &term_[static_cast<std::size_t>(i) * count]);
 
   const int width = cell_width();
   for (int q = 0; q < count; ++q) {

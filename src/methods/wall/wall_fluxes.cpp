@@ -5,7 +5,6 @@
 
 #include "discretization/cell_faces.hpp"
 #include "methods/wall/wall_face.hpp"
-#include "methods/wall/wall_solution.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
@@ -76,21 +75,20 @@ class WallFluxMeter {
     Vector source;
     if (form_->weighted_source(cell, mapping_, source)) defect += source.sum();
     defect -= cell_sink(*form_, cell, *q_, terms_);
-    const Cell& c = form_->mesh().cells[cell];
-    const Material& material = form_->problem().materials[c.region];
     const WallCell& layers = *model_->layers(cell);
     const WallModel::Table table = model_->in_cell(cell, layers.shallow());
-    mapping_.map(form_->mesh(), c, table->points);
-    const Vector weights = mapping_.weights();
-    const Matrix fine = in_mesh_axes(layers.fine_part(*table, q_->on(cell)), mapping_);
-    Vector density = mapping_.evaluate(material.reaction).cwiseProduct(fine.col(0));
-    if (form_->conservative() && !material.velocity.empty())
-      density -= mapping_.evaluate(*material.divergence).cwiseProduct(fine.col(0));
-    for (int i = 0; !form_->conservative() && i < std::ssize(material.velocity); ++i)
-      density += mapping_.evaluate(material.velocity[i]).cwiseProduct(fine.col(1 + i));
-    budget_->sink += weights.dot(density);
-    defect -= weights.dot(density);
+    form_->cell_terms_at(cell, table->points, form_->conservative(), terms_);
+    const int count = table->points.size();
+    const Vector fine = layers.fine_part(*table, q_->on(cell));
+    Vector density = terms_.reaction.column(0, count).cwiseProduct(fine.head(count));
+    for (int a = 0; !form_->conservative() && a < form_->mesh().dimension; ++a)
+      density +=
+          terms_.advection.column(a, count).cwiseProduct(fine.segment((1 + a) * count, count));
+    const double sink = weights_of(table->points).dot(density);
+    budget_->sink += sink;
+    defect -= sink;
 
+    const Vector weights = terms_.mapping.weights();
     const std::vector<Vector> thetas = layers.exponents(*table);
     Vector volumes(std::ssize(thetas));
     for (int j = 0; j < volumes.size(); ++j)

@@ -13,6 +13,21 @@ namespace {
 /// An error is mostly of the next degree, and its square needs two more than the equation.
 constexpr int further_degrees_for_errors = 2;
 
+/// A jet as a row for each point: the value, and the derivatives along the mesh's axes.
+Matrix in_mesh_axes(const Vector& jet, const Mapping& mapping) {
+  const int count = mapping.size();
+  const int d = mapping.dimension();
+  Matrix rows = Matrix::Zero(count, 1 + d);
+  rows.col(0) = jet.head(count);
+  for (int q = 0; q < count; ++q) {
+    for (int a = 0; a < d; ++a) {
+      for (int i = 0; i < d; ++i)
+        rows(q, 1 + i) += mapping.inverse_jacobian(q)[a][i] * jet[(1 + a) * count + q];
+    }
+  }
+  return rows;
+}
+
 std::vector<double> unknowns_from_coarse(const WeakForm& form, const WallModel& model,
                                          const DiscreteFunction& coarse) {
   std::vector<double> values(coarse.owned().begin(), coarse.owned().end());
@@ -96,20 +111,6 @@ void WallSolution::leave_out_own_faces(CellSelection& selection) const {
                                       "in and beside the wall layers, "
                                       "whose face terms hold the u' of -vms_boundary layer",
                                       count));
-}
-
-Matrix in_mesh_axes(const Vector& jet, const Mapping& mapping) {
-  const int count = mapping.size();
-  const int d = mapping.dimension();
-  Matrix rows = Matrix::Zero(count, 1 + d);
-  rows.col(0) = jet.head(count);
-  for (int q = 0; q < count; ++q) {
-    for (int a = 0; a < d; ++a) {
-      for (int i = 0; i < d; ++i)
-        rows(q, 1 + i) += mapping.inverse_jacobian(q)[a][i] * jet[(1 + a) * count + q];
-    }
-  }
-  return rows;
 }
 
 }  // namespace vmsdg

@@ -32,7 +32,4 @@ class WallSolution final : public EnrichedSolution {
   mutable std::map<const Footing*, FootTable> usual_;  ///< at the nodes and a plain rule's points
 };
 
-/// A jet as a row for each point: the value, and the derivatives along the mesh's axes.
-Matrix in_mesh_axes(const Vector& jet, const Mapping& mapping);
-
 }  // namespace vmsdg

@@ -63,33 +63,19 @@ void couple(const WallFunctions& test, const PointForm& form, const WallFunction
   load -= part.rightCols(1);
 }
 
-/// ∇w·ν∇v + w a·∇v + c w v.
-PointForm cell_form(const Material& material, const Mapping& mapping) {
-  const int count = mapping.size();
-  const int d = mapping.dimension();
-  const Vector weights = mapping.weights();
-  PointTable nu;
-  PointTable velocity;
-  nu.sample(material.diffusion, mapping);
-  velocity.sample(material.velocity, mapping);
-  const bool affine = &mapping.inverse_jacobian(0) == &mapping.inverse_jacobian(count - 1);
-  const auto weighted = [&](bool uniform, const auto& factor) -> Vector {
-    if (uniform) return factor(0) * weights;
-    Vector factors(count);
-    for (int q = 0; q < count; ++q) factors[q] = factor(q) * weights[q];
-    return factors;
+/// For terms whose advection is not integrated by parts.
+PointForm cell_form(const CellTerms& terms) {
+  const auto weighted = [&](const PointTable& table, int entry) -> Vector {
+    return weights_of(terms.mapping.set()).cwiseProduct(table.column(entry, terms.mapping.size()));
   };
   PointForm form;
-  form.add(0, 0, weights.cwiseProduct(mapping.evaluate(material.reaction)));
-  for (int a = 0; a < d; ++a) {
-    form.add(0, 1 + a, weighted(affine && velocity.uniform(), [&](int q) {
-               return dot(mapping.inverse_jacobian(q)[a], vector_at(velocity, q));
-             }));
-    for (int b = 0; b < d; ++b) {
-      form.add(1 + a, 1 + b, weighted(affine && nu.uniform(), [&](int q) {
-                 const Tensor& inverse = mapping.inverse_jacobian(q);
-                 return dot(inverse[a], diffuse(nu, q, inverse[b], d));
-               }));
+  form.add(0, 0, weighted(terms.reaction, 0));
+  for (int a = 0, entry = 0; a < terms.mapping.dimension(); ++a) {
+    form.add(0, 1 + a, weighted(terms.advection, a));
+    for (int b = a; b < terms.mapping.dimension(); ++b) {
+      const Vector diffusion = weighted(terms.diffusion, entry++);
+      form.add(1 + a, 1 + b, diffusion);
+      if (b != a) form.add(1 + b, 1 + a, diffusion);
     }
   }
   return form;
@@ -127,13 +113,13 @@ void WallTerms::add_cell(int cell, WallRows& rows) {
   const Material& material = form_->problem().materials[c.region];
   const WallCell& layers = *model_->layers(cell);
   const WallModel::Table table = model_->in_cell(cell, layers.shallow());
-  mapping_.map(form_->mesh(), c, table->points);
+  form_->cell_terms_at(cell, table->points, false, graded_cell_);
+  const Mapping& mapping = graded_cell_.mapping;
   const WallFunctions functions{&layers, &table->basis, layers.fine_functions(*table)};
-  couple(functions, cell_form(material, mapping_), functions, layers.shallow(), rows.own,
-         rows.load);
-  rows.projection = projector_.project(cell, *table, mapping_, functions.fine);
+  couple(functions, cell_form(graded_cell_), functions, layers.shallow(), rows.own, rows.load);
+  rows.projection = projector_.project(cell, *table, mapping, functions.fine);
 
-  const Vector source = mapping_.weights().cwiseProduct(mapping_.evaluate(material.source));
+  const Vector source = mapping.weights().cwiseProduct(mapping.evaluate(material.source));
   const std::span<const int> nodes = wall_nodes(functions);
   for (int i = 0; i < std::ssize(nodes); ++i)
     rows.load[nodes[i]] += functions.fine.col(i).head(source.size()).dot(source);

@@ -37,8 +37,7 @@ class WallTerms {
   const WallModel* model_;
   WallFace face_;
   WallProjector projector_;
-  Mapping mapping_;
-  CellTerms plain_cell_;
+  CellTerms graded_cell_, plain_cell_;
   CellFaces plain_faces_, plain_data_;
   int plain_faces_of_ = -1;
   std::array<Matrix, max_faces> plain_tested_;

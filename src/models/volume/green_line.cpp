@@ -187,7 +187,7 @@ class LineGreenModel final : public VolumeModel {
     const Material& material = material_of(cell);
     mapping_.map(*setting_.mesh, cell, points);
     LineCoefficients at;
-    at.velocity = mapping_.evaluate(material.velocity.empty() ? Field() : material.velocity[0]);
+    at.velocity = mapping_.evaluate(vector_entry(material.velocity, 0));
     at.diffusion = mapping_.evaluate(material.diffusion[0]);
     if (mapping_.determinant(0) < 0) at.velocity = -at.velocity;
     for (int q = 0; q < points.size(); ++q) at.diffusion[q] /= std::abs(mapping_.determinant(q));

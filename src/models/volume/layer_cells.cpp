@@ -27,7 +27,7 @@ std::vector<double> diffusion_traces(const Mesh& mesh, const Problem& problem) {
     const std::vector<Field>& diffusion = problem.materials[cell.region].diffusion;
     double trace = 0;
     for (int i = 0; i < mesh.dimension; ++i) {
-      const Field& entry = diffusion[diffusion.size() == 1 ? 0 : i * (mesh.dimension + 1)];
+      const Field& entry = tensor_entry(diffusion, i, i);
       if (const auto constant = entry.constant()) {
         trace += *constant;
       } else {

@@ -116,8 +116,7 @@ class TauModel final : public VolumeModel {
     if (!mapping_.evaluate(material.reaction).isZero(0)) {
       refuse(fmt::format("has no reaction term, and {} is not zero", material.reaction.origin()));
     }
-    const double a =
-        material.velocity.empty() ? 0 : constant_in(cell, material.velocity[0], "velocity");
+    const double a = constant_in(cell, vector_entry(material.velocity, 0), "velocity");
     const double h = mapping_.scale(0);
     return {.a = mapping_.determinant(0) > 0 ? a : -a,
             .nu = constant_in(cell, material.diffusion[0], "diffusion"),

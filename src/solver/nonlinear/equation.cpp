@@ -146,7 +146,8 @@ void Equation::multiply(Vec x, Vec y) {
 
 Problem Equation::tangent(Vec u, double shift) const {
   const Problem now = at_time(given_, time_);
-  Problem problem = for_corrections(now, shift, as_tangent_);
+  Problem problem =
+      for_corrections(now, shift, as_tangent_ ? FluxForm::quasi_linear : FluxForm::divergence);
   if (level_) problem = held_at_level(std::move(problem), level_->rate());
   if (!uses_.nonlinear()) return problem;
   return with_state(std::move(problem),
