@@ -86,15 +86,15 @@ void CellFaces::evaluate_basis(int cell) {
   const auto size_beyond = [&](int f) {
     return c.faces[f].on_boundary() ? 0 : space.size_of(c.faces[f].neighbour);
   };
-  int patch = space.size_of(cell);
+  int stencil_size = space.size_of(cell);
   for (int f = 0; f < count_; ++f) {
-    faces_[f].neighbour_column = wide ? patch : space.size_of(cell);
-    patch += size_beyond(f);
+    faces_[f].neighbour_column = wide ? stencil_size : space.size_of(cell);
+    stencil_size += size_beyond(f);
   }
   for (int f = 0; f < count_; ++f) {
     FaceValues& face = faces_[f];
     const Matrix other_flux = prepare(cell, f, form_->rules().face);
-    const int columns = wide ? patch : face.neighbour_column + size_beyond(f);
+    const int columns = wide ? stencil_size : face.neighbour_column + size_beyond(f);
     face.own = placed(*face.basis, 0, columns);
     face.own_flux = placed(face.basis_flux, 0, columns);
     face.other = face.other_flux = Matrix::Zero(face.terms.size(), columns);

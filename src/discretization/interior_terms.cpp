@@ -14,7 +14,7 @@ void WeakForm::add_contact_terms(int cell, int face, FaceTerms& terms) const {
   terms.transfer.sample({&*terms.interface->contact, 1}, mapping);
   const int rows = std::max({terms.own.conormal.rows(), terms.other.conormal.rows(),
                              terms.transfer.rows(), terms.velocity.rows()});
-  // Wide liftings would lift that correction, and a held ν(u) would spoil {q}. They get the flux
+  // Wide liftings would lift that correction, and a lagged ν(u) would spoil {q}. They get the flux
   // H[ū] alone, for an H that is limited far beyond a perfect contact.
   const bool plain =
       scheme_.traits.wide || std::ranges::any_of(problem_->materials, &Law::diffuses_nonlinearly);

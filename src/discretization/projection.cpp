@@ -14,12 +14,12 @@ Vector project_on_cell(const WeakForm& form, int cell, Mapping& mapping) {
   const int p = form.space().degree();
   const bool h1 = form.scheme().projector == Projector::h1;
 
-  std::vector<ConstrainedValue> held;
+  std::vector<ConstrainedValue> fixed;
   for (int end = 0; h1 && end < 2; ++end) {
     mapping.map(mesh, c, face_points(c.shape, end, 0));
-    held.push_back({end * p, mapping.evaluate_continuous(exact)[0]});
+    fixed.push_back({end * p, mapping.evaluate_continuous(exact)[0]});
   }
-  for (const ConstrainedValue& value : constrained_values(form, cell)) held.push_back(value);
+  for (const ConstrainedValue& value : constrained_values(form, cell)) fixed.push_back(value);
 
   const PointSet& points = cell_points(c.shape, std::max(form.rules().data, 2 * p));
   mapping.map(mesh, c, points);
@@ -29,7 +29,7 @@ Vector project_on_cell(const WeakForm& form, int cell, Mapping& mapping) {
     tests.middleCols(1, p - 1) = tabulate_orthonormal(c.shape, p - 2, points.points()).value;
   Matrix matrix = integrate(tests, mapping.weights(), basis);
   Matrix moments = integrate(tests, mapping.weights(), form.projected().values(cell, mapping));
-  for (const auto& [node, value] : held) {
+  for (const auto& [node, value] : fixed) {
     matrix.row(node) = Vector::Unit(matrix.cols(), node).transpose();
     moments(node, 0) = value;
   }
@@ -39,15 +39,16 @@ Vector project_on_cell(const WeakForm& form, int cell, Mapping& mapping) {
 }  // namespace
 
 std::vector<ConstrainedValue> constrained_values(const WeakForm& form, int cell) {
-  std::vector<ConstrainedValue> held;
+  std::vector<ConstrainedValue> fixed;
   for (int end = 0; form.scheme().strong && end < 2; ++end) {
     const BoundaryCondition* condition = form.condition(cell, end);
     if (condition == nullptr || condition->kind != BoundaryCondition::Kind::dirichlet) continue;
     Mapping mapping;
     mapping.map(form.mesh(), form.mesh().cells[cell], face_points(Shape::segment, end, 0));
-    held.push_back({end * form.space().degree(), mapping.evaluate_continuous(condition->value)[0]});
+    fixed.push_back(
+        {end * form.space().degree(), mapping.evaluate_continuous(condition->value)[0]});
   }
-  return held;
+  return fixed;
 }
 
 DiscreteFunction project_exact_solution(const WeakForm& form) {

@@ -4,7 +4,7 @@
 
 namespace vmsdg {
 
-/// An unknown that -bc_strong holds at a Dirichlet value.
+/// An unknown that -bc_strong sets to a Dirichlet value.
 struct ConstrainedValue {
   int node;  ///< within its cell
   double value;

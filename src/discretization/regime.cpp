@@ -15,15 +15,15 @@ namespace {
 /// A polygon lets less than this share of the flow through a curved wall.
 constexpr double leaked_inflow = 0.01;
 
-/// Multigrid's iterations grow with the root of the obliqueness, and from here on they cost more
-/// than a factorisation.
-constexpr double great_obliqueness = 400;
+/// Multigrid's iterations grow with the root of the unaligned anisotropy, and from here on they
+/// cost more than a factorisation.
+constexpr double great_anisotropy = 400;
 
 /// A smooth ν changes by less from cell to cell, even near a zero.
 constexpr double diffusion_step = 15;
 
 /// From this H h/ν on, a smoother removes the jumps across a contact.
-constexpr double firm_contact = 4;
+constexpr double good_contact = 4;
 
 /// Gathers one rank's part of a Regime.
 class RegimeSurvey {
@@ -42,13 +42,13 @@ class RegimeSurvey {
       raise(regime_.largest_stretch, cell.diameter * points::length(slope));
     }
     diffusion_ += own_diffusion() * volume;
-    hold_ += std::abs(centre_.reaction) * volume;
+    anchoring_ += std::abs(centre_.reaction) * volume;
     lower(regime_.least_reaction, centre_.reaction);
     add_ties(cell);
     for (int f = 0; f < std::ssize(cell.links()); ++f) {
       if (cell.faces[f].on_boundary()) add_boundary(cell, f);
-      const InterfaceCondition* seam = problem_->interface_at(cell.faces[f]);
-      if (seam != nullptr && seam->contact) add_contact(cell, f, *seam->contact);
+      const InterfaceCondition* interface = problem_->interface_at(cell.faces[f]);
+      if (interface != nullptr && interface->contact) add_contact(cell, f, *interface->contact);
     }
   }
 
@@ -87,9 +87,9 @@ class RegimeSurvey {
     regime.flushing = speed > 0 ? inflow * mesh_->extent / speed : 0;
     regime.free_inflow = sum_over(comm, free_inflow_) > leaked_inflow * inflow;
     const double diffusion = sum_over(comm, diffusion_) / (mesh_->extent * mesh_->extent);
-    const double hold = sum_over(comm, hold_);
+    const double anchoring = sum_over(comm, anchoring_);
     regime.looseness =
-        std::max(diffusion > 0 ? diffusion / hold : 0, max_over(comm, regime.looseness));
+        std::max(diffusion > 0 ? diffusion / anchoring : 0, max_over(comm, regime.looseness));
     regime.steps_in_diffusion = any_rank(comm, regime.steps_in_diffusion);
     regime.weak_contacts = any_rank(comm, regime.weak_contacts);
     return regime;
@@ -126,7 +126,7 @@ class RegimeSurvey {
     raise(regime_.anisotropy, ties.anisotropy);
     regime_.tied.add(ties);
     if (ties.diffusive &&
-        obliqueness(*mesh_, cell, centre_.mapping, centre_.nu, ties) > great_obliqueness)
+        obliqueness(*mesh_, cell, centre_.mapping, centre_.nu, ties) > great_anisotropy)
       ++regime_.oblique_cells;
   }
 
@@ -139,24 +139,25 @@ class RegimeSurvey {
     // A triangle brings half a vertex, and a quadrilateral a whole one.
     regime_.boundary_vertices +=
         reference_cell(cell.shape).faces[face].shape == Shape::triangle ? 0.5 : 1;
-    (dirichlet ? hold_ : free_inflow_) += inflow;
-    const double firm = own_diffusion() / mesh_->extent;
+    (dirichlet ? anchoring_ : free_inflow_) += inflow;
+    const double conductance = own_diffusion() / mesh_->extent;
     samples_.sample({&condition.transfer, 1}, mapping_);
-    hold_ += (dirichlet ? firm : std::min(std::abs(samples_(0, 0)), firm)) * mapping_.weight(0);
+    anchoring_ += (dirichlet ? conductance : std::min(std::abs(samples_(0, 0)), conductance)) *
+                  mapping_.weight(0);
   }
 
   void add_contact(const Cell& cell, int face, const Field& contact) {
     mapping_.map(*mesh_, cell, face_points(cell.shape, face, 1));
     samples_.sample({&contact, 1}, mapping_);
     const double diffusion = own_diffusion();
-    regime_.weak_contacts |= samples_(0, 0) * cell.diameter < firm_contact * diffusion;
+    regime_.weak_contacts |= samples_(0, 0) * cell.diameter < good_contact * diffusion;
     if (samples_(0, 0) > 0) raise(regime_.looseness, diffusion / (samples_(0, 0) * mesh_->extent));
   }
 
   const Mesh* mesh_;
   const Problem* problem_;
   Regime regime_;
-  double total_speed_ = 0, inflow_ = 0, free_inflow_ = 0, diffusion_ = 0, hold_ = 0;
+  double total_speed_ = 0, inflow_ = 0, free_inflow_ = 0, diffusion_ = 0, anchoring_ = 0;
   std::vector<double> diffusions_;  ///< of the cells so far
   CentreValues centre_;
   Mapping mapping_;  ///< of a face

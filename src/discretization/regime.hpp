@@ -8,8 +8,8 @@ namespace vmsdg {
 /// Below this cell Péclet number, smoothers for diffusion do well.
 inline constexpr double diffusive_peclet = 4;
 
-/// What rules a problem on its mesh, measured at the cells' centres over all ranks. The order of
-/// the cells and the solver are chosen by it.
+/// Which terms dominate a problem on its mesh, measured at the cells' centres over all ranks. The
+/// order of the cells and the solver are chosen by it.
 struct Regime {
   bool flows = false;
   /// |a| h / ν. A tensor ν counts with its mean, and for the largest also along a.
@@ -29,26 +29,26 @@ struct Regime {
   double oblique_cells = 0;      ///< see obliqueness()
   double boundary_vertices = 0;  ///< about
   double least_reaction = 0;
-  /// Diffusion across the domain, over all that ties u to a level: Dirichlet and Robin faces, the
-  /// inflow and the reaction. It is the inverse of a Biot number, and about one with Dirichlet's. A
-  /// poor contact counts likewise.
+  /// The inverse Biot number: diffusion across the domain over all that fixes the level of u, which
+  /// is Dirichlet and Robin faces, the inflow and the reaction. It is about one with Dirichlet
+  /// faces. A poor contact counts likewise.
   double looseness = 0;
   bool steps_in_diffusion = false;  ///< between some neighbours
   bool weak_contacts = false;       ///< somewhere u jumps more freely than it varies across a cell
 
-  /// Whether a smoother needs patches. A Krylov method takes a few tied cells in its stride.
+  /// Whether a smoother needs patches. A few anisotropic cells cost only a few iterations.
   bool has_patches() const {
     constexpr double few = 20;
     constexpr double small_share = 0.1;
     return tied.tightly > few || tied.tightly + tied.loosely > small_share * cells;
   }
-  /// Whether the flow rules somewhere.
+  /// In some cell.
   bool advective() const { return largest_peclet > diffusive_peclet; }
-  /// Whether most streamlines leave the domain. A uniform flow through a square flushes it by 1.4,
-  /// and a vortex in it by nothing.
+  /// Whether most streamlines leave the domain. The measure is 1.4 for a uniform flow through a
+  /// square, and 0 for a vortex in it.
   bool flushed() const {
-    constexpr double open_flushing = 0.3;
-    return flushing > open_flushing;
+    constexpr double least_through_flow = 0.3;
+    return flushing > least_through_flow;
   }
   /// Whether the streamlines mostly close on themselves, with too little diffusion to hide it from
   /// the coarsest level of multigrid, whose cells are many times larger.
@@ -56,7 +56,7 @@ struct Regime {
     constexpr double hidden_peclet = 0.1;
     return largest_peclet > hidden_peclet && !flushed();
   }
-  /// Whether errors go around many times before diffusion takes them.
+  /// Whether errors recirculate many times before diffusion damps them.
   bool circles_undamped() const {
     constexpr double undamped_peclet = 1e4;
     return recirculates() && largest_peclet > undamped_peclet;

@@ -41,8 +41,8 @@ class State final : public DiscreteInput {
 /// The mean of the Dirichlet data and of Robin's G, if there are any, or -pde_mean. Collective.
 std::optional<double> mean_boundary_value(const Mesh& mesh, const Problem& problem);
 
-/// The problem at a time, linearised at its initial value or else at that mean. It tells what rules
-/// the problem before there is a solution. Collective.
+/// The problem at a time, linearised at its initial value or else at that mean. It tells which
+/// terms dominate before there is a solution. Collective.
 Problem rough_likeness(const Mesh& mesh, const Problem& given, double time);
 
 }  // namespace vmsdg

@@ -8,8 +8,9 @@
 namespace vmsdg {
 namespace {
 
-/// A face ties if it conducts this much better than the cell's weakest, as at an aspect ratio of 3.
-constexpr double tying_ratio = 9;
+/// A connection is strong if its face conducts this much better than the cell's weakest, as at an
+/// aspect ratio of 3.
+constexpr double strong_ratio = 9;
 /// With its penalty, a face couples about this much more than its conductance.
 constexpr double penalised = 10;
 
@@ -42,7 +43,8 @@ Ties ties_of(const Cell& cell, const Mapping& centre, const PointTable& nu, cons
     ties.anisotropy = least > 0 ? most / least : std::numeric_limits<double>::infinity();
   for (std::size_t f = 0; f < reference.faces.size(); ++f) {
     const double conductance = ties.conductances[f];
-    if (conductance > tying_ratio * least && penalised * conductance > local) ties.faces |= 1U << f;
+    if (conductance > strong_ratio * least && penalised * conductance > local)
+      ties.faces |= 1U << f;
   }
   return ties;
 }

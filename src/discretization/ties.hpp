@@ -7,28 +7,28 @@
 
 namespace vmsdg {
 
-/// How diffusion ties a cell to its neighbours. Across the broad faces of a flat cell, or along the
-/// strong direction of a tensor ν, it may be so much stronger than everything else that the cells
-/// there move only together. Their slow errors then jump from one such patch to the next, which
-/// neither a cell's smoother nor a continuous function can mend.
+/// A cell's strong connections, as in algebraic multigrid. Across the broad faces of a flat cell,
+/// or along the strong direction of a tensor ν, diffusion may couple cells far more than all else
+/// does. The smooth errors are then constant on such a patch of cells and jump between patches,
+/// which neither a cell-wise smoother nor a continuous coarse space reduces.
 struct Ties {
   /// n·νn |F|²/|K| of each face.
   std::array<double, max_faces> conductances{};
   double anisotropy = 1;   ///< the largest of those over the least
   bool diffusive = false;  ///< diffusion is not negligible beside the flow and the reaction
-  std::uint8_t faces = 0;  ///< a bit for each face that ties the cell to its neighbour
+  std::uint8_t faces = 0;  ///< a bit for each face with a strong connection
 };
 
-/// How many cells have ties.
+/// How many cells have strong connections.
 struct TiedCells {
   double loosely = 0;  ///< at an aspect ratio above 6, which few cells of an ordinary mesh have
   double tightly = 0;  ///< above 20, which not even its slivers have
 
   void add(const Ties& ties) {
-    constexpr double loose_anisotropy = 36;
-    constexpr double tight_anisotropy = 400;
-    if (ties.faces != 0 && ties.anisotropy > loose_anisotropy)
-      ++(ties.anisotropy > tight_anisotropy ? tightly : loosely);
+    constexpr double moderate_anisotropy = 36;
+    constexpr double extreme_anisotropy = 400;
+    if (ties.faces != 0 && ties.anisotropy > moderate_anisotropy)
+      ++(ties.anisotropy > extreme_anisotropy ? tightly : loosely);
   }
 };
 
@@ -37,7 +37,7 @@ Ties ties_of(const Cell& cell, const Mapping& centre, const PointTable& nu, cons
              double reaction);
 
 /// How much better the cell's weakest face conducts than its slowest linear function. It is below
-/// 30 unless the cell is flat, or ν strong, in a direction that no face follows. Then the slow
+/// 30 unless the cell is flat, or ν strong, in a direction that no face follows. Then the smooth
 /// errors are continuous, but not linear in each cell.
 double obliqueness(const Mesh& mesh, const Cell& cell, const Mapping& centre, const PointTable& nu,
                    const Ties& ties);
@@ -45,7 +45,8 @@ double obliqueness(const Mesh& mesh, const Cell& cell, const Mapping& centre, co
 /// For the owned cells.
 std::vector<Ties> find_ties(const Mesh& mesh, const Problem& problem);
 
-/// For each owned cell, the last cell of its patch: of the owned cells that ties link it to.
+/// For each owned cell, the last cell of its patch: of the owned cells that strong connections
+/// reach from it.
 std::vector<std::int32_t> label_patches(const Mesh& mesh, std::span<const Ties> ties);
 
 }  // namespace vmsdg

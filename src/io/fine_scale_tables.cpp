@@ -47,8 +47,8 @@ void FineScaleTables::add(const CellScales& cell) {
   cells_ +=
       fmt::format("{},{},{},{},{},{},{},{}\n", c.number,
                   fmt::join(mesh_->frame.to_world(cell_centre(*mesh_, c)), ","), cell.measure,
-                  c.diameter, field_if(!cell.held, cell.flux_residual), cell.interface_integral,
-                  cell.volume_integral, fmt::join(cell.moments, ","));
+                  c.diameter, field_if(!cell.constrained, cell.flux_residual),
+                  cell.interface_integral, cell.volume_integral, fmt::join(cell.moments, ","));
 }
 
 void FineScaleTables::write_faces(const std::filesystem::path& path) const {

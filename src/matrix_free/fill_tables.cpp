@@ -207,18 +207,18 @@ TableSummary fill_operators(const WeakForm& form, Operator<double>& full, Operat
     BatchFiller<double> full_filler(full);
     std::optional<BatchFiller<float>> single_filler;
     if (single != nullptr) single_filler.emplace(*single);
-    int held = 0;
+    int waiting = 0;
     for (const Batch<double>& batch : full.batches()) {
       for (int lane = 0; lane < batch.count; ++lane) {
-        compute(batch.first_cell + lane, batch.evaluator->faces(), cells[held + lane]);
+        compute(batch.first_cell + lane, batch.evaluator->faces(), cells[waiting + lane]);
       }
-      full_filler.fill_next(std::span(cells).subspan(held, batch.count));
-      if (lifted != nullptr) lifted->add(batch, std::span(cells).subspan(held, batch.count));
+      full_filler.fill_next(std::span(cells).subspan(waiting, batch.count));
+      if (lifted != nullptr) lifted->add(batch, std::span(cells).subspan(waiting, batch.count));
       if (!single_filler) continue;
-      held += batch.count;
-      if (held < single_filler->next_batch().count) continue;
-      single_filler->fill_next(std::span(cells).first(held));
-      held = 0;
+      waiting += batch.count;
+      if (waiting < single_filler->next_batch().count) continue;
+      single_filler->fill_next(std::span(cells).first(waiting));
+      waiting = 0;
     }
   });
   return summary;

@@ -268,12 +268,11 @@ void Operator<Real>::for_each_batch(const Visit& produce, const Visit& consume,
 }
 
 template <class Real>
-void Operator<Real>::exchange_traces(Real inertia) {
+void Operator<Real>::exchange_traces(Real kept) {
   Real* ghosts = traces() + first_ghost_trace_;
-  const std::vector<Real> old(ghosts,
-                              inertia > 0 ? traces() + traces_.size() * lanes<Real> : ghosts);
+  const std::vector<Real> old(ghosts, kept > 0 ? traces() + traces_.size() * lanes<Real> : ghosts);
   halo_.broadcast(mpi_type<Real>(), traces(), ghosts);
-  for (std::size_t i = 0; i < old.size(); ++i) ghosts[i] += inertia * (old[i] - ghosts[i]);
+  for (std::size_t i = 0; i < old.size(); ++i) ghosts[i] += kept * (old[i] - ghosts[i]);
 }
 
 template <class Real>

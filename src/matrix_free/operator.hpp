@@ -57,8 +57,8 @@ class Operator {
   /// Calls `produce`, which must write the batch's traces, and later `consume` on every batch, as
   /// soon as its neighbours' traces are there. The halo travels meanwhile. Collective.
   void for_each_batch(const Visit& produce, const Visit& consume, const Anticipate& anticipate);
-  /// The ghosts keep the share `inertia` of their old traces. Collective.
-  void exchange_traces(Real inertia = 0);
+  /// With under-relaxation, the ghosts keep the share `kept` of their old traces. Collective.
+  void exchange_traces(Real kept = 0);
   void clear_traces();
 
   /// y = A x. Single precision needs a `scale` that brings x near one. `after` sees each batch

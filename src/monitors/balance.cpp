@@ -33,12 +33,12 @@ class SinkMeter {
     double sink = reacts ? cell_sink(*form_, cell, *u_, terms_) + modelled(cell) : 0;
     // a·n may jump between materials and across a periodic face, which is a sheet of ∇·a.
     const Mesh& mesh = form_->mesh();
-    const auto is_seam = [&](int f) {
+    const auto may_jump = [&](int f) {
       return !c.faces[f].on_boundary() && (mesh.cells[c.faces[f].neighbour].region != c.region ||
                                            (mesh.periodic && is_periodic_face(mesh, c, f)));
     };
     for (int f = 0; flows && f < static_cast<int>(c.links().size()); ++f) {
-      if (!by_parts || is_seam(f)) sink += on_face(cell, f, by_parts);
+      if (!by_parts || may_jump(f)) sink += on_face(cell, f, by_parts);
     }
     return sink;
   }

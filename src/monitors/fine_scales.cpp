@@ -31,7 +31,7 @@ class FineScaleMeter {
   CellScales measure(int cell) {
     CellScales scales;
     scales.cell = cell;
-    scales.held = !constrained_values(*form_, cell).empty();
+    scales.constrained = !constrained_values(*form_, cell).empty();
     faces_.evaluate(cell, u_, true, rule_degree_);
     if (projection_) projected_faces_.evaluate(cell, &*projection_, true, rule_degree_);
     for (int f = 0; f < faces_.count(); ++f) scales.faces.push_back(measure_face(cell, f, scales));
@@ -256,7 +256,7 @@ FineScaleSummary measure_fine_scales(const WeakForm& form, const DiscreteFunctio
       if (visit) visit(scales);
       if (known == nullptr) continue;
       ++count;
-      if (!scales.held)
+      if (!scales.constrained)
         summary.flux_residual_max =
             std::max(summary.flux_residual_max, std::abs(scales.flux_residual));
       summary.interface_mean += std::abs(scales.interface_integral);

@@ -34,7 +34,7 @@ struct CellScales {
   int cell = 0;
   double measure = 0;
   double flux_residual = 0;
-  bool held = false;  ///< by -bc_strong, so that its flux residual means nothing
+  bool constrained = false;  ///< by -bc_strong, so that its flux residual means nothing
   double interface_integral = 0;
   double volume_integral = 0;
   /// The L² norms of the projections of u′ on the polynomials of degree 0, 1, …

@@ -55,13 +55,13 @@ void try_formulas(const Mesh& mesh, const Problem& problem) {
 }
 
 /// A linear problem whose level is open only where that of this one surely is. The storage and most
-/// nonlinear terms may hold u, as a reaction does.
-Problem linear_likeness(Problem problem, bool in_time) {
+/// nonlinear terms may fix the level of u, as a reaction does.
+Problem linear_surrogate(Problem problem, bool in_time) {
   const Dependence uses = dependence_of(problem);
-  const bool held =
+  const bool anchored =
       in_time || uses.losses_of_state || uses.boundary_of_state || (uses.flux && !problem.mean);
   for (Material& material : problem.materials) {
-    if (held) material.reaction = Field(1.0);
+    if (anchored) material.reaction = Field(1.0);
     if (material.diffuses_nonlinearly() || uses.coefficients_in_time)
       material.diffusion = {Field(1.0)};
   }
@@ -170,7 +170,7 @@ Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
   std::optional<Mesh> fitted;
   if (std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside))
     fitted = fitted_to(problem, mesh);
-  require_unique_solution(fitted ? *fitted : mesh, linear_likeness(problem, settings.in_time));
+  require_unique_solution(fitted ? *fitted : mesh, linear_surrogate(problem, settings.in_time));
   return problem;
 }
 

@@ -1,5 +1,5 @@
 // A constant solves the equation without data wherever c = 0. So u is fixed only if every cell is
-// linked, by diffusion or by the flow, to a cell that holds it: one with c ≠ 0, with a Robin face,
+// linked, by diffusion or by the flow, to an anchored cell: one with c ≠ 0, with a Robin face,
 // or with a Dirichlet face through which something enters.
 
 #include "problem/uniqueness.hpp"
@@ -24,10 +24,10 @@ namespace vmsdg {
 namespace {
 
 /// What a cell has, as bits.
-enum CellTrait : std::uint8_t { diffuses = 1, flows = 2, reacts = 4, is_held = 8 };
+enum CellTrait : std::uint8_t { diffuses = 1, flows = 2, reacts = 4, is_anchored = 8 };
 
-/// Tells a neighbour on another rank that a cell with these traits is held.
-struct HeldNeighbour {
+/// Tells a neighbour on another rank that a cell with these traits is anchored.
+struct AnchoredNeighbour {
   std::int32_t cell;
   std::int32_t traits;
 };
@@ -55,9 +55,9 @@ class UniquenessCheck {
     MPI_Allreduce(MPI_IN_PLACE, inflows_.data(), 2 * static_cast<int>(inflows_.size()), MPI_DOUBLE,
                   MPI_MAX, mesh.comm);
     for (const auto& [cell, speed] : dirichlet_inflows_) {
-      if (speed > 1e-10 * top_speed_) traits_[cell] |= is_held;
+      if (speed > 1e-10 * top_speed_) traits_[cell] |= is_anchored;
     }
-    if (any_rank(mesh.comm, held_on_axis_))
+    if (any_rank(mesh.comm, dirichlet_on_axis_))
       warn(Concern::conditions,
            "a -bc_dirichlet has no effect on the axis, which has no area. Only symmetry holds "
            "there");
@@ -87,9 +87,10 @@ class UniquenessCheck {
           "nothing of u. Give u there with -bc_dirichlet",
           faces_of(r));
     }
-    const bool any_held = any_rank(mesh_.comm, std::any_of(traits_.begin(), traits_.end(), held));
-    if (problem_.mean) return fault_with_mean(any_held);
-    if (!any_held) {
+    const bool any_anchored =
+        any_rank(mesh_.comm, std::any_of(traits_.begin(), traits_.end(), anchored));
+    if (problem_.mean) return fault_with_mean(any_anchored);
+    if (!any_anchored) {
       return any_rank(mesh_.comm, has_dirichlet_)
                  ? "the diffusion is zero at every Dirichlet face and no flow enters through one, "
                    "so nothing sets the level of u. Add -pde_diffusion or -pde_reaction, or give "
@@ -99,14 +100,14 @@ class UniquenessCheck {
                    "give -pde_mean; else give some faces -bc_dirichlet or -bc_robin, or add "
                    "-pde_reaction";
     }
-    spread_hold();
-    const std::string loose = first_cell([](std::uint8_t traits) { return !held(traits); });
-    if (loose.empty()) return "";
+    spread_anchoring();
+    const std::string floating = first_cell([](std::uint8_t traits) { return !anchored(traits); });
+    if (floating.empty()) return "";
     return fmt::format(
         "the part of the mesh around {} has only flux conditions and no reaction, and is cut off "
         "from the rest. Give it -bc_dirichlet or -bc_robin faces, or, if the parts should touch, "
         "make them share nodes (in Gmsh: Coherence, or BooleanFragments)",
-        loose);
+        floating);
   }
 
   void warn_of_open_inflows() const {
@@ -120,11 +121,11 @@ class UniquenessCheck {
   }
 
  private:
-  static bool held(std::uint8_t traits) { return (traits & is_held) != 0; }
+  static bool anchored(std::uint8_t traits) { return (traits & is_anchored) != 0; }
 
-  /// The mean can stand for one held cell, and for no more.
-  std::string fault_with_mean(bool any_held) {
-    if (any_held) {
+  /// The mean can stand for one anchored cell, and for no more.
+  std::string fault_with_mean(bool any_anchored) {
+    if (any_anchored) {
       throw InputError(
           "-pde_mean is for a problem in which no term fixes the level of u, and here a Dirichlet "
           "or Robin face, a reaction or a term in u does. Leave it out, or give all faces "
@@ -136,14 +137,14 @@ class UniquenessCheck {
       return fmt::format("-pde_mean needs diffusion everywhere, and there is none in {}", inert);
     const std::int64_t first = least_number([](std::uint8_t) { return true; });
     for (std::int32_t c = 0; c < mesh_.owned; ++c)
-      traits_[c] |= mesh_.cells[c].number == first ? is_held : 0;
-    spread_hold();
-    const std::string loose = first_cell([](std::uint8_t traits) { return !held(traits); });
-    if (loose.empty()) return "";
+      traits_[c] |= mesh_.cells[c].number == first ? is_anchored : 0;
+    spread_anchoring();
+    const std::string floating = first_cell([](std::uint8_t traits) { return !anchored(traits); });
+    if (floating.empty()) return "";
     return fmt::format(
         "the part of the mesh around {} is cut off from the rest, and -pde_mean fixes only one "
         "level. Make the parts share nodes, or solve each on its own",
-        loose);
+        floating);
   }
 
   std::string faces_of(std::size_t region) const {
@@ -183,12 +184,12 @@ class UniquenessCheck {
       const Material& material = problem_.materials[r];
       for (const Field& entry : material.diffusion) add(diffuses, entry);
       for (const Field& entry : material.velocity) add(flows, entry);
-      add(reacts | is_held, material.reaction);
+      add(reacts | is_anchored, material.reaction);
     }
     for (std::int32_t c = 0; c < mesh_.owned; ++c) {
       traits_[c] = constant_traits[mesh_.cells[c].region];
       if (hides_between_points(problem_.materials[mesh_.cells[c].region].reaction, {c}))
-        traits_[c] |= reacts | is_held;
+        traits_[c] |= reacts | is_anchored;
     }
     if (!any_varies) return;
     sample_cells(mesh_, sampling_, [&](CellSamples& samples) {
@@ -220,13 +221,13 @@ class UniquenessCheck {
     const bool dirichlet = condition.kind == BoundaryCondition::Kind::dirichlet;
     if (problem_.axisymmetric &&
         mesh_.frame.to_world(face_middle(mesh_, cell, face))[0] < 1e-8 * cell.diameter) {
-      held_on_axis_ |= condition.value.origin().starts_with("-bc_dirichlet_");
+      dirichlet_on_axis_ |= condition.value.origin().starts_with("-bc_dirichlet_");
       return;
     }
     has_dirichlet_ = has_dirichlet_ || dirichlet;
     const bool isotropic = (traits_[c] & diffuses) != 0 && material.diffusion.size() == 1;
     if (isotropic && condition.kind != BoundaryCondition::Kind::robin) {
-      if (dirichlet) traits_[c] |= is_held;
+      if (dirichlet) traits_[c] |= is_anchored;
       // Nothing is left but to try the data, for which some of a large region's faces will do.
       const int seen = faces_seen_[region]++;
       if (condition.value.constant() || (seen >= 128 && seen % 32 != 0)) return;
@@ -237,9 +238,9 @@ class UniquenessCheck {
     const Vector transfer = mapping_.evaluate(condition.transfer);
     negative_transfer_ = negative_transfer_ || transfer.minCoeff() < 0;
     if ((transfer.array() != 0).any() || hides_between_points(condition.transfer, {c, face})) {
-      traits_[c] |= is_held;
+      traits_[c] |= is_anchored;
     } else if (isotropic || diffuses_through_face(material)) {
-      if (dirichlet) traits_[c] |= is_held;
+      if (dirichlet) traits_[c] |= is_anchored;
     } else if (!material.velocity.empty()) {
       note_inflow(c, region, material, dirichlet);
     }
@@ -286,21 +287,21 @@ class UniquenessCheck {
     if (inward > 0.3 * speed) inflow.steep_speed = std::max(inflow.steep_speed, inward);
   }
 
-  /// Floods each rank's cells from the held ones, and passes the front on until it stops.
-  void spread_hold() {
+  /// Floods each rank's cells from the anchored ones, and passes the front on until it stops.
+  void spread_anchoring() {
     std::vector<std::int32_t> front;
     for (std::int32_t c = 0; c < mesh_.owned; ++c) {
-      if (held(traits_[c])) front.push_back(c);
+      if (anchored(traits_[c])) front.push_back(c);
     }
     if (all_ranks(mesh_.comm, front.size() == traits_.size())) return;
     const auto reach = [&](std::int32_t cell, int from) {
       const int to = traits_[cell];
-      if (held(to) || ((from & to & diffuses) == 0 && ((from | to) & flows) == 0)) return;
-      traits_[cell] |= is_held;
+      if (anchored(to) || ((from & to & diffuses) == 0 && ((from | to) & flows) == 0)) return;
+      traits_[cell] |= is_anchored;
       front.push_back(cell);
     };
     do {
-      std::vector<std::vector<HeldNeighbour>> outgoing(size_of(mesh_.comm));
+      std::vector<std::vector<AnchoredNeighbour>> outgoing(size_of(mesh_.comm));
       while (!front.empty()) {
         const std::int32_t c = front.back();
         front.pop_back();
@@ -308,8 +309,8 @@ class UniquenessCheck {
         const std::size_t faces = reference_cell(cell.shape).faces.size();
         for (std::size_t f = 0; f < faces; ++f) {
           const std::int32_t neighbour = cell.faces[f].neighbour;
-          const InterfaceCondition* seam = problem_.interface_at(cell.faces[f]);
-          if (seam != nullptr && seam->contact && seam->contact->is_zero() &&
+          const InterfaceCondition* interface = problem_.interface_at(cell.faces[f]);
+          if (interface != nullptr && interface->contact && interface->contact->is_zero() &&
               (traits_[c] & flows) == 0)
             continue;
           if (neighbour >= mesh_.owned) {
@@ -321,7 +322,7 @@ class UniquenessCheck {
         }
       }
       for (const auto& messages : vmsdg::exchange(mesh_.comm, outgoing)) {
-        for (const HeldNeighbour& message : messages) reach(message.cell, message.traits);
+        for (const AnchoredNeighbour& message : messages) reach(message.cell, message.traits);
       }
     } while (any_rank(mesh_.comm, !front.empty()));
   }
@@ -364,7 +365,7 @@ class UniquenessCheck {
   double top_speed_ = 0;
   bool has_dirichlet_ = false;
   bool negative_transfer_ = false;
-  bool held_on_axis_ = false;
+  bool dirichlet_on_axis_ = false;
 };
 
 }  // namespace

@@ -65,7 +65,8 @@ void check_seam(const Words& box) {
 
 }  // namespace
 
-TEST_CASE("interior faces resist, hold and heat, on every shape", "[parallel]") {
+TEST_CASE("contacts, values and sources on interior faces give their fluxes, on every shape",
+          "[parallel]") {
   for (const Shape shape : all_shapes) check_seam(halved_box(shape));
 }
 

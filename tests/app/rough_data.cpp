@@ -18,7 +18,7 @@ Report solve_on(Shape shape, const std::string& line) {
   return test::solve(test::mesh_option({shape, bricks, 0.15, true}) + test::split(line));
 }
 
-bool doubts_accuracy(const Report& report) {
+bool warns_of_accuracy(const Report& report) {
   return std::ranges::any_of(report.warnings, [](const std::string& text) {
     return text.find("accura") != std::string::npos;
   });
@@ -55,8 +55,8 @@ TEST_CASE("narrow boundary data, transfer and reaction count in full", "[paralle
   CHECK(solve_on(shape, "-pde_reaction 1 -bc_flux_right " + spot).solution->integral ==
         Approx(1).epsilon(1e-5));
   // By reciprocity with w = x, the far side gets the integral of the data.
-  const Report held = solve_on(shape, "-bc_dirichlet_left 0 -bc_dirichlet_right " + spot);
-  for (const GroupFlux& side : held.boundary_flux) {
+  const Report dirichlet = solve_on(shape, "-bc_dirichlet_left 0 -bc_dirichlet_right " + spot);
+  for (const GroupFlux& side : dirichlet.boundary_flux) {
     if (side.group == "left") CHECK(side.flux == Approx(1).epsilon(1e-5));
   }
   // A good conductor has one value, at which the sink takes up the source.
@@ -120,7 +120,7 @@ TEST_CASE("what no rule can settle gets a warning", "[parallel]") {
       GENERATE("-pde_source 1/x", "-pde_source sin(1e7*x*y)^2",
                "-pde_diffusion abs(x-0.43)<1e-3?1e-6:1", "-pde_diffusion abs(y-0.43)<1e-3?1e6:1");
   CAPTURE(data);
-  CHECK(doubts_accuracy(
+  CHECK(warns_of_accuracy(
       solve_on(Shape::triangle, "-bc_dirichlet_left 1 -bc_dirichlet_right 0 " + data)));
 }
 

@@ -16,7 +16,7 @@ BandSolver::BandSolver(const Space& space, const std::vector<int>& cells) : spac
   for (const int cell : cells) {
     PetscInt length = space.size_of(cell);
     for (const FaceLink& link : space.mesh().cells[cell].links())
-      length += holds(link.neighbour) ? space.size_of(link.neighbour) : 0;
+      length += contains(link.neighbour) ? space.size_of(link.neighbour) : 0;
     lengths.insert(lengths.end(), space.size_of(cell) / block, std::min(length, size) / block);
   }
   check(MatCreate(PETSC_COMM_SELF, matrix_.out()));

@@ -8,14 +8,14 @@
 
 namespace vmsdg {
 
-/// Solves the equations of some of a rank's cells, with all other unknowns held. Those cells line
+/// Solves the equations of some of a rank's cells, with all other unknowns fixed. Those cells line
 /// the walls, so in 2-D their factors are small, and in 3-D they are incomplete. Does not
 /// communicate.
 class BandSolver {
  public:
   BandSolver(const Space& space, const std::vector<int>& cells);
 
-  bool holds(int cell) const { return offsets_.contains(cell); }
+  bool contains(int cell) const { return offsets_.contains(cell); }
   /// All blocks come before the first solve.
   void add_block(int row_cell, int column_cell, const Matrix& block);
   /// z += A⁻¹ r in these cells, for arrays over the owned unknowns.

@@ -14,7 +14,7 @@ namespace {
 /// A flow that meets a wall at a smaller sine runs along it.
 constexpr double along_sine = 0.2;
 /// A reaction that is this much quicker than the flow through the domain sets the layer's width.
-constexpr double ruling_reaction = 10;
+constexpr double dominant_reaction = 10;
 /// Where ū misses the wall's data by this share of the solution's range, the layer is unresolved.
 constexpr double unresolved_share = 0.02;
 
@@ -31,7 +31,7 @@ bool flows_along(const WeakForm& form, int cell, const FaceTerms& face, CentreVa
     across += dot(vector_at(velocity, q), face.own.mapping.normal(q)) / face.size();
   return form.mesh().dimension > 1 && face.own.normal_diffusion(0, 0) > 0 &&
          std::abs(across) < along_sine * speed &&
-         inside.reaction * form.mesh().extent < ruling_reaction * speed;
+         inside.reaction * form.mesh().extent < dominant_reaction * speed;
 }
 
 }  // namespace

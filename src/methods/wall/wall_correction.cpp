@@ -14,19 +14,20 @@ namespace {
 /// A block is kept as its rows and columns of wall nodes if those are less than this share of it.
 constexpr double thin_share = 0.7;
 
-/// A layer that the flow does not press against its wall ties the cells along it, up to this θ
+/// A layer along the flow, or of a reaction, couples the cells along its wall strongly up to this θ
 /// across a cell. Thinner ones change the plain scheme too little for that to count.
-constexpr double tying_layer = 100;
+constexpr double coupling_layer = 100;
 
 std::vector<int> cells_with_wide_layers(const WallModel& model) {
-  const auto ties = [](const Layer& layer) {
-    return layer.least < tying_layer &&
+  const auto couples = [](const Layer& layer) {
+    return layer.least < coupling_layer &&
            layer.rate.col(0).cwiseMax(0).squaredNorm() < layer.rate.col(1).sum();
   };
   std::vector<int> cells = model.band();
   std::erase_if(cells, [&](int cell) {
     const WallCell* layers = model.layers(cell);
-    return layers == nullptr || !(layers->shallow() || std::ranges::any_of(layers->layers, ties));
+    return layers == nullptr ||
+           !(layers->shallow() || std::ranges::any_of(layers->layers, couples));
   });
   return cells;
 }
@@ -52,7 +53,7 @@ WallCorrection::WallCorrection(const WeakForm& form, const WallModel& model, Pla
       if (model_->layers(cell) != nullptr) {
         LayeredCell& layered =
             layered_.emplace_back(LayeredCell{cell, {}, std::move(rows.projection)});
-        if (wide_.holds(cell)) {
+        if (wide_.contains(cell)) {
           wide_.add_block(cell, cell, rows.own + rows.plain_own);
           has_wide_layers_ = true;
         } else {
@@ -62,10 +63,10 @@ WallCorrection::WallCorrection(const WeakForm& form, const WallModel& model, Pla
       add_block(cell, cell, std::move(rows.own));
       for (int f = 0; f < std::ssize(form.mesh().cells[cell].links()); ++f) {
         const int neighbour = form.mesh().cells[cell].faces[f].neighbour;
-        const bool tied = wide_.holds(cell) && wide_.holds(neighbour);
-        if (tied) wide_.add_block(cell, neighbour, terms.plain_beyond(f));
+        const bool coupled = wide_.contains(cell) && wide_.contains(neighbour);
+        if (coupled) wide_.add_block(cell, neighbour, terms.plain_beyond(f));
         if (rows.beyond[f].size() == 0) continue;
-        if (tied) wide_.add_block(cell, neighbour, rows.beyond[f]);
+        if (coupled) wide_.add_block(cell, neighbour, rows.beyond[f]);
         add_block(cell, neighbour, std::move(rows.beyond[f]));
       }
     }
@@ -77,7 +78,8 @@ WallCorrection::WallCorrection(const WeakForm& form, const WallModel& model, Pla
 void WallCorrection::add_block(int row_cell, int column_cell, Matrix block) {
   static const std::vector<int> none;
   const auto nodes_of = [&](int cell) {
-    return model_->layers(cell) != nullptr ? &model_->layers(cell)->footing->wall_nodes : &none;
+    return model_->layers(cell) != nullptr ? &model_->layers(cell)->wall_projection->wall_nodes
+                                           : &none;
   };
   const Nodes rows = nodes_of(row_cell);
   const Nodes columns = nodes_of(column_cell);

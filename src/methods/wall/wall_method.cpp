@@ -33,7 +33,7 @@ class WallMethod final : public DiscreteMethod {
   bool add_storage(CellBlocks& mass) const override {
     const auto varies = [](const Material& material) { return !material.capacity.constant(); };
     collectively(form_.mesh().comm, [&] {
-      WallProjector projector(form_, model_);
+      CoarseProjector projector(form_, model_);
       for (const int cell : model_.band()) {
         const Material& material = form_.problem().materials[form_.mesh().cells[cell].region];
         if (model_.layers(cell) != nullptr && varies(material))

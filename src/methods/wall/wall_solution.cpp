@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "methods/wall/coarse_projector.hpp"
 #include "methods/wall/unresolved_walls.hpp"
-#include "methods/wall/wall_projector.hpp"
 #include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 
@@ -32,7 +32,7 @@ std::vector<double> unknowns_from_coarse(const WeakForm& form, const WallModel& 
                                          const DiscreteFunction& coarse) {
   std::vector<double> values(coarse.owned().begin(), coarse.owned().end());
   collectively(form.mesh().comm, [&] {
-    WallProjector projector(form, model);
+    CoarseProjector projector(form, model);
     for (const int cell : model.band()) {
       if (model.layers(cell) == nullptr) continue;
       const Matrix projection = projector.project_layers(cell);
@@ -62,7 +62,7 @@ Vector WallSolution::whole(int cell, const FootTable& table) const {
 Matrix WallSolution::fine_scales(int cell, const Mapping& points) const {
   const WallCell* layers = model_->layers(cell);
   if (layers == nullptr) return Matrix::Zero(points.size(), 1 + points.dimension());
-  const FootTable table = layers->footing->tabulate_at({points.set().points(), {}});
+  const FootTable table = layers->wall_projection->tabulate_at({points.set().points(), {}});
   return in_mesh_axes(whole(cell, table) - table.basis * coarse_->on(cell), points);
 }
 
@@ -80,17 +80,18 @@ std::array<Matrix, 2> WallSolution::resolve(int cell, Mapping& mapping) const {
 
 std::array<double, 2> WallSolution::extremes(int cell) const {
   const WallCell& layers = *model_->layers(cell);
-  const Footing& footing = *layers.footing;
-  if (!usual_.contains(&footing)) {
-    std::vector<Point> points = cell_rule(footing.shape, 2 * footing.degree).points;
-    std::ranges::copy(lagrange_nodes(footing.shape, footing.degree), std::back_inserter(points));
-    usual_.emplace(&footing, footing.tabulate_at({std::move(points), {}}));
+  const WallProjection& wall_projection = *layers.wall_projection;
+  if (!usual_.contains(&wall_projection)) {
+    std::vector<Point> points = cell_rule(wall_projection.shape, 2 * wall_projection.degree).points;
+    std::ranges::copy(lagrange_nodes(wall_projection.shape, wall_projection.degree),
+                      std::back_inserter(points));
+    usual_.emplace(&wall_projection, wall_projection.tabulate_at({std::move(points), {}}));
   }
   const auto values_at = [&](const FootTable& table) -> Vector {
     return whole(cell, table).head(table.points.size());
   };
   const Vector graded = values_at(*model_->in_cell(cell, layers.shallow()));
-  const Vector usual = values_at(usual_.at(&footing));
+  const Vector usual = values_at(usual_.at(&wall_projection));
   return {std::min(graded.minCoeff(), usual.minCoeff()),
           std::max(graded.maxCoeff(), usual.maxCoeff())};
 }

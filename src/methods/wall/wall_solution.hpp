@@ -29,7 +29,8 @@ class WallSolution final : public EnrichedSolution {
   const DiscreteFunction* coarse_;
   DiscreteFunction unknowns_;
   mutable WallModel::Table resolving_;
-  mutable std::map<const Footing*, FootTable> usual_;  ///< at the nodes and a plain rule's points
+  mutable std::map<const WallProjection*, FootTable>
+      usual_;  ///< at the nodes and a plain rule's points
 };
 
 }  // namespace vmsdg

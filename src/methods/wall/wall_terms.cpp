@@ -37,7 +37,7 @@ class PointForm {
 
 std::span<const int> wall_nodes(const WallFunctions& functions) {
   if (functions.layers == nullptr) return {};
-  return functions.layers->footing->wall_nodes;
+  return functions.layers->wall_projection->wall_nodes;
 }
 
 /// Adds the terms that hold a layer to `block`, and takes those of the data from `load`. With

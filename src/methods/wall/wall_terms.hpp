@@ -1,8 +1,8 @@
 #pragma once
 
 #include "discretization/cell_faces.hpp"
+#include "methods/wall/coarse_projector.hpp"
 #include "methods/wall/wall_face.hpp"
-#include "methods/wall/wall_projector.hpp"
 
 namespace vmsdg {
 
@@ -11,7 +11,7 @@ struct WallRows {
   Matrix own;
   std::array<Matrix, max_faces> beyond;  ///< for each neighbour's q; empty where nothing is added
   Vector load;
-  /// These two only in a cell with layers: the plain scheme's block, and WallProjector's.
+  /// These two only in a cell with layers: the plain scheme's block, and CoarseProjector's.
   Matrix plain_own;
   Matrix projection;
 };
@@ -36,7 +36,7 @@ class WallTerms {
   const WeakForm* form_;
   const WallModel* model_;
   WallFace face_;
-  WallProjector projector_;
+  CoarseProjector projector_;
   CellTerms graded_cell_, plain_cell_;
   CellFaces plain_faces_, plain_data_;
   int plain_faces_of_ = -1;

@@ -260,7 +260,7 @@ double layer_weight(Shape shape, int degree, double peclet) {
   // A resolved layer needs no model.
   const double onset = 1 / (1 + square(square(1.3 / peclet)));
   if (is_simplex(shape)) {
-    // At high Péclet numbers the whole term cancels the upwind flux that holds ū at the inflow.
+    // At high Péclet numbers the whole term cancels the upwind flux that fixes ū at the inflow.
     return onset * (0.8 + 0.2 / (1 + square(peclet / (100 * degree * degree))));
   }
   // Here a thin layer pollutes less than the error of the polynomial local solution does.

@@ -139,7 +139,7 @@ class LineGreenModel final : public VolumeModel {
           weight * normal *
           (at.velocity[0] * test.value + at.diffusion[0] * test.gradient[0]).transpose();
       if (normal * at.velocity[0] < 0 && weight == 1) {
-        hold_inflow_value(setting_, cell, at.velocity[0], at.diffusion[0], closure);
+        penalise_inflow_value(setting_, cell, at.velocity[0], at.diffusion[0], closure);
       }
     }
     return true;

@@ -59,7 +59,7 @@ class TauModel final : public VolumeModel {
       if (with_gamma_) closure.boundary.row(i) << test * mean.left, test * mean.right;
     }
     if (with_gamma_) {
-      hold_inflow_value(setting_, setting_.mesh->cells[cell], a, nu / h, closure);
+      penalise_inflow_value(setting_, setting_.mesh->cells[cell], a, nu / h, closure);
     }
     return true;
   }
@@ -147,10 +147,10 @@ GreenAverages green_averages(double a, double nu, double h) {
   return {.tau = tau, .left = 1 - outflow, .right = outflow};
 }
 
-void hold_inflow_value(const VolumeSetting& setting, const Cell& cell, double velocity,
-                       double conductance, CellClosure& closure) {
-  constexpr double loose_peclet = 1e6;
-  if (setting.projected || std::abs(velocity) < loose_peclet * conductance) return;
+void penalise_inflow_value(const VolumeSetting& setting, const Cell& cell, double velocity,
+                           double conductance, CellClosure& closure) {
+  constexpr double least_peclet = 1e6;
+  if (setting.projected || std::abs(velocity) < least_peclet * conductance) return;
   const int face = velocity > 0 ? 0 : 1;
   const FaceLink& link = cell.faces[face];
   if (link.on_boundary() &&

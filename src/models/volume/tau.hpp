@@ -19,8 +19,8 @@ GreenAverages green_averages(double a, double nu, double h);
 /// and round-off swamps them at very high Péclet numbers. There this adds the penalty
 /// |a| w (ū − u_D), which leaves the nodal values exact as any penalty does. `velocity` is along
 /// the reference axis, and `conductance` is ν/h.
-void hold_inflow_value(const VolumeSetting& setting, const Cell& cell, double velocity,
-                       double conductance, CellClosure& closure);
+void penalise_inflow_value(const VolumeSetting& setting, const Cell& cell, double velocity,
+                           double conductance, CellClosure& closure);
 
 /// The paper's model (taugammagamma), with or without its γ terms. Refuses all but segments of
 /// degree 1 with a and ν constant in each and c = 0. Does not communicate.

@@ -15,13 +15,13 @@ Equation::Equation(std::shared_ptr<const Discretization> base, Problem given)
       modelled_(base_->scheme().has_subgrid_model()),
       as_tangent_(uses_.nonlinear() &&
                   std::ranges::any_of(base_->methods(), &DiscreteMethod::needs_linear_law)) {
-  if (uses_.nonlinear()) held_ = base_->space().create_vector();
+  if (uses_.nonlinear()) point_ = base_->space().create_vector();
   if (given_.mean) level_.emplace(*base_);
 }
 
 void Equation::move_to(double time) {
   if (std::exchange(time_, time) == time || !uses_.in_time()) return;
-  // A state on a Dirichlet face holds the data.
+  // On a Dirichlet face, ν(u) depends on the data.
   const bool only_data = !uses_.coefficients_in_time && !uses_.capacity_in_time && !modelled_ &&
                          !uses_.diffusion_of_state;
   stale_ = std::max(stale_, only_data ? Staleness::data : Staleness::all);
@@ -30,14 +30,14 @@ void Equation::move_to(double time) {
 void Equation::hold(Vec u) {
   if (!uses_.holds_state() && !follows_state()) return;
   PetscBool same = PETSC_FALSE;
-  if (held_function_) check(VecEqual(u, held_, &same));
+  if (point_function_) check(VecEqual(u, point_, &same));
   if (same == PETSC_TRUE) return;
-  check(VecCopy(u, held_));
-  held_function_ = std::make_shared<DiscreteFunction>(base_->space(), u);
+  check(VecCopy(u, point_));
+  point_function_ = std::make_shared<DiscreteFunction>(base_->space(), u);
   stale_ = Staleness::all;
 }
 
-Problem Equation::held_problem(bool as_tangent) const {
+Problem Equation::bound_problem(bool as_tangent) const {
   Problem problem = at_time(given_, time_);
   if (!uses_.nonlinear()) return problem;
   if (as_tangent) {
@@ -45,8 +45,8 @@ Problem Equation::held_problem(bool as_tangent) const {
   } else if (modelled_) {
     problem.modelled = std::make_shared<Problem>(linearised(problem));
   }
-  if (!held_function_) return problem;
-  const auto state = std::make_shared<State>(held_function_, problem.boundaries);
+  if (!point_function_) return problem;
+  const auto state = std::make_shared<State>(point_function_, problem.boundaries);
   return with_state(std::move(problem), state);
 }
 
@@ -55,7 +55,7 @@ void Equation::catch_up() {
   const LogEvent event("DGUpdate");
   if (stale_ == Staleness::data) {
     const RuleDegrees rules = dg_->form().rules();
-    dg_->update_data(held_problem(as_tangent_));
+    dg_->update_data(bound_problem(as_tangent_));
     if (rules != dg_->form().rules()) stale_ = Staleness::all;
   }
   if (stale_ == Staleness::data) {
@@ -65,9 +65,9 @@ void Equation::catch_up() {
     transports_.reset();
     if (uses_.capacity_in_time || mass_is_modelled_) mass_.reset();
     if (dg_)
-      dg_->update(held_problem(as_tangent_));
+      dg_->update(bound_problem(as_tangent_));
     else
-      dg_ = std::make_shared<Discretization>(*base_, held_problem(as_tangent_), base_->scheme());
+      dg_ = std::make_shared<Discretization>(*base_, bound_problem(as_tangent_), base_->scheme());
     if (system_)
       system_->update();
     else
@@ -76,8 +76,8 @@ void Equation::catch_up() {
   }
   forcing_known_ = false;
   if (uses_.nonlinear() && !as_tangent_) {
-    if (!remainder_ || !remainder_->fits(dg_->form())) remainder_.emplace(*dg_);
-    remainder_->hold(dg_->form(), *system_->full(), held_);
+    if (!nonlinear_ || !nonlinear_->fits(dg_->form())) nonlinear_.emplace(*dg_);
+    nonlinear_->set_linearisation_point(dg_->form(), *system_->full(), point_);
   }
   stale_ = Staleness::none;
 }
@@ -108,39 +108,39 @@ void Equation::residual(Vec u, Vec r) {
 void Equation::free_residual(Vec u, Vec r) {
   catch_up();
   system_->coarse_residual(u, r);
-  if (remainder_) remainder_->add_residual(u, r, lags_diffusion_);
+  if (nonlinear_) nonlinear_->add_residual(u, r, lags_diffusion_);
 }
 
 void Equation::rate(Vec u, Vec rate) {
   if (follows_state()) hold(u);
-  const Mass& inertia = mass();
+  const Mass& matrix = mass();
   if (!transports_) {
     transports_ =
         all_ranks(dg_->mesh().comm,
-                  !remainder_ && TransportRate::covers(dg_->form(), *system_->full(), inertia));
-    if (*transports_) transport_.emplace(*system_->full(), inertia);
+                  !nonlinear_ && TransportRate::covers(dg_->form(), *system_->full(), matrix));
+    if (*transports_) transport_.emplace(*system_->full(), matrix);
   }
   if (!transport_) {
     residual(u, work());
-    return inertia.solve(-1, work(), rate);
+    return matrix.solve(-1, work(), rate);
   }
   if (!std::exchange(forcing_known_, true)) {
     forced_ = !is_zero(system_->load());
     if (forced_ && forcing_ == nullptr) forcing_ = base_->space().create_vector();
-    if (forced_) inertia.solve(1, system_->load(), forcing_);
+    if (forced_) matrix.solve(1, system_->load(), forcing_);
   }
   transport_->compute(u, forced_ ? Vec(forcing_) : nullptr, rate);
 }
 
 void Equation::linearise(Vec u) {
   catch_up();
-  if (remainder_) remainder_->linearise(u, lags_diffusion_);
+  if (nonlinear_) nonlinear_->linearise(u, lags_diffusion_);
 }
 
 void Equation::multiply(Vec x, Vec y) {
   catch_up();
   system_->coarse_multiply(x, y);
-  if (remainder_) remainder_->add_product(x, y);
+  if (nonlinear_) nonlinear_->add_product(x, y);
   if (level_) level_->apply(x, 0, y);
 }
 
@@ -167,7 +167,8 @@ Solution Equation::solution(Vec u, bool in_time) {
   FurtherTerms further{.rate = {}, .storages = {}, .fluxes = {}, .source = -excess(u)};
   if (in_time) find_storage(u, further);
   const auto dg = for_monitors(further);
-  if (uses_.flux) further.fluxes = remainder_ ? remainder_->fluxes(u) : Remainder::fluxes(*dg, u);
+  if (uses_.flux)
+    further.fluxes = nonlinear_ ? nonlinear_->fluxes(u) : NonlinearTerms::fluxes(*dg, u);
   return {dg, {dg->space(), u}, std::move(further)};
 }
 
@@ -192,7 +193,7 @@ void Equation::find_storage(Vec u, FurtherTerms& further) {
 std::shared_ptr<const Discretization> Equation::for_monitors(const FurtherTerms& further) const {
   const bool driven = further.rate && dg_->form().volume_model() != nullptr;
   if (!as_tangent_ && !driven) return dg_;
-  Problem problem = held_problem(false);
+  Problem problem = bound_problem(false);
   if (driven) {
     const Field rate(
         std::make_shared<DiscreteInput>(std::make_shared<DiscreteFunction>(*further.rate)));

@@ -5,7 +5,7 @@
 
 #include "discretization/mass/mass.hpp"
 #include "discretization/mass/mean_constraint.hpp"
-#include "matrix_free/nonlinear/remainder.hpp"
+#include "matrix_free/nonlinear/nonlinear_terms.hpp"
 #include "matrix_free/transport_rate.hpp"
 #include "problem/dependence.hpp"
 #include "solver/algebra/linear_system.hpp"
@@ -13,8 +13,9 @@
 namespace vmsdg {
 
 /// The equation M u̇ + R(t, ū) = 0 of a problem that may use t and u. R = A ū − b + N(ū), where A
-/// and b are those of the weak form at a held state, and N is the Remainder. Each part is computed
-/// again when it is next needed, and only if it depends on what has changed. Collective throughout.
+/// and b are those of the weak form at a linearisation point, and N has the NonlinearTerms. Each
+/// part is computed again when it is next needed, and only if it depends on what has changed.
+/// Collective throughout.
 ///
 /// For a method that needs a linear law there is no N, and A and b are those of the law's tangent.
 class Equation {
@@ -24,7 +25,7 @@ class Equation {
 
   const Discretization& base() const { return *base_; }
   const Dependence& uses() const { return uses_; }
-  /// Whether R is consistent only at the held state, as with a fine-scale model.
+  /// Whether R is consistent only at the linearisation point, as with a fine-scale model.
   bool follows_state() const { return uses_.nonlinear() && modelled_; }
   double time() const { return time_; }
   /// Counts the changes of A and M.
@@ -33,10 +34,10 @@ class Equation {
   void move_to(double time);
   /// Takes the penalty, the weights, the liftings and the models from this state from now on.
   void hold(Vec u);
-  /// Whether ν itself stays that of the held state, as in Picard's method.
+  /// Whether ν itself stays that of the linearisation point, as in Picard's method.
   void lag_diffusion(bool lags) { lags_diffusion_ = lags; }
   /// Null if the problem is linear.
-  Vec held() const { return held_; }
+  Vec held() const { return point_; }
 
   void residual(Vec u, Vec r);
   /// u̇ = −M⁻¹ R(u)
@@ -51,7 +52,7 @@ class Equation {
 
   /// See MeanConstraint::excess(). Zero without -pde_mean.
   double excess(Vec u);
-  /// With the weak form as it is held, which must be at u but for the solver's error. It is valid
+  /// The linearisation point must be u, but for the solver's error. It is valid
   /// until the next change of the time or the state.
   Solution solution(Vec u, bool in_time);
 
@@ -61,7 +62,7 @@ class Equation {
   void catch_up();
   void free_residual(Vec u, Vec r);
   /// At the time and the state, as the law's tangent if `as_tangent`.
-  Problem held_problem(bool as_tangent) const;
+  Problem bound_problem(bool as_tangent) const;
   void find_storage(Vec u, FurtherTerms& further);
   std::shared_ptr<const Discretization> for_monitors(const FurtherTerms& further) const;
   Vec work();
@@ -73,14 +74,14 @@ class Equation {
   bool as_tangent_;  ///< the method needs a linear law, and this is none
   bool lags_diffusion_ = false;
   double time_ = 0;
-  Owned<Vec> held_;
-  std::shared_ptr<const DiscreteFunction> held_function_;
+  Owned<Vec> point_;
+  std::shared_ptr<const DiscreteFunction> point_function_;
   Staleness stale_ = Staleness::all;
   int revision_ = 0;
 
   std::shared_ptr<Discretization> dg_;
   std::optional<LinearSystem> system_;
-  std::optional<Remainder> remainder_;
+  std::optional<NonlinearTerms> nonlinear_;
   std::optional<Mass> mass_;
   bool mass_is_modelled_ = false;
   std::optional<MeanConstraint> level_;

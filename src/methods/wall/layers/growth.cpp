@@ -136,7 +136,8 @@ std::vector<LayerStation> survey_face(const Mesh& mesh, const Problem& problem, 
   return stations;
 }
 
-/// δ at the end of a step, by a rule that is exact in a uniform flow and stable when a_n or c rule.
+/// δ at the end of a step, by a rule that is exact in a uniform flow and stable where a_n or c
+/// dominates.
 double march(const LayerStep& step, double width, double widest) {
   const auto carried = [&](double share, double delta) {
     const auto at = [&](double LayerStation::*member) {

@@ -3,8 +3,8 @@
 #include <optional>
 
 #include "mesh/mapping.hpp"
-#include "methods/wall/layers/footing.hpp"
 #include "methods/wall/layers/wall_entities.hpp"
+#include "methods/wall/layers/wall_projection.hpp"
 
 namespace vmsdg {
 
@@ -25,7 +25,7 @@ struct Layer {
   Vector exponent(const FootTable& table, int j) const;
 };
 
-/// Finds the layers of entities. It keeps its scratch between calls.
+/// Finds the layer of a WallEntity. It keeps its scratch between calls.
 class LayerFinder {
  public:
   LayerFinder(const Mesh& mesh, const Problem& problem, int degree);

@@ -7,7 +7,7 @@
 namespace vmsdg {
 namespace {
 
-/// Past this θ a layer is far below round-off, and is held, as subnormal products are slow.
+/// Past this θ a layer is far below round-off, and θ is capped, as subnormal products are slow.
 constexpr double vanished_exponent = 50;
 
 /// Adds `sign` e f to `sum`, by the product rule. All are jets of `count` points.
@@ -34,7 +34,7 @@ Vector layer_jet(Vector theta, Eigen::Index count) {
 /// The jet of e_J for each foot.
 std::vector<Vector> layer_products(const WallCell& cell, const FootTable& table) {
   const Eigen::Index count = table.points.size();
-  const std::vector<Foot>& feet = cell.footing->feet;
+  const std::vector<Foot>& feet = cell.wall_projection->feet;
   std::vector<Vector> products = cell.exponents(table);
   for (Vector& wall : products) wall = layer_jet(std::move(wall), count);
   for (std::size_t k = products.size(); k < feet.size(); ++k) {
@@ -55,7 +55,7 @@ double sign_of_q(const Foot& foot) { return std::popcount(foot.walls) % 2 == 0 ?
 
 std::vector<Vector> WallCell::exponents(const FootTable& table) const {
   std::vector<Vector> thetas;
-  thetas.reserve(footing->feet.size());
+  thetas.reserve(wall_projection->feet.size());
   for (int j = 0; j < std::ssize(layers); ++j) thetas.push_back(layers[j].exponent(table, j));
   return thetas;
 }
@@ -63,11 +63,11 @@ std::vector<Vector> WallCell::exponents(const FootTable& table) const {
 Jets WallCell::fine_functions(const FootTable& table) const {
   const Eigen::Index count = table.points.size();
   const Eigen::Index rows = table.basis.rows();
-  const Eigen::Index last = std::ssize(footing->wall_nodes);
+  const Eigen::Index last = std::ssize(wall_projection->wall_nodes);
   Jets fine = Jets::Zero(rows, last + 1);
   const std::vector<Vector> e = layer_products(*this, table);
   for (std::size_t k = 0; k < e.size(); ++k) {
-    const Foot& foot = footing->feet[k];
+    const Foot& foot = wall_projection->feet[k];
     for (int i = 0; i < std::ssize(foot.places); ++i)
       add_product(sign_of_q(foot), e[k].data(), &table.feet[k](0, i), count, rows,
                   &fine(0, foot.places[i]));
@@ -82,7 +82,7 @@ Vector WallCell::fine_part(const FootTable& table, const Eigen::Ref<const Vector
   Vector fine = Vector::Zero(table.basis.rows());
   const std::vector<Vector> e = layer_products(*this, table);
   for (std::size_t k = 0; k < e.size(); ++k) {
-    const Foot& foot = footing->feet[k];
+    const Foot& foot = wall_projection->feet[k];
     Vector nodal = data[k];
     for (int i = 0; i < nodal.size(); ++i) nodal[i] += sign_of_q(foot) * q[foot.nodes[i]];
     const Vector amplitude = table.feet[k] * nodal;
@@ -92,8 +92,8 @@ Vector WallCell::fine_part(const FootTable& table, const Eigen::Ref<const Vector
 }
 
 Vector WallCell::amplitudes(const Eigen::Ref<const Vector>& q) const {
-  Vector factors = Vector::Ones(std::ssize(footing->wall_nodes) + 1);
-  for (int i = 0; i + 1 < factors.size(); ++i) factors[i] = q[footing->wall_nodes[i]];
+  Vector factors = Vector::Ones(std::ssize(wall_projection->wall_nodes) + 1);
+  for (int i = 0; i + 1 < factors.size(); ++i) factors[i] = q[wall_projection->wall_nodes[i]];
   return factors;
 }
 
@@ -105,7 +105,7 @@ std::vector<Grading> WallCell::gradings() const {
 
 bool WallCell::shallow() const {
   // From here on the polynomials miss a third of the layer's slope.
-  const double deep = footing->degree * footing->degree + 2;
+  const double deep = wall_projection->degree * wall_projection->degree + 2;
   return std::ranges::any_of(layers, [&](const Layer& layer) { return layer.least < deep; });
 }
 

@@ -9,11 +9,12 @@ namespace vmsdg {
 /// over the sets J of walls that meet. U_J comes from the boundary data, so that v takes them on
 /// every wall. With one wall, v = q + e (u_D − q)(π x).
 struct WallCell {
-  const Footing* footing = nullptr;
+  const WallProjection* wall_projection = nullptr;
   std::vector<Layer> layers;
   std::vector<Vector> data;  ///< U_J at the nodes of each foot
 
-  /// v − q: a column for q's value at each of Footing::wall_nodes, and a last one for the data.
+  /// v − q: a column for q's value at each of WallProjection::wall_nodes, and a last one for the
+  /// data.
   Jets fine_functions(const FootTable& table) const;
   /// The jet of v − q for one q.
   Vector fine_part(const FootTable& table, const Eigen::Ref<const Vector>& q) const;

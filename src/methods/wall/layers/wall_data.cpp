@@ -88,26 +88,26 @@ Vector restricted(const Vector& values, const Foot& from, const Foot& to) {
 WallData::WallData(const Mesh& mesh, const Problem& problem, int rule_degree)
     : mesh_(&mesh), problem_(&problem), rule_degree_(rule_degree) {}
 
-const WallData::Projection& WallData::projection(const Footing& footing, int foot) {
-  const auto found = projections_.find({&footing, foot});
+const WallData::Projection& WallData::projection(const WallProjection& wall_projection, int foot) {
+  const auto found = projections_.find({&wall_projection, foot});
   if (found != projections_.end()) return found->second;
-  const CellPart& part = footing.feet[foot].part;
-  Rule rule = cell_rule(part.shape, std::max(rule_degree_, 2 * footing.degree));
-  const Matrix basis = tabulate_part(part.shape, footing.degree, rule.points).value;
+  const CellPart& part = wall_projection.feet[foot].part;
+  Rule rule = cell_rule(part.shape, std::max(rule_degree_, 2 * wall_projection.degree));
+  const Matrix basis = tabulate_part(part.shape, wall_projection.degree, rule.points).value;
   const Vector weights = Eigen::Map<const Vector>(rule.weights.data(), rule.size());
   for (Point& point : rule.points) point = part.to_cell(point);
   Projection made{
-      footing.tabulate_at(std::move(rule)),
+      wall_projection.tabulate_at(std::move(rule)),
       solve_dense(integrate(basis, weights, basis), basis.transpose() * weights.asDiagonal())};
-  return projections_.emplace(std::pair(&footing, foot), std::move(made)).first->second;
+  return projections_.emplace(std::pair(&wall_projection, foot), std::move(made)).first->second;
 }
 
 /// The data of `wall` at the points of a foot's projection; or, where the foot has further walls,
 /// the amplitude in them of the product of those walls' layers.
 Vector WallData::sample(const Cell& cell, const WallCell& layers, int wall, int foot) {
-  const int degree = layers.footing->degree;
-  const FootTable& table = projection(*layers.footing, foot).table;
-  const unsigned walls = layers.footing->feet[foot].walls;
+  const int degree = layers.wall_projection->degree;
+  const FootTable& table = projection(*layers.wall_projection, foot).table;
+  const unsigned walls = layers.wall_projection->feet[foot].walls;
   const int count = table.points.size();
   const Field& data = problem_->boundaries[layers.layers[wall].entity.region].value;
   if (data.constant() || std::popcount(walls) > mesh_->dimension)
@@ -159,11 +159,11 @@ Vector WallData::sample(const Cell& cell, const WallCell& layers, int wall, int 
 
 /// b_J for each foot; empty where J lacks this wall.
 std::vector<Vector> WallData::split(const Cell& cell, const WallCell& layers, int wall) {
-  const std::vector<Foot>& feet = layers.footing->feet;
+  const std::vector<Foot>& feet = layers.wall_projection->feet;
   std::vector<Vector> parts(feet.size());
   for (int k = static_cast<int>(feet.size()) - 1; k >= 0; --k) {
     if (!holds(feet[k].walls, wall)) continue;
-    const auto& [table, to_nodes] = projection(*layers.footing, k);
+    const auto& [table, to_nodes] = projection(*layers.wall_projection, k);
     Vector rest = sample(cell, layers, wall, k);
     for (std::size_t larger = k + 1; larger < feet.size(); ++larger) {
       if (!is_subset(feet[k].walls, feet[larger].walls) || parts[larger].isZero(0)) continue;
@@ -182,7 +182,7 @@ std::vector<Vector> WallData::split(const Cell& cell, const WallCell& layers, in
 /// On the walls of a set I and outside the other layers, v is g_I = Σ_{K ⊂ I} b_K, or the mean of
 /// that where the walls' data disagree. Then U_J = Σ_{I ⊂ J} (−1)^|J∖I| g_I.
 std::vector<Vector> WallData::of(const Cell& cell, const WallCell& layers) {
-  const std::vector<Foot>& feet = layers.footing->feet;
+  const std::vector<Foot>& feet = layers.wall_projection->feet;
   std::vector<Vector> values;
   for (const Foot& foot : feet) values.emplace_back(Vector::Zero(std::ssize(foot.nodes)));
   std::vector<Vector> data = values;

@@ -16,14 +16,14 @@ class WallData {
     FootTable table;
     Matrix to_nodes;
   };
-  const Projection& projection(const Footing& footing, int foot);
+  const Projection& projection(const WallProjection& wall_projection, int foot);
   std::vector<Vector> split(const Cell& cell, const WallCell& layers, int wall);
   Vector sample(const Cell& cell, const WallCell& layers, int wall, int foot);
 
   const Mesh* mesh_;
   const Problem* problem_;
   int rule_degree_;
-  std::map<std::pair<const Footing*, int>, Projection> projections_;
+  std::map<std::pair<const WallProjection*, int>, Projection> projections_;
   Mapping mapping_;
 };
 

@@ -9,7 +9,7 @@
 
 namespace vmsdg {
 
-/// Where a cell touches a Dirichlet wall: by a face of its own, or only by an edge or a vertex.
+/// A face, an edge or a vertex of a cell that lies on a Dirichlet wall.
 struct WallEntity {
   VertexMask wall = 0;
   int face = -1;

@@ -38,7 +38,8 @@ Grading grading_of(const Layer& layer) {
 /// vertex number symmetry[i].
 void add_face_gradings(const WallCell* cell, int face, int orientation, GradedRule& rule) {
   if (cell == nullptr) return;
-  const std::vector<int>& vertices = reference_cell(cell->footing->shape).faces[face].vertices;
+  const std::vector<int>& vertices =
+      reference_cell(cell->wall_projection->shape).faces[face].vertices;
   const std::vector<int>& symmetry = face_symmetries(rule.shape)[orientation];
   for (const Layer& layer : cell->layers) {
     VertexMask wall = 0;
@@ -84,7 +85,7 @@ WallModel::WallModel(const Mesh& mesh, const Problem& problem, int degree, int r
         if (layer && found.layers.size() < most_walls) found.layers.push_back(std::move(*layer));
       }
       while (!found.layers.empty() && found.data.empty()) {
-        found.footing = &footing(cell.shape, found.layers);
+        found.wall_projection = &wall_projection(cell.shape, found.layers);
         try {
           found.data = data.of(cell, found);
         } catch (const InputError&) {
@@ -110,10 +111,11 @@ WallModel::WallModel(const Mesh& mesh, const Problem& problem, int degree, int r
   count_ = sum_over(mesh.comm, count_);
 }
 
-const Footing& WallModel::footing(Shape shape, const std::vector<Layer>& layers) const {
+const WallProjection& WallModel::wall_projection(Shape shape,
+                                                 const std::vector<Layer>& layers) const {
   std::vector<VertexMask> walls;
   for (const Layer& layer : layers) walls.push_back(layer.entity.wall);
-  return footings_.try_emplace({shape, walls}, shape, degree_, walls).first->second;
+  return projections_.try_emplace({shape, walls}, shape, degree_, walls).first->second;
 }
 
 GradedRule WallModel::rule_for(Shape shape, bool whole, int further_degrees) const {
@@ -127,18 +129,19 @@ GradedRule WallModel::rule_for(Shape shape, bool whole, int further_degrees) con
 WallModel::Table WallModel::table(int cell, const GradedRule& rule, int face,
                                   int orientation) const {
   const Shape shape = mesh_->cells[cell].shape;
-  const Footing* stand = layers(cell) != nullptr ? layers(cell)->footing : &footing(shape, {});
+  const WallProjection* projection =
+      layers(cell) != nullptr ? layers(cell)->wall_projection : &wall_projection(shape, {});
   if (table_bytes_ > most_table_bytes) {
     tables_.clear();
     table_bytes_ = 0;
   }
-  Table& table = tables_[{stand, face, orientation, rule}];
+  Table& table = tables_[{projection, face, orientation, rule}];
   if (table) return table;
   Rule points = rule.make();
   for (Point& point : points.points) {
     if (face >= 0) point = face_to_cell(shape, face, point, orientation);
   }
-  table = std::make_shared<FootTable>(stand->tabulate_at(std::move(points), face));
+  table = std::make_shared<FootTable>(projection->tabulate_at(std::move(points), face));
   table_bytes_ += table->bytes();
   return table;
 }

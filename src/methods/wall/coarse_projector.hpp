@@ -6,9 +6,9 @@
 namespace vmsdg {
 
 /// The L² projection on the polynomials of a cell with layers, which makes ū = Π q + π of v.
-class WallProjector {
+class CoarseProjector {
  public:
-  WallProjector(const WeakForm& form, const WallModel& model) : form_(&form), model_(&model) {}
+  CoarseProjector(const WeakForm& form, const WallModel& model) : form_(&form), model_(&model) {}
 
   /// The nodal values of the projections of these functions, on the mapped points of the table.
   Matrix project(int cell, const FootTable& table, const Mapping& mapping, const Jets& functions);
@@ -27,7 +27,7 @@ class WallProjector {
   std::array<Matrix, shape_count> inverse_masses_;  ///< of the reference cells
 };
 
-/// Π⁻¹, from WallProjector::project_layers().
+/// Π⁻¹, from CoarseProjector::project_layers().
 Matrix inverse_projection(const WallCell& layers, const Matrix& projection);
 
 }  // namespace vmsdg

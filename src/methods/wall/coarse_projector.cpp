@@ -1,4 +1,4 @@
-#include "methods/wall/wall_projector.hpp"
+#include "methods/wall/coarse_projector.hpp"
 
 #include "discretization/mass/mass.hpp"
 
@@ -11,8 +11,8 @@ Matrix mass_matrix(const PointSet& points, int degree, const Vector& weights) {
 
 }  // namespace
 
-Matrix WallProjector::project(int cell, const FootTable& table, const Mapping& mapping,
-                              const Jets& functions) {
+Matrix CoarseProjector::project(int cell, const FootTable& table, const Mapping& mapping,
+                                const Jets& functions) {
   const Cell& c = form_->mesh().cells[cell];
   const int degree = form_->space().degree();
   const int count = mapping.size();
@@ -33,7 +33,7 @@ Matrix WallProjector::project(int cell, const FootTable& table, const Mapping& m
   return product(inverse, moments) / mapping.scale(0);
 }
 
-Matrix WallProjector::project_layers(int cell) {
+Matrix CoarseProjector::project_layers(int cell) {
   const WallCell& layers = *model_->layers(cell);
   table_ = model_->in_cell(cell, layers.shallow());
   graded_.map(form_->mesh(), form_->mesh().cells[cell], table_->points);
@@ -41,7 +41,7 @@ Matrix WallProjector::project_layers(int cell) {
   return project(cell, *table_, graded_, fine_);
 }
 
-Matrix WallProjector::fine_mass(int cell, const Field& capacity) {
+Matrix CoarseProjector::fine_mass(int cell, const Field& capacity) {
   const Cell& c = form_->mesh().cells[cell];
   const int degree = form_->space().degree();
   const Matrix projection = project_layers(cell);
@@ -56,14 +56,14 @@ Matrix WallProjector::fine_mass(int cell, const Field& capacity) {
       integrate(fine_.topRows(count), weighted(graded_), table_->basis.topRows(count)) -
       inner_products(projection, mass_matrix(mapping_.set(), degree, weighted(mapping_)));
   const WallCell& layers = *model_->layers(cell);
-  const std::vector<int>& nodes = layers.footing->wall_nodes;
+  const std::vector<int>& nodes = layers.wall_projection->wall_nodes;
   Matrix tested = Matrix::Zero(moments.cols(), moments.cols());
   for (int i = 0; i < std::ssize(nodes); ++i) tested.row(nodes[i]) = moments.row(i);
   return inner_products(inverse_projection(layers, projection), tested);
 }
 
 Matrix inverse_projection(const WallCell& layers, const Matrix& projection) {
-  const std::vector<int>& nodes = layers.footing->wall_nodes;
+  const std::vector<int>& nodes = layers.wall_projection->wall_nodes;
   const Matrix identity = Matrix::Identity(projection.rows(), projection.rows());
   Matrix whole = identity;
   for (int i = 0; i < std::ssize(nodes); ++i) whole.col(nodes[i]) += projection.col(i);

@@ -1,20 +1,20 @@
-// The passes over the mesh. remainder_terms.cpp has what happens at the points.
+// The passes over the mesh. point_terms.cpp has what happens at the points.
 
-#include "matrix_free/nonlinear/remainder.hpp"
+#include "matrix_free/nonlinear/nonlinear_terms.hpp"
 
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
 
-Remainder::Remainder(const Discretization& dg)
+NonlinearTerms::NonlinearTerms(const Discretization& dg)
     : rules_(dg.form().rules()),
       dimension_(dg.mesh().dimension),
       jacobian_(dg.form(), dg.order().runs, true, true),
       nodal_(jacobian_.kernels().make_packs()),
       result_(nodal_) {}
 
-void Remainder::lay_out(const WeakForm& form) {
+void NonlinearTerms::lay_out(const WeakForm& form) {
   using Places = BatchPoints::Places;
   const Places places = !laws_->use_position ? Places::none
                         : laws_->may_jump    ? Places::inside
@@ -39,14 +39,14 @@ void Remainder::lay_out(const WeakForm& form) {
   beyond_ = parts_[0] = parts_[1] = own_;
 }
 
-int Remainder::cell_width() const {
+int NonlinearTerms::cell_width() const {
   const int d = dimension_;
   const Dependence& uses = laws_->uses;
   if (uses.diffusion_of_state) return 1 + d + d * (d + 1) / 2;
   return uses.losses_of_state || uses.flux ? 1 + d : 0;
 }
 
-void Remainder::place_tables() {
+void NonlinearTerms::place_tables() {
   const BatchTable<double> zeros{zeros_.data(), 0};
   const int d = dimension_;
   const int on_faces = face_width();
@@ -76,26 +76,27 @@ void Remainder::place_tables() {
   }
 }
 
-void Remainder::hold(const WeakForm& form, const Operator<double>& held, Vec state) {
-  const LogEvent event("DGHoldState");
-  held_ = &held;
+void NonlinearTerms::set_linearisation_point(const WeakForm& form, const Operator<double>& linear,
+                                             Vec state) {
+  const LogEvent event("DGLinearisationPoint");
+  linear_ = &linear;
   // A factor that is zero at one time can hide the position from the formulas.
   const bool had_places = laws_ && laws_->use_position;
   const bool first = !laws_;
   laws_.emplace(form.problem());
   if (first || (laws_->use_position && !had_places)) lay_out(form);
   laws_->use_position |= had_places;
-  if (laws_->uses.holds_state()) run(Pass::hold, state, nullptr);
+  if (laws_->uses.holds_state()) run(Pass::point, state, nullptr);
 }
 
-void Remainder::add_residual(Vec u, Vec r, bool lags_diffusion) {
+void NonlinearTerms::add_residual(Vec u, Vec r, bool lags_diffusion) {
   lags_diffusion_ = lags_diffusion;
-  const LogEvent event("DGRemainder");
+  const LogEvent event("DGNonlinear");
   run(Pass::residual, u, r);
   add_face_terms(r);
 }
 
-void Remainder::linearise(Vec u, bool lags_diffusion) {
+void NonlinearTerms::linearise(Vec u, bool lags_diffusion) {
   lags_diffusion_ = lags_diffusion;
   const LogEvent event("DGLinearise");
   place_tables();
@@ -104,22 +105,22 @@ void Remainder::linearise(Vec u, bool lags_diffusion) {
   linearised_ = true;
 }
 
-void Remainder::add_product(Vec x, Vec y) {
+void NonlinearTerms::add_product(Vec x, Vec y) {
   if (!linearised_) return;
-  const LogEvent event("DGRemainderMult");
+  const LogEvent event("DGNonlinearMult");
   if (image_ == nullptr) image_ = jacobian_.space().create_vector();
   jacobian_.multiply(x, image_);
   check(VecAXPY(y, 1, image_));
 }
 
-std::vector<FaceNumbers> Remainder::fluxes(const Discretization& dg, Vec u) {
-  Remainder terms(dg);
+std::vector<FaceNumbers> NonlinearTerms::fluxes(const Discretization& dg, Vec u) {
+  NonlinearTerms terms(dg);
   terms.laws_.emplace(dg.problem());
   terms.lay_out(dg.form());
   return terms.fluxes(u);
 }
 
-std::vector<FaceNumbers> Remainder::fluxes(Vec u) {
+std::vector<FaceNumbers> NonlinearTerms::fluxes(Vec u) {
   run(Pass::flux, u, nullptr);
   across(parts_[0], beyond_);
   std::vector<FaceNumbers> integrals(jacobian_.space().mesh().owned);
@@ -137,20 +138,20 @@ std::vector<FaceNumbers> Remainder::fluxes(Vec u) {
   return integrals;
 }
 
-void Remainder::run(Pass pass, Vec u, Vec r) {
+void NonlinearTerms::run(Pass pass, Vec u, Vec r) {
   const ReadArray in(u);
   std::optional<WriteArray> out;
   if (r != nullptr) out.emplace(r);
   find_states_beyond(in.data());
-  if (pass != Pass::hold && laws_->flux_varies) share_flux();
-  const auto visit = dimension_ == 3   ? &Remainder::visit_batch<3>
-                     : dimension_ == 2 ? &Remainder::visit_batch<2>
-                                       : &Remainder::visit_batch<1>;
+  if (pass != Pass::point && laws_->flux_varies) share_flux();
+  const auto visit = dimension_ == 3   ? &NonlinearTerms::visit_batch<3>
+                     : dimension_ == 2 ? &NonlinearTerms::visit_batch<2>
+                                       : &NonlinearTerms::visit_batch<1>;
   for (std::size_t number = 0; number < batches_.size(); ++number)
     (this->*visit)(pass, number, in.data(), out ? out->data() : nullptr);
 }
 
-void Remainder::across(const Packs& own, Packs& beyond) {
+void NonlinearTerms::across(const Packs& own, Packs& beyond) {
   const std::vector<Batch<double>>& batches = jacobian_.batches();
   for (std::size_t b = 0; b < batches.size(); ++b)
     jacobian_.kernels().write_fluxes(batches[b], &own[batches_[b].first_point], jacobian_.traces());
@@ -161,7 +162,7 @@ void Remainder::across(const Packs& own, Packs& beyond) {
 }
 
 /// ū⁺ is the Dirichlet data on their faces, and ū on the rest of the boundary.
-void Remainder::find_states_beyond(const double* u) {
+void NonlinearTerms::find_states_beyond(const double* u) {
   Pack* own = own_.data();
   for (const Batch<double>& batch : jacobian_.batches()) {
     jacobian_.kernels().read(batch, u, 1, nodal_.data());
@@ -188,7 +189,7 @@ void Remainder::find_states_beyond(const double* u) {
 }
 
 /// Where the two sides have different F, the flux is that of the side which it leaves.
-void Remainder::share_flux() {
+void NonlinearTerms::share_flux() {
   Packs& speeds = parts_[0];
   for (const BatchSites& batch : batches_) {
     std::size_t first = batch.first_point;
@@ -214,7 +215,7 @@ void Remainder::share_flux() {
   }
 }
 
-void Remainder::add_face_terms(Vec r) {
+void NonlinearTerms::add_face_terms(Vec r) {
   const WriteArray out(r);
   Kernels<double>& kernels = jacobian_.kernels();
   const std::vector<Batch<double>>& batches = jacobian_.batches();
@@ -230,7 +231,7 @@ void Remainder::add_face_terms(Vec r) {
 }
 
 /// The neighbour's derivative by its ū is one by this side's ū⁺.
-void Remainder::complete_face_tables() {
+void NonlinearTerms::complete_face_tables() {
   across(parts_[0], beyond_);
   across(parts_[1], own_);
   for (std::size_t b = 0, point = 0; b < batches_.size(); ++b) {

@@ -1,4 +1,4 @@
-#include "methods/wall/layers/footing.hpp"
+#include "methods/wall/layers/wall_projection.hpp"
 
 #include <algorithm>
 #include <bit>
@@ -118,7 +118,8 @@ std::vector<Point> CellPart::nodes(int degree) const {
   return images;
 }
 
-Footing::Footing(Shape cell_shape, int basis_degree, std::span<const VertexMask> walls)
+WallProjection::WallProjection(Shape cell_shape, int basis_degree,
+                               std::span<const VertexMask> walls)
     : shape(cell_shape), degree(basis_degree) {
   for (unsigned set = 1; set < 1U << walls.size(); ++set) {
     VertexMask shared = ~0U;
@@ -135,7 +136,7 @@ Footing::Footing(Shape cell_shape, int basis_degree, std::span<const VertexMask>
   }
 }
 
-FootTable Footing::tabulate_at(Rule rule, int face) const {
+FootTable WallProjection::tabulate_at(Rule rule, int face) const {
   const int dimension = reference_cell(shape).dimension;
   FootTable table{PointSet(shape, std::move(rule), face), {}, {}, {}, {}};
   const std::vector<Point>& points = table.points.points();

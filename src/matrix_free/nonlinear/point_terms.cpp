@@ -1,6 +1,6 @@
-// The terms of Remainder at the points of one batch, and their derivatives.
+// The terms of NonlinearTerms at the points of one batch, and their derivatives.
 
-#include "matrix_free/nonlinear/remainder.hpp"
+#include "matrix_free/nonlinear/nonlinear_terms.hpp"
 
 namespace vmsdg {
 namespace {
@@ -42,7 +42,7 @@ Simd<double> pulled_back(const BatchPoints& at, int q, int a, const PackVector<D
 
 }  // namespace
 
-void Remainder::change_diffusion(Pass pass, Site& site, const Pack* state) {
+void NonlinearTerms::change_diffusion(Pass pass, Site& site, const Pack* state) {
   const BatchPoints& at = site.points;
   const auto evaluate = [&](bool slope, Packs& values) {
     values.resize(static_cast<std::size_t>(laws_->diffusion_width) * at.count());
@@ -56,7 +56,7 @@ void Remainder::change_diffusion(Pass pass, Site& site, const Pack* state) {
                   &values[static_cast<std::size_t>(entry) * at.count()]);
     }
   };
-  if (pass == Pass::hold) return evaluate(false, site.diffusion);
+  if (pass == Pass::point) return evaluate(false, site.diffusion);
   if (lags_diffusion_) {
     change_.assign(site.diffusion.size(), Pack{});
     slope_ = change_;
@@ -70,17 +70,17 @@ void Remainder::change_diffusion(Pass pass, Site& site, const Pack* state) {
   for (Pack& slope : slope_) slope = 0 * slope == 0 ? slope : Pack{};
 }
 
-void Remainder::change_loss(Pass pass, Site& site, const std::vector<Laws::Part>& laws,
-                            const BatchPoints::Regions& regions, const Pack* u) {
+void NonlinearTerms::change_loss(Pass pass, Site& site, const std::vector<Laws::Part>& laws,
+                                 const BatchPoints::Regions& regions, const Pack* u) {
   const int count = site.points.count();
   const auto evaluate = [&](const auto& field_of, Packs& values) {
     values.resize(count);
     site.points.evaluate(
         regions, [&](int r) -> auto& { return field_of(laws[r]); }, u, values.data());
   };
-  const bool holds = pass == Pass::hold;
+  const bool stores = pass == Pass::point;
   evaluate([](const Laws::Part& part) -> auto& { return part.law.reaction; },
-           holds ? site.rate : loss_);
+           stores ? site.rate : loss_);
   if (pass == Pass::jacobian) {
     evaluate([](const Laws::Part& part) -> auto& { return part.slopes.loss; }, term_);
     for (int q = 0; q < count; ++q)
@@ -88,13 +88,13 @@ void Remainder::change_loss(Pass pass, Site& site, const std::vector<Laws::Part>
     return;
   }
   evaluate([](const Laws::Part& part) -> auto& { return part.law.source; },
-           holds ? site.supply : term_);
-  for (int q = 0; !holds && q < count; ++q)
+           stores ? site.supply : term_);
+  for (int q = 0; !stores && q < count; ++q)
     loss_[q] = (loss_[q] - site.rate[q]) * u[q] - (term_[q] - site.supply[q]);
 }
 
-void Remainder::flux_entry(const BatchPoints& points, bool slope, int axis, const Pack* u,
-                           Pack* values) {
+void NonlinearTerms::flux_entry(const BatchPoints& points, bool slope, int axis, const Pack* u,
+                                Pack* values) {
   const auto field_of = [&](int region) -> auto& {
     const Laws::Part& part = laws_->materials[region];
     return vector_entry(slope ? part.slopes.flux : part.law.flux, axis);
@@ -102,7 +102,8 @@ void Remainder::flux_entry(const BatchPoints& points, bool slope, int axis, cons
   points.evaluate(points.materials(), field_of, u, values);
 }
 
-void Remainder::normal_flux(const BatchPoints& points, bool slope, const Pack* u, Pack* values) {
+void NonlinearTerms::normal_flux(const BatchPoints& points, bool slope, const Pack* u,
+                                 Pack* values) {
   entry_.resize(points.count());
   std::fill_n(values, points.count(), Pack{});
   for (int i = 0; i < dimension_; ++i) {
@@ -112,7 +113,7 @@ void Remainder::normal_flux(const BatchPoints& points, bool slope, const Pack* u
 }
 
 template <int D>
-void Remainder::visit_batch(Pass pass, std::size_t number, const double* u, double* r) {
+void NonlinearTerms::visit_batch(Pass pass, std::size_t number, const double* u, double* r) {
   const Batch<double>& batch = jacobian_.batches()[number];
   Kernels<double>& kernels = jacobian_.kernels();
   kernels.read(batch, u, 1, nodal_.data());
@@ -128,7 +129,7 @@ void Remainder::visit_batch(Pass pass, std::size_t number, const double* u, doub
 
 /// Leaves the residual's factors of w and ∇w in `points_`.
 template <int D>
-void Remainder::visit_cells(Pass pass, const Batch<double>& batch, Site& site) {
+void NonlinearTerms::visit_cells(Pass pass, const Batch<double>& batch, Site& site) {
   const BatchPoints& at = site.points;
   const Dependence& uses = laws_->uses;
   const int count = at.count();
@@ -137,7 +138,7 @@ void Remainder::visit_cells(Pass pass, const Batch<double>& batch, Site& site) {
   const Pack* u = points_.data();
   if (uses.diffusion_of_state) change_diffusion(pass, site, u);
   if (uses.losses_of_state) change_loss(pass, site, laws_->materials, at.materials(), u);
-  if (pass == Pass::hold) return;
+  if (pass == Pass::point) return;
   const bool jacobian = pass == Pass::jacobian;
   term_.resize(static_cast<std::size_t>(D) * count);
   for (int i = 0; uses.flux && i < D; ++i)
@@ -169,7 +170,7 @@ void Remainder::visit_cells(Pass pass, const Batch<double>& batch, Site& site) {
 }
 
 template <int D>
-void Remainder::visit_face(Pass pass, std::size_t number, int face) {
+void NonlinearTerms::visit_face(Pass pass, std::size_t number, int face) {
   const Batch<double>& batch = jacobian_.batches()[number];
   Site& site = batches_[number].sites[face];
   const BatchPoints& at = site.points;
@@ -190,9 +191,9 @@ void Remainder::visit_face(Pass pass, std::size_t number, int face) {
     for (int q = 0; q < count; ++q) state_[q] = (own[q] + other[q]) / 2;
     change_diffusion(pass, site, state_.data());
   }
-  if (diffuses && pass != Pass::hold) {
+  if (diffuses && pass != Pass::point) {
     batch.evaluator->to_face_points(face, nodal_.data(), points_.data(), false);
-    const BatchTable<double>& weights = held_->batches()[number].faces[face].fluxes;
+    const BatchTable<double>& weights = linear_->batches()[number].faces[face].fluxes;
     const int width = face_width();
     for (int q = 0; q < count; ++q) {
       PackVector<D> normal{};
@@ -211,9 +212,9 @@ void Remainder::visit_face(Pass pass, std::size_t number, int face) {
   }
   if (uses.boundary_of_state && pass != Pass::flux && batch.faces[face].boundary != 0) {
     change_loss(pass, site, laws_->boundaries, at.conditions(), own);
-    for (int q = 0; pass != Pass::hold && q < count; ++q) part[q] += at.scale(q) * loss_[q];
+    for (int q = 0; pass != Pass::point && q < count; ++q) part[q] += at.scale(q) * loss_[q];
   }
-  if (uses.flux && pass != Pass::hold) {
+  if (uses.flux && pass != Pass::point) {
     const auto flux = [&](bool slope, const Pack* u, Pack* values) {
       normal_flux(at, slope, u, values);
     };
@@ -227,8 +228,8 @@ void Remainder::visit_face(Pass pass, std::size_t number, int face) {
   for (int q = 0; jacobian && q < count; ++q) part[q] += site.natural * by_other[q];
 }
 
-template void Remainder::visit_batch<1>(Pass, std::size_t, const double*, double*);
-template void Remainder::visit_batch<2>(Pass, std::size_t, const double*, double*);
-template void Remainder::visit_batch<3>(Pass, std::size_t, const double*, double*);
+template void NonlinearTerms::visit_batch<1>(Pass, std::size_t, const double*, double*);
+template void NonlinearTerms::visit_batch<2>(Pass, std::size_t, const double*, double*);
+template void NonlinearTerms::visit_batch<3>(Pass, std::size_t, const double*, double*);
 
 }  // namespace vmsdg

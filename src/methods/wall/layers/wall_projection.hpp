@@ -26,13 +26,13 @@ struct Foot {
   CellPart part;
   Matrix targets;           ///< π_J of each vertex, a row each, in the part's coordinates
   std::vector<int> nodes;   ///< the cell's numbers for the nodes of the part
-  std::vector<int> places;  ///< of those among Footing::wall_nodes
+  std::vector<int> places;  ///< of those among WallProjection::wall_nodes
 };
 
 /// Functions in columns: their values at all points, and below those each reference derivative.
 using Jets = Matrix;
 
-/// What a Footing needs at a set of reference points.
+/// What a WallProjection needs at a set of reference points.
 struct FootTable {
   PointSet points;
   Jets basis;
@@ -43,9 +43,9 @@ struct FootTable {
   std::size_t bytes() const;
 };
 
-/// How a reference cell stands on its walls. It knows no mesh, so many cells share one.
-struct Footing {
-  Footing(Shape cell_shape, int basis_degree, std::span<const VertexMask> walls);
+/// The projections π_J of a reference cell on its walls. It knows no mesh, so many cells share one.
+struct WallProjection {
+  WallProjection(Shape cell_shape, int basis_degree, std::span<const VertexMask> walls);
   FootTable tabulate_at(Rule rule, int face = -1) const;
 
   Shape shape;

@@ -11,20 +11,21 @@
 
 namespace vmsdg {
 
-/// What a nonlinear residual has beyond the weak form whose coefficients are held at a state u*:
+/// What a nonlinear residual has beyond the weak form whose coefficients are those at the
+/// linearisation point u*:
 ///     N(ū) = (∇w, δν ∇ū − F) + (w, δloss) + ⟨[w], F̂ − {δν ∇ū}·n⟩ + ⟨w, δloss⟩ on the boundary,
 /// where δ is the change from u* to ū. The penalty, the weights of the average, the liftings and
 /// the symmetry term stay those of u*. Collective throughout.
-class Remainder {
+class NonlinearTerms {
  public:
   using Pack = Simd<double>;
 
-  explicit Remainder(const Discretization& dg);
+  explicit NonlinearTerms(const Discretization& dg);
 
   /// Whether it is laid out for this form's rules.
   bool fits(const WeakForm& form) const { return rules_ == form.rules(); }
-  /// Takes the problem as it is now, its operator, and the state u* that it is bound to.
-  void hold(const WeakForm& form, const Operator<double>& held, Vec state);
+  /// Takes the problem as it is now, its operator, and the u* that it is bound to.
+  void set_linearisation_point(const WeakForm& form, const Operator<double>& linear, Vec state);
 
   /// r += N(u), which is not finite where a formula is not. `lags_diffusion` leaves out δν.
   void add_residual(Vec u, Vec r, bool lags_diffusion);
@@ -38,7 +39,8 @@ class Remainder {
 
  private:
   using Packs = std::vector<Pack>;
-  enum class Pass : std::uint8_t { hold, residual, jacobian, flux };
+  /// What a visit computes: the coefficients at u*, N, its derivative, or F̂ alone.
+  enum class Pass : std::uint8_t { point, residual, jacobian, flux };
 
   /// The points of a batch's cells or of one face, and what is kept at them.
   struct Site {
@@ -82,7 +84,7 @@ class Remainder {
   int dimension_;
   bool lags_diffusion_ = false, linearised_ = false;
   Operator<double> jacobian_;
-  const Operator<double>* held_ = nullptr;
+  const Operator<double>* linear_ = nullptr;
   std::optional<Laws> laws_;
   std::vector<BatchSites> batches_;
   GodunovFlux godunov_;
