@@ -73,6 +73,9 @@ WallModel::WallModel(const Mesh& mesh, const Problem& problem, int degree, int r
                      int data_rule_degree)
     : mesh_(&mesh), degree_(degree), rule_degree_(rule_degree), places_(mesh.cells.size(), -1) {
   const LogEvent event("DGWallLayers");
+  thread_local std::map<int, std::weak_ptr<Cache>> caches;
+  cache_ = caches[degree].lock();
+  if (!cache_) caches[degree] = cache_ = std::make_shared<Cache>();
   const auto entities = find_wall_entities(mesh, problem);
   collectively(mesh.comm, [&] {
     LayerFinder finder(mesh, problem, degree);
@@ -115,7 +118,7 @@ const WallProjection& WallModel::wall_projection(Shape shape,
                                                  const std::vector<Layer>& layers) const {
   std::vector<VertexMask> walls;
   for (const Layer& layer : layers) walls.push_back(layer.entity.wall);
-  return projections_.try_emplace({shape, walls}, shape, degree_, walls).first->second;
+  return cache_->projections.try_emplace({shape, walls}, shape, degree_, walls).first->second;
 }
 
 GradedRule WallModel::rule_for(Shape shape, bool whole, int further_degrees) const {
@@ -131,18 +134,18 @@ WallModel::Table WallModel::table(int cell, const GradedRule& rule, int face,
   const Shape shape = mesh_->cells[cell].shape;
   const WallProjection* projection =
       layers(cell) != nullptr ? layers(cell)->wall_projection : &wall_projection(shape, {});
-  if (table_bytes_ > most_table_bytes) {
-    tables_.clear();
-    table_bytes_ = 0;
+  if (cache_->table_bytes > most_table_bytes) {
+    cache_->tables.clear();
+    cache_->table_bytes = 0;
   }
-  Table& table = tables_[{projection, face, orientation, rule}];
+  Table& table = cache_->tables[{projection, face, orientation, rule}];
   if (table) return table;
   Rule points = rule.make();
   for (Point& point : points.points) {
     if (face >= 0) point = face_to_cell(shape, face, point, orientation);
   }
   table = std::make_shared<FootTable>(projection->tabulate_at(std::move(points), face));
-  table_bytes_ += table->bytes();
+  cache_->table_bytes += table->bytes();
   return table;
 }
 

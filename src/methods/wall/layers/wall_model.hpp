@@ -34,6 +34,13 @@ class WallModel {
   std::array<Table, 2> on_face(int cell, int face, bool whole) const;
 
  private:
+  /// It knows only reference cells, so the models of all times and states of one degree share it.
+  struct Cache {
+    std::map<std::pair<Shape, std::vector<VertexMask>>, WallProjection> projections;
+    std::map<std::tuple<const WallProjection*, int, int, GradedRule>, Table> tables;
+    std::size_t table_bytes = 0;
+  };
+
   const WallProjection& wall_projection(Shape shape, const std::vector<Layer>& layers) const;
   GradedRule rule_for(Shape shape, bool whole, int further_degrees) const;
   Table table(int cell, const GradedRule& rule, int face, int orientation) const;
@@ -45,9 +52,7 @@ class WallModel {
   std::vector<WallCell> cells_;
   std::vector<int> band_;
   std::int64_t count_ = 0;
-  mutable std::map<std::pair<Shape, std::vector<VertexMask>>, WallProjection> projections_;
-  mutable std::map<std::tuple<const WallProjection*, int, int, GradedRule>, Table> tables_;
-  mutable std::size_t table_bytes_ = 0;
+  std::shared_ptr<Cache> cache_;
 };
 
 }  // namespace vmsdg
