@@ -47,7 +47,7 @@ std::string lines_for(const Options& options) {
 
 }  // namespace
 
-TEST_CASE("A file's wrong dashes and broken JSON are named") {
+TEST_CASE("A file's wrong dashes and broken JSON are named", "[sanitize]") {
   const OptionsFolder folder;
   CHECK_THAT(folder.refusal("a.opts", "--dg_degree 3"), Contains("one dash: -dg_degree"));
   CHECK_THAT(folder.refusal("a.opts", "–dg_degree 3"), Contains("plain dash"));
@@ -68,7 +68,7 @@ TEST_CASE("A value that falls apart in a file is refused") {
   CHECK_THAT(folder.refusal("a.yaml", "pde: {velocity: 1,2}"), Contains("list in [ ]"));
 }
 
-TEST_CASE("A plain file has comments, quotes and formulas with spaces") {
+TEST_CASE("A plain file has comments, quotes and formulas with spaces", "[sanitize]") {
   const Options options = OptionsFolder().read("a.opts", R"(
 # it's a comment
 -pde_source  x < 1 ? -x : 2 -y   # the source
@@ -88,7 +88,7 @@ TEST_CASE("A plain file has comments, quotes and formulas with spaces") {
   CHECK(options.text("-ksp_view") == "ascii:run#2");
 }
 
-TEST_CASE("Every encoding and line end gives the same options") {
+TEST_CASE("Every encoding and line end gives the same options", "[sanitize]") {
   const OptionsFolder folder;
   const std::string twins[] = {"\xEF\xBB\xBF-bc_flux_côté 1\r\n-dg_degree\t3\r\n",
                                "-bc_flux_côté 1\r-dg_degree\u00A03",
@@ -104,7 +104,7 @@ TEST_CASE("Every encoding and line end gives the same options") {
              Contains("line 2") && Contains("UTF-8"));
 }
 
-TEST_CASE("YAML maps join with _ and lists with commas") {
+TEST_CASE("YAML maps join with _ and lists with commas", "[sanitize]") {
   const Options options = OptionsFolder().read("a.yaml", R"yaml(
 $$shared: &tight {rtol: 1e-12, max_it: 5}
 ksp: {max_it: 7, <<: *tight, monitor: }
@@ -132,7 +132,7 @@ bc:
   CHECK(options.flag("-bc_strong"));
 }
 
-TEST_CASE("A fault in a file is refused with its line") {
+TEST_CASE("A fault in a file is refused with its line", "[sanitize]") {
   const OptionsFolder folder;
   CHECK_THAT(folder.refusal("a.opts", "\n-dg_degre 3"),
              Contains("a.opts, line 2") && Contains("-dg_degree?"));

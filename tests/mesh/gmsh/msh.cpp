@@ -76,7 +76,7 @@ SerialMesh moved_box(Shape shape, const std::function<Point(const Point&)>& move
 
 }  // namespace
 
-TEST_CASE("A written mesh of each shape is read back", "[parallel]") {
+TEST_CASE("A written mesh of each shape is read back", "[parallel][sanitize]") {
   const test::MeshFiles files;
   for (const Shape shape : test::all_shapes) {
     files.write("côté é.msh", test::msh_text(test::serial_box({.shape = shape, .shuffled = true})));
@@ -86,7 +86,7 @@ TEST_CASE("A written mesh of each shape is read back", "[parallel]") {
   }
 }
 
-TEST_CASE("Encodings, line ends and unknown sections change nothing") {
+TEST_CASE("Encodings, line ends and unknown sections change nothing", "[sanitize]") {
   const std::string clean = test::msh_text(test::serial_box({.distortion = 0.15}));
   std::string wide = "\xFF\xFE";
   for (const char c : clean) wide += {c, '\0'};
@@ -106,7 +106,7 @@ TEST_CASE("Encodings, line ends and unknown sections change nothing") {
               .name == "entrée");
 }
 
-TEST_CASE("Binary files have either byte order and either size") {
+TEST_CASE("Binary files have either byte order and either size", "[sanitize]") {
   for (const bool swapped : {false, true}) {
     for (const std::string& bytes :
          {binary_triangle<std::uint32_t>(swapped), binary_triangle<std::uint64_t>(swapped)}) {
@@ -117,7 +117,7 @@ TEST_CASE("Binary files have either byte order and either size") {
   }
 }
 
-TEST_CASE("A file cut anywhere is refused by its name") {
+TEST_CASE("A file cut anywhere is refused by its name", "[sanitize]") {
   for (const std::string& whole :
        {test::msh_text(test::serial_box({.bricks = 1})), binary_triangle<std::uint64_t>(false)}) {
     for (std::size_t size = 0; size + 1 < whole.size(); ++size) {
@@ -126,7 +126,7 @@ TEST_CASE("A file cut anywhere is refused by its name") {
   }
 }
 
-TEST_CASE("Damaged files are refused with the cause") {
+TEST_CASE("Damaged files are refused with the cause", "[sanitize]") {
   const std::string good = listed_mesh({"0 0 0", "1 0 0", "0 1 0"}, {"2 1 2 3"});
   const auto refusal = [&](std::string_view from, std::string_view to, const std::string& words) {
     REQUIRE_THROWS_WITH(mesh_of_bytes(replaced(good, from, to)), Contains(words));
@@ -180,7 +180,7 @@ $EndElements
   REQUIRE(groups.at("3") == Approx(1));
 }
 
-TEST_CASE("Unsound cells are refused by their numbers") {
+TEST_CASE("Unsound cells are refused by their numbers", "[sanitize]") {
   const std::vector<std::string> plane{"0 0 0",   "1 0 0",     "0 1 0",   "1 1 0",     "0.2 0.2 0",
                                        "0.5 0 0", "0.5 0.5 0", "0 0.5 0", "0.5 0.8 0", "2 2 0"};
   const auto refusal = [&](const std::vector<std::string>& elements, const std::string& words) {
