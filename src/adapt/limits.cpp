@@ -15,7 +15,7 @@ std::int64_t affordable_cells(const Discretization& dg, const AdaptSettings& set
   constexpr double usable_share = 0.6;
   // Coefficients that vary, and sweeps, take more than the usual.
   constexpr double margin = 1.5;
-  // From this part of the memory on, the cells take most of what is in use.
+  // Above this share of the memory, what is in use is a fair measure of the bytes a cell.
   constexpr double telling_share = 0.1;
   const Mesh& mesh = dg.mesh();
   const Shape shape = simplex_of(mesh.dimension);
@@ -35,7 +35,7 @@ std::int64_t affordable_cells(const Discretization& dg, const AdaptSettings& set
 }
 
 bool has_reached_noise(std::span<const AdaptCycle> cycles, double scale, double solver_tolerance) {
-  // Nothing is known below a few dozen units in the last place.
+  // An estimate of a few dozen units in the last place is round-off.
   constexpr double sure_noise = 1e-14;
   // An ill-conditioned problem magnifies the solver's tolerance, and round-off, by up to this.
   constexpr double magnified = 1e4;

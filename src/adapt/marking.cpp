@@ -10,7 +10,7 @@ namespace {
 
 constexpr double steps_per_bit = 16;
 /// Keeps the thresholds off the simple fractions that equal cells have as their shares.
-constexpr double ladder_offset = 0.382;
+constexpr double step_offset = 0.382;
 /// Cells stay above this part of their coordinates, and so keep three digits of their shape.
 constexpr double least_relative_size = 1e-12;
 /// Near the origin the solver sets the limit: cells stay above this part of the domain.
@@ -49,7 +49,7 @@ Marking::Marking(const Mesh& mesh, const PartVertices& vertices, std::span<const
 /// A vertex seems singular if its cells hold far more than their part of the indicators, and even
 /// the least of them holds far more than the least around each neighbouring vertex.
 void Marking::find_peaks(const PartVertices& vertices) {
-  // Odd numbers, which equal cells do not meet exactly.
+  // Not round numbers, which equal cells would meet exactly and leave to round-off.
   constexpr double outlying_cells = 61.3;  // so many mean cells, or on a small mesh:
   constexpr double outlying_part = 0.13;
   constexpr double prominence = 3.7;
@@ -90,7 +90,7 @@ void Marking::find_peaks(const PartVertices& vertices) {
 }
 
 Demand Marking::demand(const Candidate& cell, int step) const {
-  const double excess = cell.bits + (step - ladder_offset) / steps_per_bit;
+  const double excess = cell.bits + (step - step_offset) / steps_per_bit;
   if (excess <= 0) return {};
   const auto bisections = [&](double bits_each, int most) {
     return static_cast<std::uint8_t>(

@@ -13,8 +13,8 @@ struct Rates {
 };
 
 /// Turns the error indicators into demands that equidistribute them. A cell is halved as long as
-/// its parts are expected to stay above a threshold. Thresholds lie on a ladder of steps down from
-/// the total, where equal cells are never parted, and round-off seldom parts any. Collective
+/// its parts are expected to stay above a threshold. Thresholds fall from the indicators' sum in
+/// geometric steps, so equal cells get equal marks, and round-off seldom changes one. Collective
 /// throughout.
 class Marking {
  public:

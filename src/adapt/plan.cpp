@@ -41,7 +41,8 @@ Plan plan_refinement(const Mesh& mesh, const PartVertices& vertices, const Marki
   const auto cells = static_cast<double>(mesh.global_cells);
   const auto most = static_cast<double>(goal.most_cells);
   if (most <= cells) return {};
-  // The estimate's last digits depend on the ranks, so the bits to gain are rounded to halves.
+  // The estimate's last digits depend on the ranks, so the log₂ of the squared error's
+  // reduction is rounded to halves.
   const double bits = std::ceil(-4 * std::log2(aimed_share * goal.error_share)) / 2;
   const double needed = std::exp2(bits / rates.smooth);
   const auto cycles_for = [&](double growth) {
