@@ -45,6 +45,15 @@ void add_face_source(FaceValues& face) {
 
 }  // namespace
 
+Matrix stacked(const std::vector<Matrix>& parts) {
+  Matrix stack(0, parts[0].cols());
+  for (const Matrix& part : parts) {
+    stack.conservativeResize(stack.rows() + part.rows(), Eigen::NoChange);
+    stack.bottomRows(part.rows()) = part;
+  }
+  return stack;
+}
+
 bool has_conditions(const WeakForm& form, int cell) {
   return std::ranges::any_of(form.mesh().cells[cell].links(), [&](const FaceLink& link) {
     return link.on_boundary() || form.problem().interface_at(link) != nullptr;
@@ -158,22 +167,21 @@ void CellFaces::combine(int cell, bool with_data) {
 void CellFaces::add_liftings(int cell) {
   const bool wide = form_->scheme().traits.wide;
   const Lifting lifting(*form_, cell, cell_terms_);
-
-  Lifting::Moments whole;
+  std::vector<const Mapping*> all;
+  std::vector<Matrix> corrections;
   for (int f = 0; wide && f < count_; ++f) {
-    const auto part = lifting.moments(faces_[f].terms.own.mapping, faces_[f].correction);
-    for (int k = 0; k < form_->mesh().dimension; ++k) {
-      whole[k] = f == 0 ? part[k] : Matrix(whole[k] + part[k]);
-    }
+    all.push_back(&faces_[f].terms.own.mapping);
+    corrections.push_back(faces_[f].correction);
   }
-  for (int f = 0; f < count_; ++f) {
+  const Matrix whole = wide ? product(lifting.between(all), stacked(corrections)) : Matrix();
+  for (int f = 0, first = 0; f < count_; ++f) {
     if (!evaluated_[f]) continue;
     FaceValues& face = faces_[f];
-    const Mapping& points = face.terms.own.mapping;
+    const Mapping* const own = &face.terms.own.mapping;
     const Matrix half_jump = scaled(face.terms.averaging, 0, face.other - face.own);
-    face.lifted = scaled(face.terms.liftings, 0,
-                         lifting.normal_flux(points, lifting.moments(points, half_jump)));
-    if (wide) face.lifted += scaled(face.terms.liftings, 1, lifting.normal_flux(points, whole));
+    face.lifted = scaled(face.terms.liftings, 0, product(lifting.between({&own, 1}), half_jump));
+    if (wide) face.lifted += scaled(face.terms.liftings, 1, whole.middleRows(first, own->size()));
+    first += own->size();
   }
 }
 

@@ -57,6 +57,9 @@ class CellFaces {
   CellTerms cell_terms_;
 };
 
+/// One below the other.
+Matrix stacked(const std::vector<Matrix>& parts);
+
 /// Whether a face of an owned cell has a condition, on the boundary or inside.
 bool has_conditions(const WeakForm& form, int cell);
 

@@ -8,8 +8,6 @@ namespace vmsdg {
 /// the space.
 class Lifting {
  public:
-  using Moments = std::array<Matrix, 3>;
-
   /// `terms` is scratch.
   Lifting(const WeakForm& form, int cell, CellTerms& terms);
 
@@ -18,11 +16,8 @@ class Lifting {
     return std::max(form.rules().of(cell), form.rules().affine_other);
   }
 
-  Moments moments(const Mapping& face, const Matrix& delta) const;
-  /// νL·n on a face, per unit of reference measure.
-  Matrix normal_flux(const Mapping& face, const Moments& moments) const;
-  /// Both steps as one matrix between the points of all faces.
-  Matrix between(std::span<const FaceTerms> faces) const;
+  /// The matrix from δ to νL·n, per unit of reference measure, between the points of these faces.
+  Matrix between(std::span<const Mapping* const> faces) const;
 
  private:
   int dimension_;

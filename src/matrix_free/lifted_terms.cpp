@@ -1,5 +1,6 @@
 #include "matrix_free/lifted_terms.hpp"
 
+#include "discretization/cell_faces.hpp"
 #include "discretization/lifting.hpp"
 #include "petsc/array.hpp"
 
@@ -41,17 +42,15 @@ const Matrix& LiftedTerms::reference_for(const Cell& cell) {
   const int degree = form_->space().degree();
   const PointSet& inside = cell_points(cell.shape, Lifting::rule_degree(*form_, cell));
   const Matrix& basis = inside.basis(degree).value;
-  Matrix values(0, basis.cols());
-  Vector weights;
+  std::vector<Matrix> values;
+  std::vector<Matrix> weighted;
   for (int f = 0; f < std::ssize(cell.links()); ++f) {
     const PointSet& face = face_points(cell.shape, f, form_->rules().face);
-    values.conservativeResize(values.rows() + face.size(), Eigen::NoChange);
-    weights.conservativeResize(values.rows());
-    values.bottomRows(face.size()) = face.basis(degree).value;
-    weights.tail(face.size()) = weights_of(face);
+    values.push_back(face.basis(degree).value);
+    weighted.emplace_back(weights_of(face).asDiagonal() * values.back());
   }
-  return reference = product(values, solve_dense(integrate(basis, weights_of(inside), basis),
-                                                 values.transpose() * weights.asDiagonal()));
+  const Matrix mass = integrate(basis, weights_of(inside), basis);
+  return reference = product(stacked(values), solve_dense(mass, stacked(weighted).transpose()));
 }
 
 void LiftedTerms::add(const Batch<double>& batch, std::span<const LaneTerms> cells) {
@@ -69,9 +68,11 @@ void LiftedTerms::add(const Batch<double>& batch, std::span<const LaneTerms> cel
       if (lane == 0) packs.emplace_back();
       packs[next++][lane] = value;
     };
-    const Matrix whole = uniform ? Matrix()
-                                 : Lifting(*form_, batch.first_cell + lane, scratch_)
-                                       .between(std::span(terms.faces).first(evaluator.faces()));
+    std::vector<const Mapping*> faces;
+    for (int f = 0; !uniform && f < evaluator.faces(); ++f)
+      faces.push_back(&terms.faces[f].own.mapping);
+    const Matrix whole =
+        uniform ? Matrix() : Lifting(*form_, batch.first_cell + lane, scratch_).between(faces);
     std::size_t factor = 0;
     std::size_t entry = 0;
     for (int f = 0; f < evaluator.faces(); ++f) {

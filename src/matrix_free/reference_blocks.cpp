@@ -31,8 +31,8 @@ Vector reference_entries(const PointSet& set, int degree, int s, int t, BlockPar
 }  // namespace
 
 template <class Real>
-void ReferenceBlocks<Real>::combine(const Batch<Real>& batch, int face, const Factors& factors,
-                                    Pack* entries) {
+void OwnBlocks<Real>::combine(const Batch<Real>& batch, int face, const Factors& factors,
+                              Pack* entries) {
   std::array<int, 16> terms{};
   std::array<Pack, 16> packed;
   int count = 0;
@@ -59,7 +59,7 @@ void ReferenceBlocks<Real>::combine(const Batch<Real>& batch, int face, const Fa
 
 /// See CellTerms.
 template <class Real>
-void ReferenceBlocks<Real>::set_cell(const Batch<Real>& batch, Pack* entries) {
+void OwnBlocks<Real>::set_cell(const Batch<Real>& batch, Pack* entries) {
   const int d = batch.evaluator->dimension();
   const int points = batch.evaluator->points_inside();
   Factors factors;
@@ -71,7 +71,7 @@ void ReferenceBlocks<Real>::set_cell(const Batch<Real>& batch, Pack* entries) {
     }
     if (!batch.advection.present()) continue;
     const Pack velocity = batch.advection.mean(a - 1, points);
-    conservative_ ? factors.add(a, 0, -velocity) : factors.add(0, a, velocity);
+    kernels_->conservative() ? factors.add(a, 0, -velocity) : factors.add(0, a, velocity);
   }
   if (batch.reaction.present()) factors.add(0, 0, batch.reaction.mean(0, points));
   combine(batch, -1, factors, entries);
@@ -79,8 +79,7 @@ void ReferenceBlocks<Real>::set_cell(const Batch<Real>& batch, Pack* entries) {
 
 /// See FaceTerms.
 template <class Real>
-void ReferenceBlocks<Real>::add_face(const Batch<Real>& batch, int face, Pack weight,
-                                     Pack* entries) {
+void OwnBlocks<Real>::add_face(const Batch<Real>& batch, int face, Pack weight, Pack* entries) {
   const BatchFace<Real>& tables = batch.faces[face];
   const int d = batch.evaluator->dimension();
   const int points = batch.evaluator->points_on(face);
@@ -102,20 +101,6 @@ void ReferenceBlocks<Real>::add_face(const Batch<Real>& batch, int face, Pack we
 }
 
 template <class Real>
-void ReferenceBlocks<Real>::alone(const Batch<Real>& batch, Pack* entries) {
-  set_cell(batch, entries);
-  for (int f = 0; f < batch.evaluator->faces(); ++f) add_face(batch, f, Pack{} + 1, entries);
-}
-
-template <class Real>
-void ReferenceBlocks<Real>::continuous(const Batch<Real>& batch, Pack* entries) {
-  set_cell(batch, entries);
-  for (int f = 0; batch.on_boundary && f < batch.evaluator->faces(); ++f) {
-    if (batch.faces[f].boundary != 0) add_face(batch, f, batch.faces[f].boundary_mask(), entries);
-  }
-}
-
-template <class Real>
 void OwnBlocks<Real>::probe(const Batch<Real>& batch, Apply apply, Pack* entries) {
   if (std::ssize(unit_) < batch.size() + lanes<Real>) unit_ = column_ = kernels_->make_packs();
   for (int j = 0; j < batch.size(); ++j) {
@@ -129,19 +114,21 @@ void OwnBlocks<Real>::probe(const Batch<Real>& batch, Apply apply, Pack* entries
 
 template <class Real>
 void OwnBlocks<Real>::alone(const Batch<Real>& batch, Pack* entries) {
-  batch.has_uniform_tables() ? references_.alone(batch, entries)
-                             : probe(batch, &Kernels<Real>::apply_alone, entries);
+  if (!batch.has_uniform_tables()) return probe(batch, &Kernels<Real>::apply_alone, entries);
+  set_cell(batch, entries);
+  for (int f = 0; f < batch.evaluator->faces(); ++f) add_face(batch, f, Pack{} + 1, entries);
 }
 
 template <class Real>
 void OwnBlocks<Real>::continuous(const Batch<Real>& batch, bool close_enough, Pack* entries) {
-  close_enough ? references_.continuous(batch, entries)
-               : probe(batch, &Kernels<Real>::apply_continuous, entries);
+  if (!close_enough) return probe(batch, &Kernels<Real>::apply_continuous, entries);
+  set_cell(batch, entries);
+  for (int f = 0; batch.on_boundary && f < batch.evaluator->faces(); ++f) {
+    if (batch.faces[f].boundary != 0) add_face(batch, f, batch.faces[f].boundary_mask(), entries);
+  }
 }
 
 template class OwnBlocks<float>;
 template class OwnBlocks<double>;
-template class ReferenceBlocks<float>;
-template class ReferenceBlocks<double>;
 
 }  // namespace vmsdg

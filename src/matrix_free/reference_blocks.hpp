@@ -10,19 +10,19 @@ namespace vmsdg {
 /// Which entries of a cell's block, column by column.
 enum class BlockPart : std::uint8_t { diagonal, upper_triangle, whole };
 
-/// A cell's own block as reference matrices times the means of its tables. That is exact where the
-/// tables are uniform, and far cheaper than applying the kernels to unit vectors.
+/// A cell's own block. Where the tables are uniform it is reference matrices times their means,
+/// which is far cheaper than applying the kernels to unit vectors, as is done elsewhere.
 template <class Real>
-class ReferenceBlocks {
+class OwnBlocks {
  public:
   using Pack = Simd<Real>;
 
-  ReferenceBlocks(BlockPart part, bool conservative) : part_(part), conservative_(conservative) {}
+  OwnBlocks(Kernels<Real>& kernels, BlockPart part) : kernels_(&kernels), part_(part) {}
 
   /// What Kernels::apply_alone() applies.
   void alone(const Batch<Real>& batch, Pack* entries);
-  /// What Kernels::apply_continuous() applies.
-  void continuous(const Batch<Real>& batch, Pack* entries);
+  /// What Kernels::apply_continuous() applies, with the tables' means if those are `close_enough`.
+  void continuous(const Batch<Real>& batch, bool close_enough, Pack* entries);
 
  private:
   /// The factors of ∂ₛw ∂ₜū that are present, where ∂₀ is the value and ∂₁ is along the first axis.
@@ -39,34 +39,12 @@ class ReferenceBlocks {
   void add_face(const Batch<Real>& batch, int face, Pack weight, Pack* entries);
   /// `face` is −1 for the cell.
   void combine(const Batch<Real>& batch, int face, const Factors& factors, Pack* entries);
-
-  BlockPart part_;
-  bool conservative_;
-  std::map<std::tuple<Shape, int, int, unsigned>, PanelMatrix<Real>> references_;
-};
-
-/// A cell's own block, from reference matrices if that is exact, and else by applying the kernels
-/// to unit vectors.
-template <class Real>
-class OwnBlocks {
- public:
-  using Pack = Simd<Real>;
-
-  OwnBlocks(Kernels<Real>& kernels, BlockPart part)
-      : kernels_(&kernels), part_(part), references_(part, kernels.conservative()) {}
-
-  /// What Kernels::apply_alone() applies.
-  void alone(const Batch<Real>& batch, Pack* entries);
-  /// What Kernels::apply_continuous() applies, with the tables' means if those are `close_enough`.
-  void continuous(const Batch<Real>& batch, bool close_enough, Pack* entries);
-
- private:
   using Apply = void (Kernels<Real>::*)(const Batch<Real>&, const Pack*, Pack*);
   void probe(const Batch<Real>& batch, Apply apply, Pack* entries);
 
   Kernels<Real>* kernels_;
   BlockPart part_;
-  ReferenceBlocks<Real> references_;
+  std::map<std::tuple<Shape, int, int, unsigned>, PanelMatrix<Real>> references_;
   std::vector<Pack> unit_, column_;
 };
 

@@ -1,19 +1,11 @@
 #include "matrix_free/transport_rate.hpp"
 
+#include "discretization/cell_faces.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
 namespace {
-
-Matrix stacked(const std::vector<Matrix>& parts) {
-  Matrix stack(0, parts[0].cols());
-  for (const Matrix& part : parts) {
-    stack.conservativeResize(stack.rows() + part.rows(), Eigen::NoChange);
-    stack.bottomRows(part.rows()) = part;
-  }
-  return stack;
-}
 
 Matrix times_weights(const PointSet& set, const Matrix& table) {
   return weights_of(set).asDiagonal() * table;
