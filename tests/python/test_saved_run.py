@@ -149,6 +149,7 @@ class Layout(SolverTest):
         changes: list[tuple[Callable[[Any], object], str]] = [
             (lambda file: file.attrs.modify("format", 3), "has format 3"),
             (lambda file: file["solution"].attrs.modify("degree", 2), "/solution/coefficients"),
+            (lambda file: file["mesh"].attrs.modify("vertices", 1 << 60), "/mesh holds"),
             (lambda file: file.pop("mesh/faces/region"), "/mesh/faces/region"),
             (lambda file: file["solution/coefficients"].__setitem__(-1, 7), "checksum"),
             (forge("mesh/cells/shape", -1, 99), "/mesh/cells/shape holds"),
