@@ -2,19 +2,15 @@
 
 #include <fmt/format.h>
 
-#include <chrono>
 #include <cmath>
 
 #include "adapt/boundary_shape.hpp"
-#include "adapt/estimate.hpp"
 #include "adapt/limits.hpp"
 #include "adapt/plan.hpp"
 #include "discretization/state.hpp"
 #include "mesh/adapt/rebalance.hpp"
-#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "problem/dependence.hpp"
-#include "solver/nonlinear/nonlinear_solver.hpp"
 
 namespace vmsdg {
 namespace {
@@ -22,7 +18,7 @@ namespace {
 /// Refining goes on until the cells that are too small to be halved hold this part of the error.
 constexpr double hopeless_share = 0.7;
 
-constexpr const char* only_noise =
+constexpr const char* noise_remains =
     "round-off and the solver's tolerance (-ksp_rtol) leave that much, so no finer mesh would be "
     "more accurate";
 constexpr const char* no_memory =
@@ -39,171 +35,6 @@ Solution as_linear(const Solution& solution) {
   const auto values = solution.u.owned();
   return {dg, {dg->space(), std::vector(values.begin(), values.end())}};
 }
-
-class Cycles {
- public:
-  Cycles(const AdaptSettings& settings, const SolverSettings& solver, const ResidualWatcher& watch,
-         const CycleWatcher& done)
-      : settings_(settings), solver_(solver), watch_(watch), done_(done) {}
-
-  Adapted run(std::shared_ptr<const Discretization> dg) {
-    Findings findings;
-    try {
-      solve(std::exchange(dg, nullptr), nullptr);
-    } catch (const ConvergenceError& error) {
-      if (!outcome_.solution) throw;
-      warn(Concern::adaptivity,
-           fmt::format("the mesh was not adapted, and the accuracy is unknown: {}", error.what()));
-    }
-    const double shape_error = estimate_ ? error_of_shape() : 0;
-    while (estimate_ && !(estimate_->total <= settings_.tolerance.value_or(-1))) {
-      const std::vector<Finding> of_last = findings.take();
-      const std::optional<std::string> obstacle = try_next_cycle();
-      if (!obstacle) continue;
-      findings.take();
-      for (const Finding& finding : of_last) findings.add(finding);
-      if (!obstacle->empty()) warn_of_shortfall(*obstacle);
-      break;
-    }
-    if (settings_.tolerance && shape_error > *settings_.tolerance) {
-      warn(Concern::adaptivity,
-           fmt::format("-adapt_tolerance {:g} holds for the geometry of the first mesh, which "
-                       "bisection keeps. If its boundary stands for a smooth one, the solution is "
-                       "accurate only to about {:.0e}. Raise -mesh_order, or lower -mesh_size",
-                       *settings_.tolerance, shape_error));
-    }
-    findings.pass_on();
-    if (!estimate_) return {std::move(outcome_), std::nullopt};
-    return {std::move(outcome_), std::move(estimate_->cells)};
-  }
-
- private:
-  using Clock = std::chrono::steady_clock;
-
-  /// An exact solution gives data that fit any boundary.
-  double error_of_shape() const {
-    const Solution& first = *outcome_.solution;
-    return first.discretization->problem().exact ? 0
-                                                 : boundary_shape_error(first.u, settings_.norm);
-  }
-
-  /// Keeps the last cycle if this one throws or is no better, and returns whether it took this one.
-  bool solve(const std::shared_ptr<const Discretization>& dg, const DiscreteFunction* guess) {
-    const bool nonlinear = needs_newton(dg->given());
-    std::optional<SteadySolver> solver;
-    Outcome outcome = nonlinear ? solve_nonlinear(dg, solver_, watch_, guess)
-                                : solver.emplace(dg, solver_, watch_).solve(guess);
-    if (cycles_.empty()) outcome_ = outcome;
-    if (!outcome.solution && cycles_.empty()) return false;
-    if (!outcome.solution) throw ConvergenceError(outcome.failure);
-    // What the estimate and the rough errors warn of is not about the solution.
-    const Findings discarded;
-    std::optional<Solution> tangent;
-    if (nonlinear)
-      solver.emplace(tangent.emplace(as_linear(*outcome.solution)).discretization, solver_);
-    Estimate estimate =
-        estimate_error(nonlinear ? *tangent : *outcome.solution, *solver, solver_, settings_.norm);
-    if (solver->ksp() != nullptr)
-      check(KSPGetTolerances(solver->ksp(), &solver_tolerance_, nullptr, nullptr, nullptr));
-    AdaptCycle cycle{dg->mesh().global_cells, dg->space().global_size(),
-                     outcome.iterations,      settings_.norm,
-                     estimate.total,          {}};
-    if (!cycles_.empty() && is_spoilt_by_noise(cycles_.back(), cycle, estimate.scale)) return false;
-    if (const auto& exact = dg->problem().exact) {
-      cycle.errors =
-          measure_errors(outcome.solution->u, KnownSolution(*exact), select_cells(dg->mesh(), {}),
-                         dg->form().rules().monitor, dg->form().rules().adaptive, estimating_effort)
-              .total;
-    }
-    const auto now = Clock::now();
-    cycle.seconds = std::chrono::duration<double>(now - std::exchange(start_, now)).count();
-    outcome_ = std::move(outcome);
-    estimate_ = std::move(estimate);
-    cycles_.push_back(cycle);
-    done_(cycles_);
-    return true;
-  }
-
-  /// Returns what is in the way, if anything; no words if the run has all that it asked for.
-  std::optional<std::string> try_next_cycle() {
-    try {
-      return next_cycle();
-    } catch (const InputError& error) {
-      return fmt::format("the next mesh was refused: {}", error.what());
-    } catch (const ConvergenceError& error) {
-      return fmt::format("on the next mesh {}", error.what());
-    } catch (const std::bad_alloc&) {
-      // Other ranks would wait for this one.
-      if (size_of(outcome_.solution->discretization->mesh().comm) > 1) throw;
-      return no_memory;
-    }
-  }
-
-  std::optional<std::string> next_cycle() {
-    const Solution solution = *outcome_.solution;
-    const Discretization& dg = *solution.discretization;
-    const Mesh& mesh = dg.mesh();
-    if (has_reached_noise(cycles_, estimate_->scale, solver_tolerance_)) return only_noise;
-    const std::int64_t affordable = affordable_cells(dg, settings_);
-    const std::int64_t allowed =
-        settings_.max_dofs ? *settings_.max_dofs / dg.space().block_size() : affordable + 1;
-    const auto limit = [&]() -> std::string {
-      if (affordable < allowed) return no_memory;
-      return settings_.tolerance
-                 ? fmt::format("-adapt_max_dofs {} allows no finer mesh. Raise it, or -dg_degree",
-                               *settings_.max_dofs)
-                 : "";
-    };
-    if (fills_limit_) return limit();
-
-    std::optional<MeshWithValues> next;
-    {
-      const LogEvent event("MeshAdapt");
-      const PartVertices vertices(mesh);
-      const Rates rates(mesh.dimension, dg.space().degree(), settings_.norm);
-      const Marking marking(mesh, vertices, estimate_->indicators, rates);
-      if (marking.stuck_share() > hopeless_share) {
-        return "the geometry allows no smaller cells where the error arises, as their coordinates "
-               "have too few digits. u is very singular there, or jumps";
-      }
-      const Goal goal{settings_.tolerance.value_or(0) / estimate_->total,
-                      std::min(allowed, affordable)};
-      const Plan plan = plan_refinement(mesh, vertices, marking, rates, goal);
-      if (!plan.bisection) return limit();
-      fills_limit_ = plan.fills_limit;
-      next = make_children(mesh, *plan.bisection, dg.space().degree(), solution.u.owned());
-      rebalance(*next);
-    }
-    const Solution guess = from_former_order(
-        std::make_shared<Discretization>(std::move(next->mesh), dg.given(), dg.scheme()),
-        next->values);
-    next.reset();
-    if (!solve(guess.discretization, &guess.u)) return only_noise;
-    return std::nullopt;
-  }
-
-  void warn_of_shortfall(const std::string& obstacle) const {
-    if (obstacle == only_noise && !settings_.tolerance) return;
-    const std::string what =
-        settings_.tolerance
-            ? fmt::format("-adapt_tolerance {:g} was not reached", *settings_.tolerance)
-            : "refinement ended early";
-    warn(Concern::adaptivity,
-         fmt::format("{}: the estimated error is {:.2g} with {} unknowns, and {}", what,
-                     estimate_->total, cycles_.back().dofs, obstacle));
-  }
-
-  const AdaptSettings& settings_;
-  const SolverSettings& solver_;
-  const ResidualWatcher& watch_;
-  const CycleWatcher& done_;
-  Clock::time_point start_ = Clock::now();
-  std::vector<AdaptCycle> cycles_;
-  Outcome outcome_;  ///< with the estimate, of the last cycle that was completed
-  std::optional<Estimate> estimate_;
-  double solver_tolerance_ = 0;
-  bool fills_limit_ = false;
-};
 
 }  // namespace
 
@@ -230,10 +61,166 @@ void prepare_to_adapt(Mesh& mesh, int degree, const AdaptSettings& settings) {
   choose_cuts(mesh);
 }
 
-Adapted solve_adaptively(std::shared_ptr<const Discretization> dg, const AdaptSettings& settings,
-                         const SolverSettings& solver, const ResidualWatcher& watch,
-                         const CycleWatcher& done) {
-  return Cycles(settings, solver, watch, done).run(std::move(dg));
+Cycles::Cycles(const AdaptSettings& settings, const Discretization& first) : settings_(settings) {
+  if (settings.norm == ErrorNorm::h1 && first.mesh().dimension > 1 &&
+      !first.given().point_sources.empty()) {
+    throw InputError(
+        "-adapt_norm h1 does not go with -pde_point_source: that norm of u is infinite. Use l2");
+  }
+}
+
+Outcome Cycles::solve(SteadySolver& solver, const DiscreteFunction* guess) {
+  Findings findings;
+  if (cycles_.empty()) {
+    outcome_ = solver.solve(guess);
+    try {
+      if (outcome_.solution) assess(outcome_, solver);
+    } catch (const ConvergenceError& error) {
+      warn(Concern::adaptivity,
+           fmt::format("the mesh was not adapted, and the accuracy is unknown: {}", error.what()));
+    }
+    // An exact solution gives data that fit any boundary.
+    if (estimate_ && !solver.discretization()->problem().exact)
+      shape_error_ = boundary_shape_error(outcome_.solution->u, settings_.norm);
+    if (!estimate_) findings.pass_on();
+    found_ = findings.take();
+    return outcome_;
+  }
+  for (Finding& finding : std::exchange(found_on_next_, {})) findings.add(std::move(finding));
+  attempt([&] {
+    Outcome outcome = solver.solve(guess);
+    if (!outcome.solution) throw ConvergenceError(outcome.solver.failure);
+    if (!assess(outcome, solver)) return void(obstacle_ = only_noise());
+    outcome_ = std::move(outcome);
+    found_ = findings.take();
+  });
+  return outcome_;
+}
+
+/// Runs work for a finer mesh, whose failure is an obstacle and does not end the run.
+void Cycles::attempt(const std::function<void()>& work) {
+  try {
+    work();
+  } catch (const InputError& error) {
+    obstacle_ = fmt::format("the next mesh was refused: {}", error.what());
+  } catch (const ConvergenceError& error) {
+    obstacle_ = fmt::format("on the next mesh {}", error.what());
+  } catch (const std::bad_alloc&) {
+    // Other ranks would wait for this one.
+    if (size_of(outcome_.solution->discretization->mesh().comm) > 1) throw;
+    obstacle_ = no_memory;
+  }
+}
+
+/// Without a tolerance, the run has then done all that it can be asked for.
+const char* Cycles::only_noise() const { return settings_.tolerance ? noise_remains : ""; }
+
+/// Adds the cycle, unless it is no better than the last. Returns whether it has.
+bool Cycles::assess(const Outcome& outcome, SteadySolver& solver) {
+  const Findings
+      discarded;  // those of the estimate and the rough errors are not about the solution
+  const Discretization& dg = *solver.discretization();
+  const SolverSettings& options = solver.linear().user();
+  std::optional<Solution> tangent;
+  std::optional<SteadySolver> tangent_solver;
+  if (needs_newton(dg.given()))
+    tangent_solver.emplace(tangent.emplace(as_linear(*outcome.solution)).discretization, options);
+  SteadySolver& linear = tangent_solver ? *tangent_solver : solver;
+  Estimate estimate =
+      estimate_error(tangent ? *tangent : *outcome.solution, linear, options, settings_.norm);
+  if (linear.linear().is_set_up()) solver_tolerance_ = linear.linear().tolerances().relative;
+  AdaptCycle cycle{dg.mesh().global_cells, dg.space().global_size(), outcome.solver.iterations,
+                   settings_.norm,         estimate.total,           {}};
+  if (!cycles_.empty() && is_spoilt_by_noise(cycles_.back(), cycle, estimate.scale)) return false;
+  if (const auto& exact = dg.problem().exact) {
+    cycle.errors =
+        measure_errors(outcome.solution->u, KnownSolution(*exact), select_cells(dg.mesh(), {}),
+                       dg.form().rules().monitor, dg.form().rules().adaptive, estimating_effort)
+            .total;
+  }
+  const auto now = Clock::now();
+  cycle.seconds = std::chrono::duration<double>(now - std::exchange(start_, now)).count();
+  estimate_ = std::move(estimate);
+  cycles_.push_back(cycle);
+  return true;
+}
+
+std::optional<Solution> Cycles::refine() {
+  std::optional<Solution> finer;
+  if (estimate_ && !obstacle_ && !(estimate_->total <= settings_.tolerance.value_or(-1))) {
+    Findings findings;
+    attempt([&] { finer = bisect(); });
+    found_on_next_ = findings.take();
+  }
+  if (!finer) conclude();
+  return finer;
+}
+
+std::optional<Solution> Cycles::bisect() {
+  const Solution& solution = *outcome_.solution;
+  const Discretization& dg = *solution.discretization;
+  const Mesh& mesh = dg.mesh();
+  const auto stop = [&](std::string obstacle) {
+    return obstacle_ = std::move(obstacle), std::nullopt;
+  };
+  if (has_reached_noise(cycles_, estimate_->scale, solver_tolerance_)) return stop(only_noise());
+
+  const std::int64_t affordable = affordable_cells(dg, settings_);
+  const std::int64_t allowed =
+      settings_.max_dofs ? *settings_.max_dofs / dg.space().block_size() : affordable + 1;
+  const auto limit = [&]() -> std::string {
+    if (affordable < allowed) return no_memory;
+    return settings_.tolerance
+               ? fmt::format("-adapt_max_dofs {} allows no finer mesh. Raise it, or -dg_degree",
+                             *settings_.max_dofs)
+               : "";
+  };
+  if (fills_limit_) return stop(limit());
+
+  std::optional<MeshWithValues> next;
+  {
+    const LogEvent event("MeshAdapt");
+    const PartVertices vertices(mesh);
+    const Rates rates(mesh.dimension, dg.space().degree(), settings_.norm);
+    const Marking marking(mesh, vertices, estimate_->indicators, rates);
+    if (marking.stuck_share() > hopeless_share) {
+      return stop(
+          "the geometry allows no smaller cells where the error arises, as their coordinates have "
+          "too few digits. u is very singular there, or jumps");
+    }
+    const Goal goal{settings_.tolerance.value_or(0) / estimate_->total,
+                    std::min(allowed, affordable)};
+    const Plan plan = plan_refinement(mesh, vertices, marking, rates, goal);
+    if (!plan.bisection) return stop(limit());
+    fills_limit_ = plan.fills_limit;
+    next = make_children(mesh, *plan.bisection, dg.space().degree(), solution.u.owned());
+    rebalance(*next);
+  }
+  return from_former_order(
+      std::make_shared<Discretization>(std::move(next->mesh), dg.given(), dg.scheme()),
+      next->values);
+}
+
+void Cycles::conclude() {
+  for (Finding& finding : std::exchange(found_, {}))
+    warn(finding.concern, std::move(finding.text), std::move(finding.subject));
+  const std::string obstacle = obstacle_.value_or("");
+  if (!obstacle.empty()) {
+    const std::string what =
+        settings_.tolerance
+            ? fmt::format("-adapt_tolerance {:g} was not reached", *settings_.tolerance)
+            : "refinement ended early";
+    warn(Concern::adaptivity,
+         fmt::format("{}: the estimated error is {:.2g} with {} unknowns, and {}", what,
+                     estimate_->total, cycles_.back().dofs, obstacle));
+  }
+  if (settings_.tolerance && shape_error_ > *settings_.tolerance) {
+    warn(Concern::adaptivity,
+         fmt::format("-adapt_tolerance {:g} holds for the geometry of the first mesh, which "
+                     "bisection keeps. If its boundary stands for a smooth one, the solution is "
+                     "accurate only to about {:.0e}. Raise -mesh_order, or lower -mesh_size",
+                     *settings_.tolerance, shape_error_));
+  }
 }
 
 }  // namespace vmsdg

@@ -103,7 +103,7 @@ HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver
   check(VecAXPY(scales.residual, -1, scales.whole));
 
   if (locks_smoother(dg.form())) {
-    check(VecCopy(SteadySolver(next, settings).respond(scales.residual, marking_tolerance),
+    check(VecCopy(SteadySolver(next, settings).solve_for(scales.residual, marking_tolerance),
                   scales.whole));
     check(VecCopy(scales.whole, scales.local));
     return scales;
@@ -120,7 +120,7 @@ HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver
   if (!scales.same_scheme)
     reference.emplace(std::make_shared<Discretization>(dg, weak_reference(dg, degree)), settings);
   const Owned<Vec> correction =
-      (reference ? *reference : solver).respond(low, estimating_tolerance);
+      (reference ? *reference : solver).solve_for(low, estimating_tolerance);
   check(VecCopy(scales.local, scales.whole));
   add_cell_products(embedding, correction, scales.whole, cells);
   smooth(smoothers, dg.regime(), scales.residual, scales.whole, false);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "adapt/settings.hpp"
-#include "solver/steady_solver.hpp"
+#include "solver/steady/steady_solver.hpp"
 
 namespace vmsdg {
 

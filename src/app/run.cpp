@@ -1,3 +1,5 @@
+#include "app/run.hpp"
+
 #include "app/process/executable.hpp"
 #include "app/process/heap.hpp"
 #include "app/process/session.hpp"
@@ -6,6 +8,29 @@
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg {
+
+Report simulate(MPI_Comm comm, Options& options, Findings& findings, const Extensions& extensions,
+                const CycleWatcher& watch) {
+  Simulation simulation(comm, options, extensions);
+  std::optional<DeferredStop> deferred;  // until the files are written
+  bool solved = false;
+  if (simulation.takes_steps()) {
+    deferred.emplace();
+    solved = simulation.advance(simulation.settings().time->final);
+  } else {
+    const std::vector<AdaptCycle>& cycles = simulation.report().adapt;
+    do {
+      const std::size_t before = cycles.size();
+      solved = simulation.solve();
+      if (watch && cycles.size() > before) watch(cycles);
+    } while (solved && simulation.remesh());
+  }
+  simulation.free_solvers();
+  if (solved && simulation.measure()) simulation.write();
+  const Report& report = simulation.finish(findings.texts());
+  findings.print();
+  return report;
+}
 
 int run(int argc, char** argv, const Extensions& extensions) {
   return run_session(

@@ -1,232 +1,278 @@
 #include "app/simulation.hpp"
 
-#include "app/adaptive_run.hpp"
-#include "app/monitoring.hpp"
+#include <fmt/format.h>
+
 #include "app/process/executable.hpp"
 #include "app/process/session.hpp"
-#include "app/progress.hpp"
 #include "app/run_mesh.hpp"
 #include "app/settings/field_settings.hpp"
 #include "app/settings/saved_options.hpp"
-#include "app/time_run.hpp"
-#include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/memory.hpp"
-#include "solver/nonlinear/equation.hpp"
-#include "solver/nonlinear/nonlinear_solver.hpp"
-#include "solver/steady_solver.hpp"
-#include "solver/time/method.hpp"
 
 namespace vmsdg {
 namespace {
 
-/// The stages of a run, each of which adds its time and its findings to the report.
-class Simulation {
- public:
-  Simulation(MPI_Comm comm, Options& options, Findings& findings, const Extensions& extensions)
-      : comm_(comm),
-        findings_(&findings),
-        progress_(wants_progress(options, comm) && rank_of(comm) == 0),
-        saved_(load(options, extensions)),
-        fields_(saved_ ? saved_->fields : read_fields(comm, options)),
-        settings_(read_settings(options, extensions, fields_)),
-        files_(comm, settings_.output) {
-    for (const auto& function : extensions.functions) functions_.push_back(function.first);
-    if (settings_.time && !options.has("-load"))
-      in_time_.emplace(settings_, saved_ ? saved_->time : std::nullopt);
-    report_.papers_problem = settings_.papers_problem;
-    report_.papers_penalty = settings_.scheme.penalty_from_paper;
-  }
-
-  Report run(const CycleWatcher& watch) {
-    Mesh mesh = read_mesh();
-    if (settings_.adapt) adaptive_.emplace(settings_, mesh);
-    Problem problem = make_problem(settings_.problem, mesh);
-    const bool solves =
-        !in_time_ ||
-        choose_method(mesh, problem, settings_.scheme, *settings_.time, false).treatment ==
-            Treatment::implicitly;
-    auto dg = std::make_shared<Discretization>(std::move(mesh), std::move(problem),
-                                               settings_.scheme, solves);
-    if (adaptive_) {
-      const Outcome last = adaptive_->solve(std::move(dg), progress_, watch, report_);
-      note(last);
-      if (!last.solution) return finish();
-      const Discretization& adapted = *last.solution->discretization;
-      Monitoring monitoring(adaptive_->monitors_for(adapted.mesh()), adapted, report_);
-      conclude(*last.solution, monitoring);
-    } else {
-      Monitoring monitoring(settings_.monitors, *dg, report_);
-      // Until the files are written.
-      std::optional<DeferredStop> deferred;
-      if (in_time_) deferred.emplace();
-      if (const std::optional<Solution> solution = solve(dg, monitoring))
-        conclude(*solution, monitoring);
-    }
-    return finish();
-  }
-
- private:
-  /// Its options join the user's.
-  std::optional<SavedRun> load(Options& options, const Extensions& extensions) {
-    progress_.begin("reading the mesh", report_.seconds.mesh);
-    if (options.has("-load") && options.has("-restart"))
-      throw InputError(
-          "-load does not go with -restart: one measures a saved run, and the other goes on from "
-          "it");
-    const char* source = options.has("-restart") ? "-restart" : "-load";
-    const auto path = options.input_path(source);
-    if (!path) return std::nullopt;
-    SavedRun saved = load_run(comm_, *path, source);
-    merge_saved_options(options, saved, extensions.functions);
-    if (options.has("-restart")) options.pass_to_petsc();
-    return saved;
-  }
-
-  Mesh read_mesh() {
-    return mesh_for_run(comm_, settings_, saved_,
-                        [&] { progress_.begin("setting up", report_.seconds.solve); });
-  }
-
-  Outcome solve_steady(const std::shared_ptr<const Discretization>& dg) {
-    const auto watch = [&](int iteration, double reduction) {
-      progress_.residual(iteration, reduction);
-    };
-    if (needs_newton(dg->given())) return solve_nonlinear(dg, settings_.solver, watch);
-    return SteadySolver(dg, settings_.solver, watch).solve();
-  }
-
-  void note(const Outcome& outcome) {
-    report_.solver = {outcome.solution.has_value(), outcome.iterations, outcome.solver,
-                      outcome.failure, outcome.newton_iterations};
-  }
-
-  std::optional<Solution> solve(const std::shared_ptr<Discretization>& dg, Monitoring& monitoring) {
-    std::optional<Solution> saved;
-    if (saved_) saved = from_former_order(dg, saved_->coefficients);
-    if (saved && !in_time_) return reopened(std::move(*saved));
-    progress_.begin("solving", report_.seconds.solve);
-    const auto write = [&](Results results, bool as_frame) {
-      write_files(std::move(results), as_frame);
-    };
-    Outcome outcome = in_time_ ? in_time_->solve(dg, saved ? &saved->u : nullptr, monitoring, write,
-                                                 progress_, report_)
-                               : solve_steady(dg);
-    note(outcome);
-    return std::move(outcome.solution);
-  }
-
-  /// With the weak form at its time and its state.
-  Solution reopened(Solution saved) {
-    const auto& dg = saved.discretization;
-    if (!saved_->time && !needs_newton(dg->given())) return saved;
-    Equation equation(dg, dg->given());
-    if (saved_->time) report_.time = {.final = saved_->time->time};
-    if (saved_->time) equation.move_to(saved_->time->time);
-    equation.hold(saved.u.vector());
-    return equation.solution(saved.u.vector(), saved_->time.has_value());
-  }
-
-  Outcome evolve_reference(const std::shared_ptr<const Discretization>& dg) const {
-    TimeSettings time = *settings_.time;
-    time.final = in_time_->time().time;
-    time.every.reset();
-    return evolve(dg, project_initial_value(*dg), {}, time, settings_.solver, settings_.bounds,
-                  [](const StepView&) { return true; })
-        .outcome;
-  }
-
-  /// Only its failure shows in the report's solver.
-  std::optional<Solution> solve_reference(const Discretization& dg) {
-    const auto degree = settings_.monitors.reference_degree;
-    if (!degree || (in_time_ && DeferredStop::asked(comm_))) return std::nullopt;
-    progress_.begin("solving for the reference", report_.seconds.monitors);
-    const auto fine = std::make_shared<Discretization>(dg, reference_scheme(dg.scheme(), *degree));
-    Outcome outcome = in_time_ ? evolve_reference(fine) : solve_steady(fine);
-    if (!outcome.solution) {
-      outcome.failure = "-monitor_reference_degree: " + outcome.failure;
-      note(outcome);
-    }
-    return std::move(outcome.solution);
-  }
-
-  void conclude(const Solution& solution, Monitoring& monitoring) {
-    const std::optional<Solution> reference = solve_reference(*solution.discretization);
-    if (report_.solver && !report_.solver->converged) return;
-    progress_.begin("measuring", report_.seconds.monitors);
-    const std::optional<Solution> limited = within_bounds(solution);
-    if (report_.solver && !report_.solver->converged) return;
-    Results results = [&] {
-      Findings findings;
-      Results measured = monitoring.measure(limited ? *limited : solution, reference, report_,
-                                            limited ? &solution : nullptr);
-      if (settings_.bounds && !settings_.time && saved_) {
-        // The solution that met the equation was not saved.
-        findings.drop(Concern::balance);
-        report_.balance.reset();
-      }
-      findings.pass_on();
-      return measured;
-    }();
-    progress_.begin("writing", report_.seconds.output);
-    if (adaptive_) adaptive_->complete(results, report_);
-    for (const auto& path : write_files(results, in_time_ && in_time_->ends_on_frame()))
-      report_.files.push_back(path.string());
-    monitoring.write_tables(results, report_);
-  }
-
-  /// None unless a steady solution is yet to be limited.
-  std::optional<Solution> within_bounds(const Solution& solution) {
-    if (!settings_.bounds || settings_.time || saved_) return std::nullopt;
-    const Owned<Vec> u = solution.u.vector();
-    try {
-      Limiter(solution.discretization->form(), *settings_.bounds).apply(u);
-    } catch (const ConvergenceError& error) {
-      report_.solver->converged = false;
-      report_.solver->failure = error.what();
-    }
-    return Solution{solution.discretization, {solution.u.space(), u}, solution.further};
-  }
-
-  std::vector<std::filesystem::path> write_files(Results results, bool as_frame) {
-    results.functions = functions_;
-    results.fields = fields_;
-    if (in_time_)
-      results.time = in_time_->time();
-    else if (saved_)
-      results.time = saved_->time;
-    return files_.write(results, as_frame);
-  }
-
-  Report finish() {
-    report_.seconds.total = progress_.finish();
-    std::tie(report_.peak_memory_mb, report_.per_rank.peak_memory_mb) = peak_memory_mb(comm_);
-    findings_->print();
-    report_.warnings = findings_->texts();
-    if (settings_.report) {
-      try_to_write([&] { write_text(comm_, *settings_.report, report_json(report_)); });
-    }
-    return report_;
-  }
-
-  MPI_Comm comm_;
-  Findings* findings_;
-  Report report_;
-  Progress progress_;
-  std::optional<SavedRun> saved_;
-  Fields fields_;
-  Settings settings_;
-  OutputFiles files_;
-  std::optional<AdaptiveRun> adaptive_;
-  std::optional<TimeRun> in_time_;
-  std::vector<std::string> functions_;
-};
+/// -dg_bounds, as a callback of the steps.
+decltype(StepCallbacks::adjust) limiter_for(const Discretization& dg,
+                                            std::optional<ValueBounds> bounds) {
+  if (!bounds) return {};
+  return [limiter = std::make_shared<Limiter>(dg.form(), *bounds), bounds,
+          varies = dependence_of(dg.given()).capacity_in_time](Vec u, const auto& form_now) {
+    varies ? Limiter(form_now(), *bounds).apply(u) : limiter->apply(u);
+  };
+}
 
 }  // namespace
 
-Report simulate(MPI_Comm comm, Options& options, Findings& findings, const Extensions& extensions,
-                const CycleWatcher& watch) {
-  return Simulation(comm, options, findings, extensions).run(watch);
+Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extensions)
+    : comm_(comm),
+      progress_(wants_progress(options, comm) && rank_of(comm) == 0),
+      saved_(load(options, extensions)),
+      fields_(saved_ ? saved_->fields : read_fields(comm, options)),
+      settings_(read_settings(options, extensions, fields_)),
+      files_(comm, settings_.output),
+      takes_steps_(settings_.time && !options.has("-load")) {
+  for (const auto& function : extensions.functions) functions_.push_back(function.first);
+  report_.papers_problem = settings_.papers_problem;
+  report_.papers_penalty = settings_.scheme.penalty_from_paper;
+  discretize();
+  MonitorSettings monitors = settings_.monitors;
+  if (settings_.adapt) {
+    cycles_.emplace(*settings_.adapt, *dg_);
+    monitors.where.reset();  // which may hold only cells to come
+    probes_ = Probes(dg_->mesh(), monitors.probes).moved_inside(dg_->mesh(), monitors.probes);
+  }
+  monitoring_.emplace(monitors, *dg_, report_);
+  if (saved_) solution_ = from_former_order(dg_, saved_->coefficients);
+  if (saved_ && !takes_steps_) solution_ = at_saved_time(std::move(*solution_));
+}
+
+std::optional<SavedRun> Simulation::load(Options& options, const Extensions& extensions) {
+  progress_.begin("reading the mesh", report_.seconds.mesh);
+  if (options.has("-load") && options.has("-restart")) {
+    throw InputError(
+        "-load does not go with -restart: one measures a saved run, and the other goes on from it");
+  }
+  const char* source = options.has("-restart") ? "-restart" : "-load";
+  const auto path = options.input_path(source);
+  if (!path) return std::nullopt;
+  SavedRun saved = load_run(comm_, *path, source);
+  merge_saved_options(options, saved, extensions.functions);
+  if (options.has("-restart")) options.pass_to_petsc();
+  return saved;
+}
+
+void Simulation::discretize() {
+  Mesh mesh = mesh_for_run(comm_, settings_, saved_,
+                           [&] { progress_.begin("setting up", report_.seconds.solve); });
+  if (settings_.adapt) prepare_to_adapt(mesh, settings_.scheme.degree, *settings_.adapt);
+  Problem problem = make_problem(settings_.problem, mesh);
+  const bool solves =
+      !takes_steps_ ||
+      choose_method(mesh, problem, settings_.scheme, *settings_.time, false).treatment ==
+          Treatment::implicitly;
+  dg_ = std::make_shared<Discretization>(std::move(mesh), std::move(problem), settings_.scheme,
+                                         solves);
+}
+
+/// With the weak form at its time and its state.
+Solution Simulation::at_saved_time(Solution saved) {
+  if (!saved_->time && !needs_newton(dg_->given())) return saved;
+  Equation equation(dg_, dg_->given());
+  if (saved_->time) report_.time = {.final = saved_->time->time};
+  if (saved_->time) equation.move_to(saved_->time->time);
+  equation.hold(saved.u.vector());
+  return equation.solution(saved.u.vector(), saved_->time.has_value());
+}
+
+ResidualWatcher Simulation::residual_watcher() {
+  return [this](int iteration, double reduction) { progress_.residual(iteration, reduction); };
+}
+
+bool Simulation::take(Outcome outcome) {
+  results_.reset();
+  report_.solver = std::move(outcome.solver);
+  solution_ = std::move(outcome.solution);
+  progress_.finish();
+  return solution_.has_value();
+}
+
+bool Simulation::solve() {
+  if (saved_) return true;
+  progress_.begin(cycles_ ? fmt::format("cycle {}", cycles_->all().size()) : "solving",
+                  report_.seconds.solve);
+  if (!steady_) steady_.emplace(dg_, settings_.solver, residual_watcher());
+  const DiscreteFunction* guess = solution_ ? &solution_->u : nullptr;
+  if (!cycles_) return take(steady_->solve(guess));
+  Outcome outcome = cycles_->solve(*steady_, guess);
+  report_.adapt = cycles_->all();
+  if (outcome.solution && &outcome.solution->discretization->mesh() != &dg_->mesh()) {
+    steady_.reset();  // the last mesh stands
+    dg_ = outcome.solution->discretization;
+  }
+  return take(std::move(outcome));
+}
+
+bool Simulation::remesh() {
+  if (!cycles_) return false;
+  progress_.begin("refining", report_.seconds.solve);
+  free_solvers();
+  monitoring_.reset();
+  std::optional<Solution> finer = cycles_->refine();
+  if (!finer) return false;
+  results_.reset();
+  dg_ = finer->discretization;
+  solution_ = std::move(finer);
+  return true;
+}
+
+bool Simulation::advance(double time) {
+  progress_.begin("solving", report_.seconds.solve);
+  if (!recorder_) recorder_.emplace(comm_, settings_, saved_ ? saved_->time : std::nullopt);
+  if (!stepper_) {
+    stepper_.emplace(dg_, solution_ ? solution_->u.vector() : project_initial_value(*dg_),
+                     Moment{recorder_->time().time, recorder_->time().step}, *settings_.time,
+                     settings_.solver,
+                     StepCallbacks{limiter_for(*dg_, settings_.bounds),
+                                   [this](const StepView& step) { return watch(step); }});
+  }
+  Outcome outcome = stepper_->advance(time);
+  const double now = stepper_->now().time;
+  report_.time = {now, stepper_->steps(), stepper_->rejected(), stepper_->description()};
+  if (DeferredStop::asked(comm_) && now < time) {
+    warn(Concern::steps, fmt::format("the run was told to stop at t = {:.9g}. If -output has a "
+                                     ".h5, -restart goes on from it",
+                                     now));
+  }
+  const auto& history = settings_.monitors.history;
+  if (recorder_->has_whole_history() && std::ranges::count(report_.files, *history) == 0)
+    report_.files.push_back(*history);
+  return take(std::move(outcome));
+}
+
+bool Simulation::watch(const StepView& step) {
+  progress_.count_into(report_.seconds.monitors);
+  std::optional<Solution> solution;
+  std::optional<Results> frame = recorder_->record(step, *monitoring_, solution);
+  progress_.count_into(report_.seconds.output);
+  if (frame) write_files(std::move(*frame), true);
+  progress_.count_into(report_.seconds.solve);
+  const double start = saved_ ? saved_->time->time : 0;
+  progress_.step(step.steps, step.moment.time,
+                 (step.moment.time - start) / (settings_.time->final - start));
+  return !DeferredStop::asked(comm_);
+}
+
+void Simulation::free_solvers() {
+  steady_.reset();
+  stepper_.reset();
+}
+
+/// Only its failure shows in the report's solver.
+bool Simulation::solve_reference() {
+  reference_.reset();
+  const auto degree = settings_.monitors.reference_degree;
+  if (!degree || (takes_steps_ && DeferredStop::asked(comm_))) return true;
+  progress_.begin("solving for the reference", report_.seconds.monitors);
+  const Discretization& dg = *solution_->discretization;
+  const auto fine = std::make_shared<Discretization>(dg, reference_scheme(dg.scheme(), *degree));
+  Outcome outcome;
+  if (takes_steps_) {
+    TimeSettings time = *settings_.time;
+    time.final = recorder_->time().time;
+    time.every.reset();
+    outcome = Stepper(fine, project_initial_value(*fine), {}, time, settings_.solver,
+                      {limiter_for(*fine, settings_.bounds), {}})
+                  .advance(time.final);
+  } else {
+    outcome = SteadySolver(fine, settings_.solver, residual_watcher()).solve();
+  }
+  reference_ = std::move(outcome.solution);
+  if (reference_) return true;
+  report_.solver = outcome.solver;
+  report_.solver->fail("-monitor_reference_degree: " + outcome.solver.failure);
+  return false;
+}
+
+/// None unless a steady solution is yet to be limited.
+std::optional<Solution> Simulation::within_bounds() {
+  if (!settings_.bounds || settings_.time || saved_) return std::nullopt;
+  const Owned<Vec> u = solution_->u.vector();
+  Limiter(solution_->discretization->form(), *settings_.bounds).apply(u);
+  Solution limited = *solution_;
+  limited.u = {solution_->u.space(), u};
+  return limited;
+}
+
+/// For an adapted mesh, which must not refuse the monitors after all its work.
+void Simulation::renew_monitoring() {
+  MonitorSettings monitors = settings_.monitors;
+  monitors.probes = probes_;
+  try {
+    select_cells(dg_->mesh(), monitors.where);
+  } catch (const InputError& error) {
+    warn(Concern::monitors,
+         fmt::format("{}. The monitors count all cells of the last mesh instead", error.what()));
+    monitors.where.reset();
+  }
+  monitoring_.emplace(monitors, *solution_->discretization, report_);
+}
+
+bool Simulation::measure() {
+  if (cycles_) renew_monitoring();
+  if (!solve_reference()) return false;
+  progress_.begin("measuring", report_.seconds.monitors);
+  try {
+    limited_ = within_bounds();
+  } catch (const ConvergenceError& error) {
+    report_.solver->fail(error.what());
+    return false;
+  }
+  Findings findings;
+  results_ = monitoring_->measure(limited_ ? *limited_ : *solution_, reference_, report_,
+                                  limited_ ? &*solution_ : nullptr);
+  if (settings_.bounds && !settings_.time && saved_) {
+    // The solution that met the equation was not saved.
+    findings.drop(Concern::balance);
+    report_.balance.reset();
+  }
+  findings.pass_on();
+  if (cycles_ && cycles_->estimate()) {
+    // The monitors have measured the errors with more care than the cycle.
+    if (!settings_.monitors.where) report_.adapt.back().errors = report_.errors;
+    if (!reference_) {
+      results_->cell_arrays.push_back(
+          {fmt::format("estimate_{}", name_of(settings_.adapt->norm)), cycles_->estimate()->cells});
+    }
+  }
+  return true;
+}
+
+void Simulation::write() {
+  progress_.begin("writing", report_.seconds.output);
+  for (const auto& path : write_files(results_.value(), recorder_ && recorder_->ends_on_frame()))
+    report_.files.push_back(path.string());
+  monitoring_->write_tables(*results_, report_);
+}
+
+std::vector<std::filesystem::path> Simulation::write_files(Results results, bool as_frame) {
+  results.functions = functions_;
+  results.fields = fields_;
+  if (recorder_)
+    results.time = recorder_->time();
+  else if (saved_)
+    results.time = saved_->time;
+  return files_.write(results, as_frame);
+}
+
+const Report& Simulation::finish(std::vector<std::string> warnings) {
+  report_.seconds.total = progress_.finish();
+  std::tie(report_.peak_memory_mb, report_.per_rank.peak_memory_mb) = peak_memory_mb(comm_);
+  report_.warnings = std::move(warnings);
+  if (settings_.report)
+    try_to_write([&] { write_text(comm_, *settings_.report, report_json(report_)); });
+  return report_;
 }
 
 }  // namespace vmsdg

@@ -1,15 +1,81 @@
 #pragma once
 
-#include "io/report.hpp"
+#include "adapt/cycles.hpp"
+#include "app/monitoring.hpp"
+#include "app/progress.hpp"
+#include "app/recorder.hpp"
 #include "options/options.hpp"
-#include "petsc/findings.hpp"
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg {
 
-/// One run, from the options to the files, with PETSc started and its options in place. A solver
-/// that does not converge leaves that in the report, and no file but -report. Collective.
-Report simulate(MPI_Comm comm, Options& options, Findings& findings,
-                const Extensions& extensions = {}, const CycleWatcher& watch = {});
+/// A problem on its mesh, with its solution and its time. Each verb adds its numbers and its
+/// seconds to the report, and returns whether it has succeeded; if not, the report says why. PETSc
+/// must be started, and have its options. Collective throughout.
+class Simulation {
+ public:
+  /// Reads the mesh, or the saved run whose options then join these. Refuses what it can before any
+  /// solve.
+  Simulation(MPI_Comm comm, Options& options, const Extensions& extensions = {});
+  Simulation(const Simulation&) = delete;
+  Simulation& operator=(const Simulation&) = delete;
+  ~Simulation() = default;
+
+  /// Finds the steady solution, starting from the last, and in an adaptive run estimates its error.
+  /// A loaded run has its solution already.
+  bool solve();
+  /// Steps on to a time up to -ts_max_time, with the history and the frames on the way.
+  bool advance(double time);
+  /// Moves the solution to a mesh that is refined where its error arises. False if the run is not
+  /// adaptive, or at its end.
+  bool remesh();
+  /// Fills the report's results.
+  bool measure();
+  /// The files of what was last measured.
+  void write();
+
+  /// Frees the solvers' memory. They would be set up again if needed.
+  void free_solvers();
+  /// Completes the report with the totals and these warnings, and writes it.
+  const Report& finish(std::vector<std::string> warnings);
+
+  const Settings& settings() const { return settings_; }
+  const Report& report() const { return report_; }
+  bool takes_steps() const { return takes_steps_; }
+
+ private:
+  std::optional<SavedRun> load(Options& options, const Extensions& extensions);
+  void discretize();
+  Solution at_saved_time(Solution saved);
+  bool take(Outcome outcome);
+  ResidualWatcher residual_watcher();
+  bool watch(const StepView& step);
+  bool solve_reference();
+  std::optional<Solution> within_bounds();
+  void renew_monitoring();
+  std::vector<std::filesystem::path> write_files(Results results, bool as_frame);
+
+  MPI_Comm comm_;
+  Report report_;
+  Progress progress_;
+  std::optional<SavedRun> saved_;
+  Fields fields_;
+  Settings settings_;
+  OutputFiles files_;
+  std::vector<std::string> functions_;  ///< the options for which C++ functions stand in
+  bool takes_steps_;
+
+  std::shared_ptr<const Discretization> dg_;
+  std::optional<Solution> solution_;  ///< or the guess at it
+  std::optional<SteadySolver> steady_;
+  std::optional<Stepper> stepper_;
+  std::optional<Cycles> cycles_;
+  std::optional<Recorder> recorder_;
+
+  std::vector<double> probes_;  ///< within the first mesh, and so within all
+  std::optional<Monitoring> monitoring_;
+  std::optional<Solution> reference_, limited_;
+  std::optional<Results> results_;  ///< point to the solutions
+};
 
 }  // namespace vmsdg

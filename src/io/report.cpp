@@ -14,7 +14,9 @@ std::string report_json(const Report& report) {
   if (const auto& solver = report.solver) {
     json["solver"] = {{"converged", solver->converged},
                       {"iterations", solver->iterations},
-                      {"newton_iterations", solver->newton_iterations}};
+                      {"first_guess_iterations", solver->first_guess_iterations},
+                      {"newton_iterations", solver->newton_iterations},
+                      {"options", solver->options}};
   }
   if (const auto& time = report.time)
     json["time"] = {{"final", time->final}, {"steps", time->steps}, {"rejected", time->rejected}};

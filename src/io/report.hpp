@@ -8,18 +8,12 @@
 #include "monitors/balance.hpp"
 #include "monitors/fine_scales.hpp"
 #include "monitors/with_model.hpp"
+#include "solver/record.hpp"
 
 namespace vmsdg {
 
 /// The numbers of a run, the same on all ranks but for the times.
 struct Report {
-  struct Solver {
-    bool converged = false;
-    int iterations = 0;
-    std::string description;
-    std::string failure;
-    int newton_iterations = 0;
-  };
   struct Time {
     double final = 0;
     int steps = 0, rejected = 0;
@@ -46,7 +40,7 @@ struct Report {
   std::string scheme;
   std::vector<std::string> boundaries;  ///< which faces got what
 
-  std::optional<Solver> solver;  ///< none for a loaded run
+  std::optional<SolverRecord> solver;  ///< none for a loaded run
   std::optional<Time> time;
   Seconds seconds;
   double peak_memory_mb = 0;

@@ -11,6 +11,37 @@ constexpr std::string_view help_heading =
     "\n"
     "Usage: [mpirun -n RANKS] vmsdg [-options_file FILE] [OPTION VALUE]...\n";
 
+/// The solver's options that PETSc does not know, and so does not list.
+constexpr std::string_view solver_help = R"(
+Solver (every default follows the problem; -ksp_view and solver.options of -report show them):
+  -pc_type mg | downwind | cellpatch | mfjacobi | any of PETSc's
+      multigrid, or one of its smoothers alone
+  -pc_precision single | double
+      of these four preconditioners
+  -pc_mg_levels 2 | 3 | 4
+      DG and the coarsest; with the continuous space of degree p; with that of p/2 too
+  -pc_mg_first_guess BOOL
+      start from the continuous solution, which a KSP with the prefix -mg_guess_ finds
+  -pc_mg_coarse_degree P, -pc_mg_coarse_upwinding SHARE, -pc_mg_coarse_fix none | mmatrix | definite
+      the coarsest level's degree, its streamline diffusion, and the matrix of its preconditioner
+  -pc_mg_cell_constants BOOL
+      correct among cell-wise constants too, by a PC with the prefix -mg_constants_
+  -pc_mg_open_contacts BOOL
+      let the continuous levels jump at -bc_contact
+  -mg_levels_pc_type mfjacobi | downwind | cellpatch | any of PETSc's
+      the smoother: cell-block Jacobi, Gauss-Seidel along the flow, or over patches of cells
+  -mg_levels_ksp_type fused_chebyshev | any of PETSc's, -mg_levels_ksp_max_it STEPS
+      what iterates with it; -mg_levels_2_ and so on name one level
+  -mg_levels_ksp_fused_chebyshev_ratio R
+      damp the eigenvalues from the largest down to 1/R of it
+  -[mg_levels_]pc_downwind_its N, ..._lag BOOL, ..._omega W
+      sweeps in a step; lag the penalty on outflow faces; under-relax between ranks
+  -[mg_levels_]pc_cellpatch_its N, ..._coupling SHARE, ..._bytes B
+      sweeps in a step; the coupling between ranks; a patch's most memory for each unknown
+  -mg_coarse_pc_type multifrontal | any of PETSc's
+      the coarse solver; the first factorises on one rank
+)";
+
 }  // namespace
 
 std::string help_text() {
@@ -28,7 +59,7 @@ std::string help_text() {
                         spec.suffix.empty() ? "" : fmt::format("[_{}]", spec.suffix),
                         spec.argument.empty() ? "" : " ", spec.argument, spec.fallback, spec.help);
   }
-  return text +
+  return text + std::string(solver_help) +
          "\n"
          "General:\n"
          "  -options_file FILE\n"

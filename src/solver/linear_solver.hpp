@@ -1,80 +1,97 @@
 #pragma once
 
-#include <petscksp.h>
+#include <petscsnes.h>
 
 #include <functional>
+#include <memory>
+#include <optional>
 
+#include "solver/facts.hpp"
 #include "solver/multigrid/multigrid.hpp"
+#include "solver/record.hpp"
+#include "solver/refinement.hpp"
 #include "solver/stagnation.hpp"
-#include "solver/strategy.hpp"
 
 namespace vmsdg {
 
 /// Is told each Krylov iteration's number and its residual over the first.
 using ResidualWatcher = std::function<void(int iteration, double reduction)>;
 
-/// How the system stands to the operator that the KSP will be given.
-enum class Likeness : std::uint8_t {
-  same,
-  symmetric,  ///< another, which is symmetric and definite if the system is
-  any
-};
-
-/// Sets up a KSP for a LinearSystem, whether a SNES or a TS owns it, and keeps it in step with the
-/// system. It must outlive the KSP. Collective throughout.
+/// The linear solver of steady runs, time steps and Newton's method alike. It chooses a KSP and a
+/// preconditioner for a discretization and keeps them in step with it. It checks each answer's
+/// error in u, and hands over to a more robust solver where one fails. Collective throughout.
 class LinearSolver {
  public:
-  /// The owner then takes action() and entries() as its Jacobian, and is set from the options.
-  LinearSolver(KSP ksp, LinearSystem& system, Strategy strategy, const SolverSettings& settings,
-               ResidualWatcher watch = {}, Likeness likeness = Likeness::same);
+  /// The operator is the discretization's own, unless `other` is given, which it only approximates.
+  LinearSolver(SolverSettings user, ResidualWatcher watch = {}, Mat other = nullptr,
+               OperatorKind kind = OperatorKind::same);
   LinearSolver(const LinearSolver&) = delete;
   LinearSolver& operator=(const LinearSolver&) = delete;
   ~LinearSolver() = default;
 
+  /// For the discretization as it is now, which must keep its mesh and scheme. All that still suits
+  /// is kept.
+  void update(const std::shared_ptr<const Discretization>& dg);
+
+  /// Solves the discretization's own system to the tolerances of the options, from `u` if it is a
+  /// `guess`. Returns whether it has; if not, the record says why.
+  bool solve_system(Vec u, bool guess);
+  /// The same for another right side. `renew` is tried before any fallback, and returns whether it
+  /// has brought a lagging preconditioner up to date.
+  bool solve(Vec b, Vec x, const Tolerances& tolerances, const std::function<bool()>& renew = {});
+
+  /// Has `solve` do all the linear solves of a SNES, and this solver show in its view. Null ends
+  /// that.
+  void serve(SNES snes, std::function<bool(Vec b, Vec x)> solve);
+
+  bool is_set_up() const { return ksp_ != nullptr; }
+  LinearSystem& system() { return *system_; }
   KSP ksp() const { return ksp_; }
-  Mat action() const { return action_; }
-  Mat entries() const { return entries_; }
-  const Strategy& strategy() const { return strategy_; }
-  bool factorises() const;
-  /// Whether the last solve met a relative tolerance, and M⁻¹ turns a residual into an error.
-  bool estimates_errors() const;
-  /// A few words on what runs.
-  std::string description() const;
-
-  /// Keep the result while the owner is set from the options, and while it solves.
-  [[nodiscard]] LentOptions lend_options() const { return {defaults_, *settings_}; }
-
-  const DefaultOptions& default_options() const { return defaults_; }
-
-  /// Whether update() is enough for the system as it is now.
-  bool suits_system() const {
-    return symmetric_ == system_->symmetric() && definite_ == system_->definite() &&
-           walled_ == system_->has_own_terms();
-  }
-  /// Follows an update of the system.
-  void update();
-  /// A first guess at the system's solution, if the preconditioner has one.
-  bool guess(Vec x);
+  const SolverSettings& user() const { return user_; }
+  bool factorises() const { return settings_.factorises(); }
+  /// Those of the options.
+  const Tolerances& tolerances() const { return tolerances_; }
+  int iterations() const { return record_.iterations; }
+  bool has_fallen_back() const { return !fallback_.empty(); }
+  bool failed() const { return !record_.converged; }
+  /// Of all solves since the last call.
+  SolverRecord take_record();
+  /// Whether the factors show that the matrix has negative eigenvalues.
+  bool found_indefinite() const;
 
  private:
-  static PetscErrorCode monitor(KSP ksp, PetscInt iteration, PetscReal norm, void* context);
-  void set_krylov_method();
-  void set_preconditioner(PC pc);
+  enum class Guess : std::uint8_t { none, given, cheap };
 
-  KSP ksp_;
-  LinearSystem* system_;
-  Strategy strategy_;
-  const SolverSettings* settings_;
+  void choose();
+  void set_up(SolverSettings settings);
+  void set_stopping_tests();
+  bool solve_from(Guess guess, Vec b, Vec x, const std::optional<Tolerances>& tolerances,
+                  const std::function<bool()>& renew);
+  double attempt(Guess guess, Vec b, Vec x, const Tolerances& tolerances);
+  std::string failure_of(Vec b, Vec x) const;
+  bool found_singular() const;
+  Mat differences() const;
+  Mat exact() const { return other_ != nullptr ? other_ : system_->jacobian(); }
+  std::string description() const;
+
+  SolverSettings user_, settings_;  ///< the second with the defaults
   ResidualWatcher watch_;
-  Likeness likeness_;
-  bool symmetric_, definite_, walled_;
-  Mat action_ = nullptr;
-  Mat entries_ = nullptr;
+  Mat other_;
+  OperatorKind kind_;
+  SolverFacts facts_;
+  std::string fallback_;  ///< the -pc_type that has taken over, if any
+  SNES served_ = nullptr;
+  Tolerances tolerances_;
+  SolverRecord record_;
+  bool single_ = false;  ///< the system has its tables in single precision too
+  bool fresh_ = true;    ///< PETSc may have options left to read
   double first_norm_ = 0;
+  std::optional<LinearSystem> system_;
+  std::optional<Refinement> refinement_;
   std::optional<Stagnation> stagnation_;
-  DefaultOptions defaults_;
   std::unique_ptr<Preconditioner> preconditioner_;
-  Owned<PC> inner_;  ///< the plain scheme's, where the KSP's own adds the wall layers to it
+  Owned<PC> pc_;  ///< that of the options, around which the KSP's may add a method's own terms
+  Owned<KSP> ksp_;
 };
 
 }  // namespace vmsdg

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "discretization/projection.hpp"
-#include "solver/steady_solver.hpp"
+#include "solver/steady/steady_solver.hpp"
 #include "support/box_form.hpp"
 #include "support/refusal.hpp"
 #include "support/solve.hpp"

@@ -105,3 +105,26 @@ TEST_CASE("a tolerance that a factorisation ignores is named as such", "[paralle
   CHECK_THAT(solve(problem).warnings.at(0), Contains("-ksp_rtol") && Contains("factorisation"));
   CHECK(solve(problem + split("-pc_type mg")).warnings.empty());
 }
+
+TEST_CASE("large rows do not hide the others from a step or from Newton's method", "[parallel]") {
+  const std::string terms = GENERATE("", " -pde_reaction u");
+  const Words problem = split(
+      "-dm_plex_box_faces 30,30 -pde_capacity x<0.5?1e9:1 -pde_source x<0.5?1e9:0 -ts_max_time 0.1 "
+      "-ts_type beuler -ts_dt 0.05 -monitor_probe 0.9,0.52" +
+      terms);
+  const Report report = solve(problem);
+  CHECK(report.probes.at(0) ==
+        Approx(solve(problem + split("-pc_type lu")).probes.at(0)).epsilon(1e-5));
+  CHECK(report.warnings.empty());
+}
+
+TEST_CASE("steps and Newton's method fall back as a steady run does", "[parallel]") {
+  const std::string kind =
+      GENERATE("-pde_source 1+1e-3*u^2", "-pde_source 1 -ts_type beuler -ts_dt 1 -ts_max_time 1");
+  const Words problem =
+      split("-dm_plex_box_faces 30,30 -pde_reaction -9000 -bc_dirichlet 0 " + kind);
+  const Report report = solve(problem);
+  CHECK_THAT(report.warnings.at(0), Contains("took over"));
+  CHECK(report.solution.value().max ==
+        Approx(solve(problem + split("-pc_type lu")).solution.value().max).epsilon(1e-7));
+}

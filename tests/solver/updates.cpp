@@ -1,7 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "app/settings/solver_settings.hpp"
-#include "solver/steady_solver.hpp"
+#include "solver/steady/steady_solver.hpp"
 #include "support/box_form.hpp"
 
 using namespace vmsdg;
@@ -90,18 +90,18 @@ TEST_CASE("an updated solver gives what a fresh one gives, with the same parts",
   const auto dg = discretize(box(update_box), before + data);
   SteadySolver solver(dg, user.settings);
   const Outcome first = solver.solve();
-  const auto parts = parts_of(solver.ksp());
+  const auto parts = parts_of(solver.linear().ksp());
 
   dg->update(problem_for(dg->mesh(), after + data));
   const Outcome second = solver.solve();
   const Outcome fresh =
       SteadySolver(discretize(box(update_box), after + data), user.settings).solve();
-  CHECK(parts_of(solver.ksp()) == parts);
+  CHECK(parts_of(solver.linear().ksp()) == parts);
   CHECK(&second.solution.value().u.space() == &first.solution.value().u.space());
   CHECK(largest_difference(*second.solution, fresh.solution.value()) < 1e-8);
   CHECK(largest_difference(*second.solution, *first.solution) > 1e-3);
-  CHECK(second.solver == fresh.solver);
-  CHECK(second.iterations <= fresh.iterations + 1);
+  CHECK(second.solver.options == fresh.solver.options);
+  CHECK(second.solver.iterations <= fresh.solver.iterations + 1);
 }
 
 TEST_CASE("an update that calls for another solver gets it", "[parallel]") {
@@ -109,11 +109,11 @@ TEST_CASE("an update that calls for another solver gets it", "[parallel]") {
   const std::string change = GENERATE(" -pde_diffusion x<0.5?1:1e6", " -pde_velocity 1,2");
   const auto dg = discretize(box(update_box), data);
   SteadySolver solver(dg, {});
-  CHECK(solver.solve().solver == "cg with mg");
+  CHECK(solver.solve().solver.description == "cg with mg");
   dg->update(problem_for(dg->mesh(), data + change));
   const Outcome second = solver.solve();
   const Outcome fresh = SteadySolver(discretize(box(update_box), data + change), {}).solve();
-  CHECK(second.solver == fresh.solver);
+  CHECK(second.solver.options == fresh.solver.options);
   CHECK(largest_difference(second.solution.value(), fresh.solution.value()) < 1e-8);
 }
 
@@ -125,6 +125,6 @@ TEST_CASE("a guess saves iterations, and costs no accuracy", "[parallel]") {
   dg->update(problem_for(dg->mesh(), data + "1.0000001"));
   const Outcome cold = solver.solve();
   const Outcome warm = solver.solve(&first.solution.value().u);
-  CHECK(warm.iterations < 0.7 * cold.iterations);
+  CHECK(warm.solver.iterations < 0.7 * cold.solver.iterations);
   CHECK(largest_difference(warm.solution.value(), cold.solution.value()) < 1e-10);
 }

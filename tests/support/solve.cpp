@@ -6,7 +6,7 @@
 #include <iterator>
 #include <sstream>
 
-#include "app/simulation.hpp"
+#include "app/run.hpp"
 #include "petsc/parallel.hpp"
 #include "support/findings.hpp"
 #include "support/meshes.hpp"

@@ -81,38 +81,23 @@ DefaultArithmetic::DefaultArithmetic() {
 }
 
 OwnDatabase::OwnDatabase() {
-  // Before PETSc has started it may have no database yet, and the first push makes one.
-  check(PetscOptionsCreate(&pushed_));
-  check(PetscOptionsPush(pushed_));
-  check(PetscOptionsPop());
+  // Before PETSc has started it may have no database yet, and the first scope makes one.
+  (void)ScopedOptions(OptionMap());
   callers_ = all_petsc_settings();
   if (PetscInitializeCalled == PETSC_TRUE) {
-    check(PetscOptionsPush(pushed_));
-  } else {
-    // PetscFinalize destroys every database, so the caller's is written anew afterwards.
-    check(PetscOptionsDestroy(&pushed_));
-    pushed_ = nullptr;
-    check(PetscOptionsClear(nullptr));
+    OptionMap watched;
+    for (const auto& [name, value] : callers_) watched[name] = value;
+    scope_.emplace(std::move(watched));
   }
+  check(PetscOptionsClear(nullptr));
 }
 
+/// Without a scope, PetscFinalize has destroyed every database, so the caller's is written anew.
 OwnDatabase::~OwnDatabase() {
-  if (pushed_ == nullptr) {
-    (void)PetscOptionsClear(nullptr);
-    for (const auto& [name, value] : callers_) {
-      (void)PetscOptionsSetValue(nullptr, name.c_str(), value.empty() ? nullptr : value.c_str());
-    }
-    return;
-  }
-  std::vector<const PetscSetting*> read;
-  for (const PetscSetting& setting : callers_) {
-    PetscBool used = PETSC_FALSE;
-    (void)PetscOptionsUsed(nullptr, setting.name.c_str() + 1, &used);
-    if (used == PETSC_TRUE) read.push_back(&setting);
-  }
-  (void)PetscOptionsPop();
-  (void)PetscOptionsDestroy(&pushed_);
-  for (const PetscSetting* setting : read) value_in_database(setting->name);
+  if (scope_) return;
+  (void)PetscOptionsClear(nullptr);
+  for (const auto& [name, value] : callers_)
+    (void)PetscOptionsSetValue(nullptr, name.c_str(), value.empty() ? nullptr : value.c_str());
 }
 
 const PetscSetting* find_setting(const std::vector<PetscSetting>& settings, std::string_view name) {

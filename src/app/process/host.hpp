@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "petsc/diagnosis.hpp"
+#include "petsc/scoped_options.hpp"
 
 namespace vmsdg {
 
@@ -71,7 +72,7 @@ class OwnDatabase {
 
  private:
   std::vector<PetscSetting> callers_;
-  PetscOptions pushed_ = nullptr;  ///< null if PETSc had not been started
+  std::optional<ScopedOptions> scope_;  ///< none if PETSc had not been started
 };
 
 /// Null if there is none of that name, in any letter case.

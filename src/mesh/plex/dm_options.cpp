@@ -174,7 +174,7 @@ void make_groups_of_labels(SerialMesh& mesh) {
 }
 
 void set_from(const Owned<DM>& dm, const OptionList& options) {
-  const PrivateOptions only(dm.base(), options);
+  const ScopedOptions only({options.rbegin(), options.rend()});  // the later wins
   check(DMSetFromOptions(dm));
 }
 

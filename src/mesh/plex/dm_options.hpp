@@ -1,12 +1,16 @@
 #pragma once
 
 #include <filesystem>
+#include <vector>
 
 #include "mesh/plex/plex.hpp"
 #include "mesh/serial_mesh.hpp"
-#include "petsc/private_options.hpp"
+#include "petsc/scoped_options.hpp"
 
 namespace vmsdg {
+
+/// Names, with their dash, and values.
+using OptionList = std::vector<std::pair<std::string, std::string>>;
 
 // The -dm_ options that PETSc itself carries out. It works on straight cells with all their faces
 // and edges, which the solver does not need, so these are built only on request.

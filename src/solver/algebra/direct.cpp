@@ -6,29 +6,6 @@
 
 namespace vmsdg {
 
-void set_factorisation(PC pc, [[maybe_unused]] bool symmetric,
-                       [[maybe_unused]] const std::string& package,
-                       [[maybe_unused]] DefaultOptions& defaults,
-                       [[maybe_unused]] const std::string& prefix) {
-#if defined(PETSC_HAVE_MUMPS)
-  const bool mumps = package.empty() || package == MATSOLVERMUMPS;
-  check(PCSetType(pc, symmetric && mumps ? PCCHOLESKY : PCLU));
-  check(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-  if (!mumps) return;
-  defaults[prefix + "mat_mumps_icntl_14"] = "200";               // room for pivoting
-  if (symmetric) defaults[prefix + "mat_mumps_icntl_13"] = "1";  // keeps the inertia
-#elif defined(PETSC_HAVE_SUPERLU_DIST)
-  check(PCSetType(pc, PCLU));
-  check(PCFactorSetMatSolverType(pc, MATSOLVERSUPERLU_DIST));
-#else
-  const bool parallel = size_of(PetscObjectComm(reinterpret_cast<PetscObject>(pc))) > 1;
-  check(PCSetType(pc, parallel ? PCREDUNDANT : PCLU));
-#if defined(PETSC_HAVE_SUITESPARSE)
-  defaults[prefix + (parallel ? "redundant_" : "") + "pc_factor_mat_solver_type"] = "umfpack";
-#endif
-#endif
-}
-
 std::optional<PetscInt> negative_eigenvalues(PC pc) {
   PetscBool cholesky = PETSC_FALSE;
   check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(pc), PCCHOLESKY, &cholesky));

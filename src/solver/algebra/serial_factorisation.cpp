@@ -8,6 +8,7 @@
 #include "petsc/parallel.hpp"
 #include "solver/algebra/multifrontal.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/algebra/solver_settings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -89,11 +90,19 @@ struct SerialFactors {
 
 }  // namespace
 
-void set_serial_factorisation(PC pc, bool symmetric) {
-  const auto serial = std::make_shared<SerialFactors>();
-  set_shell_preconditioner(pc, "a multifrontal factorisation on the first rank",
-                           [serial](Vec r, Vec z) { serial->apply(r, z); });
-  on_new_matrix(pc, [serial, symmetric](Mat matrix) { serial->set_up(matrix, symmetric); });
+PcProvider::Maker serial_factorisation(KSP ksp) {
+  return [ksp, serial = std::make_shared<SerialFactors>()](const std::string& type) {
+    if (type != pc_multifrontal)
+      throw InputError("-mg_coarse_pc_type " + type + " is a smoother, for the other levels");
+    Mat matrix = nullptr;
+    PetscBool known = PETSC_FALSE;
+    PetscBool symmetric = PETSC_FALSE;
+    check(KSPGetOperators(ksp, nullptr, &matrix));
+    check(MatIsSymmetricKnown(matrix, &known, &symmetric));
+    serial->set_up(matrix, known == PETSC_TRUE && symmetric == PETSC_TRUE);
+    return PcAction{
+        [serial](Vec r, Vec z) { serial->apply(r, z); }, {}, "factors on the first rank"};
+  };
 }
 
 }  // namespace vmsdg

@@ -1,11 +1,11 @@
 #pragma once
 
 #include <petscpc.h>
+#include "solver/algebra/pc_types.hpp"
 
 namespace vmsdg {
 
-/// Makes `pc` a PCSHELL that gathers its MATAIJ on the first rank, and solves there by
-/// Multifrontal.
-void set_serial_factorisation(PC pc, bool symmetric);
+/// For the PC of `ksp`: gathers its MATAIJ on the first rank, and solves there by Multifrontal.
+PcProvider::Maker serial_factorisation(KSP ksp);
 
 }  // namespace vmsdg

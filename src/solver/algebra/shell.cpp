@@ -13,13 +13,12 @@ struct MatrixShell {
   std::function<void(Vec)> get_diagonal;
   std::function<void(Vec, Vec)> add_product{};
   std::function<void(Vec, Vec)> multiply_transposed{};
-  std::function<void(Vec, Vec)> after_residual{};
+  std::function<void(Vec, Vec, Vec)> residual{};
 };
 
 struct PreconditionerShell {
   std::function<void(Vec, Vec)> apply;
-  Smoother smooth;
-  std::function<void(Mat)> set_up{};
+  std::function<void(PetscViewer)> view;
 };
 
 MatrixShell* shell_of(Mat matrix) {
@@ -61,8 +60,7 @@ PetscErrorCode create_hollow_vector(Like like, Vec* hollow) {
     } else {
       check(VecGetLocalSize(like, &size));
     }
-    check(VecCreateMPIWithArray(PetscObjectComm(reinterpret_cast<PetscObject>(like)), 1, size,
-                                PETSC_DECIDE, nullptr, hollow));
+    check(VecCreateMPIWithArray(comm_of(like), 1, size, PETSC_DECIDE, nullptr, hollow));
     check(VecSetOperation(*hollow, VECOP_DUPLICATE,
                           reinterpret_cast<void (*)()>(&create_hollow_vector<Vec>)));
   });
@@ -110,13 +108,10 @@ Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, in
   return matrix;
 }
 
-void after_residual(PC multigrid, int level, Mat shell, std::function<void(Vec, Vec)> visit) {
-  shell_of(shell)->after_residual = std::move(visit);
+void set_residual(PC multigrid, int level, Mat shell, std::function<void(Vec, Vec, Vec)> compute) {
+  shell_of(shell)->residual = std::move(compute);
   const auto residual = [](Mat a, Vec b, Vec x, Vec r) {
-    return guarded([&] {
-      check(MatResidual(a, b, x, r));
-      shell_of(a)->after_residual(r, x);
-    });
+    return guarded([&] { shell_of(a)->residual(b, x, r); });
   };
   check(PCMGSetResidual(multigrid, level, +residual, shell));
 }
@@ -139,47 +134,28 @@ PC preconditioner_of(KSP ksp) {
 }
 
 void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec, Vec)> apply,
-                              Smoother smooth) {
-  const bool smooths = static_cast<bool>(smooth);
+                              std::function<void(PetscViewer)> view) {
+  const bool views = static_cast<bool>(view);
   check(PCSetType(pc, PCSHELL));
   check(PCShellSetName(pc, name));
-  check(PCShellSetContext(pc, new PreconditionerShell{std::move(apply), std::move(smooth)}));
+  check(PCShellSetContext(pc, new PreconditionerShell{std::move(apply), std::move(view)}));
   check(PCShellSetDestroy(pc, [](PC p) { return guarded([&] { delete shell_of(p); }); }));
   check(PCShellSetApply(
       pc, [](PC p, Vec r, Vec z) { return guarded([&] { shell_of(p)->apply(r, z); }); }));
-  if (!smooths) return;
-  check(PCShellSetApplyRichardson(
-      pc, [](PC p, Vec b, Vec x, Vec, PetscReal, PetscReal, PetscReal, PetscInt steps,
-             PetscBool from_zero, PetscInt* taken, PCRichardsonConvergedReason* reason) {
-        *taken = steps;
-        *reason = PCRICHARDSON_CONVERGED_ITS;
-        return guarded([&] {
-          // PCMG does not tell a smoother that serves both before and after the coarse correction.
-          shell_of(p)->smooth(b, x, static_cast<int>(steps), from_zero == PETSC_TRUE || is_zero(x));
-        });
-      }));
-}
-
-void on_new_matrix(PC shell, std::function<void(Mat)> set_up) {
-  shell_of(shell)->set_up = std::move(set_up);
-  check(PCShellSetSetUp(shell, [](PC p) {
-    return guarded([&] {
-      Mat matrix = nullptr;
-      check(PCGetOperators(p, nullptr, &matrix));
-      shell_of(p)->set_up(matrix);
-    });
-  }));
+  if (!views) return;
+  check(PCShellSetView(
+      pc, [](PC p, PetscViewer viewer) { return guarded([&] { shell_of(p)->view(viewer); }); }));
 }
 
 void set_up_without_work_vectors(KSP ksp, Mat matrix) {
   PetscInt rows = 0;
   check(MatGetLocalSize(matrix, &rows, nullptr));
-  const Owned<Mat> stand_in =
-      create_shell(PetscObjectComm(reinterpret_cast<PetscObject>(matrix)), rows, rows, {});
+  const Owned<Mat> stand_in = create_shell(comm_of(matrix), rows, rows, {});
   set_operation(
       stand_in, MATOP_CREATE_VECS, +[](Mat a, Vec* right, Vec* left) {
         return create_hollow_vector(a, right != nullptr ? right : left);
       });
+  check(PCSetType(preconditioner_of(ksp), PCNONE));
   check(KSPSetOperators(ksp, stand_in, stand_in));
   check(KSPSetUp(ksp));
   check(KSPSetOperators(ksp, matrix, matrix));

@@ -3,10 +3,37 @@
 #include <petscksp.h>
 
 #include <functional>
+#include <string>
 
+#include "petsc/error.hpp"
 #include "petsc/handle.hpp"
 
 namespace vmsdg {
+
+template <class Object>
+PetscObject base_of(Object* object) {
+  return reinterpret_cast<PetscObject>(object);
+}
+
+template <class Object>
+MPI_Comm comm_of(Object* object) {
+  return PetscObjectComm(base_of(object));
+}
+
+template <class Object>
+std::string type_of(Object* object) {
+  const char* type = nullptr;
+  check(PetscObjectGetType(base_of(object), &type));
+  return type != nullptr ? type : "";
+}
+
+/// That of its options, without the dash.
+template <class Object>
+const char* prefix_of(Object* object) {
+  const char* prefix = nullptr;
+  check(PetscObjectGetOptionsPrefix(base_of(object), &prefix));
+  return prefix != nullptr ? prefix : "";
+}
 
 /// A square MATSHELL. The functions live as long as the matrix.
 Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, int block_size,
@@ -18,9 +45,9 @@ Owned<Mat> transfer_matrix(MPI_Comm comm, PetscInt fine_rows, PetscInt coarse_ro
                            std::function<void(Vec coarse, Vec fine)> add_product,
                            std::function<void(Vec fine, Vec coarse)> multiply_transposed);
 
-/// Has PCMG show `visit` each residual that it takes down from a level, whose matrix is a shell.
-/// It may change that level's x.
-void after_residual(PC multigrid, int level, Mat shell, std::function<void(Vec r, Vec x)> visit);
+/// Has PCMG take r = b − A x from `compute` on a level whose matrix is a shell. It may change x.
+void set_residual(PC multigrid, int level, Mat shell,
+                  std::function<void(Vec b, Vec x, Vec r)> compute);
 
 /// Tells those who hold a shell that it now acts differently. Collective.
 void mark_changed(Mat shell);
@@ -29,15 +56,9 @@ double norm_of(Vec vector, NormType type = NORM_2);  ///< collective
 
 PC preconditioner_of(KSP ksp);
 
-/// Improves x towards A x = b in so many steps, from zero if `from_zero`.
-using Smoother = std::function<void(Vec b, Vec x, int steps, bool from_zero)>;
-
-/// Makes `pc` a PCSHELL. KSPRICHARDSON hands all its steps to `smooth`, if there is one.
+/// Makes `pc` a PCSHELL.
 void set_shell_preconditioner(PC pc, const char* name, std::function<void(Vec r, Vec z)> apply,
-                              Smoother smooth = {});
-
-/// Gives such a PCSHELL a set-up.
-void on_new_matrix(PC shell, std::function<void(Mat)> set_up);
+                              std::function<void(PetscViewer)> view = {});
 
 /// KSPRICHARDSON makes two work vectors even if its PC does all the steps, and on the levels of
 /// multigrid they are a tenth of all memory. Sets `ksp` up with ones that have no entries, after

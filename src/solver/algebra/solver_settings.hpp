@@ -1,42 +1,43 @@
 #pragma once
 
-#include <set>
 #include <string>
+#include <string_view>
 #include <vector>
+
+#include "petsc/scoped_options.hpp"
 
 namespace vmsdg {
 
-/// What the user's PETSc options mean for the parts of a solver that we set up. PETSc's objects
-/// read those options themselves, afterwards. A text is empty where no option gives it.
+/// PETSc's options, and -mat_type, with their names in lower case: the user's, or those together
+/// with the defaults. To look here does not mark one as used.
 struct SolverSettings {
-  std::string krylov_method;   ///< -ksp_type
-  std::string preconditioner;  ///< -pc_type
-  std::string matrix_type;     ///< -mat_type or -dm_mat_type
-  std::string factor_package;  ///< -pc_factor_mat_solver_type
+  OptionMap options;
 
-  /// The options shape the solver, so no other may take its place and the cycle is a plain V.
-  bool shaped = false;
-  std::string nonlinear_method;     ///< -snes_type
-  bool absolute_tolerance = false;  ///< -ksp_atol
-  bool differenced = false;         ///< -snes_mf, which has no preconditioner
-  bool needs_entries = false;       ///< something reads more of the Jacobian than its products
-  bool needs_scalar_rows = false;   ///< the preconditioner cannot work on blocks
+  bool has(const std::string& name) const { return options.contains(name); }
+  std::string text(const std::string& name, const std::string& otherwise = "") const;
+  bool flag(const std::string& name) const;
+  /// Whether one starts and ends so that is more than a monitor or a viewer.
+  bool tunes(std::string_view start, std::string_view end = "") const;
 
-  struct Multigrid {
-    bool wanted = false;         ///< some option is for it
-    std::string levels;          ///< -pc_mg_levels
-    std::string smoother;        ///< -mg_levels_ksp_type
-    std::string coarse_package;  ///< -mg_coarse_pc_factor_mat_solver_type
-    bool tuned_levels = false;   ///< the smoothers are to be PETSc's own
-    bool tuned_cycle = false;    ///< -pc_mg_type
-    bool assembled = false;      ///< the levels need their entries
-    bool distinct_smoothers = false;
-    bool chosen_coarse_solver = false;
-  };
-  Multigrid multigrid;
+  /// Sets a default. Returns the value that holds.
+  const std::string& choose(const std::string& name, std::string value);
 
-  std::vector<std::string> iteration_options;  ///< those given that a factorisation ignores
-  std::set<std::string> given;                 ///< the names of all, to which our defaults give way
+  bool factorises() const;
+  /// Whether -pc_type is one that works on our tables, and not on a matrix's entries.
+  bool is_matrix_free() const;
+
+  /// Those that decide a linear solve, as words of a command line.
+  std::vector<std::string> words() const;
+  OptionMap for_petsc() const;
 };
+
+// The types that we add to PETSc's.
+inline constexpr const char* pc_jacobi = "mfjacobi";
+inline constexpr const char* pc_downwind = "downwind";
+inline constexpr const char* pc_patches = "cellpatch";
+inline constexpr const char* pc_multifrontal = "multifrontal";
+inline constexpr const char* ksp_fused_chebyshev = "fused_chebyshev";
+
+bool is_own_smoother(std::string_view pc_type);
 
 }  // namespace vmsdg

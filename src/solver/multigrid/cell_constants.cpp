@@ -55,6 +55,7 @@ Owned<Mat> constants_matrix(Operator<double>& dg) {
 CellConstants::CellConstants(const Space& space) : space_(&space) {
   check(PCCreate(space.mesh().comm, solver_.out()));
   check(PCSetOptionsPrefix(solver_, "mg_constants_"));
+  check(PCSetFromOptions(solver_));
 }
 
 void CellConstants::update(Operator<double>& dg) {

@@ -11,10 +11,9 @@ namespace vmsdg {
 /// Collective throughout.
 class CellConstants {
  public:
+  /// Its solver is set from the options that start with -mg_constants_.
   explicit CellConstants(const Space& space);
 
-  /// Its type is the caller's to set. Its options start with -mg_constants_.
-  PC solver() const { return solver_; }
   /// Takes the matrix from the tables, which the constructor leaves to be done.
   void update(Operator<double>& dg);
   void add_correction(Vec r, Vec x);  ///< for the residual r

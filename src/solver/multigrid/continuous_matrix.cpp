@@ -138,7 +138,7 @@ class RowSums {
 }  // namespace
 
 Owned<Mat> continuous_matrix(const WeakForm& form, Operator<double>& dg,
-                             const ContinuousSpace& space, double upwinding, Taming taming) {
+                             const ContinuousSpace& space, double upwinding, CoarseFix fix) {
   const LogEvent event("CGMatrix");
   RowSums sums(space);
   collectively(form.mesh().comm, [&] {
@@ -158,8 +158,8 @@ Owned<Mat> continuous_matrix(const WeakForm& form, Operator<double>& dg,
       }
     }
   });
-  if (taming == Taming::monotone) sums.remove_positive_couplings();
-  if (taming != Taming::none) sums.mirror_negative_sums();
+  if (fix == CoarseFix::m_matrix) sums.remove_positive_couplings();
+  if (fix != CoarseFix::none) sums.mirror_negative_sums();
   return sums.matrix();
 }
 

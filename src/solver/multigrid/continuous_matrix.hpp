@@ -6,9 +6,9 @@
 namespace vmsdg {
 
 /// What algebraic multigrid needs of a matrix, and gets by a change to it.
-enum class Taming : std::uint8_t {
+enum class CoarseFix : std::uint8_t {
   none,
-  monotone,  ///< as much diffusion as makes an M-matrix
+  m_matrix,  ///< as much diffusion as makes an M-matrix
   definite   ///< a negative reaction changes its sign
 };
 
@@ -16,6 +16,6 @@ enum class Taming : std::uint8_t {
 /// times `upwinding` takes the place of the upwinding that they do not feel. Collective.
 Owned<Mat> continuous_matrix(const WeakForm& form, Operator<double>& dg,
                              const ContinuousSpace& space, double upwinding = 1,
-                             Taming taming = Taming::none);
+                             CoarseFix fix = CoarseFix::none);
 
 }  // namespace vmsdg

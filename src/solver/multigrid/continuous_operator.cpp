@@ -56,6 +56,7 @@ ContinuousOperator<Real>::ContinuousOperator(Operator<Real>& dg, const Continuou
       jumps_(std::move(jumps)) {
   if (jumps_ != nullptr) check(MatCreateVecs(jumps_, whole_.out(), jumped_.out()));
   compute_diagonal();
+  flops_ = 2 * work().pack_operations * lanes<Real>;
 }
 
 template <class Real>
@@ -93,6 +94,7 @@ void ContinuousOperator<Real>::compute_diagonal() {
 template <class Real>
 void ContinuousOperator<Real>::apply() {
   const LogEvent event("CGMultiply");
+  check(PetscLogFlops(flops_));
   Real* in = x_.data();
   space_->ghosts().broadcast(mpi_type<Real>(), in, in + space_->owned_size());
   sum_over_cells([&](const Batch<Real>& batch) {
@@ -128,6 +130,13 @@ void ContinuousOperator<Real>::multiply(Vec x, Vec y, double scale) {
 template <class Real>
 void ContinuousOperator<Real>::get_diagonal(Vec diagonal) const {
   convert(diagonal_.data(), diagonal_.size(), 1, WriteArray(diagonal).data());
+}
+
+template <class Real>
+void ContinuousOperator<Real>::jacobi(Vec r, Vec z) const {
+  const ReadArray in(r);
+  const WriteArray out(z);
+  for (std::size_t i = 0; i < diagonal_.size(); ++i) out.data()[i] = in.data()[i] / diagonal_[i];
 }
 
 template <class Real>

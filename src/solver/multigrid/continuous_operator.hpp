@@ -18,7 +18,9 @@ class ContinuousOperator {
   void multiply(Vec x, Vec y, double scale);
   /// Exact for cellwise constant coefficients on affine cells, and close otherwise.
   void get_diagonal(Vec diagonal) const;
-  /// Chebyshev's iteration over Jacobi's.
+  /// z = D⁻¹ r, with that diagonal.
+  void jacobi(Vec r, Vec z) const;
+  /// Chebyshev's iteration over jacobi().
   void chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum, double scale);
 
   Work work() const;  ///< of one multiply(), without the boundary terms
@@ -41,6 +43,7 @@ class ContinuousOperator {
   std::vector<Real> diagonal_, step_;    ///< of the owned nodes
   std::vector<Pack> argument_, result_;  ///< one batch
   std::vector<Real> rows_;
+  double flops_ = 0;  ///< of one apply()
   Owned<Mat> jumps_;
   Owned<Vec> whole_, jumped_;
 };

@@ -7,9 +7,7 @@
 
 namespace vmsdg {
 
-bool solve_below_top(PC multigrid, Mat matrix, const LevelSmoother& smooth, Vec b, Vec x) {
-  constexpr int most_steps = 5;
-  constexpr double reduction = 1e-5;  // single precision gives little more
+int solve_below_top(PC multigrid, Mat matrix, const LevelSmoother& smooth, Vec b, Vec x) {
   const LogEvent event("MGFirstGuess");
   struct Stage {
     Mat upwards = nullptr;
@@ -36,7 +34,7 @@ bool solve_below_top(PC multigrid, Mat matrix, const LevelSmoother& smooth, Vec 
 
   // The cycle is not symmetric, so the CG is a flexible one.
   Owned<KSP> ksp;
-  check(KSPCreate(PetscObjectComm(reinterpret_cast<PetscObject>(matrix)), ksp.out()));
+  check(KSPCreate(comm_of(matrix), ksp.out()));
   check(KSPSetOptionsPrefix(ksp, "mg_guess_"));
   check(KSPSetOperators(ksp, matrix, matrix));
   check(KSPSetType(ksp, KSPFCG));
@@ -44,16 +42,18 @@ bool solve_below_top(PC multigrid, Mat matrix, const LevelSmoother& smooth, Vec 
   check(KSPFCGSetMmax(ksp, 1));
   check(KSPFCGSetNprealloc(ksp, 2));
   check(KSPFCGSetTruncationType(ksp, KSP_FCD_TRUNC_TYPE_STANDARD));
-  check(KSPSetTolerances(ksp, reduction, 0, PETSC_DEFAULT, most_steps));
+  check(KSPSetTolerances(ksp, PETSC_DEFAULT, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   set_shell_preconditioner(preconditioner_of(ksp), "continuous levels",
                            [&](Vec r, Vec z) { cycle(static_cast<int>(levels) - 2, r, z); });
 
+  check(KSPSetFromOptions(ksp));
   const Stage& last = stages.back();
   check(MatMultTranspose(last.upwards, b, last.right));
   check(KSPSolve(ksp, last.right, last.solution));
-  if (!std::isfinite(norm_of(last.solution))) return false;
-  check(MatMult(last.upwards, last.solution, x));
-  return true;
+  if (std::isfinite(norm_of(last.solution))) check(MatMult(last.upwards, last.solution, x));
+  PetscInt iterations = 0;
+  check(KSPGetIterationNumber(ksp, &iterations));
+  return static_cast<int>(iterations);
 }
 
 }  // namespace vmsdg

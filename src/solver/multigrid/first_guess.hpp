@@ -10,7 +10,8 @@ namespace vmsdg {
 using LevelSmoother = std::function<void(int level, Vec r, Vec z)>;
 
 /// Solves A x = b roughly among the functions of a PCMG's second level from the top, whose `matrix`
-/// must be positive definite. Returns false, and leaves x alone, if that fails. Collective.
-bool solve_below_top(PC multigrid, Mat matrix, const LevelSmoother& smooth, Vec b, Vec x);
+/// must be positive definite. Leaves x alone if that fails. Its KSP has the options that start with
+/// -mg_guess_. Returns the iterations. Collective.
+int solve_below_top(PC multigrid, Mat matrix, const LevelSmoother& smooth, Vec b, Vec x);
 
 }  // namespace vmsdg

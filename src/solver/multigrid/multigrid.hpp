@@ -4,29 +4,23 @@
 
 #include <memory>
 
-#include "solver/algebra/default_options.hpp"
 #include "solver/algebra/linear_system.hpp"
-#include "solver/multigrid/cycle.hpp"
+#include "solver/algebra/solver_settings.hpp"
 
 namespace vmsdg {
 
-/// What a preconditioner's shells point to. It must outlive the PC.
+/// What a PC needs beside its matrix. It must outlive the PC's solves. Collective throughout.
 struct Preconditioner {
   virtual ~Preconditioner() = default;
-  /// Follows an update of the LinearSystem. Spaces, transfers and PETSc's objects stay. Collective.
-  virtual void update() = 0;
-  /// A first guess for A x = b, if it has a cheap one.
-  virtual bool guess(Vec /*b*/, Vec /*x*/) { return false; }
+  /// Follows an update of the LinearSystem. Spaces, transfers and PETSc's objects stay.
+  virtual void update() {}
+  /// Sets x to a first guess for A x = b, if the options ask for one. Returns its iterations.
+  virtual int guess(Vec /*b*/, Vec /*x*/) { return 0; }
 };
 
-/// Makes `pc` a PCMG: DG of degree p, continuous levels, and below them a coarse solver. With
-/// `assembled` the levels are Galerkin products of the PC's matrix, which any smoother can use;
-/// otherwise they are matrix-free. Collective.
-std::unique_ptr<Preconditioner> set_multigrid(PC pc, LinearSystem& system, const Cycle& cycle,
-                                              bool assembled, const SolverSettings& settings,
-                                              DefaultOptions& defaults);
-
-/// Makes `pc` downwind block Gauss-Seidel sweeps. Collective.
-std::unique_ptr<Preconditioner> set_sweeps(PC pc, LinearSystem& system);
+/// Readies `pc` for the options, which PETSc must see, if they name a type that needs us. PCMG gets
+/// its levels: DG of degree p, and continuous spaces below.
+std::unique_ptr<Preconditioner> provide_preconditioner(PC pc, LinearSystem& system,
+                                                       const SolverSettings& settings);
 
 }  // namespace vmsdg

@@ -32,20 +32,25 @@ Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Go
     : snes_(snes),
       equation_(&equation),
       goal_(goal),
-      linear_(snes, equation, settings, std::move(watch)) {
+      jacobian_(snes, equation, settings, std::move(watch)),
+      user_stops_(settings.has("-snes_rtol") || settings.has("-snes_atol") ||
+                  settings.has("-snes_stol")) {
   // PETSc's own tests are for those who ask for them. Its absolute ones depend on the units.
   constexpr double round_off_step = 1e-9;
   check(SNESSetTolerances(snes, std::numeric_limits<double>::min(), PETSC_DEFAULT, round_off_step,
                           PETSC_DEFAULT, std::numeric_limits<int>::max()));
-  if (!std::ranges::any_of(std::array{"-snes_rtol", "-snes_atol", "-snes_stol"},
-                           [&](const char* name) { return settings.given.contains(name); })) {
-    const auto test = [](SNES, PetscInt iteration, PetscReal, PetscReal, PetscReal norm,
-                         SNESConvergedReason* reason, void* self) {
-      return guarded(
-          [&] { *reason = static_cast<Newton*>(self)->judge(static_cast<int>(iteration), norm); });
-    };
-    check(SNESSetConvergenceTest(snes, test, this, nullptr));
-  }
+  const auto test = [](SNES solver, PetscInt iteration, PetscReal size, PetscReal step,
+                       PetscReal norm, SNESConvergedReason* reason, void* context) {
+    auto& self = *static_cast<Newton*>(context);
+    return guarded([&] {
+      *reason = SNES_CONVERGED_ITERATING;
+      if (self.user_stops_)
+        check(SNESConvergedDefault(solver, iteration, size, step, norm, reason, nullptr));
+      const SNESConvergedReason ours = self.judge(static_cast<int>(iteration), norm);
+      if (*reason == SNES_CONVERGED_ITERATING) *reason = ours;
+    });
+  };
+  check(SNESSetConvergenceTest(snes, test, this, nullptr));
   check(SNESSetCheckJacobianDomainError(snes, PETSC_TRUE));
   SNESLineSearch search = nullptr;
   check(SNESGetLineSearch(snes, &search));
@@ -71,7 +76,7 @@ void Newton::residual(Vec f, const std::function<void()>& compute) {
 
 /// As tight as the step is short, which keeps the convergence quadratic, but no tighter than the
 /// goal needs.
-void Newton::update_jacobian(Vec u, double shift) {
+void Newton::update_jacobian(Vec u, double shift, Mat action) {
   PetscInt iteration = 0;
   check(SNESGetIterationNumber(snes_, &iteration));
   if (iteration == 0) step_ = 0;
@@ -85,11 +90,21 @@ void Newton::update_jacobian(Vec u, double shift) {
                                           : tightest_reduction;
   ++iterations_;
   try {
-    linear_.update(u, shift, step_, reduction);
+    jacobian_.update(u, shift, step_, reduction);
   } catch (const StateError& error) {
     refusal_ = error.what();
     check(SNESSetJacobianDomainError(snes_));
   }
+  if (action != jacobian()) mark_changed(action);  // -snes_mf_operator's differences
+}
+
+SolverRecord Newton::take_record() {
+  SolverRecord record = jacobian_.solver().take_record();
+  record.converged = true;
+  record.failure.clear();
+  record.newton_iterations = equation_->uses().nonlinear() ? iterations_ : 0;
+  iterations_ = 0;
+  return record;
 }
 
 SNESConvergedReason Newton::judge(int iteration, double norm) {
@@ -97,8 +112,10 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
   const double last_norm = std::exchange(norm_, norm);
   fall_ = iteration > 0 ? norm / last_norm : 1;
   if (norm == 0) return SNES_CONVERGED_FNORM_ABS;
+  // The user's tolerances hold until round-off.
+  const double goal = user_stops_ ? std::min(goal_.error, 1e-13) : goal_.error;
   if (iteration == 0) {
-    if (goal_.resumes && gain_ > 0 && gain_ * norm <= goal_.error) return SNES_CONVERGED_FNORM_ABS;
+    if (goal_.resumes && gain_ > 0 && gain_ * norm <= goal) return SNES_CONVERGED_FNORM_ABS;
     if (!goal_.resumes) gain_ = 0;
     stalled_ = 0;
     return SNES_CONVERGED_ITERATING;
@@ -114,11 +131,11 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
   const double before =
       std::exchange(step_, norm_of(update, NORM_INFINITY) / size_of_variation(u) / damping);
   gain_ = std::max(gain_, step_ / last_norm);
-  error_ = step_ * std::min(std::max({fall_, step_, linear_.reduction()}), 1.0);
+  error_ = step_ * std::min(std::max({fall_, step_, jacobian_.reduction()}), 1.0);
   // The line search leaves u as it is if a step of round-off does not lower the residual.
   const bool noise = (iteration > 1 && step_ < noisy_step && step_ > 0.9 * before) ||
                      (fall_ == 1 && step_ < 100 * noisy_step);
-  if (error_ <= goal_.error || noise) return SNES_CONVERGED_SNORM_RELATIVE;
+  if (error_ <= goal || noise) return SNES_CONVERGED_SNORM_RELATIVE;
   stalled_ = damping < short_damping ? stalled_ + 1 : 0;
   return stalled_ < most_stalled_steps ? SNES_CONVERGED_ITERATING : SNES_DIVERGED_LINE_SEARCH;
 }

@@ -3,7 +3,7 @@
 #include <functional>
 #include <string>
 
-#include "solver/nonlinear/tangent_solver.hpp"
+#include "solver/nonlinear/jacobian.hpp"
 
 namespace vmsdg {
 
@@ -28,7 +28,10 @@ class Newton {
          ResidualWatcher watch);
 
   void aim_for(Goal goal) { goal_ = goal; }
-  TangentSolver& linear() { return linear_; }
+  Mat jacobian() const { return jacobian_.matrix(); }
+  bool linear_solve_failed() { return jacobian_.solver().failed(); }
+  /// The work since the last call. Whether it has succeeded is for the caller to say.
+  SolverRecord take_record();
   /// The last residual over the one before.
   double fall() const { return fall_; }
   int iterations() const { return iterations_; }
@@ -39,7 +42,7 @@ class Newton {
   /// residual, from which the line search backs away.
   void residual(Vec f, const std::function<void()>& compute);
   /// For the Jacobian's.
-  void update_jacobian(Vec u, double shift);
+  void update_jacobian(Vec u, double shift, Mat action);
 
  private:
   SNESConvergedReason judge(int iteration, double norm);
@@ -48,7 +51,8 @@ class Newton {
   SNES snes_;
   Equation* equation_;
   Goal goal_;
-  TangentSolver linear_;
+  Jacobian jacobian_;
+  bool user_stops_;  ///< by -snes_rtol, -snes_atol or -snes_stol
   Owned<Vec> difference_;
   int iterations_ = 0;
   double step_ = 0, norm_ = 0, fall_ = 1;

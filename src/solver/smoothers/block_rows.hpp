@@ -40,6 +40,7 @@ class BlockRows {
     convert(entries, count, 1 / largest, add_zeros(rows, columns, first, -largest));
   }
 
+  double size() const { return static_cast<double>(entries_.size() - small_padding); }
   Real* first_block(std::size_t row) { return &entries_[blocks_[starts_[row]].offset]; }
 
   void end_row() {

@@ -8,9 +8,6 @@
 namespace vmsdg {
 namespace {
 
-/// The factors of a patch may take this many bytes for each unknown, several times what all the
-/// rest needs. That holds the cross-section of a channel with some hundred cells.
-constexpr double patch_bytes = 2500;
 /// Against the flow, a coupling this much weaker than the one with it does not slow a sweep.
 constexpr double negligible_coupling = 1e-7;
 
@@ -192,13 +189,13 @@ class Factorisation {
 
 }  // namespace
 
-PatchFactors::PatchFactors(Operator<double>& dg, const Problem& problem) {
+PatchFactors::PatchFactors(Operator<double>& dg, const Problem& problem, double bytes) {
   const LogEvent event("DGPatchFactors");
   const Space& space = dg.space();
   const Mesh& mesh = space.mesh();
   const double cell_size = 1.0 * space.global_size() / mesh.global_cells;
   const PatchPlan plan = plan_patches(mesh, find_ties(mesh, problem),
-                                      std::max(patch_bytes / sizeof(float) / cell_size, 2.0));
+                                      std::max(bytes / sizeof(float) / cell_size, 2.0));
   starts = plan.starts;
   rows.reserve(mesh.owned + 1);
   std::uint32_t place = 0;

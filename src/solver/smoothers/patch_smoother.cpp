@@ -19,9 +19,9 @@ double* numbers(std::vector<Simd<double>>& packs) {
 
 }  // namespace
 
-PatchSmoother::PatchSmoother(Operator<double>& dg, const Problem& problem)
+PatchSmoother::PatchSmoother(Operator<double>& dg, const Problem& problem, double bytes)
     : dg_(&dg),
-      factors_(dg, problem),
+      factors_(dg, problem, bytes),
       right_(factors_.rows.back().place / lanes<double>),
       step_(right_.size()) {
   const Space& space = dg.space();
@@ -92,6 +92,7 @@ void PatchSmoother::add_correction(Vec r, Vec x, int sweeps, bool backwards, dou
     for (int i = 0; i < row.size; ++i)
       numbers(right_)[row.place + i] = residual.data()[row.entry + i];
   }
+  check(PetscLogFlops(2.0 * sweeps * factors_.entries()));
   const bool exchanges = size_of(dg_->space().mesh().comm) > 1;
   const std::size_t patches = factors_.starts.size() - 1;
   for (int sweep = 0; sweep < sweeps; ++sweep) {

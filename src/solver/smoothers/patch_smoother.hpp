@@ -8,7 +8,7 @@ namespace vmsdg {
 /// other's values with a lag of one sweep.
 class PatchSmoother {
  public:
-  PatchSmoother(Operator<double>& dg, const Problem& problem);
+  PatchSmoother(Operator<double>& dg, const Problem& problem, double bytes = default_patch_bytes);
 
   /// x += the result of so many sweeps on A δ = r from zero. `backwards` gives their transpose, for
   /// a symmetric A. They see the share `across` of the couplings between ranks. Collective.

@@ -26,14 +26,9 @@ BlockSmoothers<Real>::BlockSmoothers(Operator<Real>& dg, BlockKind kind)
       blocks_(dg, kind),
       right_(dg.kernels().make_packs()),
       image_(right_),
-      update_(right_) {}
-
-template <class Real>
-void BlockSmoothers<Real>::rescale(Vec b) {
-  double norm = 0;
-  check(VecNorm(b, NORM_2, &norm));
-  scale_ = std::isnormal(norm) ? std::ldexp(1.0, -std::ilogb(norm)) : 1;
-}
+      update_(right_),
+      chebyshev_work_(chebyshev_work()),
+      sweep_work_(sweep_work()) {}
 
 template <class Real>
 Work BlockSmoothers<Real>::chebyshev_work() const {
@@ -59,12 +54,14 @@ Work BlockSmoothers<Real>::sweep_work() const {
 template <class Real>
 void BlockSmoothers<Real>::jacobi(Vec r, Vec z) {
   const LogEvent event("DGBlockJacobi");
+  const double scale = scale_for<Real>(r);
+  log_work<Real>(blocks_.work());
   const ReadArray in(r);
   const WriteArray out(z);
   for (const Batch<Real>& batch : dg_->batches()) {
-    dg_->kernels().read(batch, in.data(), scale_, right_.data());
+    dg_->kernels().read(batch, in.data(), scale, right_.data());
     blocks_.apply(batch, right_.data(), update_.data());
-    dg_->kernels().write(batch, update_.data(), 1 / scale_, out.data());
+    dg_->kernels().write(batch, update_.data(), 1 / scale, out.data());
   }
 }
 
@@ -81,6 +78,8 @@ void BlockSmoothers<Real>::precondition_residual(const Batch<Real>& batch, const
 template <class Real>
 void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum) {
   const LogEvent event("DGChebyshev");
+  const double scale = scale_for<Real>(b);
+  log_work<Real>(chebyshev_work_, from_zero ? steps - 1 : steps);
   if (x_.empty()) x_ = step_ = b_ = dg_->make_vector();
   Kernels<Real>& kernels = dg_->kernels();
   const ReadArray right(b);
@@ -89,7 +88,7 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
   const auto first_gain = static_cast<Real>(factors.gain());
 
   const auto keep_right = [&](const Batch<Real>& batch) {
-    kernels.read(batch, right.data(), scale_, right_.data());
+    kernels.read(batch, right.data(), scale, right_.data());
     return std::copy_n(right_.begin(), batch.size(), &b_[batch.first_pack]) - batch.size();
   };
   const auto start = [&](const Batch<Real>& batch) {
@@ -97,13 +96,13 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
       blocks_.apply(batch, keep_right(batch), update_.data());
       for (int i = 0; i < batch.size(); ++i) step_[batch.first_pack + i] = update_[i] *= first_gain;
     } else {
-      kernels.read(batch, solution.data(), scale_, update_.data());
+      kernels.read(batch, solution.data(), scale, update_.data());
     }
     std::copy_n(update_.begin(), batch.size(), &x_[batch.first_pack]);
   };
   const auto finish = [&](const Batch<Real>& batch) {
     std::copy_n(&x_[batch.first_pack], batch.size(), update_.begin());
-    kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+    kernels.write(batch, update_.data(), 1 / scale, solution.data());
   };
 
   // From zero the first step needs no product, so it rides with the second's traces.
@@ -129,7 +128,7 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
             update_[i] = u[i] + change;
             if (k + 1 < steps) step[i] = change, u[i] = update_[i];
           }
-          if (k + 1 == steps) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+          if (k + 1 == steps) kernels.write(batch, update_.data(), 1 / scale, solution.data());
         },
         [&](Lookahead& ahead, const Batch<Real>& batch, bool consumed) {
           const bool starts_from_zero = !consumed && k == first && from_zero;
@@ -148,6 +147,8 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
 template <class Real>
 void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, Real inertia) {
   const LogEvent event("DGSweep");
+  const double scale = scale_for<Real>(b);
+  log_work<Real>(sweep_work_, steps);
   [[maybe_unused]] const FlushSubnormals flush;
   Kernels<Real>& kernels = dg_->kernels();
   const auto& batches = dg_->batches();
@@ -157,7 +158,7 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, Real i
     dg_->clear_traces();
   } else {
     for (const Batch<Real>& batch : batches) {
-      kernels.read(batch, solution.data(), scale_, update_.data());
+      kernels.read(batch, solution.data(), scale, update_.data());
       kernels.write_traces(batch, update_.data(), dg_->traces());
     }
   }
@@ -185,11 +186,11 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, Real i
     } else {
       kernels.apply_neighbours(batch, dg_->traces(), image_.data());
     }
-    kernels.read(batch, right.data(), scale_, right_.data());
+    kernels.read(batch, right.data(), scale, right_.data());
     for (int n = 0; n < batch.size(); ++n) right_[n] -= image_[n];
     blocks_.apply(batch, right_.data(), update_.data());
     kernels.write_traces(batch, update_.data(), dg_->traces());
-    if (last) kernels.write(batch, update_.data(), 1 / scale_, solution.data());
+    if (last) kernels.write(batch, update_.data(), 1 / scale, solution.data());
   };
   const std::size_t legs = legs_of_sweep(dg_->space());
   for (int k = 0; k < steps; ++k) {

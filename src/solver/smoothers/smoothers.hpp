@@ -1,9 +1,25 @@
 #pragma once
 
+#include "solver/algebra/shell.hpp"
 #include "solver/smoothers/block_inverse.hpp"
 #include "solver/smoothers/chebyshev.hpp"
 
 namespace vmsdg {
+
+/// The power of two that brings a vector near one, where the precision needs that; see
+/// Operator::multiply(). Collective.
+template <class Real>
+double scale_for(Vec vector) {
+  if (std::is_same_v<Real, double>) return 1;
+  const double norm = norm_of(vector);
+  return std::isnormal(norm) ? std::ldexp(1.0, -std::ilogb(norm)) : 1;
+}
+
+/// Counts it in the flops of -log_view.
+template <class Real>
+void log_work(const Work& work, int times = 1) {
+  check(PetscLogFlops(2 * work.pack_operations * lanes<Real> * times));
+}
 
 /// Smoothers for the DG level. Each step's vector updates happen batch by batch, next to the
 /// operator, so that the unknowns pass through the cache once. Collective throughout.
@@ -15,9 +31,6 @@ class BlockSmoothers {
   BlockSmoothers(Operator<Real>& dg, BlockKind kind);
 
   bool exact_blocks() const { return blocks_.exact(); }
-  /// What brings the right side of the current cycle near one; see Operator::multiply().
-  double scale() const { return scale_; }
-  void rescale(Vec b);
   Work chebyshev_work() const;  ///< of one step
   Work sweep_work() const;      ///< of one step
 
@@ -38,9 +51,9 @@ class BlockSmoothers {
 
   Operator<Real>* dg_;
   BlockInverse<Real> blocks_;
-  double scale_ = 1;
   std::vector<Pack> x_, step_, b_;            ///< whole vectors, by batches
   std::vector<Pack> right_, image_, update_;  ///< one batch
+  Work chebyshev_work_, sweep_work_;
 };
 
 }  // namespace vmsdg

@@ -46,8 +46,9 @@ void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_err
   check(TSGetSNES(ts_, &snes));
   check(TSGetType(ts_, &type));
   // Without a Krylov method, Newton's makes up for what the preconditioner lacks.
-  const bool linear = (!implicit_->uses().nonlinear() && settings.krylov_method != KSPPREONLY) ||
-                      std::string(type) == TSROSW;
+  const bool linear =
+      (!implicit_->uses().nonlinear() && settings.text("-ksp_type") != KSPPREONLY) ||
+      std::string(type) == TSROSW;
   Newton::Goal goal = controls_error ? controlled_goal : fixed_step_goal;
   if (linear) goal.first_reduction = linear_reduction;
   check(SNESSetType(snes, linear ? SNESKSPONLY : SNESNEWTONLS));
@@ -64,8 +65,7 @@ void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_err
     auto& ode = *static_cast<Ode*>(self);
     return guarded([&] {
       ode.implicit_->move_to(time);
-      ode.newton_->update_jacobian(u, shift);
-      if (action != ode.newton_->linear().jacobian()) mark_changed(action);
+      ode.newton_->update_jacobian(u, shift, action);
     });
   };
   const auto within_solve = [](SNES solver, Vec u, Vec f, void* self) {
@@ -75,7 +75,7 @@ void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_err
     ode.in_solve_ = false;
     return code;
   };
-  Mat shell = newton_->linear().jacobian();
+  Mat shell = newton_->jacobian();
   check(TSSetIFunction(ts_, nullptr, residual, this));
   check(TSSetIJacobian(ts_, shell, shell, jacobian, this));
   check(SNESSetFunction(snes, nullptr, within_solve, this));

@@ -40,13 +40,17 @@ double Tolerance::start(Ode& ode, Vec u, double time, const ModeRates& rates,
   driven_ = std::max(driven_, speed * response) / 10;
   // That is a rough guess, so it gives way to a range that u has, beyond round-off.
   if (most_ - least_ > driven_ * default_share) driven_ = 0;
-  follow(least_, most_);
+  follow(u);
   constexpr double first_change = 0.01;
   const double range = std::max(most_ - least_, driven_);
   return first_change * (speed * duration > range && range > 0 ? range / speed : duration);
 }
 
-void Tolerance::follow(double least, double most) {
+void Tolerance::follow(Vec u) {
+  double least = 0;
+  double most = 0;
+  check(VecMin(u, nullptr, &least));
+  check(VecMax(u, nullptr, &most));
   least_ = std::min(least_, least);
   most_ = std::max(most_, most);
   const double range = std::max(most_ - least_, driven_);

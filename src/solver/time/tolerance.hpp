@@ -14,7 +14,7 @@ class Tolerance {
   /// Looks at how far the data will drive u, which may have no range yet. Returns a first step.
   double start(Ode& ode, Vec u, double time, const ModeRates& rates, const Landmarks& landmarks);
   /// After each step.
-  void follow(double least, double most);
+  void follow(Vec u);
 
  private:
   TS ts_;

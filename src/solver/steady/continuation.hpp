@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/steady_solver.hpp"
+#include "solver/linear_solver.hpp"
 
 namespace vmsdg {
 

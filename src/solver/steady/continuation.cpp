@@ -1,4 +1,4 @@
-#include "solver/nonlinear/nonlinear_solver.hpp"
+#include "solver/steady/continuation.hpp"
 
 #include <fmt/format.h>
 
@@ -6,6 +6,7 @@
 #include "petsc/array.hpp"
 #include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/caveats.hpp"
 #include "solver/nonlinear/newton.hpp"
 
 namespace vmsdg {
@@ -63,13 +64,10 @@ class NonlinearSolver {
     };
     const auto jacobian = [](SNES, Vec u, Mat action, Mat, void* self) {
       auto& solver = *static_cast<NonlinearSolver*>(self);
-      return guarded([&] {
-        solver.newton_->update_jacobian(u, solver.shift_);
-        if (action != solver.newton_->linear().jacobian()) mark_changed(action);
-      });
+      return guarded([&] { solver.newton_->update_jacobian(u, solver.shift_, action); });
     };
     check(SNESSetFunction(snes_, nullptr, function, this));
-    Mat shell = newton_->linear().jacobian();
+    Mat shell = newton_->jacobian();
     check(SNESSetJacobian(snes_, shell, shell, jacobian, this));
     check(SNESSetFromOptions(snes_));
   }
@@ -79,24 +77,22 @@ class NonlinearSolver {
     // Without a flow, any u shows whether the data balance.
     equation_.hold(u_);
     if (!equation_.base().regime().flows) equation_.excess(u_);
-    const bool given_up = settings_->given.contains("-snes_max_it");
+    const bool given_up = settings_->has("-snes_max_it");
     bool solved = converge();
     const bool nonlinear = equation_.uses().nonlinear();
     if (!solved && !given_up && nonlinear)
       solved = from_boundary_data(guess) || follow_pseudo_time();
     if (!solved && !nonlinear && std::isfinite(norm_of(u_))) equation_.excess(u_);
-    Outcome outcome;
-    outcome.iterations = newton_->linear().iterations();
-    outcome.newton_iterations = nonlinear ? newton_->iterations() : 0;
-    outcome.solver = newton_->linear().description();
-    if (!solved) {
-      outcome.failure = failure();
-      findings_.pass_on();
-      return outcome;
+    const std::string why = solved ? "" : failure();
+    Outcome outcome{std::nullopt, newton_->take_record()};
+    if (solved) {
+      if (!is_held_) equation_.hold(u_);
+      outcome.solution = equation_.solution(u_, false);
+      warn_of_penalty(equation_.system(), false);
+    } else {
+      outcome.solver.fail(why);
     }
-    if (!is_held_) equation_.hold(u_);
-    outcome.solution = equation_.solution(u_, false);
-    warn_of_penalty(equation_.system(), false);
+    findings_.drop_repeats();
     findings_.pass_on();
     return outcome;
   }
@@ -115,14 +111,12 @@ class NonlinearSolver {
     // The warnings of a state that was left behind say nothing of the answer.
     findings_.take();
     newton_->aim_for(goal);
-    if (!settings_->given.contains("-snes_max_it"))
+    if (!settings_->has("-snes_max_it"))
       check(SNESSetTolerances(snes_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, iterations,
                               PETSC_DEFAULT));
-    do {
-      equation_.hold(u_);
-      check(SNESSolve(snes_, nullptr, u_));
-      check(SNESGetConvergedReason(snes_, &reason_));
-    } while (reason_ == SNES_DIVERGED_LINEAR_SOLVE && newton_->linear().escalate());
+    equation_.hold(u_);
+    check(SNESSolve(snes_, nullptr, u_));
+    check(SNESGetConvergedReason(snes_, &reason_));
     return reason_ > 0;
   }
 
@@ -216,10 +210,8 @@ class NonlinearSolver {
     }
     return fmt::format(
         "Newton's method did not converge in {} iterations{}. The problem may have no steady "
-        "state, or "
-        "a front that the mesh does not resolve. Give a nearer guess with -pde_initial, or follow "
-        "it in "
-        "time with -ts_max_time; -snes_monitor shows the iterations",
+        "state, or a front that the mesh does not resolve. Give a nearer guess with -pde_initial, "
+        "or follow it in time with -ts_max_time; -snes_monitor shows the iterations",
         newton_->iterations(),
         reason_ == SNES_DIVERGED_LINEAR_SOLVE ? ", as its linear solver failed" : "");
   }
@@ -240,13 +232,11 @@ class NonlinearSolver {
 Outcome solve_nonlinear(const std::shared_ptr<const Discretization>& dg,
                         const SolverSettings& settings, const ResidualWatcher& watch,
                         const DiscreteFunction* guess) {
-  if (settings.nonlinear_method == SNESKSPONLY) {
+  if (settings.text("-snes_type") == SNESKSPONLY) {
     throw InputError(
         "-snes_type ksponly takes one step, which does not solve a problem with u in its terms or "
-        "with -pde_mean. Leave it "
-        "out");
+        "with -pde_mean. Leave it out");
   }
-  warn_of_caveat(dg->scheme());
   const Owned<Vec> first = guess != nullptr ? guess->vector() : project_initial_value(*dg);
   if (dg->given().mean && is_zero(first)) check(VecSet(first, *dg->given().mean));
   return NonlinearSolver(dg, settings, watch).solve(first);

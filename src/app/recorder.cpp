@@ -1,0 +1,29 @@
+#include "app/recorder.hpp"
+
+namespace vmsdg {
+
+Recorder::Recorder(MPI_Comm comm, const Settings& settings, std::optional<SavedTime> resumed)
+    : has_frames_(settings.time->every.has_value()), time_(resumed.value_or(SavedTime{})) {
+  if (const auto& path = settings.monitors.history)
+    history_.emplace(comm, *path, resumed ? std::optional(time_.time) : std::nullopt);
+}
+
+std::optional<Results> Recorder::record(const StepView& step, Monitoring& monitoring,
+                                        std::optional<Solution>& solution) {
+  time_.time = step.moment.time;
+  time_.step = step.moment.step;
+  const bool is_frame =
+      has_frames_ && step.on_frame && (time_.frames.empty() || time_.frames.back() < time_.time);
+  if (is_frame) time_.frames.push_back(time_.time);
+  ends_on_frame_ = is_frame && step.last;
+  const bool writes = is_frame && !step.last;
+  if (history_ || writes) solution = step.solution();
+  if (history_) {
+    Report numbers;
+    monitoring.measure_step(*solution, numbers);
+    history_->add(time_.time, step.taken, numbers);
+  }
+  return writes ? std::optional(monitoring.arrays(*solution)) : std::nullopt;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <optional>
+
+#include "app/monitoring.hpp"
+#include "io/history.hpp"
+#include "solver/time/stepper.hpp"
+
+namespace vmsdg {
+
+/// Keeps the history and the frames of a run in time, as a callback of its steps. Collective
+/// throughout.
+class Recorder {
+ public:
+  /// `resumed` is the time of -restart.
+  Recorder(MPI_Comm comm, const Settings& settings, std::optional<SavedTime> resumed);
+
+  /// Adds the step to the history. Returns the arrays to write if it is a frame, and they point to
+  /// `solution`. The last time is left to the end of the run.
+  std::optional<Results> record(const StepView& step, Monitoring& monitoring,
+                                std::optional<Solution>& solution);
+
+  const SavedTime& time() const { return time_; }
+  /// Whether the last time is a frame that is not written yet.
+  bool ends_on_frame() const { return ends_on_frame_; }
+  bool has_whole_history() const { return history_ && history_->whole(); }
+
+ private:
+  bool has_frames_;
+  SavedTime time_;
+  bool ends_on_frame_ = false;
+  std::optional<History> history_;
+};
+
+}  // namespace vmsdg

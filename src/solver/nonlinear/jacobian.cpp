@@ -1,0 +1,122 @@
+#include "solver/nonlinear/jacobian.hpp"
+
+#include <cmath>
+
+#include "petsc/findings.hpp"
+#include "petsc/log.hpp"
+#include "solver/algebra/shell.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// A new preconditioner costs about so many iterations; a factorisation, more.
+constexpr double refresh_cost = 10;
+constexpr double factorisation_cost = 25;
+/// Past these changes of σ and of u, the old one is sure to cost more.
+constexpr double widest_shift_ratio = 3;
+constexpr double longest_move = 0.2;
+/// Factors gain digits so cheaply that they may as well keep Newton's method exact.
+constexpr double factorised_reduction = 1e-10;
+
+Owned<Mat> shell_for(const Space& space, std::function<void(Vec, Vec)> multiply) {
+  return shell_matrix(space.mesh().comm, "matrix-free Jacobian", space.owned_size(),
+                      space.block_size(), std::move(multiply));
+}
+
+}  // namespace
+
+Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings,
+                   ResidualWatcher watch)
+    : snes_(snes),
+      equation_(&equation),
+      matrix_(shell_for(equation.base().space(),
+                        [this](Vec x, Vec y) {
+                          equation_->multiply(x, y);
+                          if (shift_ != 0) equation_->mass().add_product(shift_, x, y);
+                        })),
+      solver_(settings, std::move(watch), matrix_,
+              equation.uses().nonlinear() || equation.uses().coefficients_in_time
+                  ? OperatorKind::general
+                  : OperatorKind::symmetric) {
+  solver_.serve(snes, [this](Vec b, Vec x) { return solve(b, x); });
+}
+
+void Jacobian::update(Vec u, double shift, double moved, double reduction) {
+  equation_->linearise(u);
+  constexpr double rounding = 1e-9;  // of the time, by which equal steps differ
+  const bool changed = equation_->uses().nonlinear() || revision_ != equation_->revision() ||
+                       std::abs(shift - shift_) > rounding * shift;
+  shift_ = shift;
+  revision_ = equation_->revision();
+  if (changed) mark_changed(matrix_);
+  lags_ |= changed;
+  const bool far = moved > longest_move || shift > widest_shift_ratio * tangent_shift_ ||
+                   tangent_shift_ > widest_shift_ratio * shift;
+  const bool costly = wasted_ > (solver_.factorises() ? factorisation_cost : refresh_cost) ||
+                      solver_.user().text("-ksp_type") == KSPPREONLY;
+  if (!usable_ || solver_.failed() || (lags_ && (far || costly))) refresh(u);
+  reduction_ = solver_.factorises() ? std::min(reduction, factorised_reduction) : reduction;
+}
+
+void Jacobian::refresh(Vec u) {
+  const LogEvent event("DGTangent");
+  const Findings discarded;  // what the data lack is the equation's to tell
+  usable_ = false;
+  if (tangent_) {
+    tangent_->update(equation_->tangent(u, shift_));
+  } else {
+    Scheme scheme = equation_->base().scheme();
+    scheme.quadrature_effort = 0;
+    tangent_ =
+        std::make_shared<Discretization>(equation_->base(), equation_->tangent(u, shift_), scheme);
+  }
+  solver_.update(tangent_);
+  tangent_shift_ = shift_;
+  usable_ = true;
+  lags_ = false;
+  fresh_pace_.reset();
+  wasted_ = 0;
+}
+
+bool Jacobian::solve(Vec b, Vec x) {
+  const SolverSettings& user = solver_.user();
+  Vec u = nullptr;
+  check(SNESGetSolution(snes_, &u));
+  if (!usable_ && user.flag("-snes_mf")) {
+    // SNES then calls for no Jacobian, and its differences have about so many digits.
+    reduction_ = 1e-6;
+    refresh(u);
+  }
+  if (!usable_) {
+    throw InputError(
+        "the -snes_ options keep the Jacobian from being computed, and the preconditioner with it. "
+        "Leave out -snes_fd and -snes_lag_jacobian; -snes_mf_operator takes differences");
+  }
+  if (user.flag("-snes_ksp_ew")) {
+    KSP ksp = nullptr;
+    check(SNESGetKSP(snes_, &ksp));
+    check(KSPGetTolerances(ksp, &reduction_, nullptr, nullptr, nullptr));
+  }
+  Tolerances tolerances = solver_.tolerances();
+  if (user.has("-ksp_rtol")) {
+    reduction_ = tolerances.relative;
+  } else {
+    // Newton's method takes the error of a loose solve to be as small as its residual.
+    tolerances = {reduction_, tolerances.absolute};
+    tolerances.error = std::min(tolerances.error, std::max(reduction_, 1e-6));
+  }
+  const int before = solver_.iterations();
+  bool solved = false;
+  try {
+    solved = solver_.solve(b, x, tolerances, [&] { return lags_ && (refresh(u), true); });
+  } catch (const StateError&) {
+    return false;  // the next update() says why
+  }
+  const double iterations = solver_.iterations() - before;
+  const double digits = -std::log10(reduction_);
+  if (!fresh_pace_) fresh_pace_ = iterations / digits;
+  wasted_ += std::max(iterations - std::ceil(digits * *fresh_pace_), 0.0);
+  return solved;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "solver/linear_solver.hpp"
+#include "solver/nonlinear/equation.hpp"
+
+namespace vmsdg {
+
+/// Gives a SNES the exact Jacobian ∂R/∂ū + σM of an Equation, without a matrix, and the solves with
+/// it. The preconditioner is that of the tangent problem. It lags behind until the iterations that
+/// this costs outweigh a new one. It must outlive the SNES's solves. Collective throughout.
+class Jacobian {
+ public:
+  Jacobian(SNES snes, Equation& equation, const SolverSettings& settings, ResidualWatcher watch);
+
+  Mat matrix() const { return matrix_; }
+  LinearSolver& solver() { return solver_; }
+  /// The work of a Jacobian callback. `moved` is u's relative change since the last, and
+  /// `reduction` what the next solve needs of the residual.
+  void update(Vec u, double shift, double moved, double reduction);
+  /// That the last solve was asked for.
+  double reduction() const { return reduction_; }
+
+ private:
+  bool solve(Vec b, Vec x);
+  void refresh(Vec u);
+
+  SNES snes_;
+  Equation* equation_;
+  Owned<Mat> matrix_;
+  LinearSolver solver_;
+  double shift_ = 0;
+  double reduction_ = 0;
+  int revision_ = -1;
+
+  std::shared_ptr<Discretization> tangent_;
+  double tangent_shift_ = 0;
+  bool lags_ = false;                 ///< the Jacobian has changed since the last refresh
+  bool usable_ = false;               ///< the last refresh came to its end
+  std::optional<double> fresh_pace_;  ///< iterations a digit, right after a refresh
+  double wasted_ = 0;                 ///< iterations beyond that pace
+};
+
+}  // namespace vmsdg

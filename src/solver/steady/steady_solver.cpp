@@ -1,0 +1,107 @@
+#include "solver/steady/steady_solver.hpp"
+
+#include <fmt/format.h>
+
+#include "base/words.hpp"
+#include "petsc/array.hpp"
+#include "petsc/findings.hpp"
+#include "problem/dependence.hpp"
+#include "solver/algebra/shell.hpp"
+#include "solver/caveats.hpp"
+#include "solver/steady/continuation.hpp"
+
+namespace vmsdg {
+
+SteadySolver::SteadySolver(std::shared_ptr<const Discretization> discretization,
+                           SolverSettings settings, ResidualWatcher watch)
+    : discretization_(std::move(discretization)),
+      watch_(std::move(watch)),
+      linear_(std::move(settings), watch_) {}
+
+Outcome SteadySolver::solve(const DiscreteFunction* guess) {
+  warn_of_caveat(discretization_->scheme());
+  return needs_newton(discretization_->given())
+             ? solve_nonlinear(discretization_, linear_.user(), watch_, guess)
+             : solve_linear(guess);
+}
+
+Outcome SteadySolver::solve_linear(const DiscreteFunction* guess) {
+  linear_.update(discretization_);
+  LinearSystem& system = linear_.system();
+  const Space& space = discretization_->space();
+  const Owned<Vec> u = space.create_vector();
+  Owned<SNES> snes;
+  check(SNESCreate(space.mesh().comm, snes.out()));
+  check(SNESSetType(snes, SNESKSPONLY));
+  const auto residual = [](SNES, Vec at, Vec f, void* context) {
+    return guarded([&] { static_cast<LinearSystem*>(context)->residual(at, f); });
+  };
+  // The equation is linear, so only -snes_mf_operator's differences have anything to update.
+  const auto jacobian = [](SNES, Vec, Mat action, Mat, void*) {
+    return guarded([&] {
+      if (type_of(action) == MATMFFD) mark_changed(action);
+    });
+  };
+  Mat action = nullptr;
+  Mat entries = nullptr;
+  check(KSPGetOperators(linear_.ksp(), &action, &entries));
+  check(SNESSetFunction(snes, nullptr, residual, &system));
+  check(SNESSetJacobian(snes, action, entries, jacobian, nullptr));
+  // SNES wants the negative of a correction. From u = 0, the KSP is given A ū = b itself.
+  linear_.serve(snes, [&](Vec f, Vec step) {
+    if (!is_zero(u)) return linear_.solve(f, step, linear_.tolerances());
+    if (guess != nullptr) std::ranges::copy(guess->owned(), WriteArray(step).data());
+    const bool solved = linear_.solve_system(step, guess != nullptr);
+    check(VecScale(step, -1));
+    return solved;
+  });
+  check(SNESSetFromOptions(snes));
+  check(SNESSolve(snes, nullptr, u));
+  linear_.serve(nullptr, {});
+
+  Outcome outcome{std::nullopt, linear_.take_record()};
+  SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
+  check(SNESGetConvergedReason(snes, &reason));
+  if (reason < 0 && outcome.solver.converged) {
+    outcome.solver.fail(fmt::format(
+        "the solver did not converge: SNES stopped with {}; watch it with -snes_monitor, or leave "
+        "out the -snes_ options",
+        SNESConvergedReasons[reason]));
+  }
+  if (system.stability() < 1) warn_of_penalty(system, linear_.found_indefinite());
+  warn_of_idle_options();
+  if (!outcome.solver.converged) return outcome;
+  system.to_coarse_scales(u);
+  outcome.solution = {discretization_, {space, u}};
+  return outcome;
+}
+
+void SteadySolver::warn_of_idle_options() const {
+  const SolverSettings& user = linear_.user();
+  if (!linear_.factorises() || user.has("-ksp_type") || linear_.has_fallen_back()) return;
+  std::vector<std::string> idle;
+  for (const char* name : {"-ksp_atol", "-ksp_divtol", "-ksp_max_it", "-ksp_monitor_true_residual",
+                           "-ksp_norm_type", "-ksp_pc_side", "-ksp_rtol"}) {
+    if (user.has(name)) idle.emplace_back(name);
+  }
+  if (idle.empty()) return;
+  warn(Concern::options,
+       fmt::format("{} had no effect, as a factorisation solved this problem. -pc_type mg iterates",
+                   listed(idle)));
+}
+
+Owned<Vec> SteadySolver::solve_for(Vec load, double tolerance) {
+  const Discretization& dg = *discretization_;
+  if (dg.problem().mean && !level_) {
+    linear_.update(std::make_shared<Discretization>(
+        dg, held_at_level(dg.problem(), level_.emplace(dg).rate()), dg.scheme()));
+  }
+  if (!level_) linear_.update(discretization_);
+  Owned<Vec> x = dg.space().create_vector();
+  if (!is_zero(load) && !linear_.solve(load, x, {tolerance, 0}))
+    throw ConvergenceError("for the error estimate, " + linear_.take_record().failure);
+  if (level_) level_->remove_mean(x);
+  return x;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+// How the steps that the error control wants are fitted to the times at which a run must stop.
+namespace vmsdg {
+
+/// A step may be stretched by this share to land on a time, in place of a sliver after it.
+inline constexpr double landing_slack = 1e-6;
+
+/// The first multiple of `every` after `time`, or the `final` time.
+inline double next_frame(double time, std::optional<double> every, double final) {
+  if (!every) return final;
+  const double frame = (std::floor(time / *every + 1e-9) + 1) * *every;
+  return frame > final - 1e-9 * *every ? final : frame;
+}
+
+/// With `left` to go until a stop. Controlled steps come to it in two halves, and not in a long and
+/// a short one.
+inline double step_towards_stop(double wanted, double left, bool controlled) {
+  if (wanted * (1 + landing_slack) >= left) return left;
+  return controlled && 2 * wanted > left ? left / 2 : wanted;
+}
+
+/// A step that was cut short, and then did well, says nothing against the length that was wanted.
+inline double next_wanted_step(double wanted, double planned, double proposed) {
+  return planned < wanted && proposed >= planned ? std::max(wanted, proposed) : proposed;
+}
+
+}  // namespace vmsdg
