@@ -58,11 +58,12 @@ class MethodOperator {
     check(PCApply(plain, r, z));
   }
 
-  /// With ū = Π q + π: q to ū, ū to q, a change of ū to one of q, and a residual that is tested by
-  /// q's functions to one that is tested by ū's.
-  enum class Conversion : std::uint8_t { to_coarse, to_unknowns, change_to_unknowns, residual };
+  /// With ū = Π q + π, these convert values, changes of them, and residuals, which are tested by
+  /// the functions of q or by those of ū.
+  enum class Quantity : std::uint8_t { values, change, residual };
   virtual bool has_own_unknowns() const { return false; }
-  virtual void convert(Conversion /*conversion*/, Vec /*vector*/) {}
+  virtual void to_coarse_scales(Quantity /*quantity*/, Vec /*vector*/) {}
+  virtual void to_unknowns(Quantity /*quantity*/, Vec /*vector*/) {}
 };
 
 /// ū + u′, where that sum is a method's solution. It points to its ū.

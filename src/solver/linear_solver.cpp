@@ -89,15 +89,20 @@ void LinearSolver::set_up(SolverSettings settings) {
 
   preconditioner_ = provide_preconditioner(pc_, *system_, settings_);
   if (settings_.is_matrix_free()) text_option(nullptr, "-pc_precision");  // marks it as used
-  if (facts_.own_terms && settings_.is_matrix_free()) {
+  if (facts_.own_terms && (settings_.is_matrix_free() || other_ != nullptr)) {
+    const auto own = [this](Vec r, Vec z) {
+      settings_.is_matrix_free() ? system_->precondition(pc_, r, z) : check(PCApply(pc_, r, z));
+    };
+    // Another operator is written for ū, and not for the method's unknowns.
+    const auto apply = [this, own](Vec r, Vec z) {
+      other_ != nullptr ? system_->coarse_precondition(own, r, z) : own(r, z);
+    };
     check(PCSetOperators(pc_, entries, entries));
     check(PCSetFromOptions(pc_));
     PC whole = preconditioner_of(ksp_);
     check(PCSetOptionsPrefix(whole, "method_"));
-    set_shell_preconditioner(
-        whole, "the plain scheme's, and a solve for the method's own terms",
-        [this](Vec r, Vec z) { system_->precondition(pc_, r, z); },
-        [this](PetscViewer viewer) { check(PCView(pc_, viewer)); });
+    set_shell_preconditioner(whole, "the plain scheme's, and a solve for the method's own terms",
+                             apply, [this](PetscViewer viewer) { check(PCView(pc_, viewer)); });
   } else {
     check(KSPSetPC(ksp_, pc_));
   }

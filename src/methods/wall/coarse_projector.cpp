@@ -59,15 +59,15 @@ Matrix CoarseProjector::fine_mass(int cell, const Field& capacity) {
   const std::vector<int>& nodes = layers.wall_projection->wall_nodes;
   Matrix tested = Matrix::Zero(moments.cols(), moments.cols());
   for (int i = 0; i < std::ssize(nodes); ++i) tested.row(nodes[i]) = moments.row(i);
-  return inner_products(inverse_projection(layers, projection), tested);
+  return inner_products(coarse_map(layers, projection, true), tested);
 }
 
-Matrix inverse_projection(const WallCell& layers, const Matrix& projection) {
+Matrix coarse_map(const WallCell& layers, const Matrix& projection, bool inverted) {
   const std::vector<int>& nodes = layers.wall_projection->wall_nodes;
   const Matrix identity = Matrix::Identity(projection.rows(), projection.rows());
   Matrix whole = identity;
   for (int i = 0; i < std::ssize(nodes); ++i) whole.col(nodes[i]) += projection.col(i);
-  return solve_dense(whole, identity);
+  return inverted ? solve_dense(whole, identity) : whole;
 }
 
 }  // namespace vmsdg

@@ -27,7 +27,7 @@ class CoarseProjector {
   std::array<Matrix, shape_count> inverse_masses_;  ///< of the reference cells
 };
 
-/// Π⁻¹, from CoarseProjector::project_layers().
-Matrix inverse_projection(const WallCell& layers, const Matrix& projection);
+/// Π or Π⁻¹, from CoarseProjector::project_layers().
+Matrix coarse_map(const WallCell& layers, const Matrix& projection, bool inverted);
 
 }  // namespace vmsdg

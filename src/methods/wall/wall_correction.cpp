@@ -203,19 +203,16 @@ void WallCorrection::precondition(PC plain, bool symmetric, Vec r, Vec z) {
   relax(residual_of(z), z);
 }
 
-void WallCorrection::convert(Conversion conversion, Vec vector) {
+void WallCorrection::convert(Quantity quantity, bool to_coarse, Vec vector) {
   const WriteArray entries(vector);
-  for (auto& [cell, inverse, projection, unprojection] : layered_) {
-    const WallCell& layers = *model_->layers(cell);
-    Eigen::Map<Vector> values(entries.data() + space_->offset(cell), projection.rows());
-    if (conversion == Conversion::to_coarse) {
-      values += projection * layers.amplitudes(values);
-      continue;
-    }
-    if (unprojection.size() == 0) unprojection = inverse_projection(layers, projection);
-    if (conversion == Conversion::to_unknowns) values -= projection.rightCols(1);
-    values = conversion == Conversion::residual ? inner_products(unprojection, values)
-                                                : product(unprojection, values);
+  const bool inverted = to_coarse == (quantity == Quantity::residual);
+  for (auto& [cell, inverse, projection, maps] : layered_) {
+    Matrix& map = maps[inverted ? 1 : 0];
+    if (map.size() == 0) map = coarse_map(*model_->layers(cell), projection, inverted);
+    Eigen::Map<Vector> values(entries.data() + space_->offset(cell), map.rows());
+    if (quantity == Quantity::values && !to_coarse) values -= projection.rightCols(1);
+    values = quantity == Quantity::residual ? inner_products(map, values) : product(map, values);
+    if (quantity == Quantity::values && to_coarse) values += projection.rightCols(1);
   }
 }
 

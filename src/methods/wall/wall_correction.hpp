@@ -19,7 +19,8 @@ class WallCorrection final : public MethodOperator {
   /// The plain scheme's preconditioner, and a solve in the cells with layers.
   void precondition(PC plain, bool symmetric, Vec r, Vec z) override;
   bool has_own_unknowns() const override { return true; }
-  void convert(Conversion conversion, Vec vector) override;
+  void to_coarse_scales(Quantity quantity, Vec vector) override { convert(quantity, true, vector); }
+  void to_unknowns(Quantity quantity, Vec vector) override { convert(quantity, false, vector); }
 
  private:
   using Nodes = const std::vector<int>*;  ///< some of a cell's, or null for all
@@ -34,10 +35,11 @@ class WallCorrection final : public MethodOperator {
     int cell;
     Matrix inverse;  ///< of its block of the whole Jacobian; empty if `wide_` holds the cell
     Matrix projection;
-    Matrix unprojection{};  ///< Π⁻¹, once it has been needed
+    std::array<Matrix, 2> maps{};  ///< Π and Π⁻¹, each once it has been needed
   };
   void add_block(int row_cell, int column_cell, Matrix block);
   void link_ghosts();
+  void convert(Quantity quantity, bool to_coarse, Vec vector);
   /// z += A⁻¹ r in the cells with layers: cell by cell where those are thin, and else together.
   void relax(Vec r, Vec z);
 

@@ -37,7 +37,7 @@ std::vector<double> unknowns_from_coarse(const WeakForm& form, const WallModel& 
       if (model.layers(cell) == nullptr) continue;
       const Matrix projection = projector.project_layers(cell);
       Eigen::Map<Vector>(&values[form.space().offset(cell)], projection.rows()) =
-          product(inverse_projection(*model.layers(cell), projection),
+          product(coarse_map(*model.layers(cell), projection, true),
                   coarse.on(cell) - projection.rightCols(1));
     }
   });

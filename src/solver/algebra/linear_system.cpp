@@ -116,25 +116,30 @@ void LinearSystem::residual(Vec u, Vec f) const {
 }
 
 void LinearSystem::to_coarse_scales(Vec unknowns) const {
-  if (method_) method_->convert(Conversion::to_coarse, unknowns);
+  if (method_) method_->to_coarse_scales(Quantity::values, unknowns);
 }
 
-Vec LinearSystem::as_unknowns(Conversion conversion, Vec coarse) {
+Vec LinearSystem::as_unknowns(Quantity quantity, Vec coarse) {
   if (!method_ || !method_->has_own_unknowns()) return coarse;
   if (unknowns_ == nullptr) unknowns_ = form().space().create_vector();
   check(VecCopy(coarse, unknowns_));
-  method_->convert(conversion, unknowns_);
+  method_->to_unknowns(quantity, unknowns_);
   return unknowns_;
 }
 
 void LinearSystem::coarse_residual(Vec u, Vec f) {
-  residual(as_unknowns(Conversion::to_unknowns, u), f);
-  if (method_) method_->convert(Conversion::residual, f);
+  residual(as_unknowns(Quantity::values, u), f);
+  if (method_) method_->to_coarse_scales(Quantity::residual, f);
 }
 
 void LinearSystem::coarse_multiply(Vec x, Vec y) {
-  check(MatMult(jacobian(), as_unknowns(Conversion::change_to_unknowns, x), y));
-  if (method_) method_->convert(Conversion::residual, y);
+  check(MatMult(jacobian(), as_unknowns(Quantity::change, x), y));
+  if (method_) method_->to_coarse_scales(Quantity::residual, y);
+}
+
+void LinearSystem::coarse_precondition(const std::function<void(Vec, Vec)>& apply, Vec r, Vec z) {
+  apply(as_unknowns(Quantity::residual, r), z);
+  if (method_) method_->to_coarse_scales(Quantity::change, z);
 }
 
 Mat LinearSystem::entries(MatType type) {

@@ -51,6 +51,8 @@ class LinearSystem {
   /// The residual and the product of the same equation, written for ū.
   void coarse_residual(Vec u, Vec f);
   void coarse_multiply(Vec x, Vec y);
+  /// Makes a preconditioner for that product of one for A.
+  void coarse_precondition(const std::function<void(Vec r, Vec z)>& apply, Vec r, Vec z);
 
   /// The least η over the η that is known to be stable.
   double stability() const { return stability_; }
@@ -62,14 +64,14 @@ class LinearSystem {
   double row_spread() const { return most_stiffness_ / least_stiffness_; }
 
  private:
-  using Conversion = MethodOperator::Conversion;
+  using Quantity = MethodOperator::Quantity;
 
   LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single,
                Owned<Vec> load);
   void fill();
   void fill_entries();
   void multiply_plainly(Vec x, Vec y);
-  Vec as_unknowns(Conversion conversion, Vec coarse);
+  Vec as_unknowns(Quantity quantity, Vec coarse);
   bool test_symmetry() const;
 
   std::shared_ptr<const Discretization> discretization_;

@@ -91,12 +91,6 @@ Vector WallCell::fine_part(const FootTable& table, const Eigen::Ref<const Vector
   return fine;
 }
 
-Vector WallCell::amplitudes(const Eigen::Ref<const Vector>& q) const {
-  Vector factors = Vector::Ones(std::ssize(wall_projection->wall_nodes) + 1);
-  for (int i = 0; i + 1 < factors.size(); ++i) factors[i] = q[wall_projection->wall_nodes[i]];
-  return factors;
-}
-
 std::vector<Grading> WallCell::gradings() const {
   std::vector<Grading> all;
   for (const Layer& layer : layers) all.emplace_back(layer.entity.wall, layer.least, layer.most);

@@ -20,8 +20,6 @@ struct WallCell {
   Vector fine_part(const FootTable& table, const Eigen::Ref<const Vector>& q) const;
   /// θ of each wall.
   std::vector<Vector> exponents(const FootTable& table) const;
-  /// The factors of fine_functions() for this q.
-  Vector amplitudes(const Eigen::Ref<const Vector>& q) const;
   /// Whether a layer is so wide that v is a small difference of its two parts for some q. Those
   /// must then be integrated by one rule.
   bool shallow() const;
