@@ -95,7 +95,7 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
   const double whole = total_of(comm, squares.whole);
   if (!std::isfinite(local + whole))
     throw ConvergenceError("the error estimate is not finite; try a finer first mesh");
-  const double near = solution.discretization->regime().advective() ? 1 : whole_per_local;
+  const double near = solution.discretization->regime().advection_dominated() ? 1 : whole_per_local;
   const double pollution = std::max(whole - near * local, 0.0);
   const double most_gain = scales.same_scheme ? pollution_gain : other_schemes_gain;
   const double gain = pollution > 0 ? 1 + (most_gain - 1) * pollution / whole : 1;

@@ -75,7 +75,7 @@ void smooth(BlockSmoothers<double>& smoothers, const Regime& regime, Vec residua
   constexpr Spectrum damped{0.9, 1.5};
   constexpr Spectrum whole{0.1, 2};
   smoothers.chebyshev(residual, fine, products + (from_zero ? 1 : 0), from_zero,
-                      regime.advective() ? damped : whole);
+                      regime.advection_dominated() ? damped : whole);
 }
 
 }  // namespace

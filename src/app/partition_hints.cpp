@@ -2,9 +2,9 @@
 
 #include "base/words.hpp"
 #include "discretization/centre_values.hpp"
+#include "discretization/connections.hpp"
 #include "discretization/regime.hpp"
 #include "discretization/state.hpp"
-#include "discretization/ties.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -25,10 +25,11 @@ bool may_have_patches(const Mesh& whole, const ProblemSettings& settings) {
   unit(0, 0) = 1;
   for (int cell = 0; cell < whole.owned; cell += stride) {
     centre.map(whole, whole.cells[cell], cell_points(whole.cells[cell].shape, 1));
-    sample.tied.add(ties_of(whole.cells[cell], centre, unit, {}, 0));
+    sample.anisotropic.add(connections_of(whole.cells[cell], centre, unit, {}, 0));
   }
   // With a margin for what the sample misses.
-  sample.tied = {2.0 * stride * sample.tied.loosely, 2.0 * stride * sample.tied.tightly};
+  sample.anisotropic = {2.0 * stride * sample.anisotropic.moderate,
+                        2.0 * stride * sample.anisotropic.extreme};
   sample.cells = whole.owned;
   return sample.has_patches();
 }
@@ -78,9 +79,9 @@ PartitionHints partition_hints(const Mesh& whole, const ProblemSettings& setting
   if (!may_circle && !may_tie) return {};
   try {
     const Problem problem =
-        rough_likeness(whole, make_problem(coefficients_of(settings), whole), 0);
+        initial_linearisation(whole, make_problem(coefficients_of(settings), whole), 0);
     if (may_tie && measure_regime(whole, problem).has_patches())
-      return {label_patches(whole, find_ties(whole, problem)), {}};
+      return {label_patches(whole, find_connections(whole, problem)), {}};
     return {{}, may_circle ? cut_costs(whole, problem) : std::nullopt};
   } catch (const InputError&) {
     return {};  // the real problem is refused with its own words, if at all

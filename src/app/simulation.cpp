@@ -82,7 +82,7 @@ Solution Simulation::at_saved_time(Solution saved) {
   Equation equation(dg_, dg_->given());
   if (saved_->time) report_.time = {.final = saved_->time->time};
   if (saved_->time) equation.move_to(saved_->time->time);
-  equation.hold(saved.u.vector());
+  equation.set_linearisation_point(saved.u.vector());
   return equation.solution(saved.u.vector(), saved_->time.has_value());
 }
 

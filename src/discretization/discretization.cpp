@@ -9,10 +9,11 @@ namespace vmsdg {
 Discretization::Discretization(Mesh mesh, Problem given, Scheme scheme, bool sweeps)
     : mesh_(std::make_shared<Mesh>(fitted_to(given, std::move(mesh)))),
       given_(std::make_shared<Problem>(std::move(given))),
-      problem_(rough_likeness(*mesh_, *given_, 0)),
+      problem_(initial_linearisation(*mesh_, *given_, 0)),
       scheme_(std::move(scheme)),
       regime_(measure_regime(*mesh_, problem_)),
-      order_(order_cells(*mesh_, problem_, sweeps && regime_.advective() && mesh_->dimension > 1)),
+      order_(order_cells(*mesh_, problem_,
+                         sweeps && regime_.advection_dominated() && mesh_->dimension > 1)),
       space_(std::make_shared<Space>(*mesh_, scheme_.degree)) {
   make_form();
 }

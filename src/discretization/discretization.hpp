@@ -14,8 +14,9 @@ namespace vmsdg {
 /// throughout.
 class Discretization {
  public:
-  /// Orders the cells for this problem. If it uses t or u, problem() is its rough_likeness().
-  /// Without a solver that `sweeps`, they are ordered for the cache whatever the flow.
+  /// Orders the cells for this problem. If it uses t or u, problem() is its
+  /// initial_linearisation(). Without a solver that `sweeps`, they are ordered for the cache
+  /// whatever the flow.
   Discretization(Mesh mesh, Problem given, Scheme scheme, bool sweeps = true);
   /// The same mesh and problem under another scheme.
   Discretization(const Discretization& other, Scheme scheme);

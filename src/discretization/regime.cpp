@@ -44,7 +44,7 @@ class RegimeSurvey {
     diffusion_ += own_diffusion() * volume;
     anchoring_ += std::abs(centre_.reaction) * volume;
     lower(regime_.least_reaction, centre_.reaction);
-    add_ties(cell);
+    add_connections(cell);
     for (int f = 0; f < std::ssize(cell.links()); ++f) {
       if (cell.faces[f].on_boundary()) add_boundary(cell, f);
       const InterfaceCondition* interface = problem_->interface_at(cell.faces[f]);
@@ -79,17 +79,17 @@ class RegimeSurvey {
       *largest = max_over(comm, *largest);
     }
     regime.cells = static_cast<double>(mesh_->global_cells);
-    for (double* count : {&regime.tied.loosely, &regime.tied.tightly, &regime.oblique_cells,
-                          &regime.boundary_vertices})
+    for (double* count : {&regime.anisotropic.moderate, &regime.anisotropic.extreme,
+                          &regime.unaligned_cells, &regime.boundary_vertices})
       *count = sum_over(comm, *count);
     const double speed = sum_over(comm, total_speed_);
     const double inflow = sum_over(comm, inflow_);
-    regime.flushing = speed > 0 ? inflow * mesh_->extent / speed : 0;
+    regime.through_flow = speed > 0 ? inflow * mesh_->extent / speed : 0;
     regime.free_inflow = sum_over(comm, free_inflow_) > leaked_inflow * inflow;
     const double diffusion = sum_over(comm, diffusion_) / (mesh_->extent * mesh_->extent);
     const double anchoring = sum_over(comm, anchoring_);
-    regime.looseness =
-        std::max(diffusion > 0 ? diffusion / anchoring : 0, max_over(comm, regime.looseness));
+    regime.inverse_biot =
+        std::max(diffusion > 0 ? diffusion / anchoring : 0, max_over(comm, regime.inverse_biot));
     regime.steps_in_diffusion = any_rank(comm, regime.steps_in_diffusion);
     regime.weak_contacts = any_rank(comm, regime.weak_contacts);
     return regime;
@@ -120,14 +120,14 @@ class RegimeSurvey {
     total_speed_ += points::length(a) * centre_.mapping.weight(0);
   }
 
-  void add_ties(const Cell& cell) {
-    const Ties ties =
-        ties_of(cell, centre_.mapping, centre_.nu, centre_.velocity, centre_.reaction);
-    raise(regime_.anisotropy, ties.anisotropy);
-    regime_.tied.add(ties);
-    if (ties.diffusive &&
-        obliqueness(*mesh_, cell, centre_.mapping, centre_.nu, ties) > great_anisotropy)
-      ++regime_.oblique_cells;
+  void add_connections(const Cell& cell) {
+    const Connections connections =
+        connections_of(cell, centre_.mapping, centre_.nu, centre_.velocity, centre_.reaction);
+    raise(regime_.anisotropy, connections.anisotropy);
+    regime_.anisotropic.add(connections);
+    if (connections.diffusive && unaligned_anisotropy(*mesh_, cell, centre_.mapping, centre_.nu,
+                                                      connections) > great_anisotropy)
+      ++regime_.unaligned_cells;
   }
 
   void add_boundary(const Cell& cell, int face) {
@@ -151,7 +151,8 @@ class RegimeSurvey {
     samples_.sample({&contact, 1}, mapping_);
     const double diffusion = own_diffusion();
     regime_.weak_contacts |= samples_(0, 0) * cell.diameter < good_contact * diffusion;
-    if (samples_(0, 0) > 0) raise(regime_.looseness, diffusion / (samples_(0, 0) * mesh_->extent));
+    if (samples_(0, 0) > 0)
+      raise(regime_.inverse_biot, diffusion / (samples_(0, 0) * mesh_->extent));
   }
 
   const Mesh* mesh_;

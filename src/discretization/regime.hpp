@@ -1,6 +1,6 @@
 #pragma once
 
-#include "discretization/ties.hpp"
+#include "discretization/connections.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {
@@ -17,7 +17,7 @@ struct Regime {
   double least_peclet = 0;
   bool free_inflow = false;  ///< some of the flow enters where u is not given
   /// The inflow through the boundary times the domain's size, over ∫|a|.
-  double flushing = 0;
+  double through_flow = 0;
   double least_diffusion = 0;
   double most_diffusion = 0;
   double most_transport = 0;   ///< the largest ν + |a| h
@@ -25,14 +25,14 @@ struct Regime {
   /// The largest ratio between the conductances n·νn |F|²/|K| of a cell's faces.
   double anisotropy = 1;
   double cells = 0;
-  TiedCells tied;
-  double oblique_cells = 0;      ///< see obliqueness()
+  AnisotropicCells anisotropic;
+  double unaligned_cells = 0;    ///< see unaligned_anisotropy()
   double boundary_vertices = 0;  ///< about
   double least_reaction = 0;
   /// The inverse Biot number: diffusion across the domain over all that fixes the level of u, which
   /// is Dirichlet and Robin faces, the inflow and the reaction. It is about one with Dirichlet
   /// faces. A poor contact counts likewise.
-  double looseness = 0;
+  double inverse_biot = 0;
   bool steps_in_diffusion = false;  ///< between some neighbours
   bool weak_contacts = false;       ///< somewhere u jumps more freely than it varies across a cell
 
@@ -40,24 +40,25 @@ struct Regime {
   bool has_patches() const {
     constexpr double few = 20;
     constexpr double small_share = 0.1;
-    return tied.tightly > few || tied.tightly + tied.loosely > small_share * cells;
+    return anisotropic.extreme > few ||
+           anisotropic.extreme + anisotropic.moderate > small_share * cells;
   }
   /// In some cell.
-  bool advective() const { return largest_peclet > diffusive_peclet; }
+  bool advection_dominated() const { return largest_peclet > diffusive_peclet; }
   /// Whether most streamlines leave the domain. The measure is 1.4 for a uniform flow through a
   /// square, and 0 for a vortex in it.
-  bool flushed() const {
+  bool has_through_flow() const {
     constexpr double least_through_flow = 0.3;
-    return flushing > least_through_flow;
+    return through_flow > least_through_flow;
   }
   /// Whether the streamlines mostly close on themselves, with too little diffusion to hide it from
   /// the coarsest level of multigrid, whose cells are many times larger.
   bool recirculates() const {
     constexpr double hidden_peclet = 0.1;
-    return largest_peclet > hidden_peclet && !flushed();
+    return largest_peclet > hidden_peclet && !has_through_flow();
   }
   /// Whether errors recirculate many times before diffusion damps them.
-  bool circles_undamped() const {
+  bool recirculates_undamped() const {
     constexpr double undamped_peclet = 1e4;
     return recirculates() && largest_peclet > undamped_peclet;
   }

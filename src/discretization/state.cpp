@@ -125,7 +125,7 @@ std::optional<double> mean_boundary_value(const Mesh& mesh, const Problem& probl
   return measure > 0 ? std::optional(integral / measure) : std::nullopt;
 }
 
-Problem rough_likeness(const Mesh& mesh, const Problem& given, double time) {
+Problem initial_linearisation(const Mesh& mesh, const Problem& given, double time) {
   Problem problem = at_time(given, time);
   if (!dependence_of(problem).nonlinear()) return problem;
   const double mean = mean_boundary_value(mesh, problem).value_or(0);

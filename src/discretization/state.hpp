@@ -43,6 +43,6 @@ std::optional<double> mean_boundary_value(const Mesh& mesh, const Problem& probl
 
 /// The problem at a time, linearised at its initial value or else at that mean. It tells which
 /// terms dominate before there is a solution. Collective.
-Problem rough_likeness(const Mesh& mesh, const Problem& given, double time);
+Problem initial_linearisation(const Mesh& mesh, const Problem& given, double time);
 
 }  // namespace vmsdg

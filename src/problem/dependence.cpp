@@ -90,7 +90,7 @@ Problem for_corrections(const Problem& problem, double shift, FluxForm form) {
   return tangent;
 }
 
-Problem held_at_level(Problem problem, double rate) {
+Problem with_weak_reaction(Problem problem, double rate) {
   for (Material& material : problem.materials) material.reaction = material.reaction + Field(rate);
   problem.mean.reset();
   return problem;

@@ -19,8 +19,10 @@ struct Dependence {
 
   bool in_time() const { return coefficients_in_time || data_in_time || capacity_in_time; }
   /// Whether the weak form has to be given a state.
-  bool holds_state() const { return diffusion_of_state || losses_of_state || boundary_of_state; }
-  bool nonlinear() const { return holds_state() || flux; }
+  bool coefficients_of_state() const {
+    return diffusion_of_state || losses_of_state || boundary_of_state;
+  }
+  bool nonlinear() const { return coefficients_of_state() || flux; }
 };
 
 Dependence dependence_of(const Problem& problem);
@@ -43,7 +45,7 @@ Problem linearised(Problem problem, FluxForm form = FluxForm::quasi_linear);
 Problem for_corrections(const Problem& problem, double shift, FluxForm form);
 
 /// With a reaction in place of -pde_mean. If that is weak, it makes a good preconditioner.
-Problem held_at_level(Problem problem, double rate);
+Problem with_weak_reaction(Problem problem, double rate);
 
 /// The two parts whose sum is the problem, for IMEX methods: that with a and F, and the rest.
 Problem transport_alone(Problem problem);

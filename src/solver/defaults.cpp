@@ -54,7 +54,8 @@ bool needs_only_sweeps(const SolverFacts& facts) {
   const Regime& regime = facts.regime;
   return facts.downwind && !regime.has_patches() && !facts.needs_entries &&
          (regime.most_diffusion == 0 ||
-          (regime.least_peclet > swept_peclet * facts.degree * facts.degree && regime.flushed()));
+          (regime.least_peclet > swept_peclet * facts.degree * facts.degree &&
+           regime.has_through_flow()));
 }
 
 std::string first_type(const SolverSettings& user, const SolverFacts& facts) {
@@ -83,7 +84,7 @@ bool single_precision_suffices(const SolverFacts& facts) {
                  contrasts[0], contrasts[1]);
   const bool contrast = regime.least_diffusion > 0 &&
                         regime.most_diffusion > highest_contrast * regime.least_diffusion;
-  return !contrast && !regime.has_patches() && regime.looseness < largest_factor &&
+  return !contrast && !regime.has_patches() && regime.inverse_biot < largest_factor &&
          regime.largest_stretch < largest_factor && facts.penalty_excess < stiff_penalty &&
          entries > 1 / range && entries < range;
 }
@@ -121,7 +122,8 @@ std::string krylov_method(const SolverSettings& settings, const SolverFacts& fac
   if (facts.definite && !general)
     return is_one_of(settings.text("-pc_type"), {PCMG, pc_jacobi}) ? KSPCG : KSPFGMRES;
   // Fast recirculation leaves eigenvalues near the imaginary axis, on which BiCGStab stalls.
-  if ((general && !facts.regime.advective()) || facts.regime.circles_undamped()) return KSPFGMRES;
+  if ((general && !facts.regime.advection_dominated()) || facts.regime.recirculates_undamped())
+    return KSPFGMRES;
   return KSPFBCGS;
 }
 

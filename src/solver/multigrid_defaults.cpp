@@ -170,7 +170,7 @@ class MultigridChooser {
       choose_on(level, "pc_downwind_lag", regime_.recirculates() ? "false" : "true");
       // An error that crosses k borders of ranks comes around in k sweeps, which puts eigenvalues
       // at the roots of unity. Under-relaxation at the borders draws them in.
-      choose_on(level, "pc_downwind_omega", regime_.circles_undamped() ? "0.7" : "1");
+      choose_on(level, "pc_downwind_omega", regime_.recirculates_undamped() ? "0.7" : "1");
     }
     choose_on(level, "ksp_max_it", std::to_string(steps));
     return pc == pc_jacobi;
@@ -201,7 +201,7 @@ class MultigridChooser {
   bool factorises_full_degree() const {
     constexpr double unaligned_share = 0.005;  // of the cells; a Krylov method copes with fewer
     constexpr double worth_solves = 3;         // where the iteration would take hundreds of steps
-    return regime_.oblique_cells > unaligned_share * regime_.cells && !facts_.downwind &&
+    return regime_.unaligned_cells > unaligned_share * regime_.cells && !facts_.downwind &&
            factorisation_cost(facts_.degree) < worth_solves &&
            user_.text("-pc_mg_levels", "2") == "2" &&
            is_factorisation(user_.text("-mg_coarse_pc_type", PCLU));

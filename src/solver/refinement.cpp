@@ -28,7 +28,7 @@ Refinement::Refinement(const LinearSystem& system, Mat matrix, KSP ksp, bool fac
       ksp_(ksp),
       factorises_(factorises),
       spread_(system.row_spread() * system.regime().anisotropy *
-              std::max(system.regime().looseness, 1.0)) {}
+              std::max(system.regime().inverse_biot, 1.0)) {}
 
 double Refinement::improve(Vec b, Vec x, const Tolerances& tolerances) {
   if (type_of(ksp_) != KSPPREONLY && spread_ < even_rows) return 0;

@@ -14,7 +14,7 @@ namespace {
 SolverFacts poisson_facts(double unknowns = 1e6) {
   SolverFacts facts{.unknowns = unknowns, .vertices = unknowns / 12, .h = 3 / std::sqrt(unknowns)};
   facts.regime.least_diffusion = facts.regime.most_diffusion = facts.regime.most_transport = 1;
-  facts.regime.largest_stretch = facts.regime.looseness = 1;
+  facts.regime.largest_stretch = facts.regime.inverse_biot = 1;
   facts.regime.cells = unknowns / 6;
   return facts;
 }
@@ -24,13 +24,13 @@ SolverFacts flow_facts(double peclet, bool through) {
   facts.downwind = facts.regime.flows = true;
   facts.symmetric = facts.definite = false;
   facts.regime.largest_peclet = facts.regime.least_peclet = peclet;
-  facts.regime.flushing = through ? 1 : 0;
+  facts.regime.through_flow = through ? 1 : 0;
   return facts;
 }
 
 SolverFacts stretched_facts() {
   SolverFacts facts = poisson_facts();
-  facts.regime.tied.tightly = facts.regime.cells;
+  facts.regime.anisotropic.extreme = facts.regime.cells;
   return facts;
 }
 

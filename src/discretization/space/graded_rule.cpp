@@ -30,14 +30,14 @@ AtCorners<int> collapse_simplex(int dimension, const std::vector<VertexMask>& wa
   std::vector<int> order(dimension + 1);
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, {}, [&](int vertex) {
-    return std::ranges::count_if(walls, [&](VertexMask wall) { return holds(wall, vertex); });
+    return std::ranges::count_if(walls, [&](VertexMask wall) { return has_bit(wall, vertex); });
   });
   const int on_wall = walls.size() == 1 ? std::popcount(walls[0]) : 0;
   if (on_wall == 1) std::ranges::reverse(order);
   AtCorners<int> corners{};
   for (unsigned c = 0; c < 1U << dimension; ++c) {
     const bool two_edges = dimension == 3 && on_wall == 2;
-    const unsigned between_edges = holds(c, 0) ? c >> 2U : 2 + (c >> 1U & 1U);
+    const unsigned between_edges = has_bit(c, 0) ? c >> 2U : 2 + (c >> 1U & 1U);
     corners[c] = order[two_edges ? between_edges : std::countr_zero(c | 1U << dimension)];
   }
   return corners;
@@ -81,7 +81,7 @@ class GradedRuleMaker {
     std::vector<AtCorners<double>> heights;
     for (const Grading& layer : wanted_.layers) {
       AtCorners<double>& t = heights.emplace_back();
-      for (int c = 0; c < 1 << dimension_; ++c) t[c] = holds(layer.wall, corners_[c]) ? 0 : 1;
+      for (int c = 0; c < 1 << dimension_; ++c) t[c] = has_bit(layer.wall, corners_[c]) ? 0 : 1;
     }
     descend(0, heights, {}, 1);
     return std::move(rule_);
@@ -170,11 +170,11 @@ class GradedRuleMaker {
     for (int c = 0; c < 1 << dimension_; ++c) {
       const Point& vertex = reference_cell(wanted_.shape).vertices[corners_[c]];
       Point factors{};
-      for (int a = 0; a < 3; ++a) factors[a] = holds(c, a) ? at[a] : 1 - at[a];
+      for (int a = 0; a < 3; ++a) factors[a] = has_bit(c, a) ? at[a] : 1 - at[a];
       points::add_scaled(point, factors[0] * factors[1] * factors[2], vertex);
       for (int a = 0; a < dimension_; ++a) {
         const double slope = factors[(a + 1) % 3] * factors[(a + 2) % 3];
-        points::add_scaled(edges[a], holds(c, a) ? slope : -slope, vertex);
+        points::add_scaled(edges[a], has_bit(c, a) ? slope : -slope, vertex);
       }
     }
     rule_.points.push_back(point);

@@ -10,7 +10,7 @@ namespace vmsdg {
 /// Some vertices of a cell or face, a bit each.
 using VertexMask = unsigned;
 
-constexpr bool holds(unsigned mask, int bit) { return (mask >> bit & 1U) != 0; }
+constexpr bool has_bit(unsigned mask, int bit) { return (mask >> bit & 1U) != 0; }
 
 /// A layer exp(−z t), where t is the weight of the vertices off the wall and z lies between two
 /// bounds. Those are rounded to steps, so that many cells share one rule.

@@ -33,12 +33,12 @@ Point graded_point(Shape shape, Point point, const std::vector<Grading>& layers)
     if (std::any_of(layers.begin(), layer, serves)) continue;
     const auto weights = vertex_weights(shape, point);
     double t = 0;
-    for (int v = 0; v < std::ssize(vertices); ++v) t += holds(layer->wall, v) ? 0 : weights[v];
+    for (int v = 0; v < std::ssize(vertices); ++v) t += has_bit(layer->wall, v) ? 0 : weights[v];
     if (t <= 0 || t >= 1) continue;
     const double moved = graded_height(t, std::sqrt(layer->least() * layer->most()));
     point = {};
     for (int v = 0; v < std::ssize(vertices); ++v) {
-      const double factor = holds(layer->wall, v) ? (1 - moved) / (1 - t) : moved / t;
+      const double factor = has_bit(layer->wall, v) ? (1 - moved) / (1 - t) : moved / t;
       points::add_scaled(point, factor * weights[v], vertices[v]);
     }
   }

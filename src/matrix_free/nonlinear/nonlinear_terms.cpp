@@ -86,7 +86,7 @@ void NonlinearTerms::set_linearisation_point(const WeakForm& form, const Operato
   laws_.emplace(form.problem());
   if (first || (laws_->use_position && !had_places)) lay_out(form);
   laws_->use_position |= had_places;
-  if (laws_->uses.holds_state()) run(Pass::point, state, nullptr);
+  if (laws_->uses.coefficients_of_state()) run(Pass::point, state, nullptr);
 }
 
 void NonlinearTerms::add_residual(Vec u, Vec r, bool lags_diffusion) {

@@ -27,8 +27,8 @@ void Equation::move_to(double time) {
   stale_ = std::max(stale_, only_data ? Staleness::data : Staleness::all);
 }
 
-void Equation::hold(Vec u) {
-  if (!uses_.holds_state() && !follows_state()) return;
+void Equation::set_linearisation_point(Vec u) {
+  if (!uses_.coefficients_of_state() && !follows_state()) return;
   PetscBool same = PETSC_FALSE;
   if (point_function_) check(VecEqual(u, point_, &same));
   if (same == PETSC_TRUE) return;
@@ -112,7 +112,7 @@ void Equation::free_residual(Vec u, Vec r) {
 }
 
 void Equation::rate(Vec u, Vec rate) {
-  if (follows_state()) hold(u);
+  if (follows_state()) set_linearisation_point(u);
   const Mass& matrix = mass();
   if (!transports_) {
     transports_ =
@@ -148,7 +148,7 @@ Problem Equation::tangent(Vec u, double shift) const {
   const Problem now = at_time(given_, time_);
   Problem problem =
       for_corrections(now, shift, as_tangent_ ? FluxForm::quasi_linear : FluxForm::divergence);
-  if (level_) problem = held_at_level(std::move(problem), level_->rate());
+  if (level_) problem = with_weak_reaction(std::move(problem), level_->rate());
   if (!uses_.nonlinear()) return problem;
   return with_state(std::move(problem),
                     std::make_shared<State>(std::make_shared<DiscreteFunction>(base_->space(), u),

@@ -33,11 +33,11 @@ class Equation {
 
   void move_to(double time);
   /// Takes the penalty, the weights, the liftings and the models from this state from now on.
-  void hold(Vec u);
+  void set_linearisation_point(Vec u);
   /// Whether ν itself stays that of the linearisation point, as in Picard's method.
   void lag_diffusion(bool lags) { lags_diffusion_ = lags; }
   /// Null if the problem is linear.
-  Vec held() const { return point_; }
+  Vec linearisation_point() const { return point_; }
 
   void residual(Vec u, Vec r);
   /// u̇ = −M⁻¹ R(u)

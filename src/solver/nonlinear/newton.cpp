@@ -142,12 +142,12 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
 
 /// Returns whether the residual has changed.
 bool Newton::follow(Vec after) {
-  if (!equation_->uses().holds_state() && !equation_->follows_state()) return false;
+  if (!equation_->uses().coefficients_of_state() && !equation_->follows_state()) return false;
   if (difference_ == nullptr) check(VecDuplicate(after, difference_.out()));
-  check(VecWAXPY(difference_, -1, equation_->held(), after));
+  check(VecWAXPY(difference_, -1, equation_->linearisation_point(), after));
   const double longest = equation_->follows_state() ? 0 : goal_.longest_held_step;
   if (!(norm_of(difference_, NORM_INFINITY) > longest * size_of_variation(after))) return false;
-  equation_->hold(after);
+  equation_->set_linearisation_point(after);
   return true;
 }
 

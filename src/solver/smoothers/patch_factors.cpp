@@ -194,7 +194,7 @@ PatchFactors::PatchFactors(Operator<double>& dg, const Problem& problem, double 
   const Space& space = dg.space();
   const Mesh& mesh = space.mesh();
   const double cell_size = 1.0 * space.global_size() / mesh.global_cells;
-  const PatchPlan plan = plan_patches(mesh, find_ties(mesh, problem),
+  const PatchPlan plan = plan_patches(mesh, find_connections(mesh, problem),
                                       std::max(bytes / sizeof(float) / cell_size, 2.0));
   starts = plan.starts;
   rows.reserve(mesh.owned + 1);

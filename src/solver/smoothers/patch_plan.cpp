@@ -89,10 +89,10 @@ class Elimination {
 };
 
 /// Keeps a tie only if both its cells count it among their `most` strongest.
-void thin_ties(const Mesh& mesh, std::span<const std::int32_t> patch, int most,
-               std::vector<Ties>& ties) {
+void thin_connections(const Mesh& mesh, std::span<const std::int32_t> patch, int most,
+                      std::vector<Connections>& connections) {
   const auto ranks_high = [&](std::int32_t cell, int face) {
-    const auto& all = ties[cell].conductances;
+    const auto& all = connections[cell].conductances;
     int stronger = 0;
     for (int f = 0; f < max_faces; ++f)
       stronger += std::pair(all[f], f) > std::pair(all[face], face);
@@ -100,11 +100,11 @@ void thin_ties(const Mesh& mesh, std::span<const std::int32_t> patch, int most,
   };
   for (const std::int32_t cell : patch) {
     for (int f = 0; f < max_faces; ++f) {
-      if ((ties[cell].faces >> f & 1) == 0) continue;
+      if ((connections[cell].faces >> f & 1) == 0) continue;
       const FaceLink& link = mesh.cells[cell].faces[f];
       if (link.on_boundary() || link.neighbour >= mesh.owned || !ranks_high(cell, f) ||
           !ranks_high(link.neighbour, link.neighbour_face)) {
-        ties[cell].faces &= ~(1U << f);
+        connections[cell].faces &= ~(1U << f);
       }
     }
   }
@@ -112,10 +112,10 @@ void thin_ties(const Mesh& mesh, std::span<const std::int32_t> patch, int most,
 
 }  // namespace
 
-PatchPlan plan_patches(const Mesh& mesh, std::vector<Ties> ties, double most_blocks) {
+PatchPlan plan_patches(const Mesh& mesh, std::vector<Connections> connections, double most_blocks) {
   // A line that winds may touch itself so often that it is too costly as well: then come pairs.
   for (int strongest = 2;; --strongest) {
-    const std::vector<std::int32_t> labels = label_patches(mesh, ties);
+    const std::vector<std::int32_t> labels = label_patches(mesh, connections);
     const std::vector<std::int32_t> cells = sorted_by(labels);
     Elimination elimination(mesh, labels);
     PatchPlan plan;
@@ -123,7 +123,7 @@ PatchPlan plan_patches(const Mesh& mesh, std::vector<Ties> ties, double most_blo
       const auto end = std::find(first, cells.end(), labels[*first]) + 1;
       const std::span patch(std::exchange(first, end), end);
       if (!elimination.add(patch, most_blocks * static_cast<double>(patch.size()), plan))
-        thin_ties(mesh, patch, strongest, ties);
+        thin_connections(mesh, patch, strongest, connections);
     }
     if (plan.cells.size() == cells.size()) return plan;
   }

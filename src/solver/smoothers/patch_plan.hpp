@@ -1,6 +1,6 @@
 #pragma once
 
-#include "discretization/ties.hpp"
+#include "discretization/connections.hpp"
 
 namespace vmsdg {
 
@@ -21,6 +21,6 @@ struct PatchPlan {
 
 /// Patches follow the order of their last cells, and so are downwind if the cells are. One whose
 /// factors would hold more than `most_blocks` for each cell is taken apart into lines.
-PatchPlan plan_patches(const Mesh& mesh, std::vector<Ties> ties, double most_blocks);
+PatchPlan plan_patches(const Mesh& mesh, std::vector<Connections> connections, double most_blocks);
 
 }  // namespace vmsdg

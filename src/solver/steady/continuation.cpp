@@ -75,7 +75,7 @@ class NonlinearSolver {
   Outcome solve(Vec guess) {
     check(VecCopy(guess, u_));
     // Without a flow, any u shows whether the data balance.
-    equation_.hold(u_);
+    equation_.set_linearisation_point(u_);
     if (!equation_.base().regime().flows) equation_.excess(u_);
     const bool given_up = settings_->has("-snes_max_it");
     bool solved = converge();
@@ -86,7 +86,7 @@ class NonlinearSolver {
     const std::string why = solved ? "" : failure();
     Outcome outcome{std::nullopt, newton_->take_record()};
     if (solved) {
-      if (!is_held_) equation_.hold(u_);
+      if (!is_held_) equation_.set_linearisation_point(u_);
       outcome.solution = equation_.solution(u_, false);
       warn_of_penalty(equation_.system(), false);
     } else {
@@ -114,7 +114,7 @@ class NonlinearSolver {
     if (!settings_->has("-snes_max_it"))
       check(SNESSetTolerances(snes_, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, iterations,
                               PETSC_DEFAULT));
-    equation_.hold(u_);
+    equation_.set_linearisation_point(u_);
     check(SNESSolve(snes_, nullptr, u_));
     check(SNESGetConvergedReason(snes_, &reason_));
     return reason_ > 0;
@@ -125,11 +125,11 @@ class NonlinearSolver {
     const int iterations = equation_.follows_state() ? modelled_iterations : plain_iterations;
     if (!iterate(equation_.uses().nonlinear() ? steady_goal : linear_goal, iterations))
       return false;
-    if (!equation_.uses().holds_state() && !equation_.follows_state()) return true;
+    if (!equation_.uses().coefficients_of_state() && !equation_.follows_state()) return true;
     const Owned<Vec> change = equation_.base().space().create_vector();
     double last = std::numeric_limits<double>::infinity();
     for (int round = 0; round < most_settlings && iterate(settling_goal, iterations); ++round) {
-      check(VecWAXPY(change, -1, equation_.held(), u_));
+      check(VecWAXPY(change, -1, equation_.linearisation_point(), u_));
       const double moved = norm_of(change, NORM_INFINITY) / size_of_variation(u_);
       is_held_ = moved <= 10 * settling_goal.error;
       if (is_held_) return true;

@@ -94,7 +94,7 @@ Owned<Vec> SteadySolver::solve_for(Vec load, double tolerance) {
   const Discretization& dg = *discretization_;
   if (dg.problem().mean && !level_) {
     linear_.update(std::make_shared<Discretization>(
-        dg, held_at_level(dg.problem(), level_.emplace(dg).rate()), dg.scheme()));
+        dg, with_weak_reaction(dg.problem(), level_.emplace(dg).rate()), dg.scheme()));
   }
   if (!level_) linear_.update(discretization_);
   Owned<Vec> x = dg.space().create_vector();

@@ -48,7 +48,7 @@ void add_rates(const Mesh& mesh, const Problem& problem, int degree, ModeRates& 
   rates.fastest = max_over(mesh.comm, rates.fastest);
   rates.diffuses = any_rank(mesh.comm, rates.diffuses);
   rates.transport = std::max(rates.transport, sum_over(mesh.comm, transport) / cells);
-  if (rates.transport > 0 && measure_regime(mesh, problem).flushed())
+  if (rates.transport > 0 && measure_regime(mesh, problem).has_through_flow())
     rates.flushing = std::max(rates.flushing, sum_over(mesh.comm, speeds) / cells / mesh.extent);
 }
 
@@ -57,7 +57,7 @@ ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, doub
   const Dependence uses = dependence_of(given);
   for (const double share : {0.0, 0.43, 1.0}) {
     if (share > 0 && !uses.coefficients_in_time && !uses.capacity_in_time) break;
-    add_rates(mesh, rough_likeness(mesh, given, share * duration), degree, rates);
+    add_rates(mesh, initial_linearisation(mesh, given, share * duration), degree, rates);
   }
   return rates;
 }

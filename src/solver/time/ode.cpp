@@ -83,13 +83,13 @@ void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_err
 
 Equation& Ode::equation_at(double time, Vec u) {
   whole_.move_to(time);
-  whole_.hold(u);
+  whole_.set_linearisation_point(u);
   return whole_;
 }
 
-void Ode::hold(Vec u) {
+void Ode::set_linearisation_point(Vec u) {
   for (Equation* part : {explicit_, implicit_}) {
-    if (part != nullptr) part->hold(u);
+    if (part != nullptr) part->set_linearisation_point(u);
   }
 }
 

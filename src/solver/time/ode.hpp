@@ -24,7 +24,7 @@ class Ode {
   /// The whole equation, at this time and with this state held.
   Equation& equation_at(double time, Vec u);
   /// Before each step, and before it is tried again.
-  void hold(Vec u);
+  void set_linearisation_point(Vec u);
   /// Null for an explicit method.
   Newton* newton() { return newton_ ? &*newton_ : nullptr; }
 

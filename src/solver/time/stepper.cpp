@@ -62,7 +62,8 @@ Stepper::Stepper(const std::shared_ptr<const Discretization>& dg, Owned<Vec> u, 
   check(TSSetPreStage(ts_, [](TS ts, PetscReal) {
     // A failed stage may have left its own linearisation point.
     return guarded([&] {
-      if (Stepper& self = of(ts); self.last_solve_failed()) self.ode_->hold(self.u_);
+      if (Stepper& self = of(ts); self.last_solve_failed())
+        self.ode_->set_linearisation_point(self.u_);
     });
   }));
   check(TSSetPostStep(ts_, [](TS ts) { return guarded([&] { of(ts).after_step(); }); }));
@@ -154,7 +155,7 @@ void Stepper::before_step() {
   const double wanted = tolerance_ ? landmarks_.longest_step(now_.time, now_.step) : now_.step;
   planned_ = step_towards_stop(wanted, next_stop() - now_.time, tolerance_.has_value());
   check(TSSetTimeStep(ts_, planned_));
-  ode_->hold(u_);
+  ode_->set_linearisation_point(u_);
 }
 
 bool Stepper::last_solve_failed() {

@@ -16,7 +16,7 @@ double integral_of_layers(const GradedRule& wanted, double z) {
     const auto weights = vertex_weights(wanted.shape, rule.points[q]);
     double t = 0;
     for (const Grading& layer : wanted.layers) {
-      for (int v = 0; v < max_vertices; ++v) t += holds(layer.wall, v) ? 0 : weights[v];
+      for (int v = 0; v < max_vertices; ++v) t += has_bit(layer.wall, v) ? 0 : weights[v];
     }
     sum += rule.weights[q] * std::exp(-z * t);
   }

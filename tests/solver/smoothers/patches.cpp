@@ -23,7 +23,7 @@ TEST_CASE("ties make lines and sheets, and a sheet that costs too much falls int
   const auto plan_for = [](const std::string& diffusion, double most_blocks) {
     const BoxForm box({.shape = Shape::hexahedron, .bricks = 5, .shuffled = true},
                       "-dg_degree 1 -bc_dirichlet 0 -pde_diffusion " + diffusion);
-    return plan_patches(box.mesh, find_ties(box.mesh, box.problem), most_blocks);
+    return plan_patches(box.mesh, find_connections(box.mesh, box.problem), most_blocks);
   };
   CHECK(largest_patch(plan_for("1", 50)) == 1);
   const PatchPlan lines = plan_for("1,0,0,0,100,0,0,0,1", 50);

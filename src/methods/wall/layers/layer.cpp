@@ -81,7 +81,7 @@ Vector LayerFinder::heights(const Cell& cell, const WallEntity& entity) const {
       t[v] = -points::dot(entity.normal, step) / cell.diameter;
     }
   }
-  for (int v = 0; v < t.size(); ++v) t[v] = holds(entity.wall, v) ? 0 : t[v];
+  for (int v = 0; v < t.size(); ++v) t[v] = has_bit(entity.wall, v) ? 0 : t[v];
   return t;
 }
 
@@ -121,7 +121,7 @@ std::optional<Layer> LayerFinder::find(const Cell& cell, const WallEntity& entit
   Layer layer{.entity = entity, .heights = heights(cell, entity), .rate = {}};
   double lowest = layer.heights.maxCoeff();
   for (int v = 0; v < layer.heights.size(); ++v) {
-    if (!holds(entity.wall, v)) lowest = std::min(lowest, layer.heights[v]);
+    if (!has_bit(entity.wall, v)) lowest = std::min(lowest, layer.heights[v]);
   }
   // Behind a re-entrant corner, the cell is not in front of the wall.
   if (!(lowest > 0)) return std::nullopt;

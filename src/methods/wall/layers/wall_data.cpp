@@ -134,7 +134,7 @@ Vector WallData::sample(const Cell& cell, const WallCell& layers, int wall, int 
     std::vector<Point> gradients{gradient(wall, q)};
     std::vector<double> lengths{0};
     for (int j = 0; j < std::ssize(thetas); ++j) {
-      if (j == wall || !holds(walls, j)) continue;
+      if (j == wall || !has_bit(walls, j)) continue;
       gradients.push_back(gradient(j, q));
       // Long enough to tell the layer from a polynomial, but no longer than the cell.
       lengths.push_back(std::min(layers.layers[j].least, degree * degree + 2.0));
@@ -162,14 +162,14 @@ std::vector<Vector> WallData::split(const Cell& cell, const WallCell& layers, in
   const std::vector<Foot>& feet = layers.wall_projection->feet;
   std::vector<Vector> parts(feet.size());
   for (int k = static_cast<int>(feet.size()) - 1; k >= 0; --k) {
-    if (!holds(feet[k].walls, wall)) continue;
+    if (!has_bit(feet[k].walls, wall)) continue;
     const auto& [table, to_nodes] = projection(*layers.wall_projection, k);
     Vector rest = sample(cell, layers, wall, k);
     for (std::size_t larger = k + 1; larger < feet.size(); ++larger) {
       if (!is_subset(feet[k].walls, feet[larger].walls) || parts[larger].isZero(0)) continue;
       Vector known = table.feet[larger].topRows(rest.size()) * parts[larger];
       for (int j = 0; j < std::ssize(layers.layers); ++j) {
-        if (!holds(feet[larger].walls & ~feet[k].walls, j)) continue;
+        if (!has_bit(feet[larger].walls & ~feet[k].walls, j)) continue;
         known.array() *= (-layers.layers[j].exponent(table, j).head(rest.size())).array().exp();
       }
       rest -= known;
@@ -190,7 +190,7 @@ std::vector<Vector> WallData::of(const Cell& cell, const WallCell& layers) {
     const std::vector<Vector> parts = split(cell, layers, wall);
     for (std::size_t i = 0; i < feet.size(); ++i) {
       for (std::size_t k = 0; k <= i; ++k) {
-        if (holds(feet[k].walls, wall) && is_subset(feet[k].walls, feet[i].walls))
+        if (has_bit(feet[k].walls, wall) && is_subset(feet[k].walls, feet[i].walls))
           values[i] += restricted(parts[k], feet[k], feet[i]) / std::popcount(feet[i].walls);
       }
     }

@@ -44,7 +44,7 @@ void add_face_gradings(const WallCell* cell, int face, int orientation, GradedRu
   for (const Layer& layer : cell->layers) {
     VertexMask wall = 0;
     for (std::size_t i = 0; i < vertices.size(); ++i)
-      wall |= holds(layer.entity.wall, vertices[symmetry[i]]) ? 1U << i : 0;
+      wall |= has_bit(layer.entity.wall, vertices[symmetry[i]]) ? 1U << i : 0;
     if (wall == 0 && layer.least >= rule.reach) continue;
     Grading grading = grading_of(layer);
     grading.wall = wall;

@@ -32,7 +32,7 @@ VertexMask with_neighbours(Shape shape, VertexMask mask) {
 /// stays on that wall, so that one wall's layer does not undo the other's boundary value.
 VertexMask landing(Shape shape, int vertex, VertexMask part, std::span<const VertexMask> walls) {
   for (const VertexMask wall : walls) {
-    if (holds(wall, vertex) && (part & wall) != 0) part &= wall;
+    if (has_bit(wall, vertex) && (part & wall) != 0) part &= wall;
   }
   VertexMask near = 1U << vertex;
   while ((near & part) == 0) near = with_neighbours(shape, near);
@@ -47,7 +47,7 @@ Foot make_foot(Shape shape, int degree, unsigned set, VertexMask shared,
   for (int v = 0; v < foot.targets.rows(); ++v) {
     const VertexMask target = landing(shape, v, shared, walls);
     for (std::size_t i = 0; i < corners.size(); ++i) {
-      for (int a = 0; a < 3 && holds(target, foot.part.vertices[i]); ++a)
+      for (int a = 0; a < 3 && has_bit(target, foot.part.vertices[i]); ++a)
         foot.targets(v, a) += corners[i][a] / std::popcount(target);
     }
   }
@@ -98,7 +98,7 @@ CellPart::CellPart(Shape cell_shape, VertexMask mask) : cell(cell_shape) {
     return;
   }
   for (int v = 0; v < max_vertices; ++v) {
-    if (holds(mask, v)) vertices.push_back(v);
+    if (has_bit(mask, v)) vertices.push_back(v);
   }
   shape = vertices.size() == 1 ? Shape::point : Shape::segment;
 }
@@ -123,7 +123,7 @@ WallProjection::WallProjection(Shape cell_shape, int basis_degree,
     : shape(cell_shape), degree(basis_degree) {
   for (unsigned set = 1; set < 1U << walls.size(); ++set) {
     VertexMask shared = ~0U;
-    for (int j = 0; j < std::ssize(walls); ++j) shared &= holds(set, j) ? walls[j] : ~0U;
+    for (int j = 0; j < std::ssize(walls); ++j) shared &= has_bit(set, j) ? walls[j] : ~0U;
     if (shared != 0) feet.push_back(make_foot(shape, degree, set, shared, walls));
   }
   std::ranges::stable_sort(feet, {}, [](const Foot& foot) { return std::popcount(foot.walls); });

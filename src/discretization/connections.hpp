@@ -11,7 +11,7 @@ namespace vmsdg {
 /// or along the strong direction of a tensor ν, diffusion may couple cells far more than all else
 /// does. The smooth errors are then constant on such a patch of cells and jump between patches,
 /// which neither a cell-wise smoother nor a continuous coarse space reduces.
-struct Ties {
+struct Connections {
   /// n·νn |F|²/|K| of each face.
   std::array<double, max_faces> conductances{};
   double anisotropy = 1;   ///< the largest of those over the least
@@ -20,33 +20,33 @@ struct Ties {
 };
 
 /// How many cells have strong connections.
-struct TiedCells {
-  double loosely = 0;  ///< at an aspect ratio above 6, which few cells of an ordinary mesh have
-  double tightly = 0;  ///< above 20, which not even its slivers have
+struct AnisotropicCells {
+  double moderate = 0;  ///< at an aspect ratio above 6, which few cells of an ordinary mesh have
+  double extreme = 0;   ///< above 20, which not even its slivers have
 
-  void add(const Ties& ties) {
+  void add(const Connections& connections) {
     constexpr double moderate_anisotropy = 36;
     constexpr double extreme_anisotropy = 400;
-    if (ties.faces != 0 && ties.anisotropy > moderate_anisotropy)
-      ++(ties.anisotropy > extreme_anisotropy ? tightly : loosely);
+    if (connections.faces != 0 && connections.anisotropy > moderate_anisotropy)
+      ++(connections.anisotropy > extreme_anisotropy ? extreme : moderate);
   }
 };
 
 /// For a cell that is mapped at its centre, with ν, a and c sampled there.
-Ties ties_of(const Cell& cell, const Mapping& centre, const PointTable& nu, const Point& velocity,
-             double reaction);
+Connections connections_of(const Cell& cell, const Mapping& centre, const PointTable& nu,
+                           const Point& velocity, double reaction);
 
 /// How much better the cell's weakest face conducts than its slowest linear function. It is below
 /// 30 unless the cell is flat, or ν strong, in a direction that no face follows. Then the smooth
 /// errors are continuous, but not linear in each cell.
-double obliqueness(const Mesh& mesh, const Cell& cell, const Mapping& centre, const PointTable& nu,
-                   const Ties& ties);
+double unaligned_anisotropy(const Mesh& mesh, const Cell& cell, const Mapping& centre,
+                            const PointTable& nu, const Connections& connections);
 
 /// For the owned cells.
-std::vector<Ties> find_ties(const Mesh& mesh, const Problem& problem);
+std::vector<Connections> find_connections(const Mesh& mesh, const Problem& problem);
 
 /// For each owned cell, the last cell of its patch: of the owned cells that strong connections
 /// reach from it.
-std::vector<std::int32_t> label_patches(const Mesh& mesh, std::span<const Ties> ties);
+std::vector<std::int32_t> label_patches(const Mesh& mesh, std::span<const Connections> connections);
 
 }  // namespace vmsdg

@@ -1,4 +1,4 @@
-#include "discretization/ties.hpp"
+#include "discretization/connections.hpp"
 
 #include <limits>
 #include <numeric>
@@ -16,11 +16,11 @@ constexpr double penalised = 10;
 
 }  // namespace
 
-Ties ties_of(const Cell& cell, const Mapping& centre, const PointTable& nu, const Point& velocity,
-             double reaction) {
+Connections connections_of(const Cell& cell, const Mapping& centre, const PointTable& nu,
+                           const Point& velocity, double reaction) {
   const ReferenceCell& reference = reference_cell(cell.shape);
   const double volume = centre.scale(0) * reference.measure;
-  Ties ties;
+  Connections connections;
   double least = std::numeric_limits<double>::infinity();
   double most = 0;
   double local = std::abs(reaction) * volume / penalised;  // what a downwind sweep solves for
@@ -32,26 +32,27 @@ Ties ties_of(const Cell& cell, const Mapping& centre, const PointTable& nu, cons
                          face.normal[a] * reference_cell(face.shape).measure * centre.scale(0),
                          centre.inverse_jacobian(0)[a]);
     }
-    ties.conductances[f] =
+    connections.conductances[f] =
         std::max(dot(area, diffuse(nu, 0, area, reference.dimension)), 0.0) / volume;
-    least = std::min(least, ties.conductances[f]);
-    most = std::max(most, ties.conductances[f]);
+    least = std::min(least, connections.conductances[f]);
+    most = std::max(most, connections.conductances[f]);
     local += std::abs(dot(area, velocity)) / 2;
   }
-  ties.diffusive = penalised * most > local;
+  connections.diffusive = penalised * most > local;
   if (most > 0)
-    ties.anisotropy = least > 0 ? most / least : std::numeric_limits<double>::infinity();
+    connections.anisotropy = least > 0 ? most / least : std::numeric_limits<double>::infinity();
   for (std::size_t f = 0; f < reference.faces.size(); ++f) {
-    const double conductance = ties.conductances[f];
+    const double conductance = connections.conductances[f];
     if (conductance > strong_ratio * least && penalised * conductance > local)
-      ties.faces |= 1U << f;
+      connections.faces |= 1U << f;
   }
-  return ties;
+  return connections;
 }
 
-double obliqueness(const Mesh& mesh, const Cell& cell, const Mapping& centre, const PointTable& nu,
-                   const Ties& ties) {
-  const double weakest = std::ranges::min(std::span(ties.conductances).first(cell.links().size()));
+double unaligned_anisotropy(const Mesh& mesh, const Cell& cell, const Mapping& centre,
+                            const PointTable& nu, const Connections& connections) {
+  const double weakest =
+      std::ranges::min(std::span(connections.conductances).first(cell.links().size()));
   const double volume = centre.weight(0);
   if (weakest == 0) return 0;
   if (nu.width() == 1) return weakest * cell.diameter * cell.diameter / (nu(0, 0) * volume);
@@ -74,18 +75,20 @@ double obliqueness(const Mesh& mesh, const Cell& cell, const Mapping& centre, co
   return weakest * longest / (determinant * unit * volume);
 }
 
-std::vector<Ties> find_ties(const Mesh& mesh, const Problem& problem) {
-  std::vector<Ties> ties;
-  ties.reserve(mesh.owned);
+std::vector<Connections> find_connections(const Mesh& mesh, const Problem& problem) {
+  std::vector<Connections> connections;
+  connections.reserve(mesh.owned);
   CentreValues centre;
   for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
     centre.sample(mesh, problem, cell);
-    ties.push_back(ties_of(cell, centre.mapping, centre.nu, centre.velocity, centre.reaction));
+    connections.push_back(
+        connections_of(cell, centre.mapping, centre.nu, centre.velocity, centre.reaction));
   }
-  return ties;
+  return connections;
 }
 
-std::vector<std::int32_t> label_patches(const Mesh& mesh, std::span<const Ties> ties) {
+std::vector<std::int32_t> label_patches(const Mesh& mesh,
+                                        std::span<const Connections> connections) {
   std::vector<std::int32_t> labels(mesh.owned);
   std::iota(labels.begin(), labels.end(), 0);
   const auto last_of = [&](std::int32_t cell) {
@@ -93,9 +96,10 @@ std::vector<std::int32_t> label_patches(const Mesh& mesh, std::span<const Ties> 
     return cell;
   };
   for (std::int32_t cell = 0; cell < mesh.owned; ++cell) {
-    for (int f = 0; ties[cell].faces >> f != 0; ++f) {
+    for (int f = 0; connections[cell].faces >> f != 0; ++f) {
       const std::int32_t neighbour = mesh.cells[cell].faces[f].neighbour;
-      if ((ties[cell].faces >> f & 1) == 0 || neighbour < 0 || neighbour >= mesh.owned) continue;
+      if ((connections[cell].faces >> f & 1) == 0 || neighbour < 0 || neighbour >= mesh.owned)
+        continue;
       const auto [low, high] = std::minmax({last_of(cell), last_of(neighbour)});
       labels[low] = high;
     }
