@@ -7,9 +7,12 @@
 namespace vmsdg {
 namespace {
 
-bool lifts_uniformly(const Mesh& mesh, int cell, const LaneTerms& terms) {
-  const Cell& c = mesh.cells[cell];
-  return c.affine && terms.cell.nu.uniform() &&
+/// The cell's table of ν cannot tell, as the operator's rule may have a single point.
+bool lifts_uniformly(const WeakForm& form, int cell, const LaneTerms& terms) {
+  const Cell& c = form.mesh().cells[cell];
+  const auto is_constant = [](const Field& entry) { return entry.constant().has_value(); };
+  return c.affine &&
+         std::ranges::all_of(form.problem().materials[c.region].diffusion, is_constant) &&
          std::ranges::all_of(std::span(terms.faces).first(c.links().size()),
                              [](const FaceTerms& face) { return face.liftings.uniform(); });
 }
@@ -58,7 +61,7 @@ void LiftedTerms::add(const Batch<double>& batch, std::span<const LaneTerms> cel
   BatchLifting& lifting = batches_[number_of(batch)];
   bool uniform = true;
   for (int lane = 0; lane < batch.count; ++lane)
-    uniform = uniform && lifts_uniformly(form_->mesh(), batch.first_cell + lane, cells[lane]);
+    uniform = uniform && lifts_uniformly(*form_, batch.first_cell + lane, cells[lane]);
   if (uniform) lifting.reference = &reference_for(form_->mesh().cells[batch.first_cell]);
   const auto rows_on = [&](int face) { return uniform ? 1 : evaluator.points_on(face); };
 

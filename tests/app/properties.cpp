@@ -182,6 +182,17 @@ TEST_CASE("the balance closes for every scheme", "[parallel]") {
   CHECK(balance.outflow == Approx(outflow).epsilon(1e-12));
 }
 
+TEST_CASE("liftings see a diffusion that varies where the cell's rule has one point",
+          "[parallel]") {
+  const std::string method = GENERATE("br2", "ldg");
+  const Shape shape = GENERATE(Shape::segment, Shape::triangle, Shape::tetrahedron);
+  CAPTURE(method, shape);
+  const Report report = test::solve(
+      test::mesh_option({shape}) +
+      test::split("-dg_degree 1 -pde_exact 2+x -pde_diffusion 1+x -dg_method " + method));
+  CHECK(report.errors->max < 1e-10);
+}
+
 TEST_CASE("the balance has the terms of the equation", "[parallel]") {
   const auto is_balance = [](const std::string& line, double source, double sink) {
     CAPTURE(line);
