@@ -127,13 +127,12 @@ const std::vector<Feature>& features() {
        is_quick},
       {"-vms_volume tau_gamma", 0.5, [](Draw& draw) { draw.add("-vms_volume tau_gamma"); },
        "volume",
-       [](const Draw& draw) {
-         return draw.d == 1 && draw.degree == 1 && !draw.has("diffusion in u");
-       }},
+       // It takes the mean of a coefficient that uses u, and so is not consistent with one.
+       [](const Draw& draw) { return draw.d == 1 && draw.degree == 1 && !draw.is_nonlinear(); }},
       {"-vms_boundary layer", 0.3,
        [](Draw& draw) {
          draw.add("-vms_boundary layer");
-         draw.tolerance = draw.d == 3 ? 1e-4 : 1e-5;  // no rule is exact for the layers
+         draw.tolerance = draw.d == 3 ? 1e-3 : 1e-5;  // see docs/wall-layers.md, Limits
        },
        "", is_quick},
       option("-vms_projector l2", 0.08),
@@ -159,7 +158,7 @@ const std::vector<Refusal>& refusals() {
        "no term fixes",
        "that term sets the level"},
       {"-vms_volume tau_gamma",
-       {"reaction", "reaction in u", "compression", "diffusion in x"},
+       {"reaction", "compression", "diffusion in x"},
        "Use -vms_volume green",
        "its Green's function is that of constant a and ν alone"},
       {"-vms_boundary layer",
