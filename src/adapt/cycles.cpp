@@ -27,11 +27,11 @@ constexpr const char* no_memory =
 /// The same function as the solution of the problem that is linearised at it, whose fine scales are
 /// its own to first order.
 Solution as_linear(const Solution& solution) {
-  const Discretization& held = *solution.discretization;
+  const Discretization& nonlinear = *solution.discretization;
   const auto state = std::make_shared<State>(std::make_shared<DiscreteFunction>(solution.u),
-                                             held.given().boundaries);
+                                             nonlinear.given().boundaries);
   const auto dg = std::make_shared<Discretization>(
-      held, with_state(linearised(held.given()), state), held.scheme());
+      nonlinear, with_state(linearised(nonlinear.given()), state), nonlinear.scheme());
   const auto values = solution.u.owned();
   return {dg, {dg->space(), std::vector(values.begin(), values.end())}};
 }

@@ -123,7 +123,7 @@ TEST_CASE("conductors that touch at corners take few iterations", "[parallel]") 
       35);
 }
 
-TEST_CASE("closed flows take few iterations", "[parallel]") {
+TEST_CASE("recirculating flows take few iterations", "[parallel]") {
   const std::string wall = " -pde_diffusion 1e-6 -bc_dirichlet 0 -bc_dirichlet_right 1";
   check_iterations(
       "-dm_plex_box_faces 60,60 -dm_plex_box_lower -1,-1 "

@@ -39,7 +39,8 @@ TEST_CASE("a contrast beyond double precision is named", "[parallel]") {
   CHECK_THAT(report.warnings.front(), Contains("accurate") && Contains("singular"));
 }
 
-TEST_CASE("such a contrast is no trouble where the conductor is held", "[parallel]") {
+TEST_CASE("such a contrast is no trouble where the conductor touches a Dirichlet face",
+          "[parallel]") {
   const Report report =
       solve(split("-dm_plex_box_faces 8,8 -bc_dirichlet_left 1 -bc_dirichlet_right 0 "
                   "-monitor_probe 0.75,0.4 -pde_diffusion x<0.5?1:1e-25"));

@@ -154,7 +154,7 @@ void ContinuousOperator<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero
   if (!from_zero) convert(solution.data(), owned, scale, u);
   ChebyshevSteps factors(spectrum);
   for (int k = 0; k < steps; ++k, factors.advance()) {
-    const auto inertia = static_cast<Real>(factors.inertia());
+    const auto momentum = static_cast<Real>(factors.momentum());
     const auto gain = static_cast<Real>(factors.gain());
     if (k == 0 && from_zero) {
 #pragma omp simd
@@ -165,8 +165,8 @@ void ContinuousOperator<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero
     apply();
 #pragma omp simd
     for (std::size_t i = 0; i < owned; ++i) {
-      step[i] =
-          inertia * step[i] + gain * (static_cast<Real>(scale * right[i]) - image[i]) / diagonal[i];
+      step[i] = momentum * step[i] +
+                gain * (static_cast<Real>(scale * right[i]) - image[i]) / diagonal[i];
       u[i] += step[i];
     }
   }

@@ -145,7 +145,7 @@ bool Newton::follow(Vec after) {
   if (!equation_->uses().coefficients_of_state() && !equation_->follows_state()) return false;
   if (difference_ == nullptr) check(VecDuplicate(after, difference_.out()));
   check(VecWAXPY(difference_, -1, equation_->linearisation_point(), after));
-  const double longest = equation_->follows_state() ? 0 : goal_.longest_held_step;
+  const double longest = equation_->follows_state() ? 0 : goal_.longest_lag;
   if (!(norm_of(difference_, NORM_INFINITY) > longest * size_of_variation(after))) return false;
   equation_->set_linearisation_point(after);
   return true;

@@ -12,15 +12,15 @@ namespace vmsdg {
 double size_of_variation(Vec u);
 
 /// Newton's method for an Equation, on a SNES of its own or of a TS: when it stops, how well each
-/// step is solved, and when the held state follows u. Collective throughout.
+/// step is solved, and when the linearisation point follows u. Collective throughout.
 class Newton {
  public:
   /// All are relative to size_of_variation().
   struct Goal {
     double error;
-    double longest_held_step;  ///< the held state follows a u that is further off
-    double first_reduction;    ///< of the residual, by the first linear solve
-    bool resumes = false;      ///< the last solve has shown what error a residual stands for
+    double longest_lag;      ///< the linearisation point follows a u that is further off
+    double first_reduction;  ///< of the residual, by the first linear solve
+    bool resumes = false;    ///< the last solve has shown what error a residual stands for
   };
 
   /// Set the SNES from the options afterwards.

@@ -9,7 +9,7 @@ struct Spectrum {
 };
 
 /// The factors of Chebyshev's iteration, in which each change of x is
-///     inertia × the change before + gain × the preconditioned residual.
+///     momentum × the change before + gain × the preconditioned residual.
 class ChebyshevSteps {
  public:
   explicit ChebyshevSteps(Spectrum spectrum)
@@ -18,19 +18,19 @@ class ChebyshevSteps {
         rho_(radius_ / centre_),
         gain_(1 / centre_) {}
 
-  double inertia() const { return inertia_; }
+  double momentum() const { return momentum_; }
   double gain() const { return gain_; }
 
   void advance() {
     const double next = 1 / (2 * centre_ / radius_ - rho_);
-    inertia_ = next * rho_;
+    momentum_ = next * rho_;
     gain_ = 2 * next / radius_;
     rho_ = next;
   }
 
  private:
   double centre_, radius_, rho_, gain_;
-  double inertia_ = 0;
+  double momentum_ = 0;
 };
 
 }  // namespace vmsdg

@@ -88,7 +88,7 @@ class Elimination {
   std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue_;
 };
 
-/// Keeps a tie only if both its cells count it among their `most` strongest.
+/// Keeps a connection only if both its cells count it among their `most` strongest.
 void thin_connections(const Mesh& mesh, std::span<const std::int32_t> patch, int most,
                       std::vector<Connections>& connections) {
   const auto ranks_high = [&](std::int32_t cell, int face) {

@@ -4,8 +4,8 @@
 
 namespace vmsdg {
 
-/// Block Gauss-Seidel over patches of tied cells, each of which is solved exactly. Ranks see each
-/// other's values with a lag of one sweep.
+/// Block Gauss-Seidel over patches of strongly connected cells, each of which is solved exactly.
+/// Ranks see each other's values with a lag of one sweep.
 class PatchSmoother {
  public:
   PatchSmoother(Operator<double>& dg, const Problem& problem, double bytes = default_patch_bytes);

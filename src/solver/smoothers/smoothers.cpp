@@ -112,7 +112,7 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
   }
   for (int k = first; k < steps; ++k) {
     if (k > 0) factors.advance();
-    const auto inertia = static_cast<Real>(factors.inertia());
+    const auto momentum = static_cast<Real>(factors.momentum());
     const auto gain = static_cast<Real>(factors.gain());
     dg_->for_each_batch(
         [&](const Batch<Real>& batch) {
@@ -124,7 +124,7 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
           Pack* step = &step_[batch.first_pack];
           precondition_residual(batch, k == 0 ? keep_right(batch) : &b_[batch.first_pack], u);
           for (int i = 0; i < batch.size(); ++i) {
-            const Pack change = k > 0 ? inertia * step[i] + gain * update_[i] : gain * update_[i];
+            const Pack change = k > 0 ? momentum * step[i] + gain * update_[i] : gain * update_[i];
             update_[i] = u[i] + change;
             if (k + 1 < steps) step[i] = change, u[i] = update_[i];
           }
@@ -145,7 +145,7 @@ void BlockSmoothers<Real>::chebyshev(Vec b, Vec x, int steps, bool from_zero, Sp
 }
 
 template <class Real>
-void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, Real inertia) {
+void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, Real kept) {
   const LogEvent event("DGSweep");
   const double scale = scale_for<Real>(b);
   log_work<Real>(sweep_work_, steps);
@@ -196,7 +196,7 @@ void BlockSmoothers<Real>::sweep(Vec b, Vec x, int steps, bool from_zero, Real i
   for (int k = 0; k < steps; ++k) {
     for (std::size_t leg = 0, i = 0; leg < legs; ++leg) {
       const bool first = k == 0 && leg == 0;
-      if (!first || !from_zero) dg_->exchange_traces(first ? 0 : inertia);
+      if (!first || !from_zero) dg_->exchange_traces(first ? 0 : kept);
       for (; i < (leg + 1) * batches.size() / legs; ++i) relax(i, k + 1 == steps);
     }
   }

@@ -39,8 +39,8 @@ class BlockSmoothers {
   /// Chebyshev's iteration over jacobi().
   void chebyshev(Vec b, Vec x, int steps, bool from_zero, Spectrum spectrum);
   /// Block Gauss-Seidel in the order of the cells, which is downwind. Ranks see each other's values
-  /// with a lag of up to one sweep, and follow them with some `inertia`.
-  void sweep(Vec b, Vec x, int steps, bool from_zero, Real inertia = 0);
+  /// with a lag of up to one sweep, under-relaxed so that the share `kept` of the old stays.
+  void sweep(Vec b, Vec x, int steps, bool from_zero, Real kept = 0);
 
  private:
   /// With exact blocks D⁻¹(b − A u) is D⁻¹(b − N u) − u, with the coupling N to the neighbours. But

@@ -12,16 +12,14 @@
 namespace vmsdg {
 namespace {
 
-/// Near the end the held state stays, so that the convergence is quadratic.
-constexpr Newton::Goal steady_goal{
-    .error = 1e-11, .longest_held_step = 0.1, .first_reduction = 1e-2};
+/// Near the end the linearisation point stays, so that the convergence is quadratic.
+constexpr Newton::Goal steady_goal{.error = 1e-11, .longest_lag = 0.1, .first_reduction = 1e-2};
 /// After it has moved to the answer. What that changes is far below the discretization's error.
 constexpr Newton::Goal settling_goal{
-    .error = 1e-10, .longest_held_step = 0.1, .first_reduction = 1e-4, .resumes = true};
+    .error = 1e-10, .longest_lag = 0.1, .first_reduction = 1e-4, .resumes = true};
 /// The second step only confirms the first.
-constexpr Newton::Goal linear_goal{
-    .error = 1e-11, .longest_held_step = 0, .first_reduction = 1e-10};
-constexpr Newton::Goal pseudo_goal{.error = 0, .longest_held_step = 1e300, .first_reduction = 1e-3};
+constexpr Newton::Goal linear_goal{.error = 1e-11, .longest_lag = 0, .first_reduction = 1e-10};
+constexpr Newton::Goal pseudo_goal{.error = 0, .longest_lag = 1e300, .first_reduction = 1e-3};
 constexpr int plain_iterations = 25;
 constexpr int modelled_iterations = 100;  // a model's term converges only linearly
 constexpr int most_settlings = 12;
@@ -86,7 +84,7 @@ class NonlinearSolver {
     const std::string why = solved ? "" : failure();
     Outcome outcome{std::nullopt, newton_->take_record()};
     if (solved) {
-      if (!is_held_) equation_.set_linearisation_point(u_);
+      if (!is_linearised_at_answer_) equation_.set_linearisation_point(u_);
       outcome.solution = equation_.solution(u_, false);
       warn_of_penalty(equation_.system(), false);
     } else {
@@ -120,7 +118,7 @@ class NonlinearSolver {
     return reason_ > 0;
   }
 
-  /// Solves, moves the held state to the answer, and again until that changes nothing.
+  /// Solves, moves the linearisation point to the answer, and again until that changes nothing.
   bool converge() {
     const int iterations = equation_.follows_state() ? modelled_iterations : plain_iterations;
     if (!iterate(equation_.uses().nonlinear() ? steady_goal : linear_goal, iterations))
@@ -131,8 +129,8 @@ class NonlinearSolver {
     for (int round = 0; round < most_settlings && iterate(settling_goal, iterations); ++round) {
       check(VecWAXPY(change, -1, equation_.linearisation_point(), u_));
       const double moved = norm_of(change, NORM_INFINITY) / size_of_variation(u_);
-      is_held_ = moved <= 10 * settling_goal.error;
-      if (is_held_) return true;
+      is_linearised_at_answer_ = moved <= 10 * settling_goal.error;
+      if (is_linearised_at_answer_) return true;
       if (moved > std::exchange(last, moved) / 2) return moved < noise_in_state;
     }
     return false;
@@ -222,7 +220,7 @@ class NonlinearSolver {
   Owned<SNES> snes_;
   Owned<Vec> u_, before_;
   double shift_ = 0;
-  bool is_held_ = false;  ///< the answer, as nearly as it is known
+  bool is_linearised_at_answer_ = false;  ///< the answer, as nearly as it is known
   SNESConvergedReason reason_ = SNES_CONVERGED_ITERATING;
   Findings findings_;
 };

@@ -8,11 +8,10 @@
 namespace vmsdg {
 namespace {
 
-/// Within a step the held state moves only if the penalty would otherwise be far off.
+/// Within a step the linearisation point moves only if the penalty would otherwise be far off.
 constexpr Newton::Goal fixed_step_goal{
-    .error = 1e-10, .longest_held_step = 0.05, .first_reduction = 1e-4};
-constexpr Newton::Goal controlled_goal{
-    .error = 1e-8, .longest_held_step = 0.05, .first_reduction = 1e-4};
+    .error = 1e-10, .longest_lag = 0.05, .first_reduction = 1e-4};
+constexpr Newton::Goal controlled_goal{.error = 1e-8, .longest_lag = 0.05, .first_reduction = 1e-4};
 /// Of a linear stage's change in u. The integral of u drifts by no more than this share of its
 /// changes.
 constexpr double linear_reduction = 1e-8;

@@ -21,7 +21,7 @@ class Ode {
   Ode& operator=(const Ode&) = delete;
   ~Ode() = default;
 
-  /// The whole equation, at this time and with this state held.
+  /// The whole equation, at this time and linearised at this state.
   Equation& equation_at(double time, Vec u);
   /// Before each step, and before it is tried again.
   void set_linearisation_point(Vec u);

@@ -32,7 +32,7 @@ Stepper::Stepper(const std::shared_ptr<const Discretization>& dg, Owned<Vec> u, 
       now_(start),
       method_(choose_method(dg->mesh(), dg->given(), dg->scheme(), time,
                             static_cast<bool>(callbacks_.adjust))),
-      landmarks_(dg->given(), start.time, time.final) {
+      events_(dg->given(), start.time, time.final) {
   warn_of_caveat(dg->scheme());
   check(TSCreate(dg->mesh().comm, ts_.out()));
   check(TSSetType(ts_, method_.type.c_str()));
@@ -112,7 +112,7 @@ bool Stepper::start() {
   adjust();
   if (type_of(adapt) != TSADAPTNONE) {
     const double first =
-        tolerance_.emplace(ts_, time_).start(*ode_, u_, now_.time, method_.rates, landmarks_);
+        tolerance_.emplace(ts_, time_).start(*ode_, u_, now_.time, method_.rates, events_);
     const bool stiff =
         method_.treatment == Treatment::explicitly && first * method_.rates.fastest > 1;
     if (now_.step == 0) now_.step = time_.step.value_or(stiff ? 1 / method_.rates.fastest : first);
@@ -152,7 +152,7 @@ double Stepper::next_stop() const {
 }
 
 void Stepper::before_step() {
-  const double wanted = tolerance_ ? landmarks_.longest_step(now_.time, now_.step) : now_.step;
+  const double wanted = tolerance_ ? events_.longest_step(now_.time, now_.step) : now_.step;
   planned_ = step_towards_stop(wanted, next_stop() - now_.time, tolerance_.has_value());
   check(TSSetTimeStep(ts_, planned_));
   ode_->set_linearisation_point(u_);

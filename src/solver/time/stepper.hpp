@@ -64,7 +64,7 @@ class Stepper {
   Owned<Vec> u_;
   Moment now_;
   TimeMethod method_;
-  Landmarks landmarks_;
+  TimeEvents events_;
   std::optional<Ode> ode_;
   Owned<TS> ts_;
   std::optional<Tolerance> tolerance_;  ///< with error control

@@ -16,7 +16,7 @@ constexpr int most_samples = 24;
 }  // namespace
 
 double Tolerance::start(Ode& ode, Vec u, double time, const ModeRates& rates,
-                        const Landmarks& landmarks) {
+                        const TimeEvents& events) {
   const double duration = settings_->final - time;
   Owned<Vec> rate;
   check(VecDuplicate(u, rate.out()));
@@ -30,7 +30,7 @@ double Tolerance::start(Ode& ode, Vec u, double time, const ModeRates& rates,
   double when = time;
   for (int i = 0; varies && i < most_samples && when < settings_->final; ++i) {
     const double step =
-        landmarks.longest_step(when, std::min(duration / 4.3, settings_->final - when));
+        events.longest_step(when, std::min(duration / 4.3, settings_->final - when));
     driven_ = std::max(driven_, speed_at(when + step / 2) * std::min(response, step));
     when += step;
   }

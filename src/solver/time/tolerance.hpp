@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/time/landmarks.hpp"
+#include "solver/time/events.hpp"
 #include "solver/time/ode.hpp"
 
 namespace vmsdg {
@@ -12,7 +12,7 @@ class Tolerance {
   Tolerance(TS ts, const TimeSettings& settings) : ts_(ts), settings_(&settings) {}
 
   /// Looks at how far the data will drive u, which may have no range yet. Returns a first step.
-  double start(Ode& ode, Vec u, double time, const ModeRates& rates, const Landmarks& landmarks);
+  double start(Ode& ode, Vec u, double time, const ModeRates& rates, const TimeEvents& events);
   /// After each step.
   void follow(Vec u);
 

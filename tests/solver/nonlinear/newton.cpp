@@ -69,7 +69,7 @@ TEST_CASE("a strongly varying conductivity converges from the default guess", "[
         Approx(std::sqrt(300.0 * 900)).epsilon(1e-8));
 }
 
-TEST_CASE("radiation converges from zero, also where nothing else holds u", "[parallel]") {
+TEST_CASE("radiation converges from zero, also where nothing else fixes u", "[parallel]") {
   const double wall = std::pow(5000 / 5.67e-8 + std::pow(300.0, 4), 0.25);
   CHECK(middle_of_slab("-pde_diffusion 20 -bc_flux_left 5000 "
                        "-bc_flux_right 5.67e-8*(300^4-u^4)") == Approx(wall + 125).epsilon(1e-9));

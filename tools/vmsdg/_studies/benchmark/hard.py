@@ -88,13 +88,13 @@ PROBLEMS = [
         "1+1e6*(sin(pi*x)*cos(pi*y))^2",
     ),
     Hard(
-        "a closed flow in 2-D, ν = 10⁻⁵",
+        "a recirculating flow in 2-D, ν = 10⁻⁵",
         6,
         f"{SQUARE} -dm_plex_box_lower -1,-1 -pde_diffusion 1e-5 "
         f"-pde_velocity 2*y*(1-x^2),-2*x*(1-y^2) {HOT_WALL}",
     ),
-    Hard("a closed flow in 3-D, ν = 10⁻⁴", 6, f"{VORTEX} -pde_diffusion 1e-4"),
-    Hard("a closed flow in 3-D, ν = 10⁻⁶", 15, f"{VORTEX} -pde_diffusion 1e-6"),
+    Hard("a recirculating flow in 3-D, ν = 10⁻⁴", 6, f"{VORTEX} -pde_diffusion 1e-4"),
+    Hard("a recirculating flow in 3-D, ν = 10⁻⁶", 15, f"{VORTEX} -pde_diffusion 1e-6"),
     Hard("c = −100 in 3-D", 6, f"{CUBE} -pde_reaction -100 -pde_source 0 -pde_exact sin(6*x+8*y)"),
     Hard("`br2` in 3-D", 3, f"{CUBE} {SMOOTH} -dg_method br2"),
     Hard("`ldg` in 3-D", 4, f"{CUBE} {SMOOTH} -dg_method ldg"),

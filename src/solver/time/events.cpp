@@ -1,4 +1,4 @@
-#include "solver/time/landmarks.hpp"
+#include "solver/time/events.hpp"
 
 #include <cmath>
 
@@ -20,7 +20,7 @@ Enclosure over_interval(const Field& part, double from, double to) {
 
 }  // namespace
 
-Landmarks::Landmarks(const Problem& problem, double from, double to)
+TimeEvents::TimeEvents(const Problem& problem, double from, double to)
     : parts_(parts_in_time(problem)), duration_(to - from) {
   for (const Field& part : parts_) {
     const double size = over_interval(part, from, to).most();
@@ -29,14 +29,14 @@ Landmarks::Landmarks(const Problem& problem, double from, double to)
   }
 }
 
-bool Landmarks::is_smooth(double time, double step) const {
+bool TimeEvents::is_smooth(double time, double step) const {
   for (std::size_t i = 0; i < parts_.size(); ++i) {
     if (over_interval(parts_[i], time, time + step).rough * step > negligible_[i]) return false;
   }
   return true;
 }
 
-double Landmarks::longest_step(double time, double wanted) const {
+double TimeEvents::longest_step(double time, double wanted) const {
   if (is_smooth(time, wanted)) return wanted;
   const double shortest = shortest_share * (duration_ + std::abs(time));
   double smooth = 0;

@@ -8,9 +8,9 @@ namespace vmsdg {
 
 /// The jumps and pulses that a problem's formulas have in time. Error control cannot see one that
 /// falls between the stages of a step, so the steps are kept from passing over them.
-class Landmarks {
+class TimeEvents {
  public:
-  Landmarks(const Problem& problem, double from, double to);
+  TimeEvents(const Problem& problem, double from, double to);
 
   /// The longest step up to `wanted` over which the formulas are smooth, or a tiny one over a jump.
   double longest_step(double time, double wanted) const;
