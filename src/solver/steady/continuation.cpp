@@ -26,28 +26,7 @@ constexpr int most_settlings = 12;
 /// Changes of u below this that no longer shrink are round-off.
 constexpr double noise_in_state = 1e-7;
 constexpr int most_pseudo_steps = 300;
-
-/// Aitken's factor for the steps of a fixed-point iteration, which damps those that swing.
-class Relaxation {
- public:
-  double factor_for(Vec step) {
-    if (last_ != nullptr) {
-      double along = 0;
-      check(VecAXPY(last_, -1, step));
-      check(VecDot(step, last_, &along));
-      const double change = norm_of(last_);
-      if (change > 0) factor_ = std::clamp(factor_ * (1 + along / (change * change)), 0.1, 1.5);
-    } else {
-      check(VecDuplicate(step, last_.out()));
-    }
-    check(VecCopy(step, last_));
-    return factor_;
-  }
-
- private:
-  Owned<Vec> last_;
-  double factor_ = 1;
-};
+constexpr double accepted_fall = 0.7;  // of the residual, in one of those
 
 class NonlinearSolver {
  public:
@@ -149,7 +128,7 @@ class NonlinearSolver {
 
   /// Steps of 1/σ by the linearly implicit Euler method, with ν from the step before. They grow
   /// while the linearisation holds, and so end as Picard's method for ν. Newton's is tried on the
-  /// way.
+  /// way. TSPSEUDO's steps follow the residual alone, and fail where ν varies strongly.
   bool follow_pseudo_time() {
     const Discretization& dg = equation_.base();
     const double transport = dg.regime().most_transport;
@@ -157,14 +136,14 @@ class NonlinearSolver {
     before_ = dg.space().create_vector();
     const Owned<Vec> change = dg.space().create_vector();
     check(VecCopy(u_, before_));
-    Relaxation relaxation;
+    bool may_accelerate = equation_.uses().diffusion_of_state;
     double shift = 100 * slowest;
     double moved = 0;
     double tried = 1;
     for (int step = 0; step < most_pseudo_steps && std::isfinite(shift); ++step) {
       const bool settled = step > 0 && moved < noise_in_state;
       const double fall = take_pseudo_step(settled ? 0 : shift);
-      if (!(fall < 0.7)) {
+      if (!(fall < accepted_fall)) {
         check(VecCopy(before_, u_));
         shift *= 8;
         moved = 1;
@@ -175,16 +154,45 @@ class NonlinearSolver {
       const double last =
           std::exchange(moved, norm_of(change, NORM_INFINITY) / size_of_variation(u_));
       if (settled && moved <= 10 * settling_goal.error) return true;
-      if (shift < slowest && equation_.uses().diffusion_of_state)
-        check(VecWAXPY(u_, relaxation.factor_for(change), change, before_));
+      if (shift < slowest && std::exchange(may_accelerate, false)) {
+        accelerate_picard();
+        moved = 0;
+      }
       check(VecCopy(u_, before_));
       // A longer step that moves u less shows that it settles.
       if (moved >= last || moved > tried / 100) continue;
-      tried = moved;
+      tried = std::max(moved, noise_in_state);
       if (converge()) return true;
       check(VecCopy(before_, u_));
     }
     return false;
+  }
+
+  /// Picard's method swings where ν varies strongly, and Anderson's acceleration settles it.
+  void accelerate_picard() {
+    Owned<SNES> anderson;
+    check(SNESCreate(equation_.base().mesh().comm, anderson.out()));
+    check(SNESSetOptionsPrefix(anderson, "picard_"));
+    check(SNESSetType(anderson, SNESANDERSON));
+    const auto change = [](SNES, Vec u, Vec f, void* context) {
+      auto& self = *static_cast<NonlinearSolver*>(context);
+      return guarded([&] {
+        check(VecCopy(u, self.u_));
+        // A step that fails ends the iteration, at the last u that had one.
+        if (!(self.take_pseudo_step(0) < accepted_fall)) return check(VecZeroEntries(f));
+        check(VecCopy(self.u_, self.before_));
+        check(VecWAXPY(f, -1, self.u_, u));
+      });
+    };
+    const Owned<Vec> u = equation_.base().space().create_vector();
+    check(VecCopy(u_, u));
+    check(VecCopy(u_, before_));
+    check(SNESSetFunction(anderson, nullptr, change, this));
+    check(SNESSetTolerances(anderson, std::numeric_limits<double>::min(), noise_in_state, 0,
+                            modelled_iterations, PETSC_DEFAULT));
+    check(SNESSetFromOptions(anderson));
+    check(SNESSolve(anderson, nullptr, u));
+    check(VecCopy(before_, u_));
   }
 
   /// Returns what the step leaves of its residual.

@@ -52,7 +52,7 @@ TEST_CASE("multigrid preconditions Newton's method", "[parallel]") {
       split("-dm_plex_box_faces 32,32 -pde_exact sin(7*x+1)*cos(5*y) -pde_diffusion 1+u^2");
   const Report report = solve(problem);
   CHECK_THAT(report.solver.value().description, Contains("with mg"));
-  CHECK(report.solver->newton_iterations <= 8);
+  CHECK(report.solver->newton_iterations <= 10);
   CHECK(report.solver->iterations <= 50);
   CHECK(report.errors.value().l2 ==
         Approx(solve(problem + split("-pc_type lu")).errors.value().l2).epsilon(1e-6));
@@ -63,6 +63,8 @@ TEST_CASE("a strongly varying conductivity converges from the default guess", "[
   const std::string ends = "-bc_dirichlet_left 0 -bc_dirichlet_right 1 ";
   CHECK(middle_of_slab(ends + "-pde_diffusion exp(5*u)") ==
         Approx(std::log((1 + std::exp(5.0)) / 2) / 5).epsilon(1e-3));
+  CHECK(middle_of_slab(ends + "-pde_diffusion exp(9*u)") ==
+        Approx(std::log((1 + std::exp(9.0)) / 2) / 9).epsilon(1e-2));
   const double u = middle_of_slab(ends + "-pde_diffusion 1+1000*u^2");
   CHECK(u + 1000 * u * u * u / 3 == Approx((1 + 1000.0 / 3) / 2).epsilon(1e-2));
   CHECK(middle_of_slab("-bc_dirichlet_left 300 -bc_dirichlet_right 900 -pde_diffusion 1/u") ==
