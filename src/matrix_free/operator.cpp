@@ -106,6 +106,7 @@ void Operator<Real>::clear_tables() {
   for (BatchFace<Real>& face : faces_)
     face.conormal = face.values = face.fluxes = face.corrections = {};
   tables_.release();
+  flops_ = 0;
 }
 
 template <class Real>
@@ -282,6 +283,7 @@ void Operator<Real>::clear_traces() {
 
 template <class Real>
 void Operator<Real>::multiply(Vec x, Vec y, double scale, const Visit& after) {
+  log_flops();
   const ReadArray in(x);
   const WriteArray out(y);
   std::vector<Pack> u = kernels_.make_packs();
@@ -340,6 +342,12 @@ Work Operator<Real>::work() const {
     operations += batch.cell_operations() + batch.face_operations();
   }
   return {static_cast<double>(bytes), operations};
+}
+
+template <class Real>
+void Operator<Real>::log_flops() {
+  if (flops_ == 0) flops_ = 2 * work().pack_operations * lanes<Real>;
+  check(PetscLogFlops(flops_));
 }
 
 template class Operator<float>;

@@ -69,6 +69,8 @@ class Operator {
   /// any. Collective.
   void subtract_other_ranks(const double* x, double share, const double* b, double* result);
 
+  /// Counts one product in -log_view.
+  void log_flops();
   Work work() const;  ///< of one multiply()
 
  private:
@@ -85,6 +87,7 @@ class Operator {
   std::vector<BatchFace<Real>> faces_;
   Kernels<Real> kernels_;
   std::size_t packs_ = 0;
+  double flops_ = 0;  ///< of a product; zero until it is needed
   /// Zeros for the boundary, then the owned cells' traces, then the ghosts'.
   std::vector<Pack> traces_;
   std::size_t first_ghost_trace_ = 0;

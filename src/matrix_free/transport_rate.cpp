@@ -55,6 +55,7 @@ TransportRate::TransportRate(Operator<double>& dg, const Mass& mass)
 
 void TransportRate::compute(Vec u, Vec forcing, Vec rate) {
   const LogEvent event("DGTransportRate");
+  dg_->log_flops();
   {
     const ReadArray in(u);
     const WriteArray out(rate);
