@@ -14,3 +14,6 @@ class LogView(SolverTest):
         for event in ("MatMult", "MatMultAdd", "MatMultTranspose", "VecTDot", "DGChebyshev"):
             self.assertEqual(ratios[event], "1.0", event)
         self.assertNotIn("ISLoad", ratios)
+        flops = dict(re.findall(r"^(\w+) +\d+ +\S+ +\S+ +\S+ +(\d\.\d+e.\d+)", run.stdout, re.M))
+        for event in ("DGMultiply", "DGChebyshev", "CGMultiply"):
+            self.assertGreater(float(flops[event]), 0, event)

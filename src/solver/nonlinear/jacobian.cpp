@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include <limits>
+
 #include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "solver/algebra/shell.hpp"
@@ -18,27 +20,30 @@ constexpr double longest_move = 0.2;
 /// Factors gain digits so cheaply that they may as well keep Newton's method exact.
 constexpr double factorised_reduction = 1e-10;
 
-Owned<Mat> shell_for(const Space& space, std::function<void(Vec, Vec)> multiply) {
-  return shell_matrix(space.mesh().comm, "matrix-free Jacobian", space.owned_size(),
-                      space.block_size(), std::move(multiply));
-}
-
 }  // namespace
 
 Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings,
                    ResidualWatcher watch)
     : snes_(snes),
       equation_(&equation),
-      matrix_(shell_for(equation.base().space(),
-                        [this](Vec x, Vec y) {
-                          equation_->multiply(x, y);
-                          if (shift_ != 0) equation_->mass().add_product(shift_, x, y);
-                        })),
+      matrix_(shell_matrix(
+          equation.base().mesh().comm, "matrix-free Jacobian", equation.base().space().owned_size(),
+          equation.base().space().block_size(), [this](Vec x, Vec y) { multiply(x, y); })),
       solver_(settings, std::move(watch), matrix_,
               equation.uses().nonlinear() || equation.uses().coefficients_in_time
                   ? OperatorKind::general
                   : OperatorKind::symmetric) {
   solver_.serve(snes, [this](Vec b, Vec x) { return solve(b, x); });
+}
+
+/// SNES asks for a product after a failed line search too, at a u that a formula may refuse.
+void Jacobian::multiply(Vec x, Vec y) {
+  try {
+    equation_->multiply(x, y);
+    if (shift_ != 0) equation_->mass().add_product(shift_, x, y);
+  } catch (const StateError&) {
+    check(VecSet(y, std::numeric_limits<double>::infinity()));
+  }
 }
 
 void Jacobian::update(Vec u, double shift, double moved, double reduction) {

@@ -21,6 +21,7 @@ class Jacobian {
   double reduction() const { return reduction_; }
 
  private:
+  void multiply(Vec x, Vec y);
   bool solve(Vec b, Vec x);
   void refresh(Vec u);
 

@@ -86,6 +86,14 @@ TEST_CASE("Bratu's problem is solved below its fold, and fails past it", "[paral
   CHECK_THAT(beyond.solver->failure, Contains("-pde_initial"));
 }
 
+TEST_CASE("a u that a formula refuses on the way does not end the run", "[parallel]") {
+  const Report report = solve(
+      split("-dm_plex_dim 1 -dm_plex_box_faces 5 -dm_plex_box_lower 0.5 -dm_plex_box_upper 1.5 "
+            "-dg_degree 1 -pde_exact 2+0.4*x -pde_diffusion 1e-3*(0.5+0.25*u) -pde_velocity 1 "
+            "-pde_flux 0.2*u*u -bc_flux_right 4e-4*(1+0.1*x) -vms_volume green"));
+  CHECK(report.errors.value().max < 1e-7);
+}
+
 TEST_CASE("a nonlinear problem adapts its mesh", "[parallel]") {
   const Report report =
       solve(split("-dm_plex_box_faces 4,4 -pde_exact tanh(12*(x+y-1)) -pde_diffusion 1+u^2 "
