@@ -1,6 +1,6 @@
 #pragma once
 
-// In a sweep, the penalty on an outflow face ties a cell to its neighbour's old values, and so
+// In a sweep, the penalty on an outflow face couples a cell to its neighbour's old values, and so
 // holds a smooth error back. If the cell takes its own side of those terms from the sweep before as
 // well, only the old jump is left. In 1-D that is optimal over-relaxation.
 

@@ -49,7 +49,8 @@ void add_rates(const Mesh& mesh, const Problem& problem, int degree, ModeRates& 
   rates.diffuses = any_rank(mesh.comm, rates.diffuses);
   rates.transport = std::max(rates.transport, sum_over(mesh.comm, transport) / cells);
   if (rates.transport > 0 && measure_regime(mesh, problem).has_through_flow())
-    rates.flushing = std::max(rates.flushing, sum_over(mesh.comm, speeds) / cells / mesh.extent);
+    rates.through_flow =
+        std::max(rates.through_flow, sum_over(mesh.comm, speeds) / cells / mesh.extent);
 }
 
 ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, double duration) {
@@ -65,7 +66,7 @@ ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, doub
 bool suits_explicit_steps(const TimeSettings& settings, const ModeRates& rates) {
   if (settings.fixed_steps && settings.step.value_or(0) * rates.fastest > stable_reach)
     return false;
-  if (rates.flushing * settings.final > settling_crossings) return false;
+  if (rates.through_flow * settings.final > settling_crossings) return false;
   return rates.fastest <
          implicit_cost * std::max(rates.transport, rates.diffuses ? 0 : 1 / settings.final);
 }

@@ -9,9 +9,9 @@ namespace vmsdg {
 
 /// How fast the modes of a problem change, from its coefficients at the cells' centres.
 struct ModeRates {
-  double fastest = 0;    ///< about the largest eigenvalue of M⁻¹A
-  double transport = 0;  ///< what the flow alone gives in an average cell
-  double flushing = 0;   ///< the mean speed over the domain's size, if the flow passes through
+  double fastest = 0;       ///< about the largest eigenvalue of M⁻¹A
+  double transport = 0;     ///< what the flow alone gives in an average cell
+  double through_flow = 0;  ///< the mean speed over the domain's size, if the flow passes through
   bool diffuses = false;
 };
 

@@ -19,7 +19,8 @@ std::size_t largest_patch(const PatchPlan& plan) {
 
 }  // namespace
 
-TEST_CASE("ties make lines and sheets, and a sheet that costs too much falls into lines") {
+TEST_CASE(
+    "strong connections make lines and sheets, and a sheet that costs too much falls into lines") {
   const auto plan_for = [](const std::string& diffusion, double most_blocks) {
     const BoxForm box({.shape = Shape::hexahedron, .bricks = 5, .shuffled = true},
                       "-dg_degree 1 -bc_dirichlet 0 -pde_diffusion " + diffusion);
