@@ -93,11 +93,8 @@ void choose_precision(SolverSettings& settings, const SolverFacts& facts) {
   // A single-precision preconditioner is linear only to seven digits, which CG also stands.
   const bool flexible =
       is_flexible(settings.text("-ksp_type")) || settings.text("-ksp_type") == KSPCG;
-  const std::string& precision = settings.choose(
-      "-pc_precision", flexible && single_precision_suffices(facts) ? "single" : "double");
-  if (!is_one_of(precision, {"single", "double"}))
-    throw InputError(
-        fmt::format("-pc_precision: {} is not single or double", in_quotes(precision)));
+  settings.choose("-pc_precision",
+                  flexible && single_precision_suffices(facts) ? "single" : "double");
 }
 
 void choose_matrix_type(SolverSettings& settings, const SolverFacts& facts) {
@@ -180,6 +177,10 @@ void choose_parts_of_pc(SolverSettings& settings, const std::string& start,
 
 SolverSettings with_defaults(SolverSettings user, const SolverFacts& facts,
                              const std::string& fallback) {
+  if (const std::string precision = user.text("-pc_precision", "double");
+      !is_one_of(precision, {"single", "double"}))
+    throw InputError(
+        fmt::format("-pc_precision: {} is not single or double", in_quotes(precision)));
   const bool named = user.has("-pc_type");
   SolverSettings settings = std::move(user);
   const std::string type =

@@ -121,6 +121,10 @@ void LinearSolver::set_up(SolverSettings settings) {
   double relative = 0;
   double absolute = 0;
   check(KSPGetTolerances(ksp_, &relative, &absolute, nullptr, nullptr));
+  if (!(relative >= 0 && relative < 1))
+    throw InputError(fmt::format("-ksp_rtol {:g}: it must be from 0 to below 1", relative));
+  if (!(absolute >= 0))
+    throw InputError(fmt::format("-ksp_atol {:g}: it must not be negative", absolute));
   tolerances_ = {relative, absolute};
   fresh_ = true;
 }

@@ -30,15 +30,7 @@ class MultigridChooser {
       : settings_(settings), user_(settings), facts_(facts), regime_(facts.regime) {}
 
   void choose() {
-    // PETSc's own smoothers need the levels' entries.
-    const bool entries = std::ranges::any_of(user_.options, [](const auto& option) {
-      return option.first.starts_with("-mg_levels_") && option.first.ends_with("pc_type") &&
-             !is_own_smoother(option.second);
-    });
-    if (entries || facts_.needs_entries || user_.has("-snes_fd"))
-      settings_.choose("-pc_mg_galerkin", "both");
-    assembled_ = !settings_.is_matrix_free();
-
+    choose_assembly(0);
     const std::string smoother = user_.text("-mg_levels_pc_type", default_smoother());
     const bool sweeps = is_one_of(smoother, {pc_downwind, pc_patches});
     // With a flow, sweeps do as well all after the coarse correction, which spares a residual.
@@ -54,9 +46,10 @@ class MultigridChooser {
     const int most = p / 2 > coarsest && !assembled_ ? 4 : p > coarsest ? 3 : 2;
     const int top = choose_number("-pc_mg_levels", sweeps || facts_.downwind ? 2 : most) - 1;
     if (top < 1 || top > 3) return;  // which the hierarchy refuses
+    choose_assembly(top);
     for (int level = 1; level < top; ++level)
       choose_middle_level(level, level == top - 1 ? p : p / 2, level == 1 ? coarsest : p / 2);
-    const bool chebyshev = choose_top_level(top, smoother);
+    const bool chebyshev = choose_top_level(top, default_smoother());
     choose_coarse_solver(coarsest);
     const std::string cycle = settings_.text("-pc_mg_type");
     symmetric_ &= cycle == "multiplicative" || (cycle == "additive" && chebyshev);
@@ -100,6 +93,19 @@ class MultigridChooser {
   bool tunes_on(int level, const std::string& start) const {
     return user_.tunes("-mg_levels_" + start) ||
            user_.tunes(fmt::format("-mg_levels_{}_{}", level, start));
+  }
+
+  /// PETSc's own smoothers need the levels' entries. Looks at the options for all levels, and at
+  /// those for each up to `top`.
+  void choose_assembly(int top) {
+    bool entries = facts_.needs_entries || user_.has("-snes_fd");
+    for (int level = 0; level <= top; ++level) {
+      const std::string start = level > 0 ? fmt::format("-mg_levels_{}_", level) : "-mg_levels_";
+      for (const char* name : {"pc_type", "up_pc_type"})
+        entries |= !is_own_smoother(user_.text(start + name, pc_jacobi));
+    }
+    if (entries) settings_.choose("-pc_mg_galerkin", "both");
+    assembled_ = !settings_.is_matrix_free();
   }
 
   std::string default_smoother() const {

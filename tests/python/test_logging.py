@@ -6,6 +6,10 @@ from support import FOUR_SHAPES, SolverTest
 
 
 class LogView(SolverTest):
+    def test_an_idle_tolerance_is_named_once(self) -> None:
+        run = self.solve("-dm_plex_box_faces", "3,3", "-pde_exact", "x", "-ksp_rtol", "1e-9")
+        self.assertEqual(run.stderr.count("-ksp_rtol"), 1, run.stderr)
+
     def test_events_line_up_across_ranks(self) -> None:
         """Rank 0 alone reads and partitions, which must not shift its events' numbers."""
         run = self.solve(*FOUR_SHAPES, "-dm_refine", 1, "-petscpartitioner_type", "simple",

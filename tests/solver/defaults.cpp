@@ -95,6 +95,15 @@ TEST_CASE("a monitor, a viewer or a limit changes no default") {
   }
 }
 
+TEST_CASE("one of PETSc's smoothers assembles the levels, if it is for one of them") {
+  SolverFacts facts = poisson_facts();
+  facts.degree = 4;
+  const SolverSettings top = with_defaults({{{"-mg_levels_3_pc_type", "sor"}}}, facts);
+  CHECK_FALSE(top.is_matrix_free());
+  CHECK(top.text("-pc_mg_levels") == "4");
+  CHECK(with_defaults({{{"-mg_levels_5_pc_type", "sor"}}}, facts).is_matrix_free());
+}
+
 TEST_CASE("the fallbacks end with the most robust solver, and respect the user's") {
   const auto chain = [](const SolverSettings& user, const SolverFacts& facts) {
     std::vector<std::string> types;

@@ -130,6 +130,19 @@ TEST_CASE("PETSc's options for SNES work, or are refused") {
              Contains("advection-dominated"));
 }
 
+TEST_CASE("a solver that the options cripple fails, and names them", "[parallel]") {
+  const auto failure = [](const std::string& words) {
+    return solve(split("-dm_plex_box_faces 6,6 -pde_exact sin(3*x)*y " + words))
+        .solver.value()
+        .failure;
+  };
+  CHECK_THAT(failure("-pc_type mg -ksp_type preonly"), Contains("preonly"));
+  CHECK_THAT(failure("-pc_type jacobi -ksp_max_it 1 -pde_reaction u^2"), Contains("-ksp_max_it"));
+  CHECK(failure("-pc_type mg -ksp_type preonly -snes_type newtonls").empty());
+  for (const char* words : {"-ksp_rtol 2", "-pc_mg_coarse_upwinding -1"})
+    CHECK_THAT(refusal_of([&] { failure(std::string("-pc_type mg ") + words); }), Contains(words));
+}
+
 TEST_CASE("iterations stay flat under refinement", "[parallel]") {
   const auto [words, coarse] = GENERATE(table<std::string, int>({
       {"-dm_plex_box_faces {0},{0}", 32},

@@ -42,6 +42,8 @@ SolverSettings read_solver_settings(const Options& options) {
     require_no_dm(name, option.value);
     settings.options[name] = option.value;
   }
+  // The solver answers for these, so they count as used.
+  for (const char* name : iteration_options) options.text(name);
   const std::string method = settings.text("-snes_type");
   if (method == "newtontrdc" || (method == "ngmres" && !settings.tunes("-npc_"))) {
     throw InputError(

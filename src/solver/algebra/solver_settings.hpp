@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -37,6 +38,11 @@ inline constexpr const char* pc_downwind = "downwind";
 inline constexpr const char* pc_patches = "cellpatch";
 inline constexpr const char* pc_multifrontal = "multifrontal";
 inline constexpr const char* ksp_fused_chebyshev = "fused_chebyshev";
+
+/// Those that a plain factorisation ignores.
+inline constexpr std::array iteration_options{
+    "-ksp_atol",      "-ksp_divtol",  "-ksp_max_it", "-ksp_monitor_true_residual",
+    "-ksp_norm_type", "-ksp_pc_side", "-ksp_rtol"};
 
 bool is_own_smoother(std::string_view pc_type);
 

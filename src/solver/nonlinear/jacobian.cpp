@@ -117,6 +117,7 @@ bool Jacobian::solve(Vec b, Vec x) {
   } catch (const StateError&) {
     return false;  // the next update() says why
   }
+  if (!solved) ++failures_;
   const double iterations = solver_.iterations() - before;
   const double digits = -std::log10(reduction_);
   if (!fresh_pace_) fresh_pace_ = iterations / digits;

@@ -17,6 +17,7 @@ class Jacobian {
   /// The work of a Jacobian callback. `moved` is u's relative change since the last, and
   /// `reduction` what the next solve needs of the residual.
   void update(Vec u, double shift, double moved, double reduction);
+  int failures() const { return failures_; }
   /// That the last solve was asked for.
   double reduction() const { return reduction_; }
 
@@ -32,6 +33,7 @@ class Jacobian {
   double shift_ = 0;
   double reduction_ = 0;
   int revision_ = -1;
+  int failures_ = 0;  ///< of its solves
 
   std::shared_ptr<Discretization> tangent_;
   double tangent_shift_ = 0;

@@ -29,6 +29,7 @@ class Newton {
 
   void aim_for(Goal goal) { goal_ = goal; }
   Mat jacobian() const { return jacobian_.matrix(); }
+  int linear_failures() const { return jacobian_.failures(); }
   bool linear_solve_failed() { return jacobian_.solver().failed(); }
   /// The work since the last call. Whether it has succeeded is for the caller to say.
   SolverRecord take_record();

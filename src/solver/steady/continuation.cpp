@@ -214,6 +214,13 @@ class NonlinearSolver {
           "nearer guess with -pde_initial, or extend the formula to that u, as with max(u,0)",
           newton_->refusal());
     }
+    if (newton_->linear_failures() > 0 &&
+        (settings_->has("-ksp_max_it") || settings_->has("-pc_type"))) {
+      return fmt::format(
+          "Newton's method did not converge, as {} of its {} linear solves failed. Watch them with "
+          "-ksp_converged_reason, and raise -ksp_max_it or leave out -pc_type",
+          newton_->linear_failures(), newton_->iterations());
+    }
     return fmt::format(
         "Newton's method did not converge in {} iterations{}. The problem may have no steady "
         "state, or a front that the mesh does not resolve. Give a nearer guess with -pde_initial, "

@@ -12,6 +12,23 @@
 
 namespace vmsdg {
 
+namespace {
+
+/// For a KSP that has no test of its own.
+void require_small_residual(const LinearSystem& system, Vec u, SolverRecord& record) {
+  constexpr double solved = 1e-6;  // far above the round-off of an exact inverse
+  const Owned<Vec> residual = system.form().space().create_vector();
+  system.residual(u, residual);
+  if (norm_of(residual) <= solved * norm_of(system.load())) return;
+  record.fail(
+      fmt::format("the solver did not converge: -ksp_type preonly applies the preconditioner once, "
+                  "which leaves "
+                  "a residual of {:.2g} times the load. Leave it out, or give -pc_type lu",
+                  norm_of(residual) / norm_of(system.load())));
+}
+
+}  // namespace
+
 SteadySolver::SteadySolver(std::shared_ptr<const Discretization> discretization,
                            SolverSettings settings, ResidualWatcher watch)
     : discretization_(std::move(discretization)),
@@ -68,6 +85,8 @@ Outcome SteadySolver::solve_linear(const DiscreteFunction* guess) {
         "out the -snes_ options",
         SNESConvergedReasons[reason]));
   }
+  if (outcome.solver.converged && !linear_.factorises() && type_of(linear_.ksp()) == KSPPREONLY)
+    require_small_residual(system, u, outcome.solver);
   if (system.stability() < 1) warn_of_penalty(system, linear_.found_indefinite());
   warn_of_idle_options();
   if (!outcome.solver.converged) return outcome;
@@ -80,8 +99,7 @@ void SteadySolver::warn_of_idle_options() const {
   const SolverSettings& user = linear_.user();
   if (!linear_.factorises() || user.has("-ksp_type") || linear_.has_fallen_back()) return;
   std::vector<std::string> idle;
-  for (const char* name : {"-ksp_atol", "-ksp_divtol", "-ksp_max_it", "-ksp_monitor_true_residual",
-                           "-ksp_norm_type", "-ksp_pc_side", "-ksp_rtol"}) {
+  for (const char* name : iteration_options) {
     if (user.has(name)) idle.emplace_back(name);
   }
   if (idle.empty()) return;
