@@ -28,6 +28,7 @@ class Newton {
          ResidualWatcher watch);
 
   void aim_for(Goal goal) { goal_ = goal; }
+  void aim_for_error(double error) { goal_.error = error; }
   Mat jacobian() const { return jacobian_.matrix(); }
   int linear_failures() const { return jacobian_.failures(); }
   bool linear_solve_failed() { return jacobian_.solver().failed(); }

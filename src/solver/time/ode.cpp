@@ -92,6 +92,14 @@ void Ode::set_linearisation_point(Vec u) {
   }
 }
 
+void Ode::follow_tolerance(Vec u) {
+  if (!newton_ || !implicit_->uses().nonlinear()) return;
+  double allowed = 0;
+  check(TSGetTolerances(ts_, &allowed, nullptr, nullptr, nullptr));
+  newton_->aim_for_error(
+      std::clamp(1e-3 * allowed / size_of_variation(u), 1e-13, controlled_goal.error));
+}
+
 void Ode::explicit_rate(double time, Vec u, Vec rate) {
   explicit_->move_to(time);
   explicit_->rate(u, rate);

@@ -25,6 +25,8 @@ class Ode {
   Equation& equation_at(double time, Vec u);
   /// Before each step, and before it is tried again.
   void set_linearisation_point(Vec u);
+  /// Keeps the error that Newton's method leaves at u well below what the error control allows.
+  void follow_tolerance(Vec u);
   /// Null for an explicit method.
   Newton* newton() { return newton_ ? &*newton_ : nullptr; }
 

@@ -155,6 +155,7 @@ void Stepper::before_step() {
   const double wanted = tolerance_ ? events_.longest_step(now_.time, now_.step) : now_.step;
   planned_ = step_towards_stop(wanted, next_stop() - now_.time, tolerance_.has_value());
   check(TSSetTimeStep(ts_, planned_));
+  if (tolerance_) ode_->follow_tolerance(u_);
   ode_->set_linearisation_point(u_);
 }
 

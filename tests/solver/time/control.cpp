@@ -33,6 +33,15 @@ TEST_CASE("the default steps do not depend on the units of u and t", "[parallel]
   CHECK(in_units(0.01, 300, 1) == Approx(steps).margin(1));
 }
 
+TEST_CASE("inexact solves do not shorten the steps from a uniform temperature", "[parallel]") {
+  const std::string heated =
+      "-dm_plex_box_faces 12,2 -dm_plex_box_upper 0.03,0.005 -dg_degree 3 -pde_initial 300 "
+      "-pde_source x<0.01?1e6:0 -pde_capacity x<0.01?3.45e6:1.5e5 -bc_flux 0 "
+      "-pde_diffusion x<0.01?401-0.07*(u-300):0.015 -ts_max_time 0.003 ";
+  CHECK(solve(split(heated + "-pc_type mg")).time.value().steps <=
+        2 * solve(split(heated + "-pc_type lu")).time.value().steps);
+}
+
 TEST_CASE("the default method is explicit for transport and implicit for diffusion") {
   const std::string wave = "-pde_exact sin(3*(x-t)) -pde_velocity 1 -ts_max_time 0.5 ";
   const Report carried = on_rod(wave + "-pde_diffusion 0");
