@@ -153,10 +153,10 @@ Balance check_balance(const Solution& solution, const DiscreteFunction& unknowns
   if (rest > round_off) round_off += rounding_inside(form, unknowns);
   if (rest > round_off) {
     warn(Concern::balance,
-         fmt::format("the balance of source, sink and outflow is off by {:.1e} of all that enters "
-                     "and leaves, "
-                     "so the solution has lost accuracy; tighten -ksp_rtol, or try -pc_type lu",
-                     balance.unmet));
+         fmt::format(
+             "the balance of source, sink and outflow is off by {:.1e} of all that enters and "
+             "leaves, so the solution has lost accuracy; tighten -ksp_rtol, or try -pc_type lu",
+             balance.unmet));
   } else if (turnover <= round_off) {
     balance.unmet = 0;  // nothing flows but round-off
   }

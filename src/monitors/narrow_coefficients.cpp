@@ -109,10 +109,9 @@ void check_narrow_coefficients(const WeakForm& form) {
     for (const Material& material : problem.materials) fields.push_back({entry_of(material)});
     if (!has_narrow_feature(mesh, std::move(fields), form.rules(), resists)) return;
     warn(Concern::resolution,
-         fmt::format(
-             "{} has a feature that is narrower than the cells, so the solution is not accurate; "
-             "refine the mesh there, or give the feature cells of its own",
-             name),
+         fmt::format("{} has a feature that is narrower than the cells, so the solution is not "
+                     "accurate; refine the mesh there, or give the feature cells of its own",
+                     name),
          name);
   };
   const bool tensors = std::ranges::any_of(

@@ -111,8 +111,8 @@ void warn_of_error(double error) {
   warn(Concern::solver,
        fmt::format("the solution may not be accurate: its error in the solver is about {:.0e} of "
                    "its size. The problem is too nearly singular for double precision, as when a "
-                   "good conductor is enclosed or the Biot number is tiny. Lower the contrast "
-                   "or the stretch, or fix u on that part",
+                   "good conductor is enclosed or the Biot number is tiny. Lower the contrast or "
+                   "the stretch, or fix u on that part",
                    std::min(error, 1.0)),
        "error");
 }

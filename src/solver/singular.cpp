@@ -65,10 +65,9 @@ std::string solve_singular(LinearSystem& system, Vec solution) {
         "its default penalty",
         fact);
   }
-  warn(Concern::scheme,
-       fmt::format("{}. The modes that it leaves open are taken from interior penalty, and {:.1e} "
-                   "of the load stays unmet",
-                   fact, unmet));
+  warn(Concern::scheme, fmt::format("{}. The modes that it leaves open are taken from interior "
+                                    "penalty, and {:.1e} of the load stays unmet",
+                                    fact, unmet));
   return "";
 }
 

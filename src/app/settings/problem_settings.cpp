@@ -129,11 +129,10 @@ void warn_of_hidden_names(const ProblemSettings& settings) {
                                                   (settings.in_time && may_use_state(given.base)));
         for (const auto& constant : settings.constants) {
           if (!needed || !same_but_for_case(constant.first, name)) continue;
-          warn(
-              Concern::options,
-              fmt::format("in {}, {} is the constant {} of -pde_param, which hides the {}. If that "
-                          "is not meant, rename the constant",
-                          given.name, name, constant.first, name == "t" ? "time" : "unknown"));
+          warn(Concern::options,
+               fmt::format("in {}, {} is the constant {} of -pde_param, which hides the {}. If "
+                           "that is not meant, rename the constant",
+                           given.name, name, constant.first, name == "t" ? "time" : "unknown"));
         }
       }
     }

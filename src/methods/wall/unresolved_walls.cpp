@@ -67,12 +67,11 @@ void warn_of_unresolved_walls(const WeakForm& form, const DiscreteFunction& u, d
         sums(2, group) <= unresolved_share * range * sums(1, group))
       continue;
     warn(Concern::resolution,
-         fmt::format("the flux through '{}' may not be accurate: the flow runs along that wall, "
-                     "and the mesh "
-                     "does not resolve its layer. It may be off by a tenth, and by more where the "
-                     "wall's data "
-                     "change or the flow turns back. To be sure, refine towards the wall",
-                     mesh.groups[group].label()),
+         fmt::format(
+             "the flux through '{}' may not be accurate: the flow runs along that wall, and the "
+             "mesh does not resolve its layer. It may be off by a tenth, and by more where the "
+             "wall's data change or the flow turns back. To be sure, refine towards the wall",
+             mesh.groups[group].label()),
          mesh.groups[group].label());
   }
 }

@@ -108,10 +108,10 @@ void WallSolution::leave_out_own_faces(CellSelection& selection) const {
   }
   count = sum_over(form_->mesh().comm, count);
   if (count == 0) return;
-  warn(Concern::monitors, fmt::format("the fine-scale integrals and tables leave out the {} cells "
-                                      "in and beside the wall layers, "
-                                      "whose face terms hold the u' of -vms_boundary layer",
-                                      count));
+  warn(Concern::monitors,
+       fmt::format("the fine-scale integrals and tables leave out the {} cells in and beside the "
+                   "wall layers, whose face terms hold the u' of -vms_boundary layer",
+                   count));
 }
 
 }  // namespace vmsdg

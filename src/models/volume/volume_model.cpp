@@ -49,12 +49,10 @@ std::unique_ptr<VolumeModel> make_volume_model(const std::string& name,
   collectively(mesh.comm, [&] { inviscid = count_inviscid_cells(mesh, *setting.problem); });
   inviscid = sum_over(mesh.comm, inviscid);
   if (inviscid > 0) {
-    warn(
-        Concern::scheme,
-        fmt::format(
-            "-vms_volume {} is singular without diffusion, so its term is left out in the {} of {} "
-            "cells where the diffusion is zero.",
-            name, inviscid, mesh.global_cells));
+    warn(Concern::scheme,
+         fmt::format("-vms_volume {} is singular without diffusion, so its term is left out in the "
+                     "{} of {} cells where the diffusion is zero.",
+                     name, inviscid, mesh.global_cells));
   }
   return model;
 }
