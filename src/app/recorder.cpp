@@ -2,7 +2,7 @@
 
 namespace vmsdg {
 
-Recorder::Recorder(MPI_Comm comm, const Settings& settings, std::optional<SavedTime> resumed)
+Recorder::Recorder(MPI_Comm comm, const Settings& settings, const std::optional<SavedTime>& resumed)
     : has_frames_(settings.time->every.has_value()), time_(resumed.value_or(SavedTime{})) {
   if (const auto& path = settings.monitors.history)
     history_.emplace(comm, *path, resumed ? std::optional(time_.time) : std::nullopt);

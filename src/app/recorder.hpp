@@ -13,7 +13,7 @@ namespace vmsdg {
 class Recorder {
  public:
   /// `resumed` is the time of -restart.
-  Recorder(MPI_Comm comm, const Settings& settings, std::optional<SavedTime> resumed);
+  Recorder(MPI_Comm comm, const Settings& settings, const std::optional<SavedTime>& resumed);
 
   /// Adds the step to the history. Returns the arrays to write if it is a frame, and they point to
   /// `solution`. The last time is left to the end of the run.

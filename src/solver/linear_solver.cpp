@@ -121,7 +121,7 @@ void LinearSolver::set_up(SolverSettings settings) {
   double relative = 0;
   double absolute = 0;
   check(KSPGetTolerances(ksp_, &relative, &absolute, nullptr, nullptr));
-  if (!(relative >= 0 && relative < 1))
+  if (std::isnan(relative) || relative < 0 || relative >= 1)
     throw InputError(fmt::format("-ksp_rtol {:g}: it must be from 0 to below 1", relative));
   if (!(absolute >= 0))
     throw InputError(fmt::format("-ksp_atol {:g}: it must not be negative", absolute));
@@ -245,10 +245,11 @@ double LinearSolver::attempt(Guess guess, Vec b, Vec x, const Tolerances& tolera
   record_.failure = singular ? solve_singular(*system_, x) : failure_of(b, x);
   record_.converged = record_.failure.empty();
   double error = 0;
+  const bool stops_at_users_residual = user_.has("-ksp_atol") && tolerances.absolute > 0;
   // Otherwise M⁻¹ does not turn a residual into an error, or the user has asked for no more.
-  const bool checks = factorises() || (reason_of(ksp_) != KSP_CONVERGED_ITS &&
-                                       !(user_.has("-ksp_atol") && tolerances.absolute > 0) &&
-                                       !is_one_of(type_of<_p_PC>(pc_), {PCNONE, PCEISENSTAT}));
+  const bool checks =
+      factorises() || (reason_of(ksp_) != KSP_CONVERGED_ITS && !stops_at_users_residual &&
+                       !is_one_of(type_of<_p_PC>(pc_), {PCNONE, PCEISENSTAT}));
   if (record_.converged && !singular && checks) {
     if (!refinement_) refinement_.emplace(*system_, exact(), ksp_, factorises());
     error = refinement_->improve(b, x, tolerances);

@@ -65,7 +65,7 @@ class LinearSolver {
   void choose();
   void set_up(SolverSettings settings);
   void set_stopping_tests();
-  bool solve_from(Guess guess, Vec b, Vec x, const std::optional<Tolerances>& tolerances,
+  bool solve_from(Guess guess, Vec b, Vec x, const std::optional<Tolerances>& given,
                   const std::function<bool()>& renew);
   double attempt(Guess guess, Vec b, Vec x, const Tolerances& tolerances);
   std::string failure_of(Vec b, Vec x) const;

@@ -34,8 +34,8 @@ bool SolverSettings::tunes(std::string_view start, std::string_view end) const {
   });
 }
 
-const std::string& SolverSettings::choose(const std::string& name, std::string value) {
-  return options.try_emplace(name, std::move(value)).first->second;
+const std::string& SolverSettings::choose(const std::string& name, const std::string& value) {
+  return options.try_emplace(name, value).first->second;
 }
 
 bool SolverSettings::factorises() const {

@@ -21,7 +21,7 @@ struct SolverSettings {
   bool tunes(std::string_view start, std::string_view end = "") const;
 
   /// Sets a default. Returns the value that holds.
-  const std::string& choose(const std::string& name, std::string value);
+  const std::string& choose(const std::string& name, const std::string& value);
 
   bool factorises() const;
   /// Whether -pc_type is one that works on our tables, and not on a matrix's entries.

@@ -108,7 +108,7 @@ class MatrixFreeLevels final : public Levels {
         coarse_upwinding_(real_option(nullptr, "-pc_mg_coarse_upwinding", 1)),
         coarse_fix_(coarse_fix_from_options()),
         guesses_(flag_option(nullptr, "-pc_mg_first_guess")) {
-    if (!(coarse_upwinding_ >= 0 && coarse_upwinding_ <= 10)) {
+    if (std::isnan(coarse_upwinding_) || coarse_upwinding_ < 0 || coarse_upwinding_ > 10) {
       throw InputError(
           fmt::format("-pc_mg_coarse_upwinding {:g}: it must be from 0 to 10", coarse_upwinding_));
     }
