@@ -2,10 +2,13 @@
 
 namespace vmsdg {
 
-Recorder::Recorder(MPI_Comm comm, const Settings& settings, const std::optional<SavedTime>& resumed)
-    : has_frames_(settings.time->every.has_value()), time_(resumed.value_or(SavedTime{})) {
+Recorder::Recorder(const Discretization& dg, const Settings& settings,
+                   const std::optional<SavedTime>& resumed)
+    : has_frames_(settings.time->every.has_value()),
+      time_(resumed.value_or(SavedTime{})),
+      totals_(dg, time_.totals.value_or(Totals{.since = time_.time})) {
   if (const auto& path = settings.monitors.history)
-    history_.emplace(comm, *path, resumed ? std::optional(time_.time) : std::nullopt);
+    history_.emplace(dg.mesh().comm, *path, resumed ? std::optional(time_.time) : std::nullopt);
 }
 
 std::optional<Results> Recorder::record(const StepView& step, Monitoring& monitoring,
@@ -17,10 +20,15 @@ std::optional<Results> Recorder::record(const StepView& step, Monitoring& monito
   if (is_frame) time_.frames.push_back(time_.time);
   ends_on_frame_ = is_frame && step.last;
   const bool writes = is_frame && !step.last;
-  if (history_ || writes) solution = step.solution();
+  totals_.follow(step);
+  if (history_ || writes) {
+    update_totals();
+    solution = step.solution();
+  }
   if (history_) {
     Report numbers;
     monitoring.measure_step(*solution, numbers);
+    numbers.totals = time_.totals;
     history_->add(time_.time, step.taken, numbers);
   }
   return writes ? std::optional(monitoring.arrays(*solution)) : std::nullopt;

@@ -4,21 +4,26 @@
 
 #include "app/monitoring.hpp"
 #include "io/history.hpp"
-#include "solver/time/stepper.hpp"
+#include "monitors/totals_meter.hpp"
 
 namespace vmsdg {
 
-/// Keeps the history and the frames of a run in time, as a callback of its steps. Collective
-/// throughout.
+/// Keeps the totals, the history and the frames of a run in time, as a callback of its steps.
+/// Collective throughout.
 class Recorder {
  public:
   /// `resumed` is the time of -restart.
-  Recorder(MPI_Comm comm, const Settings& settings, const std::optional<SavedTime>& resumed);
+  Recorder(const Discretization& dg, const Settings& settings,
+           const std::optional<SavedTime>& resumed);
 
   /// Adds the step to the history. Returns the arrays to write if it is a frame, and they point to
   /// `solution`. The last time is left to the end of the run.
   std::optional<Results> record(const StepView& step, Monitoring& monitoring,
                                 std::optional<Solution>& solution);
+
+  RunningIntegrals integrals() const { return totals_.integrals(); }
+  /// Brings the totals of time() up to the last step, whose u must still be there.
+  void update_totals() { time_.totals = totals_.totals(); }
 
   const SavedTime& time() const { return time_; }
   /// Whether the last time is a frame that is not written yet.
@@ -28,6 +33,7 @@ class Recorder {
  private:
   bool has_frames_;
   SavedTime time_;
+  TotalsMeter totals_;
   bool ends_on_frame_ = false;
   std::optional<History> history_;
 };

@@ -19,7 +19,7 @@ decltype(StepCallbacks::adjust) limiter_for(const Discretization& dg,
   if (!bounds) return {};
   return [limiter = std::make_shared<Limiter>(dg.form(), *bounds), bounds,
           varies = dependence_of(dg.given()).capacity_in_time](Vec u, const auto& form_now) {
-    varies ? Limiter(form_now(), *bounds).apply(u) : limiter->apply(u);
+    return varies ? Limiter(form_now(), *bounds).apply(u) : limiter->apply(u);
   };
 }
 
@@ -80,8 +80,11 @@ void Simulation::discretize() {
 Solution Simulation::at_saved_time(Solution saved) {
   if (!saved_->time && !needs_newton(dg_->given())) return saved;
   Equation equation(dg_, dg_->given());
-  if (saved_->time) report_.time = {.final = saved_->time->time};
-  if (saved_->time) equation.move_to(saved_->time->time);
+  if (saved_->time) {
+    report_.time = {.final = saved_->time->time};
+    report_.totals = saved_->time->totals;
+    equation.move_to(saved_->time->time);
+  }
   equation.set_linearisation_point(saved.u.vector());
   return equation.solution(saved.u.vector(), saved_->time.has_value());
 }
@@ -129,15 +132,20 @@ bool Simulation::remesh() {
 
 bool Simulation::advance(double time) {
   progress_.begin("solving", report_.seconds.solve);
-  if (!recorder_) recorder_.emplace(comm_, settings_, saved_ ? saved_->time : std::nullopt);
+  if (!recorder_) recorder_.emplace(*dg_, settings_, saved_ ? saved_->time : std::nullopt);
   if (!stepper_) {
     stepper_.emplace(dg_, solution_ ? solution_->u.vector() : project_initial_value(*dg_),
                      Moment{recorder_->time().time, recorder_->time().step}, *settings_.time,
                      settings_.solver,
                      StepCallbacks{limiter_for(*dg_, settings_.bounds),
-                                   [this](const StepView& step) { return watch(step); }});
+                                   [this](const StepView& step) { return watch(step); },
+                                   recorder_->integrals()});
   }
   Outcome outcome = stepper_->advance(time);
+  if (outcome.solution) {
+    recorder_->update_totals();
+    report_.totals = recorder_->time().totals;
+  }
   const double now = stepper_->now().time;
   report_.time = {now, stepper_->steps(), stepper_->rejected(), stepper_->description()};
   if (DeferredStop::asked(comm_) && now < time) {
@@ -238,6 +246,8 @@ bool Simulation::measure() {
     report_.balance.reset();
   }
   findings.pass_on();
+  if (report_.time) report_.stored = stored_in(*solution_);
+  if (report_.totals) warn_if_unmet(*report_.totals, settings_.scheme);
   if (cycles_ && cycles_->estimate()) {
     // The monitors have measured the errors with more care than the cycle.
     if (!settings_.monitors.where) report_.adapt.back().errors = report_.errors;

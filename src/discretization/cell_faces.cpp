@@ -185,22 +185,27 @@ void CellFaces::add_liftings(int cell) {
   }
 }
 
-double cell_sink(const WeakForm& form, int cell, const DiscreteFunction& u, CellTerms& terms) {
+void cell_sink_row(const WeakForm& form, int cell, CellTerms& terms, Vector& row) {
   const int rule = form.rules().of(form.mesh().cells[cell]);
   form.conservative() ? form.reaction_terms(cell, rule, terms) : form.cell_terms(cell, rule, terms);
   const PointSet& points = terms.mapping.set();
-  const Tabulation& table = points.basis(u.space().degree());
-  double sink = 0;
+  const Tabulation& table = points.basis(form.space().degree());
+  row.setZero(table.value.cols());
   const auto add = [&](const PointTable& factors, int entry, const Matrix& basis) {
-    thread_local Vector values;
-    values.noalias() = basis * u.on(cell);
-    for (int q = 0; q < points.size(); ++q)
-      sink += points.weights()[q] * factors(q, entry) * values[q];
+    thread_local Vector weighted;
+    weighted.resize(points.size());
+    for (int q = 0; q < points.size(); ++q) weighted[q] = points.weights()[q] * factors(q, entry);
+    row.noalias() += basis.transpose().lazyProduct(weighted);
   };
   add(terms.reaction, 0, table.value);
   for (int a = 0; !form.conservative() && a < form.mesh().dimension; ++a)
     add(terms.advection, a, table.gradient[a]);
-  return sink;
+}
+
+double cell_sink(const WeakForm& form, int cell, const DiscreteFunction& u, CellTerms& terms) {
+  thread_local Vector row;
+  cell_sink_row(form, cell, terms, row);
+  return row.dot(u.on(cell));
 }
 
 bool close_cell(const WeakForm& form, int cell, std::span<const FaceTerms* const> faces,

@@ -65,6 +65,8 @@ bool has_conditions(const WeakForm& form, int cell);
 
 /// The cell terms of an owned cell for w = 1. `terms` is scratch.
 double cell_sink(const WeakForm& form, int cell, const DiscreteFunction& u, CellTerms& terms);
+/// The same, as the factors of the cell's unknowns.
+void cell_sink_row(const WeakForm& form, int cell, CellTerms& terms, Vector& row);
 
 /// The volumetric model of a cell as  own ū + boundary [ū] + load,  where [ū] runs over the points
 /// of `faces` with zero boundary data. False if the term vanishes. An explicit model knows u′ on

@@ -90,8 +90,8 @@ Enclosure interval_product(const Enclosure& a, const Enclosure& b) {
 /// Gauss's error falls geometrically with the points, at a rate that these ratios set.
 class StepBounds {
  public:
-  explicit StepBounds(int gauss_points)
-      : entire_(gauss_points / 2.0), near_pole_(gauss_points / 6.0) {}
+  StepBounds(int gauss_points, double edge)
+      : entire_(gauss_points / 2.0), near_pole_(gauss_points / 6.0), edge_(edge) {}
 
   Enclosure reciprocal(const Enclosure& a) const {
     if (a.low < 0 && a.high > 0) return {-unbounded, unbounded, unbounded};
@@ -186,7 +186,7 @@ class StepBounds {
   }
 
   /// a < b, a ≤ b or a = b.
-  static Enclosure comparison(FormulaOp op, const Enclosure& a, const Enclosure& b) {
+  Enclosure comparison(FormulaOp op, const Enclosure& a, const Enclosure& b) const {
     const Enclosure gap = interval_sum(b, negated(a));
     if (op == FormulaOp::equal) {
       if (gap.least() > 0) return {0, 0};
@@ -211,14 +211,12 @@ class StepBounds {
   bool nears(const Enclosure& u, double distance) const {
     return !(u.width() <= near_pole_ * distance);
   }
-  static double hair(const Enclosure& u) {
-    return std::isfinite(u.width()) ? on_the_edge * u.width() : 0;
-  }
+  double hair(const Enclosure& u) const { return std::isfinite(u.width()) ? edge_ * u.width() : 0; }
   /// Whether u holds phase + k · period for some k.
   static bool passes(const Enclosure& u, double phase, double period) {
     return !(std::ceil((u.low - phase) / period) > std::floor((u.high - phase) / period));
   }
-  static Enclosure larger(const Enclosure& u, const Enclosure& v, Enclosure range) {
+  Enclosure larger(const Enclosure& u, const Enclosure& v, Enclosure range) const {
     const Enclosure gap = interval_sum(u, negated(v));
     const bool first = gap.low + hair(gap) >= 0;
     if (!first && gap.high - hair(gap) > 0) return judged(range, true, 0);
@@ -238,6 +236,7 @@ class StepBounds {
 
   double entire_;     ///< the widest range of the argument of exp or sin that is smooth
   double near_pole_;  ///< the same, over the distance to a singularity
+  double edge_;       ///< see on_the_edge
 };
 
 std::optional<LinearForm> linear_form(const FormulaStep& step,
@@ -310,10 +309,21 @@ IntervalTape::IntervalTape(const FormulaGraph& graph, Expr root) {
 
 Enclosure IntervalTape::over(const Hull& hull, int gauss_points) const {
   if (opaque_) return {-unbounded, unbounded};
-  thread_local std::vector<Enclosure> storage;
-  if (storage.size() < steps_.size()) storage.resize(steps_.size());
-  Enclosure* values = storage.data();
-  const StepBounds bounds(gauss_points);
+  thread_local std::vector<Enclosure> values;
+  if (values.size() < steps_.size()) values.resize(steps_.size());
+  run(hull, {.state = {hull.state, hull.state}}, gauss_points, on_the_edge, values.data());
+  return values[steps_.size() - 1];
+}
+
+void IntervalTape::bound_steps(const Hull& hull, const Ranges& ranges, int gauss_points,
+                               std::vector<Enclosure>& values) const {
+  values.resize(steps_.size());
+  run(hull, ranges, gauss_points, 0, values.data());
+}
+
+void IntervalTape::run(const Hull& hull, const Ranges& ranges, int gauss_points, double edge,
+                       Enclosure* values) const {
+  const StepBounds bounds(gauss_points, edge);
   const auto take = [&](const Step& step) -> Enclosure {
     const Enclosure& a = values[step.arguments[0]];
     const Enclosure& b = values[step.arguments[1]];
@@ -321,11 +331,13 @@ Enclosure IntervalTape::over(const Hull& hull, int gauss_points) const {
       case FormulaOp::constant:
         return linear_range(step.linear, hull);
       case FormulaOp::variable:
-        if (step.detail == state_variable) return {hull.state, hull.state};
-        if (step.detail == time_variable) return {-unbounded, unbounded};
+        if (step.detail == state_variable) return ranges.state;
+        if (step.detail == time_variable) return ranges.time;
         return {hull.least_normal[step.detail - 3], hull.most_normal[step.detail - 3]};
       case FormulaOp::builtin:
         return bounds.builtin(step.detail, step.kind, a, b);
+      case FormulaOp::external:
+        return {-unbounded, unbounded};
       case FormulaOp::negate:
         return negated(a);
       case FormulaOp::add:
@@ -342,7 +354,7 @@ Enclosure IntervalTape::over(const Hull& hull, int gauss_points) const {
       case FormulaOp::select:
         return StepBounds::choice(a, b, values[step.arguments[2]]);
       default:
-        return StepBounds::comparison(step.op, a, b);
+        return bounds.comparison(step.op, a, b);
     }
   };
   for (std::size_t i = 0; i < steps_.size(); ++i) {
@@ -354,7 +366,6 @@ Enclosure IntervalTape::over(const Hull& hull, int gauss_points) const {
     }
     values[i] = value;
   }
-  return values[steps_.size() - 1];
 }
 
 }  // namespace vmsdg

@@ -2,12 +2,19 @@
 
 #include <array>
 #include <cstdint>
+#include <limits>
 #include <vector>
 
 #include "formula/field.hpp"
 #include "formula/graph.hpp"
 
 namespace vmsdg {
+
+/// Bounds on the variables that a Hull lacks.
+struct Ranges {
+  Enclosure time{-std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity()};
+  Enclosure state{};
+};
 
 /// An expression in interval arithmetic. A step is rough where it jumps, has a kink, is near a
 /// singularity, or sees more of its argument's range than a rule can follow. Linear parts are
@@ -17,6 +24,9 @@ class IntervalTape {
   IntervalTape(const FormulaGraph& graph, Expr root);
 
   Enclosure over(const Hull& hull, int gauss_points) const;
+  /// The bounds of every step, with the result last. A jump at the very end of a range counts.
+  void bound_steps(const Hull& hull, const Ranges& ranges, int gauss_points,
+                   std::vector<Enclosure>& values) const;
   /// Whether it calls a C++ function, which has no bounds and is taken to be smooth.
   bool opaque() const { return opaque_; }
 
@@ -30,6 +40,9 @@ class IntervalTape {
     std::array<int, 3> arguments{};
     std::array<double, 4> linear{};  ///< for FormulaOp::constant: the factors of x, y, z and 1
   };
+  void run(const Hull& hull, const Ranges& ranges, int gauss_points, double edge,
+           Enclosure* values) const;
+
   std::vector<Step> steps_;
   bool opaque_ = false;
 };

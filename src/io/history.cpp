@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <cstring>
+#include <fstream>
 #include <sstream>
 
 #include "base/encoding.hpp"
@@ -43,6 +44,15 @@ void History::add(double time, double step, const Report& report) {
     column("error_h1", report.errors->h1);
     column("error_max", report.errors->max);
   }
+  if (!begun_) has_totals_ = !resumes(header + '\n');
+  if (const auto& totals = report.totals; totals && has_totals_) {
+    column("totals_source", totals->source);
+    column("totals_sink", totals->sink);
+    column("totals_stored", totals->stored);
+    column("totals_outflow", totals->outflow);
+    column("totals_unmet", totals->unmet());
+    for (const auto& [group, flux] : totals->boundary_flux) column("totals_flux_" + group, flux);
+  }
   row += '\n';
   if (!std::exchange(begun_, true)) return begin(header + '\n', row);
   if (!whole_) return;
@@ -56,6 +66,12 @@ void History::add(double time, double step, const Report& report) {
   }
   broadcast(comm_, failure);
   if (!failure.empty()) whole_ = try_to_write([&] { throw WriteError(path_, failure); });
+}
+
+bool History::resumes(const std::string& header) const {
+  std::string start(header.size(), ' ');
+  if (rank_of(comm_) == 0 && resumed_) std::ifstream(path_).read(start.data(), std::ssize(start));
+  return any_rank(comm_, start == header);
 }
 
 void History::begin(const std::string& header, const std::string& row) {

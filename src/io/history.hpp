@@ -20,13 +20,15 @@ class History {
   History& operator=(const History&) = delete;
   ~History();
 
-  /// Takes the report's solution, probes, fluxes and errors. The first row brings the header, and
-  /// refuses a resumed table that has other columns.
+  /// Takes the report's solution, probes, fluxes, errors and totals. The first row brings the
+  /// header, and refuses a resumed table that has other columns.
   void add(double time, double step, const Report& report);
 
   bool whole() const { return whole_; }
 
  private:
+  /// Whether the run goes on in a table that has this header.
+  bool resumes(const std::string& header) const;
   void begin(const std::string& header, const std::string& row);
   std::string earlier_rows(const std::string& header) const;
 
@@ -34,8 +36,9 @@ class History {
   std::filesystem::path path_;
   std::optional<double> resumed_;
   bool begun_ = false;
-  bool whole_ = true;  ///< no write has failed
-  int file_ = -1;      ///< on rank 0
+  bool has_totals_ = true;  ///< a table that an earlier release began goes on without them
+  bool whole_ = true;       ///< no write has failed
+  int file_ = -1;           ///< on rank 0
 };
 
 }  // namespace vmsdg

@@ -32,6 +32,7 @@ std::string report_json(const Report& report) {
                           {"peak_memory_mb", report.per_rank.peak_memory_mb}};
   if (const auto& u = report.solution) {
     json["solution"] = {{"integral", u->integral}, {"min", u->min}, {"max", u->max}};
+    if (report.stored) json["solution"]["stored"] = *report.stored;
   }
   for (const auto& [group, flux] : report.boundary_flux) json["boundary_flux"][group] = flux;
   for (const auto& [group, material, flux] : report.interior_flux)
@@ -42,6 +43,15 @@ std::string report_json(const Report& report) {
                        {"storage", balance->storage},
                        {"outflow", balance->outflow},
                        {"unmet", balance->unmet}};
+  }
+  if (const auto& totals = report.totals) {
+    Json& part = json["totals"] = {{"source", totals->source},
+                                   {"sink", totals->sink},
+                                   {"stored", totals->stored},
+                                   {"outflow", totals->outflow},
+                                   {"unmet", totals->unmet()}};
+    for (const auto& [group, flux] : totals->boundary_flux) part["boundary_flux"][group] = flux;
+    if (totals->since > 0) part["since"] = totals->since;
   }
   if (!report.probes.empty()) json["probes"] = report.probes;
   if (const auto& norms = report.errors)

@@ -7,6 +7,7 @@
 #include "adapt/cycle_record.hpp"
 #include "monitors/balance.hpp"
 #include "monitors/fine_scales.hpp"
+#include "monitors/totals.hpp"
 #include "monitors/with_model.hpp"
 #include "solver/record.hpp"
 
@@ -49,6 +50,8 @@ struct Report {
   std::vector<GroupFlux> boundary_flux;
   std::vector<InteriorFlux> interior_flux;
   std::optional<Balance> balance;
+  std::optional<double> stored;  ///< ∫ m ū, in a run in time
+  std::optional<Totals> totals;
   std::vector<double> probes;
   std::optional<Norms> errors;
   std::optional<Norms> estimate;

@@ -81,6 +81,11 @@ std::string report_summary(const Report& report) {
               balance->storage != 0 ? fmt::format("storage {:.8g}, ", balance->storage) : "",
               balance->outflow, balance->unmet);
   }
+  if (const auto& totals = report.totals) {
+    lines.add("totals", "{}source {:.8g}, sink {:.8g}, stored {:.8g}, outflow {:.8g}; {:.1e} unmet",
+              totals->since > 0 ? fmt::format("since t = {:.9g}: ", totals->since) : "",
+              totals->source, totals->sink, totals->stored, totals->outflow, totals->unmet());
+  }
   if (!report.probes.empty()) lines.add("probes", "{:.8g}", fmt::join(report.probes, ", "));
   if (const auto& norms = report.errors)
     lines.add("errors", "L2 {:.6e}, H1 {:.6e}, max {:.6e}", norms->l2, norms->h1, norms->max);

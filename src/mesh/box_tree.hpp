@@ -17,9 +17,14 @@ class BoxTree {
   /// it returns false.
   template <class Visit>
   void search(const points::Bounds& region, const Visit& visit) const {
+    search_where([&](const points::Bounds& box) { return box.meets(region); }, visit);
+  }
+  /// The same for the boxes that are `wanted`, as any box around them must be too.
+  template <class Wanted, class Visit>
+  void search_where(const Wanted& wanted, const Visit& visit) const {
     for (std::size_t at = 0; at < nodes_.size();) {
       const Node& node = nodes_[at];
-      const bool meets = node.box.meets(region);
+      const bool meets = wanted(node.box);
       for (std::size_t i = node.first; meets && node.after == at + 1 && i < node.end; ++i) {
         if (!visit(order_[i])) return;
       }

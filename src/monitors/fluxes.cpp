@@ -102,12 +102,43 @@ double size_of_flux_terms(const FaceValues& face, const Eigen::Ref<const Vector>
   return size + std::abs(face.lifted_outflow());
 }
 
+BoundaryGroups::BoundaryGroups(const Mesh& mesh, const Problem& problem)
+    : groups_(mesh.face_regions.size()) {
+  std::vector<int> has_faces(groups_.size());
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    for (const FaceLink& link : cell.links()) has_faces[link.region] |= link.on_boundary() ? 1 : 0;
+  }
+  MPI_Allreduce(MPI_IN_PLACE, has_faces.data(), static_cast<int>(has_faces.size()), MPI_INT,
+                MPI_MAX, mesh.comm);
+  std::map<int, std::vector<std::size_t>> regions_of;
+  for (std::size_t region = 0; region < groups_.size(); ++region) {
+    internal_.push_back(problem.boundaries[region].inside);
+    if (internal_.back() || has_faces[region] == 0) continue;
+    for (const int group : mesh.face_regions[region]) regions_of[group].push_back(region);
+  }
+  // Groups of one name are one to the user.
+  std::map<std::string, std::size_t> places;
+  for (const auto& [group, regions] : regions_of) {
+    const auto [entry, is_new] = places.try_emplace(mesh.groups[group].label(), labels_.size());
+    if (is_new) labels_.push_back(entry->first);
+    for (const std::size_t region : regions) groups_[region].push_back(entry->second);
+  }
+}
+
+std::vector<GroupFlux> BoundaryGroups::sum(std::span<const double> by_region) const {
+  std::vector<GroupFlux> sums;
+  for (const std::string& label : labels_) sums.push_back({label, 0});
+  for (std::size_t region = 0; region < groups_.size(); ++region) {
+    for (const std::size_t group : groups_[region]) sums[group].flux += by_region[region];
+  }
+  return sums;
+}
+
 Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknowns) {
   const LogEvent event("DGBoundaryFlux");
   const WeakForm& form = solution.discretization->form();
   const Mesh& mesh = form.mesh();
   Budget budget{std::vector<double>(mesh.face_regions.size())};
-  std::vector<double> counts = budget.outflow;  // of faces
   for (const auto& method : solution.discretization->methods())
     method->add_to_budget(unknowns, solution.further, budget);
 
@@ -124,33 +155,21 @@ Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknow
         const double further = solution.further.flux(cell, f);
         const double flux = faces[f].outflow(form.conservative()) + further;
         budget.outflow[links[f].region] += flux;
-        counts[links[f].region] += 1;
         outflow.turnover += std::abs(flux);
         outflow.terms += size_of_flux_terms(faces[f], unknowns.on(cell)) + std::abs(further);
       }
     }
   });
-  for (std::vector<double>* sums : {&budget.outflow, &counts}) {
-    MPI_Allreduce(MPI_IN_PLACE, sums->data(), static_cast<int>(sums->size()), MPI_DOUBLE, MPI_SUM,
-                  mesh.comm);
-  }
+  MPI_Allreduce(MPI_IN_PLACE, budget.outflow.data(), static_cast<int>(budget.outflow.size()),
+                MPI_DOUBLE, MPI_SUM, mesh.comm);
   for (double* sum : {&outflow.sink, &outflow.turnover, &outflow.terms})
     *sum = sum_over(mesh.comm, *sum);
 
-  std::map<int, double> by_group;
-  for (std::size_t region = 0; region < counts.size(); ++region) {
-    const bool internal = form.problem().boundaries[region].inside;
-    (internal ? outflow.internal : outflow.total) += budget.outflow[region];
-    if (internal || counts[region] == 0) continue;
-    for (const int group : mesh.face_regions[region]) by_group[group] += budget.outflow[region];
-  }
-  for (const auto& [group, flux] : by_group) {
-    // Groups of one name are one to the user.
-    const std::string label = mesh.groups[group].label();
-    auto entry = std::ranges::find(outflow.groups, label, &GroupFlux::group);
-    if (entry == outflow.groups.end()) entry = outflow.groups.insert(entry, {label, 0});
-    entry->flux += flux;
-  }
+  const BoundaryGroups groups(mesh, form.problem());
+  outflow.regions = std::move(budget.outflow);
+  outflow.groups = groups.sum(outflow.regions);
+  for (std::size_t region = 0; region < outflow.regions.size(); ++region)
+    (groups.is_internal(region) ? outflow.internal : outflow.total) += outflow.regions[region];
   return outflow;
 }
 

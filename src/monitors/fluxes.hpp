@@ -17,7 +17,23 @@ struct GroupFlux {
   double flux = 0;
 };
 
+/// Sums what flows out through each region of faces by the user's groups.
+class BoundaryGroups {
+ public:
+  BoundaryGroups(const Mesh& mesh, const Problem& problem);  ///< collective
+
+  /// Those that have faces on the boundary.
+  std::vector<GroupFlux> sum(std::span<const double> by_region) const;
+  bool is_internal(std::size_t region) const { return internal_[region]; }
+
+ private:
+  std::vector<std::string> labels_;
+  std::vector<std::vector<std::size_t>> groups_;  ///< of each region, into the labels
+  std::vector<bool> internal_;
+};
+
 struct Outflow {
+  std::vector<double> regions{};  ///< by FaceLink::region
   std::vector<GroupFlux> groups;  ///< those that have faces on the boundary
   double total = 0;
   double internal = 0;            ///< into the internal boundaries, and no part of the total

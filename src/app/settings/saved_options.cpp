@@ -69,9 +69,11 @@ void take_time_options(Options& current, const SavedRun& saved, bool restarts) {
   if (!restarts)
     return current.set({"-ts_max_time", fmt::format("{}", std::max(saved.time->time, 1e-300)), {}});
   const bool own_method = current.has("-ts_type");
+  const bool own_step = current.has("-ts_dt") || current.has("-ts_time_step");
   for (const SavedOption& option : saved.options) {
-    const bool taken = option.name == "-ts_max_time" || option.name == "-output_subdivisions" ||
-                       (defines_steps(option.name) && (!own_method || option.name == "-ts_dt"));
+    const bool is_step = is_one_of(option.name, {"-ts_dt", "-ts_time_step"});
+    const bool taken = is_one_of(option.name, {"-ts_max_time", "-output_subdivisions"}) ||
+                       (is_step ? !own_step : defines_steps(option.name) && !own_method);
     if (taken) current.set_default(option.name, option.value);
   }
   if (current.real("-ts_max_time").value_or(0) >= saved.time->time) return;

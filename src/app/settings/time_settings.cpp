@@ -17,6 +17,22 @@ std::optional<double> above_zero(const Options& options, const char* name) {
   return value;
 }
 
+std::optional<double> not_negative(const Options& options, const char* name) {
+  const auto value = options.real(name);
+  if (value && *value < 0)
+    throw InputError(fmt::format("{} must not be negative, and is {:g}", name, *value));
+  return value;
+}
+
+/// PETSc 3.25 renamed the option. Both names work on every version.
+std::optional<double> step_of(const Options& options) {
+  const auto former = above_zero(options, "-ts_dt");
+  const auto newer = above_zero(options, "-ts_time_step");
+  if (former && newer && *former != *newer)
+    throw InputError("-ts_dt and -ts_time_step are one option, and differ. Give only one");
+  return former ? former : newer;
+}
+
 std::string method_of(const Options& options) {
   if (const auto type = options.text("-ts_type")) return *type;
   for (const char* type : {"rk", "ssp", "arkimex", "rosw", "bdf", "theta", "alpha", "glee"}) {
@@ -39,19 +55,21 @@ std::optional<TimeSettings> read_time_settings(const Options& options) {
     }
     return std::nullopt;
   }
-  if (options.has("-ts_init_time") || options.has("-ts_time_span")) {
-    throw InputError(
-        "-ts_init_time and -ts_time_span are not used: a run starts at t = 0 or at the time of "
-        "-restart, and -output_every chooses the times to write");
+  for (const char* name : {"-ts_init_time", "-ts_time_span", "-ts_eval_times", "-ts_run_steps"}) {
+    if (!options.has(name)) continue;
+    throw InputError(fmt::format(
+        "{} is not used: a run starts at t = 0 or at the time of -restart, -output_every chooses "
+        "the times to write, and -ts_max_steps ends it early",
+        name));
   }
   TimeSettings settings{.final = *final,
-                        .step = above_zero(options, "-ts_dt"),
+                        .step = step_of(options),
                         .every = above_zero(options, "-output_every"),
                         .method = method_of(options),
                         .fixed_steps = options.text("-ts_adapt_type") == "none",
                         .fully_implicit = options.flag("-ts_arkimex_fully_implicit"),
-                        .relative_tolerance = options.real("-ts_rtol"),
-                        .absolute_tolerance = options.real("-ts_atol")};
+                        .relative_tolerance = not_negative(options, "-ts_rtol"),
+                        .absolute_tolerance = not_negative(options, "-ts_atol")};
   constexpr double most_frames = 1e6;
   if (settings.every && *final / *settings.every > most_frames) {
     throw InputError(fmt::format("-output_every {:g} would write over a million frames. Raise it",

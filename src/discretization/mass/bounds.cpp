@@ -57,7 +57,7 @@ void Limiter::update_ghosts(std::vector<double>& by_cell) const {
   ghosts_.broadcast(MPI_DOUBLE, by_cell.data(), by_cell.data() + space_->mesh().owned);
 }
 
-void Limiter::apply(Vec u) const {
+bool Limiter::apply(Vec u) const {
   const LogEvent event("DGBounds");
   const Mesh& mesh = space_->mesh();
   std::vector<double> means(mesh.cells.size() + 1);
@@ -76,7 +76,7 @@ void Limiter::apply(Vec u) const {
       outside |= extremes[cell][0] < bounds_.low || extremes[cell][1] > bounds_.high;
     }
   }
-  if (!any_rank(mesh.comm, outside)) return;
+  if (!any_rank(mesh.comm, outside)) return false;
 
   std::vector<double> bounded = means;
   share_with_neighbours(bounded);
@@ -93,6 +93,7 @@ void Limiter::apply(Vec u) const {
     for (PetscInt i = space_->offset(cell); i < space_->offset(cell + 1); ++i)
       entries.data()[i] = bounded[cell] + safe_share * (entries.data()[i] - means[cell]);
   }
+  return true;
 }
 
 /// All cells act at once, so the result does not depend on their order or their ranks.

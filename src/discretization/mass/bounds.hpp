@@ -18,8 +18,8 @@ class Limiter {
  public:
   Limiter(const WeakForm& form, ValueBounds bounds);
 
-  /// Leaves `u` untouched if it is within the bounds. Throws a ConvergenceError if its mean is not.
-  void apply(Vec u) const;
+  /// Returns whether `u` was out of the bounds. Throws a ConvergenceError if its mean is.
+  bool apply(Vec u) const;
 
  private:
   void share_with_neighbours(std::vector<double>& means) const;

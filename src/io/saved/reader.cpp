@@ -11,6 +11,7 @@
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_fields.hpp"
 #include "io/saved/saved_run.hpp"
+#include "io/saved/saved_totals.hpp"
 #include "mesh/periodic_face.hpp"
 #include "mesh/serial_mesh.hpp"
 #include "mesh/transfer.hpp"
@@ -129,7 +130,7 @@ class RunReader {
     require_valid(
         now.size() == 2 && all_finite(now) && now[0] >= 0 && now[1] >= 0 && all_finite(frames),
         "/time");
-    run_.time = {now[0], now[1], std::move(frames)};
+    run_.time = {now[0], now[1], std::move(frames), read_totals(*file_)};
   }
 
   std::vector<Region> read_regions(const char* name) {

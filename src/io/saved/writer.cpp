@@ -7,6 +7,7 @@
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_fields.hpp"
 #include "io/saved/saved_run.hpp"
+#include "io/saved/saved_totals.hpp"
 #include "io/views/formats.hpp"
 #include "io/views/xdmf.hpp"
 #include "petsc/parallel.hpp"
@@ -158,6 +159,7 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   if (const auto& time = results.time) {
     content.add_once("/time/now", std::vector{time->time, time->step});
     content.add_once("/time/frames", time->frames);
+    if (time->totals) save_totals(content, *time->totals);
   }
   content.set("/", "version", VMSDG_VERSION);
   content.set("/", "ranks", std::int64_t{size_of(mesh.comm)});

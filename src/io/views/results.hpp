@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -8,6 +9,7 @@
 #include "discretization/space/space.hpp"
 #include "mesh/fields/field_data.hpp"
 #include "mesh/mapping.hpp"
+#include "monitors/totals.hpp"
 
 namespace vmsdg {
 
@@ -30,6 +32,7 @@ struct SavedTime {
   double time = 0;
   double step = 0;             ///< the next
   std::vector<double> frames;  ///< the times of the series so far
+  std::optional<Totals> totals{};
 };
 
 /// What the files of -output hold.

@@ -92,7 +92,9 @@ void NonlinearTerms::set_linearisation_point(const WeakForm& form, const Operato
 void NonlinearTerms::add_residual(Vec u, Vec r, bool lags_diffusion) {
   lags_diffusion_ = lags_diffusion;
   const LogEvent event("DGNonlinear");
+  lost_ = supplied_ = Pack{};
   run(Pass::residual, u, r);
+  sum_outflows();
   add_face_terms(r);
 }
 

@@ -36,6 +36,8 @@ class NonlinearTerms {
   std::vector<FaceNumbers> fluxes(Vec u);
   /// The same for a discretization that is not solved with these terms.
   static std::vector<FaceNumbers> fluxes(const Discretization& dg, Vec u);
+  /// Adds this rank's terms of the last residual for w = 1. `outflow` is by FaceLink::region.
+  void add_to_balance(double& source, double& sink, std::span<double> outflow) const;
 
  private:
   using Packs = std::vector<Pack>;
@@ -79,6 +81,8 @@ class NonlinearTerms {
   void normal_flux(const BatchPoints& points, bool slope, const Pack* u, Pack* values);
   void add_face_terms(Vec r);
   void complete_face_tables();
+  void sum_losses(const Batch<double>& batch, const Site& site);
+  void sum_outflows();
 
   RuleDegrees rules_;
   int dimension_;
@@ -94,6 +98,9 @@ class NonlinearTerms {
   // Jacobian they are its derivatives by ū and by ū⁺.
   Packs own_, beyond_, shares_;
   std::array<Packs, 2> parts_;
+  // Of the last residual, for w = 1.
+  Pack lost_{}, supplied_{};
+  std::vector<double> outflows_;
   // One batch.
   Packs nodal_, result_, points_, state_, change_, slope_, loss_, term_, entry_;
   std::array<Pack, 6> zeros_{};

@@ -79,16 +79,19 @@ void NonlinearTerms::change_loss(Pass pass, Site& site, const std::vector<Laws::
         regions, [&](int r) -> auto& { return field_of(laws[r]); }, u, values.data());
   };
   const bool stores = pass == Pass::point;
-  evaluate([](const Laws::Part& part) -> auto& { return part.law.reaction; },
-           stores ? site.rate : loss_);
+  evaluate(
+      [](const Laws::Part& part) -> auto& { return part.law.reaction; },
+      stores ? site.rate : loss_);
   if (pass == Pass::jacobian) {
-    evaluate([](const Laws::Part& part) -> auto& { return part.slopes.loss; }, term_);
+    evaluate(
+        [](const Laws::Part& part) -> auto& { return part.slopes.loss; }, term_);
     for (int q = 0; q < count; ++q)
       loss_[q] += (0 * term_[q] == 0 ? term_[q] : Pack{}) - site.rate[q];
     return;
   }
-  evaluate([](const Laws::Part& part) -> auto& { return part.law.source; },
-           stores ? site.supply : term_);
+  evaluate(
+      [](const Laws::Part& part) -> auto& { return part.law.source; },
+      stores ? site.supply : term_);
   for (int q = 0; !stores && q < count; ++q)
     loss_[q] = (loss_[q] - site.rate[q]) * u[q] - (term_[q] - site.supply[q]);
 }
@@ -138,6 +141,7 @@ void NonlinearTerms::visit_cells(Pass pass, const Batch<double>& batch, Site& si
   const Pack* u = points_.data();
   if (uses.diffusion_of_state) change_diffusion(pass, site, u);
   if (uses.losses_of_state) change_loss(pass, site, laws_->materials, at.materials(), u);
+  if (uses.losses_of_state && pass == Pass::residual) sum_losses(batch, site);
   if (pass == Pass::point) return;
   const bool jacobian = pass == Pass::jacobian;
   term_.resize(static_cast<std::size_t>(D) * count);

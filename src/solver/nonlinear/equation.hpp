@@ -49,6 +49,8 @@ class Equation {
   /// A problem whose matrix is near ∂R/∂ū + σM.
   Problem tangent(Vec u, double shift) const;
   const LinearSystem& system();
+  /// Null without any.
+  const NonlinearTerms* nonlinear_terms() const { return nonlinear_ ? &*nonlinear_ : nullptr; }
 
   /// See MeanConstraint::excess(). Zero without -pde_mean.
   double excess(Vec u);

@@ -8,43 +8,97 @@
 namespace vmsdg {
 namespace {
 
-constexpr double negligible_share = 1e-9;
-constexpr double shortest_share = 1e-10;
-
-Enclosure over_interval(const Field& part, double from, double to) {
-  constexpr int stages = 5;  // they see about as much as a Gauss rule of so many points
+Enclosure over_interval(const SweptFormula& part, double from, double to) {
   const Untrapped untrapped;
   const std::array<std::array<double, 3>, 2> ends{{{from, 0, 0}, {to, 0, 0}}};
-  return part.enclose({ends}, stages);
+  return part.over({ends}, {});
 }
 
 }  // namespace
 
-TimeEvents::TimeEvents(const Problem& problem, double from, double to)
-    : parts_(parts_in_time(problem)), duration_(to - from) {
-  for (const Field& part : parts_) {
-    const double size = over_interval(part, from, to).most();
-    // Bounds that are not finite come from a pole or from terms that cancel, and guide no step.
-    negligible_.push_back(negligible_share * size * duration_);
+double time_resolution(double time, double duration) {
+  return 4 * std::numeric_limits<double>::epsilon() * std::max(std::abs(time), 1e-12 * duration);
+}
+
+Significance::Significance(const std::function<Enclosure(double, double)>& bounds, double from,
+                           double to)
+    : duration_(to - from) {
+  constexpr int pieces = 64;  // so that a pole spoils only its own
+  for (int i = 0; i < pieces; ++i) {
+    const double most =
+        bounds(from + duration_ * i / pieces, from + duration_ * (i + 1) / pieces).most();
+    if (std::isfinite(most)) size_ = std::max(size_, most);
+  }
+}
+
+/// Bounds that are not finite come from a pole or from terms that cancel, and guide no step.
+bool Significance::matters(double rough, double step) const {
+  constexpr double share_of_size = 1e-4;
+  constexpr double share_of_integral = 1e-15;
+  return std::isfinite(rough) &&
+         (rough > share_of_size * size_ || rough * step > share_of_integral * size_ * duration_);
+}
+
+TimeEvents::TimeEvents(const Problem& problem, double from, double to) : duration_(to - from) {
+  for (const Field& field : parts_in_time(problem)) {
+    const SweptFormula part(field);
+    const auto bounds = [&](double first, double last) { return over_interval(part, first, last); };
+    parts_.push_back({part, Significance(bounds, from, to)});
   }
 }
 
 bool TimeEvents::is_smooth(double time, double step) const {
-  for (std::size_t i = 0; i < parts_.size(); ++i) {
-    if (over_interval(parts_[i], time, time + step).rough * step > negligible_[i]) return false;
-  }
-  return true;
+  return std::ranges::none_of(parts_, [&](const Part& part) {
+    return part.significance.matters(over_interval(part.formula, time, time + step).rough, step);
+  });
 }
 
 double TimeEvents::longest_step(double time, double wanted) const {
   if (is_smooth(time, wanted)) return wanted;
-  const double shortest = shortest_share * (duration_ + std::abs(time));
   double smooth = 0;
-  for (double rough = wanted; rough - smooth > shortest / 2;) {
+  for (double rough = wanted; rough - smooth > time_resolution(time + smooth, duration_) / 2;) {
     const double middle = (smooth + rough) / 2;
     (is_smooth(time, middle) ? smooth : rough) = middle;
   }
-  return std::min(std::max(smooth, shortest), wanted);
+  const double margin = time_resolution(time + smooth, duration_);
+  return std::min(std::max(smooth - margin, margin), wanted);
+}
+
+double TimeEvents::past_jump(double time) const {
+  const double reach = 3 * time_resolution(time, duration_);
+  const auto breaks = [&](double start) {
+    return std::ranges::any_of(parts_, [&](const Part& part) {
+      const double rough = over_interval(part.formula, start, start + reach).rough;
+      return rough > 0 && std::isfinite(rough);
+    });
+  };
+  if (!breaks(time)) return time;
+  constexpr int most_in_a_row = 4;
+  for (int i = 0; i < most_in_a_row && breaks(time); ++i) time += reach;
+  return time + reach / 3;
+}
+
+std::string TimeEvents::pulse_within(double time, double step) const {
+  constexpr double telling_share = 0.1;
+  for (const auto& [formula, significance] : parts_) {
+    const Enclosure whole = over_interval(formula, time, time + step);
+    if (!(whole.rough > telling_share * significance.size() && std::isfinite(whole.rough)))
+      continue;
+    // The bounds of each short piece are sharp, even where terms cancel.
+    constexpr int pieces = 16;
+    const double first = over_interval(formula, time, time).low;
+    const double last = over_interval(formula, time + step, time + step).low;
+    for (int i = 0; i < pieces; ++i) {
+      const Enclosure piece =
+          over_interval(formula, time + step * i / pieces, time + step * (i + 1) / pieces);
+      const double beyond =
+          std::max(piece.high - std::max(first, last), std::min(first, last) - piece.low);
+      if (beyond > std::max(std::abs(last - first), whole.width() / 2) &&
+          piece.rough > telling_share * significance.size())
+        return formula.origin();
+    }
+  }
+  return "";
 }
 
 }  // namespace vmsdg

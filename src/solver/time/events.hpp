@@ -1,25 +1,52 @@
 #pragma once
 
+#include <functional>
+#include <string>
 #include <vector>
 
+#include "formula/swept_formula.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {
 
-/// The jumps and pulses that a problem's formulas have in time. Error control cannot see one that
-/// falls between the stages of a step, so the steps are kept from passing over them.
+/// Times that are closer than this are one to the formulas.
+double time_resolution(double time, double duration);
+
+/// Decides whether what a step may miss of a formula matters.
+class Significance {
+ public:
+  /// For a run between two times; `bounds` gives those of the formula between any two.
+  Significance(const std::function<Enclosure(double, double)>& bounds, double from, double to);
+
+  double size() const { return size_; }
+  bool matters(double rough, double step) const;
+
+ private:
+  double size_ = 0, duration_;
+};
+
+/// The jumps and pulses that a problem's formulas have in t alone. Error control cannot see one
+/// that falls between the stages of a step, so the steps are kept from passing over them.
 class TimeEvents {
  public:
   TimeEvents(const Problem& problem, double from, double to);
 
-  /// The longest step up to `wanted` over which the formulas are smooth, or a tiny one over a jump.
+  /// The longest step up to `wanted` over which the formulas are smooth. It ends just before a
+  /// jump or a kink.
   double longest_step(double time, double wanted) const;
+  /// The time just after a jump or a kink that lies at this one, or else this one.
+  double past_jump(double time) const;
+  /// The option of a formula that has a pulse within a step, or nothing.
+  std::string pulse_within(double time, double step) const;
 
  private:
+  struct Part {
+    SweptFormula formula;  ///< of x in place of t, as linear forms in x have sharp bounds
+    Significance significance;
+  };
   bool is_smooth(double time, double step) const;
 
-  std::vector<Field> parts_;
-  std::vector<double> negligible_;  ///< each part's integral that may be missed
+  std::vector<Part> parts_;
   double duration_;
 };
 

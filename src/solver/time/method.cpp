@@ -53,6 +53,58 @@ void add_rates(const Mesh& mesh, const Problem& problem, int degree, ModeRates& 
         std::max(rates.through_flow, sum_over(mesh.comm, speeds) / cells / mesh.extent);
 }
 
+class UniformState final : public Input {
+ public:
+  explicit UniformState(double value) : value_(value) {}
+  void evaluate(const Points& points, double* values) const override {
+    std::fill_n(values, points.count, value_);
+  }
+  double typical() const override { return value_; }
+
+ private:
+  double value_;
+};
+
+/// Of the initial value and the Dirichlet data, at the centres of the cells and the faces.
+Enclosure range_of_data(const Mesh& mesh, const Problem& problem) {
+  Enclosure range{PETSC_MAX_REAL, -PETSC_MAX_REAL};
+  collectively(mesh.comm, [&] {
+    Mapping mapping;
+    const auto include = [&](const Cell& cell, const PointSet& centre, const Field& field) {
+      if (!field.constant()) mapping.map(mesh, cell, centre);
+      const double value = field.constant() ? *field.constant() : mapping.evaluate(field)[0];
+      range = {std::min(range.low, value), std::max(range.high, value)};
+    };
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+      include(cell, cell_points(cell.shape, 1),
+              problem.materials[cell.region].initial.value_or(Field()));
+      for (int f = 0; f < std::ssize(cell.links()); ++f) {
+        if (!cell.faces[f].on_boundary()) continue;
+        const BoundaryCondition& condition = problem.boundaries[cell.faces[f].region];
+        if (condition.kind == BoundaryCondition::Kind::dirichlet)
+          include(cell, face_points(cell.shape, f, 1), condition.value);
+      }
+    }
+  });
+  return {min_over(mesh.comm, range.low), max_over(mesh.comm, range.high)};
+}
+
+/// A front has all the values between its two sides, and may move at none but those.
+void add_rates_between(const Mesh& mesh, const Problem& problem, int degree, ModeRates& rates) {
+  const Enclosure range = range_of_data(mesh, problem);
+  const Problem tangent = linearised(problem);
+  for (const double share : {0.23, 0.51, 0.77, 1.0}) {
+    try {
+      add_rates(
+          mesh,
+          with_state(tangent, std::make_shared<UniformState>(range.low + share * range.width())),
+          degree, rates);
+    } catch (const StateError&) {
+      continue;  // one material's formula need not hold for another's values
+    }
+  }
+}
+
 ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, double duration) {
   ModeRates rates;
   const Dependence uses = dependence_of(given);
@@ -60,6 +112,9 @@ ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, doub
     if (share > 0 && !uses.coefficients_in_time && !uses.capacity_in_time) break;
     add_rates(mesh, initial_linearisation(mesh, given, share * duration), degree, rates);
   }
+  const bool seems_mild = !rates.diffuses || rates.fastest < implicit_cost * rates.transport;
+  if (uses.flux || (uses.diffusion_of_state && seems_mild))
+    add_rates_between(mesh, at_time(given, 0), degree, rates);
   return rates;
 }
 
@@ -73,6 +128,17 @@ bool suits_explicit_steps(const TimeSettings& settings, const ModeRates& rates) 
 
 }  // namespace
 
+TimeMethod implicit_default(const ModeRates& rates) {
+  return {TSARKIMEX, TSARKIMEX4, Treatment::implicitly, rates};
+}
+
+bool has_become_stiff(const ModeRates& rates, double fastest, double left) {
+  constexpr double margin = 4;  // over the first choice, which went by rougher rates
+  constexpr double steps_of_a_run = 100;
+  return fastest > margin * implicit_cost * rates.transport &&
+         fastest * left > stable_reach * implicit_cost * steps_of_a_run;
+}
+
 TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& scheme,
                          const TimeSettings& settings, bool bounded) {
   const ModeRates rates = measure_rates(mesh, given, scheme.degree, settings.final);
@@ -83,7 +149,7 @@ TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& s
   if (type.empty()) {
     if (!modelled && suits_explicit_steps(settings, rates))
       return {TSRK, tableau, Treatment::explicitly, rates};
-    return {TSARKIMEX, TSARKIMEX4, Treatment::implicitly, rates};
+    return implicit_default(rates);
   }
   if (is_one_of(type, {TSRK, TSEULER, TSSSP, TSGLEE}))
     return {type, type == TSRK ? tableau : "", Treatment::explicitly, rates};

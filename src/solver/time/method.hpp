@@ -28,6 +28,12 @@ struct TimeMethod {
   ModeRates rates;  ///< the largest of a few times
 };
 
+TimeMethod implicit_default(const ModeRates& rates);
+
+/// Whether implicit steps would be much quicker for the time that is `left`, now that the fastest
+/// mode has this rate.
+bool has_become_stiff(const ModeRates& rates, double fastest, double left);
+
 /// The user's method, or else the one that suits the problem. Refuses a TS that cannot be used.
 /// Collective.
 TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& scheme,

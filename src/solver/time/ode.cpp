@@ -21,10 +21,12 @@ constexpr int controlled_iterations = 15;
 }  // namespace
 
 Ode::Ode(TS ts, const std::shared_ptr<const Discretization>& dg, const TimeMethod& method,
-         const SolverSettings& settings, bool controls_error)
+         const SolverSettings& settings, bool controls_error, StageWatcher watch)
     : ts_(ts),
       is_theta_(is_one_of(method.type, {TSBEULER, TSCN, TSTHETA})),
-      whole_(dg, dg->given()) {
+      whole_(dg, dg->given()),
+      watch_(std::move(watch)),
+      lags_jacobian_(settings.text("-snes_lag_jacobian").starts_with('-')) {
   if (method.treatment == Treatment::split) {
     explicit_ = &transport_.emplace(dg, transport_alone(dg->given()));
     implicit_ = &rest_.emplace(dg, without_transport(dg->given()));
@@ -34,8 +36,10 @@ Ode::Ode(TS ts, const std::shared_ptr<const Discretization>& dg, const TimeMetho
   const auto rate = [](TS, PetscReal time, Vec u, Vec result, void* self) {
     return guarded([&] { static_cast<Ode*>(self)->explicit_rate(time, u, result); });
   };
-  // In this order, as the first replaces the function of the SNES.
-  if (explicit_ != nullptr) check(TSSetRHSFunction(ts, nullptr, rate, this));
+  // In this order, as the first replaces the function of the SNES. Without an explicit part,
+  // arkimex from PETSc 3.20 on would solve for u̇ under the SNES.
+  if (explicit_ != nullptr || method.type == TSARKIMEX)
+    check(TSSetRHSFunction(ts, nullptr, rate, this));
   if (implicit_ != nullptr) set_up_implicit_part(settings, controls_error);
 }
 
@@ -69,9 +73,10 @@ void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_err
   };
   const auto within_solve = [](SNES solver, Vec u, Vec f, void* self) {
     auto& ode = *static_cast<Ode*>(self);
-    ode.in_solve_ = true;
+    ode.purpose_ = Purpose::solve;
+    ode.solved_ = true;
     const PetscErrorCode code = SNESTSFormFunction(solver, u, f, ode.ts_);
-    ode.in_solve_ = false;
+    ode.purpose_ = Purpose::rate;
     return code;
   };
   Mat shell = newton_->jacobian();
@@ -100,23 +105,69 @@ void Ode::follow_tolerance(Vec u) {
       std::clamp(1e-3 * allowed / size_of_variation(u), 1e-13, controlled_goal.error));
 }
 
+/// The Jacobian holds the length of the step, so it may lag only within a stage. Rosenbrock methods
+/// lag it over their stages, and leave it so if one fails.
+void Ode::before_stage(bool is_first) {
+  if (!newton_) return;
+  SNES snes = nullptr;
+  check(TSGetSNES(ts_, &snes));
+  check(SNESSetLagJacobianPersists(snes, PETSC_FALSE));
+  if (type_of(ts_) == TSROSW) {
+    if (is_first) check(SNESSetLagJacobian(snes, 1));
+  } else if (lags_jacobian_) {
+    check(SNESSetLagJacobian(snes, -2));
+  }
+}
+
+/// Only the function of the SNES tells what u and u̇ its solution stands for. alpha also keeps its
+/// rate from the last call of that, which a linear solve makes before it has the solution.
+void Ode::after_stage() {
+  if (!std::exchange(solved_, false) || last_solve_failed()) return;
+  SNES snes = nullptr;
+  Vec solution = nullptr;
+  check(TSGetSNES(ts_, &snes));
+  check(SNESGetSolution(snes, &solution));
+  if (work_ == nullptr) check(VecDuplicate(solution, work_.out()));
+  purpose_ = Purpose::watch;
+  check(SNESTSFormFunction(snes, solution, work_, ts_));
+  purpose_ = Purpose::rate;
+}
+
+bool Ode::last_solve_failed() {
+  if (!newton_) return false;
+  SNES snes = nullptr;
+  SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
+  check(TSGetSNES(ts_, &snes));
+  check(SNESGetConvergedReason(snes, &reason));
+  return reason < 0;
+}
+
 void Ode::explicit_rate(double time, Vec u, Vec rate) {
+  if (explicit_ == nullptr) return check(VecZeroEntries(rate));
   explicit_->move_to(time);
   explicit_->rate(u, rate);
   // PETSc's error control stops at a NaN, but rejects a step with a huge stage.
   constexpr double huge = 1e100;
   if (explicit_->uses().nonlinear() && !(norm_of(rate, NORM_1) < huge)) check(VecSet(rate, huge));
+  watch_(StageQuadrature::Part::explicit_part, *explicit_, u, rate);
 }
 
 void Ode::implicit_residual(double time, Vec u, Vec rate, Vec f) {
   implicit_->move_to(time);
-  if (in_solve_) {
+  if (purpose_ == Purpose::watch) {
+    SNES snes = nullptr;
+    check(TSGetSNES(ts_, &snes));
+    if (implicit_->uses().nonlinear() && type_of(snes) == SNESKSPONLY) implicit_->residual(u, f);
+    return watch_(StageQuadrature::Part::implicit_part, *implicit_, u, rate);
+  }
+  if (purpose_ == Purpose::solve) {
     return newton_->residual(f, [&] {
       implicit_->residual(u, f);
       implicit_->mass().add_product(1, rate, f);
     });
   }
   implicit_->rate(u, f);
+  watch_(StageQuadrature::Part::implicit_part, *implicit_, u, f);
   check(VecAYPX(f, -1, rate));
   if (!is_theta_) return;
   // The trapezoidal rule hands this to the SNES solve at the step's end, as its right side.

@@ -6,8 +6,12 @@
 
 #include "solver/nonlinear/newton.hpp"
 #include "solver/time/method.hpp"
+#include "solver/time/stage_quadrature.hpp"
 
 namespace vmsdg {
+
+/// Is shown each stage: the part of the equation, whose last residual was at u, and its ∂u/∂t.
+using StageWatcher = std::function<void(StageQuadrature::Part, Equation&, Vec u, Vec rate)>;
 
 /// Poses a problem to a TS. PETSc's methods expect u̇ = −M⁻¹R, and get that. Only within a SNES
 /// solve is the equation multiplied by M, which keeps its Jacobian symmetric and near the steady
@@ -16,7 +20,7 @@ class Ode {
  public:
   /// Set the TS from the options afterwards.
   Ode(TS ts, const std::shared_ptr<const Discretization>& dg, const TimeMethod& method,
-      const SolverSettings& settings, bool controls_error);
+      const SolverSettings& settings, bool controls_error, StageWatcher watch);
   Ode(const Ode&) = delete;
   Ode& operator=(const Ode&) = delete;
   ~Ode() = default;
@@ -27,10 +31,17 @@ class Ode {
   void set_linearisation_point(Vec u);
   /// Keeps the error that Newton's method leaves at u well below what the error control allows.
   void follow_tolerance(Vec u);
+  /// For the callbacks of the TS.
+  void before_stage(bool is_first);
+  void after_stage();
+  bool last_solve_failed();
   /// Null for an explicit method.
   Newton* newton() { return newton_ ? &*newton_ : nullptr; }
 
  private:
+  /// Why PETSc asks for the implicit part.
+  enum class Purpose : std::uint8_t { rate, solve, watch };
+
   void set_up_implicit_part(const SolverSettings& settings, bool controls_error);
   void explicit_rate(double time, Vec u, Vec rate);
   void implicit_residual(double time, Vec u, Vec rate, Vec f);
@@ -42,7 +53,10 @@ class Ode {
   Equation* explicit_ = nullptr;
   Equation* implicit_ = nullptr;
   std::optional<Newton> newton_;
-  bool in_solve_ = false;
+  StageWatcher watch_;
+  Purpose purpose_ = Purpose::rate;
+  bool solved_ = false;  ///< in this stage
+  bool lags_jacobian_;
   Owned<Vec> work_;
 };
 

@@ -24,6 +24,12 @@ inline double step_towards_stop(double wanted, double left, bool controlled) {
   return controlled && 2 * wanted > left ? left / 2 : wanted;
 }
 
+/// Exactly the stop, if the step gets there but for round-off.
+inline double time_after(double time, double step, double stop, double resolution) {
+  const bool lands = stop - (time + step) <= std::max(1e-3 * landing_slack * step, 4 * resolution);
+  return lands ? stop : time + step;
+}
+
 /// A step that was cut short, and then did well, says nothing against the length that was wanted.
 inline double next_wanted_step(double wanted, double planned, double proposed) {
   return planned < wanted && proposed >= planned ? std::max(wanted, proposed) : proposed;

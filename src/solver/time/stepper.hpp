@@ -2,10 +2,8 @@
 
 #include <functional>
 
-#include "petsc/findings.hpp"
 #include "solver/record.hpp"
-#include "solver/time/growth_watch.hpp"
-#include "solver/time/tolerance.hpp"
+#include "solver/time/step_control.hpp"
 
 namespace vmsdg {
 
@@ -17,17 +15,20 @@ struct StepView {
   bool on_frame = false;               ///< at a multiple of -output_every, or at the end
   bool last = false;                   ///< at -ts_max_time
   std::function<Solution()> solution;  ///< costs about a step, and is valid until the next
+  Vec u = nullptr;
+  std::span<const double> integrals{};  ///< this rank's share over the step; none at the start
 };
 
-/// What happens at the start, and after each step. Either may be empty. Collective.
+/// What happens at the start, and after each step. Any may be empty. Collective.
 struct StepCallbacks {
-  /// May change u, given the weak form at its time, as a limiter does.
-  std::function<void(Vec u, const std::function<const WeakForm&()>& form)> adjust;
+  /// May change u, given the weak form at its time, as a limiter does. Returns whether it has.
+  std::function<bool(Vec u, const std::function<const WeakForm&()>& form)> adjust;
   /// Comes second, and returns whether to go on.
   std::function<bool(const StepView&)> watch;
+  RunningIntegrals integrals{};
 };
 
-/// Takes a problem through time with PETSc's TS. Collective throughout.
+/// Takes a problem through time. Collective throughout.
 class Stepper {
  public:
   Stepper(const std::shared_ptr<const Discretization>& dg, Owned<Vec> u, Moment start,
@@ -42,36 +43,31 @@ class Stepper {
 
   const Moment& now() const { return now_; }
   int steps() const { return steps_; }
-  int rejected() const;
-  std::string description() const;
+  int rejected() const { return rejected_before_ + integrator_->rejections(); }
+  std::string description() const { return described_before_ + integrator_->description(); }
 
  private:
-  static Stepper& of(TS ts);
-  Solution solution() { return ode_->equation_at(now_.time, u_).solution(u_, true); }
+  Equation& equation() { return integrator_->ode().equation_at(now_.time, u_); }
+  Solution solution() { return equation().solution(u_, true); }
   bool start();
+  void start_control();
+  bool step(double end);
+  void go_on_implicitly();
   void adjust();
-  bool watch(double taken, bool on_frame);
-  double next_stop() const;
-  void before_step();
-  void after_step();
-  bool last_solve_failed();
-  void require_soundness(double taken);
-  void require_success();
-  std::string stable_step() const;
+  bool watch(double taken, bool on_frame, std::span<const double> integrals);
 
+  std::shared_ptr<const Discretization> dg_;
   TimeSettings time_;
+  SolverSettings solver_;
   StepCallbacks callbacks_;
   Owned<Vec> u_;
   Moment now_;
-  TimeMethod method_;
-  TimeEvents events_;
-  std::optional<Ode> ode_;
-  Owned<TS> ts_;
-  std::optional<Tolerance> tolerance_;  ///< with error control
-  std::optional<GrowthWatch> growth_;   ///< without it
-  Findings* findings_ = nullptr;        ///< of the current advance()
-  double end_ = 0, planned_ = 0;
+  std::optional<Integrator> integrator_;
+  std::unique_ptr<StepControl> control_;
   int steps_ = 0;
+  // Of the explicit steps that a run began with.
+  int rejected_before_ = 0;
+  std::string described_before_;
 };
 
 }  // namespace vmsdg

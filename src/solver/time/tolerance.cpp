@@ -1,63 +1,55 @@
 #include "solver/time/tolerance.hpp"
 
 #include <cmath>
-
-#include "solver/algebra/shell.hpp"
+#include <limits>
 
 namespace vmsdg {
 namespace {
 
-/// Of the range, in any unknown and each step. The whole error then stays under 10⁻⁴.
+/// Of the scale, in any unknown and each step. The whole error then stays under 10⁻⁴ of the range.
 constexpr double default_share = 1e-5;
 /// Of |u|: what the stages' round-off leaves.
 constexpr double least_share = 1e-12;
-constexpr int most_samples = 24;
+/// The scale stays the range that u has had until what is left to settle is so much smaller.
+constexpr double settled = 10;
+constexpr double deepest_fall = 1e-30;
+/// Steps under this share of the time follow noise, or a decay that ends in a finite time.
+constexpr double shortest_share = 1e-3;
 
 }  // namespace
 
-double Tolerance::start(Ode& ode, Vec u, double time, const ModeRates& rates,
-                        const TimeEvents& events) {
-  const double duration = settings_->final - time;
-  Owned<Vec> rate;
-  check(VecDuplicate(u, rate.out()));
-  const auto speed_at = [&](double when) {
-    ode.equation_at(when, u).rate(u, rate);
-    const double speed = norm_of(rate, NORM_INFINITY);
-    return std::isfinite(speed) ? speed : 0;
-  };
-  const double response = rates.fastest * duration > 1 ? 1 / rates.fastest : duration;
-  const bool varies = ode.equation_at(time, u).uses().in_time();
-  double when = time;
-  for (int i = 0; varies && i < most_samples && when < settings_->final; ++i) {
-    const double step =
-        events.longest_step(when, std::min(duration / 4.3, settings_->final - when));
-    driven_ = std::max(driven_, speed_at(when + step / 2) * std::min(response, step));
-    when += step;
-  }
-  const double speed = speed_at(time);
-  check(VecMin(u, nullptr, &least_));
-  check(VecMax(u, nullptr, &most_));
-  driven_ = std::max(driven_, speed * response) / 10;
-  // That is a rough guess, so it gives way to a range that u has, beyond round-off.
-  if (most_ - least_ > driven_ * default_share) driven_ = 0;
-  follow(u);
-  constexpr double first_change = 0.01;
-  const double range = std::max(most_ - least_, driven_);
-  return first_change * (speed * duration > range && range > 0 ? range / speed : duration);
+Tolerance::Tolerance(const TimeSettings& settings, const Variation& start, double fastest)
+    : settings_(&settings),
+      fastest_(fastest),
+      least_(start.least),
+      most_(start.most),
+      size_(std::max(most_, -least_)),
+      scale_(start.range()) {}
+
+double Tolerance::error() const {
+  const double absolute = settings_->absolute_tolerance.value_or(0);
+  const double share = settings_->relative_tolerance.value_or(absolute > 0 ? 0 : default_share);
+  // The round-off of a stiff rate enters a long step.
+  const double noise = std::min(std::numeric_limits<double>::epsilon() * step_ * fastest_ * size_,
+                                share * (most_ - least_));
+  return std::max(
+      {absolute + share * scale_, absolute > 0 ? 0 : least_share * size_, noise, 1e-300});
 }
 
-void Tolerance::follow(Vec u) {
-  double least = 0;
-  double most = 0;
-  check(VecMin(u, nullptr, &least));
-  check(VecMax(u, nullptr, &most));
-  least_ = std::min(least_, least);
-  most_ = std::max(most_, most);
-  const double range = std::max(most_ - least_, driven_);
-  const double absolute = std::max({settings_->relative_tolerance.value_or(default_share) * range,
-                                    least_share * std::max(most_, -least_), 1e-300});
-  check(TSSetTolerances(ts_, settings_->absolute_tolerance.value_or(absolute), nullptr,
-                        settings_->relative_tolerance.value_or(0), nullptr));
+void Tolerance::follow(const Variation& now, double step, double calm) {
+  least_ = std::min(least_, now.least);
+  most_ = std::max(most_, now.most);
+  size_ = std::max(now.most, -now.least);
+  const double widest = most_ - least_;
+  const double speed = now.change / step;
+  const double acceleration = std::abs(speed - speed_) / ((step + step_) / 2);
+  // For an exponential, the distance from its limit.
+  const double way = acceleration > 0 ? speed / acceleration * speed : speed > 0 ? widest : 0;
+  const double wanted = std::max({settled * now.range(), settled * way, deepest_fall * widest,
+                                  step < shortest_share * calm ? 2 * scale_ : 0});
+  scale_ = std::max(std::min(wanted, widest), scale_ / 2);
+  speed_ = speed;
+  step_ = step;
 }
 
 }  // namespace vmsdg

@@ -1,26 +1,41 @@
 #pragma once
 
-#include "solver/time/events.hpp"
-#include "solver/time/ode.hpp"
+#include <algorithm>
+
+#include "solver/time/time_settings.hpp"
 
 namespace vmsdg {
 
-/// Keeps a TS's tolerance a share of the range that u has had, so that it does not depend on the
-/// unit or the zero of u. Collective throughout.
+/// What u was after a step.
+struct Variation {
+  double least = 0, most = 0;
+  double change = 0;  ///< the largest in the step
+
+  double range() const { return most - least; }
+};
+
+/// The error that a step may make: a share of how much u varies, in space and in time, so that it
+/// depends neither on the unit nor on the zero of u. It falls as u settles.
 class Tolerance {
  public:
-  Tolerance(TS ts, const TimeSettings& settings) : ts_(ts), settings_(&settings) {}
+  /// `fastest` is about the largest rate of a mode.
+  Tolerance(const TimeSettings& settings, const Variation& start, double fastest);
 
-  /// Looks at how far the data will drive u, which may have no range yet. Returns a first step.
-  double start(Ode& ode, Vec u, double time, const ModeRates& rates, const TimeEvents& events);
-  /// After each step.
-  void follow(Vec u);
+  double error() const;
+  double scale() const { return scale_; }
+
+  /// After each step. `calm` is the time since the data last cut a step short.
+  void follow(const Variation& now, double step, double calm);
+  /// For a change that the data are sure to make in the step to come.
+  void expect(double change) { scale_ = std::max(scale_, change); }
 
  private:
-  TS ts_;
   const TimeSettings* settings_;
-  double least_ = 0, most_ = 0;
-  double driven_ = 0;  ///< a range that u is sure to reach
+  double fastest_;
+  double least_, most_;  ///< so far
+  double size_;          ///< of u now
+  double scale_;
+  double speed_ = 0, step_ = 0;  ///< of the last step
 };
 
 }  // namespace vmsdg

@@ -1,0 +1,102 @@
+#include "monitors/totals_meter.hpp"
+
+#include <fmt/format.h>
+
+#include "monitors/stage_balance.hpp"
+#include "petsc/array.hpp"
+#include "petsc/findings.hpp"
+
+namespace vmsdg {
+namespace {
+
+Vector capacities_of(const WeakForm& form) {
+  const Owned<Vec> ones = form.space().create_vector();
+  const Owned<Vec> moments = form.space().create_vector();
+  check(VecSet(ones, 1));
+  Mass(form, Mass::Weight::capacity).add_product(1, ones, moments);
+  return Eigen::Map<const Vector>(ReadArray(moments).data(), form.space().owned_size());
+}
+
+}  // namespace
+
+TotalsMeter::TotalsMeter(const Discretization& dg, Totals earlier)
+    : dg_(&dg),
+      totals_(std::move(earlier)),
+      capacity_varies_(dependence_of(dg.given()).capacity_in_time),
+      groups_(dg.mesh(), dg.given()),
+      capacities_(capacities_of(dg.form())),
+      sums_(StageBalance::first_outflow + dg.mesh().face_regions.size()) {
+  std::vector<GroupFlux> groups =
+      groups_.sum(std::span(sums_).subspan(StageBalance::first_outflow));
+  for (auto& [group, flux] : groups) {
+    const auto saved = std::ranges::find(totals_.boundary_flux, group, &GroupFlux::group);
+    if (saved != totals_.boundary_flux.end()) flux = saved->flux;
+  }
+  totals_.boundary_flux = std::move(groups);
+}
+
+RunningIntegrals TotalsMeter::integrals() const {
+  return {static_cast<int>(sums_.size()), [](Equation& equation) {
+            return std::bind_front(&StageBalance::measure,
+                                   std::make_shared<StageBalance>(equation));
+          }};
+}
+
+void TotalsMeter::follow(const StepView& step) {
+  constexpr int stride = 16;
+  u_ = step.u;
+  if (!held_ || step.steps % stride == 0) measure_held();
+  if (step.integrals.empty()) return;
+  MPI_Allreduce(step.integrals.data(), sums_.data(), static_cast<int>(sums_.size()), MPI_DOUBLE,
+                MPI_SUM, dg_->mesh().comm);
+  totals_.source += sums_[StageBalance::source];
+  totals_.sink += sums_[StageBalance::sink];
+  totals_.stored += sums_[StageBalance::storage];
+  for (const double sum : sums_) totals_.turnover += std::abs(sum);
+  const auto outflows = std::span(sums_).subspan(StageBalance::first_outflow);
+  for (std::size_t region = 0; region < outflows.size(); ++region) {
+    if (groups_.is_internal(region))
+      totals_.source -= outflows[region];
+    else
+      totals_.outflow += outflows[region];
+  }
+  for (auto total = totals_.boundary_flux.begin(); const GroupFlux& side : groups_.sum(outflows))
+    (total++)->flux += side.flux;
+}
+
+const Totals& TotalsMeter::totals() {
+  measure_held();
+  return totals_;
+}
+
+/// Where m uses t, what is stored is no function of u, and is integrated like the rest.
+void TotalsMeter::measure_held() {
+  const ReadArray entries(u_);
+  const Eigen::Map<const Vector> u(entries.data(), capacities_.size());
+  std::array held{capacities_.dot(u), capacities_.cwiseProduct(u).lpNorm<1>()};
+  MPI_Allreduce(MPI_IN_PLACE, held.data(), 2, MPI_DOUBLE, MPI_SUM, dg_->mesh().comm);
+  if (held_ && !capacity_varies_) totals_.stored += held[0] - *held_;
+  held_ = held[0];
+  totals_.most_held = std::max(totals_.most_held, held[1]);
+}
+
+double stored_in(const Solution& solution) {
+  const Vector capacities = capacities_of(solution.discretization->form());
+  return sum_over(
+      solution.discretization->mesh().comm,
+      capacities.dot(Eigen::Map<const Vector>(solution.u.owned().data(), capacities.size())));
+}
+
+void warn_if_unmet(const Totals& totals, const Scheme& /*scheme*/) {
+  constexpr double tolerated_share = 1e-3;
+  if (totals.unmet() <= tolerated_share) return;
+  warn(
+      Concern::balance,
+      fmt::format("over the run, source, sink, outflow and what is stored are off by {:.1e} of all "
+                  "that was there, entered and left, so the steps have lost accuracy. Leave the "
+                  "-ts_, -snes_ and -ksp_ options to the solver, or tighten their tolerances",
+                  totals.unmet()),
+      "totals");
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <optional>
+
+#include "monitors/totals.hpp"
+#include "solver/time/stepper.hpp"
+
+namespace vmsdg {
+
+/// Keeps the Totals of a run. What flows is integrated by the stages of the method, and what is
+/// stored is measured in u, so they agree only if the steps lose nothing. Collective throughout.
+class TotalsMeter {
+ public:
+  /// Goes on from the `earlier` totals. The discretization must outlive it.
+  TotalsMeter(const Discretization& dg, Totals earlier);
+
+  RunningIntegrals integrals() const;
+  /// At the start, and after each step.
+  void follow(const StepView& step);
+  /// Up to the last step, whose u must still be there.
+  const Totals& totals();
+
+ private:
+  void measure_held();
+
+  const Discretization* dg_;
+  Vec u_ = nullptr;
+  Totals totals_;
+  bool capacity_varies_;
+  BoundaryGroups groups_;
+  Vector capacities_;           ///< ∫ m w for each unknown's w
+  std::optional<double> held_;  ///< ∫ m ū when it was last measured
+  std::vector<double> sums_;
+};
+
+/// ∫ m ū. Collective.
+double stored_in(const Solution& solution);
+
+void warn_if_unmet(const Totals& totals, const Scheme& scheme);
+
+}  // namespace vmsdg

@@ -1,0 +1,272 @@
+#include "solver/time/integrator.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "base/words.hpp"
+#include "solver/algebra/shell.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr int most_rejections = 60;
+
+/// The factor by which an explicit Runge-Kutta step multiplies a mode with this step times rate.
+double amplification(TS ts, double z) {
+  PetscInt stages = 0;
+  const PetscReal* a = nullptr;
+  const PetscReal* b = nullptr;
+  check(TSRKGetTableau(ts, &stages, &a, &b, nullptr, nullptr, nullptr, nullptr, nullptr));
+  std::vector<double> values(stages, 1);
+  double result = 1;
+  for (PetscInt i = 0; i < stages; ++i) {
+    for (PetscInt j = 0; j < i; ++j) values[i] += z * a[i * stages + j] * values[j];
+    result += z * b[i] * values[i];
+  }
+  return result;
+}
+
+void require_usable(const std::string& type, const std::string& tableau, bool controls_error) {
+  if (type != TSROSW) return;
+  if (is_one_of(tableau, {TSROSWLASSP3P4S2C, TSROSWLLSSP3P4S2C, TSROSWARK3})) {
+    throw InputError(fmt::format(
+        "-ts_rosw_type {} has explicit stages that PETSc takes without a mass matrix. Use ra34pw2 "
+        "or rodas3",
+        tableau));
+  }
+  if (tableau == TSROSWRA3PW && controls_error) {
+    throw InputError(
+        "-ts_rosw_type ra3pw estimates no error in linear terms, so its control would accept any "
+        "step. Use ra34pw2, or fixed steps by -ts_dt and -ts_adapt_type none");
+  }
+}
+
+}  // namespace
+
+Integrator::Integrator(const std::shared_ptr<const Discretization>& dg, Vec u, TimeMethod method,
+                       const TimeSettings& time, const SolverSettings& solver,
+                       RunningIntegrals integrals)
+    : u_(u), method_(std::move(method)), integrals_(std::move(integrals)) {
+  check(VecDuplicate(u, before_.out()));
+  check(TSCreate(dg->mesh().comm, ts_.out()));
+  check(TSSetType(ts_, method_.type.c_str()));
+  const bool estimates = is_one_of(method_.type, {TSBEULER, TSCN, TSTHETA, TSALPHA});
+  const bool may_control = !time.fixed_steps && !(estimates && time.step);
+  ode_.emplace(ts_, dg, method_, solver, may_control,
+               [this](StageQuadrature::Part part, Equation& equation, Vec state, Vec rate) {
+                 notice_rejection();
+                 if (!quadrature_) return;
+                 RunningIntegrals::Meter& meter = meters_[static_cast<int>(part)];
+                 if (!meter) meter = integrals_.meter_for(equation);
+                 meter(state, rate, quadrature_->add_stage(part));
+               });
+  check(TSSetSolution(ts_, u));
+  check(TSSetApplicationContext(ts_, this));
+  check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
+  check(TSSetMaxStepRejections(ts_, most_rejections));
+  check(TSSetMaxSNESFailures(ts_, -1));
+  set_from_options(solver, estimates && may_control);
+  check(TSSetMaxTime(ts_, time.final));
+  check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
+  check(
+      TSSetPreStage(ts_, [](TS ts, PetscReal) { return guarded([&] { of(ts).before_stage(); }); }));
+  check(TSSetPostStage(ts_, [](TS ts, PetscReal, PetscInt, Vec*) {
+    return guarded([&] { of(ts).ode_->after_stage(); });
+  }));
+  check(TSSetUp(ts_));
+  check(TSRestartStep(ts_));
+  check(TSViewFromOptions(ts_, nullptr, "-ts_view_pre"));
+}
+
+void Integrator::set_from_options(const SolverSettings& solver, bool asks_for_control) {
+  SolverSettings settings = solver;
+  if (!method_.tableau.empty()) settings.choose("-ts_" + method_.type + "_type", method_.tableau);
+  settings.choose("-ts_adapt_wnormtype", "infinity");
+  // PETSc's limits on the step depend on the unit of time, and at the lower it accepts any error.
+  settings.choose("-ts_adapt_dt_min", "0");
+  settings.choose("-ts_adapt_dt_max", "1e300");
+  if (asks_for_control) settings.choose("-ts_adapt_type", TSADAPTBASIC);
+  for (const char* ours : {"-ts_dt", "-ts_time_step"}) settings.options.erase(ours);
+  {
+    const ScopedOptions shown(settings.for_petsc());
+    check(TSSetFromOptions(ts_));
+  }
+  TSAdapt adapt = nullptr;
+  check(TSGetAdapt(ts_, &adapt));
+  controls_error_ = type_of(adapt) != TSADAPTNONE;
+  require_usable(method_.type, tableau(), controls_error_);
+  if (!controls_error_) {
+    check(TSAdaptSetScaleSolveFailed(adapt, 1));
+    check(TSSetMaxStepRejections(ts_, 1));  // the second try starts with a new preconditioner
+  }
+  if (integrals_.size > 0)
+    quadrature_.emplace(ts_, settings, ode_->newton() != nullptr, integrals_.size);
+}
+
+Integrator& Integrator::of(TS ts) {
+  void* self = nullptr;
+  check(TSGetApplicationContext(ts, &self));
+  return *static_cast<Integrator*>(self);
+}
+
+auto Integrator::step(double time, double length, const std::function<void()>& rejected) -> Step {
+  time_ = time;
+  length_ = length;
+  rejected_ = &rejected;
+  first_stage_ = true;
+  if (controls_error_) {
+    check(VecCopy(u_, before_));
+    ode_->follow_tolerance(u_);
+  }
+  ode_->set_linearisation_point(u_);
+  check(TSSetTime(ts_, time));
+  check(TSSetTimeStep(ts_, length));
+  check(TSStep(ts_));
+  require_success();
+  restarted_ = false;
+  Step taken{length_, 0};
+  check(TSGetTimeStep(ts_, &taken.proposed));
+  return taken;
+}
+
+void Integrator::notice_rejection() {
+  PetscInt rejections = 0;
+  check(TSGetStepRejections(ts_, &rejections));
+  if (std::exchange(seen_rejections_, rejections) == rejections) return;
+  if (quadrature_) quadrature_->discard();
+  first_stage_ = retries_ = true;
+}
+
+void Integrator::before_stage() {
+  notice_rejection();
+  check(TSGetTimeStep(ts_, &length_));
+  if (std::exchange(retries_, false)) {
+    // PETSc may undo a step by subtracting it, which loses u if the step was large.
+    if (controls_error_) check(VecCopy(before_, u_));
+    ode_->set_linearisation_point(u_);
+    (*rejected_)();
+  }
+  ode_->before_stage(std::exchange(first_stage_, false));
+}
+
+std::span<const double> Integrator::keep() {
+  return quadrature_ ? quadrature_->take_step(time_, length_) : std::span<const double>();
+}
+
+void Integrator::undo() {
+  PetscInt steps = 0;
+  check(TSGetStepNumber(ts_, &steps));
+  count_from(static_cast<int>(steps) - 1);
+  check(VecCopy(before_, u_));
+  if (quadrature_) quadrature_->discard();
+  ++undone_;
+  restart();
+}
+
+void Integrator::restart() {
+  restart_steps(ts_);
+  if (quadrature_) quadrature_->restart();
+  restarted_ = true;
+}
+
+/// Explicit methods keep the last rate. The others keep the values that their order and their
+/// estimate need.
+void Integrator::notice_change() {
+  if (method_.treatment == Treatment::explicitly) restart();
+}
+
+void Integrator::set_tolerance(double error) {
+  check(TSSetTolerances(ts_, error, nullptr, 0, nullptr));
+}
+
+bool Integrator::starts_blind() const {
+  return restarted_ && is_one_of(method_.type, {TSBEULER, TSCN, TSTHETA});
+}
+
+double Integrator::longest_step() const {
+  TSAdapt adapt = nullptr;
+  double longest = 0;
+  check(TSGetAdapt(ts_, &adapt));
+  check(TSAdaptGetStepLimits(adapt, nullptr, &longest));
+  return longest;
+}
+
+void Integrator::count_from(int steps) { check(TSSetStepNumber(ts_, steps)); }
+
+bool Integrator::has_steps_left() const {
+  PetscInt steps = 0;
+  PetscInt most = 0;
+  check(TSGetStepNumber(ts_, &steps));
+  check(TSGetMaxSteps(ts_, &most));
+  return steps < most;
+}
+
+double Integrator::stable_reach() const {
+  if (method_.treatment != Treatment::explicitly) return 0;
+  constexpr double of_any_method = 1;
+  constexpr double increment = 0.02;
+  double reach = of_any_method;
+  while (method_.type == TSRK && std::abs(amplification(ts_, -reach - increment)) <= 1)
+    reach += increment;
+  return reach;
+}
+
+void Integrator::show(double time, double step) {
+  PetscInt steps = 0;
+  TSTrajectory trajectory = nullptr;
+  check(TSSetTime(ts_, time));
+  check(TSSetTimeStep(ts_, step));
+  check(TSGetStepNumber(ts_, &steps));
+  check(TSGetTrajectory(ts_, &trajectory));
+  check(TSTrajectorySetUp(trajectory, ts_));
+  check(TSTrajectorySet(trajectory, ts_, steps, time, u_));
+  check(TSMonitor(ts_, steps, time, u_));
+}
+
+void Integrator::view() {
+  check(TSViewFromOptions(ts_, nullptr, "-ts_view"));
+  check(VecViewFromOptions(u_, ts_.base(), "-ts_view_solution"));
+}
+
+void Integrator::require_success() {
+  TSConvergedReason reason = TS_CONVERGED_ITERATING;
+  check(TSGetConvergedReason(ts_, &reason));
+  if (reason >= 0) return;
+  if (!ode_->last_solve_failed()) {
+    throw ConvergenceError(fmt::format(
+        "no step is short enough for the error control of {}. The solution may blow up there; if "
+        "not, raise -ts_rtol or -ts_atol",
+        method_.type));
+  }
+  if (!ode_->newton()->refusal().empty()) throw StateError(ode_->newton()->refusal());
+  throw ConvergenceError(fmt::format(
+      "{} did not converge in a step. {}",
+      ode_->newton()->linear_solve_failed() ? "the linear solver" : "Newton's method",
+      controls_error_
+          ? "The solution may blow up there; -snes_monitor and -ksp_monitor show the iterations"
+          : "Lower -ts_dt, or leave the method and its steps to the solver"));
+}
+
+int Integrator::rejections() const {
+  PetscInt rejections = 0;
+  check(TSGetStepRejections(ts_, &rejections));
+  return static_cast<int>(rejections) + undone_;
+}
+
+std::string Integrator::tableau() const {
+  const char* name = "";
+  if (method_.type == TSRK) check(TSRKGetType(ts_, &name));
+  if (method_.type == TSARKIMEX) check(TSARKIMEXGetType(ts_, &name));
+  if (method_.type == TSROSW) check(TSRosWGetType(ts_, &name));
+  return name;
+}
+
+std::string Integrator::description() const {
+  return fmt::format("{}{}{}, {}{}", method_.type, tableau().empty() ? "" : " ", tableau(),
+                     std::array{"explicit", "implicit",
+                                "with explicit transport"}[static_cast<int>(method_.treatment)],
+                     controls_error_ ? "" : ", without error control");
+}
+
+}  // namespace vmsdg

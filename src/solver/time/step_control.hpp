@@ -1,0 +1,36 @@
+#pragma once
+
+#include <memory>
+
+#include "solver/time/integrator.hpp"
+
+namespace vmsdg {
+
+/// Chooses the lengths of the steps, and takes them. Collective throughout.
+class StepControl {
+ public:
+  virtual ~StepControl() = default;
+
+  /// Moves u and `now` by a step that does not pass `stop`, and lands there exactly if it gets
+  /// there. Returns its length. Throws a ConvergenceError if the run cannot go on.
+  virtual double step(Moment& now, double stop) = 0;
+  /// Whether explicit steps have become so short that implicit ones would be much quicker.
+  virtual bool is_stiff() const { return false; }
+};
+
+// These set `now.step` if that is not known. Their other arguments must outlive them.
+std::unique_ptr<StepControl> controlled_steps(Integrator& integrator, const Discretization& dg,
+                                              Vec u, const TimeSettings& time, Moment& now);
+std::unique_ptr<StepControl> fixed_steps(Integrator& integrator, const Discretization& dg, Vec u,
+                                         const TimeSettings& time, Moment& now);
+
+/// Squares of larger values overflow.
+inline constexpr double blown_up = 1e90;
+
+inline std::string blow_up_message(const std::string& advice) {
+  return "the solution blows up, or comes to a u for which a formula is not finite. If it should "
+         "not, " +
+         advice + "; else end before that with -ts_max_time";
+}
+
+}  // namespace vmsdg
