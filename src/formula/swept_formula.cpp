@@ -8,7 +8,7 @@ namespace vmsdg {
 namespace {
 
 /// The stages of a step see about as much as a Gauss rule of so many points.
-constexpr int stage_points = 5;
+constexpr int stage_points = 4;
 
 Enclosure joined(const Enclosure& a, const Enclosure& b) {
   return {std::min(a.low, b.low), std::max(a.high, b.high)};

@@ -19,8 +19,6 @@ namespace {
 constexpr double collapsed_step = 1e-13;
 /// Of the range of u, or else of the run.
 constexpr double first_change = 0.01;
-/// Of the step that is wanted, for one whose error cannot be estimated.
-constexpr double blind_share = 1e-3;
 /// Of the limit of stability. The power method comes to the fastest rate from below.
 constexpr double stable_share = 0.88;
 constexpr int first_power_iterations = 30;
@@ -88,7 +86,6 @@ class ControlledSteps final : public StepControl {
            features_.passed_in_state(time, taken.length, integrator_->before(), u_)) {
       integrator_->undo();
       now.step = planned = taken.length / 3;
-      if (integrator_->starts_blind()) planned /= 3;
       taken = attempt(time, planned);
     }
     now.time = time_after(time, taken.length, stop, time_resolution(stop, time_->final));
@@ -107,7 +104,6 @@ class ControlledSteps final : public StepControl {
  private:
   double plan(double time, double wanted, double stop) {
     wanted = std::min({wanted, integrator_->longest_step(), stable_});
-    if (integrator_->starts_blind()) wanted *= blind_share;
     const double free = step_towards_stop(wanted, stop - time, true);
     // A step that would end half-way to a feature is cut too, so that the steps are short when it
     // comes, and methods that have no stage at their ends see it.

@@ -51,7 +51,7 @@ Integrator::Integrator(const std::shared_ptr<const Discretization>& dg, Vec u, T
   check(VecDuplicate(u, before_.out()));
   check(TSCreate(dg->mesh().comm, ts_.out()));
   check(TSSetType(ts_, method_.type.c_str()));
-  const bool estimates = is_one_of(method_.type, {TSBEULER, TSCN, TSTHETA, TSALPHA});
+  const bool estimates = is_theta(method_.type) || method_.type == TSALPHA;
   const bool may_control = !time.fixed_steps && !(estimates && time.step);
   ode_.emplace(ts_, dg, method_, solver, may_control,
                [this](StageQuadrature::Part part, Equation& equation, Vec state, Vec rate) {
@@ -111,23 +111,36 @@ Integrator& Integrator::of(TS ts) {
 }
 
 auto Integrator::step(double time, double length, const std::function<void()>& rejected) -> Step {
-  time_ = time;
-  length_ = length;
   rejected_ = &rejected;
-  first_stage_ = true;
   if (controls_error_) {
     check(VecCopy(u_, before_));
     ode_->follow_tolerance(u_);
   }
+  // These estimate a step's error from the one before, and accept any that has none. So a very
+  // short one goes first.
+  double lead = 0;
+  if (std::exchange(restarted_, false) && controls_error_ && is_theta(method_.type)) {
+    constexpr double lead_share = 1e-3;
+    take(time, lead_share * length);
+    if (quadrature_) quadrature_->take_step(time_, length_);
+    count_from(steps() - 1);
+    lead = length_;
+  }
+  take(time + lead, length - lead);
+  Step taken{lead + length_, 0};
+  check(TSGetTimeStep(ts_, &taken.proposed));
+  return taken;
+}
+
+void Integrator::take(double time, double length) {
+  time_ = time;
+  length_ = length;
+  first_stage_ = true;
   ode_->set_linearisation_point(u_);
   check(TSSetTime(ts_, time));
   check(TSSetTimeStep(ts_, length));
   check(TSStep(ts_));
   require_success();
-  restarted_ = false;
-  Step taken{length_, 0};
-  check(TSGetTimeStep(ts_, &taken.proposed));
-  return taken;
 }
 
 void Integrator::notice_rejection() {
@@ -143,7 +156,7 @@ void Integrator::before_stage() {
   check(TSGetTimeStep(ts_, &length_));
   if (std::exchange(retries_, false)) {
     // PETSc may undo a step by subtracting it, which loses u if the step was large.
-    if (controls_error_) check(VecCopy(before_, u_));
+    if (controls_error_ && !is_theta(method_.type)) check(VecCopy(before_, u_));
     ode_->set_linearisation_point(u_);
     (*rejected_)();
   }
@@ -151,15 +164,15 @@ void Integrator::before_stage() {
 }
 
 std::span<const double> Integrator::keep() {
-  return quadrature_ ? quadrature_->take_step(time_, length_) : std::span<const double>();
+  if (!quadrature_) return {};
+  quadrature_->take_step(time_, length_);
+  return quadrature_->collect();
 }
 
 void Integrator::undo() {
-  PetscInt steps = 0;
-  check(TSGetStepNumber(ts_, &steps));
-  count_from(static_cast<int>(steps) - 1);
+  keep();
+  count_from(steps() - 1);
   check(VecCopy(before_, u_));
-  if (quadrature_) quadrature_->discard();
   ++undone_;
   restart();
 }
@@ -170,18 +183,8 @@ void Integrator::restart() {
   restarted_ = true;
 }
 
-/// Explicit methods keep the last rate. The others keep the values that their order and their
-/// estimate need.
-void Integrator::notice_change() {
-  if (method_.treatment == Treatment::explicitly) restart();
-}
-
 void Integrator::set_tolerance(double error) {
   check(TSSetTolerances(ts_, error, nullptr, 0, nullptr));
-}
-
-bool Integrator::starts_blind() const {
-  return restarted_ && is_one_of(method_.type, {TSBEULER, TSCN, TSTHETA});
 }
 
 double Integrator::longest_step() const {
@@ -194,12 +197,16 @@ double Integrator::longest_step() const {
 
 void Integrator::count_from(int steps) { check(TSSetStepNumber(ts_, steps)); }
 
-bool Integrator::has_steps_left() const {
+int Integrator::steps() const {
   PetscInt steps = 0;
-  PetscInt most = 0;
   check(TSGetStepNumber(ts_, &steps));
+  return static_cast<int>(steps);
+}
+
+bool Integrator::has_steps_left() const {
+  PetscInt most = 0;
   check(TSGetMaxSteps(ts_, &most));
-  return steps < most;
+  return steps() < most;
 }
 
 double Integrator::stable_reach() const {
@@ -213,15 +220,13 @@ double Integrator::stable_reach() const {
 }
 
 void Integrator::show(double time, double step) {
-  PetscInt steps = 0;
   TSTrajectory trajectory = nullptr;
   check(TSSetTime(ts_, time));
   check(TSSetTimeStep(ts_, step));
-  check(TSGetStepNumber(ts_, &steps));
   check(TSGetTrajectory(ts_, &trajectory));
   check(TSTrajectorySetUp(trajectory, ts_));
-  check(TSTrajectorySet(trajectory, ts_, steps, time, u_));
-  check(TSMonitor(ts_, steps, time, u_));
+  check(TSTrajectorySet(trajectory, ts_, steps(), time, u_));
+  check(TSMonitor(ts_, steps(), time, u_));
 }
 
 void Integrator::view() {

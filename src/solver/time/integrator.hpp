@@ -35,17 +35,13 @@ class Integrator {
   /// Returns this rank's share of the integrals over the step.
   std::span<const double> keep();
   void undo();
-  /// After a jump in the data.
+  /// After a jump in the data, or a change of u between two steps.
   void restart();
-  /// After u was changed between two steps.
-  void notice_change();
   /// u at the start of the last step.
   Vec before() const { return before_; }
 
   void set_tolerance(double error);
   bool controls_error() const { return controls_error_; }
-  /// Whether the error of the next step would go unchecked, for want of one before it.
-  bool starts_blind() const;
   double longest_step() const;  ///< -ts_adapt_dt_max
   void count_from(int steps);
   bool has_steps_left() const;  ///< by -ts_max_steps
@@ -66,6 +62,8 @@ class Integrator {
   static Integrator& of(TS ts);
   void set_from_options(const SolverSettings& solver, bool asks_for_control);
   std::string tableau() const;
+  int steps() const;
+  void take(double time, double length);
   void notice_rejection();
   void before_stage();
   void require_success();

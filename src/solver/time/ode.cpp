@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "base/words.hpp"
 #include "solver/algebra/shell.hpp"
 
 namespace vmsdg {
@@ -23,7 +22,7 @@ constexpr int controlled_iterations = 15;
 Ode::Ode(TS ts, const std::shared_ptr<const Discretization>& dg, const TimeMethod& method,
          const SolverSettings& settings, bool controls_error, StageWatcher watch)
     : ts_(ts),
-      is_theta_(is_one_of(method.type, {TSBEULER, TSCN, TSTHETA})),
+      is_theta_(is_theta(method.type)),
       whole_(dg, dg->given()),
       watch_(std::move(watch)),
       lags_jacobian_(settings.text("-snes_lag_jacobian").starts_with('-')) {

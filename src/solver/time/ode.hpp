@@ -10,6 +10,10 @@
 
 namespace vmsdg {
 
+inline bool is_theta(const std::string& type) {
+  return type == TSBEULER || type == TSCN || type == TSTHETA;
+}
+
 /// Is shown each stage: the part of the equation, whose last residual was at u, and its ∂u/∂t.
 using StageWatcher = std::function<void(StageQuadrature::Part, Equation&, Vec u, Vec rate)>;
 

@@ -1,9 +1,9 @@
 #include "solver/time/stage_quadrature.hpp"
 
-#include "base/words.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log_stage.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/time/ode.hpp"
 
 namespace vmsdg {
 
@@ -68,7 +68,7 @@ StageQuadrature::StageQuadrature(TS steps, const SolverSettings& settings, bool 
     }));
   }
   OptionMap method{{"-ts_adapt_type", TSADAPTNONE}};
-  const std::string family = "-ts_" + (is_one_of(type, {TSBEULER, TSCN}) ? TSTHETA : type) + "_";
+  const std::string family = "-ts_" + (is_theta(type) ? TSTHETA : type) + "_";
   for (const auto& [name, value] : settings.options) {
     if (name.starts_with(family)) method[name] = value;
   }
@@ -113,12 +113,15 @@ void StageQuadrature::solve_stage(SNES snes, Vec q) {
   check(SNESComputeFunction(snes, q, residual_));  // from which alpha keeps the rate
 }
 
-std::span<const double> StageQuadrature::take_step(double time, double length) {
+void StageQuadrature::take_step(double time, double length) {
   const LogStage stage("Totals");
   check(TSSetTime(ts_, time));
   check(TSSetTimeStep(ts_, length));
   check(TSStep(ts_));
   discard();
+}
+
+std::span<const double> StageQuadrature::collect() {
   const ReadArray sums(q_);
   for (std::size_t i = 0; i < size_; ++i)
     increments_[i] = sums.data()[i] - std::exchange(sums_[i], sums.data()[i]);

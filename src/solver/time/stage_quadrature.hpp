@@ -30,8 +30,10 @@ class StageQuadrature {
   void discard();
   /// Whenever the TS is restarted.
   void restart();
-  /// Returns the integrals over the step that these stages have made.
-  std::span<const double> take_step(double time, double length);
+  /// Uses up the stages, which have made this step.
+  void take_step(double time, double length);
+  /// The integrals over the steps since the last call.
+  std::span<const double> collect();
 
  private:
   struct Stages {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace vmsdg {
 namespace {
@@ -24,7 +25,8 @@ Tolerance::Tolerance(const TimeSettings& settings, const Variation& start, doubl
       least_(start.least),
       most_(start.most),
       size_(std::max(most_, -least_)),
-      scale_(start.range()) {}
+      scale_(start.range()),
+      unsettled_(scale_) {}
 
 double Tolerance::error() const {
   const double absolute = settings_->absolute_tolerance.value_or(0);
@@ -33,7 +35,7 @@ double Tolerance::error() const {
   const double noise = std::min(std::numeric_limits<double>::epsilon() * step_ * fastest_ * size_,
                                 share * (most_ - least_));
   return std::max(
-      {absolute + share * scale_, absolute > 0 ? 0 : least_share * size_, noise, 1e-300});
+      {absolute + share * scale(), absolute > 0 ? 0 : least_share * size_, noise, 1e-300});
 }
 
 void Tolerance::follow(const Variation& now, double step, double calm) {
@@ -47,7 +49,9 @@ void Tolerance::follow(const Variation& now, double step, double calm) {
   const double way = acceleration > 0 ? speed / acceleration * speed : speed > 0 ? widest : 0;
   const double wanted = std::max({settled * now.range(), settled * way, deepest_fall * widest,
                                   step < shortest_share * calm ? 2 * scale_ : 0});
-  scale_ = std::max(std::min(wanted, widest), scale_ / 2);
+  // The step before counts too, as u may only be passing through a uniform state.
+  scale_ = std::min(std::max(wanted, std::exchange(unsettled_, wanted) / 2), widest);
+  expected_ /= 2;
   speed_ = speed;
   step_ = step;
 }

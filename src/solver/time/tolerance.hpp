@@ -22,12 +22,12 @@ class Tolerance {
   Tolerance(const TimeSettings& settings, const Variation& start, double fastest);
 
   double error() const;
-  double scale() const { return scale_; }
+  double scale() const { return std::max(scale_, expected_); }
 
   /// After each step. `calm` is the time since the data last cut a step short.
   void follow(const Variation& now, double step, double calm);
   /// For a change that the data are sure to make in the step to come.
-  void expect(double change) { scale_ = std::max(scale_, change); }
+  void expect(double change) { expected_ = std::max(expected_, change); }
 
  private:
   const TimeSettings* settings_;
@@ -35,6 +35,8 @@ class Tolerance {
   double least_, most_;  ///< so far
   double size_;          ///< of u now
   double scale_;
+  double unsettled_;  ///< the scale that the last step alone asked for
+  double expected_ = 0;
   double speed_ = 0, step_ = 0;  ///< of the last step
 };
 
