@@ -32,6 +32,19 @@ class WrittenMesh(SolverTest):
                 for group, flux in first.get("boundary_flux").items():
                     self.assertAlmostEqual(again.get("boundary_flux")[group], flux, 6)
 
+    def test_periodic_pairs_survive_saving_by_gmsh(self) -> None:
+        problem: list[object] = ["-pde_source", "1 + x", "-pde_reaction", 1]
+        self.folder.joinpath("again.geo").write_text('Merge "m.msh";\nSave "again.msh";\n')
+        for box in ("1 -dm_plex_box_faces 3 -dm_plex_box_bd periodic",
+                    "2 -dm_plex_box_faces 3,3 -dm_plex_box_bd periodic,none"):
+            with self.subTest(box=box):
+                first = self.solve("-dm_plex_dim", *box.split(), *problem, "-output", "m.msh")
+                self.attempt("-mesh", "again.geo")  # the solver's Gmsh runs the script
+                again = self.solve("-mesh", "again.msh", "-mesh_periodic", *problem)
+                self.assertEqual(again.stderr, "")
+                self.assertAlmostEqual(again.get("solution.max"), first.get("solution.max"), 7)
+                (self.folder / "again.msh").unlink()
+
     def test_cells_share_their_nodes_and_are_right_handed(self) -> None:
         run = self.solve("-mesh", DATA / "disc.geo", "-mesh_order", 2, *SMOOTH,
                          "-adapt_max_dofs", 2000, "-output", "m.msh", ranks=2)
