@@ -87,6 +87,19 @@ class Convergence(SolverTest):
         again = self.solve("-mesh", "last.msh", "-pde_exact", "x")
         self.assertEqual(again.get("dofs"), int(adaptive[-1]["dofs"]))
 
+    def test_the_error_in_time_stays_below_that_in_space_or_is_warned_of(self) -> None:
+        heat = [*LINE, "-dg_degree", 4, "-pde_exact", "exp(-t)*sin(x)", "-ts_max_time", 1,
+                "--format", "csv"]
+        done = self.script("convergence", *heat, "--refine", "0,1", "--quiet")
+        self.assertEqual((done.returncode, done.stderr), (0, ""))
+        self.assertAlmostEqual(float(rows_of(done.stdout)[1]["errors.l2.order"]), 5, delta=0.3)
+        for words in ["-ts_rtol", 1e-3], ["-ts_dt", 0.25, "-ts_type", "cn"]:
+            done = self.script("convergence", *heat, "--refine", "0", *words,
+                               "-monitor_history", "h.csv")
+            self.assertIn(f"Lower {words[0]}", done.stderr)
+            self.assertEqual(len(rows_of((self.folder / "h.csv").read_text())) - 1,
+                             int(rows_of(done.stdout)[0]["time.steps"]))
+
     def test_a_failed_run_loses_no_other_row(self) -> None:
         done = self.script("convergence", "--vary", "-dg_method", "ip,nonsense,br2", *SQUARE,
                            *SMOOTH, "--table", "t.csv", "--plot", "e.svg", "--quiet")
@@ -186,7 +199,7 @@ class Plot(SolverTest):
                 np.testing.assert_allclose(section.point_arrays["u"], section.points @ [1, 2, 3],
                                            atol=1e-8)
         for plane, status in ("z=0.3", 0), ("z=2", 2), ("w=1", 2):
-            done = self.script("plot", "u.h5", "--slice", plane)
+            done = self.script("plot", "u.h5", "--slice", plane, "face.png")
             self.assertEqual((done.returncode, done.stderr.count("\n")), (status, status // 2))
 
     def test_a_changed_h5_is_not_drawn(self) -> None:

@@ -5,14 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Callable, Iterator
 
-from vmsdg._commands.study import Axis, Case, Study
+from vmsdg._commands.study import STAND_INS, Axis, Case, Study
 from vmsdg._commands.table import Column
 from vmsdg._solver import Attempt, scratch_folder
 
 # Later options win, so these make any adaptive run end after its first estimate.
 ONE_CYCLE = ["-adapt_tolerance", "1e300", "-adapt_max_dofs", "1e18"]
-# The files that only the adaptive run is to write, and the cheapest stand-in for each.
-OUTPUTS = {"-output": "mesh.msh", "-monitor_faces": "faces.csv", "-monitor_cells": "cells.csv"}
 # Uniform refinement goes on to this many times the unknowns of the last cycle.
 UNIFORM_REACH = 2
 
@@ -42,7 +40,7 @@ class AdaptiveStudy(Study):
         super().__init__(axes)
         self.varied = self.axes
         self.axes = [*self.varied, Axis("-refinement", ("adaptive", "uniform")), Axis("-step", ())]
-        self.outputs = {option: name for option, name in OUTPUTS.items() if option in given}
+        self.outputs = {option: name for option, name in STAND_INS.items() if option in given}
 
     def plan(self) -> list[tuple[str, ...]]:
         return list(itertools.product(*(axis.values for axis in self.varied)))

@@ -15,10 +15,11 @@ from vmsdg._commands.adaptive_study import AdaptiveStudy, adapts
 from vmsdg._commands.script import complain, require_modules, run_script, show
 from vmsdg._commands.study import Axis, Case, Study
 from vmsdg._commands.table import FORMATS, FORMAT_OF_EXTENSION
+from vmsdg._commands.time_error import TimeError, is_studied
 from vmsdg._errors import UserError, WriteError
 from vmsdg._files import check_writable, replacing
 from vmsdg._named_files import check_not_named, given_options, named_files
-from vmsdg._solver import Solver
+from vmsdg._solver import Attempt, Solver
 
 EXAMPLES = """examples:
   %(prog)s --degrees 1..3 --refine 1..4 -pde_exact 'sin(3*x)*exp(y)' --plot errors.png
@@ -113,20 +114,28 @@ def run_study(study: Study, solver: Solver, passed: list[str],
     failures: list[WriteError] = []
     plan = study.plan()
     said = {""}
+
+    def solve(options: list[str]) -> Attempt:
+        return solver.run([*passed, *options], arguments.timeout)
+
+    checks_time = not isinstance(study, AdaptiveStudy) and not is_studied(study.axes)
     for number, values in enumerate(plan, 1):
         heading = f"[{number}/{len(plan)}] {study.label(values) or 'adaptive'}: "
         if not arguments.quiet:
             print(heading, end="", file=sys.stderr, flush=True)
         start = time.monotonic()
-        case = Case(values, study.add(
-            values, lambda options: solver.run([*passed, *options], arguments.timeout)))
+        in_time = TimeError([*passed, *study.options(values)], solve)
+        case = Case(values, study.add(values, in_time.run if checks_time else solve))
         if not arguments.quiet:
-            print(case.failure() or f"{time.monotonic() - start:.1f} s", file=sys.stderr)
+            added = f", with {' '.join(in_time.added)}" if in_time.added else ""
+            print(case.failure() or f"{time.monotonic() - start:.1f} s{added}", file=sys.stderr)
         elif case.failure():
             print(f"{heading}{case.failure()}", file=sys.stderr)
         if case.run.messages() not in said:
             said.add(case.run.messages())
             print(textwrap.indent(case.run.messages(), "    "), file=sys.stderr)
+        if in_time.warning:
+            complain(f"warning: at {study.label(values)}, {in_time.warning}")
         # After every run, so that a job that is killed keeps its rows.
         failures = write_tables(study, arguments)
     return failures

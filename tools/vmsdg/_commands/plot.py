@@ -31,7 +31,7 @@ def parse_arguments() -> argparse.Namespace:
     if "--line" in words[:-1]:  # or else a leading minus would start an option
         at = words.index("--line")
         words[at:at + 2] = [f"--line={words[at + 1]}"]
-    return parser.parse_args(words)
+    return parser.parse_intermixed_args(words)
 
 
 def main() -> int:

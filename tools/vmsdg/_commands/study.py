@@ -11,6 +11,9 @@ from vmsdg._errors import UserError
 from vmsdg._solver import Attempt
 
 LONGEST_RANGE = 1000
+# The files that a run for comparison is not to replace, and the cheapest stand-in for each.
+STAND_INS = {"-output": "mesh.msh", **{f"-monitor_{name}": f"{name}.csv"
+                                       for name in ("faces", "cells", "history", "values")}}
 
 
 @dataclass(frozen=True)

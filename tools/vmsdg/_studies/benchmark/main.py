@@ -44,7 +44,7 @@ def main() -> int:
         metavar="N",
         help="take the quickest of N runs, of the peers too (default: 3)",
     )
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     for part in arguments.parts:
         if part not in PARTS:
             raise UserError(f"there is no part '{part}'. Choose from {', '.join(PARTS)}.")

@@ -1,0 +1,122 @@
+"""Keeps the error in time out of a study of the error in space, or says that it is in it."""
+
+import math
+from pathlib import Path
+from typing import Callable, Optional
+
+from vmsdg._commands.study import NORMS, STAND_INS, Axis
+from vmsdg._named_files import value_of
+from vmsdg._solver import Attempt, scratch_folder
+
+Solve = Callable[[list[str]], Attempt]
+# An error that moves by less changes an order between halved meshes by under 0.07.
+SETTLED = 0.05
+# Of that by which an error moved, the run with a hundredth of the tolerance keeps about a tenth at
+# order 1, and less at higher orders.
+SETTLED_AFTER = 0.25
+ROUND_OFF = 1e-12  # of the largest |u|
+TOLERANCES = "1e-7", "1e-9", "1e-11", "1e-13"  # after the solver's own
+MOST_STEPS = 100  # times those of the first run
+
+
+def is_studied(axes: list[Axis]) -> bool:
+    return any(len(axis.values) > 1 and axis.option.lower().startswith("-ts_")
+               and axis.option.lower() != "-ts_max_time" for axis in axes)
+
+
+def _is_round_off(run: Attempt) -> bool:
+    size = max(abs(run.get(f"solution.{end}") or 0) for end in ("min", "max"))
+    largest = run.get("errors.max")
+    return largest is not None and bool(largest <= ROUND_OFF * size)
+
+
+def _moves(before: Attempt, after: Attempt, share: float) -> bool:
+    """Whether an error differs between two runs on one mesh."""
+    return any(abs(before.get(key) - after.get(key)) > share * after.get(key)
+               for key in NORMS if before.get(key) is not None)
+
+
+class TimeError:
+    """Of one row. `words` are all its options; `solve` takes those that are varied or added."""
+
+    def __init__(self, words: list[str], solve: Solve) -> None:
+        self.pairs, self.solve = list(zip(words, words[1:])), solve
+        self.varied: list[str] = []
+        self.added: list[str] = []  # to the options of the run that counts
+        self.warning = ""
+
+    def _given(self, option: str) -> Optional[str]:
+        return value_of(option, self.pairs)
+
+    def _number(self, option: str) -> Optional[float]:
+        try:
+            return float(self._given(option) or "")
+        except ValueError:
+            return None
+
+    def _has_given_steps(self, run: Attempt) -> bool:
+        """-ts_dt may be only the first."""
+        step, end = self._number("ts_dt") or self._number("ts_time_step"), run.get("time.final")
+        if not step:
+            return False
+        frames = math.ceil(end / (self._number("output_every") or end))
+        return self._given("ts_adapt_type") == "none" or (
+            not run.get("time.rejected") and -1e-6 < run.get("time.steps") - end / step < frames)
+
+    def _finer(self, run: Attempt, tolerances: list[str],
+               elsewhere: list[str]) -> tuple[Attempt, list[str]]:
+        """With at least twice the steps, as it may not be the tolerance that limits them."""
+        half = f"{run.get('time.final') / run.get('time.steps') / 2:.3g}"
+        if tolerances:
+            options = [*tolerances, "-ts_adapt_dt_max", half]
+            finer = self.solve([*self.varied, *options, *elsewhere])
+            if finer.status != 2 and (not finer.ok
+                                      or finer.get("time.steps") > 1.5 * run.get("time.steps")):
+                return finer, options
+        return self.solve([*self.varied, "-ts_dt", half, *elsewhere]), ["-ts_dt", half]
+
+    def _compare(self, run: Attempt, tolerances: list[str]) -> None:
+        with scratch_folder() as folder:
+            finer, _ = self._finer(run, tolerances, [
+                word for option, name in STAND_INS.items() if self._given(option[1:])
+                for word in (option, str(Path(folder, name)))])
+        cause = " and ".join(tolerances[::2]) or "-ts_dt"
+        if not finer.ok:
+            self.warning = "a run with shorter steps failed, so the error in time is not known."
+        elif _moves(run, finer, SETTLED) and not _is_round_off(run):
+            self.warning = ("the error in time is not below that in space, as shorter steps change "
+                            f"the errors. Lower {cause}, or leave the steps to the study.")
+
+    def _tighten(self, first: Attempt) -> Attempt:
+        run = first
+        for tolerance in TOLERANCES:
+            controlled = self._given("ts_adapt_type") != "none" and "-ts_dt" not in self.added
+            finer, options = self._finer(run, ["-ts_rtol", tolerance] * controlled, [])
+            if not finer.ok:
+                break
+            before, run, self.added = run, finer, options
+            if not _moves(before, run, SETTLED_AFTER):
+                return run
+            if _is_round_off(run):
+                self.warning = "the errors are round-off, so their orders mean nothing."
+                return run
+            if run.get("time.steps") > MOST_STEPS * first.get("time.steps"):
+                break
+        self.warning = ("the error in time may not be below that in space: the errors did not "
+                        f"settle in up to {run.get('time.steps')} steps. Take coarser meshes, or a "
+                        "-ts_type of a higher order.")
+        return run
+
+    def run(self, varied: list[str]) -> Attempt:
+        self.varied = varied
+        run = self.solve(varied)
+        if not (run.ok and run.get("time.steps") and any(map(run.get, NORMS))) \
+                or self._given("restart") or self._given("load"):
+            return run
+        tolerances = [word for option in ("ts_rtol", "ts_atol") if (value := self._number(option))
+                      for word in (f"-{option}", f"{value / 100:g}")]
+        fixed = self._has_given_steps(run)
+        if not fixed and not tolerances:
+            return self._tighten(run)
+        self._compare(run, [] if fixed else tolerances)
+        return run
