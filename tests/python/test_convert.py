@@ -2,17 +2,15 @@
 
 import contextlib
 import io
-import sys
 from unittest import mock
 
 import meshio
 import netCDF4
 import numpy as np
-from support import SolverTest
+from converting import ConverterTest
 from vtkmodules import vtkCommonDataModel as vtk
 
 from vmsdg import _lattices
-from vmsdg._commands import convert
 from vmsdg._convert import with_meshio
 from vmsdg._convert.node_orders import in_gmsh_order
 from vmsdg._errors import UserError
@@ -35,21 +33,7 @@ def places(cell, order=None):
     return np.reshape(cell.GetParametricCoords(), (-1, 3))
 
 
-class Convert(SolverTest):
-    def convert(self, name, *words, target="out.msh"):
-        printed = io.StringIO()
-        argv = ["convert", str(self.folder / name), str(self.folder / target), *words]
-        with mock.patch.object(sys, "argv", argv), contextlib.redirect_stdout(printed), \
-                contextlib.redirect_stderr(printed):
-            convert.main()
-        return printed.getvalue()
-
-    def assert_conducts(self, left, right, material, flux=2 / 3):
-        run = self.solve("-mesh", "out.msh", f"-bc_dirichlet_{left}", 1, f"-bc_dirichlet_{right}",
-                         0, f"-pde_diffusion_{material}", 2)
-        self.assertAlmostEqual(run.get(f"boundary_flux.{right}"), flux)
-        self.assertEqual(run.stderr, "")
-
+class Convert(ConverterTest):
     def test_labels_become_groups(self):
         for name, array, material in (("a.xdmf", "tags", 0), ("a.vtu", "tags", 0),
                                       ("a.mesh", "medit:ref", 9), ("a.msh", "gmsh:physical", 9)):
@@ -116,6 +100,7 @@ class Convert(SolverTest):
 
     def test_cells_of_every_kind_keep_their_volume(self):
         with_meshio._complete_tables()
+        meshio._mesh.topological_dimension.update(pixel=2, voxel=3)
         pyramid = np.array(_lattices.nodes("pyramid", 2, True)[:13]) / 2
         hexagon = np.array([[0, 0, 0], [1, 0, 0], [2, 0, 0], [2, 1, 0], [1, 2, 0], [0, 1, 0]])
         solids = [("tetra10", places(vtk.vtkQuadraticTetra()), 1 / 6),

@@ -43,7 +43,8 @@ class Installation(SolverTest):
         self.call(site / "bin" / "vmsdg-convert", "--help", PYTHONPATH=site)
         self.assertTrue((site / "vmsdg" / "py.typed").exists())
         version = re.search(r"vmsdg VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
-        self.assertTrue((site / f"vmsdg-{version}.dist-info").exists())
+        self.assertIn("License: GPL-2.0-or-later",
+                      (site / f"vmsdg-{version}.dist-info" / "METADATA").read_text())
 
     def test_solver_scripts_and_library(self) -> None:
         cmake = os.environ["CMAKE_COMMAND"]

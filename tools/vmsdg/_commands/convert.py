@@ -1,7 +1,9 @@
-"""Turns a mesh that meshio reads (VTU, XDMF, Exodus, Abaqus, Medit, ...) into a .msh for -mesh
-and -pde_field, with its groups and arrays."""
+"""Turns another program's mesh (VTK, XDMF, Exodus, Abaqus, Nastran, MED, Medit, ...) into a .msh
+for -mesh and -pde_field, with its groups and arrays."""
 
 import argparse
+import importlib
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Optional
 
@@ -12,38 +14,47 @@ from vmsdg._files import check_writable, replacing
 if TYPE_CHECKING:
     from vmsdg._convert.model import Model
 
-MORE_EXTENSIONS = {".g": ["exodus"], ".gen": ["exodus"], ".exii": ["exodus"]}
+MORE_EXTENSIONS = {".g": ["exodus"], ".gen": ["exodus"], ".exii": ["exodus"], ".pvd": ["vtk"],
+                   **{f".{parallel}vt{kind}": ["vtk"] for parallel in ("", "p") for kind in "psri"},
+                   ".pvtu": ["vtk"], ".rmed": ["med"]}
+# The formats that meshio would misread, with our module and the libraries that it needs.
+READERS = {"vtk": ["with_vtk", "vtkmodules"], "vtu": ["with_vtk", "vtkmodules"],
+           "xdmf": ["xdmf", "h5py"], "med": ["med", "h5py"], "exodus": ["exodus", "netCDF4"],
+           "abaqus": ["abaqus"], "nastran": ["nastran"], "su2": ["su2"]}
 MOST_LISTED = 30
 
 
-def format_of(path: Path, given: Optional[str]) -> Optional[str]:
-    """None where meshio must try several."""
+def format_of(path: Path, given: Optional[str]) -> str:
     import meshio
     formats = meshio.extension_to_filetypes | MORE_EXTENSIONS
     known = sorted({name for names in formats.values() for name in names})
-    fitting = [given] if given else [name for extension, names in formats.items() for name in names
-                                     if path.name.lower().endswith(extension)]
+    fitting: list[str] = [given] if given else [
+        name for extension, names in formats.items() for name in names
+        if path.name.lower().endswith(extension)]
     if not fitting or fitting[0] not in known:
         fault = f"there is no format '{given}'" if given else f"'{path}' names no known format"
         raise UserError(f"{fault}. Give --format with one of {', '.join(known)}.")
-    return fitting[0] if len(fitting) == 1 else None
+    if "ansys" in fitting and "gmsh" in fitting:
+        with path.open("rb") as file:
+            return "ansys" if file.read(100).lstrip().startswith(b"(") else "gmsh"
+    return fitting[0]
 
 
-def read(path: Path, file_format: Optional[str]) -> "Model":
-    from vmsdg._convert import abaqus, with_meshio
+def read(path: Path, file_format: str) -> "Model":
+    from vmsdg._convert import with_meshio
     from vmsdg._convert.model import Unusable
-    if file_format == "exodus":
-        require_modules("netCDF4")
+    reader = partial(with_meshio.read, file_format=file_format)
+    if file_format in READERS:
+        module, *libraries = READERS[file_format]
+        require_modules(*libraries)
+        reader = importlib.import_module(f"vmsdg._convert.{module}").read
     try:
-        if file_format == "exodus":
-            from vmsdg._convert import exodus
-            return exodus.read(path)
-        return abaqus.read(path) if file_format == "abaqus" else with_meshio.read(path, file_format)
+        return reader(path)
     except Unusable:
         raise
     except Exception as error:  # a reader may raise anything on a damaged file
         reason = " ".join(str(error).split())[:200] or type(error).__name__
-        raise Unusable(f"cannot be read{f' as {file_format}' if file_format else ''}: "
+        raise Unusable(f"cannot be read as {file_format}: "
                        + (f"it lacks or misuses {reason}" if isinstance(error, KeyError)
                           else reason.rstrip("."))) from error
 
@@ -82,13 +93,14 @@ def main() -> int:
         model = read(source, format_of(source, arguments.format))
         if model.dimension == 0:
             raise Unusable("has no cells")
+        model.group_node_sets()
         groups = physical_groups(model, None if arguments.groups is None
                                  else [name for name in arguments.groups.split(",") if name])
         with replacing(target) as draft, draft.open("w", encoding="utf-8") as file:
             arrays = msh.write(file, model, groups)
     except Unusable as error:
         raise UserError(f"'{source}' {error}.") from error
-    for warning in model.warnings:
+    for warning in dict.fromkeys(model.warnings):
         complain(f"warning: {warning}")
     cells, faces = (listed([f"{group.name} ({group.number})" if group.name else str(group.number)
                             for group in groups[model.dimension - k]]) for k in (0, 1))

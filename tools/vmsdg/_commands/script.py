@@ -10,6 +10,8 @@ from typing import Callable, NoReturn
 from vmsdg._errors import Error, UserError, WriteError
 
 SYSTEM_PYTHON = Path("/usr/bin/python3")
+# Of the modules whose packages have other names: for pip, and after Debian's python3-.
+PACKAGES = {"vtkmodules": ("vtk", "vtk9")}
 
 
 def complain(error: object) -> None:
@@ -55,7 +57,7 @@ def require_modules(*names: str) -> None:
     by_pip = Path(__file__).resolve().parents[2].name != "tools"  # so no other Python has us
     if not by_pip and SYSTEM_PYTHON.exists() and Path(sys.executable) != SYSTEM_PYTHON:
         os.execv(SYSTEM_PYTHON, [str(SYSTEM_PYTHON), *sys.argv])
-    packages = " ".join(f"python3-{name.lower()}" for name in missing)
-    advice = (f"Run: pip install {' '.join(missing)}" if by_pip
-              else f"On Debian: apt install {packages}")
-    raise UserError(f"Python lacks {' and '.join(missing)}. {advice}")
+    for_pip, for_apt = zip(*(PACKAGES.get(name, (name, name.lower())) for name in missing))
+    advice = (f"Run: pip install {' '.join(for_pip)}" if by_pip
+              else f"On Debian: apt install {' '.join(f'python3-{name}' for name in for_apt)}")
+    raise UserError(f"Python lacks {' and '.join(for_pip)}. {advice}")

@@ -12,7 +12,8 @@ MOST_LABELS = 256
 LARGEST_NUMBER = 2 ** 31 - 1
 # What formats call their own labels, and arrays that only look like labels.
 OWN_LABELS = re.compile(r"gmsh:physical|group|cell_tags|CellEntityIds|.*:(ref|tag|index|material)")
-NO_LABELS = re.compile(r"gmsh:geometrical|cell|vtk.*|(Global|Pedigree)\w*Ids?|cellID")
+NO_LABELS = re.compile(r"gmsh:geometrical|cell|vtk.*|(Global|Pedigree)\w*Ids?|cellID|"
+                       r"cell_ids|bulk_\w+_ids")
 
 
 def _label_arrays(model: Model) -> list[str]:

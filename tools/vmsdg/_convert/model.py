@@ -1,7 +1,7 @@
 """A mesh with its groups and arrays, whatever format it came in."""
 
 from dataclasses import dataclass, field
-from typing import Any, Iterable, Iterator, Optional
+from typing import Any, Iterable, Iterator, Mapping, Optional
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +18,11 @@ FACE_SHAPES = {1: "point", 2: "segment", 3: "triangle", 4: "quadrilateral"}
 
 class Unusable(Exception):
     """What is wrong with the input, to follow its name."""
+
+
+def unknown(what: str) -> Unusable:
+    return Unusable(f"has {what}, which the converter does not know. It may change the mesh or its "
+                    "arrays, so remove it or export the mesh in another way")
 
 
 @dataclass
@@ -39,6 +44,7 @@ class Model:
     points: Reals
     blocks: list[Block] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)
+    node_sets: dict[str, Indices] = field(default_factory=dict)
     point_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
     # These have no rows for the faces that sets add.
     cell_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
@@ -61,9 +67,11 @@ class Model:
             found[block.elements] = DIMENSIONS[block.shape]
         return found
 
-    def add(self, shape: str, nodes: ArrayLike) -> Indices:
+    def add(self, shape: str, nodes: ArrayLike, elements: Optional[Indices] = None) -> Indices:
+        """The elements get the next places, unless theirs are given."""
         rows = np.asarray(nodes, dtype=np.int64)
-        elements = np.arange(self.size, self.size + len(rows))
+        if elements is None:
+            elements = np.arange(self.size, self.size + len(rows))
         if len(rows):
             if rows.ndim != 2 or rows.shape[1] < len(VERTICES[shape]):
                 raise Unusable(f"has a {shape} with too few nodes")
@@ -79,41 +87,67 @@ class Model:
         if added:
             self.groups.append(Group(name, number, np.concatenate(added)))
 
+    def add_node_set(self, name: str, nodes: ArrayLike) -> None:
+        added = np.asarray(nodes, dtype=np.int64)
+        if ((added < 0) | (added >= len(self.points))).any():
+            raise Unusable(f"has a node in the set '{name}' that it does not define")
+        self.node_sets[name] = np.union1d(self.node_sets.get(name, added), added)
+
+    def name_labels(self, entries: Mapping[str, ArrayLike]) -> None:
+        """From the entries that hold a label and a dimension, as meshio and the solver write."""
+        for name, entry in entries.items():
+            if (pair := np.asarray(entry).ravel()).shape == (2,) and pair.dtype.kind in "iu":
+                self.label_names[int(pair[1]), int(pair[0])] = name
+
+    def leave_out_couplings(self, cards: list[str]) -> None:
+        if cards:
+            self.warnings.append(f"{', '.join(sorted(set(cards)))}: left out. In the mesh, all "
+                                 "cells take part, and only shared nodes join them")
+
     def sides(self, elements: Indices, sides: Indices,
               faces: dict[str, str] = FACES) -> Iterator[Indices]:
         """The vertices of the given sides of cells, which count from 1."""
         for block in self.cells():
-            own = (block.elements[0] <= elements) & (elements <= block.elements[-1])
+            rows = np.searchsorted(block.elements, elements) % len(block.elements)
+            own = block.elements[rows] == elements
             table = dict(enumerate(digits(faces[block.shape]), 1))
             for side in np.unique(sides[own]):
                 if side not in table:
                     raise Unusable(f"names side {side} of a {block.shape}")
-                rows = elements[own & (sides == side)] - block.elements[0]
-                yield block.nodes[rows][:, table[side]]
+                yield block.nodes[rows[own & (sides == side)]][:, table[side]]
 
-    def add_node_sets(self, sets: Iterable[tuple[str, ArrayLike]]) -> None:
-        """Each becomes the boundary faces that have all their vertices in it, unless a group of
-        faces has its name already."""
+    def outer_faces(self, nodes: Optional[Indices] = None,
+                    elements: Optional[Indices] = None) -> list[Indices]:
+        """The faces of the boundary that have all their vertices among these nodes, and that
+        belong to these cells."""
+        inside = np.full(len(self.points), nodes is None)
+        inside[[] if nodes is None else nodes] = True
+        by_size: dict[int, list[Indices]] = {}
+        for block in self.cells():
+            marked = inside[block.nodes]
+            table = np.column_stack([block.nodes, block.elements])
+            for face in digits(FACES[block.shape]):
+                by_size.setdefault(len(face), []).append(
+                    table[marked[:, face].all(axis=1)][:, [*face, -1]])
+        outer: list[Indices] = []
+        for parts in by_size.values():
+            faces = np.concatenate(parts)
+            _, first, counts = np.unique(np.sort(faces[:, :-1]), axis=0, return_index=True,
+                                         return_counts=True)
+            faces = faces[first[counts == 1]]
+            outer.append(faces[slice(None) if elements is None
+                               else np.isin(faces[:, -1], elements), :-1])
+        return outer
+
+    def group_node_sets(self) -> None:
+        """Each becomes the boundary faces that it covers, unless a group of faces has its name."""
         dimensions, dimension = self.dimensions(), self.dimension
         taken = {group.name.lower() for group in self.groups
                  if (dimensions[group.elements] == dimension - 1).any()}
-        for name, nodes in sets:
-            if name.lower() in taken or dimension == 0:
-                continue
-            inside = np.zeros(len(self.points), dtype=bool)
-            inside[np.asarray(nodes, dtype=np.int64)] = True
-            by_size: dict[int, list[Indices]] = {}
-            for block in self.cells():
-                marked = inside[block.nodes]
-                for face in digits(FACES[block.shape]):
-                    rows = block.nodes[marked[:, face].all(axis=1)]
-                    by_size.setdefault(len(face), []).append(rows[:, face])
-            outer = []
-            for faces in map(np.concatenate, by_size.values()):
-                _, first, counts = np.unique(np.sort(faces), axis=0, return_index=True,
-                                             return_counts=True)
-                outer.append(faces[first[counts == 1]])
-            if not any(map(len, outer)):
-                self.warnings.append(f"the node set '{name}' covers no boundary face, and is left "
-                                     "out")
-            self.add_faces(name, None, outer)
+        for name, nodes in self.node_sets.items():
+            if name.lower() not in taken:
+                outer = self.outer_faces(nodes)
+                if not any(map(len, outer)):
+                    self.warnings.append(f"the node set '{name}' covers no boundary face, and is "
+                                         "left out")
+                self.add_faces(name, None, outer)

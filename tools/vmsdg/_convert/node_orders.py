@@ -22,7 +22,7 @@ SERENDIPITY = {("quadrilateral", 8): 16, ("hexahedron", 20): 17, ("prism", 15): 
 # Elements with further nodes for bubbles, and how many nodes stay.
 BUBBLES = {("triangle", 4): 3, ("triangle", 7): 6, ("quadrilateral", 5): 4, ("tetrahedron", 5): 4,
            ("tetrahedron", 8): 4, ("tetrahedron", 11): 10, ("tetrahedron", 14): 10,
-           ("tetrahedron", 15): 10, ("hexahedron", 9): 8}
+           ("tetrahedron", 15): 10, ("hexahedron", 9): 8, ("pyramid", 19): 14}
 SAMPLES = 500
 
 
@@ -63,10 +63,15 @@ def _known_orders(shape: str, order: int) -> list[list[_lattices.Node]]:
     if shape == "hexahedron":  # as VTK had it until version 9, and still writes old files
         parts = _lattices.VTK[shape].replace("26 37", "37 26")
         orders.append(_lattices.nodes(shape, order, True, parts))
-    if shape == "hexahedron" and order == 2:  # Exodus
-        *outer, centre = _lattices.nodes(shape, 2, True, "01 12 23 30 04 15 26 37 45 56 67 74 "
-                                                         "0123 4567 0374 1265 0154 3267")
-        orders.append([*outer[:20], centre, *outer[20:]])
+    if shape == "hexahedron" and order == 2:
+        upright = "01 12 23 30 04 15 26 37 45 56 67 74"
+        level = "01 12 23 30 45 56 67 74 04 15 26 37"
+        for parts in (f"{upright} 0123 4567 0374 1265 0154 3267",  # Exodus
+                      f"{level} 0123 4567 0154 1265 3267 0374"):  # Abaqus
+            *outer, centre = _lattices.nodes(shape, 2, True, parts)
+            orders.append([*outer[:20], centre, *outer[20:]])
+        med = f"{level} 0123 0154 1265 3267 0374 4567"
+        orders.append(_lattices.nodes(shape, 2, True, med))
     if shape == "prism" and order == 2:  # Exodus
         orders.append(_lattices.nodes(shape, 2, True, "01 12 20 03 14 25 34 45 53 0143 1254 2035"))
     return orders
@@ -89,6 +94,8 @@ def _vertex_weights(shape: str, places: Reals) -> Reals:
 def in_gmsh_order(shape: str, nodes: Indices, points: Reals) -> tuple[int, Indices]:
     """With Gmsh's code. A file's format does not settle the order, as converters pass on the one
     that they got. So this takes the known order that bends the cells least."""
+    if (shape, nodes.shape[1]) == ("prism", 21):  # VTK's, with bubbles on the triangles and inside
+        nodes = np.delete(nodes, [15, 16, 20], axis=1)
     size = BUBBLES.get((shape, nodes.shape[1]), nodes.shape[1])
     nodes = nodes[:, :size]
     order = 2 if (shape, size) in SERENDIPITY else _lattices.order_of(shape, size)
