@@ -36,6 +36,13 @@ def _moves(before: Attempt, after: Attempt, share: float) -> bool:
                for key in NORMS if before.get(key) is not None)
 
 
+def _shorter_steps(run: Attempt, tolerances: list[str]) -> list[str]:
+    """Options for twice as many at least, as it may not be the tolerance that limits them. Without
+    tolerances the steps are fixed."""
+    half = f"{run.get('time.final') / run.get('time.steps') / 2:.3g}"
+    return [*tolerances, "-ts_adapt_dt_max" if tolerances else "-ts_dt", half]
+
+
 class TimeError:
     """Of one row. `words` are all its options; `solve` takes those that are varied or added."""
 
@@ -63,23 +70,11 @@ class TimeError:
         return self._given("ts_adapt_type") == "none" or (
             not run.get("time.rejected") and -1e-6 < run.get("time.steps") - end / step < frames)
 
-    def _finer(self, run: Attempt, tolerances: list[str],
-               elsewhere: list[str]) -> tuple[Attempt, list[str]]:
-        """With at least twice the steps, as it may not be the tolerance that limits them."""
-        half = f"{run.get('time.final') / run.get('time.steps') / 2:.3g}"
-        if tolerances:
-            options = [*tolerances, "-ts_adapt_dt_max", half]
-            finer = self.solve([*self.varied, *options, *elsewhere])
-            if finer.status != 2 and (not finer.ok
-                                      or finer.get("time.steps") > 1.5 * run.get("time.steps")):
-                return finer, options
-        return self.solve([*self.varied, "-ts_dt", half, *elsewhere]), ["-ts_dt", half]
-
     def _compare(self, run: Attempt, tolerances: list[str]) -> None:
         with scratch_folder() as folder:
-            finer, _ = self._finer(run, tolerances, [
+            finer = self.solve([*self.varied, *_shorter_steps(run, tolerances), *(
                 word for option, name in STAND_INS.items() if self._given(option[1:])
-                for word in (option, str(Path(folder, name)))])
+                for word in (option, str(Path(folder, name))))])
         cause = " and ".join(tolerances[::2]) or "-ts_dt"
         if not finer.ok:
             self.warning = "a run with shorter steps failed, so the error in time is not known."
@@ -90,9 +85,9 @@ class TimeError:
     def _tighten(self, first: Attempt) -> Attempt:
         run = first
         for tolerance in TOLERANCES:
-            controlled = self._given("ts_adapt_type") != "none" and "-ts_dt" not in self.added
-            finer, options = self._finer(run, ["-ts_rtol", tolerance] * controlled, [])
-            if not finer.ok:
+            options = _shorter_steps(run, ["-ts_rtol", tolerance])
+            finer = self.solve([*self.varied, *options])
+            if not finer.ok or finer.get("time.steps") <= run.get("time.steps"):
                 break
             before, run, self.added = run, finer, options
             if not _moves(before, run, SETTLED_AFTER):
