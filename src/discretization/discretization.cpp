@@ -14,7 +14,8 @@ Discretization::Discretization(Mesh mesh, Problem given, Scheme scheme, bool swe
       regime_(measure_regime(*mesh_, problem_)),
       order_(order_cells(*mesh_, problem_,
                          sweeps && regime_.advection_dominated() && mesh_->dimension > 1)),
-      space_(std::make_shared<Space>(*mesh_, scheme_.degree)) {
+      space_(std::make_shared<Space>(*mesh_, scheme_.degree)),
+      fits_(std::make_shared<FitStore>()) {
   make_form();
 }
 
@@ -25,7 +26,8 @@ Discretization::Discretization(const Discretization& other, Scheme scheme)
       scheme_(std::move(scheme)),
       regime_(other.regime_),
       order_(other.order_),
-      space_(other.space_of(scheme_.degree)) {
+      space_(other.space_of(scheme_.degree)),
+      fits_(other.fits_) {
   make_form();
 }
 
@@ -36,7 +38,8 @@ Discretization::Discretization(const Discretization& other, Problem problem, Sch
       scheme_(std::move(scheme)),
       regime_(measure_regime(*mesh_, problem_)),
       order_(other.order_),
-      space_(other.space_of(scheme_.degree)) {
+      space_(other.space_of(scheme_.degree)),
+      fits_(other.fits_) {
   make_form();
 }
 
@@ -46,7 +49,7 @@ std::shared_ptr<const Space> Discretization::space_of(int degree) const {
 
 void Discretization::make_form() {
   methods_.clear();
-  form_.emplace(*space_, problem_, scheme_);
+  form_.emplace(*space_, problem_, scheme_, fits_.get());
   if (scheme_.make_methods != nullptr) methods_ = scheme_.make_methods(*form_);
 }
 

@@ -56,6 +56,7 @@ class Discretization {
   Regime regime_;
   CellOrder order_;
   std::shared_ptr<const Space> space_;  ///< shared with others of its degree, as their states are
+  std::shared_ptr<FitStore> fits_;      ///< shared with all others of its mesh
   std::optional<WeakForm> form_;
   Methods methods_;
   int revision_ = 0;

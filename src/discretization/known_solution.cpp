@@ -31,9 +31,9 @@ KnownSolution KnownSolution::for_integrals(const Mesh& mesh, int rule_degree) co
     integrand.inside = place.face >= 0 && std::ranges::any_of(integrand.fields, &Field::may_jump);
   };
   KnownSolution fitted = *this;
-  fitted.fits_ = std::make_shared<std::array<Fits, 2>>(
-      std::array{Fits(mesh, cells, describe),
-                 Fits(mesh, rough_faces(mesh, fields(mesh), faces, rule_degree), describe)});
+  fitted.fits_ = std::make_shared<std::array<Fits, 2>>(std::array{
+      Fits(mesh, cells, describe),
+      Fits(mesh, rough_faces(mesh, cells.fields, cells.fields, faces, rule_degree), describe)});
   return fitted;
 }
 

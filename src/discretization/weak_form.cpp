@@ -61,11 +61,12 @@ double diffusion_excess(const FaceSide& side, const TraceBound& bound) {
 
 }  // namespace
 
-WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme)
+WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, FitStore* store)
     : space_(&space),
       problem_(&problem),
       scheme_(std::move(scheme)),
-      rules_(choose_rules(space, problem, scheme_)) {
+      rules_(choose_rules(space, problem, scheme_)),
+      store_(store) {
   check_scheme(scheme_, mesh().dimension, problem.exact.has_value());
   std::ranges::copy(scheme_.beta, beta_.begin());
   conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
@@ -88,7 +89,7 @@ std::unique_ptr<VolumeModel> WeakForm::volume_model_for(const Problem& problem) 
 }
 
 void WeakForm::refit_data() {
-  if (rules_.adaptive) rough_ = fit_rough_data(*space_, *problem_, conservative_, rules_);
+  if (rules_.adaptive) rough_ = fit_rough_data(*space_, *problem_, conservative_, rules_, store_);
 }
 
 void WeakForm::reaction_terms(int cell, int rule_degree, CellTerms& terms) const {

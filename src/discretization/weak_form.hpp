@@ -59,7 +59,8 @@ struct FaceTerms {
 /// load vector and the monitors all read it from here. Only its set-up communicates.
 class WeakForm {
  public:
-  WeakForm(const Space& space, const Problem& problem, Scheme scheme);
+  /// A `store` of the same mesh spares it the integrals of rough data that another form has found.
+  WeakForm(const Space& space, const Problem& problem, Scheme scheme, FitStore* store = nullptr);
 
   /// Follows a change in the problem's source and boundary values alone. Communicates.
   void refit_data();
@@ -130,6 +131,7 @@ class WeakForm {
   const Problem* problem_;
   Scheme scheme_;
   RuleDegrees rules_;
+  FitStore* store_;
   Point beta_{};
   bool conservative_ = true;
   RoughData rough_;

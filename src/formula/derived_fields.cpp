@@ -20,6 +20,8 @@ class FieldAlgebra {
     if (const auto value = field.constant()) return to.constant(*value);
     return to.copy(field.definition_->recipe->graph, field.definition_->recipe->value);
   }
+  static const auto& definition(const Field& field) { return *field.definition_; }
+  static const auto& state(const Field& field) { return field.state_; }
   Field make(Expr value) { return compile_field(graph, value, origin_).with_state(state_); }
 
   FormulaGraph graph;
@@ -63,6 +65,13 @@ Expr expression_of(FormulaGraph& graph, const Field& field) {
   return FieldAlgebra::copy(graph, field);
 }
 
+const Field::Definition& definition_of(const Field& field) {
+  return FieldAlgebra::definition(field);
+}
+const std::shared_ptr<const Input>& state_of(const Field& field) {
+  return FieldAlgebra::state(field);
+}
+
 Field::Field(std::shared_ptr<const Input> input) {
   FieldAlgebra algebra;
   *this = algebra.make(algebra.graph.input(std::move(input)));
@@ -77,7 +86,9 @@ Field Field::at(double time) const {
   if (!uses_time()) return *this;
   const Definition::Recipe& own = *definition_->recipe;
   Definition::Recipe now = make_recipe(own.graph, own.value, own.constraints, time);
-  return compile_field(now.graph, now.value, origin(), now.constraints).with_state(state_);
+  Definition bound = define_field(now.graph, now.value, origin(), now.constraints);
+  bound.binding = {*this, time};
+  return Field(std::make_shared<Definition>(std::move(bound))).with_state(state_);
 }
 
 Field Field::with_state(std::shared_ptr<const Input> state) const {
@@ -88,9 +99,13 @@ Field Field::with_state(std::shared_ptr<const Input> state) const {
 
 Field Field::slope() const {
   if (!uses_state()) return {};
-  FieldAlgebra algebra;
-  const Expr value = algebra.take(*this);
-  return algebra.make(derivative(algebra.graph, value, state_variable));
+  std::optional<Field>& kept = definition_->slope;
+  if (!kept) {
+    FieldAlgebra algebra;
+    const Expr value = algebra.take(with_state(nullptr));
+    kept = algebra.make(derivative(algebra.graph, value, state_variable));
+  }
+  return kept->with_state(state_);
 }
 
 std::vector<Field> Field::parts_in_time() const {

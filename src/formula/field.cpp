@@ -116,8 +116,8 @@ std::optional<int> Field::polynomial_degree() const { return definition_->degree
 bool Field::may_jump() const { return definition_->may_jump; }
 const std::string& Field::origin() const { return definition_->origin; }
 
-Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
-                    const std::vector<FieldConstraint>& constraints) {
+Field::Definition define_field(FormulaGraph& graph, Expr value, const std::string& origin,
+                               const std::vector<FieldConstraint>& constraints) {
   Field::Definition field{origin, std::nullopt, graph.polynomial_degree(value),
                           graph.may_jump(value)};
   const Expr not_a_number = graph.constant(std::numeric_limits<double>::quiet_NaN());
@@ -140,7 +140,13 @@ Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
     field.checks.clear();
     refuse_value(field, {}, 0, *field.constant);
   }
-  return Field(std::make_shared<Field::Definition>(std::move(field)));
+  return field;
+}
+
+Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
+                    const std::vector<FieldConstraint>& constraints) {
+  return Field(
+      std::make_shared<Field::Definition>(define_field(graph, value, origin, constraints)));
 }
 
 }  // namespace vmsdg

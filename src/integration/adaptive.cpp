@@ -7,6 +7,7 @@
 
 #include "element/cache.hpp"
 #include "formula/untrapped.hpp"
+#include "integration/box_rule.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 #include "petsc/findings.hpp"
@@ -68,6 +69,24 @@ std::vector<Point> points_in_face(const PointSet& set) {
   return found;
 }
 
+/// The orthonormal functions of a cell or face. It keeps those at the last points of each.
+const Matrix& modes_at(const PointSet& set, int degree) {
+  struct Table {
+    int degree = -1;
+    std::vector<Point> points;
+    Matrix values;
+  };
+  thread_local std::array<std::array<Table, max_faces + 1>, shape_count> tables;
+  Table& table = tables[static_cast<int>(set.shape())][set.face() + 1];
+  if (table.degree != degree || table.points != set.points()) {
+    table = {degree, set.points(),
+             tabulate_orthonormal(shape_of(set.shape(), set.face()), degree,
+                                  set.face() < 0 ? set.points() : points_in_face(set))
+                 .value};
+  }
+  return table.values;
+}
+
 }  // namespace
 
 RoughIntegrals integrate_rough(const Mesh& mesh, const RoughPlaces& rough,
@@ -81,8 +100,11 @@ RoughIntegrals integrate_rough(const Mesh& mesh, const RoughPlaces& rough,
   const auto integrate = [&](std::size_t n, double allowance) {
     Integrand integrand{rough.fields[rough.places[n].region]};
     describe(rough.places[n], integrand);
-    result.places[n] = integrate_nested(mesh, rough.places[n], integrand, sizes,
-                                        std::min(allowance, work_for_any_mesh));
+    allowance = std::min(allowance, work_for_any_mesh);
+    auto in_boxes = integrate_in_boxes(mesh, rough.places[n], integrand, sizes, allowance);
+    result.places[n] = in_boxes
+                           ? std::move(*in_boxes)
+                           : integrate_nested(mesh, rough.places[n], integrand, sizes, allowance);
   };
   const auto whole_integrals = [&] {
     std::vector<double> wholes =
@@ -169,10 +191,7 @@ Fits::Fits(const Mesh& mesh, const RoughPlaces& rough, const Describe& describe)
 Matrix Fits::at(int cell, const Mapping& mapping) const {
   const PointSet& set = mapping.set();
   const Fit& fit = fits_.at(key(cell, set.face()));
-  const Tabulation modes =
-      tabulate_orthonormal(shape_of(set.shape(), set.face()), fit.degree,
-                           set.face() < 0 ? set.points() : points_in_face(set));
-  Matrix values = product(modes.value, fit.coefficients);
+  Matrix values = modes_at(set, fit.degree).lazyProduct(fit.coefficients);
   for (int q = 0; q < mapping.size(); ++q) values.row(q) /= mapping.scale(q);
   return values;
 }

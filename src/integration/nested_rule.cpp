@@ -28,7 +28,7 @@ struct Effort {
                      integrand.degree / 2),
         most_pieces(dimension == 3 ? std::sqrt(allowance) / 40 : 200),
         allowance(allowance),
-        limit(std::clamp(50 * allowance, 3e4, 4e6)) {}
+        limit(work_limit(allowance)) {}
 
   bool hurried;
   double tolerance, search_tolerance;
@@ -99,16 +99,15 @@ class NestedRule {
         line_rule_(effort_.line_points),
         outer_rule_(effort_.outer_points),
         functions_(static_cast<int>(typical.functions.size())),
-        cell_(place.cell),
-        on_face_(place.face >= 0),
-        tests_(integrand.moment_degree + 1) {
+        place_(place),
+        tests_(integrand.moment_degree + 1),
+        channels_(mesh, place, integrand) {
     whole_.map(mesh, place, integrand.inside);
     search_.focus_on(whole_);
     const double places =
         std::pow(mesh.global_cells, static_cast<double>(whole_.dimension()) / mesh.dimension);
     places_in_share_ = std::max(share_of_domain * places, 1.0);
-    interpolate_channels(mesh, place);
-    for (const double size : typical.functions) floors_.push_back(size * channels_[0]);
+    for (const double size : typical.functions) floors_.push_back(size * channels_.series[0]);
     peaks_.resize(functions_);
   }
 
@@ -116,16 +115,16 @@ class NestedRule {
     const std::vector<int> swaps = swaps_for_features();
     for (const int axis : swaps) {
       whole_.swap_axes(axis);
-      swap_axes(channels_, width_, grid_, axis);
+      swap_axes(channels_.series, channels_.width, channels_.grid, axis);
     }
-    Sums sums = over(whole_, channels_);
+    Sums sums = over(whole_, channels_.series);
     for (int k = 0; work() > effort_.limit && k < functions_; ++k) {
       // Anything may have been missed.
       sums.errors[k] = std::max({sums.errors[k], sums.sizes[k], floors_[k]});
       if (integrand_->combine) continue;
       const double rough =
           integrand_->fields[k].enclose(whole_.hull(), FeatureSearch::gauss_points).rough;
-      sums.errors[k] = std::max(sums.errors[k], rough * channels_[0]);
+      sums.errors[k] = std::max(sums.errors[k], rough * channels_.series[0]);
     }
     for (const int axis : std::views::reverse(swaps))
       swap_axes(sums.moments, functions_, tests_, axis);
@@ -148,24 +147,6 @@ class NestedRule {
   Sums no_sums(std::size_t moments) const {
     const std::vector<double> zeros(functions_);
     return {std::vector<double>(moments), zeros, zeros, zeros};
-  }
-
-  /// The channels are the measure, a face's normal, and the companions, as Legendre series.
-  void interpolate_channels(const Mesh& mesh, Place place) {
-    const Cell& cell = mesh.cells[place.cell];
-    const int degree = integrand_->companions ? integrand_->degree / 2 : 0;
-    grid_ = cell.affine ? std::max(3, degree + 1) : degree + mesh.dimension * cell.order + 3;
-    Mapping mapping;
-    mapping.map(mesh, cell, cube_points(cell.shape, place.face, grid_));
-    const Matrix companions = integrand_->companions ? integrand_->companions(mapping) : Matrix();
-    const Points world = mapping.points();
-    for (int q = 0; q < mapping.size(); ++q) {
-      channels_.push_back(mapping.weight(q));
-      for (int i = 0; on_face_ && i < 3; ++i) channels_.push_back(world.normal[i][q]);
-      for (int i = 0; i < companions.cols(); ++i) channels_.push_back(companions(q, i));
-    }
-    width_ = static_cast<int>(channels_.size()) / mapping.size();
-    to_legendre(channels_, width_, grid_, whole_.dimension());
   }
 
   /// The line along `axis` on which the other coordinates are s and t.
@@ -208,36 +189,18 @@ class NestedRule {
   Matrix weighted_values(const CubeMap& line, const std::vector<double>& channels) {
     const auto count = static_cast<Eigen::Index>(along_.size());
     positions_.resize(count, 3);
-    smooth_.setZero(count, width_);
-    legendre_.resize(std::max(grid_, tests_), count);
+    smooth_.setZero(count, channels_.width);
+    legendre_.resize(std::max(channels_.grid, tests_), count);
     for (Eigen::Index q = 0; q < count; ++q) {
       const Point x = line.at(along_[q]);
       for (int i = 0; i < 3; ++i) positions_(q, i) = x[i];
       legendre_at(along_[q], {legendre_.col(q).data(), static_cast<std::size_t>(legendre_.rows())});
-      for (int j = 0; j < grid_; ++j) {
-        for (int i = 0; i < width_; ++i)
-          smooth_(q, i) += legendre_(j, q) * channels[j * width_ + i];
+      for (int j = 0; j < channels_.grid; ++j) {
+        for (int i = 0; i < channels_.width; ++i)
+          smooth_(q, i) += legendre_(j, q) * channels[j * channels_.width + i];
       }
     }
-    Points points{.count = along_.size(), .cell = cell_};
-    for (int i = 0; i < 3; ++i) {
-      points.position[i] = positions_.col(i).data();
-      if (on_face_) points.normal[i] = smooth_.col(1 + i).data();
-    }
-    const auto fields = static_cast<int>(integrand_->fields.size());
-    const int companions = width_ - (on_face_ ? 4 : 1);
-    Matrix values(count, fields + companions);
-    for (int i = 0; i < fields; ++i)
-      integrand_->fields[i].try_evaluate(points, {values.col(i).data(), along_.size()});
-    values.rightCols(companions) = smooth_.rightCols(companions);
-    if (integrand_->combine) values = integrand_->combine(values);
-    for (int k = 0; k < functions_; ++k) {
-      for (Eigen::Index q = 0; q < count; ++q) {
-        // Rounding can put a point on a singularity.
-        values(q, k) = std::isfinite(values(q, k)) ? values(q, k) * weights_[q] * smooth_(q, 0) : 0;
-      }
-    }
-    return values;
+    return weighted_functions(*integrand_, place_, positions_, smooth_, weights_);
   }
 
   Sums over_line(const CubeMap& line, const std::vector<double>& channels) {
@@ -316,14 +279,14 @@ class NestedRule {
 
   Slab over_slab(const CubeMap& cube, const std::vector<double>& channels, double from, double to) {
     Slab slab{from, to, {}, {}};
-    std::vector<double> legendre(std::max(grid_, tests_));
-    std::vector<double> on_section(channels.size() / grid_);
+    std::vector<double> legendre(std::max(channels_.grid, tests_));
+    std::vector<double> on_section(channels.size() / channels_.grid);
     Matrix weighted(outer_rule_.size(), functions_);
     CubeMap section;
     const auto over_section = [&](double t) {
       legendre_at(t, legendre);
       std::ranges::fill(on_section, 0);
-      for (int j = 0; j < grid_; ++j)
+      for (int j = 0; j < channels_.grid; ++j)
         add_scaled(on_section, legendre[j], &channels[j * on_section.size()]);
       section = cube;
       section.fix(cube.dimension() - 1, t);
@@ -420,15 +383,13 @@ class NestedRule {
   FeatureSearch search_;
   NullRules line_rule_, outer_rule_;
   int functions_;
-  int cell_;
-  bool on_face_;
-  int tests_;      ///< Legendre polynomials along an axis, for the moments
-  int grid_ = 0;   ///< and for the channels
-  int width_ = 0;  ///< the number of channels
+  Place place_;
+  int tests_;  ///< Legendre polynomials along an axis, for the moments
+  Channels channels_;
   double pieces_ = 0;
   double places_in_share_ = 1;  ///< how many like this make up share_of_domain
   CubeMap whole_;
-  std::vector<double> channels_, floors_, peaks_, along_, weights_;
+  std::vector<double> floors_, peaks_, along_, weights_;
   Matrix positions_, smooth_, legendre_;
 };
 

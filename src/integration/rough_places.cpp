@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "formula/radius.hpp"
 #include "formula/untrapped.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
@@ -86,9 +87,10 @@ class SmoothBoxes {
   bool all_smooth_ = true;
 };
 
-/// Measures the fields over `all` places, and drops those where the rough part is negligible.
-void weigh(const Mesh& mesh, const std::vector<RegionPlace>& all, int rule_degree,
-           RoughPlaces& rough) {
+/// Measures the fields over `all` places, and drops those where what is rough in their `parts` is
+/// negligible.
+void weigh(const Mesh& mesh, const std::vector<RegionPlace>& all, const FieldTable& parts,
+           int rule_degree, RoughPlaces& rough) {
   std::vector<double> sums(rough.fields[0].size() + 1);
   collectively(mesh.comm, [&] {
     Mapping mapping;
@@ -115,9 +117,18 @@ void weigh(const Mesh& mesh, const std::vector<RegionPlace>& all, int rule_degre
   CubeMap cube;
   std::erase_if(rough.places, [&](const RegionPlace& place) {
     cube.map(mesh, place);
-    return !is_rough(rough.fields[place.region], cube.hull(), rule_degree, rough.typical);
+    return !is_rough(parts[place.region], cube.hull(), rule_degree, rough.typical);
   });
   rough.global_count = sum_over(mesh.comm, static_cast<std::int64_t>(rough.places.size()));
+}
+
+RoughPlaces weighed_cells(const Mesh& mesh, RoughPlaces rough, const FieldTable& parts,
+                          int rule_degree) {
+  if (!any_rank(mesh.comm, !rough.places.empty())) return rough;
+  std::vector<RegionPlace> all(mesh.owned);
+  for (int cell = 0; cell < mesh.owned; ++cell) all[cell] = {{cell}, mesh.cells[cell].region};
+  weigh(mesh, all, parts, rule_degree, rough);
+  return rough;
 }
 
 }  // namespace
@@ -156,26 +167,34 @@ std::vector<RegionPlace> cells_with_features(const Mesh& mesh, int count, const 
 }
 
 RoughPlaces rough_cells(const Mesh& mesh, FieldTable fields, int rule_degree) {
-  RoughPlaces rough{std::move(fields), {}};
-  rough.places = cells_with_features(mesh, mesh.owned, rough.fields, rule_degree);
-  if (!any_rank(mesh.comm, !rough.places.empty())) return rough;
-  std::vector<RegionPlace> all(mesh.owned);
-  for (int cell = 0; cell < mesh.owned; ++cell) all[cell] = {{cell}, mesh.cells[cell].region};
-  weigh(mesh, all, rule_degree, rough);
-  return rough;
+  const FieldTable parts = fields;
+  return weighed_cells(
+      mesh, {std::move(fields), cells_with_features(mesh, mesh.owned, parts, rule_degree)}, parts,
+      rule_degree);
 }
 
-RoughPlaces rough_faces(const Mesh& mesh, FieldTable fields, const std::vector<RegionPlace>& faces,
-                        int rule_degree) {
+RoughPlaces rough_data_cells(const Mesh& mesh, FieldTable fields, const FieldTable& parts,
+                             int rule_degree) {
+  FieldTable weighted = parts;
+  for (std::vector<Field>& row : weighted) {
+    if (mesh.revolved) std::ranges::transform(row, row.begin(), with_radius_cancelled);
+  }
+  return weighed_cells(
+      mesh, {std::move(fields), cells_with_features(mesh, mesh.owned, weighted, rule_degree)},
+      parts, rule_degree);
+}
+
+RoughPlaces rough_faces(const Mesh& mesh, FieldTable fields, const FieldTable& parts,
+                        const std::vector<RegionPlace>& faces, int rule_degree) {
   RoughPlaces rough{std::move(fields), {}};
   if (mesh.dimension == 1) return rough;
   CubeMap cube;
   for (const RegionPlace& face : faces) {
-    if (!may_be_rough(rough.fields[face.region])) continue;
+    if (!may_be_rough(parts[face.region])) continue;
     cube.map(mesh, face);
-    if (is_rough(rough.fields[face.region], cube.hull(), rule_degree)) rough.places.push_back(face);
+    if (is_rough(parts[face.region], cube.hull(), rule_degree)) rough.places.push_back(face);
   }
-  if (any_rank(mesh.comm, !rough.places.empty())) weigh(mesh, faces, rule_degree, rough);
+  if (any_rank(mesh.comm, !rough.places.empty())) weigh(mesh, faces, parts, rule_degree, rough);
   return rough;
 }
 

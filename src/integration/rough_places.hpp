@@ -33,8 +33,13 @@ std::vector<RegionPlace> cells_with_features(const Mesh& mesh, int count, const 
 /// The owned cells where that rough part is not lost beside the whole field. Collective.
 RoughPlaces rough_cells(const Mesh& mesh, FieldTable fields, int rule_degree);
 
+/// The same for fields that are integrated as they are, where `parts` of them are rough. On a
+/// revolved mesh the measure cancels a division by the radius.
+RoughPlaces rough_data_cells(const Mesh& mesh, FieldTable fields, const FieldTable& parts,
+                             int rule_degree);
+
 /// The same among some faces. Collective.
-RoughPlaces rough_faces(const Mesh& mesh, FieldTable fields, const std::vector<RegionPlace>& faces,
-                        int rule_degree);
+RoughPlaces rough_faces(const Mesh& mesh, FieldTable fields, const FieldTable& parts,
+                        const std::vector<RegionPlace>& faces, int rule_degree);
 
 }  // namespace vmsdg

@@ -61,14 +61,16 @@ class BatchFiller {
 
     const Evaluator<Real>& evaluator = *batch.evaluator;
     for (int f = 0; f < evaluator.faces(); ++f) {
-      add(batch.faces[f].conormal, before.faces[f].conormal, evaluator.points_on(f), true,
-          [f](const LaneTerms& t) -> auto& { return t.faces[f].own.conormal; });
+      add(
+          batch.faces[f].conormal, before.faces[f].conormal, evaluator.points_on(f),
+          true, [f](const LaneTerms& t) -> auto& { return t.faces[f].own.conormal; });
     }
     batch.conormals_end = used_;
     const auto add_inside = [&](Table Batch<Real>::*table, PointTable CellTerms::*terms,
                                 bool always) {
-      add(batch.*table, before.*table, evaluator.points_inside(), always,
-          [terms](const LaneTerms& t) -> auto& { return t.cell.*terms; });
+      add(
+          batch.*table, before.*table, evaluator.points_inside(),
+          always, [terms](const LaneTerms& t) -> auto& { return t.cell.*terms; });
     };
     add_inside(&Batch<Real>::diffusion, &CellTerms::diffusion, true);
     add_inside(&Batch<Real>::advection, &CellTerms::advection, false);
@@ -77,8 +79,9 @@ class BatchFiller {
     for (int f = 0; f < evaluator.faces(); ++f) {
       const auto add_on_face = [&](Table BatchFace<Real>::*table, PointTable FaceTerms::*terms,
                                    bool always) {
-        add(batch.faces[f].*table, before.faces[f].*table, evaluator.points_on(f), always,
-            [f, terms](const LaneTerms& t) -> auto& { return t.faces[f].*terms; });
+        add(
+            batch.faces[f].*table, before.faces[f].*table, evaluator.points_on(f), always,
+            [ f, terms ](const LaneTerms& t) -> auto& { return t.faces[f].*terms; });
       };
       add_on_face(&BatchFace<Real>::values, &FaceTerms::values, true);
       add_on_face(&BatchFace<Real>::fluxes, &FaceTerms::fluxes, true);
@@ -203,7 +206,8 @@ TableSummary fill_operators(const WeakForm& form, Operator<double>& full, Operat
     };
 
     // A single-precision batch is one or two consecutive double-precision ones.
-    std::vector<LaneTerms> cells(lanes<float>);
+    // Their storage is kept, as on a small mesh it takes longer to get than to fill.
+    thread_local std::vector<LaneTerms> cells(lanes<float>);
     BatchFiller<double> full_filler(full);
     std::optional<BatchFiller<float>> single_filler;
     if (single != nullptr) single_filler.emplace(*single);

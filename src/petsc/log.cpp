@@ -7,6 +7,8 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <map>
+#include <string_view>
 #include <utility>
 
 #include "petsc/error.hpp"
@@ -21,7 +23,14 @@ PetscClassId& event_class() {
   return id;
 }
 
+/// PETSc finds a name by comparing it with all of its own, which takes longer than a small event.
+std::map<std::string, PetscLogEvent, std::less<>>& known_events() {
+  static std::map<std::string, PetscLogEvent, std::less<>> events;
+  return events;
+}
+
 PetscErrorCode forget_event_class() {
+  known_events().clear();
   event_class() = 0;
   return static_cast<PetscErrorCode>(0);
 }
@@ -33,10 +42,11 @@ int register_event(const char* name) {
     check(PetscClassIdRegister("vmsdg", &event_class()));
     check(PetscRegisterFinalize(forget_event_class));
   }
-  // A name that is registered already gets its old number.
+  if (const auto known = known_events().find(std::string_view(name)); known != known_events().end())
+    return known->second;
   PetscLogEvent event = 0;
   check(PetscLogEventRegister(name, event_class(), &event));
-  return event;
+  return known_events()[name] = event;
 }
 
 LogEvent::LogEvent(const char* name) : event_(register_event(name)) {

@@ -58,9 +58,18 @@ bool needs_only_sweeps(const SolverFacts& facts) {
            regime.has_through_flow()));
 }
 
+/// Steps and Newton's method solve thousands of times with small factors, where MUMPS's solves are
+/// mostly bookkeeping. Only it can pivot, though.
+bool suits_own_factors(const SolverSettings& user, const SolverFacts& facts) {
+  return facts.kind != OperatorKind::same && is_small(facts) && !defeats_smoothers(facts) &&
+         facts.regime.least_reaction >= 0 && !facts.needs_factors && !facts.needs_entries &&
+         !transposes_preconditioner(user) && !user.tunes("-pc_factor_") && !user.tunes("-mat_");
+}
+
 std::string first_type(const SolverSettings& user, const SolverFacts& facts) {
   if (user.flag("-snes_mf")) return PCNONE;
   if (user.tunes("-mg_") || user.tunes("-pc_mg_")) return PCMG;
+  if (suits_own_factors(user, facts)) return pc_multifrontal;
   if (is_small(facts) || defeats_smoothers(facts) || facts.needs_factors ||
       user.text("-ksp_type") == KSPPREONLY || transposes_preconditioner(user))
     return robust_type(user, facts, is_small(facts));
@@ -105,6 +114,8 @@ void choose_matrix_type(SolverSettings& settings, const SolverFacts& facts) {
       !settings.tunes("-", "pc_factor_mat_solver_type") &&
       !settings.tunes("-", "pc_factor_mat_ordering_type");
   const std::string& type = settings.choose("-mat_type", by_blocks ? MATBAIJ : MATAIJ);
+  if (settings.text("-pc_type") == pc_multifrontal && type != MATAIJ)
+    throw InputError("-pc_type multifrontal needs -mat_type aij");
   if (!facts.symmetric && (settings.text("-pc_type") == PCCHOLESKY || type.ends_with(MATSBAIJ))) {
     throw InputError(
         "-pc_type cholesky and -mat_type sbaij need a symmetric matrix, and this one is not; use "
@@ -185,10 +196,10 @@ SolverSettings with_defaults(SolverSettings user, const SolverFacts& facts,
   SolverSettings settings = std::move(user);
   const std::string type =
       settings.choose("-pc_type", fallback.empty()   ? first_type(settings, facts)
-                                  : fallback == PCLU ? robust_type(settings, facts)
+                                  : fallback == PCLU ? robust_type(settings, facts, is_small(facts))
                                                      : fallback);
   const bool ours = type == PCMG || is_own_smoother(type);
-  if (ours && transposes_preconditioner(settings)) {
+  if ((ours || type == pc_multifrontal) && transposes_preconditioner(settings)) {
     throw InputError(fmt::format(
         "-ksp_type {} needs the transpose of -pc_type {}, which has none; use -ksp_type bcgs or "
         "another -pc_type",
@@ -227,8 +238,10 @@ SolverSettings with_defaults(SolverSettings user, const SolverFacts& facts,
 
 std::optional<std::string> fallback_after(const SolverSettings& failed, const SolverSettings& user,
                                           const SolverFacts& facts) {
-  if (user.has("-pc_type") || user.flag("-snes_mf") || failed.factorises()) return std::nullopt;
+  if (user.has("-pc_type") || user.flag("-snes_mf")) return std::nullopt;
   const std::string type = failed.text("-pc_type");
+  if (type == pc_multifrontal) return PCLU;
+  if (failed.factorises()) return std::nullopt;
   if (type == pc_downwind && facts.regime.most_diffusion > 0) return PCMG;
   if (facts.factors_fit) return PCLU;
   return type == PCASM ? std::nullopt : std::optional(PCASM);

@@ -204,9 +204,11 @@ bool LinearSolver::solve_from(Guess guess, Vec b, Vec x, const std::optional<Tol
       if (!failed()) warn_of_error(error);
       return !failed();
     }
-    announce({Concern::solver,
-              fmt::format("{} did not converge, so a slower and more robust solver took over",
-                          description())});
+    // From one factorisation to another is no news.
+    if (!factorises())
+      announce({Concern::solver,
+                fmt::format("{} did not converge, so a slower and more robust solver took over",
+                            description())});
     fallback_ = failed() ? *next : PCLU;
     set_up(with_defaults(user_, facts_, fallback_));
   }

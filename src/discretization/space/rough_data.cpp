@@ -15,7 +15,7 @@ int rule_for_fits(const Space& space, int dimension) {
 }
 
 void fit_cells(const Space& space, const Problem& problem, bool conservative, RuleDegrees& rules,
-               RoughData& data) {
+               FitStore* store, RoughData& data) {
   const Mesh& mesh = space.mesh();
   FieldTable fields;
   for (const Material& material : problem.materials) {
@@ -29,7 +29,7 @@ void fit_cells(const Space& space, const Problem& problem, bool conservative, Ru
     }
   }
   const int rule = std::min(rules.data, rules.deformed);
-  data.has_coefficients = rough_cells(mesh, fields, rule).any();
+  data.has_coefficients = rough_data_cells(mesh, fields, fields, rule).any();
   for (std::size_t r = 0; r < fields.size(); ++r) {
     fields[r][RoughData::source] = problem.materials[r].source;
     if (!data.has_coefficients) fields[r].resize(1);
@@ -42,15 +42,25 @@ void fit_cells(const Space& space, const Problem& problem, bool conservative, Ru
          {&rules.affine_simplex, &rules.affine_other, &rules.deformed, &rules.data, &rules.monitor})
       *raised = std::max(*raised, least);
   }
-  RoughPlaces rough = rough_cells(mesh, std::move(fields), rule);
-  rough.effort = rules.effort;
-  data.cells = Fits(mesh, rough, [&](const RegionPlace& /*place*/, Integrand& integrand) {
+  const auto find = [&](FieldTable whole, const FieldTable& parts) {
+    RoughPlaces rough = rough_data_cells(mesh, std::move(whole), parts, rule);
+    rough.effort = rules.effort;
+    return rough;
+  };
+  const auto describe = [&](const RegionPlace& /*place*/, Integrand& integrand) {
     integrand.moment_degree = degree;
-  });
+  };
+  data.cells = DataFits(mesh, std::move(fields),
+                        {{mesh.dimension, rule, degree, rules.effort}, find, describe}, store);
 }
 
-void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, RoughData& data) {
+void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, FitStore* store,
+               RoughData& data) {
   const Mesh& mesh = space.mesh();
+  const auto smooth = [](const BoundaryCondition& condition) {
+    return condition.value.constant() && condition.transfer.constant();
+  };
+  if (mesh.dimension == 1 || std::ranges::all_of(problem.boundaries, smooth)) return;
   std::vector<RegionPlace> faces;
   for (int cell = 0; cell < mesh.owned; ++cell) {
     const auto links = mesh.cells[cell].links();
@@ -62,7 +72,7 @@ void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, R
   for (const BoundaryCondition& condition : problem.boundaries)
     fields.push_back({condition.transfer});
   const int rule = std::min(rules.data, std::max(rules.face, 2 * space.degree() + 1));
-  data.has_transfer = rough_faces(mesh, fields, faces, rule).any();
+  data.has_transfer = rough_faces(mesh, fields, fields, faces, rule).any();
   for (std::size_t r = 0; r < fields.size(); ++r) {
     if (!data.has_transfer) fields[r].clear();
     fields[r].insert(fields[r].begin(), problem.boundaries[r].value);
@@ -90,19 +100,24 @@ void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, R
       return values;
     };
   };
-  RoughPlaces rough = rough_faces(mesh, std::move(fields), faces, rule);
-  if (rough.any() && data.has_transfer) rough.typical[0] = 0;  // G's size says nothing of H G
-  rough.effort = rules.effort;
-  data.faces = Fits(mesh, rough, describe);
+  const auto find = [&](FieldTable whole, const FieldTable& parts) {
+    RoughPlaces rough = rough_faces(mesh, std::move(whole), parts, faces, rule);
+    if (rough.any() && data.has_transfer) rough.typical[0] = 0;  // G's size says nothing of H G
+    rough.effort = rules.effort;
+    return rough;
+  };
+  data.faces = DataFits(mesh, std::move(fields),
+                        {{mesh.dimension - 1, rule, rules.face / 2, rules.effort}, find, describe},
+                        data.has_transfer ? nullptr : store);
 }
 
 }  // namespace
 
 RoughData fit_rough_data(const Space& space, const Problem& problem, bool conservative,
-                         RuleDegrees& rules) {
+                         RuleDegrees& rules, FitStore* store) {
   RoughData data;
-  fit_cells(space, problem, conservative, rules, data);
-  fit_faces(space, problem, rules, data);
+  fit_cells(space, problem, conservative, rules, store, data);
+  fit_faces(space, problem, rules, store, data);
   return data;
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "discretization/space/rules.hpp"
-#include "integration/adaptive.hpp"
+#include "integration/data_fits.hpp"
 
 namespace vmsdg {
 
@@ -10,16 +10,16 @@ namespace vmsdg {
 struct RoughData {
   /// The columns of `cells`. The velocity follows, if advection is not integrated by parts.
   enum Column : std::uint8_t { source, reaction, divergence, velocity };
-  Fits cells;
+  DataFits cells;
   bool has_coefficients = false;  ///< or else `cells` has the source alone
   /// The boundary data, and if `has_transfer` H, with which Robin's G is then multiplied.
-  Fits faces;
+  DataFits faces;
   bool has_transfer = false;
 };
 
 /// Raises the operator's rules where it has fitted coefficients. Collective.
 RoughData fit_rough_data(const Space& space, const Problem& problem, bool conservative,
-                         RuleDegrees& rules);
+                         RuleDegrees& rules, FitStore* store);
 
 /// The largest Robin's H that is used on a face with this ν and h. Past it the face is a Dirichlet
 /// face to ten digits, and round-off would take more.

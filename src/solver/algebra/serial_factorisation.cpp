@@ -21,6 +21,11 @@ constexpr MatOrderingType ordering = MATORDERINGND;
 
 /// All of it on the first rank, and no rows on the others.
 Owned<Mat> gathered(Mat matrix, bool first) {
+  Owned<Mat> whole;
+  if (type_of(matrix) == MATSEQAIJ) {
+    check(PetscObjectReference(base_of(*whole.out() = matrix)));
+    return whole;
+  }
   PetscInt size = 0;
   check(MatGetSize(matrix, &size, nullptr));
   Owned<IS> wanted;
@@ -28,7 +33,6 @@ Owned<Mat> gathered(Mat matrix, bool first) {
   IS list = wanted;
   Mat* parts = nullptr;
   check(MatCreateSubMatrices(matrix, 1, &list, &list, MAT_INITIAL_MATRIX, &parts));
-  Owned<Mat> whole;
   *whole.out() = parts[0];
   check(PetscObjectReference(whole.base()));
   check(MatDestroySubMatrices(1, &parts));
@@ -67,7 +71,7 @@ struct SerialFactors {
       if (order.empty()) order = elimination_order(whole);
       factors = factorised(whole, symmetric, order);
     });
-    if (to_first != nullptr) return;
+    if (to_first != nullptr || size_of(comm) == 1) return;
     Owned<Vec> like;
     check(MatCreateVecs(matrix, like.out(), nullptr));
     check(VecScatterCreateToZero(like, to_first.out(), on_first.out()));
@@ -75,6 +79,10 @@ struct SerialFactors {
 
   void apply(Vec r, Vec z) {
     const LogEvent event("MGSolveFactors");
+    if (to_first == nullptr && factors) {
+      check(VecCopy(r, z));
+      return factors->solve(WriteArray(z).data());
+    }
     check(VecScatterBegin(to_first, r, on_first, INSERT_VALUES, SCATTER_FORWARD));
     check(VecScatterEnd(to_first, r, on_first, INSERT_VALUES, SCATTER_FORWARD));
     if (factors) factors->solve(WriteArray(on_first).data());
@@ -90,14 +98,14 @@ struct SerialFactors {
 
 }  // namespace
 
-PcProvider::Maker serial_factorisation(KSP ksp) {
-  return [ksp, serial = std::make_shared<SerialFactors>()](const std::string& type) {
+PcProvider::Maker serial_factorisation(PC pc) {
+  return [pc, serial = std::make_shared<SerialFactors>()](const std::string& type) {
     if (type != pc_multifrontal)
       throw InputError("-mg_coarse_pc_type " + type + " is a smoother, for the other levels");
     Mat matrix = nullptr;
     PetscBool known = PETSC_FALSE;
     PetscBool symmetric = PETSC_FALSE;
-    check(KSPGetOperators(ksp, nullptr, &matrix));
+    check(PCGetOperators(pc, nullptr, &matrix));
     check(MatIsSymmetricKnown(matrix, &known, &symmetric));
     serial->set_up(matrix, known == PETSC_TRUE && symmetric == PETSC_TRUE);
     return PcAction{

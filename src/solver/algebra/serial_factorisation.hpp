@@ -5,7 +5,7 @@
 
 namespace vmsdg {
 
-/// For the PC of `ksp`: gathers its MATAIJ on the first rank, and solves there by Multifrontal.
-PcProvider::Maker serial_factorisation(KSP ksp);
+/// Gathers the MATAIJ of `pc` on the first rank, and solves there by Multifrontal.
+PcProvider::Maker serial_factorisation(PC pc);
 
 }  // namespace vmsdg

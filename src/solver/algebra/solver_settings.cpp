@@ -40,7 +40,7 @@ const std::string& SolverSettings::choose(const std::string& name, const std::st
 
 bool SolverSettings::factorises() const {
   const std::string type = text("-pc_type");
-  return is_one_of(type, {PCLU, PCCHOLESKY}) ||
+  return is_one_of(type, {PCLU, PCCHOLESKY, pc_multifrontal}) ||
          (type == PCREDUNDANT && !tunes("-redundant_", "pc_type"));
 }
 

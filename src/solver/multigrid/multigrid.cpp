@@ -85,7 +85,8 @@ struct Levels : Preconditioner {
     KSP coarse = smoother_of(pc, 0);
     // PETSc's absolute tolerance would depend on the units.
     check(KSPSetTolerances(coarse, PETSC_DEFAULT, 0, PETSC_DEFAULT, PETSC_DEFAULT));
-    providers.emplace_back(preconditioner_of(coarse), nullptr, serial_factorisation(coarse));
+    providers.emplace_back(preconditioner_of(coarse), nullptr,
+                           serial_factorisation(preconditioner_of(coarse)));
   }
 
   int top;
@@ -277,10 +278,16 @@ struct OneLevel final : Preconditioner {
   PcProvider provider;
 };
 
+struct OwnFactors final : Preconditioner {
+  explicit OwnFactors(PC pc) : provider(pc, nullptr, serial_factorisation(pc)) {}
+  PcProvider provider;
+};
+
 }  // namespace
 
 std::unique_ptr<Preconditioner> provide_preconditioner(PC pc, LinearSystem& system,
                                                        const SolverSettings& settings) {
+  if (settings.text("-pc_type") == pc_multifrontal) return std::make_unique<OwnFactors>(pc);
   const bool multigrid = settings.text("-pc_type") == PCMG;
   if (!settings.is_matrix_free()) {
     return multigrid ? std::make_unique<Levels>(pc, system.form(), true)

@@ -17,6 +17,7 @@ Equation::Equation(std::shared_ptr<const Discretization> base, Problem given)
                   std::ranges::any_of(base_->methods(), &DiscreteMethod::needs_linear_law)) {
   if (uses_.nonlinear()) point_ = base_->space().create_vector();
   if (given_.mean) level_.emplace(*base_);
+  if (uses_.data_in_time && !uses_.coefficients_of_state()) separated_ = SeparatedLoad::of(given_);
 }
 
 void Equation::move_to(double time) {
@@ -50,17 +51,21 @@ Problem Equation::bound_problem(bool as_tangent) const {
   return with_state(std::move(problem), state);
 }
 
+void Equation::update_data() {
+  const RuleDegrees rules = dg_->form().rules();
+  const bool summed = separated_ && separated_->assemble(*dg_, time_, system_->load());
+  dg_->update_data(bound_problem(as_tangent_));
+  if (rules != dg_->form().rules())
+    stale_ = Staleness::all;
+  else if (!summed)
+    system_->update_load();
+}
+
 void Equation::catch_up() {
   if (stale_ == Staleness::none) return;
   const LogEvent event("DGUpdate");
-  if (stale_ == Staleness::data) {
-    const RuleDegrees rules = dg_->form().rules();
-    dg_->update_data(bound_problem(as_tangent_));
-    if (rules != dg_->form().rules()) stale_ = Staleness::all;
-  }
-  if (stale_ == Staleness::data) {
-    system_->update_load();
-  } else {
+  if (stale_ == Staleness::data) update_data();
+  if (stale_ == Staleness::all) {
     transport_.reset();
     transports_.reset();
     if (uses_.capacity_in_time || mass_is_modelled_) mass_.reset();

@@ -5,6 +5,7 @@
 
 #include "discretization/mass/mass.hpp"
 #include "discretization/mass/mean_constraint.hpp"
+#include "discretization/separated_load.hpp"
 #include "matrix_free/nonlinear/nonlinear_terms.hpp"
 #include "matrix_free/transport_rate.hpp"
 #include "problem/dependence.hpp"
@@ -62,6 +63,7 @@ class Equation {
   enum class Staleness : std::uint8_t { none, data, all };
 
   void catch_up();
+  void update_data();
   void free_residual(Vec u, Vec r);
   /// At the time and the state, as the law's tangent if `as_tangent`.
   Problem bound_problem(bool as_tangent) const;
@@ -83,6 +85,7 @@ class Equation {
 
   std::shared_ptr<Discretization> dg_;
   std::optional<LinearSystem> system_;
+  std::optional<SeparatedLoad> separated_;
   std::optional<NonlinearTerms> nonlinear_;
   std::optional<Mass> mass_;
   bool mass_is_modelled_ = false;

@@ -1,0 +1,48 @@
+#include "integration/integrand.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace vmsdg {
+
+Channels::Channels(const Mesh& mesh, Place place, const Integrand& integrand) {
+  const Cell& cell = mesh.cells[place.cell];
+  const bool on_face = place.face >= 0;
+  const int degree = integrand.companions ? integrand.degree / 2 : 0;
+  grid = cell.affine ? std::max(3, degree + 1) : degree + mesh.dimension * cell.order + 3;
+  Mapping mapping;
+  mapping.map(mesh, cell, cube_points(cell.shape, place.face, grid));
+  const Matrix companions = integrand.companions ? integrand.companions(mapping) : Matrix();
+  const Points world = mapping.points();
+  for (int q = 0; q < mapping.size(); ++q) {
+    series.push_back(mapping.weight(q));
+    for (int i = 0; on_face && i < 3; ++i) series.push_back(world.normal[i][q]);
+    for (int i = 0; i < companions.cols(); ++i) series.push_back(companions(q, i));
+  }
+  width = static_cast<int>(series.size()) / mapping.size();
+  to_legendre(series, width, grid, mesh.dimension - (on_face ? 1 : 0));
+}
+
+Matrix weighted_functions(const Integrand& integrand, Place place, const Matrix& positions,
+                          const Matrix& channels, std::span<const double> weights) {
+  const bool on_face = place.face >= 0;
+  Points points{.count = weights.size(), .cell = place.cell};
+  for (int i = 0; i < 3; ++i) {
+    points.position[i] = positions.col(i).data();
+    if (on_face) points.normal[i] = channels.col(1 + i).data();
+  }
+  const auto fields = std::ssize(integrand.fields);
+  const Eigen::Index companions = channels.cols() - (on_face ? 4 : 1);
+  Matrix values(positions.rows(), fields + companions);
+  for (int i = 0; i < fields; ++i)
+    integrand.fields[i].try_evaluate(points, {values.col(i).data(), weights.size()});
+  values.rightCols(companions) = channels.rightCols(companions);
+  if (integrand.combine) values = integrand.combine(values);
+  for (Eigen::Index k = 0; k < values.cols(); ++k) {
+    for (Eigen::Index q = 0; q < values.rows(); ++q)
+      values(q, k) = std::isfinite(values(q, k)) ? values(q, k) * weights[q] * channels(q, 0) : 0;
+  }
+  return values;
+}
+
+}  // namespace vmsdg
