@@ -60,9 +60,10 @@ void Discretization::update(Problem problem) {
   ++revision_;
 }
 
-void Discretization::update_data(Problem problem) {
+void Discretization::update_data(Problem problem, bool enter_operator) {
   problem_ = std::move(problem);
   form_->refit_data();
+  if (enter_operator) ++revision_;
 }
 
 std::shared_ptr<const EnrichedSolution> Solution::enriched() const {

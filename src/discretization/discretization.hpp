@@ -40,8 +40,9 @@ class Discretization {
 
   /// Takes the coefficients and data of another time or state.
   void update(Problem problem);
-  /// The same where only the source and the boundary values differ, which keeps the revision.
-  void update_data(Problem problem);
+  /// The same where only the source and the boundary values differ. That keeps the revision,
+  /// unless they `enter_operator`, as Dirichlet data do through ν(u).
+  void update_data(Problem problem, bool enter_operator = false);
   void update_exact(ExactSolution exact) { problem_.exact = std::move(exact); }
   int revision() const { return revision_; }
 

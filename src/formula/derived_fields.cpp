@@ -84,6 +84,12 @@ Field Field::state() {
 
 Field Field::at(double time) const {
   if (!uses_time()) return *this;
+  // Most data in time are a mere number then, which need not be compiled.
+  if (double value = 0; definition_->variables == 1U << time_variable && !opaque() &&
+                        definition_->tape->run({.count = 1, .state = &time}, &value)) {
+    return Field(std::make_shared<Definition>(Definition{
+        .origin = origin(), .constant = value, .degree = 0, .binding = {{*this, time}}}));
+  }
   const Definition::Recipe& own = *definition_->recipe;
   Definition::Recipe now = make_recipe(own.graph, own.value, own.constraints, time);
   Definition bound = define_field(now.graph, now.value, origin(), now.constraints);

@@ -64,6 +64,7 @@ void call_at_points(const Function& function, PackRange x, PackRange y, PackRang
   }
 }
 
+/// A formula that uses t alone is run with the time for a state.
 const double* values_of(int variable, const Points& points, const double* inputs) {
   if (variable < 3) return points.position[variable];
   if (variable < time_variable) return points.normal[variable - 3];

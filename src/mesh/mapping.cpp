@@ -65,24 +65,21 @@ void Mapping::map(const Mesh& mesh, const Cell& cell, const PointSet& set) {
   metrics_.resize(cell.affine ? 1 : size_);
 
   const auto nodes = mesh.nodes_of(cell);
-  const std::size_t count = metrics_.size();
+  // A revolved simplex counts as deformed, but only its radius varies.
+  const bool straight = cell.affine || (mesh.revolved && is_simplex(cell.shape) && cell.order == 1);
+  const std::size_t count = straight ? 1 : size_;
   const double* entries =
-      cell.affine ? nullptr : jacobians_at(nodes, set.basis(cell.order), count, dimension_);
+      straight ? nullptr : jacobians_at(nodes, set.basis(cell.order), count, dimension_);
   for (std::size_t q = 0; q < count; ++q) {
     Metric& metric = metrics_[q];
     Tensor jacobian{};
-    if (cell.affine) {
+    if (straight) {
       jacobian = affine_jacobian(cell, nodes, dimension_);
     } else {
       for (std::size_t k = 0; k < 9; ++k) jacobian[k / 3][k % 3] = entries[k * count + q];
     }
     metric.determinant = vmsdg::points::invert_columns(jacobian, metric.inverse);
     metric.scale = std::abs(metric.determinant);
-    if (mesh.revolved) {
-      // Not quite zero on the axis, where terms are divided by it.
-      const double radius = mesh.frame.origin[0] + position(static_cast<int>(q))[0];
-      metric.scale *= 2 * std::numbers::pi * std::max(radius, 1e-20 * cell.diameter);
-    }
     if (set.face() < 0) continue;
     // Nanson's formula.
     const Point& reference = reference_cell(cell.shape).faces[set.face()].normal;
@@ -94,6 +91,17 @@ void Mapping::map(const Mesh& mesh, const Cell& cell, const PointSet& set) {
     const double length = std::sqrt(n[0] * n[0] + n[1] * n[1] + n[2] * n[2]);
     for (double& entry : n) entry /= length;
     metric.scale *= length;
+  }
+  if (!mesh.revolved) return;
+  if (straight) std::fill(metrics_.begin() + 1, metrics_.end(), metrics_[0]);
+  const Matrix& values = set.basis(cell.order).value;
+  for (int q = 0; q < size_; ++q) {
+    double radius = 0;
+    for (int n = 1; n < std::ssize(nodes); ++n)
+      radius += values(q, n) * (nodes[n][0] - nodes[0][0]);
+    radius = mesh.frame.origin[0] + (nodes[0][0] + radius);
+    // Not quite zero on the axis, where terms are divided by it.
+    metrics_[q].scale *= 2 * std::numbers::pi * std::max(radius, 1e-20 * cell.diameter);
   }
 }
 

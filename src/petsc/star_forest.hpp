@@ -6,6 +6,7 @@
 
 #include "petsc/error.hpp"
 #include "petsc/handle.hpp"
+#include "petsc/parallel.hpp"
 
 namespace vmsdg {
 
@@ -15,7 +16,8 @@ class StarForest {
   StarForest() = default;
 
   /// Leaf i copies entry owners[i].index of rank owners[i].rank.
-  StarForest(MPI_Comm comm, PetscInt roots, std::vector<PetscSFNode> owners) {
+  StarForest(MPI_Comm comm, PetscInt roots, std::vector<PetscSFNode> owners)
+      : idle_(owners.empty() && size_of(comm) == 1) {
     check(PetscSFCreate(comm, forest_.out()));
     check(PetscSFSetGraph(forest_, roots, static_cast<PetscInt>(owners.size()), nullptr,
                           PETSC_COPY_VALUES, owners.data(), PETSC_COPY_VALUES));
@@ -32,10 +34,10 @@ class StarForest {
   }
 
   void begin_broadcast(MPI_Datatype unit, const void* roots, void* leaves) const {
-    check(PetscSFBcastBegin(forest_, unit, roots, leaves, MPI_REPLACE));
+    if (!idle_) check(PetscSFBcastBegin(forest_, unit, roots, leaves, MPI_REPLACE));
   }
   void end_broadcast(MPI_Datatype unit, const void* roots, void* leaves) const {
-    check(PetscSFBcastEnd(forest_, unit, roots, leaves, MPI_REPLACE));
+    if (!idle_) check(PetscSFBcastEnd(forest_, unit, roots, leaves, MPI_REPLACE));
   }
   void broadcast(MPI_Datatype unit, const void* roots, void* leaves) const {
     begin_broadcast(unit, roots, leaves);
@@ -48,6 +50,7 @@ class StarForest {
   }
 
  private:
+  bool idle_ = false;  ///< on a tiny mesh, PETSc takes long to send nothing
   Owned<PetscSF> forest_;
 };
 

@@ -14,7 +14,13 @@ Equation::Equation(std::shared_ptr<const Discretization> base, Problem given)
       uses_(dependence_of(given_)),
       modelled_(base_->scheme().has_subgrid_model()),
       as_tangent_(uses_.nonlinear() &&
-                  std::ranges::any_of(base_->methods(), &DiscreteMethod::needs_linear_law)) {
+                  std::ranges::any_of(base_->methods(), &DiscreteMethod::needs_linear_law)),
+      data_enter_operator_(
+          uses_.diffusion_of_state &&
+          std::ranges::any_of(given_.boundaries, [](const BoundaryCondition& condition) {
+            return condition.kind == BoundaryCondition::Kind::dirichlet &&
+                   condition.value.uses_time();
+          })) {
   if (uses_.nonlinear()) point_ = base_->space().create_vector();
   if (given_.mean) level_.emplace(*base_);
   if (uses_.data_in_time && !uses_.coefficients_of_state()) separated_ = SeparatedLoad::of(given_);
@@ -22,9 +28,7 @@ Equation::Equation(std::shared_ptr<const Discretization> base, Problem given)
 
 void Equation::move_to(double time) {
   if (std::exchange(time_, time) == time || !uses_.in_time()) return;
-  // On a Dirichlet face, ν(u) depends on the data.
-  const bool only_data = !uses_.coefficients_in_time && !uses_.capacity_in_time && !modelled_ &&
-                         !uses_.diffusion_of_state;
+  const bool only_data = !uses_.coefficients_in_time && !uses_.capacity_in_time && !modelled_;
   stale_ = std::max(stale_, only_data ? Staleness::data : Staleness::all);
 }
 
@@ -54,9 +58,11 @@ Problem Equation::bound_problem(bool as_tangent) const {
 void Equation::update_data() {
   const RuleDegrees rules = dg_->form().rules();
   const bool summed = separated_ && separated_->assemble(*dg_, time_, system_->load());
-  dg_->update_data(bound_problem(as_tangent_));
+  dg_->update_data(bound_problem(as_tangent_), data_enter_operator_);
   if (rules != dg_->form().rules())
     stale_ = Staleness::all;
+  else if (system_->update())
+    ++revision_;
   else if (!summed)
     system_->update_load();
 }

@@ -75,7 +75,8 @@ class Equation {
   Problem given_;
   Dependence uses_;
   bool modelled_;
-  bool as_tangent_;  ///< the method needs a linear law, and this is none
+  bool as_tangent_;           ///< the method needs a linear law, and this is none
+  bool data_enter_operator_;  ///< ν(u) on a Dirichlet face depends on data that use t
   bool lags_diffusion_ = false;
   double time_ = 0;
   Owned<Vec> point_;

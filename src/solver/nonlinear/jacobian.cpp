@@ -19,6 +19,8 @@ constexpr double widest_shift_ratio = 3;
 constexpr double longest_move = 0.2;
 /// Factors gain digits so cheaply that they may as well keep Newton's method exact.
 constexpr double factorised_reduction = 1e-10;
+/// A nonlinear stage starts close, and takes no more of Newton's steps with these digits.
+constexpr double factorised_stage_reduction = 1e-4;
 
 }  // namespace
 
@@ -60,7 +62,10 @@ void Jacobian::update(Vec u, double shift, double moved, double reduction) {
   const bool costly = wasted_ > (solver_.factorises() ? factorisation_cost : refresh_cost) ||
                       solver_.user().text("-ksp_type") == KSPPREONLY;
   if (!usable_ || solver_.failed() || (lags_ && (far || costly))) refresh(u);
-  reduction_ = solver_.factorises() ? std::min(reduction, factorised_reduction) : reduction;
+  const bool stage = shift != 0 && equation_->uses().nonlinear();
+  reduction_ = solver_.factorises()
+                   ? std::min(reduction, stage ? factorised_stage_reduction : factorised_reduction)
+                   : reduction;
 }
 
 void Jacobian::refresh(Vec u) {
