@@ -18,6 +18,14 @@ pkg_check_modules(PETSC REQUIRED IMPORTED_TARGET ${petsc_module})
 if(PETSC_VERSION VERSION_LESS 3.18)
   message(FATAL_ERROR "vmsdg needs PETSc 3.18 or newer, and found ${PETSC_VERSION}.")
 endif()
+# Asked anew each time, since PETSC_DIR may have changed.
+find_file(petsc_configuration petscconf.h PATHS ${PETSC_INCLUDE_DIRS} NO_CACHE NO_DEFAULT_PATH)
+find_file(petsc_configuration petscconf.h NO_CACHE REQUIRED)
+file(STRINGS ${petsc_configuration} petsc_scalars REGEX "^#define PETSC_USE_(COMPLEX|REAL_)")
+if(petsc_scalars MATCHES COMPLEX OR NOT petsc_scalars MATCHES REAL_DOUBLE)
+  message(FATAL_ERROR "vmsdg needs a PETSc with real scalars in double precision, and "
+    "${petsc_configuration} has others. Name such a build with -DPETSC_DIR and -DPETSC_ARCH.")
+endif()
 pkg_get_variable(petsc_prefix ${petsc_module} prefix)
 pkg_get_variable(petsc_compiler ${petsc_module} cxxcompiler)
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "monitors/free_inflows.hpp"
 #include "monitors/narrow_coefficients.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/dependence.hpp"
@@ -112,6 +113,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   report.interior_flux = interior_fluxes(conserving);
   report.balance = check_balance(conserving, unknowns, outflow);
   check_narrow_coefficients(form);
+  check_free_inflows(conserving, report.solution->min, report.solution->max);
   report.probes = probes_.values(u);
   if (whole_) report.with_model = measure_with_model(u, whole_, probes_);
 

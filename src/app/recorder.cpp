@@ -15,9 +15,12 @@ std::optional<Results> Recorder::record(const StepView& step, Monitoring& monito
                                         std::optional<Solution>& solution) {
   time_.time = step.moment.time;
   time_.step = step.moment.step;
-  const bool is_frame =
-      has_frames_ && step.on_frame && (time_.frames.empty() || time_.frames.back() < time_.time);
-  if (is_frame) time_.frames.push_back(time_.time);
+  const bool is_new = time_.frames.empty() || time_.frames.back() < time_.time;
+  // The run that saved a frame may have been killed before it had written all of that frame's
+  // files.
+  const bool at_start = !std::exchange(begun_, true);
+  const bool is_frame = has_frames_ && (is_new ? step.on_frame : at_start);
+  if (is_frame && is_new) time_.frames.push_back(time_.time);
   ends_on_frame_ = is_frame && step.last;
   const bool writes = is_frame && !step.last;
   totals_.follow(step);

@@ -35,6 +35,7 @@ class Recorder {
   SavedTime time_;
   TotalsMeter totals_;
   bool ends_on_frame_ = false;
+  bool begun_ = false;
   std::optional<History> history_;
 };
 

@@ -5,9 +5,11 @@
 #include "app/process/executable.hpp"
 #include "app/process/session.hpp"
 #include "app/run_mesh.hpp"
+#include "app/saved_scheme.hpp"
 #include "app/settings/field_settings.hpp"
 #include "app/settings/saved_options.hpp"
 #include "petsc/parallel.hpp"
+#include "petsc/verdict.hpp"
 #include "solver/algebra/memory.hpp"
 
 namespace vmsdg {
@@ -72,8 +74,13 @@ void Simulation::discretize() {
       !takes_steps_ ||
       choose_method(mesh, problem, settings_.scheme, *settings_.time, false).treatment ==
           Treatment::implicitly;
-  dg_ = std::make_shared<Discretization>(std::move(mesh), std::move(problem), settings_.scheme,
-                                         solves);
+  const bool loads = saved_ && !takes_steps_;
+  Scheme scheme = settings_.scheme;
+  if (loads) scheme.revision = saved_->newest_revision;
+  dg_ = std::make_shared<Discretization>(std::move(mesh), std::move(problem), scheme, solves);
+  if (loads) scheme.revision = saved_revision(dg_, *saved_);
+  if (scheme.revision != dg_->scheme().revision)
+    dg_ = std::make_shared<Discretization>(*dg_, scheme);
 }
 
 /// With the weak form at its time and its state.
@@ -164,12 +171,20 @@ bool Simulation::watch(const StepView& step) {
   std::optional<Solution> solution;
   std::optional<Results> frame = recorder_->record(step, *monitoring_, solution);
   progress_.count_into(report_.seconds.output);
-  if (frame) write_files(std::move(*frame), true);
+  // On a full disk, all further steps would be lost.
+  const bool kept =
+      (!frame || write_files(std::move(*frame), true).size() == files_.paths().size()) &&
+      (!settings_.monitors.history || recorder_->has_whole_history());
+  if (!kept && !step.last) {
+    fail_at_the_end(fmt::format(
+        "the run stopped for that at t = {:.9g}. If -output has a .h5, -restart goes on from it",
+        step.moment.time));
+  }
   progress_.count_into(report_.seconds.solve);
   const double start = saved_ ? saved_->time->time : 0;
   progress_.step(step.steps, step.moment.time,
                  (step.moment.time - start) / (settings_.time->final - start));
-  return !DeferredStop::asked(comm_);
+  return kept && !DeferredStop::asked(comm_);
 }
 
 void Simulation::free_solvers() {
@@ -269,6 +284,7 @@ void Simulation::write() {
 std::vector<std::filesystem::path> Simulation::write_files(Results results, bool as_frame) {
   results.functions = functions_;
   results.fields = fields_;
+  results.revision = dg_->scheme().revision;
   if (recorder_)
     results.time = recorder_->time();
   else if (saved_)

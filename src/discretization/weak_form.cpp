@@ -66,7 +66,8 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, Fi
       problem_(&problem),
       scheme_(std::move(scheme)),
       rules_(choose_rules(space, problem, scheme_)),
-      store_(store) {
+      store_(store),
+      free_inflow_(space, problem) {
   check_scheme(scheme_, mesh().dimension, problem.exact.has_value());
   std::ranges::copy(scheme_.beta, beta_.begin());
   conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
@@ -78,7 +79,8 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, Fi
     projected_.emplace(*problem.exact);
     if (rules_.adaptive) projected_ = projected_->for_integrals(mesh(), rules_.data);
   }
-  collectively(mesh().comm, [&] { bounds_ = trace_bounds(space, problem, rules_); });
+  collectively(mesh().comm,
+               [&] { bounds_ = trace_bounds(space, problem, rules_, scheme_.revision); });
   if (scheme_.has_residual_model()) volume_model_ = volume_model_for(problem.for_models());
 }
 
@@ -253,6 +255,7 @@ void WeakForm::complete_face(int cell, int face, bool jumps, FaceTerms& terms) c
   terms.interface = problem_->interface_at(mesh().cells[cell].faces[face]);
   if (terms.condition != nullptr && terms.condition->kind != BoundaryKind::dirichlet) {
     add_natural_terms(cell, terms);
+    if (scheme_.revision >= Revision::inflows) free_inflow_.hold(terms);
   } else if (terms.interface != nullptr && terms.interface->contact) {
     add_contact_terms(cell, face, terms);
   } else {
@@ -325,7 +328,8 @@ void WeakForm::add_diffusive_terms(const FaceSide& other, FaceTerms& terms) cons
     terms.averaging(q, 0) = omega;
     terms.averaging(q, 1) = nu;
     // Both sides must lean by the same 2ωω⁺β, or the traces would not be single-valued.
-    const double beta = 2 * omega_other * dot(beta_, terms.own.mapping.normal(q));
+    const bool weighted = scheme_.revision >= Revision::weighted_beta || !inside;
+    const double beta = (weighted ? 2 * omega_other : 1) * dot(beta_, terms.own.mapping.normal(q));
     if (q == 0 || beta != terms.parameters.beta) {
       terms.parameters.beta = beta;
       model = linearise(scheme_.model, terms.parameters);
@@ -334,7 +338,8 @@ void WeakForm::add_diffusive_terms(const FaceSide& other, FaceTerms& terms) cons
     // The factors of (q, q⁺) in a combination of ν{∇ū} and ν[∇ū].
     const auto of_fluxes = [&](double average, double jump) {
       const double both = inside ? 2 * jump : 0;
-      return std::array{omega * (both + average), omega * both - omega_other * average};
+      return std::array{omega * (both + average),
+                        (weighted ? omega : omega_other) * both - omega_other * average};
     };
     // −⟨[w], ν({∇ū} + {∇u′})⟩
     terms.values(q, 0) = scale * nu * (terms.added_penalty - model.jump.average_gradient);

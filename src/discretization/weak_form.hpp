@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "discretization/free_inflow.hpp"
 #include "discretization/known_solution.hpp"
 #include "discretization/space/rough_data.hpp"
 #include "discretization/space/trace_bounds.hpp"
@@ -72,6 +73,7 @@ class WeakForm {
   const RuleDegrees& rules() const { return rules_; }
   /// Whether advection is integrated by parts, which needs ∇·a.
   bool conservative() const { return conservative_; }
+  const FreeInflow& free_inflow() const { return free_inflow_; }
   VolumeModel* volume_model() const { return volume_model_.get(); }
   /// The same model for other data, to which it points. Communicates.
   std::unique_ptr<VolumeModel> volume_model_for(const Problem& problem) const;
@@ -132,6 +134,7 @@ class WeakForm {
   Scheme scheme_;
   RuleDegrees rules_;
   FitStore* store_;
+  FreeInflow free_inflow_;
   Point beta_{};
   bool conservative_ = true;
   RoughData rough_;

@@ -6,7 +6,6 @@
 #include <cmath>
 
 #include "base/words.hpp"
-#include "io/series.hpp"
 #include "io/views/formats.hpp"
 #include "petsc/error.hpp"
 #include "petsc/findings.hpp"
@@ -82,7 +81,7 @@ OutputFiles::OutputFiles(MPI_Comm comm, OutputSettings settings) : settings_(std
   }
 }
 
-std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bool as_frame) const {
+std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bool as_frame) {
   const LogEvent event("Output");
   const Space& space = results.solution->space();
   const Mesh& mesh = space.mesh();
@@ -120,9 +119,7 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bo
     write_one(frame);
     if (!link_to_frame(mesh.comm, frame, path)) write_one(path);
     if (extension_of(path) == ".vtu") write_pvd(mesh.comm, path, times);
-    if (extension_of(path) != ".h5") return;
-    write_text(mesh.comm, xdmf_beside(path),
-               xdmf_file(rank_of(mesh.comm) == 0 ? list_frames(path, times, grid) : "", true));
+    if (extension_of(path) == ".h5") xdmf_.write(mesh, path, times, grid);
   };
   std::vector<std::filesystem::path> written;
   for (const std::filesystem::path& path : paths()) {

@@ -5,6 +5,7 @@
 
 #include "io/files/atomic_file.hpp"
 #include "io/saved/saved_run.hpp"
+#include "io/series.hpp"
 #include "io/views/results.hpp"
 
 namespace vmsdg {
@@ -32,10 +33,11 @@ class OutputFiles {
   const std::vector<std::filesystem::path>& paths() const { return settings_.paths; }
   /// Returns the files that could be written. For the others the run fails at its end.
   /// The results are the last of their time's frames if `as_frame`.
-  std::vector<std::filesystem::path> write(const Results& results, bool as_frame = false) const;
+  std::vector<std::filesystem::path> write(const Results& results, bool as_frame = false);
 
  private:
   OutputSettings settings_;
+  XdmfSeries xdmf_;
 };
 
 }  // namespace vmsdg

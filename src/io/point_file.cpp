@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <optional>
+#include <span>
 
 #include "base/encoding.hpp"
 #include "base/words.hpp"
@@ -13,12 +14,50 @@ namespace {
 
 using Row = std::vector<std::string>;
 
+bool parts_fields(char c) { return std::string_view(",;|\t \n").find(c) != std::string_view::npos; }
+
+/// A line, or several that a quoted field joins.
+struct Record {
+  std::string_view text;
+  std::size_t line;  ///< its first, from 1
+};
+
+/// Just past the quote that ends a field which opens at `start`, or npos if none does.
+std::size_t end_of_quoted(std::string_view text, std::size_t start) {
+  std::size_t end = text.find('"', start + 1);
+  while (end != std::string_view::npos && text.substr(end + 1).starts_with('"'))
+    end = text.find('"', end + 2);
+  if (end == std::string_view::npos) return end;
+  return ++end == text.size() || parts_fields(text[end]) ? end : std::string_view::npos;
+}
+
+std::vector<Record> records_of(std::string_view text) {
+  std::vector<Record> records;
+  for (std::size_t line = 1; !text.empty();) {
+    // A quote in a comment, or within a field as in 5" pipe, is only a character.
+    const bool comment = text.starts_with("# ");
+    std::size_t end = 0;
+    while (end < text.size() && text[end] != '\n') {
+      const bool opens = !comment && text[end] == '"' && (end == 0 || parts_fields(text[end - 1]));
+      const std::size_t past = opens ? end_of_quoted(text, end) : std::string_view::npos;
+      end = past != std::string_view::npos ? past : end + 1;
+    }
+    records.push_back({text.substr(0, end), line});
+    line += 1 + std::ranges::count(records.back().text, '\n');
+    text.remove_prefix(std::min(end + 1, text.size()));
+  }
+  return records;
+}
+
 /// A blank for a separator stands for any number of blanks and tabs.
 Row split_row(std::string_view line, char separator) {
   Row row(1);
   bool quoted = false;
+  char before = ' ';
   for (const char c : separator == ' ' ? trimmed(line) : line) {
-    if (c == '"')
+    const bool may_open = before == '"' || parts_fields(before);
+    before = c;
+    if (c == '"' && (quoted || may_open))
       quoted = !quoted;
     else if (quoted || (c != separator && (separator != ' ' || c != '\t')))
       row.back() += c;
@@ -42,6 +81,23 @@ bool is_spreadsheet_error(std::string_view field) {
           is_one_of(field, {"#N/A", "#NV", "#N/D"}));
 }
 
+/// Whether a text that is no number was meant for one or more, as O.5 and 0.5;0.25 are. Words and
+/// headings such as x1 were not.
+bool resembles_numbers(std::string_view text) {
+  if (is_one_of(lower_case(text), {"nan", "inf", "-inf"})) return true;
+  int digits = 0;
+  int letters = 0;
+  int word = 0;
+  for (const char c : text) {
+    const bool digit = c >= '0' && c <= '9';
+    const bool letter = !digit && is_name_character(c);
+    if (word = letter ? word + 1 : 0; word > 2) return false;
+    digits += digit ? 1 : 0;
+    letters += letter ? 1 : 0;
+  }
+  return digits > 0 && letters < digits + std::ranges::count(text, '.');
+}
+
 /// Of a heading such as x, X [m], x_coord or ParaView's Points:0; else −1.
 int axis_of(const std::string& heading) {
   const std::string name =
@@ -60,27 +116,37 @@ class PointTableReader {
       : text_(decode_text(bytes)),
         source_(source),
         dimension_(dimension),
-        lines_(lines_of(text_)) {}
+        records_(records_of(text_)) {}
 
   PointFile read() {
     const char separator = find_separator();
+    const std::span<const Record> body = find_body(separator);
+    const auto has_bare_point = [&](const Record& record) {
+      return !is_marked(record, separator) && has_coordinate(split_row(record.text, separator));
+    };
+    const bool all_marked = std::ranges::none_of(body, has_bare_point);
     PointFile file;
-    for (line_ = 0; line_ < lines_.size(); ++line_) {
-      Row row = split_row(lines_[line_], separator);
-      const auto first =
-          std::ranges::find_if(row, [](const std::string& field) { return !field.empty(); });
+    for (const Record& record : body) {
+      line_ = record.line;
+      Row row = split_row(record.text, separator);
+      const auto first = first_field(row);
       if (first == row.end()) continue;
-      const bool comment = first->starts_with('#');
-      if (file.points.empty() && take_header(row, separator)) continue;
-      const bool title =
-          file.points.empty() &&
-          (columns_.empty() ? !number_in(*first)
-                            : std::ranges::none_of(row, [](const std::string& field) {
-                                return number_in(field).has_value();
-                              }));
-      if ((comment || title) && !is_spreadsheet_error(*first)) continue;
+      if (is_marked(record, separator)) {
+        if (!is_labelled_point(row) || (!all_marked && first->starts_with("# "))) continue;
+        if (!all_marked) {
+          refuse(
+              fmt::format("{} may be a label or start a comment. Put a label in double quotes, "
+                          "or a blank after the # of a comment",
+                          in_quotes(*first)));
+        }
+      } else if (file.points.empty() && is_title(row)) {
+        continue;
+      } else if (first->starts_with('#') && !is_spreadsheet_error(*first) &&
+                 !is_labelled_point(row)) {
+        continue;  // a comment that a spreadsheet has put in quotes
+      }
       file.points.push_back(point_in(std::move(row)));
-      file.lines.push_back(line_ + 1);
+      file.lines.push_back(line_);
     }
     if (file.points.empty())
       throw InputError(source_ + " has no points. Give one a row, under a header such as x,y");
@@ -88,14 +154,69 @@ class PointTableReader {
   }
 
  private:
+  static Row::const_iterator first_field(const Row& row) {
+    return std::ranges::find_if(row, [](const std::string& field) { return !field.empty(); });
+  }
+
+  /// Whether it starts as a comment does.
+  static bool is_marked(const Record& record, char separator) {
+    const std::size_t start = record.text.find_first_not_of(std::string(" \t") + separator);
+    return start != std::string_view::npos && record.text[start] == '#' &&
+           !is_spreadsheet_error(*first_field(split_row(record.text, separator)));
+  }
+
+  /// What follows the last header before the first point, or all if there is none.
+  std::span<const Record> find_body(char separator) {
+    std::size_t start = 0;
+    for (std::size_t n = 0; n < records_.size(); ++n) {
+      const Row row = split_row(records_[n].text, separator);
+      const auto first = first_field(row);
+      if (take_header(row, separator)) {
+        start = n + 1;
+      } else if (columns_.empty() ? first != row.end() && number_in(*first)
+                                  : !is_marked(records_[n], separator) && has_coordinate(row)) {
+        break;
+      }
+    }
+    return std::span(records_).subspan(start);
+  }
+
+  /// Under a header.
+  bool has_coordinate(const Row& row) const {
+    return std::ranges::any_of(columns_, [&](std::size_t column) {
+      return column < row.size() && number_in(row[column]);
+    });
+  }
+
+  bool is_labelled_point(const Row& row) const {
+    const auto label = static_cast<std::size_t>(first_field(row) - row.begin());
+    return has_coordinate(row) && std::ranges::count(columns_, label) == 0 && row[label] != "#";
+  }
+
+  /// For a row before the first point. A mistyped point is none, and so gets refused.
+  bool is_title(const Row& row) const {
+    const std::string& first = *first_field(row);
+    if (number_in(first) || is_spreadsheet_error(first)) return false;
+    const bool has_number = std::ranges::any_of(
+        row, [](const std::string& field) { return number_in(field).has_value(); });
+    if (columns_.empty()) {
+      const auto fields = std::ssize(row) - std::ranges::count(row, "");
+      return !resembles_numbers(first) && !(has_number && fields == dimension_);
+    }
+    return !has_number && std::ranges::none_of(columns_, [&](std::size_t column) {
+      return column < row.size() && resembles_numbers(row[column]);
+    });
+  }
+
   /// From the last row of numbers, as a title may hold anything.
   char find_separator() const {
-    const auto has_data = [](std::string_view line) {
-      return line.find_first_of("0123456789") != std::string_view::npos &&
-             !trimmed(line).starts_with('#');
-    };
-    const auto last = std::find_if(lines_.rbegin(), lines_.rend(), has_data);
-    if (last == lines_.rend()) return ',';
+    std::optional<std::string_view> last;
+    const auto is_marked = [](std::string_view line) { return trimmed(line).starts_with('#'); };
+    for (const Record& record : records_) {
+      if (record.text.find_first_of("0123456789") == std::string_view::npos) continue;
+      if (!last || is_marked(*last) || !is_marked(record.text)) last = record.text;
+    }
+    if (!last) return ',';
     const auto splits = [](std::string_view line, char separator) {
       return split_row(line, separator).size() > 1;
     };
@@ -109,8 +230,8 @@ class PointTableReader {
         std::ssize(words) >= dimension_ && std::ranges::all_of(words, [](const std::string& word) {
           return !word.ends_with(',') && number_in(word);
         });
-    const bool headed = std::ranges::any_of(lines_, [&](std::string_view line) {
-      const Row row = split_row(line.substr(0, dimension_ == 1 ? line.size() : 0), ',');
+    const bool headed = std::ranges::any_of(records_, [&](const Record& record) {
+      const Row row = split_row(dimension_ == 1 ? record.text : "", ',');
       return row.size() > 1 &&
              std::ranges::any_of(row, [](const std::string& field) { return axis_of(field) == 0; });
     });
@@ -136,7 +257,7 @@ class PointTableReader {
   }
 
   [[noreturn]] void refuse(const std::string& fault) const {
-    throw InputError(fmt::format("{}, line {}: {}", source_, line_ + 1, fault));
+    throw InputError(fmt::format("{}, line {}: {}", source_, line_, fault));
   }
 
   Point point_in(Row row) const {
@@ -159,9 +280,11 @@ class PointTableReader {
       if (column >= row.size() || row[column].empty())
         refuse(fmt::format("{} is missing", "xyz"[axis]));
       const auto value = number_in(row[column]);
-      if (!value)
-        refuse(fmt::format("{} is {}, which is not a finite number", "xyz"[axis],
-                           in_quotes(row[column])));
+      if (!value) {
+        refuse(fmt::format(
+            "{} is {}, which is not a finite number. If the row is no point, start it with '# '",
+            "xyz"[axis], in_quotes(row[column])));
+      }
       point[axis] = *value;
     }
     return point;
@@ -170,7 +293,7 @@ class PointTableReader {
   std::string text_;
   const std::string& source_;
   int dimension_;
-  std::vector<std::string_view> lines_;
+  std::vector<Record> records_;
   std::size_t line_ = 0;
   std::vector<std::size_t> columns_;  ///< of the axes; empty without a header
 };

@@ -80,7 +80,7 @@ std::string report_json(const Report& report) {
                            {"interface_max", fine->interface_max},
                            {"moment_max", fine->moment_max}};
   }
-  if (!report.warnings.empty()) json["warnings"] = report.warnings;
+  json["warnings"] = report.warnings;
   return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 

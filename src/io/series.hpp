@@ -3,9 +3,11 @@
 #include <mpi.h>
 
 #include <filesystem>
-#include <functional>
+#include <map>
 #include <span>
 #include <string>
+
+#include "io/views/xdmf.hpp"
 
 namespace vmsdg {
 
@@ -15,12 +17,19 @@ std::filesystem::path frame_path(const std::filesystem::path& path, std::size_t 
 bool is_frame_of(const std::filesystem::path& path, const std::filesystem::path& other);
 std::filesystem::path pvd_beside(std::filesystem::path vtu);
 
-/// Joins entry(file name, time) of the frames that exist; those from before a restart may not.
-std::string list_frames(const std::filesystem::path& path, std::span<const double> times,
-                        const std::function<std::string(const std::string&, double)>& entry);
-
 /// Collective.
 void write_pvd(MPI_Comm comm, const std::filesystem::path& vtu, std::span<const double> times);
+
+/// The index of a series of .h5 files.
+class XdmfSeries {
+ public:
+  /// `newest` is the grid of the last frame. Collective.
+  void write(const Mesh& mesh, const std::filesystem::path& h5, std::span<const double> times,
+             const XdmfGrid& newest);
+
+ private:
+  std::map<std::filesystem::path, std::string> grids_;  ///< of each frame so far, on rank 0
+};
 
 /// Makes `path` a second name of a frame at one stroke. False where the file system cannot.
 /// Collective.

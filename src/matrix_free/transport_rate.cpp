@@ -17,6 +17,13 @@ bool TransportRate::covers(const WeakForm& form, const Operator<double>& dg, con
   constexpr int largest_tensor_cell = 27;  // beyond it, sum factorisation wins
   const auto suits = [](const Batch<double>& batch) {
     const Evaluator<double>& evaluator = *batch.evaluator;
+    // A free inflow has a term in the gradient even without diffusion.
+    for (int f = 0; batch.on_boundary && f < evaluator.faces(); ++f) {
+      const Simd<double> factor = batch.faces[f].fluxes.mean(0, evaluator.points_on(f));
+      for (int lane = 0; lane < batch.count; ++lane) {
+        if (factor[lane] > 0) return false;
+      }
+    }
     return (!is_tensor(batch.shape) || batch.size() <= largest_tensor_cell) &&
            evaluator.cell_rule_degree() > 2 * evaluator.degree() - 2;
   };

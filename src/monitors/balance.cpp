@@ -99,7 +99,14 @@ Balance check_balance(const Solution& solution, const DiscreteFunction& unknowns
   const double rest = balance.unmet * balance.turnover;
   double round_off = solved_digits * balance.terms;
   if (rest > round_off) round_off += rounding_inside(form, unknowns);
-  if (rest > round_off) {
+  if (rest > round_off && !form.scheme().traits.conserves) {
+    warn(Concern::balance,
+         fmt::format(
+             "the balance of source, sink and outflow is off by {:.1e} of all that enters and "
+             "leaves, as -dg_method {} does not conserve: its flux differs between the two "
+             "sides of a face. Refine the mesh, or choose another method",
+             balance.unmet, form.scheme().model.name));
+  } else if (rest > round_off) {
     warn(Concern::balance,
          fmt::format(
              "the balance of source, sink and outflow is off by {:.1e} of all that enters and "

@@ -14,9 +14,8 @@ namespace vmsdg {
 namespace {
 
 /// A coefficient conducts along a thin feature by its integral, and resists across it by the
-/// integral of its reciprocal. The cells that the edge of a wide feature cuts miss less than these
-/// shares of them, and those that hold a thin one miss nearly all.
-constexpr std::array<double, 2> tolerated_misses{0.25, 0.75};
+/// integral of its reciprocal. The solution is off by about the share of these that the cells miss.
+constexpr double tolerated_miss = 0.1;
 /// Stands for zero in a reciprocal, as a share of the coefficient's mean.
 constexpr double insulating_share = 1e-14;
 
@@ -27,13 +26,65 @@ Pair summed(MPI_Comm comm, const Pair& pair) {
 }
 
 bool is_tolerated(const Pair& missed, const Pair& whole, bool resists) {
-  return missed[0] <= tolerated_misses[0] * whole[0] &&
-         (!resists || missed[1] <= tolerated_misses[1] * whole[1]);
+  return missed[0] <= tolerated_miss * whole[0] &&
+         (!resists || missed[1] <= tolerated_miss * whole[1]);
+}
+
+/// For each owned cell, the largest value that is a few faces away. From a cell on the edge of a
+/// wide feature, that reaches one which lies wholly in it.
+std::vector<double> largest_nearby(const Mesh& mesh, std::vector<double> values) {
+  const StarForest ghosts = ghost_forest(mesh);
+  values.resize(mesh.cells.size() + 1);
+  for (int ring = 0; ring < 2 * mesh.dimension - 1; ++ring) {
+    ghosts.broadcast(MPI_DOUBLE, values.data(), values.data() + mesh.owned);
+    const std::vector<double> before = values;
+    for (int cell = 0; cell < mesh.owned; ++cell) {
+      for (const FaceLink& link : mesh.cells[cell].links()) {
+        if (!link.on_boundary()) values[cell] = std::max(values[cell], before[link.neighbour]);
+      }
+    }
+  }
+  return values;
+}
+
+/// The means of a coefficient and of its reciprocal in one cell.
+struct CellMeans {
+  double measure;
+  Pair sampled, exact;
+  double followed = 0;  ///< the mean of the reciprocal that its polynomials can follow
+};
+
+/// What the cells miss of the two integrals, where no cell nearby has that level throughout. The
+/// cells on the edge of a wide feature miss something too, but only move that edge a little.
+Pair missed_in_narrow_features(const Mesh& mesh, const std::vector<CellMeans>& cells) {
+  Pair missed{};
+  for (int k = 0; k < 2; ++k) {
+    std::vector<double> levels;  // harmonic means, to which a thin part of a cell adds nothing
+    for (const CellMeans& cell : cells) levels.push_back(1 / cell.exact[1 - k]);
+    levels = largest_nearby(mesh, std::move(levels));
+    for (std::size_t n = 0; n < cells.size(); ++n) {
+      const auto& [measure, sampled, exact, followed] = cells[n];
+      const double level = k == 0 ? levels[n] : std::max(levels[n], followed);
+      missed[k] += measure * std::abs(std::max(exact[k], level) - std::max(sampled[k], level));
+    }
+  }
+  return summed(mesh.comm, missed);
+}
+
+/// ∫ 1/ν as gradients of this degree see it: the largest ∫ (2g − νg²) among them.
+double resistance(const Mapping& cell, const Field& nu, double floor, int degree) {
+  const Matrix& basis = cell.set().basis(degree).value;
+  const Vector weights = cell.weights();
+  const Vector conductances = weights.array() * (cell.evaluate(nu).array().abs() + floor);
+  const Matrix integrals = basis.transpose() * weights;
+  return integrals.col(0).dot(solve_dense(integrate(basis, conductances, basis), integrals).col(0));
 }
 
 /// For a table with one field in each region.
-bool has_narrow_feature(const Mesh& mesh, FieldTable fields, const RuleDegrees& rules,
-                        bool resists) {
+bool has_narrow_feature(const WeakForm& form, FieldTable fields, bool resists) {
+  const Mesh& mesh = form.mesh();
+  const RuleDegrees& rules = form.rules();
+  const int degree = form.space().degree();
   const RoughPlaces rough = rough_cells(mesh, std::move(fields), rules.deformed);
   if (!rough.any()) return false;
   const Untrapped untrapped;
@@ -49,7 +100,7 @@ bool has_narrow_feature(const Mesh& mesh, FieldTable fields, const RuleDegrees& 
     return Pair{integral, measure / (integral / measure + floor)};
   };
 
-  std::vector<Pair> sampled;
+  std::vector<CellMeans> cells;
   Pair whole{};
   Pair most_missed{};
   collectively(mesh.comm, [&] {
@@ -60,13 +111,16 @@ bool has_narrow_feature(const Mesh& mesh, FieldTable fields, const RuleDegrees& 
       const bool is_rough = next != rough.places.end() && next->cell == cell;
       const Pair own = as_sampled(c, is_rough ? rules.of(c) : 2);
       for (int k = 0; k < 2; ++k) whole[k] += own[k];
+      const Pair means{own[0] / measure + floor, own[1] / measure};
+      cells.push_back({measure, means, means});
       if (!is_rough) continue;
       cube.map(mesh, *next++);
       const Field& field = rough.fields[c.region][0];
       const Enclosure bounds = field.enclose(cube.hull(), rules.deformed / 2 + 1);
       // A ν that fades away continuously is degenerate, and no barrier.
       resists = resists && (bounds.least() > 0 || field.may_jump());
-      sampled.push_back(own);
+      if (resists && degree > 1 && !field.may_jump())
+        cells.back().followed = resistance(mapping, field, floor, degree - 1) / measure;
       most_missed[0] += measure * bounds.rough;
       most_missed[1] += measure / (bounds.least() + floor);
     }
@@ -86,28 +140,29 @@ bool has_narrow_feature(const Mesh& mesh, FieldTable fields, const RuleDegrees& 
                           return both;
                         };
                       });
-  Pair missed{};
   Pair gained{};
-  for (std::size_t n = 0; n < sampled.size(); ++n) {
+  for (std::size_t n = 0; n < rough.places.size(); ++n) {
+    CellMeans& cell = cells[rough.places[n].cell];
     for (int k = 0; k < 2; ++k) {
-      missed[k] += std::abs(integrals.places[n].moments[k] - sampled[n][k]);
-      gained[k] += integrals.places[n].moments[k] - sampled[n][k];
+      cell.exact[k] = integrals.places[n].moments[k] / cell.measure + (k == 0 ? floor : 0);
+      gained[k] += cell.measure * (cell.exact[k] - cell.sampled[k]);
     }
   }
   gained = summed(mesh.comm, gained);
-  return !is_tolerated(summed(mesh.comm, missed), {whole[0] + gained[0], whole[1] + gained[1]},
-                       resists);
+  return !is_tolerated(missed_in_narrow_features(mesh, cells),
+                       {whole[0] + gained[0], whole[1] + gained[1]}, resists);
 }
 
 }  // namespace
 
 void check_narrow_coefficients(const WeakForm& form) {
+  if (form.scheme().revision < Revision::rough_data) return;  // a saved run says what it said
   const Mesh& mesh = form.mesh();
   const Problem& problem = form.problem();
   const auto check_entry = [&](const char* name, bool resists, const auto& entry_of) {
     FieldTable fields;
     for (const Material& material : problem.materials) fields.push_back({entry_of(material)});
-    if (!has_narrow_feature(mesh, std::move(fields), form.rules(), resists)) return;
+    if (!has_narrow_feature(form, std::move(fields), resists)) return;
     warn(Concern::resolution,
          fmt::format("{} has a feature that is narrower than the cells, so the solution is not "
                      "accurate; refine the mesh there, or give the feature cells of its own",

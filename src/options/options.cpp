@@ -43,18 +43,32 @@ bool is_slip_for_ours(std::string_view name) {
   return false;
 }
 
+/// A sentence or two with a blank after them, or nothing if no option is near. The mesh is not read
+/// yet, so its groups are unknown.
+std::string suggestion_for(const std::string& name) {
+  const std::string nearest = nearest_option(name);
+  const OptionSpec& spec = *find_spec(nearest);
+  const bool foreign = our_word_for(name).has_value();
+  const bool near = 3 * edit_distance(name, nearest) < name.size() ||
+                    nearest.find(name.substr(1)) != std::string::npos;
+  if (!foreign && !near) return "";
+  const std::string meaning = foreign ? fmt::format(" {} ({})", spec.argument, spec.help) : "";
+  std::string text = fmt::format("Did you mean {}{}? ", nearest, meaning);
+  if (spec.suffix == "GROUP" && nearest != spec.name) {
+    text += fmt::format("That is if the mesh has a group {}; else write {}. ",
+                        in_quotes(nearest.substr(spec.name.size() + 1)), spec.name);
+  }
+  return text;
+}
+
 void refuse_if_misspelt(const std::string& name) {
   if (name.find('=') != std::string::npos) {
     throw InputError(fmt::format("{} is not an option. Put a space, not '=', before the value",
                                  in_quotes(name)));
   }
   if (!starts_like_ours(name) && !is_slip_for_ours(name)) return;
-  const auto ours = our_word_for(name);
-  const OptionSpec* spec = ours ? find_spec(*ours) : nullptr;
-  throw InputError(
-      fmt::format("{} is not an option. Did you mean {}{}? -help lists them all", in_quotes(name),
-                  nearest_option(name),
-                  spec == nullptr ? "" : fmt::format(" {} ({})", spec->argument, spec->help)));
+  throw InputError(fmt::format("{} is not an option. {}-help lists them all", in_quotes(name),
+                               suggestion_for(name)));
 }
 
 void require_fitting_value(const OptionSpec& spec, const Option& option) {

@@ -50,6 +50,8 @@ class Options {
 
   /// The options files that were read, on the rank that read them. No output may replace one.
   std::vector<std::filesystem::path> files;
+  /// The last -options_file that held no options, if any.
+  std::string empty_file;
 
   /// Puts the options that are not ours into PETSc's database. Works before PetscInitialize.
   void pass_to_petsc() const;

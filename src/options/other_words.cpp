@@ -66,7 +66,8 @@ std::optional<std::string> our_word_for(std::string_view name) {
       const bool fits = lower == stem || (may_go_on && lower.starts_with(stem + "_"));
       if (!fits || stem.size() <= longest) return;
       longest = stem.size();
-      best = std::string(real).append(name.substr(stem.size()));
+      // After a bare word, as in -flow_rate, the rest is seldom a group.
+      best = std::string(real).append(starts_like_ours(stem) ? name.substr(stem.size()) : "");
     };
     const std::string section = std::string(ours.substr(0, ours.find('_'))) + "_";
     std::istringstream words(theirs);

@@ -236,8 +236,10 @@ void OptionReader::accept(Option option) {
     const std::size_t before = options_read_;
     read_file(files_ == Files::allowed ? resolve_path(option) : "",
               marked || name == "-options_file_yaml");
-    if (options_read_ == before)
+    if (options_read_ == before) {
+      options_.empty_file = option.value;
       warn(Concern::options, fmt::format("{} holds no options", in_quotes(option.value)));
+    }
   } else if (name == "-options_string_yaml") {
     read_yaml(option.value, {name, option.folder});
   } else if (name == "-prefix_push") {

@@ -174,7 +174,10 @@ std::string nearest_option(std::string_view name) {
     consider(spec.name, name.size());
     if (spec.suffix.empty()) continue;
     for (std::size_t at = 1; at + 1 < name.size(); ++at) {
-      if (name[at] == '_') consider(spec.name, at);
+      // The rest is a group only after a slip of a key or two. Else it is a part of some other
+      // name.
+      if (name[at] == '_' && edit_distance(name.substr(0, at), spec.name) <= 2)
+        consider(spec.name, at);
     }
   }
   return best;

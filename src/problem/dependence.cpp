@@ -99,9 +99,14 @@ Problem with_weak_reaction(Problem problem, double rate) {
 Problem transport_alone(Problem problem) {
   problem.interfaces.clear();
   problem.point_sources.clear();
+  const bool isotropic = std::ranges::all_of(
+      problem.materials, [](const Law& law) { return law.diffusion.size() == 1; });
   std::ranges::for_each(problem.materials, &Law::keep_transport);
   for (BoundaryCondition& condition : problem.boundaries) {
-    if (condition.kind != BoundaryCondition::Kind::dirichlet) condition = {};
+    using enum BoundaryCondition::Kind;
+    // Zero flux says that ∂u/∂n = 0 where the flow enters. A Robin face with H = 0 says nothing.
+    const bool level = isotropic && condition.kind == flux && condition.value.is_zero();
+    if (condition.kind != dirichlet && !level) condition = {robin, {}, {}, {}};
   }
   return problem;
 }

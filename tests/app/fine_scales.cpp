@@ -130,3 +130,19 @@ TEST_CASE("a model that is not linear is refused") {
   CHECK_THAT(refusal_of([&] { solve(split("-dg_method square"), {.models = {model}}); }),
              Catch::Contains("not linear"));
 }
+
+TEST_CASE("a model that does not conserve is named as the cause of the balance", "[parallel]") {
+  const InterfaceModel model{
+      .name = "leaky",
+      .fine_scales =
+          [](const CoarseTrace& u, const FaceParameters& face) {
+            return FineScaleTrace{0, u.gradient_jump / 4 - face.eta / face.h * u.jump};
+          },
+      .default_eta = [](const PenaltyScales& s) { return s.interior_penalty; }};
+  const Report report = solve(
+      split("-dm_plex_box_faces 3,3 -dg_degree 1 -pde_source 1 -bc_dirichlet 0 -dg_method leaky"),
+      {.models = {model}});
+  REQUIRE(report.warnings.size() == 1);
+  CHECK_THAT(report.warnings[0],
+             Catch::Contains("leaky does not conserve") && !Catch::Contains("-ksp_rtol"));
+}

@@ -124,6 +124,22 @@ TEST_CASE("what no rule can settle gets a warning", "[parallel]") {
       solve_on(Shape::triangle, "-bc_dirichlet_left 1 -bc_dirichlet_right 0 " + data)));
 }
 
+TEST_CASE("a diffusion whose resistance the cells miss gets a warning", "[parallel]") {
+  const auto [data, missed] = GENERATE(table<std::string, bool>({
+      {"-dm_plex_dim 1 -dm_plex_box_faces 16 -pde_diffusion 1/(2+1.8*sin(2000*pi*x))", true},
+      {"-dm_plex_dim 1 -dm_plex_box_faces 16 -pde_diffusion 1/(2+1.8*sin(32*pi*x))", true},
+      {"-dm_plex_dim 1 -dm_plex_box_faces 16 -pde_diffusion 1/(2+1.8*sin(32*pi*x)) -dg_degree 6",
+       false},
+      {"-dm_plex_box_faces 4,4 -pde_diffusion abs(x-0.37)<0.005?0.01:1", true},
+      {"-dm_plex_box_faces 4,4 -pde_diffusion abs(x-0.37)<0.005?0.3:1", false},
+      {"-dm_plex_box_faces 4,4 -pde_diffusion abs(y-0.37)<0.005?30:1", true},
+      {"-dm_plex_box_faces 6,6 -pde_diffusion hypot(x-.5,y-.47)<0.25?1e-6:1", false},
+  }));
+  CAPTURE(data);
+  CHECK(warns_of_accuracy(test::solve(
+            test::split(data + " -bc_dirichlet_left 1 -bc_dirichlet_right 0"))) == missed);
+}
+
 TEST_CASE("-dg_quadrature_degree fixes the rule", "[parallel]") {
   const Report report = solve_on(
       Shape::triangle, "-dg_quadrature_degree 6 -bc_dirichlet 0 -pde_source " + bell(2, 1e-5));

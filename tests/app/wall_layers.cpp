@@ -242,4 +242,14 @@ TEST_CASE("the wall model refuses what it does not go with") {
       Catch::Contains("-vms_boundary layer does not go with " + other));
 }
 
+TEST_CASE("a cylinder heats the flow that meets it, wherever its layer ends", "[parallel]") {
+  const double angle = GENERATE(0.0, 0.09);  // the layer ends on a vertex, and within a face
+  const Report report = with_layers(
+      Words{"-mesh", VMSDG_SOURCE_DIR "/meshes/hemker.geo"} +
+      split(fmt::format("-pde_velocity cos({0}),sin({0}) -pde_diffusion 1e-6 -bc_dirichlet 0 "
+                        "-bc_dirichlet_cylinder 1 -dg_degree 3",
+                        angle)));
+  CHECK(flux_through(report, "cylinder") == Approx(-2).epsilon(0.005));
+}
+
 }  // namespace vmsdg::test

@@ -74,6 +74,13 @@ TEST_CASE("Other codes' words are refused with ours") {
   CHECK(nearest_option("-kappa") == "-pde_diffusion");
 }
 
+TEST_CASE("A suggestion makes up no group") {
+  CHECK_THAT(word_refusal({"-pde_heat_injected", "1"}), !Contains("Did you mean"));
+  CHECK_THAT(word_refusal({"-pde_sorce_term", "1"}),
+             Contains("a group 'term'; else write -pde_source."));
+  CHECK(nearest_option("-flow_rate") == "-pde_velocity");
+}
+
 TEST_CASE("Numbers may be typeset or Fortran's, also those for PETSc") {
   const Options options = Options::parse(
       {"-dg_penalty", "2.5D1", "-monitor_probe", "−1,–2,1e−3", "-ksp_rtol", "1d−9", "-pc_x", "d1"});

@@ -13,10 +13,15 @@ STRIP = """$MeshFormat\n2.2 0 8\n$EndMeshFormat
 $Nodes\n6\n1 0 0 0\n2 0.5 0 0\n3 1 0 0\n4 0 1 0\n5 0.5 1 0\n16 1 1 0\n$EndNodes
 $Elements\n3\n7 3 2 1 1 1 2 5 4\n8 2 2 1 1 2 3 16\n9 2 2 1 1 2 16 5\n$EndElements\n"""
 ENDS = ["-bc_dirichlet_left", 1, "-bc_dirichlet_right", 0]
+# In Gmsh's reference cells: 1, 2ξ + η² on triangles, and 1, ξ, ξη on quadrilaterals.
+SCHEME = """$InterpolationScheme\n"modes"\n2
+3\n2\n2 3\n1 0 0\n0 2 1\n3 3\n0 0 0\n1 0 0\n0 2 0
+4\n2\n3 3\n1 0 0\n0 1 0\n0 0 1\n3 2\n0 0\n1 0\n1 1\n$EndInterpolationScheme\n"""
 
 
-def view(kind, name, rows, components=1, step=0):
-    return (f'${kind}\n1\n"{name}"\n1\n0.0\n3\n{step}\n{components}\n{len(rows)}\n'
+def view(kind, name, rows, components=1, step=0, time=0.0, scheme=None):
+    names = f'2\n"{name}"\n"{scheme}"' if scheme else f'1\n"{name}"'
+    return (f'${kind}\n{names}\n1\n{time}\n3\n{step}\n{components}\n{len(rows)}\n'
             + "".join(f"{row}\n" for row in rows) + f"$End{kind}\n")
 
 
@@ -38,6 +43,27 @@ class Fields(SolverTest):
                          "-pde_diffusion", "1+p", "-pde_exact", "x*y",
                          "-pde_source", "(1+y)*y+x^2-p_dx*y", ranks=2)
         self.assertLess(run.get("errors.max"), 1e-10)
+
+    def test_modes_and_times(self):
+        words = ["-mesh", "data.msh", "-pde_field", "k=data.msh", "-pde_diffusion", 0,
+                 "-pde_reaction", 1, "-pde_source", "k", "-monitor_probe", "0.125,0.75,0.9,0.2"]
+        modes = view("ElementNodeData", "k", ["7 3 5 2 4", "8 2 1 3", "9 2 7 0"], scheme="modes")
+        self.write(SCHEME, modes)
+        np.testing.assert_allclose(self.solve(*words, ranks=2).get("probes"),
+                                   [5 - 2 * 0.5 - 4 * 0.25, 1 + 3 * (2 * 0.6 + 0.2 ** 2)])
+        self.write(modes)
+        self.assert_refused(self.attempt(*words), "'modes'", "does not define")
+        self.write(*(view("ElementData", "k", [f"{cell} {time}" for cell in (7, 8, 9)], time=time)
+                     for time in (1, 3, 2)))
+        self.assertAlmostEqual(self.solve(*words).get("solution.integral"), 3)
+        self.write(*(view("ElementData", "k", ["7 1", f"8 {k}", "9 1"]) for k in (1, 2)))
+        self.assert_refused(self.attempt(*words), "two different values for element 8")
+
+    def test_points_level_with_the_apex_of_a_pyramid(self):
+        mesh = DATA / "pyramids.msh"
+        run = self.solve("-mesh", mesh, "-pde_field", f"K={mesh}", "-pde_diffusion", "K",
+                         "-bc_dirichlet", 1)
+        self.assertAlmostEqual(run.get("solution.integral"), 1)
 
     def test_binary_arrays_in_format_4(self):
         points = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], float)

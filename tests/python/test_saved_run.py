@@ -108,6 +108,16 @@ class Loading(SolverTest):
             found = self.solve("-load", DATA / f"{name}.h5", ranks=2)
             self.assert_same_numbers(expected, {key: found.get(key) for key in expected})
 
+    def test_runs_of_earlier_schemes_keep_their_numbers(self) -> None:
+        """These files too stand for those of users. One is saved again, and must not change."""
+        for name in "format1_cut_pyramids", "format1_free_inflow":
+            expected = json.loads((DATA / f"{name}.json").read_text())
+            for source in DATA / f"{name}.h5", "again.h5":
+                found = self.solve("-load", source, "-output", f"{name}.h5", ranks=2)
+                (self.folder / f"{name}.h5").rename(self.folder / "again.h5")
+                self.assert_same_numbers(expected, {key: found.get(key) for key in expected})
+                self.assertEqual(found.get("warnings"), [])
+
 
 class Layout(SolverTest):
     def setUp(self) -> None:

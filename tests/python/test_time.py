@@ -104,6 +104,36 @@ class Restart(TimeTest):
                                    [list(row.values()) for row in self.history("whole.csv")],
                                    atol=1e-7)
 
+    def test_a_frame_that_cannot_be_written_stops_the_run_and_is_not_lost(self):
+        files = ["-output", "u.h5,u.vtu", "-output_every", 0.25]
+        (self.folder / "u_0002.vtu").mkdir()
+        run = self.attempt(*SQUARE, "-pde_exact", "x+t", "-ts_max_time", 1, *files, ranks=2)
+        self.assert_refused(run, "u_0002.vtu", "t = 0.5", status=1)
+        self.assertNotIn("u_0003.h5", self.files())
+        (self.folder / "u_0002.vtu").rmdir()
+        self.solve("-restart", "u.h5", *files)
+        np.testing.assert_allclose([time for time, _ in self.frames()], np.linspace(0, 1, 5))
+        mesh = meshio.read(self.folder / "u_0002.vtu")
+        np.testing.assert_allclose(mesh.point_data["u"], mesh.points[:, 0] + 0.5, atol=1e-6)
+
+    def test_each_frame_has_its_own_sizes(self):
+        files = ["-output", "u.h5", "-output_every", 0.25]
+        self.solve(*LINE, "-pde_velocity", "t", "-pde_diffusion", 0.005, "-pde_source", 1,
+                   "-bc_dirichlet", 0, "-vms_boundary", "layer", "-output_subdivisions", 2,
+                   "-ts_max_time", 0.5, *files)
+        self.solve("-restart", "u.h5", "-ts_max_time", 0.75, "-output_subdivisions", 5, *files,
+                   ranks=2)
+        sizes = set()
+        for grid in ElementTree.parse(self.folder / "u.xdmf").findall("Domain/Grid/Grid"):
+            sizes.add(grid.find("Topology").get("NumberOfElements"))
+            for item in grid.iterfind(".//DataItem"):
+                name, dataset = item.text.split(":")
+                with h5py.File(self.folder / name) as file:
+                    self.assertEqual(item.get("Dimensions").split(),
+                                     list(map(str, file[dataset].shape)))
+                    self.assertEqual(int(item.get("Precision")), file[dataset].dtype.itemsize)
+        self.assertEqual(len(sizes), 3)
+
     def test_a_loaded_run_is_measured_at_its_time(self):
         saved = self.solve(*WAVE, "-ts_max_time", 0.5, "-output", "u.h5", ranks=2)
         loaded = self.solve("-load", "u.h5")

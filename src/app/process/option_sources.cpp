@@ -59,10 +59,12 @@ Options read_every_source(const std::vector<std::string>& leading_words,
 Options read_on_rank_0(MPI_Comm comm, const std::function<Options()>& read) {
   std::string packed;
   std::vector<std::filesystem::path> files;
+  std::string empty_file;
   collectively(comm, [&] {
     if (rank_of(comm) != 0) return;
     const Options options = read();
     files = options.files;
+    empty_file = options.empty_file;
     for (const Option& option : options.all()) {
       for (const std::string& field :
            {option.name, option.value, option.folder.string(), std::to_string(option.place)}) {
@@ -71,8 +73,10 @@ Options read_on_rank_0(MPI_Comm comm, const std::function<Options()>& read) {
     }
   });
   broadcast(comm, packed);
+  broadcast(comm, empty_file);
   Options options;
   options.files = files;
+  options.empty_file = empty_file;
   for (std::size_t at = 0; at < packed.size();) {
     const auto field = [&] {
       std::string text = packed.c_str() + at;
@@ -94,6 +98,7 @@ Options gather_options(MPI_Comm comm, const std::vector<PetscSetting>& callers_s
     Options options = inherited_options(callers_settings);
     for (const Option& option : given.all()) options.set(option);
     options.files = given.files;
+    options.empty_file = given.empty_file;
     return options;
   });
 }

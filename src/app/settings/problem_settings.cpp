@@ -120,13 +120,31 @@ void check_field_names(const ProblemSettings& settings, const Fields& fields,
 
 /// A constant wins over t and u, in any letter case.
 void warn_of_hidden_names(const ProblemSettings& settings) {
+  std::set<std::string> used;
+  for (const auto& constant : settings.constants) {
+    for (std::string& name : names_in_formula(constant.second)) used.insert(std::move(name));
+  }
+  for (const GivenData& given : settings.data) {
+    for (const std::string& text : given.texts) {
+      for (std::string& name : names_in_formula(text)) used.insert(std::move(name));
+    }
+  }
+  // Who writes both U and u, and defines only one, means two things by them.
+  const auto is_spelt_twice = [&](const std::string& small, const std::string& capital) {
+    const auto is_defined = [&](const std::string& name) {
+      return settings.constants.contains(name) || settings.fields.contains(name);
+    };
+    return used.contains(capital) && is_defined(small) != is_defined(capital);
+  };
   for (const GivenData& given : settings.data) {
     for (const std::string& text : given.texts) {
       for (const std::string& name : names_in_formula(text)) {
-        const bool needed = name == "t"
-                                ? settings.in_time
-                                : name == "u" && (given.base == "-pde_flux" ||
-                                                  (settings.in_time && may_use_state(given.base)));
+        if (name != "t" && name != "u") continue;
+        if (settings.fields.contains(name) && !settings.constants.contains(name)) continue;
+        const bool needed = is_spelt_twice(name, name == "t" ? "T" : "U") ||
+                            (name == "t" ? settings.in_time
+                                         : given.base == "-pde_flux" ||
+                                               (settings.in_time && may_use_state(given.base)));
         for (const auto& constant : settings.constants) {
           if (!needed || !same_but_for_case(constant.first, name)) continue;
           warn(Concern::options,

@@ -27,6 +27,12 @@ bool poses_problem(const Options& options) {
 
 /// Returns whether the penalty is the paper's too.
 bool pose_the_papers_problem(Options& options) {
+  if (!options.empty_file.empty()) {
+    throw InputError(
+        fmt::format("-options_file: {} holds no options, and no other option poses a problem. "
+                    "Check that the file was saved, and that not all of its lines are comments",
+                    in_quotes(options.empty_file)));
+  }
   options.set_default("-dm_plex_box_faces", "3,3");
   options.set_default("-pde_exact", "sin(pi*x)*sinh(pi*(1-y))/sinh(pi)");
   options.set_default("-monitor_fine_scales", "");

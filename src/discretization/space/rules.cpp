@@ -76,9 +76,9 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
   if (geometry > 0 || (given && velocity > 0)) rules.face = std::max(rules.face, inexact);
   rules.data = given.value_or(std::max(mass + 2 + spare, inexact));
   rules.monitor = given.value_or(std::max(mass + 4 + spare, inexact));
-  rules.adaptive = !given;
+  rules.adaptive = !given && scheme.revision >= Revision::rough_data;
   rules.effort = scheme.quadrature_effort;
-  rules.reacts = !given && reaction != absent_term;
+  rules.reacts = rules.adaptive && reaction != absent_term;
   rules.reaction_is_exact = affordable(mass + reaction) == mass + reaction;
   return rules;
 }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "discretization/space/revision.hpp"
 #include "element/shape.hpp"
 #include "models/interface/advective_flux.hpp"
 #include "models/interface/unit_responses.hpp"
@@ -37,6 +38,7 @@ struct Scheme {
   bool wall_layers = false;  ///< -vms_boundary layer
   Projector projector = Projector::none;
   bool strong = false;
+  Revision revision = Revision::newest;
   /// Makes the methods that these choices stand for. Null for the plain scheme.
   Methods (*make_methods)(const WeakForm& form) = nullptr;
 

@@ -201,7 +201,7 @@ void CutCell::adjust(const Mapping& face, PointTable& nu, PointTable& equivalent
 }
 
 std::vector<TraceBound> trace_bounds(const Space& space, const Problem& problem,
-                                     const RuleDegrees& rules) {
+                                     const RuleDegrees& rules, Revision revision) {
   const LogEvent event("DGTraceBounds");
   const Mesh& mesh = space.mesh();
   std::vector<TraceBound> bounds;
@@ -239,7 +239,7 @@ std::vector<TraceBound> trace_bounds(const Space& space, const Problem& problem,
                        (least_scale * reference.measure);
     }
   }
-  find_cut_cells(space, problem, rules, bounds);
+  if (revision >= Revision::rough_data) find_cut_cells(space, problem, rules, bounds);
   return bounds;
 }
 

@@ -45,6 +45,6 @@ struct TraceBound {
 
 /// For owned and ghost cells. Throws on some ranks only.
 std::vector<TraceBound> trace_bounds(const Space& space, const Problem& problem,
-                                     const RuleDegrees& rules);
+                                     const RuleDegrees& rules, Revision revision);
 
 }  // namespace vmsdg

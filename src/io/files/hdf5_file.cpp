@@ -320,6 +320,28 @@ std::pair<std::int64_t, std::int64_t> Hdf5Reader::extent(const std::string& name
   return {extent[0], extent[1]};
 }
 
+std::vector<Hdf5Writer::Table> Hdf5Reader::tables(const std::string& group) const {
+  const Hdf5Id holder(H5Oopen(file_->id, group.c_str(), file_->links));
+  H5G_info_t info;
+  require_sound(H5Gget_info(holder, &info) >= 0, group);
+  std::vector<Hdf5Writer::Table> tables;
+  for (hsize_t n = 0; n < info.nlinks; ++n) {
+    std::array<char, 256> name{};
+    require_sound(H5Lget_name_by_idx(holder, ".", H5_INDEX_NAME, H5_ITER_INC, n, name.data(),
+                                     name.size(), H5P_DEFAULT) > 0,
+                  group);
+    Hdf5Writer::Table& table = tables.emplace_back(Hdf5Writer::Table{group + "/" + name.data()});
+    std::tie(table.rows, table.width) = extent(table.name);
+    const Hdf5Id dataset = file_->dataset(table.name);
+    const Hdf5Id type(H5Dget_type(dataset));
+    if (H5Sget_simple_extent_ndims(Hdf5Id(H5Dget_space(dataset))) == 1) table.width = 0;
+    table.entry_size = H5Tget_size(type);
+    if (H5Tget_class(type) == H5T_INTEGER)
+      table.entry = table.entry_size == 8 ? Entry::int64 : Entry::int32;
+  }
+  return tables;
+}
+
 void Hdf5Reader::require_extent(const std::string& name, std::int64_t rows,
                                 std::int64_t width) const {
   const auto found = extent(name);

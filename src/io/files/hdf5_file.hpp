@@ -114,6 +114,9 @@ class Hdf5Reader {
   /// The rows of a table, and the entries of each.
   std::pair<std::int64_t, std::int64_t> extent(const std::string& name) const;
 
+  /// The layout of each table of numbers in a group, without its rows.
+  std::vector<Hdf5Writer::Table> tables(const std::string& group) const;
+
   /// Some rows of a table that must have `rows` of `width` entries. The caller sums the parts of
   /// checksums() over the ranks.
   template <class T>

@@ -108,6 +108,7 @@ class RunReader {
       run_.options.push_back({words[i], words[i + 1]});
     }
 
+    read_revision();
     if (file_->has("/time")) read_time();
     if (file_->has("/fields")) run_.fields = read_saved_fields(*file_);
     mesh_.source = path_.string();
@@ -121,6 +122,24 @@ class RunReader {
     for (int i = 0; i < 3; ++i) {
       mesh_.frame.origin[i] = frame[i];
       for (int a = 0; a < 3; ++a) mesh_.frame.axes[a][i] = frame[3 * (a + 1) + i];
+    }
+  }
+
+  /// Files from before the attribute show their age by what else they lack.
+  void read_revision() {
+    using enum Revision;
+    if (file_->has("/solution", "revision")) {
+      const int number =
+          integer_within("/solution", "revision", 0, std::numeric_limits<int>::max());
+      run_.oldest_revision = run_.newest_revision =
+          static_cast<Revision>(std::min(number, static_cast<int>(newest)));
+    } else if (!file_->has("/view")) {
+      run_.oldest_revision = first, run_.newest_revision = weighted_beta;
+    } else if (file_->has("/view/flux")) {
+      run_.oldest_revision = run_.newest_revision = weighted_beta;
+    } else {
+      run_.oldest_revision = file_->integer("/", "format") == 1 ? first : rough_data;
+      run_.newest_revision = rough_data;
     }
   }
 

@@ -32,6 +32,8 @@ struct SavedRun {
   std::string version;                 ///< of the program that wrote the file
   std::optional<SavedTime> time;       ///< none for a steady run
   Fields fields;
+  /// Of the equations that the solution meets. Early files leave a choice.
+  Revision oldest_revision = Revision::newest, newest_revision = Revision::newest;
 };
 
 /// Writes the run for -load and the samples for viewers, and returns the XDMF grid of those. The

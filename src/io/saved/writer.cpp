@@ -173,13 +173,14 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   const double* coefficients = mesh.owned > 0 ? results.solution->on(0).data() : nullptr;
   content.add_view("/solution/coefficients", coefficients, space.owned_size());
   content.set("/solution", "degree", std::int64_t{space.degree()});
+  content.set("/solution", "revision", static_cast<std::int64_t>(results.revision));
   XdmfGrid grid = add_view(content, samples);
 
   AtomicFile h5(mesh.comm, path);
   std::optional<AtomicFile> xdmf;
   if (describes)
     xdmf.emplace(mesh.comm, xdmf_beside(path))
-        .append_once(xdmf_file(grid(path.filename().string(), {})));
+        .append_once(xdmf_file(grid.text(mesh, path.filename().string(), {})));
   content.write(h5);
   h5.commit();
   if (xdmf) xdmf->commit();

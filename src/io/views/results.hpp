@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "discretization/space/graded_rule.hpp"
+#include "discretization/space/revision.hpp"
 #include "discretization/space/space.hpp"
 #include "mesh/fields/field_data.hpp"
 #include "mesh/mapping.hpp"
@@ -48,6 +49,7 @@ struct Results {
   Fields fields{};
   /// −ν∇ū along x, y and z, for one point after another.
   PointArray flux{};
+  Revision revision = Revision::newest;
 };
 
 }  // namespace vmsdg

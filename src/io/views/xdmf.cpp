@@ -1,11 +1,9 @@
 #include "io/views/xdmf.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <limits>
-#include <sstream>
 
 #include "petsc/parallel.hpp"
 
@@ -76,66 +74,100 @@ std::string xdmf_group_names(const Mesh& mesh) {
                      xml_text("<main>" + maps + "</main>"));
 }
 
+/// Pieces of one kind have a row each, whose width tells the kind.
+std::string xdmf_topology(int dimension, std::int64_t width) {
+  for (std::size_t s = 0; s < xdmf_topologies.size(); ++s) {
+    const ReferenceCell& piece = reference_cell(static_cast<Shape>(s));
+    if (piece.dimension == dimension && std::ssize(piece.vertices) == width)
+      return fmt::format(R"(TopologyType="{}" NodesPerElement="{}")", xdmf_topologies[s].name,
+                         width);
+  }
+  return R"(TopologyType="Mixed")";
+}
+
+/// So that a grid does not keep the rows alive.
+Table layout_of(const Table& table) {
+  return {table.name, table.entry, table.entry_size, table.width, table.rows};
+}
+
 }  // namespace
 
-XdmfGrid add_view(Hdf5Writer& file, const Samples& samples) {
-  constexpr char name_mark = 0;  // XML cannot hold it
-  const Mesh& mesh = *samples.mesh;
-  const auto element = [&](const char* tag, const std::string& attributes, const Table& table) {
-    return fmt::format(
+std::string XdmfGrid::text(const Mesh& mesh, const std::string& file_name,
+                           std::optional<double> time) const {
+  std::string grid = time ? fmt::format("      <Time Value=\"{}\"/>\n", *time) : "";
+  const auto add = [&](const char* tag, const std::string& attributes, const Table& table) {
+    grid += fmt::format(
         "      <{0} {1}>\n        <DataItem Format=\"HDF\" NumberType=\"{2}\" Precision=\"{3}\" "
         "Dimensions=\"{4}{5}\">{6}</DataItem>\n      </{0}>\n",
         tag, attributes, table.entry == Entry::float64 ? "Float" : "Int", table.entry_size,
         table.rows, table.width == 0 ? "" : fmt::format(" {}", table.width),
-        name_mark + xml_text(":" + table.name));
+        xml_text(file_name + ":" + table.name));
   };
-  const auto attribute = [&](const std::string& name, const char* centre, const Table& table) {
-    return element("Attribute",
-                   fmt::format(R"(Name="{}" AttributeType="{}" Center="{}")", xml_text(name),
-                               table.width > 1 ? "Vector" : "Scalar", centre),
-                   table);
+  const auto add_attribute = [&](const char* centre, const Table& table) {
+    add("Attribute",
+        fmt::format(R"(Name="{}" AttributeType="{}" Center="{}")",
+                    xml_text(table.name.substr(table.name.rfind('/') + 1)),
+                    table.width > 1 ? "Vector" : "Scalar", centre),
+        table);
   };
+  add("Topology",
+      fmt::format(R"({} NumberOfElements="{}")", xdmf_topology(mesh.dimension, pieces.width),
+                  on_cells.at(0).rows),
+      pieces);
+  add("Geometry", points.width == 2 ? R"(GeometryType="XY")" : R"(GeometryType="XYZ")", points);
+  for (const Table& table : on_points) add_attribute("Node", table);
+  for (const Table& table : on_cells) add_attribute("Cell", table);
+  return fmt::format("    <Grid Name=\"vmsdg\" GridType=\"Uniform\">\n{}{}    </Grid>\n", grid,
+                     xdmf_group_names(mesh));
+}
 
+XdmfGrid add_view(Hdf5Writer& file, const Samples& samples) {
+  const Mesh& mesh = *samples.mesh;
   const PiecesByShape pieces(samples, linear_pieces);
-  const Pieces* kind = only_kind(pieces);
-  std::string topology = R"(TopologyType="Mixed")";
-  if (kind != nullptr) {
-    topology = fmt::format(R"(TopologyType="{}" NodesPerElement="{}")",
-                           xdmf_topologies[static_cast<int>(kind->shape)].name, kind->size);
-  }
-  topology += fmt::format(R"( NumberOfElements="{}")", sum_over(mesh.comm, pieces.count));
-  std::string grid = element("Topology", topology,
-                             fits_int32(mesh.comm, sum_over(mesh.comm, samples.points()))
-                                 ? add_pieces<std::int32_t>(file, samples, pieces)
-                                 : add_pieces<std::int64_t>(file, samples, pieces));
-  grid += element("Geometry",
-                  samples.coordinates == 2 ? R"(GeometryType="XY")" : R"(GeometryType="XYZ")",
-                  file.add_view("/view/points", samples.positions.data(), samples.positions.size(),
-                                samples.coordinates));
-  for (const auto& [name, values] : samples.point_arrays) {
-    grid += attribute(name, "Node", file.add_view("/view/" + name, values.data(), values.size()));
+  XdmfGrid grid;
+  grid.pieces = layout_of(fits_int32(mesh.comm, sum_over(mesh.comm, samples.points()))
+                              ? add_pieces<std::int32_t>(file, samples, pieces)
+                              : add_pieces<std::int64_t>(file, samples, pieces));
+  grid.points = layout_of(file.add_view("/view/points", samples.positions.data(),
+                                        samples.positions.size(), samples.coordinates));
+  const auto add_on_points = [&](const std::string& name, const std::vector<double>& values,
+                                 int width) {
+    grid.on_points.push_back(
+        layout_of(file.add_view("/view/" + name, values.data(), values.size(), width)));
     file.set("/view/" + name, "on", "points");
-  }
-  grid += attribute("flux", "Node",
-                    file.add_view("/view/flux", samples.flux.data(), samples.flux.size(), 3));
-  file.set("/view/flux", "on", "points");
-  for (const auto& [name, values] : samples.cell_labels) {
-    const bool small = fits_int32(mesh.comm, values.empty() ? 0 : std::ranges::max(values));
-    grid += attribute(name, "Cell",
-                      small ? file.add("/view/" + name, pieces.spread<std::int32_t>(values))
-                            : file.add("/view/" + name, pieces.spread<std::int64_t>(values)));
-  }
-  for (const auto& [name, values] : samples.cell_arrays) {
-    grid += attribute(name, "Cell", file.add("/view/" + name, pieces.spread<double>(values)));
-  }
-  std::vector<std::string> parts;
-  std::istringstream text(grid + xdmf_group_names(mesh));
-  for (std::string part; std::getline(text, part, name_mark);) parts.push_back(part);
-  return [parts](const std::string& file_name, std::optional<double> time) {
-    return fmt::format("    <Grid Name=\"vmsdg\" GridType=\"Uniform\">\n{}{}    </Grid>\n",
-                       time ? fmt::format("      <Time Value=\"{}\"/>\n", *time) : "",
-                       fmt::join(parts, xml_text(file_name)));
   };
+  const auto add_on_cells = [&](const std::string& name, auto values) {
+    grid.on_cells.push_back(layout_of(file.add("/view/" + name, std::move(values))));
+  };
+  for (const auto& [name, values] : samples.point_arrays) add_on_points(name, values, 0);
+  add_on_points("flux", samples.flux, 3);
+  for (const auto& [name, values] : samples.cell_labels) {
+    if (fits_int32(mesh.comm, values.empty() ? 0 : std::ranges::max(values)))
+      add_on_cells(name, pieces.spread<std::int32_t>(values));
+    else
+      add_on_cells(name, pieces.spread<std::int64_t>(values));
+  }
+  for (const auto& [name, values] : samples.cell_arrays)
+    add_on_cells(name, pieces.spread<double>(values));
+  return grid;
+}
+
+XdmfGrid read_view_layout(const std::filesystem::path& h5) {
+  const Hdf5Reader file(h5);
+  XdmfGrid grid;
+  for (const Table& table : file.tables("/view")) {
+    if (table.name == "/view/pieces")
+      grid.pieces = table;
+    else if (table.name == "/view/points")
+      grid.points = table;
+    else
+      (file.has(table.name, "on") ? grid.on_points : grid.on_cells).push_back(table);
+  }
+  require_valid(grid.pieces.rows > 0 && grid.points.rows > 0 && !grid.on_cells.empty(), "/view");
+  // Viewers show the first.
+  std::ranges::stable_partition(grid.on_points,
+                                [](const Table& table) { return table.name == "/view/u"; });
+  return grid;
 }
 
 std::string xdmf_file(const std::string& grids, bool series) {

@@ -33,6 +33,14 @@ Point moved_inside(Shape shape, Point x) {
   return x;
 }
 
+/// A pyramid's functions have a pole on the plane through its apex, so beyond the cell they are of
+/// no use there. This is the point from which to go on linearly.
+Point clear_of_pole(Shape shape, const Point& x) {
+  const double side = 1 - x[2];
+  const bool clear = std::max(std::abs(x[0] - side / 2), std::abs(x[1] - side / 2)) < 0.75 * side;
+  return shape != Shape::pyramid || clear ? x : moved_inside(shape, x);
+}
+
 }  // namespace
 
 points::Bounds FieldCell::box_of(const FieldData::Block& block, std::size_t number) {
@@ -91,13 +99,19 @@ FieldCell::Place FieldCell::find(const Point& x) {
   Place place{affine_ ? Point{} : reference_centroid(block_->shape)};
   Point step{};
   double length = 0;
+  bool was_moved = false;
   for (int count = 0; count < most_steps; ++count) {
+    const Point start = clear_of_pole(block_->shape, place.reference);
+    // Twice beside the pole: the point is outside, and this step says by how much.
+    const bool beside_pole = std::exchange(was_moved, start != place.reference) && was_moved;
+    place.reference = start;
     if (!affine_) map(place.reference);
     const Point miss = points::minus(x, position_);
     length = 0;
     for (int a = 0; a < 3; ++a) step[a] = dot(inverse_[a], miss);
     for (int a = 0; a < d; ++a) length = std::max(length, std::abs(step[a]));
-    const bool linear = affine_ || distance_outside(block_->shape, place.reference) > 0.5;
+    const bool linear =
+        affine_ || beside_pole || distance_outside(block_->shape, place.reference) > 0.5;
     for (int a = 0; a < d; ++a)
       place.reference[a] += linear || length < 1 ? step[a] : step[a] / length;
     if (linear) length = 0;
@@ -128,9 +142,9 @@ double FieldCell::value(const Place& place, int component, std::span<const int> 
   if (!std::exchange(has_values_, true))
     value_basis_->to_modes(&block_->values[number_ * value_basis_->size() * components_],
                            components_, values_);
-  return derivative(
-      place.outside > extrapolated ? moved_inside(block_->shape, place.reference) : place.reference,
-      component, axes);
+  return derivative(place.outside > extrapolated ? moved_inside(block_->shape, place.reference)
+                                                 : clear_of_pole(block_->shape, place.reference),
+                    component, axes);
 }
 
 double FieldCell::derivative(const Point& reference, int component, std::span<const int> axes) {

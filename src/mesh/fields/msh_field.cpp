@@ -9,7 +9,7 @@
 
 #include "base/words.hpp"
 #include "mesh/fields/field_data.hpp"
-#include "mesh/gmsh/gmsh_data.hpp"
+#include "mesh/fields/msh_interpolation.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -37,6 +37,7 @@ class FieldAssembler {
     std::iota(rows_.begin(), rows_.end(), 0);
     if (!std::ranges::is_sorted(view_.numbers))
       std::ranges::stable_sort(rows_, {}, [&](std::size_t row) { return view_.numbers[row]; });
+    refuse_contradictions();
   }
 
   void assemble() {
@@ -53,13 +54,33 @@ class FieldAssembler {
     throw InputError(field_.origin + " " + fault);
   }
 
+  std::span<const double> row_values(std::size_t row) const {
+    return std::span(view_.values)
+        .subspan(view_.starts[row], view_.starts[row + 1] - view_.starts[row]);
+  }
+
+  /// The parts of a partitioned file repeat the nodes that they share, with the same values.
+  void refuse_contradictions() const {
+    double largest = 0;
+    for (const double value : view_.values) largest = std::max(largest, std::abs(value));
+    const auto agree = [&](double a, double b) { return !(std::abs(a - b) > 1e-6 * largest); };
+    for (std::size_t n = 1; n < rows_.size(); ++n) {
+      const std::int64_t number = view_.numbers[rows_[n]];
+      if (number != view_.numbers[rows_[n - 1]] ||
+          std::ranges::equal(row_values(rows_[n]), row_values(rows_[n - 1]), agree))
+        continue;
+      refuse(fmt::format(
+          "has two different values for {} {} at one time. Keep one, or give them different steps",
+          view_.kind == GmshView::Kind::nodes ? "node" : "element", number));
+    }
+  }
+
   /// Empty if the view has none for this node or element.
   std::span<const double> values_of(std::int64_t number) const {
     const auto found = std::ranges::lower_bound(
         rows_, number, {}, [&](std::size_t row) { return view_.numbers[row]; });
     if (found == rows_.end() || view_.numbers[*found] != number) return {};
-    return std::span(view_.values)
-        .subspan(view_.starts[*found], view_.starts[*found + 1] - view_.starts[*found]);
+    return row_values(*found);
   }
 
   void require_finite(std::span<const double> values, const char* item, std::int64_t number,
@@ -104,27 +125,59 @@ class FieldAssembler {
       given_ = Eigen::Map<const Rows>(values.data(), std::ssize(values) / view_.components,
                                       view_.components);
     }
-    const bool constant = view_.kind == GmshView::Kind::elements;
-    const bool vertices_alone = given_.rows() != std::ssize(nodes);
-    if (!constant && vertices_alone && given_.rows() != basis_size(type.shape, 1)) {
-      refuse(
-          fmt::format("has values for {} nodes of element {}, which has {}. Give one for each node",
-                      given_.rows(), block.numbers[e], nodes.size()));
-    }
-    FieldData::Block& to = field_.block_for(type.shape, type.order,
-                                            constant         ? 0
-                                            : vertices_alone ? 1
-                                                             : type.order);
-    if (constant)
-      to.values.insert(to.values.end(), given_.data(), given_.data() + given_.size());
-    else
-      append_interpolated(
-          gmsh_to_lagrange(vertices_alone ? *gmsh_type(gmsh_code(type.shape, 1)) : type), given_,
-          to.values);
+    // Gmsh notes its own nodal basis for a pyramid, in functions that are no monomials.
+    const bool nodal = view_.scheme.empty() ||
+                       (type.shape == Shape::pyramid && view_.scheme == "INTERPOLATION_SCHEME");
+    FieldData::Block& to =
+        nodal ? add_nodal_values(type, block.numbers[e]) : add_modal_values(type, block.numbers[e]);
     positions_.resize(std::ssize(nodes), 3);
     for (int n = 0; n < positions_.rows(); ++n)
       std::ranges::copy(data_.points[nodes[n]], &positions_(n, 0));
     append_interpolated(gmsh_to_lagrange(type), positions_, to.nodes);
+  }
+
+  FieldData::Block& add_nodal_values(const GmshType& type, std::int64_t element) {
+    if (view_.kind == GmshView::Kind::elements) {
+      FieldData::Block& to = field_.block_for(type.shape, type.order, 0);
+      to.values.insert(to.values.end(), given_.data(), given_.data() + given_.size());
+      return to;
+    }
+    const bool vertices_alone = given_.rows() != std::ssize(type.nodes);
+    if (vertices_alone && given_.rows() != basis_size(type.shape, 1)) {
+      refuse(
+          fmt::format("has values for {} nodes of element {}, which has {}. Give one for each node",
+                      given_.rows(), element, type.nodes.size()));
+    }
+    const GmshType& of_values = vertices_alone ? *gmsh_type(gmsh_code(type.shape, 1)) : type;
+    FieldData::Block& to = field_.block_for(type.shape, type.order, of_values.order);
+    append_interpolated(gmsh_to_lagrange(of_values), given_, to.values);
+    return to;
+  }
+
+  FieldData::Block& add_modal_values(const GmshType& type, std::int64_t element) {
+    const NodalForm& form = form_for(type.shape);
+    if (given_.rows() != form.at_nodes.rows()) {
+      refuse(fmt::format("has {} values for element {}, and its $InterpolationScheme {} functions",
+                         given_.rows(), element, form.at_nodes.rows()));
+    }
+    FieldData::Block& to = field_.block_for(type.shape, type.order, form.degree);
+    const Matrix values = product(given_.transpose(), form.at_nodes);
+    to.values.insert(to.values.end(), values.data(), values.data() + values.size());
+    return to;
+  }
+
+  const NodalForm& form_for(Shape shape) {
+    std::optional<NodalForm>& form = forms_[shape];
+    if (form) return *form;
+    const InterpolationScheme& scheme = data_.schemes[view_.scheme];
+    const auto basis = scheme.find(shape);
+    if (basis != scheme.end() && shape != Shape::pyramid) form = nodal_form(shape, basis->second);
+    if (form) return *form;
+    refuse(fmt::format(
+        "has the $InterpolationScheme {}, which {} for a {}. Save its values at the nodes instead",
+        in_quotes(view_.scheme),
+        basis == scheme.end() ? "the file does not define" : "cannot be read",
+        reference_cell(shape).name));
   }
 
   GmshData& data_;
@@ -132,6 +185,7 @@ class FieldAssembler {
   FieldData& field_;
   std::vector<std::size_t> rows_;  ///< of the view, by rising number
   std::set<std::vector<std::int64_t>> valued_;
+  std::map<Shape, std::optional<NodalForm>> forms_;
   Rows given_, positions_;
 };
 

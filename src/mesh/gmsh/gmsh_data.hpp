@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 
 #include "mesh/gmsh/gmsh_elements.hpp"
@@ -27,13 +28,22 @@ struct ElementBlock {
   }
 };
 
+/// The functions that the values of an $ElementNodeData multiply in one shape of cell. Function i
+/// is Σ_j factors(i, j) Π_a ξ_a^powers(j, a), in Gmsh's reference coordinates.
+struct GmshBasis {
+  Matrix factors, powers;
+};
+using InterpolationScheme = std::map<Shape, GmshBasis>;
+
 /// An array on nodes or elements, at one time step.
 struct GmshView {
   enum class Kind : std::uint8_t { nodes, elements, element_nodes };
   std::string name;
   Kind kind;
   int step;
+  double time;
   int components;
+  std::string scheme;  ///< its name; empty if the values are those at the nodes
   std::vector<std::int64_t> numbers{};
   std::vector<std::size_t> starts{0};  ///< of each number's values, and their end
   std::vector<double> values{};
@@ -52,6 +62,7 @@ struct GmshData {
   std::vector<std::string> warnings;
   std::vector<std::string> view_names;
   std::optional<GmshView> view;
+  std::map<std::string, InterpolationScheme> schemes;
 
   int dimension() const;  ///< the highest of any element
 };

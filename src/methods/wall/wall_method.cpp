@@ -14,8 +14,8 @@ class WallMethod final : public DiscreteMethod {
  public:
   explicit WallMethod(const WeakForm& form)
       : form_(form),
-        model_(form.mesh(), form.problem().for_models(), form.space().degree(),
-               form.rules().deformed, form.rules().data) {}
+        model_(form.mesh(), form.problem().for_models(), form.scheme(), form.rules().deformed,
+               form.rules().data) {}
 
   std::string description() const override {
     return fmt::format("wall layers in {} of the cells", model_.count());

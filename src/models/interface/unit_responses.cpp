@@ -53,6 +53,12 @@ ModelTraits examine(const InterfaceModel& model) {
   traits.penalised = static_cast<bool>(model.default_eta);
   traits.directed =
       undirected.average != whole.average || undirected.average_gradient != whole.average_gradient;
+  // The neighbour sees the same [∇ū], and all else with the other sign. The liftings always
+  // conserve.
+  const double leaves = model.fine_scales({0.7, -1.3, 2.9}, face).average_gradient;
+  const double enters =
+      -model.fine_scales({-0.7, 1.3, 2.9}, {face.eta, face.h, -face.beta}).average_gradient;
+  traits.conserves = std::abs(leaves - enters) <= 1e-10 * (1 + std::abs(leaves));
   return traits;
 }
 

@@ -21,6 +21,7 @@ struct ModelTraits {
   bool wide = false;       ///< couples a cell to its neighbours' neighbours
   bool penalised = false;  ///< has an η
   bool directed = false;   ///< has a β
+  bool conserves = true;   ///< what leaves a cell enters its neighbour
 };
 
 /// Refuses a model that breaks the rules of InterfaceModel.

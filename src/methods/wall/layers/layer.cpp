@@ -35,10 +35,13 @@ Vector Layer::exponent(const FootTable& table, int j) const {
   const Vector drift = table.rates[j] * rate.col(0);
   const Vector decay = table.rates[j] * rate.col(1);
   for (Eigen::Index q = 0; q < count; ++q) {
-    const double z = std::max(rate_from(drift[q], decay[q]), least_rate);
+    const double sign = mirrors_inflow && drift[q] < 0 ? -1 : 1;
+    const double z = std::max(rate_from(sign * drift[q], decay[q]), least_rate);
     for (Eigen::Index i = q + count; i < theta.size(); i += count) {
       const double slope =
-          z > least_rate ? (z * drift[i] + (decay[q] > 0 ? decay[i] / 2 : 0)) / (z - drift[q]) : 0;
+          z > least_rate
+              ? (z * sign * drift[i] + (decay[q] > 0 ? decay[i] / 2 : 0)) / (z - sign * drift[q])
+              : 0;
       theta[i] = z * theta[i] + slope * theta[q];
     }
     theta[q] *= z;
@@ -46,8 +49,8 @@ Vector Layer::exponent(const FootTable& table, int j) const {
   return theta;
 }
 
-LayerFinder::LayerFinder(const Mesh& mesh, const Problem& problem, int degree)
-    : mesh_(&mesh), problem_(&problem), degree_(degree) {}
+LayerFinder::LayerFinder(const Mesh& mesh, const Problem& problem, const Scheme& scheme)
+    : mesh_(&mesh), problem_(&problem), degree_(scheme.degree), revision_(scheme.revision) {}
 
 const PointSet& LayerFinder::samples(Shape shape, VertexMask wall) {
   const auto found = samples_.find({shape, wall});
@@ -154,15 +157,23 @@ std::optional<Layer> LayerFinder::find(const Cell& cell, const WallEntity& entit
     z[q] = rate_from(rate(q, 0), rate(q, 1));
   }
   const double resolved = resolved_layer(degree_);
-  layer.least_rate = resolved / (2 * lowest);
-  layer.least = std::max(z.minCoeff(), layer.least_rate) * lowest;
-  layer.most = z.maxCoeff() * layer.heights.maxCoeff();
   // Round-off must not decide whether the cells of a regular mesh have a layer.
-  if (!(z.mean() * lowest > resolved * (1 + 1e-6)) || layer.most > thinnest_layer)
-    return std::nullopt;
+  if (!(z.mean() * lowest > resolved * (1 + 1e-6))) return std::nullopt;
   const double width = std::min(1 / z.mean(), lowest / 2) / steepness[0];
   if (!diffusion_is_level(material, positions[0], normals[0], width)) return std::nullopt;
-  const bool uniform = z.maxCoeff() - z.minCoeff() < 1e-12 * z.maxCoeff();
+  layer.least_rate = resolved / (2 * lowest);
+  layer.mirrors_inflow = revision_ >= Revision::inflows && z.minCoeff() * lowest < resolved;
+  for (int q = 0; layer.mirrors_inflow && q < count; ++q)
+    z[q] = rate_from(std::abs(rate(q, 0)), rate(q, 1));
+  // Between the nodes, the flow may run along the wall.
+  const bool turns =
+      layer.mirrors_inflow && rate.col(0).minCoeff() < 0 && rate.col(0).maxCoeff() > 0;
+  const double least =
+      turns ? std::min(z.minCoeff(), rate_from(0, rate.col(1).minCoeff())) : z.minCoeff();
+  layer.least = std::max(least, layer.least_rate) * lowest;
+  layer.most = z.maxCoeff() * layer.heights.maxCoeff();
+  if (layer.most > thinnest_layer) return std::nullopt;
+  const bool uniform = !layer.mirrors_inflow && z.maxCoeff() - z.minCoeff() < 1e-12 * z.maxCoeff();
   layer.rate = rate.bottomRows(uniform ? 1 : count - 1);
   return layer;
 }

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "discretization/space/scheme.hpp"
 #include "mesh/mapping.hpp"
 #include "methods/wall/layers/wall_entities.hpp"
 #include "methods/wall/layers/wall_projection.hpp"
@@ -18,7 +19,11 @@ struct Layer {
   /// z = drift + √(drift² + decay). The columns hold those two, which are smooth where z is not, at
   /// the wall's nodes of rate_degree(). One row stands for all if they are the same.
   Matrix rate;
-  double least_rate = 0;  ///< z is no smaller, also where the flow enters through part of the wall
+  /// Whether |drift| stands for the drift. Where the flow enters through part of a wall there is no
+  /// layer, yet v takes the data. A wide e would force them on the whole cell, and make the wake
+  /// too wide. With λ = |a_n|/ν_n, the terms of e add up to the upwind flux instead.
+  bool mirrors_inflow = false;
+  double least_rate = 0;       ///< z is no smaller
   double least = 0, most = 0;  ///< bounds on θ over the weight of the vertices off the wall
 
   /// θ at the points of a table, in which this is wall j.
@@ -28,7 +33,7 @@ struct Layer {
 /// Finds the layer of a WallEntity. It keeps its scratch between calls.
 class LayerFinder {
  public:
-  LayerFinder(const Mesh& mesh, const Problem& problem, int degree);
+  LayerFinder(const Mesh& mesh, const Problem& problem, const Scheme& scheme);
   /// None if the cell's polynomials resolve the layer, or if there is none.
   std::optional<Layer> find(const Cell& cell, const WallEntity& entity);
 
@@ -45,6 +50,7 @@ class LayerFinder {
   const Mesh* mesh_;
   const Problem* problem_;
   int degree_;
+  Revision revision_;
   std::map<std::pair<Shape, VertexMask>, PointSet> samples_;
   Mapping mapping_;
 };

@@ -69,16 +69,19 @@ int inverse_orientation(Shape face, int orientation) {
 
 }  // namespace
 
-WallModel::WallModel(const Mesh& mesh, const Problem& problem, int degree, int rule_degree,
-                     int data_rule_degree)
-    : mesh_(&mesh), degree_(degree), rule_degree_(rule_degree), places_(mesh.cells.size(), -1) {
+WallModel::WallModel(const Mesh& mesh, const Problem& problem, const Scheme& scheme,
+                     int rule_degree, int data_rule_degree)
+    : mesh_(&mesh),
+      degree_(scheme.degree),
+      rule_degree_(rule_degree),
+      places_(mesh.cells.size(), -1) {
   const LogEvent event("DGWallLayers");
   thread_local std::map<int, std::weak_ptr<Cache>> caches;
-  cache_ = caches[degree].lock();
-  if (!cache_) caches[degree] = cache_ = std::make_shared<Cache>();
+  cache_ = caches[degree_].lock();
+  if (!cache_) caches[degree_] = cache_ = std::make_shared<Cache>();
   const auto entities = find_wall_entities(mesh, problem);
   collectively(mesh.comm, [&] {
-    LayerFinder finder(mesh, problem, degree);
+    LayerFinder finder(mesh, problem, scheme);
     WallData data(mesh, problem, data_rule_degree);
     for (const auto& [number, touching] : entities) {
       const Cell& cell = mesh.cells[number];

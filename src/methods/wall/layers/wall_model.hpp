@@ -14,7 +14,7 @@ class WallModel {
   using Table = std::shared_ptr<const FootTable>;
 
   /// The rules are for layers times polynomials of `rule_degree`.
-  WallModel(const Mesh& mesh, const Problem& problem, int degree, int rule_degree,
+  WallModel(const Mesh& mesh, const Problem& problem, const Scheme& scheme, int rule_degree,
             int data_rule_degree);
 
   /// Of an owned or ghost cell; null where it has no layer.

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "discretization/space/space.hpp"
+#include "mesh/mapping.hpp"
+#include "problem/problem.hpp"
+
+namespace vmsdg {
+
+struct FaceTerms;
+
+/// Flux and Robin faces through which the flow enters. No layer forms there, so their condition
+/// binds u however small ν is. Its natural term has only the strength of ν and H, though, and the
+/// flow would carry in whatever the cell's polynomial has beyond the face. So the term is
+/// multiplied until it is as strong as upwinding. It stays consistent, and unchanged on a mesh that
+/// resolves ν.
+class FreeInflow {
+ public:
+  FreeInflow(const Space& space, const Problem& problem);
+
+  /// Strengthens the natural terms of a face, before the advective ones are added.
+  void hold(FaceTerms& terms) const;
+
+  /// a + F′(u) at the points of a face.
+  std::vector<Point> velocities(const FaceTerms& terms, const Vector& u) const;
+  /// At each of them, the ν whose natural term is as strong as upwinding. Empty where no flow
+  /// enters.
+  Vector wanted_diffusion(const Mapping& face, const std::vector<Point>& velocities) const;
+  /// The depth over which that ν acts: the cell's polynomials feel its face as a layer this thick.
+  double depth(const Mapping& face, int q) const;
+
+ private:
+  /// F is taken at the initial u, near which a face without data stays. The tables then do not
+  /// change with the state.
+  struct Transport {
+    std::vector<Field> slopes;  ///< F′
+    Field initial;
+  };
+
+  const Space* space_;
+  const Problem* problem_;
+  std::vector<Transport> transports_;  ///< by material
+};
+
+}  // namespace vmsdg
