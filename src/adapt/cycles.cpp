@@ -28,8 +28,8 @@ constexpr const char* no_memory =
 /// its own to first order.
 Solution as_linear(const Solution& solution) {
   const Discretization& nonlinear = *solution.discretization;
-  const auto state = std::make_shared<State>(std::make_shared<DiscreteFunction>(solution.u),
-                                             nonlinear.given().boundaries);
+  const auto state =
+      std::make_shared<State>(std::make_shared<DiscreteFunction>(solution.u), nonlinear.given());
   const auto dg = std::make_shared<Discretization>(
       nonlinear, with_state(linearised(nonlinear.given()), state), nonlinear.scheme());
   const auto values = solution.u.owned();

@@ -86,7 +86,7 @@ void Simulation::discretize() {
 /// With the weak form at its time and its state.
 Solution Simulation::at_saved_time(Solution saved) {
   if (!saved_->time && !needs_newton(dg_->given())) return saved;
-  Equation equation(dg_, dg_->given());
+  Equation equation(dg_, dg_->given(), saved_->time ? Course::in_time : Course::steady);
   if (saved_->time) {
     report_.time = {.final = saved_->time->time};
     report_.totals = saved_->time->totals;

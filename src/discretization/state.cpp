@@ -1,6 +1,7 @@
 #include "discretization/state.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 #include "mesh/mapping.hpp"
@@ -29,19 +30,15 @@ class RegionalInput final : public Input {
   double typical_;
 };
 
-double middle_value(const DiscreteFunction& u) {
-  double least = std::numeric_limits<double>::max();
-  double most = -least;
-  for (const double value : u.owned()) least = std::min(least, value), most = std::max(most, value);
-  MPI_Comm comm = u.space().mesh().comm;
-  // Off the middle, where a range that is symmetric would have zero.
-  return 0.4 * min_over(comm, least) + 0.6 * max_over(comm, most);
-}
-
 }  // namespace
 
 DiscreteInput::DiscreteInput(std::shared_ptr<const DiscreteFunction> u)
-    : u_(std::move(u)), typical_(middle_value(*u_)) {}
+    : u_(std::move(u)), least_(std::numeric_limits<double>::max()), most_(-least_) {
+  for (const double value : u_->owned())
+    least_ = std::min(least_, value), most_ = std::max(most_, value);
+  least_ = min_over(u_->space().mesh().comm, least_);
+  most_ = max_over(u_->space().mesh().comm, most_);
+}
 
 void DiscreteInput::evaluate(const Points& points, double* values) const {
   Eigen::Map<Vector> result(values, static_cast<Eigen::Index>(points.count));
@@ -61,9 +58,15 @@ void DiscreteInput::evaluate(const Points& points, double* values) const {
   result.noalias() = tabulate(cell.shape, degree, references).value * u_->on(points.cell);
 }
 
-State::State(std::shared_ptr<const DiscreteFunction> u, std::vector<BoundaryCondition> boundaries)
-    : DiscreteInput(std::move(u)), boundaries_(std::move(boundaries)) {
+State::State(std::shared_ptr<const DiscreteFunction> u, const Problem& problem)
+    : DiscreteInput(std::move(u)), boundaries_(problem.boundaries) {
   const Mesh& mesh = function().space().mesh();
+  for (const Law& law : problem.materials) {
+    std::vector<Field>& entries = diffusions_.emplace_back();
+    for (std::size_t i = 0; i < law.diffusion.size(); i += mesh.dimension + 1) {
+      if (law.diffusion[i].uses_state()) entries.push_back(law.diffusion[i]);
+    }
+  }
   for (int cell = 0; mesh.owned < std::ssize(mesh.cells) && cell < mesh.owned; ++cell) {
     for (std::uint8_t face = 0; const FaceLink& link : mesh.cells[cell].links()) {
       if (link.neighbour >= mesh.owned)
@@ -77,28 +80,66 @@ State::State(std::shared_ptr<const DiscreteFunction> u, std::vector<BoundaryCond
 void State::evaluate(const Points& points, double* values) const {
   DiscreteInput::evaluate(points, values);
   if (points.mapping == nullptr || points.mapping->set().face() < 0) return;
+  const Vector other = beyond(*points.mapping);
+  if (other.size() == 0) return;
+  Eigen::Map<Vector> result(values, other.size());
+  // Of the range of u. A jump that holds a front back soon grows beyond this.
+  constexpr double least_jump = 0.02;
+  const bool jumps = (other - result).lpNorm<Eigen::Infinity>() > least_jump * range();
+  result = (result + other) / 2;
+  if (jumps) let_fronts_pass(*points.mapping, 2 * (other - result).cwiseAbs(), values);
+}
+
+Vector State::beyond(const Mapping& face) const {
   const Mesh& mesh = function().space().mesh();
-  const PointSet& set = points.mapping->set();
-  const int cell = points.mapping->cell();
-  Eigen::Map<Vector> result(values, set.size());
-  FaceLink link = mesh.cells[cell].faces[set.face()];
-  if (cell >= mesh.owned) {
-    const auto found = ghost_links_.find({cell, set.face()});
-    if (found == ghost_links_.end()) return;
+  const PointSet& set = face.set();
+  FaceLink link = mesh.cells[face.cell()].faces[set.face()];
+  if (face.cell() >= mesh.owned) {
+    const auto found = ghost_links_.find({face.cell(), set.face()});
+    if (found == ghost_links_.end()) return {};
     link = found->second;
   }
   if (link.on_boundary()) {
     const BoundaryCondition& condition = boundaries_[link.region];
-    if (condition.kind == BoundaryCondition::Kind::dirichlet)
-      result = (result + points.mapping->evaluate_continuous(condition.value)) / 2;
-  } else if (const auto& rule = set.face_rule()) {
-    // A set that is turned has the order of the cell beyond.
-    const PointSet& beyond =
-        face_points(mesh.cells[link.neighbour].shape, link.neighbour_face, rule->degree,
-                    rule->orientation != 0 ? 0 : link.orientation);
-    result.noalias() +=
-        beyond.basis(function().space().degree()).value.lazyProduct(function().on(link.neighbour));
-    result /= 2;
+    if (condition.kind != BoundaryCondition::Kind::dirichlet) return {};
+    return face.evaluate_continuous(condition.value);
+  }
+  const auto& rule = set.face_rule();
+  if (!rule) return {};
+  // A set that is turned has the order of the cell beyond.
+  const PointSet& points = face_points(mesh.cells[link.neighbour].shape, link.neighbour_face,
+                                       rule->degree, rule->orientation != 0 ? 0 : link.orientation);
+  return points.basis(function().space().degree()).value.lazyProduct(function().on(link.neighbour));
+}
+
+void State::let_fronts_pass(const Mapping& face, const Vector& jumps, double* values) const {
+  constexpr double blocking_share = 0.25;
+  constexpr int samples = 9;
+  const auto& entries = diffusions_[function().space().mesh().cells[face.cell()].region];
+  if (entries.empty()) return;
+  const Eigen::Map<Vector> means(values, jumps.size());
+  const auto offset = [](Eigen::Index k) { return static_cast<double>(k) / (samples - 1) - 0.5; };
+  Matrix nu = Matrix::Zero(jumps.size(), samples);
+  Vector entry_values(jumps.size());
+  Points at = face.points_inside();
+  for (int k = 0; k < samples; ++k) {
+    const Vector states = means + offset(k) * jumps;
+    at.state = states.data();
+    for (const Field& entry : entries) {
+      entry.try_evaluate(at, {entry_values.data(), at.count});
+      nu.col(k) += entry_values;
+    }
+  }
+  for (int q = 0; q < jumps.size(); ++q) {
+    const double average = nu.row(q).mean();
+    const bool blocks = nu(q, samples / 2) < blocking_share * average;
+    if (!blocks || !std::isfinite(average)) continue;
+    Eigen::Index chosen = 0;
+    nu.row(q).maxCoeff(&chosen);
+    for (int k = 0; k < samples; ++k) {
+      if (nu(q, k) >= average && nu(q, k) < nu(q, chosen)) chosen = k;
+    }
+    values[q] += offset(chosen) * jumps[q];
   }
 }
 

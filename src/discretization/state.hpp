@@ -15,26 +15,34 @@ class DiscreteInput : public Input {
   explicit DiscreteInput(std::shared_ptr<const DiscreteFunction> u);  ///< collective
 
   void evaluate(const Points& points, double* values) const override;
-  double typical() const override { return typical_; }
+  /// Off the middle, where a range that is symmetric would have zero.
+  double typical() const override { return 0.4 * least_ + 0.6 * most_; }
 
  protected:
   const DiscreteFunction& function() const { return *u_; }
+  double range() const { return most_ - least_; }
 
  private:
   std::shared_ptr<const DiscreteFunction> u_;
-  double typical_;
+  double least_, most_;
 };
 
 /// The u at which coefficients are taken. On a face it is the mean of the two sides, one of which
-/// may be the Dirichlet data. So ν(u) does not jump, and a front enters cells where ν = 0.
+/// may be the Dirichlet data, so ν(u) does not jump. Where ν is far less there than on average
+/// between the two, it is a u that has about that average. So a front enters cells where ν = 0.
 class State final : public DiscreteInput {
  public:
-  State(std::shared_ptr<const DiscreteFunction> u, std::vector<BoundaryCondition> boundaries);
+  State(std::shared_ptr<const DiscreteFunction> u, const Problem& problem);
 
   void evaluate(const Points& points, double* values) const override;
 
  private:
+  /// Empty where there is no other side.
+  Vector beyond(const Mapping& face) const;
+  void let_fronts_pass(const Mapping& face, const Vector& jumps, double* values) const;
+
   std::vector<BoundaryCondition> boundaries_;
+  std::vector<std::vector<Field>> diffusions_;  ///< the diagonal entries that use u, by region
   std::map<std::pair<int, int>, FaceLink> ghost_links_;  ///< by cell and face
 };
 

@@ -23,5 +23,7 @@ Field compile_field(FormulaGraph& graph, Expr value, const std::string& origin,
 
 /// The reverse, without the constraints.
 Expr expression_of(FormulaGraph& graph, const Field& field);
+/// The constraints alone.
+std::vector<FieldConstraint> constraints_of(FormulaGraph& graph, const Field& field);
 
 }  // namespace vmsdg

@@ -22,6 +22,16 @@ class FieldAlgebra {
   }
   static const auto& definition(const Field& field) { return *field.definition_; }
   static const auto& state(const Field& field) { return field.state_; }
+  static std::vector<FieldConstraint> copy_constraints(FormulaGraph& to, const Field& field) {
+    if (field.constant()) return {};
+    const Field::Definition::Recipe& recipe = *field.definition_->recipe;
+    std::vector<FieldConstraint> constraints = recipe.constraints;
+    for (FieldConstraint& constraint : constraints) {
+      constraint.holds = to.copy(recipe.graph, constraint.holds);
+      if (constraint.tidied) constraint.tidied = to.copy(recipe.graph, *constraint.tidied);
+    }
+    return constraints;
+  }
   Field make(Expr value) { return compile_field(graph, value, origin_).with_state(state_); }
 
   FormulaGraph graph;
@@ -70,6 +80,9 @@ const Field::Definition& definition_of(const Field& field) {
 }
 const std::shared_ptr<const Input>& state_of(const Field& field) {
   return FieldAlgebra::state(field);
+}
+std::vector<FieldConstraint> constraints_of(FormulaGraph& graph, const Field& field) {
+  return FieldAlgebra::copy_constraints(graph, field);
 }
 
 Field::Field(std::shared_ptr<const Input> input) {

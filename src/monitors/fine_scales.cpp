@@ -4,6 +4,7 @@
 #include <map>
 
 #include "discretization/cell_faces.hpp"
+#include "discretization/face_fluxes.hpp"
 #include "discretization/projection.hpp"
 #include "monitors/fluxes.hpp"
 #include "petsc/log.hpp"

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "discretization/face_fluxes.hpp"
 #include "mesh/periodic_face.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
@@ -10,44 +11,9 @@
 namespace vmsdg {
 namespace {
 
-/// A face's flux is whole if the cells on both of its sides are `wanted`.
-std::vector<FaceNumbers> fluxes_of_cells(const WeakForm& form, const DiscreteFunction& u,
-                                         const FurtherTerms& further, bool (*wanted)(const Cell&)) {
-  const Mesh& mesh = form.mesh();
-  std::vector<FaceNumbers> fluxes(mesh.owned);
-  std::array<std::vector<double>, max_faces> lifted;
-  lifted.fill(std::vector<double>(mesh.cells.size() + 1));
-  collectively(mesh.comm, [&] {
-    CellFaces faces(form);
-    for (int cell = 0; cell < mesh.owned; ++cell) {
-      if (!wanted(mesh.cells[cell])) continue;
-      faces.evaluate(cell, &u);
-      for (int f = 0; f < faces.count(); ++f) {
-        fluxes[cell][f] = faces[f].outflow(form.conservative()) + further.flux(cell, f);
-        lifted[f][cell] = faces[f].lifted_outflow();
-      }
-    }
-  });
-  const StarForest ghosts = ghost_forest(mesh);
-  for (auto& values : lifted)
-    ghosts.broadcast(MPI_DOUBLE, values.data(), values.data() + mesh.owned);
-  for (int cell = 0; cell < mesh.owned; ++cell) {
-    for (std::size_t f = 0; f < reference_cell(mesh.cells[cell].shape).faces.size(); ++f) {
-      const FaceLink& link = mesh.cells[cell].faces[f];
-      if (!link.on_boundary()) fluxes[cell][f] -= lifted[link.neighbour_face][link.neighbour];
-    }
-  }
-  return fluxes;
-}
-
 bool is_grouped_inside(const FaceLink& link) { return link.region != 0 && link.beyond() >= 0; }
 
 }  // namespace
-
-std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u,
-                                       const FurtherTerms& further) {
-  return fluxes_of_cells(form, u, further, [](const Cell&) { return true; });
-}
 
 std::vector<InteriorFlux> interior_fluxes(const Solution& solution) {
   const Discretization& dg = *solution.discretization;
@@ -59,7 +25,7 @@ std::vector<InteriorFlux> interior_fluxes(const Solution& solution) {
   if (!any_rank(mesh.comm, std::ranges::any_of(std::span(mesh.cells).first(mesh.owned), touches)))
     return {};
   const std::vector<FaceNumbers> fluxes =
-      fluxes_of_cells(dg.form(), solution.u, solution.further, touches);
+      scheme_fluxes(dg.form(), solution.u, solution.further, touches);
   std::map<std::pair<int, int>, double> by_regions;
   for (int cell = 0; cell < mesh.owned; ++cell) {
     const Cell& c = mesh.cells[cell];

@@ -8,10 +8,6 @@
 
 namespace vmsdg {
 
-/// The scheme's own outward flux of a u + F − ν∇u through each face of each owned cell. Collective.
-std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u,
-                                       const FurtherTerms& further = {});
-
 struct GroupFlux {
   std::string group;
   double flux = 0;

@@ -34,7 +34,9 @@ double Refinement::improve(Vec b, Vec x, const Tolerances& tolerances) {
   if (type_of(ksp_) != KSPPREONLY && spread_ < even_rows) return 0;
   const LogEvent event("DGRefineSolution");
   if (step_ == nullptr) check(MatCreateVecs(matrix_, step_.out(), residual_.out()));
-  const double error = iterate(b, x, tolerances.error);
+  double error = iterate(b, x, tolerances.error);
+  if (tolerances.corrected_size > 0)
+    error *= std::min(norm_of(x, NORM_INFINITY) / tolerances.corrected_size, 1.0);
   if (!hidden_error_) hidden_error_ = hidden_error();
   return std::max(error, *hidden_error_);
 }

@@ -14,6 +14,9 @@ struct Tolerances {
   double relative = 0, absolute = 0;  ///< of the residual
   /// Of the largest unknown, in every unknown. By default what a good preconditioner would leave.
   double error = std::max(100 * relative, 1e-11);
+  /// If the right side is round-off: the size of the u that is corrected. The error that is left
+  /// then counts against that.
+  double corrected_size = 0;
 
   /// The error above which the user must be told. One below 10⁻⁶ would not show in the summary.
   double tolerable_error() const { return std::max(1e-6, 1e3 * error); }

@@ -2,48 +2,78 @@
 
 #include <numeric>
 
+#include "discretization/face_fluxes.hpp"
 #include "discretization/state.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
 
-Equation::Equation(std::shared_ptr<const Discretization> base, Problem given)
+Equation::Equation(std::shared_ptr<const Discretization> base, Problem given, Course course)
     : base_(std::move(base)),
-      given_(std::move(given)),
-      uses_(dependence_of(given_)),
+      kirchhoff_(KirchhoffDiffusion::of(*base_, given, course)),
+      viscosity_(ShockViscosity::of(*base_, given)),
+      given_(kirchhoff_ ? KirchhoffDiffusion::rest_of(std::move(given)) : std::move(given)),
+      smoothing_(Smoothing::of(base_->mesh(), given_, base_->given(), course)),
+      uses_(dependence_of(whole_problem())),
+      form_uses_(dependence_of(given_)),
       modelled_(base_->scheme().has_subgrid_model()),
       as_tangent_(uses_.nonlinear() &&
                   std::ranges::any_of(base_->methods(), &DiscreteMethod::needs_linear_law)),
       data_enter_operator_(
-          uses_.diffusion_of_state &&
+          form_uses_.diffusion_of_state &&
           std::ranges::any_of(given_.boundaries, [](const BoundaryCondition& condition) {
             return condition.kind == BoundaryCondition::Kind::dirichlet &&
                    condition.value.uses_time();
           })) {
   if (uses_.nonlinear()) point_ = base_->space().create_vector();
   if (given_.mean) level_.emplace(*base_);
-  if (uses_.data_in_time && !uses_.coefficients_of_state()) separated_ = SeparatedLoad::of(given_);
+  if (smoothing_) take_smoothed_problem();
+  if (form_uses_.data_in_time && !form_uses_.coefficients_of_state())
+    separated_ = SeparatedLoad::of(given_);
 }
 
 void Equation::move_to(double time) {
-  if (std::exchange(time_, time) == time || !uses_.in_time()) return;
-  const bool only_data = !uses_.coefficients_in_time && !uses_.capacity_in_time && !modelled_;
+  if (kirchhoff_) kirchhoff_->move_to(time);
+  if (std::exchange(time_, time) == time || !form_uses_.in_time()) return;
+  const bool only_data =
+      !form_uses_.coefficients_in_time && !form_uses_.capacity_in_time && !modelled_;
   stale_ = std::max(stale_, only_data ? Staleness::data : Staleness::all);
 }
 
 void Equation::set_linearisation_point(Vec u) {
-  if (!uses_.coefficients_of_state() && !follows_state()) return;
+  if (!keeps_state()) return;
   PetscBool same = PETSC_FALSE;
   if (point_function_) check(VecEqual(u, point_, &same));
   if (same == PETSC_TRUE) return;
   check(VecCopy(u, point_));
   point_function_ = std::make_shared<DiscreteFunction>(base_->space(), u);
+  if (viscosity_) viscosity_->fit(u, time_);
+  if (smoothing_ && smoothing_->follow(u)) take_smoothed_problem();
+  if (form_uses_.coefficients_of_state() || follows_state()) stale_ = Staleness::all;
+}
+
+void Equation::widen_ramps(double width) {
+  if (smoothing_->widen(width)) take_smoothed_problem();
+}
+
+void Equation::suit_ramps_to(double allowed_error) {
+  if (smoothing_ && smoothing_->suit_tolerance(allowed_error)) take_smoothed_problem();
+}
+
+void Equation::take_smoothed_problem() {
+  given_ = smoothing_->problem();
   stale_ = Staleness::all;
 }
 
-Problem Equation::bound_problem(bool as_tangent) const {
-  Problem problem = at_time(given_, time_);
+Problem Equation::whole_problem() const {
+  return kirchhoff_ ? KirchhoffDiffusion::restored(given_, base_->given()) : given_;
+}
+
+Problem Equation::bound_problem(bool as_tangent) const { return bound(given_, as_tangent); }
+
+Problem Equation::bound(const Problem& given, bool as_tangent) const {
+  Problem problem = at_time(given, time_);
   if (!uses_.nonlinear()) return problem;
   if (as_tangent) {
     problem = linearised(std::move(problem));
@@ -51,7 +81,7 @@ Problem Equation::bound_problem(bool as_tangent) const {
     problem.modelled = std::make_shared<Problem>(linearised(problem));
   }
   if (!point_function_) return problem;
-  const auto state = std::make_shared<State>(point_function_, problem.boundaries);
+  const auto state = std::make_shared<State>(point_function_, problem);
   return with_state(std::move(problem), state);
 }
 
@@ -86,7 +116,7 @@ void Equation::catch_up() {
     ++revision_;
   }
   forcing_known_ = false;
-  if (uses_.nonlinear() && !as_tangent_) {
+  if (form_uses_.nonlinear() && !as_tangent_) {
     if (!nonlinear_ || !nonlinear_->fits(dg_->form())) nonlinear_.emplace(*dg_);
     nonlinear_->set_linearisation_point(dg_->form(), *system_->full(), point_);
   }
@@ -120,15 +150,17 @@ void Equation::free_residual(Vec u, Vec r) {
   catch_up();
   system_->coarse_residual(u, r);
   if (nonlinear_) nonlinear_->add_residual(u, r, lags_diffusion_);
+  if (kirchhoff_) kirchhoff_->add_residual(u, r);
+  if (viscosity_) viscosity_->add_residual(u, r);
 }
 
 void Equation::rate(Vec u, Vec rate) {
   if (follows_state()) set_linearisation_point(u);
   const Mass& matrix = mass();
   if (!transports_) {
-    transports_ =
-        all_ranks(dg_->mesh().comm,
-                  !nonlinear_ && TransportRate::covers(dg_->form(), *system_->full(), matrix));
+    transports_ = all_ranks(
+        dg_->mesh().comm,
+        !nonlinear_ && !kirchhoff_ && TransportRate::covers(dg_->form(), *system_->full(), matrix));
     if (*transports_) transport_.emplace(*system_->full(), matrix);
   }
   if (!transport_) {
@@ -146,24 +178,28 @@ void Equation::rate(Vec u, Vec rate) {
 void Equation::linearise(Vec u) {
   catch_up();
   if (nonlinear_) nonlinear_->linearise(u, lags_diffusion_);
+  if (kirchhoff_) kirchhoff_->linearise(u);
+  if (viscosity_) viscosity_->linearise(u);
 }
 
 void Equation::multiply(Vec x, Vec y) {
   catch_up();
   system_->coarse_multiply(x, y);
   if (nonlinear_) nonlinear_->add_product(x, y);
+  if (kirchhoff_) kirchhoff_->add_product(x, y);
+  if (viscosity_) viscosity_->add_product(x, y);
   if (level_) level_->apply(x, 0, y);
 }
 
 Problem Equation::tangent(Vec u, double shift) const {
-  const Problem now = at_time(given_, time_);
+  const Problem now = at_time(whole_problem(), time_);
   Problem problem =
       for_corrections(now, shift, as_tangent_ ? FluxForm::quasi_linear : FluxForm::divergence);
   if (level_) problem = with_weak_reaction(std::move(problem), level_->rate());
   if (!uses_.nonlinear()) return problem;
-  return with_state(std::move(problem),
-                    std::make_shared<State>(std::make_shared<DiscreteFunction>(base_->space(), u),
-                                            now.boundaries));
+  return with_state(
+      std::move(problem),
+      std::make_shared<State>(std::make_shared<DiscreteFunction>(base_->space(), u), now));
 }
 
 double Equation::excess(Vec u) {
@@ -180,7 +216,20 @@ Solution Equation::solution(Vec u, bool in_time) {
   const auto dg = for_monitors(further);
   if (uses_.flux)
     further.fluxes = nonlinear_ ? nonlinear_->fluxes(u) : NonlinearTerms::fluxes(*dg, u);
+  if (kirchhoff_) add_kirchhoff_fluxes(u, dg->form(), further);
   return {dg, {dg->space(), u}, std::move(further)};
+}
+
+/// The monitors take the fluxes of their own form, which has ν. These make them the scheme's.
+void Equation::add_kirchhoff_fluxes(Vec u, const WeakForm& monitored, FurtherTerms& further) {
+  const DiscreteFunction function(dg_->space(), u);
+  const std::vector<FaceNumbers> diffused = kirchhoff_->fluxes(u);
+  const std::vector<FaceNumbers> replaced = scheme_fluxes(monitored, function);
+  further.fluxes = scheme_fluxes(dg_->form(), function, further);
+  for (std::size_t cell = 0; cell < diffused.size(); ++cell) {
+    for (int f = 0; f < max_faces; ++f)
+      further.fluxes[cell][f] += diffused[cell][f] - replaced[cell][f];
+  }
 }
 
 void Equation::find_storage(Vec u, FurtherTerms& further) {
@@ -203,8 +252,9 @@ void Equation::find_storage(Vec u, FurtherTerms& further) {
 /// The monitors see the law itself, not its tangent, and the u′ that the residual with m u̇ drives.
 std::shared_ptr<const Discretization> Equation::for_monitors(const FurtherTerms& further) const {
   const bool driven = further.rate && dg_->form().volume_model() != nullptr;
-  if (!as_tangent_ && !driven) return dg_;
-  Problem problem = bound_problem(false);
+  if (!as_tangent_ && !driven && !kirchhoff_) return dg_;
+  Problem problem = bound(whole_problem(), false);
+  problem.exact = dg_->problem().exact;
   if (driven) {
     const Field rate(
         std::make_shared<DiscreteInput>(std::make_shared<DiscreteFunction>(*further.rate)));

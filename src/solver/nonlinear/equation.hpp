@@ -10,6 +10,9 @@
 #include "matrix_free/transport_rate.hpp"
 #include "problem/dependence.hpp"
 #include "solver/algebra/linear_system.hpp"
+#include "solver/fronts/kirchhoff.hpp"
+#include "solver/fronts/shock_viscosity.hpp"
+#include "solver/fronts/smoothing.hpp"
 
 namespace vmsdg {
 
@@ -19,15 +22,21 @@ namespace vmsdg {
 /// Collective throughout.
 ///
 /// For a method that needs a linear law there is no N, and A and b are those of the law's tangent.
+/// For fronts, R has a KirchhoffDiffusion in place of ν, a ShockViscosity, and a Smoothing.
 class Equation {
  public:
   /// `base` brings the mesh and the scheme.
-  Equation(std::shared_ptr<const Discretization> base, Problem given);
+  Equation(std::shared_ptr<const Discretization> base, Problem given,
+           Course course = Course::in_time);
 
   const Discretization& base() const { return *base_; }
   const Dependence& uses() const { return uses_; }
   /// Whether R is consistent only at the linearisation point, as with a fine-scale model.
   bool follows_state() const { return uses_.nonlinear() && modelled_; }
+  /// Whether the linearisation point counts.
+  bool keeps_state() const {
+    return uses_.coefficients_of_state() || follows_state() || viscosity_ || smoothing_;
+  }
   double time() const { return time_; }
   /// Counts the changes of A and M.
   int revision() const { return revision_; }
@@ -39,6 +48,12 @@ class Equation {
   void lag_diffusion(bool lags) { lags_diffusion_ = lags; }
   /// Null if the problem is linear.
   Vec linearisation_point() const { return point_; }
+
+  // See Smoothing.
+  bool has_ramps() const { return smoothing_ && smoothing_->has_ramps(); }
+  double final_ramp_width() const { return smoothing_->final_width(); }
+  void widen_ramps(double width);
+  void suit_ramps_to(double allowed_error);
 
   void residual(Vec u, Vec r);
   /// u̇ = −M⁻¹ R(u)
@@ -52,6 +67,7 @@ class Equation {
   const LinearSystem& system();
   /// Null without any.
   const NonlinearTerms* nonlinear_terms() const { return nonlinear_ ? &*nonlinear_ : nullptr; }
+  const KirchhoffDiffusion* kirchhoff_diffusion() const { return kirchhoff_.get(); }
 
   /// See MeanConstraint::excess(). Zero without -pde_mean.
   double excess(Vec u);
@@ -62,18 +78,27 @@ class Equation {
  private:
   enum class Staleness : std::uint8_t { none, data, all };
 
+  void take_smoothed_problem();
   void catch_up();
   void update_data();
   void free_residual(Vec u, Vec r);
   /// At the time and the state, as the law's tangent if `as_tangent`.
   Problem bound_problem(bool as_tangent) const;
+  Problem bound(const Problem& given, bool as_tangent) const;
+  /// With the diffusion, if that is Kirchhoff's.
+  Problem whole_problem() const;
+  void add_kirchhoff_fluxes(Vec u, const WeakForm& monitored, FurtherTerms& further);
   void find_storage(Vec u, FurtherTerms& further);
   std::shared_ptr<const Discretization> for_monitors(const FurtherTerms& further) const;
   Vec work();
 
   std::shared_ptr<const Discretization> base_;
-  Problem given_;
+  std::unique_ptr<KirchhoffDiffusion> kirchhoff_;
+  std::unique_ptr<ShockViscosity> viscosity_;
+  Problem given_;  ///< smoothed, and without what `kirchhoff_` has
+  std::optional<Smoothing> smoothing_;
   Dependence uses_;
+  Dependence form_uses_;  ///< of `given_`
   bool modelled_;
   bool as_tangent_;           ///< the method needs a linear law, and this is none
   bool data_enter_operator_;  ///< ν(u) on a Dirichlet face depends on data that use t

@@ -68,6 +68,23 @@ void Jacobian::update(Vec u, double shift, double moved, double reduction) {
                    : reduction;
 }
 
+bool Jacobian::hides_error(Vec u, double residual) {
+  constexpr double uneven_rows = 1e6;  // below this, round-off hides less than the goal
+  constexpr double margin = 30;
+  corrected_size_ = 0;
+  if (!equation_->uses().nonlinear() || !(solver_.system().row_spread() > uneven_rows))
+    return false;
+  if (noise_ == nullptr) {
+    check(MatCreateVecs(matrix_, noise_.out(), image_.out()));
+    fill_with_noise(noise_, 3);
+  }
+  multiply(noise_, image_);
+  const double size = norm_of(u, NORM_INFINITY);
+  if (residual < margin * std::numeric_limits<double>::epsilon() * size * norm_of(image_))
+    corrected_size_ = size;
+  return corrected_size_ > 0;
+}
+
 void Jacobian::refresh(Vec u) {
   const LogEvent event("DGTangent");
   const Findings discarded;  // what the data lack is the equation's to tell
@@ -115,6 +132,7 @@ bool Jacobian::solve(Vec b, Vec x) {
     tolerances = {reduction_, tolerances.absolute};
     tolerances.error = std::min(tolerances.error, std::max(reduction_, 1e-6));
   }
+  tolerances.corrected_size = corrected_size_;
   const int before = solver_.iterations();
   bool solved = false;
   try {

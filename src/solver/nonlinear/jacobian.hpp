@@ -20,6 +20,9 @@ class Jacobian {
   int failures() const { return failures_; }
   /// That the last solve was asked for.
   double reduction() const { return reduction_; }
+  /// Whether a residual of this norm is the round-off of the largest rows, as of a far better
+  /// conductor. It then says nothing of the error in u. Call it after update().
+  bool hides_error(Vec u, double residual);
 
  private:
   void multiply(Vec x, Vec y);
@@ -41,6 +44,8 @@ class Jacobian {
   bool usable_ = false;               ///< the last refresh came to its end
   std::optional<double> fresh_pace_;  ///< iterations a digit, right after a refresh
   double wasted_ = 0;                 ///< iterations beyond that pace
+  double corrected_size_ = 0;         ///< of u, while its residual hides its error
+  Owned<Vec> noise_, image_;
 };
 
 }  // namespace vmsdg

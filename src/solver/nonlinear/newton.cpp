@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "solver/algebra/shell.hpp"
+#include "solver/nonlinear/narrowing.hpp"
 
 namespace vmsdg {
 namespace {
@@ -15,6 +16,8 @@ constexpr int most_stalled_steps = 4;
 constexpr double short_damping = 0.2;
 constexpr double loosest_reduction = 1e-2;
 constexpr double tightest_reduction = 1e-8;
+/// With ramps that are yet to be narrowed, u is only a guess for the next.
+constexpr double wide_ramp_error = 1e-8;
 
 }  // namespace
 
@@ -63,6 +66,47 @@ Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Go
     });
   };
   check(SNESLineSearchSetPostCheck(search, after_step, this));
+  if (!equation.has_ramps() || settings.has("-snes_max_it")) return;
+  const auto before_step = [](SNESLineSearch, Vec, Vec step, PetscBool*, void* context) {
+    auto& self = *static_cast<Newton*>(context);
+    return guarded(
+        [&] { self.longest_step_ = std::max(self.longest_step_, norm_of(step, NORM_INFINITY)); });
+  };
+  check(SNESLineSearchSetPreCheck(search, before_step, this));
+  const auto first_guess = [](SNES, Vec u, void* self) {
+    return guarded([&] { static_cast<Newton*>(self)->solve_across_ramps(u); });
+  };
+  check(SNESSetComputeInitialGuess(snes, first_guess, this));
+}
+
+/// A TS calls the SNES itself, so this stands in as its guess, and judge() then ends that solve.
+void Newton::solve_across_ramps(Vec u) {
+  verdict_.reset();
+  if (in_attempts_ || goal_.error == 0 || type_of(snes_) == SNESKSPONLY) return;
+  in_attempts_ = true;
+  const Goal goal = goal_;
+  Vec right_side = nullptr;
+  check(SNESGetRhs(snes_, &right_side));
+  if (start_ == nullptr) check(VecDuplicate(u, start_.out()));
+  check(VecCopy(u, start_));
+  SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
+  const auto solve = [&](bool is_final) {
+    goal_.error = is_final ? goal.error : std::max(goal.error, wide_ramp_error);
+    check(SNESSolve(snes_, right_side, u));
+    check(SNESGetConvergedReason(snes_, &reason));
+    goal_.resumes = false;
+    return reason > 0;
+  };
+  longest_step_ = 0;
+  if (!solve(true)) {
+    const SNESConvergedReason plain = reason;
+    check(VecCopy(start_, u));
+    const bool moved = longest_step_ > 0 && std::isfinite(longest_step_);
+    if (!moved || !narrow_ramps(*equation_, u, longest_step_, solve)) reason = plain;
+  }
+  goal_ = goal;
+  verdict_ = reason;
+  in_attempts_ = false;
 }
 
 void Newton::residual(Vec f, const std::function<void()>& compute) {
@@ -91,11 +135,21 @@ void Newton::update_jacobian(Vec u, double shift, Mat action) {
   ++iterations_;
   try {
     jacobian_.update(u, shift, step_, reduction);
+    trust_steps(jacobian_.hides_error(u, norm_));
   } catch (const StateError& error) {
     refusal_ = error.what();
     check(SNESSetJacobianDomainError(snes_));
   }
   if (action != jacobian()) mark_changed(action);  // -snes_mf_operator's differences
+}
+
+/// Armijo's test with a large negative factor passes any step whose residual is finite.
+void Newton::trust_steps(bool trusts) {
+  SNESLineSearch search = nullptr;
+  check(SNESGetLineSearch(snes_, &search));
+  if (trusts == own_armijo_.has_value() || type_of(search) != SNESLINESEARCHBT) return;
+  if (trusts) check(SNESLineSearchBTGetAlpha(search, &own_armijo_.emplace()));
+  check(SNESLineSearchBTSetAlpha(search, trusts ? -1e30 : *std::exchange(own_armijo_, {})));
 }
 
 SolverRecord Newton::take_record() {
@@ -108,6 +162,7 @@ SolverRecord Newton::take_record() {
 }
 
 SNESConvergedReason Newton::judge(int iteration, double norm) {
+  if (verdict_) return *std::exchange(verdict_, std::nullopt);
   if (!std::isfinite(norm)) return SNES_DIVERGED_FNORM_NAN;
   const double last_norm = std::exchange(norm_, norm);
   fall_ = iteration > 0 ? norm / last_norm : 1;
@@ -142,7 +197,7 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
 
 /// Returns whether the residual has changed.
 bool Newton::follow(Vec after) {
-  if (!equation_->uses().coefficients_of_state() && !equation_->follows_state()) return false;
+  if (!equation_->keeps_state()) return false;
   if (difference_ == nullptr) check(VecDuplicate(after, difference_.out()));
   check(VecWAXPY(difference_, -1, equation_->linearisation_point(), after));
   const double longest = equation_->follows_state() ? 0 : goal_.longest_lag;

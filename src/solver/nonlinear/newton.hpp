@@ -49,6 +49,9 @@ class Newton {
  private:
   SNESConvergedReason judge(int iteration, double norm);
   bool follow(Vec after);
+  void solve_across_ramps(Vec u);
+  /// Whether the line search lets full steps pass.
+  void trust_steps(bool trusts);
 
   SNES snes_;
   Equation* equation_;
@@ -62,6 +65,12 @@ class Newton {
   int stalled_ = 0;   ///< steps in a row that have hardly lowered it
   double error_ = 0;  ///< the estimate after the last step; zero before the first
   std::string refusal_;
+  std::optional<double> own_armijo_;  ///< the line search's factor, while steps are trusted
+  // For solve_across_ramps().
+  bool in_attempts_ = false;
+  Owned<Vec> start_;
+  double longest_step_ = 0;
+  std::optional<SNESConvergedReason> verdict_;
 };
 
 }  // namespace vmsdg

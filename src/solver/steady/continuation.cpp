@@ -32,7 +32,9 @@ class NonlinearSolver {
  public:
   NonlinearSolver(const std::shared_ptr<const Discretization>& dg, const SolverSettings& settings,
                   const ResidualWatcher& watch)
-      : settings_(&settings), equation_(dg, dg->given()), u_(dg->space().create_vector()) {
+      : settings_(&settings),
+        equation_(dg, dg->given(), Course::steady),
+        u_(dg->space().create_vector()) {
     check(SNESCreate(dg->mesh().comm, snes_.out()));
     check(SNESSetType(snes_, SNESNEWTONLS));
     newton_.emplace(snes_, equation_, settings, steady_goal, watch);
@@ -102,7 +104,7 @@ class NonlinearSolver {
     const int iterations = equation_.follows_state() ? modelled_iterations : plain_iterations;
     if (!iterate(equation_.uses().nonlinear() ? steady_goal : linear_goal, iterations))
       return false;
-    if (!equation_.uses().coefficients_of_state() && !equation_.follows_state()) return true;
+    if (!equation_.keeps_state()) return true;
     const Owned<Vec> change = equation_.base().space().create_vector();
     double last = std::numeric_limits<double>::infinity();
     for (int round = 0; round < most_settlings && iterate(settling_goal, iterations); ++round) {
@@ -122,6 +124,14 @@ class NonlinearSolver {
     const auto reset = [&] { check(mean != 0 ? VecSet(u_, mean) : VecCopy(guess, u_)); };
     reset();
     if (mean != 0 && converge()) return true;
+    if (equation_.kirchhoff_diffusion() != nullptr) {
+      // Where ν is zero at the guess, the Jacobian is singular.
+      const ValueRange data = range_of_data(dg.mesh(), dg.given(), Course::steady);
+      for (const double end : {data.high, data.low}) {
+        check(VecSet(u_, end));
+        if (converge()) return true;
+      }
+    }
     reset();
     return false;
   }

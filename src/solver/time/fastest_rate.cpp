@@ -23,7 +23,8 @@ FastestRate::FastestRate(const Space& space)
 
 /// Differences over a finite change of u pass over slopes that are infinite at one u.
 double FastestRate::update(Equation& equation, Vec u, int iterations) {
-  const double change = 1e-3 * std::max(size_of_variation(u), 1e-200);
+  double change = 1e-3 * std::max(size_of_variation(u), 1e-200);
+  if (equation.has_ramps()) change = std::min(change, equation.final_ramp_width() / 100);
   Owned<Vec> image;
   check(VecDuplicate(u, image.out()));
   equation.rate(u, rate_);

@@ -8,6 +8,7 @@
 #include "discretization/state.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/dependence.hpp"
+#include "solver/fronts/data_range.hpp"
 
 namespace vmsdg {
 namespace {
@@ -65,33 +66,9 @@ class UniformState final : public Input {
   double value_;
 };
 
-/// Of the initial value and the Dirichlet data, at the centres of the cells and the faces.
-Enclosure range_of_data(const Mesh& mesh, const Problem& problem) {
-  Enclosure range{PETSC_MAX_REAL, -PETSC_MAX_REAL};
-  collectively(mesh.comm, [&] {
-    Mapping mapping;
-    const auto include = [&](const Cell& cell, const PointSet& centre, const Field& field) {
-      if (!field.constant()) mapping.map(mesh, cell, centre);
-      const double value = field.constant() ? *field.constant() : mapping.evaluate(field)[0];
-      range = {std::min(range.low, value), std::max(range.high, value)};
-    };
-    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
-      include(cell, cell_points(cell.shape, 1),
-              problem.materials[cell.region].initial.value_or(Field()));
-      for (int f = 0; f < std::ssize(cell.links()); ++f) {
-        if (!cell.faces[f].on_boundary()) continue;
-        const BoundaryCondition& condition = problem.boundaries[cell.faces[f].region];
-        if (condition.kind == BoundaryCondition::Kind::dirichlet)
-          include(cell, face_points(cell.shape, f, 1), condition.value);
-      }
-    }
-  });
-  return {min_over(mesh.comm, range.low), max_over(mesh.comm, range.high)};
-}
-
 /// A front has all the values between its two sides, and may move at none but those.
 void add_rates_between(const Mesh& mesh, const Problem& problem, int degree, ModeRates& rates) {
-  const Enclosure range = range_of_data(mesh, problem);
+  const ValueRange range = range_of_data(mesh, problem, Course::in_time);
   const Problem tangent = linearised(problem);
   for (const double share : {0.23, 0.51, 0.77, 1.0}) {
     try {

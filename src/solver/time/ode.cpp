@@ -97,9 +97,12 @@ void Ode::set_linearisation_point(Vec u) {
 }
 
 void Ode::follow_tolerance(Vec u) {
-  if (!newton_ || !implicit_->uses().nonlinear()) return;
   double allowed = 0;
   check(TSGetTolerances(ts_, &allowed, nullptr, nullptr, nullptr));
+  for (Equation* part : {&whole_, explicit_, implicit_}) {
+    if (part != nullptr) part->suit_ramps_to(allowed);
+  }
+  if (!newton_ || !implicit_->uses().nonlinear()) return;
   newton_->aim_for_error(
       std::clamp(1e-3 * allowed / size_of_variation(u), 1e-13, controlled_goal.error));
 }

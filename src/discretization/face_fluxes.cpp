@@ -1,0 +1,37 @@
+#include "discretization/face_fluxes.hpp"
+
+#include "discretization/cell_faces.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+
+std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u,
+                                       const FurtherTerms& further, bool (*wanted)(const Cell&)) {
+  const Mesh& mesh = form.mesh();
+  std::vector<FaceNumbers> fluxes(mesh.owned);
+  std::array<std::vector<double>, max_faces> lifted;
+  lifted.fill(std::vector<double>(mesh.cells.size() + 1));
+  collectively(mesh.comm, [&] {
+    CellFaces faces(form);
+    for (int cell = 0; cell < mesh.owned; ++cell) {
+      if (wanted != nullptr && !wanted(mesh.cells[cell])) continue;
+      faces.evaluate(cell, &u);
+      for (int f = 0; f < faces.count(); ++f) {
+        fluxes[cell][f] = faces[f].outflow(form.conservative()) + further.flux(cell, f);
+        lifted[f][cell] = faces[f].lifted_outflow();
+      }
+    }
+  });
+  const StarForest ghosts = ghost_forest(mesh);
+  for (auto& values : lifted)
+    ghosts.broadcast(MPI_DOUBLE, values.data(), values.data() + mesh.owned);
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    for (std::size_t f = 0; f < reference_cell(mesh.cells[cell].shape).faces.size(); ++f) {
+      const FaceLink& link = mesh.cells[cell].faces[f];
+      if (!link.on_boundary()) fluxes[cell][f] -= lifted[link.neighbour_face][link.neighbour];
+    }
+  }
+  return fluxes;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,47 @@
+#include "solver/fronts/data_range.hpp"
+
+#include "mesh/mapping.hpp"
+#include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
+#include "problem/dependence.hpp"
+
+namespace vmsdg {
+
+ValueRange ValueRange::over(MPI_Comm comm) const {
+  return {min_over(comm, low), max_over(comm, high)};
+}
+
+ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course) {
+  constexpr int rule = 3;
+  const Problem problem = at_time(given, 0);
+  ValueRange held;
+  ValueRange ambient;
+  collectively(mesh.comm, [&] {
+    Mapping mapping;
+    const auto sample = [&](const Field& field, const Cell& cell, const PointSet& points,
+                            ValueRange& range) {
+      if (const auto value = field.constant()) return range.include(*value);
+      mapping.map(mesh, cell, points);
+      for (const double value : mapping.evaluate_continuous(field)) range.include(value);
+    };
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+      const std::optional<Field>& initial = problem.materials[cell.region].initial;
+      if (initial || course == Course::in_time)
+        sample(initial.value_or(Field()).at(0), cell, cell_points(cell.shape, rule), held);
+      for (int f = 0; f < std::ssize(cell.links()); ++f) {
+        if (!cell.faces[f].on_boundary()) continue;
+        const BoundaryCondition& condition = problem.boundaries[cell.faces[f].region];
+        if (condition.kind == BoundaryCondition::Kind::flux || condition.value.uses_state())
+          continue;
+        sample(condition.value, cell, face_points(cell.shape, f, rule),
+               condition.kind == BoundaryCondition::Kind::dirichlet ? held : ambient);
+      }
+    }
+  });
+  ValueRange range = held.over(mesh.comm);
+  if (range.empty()) range = ambient.over(mesh.comm);
+  if (range.empty()) range.include(problem.mean.value_or(0));
+  return range;
+}
+
+}  // namespace vmsdg

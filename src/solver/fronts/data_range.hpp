@@ -1,0 +1,28 @@
+#pragma once
+
+#include <algorithm>
+#include <limits>
+
+#include "problem/problem.hpp"
+
+namespace vmsdg {
+
+enum class Course : std::uint8_t { steady, in_time };
+
+struct ValueRange {
+  double low = std::numeric_limits<double>::infinity();
+  double high = -std::numeric_limits<double>::infinity();
+
+  bool empty() const { return low > high; }
+  double width() const { return high - low; }
+  double size() const { return std::max(-low, high); }
+  void include(double value) { low = std::min(low, value), high = std::max(high, value); }
+  /// Collective.
+  ValueRange over(MPI_Comm comm) const;
+};
+
+/// The values that u is given: the initial and the Dirichlet ones at t = 0. A steady problem
+/// without either has Robin's G, or its mean, or else zero. Collective.
+ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course);
+
+}  // namespace vmsdg

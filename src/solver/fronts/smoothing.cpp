@@ -1,0 +1,113 @@
+#include "solver/fronts/smoothing.hpp"
+
+#include <cmath>
+
+#include "formula/divisors.hpp"
+#include "formula/switches.hpp"
+#include "petsc/error.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// The widths, as shares of the scale of u. The error that they make is a fraction of that.
+constexpr double steady_width = 1e-6;
+constexpr double unsteady_width = 1e-4;
+/// Over the error that a step may make. A narrower ramp would be a jump to the steps.
+constexpr double width_per_error = 10;
+/// While u is zero and has no scale. Its inverse square is finite.
+constexpr double least_width = 1e-100;
+
+std::vector<PlacedTerm> terms_in_state(const Problem& problem) {
+  std::vector<PlacedTerm> terms;
+  const auto add_loss = [&](const Loss& loss, int region, bool on_boundary) {
+    if (loss.uses_state())
+      terms.push_back({loss.rate * Field::state() - loss.supply, region, on_boundary, true});
+  };
+  for (int region = 0; region < std::ssize(problem.materials); ++region) {
+    const Law& law = problem.materials[region];
+    add_loss(law.loss(), region, false);
+    for (const auto* list : {&law.diffusion, &law.flux}) {
+      for (const Field& entry : *list) {
+        if (entry.uses_state()) terms.push_back({entry, region, false, false});
+      }
+    }
+  }
+  for (int region = 0; region < std::ssize(problem.boundaries); ++region)
+    add_loss(problem.boundaries[region].loss(), region, true);
+  return terms;
+}
+
+}  // namespace
+
+std::optional<Smoothing> Smoothing::of(const Mesh& mesh, const Problem& given, const Problem& whole,
+                                       Course course) {
+  Smoothing smoothing(given, course);
+  const auto data = [&]() -> const ValueRange& {
+    if (smoothing.data_.empty()) smoothing.data_ = range_of_data(mesh, whole, course);
+    return smoothing.data_;
+  };
+  for (const PlacedTerm& term : terms_in_state(given)) {
+    smoothing.has_ramps_ |= jumps_with_state(term.field);
+    for (const Field& divisor : divisors_in_state(term.field)) {
+      const auto pole = find_pole(mesh, term, divisor, data());
+      if (!pole) continue;
+      smoothing.guards_.push_back({*pole, term.region, term.on_boundary});
+      smoothing.has_ramps_ |= pole->reach > 0;
+    }
+  }
+  if (!smoothing.has_ramps_ && smoothing.guards_.empty()) return std::nullopt;
+  smoothing.scale_ = std::max(data().width(), 1e-3 * data().size());
+  return smoothing;
+}
+
+Problem Smoothing::problem() const {
+  Problem problem = given_;
+  const auto smooth = [&](Field& field, int region, bool on_boundary) {
+    if (!field.uses_state()) return;
+    for (const Guard& guard : guards_) {
+      if (guard.region == region && guard.on_boundary == on_boundary)
+        field = guard.pole.guard(field, width());
+    }
+    field = with_ramps(field, width());
+  };
+  for (int region = 0; region < std::ssize(problem.materials); ++region)
+    problem.materials[region].for_each_field([&](Field& field) { smooth(field, region, false); });
+  for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
+    smooth(problem.boundaries[region].value, region, true);
+    smooth(problem.boundaries[region].transfer, region, true);
+  }
+  return problem;
+}
+
+/// A power of two, so that it seldom changes.
+double Smoothing::final_width() const {
+  const double share = course_ == Course::steady ? steady_width : unsteady_width;
+  const double wanted = allowed_error_ ? width_per_error * *allowed_error_ : share * scale_;
+  return std::exp2(std::floor(std::log2(std::max(wanted, least_width))));
+}
+
+bool Smoothing::follow(Vec u) {
+  ValueRange range;
+  check(VecMin(u, nullptr, &range.low));
+  check(VecMax(u, nullptr, &range.high));
+  const double before = width();
+  range.include(data_.low);
+  range.include(data_.high);
+  if (std::isfinite(range.width())) scale_ = std::max(range.width(), 1e-3 * range.size());
+  return has_ramps_ && width() != before;
+}
+
+bool Smoothing::suit_tolerance(double allowed_error) {
+  const double before = width();
+  // A narrower ramp would move a u that rests on it, and the tolerance would follow that change.
+  allowed_error_ = std::max(allowed_error, allowed_error_.value_or(0));
+  return has_ramps_ && width() != before;
+}
+
+bool Smoothing::widen(double width) {
+  const double before = this->width();
+  widened_ = width;
+  return has_ramps_ && this->width() != before;
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,53 @@
+#include "solver/nonlinear/narrowing.hpp"
+
+#include <cmath>
+
+namespace vmsdg {
+namespace {
+
+/// Of one width to the next.
+constexpr double first_ratio = 2;
+constexpr double largest_ratio = 16;
+constexpr double least_ratio = 1.1;
+constexpr int most_widths = 80;
+
+}  // namespace
+
+bool narrow_ramps(Equation& equation, Vec u, double first_width,
+                  const std::function<bool(bool is_final)>& solve) {
+  const Owned<Vec> solved = equation.base().space().create_vector();
+  const Owned<Vec> trend = equation.base().space().create_vector();
+  check(VecCopy(u, solved));
+  double width = 0;  // of `solved`
+  const auto solve_at = [&](double next, bool is_final) {
+    // While the same points lie on the ramps, u is linear in their width.
+    check(VecWAXPY(u, next - width, trend, solved));
+    equation.widen_ramps(is_final ? 0 : next);
+    equation.set_linearisation_point(u);
+    if (!solve(is_final)) return false;
+    if (width > 0) {
+      check(VecWAXPY(trend, -1, solved, u));
+      check(VecScale(trend, 1 / (next - width)));
+    }
+    check(VecCopy(u, solved));
+    width = next;
+    return true;
+  };
+  // Wider ramps are gentler, but may run into the next jump.
+  for (const double factor : {1.0, 0.1, 10.0, 0.01}) {
+    if (solve_at(factor * first_width, false)) break;
+  }
+  double ratio = first_ratio;
+  for (int stage = 0; width > 0 && ratio > least_ratio && stage < most_widths; ++stage) {
+    const double last = equation.final_ramp_width();
+    const bool is_final = width / ratio <= last;
+    const double tried = is_final ? width / last : ratio;
+    const bool narrowed = solve_at(width / tried, is_final);
+    if (narrowed && is_final) return true;
+    ratio = narrowed ? std::min(2 * ratio, largest_ratio) : std::sqrt(tried);
+  }
+  equation.widen_ramps(0);
+  return false;
+}
+
+}  // namespace vmsdg
