@@ -87,16 +87,20 @@ double stored_in(const Solution& solution) {
       capacities.dot(Eigen::Map<const Vector>(solution.u.owned().data(), capacities.size())));
 }
 
-void warn_if_unmet(const Totals& totals, const Scheme& /*scheme*/) {
+void warn_if_unmet(const Totals& totals, const Scheme& scheme) {
   constexpr double tolerated_share = 1e-3;
   if (totals.unmet() <= tolerated_share) return;
-  warn(
-      Concern::balance,
-      fmt::format("over the run, source, sink, outflow and what is stored are off by {:.1e} of all "
-                  "that was there, entered and left, so the steps have lost accuracy. Leave the "
-                  "-ts_, -snes_ and -ksp_ options to the solver, or tighten their tolerances",
-                  totals.unmet()),
-      "totals");
+  const std::string cause =
+      scheme.traits.conserves
+          ? "so the steps have lost accuracy. Leave the -ts_, -snes_ and -ksp_ options to the "
+            "solver, or tighten their tolerances"
+          : fmt::format("as -dg_method {} does not conserve. Refine the mesh, or choose another",
+                        scheme.model.name);
+  warn(Concern::balance,
+       fmt::format("over the run, source, sink, outflow and what is stored are off by {:.1e} of "
+                   "all that was there, entered and left, {}",
+                   totals.unmet(), cause),
+       "totals");
 }
 
 }  // namespace vmsdg

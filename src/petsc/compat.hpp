@@ -3,8 +3,8 @@
 // The calls that differ between the versions of PETSc.
 
 #include <dlfcn.h>
-#include <petscksp.h>
 #include <petscpartitioner.h>
+#include <petscsnes.h>
 
 namespace vmsdg {
 
@@ -27,6 +27,12 @@ inline PetscErrorCode destroy_default_convergence_test(void* context) {
   return KSPConvergedDefaultDestroy(context);
 #endif
 }
+
+#if PETSC_VERSION_GE(3, 25, 0)
+inline constexpr SNESConvergedReason residual_not_finite = SNES_DIVERGED_FUNCTION_NANORINF;
+#else
+inline constexpr SNESConvergedReason residual_not_finite = SNES_DIVERGED_FNORM_NAN;
+#endif
 
 /// Debian's PETSc with 64-bit indices loads a Scotch with 32-bit ones, and crashes when it uses it.
 inline bool scotch_fits_petsc() {

@@ -334,6 +334,9 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
   CHECK(balance.storage == near(storage));
   CHECK(balance.source == near(sink + storage + outflow));
   CHECK(balance.unmet < 1e-6);
+  if (!draw.has("time")) return;
+  CHECK(report.stored.value() == near(truth.integral(draw.capacity * truth.u)));
+  CHECK(report.totals.value().unmet() < 1e-6);
 }
 
 /// Draws until so many have been solved, or on several ranks a third as many others. Returns the

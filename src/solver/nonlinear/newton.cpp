@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 
+#include "petsc/compat.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/nonlinear/narrowing.hpp"
 
@@ -163,7 +164,7 @@ SolverRecord Newton::take_record() {
 
 SNESConvergedReason Newton::judge(int iteration, double norm) {
   if (verdict_) return *std::exchange(verdict_, std::nullopt);
-  if (!std::isfinite(norm)) return SNES_DIVERGED_FNORM_NAN;
+  if (!std::isfinite(norm)) return residual_not_finite;
   const double last_norm = std::exchange(norm_, norm);
   fall_ = iteration > 0 ? norm / last_norm : 1;
   if (norm == 0) return SNES_CONVERGED_FNORM_ABS;

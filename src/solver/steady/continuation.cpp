@@ -4,6 +4,7 @@
 
 #include "discretization/state.hpp"
 #include "petsc/array.hpp"
+#include "petsc/compat.hpp"
 #include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/caveats.hpp"
@@ -218,7 +219,7 @@ class NonlinearSolver {
   std::string failure() const {
     if (!equation_.uses().nonlinear())
       return "the solver did not converge; watch it with -ksp_monitor, and try -pc_type lu";
-    if (!newton_->refusal().empty() && reason_ == SNES_DIVERGED_FNORM_NAN) {
+    if (!newton_->refusal().empty() && reason_ == residual_not_finite) {
       return fmt::format(
           "Newton's method did not converge, as it came to a u that a formula refuses: {}. Give a "
           "nearer guess with -pde_initial, or extend the formula to that u, as with max(u,0)",

@@ -83,7 +83,8 @@ class ControlledSteps final : public StepControl {
     double planned = plan(time, now.step, stop);
     Integrator::Step taken = attempt(time, planned);
     while (taken.length > collapsed_step * (time + now.step) &&
-           features_.passed_in_state(time, taken.length, integrator_->before(), u_)) {
+           features_.passed_in_state(time, taken.length, integrator_->before(), u_,
+                                     tolerance_.error())) {
       integrator_->undo();
       now.step = planned = taken.length / 3;
       taken = attempt(time, planned);

@@ -183,6 +183,12 @@ void Integrator::restart() {
   restarted_ = true;
 }
 
+/// An estimate from earlier values would take the change for an error. But bdf needs them for its
+/// order.
+void Integrator::notice_change() {
+  if (controls_error_ || method_.type != TSBDF) restart();
+}
+
 void Integrator::set_tolerance(double error) {
   check(TSSetTolerances(ts_, error, nullptr, 0, nullptr));
 }

@@ -35,8 +35,10 @@ class Integrator {
   /// Returns this rank's share of the integrals over the step.
   std::span<const double> keep();
   void undo();
-  /// After a jump in the data, or a change of u between two steps.
+  /// After a jump in the data.
   void restart();
+  /// After u was changed between two steps.
+  void notice_change();
   /// u at the start of the last step.
   Vec before() const { return before_; }
 

@@ -32,6 +32,17 @@ Enclosure range_of(const double* values, std::ptrdiff_t count) {
   return {all.minCoeff(), all.maxCoeff()};
 }
 
+/// About the error in u that a step makes by not resolving a rate. Roughness that the cell has at
+/// one time is in space, and no shorter step would help.
+double missed_change(const SweptFormula& rate, const Hull& hull, const Sweep& sweep) {
+  constexpr double missed_share = 0.01;
+  const Ranges whole = sweep.whole();
+  const double rough = rate.over(hull, whole).rough;
+  if (rough == 0 || rate.over(hull, sweep.start).rough > 0 || rate.over(hull, sweep.end).rough > 0)
+    return 0;
+  return missed_share * std::min(rough * whole.time.width(), whole.state.width());
+}
+
 }  // namespace
 
 LocalFeatures::LocalFeatures(const Space& space, const Problem& problem, double from, double to)
@@ -42,6 +53,11 @@ LocalFeatures::LocalFeatures(const Space& space, const Problem& problem, double 
     std::vector<Field> fields;
     law.for_each_field([&](const Field& field) { fields.push_back(field); });
     add(fields, false, region, from, to);
+    if (law.source.uses_state() || law.reaction.uses_state()) {
+      of_state_.push_back(
+          {SweptFormula((law.source - law.reaction * Field::state()) / law.capacity),
+           std::make_shared<Sites>(find_sites(false, region)), true});
+    }
   }
   for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
     std::vector<Field> fields{problem.boundaries[region].value,
@@ -157,14 +173,16 @@ std::string LocalFeatures::outruns(double time, double step, const Enclosure& st
   return "";
 }
 
-bool LocalFeatures::passed_in_state(double time, double step, Vec before, Vec after) const {
+bool LocalFeatures::passed_in_state(double time, double step, Vec before, Vec after,
+                                    double tolerance) const {
   if (of_state_.empty()) return false;
   const Untrapped untrapped;
   const ReadArray start(before);
   const ReadArray end(after);
   const PetscInt size = space_->owned_size();
   const auto passes = [&](const OfState& part) {
-    const auto& [formula, sites] = part;
+    const auto& [formula, sites, is_rate] = part;
+    if (sites->cells.empty()) return false;
     const Sweep all =
         sweep_of(time, step, range_of(start.data(), size), range_of(end.data(), size));
     if (formula.over(BoxCorners(sites->whole).hull(), all.whole()).rough == 0) return false;
@@ -174,7 +192,10 @@ bool LocalFeatures::passed_in_state(double time, double step, Vec before, Vec af
       const Enclosure from = range_of(start.data() + first, count);
       const Enclosure to = range_of(end.data() + first, count);
       if (from.low <= to.high && to.low <= from.high) continue;
-      if (formula.passes_unseen(BoxCorners(sites->boxes[i]).hull(), sweep_of(time, step, from, to)))
+      const BoxCorners box(sites->boxes[i]);
+      const Sweep sweep = sweep_of(time, step, from, to);
+      if (is_rate ? missed_change(formula, box.hull(), sweep) > tolerance
+                  : formula.passes_unseen(box.hull(), sweep))
         return true;
     }
     return false;

@@ -25,8 +25,9 @@ class LocalFeatures {
   /// The option of a formula whose feature does so in more places than have it at the ends, or
   /// nothing.
   std::string outruns(double time, double step, const Enclosure& state) const;
-  /// Whether some cell's u has passed a feature in u unseen, in a step that was taken.
-  bool passed_in_state(double time, double step, Vec before, Vec after) const;
+  /// Whether some cell's u has passed a feature in u unseen, in a step that was taken, or so much
+  /// of one in f or c that the error may be above the `tolerance` though its estimate is not.
+  bool passed_in_state(double time, double step, Vec before, Vec after, double tolerance) const;
 
  private:
   /// The owned cells or faces of one region.
@@ -44,6 +45,7 @@ class LocalFeatures {
   struct OfState {
     SweptFormula formula;
     std::shared_ptr<const Sites> sites;
+    bool is_rate = false;  ///< the part of ∂u/∂t that f and c give
   };
 
   Sites find_sites(bool faces, int region) const;

@@ -94,7 +94,7 @@ void Stepper::go_on_implicitly() {
 void Stepper::adjust() {
   if (!callbacks_.adjust) return;
   if (callbacks_.adjust(u_, [this]() -> const WeakForm& { return equation().system().form(); }))
-    integrator_->restart();
+    integrator_->notice_change();
 }
 
 bool Stepper::watch(double taken, bool on_frame, std::span<const double> integrals) {

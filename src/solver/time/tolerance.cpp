@@ -12,7 +12,7 @@ constexpr double default_share = 1e-5;
 /// Of |u|: what the stages' round-off leaves.
 constexpr double least_share = 1e-12;
 /// The scale stays the range that u has had until what is left to settle is so much smaller.
-constexpr double settled = 10;
+constexpr double settled = 3;
 constexpr double deepest_fall = 1e-30;
 /// Steps under this share of the time follow noise, or a decay that ends in a finite time.
 constexpr double shortest_share = 1e-3;
@@ -50,7 +50,9 @@ void Tolerance::follow(const Variation& now, double step, double calm) {
   const double wanted = std::max({settled * now.range(), settled * way, deepest_fall * widest,
                                   step < shortest_share * calm ? 2 * scale_ : 0});
   // The step before counts too, as u may only be passing through a uniform state.
-  scale_ = std::min(std::max(wanted, std::exchange(unsettled_, wanted) / 2), widest);
+  // One that has stopped at once has not settled, and may start again as it was.
+  if (now.change > least_share * size_)
+    scale_ = std::min(std::max(wanted, std::exchange(unsettled_, wanted) / 2), widest);
   expected_ /= 2;
   speed_ = speed;
   step_ = step;
