@@ -81,7 +81,7 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, Fi
   }
   collectively(mesh().comm,
                [&] { bounds_ = trace_bounds(space, problem, rules_, scheme_.revision); });
-  if (scheme_.has_residual_model()) volume_model_ = volume_model_for(problem.for_models());
+  if (scheme_.has_residual_model()) volume_model_ = volume_model_for(problem);
 }
 
 std::unique_ptr<VolumeModel> WeakForm::volume_model_for(const Problem& problem) const {

@@ -34,11 +34,13 @@ class VolumetricMethod final : public DiscreteMethod {
     for (int cell = 0; cell < mesh.owned; ++cell)
       functions = std::max(functions, space.size_of(cell));
     functions = max_over(mesh.comm, functions);
-    Problem problem = form_.problem().for_models();
+    Problem problem = form_.problem();
+    const auto modelled = std::make_shared<Problem>(problem.for_models());
+    problem.modelled = modelled;
     CellClosure closure;
     for (int j = 0; j < functions; ++j) {
       const Field function(std::make_shared<BasisFunction>(space.degree(), j));
-      for (Material& material : problem.materials) material.source = material.capacity * function;
+      for (Material& material : modelled->materials) material.source = material.capacity * function;
       const auto model = form_.volume_model_for(problem);
       collectively(mesh.comm, [&] {
         for (int cell = 0; cell < mesh.owned; ++cell) {

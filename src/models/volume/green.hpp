@@ -9,7 +9,9 @@
 namespace vmsdg {
 
 /// In 1-D, where the local problem is solved to round-off and the term is all of (L*w, u′).
-std::unique_ptr<VolumeModel> make_line_green_model(const VolumeSetting& setting);
+/// The setting's velocity is a + F′(ū), and the `whole` problem has ∇·a.
+std::unique_ptr<VolumeModel> make_line_green_model(const VolumeSetting& setting,
+                                                   const Problem& whole);
 
 /// In 2-D and 3-D, where it is solved in polynomials with the cell's mean coefficients, and the
 /// term is layer_weight() times (−a·∇w, u′) in the outflow_layer_cells(). Collective.

@@ -112,7 +112,8 @@ struct LineCoefficients {
 
 class LineGreenModel final : public VolumeModel {
  public:
-  explicit LineGreenModel(const VolumeSetting& setting) : setting_(setting) {}
+  LineGreenModel(const VolumeSetting& setting, const Problem& whole)
+      : setting_(setting), whole_(&whole) {}
 
   bool close(int index, CellClosure& closure) override {
     const Cell& cell = setting_.mesh->cells[index];
@@ -123,9 +124,20 @@ class LineGreenModel final : public VolumeModel {
     // (L*w, u′) is the weak form of (w, L u′), less ⟨a·n w + ν ∇w·n, u′⟩.
     const GradedSpace& space = *local->space;
     const int size = setting_.degree + 1;
-    const Matrix term = product(
-        weak_form(space, local->coefficients, space.points.basis(setting_.degree), space.fine),
-        local->response);
+    const Tabulation& coarse = space.points.basis(setting_.degree);
+    Matrix form = weak_form(space, local->coefficients, coarse, space.fine);
+    // With F that would hold −(w, u′ ∂F′/∂x), which does not conserve. So it is taken by parts.
+    const std::optional<Field>& divergence = whole_->materials[cell.region].divergence;
+    const bool by_parts = divergence && !material_of(cell).divergence;
+    if (by_parts) {
+      const Vector carried = local->coefficients.velocity.cwiseProduct(
+          Eigen::Map<const Vector>(space.points.weights().data(), space.points.size()));
+      const Vector compressed = mapping_.evaluate(*divergence).cwiseProduct(mapping_.weights());
+      form -= integrate(coarse.value, carried, space.fine.gradient[0]) +
+              integrate(coarse.gradient[0], carried, space.fine.value) +
+              integrate(coarse.value, compressed, space.fine.value);
+    }
+    const Matrix term = product(form, local->response);
     const double weight = setting_.green_weight.value_or(1);
     closure.own = weight * term.leftCols(size);
     closure.boundary = weight * term.middleCols(size, 2);
@@ -135,9 +147,10 @@ class LineGreenModel final : public VolumeModel {
       const Tabulation& test = end.basis(setting_.degree);
       const LineCoefficients at = transport_at(cell, end);
       const double normal = face == 0 ? -1 : 1;
+      const double velocity = by_parts ? 0 : at.velocity[0];
       closure.boundary.col(face) -=
           weight * normal *
-          (at.velocity[0] * test.value + at.diffusion[0] * test.gradient[0]).transpose();
+          (velocity * test.value + at.diffusion[0] * test.gradient[0]).transpose();
       if (normal * at.velocity[0] < 0 && weight == 1) {
         penalise_inflow_value(setting_, cell, at.velocity[0], at.diffusion[0], closure);
       }
@@ -246,14 +259,16 @@ class LineGreenModel final : public VolumeModel {
   }
 
   VolumeSetting setting_;
+  const Problem* whole_;
   Mapping mapping_;
   std::map<std::array<int, 2>, GradedSpace> spaces_;
 };
 
 }  // namespace
 
-std::unique_ptr<VolumeModel> make_line_green_model(const VolumeSetting& setting) {
-  return std::make_unique<LineGreenModel>(setting);
+std::unique_ptr<VolumeModel> make_line_green_model(const VolumeSetting& setting,
+                                                   const Problem& whole) {
+  return std::make_unique<LineGreenModel>(setting, whole);
 }
 
 }  // namespace vmsdg

@@ -35,18 +35,21 @@ std::int64_t count_inviscid_cells(const Mesh& mesh, const Problem& problem) {
 
 std::unique_ptr<VolumeModel> make_volume_model(const std::string& name,
                                                const VolumeSetting& setting) {
+  VolumeSetting linear = setting;
+  linear.problem = &setting.problem->for_models();
   const Mesh& mesh = *setting.mesh;
   std::unique_ptr<VolumeModel> model;
   if (name == "tau" || name == "tau_gamma") {
-    collectively(mesh.comm, [&] { model = make_tau_model(setting, name == "tau_gamma"); });
+    collectively(mesh.comm, [&] { model = make_tau_model(linear, name == "tau_gamma"); });
   } else if (name == "green") {
-    model = mesh.dimension == 1 ? make_line_green_model(setting) : make_green_model(setting);
+    model = mesh.dimension == 1 ? make_line_green_model(linear, *setting.problem)
+                                : make_green_model(linear);
   } else {
     throw InputError(fmt::format(
         "-vms_volume: '{}' is not a residual-based model. Choose tau, tau_gamma or green.", name));
   }
   std::int64_t inviscid = 0;
-  collectively(mesh.comm, [&] { inviscid = count_inviscid_cells(mesh, *setting.problem); });
+  collectively(mesh.comm, [&] { inviscid = count_inviscid_cells(mesh, *linear.problem); });
   inviscid = sum_over(mesh.comm, inviscid);
   if (inviscid > 0) {
     warn(Concern::scheme,

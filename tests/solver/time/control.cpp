@@ -81,6 +81,8 @@ TEST_CASE("a run that settles reaches the steady answer, with each model", "[par
       flow + model);
   const Report steady = solve(problem);
   const Report settled = solve(problem + split("-ts_max_time 100"));
+  CHECK(steady.balance.value().outflow == Approx(1).epsilon(1e-6));
+  CHECK(settled.totals.value().unmet() < 1e-6);
   CHECK(settled.probes.at(0) == Approx(steady.probes.at(0)).epsilon(1e-6));
   CHECK(settled.solution.value().integral ==
         Approx(steady.solution.value().integral).epsilon(1e-6));
