@@ -260,9 +260,9 @@ bool Simulation::measure() {
     findings.drop(Concern::balance);
     report_.balance.reset();
   }
-  findings.pass_on();
   if (report_.time) report_.stored = stored_in(*solution_);
-  if (report_.totals) warn_if_unmet(*report_.totals, settings_.scheme);
+  if (report_.totals) warn_if_unmet(*report_.totals, dg_->form().scheme());
+  findings.pass_on();
   if (cycles_ && cycles_->estimate()) {
     // The monitors have measured the errors with more care than the cycle.
     if (!settings_.monitors.where) report_.adapt.back().errors = report_.errors;

@@ -99,6 +99,10 @@ class Restart(TimeTest):
         self.solve(*WAVE, *steps, "-ts_max_time", 0.4, *files, ranks=2)
         rest = self.solve("-restart", "u.h5", "-ts_max_time", 1, *files, ranks=3)
         self.assert_close(whole, rest, 1e-9)
+        loaded = self.solve("-load", "u.h5")
+        for key in "source", "stored", "outflow", "boundary_flux.left":
+            self.assertAlmostEqual(whole.get(f"totals.{key}"), rest.get(f"totals.{key}"), 7)
+            self.assertEqual(loaded.get(f"totals.{key}"), rest.get(f"totals.{key}"))
         np.testing.assert_allclose([time for time, _ in self.frames()], np.linspace(0, 1, 6))
         np.testing.assert_allclose([list(row.values()) for row in self.history()],
                                    [list(row.values()) for row in self.history("whole.csv")],
@@ -179,6 +183,19 @@ class Restart(TimeTest):
         self.assert_same_numbers(expected, {key: loaded.get(key) for key in expected})
         later = self.solve("-restart", DATA / "format2.h5", "-ts_max_time", 1)
         self.assertLess(later.get("errors.l2"), 2 * expected["errors.l2"])
+        self.assertEqual(later.get("totals.since"), loaded.get("time.final"))
+        self.assertLess(later.get("totals.unmet"), 1e-7)
+
+    def test_a_history_without_totals_goes_on_without_them(self):
+        files = ["-output", "u.h5", "-monitor_history", "h.csv"]
+        self.solve(*WAVE, "-ts_max_time", 0.5, *files)
+        path = self.folder / "h.csv"
+        rows = [line.split(",") for line in path.read_text().splitlines()]
+        count = rows[0].index("totals_source")
+        path.write_text("".join(",".join(row[:count]) + "\n" for row in rows))
+        self.solve("-restart", "u.h5", "-ts_max_time", 1, *files, ranks=2)
+        self.assertEqual(list(self.history()[-1]), rows[0][:count])
+        self.assertEqual(self.history()[-1]["t"], 1)
 
 
 class Newton(SolverTest):

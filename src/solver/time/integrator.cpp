@@ -28,6 +28,9 @@ double amplification(TS ts, double z) {
 }
 
 void require_usable(const std::string& type, const std::string& tableau, bool controls_error) {
+  if (type == TSGLEE && tableau == TSGLEEi1)
+    throw InputError(
+        "-ts_glee_type be1 is implicit, and glee is for explicit steps. Use -ts_type beuler");
   if (type != TSROSW) return;
   if (is_one_of(tableau, {TSROSWLASSP3P4S2C, TSROSWLLSSP3P4S2C, TSROSWARK3})) {
     throw InputError(fmt::format(
@@ -269,6 +272,7 @@ std::string Integrator::tableau() const {
   const char* name = "";
   if (method_.type == TSRK) check(TSRKGetType(ts_, &name));
   if (method_.type == TSARKIMEX) check(TSARKIMEXGetType(ts_, &name));
+  if (method_.type == TSGLEE) check(TSGLEEGetType(ts_, &name));
   if (method_.type == TSROSW) check(TSRosWGetType(ts_, &name));
   return name;
 }

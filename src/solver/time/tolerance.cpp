@@ -11,6 +11,8 @@ namespace {
 constexpr double default_share = 1e-5;
 /// Of |u|: what the stages' round-off leaves.
 constexpr double least_share = 1e-12;
+/// While u has no scale. PETSc fails if an error over the tolerance overflows.
+constexpr double least_error = 1e-150;
 /// The scale stays the range that u has had until what is left to settle is so much smaller.
 constexpr double settled = 3;
 constexpr double deepest_fall = 1e-30;
@@ -35,7 +37,7 @@ double Tolerance::error() const {
   const double noise = std::min(std::numeric_limits<double>::epsilon() * step_ * fastest_ * size_,
                                 share * (most_ - least_));
   return std::max(
-      {absolute + share * scale(), absolute > 0 ? 0 : least_share * size_, noise, 1e-300});
+      {absolute + share * scale(), absolute > 0 ? 0 : least_share * size_, noise, least_error});
 }
 
 void Tolerance::follow(const Variation& now, double step, double calm) {

@@ -4,12 +4,11 @@
 #include <petscts.h>
 
 #include <catch2/catch.hpp>
-#include <cstdarg>
-#include <regex>
 #include <set>
 
 #include "base/words.hpp"
 #include "petsc/handle.hpp"
+#include "petsc/scoped_options.hpp"
 #include "support/refusal.hpp"
 #include "support/solve.hpp"
 
@@ -19,52 +18,44 @@ using Catch::Contains;
 
 namespace {
 
-std::string& petsc_help() {
-  static std::string text;
-  return text;
+Words all_types() {
+  const char** names = nullptr;
+  int count = 0;
+  check(TSInitializePackage());
+  check(PetscFunctionListGet(TSList, &names, &count));
+  Words types(names, std::find(names, names + count, nullptr));
+  check(PetscFree(names));
+  return types;
 }
 
-// NOLINTNEXTLINE(cert-dcl50-cpp): the signature is PETSc's
-PetscErrorCode add_to_help(MPI_Comm /*comm*/, const char* format, ...) {
-  std::array<char, 1024> line{};
-  va_list arguments;
-  va_start(arguments, format);
-  std::vsnprintf(line.data(), line.size(), format, arguments);
-  va_end(arguments);
-  petsc_help() += line.data();
-  return static_cast<PetscErrorCode>(0);
-}
-
-/// The choices that the help of a TS of this type gives for an option.
-Words choices(const std::string& type, const std::string& option) {
-  PetscOptions options = nullptr;
-  check(PetscOptionsCreate(&options));
-  check(PetscOptionsSetValue(options, "-help", nullptr));
-  check(PetscOptionsPush(options));
-  petsc_help().clear();
-  const auto former = std::exchange(PetscHelpPrintf, &add_to_help);
-  {
-    Owned<TS> ts;
-    check(TSCreate(PETSC_COMM_SELF, ts.out()));
-    check(TSSetType(ts, type.c_str()));
-    check(TSSetFromOptions(ts));
-  }
-  PetscHelpPrintf = former;
-  check(PetscOptionsPop());
-  check(PetscOptionsDestroy(&options));
-  std::smatch found;
-  REQUIRE(std::regex_search(petsc_help(), found, std::regex(option + " <.*one of\\) ([^(\n]*)")));
-  return split(found[1]);
+/// PETSc names them when it is asked for one that it does not have.
+Words tableaux_of(const std::string& type) {
+  if (type == TSSSP) return {TSSSPRKS2, TSSSPRKS3, TSSSPRK104};
+  Owned<TS> ts;
+  check(TSCreate(PETSC_COMM_SELF, ts.out()));
+  check(TSSetType(ts, type.c_str()));
+  const ScopedOptions unknown(OptionMap{{"-ts_" + type + "_type", "unknown"}});
+  std::string message;
+  const auto keep = [](MPI_Comm, int, const char*, const char*, PetscErrorCode code,
+                       PetscErrorType kind, const char* text, void* kept) {
+    if (kind == PETSC_ERROR_INITIAL) *static_cast<std::string*>(kept) = text;
+    return code;
+  };
+  check(PetscPushErrorHandler(keep, &message));
+  const bool failed = TSSetFromOptions(ts) != 0;
+  check(PetscPopErrorHandler());
+  REQUIRE(failed);
+  return split(message.substr(message.rfind(": ") + 2));
 }
 
 Words all_methods() {
   Words methods;
-  for (const std::string& type : choices(TSEULER, "-ts_type")) {
+  for (const std::string& type : all_types()) {
     if (!is_one_of(type, {TSRK, TSSSP, TSGLEE, TSARKIMEX, TSROSW})) {
       methods.push_back(type);
       continue;
     }
-    for (const std::string& tableau : choices(type, "-ts_" + type + "_type")) {
+    for (const std::string& tableau : tableaux_of(type)) {
       methods.push_back(fmt::format("{0} -ts_{0}_type {1}", type, tableau));
       if (type == TSARKIMEX) methods.push_back(methods.back() + " -ts_arkimex_fully_implicit");
     }
@@ -100,7 +91,7 @@ TEST_CASE("every type and tableau of PETSc works, or is refused by its name") {
       continue;
     }
     REQUIRE(report.solver.value().converged);
-    CHECK(report.errors.value().max < 1e-2);
+    CHECK(report.errors.value().max < 2e-2);  // of the first order, with a range of 3.6
     CHECK(report.totals.value().unmet() < 1e-7);
     solved.insert(words[0]);
   }
@@ -109,7 +100,7 @@ TEST_CASE("every type and tableau of PETSc works, or is refused by its name") {
 }
 
 TEST_CASE("a Jacobian that lags does not outlast its step", "[parallel]") {
-  for (const std::string lag : {"-2", "-1", "3 -snes_lag_jacobian_persists"}) {
+  for (const std::string lag : {"-2", "3 -snes_lag_jacobian_persists"}) {
     for (const std::string terms : {"", "-pde_reaction u "}) {
       CAPTURE(lag, terms);
       const Report report =

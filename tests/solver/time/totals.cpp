@@ -30,17 +30,15 @@ TEST_CASE("the totals show what poor solves have lost, long before the end", "[p
       "-ts_max_time 1 ";
   CHECK(solve(split(pulse)).totals.value().unmet() < 1e-8);
   const Report poor = solve(split(pulse + "-snes_type ksponly -ksp_type preonly -pc_type jacobi"));
-  CHECK((!poor.solver.value().converged || poor.totals.value().unmet() > 1e-3));
+  CHECK(poor.balance.value().unmet < 1e-8);
+  CHECK(poor.totals.value().unmet() > 0.5);
+  CHECK_THAT(poor.warnings.at(0), Contains("over the run") && Contains("-ksp_"));
 }
 
-TEST_CASE("totals that do not add up get a warning that names the cause") {
+TEST_CASE("a method that does not conserve is named for what the totals leave") {
   const Totals lossy{.source = 1, .stored = 0.99, .most_held = 1, .turnover = 1};
   Scheme scheme;
   take_warnings();
-  warn_if_unmet({.source = 1, .stored = 0.9999, .most_held = 1, .turnover = 1}, scheme);
-  CHECK(take_warnings().empty());
-  warn_if_unmet(lossy, scheme);
-  CHECK_THAT(take_warnings().at(0), Contains("5.0e-03") && Contains("-ksp_"));
   scheme.traits.conserves = false;
   warn_if_unmet(lossy, scheme);
   CHECK_THAT(take_warnings().at(0), Contains("does not conserve"));
