@@ -76,7 +76,7 @@ class ControlledSteps final : public StepControl {
 
   double step(Moment& now, double stop) override {
     const double before = now.time;
-    double time = events_.past_jump(before);
+    double time = events_.pass_jump(before);
     if (time >= stop) time = before;
     if (time > before) integrator_->restart();
     follow_stability(time, now.step);
@@ -110,7 +110,7 @@ class ControlledSteps final : public StepControl {
     // comes, and methods that have no stage at their ends see it.
     const double ahead = std::min(2 * free, std::max(time_->final - time, free));
     const double smooth = events_.longest_step(time, ahead);
-    const bool at_jump = smooth < ahead && events_.past_jump(time + smooth) > time + smooth;
+    const bool at_jump = smooth < ahead && events_.jump_near(time + smooth);
     double planned = std::min(at_jump ? step_towards_stop(free, smooth, true) : free, smooth);
     planned = std::min(planned, free);
     const Enclosure state{variation_.least, variation_.most};

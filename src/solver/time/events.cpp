@@ -8,6 +8,10 @@
 namespace vmsdg {
 namespace {
 
+/// Round-off blurs the time of a jump such as sin(t) > 0.999. So the steps keep away from it, by
+/// this share of the time since the last one.
+constexpr double margin_share = 1e-11;
+
 Enclosure over_interval(const SweptFormula& part, double from, double to) {
   const Untrapped untrapped;
   const std::array<std::array<double, 3>, 2> ends{{{from, 0, 0}, {to, 0, 0}}};
@@ -39,7 +43,8 @@ bool Significance::matters(double rough, double step) const {
          (rough > share_of_size * size_ || rough * step > share_of_integral * size_ * duration_);
 }
 
-TimeEvents::TimeEvents(const Problem& problem, double from, double to) : duration_(to - from) {
+TimeEvents::TimeEvents(const Problem& problem, double from, double to)
+    : duration_(to - from), last_jump_(from) {
   for (const Field& field : parts_in_time(problem)) {
     const SweptFormula part(field);
     const auto bounds = [&](double first, double last) { return over_interval(part, first, last); };
@@ -53,29 +58,56 @@ bool TimeEvents::is_smooth(double time, double step) const {
   });
 }
 
-double TimeEvents::longest_step(double time, double wanted) const {
-  if (is_smooth(time, wanted)) return wanted;
+double TimeEvents::smooth_length(double time, double most) const {
+  if (is_smooth(time, most)) return most;
   double smooth = 0;
-  for (double rough = wanted; rough - smooth > time_resolution(time + smooth, duration_) / 2;) {
+  for (double rough = most; rough - smooth > time_resolution(time + smooth, duration_) / 2;) {
     const double middle = (smooth + rough) / 2;
     (is_smooth(time, middle) ? smooth : rough) = middle;
   }
-  const double margin = time_resolution(time + smooth, duration_);
-  return std::min(std::max(smooth - margin, margin), wanted);
+  return smooth;
 }
 
-double TimeEvents::past_jump(double time) const {
-  const double reach = 3 * time_resolution(time, duration_);
-  const auto breaks = [&](double start) {
-    return std::ranges::any_of(parts_, [&](const Part& part) {
-      const double rough = over_interval(part.formula, start, start + reach).rough;
-      return rough > 0 && std::isfinite(rough);
-    });
-  };
-  if (!breaks(time)) return time;
+double TimeEvents::margin_before(double time) const {
+  return std::max(time_resolution(time, duration_), margin_share * (time - last_jump_));
+}
+
+double TimeEvents::longest_step(double time, double wanted) const {
+  const double smooth = smooth_length(time, wanted);
+  if (smooth == wanted) return wanted;
+  return std::min(std::max(smooth - margin_before(time + smooth), time_resolution(time, duration_)),
+                  wanted);
+}
+
+bool TimeEvents::breaks(double time, double reach) const {
+  return std::ranges::any_of(parts_, [&](const Part& part) {
+    const double rough = over_interval(part.formula, time, time + reach).rough;
+    return rough > 0 && std::isfinite(rough);
+  });
+}
+
+std::optional<double> TimeEvents::jump_near(double time) const {
+  double reach = 3 * margin_before(time);
+  if (!breaks(time, reach)) return std::nullopt;
+  const double finest = 3 * time_resolution(time, duration_);
+  while (reach > finest) {
+    reach /= 2;
+    if (!breaks(time, reach)) time += reach;
+  }
+  return breaks(time, finest) ? std::optional(time) : std::nullopt;
+}
+
+double TimeEvents::pass_jump(double time) {
+  const std::optional<double> jump = jump_near(time);
+  if (!jump) return time;
+  const double reach = 3 * time_resolution(*jump, duration_);
   constexpr int most_in_a_row = 4;
-  for (int i = 0; i < most_in_a_row && breaks(time); ++i) time += reach;
-  return time + reach / 3;
+  const double margin = margin_before(time);
+  time = *jump;
+  for (int i = 0; i < most_in_a_row && breaks(time, reach); ++i) time += reach;
+  last_jump_ = time += reach / 3;
+  constexpr double lost_share = 1e-7;  // of a short pulse
+  return time + std::min(margin, lost_share * smooth_length(time, margin / lost_share));
 }
 
 std::string TimeEvents::pulse_within(double time, double step) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -34,8 +35,10 @@ class TimeEvents {
   /// The longest step up to `wanted` over which the formulas are smooth. It ends just before a
   /// jump or a kink.
   double longest_step(double time, double wanted) const;
-  /// The time just after a jump or a kink that lies at this one, or else this one.
-  double past_jump(double time) const;
+  /// The time of a jump or a kink that lies just ahead of this one.
+  std::optional<double> jump_near(double time) const;
+  /// The time just after that, or else this one.
+  double pass_jump(double time);
   /// The option of a formula that has a pulse within a step, or nothing.
   std::string pulse_within(double time, double step) const;
 
@@ -45,9 +48,13 @@ class TimeEvents {
     Significance significance;
   };
   bool is_smooth(double time, double step) const;
+  double smooth_length(double time, double most) const;
+  bool breaks(double time, double reach) const;
+  double margin_before(double time) const;
 
   std::vector<Part> parts_;
   double duration_;
+  double last_jump_;  ///< or the start
 };
 
 }  // namespace vmsdg

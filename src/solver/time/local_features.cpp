@@ -35,7 +35,7 @@ Enclosure range_of(const double* values, std::ptrdiff_t count) {
 /// About the error in u that a step makes by not resolving a rate. Roughness that the cell has at
 /// one time is in space, and no shorter step would help.
 double missed_change(const SweptFormula& rate, const Hull& hull, const Sweep& sweep) {
-  constexpr double missed_share = 0.01;
+  constexpr double missed_share = 0.1;
   const Ranges whole = sweep.whole();
   const double rough = rate.over(hull, whole).rough;
   if (rough == 0 || rate.over(hull, sweep.start).rough > 0 || rate.over(hull, sweep.end).rough > 0)

@@ -48,6 +48,9 @@ TEST_CASE("pulses count in full, however short and however many") {
         Approx(2).epsilon(1e-4));
   CHECK(held_in_rod("-pde_source max(0,sin(2*pi*t)) -ts_max_time 50") ==
         Approx(50 / M_PI).epsilon(3e-4));
+  // The sine is flat there, so its round-off blurs the times of these jumps.
+  CHECK(held_in_rod("-pde_source 1e3*(sin(1000*t)>0.9999) -ts_max_time 0.1") ==
+        Approx(16 * 2 * std::acos(0.9999)).epsilon(1e-4));
 }
 
 TEST_CASE("a narrow feature in u is not stepped over", "[parallel]") {
