@@ -87,7 +87,8 @@ set(CPACK_DEBIAN_PACKAGE_DEPENDS
 if(gmsh_library_file MATCHES "libgmsh\\.so\\.([0-9]+\\.[0-9]+)")
   string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", libgmsh${CMAKE_MATCH_1}")
 endif()
-set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libopenblas0-serial, python3-meshio, python3-netcdf4")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS
+  "libopenblas0-serial, python3-meshio, python3-netcdf4, python3-vtk9 | python3-paraview")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "gmsh, paraview")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/cmake/prerm)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)

@@ -36,7 +36,9 @@ class Abaqus(ConverterTest):
                  [[0, 0, 1], [1, 0, 1], [1, 0, 2], [0, 0, 2]]),
                 (f"*Part, name=other\n{SQUARE}*End Part\n*Part, name=p\n{SQUARE}*End Part\n"
                  "*Instance, name=i, part=p\n2,0,0\n0,0,0,0,0,1,90\n*End Instance\n",
-                 [[0, 2], [0, 3], [-1, 3], [-1, 2]])):
+                 [[0, 2], [0, 3], [-1, 3], [-1, 2]]),
+                (f"*Part, name=p\n{SQUARE}*End Part\n*Instance, name=i, part=p\n , ,\n"
+                 "1,0,0,1,0,1,90\n*End Instance\n", [[1, -1], [1, 0], [0, 0], [0, -1]])):
             self.assert_cells(self.model(self.write("a.inp", text)), [cell])
 
     def test_generated_nodes_and_elements(self):

@@ -6,6 +6,8 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 from support import SolverTest
 
@@ -45,6 +47,26 @@ class Installation(SolverTest):
         version = re.search(r"vmsdg VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
         self.assertIn("License: GPL-2.0-or-later",
                       (site / f"vmsdg-{version}.dist-info" / "METADATA").read_text())
+
+    def test_a_petsc_with_other_scalars_is_refused(self) -> None:
+        folder = tempfile.TemporaryDirectory()  # make takes no blanks in a path
+        self.addCleanup(folder.cleanup)
+        petsc = Path(folder.name)
+        files = {
+            "lib/pkgconfig/PETSc.pc": "Name: PETSc\nDescription: complex\nVersion: 3.18.5\n"
+                                      f"Cflags: -I{petsc}/include\n",
+            "include/petscconf.h": "#define PETSC_USE_COMPLEX 1\n#define PETSC_USE_REAL_DOUBLE 1\n",
+            "lib/petsc/conf/variables": "PETSC_SCALAR = real\nPETSC_PRECISION = single\n",
+            "lib/petsc/conf/rules": ""}
+        for name, text in files.items():
+            (petsc / name).parent.mkdir(parents=True, exist_ok=True)
+            (petsc / name).write_text(text)
+        for words in ([os.environ["CMAKE_COMMAND"], "-S", ROOT, "-B", "build"],
+                      ["make", "-n", "-f", ROOT / "Makefile.petsc"]):
+            done = subprocess.run(list(map(str, words)), cwd=self.folder, text=True,
+                                  env=os.environ | {"PETSC_DIR": str(petsc)}, capture_output=True)
+            self.assertNotEqual(done.returncode, 0)
+            self.assertIn("needs a PETSc with real scalars", done.stderr)
 
     def test_solver_scripts_and_library(self) -> None:
         cmake = os.environ["CMAKE_COMMAND"]

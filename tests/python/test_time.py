@@ -13,6 +13,8 @@ import numpy as np
 from PIL import Image
 from support import DATA, LINE, SQUARE, SolverTest
 
+from vmsdg._series import table_of
+from vmsdg._series_plot import draw_history
 from vmsdg._solver import find_solver, mpi_environment
 
 WAVE: list[object] = [*SQUARE, "-pde_exact", "2+sin(x-t)*y", "-pde_diffusion", "0.1*u",
@@ -81,6 +83,15 @@ class Series(TimeTest):
             self.assertEqual(drawn.returncode, 0, drawn.stderr)
             with Image.open(self.folder / picture) as image:
                 self.assertEqual(image.n_frames, count)
+
+    def test_a_panel_of_a_history_holds_columns_of_one_unit(self):
+        self.solve(*WAVE, "-ts_max_time", 1, "-monitor_history", "h.csv")
+        panels = {axes.get_ylabel(): [line.get_label() for line in axes.lines]
+                  for axes in draw_history(table_of(self.folder / "h.csv"), []).axes}
+        self.assertEqual(panels["totals"],
+                         [f"totals_{term}" for term in ("source", "sink", "stored", "outflow")])
+        self.assertEqual(panels["totals_unmet"], ["totals_unmet"])
+        self.assertIn("totals_flux_left", panels["totals_flux"])
 
     def test_a_study_refines_the_step(self):
         study = self.script("convergence", "--steps", "0.1,0.05", "--format", "csv", *LINE,

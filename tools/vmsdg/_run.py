@@ -195,6 +195,8 @@ class Run:
         >>> history = vmsdg.solve(pde_source=3, ts_max_time=2).history
         >>> print(history["t"][-1], history["integral"][-1].round(6))
         2.0 6.0
+        >>> print(history["totals_source"][-1].round(6), history["totals_stored"][-1].round(6))
+        6.0 6.0
         """
         if self._history is None:
             raise UserError("this run has no history. Only `solve` records one, in a run in time.")

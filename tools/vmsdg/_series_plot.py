@@ -17,18 +17,26 @@ MOST_FRAMES = 200
 SECONDS = 6
 
 
+def _kind_of(column: str) -> str:
+    """Columns of one kind have the same unit."""
+    if column in ("min", "max") or column.startswith("probe_"):
+        return "u"
+    if column.startswith(("totals_flux_", "totals_unmet")):
+        return "_".join(column.split("_")[:2])
+    return column.split("_")[0]
+
+
 def draw_history(columns: dict[str, Reals], names: Sequence[str]) -> Figure:
     """One panel for each kind of column."""
     panels: dict[str, list[str]] = {}
     for name in choose(names, list(columns)[1:], []):
-        kind = "u" if name in ("min", "max") or name.startswith("probe_") else name.split("_")[0]
-        panels.setdefault(kind, []).append(name)
+        panels.setdefault(_kind_of(name), []).append(name)
     figure = Picture(figsize=(7, 0.6 + 1.9 * len(panels)), constrained_layout=True)
     all_axes = figure.subplots(len(panels), 1, sharex=True, squeeze=False)[:, 0]
     for axes, (kind, shown) in zip(all_axes, panels.items()):
         for name in shown:
             axes.plot(columns["t"], columns[name], label=literal(name))
-        if kind in ("dt", "error") and max(columns[shown[0]], default=0) > 0:
+        if kind in ("dt", "error", "totals_unmet") and max(columns[shown[0]], default=0) > 0:
             axes.set_yscale("log", nonpositive="mask")
         axes.set_ylabel(literal(kind))
         axes.grid(alpha=0.3)

@@ -142,11 +142,12 @@ class Deck:
         found = []
         for scope, card in [*parts, (self.assembly, None)]:
             points = np.array(list(scope.nodes.values())).reshape(-1, 3)
-            for row in card.rows[:1] if card else []:
-                points = points + reals(row, 3)
-            for row in card.rows[1:] if card else []:
+            # A shift has up to 3 numbers and a rotation 7. The line of the shift may be empty.
+            for row in card.rows if card else []:
                 *axis, degrees = reals(row, 7)
-                if degrees:
+                if len(words_of(row)) <= 3:
+                    points = points + axis[:3]
+                elif degrees:
                     points = rotated(points, np.array(axis[:3]), np.array(axis[3:]), degrees)
             found.append((scope, points))
         return found
