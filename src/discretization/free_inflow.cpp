@@ -7,9 +7,6 @@
 namespace vmsdg {
 namespace {
 
-/// A smaller share of the speed in the cell is the leak of a wall, or round-off.
-constexpr double leaked_share = 1e-3;
-
 /// The value on a face of the lifting of a constant there, in units of |F|/|K|.
 double lifted_constant(Shape shape, int face, int p) {
   const ReferenceCell& reference = reference_cell(shape);
@@ -19,6 +16,24 @@ double lifted_constant(Shape shape, int face, int p) {
                    : is_tensor(shape) || shape == Shape::prism ? 1
                                                                : reference.dimension;
   return (p + 1) * (p + d) / d;
+}
+
+double depth_at(const Mapping& face, int q, int degree) {
+  const Shape shape = face.set().shape();
+  const ReferenceFace& side = reference_cell(shape).faces[face.set().face()];
+  Point slope{};
+  for (int a = 0; a < 3; ++a)
+    points::add_scaled(slope, side.normal[a], face.inverse_jacobian(q)[a]);
+  const double thickness =
+      reference_cell(shape).measure / (reference_cell(side.shape).measure * points::length(slope));
+  return thickness / lifted_constant(shape, face.set().face(), degree);
+}
+
+/// Zero where the field is not finite.
+Vector finite_values(const Field& field, const Points& at) {
+  Vector values(at.count);
+  field.try_evaluate(at, {values.data(), at.count});
+  return values.array().isFinite().select(values, 0);
 }
 
 /// Makes q the derivative along the normal, on a face where ν is zero.
@@ -37,35 +52,30 @@ void use_unit_diffusion(FaceSide& side) {
 FreeInflow::FreeInflow(const Space& space, const Problem& problem)
     : space_(&space), problem_(&problem) {
   for (const Material& material : problem.materials) {
-    Transport& transport = transports_.emplace_back();
-    for (const Field& entry : material.flux) transport.slopes.push_back(entry.slope());
-    if (!material.flux.empty() && material.initial) transport.initial = material.initial->at(0);
+    std::vector<Field>& slopes = flux_slopes_.emplace_back();
+    for (const Field& entry : material.flux) slopes.push_back(entry.slope());
+  }
+  for (const BoundaryCondition& condition : problem.boundaries) {
+    const bool follows =
+        condition.kind == BoundaryCondition::Kind::flux && condition.value.uses_state();
+    data_slopes_.push_back(follows ? condition.value.slope() : Field());
   }
 }
 
 double FreeInflow::depth(const Mapping& face, int q) const {
-  const Shape shape = face.set().shape();
-  const ReferenceFace& side = reference_cell(shape).faces[face.set().face()];
-  Point slope{};
-  for (int a = 0; a < 3; ++a)
-    points::add_scaled(slope, side.normal[a], face.inverse_jacobian(q)[a]);
-  const double thickness =
-      reference_cell(shape).measure / (reference_cell(side.shape).measure * points::length(slope));
-  return thickness / lifted_constant(shape, face.set().face(), space_->degree());
+  return depth_at(face, q, space_->degree());
 }
 
 std::vector<Point> FreeInflow::velocities(const FaceTerms& terms, const Vector& u) const {
   const Mapping& mapping = terms.own.mapping;
-  const std::vector<Field>& slopes =
-      transports_[space_->mesh().cells[mapping.cell()].region].slopes;
+  const std::vector<Field>& slopes = flux_slopes_[space_->mesh().cells[mapping.cell()].region];
   std::vector<Point> all(mapping.size());
   for (int q = 0; q < mapping.size(); ++q) all[q] = vector_at(terms.velocity, q);
   for (std::size_t i = 0; i < slopes.size(); ++i) {
     Points at = mapping.points_inside();
     at.state = u.data();
-    std::vector<double> speed(at.count);
-    slopes[i].try_evaluate(at, speed);
-    for (int q = 0; q < mapping.size(); ++q) all[q][i] += std::isfinite(speed[q]) ? speed[q] : 0;
+    const Vector speed = finite_values(slopes[i], at);
+    for (int q = 0; q < mapping.size(); ++q) all[q][i] += speed[q];
   }
   return all;
 }
@@ -95,12 +105,9 @@ Vector FreeInflow::wanted_diffusion(const Mapping& face,
 void FreeInflow::hold(FaceTerms& terms) const {
   const Mapping& mapping = terms.own.mapping;
   const BoundaryCondition& condition = *terms.condition;
-  const Transport& transport = transports_[space_->mesh().cells[mapping.cell()].region];
-  if (terms.velocity.empty() && transport.slopes.empty()) return;
-  // The nonlinear terms add the change of such a condition at its natural strength.
-  if (condition.value.uses_state() || condition.transfer.uses_state()) return;
-  const Vector wanted =
-      wanted_diffusion(mapping, velocities(terms, mapping.evaluate(transport.initial)));
+  const Cell& cell = space_->mesh().cells[mapping.cell()];
+  if (terms.velocity.empty() || !flux_slopes_[cell.region].empty()) return;
+  const Vector wanted = wanted_diffusion(mapping, velocities(terms, {}));
   if (wanted.size() == 0) return;
 
   const int count = mapping.size();
@@ -108,9 +115,14 @@ void FreeInflow::hold(FaceTerms& terms) const {
   // Without any diffusion, zero flux stands for the limit of a small one.
   const bool vanishing = natural.isZero(0) && condition.kind == BoundaryCondition::Kind::flux &&
                          condition.value.is_zero();
+  // A flux that uses u acts as H does, unless there is no ν, which may be in KirchhoffDiffusion.
+  const Vector slope =
+      finite_values(data_slopes_[cell.faces[mapping.set().face()].region], mapping.points());
   Vector added(count);
   for (int q = 0; q < count; ++q) {
-    natural[q] += terms.values(q, 0) / mapping.scale(q) * depth(mapping, q);
+    const double transfer =
+        terms.values(q, 0) / mapping.scale(q) + (natural[q] > 0 ? std::abs(slope[q]) : 0);
+    natural[q] += transfer * depth(mapping, q);
     added[q] = vanishing        ? wanted[q]
                : natural[q] > 0 ? std::max(wanted[q] / natural[q] - 1, 0.0)
                                 : 0;
@@ -125,6 +137,36 @@ void FreeInflow::hold(FaceTerms& terms) const {
     terms.fluxes(q, 0) = added[q];
     terms.fluxes(q, 1) = terms.fluxes(q, 2) = 0;
   }
+}
+
+bool strengthens_data(const Mesh& mesh, const Problem& problem, int degree, bool turns) {
+  using enum BoundaryCondition::Kind;
+  const bool isotropic = std::ranges::all_of(
+      problem.materials, [](const Law& law) { return law.diffusion.size() == 1; });
+  Mapping face;
+  PointTable velocity;
+  PointTable nu;
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    const Material& material = problem.materials[cell.region];
+    for (int f = 0; f < std::ssize(cell.links()); ++f) {
+      if (!cell.faces[f].on_boundary()) continue;
+      const BoundaryCondition& condition = problem.boundaries[cell.faces[f].region];
+      if (condition.kind == dirichlet ||
+          (isotropic && condition.kind == flux && condition.value.is_zero()))
+        continue;
+      if (!material.flux.empty()) return true;  // at a speed that only the run will show
+      face.map(mesh, cell, face_points(cell.shape, f, 1));
+      velocity.sample(material.velocity, face);
+      nu.sample(material.diffusion, face);
+      const Point& n = face.normal(0);
+      const Point a = vector_at(velocity, 0);
+      const double inflow =
+          (turns ? points::length(a) : -dot(a, n)) - FreeInflow::leaked_share * points::length(a);
+      if (inflow * depth_at(face, 0, degree) > dot(diffuse(nu, 0, n, mesh.dimension), n))
+        return true;
+    }
+  }
+  return false;
 }
 
 }  // namespace vmsdg

@@ -12,9 +12,12 @@ struct FaceTerms;
 /// binds u however small ν is. Its natural term has only the strength of ν and H, though, and the
 /// flow would carry in whatever the cell's polynomial has beyond the face. So the term is
 /// multiplied until it is as strong as upwinding. It stays consistent, and unchanged on a mesh that
-/// resolves ν.
+/// resolves ν. In a material with F, the NonlinearTerms do that, as the speed changes with u.
 class FreeInflow {
  public:
+  /// A smaller share of the speed is the leak of a wall, or round-off.
+  static constexpr double leaked_share = 1e-3;
+
   FreeInflow(const Space& space, const Problem& problem);
 
   /// Strengthens the natural terms of a face, before the advective ones are added.
@@ -29,16 +32,14 @@ class FreeInflow {
   double depth(const Mapping& face, int q) const;
 
  private:
-  /// F is taken at the initial u, near which a face without data stays. The tables then do not
-  /// change with the state.
-  struct Transport {
-    std::vector<Field> slopes;  ///< F′
-    Field initial;
-  };
-
   const Space* space_;
   const Problem* problem_;
-  std::vector<Transport> transports_;  ///< by material
+  std::vector<std::vector<Field>> flux_slopes_;  ///< F′, by material
+  std::vector<Field> data_slopes_;               ///< g′ of the flux conditions, by region
 };
+
+/// Whether this rank strengthens a condition that says more than ∂u/∂n = 0, in a problem without
+/// u. That term needs the flow and ν together. If the flow `turns`, its direction does not count.
+bool strengthens_data(const Mesh& mesh, const Problem& problem, int degree, bool turns);
 
 }  // namespace vmsdg

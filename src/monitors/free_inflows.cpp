@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "discretization/cell_faces.hpp"
+#include "formula/switches.hpp"
 #include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/groups.hpp"
@@ -23,9 +24,14 @@ constexpr double upstream_peclet = 20;
 /// Gathers what the boundary faces say of the inflows, on one rank.
 class InflowSurvey {
  public:
-  InflowSurvey(const WeakForm& form, const DiscreteFunction& u)
+  InflowSurvey(const WeakForm& form, const Problem& given, const DiscreteFunction& u)
       : form_(&form),
         u_(&u),
+        switches_(std::ranges::any_of(given.materials,
+                                      [](const Law& law) {
+                                        return std::ranges::any_of(law.diffusion,
+                                                                   switches_with_state);
+                                      })),
         faces_(form),
         slopes_(form.mesh().face_regions.size()),
         areas_(slopes_) {}
@@ -78,6 +84,8 @@ class InflowSurvey {
     const Matrix gradients =
         mapping.gradient(mapping.set().basis(u_->space().degree()), u_->on(mapping.cell()));
     const bool robin = terms.condition->kind == BoundaryCondition::Kind::robin;
+    const bool level = !robin && terms.condition->value.is_zero();
+    const bool held = form_->scheme().revision >= Revision::inflows && (level || !switches_);
     double sum = 0;
     for (int q = 0; q < terms.size(); ++q) {
       const double transfer = robin ? terms.transfer(q, 0) : 0;
@@ -86,14 +94,13 @@ class InflowSurvey {
       if (natural >= holding_share * wanted[q]) continue;
       Point gradient{};
       for (int i = 0; i < mapping.dimension(); ++i) gradient[i] = gradients(q, i);
-      const double added = terms.fluxes(q, 0) * (natural > 0 ? natural : 1);
       const double given =
           robin ? transfer * (face.other(q, 0) - face.own(q, 0)) : face.other(q, 0);
       const double unmet = natural > 0 ? (face.own_flux(q, 0) / mapping.scale(q) - given) / natural
                                        : dot(gradient, mapping.normal(q));
       Point along = velocities[q];
       points::add_scaled(along, -dot(along, mapping.normal(q)), mapping.normal(q));
-      if (natural + added < holding_share * wanted[q])
+      if (!held || (natural == 0 && !level))
         sum += face.weights[q] * std::abs(unmet);
       else if (is_cut_off(mapping, q, velocities[q], along))
         sum += face.weights[q] * std::abs(dot(along, gradient)) / points::length(velocities[q]);
@@ -117,6 +124,7 @@ class InflowSurvey {
 
   const WeakForm* form_;
   const DiscreteFunction* u_;
+  bool switches_;  ///< ν with u. It then has a form of its own, and FreeInflow does not see it
   CellFaces faces_;
   std::vector<double> slopes_, areas_;
   double least_outflow_ = std::numeric_limits<double>::infinity();
@@ -149,7 +157,7 @@ void check_free_inflows(const Solution& solution, double least, double most) {
   const Mesh& mesh = form.mesh();
   const auto carries = [](const Law& law) { return !law.velocity.empty() || !law.flux.empty(); };
   if (std::ranges::none_of(form.problem().materials, carries)) return;
-  InflowSurvey survey(form, solution.u);
+  InflowSurvey survey(form, solution.discretization->given(), solution.u);
   collectively(mesh.comm, [&] {
     for (int cell = 0; cell < mesh.owned; ++cell) survey.add(cell);
   });

@@ -210,6 +210,12 @@ class Restart(TimeTest):
 
 
 class Newton(SolverTest):
+    def test_the_jacobian_at_an_inlet_without_a_value(self):
+        run = self.solve(*SQUARE, "-pde_exact", "1+x*y", "-pde_diffusion", "1e-4*(1+u)",
+                         "-pde_flux", "u,0", "-pde_reaction", 1, "-bc_robin_left", "1e-3,1-0.2*y",
+                         "-pde_initial", "1.1+x*y", "-snes_test_jacobian")
+        self.assertLess(float(re.findall(r"/\|\|J\|\|_F = ([\d.e-]+),", run.stdout)[-1]), 1e-5)
+
     def test_the_jacobian_is_exact_and_convergence_is_quadratic(self):
         run = self.solve(*SQUARE, "-pde_exact", "1+x*y", "-pde_diffusion", "1+u^2", "-pde_flux",
                          "u^2,sin(u)", "-pde_reaction", "u", "-bc_robin_top", "u,2", "-pde_initial",

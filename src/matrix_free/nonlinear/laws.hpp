@@ -11,7 +11,9 @@ struct Laws {
   explicit Laws(const Problem& problem);
 
   struct Part {
-    explicit Part(const Law& whole) : law(whole.nonlinear_part()), slopes(law.slopes()) {}
+    explicit Part(Law all)
+        : whole(std::move(all)), law(whole.nonlinear_part()), slopes(law.slopes()) {}
+    Law whole;
     Law law;
     LawSlopes slopes;
   };

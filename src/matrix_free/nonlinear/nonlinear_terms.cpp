@@ -31,6 +31,7 @@ void NonlinearTerms::lay_out(const WeakForm& form) {
         const int region = site.points.conditions()[lane];
         site.natural[lane] = region >= 0 && !laws_->dirichlet[region] ? 1 : 0;
       }
+      if (laws_->uses.flux) find_free_faces(form, batch, f, site);
       shares_.insert(shares_.end(), site.points.count(), (1 + batch.faces[f].boundary_mask()) / 2);
     }
     own.sites.push_back({{form, batch, -1, places}});
@@ -49,11 +50,11 @@ int NonlinearTerms::cell_width() const {
 void NonlinearTerms::place_tables() {
   const BatchTable<double> zeros{zeros_.data(), 0};
   const int d = dimension_;
-  const int on_faces = face_width();
   const int inside = cell_width();
   for (std::size_t b = 0; b < batches_.size(); ++b) {
     Batch<double>& batch = jacobian_.batches()[b];
     const Evaluator<double>& evaluator = *batch.evaluator;
+    const int on_faces = face_width(batch);
     const std::size_t faces_end = (on_faces + 2) * evaluator.face_start(evaluator.faces());
     const std::size_t size = faces_end + inside * evaluator.points_inside();
     if (batches_[b].tables.size() != size) batches_[b].tables.assign(size, Pack{});

@@ -50,6 +50,8 @@ class NonlinearTerms {
     Packs diffusion{}, rate{}, supply{};  ///< at u*
     std::span<Pack> tables{};             ///< of the Jacobian, among its batch's
     Pack natural{};                       ///< one where the face has a flux or Robin condition
+    Pack prescribed{};                    ///< one where that is a flux condition
+    Pack depth{};  ///< FreeInflow::depth() where it is, and the material has F; else zero
   };
   struct BatchSites {
     std::vector<Site> sites;      ///< the faces, and then the cells
@@ -60,7 +62,10 @@ class NonlinearTerms {
   void lay_out(const WeakForm& form);
   /// The numbers at each point in the Jacobian's tables: of the cells, and of the faces' diffusion.
   int cell_width() const;
-  int face_width() const { return laws_->uses.diffusion_of_state ? dimension_ + 3 : 0; }
+  int face_width(const Batch<double>& batch) const {
+    const Dependence& uses = laws_->uses;
+    return uses.diffusion_of_state || (uses.flux && batch.on_boundary) ? dimension_ + 3 : 0;
+  }
   void place_tables();
   void run(Pass pass, Vec u, Vec r);
   void find_states_beyond(const double* u);
@@ -72,6 +77,15 @@ class NonlinearTerms {
   void visit_cells(Pass pass, const Batch<double>& batch, Site& site);
   template <int D>
   void visit_face(Pass pass, std::size_t number, int face);
+  void find_free_faces(const WeakForm& form, const Batch<double>& batch, int face,
+                       Site& site) const;
+  /// Fills `term_` with the speed at which a + F′(ū) enters. Returns whether any does.
+  bool find_inflow(const Batch<double>& batch, int face, const Site& site, const Pack* u);
+  /// νn or ν′n, point after point.
+  void find_conormals(const BatchPoints& at, bool slope, const Pack* u, Packs& conormals);
+  /// Adds the term of FreeInflow to `part`, or its derivative at a fixed strength.
+  void hold_inflow(Pass pass, const Batch<double>& batch, int face, Site& site, const Pack* u,
+                   Pack* part);
   /// Fills `change_` with δν, and for the Jacobian `slope_` with ν′.
   void change_diffusion(Pass pass, Site& site, const Pack* state);
   /// Fills `loss_` with δloss, or with its derivative.

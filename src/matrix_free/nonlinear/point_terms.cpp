@@ -198,7 +198,7 @@ void NonlinearTerms::visit_face(Pass pass, std::size_t number, int face) {
   if (diffuses && pass != Pass::point) {
     batch.evaluator->to_face_points(face, nodal_.data(), points_.data(), false);
     const BatchTable<double>& weights = linear_->batches()[number].faces[face].fluxes;
-    const int width = face_width();
+    const int width = face_width(batch);
     for (int q = 0; q < count; ++q) {
       PackVector<D> normal{};
       for (int i = 0; i < D; ++i) normal[i] = at.normal(q, i);
@@ -216,7 +216,10 @@ void NonlinearTerms::visit_face(Pass pass, std::size_t number, int face) {
   }
   if (uses.boundary_of_state && pass != Pass::flux && batch.faces[face].boundary != 0) {
     change_loss(pass, site, laws_->boundaries, at.conditions(), own);
-    for (int q = 0; pass != Pass::point && q < count; ++q) part[q] += at.scale(q) * loss_[q];
+    // On these faces, the factor of the gradient is the strength that FreeInflow has added.
+    const BatchTable<double>& added = linear_->batches()[number].faces[face].fluxes;
+    for (int q = 0; pass != Pass::point && q < count; ++q)
+      part[q] += (1 + site.natural * added.at(q)[0]) * at.scale(q) * loss_[q];
   }
   if (uses.flux && pass != Pass::point) {
     const auto flux = [&](bool slope, const Pack* u, Pack* values) {
@@ -228,6 +231,7 @@ void NonlinearTerms::visit_face(Pass pass, std::size_t number, int face) {
       part[q] += weight * (jacobian ? godunov_.by_own[q] : godunov_.value[q]);
       if (jacobian) by_other[q] += weight * godunov_.by_other[q];
     }
+    if (batch.faces[face].boundary != 0) hold_inflow(pass, batch, face, site, own, part);
   }
   for (int q = 0; jacobian && q < count; ++q) part[q] += site.natural * by_other[q];
 }

@@ -95,6 +95,27 @@ ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, doub
   return rates;
 }
 
+/// Whether a FreeInflow has a term that belongs to neither part of a split.
+bool inflow_joins_the_parts(const Mesh& mesh, const Problem& given, int degree, double duration) {
+  bool joins = false;
+  const bool turns = std::ranges::any_of(given.materials, [](const Material& material) {
+    return std::ranges::any_of(material.velocity, &Field::uses_time);
+  });
+  const ValueRange range = range_of_data(mesh, given, Course::in_time);
+  for (const double share : {0.0, 0.43, 1.0}) {
+    for (const double u : {range.low, range.high}) {
+      const Problem now =
+          with_state(at_time(given, share * duration), std::make_shared<UniformState>(u));
+      try {
+        collectively(mesh.comm, [&] { joins |= strengthens_data(mesh, now, degree, turns); });
+      } catch (const StateError&) {
+        continue;
+      }
+    }
+  }
+  return any_rank(mesh.comm, joins);
+}
+
 bool suits_explicit_steps(const TimeSettings& settings, const ModeRates& rates) {
   if (settings.fixed_steps && settings.step.value_or(0) * rates.fastest > stable_reach)
     return false;
@@ -142,7 +163,8 @@ TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& s
     return !material.velocity.empty() || !material.flux.empty();
   });
   // A model's term is no sum of one for the flow and one for the rest.
-  const bool splits = carries && !settings.fully_implicit && !modelled;
+  const bool splits = carries && !settings.fully_implicit && !modelled &&
+                      !inflow_joins_the_parts(mesh, given, scheme.degree, settings.final);
   return {type, TSARKIMEX4, splits ? Treatment::split : Treatment::implicitly, rates};
 }
 
