@@ -15,7 +15,7 @@ from support import DATA, LINE, SQUARE, SolverTest
 
 from vmsdg._series import table_of
 from vmsdg._series_plot import draw_history
-from vmsdg._solver import find_solver, mpi_environment
+from vmsdg._solver import ROOT, find_solver, mpi_environment
 
 WAVE: list[object] = [*SQUARE, "-pde_exact", "2+sin(x-t)*y", "-pde_diffusion", "0.1*u",
                       "-pde_velocity", "1,0", "-monitor_probe", "0.3,0.6"]
@@ -186,6 +186,22 @@ class Restart(TimeTest):
             rest = self.solve("-restart", "u.h5", *files, *end, ranks=2)
             self.assert_close(self.solve(*problem, *end), rest, 1e-10)
             np.testing.assert_allclose(np.diff([row["t"] for row in self.history()]), 0.02)
+
+    def test_open_mpi_passes_on_the_signal_that_the_manual_names(self):
+        version = subprocess.run(["mpiexec", "--version"], capture_output=True, text=True).stdout
+        if "OpenRTE" not in version:
+            self.skipTest("the advice is for Open MPI 4")
+        advice = re.search(r"`(--mca [^`]*)`", (ROOT / "docs/time.md").read_text())[1].split()
+        words = ["mpiexec", "-n", 2, *advice, find_solver(), *LINE, "-pde_exact", "sin(x-t)",
+                 "-ts_max_time", 1e4, "-monitor_history", "h.csv", "-output", "u.h5"]
+        with subprocess.Popen(list(map(str, words)), cwd=self.folder, env=mpi_environment(),
+                              stdout=subprocess.DEVNULL, stderr=subprocess.PIPE,
+                              text=True) as process:
+            while not (self.folder / "h.csv").exists():
+                self.assertRaises(subprocess.TimeoutExpired, process.wait, 0.01)
+            process.send_signal(signal.SIGXCPU)
+            self.assertIn("told to stop", process.communicate()[1])
+        self.assertIn("u.h5", self.files())
 
     def test_format_2_opens_for_ever(self):
         """Never write this file anew: it stands for those that users have saved."""
