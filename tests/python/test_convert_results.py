@@ -69,6 +69,13 @@ class Vtk(ConverterTest):
                                                     for rank in (0, 1))))
         self.assertEqual(len(self.model("a.pvd").points), 16)
 
+    def test_quadratic_fields_as_two_ranks_of_dolfinx_write_them(self):
+        self.assertNotIn("warning", self.convert(SAMPLES / "dolfinx" / "tri2000001.pvtu"))
+        run = self.solve("-mesh", "out.msh", "-pde_field", "w=out.msh:w", "-pde_exact", "x^2+y",
+                         "-bc_dirichlet", "w")
+        self.assertEqual(run.get("mesh.cells"), 12)
+        self.assertLess(run.get("errors.max"), 1e-10)
+
     def test_our_own_series_gives_its_last_frame(self):
         self.solve(*SQUARE, "-pde_exact", "x+t", "-ts_max_time", 1, "-output", "u.vtu,u.h5",
                    "-output_every", 0.5)

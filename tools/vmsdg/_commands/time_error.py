@@ -15,7 +15,8 @@ SETTLED = 0.05
 # order 1, and less at higher orders.
 SETTLED_AFTER = 0.25
 ROUND_OFF = 1e-12  # of the largest |u|
-TOLERANCES = "1e-7", "1e-9", "1e-11", "1e-13"  # after the solver's own
+# After the solver's own, each with the change that counts as none. The last only halves the steps.
+TOLERANCES = [*((f"1e-{digits}", SETTLED_AFTER) for digits in (7, 9, 11, 13)), ("1e-13", SETTLED)]
 MOST_STEPS = 100  # times those of the first run
 
 
@@ -84,13 +85,13 @@ class TimeError:
 
     def _tighten(self, first: Attempt) -> Attempt:
         run = first
-        for tolerance in TOLERANCES:
+        for tolerance, settled in TOLERANCES:
             options = _shorter_steps(run, ["-ts_rtol", tolerance])
             finer = self.solve([*self.varied, *options])
             if not finer.ok or finer.get("time.steps") <= run.get("time.steps"):
                 break
             before, run, self.added = run, finer, options
-            if not _moves(before, run, SETTLED_AFTER):
+            if not _moves(before, run, settled):
                 return run
             if _is_round_off(run):
                 self.warning = "the errors are round-off, so their orders mean nothing."
