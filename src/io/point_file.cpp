@@ -139,11 +139,8 @@ class PointTableReader {
                           "or a blank after the # of a comment",
                           in_quotes(*first)));
         }
-      } else if (file.points.empty() && is_title(row)) {
+      } else if ((file.points.empty() && is_title(row)) || is_quoted_comment(row)) {
         continue;
-      } else if (first->starts_with('#') && !is_spreadsheet_error(*first) &&
-                 !is_labelled_point(row)) {
-        continue;  // a comment that a spreadsheet has put in quotes
       }
       file.points.push_back(point_in(std::move(row)));
       file.lines.push_back(line_);
@@ -193,6 +190,12 @@ class PointTableReader {
     return has_coordinate(row) && std::ranges::count(columns_, label) == 0 && row[label] != "#";
   }
 
+  /// As a spreadsheet saves one.
+  bool is_quoted_comment(const Row& row) const {
+    const std::string& first = *first_field(row);
+    return first.starts_with('#') && !is_spreadsheet_error(first) && !is_labelled_point(row);
+  }
+
   /// For a row before the first point. A mistyped point is none, and so gets refused.
   bool is_title(const Row& row) const {
     const std::string& first = *first_field(row);
@@ -201,7 +204,7 @@ class PointTableReader {
         row, [](const std::string& field) { return number_in(field).has_value(); });
     if (columns_.empty()) {
       const auto fields = std::ssize(row) - std::ranges::count(row, "");
-      return !resembles_numbers(first) && !(has_number && fields == dimension_);
+      return !resembles_numbers(first) && (!has_number || fields != dimension_);
     }
     return !has_number && std::ranges::none_of(columns_, [&](std::size_t column) {
       return column < row.size() && resembles_numbers(row[column]);
