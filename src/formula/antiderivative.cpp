@@ -28,8 +28,8 @@ Field along_x(const Field& of_state) {
 
 }  // namespace
 
-Antiderivative::Antiderivative(const Field& integrand, double origin)
-    : integrand_(along_x(integrand)), origin_(origin) {
+Antiderivative::Antiderivative(const Field& integrand, double origin, double resolution)
+    : integrand_(along_x(integrand)), origin_(origin), resolution_(resolution) {
   extend(true);
   extend(false);
 }
@@ -117,7 +117,7 @@ Antiderivative::Piece Antiderivative::fit(double low, double high, double narrow
 }
 
 void Antiderivative::extend(bool upwards) {
-  const double shortest = std::max(0x1p-70, 0x1p-30 * std::abs(origin_));
+  const double shortest = std::max({0x1p-70, 0x1p-30 * std::abs(origin_), resolution_});
   const double from = pieces_.empty() ? origin_
                       : upwards       ? pieces_.back().high
                                       : pieces_.front().low;

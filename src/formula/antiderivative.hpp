@@ -12,7 +12,8 @@ namespace vmsdg {
 /// asked, and does not depend on the order of the questions.
 class Antiderivative {
  public:
-  Antiderivative(const Field& integrand, double origin);
+  /// Within `resolution` of the origin, the digits are those of the values at that distance.
+  Antiderivative(const Field& integrand, double origin, double resolution = 0);
 
   // These are NaN where the formula is negative or not finite.
   double value(double u);
@@ -36,7 +37,7 @@ class Antiderivative {
   Piece fit(double low, double high, double narrowest) const;
 
   Field integrand_;  ///< of x, along which it can be bounded
-  double origin_;
+  double origin_, resolution_;
   std::vector<Piece> pieces_;        ///< rising, without gaps
   std::array<double, 2> at_ends_{};  ///< the integral up to the table's lower and upper end
   std::size_t recent_ = 0;

@@ -4,57 +4,43 @@
 
 #include "discretization/face_fluxes.hpp"
 #include "formula/compile.hpp"
-#include "formula/state_factor.hpp"
 #include "formula/switches.hpp"
+#include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
 namespace {
 
-/// β of Dirichlet data, by the material within.
+/// β of Dirichlet data, by the cell within.
 class TransformedData final : public Input {
  public:
-  TransformedData(const Mesh& mesh, Field data, Transforms transforms)
-      : mesh_(&mesh), data_(std::move(data)), transforms_(std::move(transforms)) {}
+  TransformedData(Field data, Transforms transforms)
+      : data_(std::move(data)), transforms_(std::move(transforms)) {}
 
   void evaluate(const Points& points, double* values) const override {
     const int cell = points.mapping != nullptr ? points.mapping->cell() : points.cell;
-    Antiderivative& transform = *transforms_[mesh_->cells[cell].region];
     data_.evaluate(points, {values, points.count});
-    for (double& value : std::span(values, points.count)) value = transform.value(value);
+    for (double& value : std::span(values, points.count)) value = transforms_[cell]->value(value);
   }
   double typical() const override { return 0; }
 
  private:
-  const Mesh* mesh_;
   Field data_;
   Transforms transforms_;
 };
 
-bool differ(const Transforms& transforms) {
-  return std::ranges::count(transforms, transforms[0]) < std::ssize(transforms);
-}
-
-Field transformed(const Mesh& mesh, const Field& data, const Transforms& transforms) {
+Field transformed(const Field& data, const Transforms& transforms, Antiderivative* common) {
   const std::string origin = "the diffusion at the values of " + data.origin();
-  if (data.constant() && !differ(transforms)) {
-    const double value = transforms[0]->value(*data.constant());
+  if (data.constant() && common != nullptr) {
+    const double value = common->value(*data.constant());
     if (std::isfinite(value)) return Field(value);
   }
   FormulaGraph graph;
-  const Expr input = graph.input(std::make_shared<TransformedData>(mesh, data, transforms));
+  const Expr input = graph.input(std::make_shared<TransformedData>(data, transforms));
   // An input has no bounds. This zero shows the rules where the data are rough.
   const Expr given = expression_of(graph, data);
   const Expr zero = graph.apply(FormulaOp::subtract, given, given);
   return compile_field(graph, graph.apply(FormulaOp::add, input, zero), origin);
-}
-
-/// The end of the data at which k is less, as there β needs its smallest differences.
-double origin_for(const Field& k, const ValueRange& data) {
-  const std::array ends{data.low, data.high};
-  std::array<double, 2> values{};
-  k.try_evaluate({.count = 2, .state = ends.data()}, values);
-  return values[0] >= 0 && !(values[1] < values[0]) ? data.low : data.high;
 }
 
 Problem diffusion_alone(const Problem& given) {
@@ -80,27 +66,30 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
   });
   const bool has_contact = std::ranges::any_of(
       given.interfaces, [](const InterfaceCondition& face) { return face.contact.has_value(); });
-  if (!switches || has_contact || !base.methods().empty() || base.scheme().has_subgrid_model())
-    return nullptr;
+  if (!switches) return nullptr;
   const ValueRange data = range_of_data(base.mesh(), base.given(), course);
-  Problem linear = diffusion_alone(given);
-  std::vector<Field> factors;
-  Transforms transforms;
-  for (std::size_t region = 0; region < given.materials.size(); ++region) {
-    const auto product = factor_out_state(given.materials[region].diffusion);
-    if (!product) return nullptr;
-    linear.materials[region].diffusion = product->rest;
-    const Field& k = product->of_state;
-    const auto same =
-        std::ranges::find_if(factors, [&](const Field& f) { return is_same_formula(f, k); });
-    transforms.push_back(same != factors.end()
-                             ? transforms[same - factors.begin()]
-                             : std::make_shared<Antiderivative>(k, origin_for(k, data)));
-    factors.push_back(k);
-  }
+  const bool modelled = !base.methods().empty() || base.scheme().has_subgrid_model();
+  auto factored =
+      has_contact || modelled ? std::nullopt : factor_diffusion(base.mesh(), given, data);
   // Liftings would lift the jump of ψ at a seam.
-  if (differ(transforms) && base.scheme().traits.lifted) return nullptr;
-  return std::make_unique<KirchhoffDiffusion>(base, std::move(linear), std::move(transforms));
+  if (factored && (factored->common || !base.scheme().traits.lifted)) {
+    Problem linear = diffusion_alone(given);
+    for (std::size_t region = 0; region < linear.materials.size(); ++region)
+      linear.materials[region].diffusion = factored->rest[region];
+    return std::make_unique<KirchhoffDiffusion>(base, std::move(linear), std::move(*factored));
+  }
+  if (has_threshold(base.mesh(), given, data)) {
+    const char* advice = has_contact ? "Put a thin layer of cells in place of the contact"
+                         : modelled  ? "Leave out the -vms_ options"
+                         : factored  ? "Use -dg_method ip"
+                                     : "Write it as one formula in u alone times others without u";
+    warn(Concern::scheme,
+         std::string("-pde_diffusion switches off for some u, and in this form the front there may "
+                     "be unstable or misplaced, so u may be far off. ") +
+             advice,
+         "threshold");
+  }
+  return nullptr;
 }
 
 Problem KirchhoffDiffusion::rest_of(Problem problem) {
@@ -125,25 +114,26 @@ Problem KirchhoffDiffusion::restored(Problem rest, const Problem& whole) {
 }
 
 KirchhoffDiffusion::KirchhoffDiffusion(const Discretization& base, Problem linear,
-                                       Transforms transforms)
-    : mesh_(&base.mesh()),
-      linear_(std::move(linear)),
+                                       FactoredDiffusion factored)
+    : linear_(std::move(linear)),
       uses_(dependence_of(linear_)),
-      transforms_(std::move(transforms)),
+      transforms_(std::move(factored.transforms)),
+      common_(std::move(factored.common)),
+      data_(factored.data),
       dg_(std::make_shared<Discretization>(base, bound_problem(), base.scheme())),
       system_(dg_, false),
       potential_(base.form(), transforms_),
       psi_(base.space().create_vector()),
       change_(base.space().create_vector()),
       image_(base.space().create_vector()) {
-  if (differ(transforms_)) seams_.emplace(dg_->form(), transforms_);
+  if (!common_) seams_.emplace(dg_->form(), transforms_, data_);
 }
 
 Problem KirchhoffDiffusion::bound_problem() const {
   Problem problem = at_time(linear_, time_);
   for (BoundaryCondition& condition : problem.boundaries) {
     if (condition.kind == BoundaryCondition::Kind::dirichlet)
-      condition.value = transformed(*mesh_, condition.value, transforms_);
+      condition.value = transformed(condition.value, transforms_, common_.get());
   }
   return problem;
 }
@@ -156,7 +146,7 @@ void KirchhoffDiffusion::catch_up() {
     dg_->update(bound_problem());
     system_.update();
     ++revision_;
-    if (seams_) seams_.emplace(dg_->form(), transforms_);
+    if (seams_) seams_.emplace(dg_->form(), transforms_, data_);
   } else {
     system_.update_load();
   }

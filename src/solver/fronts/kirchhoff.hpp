@@ -14,7 +14,8 @@ namespace vmsdg {
 /// zero. It has the Dirichlet data and the sources on faces. Collective throughout.
 class KirchhoffDiffusion {
  public:
-  /// Null unless ν switches with u and is such a product in every material, and the scheme allows.
+  /// Null unless ν switches with u and can be factored so, and the scheme allows. It warns if a
+  /// threshold is then left to the weak form.
   static std::unique_ptr<KirchhoffDiffusion> of(const Discretization& base, const Problem& given,
                                                 Course course);
   /// What is left to the weak form for ū.
@@ -23,7 +24,7 @@ class KirchhoffDiffusion {
   static Problem restored(Problem rest, const Problem& whole);
 
   /// `linear` is the problem for ψ, but with the Dirichlet data of u.
-  KirchhoffDiffusion(const Discretization& base, Problem linear, Transforms transforms);
+  KirchhoffDiffusion(const Discretization& base, Problem linear, FactoredDiffusion factored);
 
   void move_to(double time) { time_ = time; }
   void add_residual(Vec u, Vec r);
@@ -43,10 +44,11 @@ class KirchhoffDiffusion {
   Problem bound_problem() const;
   void catch_up();
 
-  const Mesh* mesh_;
   Problem linear_;
   Dependence uses_;
   Transforms transforms_;
+  std::shared_ptr<Antiderivative> common_;
+  ValueRange data_;
   double time_ = 0, bound_time_ = 0;
   std::shared_ptr<Discretization> dg_;
   LinearSystem system_;

@@ -67,7 +67,7 @@ void Potential::project(Vec x, Vec result, const Transform& transform) {
 
 void Potential::compute(Vec u, Vec potential) {
   project(u, potential, [&](int cell, std::size_t /*first*/, std::span<double> values) {
-    Antiderivative& transform = *transforms_[space_->mesh().cells[cell].region];
+    Antiderivative& transform = *transforms_[cell];
     for (double& value : values) value = transform.value(value);
   });
 }
@@ -78,7 +78,7 @@ void Potential::linearise(Vec u) {
   for (const Run& run : runs_) {
     evaluate(run, nodal.data());
     for (int i = 0; i < run.count; ++i) {
-      Antiderivative& transform = *transforms_[space_->mesh().cells[run.first + i].region];
+      Antiderivative& transform = *transforms_[run.first + i];
       for (const double value : values_.col(i)) slopes_.push_back(transform.slope(value));
     }
   }

@@ -4,12 +4,9 @@
 #include <vector>
 
 #include "discretization/mass/mass.hpp"
-#include "formula/antiderivative.hpp"
+#include "solver/fronts/transforms.hpp"
 
 namespace vmsdg {
-
-/// Kirchhoff's β(u) = ∫k du for each region of cells. Regions with the same k share theirs.
-using Transforms = std::vector<std::shared_ptr<Antiderivative>>;
 
 /// Kirchhoff's potential ψ of a discrete u: the L² projection of β(ū) in each cell.
 class Potential {

@@ -4,10 +4,29 @@
 #include "petsc/array.hpp"
 
 namespace vmsdg {
+namespace {
 
-Seams::Seams(const WeakForm& form, const Transforms& transforms) : space_(&form.space()) {
+bool are_alike(Antiderivative& a, Antiderivative& b, const ValueRange& data) {
+  constexpr int intervals = 8;
+  constexpr double alike_share = 0.1;
+  double apart = 0;
+  double together = 0;
+  for (int i = 0; i < intervals; ++i) {
+    const double low = data.low + data.width() * i / intervals;
+    const double high = low + data.width() / intervals;
+    const std::array rises{a.value(high) - a.value(low), b.value(high) - b.value(low)};
+    apart += std::abs(rises[0] - rises[1]);
+    together += rises[0] + rises[1];
+  }
+  return apart < alike_share * together;
+}
+
+}  // namespace
+
+Seams::Seams(const WeakForm& form, const Transforms& transforms, const ValueRange& data)
+    : space_(&form.space()) {
   const Mesh& mesh = form.mesh();
-  const auto transform_of = [&](int cell) { return transforms[mesh.cells[cell].region].get(); };
+  const auto transform_of = [&](int cell) { return transforms[cell].get(); };
   collectively(mesh.comm, [&] {
     CellFaces faces(form);
     for (int cell = 0; cell < mesh.owned; ++cell) {
@@ -23,6 +42,7 @@ Seams::Seams(const WeakForm& form, const Transforms& transforms) : space_(&form.
                           {cell, link.neighbour},
                           {face.basis, face.other_basis},
                           {transform_of(cell), transform_of(link.neighbour)},
+                          are_alike(*transform_of(cell), *transform_of(link.neighbour), data),
                           face.weights.cwiseProduct(face.terms.values.column(0, points)),
                           face.basis_flux.transpose() * shares.asDiagonal(),
                           {{{zeros, zeros}, {zeros, zeros}}}});
@@ -37,19 +57,21 @@ void Seams::visit(Vec u, Vec potential, bool linear, const Use& use) const {
   const DiscreteFunction psi(*space_, potential);
   for (const Face& face : faces_) {
     const std::array traces{face.trace(state, 0), face.trace(state, 1)};
-    const auto jump_of = [&](int which) {
-      Vector jump(traces[0].size());
-      for (int q = 0; q < jump.size(); ++q) {
-        const auto at = [&](int side) {
-          return linear ? face.slopes[which][side][q] * traces[side][q]
-                        : face.transforms[which]->value(traces[side][q]);
-        };
-        jump[q] = at(0) - at(1);
-      }
-      return jump;
-    };
-    const Vector own = jump_of(0) - face.trace(psi, 0) + face.trace(psi, 1);
-    use(face, Vector(face.penalties.cwiseProduct(own + jump_of(1))), own);
+    const std::array potentials{face.trace(psi, 0), face.trace(psi, 1)};
+    Vector flux(traces[0].size());
+    Vector jump(flux.size());
+    for (int q = 0; q < flux.size(); ++q) {
+      const auto at = [&](int which, int side) {
+        return linear ? face.slopes[which][side][q] * traces[side][q]
+                      : face.transforms[which]->value(traces[side][q]);
+      };
+      const double unprojected = at(0, 0) - at(1, 1);
+      const double projected = potentials[0][q] - potentials[1][q];
+      const double across = face.alike ? projected : unprojected;
+      jump[q] = across - (at(0, 1) - at(1, 1)) - projected;
+      flux[q] = face.penalties[q] * (jump[q] + across - (at(0, 0) - at(1, 0)));
+    }
+    use(face, flux, jump);
   }
 }
 

@@ -4,12 +4,13 @@
 
 namespace vmsdg {
 
-/// The faces between materials with different transforms β and β⁺. There ū is continuous and ψ is
-/// not, so these terms put [β(ū)] + [β⁺(ū)] in place of [ψ] in the penalty of the weak form for ψ,
-/// and [β(ū)] in its symmetry term. Collective throughout.
+/// The faces between cells with different transforms β and β⁺. There ū is continuous and ψ is not,
+/// so these terms put [β(ū)] + [β⁺(ū)] in place of [ψ] in the penalty of the weak form for ψ, and
+/// [β(ū)] in its symmetry term. Where the two are alike, each side's ψ stands for its own β(ū), as
+/// it is more accurate at a front. Collective throughout.
 class Seams {
  public:
-  Seams(const WeakForm& form, const Transforms& transforms);
+  Seams(const WeakForm& form, const Transforms& transforms, const ValueRange& data);
 
   void add_residual(Vec u, Vec potential, Vec r) const;
   void linearise(Vec u);
@@ -24,6 +25,7 @@ class Seams {
     std::array<int, 2> cells;
     std::array<const Matrix*, 2> bases;
     std::array<Antiderivative*, 2> transforms;
+    bool alike;
     Vector penalties;                               ///< with the weights
     Matrix symmetry;                                ///< tests a jump
     std::array<std::array<Vector, 2>, 2> slopes{};  ///< of each transform, at each side's ū

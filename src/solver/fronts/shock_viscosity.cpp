@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "discretization/state.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "solver/fronts/waves.hpp"
@@ -192,6 +193,30 @@ void ShockViscosity::linearise(Vec u) {
     stiffen(traces_.batches()[b], in.data());
     cells.stiffened = result_;
   }
+}
+
+Field ShockViscosity::as_diffusion() const {
+  if (!linearised_) return {};
+  const Mesh& mesh = base_->mesh();
+  const Space& space = base_->space();
+  std::vector<double> values(space.owned_size());
+  Mapping centre;
+  for (std::size_t b = 0; b < batches_.size(); ++b) {
+    const Batch<double>& batch = traces_.batches()[b];
+    for (int lane = 0; lane < batch.count; ++lane) {
+      const int cell = batch.first_cell + lane;
+      if (batches_[b].factor[lane] == 0) continue;
+      centre.map(mesh, mesh.cells[cell], cell_points(batch.shape, 1));
+      double steepest = 0;  // the thinnest direction has the least ν
+      for (int a = 0; a < mesh.dimension; ++a)
+        steepest =
+            std::max(steepest, dot(centre.inverse_jacobian(0)[a], centre.inverse_jacobian(0)[a]));
+      std::fill_n(values.begin() + space.offset(cell), batch.size(),
+                  batches_[b].factor[lane] / (centre.scale(0) * steepest));
+    }
+  }
+  return Field(std::make_shared<DiscreteInput>(
+      std::make_shared<DiscreteFunction>(space, std::move(values))));
 }
 
 void ShockViscosity::add_product(Vec x, Vec y) {

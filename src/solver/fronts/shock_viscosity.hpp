@@ -26,6 +26,8 @@ class ShockViscosity {
   /// Makes add_product() apply the derivative at u.
   void linearise(Vec u);
   void add_product(Vec x, Vec y);
+  /// About the same as a ν, at the u of linearise(). For preconditioners.
+  Field as_diffusion() const;
 
  private:
   using Pack = Simd<double>;

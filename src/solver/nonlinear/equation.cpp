@@ -195,6 +195,12 @@ Problem Equation::tangent(Vec u, double shift) const {
   const Problem now = at_time(whole_problem(), time_);
   Problem problem =
       for_corrections(now, shift, as_tangent_ ? FluxForm::quasi_linear : FluxForm::divergence);
+  if (const Field added = viscosity_ ? viscosity_->as_diffusion() : Field(); !added.is_zero()) {
+    for (Law& law : problem.materials) {
+      for (std::size_t i = 0; i < law.diffusion.size(); i += base_->mesh().dimension + 1)
+        law.diffusion[i] = law.diffusion[i] + added;
+    }
+  }
   if (level_) problem = with_weak_reaction(std::move(problem), level_->rate());
   if (!uses_.nonlinear()) return problem;
   return with_state(

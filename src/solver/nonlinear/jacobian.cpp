@@ -61,7 +61,9 @@ void Jacobian::update(Vec u, double shift, double moved, double reduction) {
                    tangent_shift_ > widest_shift_ratio * shift;
   const bool costly = wasted_ > (solver_.factorises() ? factorisation_cost : refresh_cost) ||
                       solver_.user().text("-ksp_type") == KSPPREONLY;
-  if (!usable_ || solver_.failed() || (lags_ && (far || costly))) refresh(u);
+  // Each point that has entered or left a ramp costs an iteration, and a steady step moves many.
+  const bool switched = shift == 0 && equation_->has_ramps();
+  if (!usable_ || solver_.failed() || (lags_ && (far || costly || switched))) refresh(u);
   const bool stage = shift != 0 && equation_->uses().nonlinear();
   reduction_ = solver_.factorises()
                    ? std::min(reduction, stage ? factorised_stage_reduction : factorised_reduction)

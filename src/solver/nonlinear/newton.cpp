@@ -5,7 +5,7 @@
 
 #include "petsc/compat.hpp"
 #include "solver/algebra/shell.hpp"
-#include "solver/nonlinear/narrowing.hpp"
+#include "solver/nonlinear/homotopy.hpp"
 
 namespace vmsdg {
 namespace {
@@ -17,8 +17,8 @@ constexpr int most_stalled_steps = 4;
 constexpr double short_damping = 0.2;
 constexpr double loosest_reduction = 1e-2;
 constexpr double tightest_reduction = 1e-8;
-/// With ramps that are yet to be narrowed, u is only a guess for the next.
-constexpr double wide_ramp_error = 1e-8;
+/// On the way of a homotopy, u is only a guess for the next solve.
+constexpr double intermediate_error = 1e-8;
 
 }  // namespace
 
@@ -67,7 +67,8 @@ Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Go
     });
   };
   check(SNESLineSearchSetPostCheck(search, after_step, this));
-  if (!equation.has_ramps() || settings.has("-snes_max_it")) return;
+  const bool lengthens = goal.fixed_step && equation.uses().diffusion_of_state;
+  if (!(equation.has_ramps() || lengthens) || settings.has("-snes_max_it")) return;
   const auto before_step = [](SNESLineSearch, Vec, Vec step, PetscBool*, void* context) {
     auto& self = *static_cast<Newton*>(context);
     return guarded(
@@ -75,13 +76,13 @@ Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Go
   };
   check(SNESLineSearchSetPreCheck(search, before_step, this));
   const auto first_guess = [](SNES, Vec u, void* self) {
-    return guarded([&] { static_cast<Newton*>(self)->solve_across_ramps(u); });
+    return guarded([&] { static_cast<Newton*>(self)->solve_with_homotopies(u); });
   };
   check(SNESSetComputeInitialGuess(snes, first_guess, this));
 }
 
 /// A TS calls the SNES itself, so this stands in as its guess, and judge() then ends that solve.
-void Newton::solve_across_ramps(Vec u) {
+void Newton::solve_with_homotopies(Vec u) {
   verdict_.reset();
   if (in_attempts_ || goal_.error == 0 || type_of(snes_) == SNESKSPONLY) return;
   in_attempts_ = true;
@@ -92,27 +93,45 @@ void Newton::solve_across_ramps(Vec u) {
   check(VecCopy(u, start_));
   SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
   const auto solve = [&](bool is_final) {
-    goal_.error = is_final ? goal.error : std::max(goal.error, wide_ramp_error);
+    goal_.error = is_final ? goal.error : std::max(goal.error, intermediate_error);
     check(SNESSolve(snes_, right_side, u));
     check(SNESGetConvergedReason(snes_, &reason));
     goal_.resumes = false;
     return reason > 0;
   };
   longest_step_ = 0;
+  const auto narrow = [&] {
+    check(VecCopy(start_, u));
+    return equation_->has_ramps() && longest_step_ > 0 && std::isfinite(longest_step_) &&
+           narrow_ramps(*equation_, u, longest_step_, solve);
+  };
+  const auto lengthen = [&] {
+    check(VecCopy(start_, u));
+    // The line search sticks at the kinks of a front, which full steps pass.
+    lengthens_ = goal.fixed_step && shift_ > 0;
+    return lengthens_ && lengthen_step(u, [&](double share) {
+             added_shift_ = shift_ * (1 / share - 1);
+             equation_->set_linearisation_point(u);
+             return solve(share == 1);
+           });
+  };
   if (!solve(true)) {
     const SNESConvergedReason plain = reason;
-    check(VecCopy(start_, u));
-    const bool moved = longest_step_ > 0 && std::isfinite(longest_step_);
-    if (!moved || !narrow_ramps(*equation_, u, longest_step_, solve)) reason = plain;
+    if (!narrow() && !lengthen()) reason = plain;
   }
+  added_shift_ = 0;
+  lengthens_ = false;
   goal_ = goal;
   verdict_ = reason;
   in_attempts_ = false;
 }
 
-void Newton::residual(Vec f, const std::function<void()>& compute) {
+void Newton::residual(Vec u, Vec f, const std::function<void()>& compute) {
   try {
     compute();
+    if (added_shift_ == 0) return;
+    equation_->mass().add_product(added_shift_, u, f);
+    equation_->mass().add_product(-added_shift_, start_, f);
   } catch (const StateError& error) {
     refusal_ = error.what();
     check(VecSet(f, std::numeric_limits<double>::infinity()));
@@ -135,8 +154,9 @@ void Newton::update_jacobian(Vec u, double shift, Mat action) {
                                           : tightest_reduction;
   ++iterations_;
   try {
-    jacobian_.update(u, shift, step_, reduction);
-    trust_steps(jacobian_.hides_error(u, norm_));
+    shift_ = shift;
+    jacobian_.update(u, shift + added_shift_, step_, reduction);
+    trust_steps(jacobian_.hides_error(u, norm_) || lengthens_);
   } catch (const StateError& error) {
     refusal_ = error.what();
     check(SNESSetJacobianDomainError(snes_));

@@ -18,9 +18,10 @@ class Newton {
   /// All are relative to size_of_variation().
   struct Goal {
     double error;
-    double longest_lag;      ///< the linearisation point follows a u that is further off
-    double first_reduction;  ///< of the residual, by the first linear solve
-    bool resumes = false;    ///< the last solve has shown what error a residual stands for
+    double longest_lag;       ///< the linearisation point follows a u that is further off
+    double first_reduction;   ///< of the residual, by the first linear solve
+    bool resumes = false;     ///< the last solve has shown what error a residual stands for
+    bool fixed_step = false;  ///< no shorter time step will follow a failure
   };
 
   /// Set the SNES from the options afterwards.
@@ -42,14 +43,14 @@ class Newton {
 
   /// For the function's callback: runs `compute`. A state that the formulas refuse gets an infinite
   /// residual, from which the line search backs away.
-  void residual(Vec f, const std::function<void()>& compute);
+  void residual(Vec u, Vec f, const std::function<void()>& compute);
   /// For the Jacobian's.
   void update_jacobian(Vec u, double shift, Mat action);
 
  private:
   SNESConvergedReason judge(int iteration, double norm);
   bool follow(Vec after);
-  void solve_across_ramps(Vec u);
+  void solve_with_homotopies(Vec u);
   /// Whether the line search lets full steps pass.
   void trust_steps(bool trusts);
 
@@ -66,10 +67,11 @@ class Newton {
   double error_ = 0;  ///< the estimate after the last step; zero before the first
   std::string refusal_;
   std::optional<double> own_armijo_;  ///< the line search's factor, while steps are trusted
-  // For solve_across_ramps().
-  bool in_attempts_ = false;
+  // For solve_with_homotopies().
+  bool in_attempts_ = false, lengthens_ = false;
   Owned<Vec> start_;
   double longest_step_ = 0;
+  double shift_ = 0, added_shift_ = 0;  ///< the second shortens the time step
   std::optional<SNESConvergedReason> verdict_;
 };
 

@@ -79,7 +79,7 @@ class NonlinearSolver {
 
  private:
   void residual(Vec u, Vec f) {
-    newton_->residual(f, [&] {
+    newton_->residual(u, f, [&] {
       equation_.residual(u, f);
       if (shift_ == 0) return;
       equation_.mass().add_product(shift_, u, f);

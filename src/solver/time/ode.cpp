@@ -9,7 +9,7 @@ namespace {
 
 /// Within a step the linearisation point moves only if the penalty would otherwise be far off.
 constexpr Newton::Goal fixed_step_goal{
-    .error = 1e-10, .longest_lag = 0.05, .first_reduction = 1e-4};
+    .error = 1e-10, .longest_lag = 0.05, .first_reduction = 1e-4, .fixed_step = true};
 constexpr Newton::Goal controlled_goal{.error = 1e-8, .longest_lag = 0.05, .first_reduction = 1e-4};
 /// Of a linear stage's change in u. The integral of u drifts by no more than this share of its
 /// changes.
@@ -163,7 +163,7 @@ void Ode::implicit_residual(double time, Vec u, Vec rate, Vec f) {
     return watch_(StageQuadrature::Part::implicit_part, *implicit_, u, rate);
   }
   if (purpose_ == Purpose::solve) {
-    return newton_->residual(f, [&] {
+    return newton_->residual(u, f, [&] {
       implicit_->residual(u, f);
       implicit_->mass().add_product(1, rate, f);
     });

@@ -1,4 +1,4 @@
-#include "solver/nonlinear/narrowing.hpp"
+#include "solver/nonlinear/homotopy.hpp"
 
 #include <cmath>
 
@@ -47,6 +47,29 @@ bool narrow_ramps(Equation& equation, Vec u, double first_width,
     ratio = narrowed ? std::min(2 * ratio, largest_ratio) : std::sqrt(tried);
   }
   equation.widen_ramps(0);
+  return false;
+}
+
+bool lengthen_step(Vec u, const std::function<bool(double share)>& solve) {
+  constexpr int most_shares = 400;
+  constexpr double least_gain = 1e-3;  // of the share that is solved
+  Owned<Vec> solved;
+  check(VecDuplicate(u, solved.out()));
+  check(VecCopy(u, solved));
+  double share = 0;
+  double gain = 0.1;
+  for (int i = 0; i < most_shares && gain > least_gain * std::max(share, 1e-6); ++i) {
+    const double next = std::min(share + gain, 1.0);
+    if (solve(next)) {
+      if (next == 1) return true;
+      check(VecCopy(u, solved));
+      share = next;
+      gain *= 2;
+    } else {
+      check(VecCopy(solved, u));
+      gain = (next - share) / 4;
+    }
+  }
   return false;
 }
 

@@ -12,4 +12,8 @@ namespace vmsdg {
 bool narrow_ramps(Equation& equation, Vec u, double first_width,
                   const std::function<bool(bool is_final)>& solve);
 
+/// Solves a time step that moves a front too far for Newton's method from u, by way of ever longer
+/// shares of the step. `solve` works on u. Returns whether it has succeeded. Collective.
+bool lengthen_step(Vec u, const std::function<bool(double share)>& solve);
+
 }  // namespace vmsdg
