@@ -6,6 +6,7 @@
 #include <map>
 #include <numbers>
 #include <optional>
+#include <set>
 
 #include "formula/builtins.hpp"
 
@@ -276,11 +277,20 @@ Enclosure linear_range(const LinearForm& form, const Hull& hull) {
   return range;
 }
 
+bool has_two_branches(const FormulaStep& step) {
+  using enum IntervalTape::Kind;
+  if (step.op != FormulaOp::builtin)
+    return step.op == FormulaOp::less || step.op == FormulaOp::less_equal;
+  const BoundRule& rule = bound_rule(step.detail);
+  return rule.kind == abs || rule.kind == max || rule.kind == min || rule.name == "sign";
+}
+
 }  // namespace
 
 IntervalTape::IntervalTape(const FormulaGraph& graph, Expr root) {
   std::map<Expr, LinearForm> forms;
   std::map<Expr, int> places;
+  std::set<Expr> not_of_position;
   // A linear part becomes one step, when something else first needs it.
   const auto place_of = [&](Expr e) {
     const auto [entry, is_new] = places.try_emplace(e, static_cast<int>(steps_.size()));
@@ -289,6 +299,9 @@ IntervalTape::IntervalTape(const FormulaGraph& graph, Expr root) {
   };
   for (const Expr e : graph.steps_of(root)) {
     FormulaStep step = graph.step(e);
+    if ((step.op == FormulaOp::variable && step.detail >= 3) ||
+        std::ranges::any_of(step.arguments, [&](Expr a) { return not_of_position.contains(a); }))
+      not_of_position.insert(e);
     if (step.op == FormulaOp::variable && step.detail >= first_input)
       step = {.value = graph.input_of(step.detail)->typical()};
     if (const auto form = linear_form(step, forms)) {
@@ -300,6 +313,7 @@ IntervalTape::IntervalTape(const FormulaGraph& graph, Expr root) {
     if (step.op == FormulaOp::builtin) added.kind = bound_rule(step.detail).kind;
     if (step.op == FormulaOp::multiply && step.arguments[0] == step.arguments[1])
       added = {FormulaOp::power, 2, {}, added.arguments};
+    if (has_two_branches(step) && !not_of_position.contains(e)) added.as_switch = e;
     opaque_ = opaque_ || step.op == FormulaOp::external;
     places[e] = static_cast<int>(steps_.size());
     steps_.push_back(added);
@@ -315,6 +329,34 @@ Enclosure IntervalTape::over(const Hull& hull, int gauss_points) const {
   return values[steps_.size() - 1];
 }
 
+bool IntervalTape::flips(const Step& step, const Enclosure* values) {
+  return step.as_switch != FormulaGraph::zero && values[step.arguments[0]].rough == 0 &&
+         values[step.arguments[1]].rough == 0;
+}
+
+Enclosure IntervalTape::over_branches(const Hull& hull, int gauss_points, int more_points,
+                                      double& between, std::vector<Expr>& switches) const {
+  between = 0;
+  if (opaque_) return {-unbounded, unbounded};
+  const std::size_t count = steps_.size();
+  thread_local std::vector<Enclosure> values;
+  thread_local std::vector<bool> matters;
+  values.resize(2 * count);
+  const Ranges ranges{.state = {hull.state, hull.state}};
+  run(hull, ranges, gauss_points, on_the_edge, values.data());
+  if (values[count - 1].rough == 0) return values[count - 1];
+  run(hull, ranges, more_points, on_the_edge, &values[count], values.data());
+  between = values.back().rough;
+  matters.assign(count, false);
+  matters.back() = true;
+  for (std::size_t i = count; i-- > 0;) {
+    if (!matters[i] || values[i].rough == 0) continue;
+    if (flips(steps_[i], values.data())) switches.push_back(steps_[i].as_switch);
+    for (const int argument : steps_[i].arguments) matters[argument] = true;
+  }
+  return values[count - 1];
+}
+
 void IntervalTape::bound_steps(const Hull& hull, const Ranges& ranges, int gauss_points,
                                std::vector<Enclosure>& values) const {
   values.resize(steps_.size());
@@ -322,7 +364,7 @@ void IntervalTape::bound_steps(const Hull& hull, const Ranges& ranges, int gauss
 }
 
 void IntervalTape::run(const Hull& hull, const Ranges& ranges, int gauss_points, double edge,
-                       Enclosure* values) const {
+                       Enclosure* values, const Enclosure* with_switches) const {
   const StepBounds bounds(gauss_points, edge);
   const auto take = [&](const Step& step) -> Enclosure {
     const Enclosure& a = values[step.arguments[0]];
@@ -358,7 +400,16 @@ void IntervalTape::run(const Hull& hull, const Ranges& ranges, int gauss_points,
     }
   };
   for (std::size_t i = 0; i < steps_.size(); ++i) {
-    Enclosure value = take(steps_[i]);
+    const Step& step = steps_[i];
+    const bool settled =
+        with_switches != nullptr && (with_switches[i].rough == 0 || flips(step, with_switches));
+    Enclosure value = settled ? Enclosure{} : take(step);
+    if (with_switches != nullptr) {
+      const auto [a, b, c] = step.arguments;
+      if (step.op == FormulaOp::select && values[a].rough == 0)
+        value.rough = std::min(value.rough, values[b].rough + values[c].rough);
+      value = {with_switches[i].low, with_switches[i].high, value.rough};
+    }
     if (value.rough != 0) {
       // NaN comes from a step that overflows throughout, and so has nothing to resolve.
       const bool lost = !(value.rough > lost_digits * value.least());

@@ -27,6 +27,11 @@ class IntervalTape {
   /// The bounds of every step, with the result last. A jump at the very end of a range counts.
   void bound_steps(const Hull& hull, const Ranges& ranges, int gauss_points,
                    std::vector<Enclosure>& values) const;
+  /// As over(). A switch is a comparison, abs, sign, min or max of smooth functions of position.
+  /// Adds those that flip in the hull and matter to `switches`, and sets `between` to what is rough
+  /// between them for a rule of `more_points`.
+  Enclosure over_branches(const Hull& hull, int gauss_points, int more_points, double& between,
+                          std::vector<Expr>& switches) const;
   /// Whether it calls a C++ function, which has no bounds and is taken to be smooth.
   bool opaque() const { return opaque_; }
 
@@ -39,9 +44,11 @@ class IntervalTape {
     Kind kind{};  ///< of a builtin
     std::array<int, 3> arguments{};
     std::array<double, 4> linear{};  ///< for FormulaOp::constant: the factors of x, y, z and 1
+    Expr as_switch = FormulaGraph::zero;  ///< its expression, if it can be one
   };
   void run(const Hull& hull, const Ranges& ranges, int gauss_points, double edge,
-           Enclosure* values) const;
+           Enclosure* values, const Enclosure* with_switches = nullptr) const;
+  static bool flips(const Step& step, const Enclosure* values);
 
   std::vector<Step> steps_;
   bool opaque_ = false;

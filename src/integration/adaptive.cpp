@@ -97,11 +97,14 @@ RoughIntegrals integrate_rough(const Mesh& mesh, const RoughPlaces& rough,
   const LogEvent event("DGRoughData");
   const Untrapped untrapped;
   const TypicalSizes sizes{rough.typical, typical};
+  std::vector<std::optional<Branches>> branches(rough.fields.size());
   const auto integrate = [&](std::size_t n, double allowance) {
     Integrand integrand{rough.fields[rough.places[n].region]};
     describe(rough.places[n], integrand);
     allowance = std::min(allowance, work_for_any_mesh);
-    auto in_boxes = integrate_in_boxes(mesh, rough.places[n], integrand, sizes, allowance);
+    std::optional<Branches>& own = branches[rough.places[n].region];
+    if (!own) own.emplace(integrand.fields);
+    auto in_boxes = integrate_in_boxes(mesh, rough.places[n], integrand, *own, sizes, allowance);
     result.places[n] = in_boxes
                            ? std::move(*in_boxes)
                            : integrate_nested(mesh, rough.places[n], integrand, sizes, allowance);

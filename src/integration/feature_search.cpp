@@ -81,7 +81,6 @@ auto FeatureSearch::divide(const CubeMap& cube, std::size_t most_open)
     // a skewed cell they are many.
     const bool goes_on = cube.dimension() == 1 ? open <= most_open && done_.size() <= 16 * most_open
                                                : open <= most_open + most_open * depth / 8;
-    gave_up_ = !goes_on;
     next_.clear();
     for (std::size_t n = 0; n < level_.size(); ++n) {
       if (level_[n].open && goes_on && halve(cube, level_[n])) continue;

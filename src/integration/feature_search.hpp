@@ -24,13 +24,10 @@ class FeatureSearch {
 
   /// Ignores from now on the fields that are smooth in this cube.
   void focus_on(const CubeMap& cube);
-  bool may_meet_jumps() const { return std::ranges::any_of(fields_, &Field::may_jump); }
   /// Halves the rough pieces until none is left or about `most_open` are. Those of a line come
   /// in order, and as long as they can be. Valid until the next call.
   const std::vector<Piece>& divide(const CubeMap& cube, std::size_t most_open);
 
-  /// Whether the last division ended because too many pieces were open.
-  bool gave_up() const { return gave_up_; }
   /// The integral of each field's upper bound over the last cube.
   const std::vector<double>& sizes() const { return sizes_; }
   /// How many pieces have been bounded.
@@ -46,7 +43,6 @@ class FeatureSearch {
   std::span<const double> typical_;
   double tolerance_;
   double work_ = 0;
-  bool gave_up_ = false;
   CubeMap part_;
   std::vector<Piece> done_, level_, next_;
   std::vector<Enclosure> bounds_;  ///< for each piece of the level, of each field
