@@ -42,12 +42,22 @@ void add_face_terms(const WeakForm& form, int cell, const CellFaces& faces, doub
   }
 }
 
-void add_boundary_data(const WeakForm& form, Vec load) {
+void add_boundary_data(const WeakForm& form, Vec load, std::vector<double>* outflows) {
+  const Mesh& mesh = form.mesh();
+  if (outflows != nullptr) outflows->assign(mesh.face_regions.size(), 0);
+  const auto has_data = [&](const FaceLink& link) {
+    return link.on_boundary() ? !form.problem().boundaries[link.region].value.is_zero()
+                              : form.problem().interface_at(link) != nullptr;
+  };
   CellFaces faces(form);
-  for (int cell = 0; cell < form.mesh().owned; ++cell) {
-    if (!has_conditions(form, cell)) continue;
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    const auto links = mesh.cells[cell].links();
+    if (std::ranges::none_of(links, has_data)) continue;
     faces.evaluate(cell, nullptr, false);
     add_face_terms(form, cell, faces, -1, load);
+    for (int f = 0; outflows != nullptr && f < faces.count(); ++f) {
+      if (links[f].on_boundary()) (*outflows)[links[f].region] += faces[f].outflow(true);
+    }
   }
 }
 
@@ -121,12 +131,12 @@ void add_explicit_model(const WeakForm& form, const DiscreteFunction& projection
 
 }  // namespace
 
-Owned<Vec> assemble_load(const WeakForm& form) {
+Owned<Vec> assemble_load(const WeakForm& form, std::vector<double>* outflows) {
   const LogEvent event("DGLoad");
   Owned<Vec> load = form.space().create_vector();
   collectively(form.mesh().comm, [&] {
     set_source(form, load);
-    add_boundary_data(form, load);
+    add_boundary_data(form, load, outflows);
     for (const auto& [cell, values] : form.point_loads())
       add_to_cell(form.space(), cell, values, load);
   });

@@ -49,7 +49,9 @@ std::optional<SeparatedLoad> SeparatedLoad::of(const Problem& given) {
   return found;
 }
 
-bool SeparatedLoad::assemble(Discretization& dg, double time, Vec load) {
+bool SeparatedLoad::assemble(Discretization& dg, double time, Vec load,
+                             std::vector<double>& outflows) {
+  outflows.assign(dg.mesh().face_regions.size(), 0);
   std::vector<double> weights;
   std::vector<Vec> loads;
   for (Term& term : terms_) {
@@ -63,8 +65,9 @@ bool SeparatedLoad::assemble(Discretization& dg, double time, Vec load) {
         ++n;
       }
       dg.update_data(std::move(problem));
-      term.load = assemble_load(dg.form());
+      term.load = assemble_load(dg.form(), &term.outflows);
     }
+    for (std::size_t r = 0; r < outflows.size(); ++r) outflows[r] += weight * term.outflows[r];
     weights.push_back(weight);
     loads.push_back(term.load);
   }

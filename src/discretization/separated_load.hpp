@@ -14,14 +14,15 @@ class SeparatedLoad {
   static std::optional<SeparatedLoad> of(const Problem& given);
 
   /// Returns false, and leaves `load` alone, if a g is not finite then. It may leave `dg` with
-  /// other data. Collective.
-  bool assemble(Discretization& dg, double time, Vec load);
+  /// other data. The `outflows` are those of assemble_load(). Collective.
+  bool assemble(Discretization& dg, double time, Vec load, std::vector<double>& outflows);
 
  private:
   struct Term {
     Field factor;
     std::vector<std::optional<std::size_t>> places;  ///< in the Separation of each of the data
     Owned<Vec> load{};                               ///< null until the factor is first not zero
+    std::vector<double> outflows{};
   };
   std::vector<Field> data_;
   std::vector<Term> terms_;

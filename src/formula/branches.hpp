@@ -14,7 +14,7 @@ class Branches {
  public:
   struct Bounds {
     std::vector<Enclosure> fields;
-    std::vector<double> between;      ///< what is rough in each, apart from the surfaces
+    std::vector<double> between;       ///< what is rough in each, apart from the surfaces
     std::vector<const Field*> levels;  ///< the functions whose zeros those are; no two the same
   };
 

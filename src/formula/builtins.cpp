@@ -34,6 +34,11 @@ FormulaPack lane_by_lane(FormulaPack u, FormulaPack v) {
 #define VMSDG_BY_LANE(name, ...)  \
   VMSDG_SCALAR(name, __VA_ARGS__) \
   static constexpr auto packed_##name = lane_by_lane<scalar_##name>;
+#define VMSDG_CHOICE(name, ...)                                                     \
+  VMSDG_SCALAR(name, __VA_ARGS__)                                                   \
+  static FormulaPack packed_##name(FormulaPack u, [[maybe_unused]] FormulaPack v) { \
+    return __VA_ARGS__;                                                             \
+  }
 #define VMSDG_PLAIN_1(name) VMSDG_BY_LANE(name, std::name(u))
 #define VMSDG_PLAIN_2(name) VMSDG_BY_LANE(name, std::name(u, v))
 #define VMSDG_VECTOR_1(name)                                           \
@@ -69,11 +74,14 @@ VMSDG_NEW_1(sinh) VMSDG_NEW_1(cosh) VMSDG_NEW_1(tanh)
 VMSDG_NEW_1(asinh) VMSDG_NEW_1(acosh) VMSDG_NEW_1(atanh)
 VMSDG_NEW_1(expm1) VMSDG_NEW_1(log1p) VMSDG_NEW_1(log2) VMSDG_NEW_1(log10)
 VMSDG_NEW_1(erf) VMSDG_NEW_1(erfc) VMSDG_NEW_1(cbrt) VMSDG_NEW_2(hypot)
-VMSDG_PLAIN_1(sqrt) VMSDG_PLAIN_1(abs) VMSDG_PLAIN_1(floor) VMSDG_PLAIN_1(ceil) VMSDG_PLAIN_1(round)
+VMSDG_PLAIN_1(sqrt) VMSDG_PLAIN_1(floor) VMSDG_PLAIN_1(ceil) VMSDG_PLAIN_1(round)
 // These pass a NaN on, where the C library's would hide it.
-VMSDG_BY_LANE(sign, u > 0 ? 1 : u < 0 ? -1 : u)
-VMSDG_BY_LANE(min, u < v || std::isnan(u) ? u : v)
-VMSDG_BY_LANE(max, u > v || std::isnan(u) ? u : v)
+// NOLINTBEGIN(misc-redundant-expression): only a NaN differs from itself
+VMSDG_CHOICE(abs, u <= 0 ? 0 - u : u)
+VMSDG_CHOICE(sign, u > 0 ? decltype(u){} + 1 : u < 0 ? decltype(u){} - 1 : u)
+VMSDG_CHOICE(min, u != u ? u : u < v ? u : v)
+VMSDG_CHOICE(max, u != u ? u : u > v ? u : v)
+// NOLINTEND(misc-redundant-expression)
 VMSDG_BY_LANE(mod, u - v * std::floor(u / v))
 
 namespace {

@@ -43,11 +43,11 @@ class IntervalTape {
     int detail;
     Kind kind{};  ///< of a builtin
     std::array<int, 3> arguments{};
-    std::array<double, 4> linear{};  ///< for FormulaOp::constant: the factors of x, y, z and 1
+    std::array<double, 4> linear{};       ///< for FormulaOp::constant: the factors of x, y, z and 1
     Expr as_switch = FormulaGraph::zero;  ///< its expression, if it can be one
   };
-  void run(const Hull& hull, const Ranges& ranges, int gauss_points, double edge,
-           Enclosure* values, const Enclosure* with_switches = nullptr) const;
+  void run(const Hull& hull, const Ranges& ranges, int gauss_points, double edge, Enclosure* values,
+           const Enclosure* with_switches = nullptr) const;
   static bool flips(const Step& step, const Enclosure* values);
 
   std::vector<Step> steps_;

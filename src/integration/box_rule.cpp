@@ -55,10 +55,11 @@ class BoxRule {
         typical_(&typical),
         most_open_(std::clamp(open_share_of_work * allowance, fewest_open, most_open_boxes)),
         most_work_(work_limit(allowance)),
-        bounds_are_exact_(!integrand.combine &&
-                          std::ranges::none_of(integrand.fields, [](const Field& field) {
-                            return field.uses_state() || field.uses_inputs();
-                          })),
+        bounds_are_exact_(!integrand.combine && std::ranges::none_of(integrand.fields,
+                                                                     [](const Field& field) {
+                                                                       return field.uses_state() ||
+                                                                              field.uses_inputs();
+                                                                     })),
         settled_(integrand.fields.size()) {
     whole_.map(mesh, place, integrand.inside);
     solid_ = whole_.dimension() == 3;
@@ -69,8 +70,8 @@ class BoxRule {
   std::optional<Integrals> integrate() {
     const std::vector<double> zeros(typical_->functions.size());
     Integrals sums{{}, zeros, zeros};
-    sums.moments.resize(zeros.size() * std::lround(std::pow(integrand_->moment_degree + 1,
-                                                            whole_.dimension())));
+    sums.moments.resize(zeros.size() *
+                        std::lround(std::pow(integrand_->moment_degree + 1, whole_.dimension())));
     std::vector<Box> boxes(1);
     for (int round = 0; !boxes.empty(); ++round) {
       if (is_crowded(hopeful_share * static_cast<double>(boxes.size()) / 2, round) ||
@@ -89,14 +90,9 @@ class BoxRule {
 
  private:
   /// Of the integral over the place, in each box.
-  double tolerance(const Box& box) const {
-    if (integrand_->hurried) return 1e-4;
-    return !solid_ ? 1e-10 : box.cut.levels.empty() ? 1e-6 : 1e-5;
-  }
+  double tolerance() const { return integrand_->hurried ? 1e-4 : solid_ ? 1e-5 : 1e-10; }
   /// The same for what the bounds leave open in a field.
-  double field_tolerance(const Box& box) const {
-    return integrand_->cancels ? 1e-11 : tolerance(box);
-  }
+  double field_tolerance() const { return integrand_->cancels ? 1e-11 : tolerance(); }
 
   int points_in(const Box& box) const {
     // The inner integrals add the degrees along their axes to those along the outer ones.
@@ -141,9 +137,10 @@ class BoxRule {
   /// What may hide from the rule of a box in one field.
   static double hidden(const Box& box, const Branches::Bounds& bounds, std::size_t field) {
     const double rough = bounds.fields[field].rough;
-    return std::max(bounds.between[field], box.cut.kind == Cut::Kind::unknown  ? rough
-                                           : box.cut.kind == Cut::Kind::kinked ? share_of_kink * rough
-                                                                               : 0);
+    return std::max(bounds.between[field], box.cut.kind == Cut::Kind::unknown ? rough
+                                           : box.cut.kind == Cut::Kind::kinked
+                                               ? share_of_kink * rough
+                                               : 0);
   }
 
   /// Replaces the boxes by parts in which nothing that matters can hide. The `first` search also
@@ -191,7 +188,7 @@ class BoxRule {
     box.smooth = box.cut.levels.empty();
     for (std::size_t i = 0; i < scales_.size(); ++i) {
       const double allowed =
-          field_tolerance(box) * std::max(scales_[i], typical_->fields[i]) / box.volume();
+          field_tolerance() * std::max(scales_[i], typical_->fields[i]) / box.volume();
       box.open = box.open || hidden(box, bounds, i) > allowed;
       box.smooth = box.smooth && bounds.fields[i].rough <= allowed;
       counts = counts || !(bounds.fields[i].most() <= lost_share * allowed);
@@ -217,7 +214,7 @@ class BoxRule {
       Eigen::Index axis = 0;
       const double error = (found[n].errors.array().colwise() / scales.array().max(1e-300))
                                .maxCoeff(&function, &axis);
-      if (!boxes[n].open && error > tolerance(boxes[n]) &&
+      if (!boxes[n].open && error > tolerance() &&
           halve(boxes[n], halves, boxes[n].cut.levels.empty() ? static_cast<int>(axis) : -1))
         continue;
       Eigen::Map<Vector>(sums.moments.data(), std::ssize(sums.moments)) += found[n].moments;
@@ -251,7 +248,8 @@ class BoxRule {
                                 {weights.data(), static_cast<std::size_t>(weights.size())});
 
     const Eigen::Index functions = values.cols();
-    BoxIntegrals found{{}, values.cwiseAbs().colwise().sum().transpose(), Matrix::Zero(functions, 3)};
+    BoxIntegrals found{
+        {}, values.cwiseAbs().colwise().sum().transpose(), Matrix::Zero(functions, 3)};
     for (int n = 0; n < dimension; ++n) {
       // Across a cut the higher moments are polynomials of high degree, which are no error.
       if (!box.smooth) {

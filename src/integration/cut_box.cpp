@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 #include <limits>
 #include <numeric>
+#include <utility>
 
 namespace vmsdg {
 namespace {
@@ -79,7 +79,9 @@ class StandIn {
   /// Raises the kind from `graph`.
   Cut::Kind kind_for(const AxisOrder& order) const {
     const auto stride = [&](int n) {
-      return n < dimension_ ? std::array{1, stand_in_count, stand_in_count * stand_in_count}[order[n]] : 0;
+      return n < dimension_
+                 ? std::array{1, stand_in_count, stand_in_count * stand_in_count}[order[n]]
+                 : 0;
     };
     if (!is_monotone(0, {stride(0), stride(1), stride(2)})) return Cut::Kind::unknown;
     for (const int face : {0, stand_in_degree * stride(0)}) {
@@ -179,7 +181,8 @@ class CornerLines {
         trials.at[n++] = bracket.guess();
       }
       const Vector values = level_values(
-          level, net_->in_world(trials.descend(bernstein_table(trials.at, net_->degree), controls_)));
+          level,
+          net_->in_world(trials.descend(bernstein_table(trials.at, net_->degree), controls_)));
       std::size_t kept = 0;
       for (Eigen::Index n = 0; n < values.size(); ++n) {
         Bracket bracket = open[n];
@@ -292,8 +295,9 @@ IteratedRule iterated_rule(const CubeMap& box, const Cut& cut, const Rule& gauss
       const CornerLines lines(net, offsets, axis);
       for (const Field* level : cut.levels) lines.add_roots(*level, roots);
     }
-    const PointLevel& level = rule.levels[axis] = between_roots(
-        std::move(roots), axis + 1 < box.dimension() ? rule.levels[axis + 1].weights : whole, gauss);
+    const PointLevel& level = rule.levels[axis] =
+        between_roots(std::move(roots),
+                      axis + 1 < box.dimension() ? rule.levels[axis + 1].weights : whole, gauss);
     offsets = level.descend(bernstein_table(level.at, net.degree), offsets);
   }
   rule.positions = net.in_world(std::move(offsets));

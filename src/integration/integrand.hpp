@@ -41,7 +41,7 @@ struct Integrals {
 inline double work_limit(double allowance) { return std::clamp(50 * allowance, 3e4, 4e6); }
 
 /// What is smooth in an integrand, as Legendre series on the cube: the measure, a face's normal,
-/// and the companions.
+/// the companions, and u if the fields use it.
 struct Channels {
   Channels(const Mesh& mesh, Place place, const Integrand& integrand);
 

@@ -7,12 +7,11 @@
 
 namespace vmsdg {
 
-void LinearBalance::add(const LinearSystem& system, int revision, bool may_have_changed, Vec u,
-                        std::span<double> terms) {
+void LinearBalance::add(const LinearSystem& system, int revision, Vec u, std::span<double> terms) {
   const Space& space = system.form().space();
-  const bool revised = std::exchange(revision_, revision) != revision;
-  if (revised) tabulate(system.form());
-  if (revised || may_have_changed) measure_data(system);
+  if (std::exchange(revision_, revision) != revision) tabulate(system.form());
+  if (std::exchange(load_revision_, system.load_revision()) != system.load_revision())
+    measure_data(system);
   std::ranges::transform(data_, terms, terms.begin(), std::plus());
 
   const ReadArray owned(u);
@@ -114,22 +113,8 @@ void LinearBalance::measure_data(const LinearSystem& system) {
   data_.assign(first_outflow + mesh.face_regions.size(), 0);
   data_[source] =
       Eigen::Map<const Vector>(ReadArray(system.load()).data(), form.space().owned_size()).sum();
-  const auto has_data = [&](const FaceLink& link) {
-    return link.on_boundary() ? !form.problem().boundaries[link.region].value.is_zero()
-                              : form.scheme().traits.wide && form.problem().interface_at(link);
-  };
-  CellFaces faces(form);
-  for (const int cell : boundary_cells_) {
-    const auto links = mesh.cells[cell].links();
-    if (std::ranges::none_of(links, has_data)) continue;
-    faces.evaluate(cell, nullptr, false);
-    for (int f = 0; f < faces.count(); ++f) {
-      if (!links[f].on_boundary()) continue;
-      const double flux = faces[f].outflow(true);
-      data_[first_outflow + links[f].region] += flux;
-      data_[source] += flux;
-    }
-  }
+  std::ranges::copy(system.data_outflows(), data_.begin() + first_outflow);
+  for (const double outflow : system.data_outflows()) data_[source] += outflow;
 }
 
 }  // namespace vmsdg

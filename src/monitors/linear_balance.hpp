@@ -16,10 +16,8 @@ class LinearBalance {
   /// The places of the terms. The outflows of all regions of faces follow.
   enum Term : std::uint8_t { source, sink, storage, first_outflow };
 
-  /// Adds this rank's share. It tabulates again if the `revision` of the operator is new, and
-  /// measures the data again then or if they `may_have_changed`.
-  void add(const LinearSystem& system, int revision, bool may_have_changed, Vec u,
-           std::span<double> terms);
+  /// Adds this rank's share. It tabulates again if the `revision` of the operator is new.
+  void add(const LinearSystem& system, int revision, Vec u, std::span<double> terms);
 
  private:
   /// Factors of the unknowns of one cell in one term.
@@ -34,7 +32,7 @@ class LinearBalance {
   void add_row(int term, const Space& space, int cell, const Eigen::Ref<const Vector>& factors);
   void measure_data(const LinearSystem& system);
 
-  int revision_ = -1;
+  int revision_ = -1, load_revision_ = -1;
   std::vector<int> boundary_cells_;
   std::vector<Row> rows_;
   std::vector<double> factors_;  ///< of the rows, in turn

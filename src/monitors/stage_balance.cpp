@@ -18,13 +18,10 @@ void StageBalance::measure(Vec u, Vec rate, std::span<double> terms) {
   if (equation_->base().scheme().has_subgrid_model()) return measure_with_models(u, terms);
   const LinearSystem& system = equation_->system();
   const Space& space = system.form().space();
-  const bool moved = std::exchange(time_, equation_->time()) != equation_->time();
-  const bool new_data = moved && equation_->uses().data_in_time;
   std::ranges::fill(terms, 0);
-  form_.add(system, equation_->revision(), new_data, u, terms);
+  form_.add(system, equation_->revision(), u, terms);
   if (const KirchhoffDiffusion* diffusion = equation_->kirchhoff_diffusion())
-    potential_.add(diffusion->system(), diffusion->revision(), new_data, diffusion->potential(),
-                   terms);
+    potential_.add(diffusion->system(), diffusion->revision(), diffusion->potential(), terms);
   if (const NonlinearTerms* nonlinear = equation_->nonlinear_terms())
     nonlinear->add_to_balance(terms[source], terms[sink], terms.subspan(first_outflow));
   if (equation_->uses().capacity_in_time) {

@@ -20,7 +20,6 @@ class StageBalance {
   void measure_with_models(Vec u, std::span<double> terms);
 
   Equation* equation_;
-  double time_ = 0;
   LinearBalance form_, potential_;
 };
 

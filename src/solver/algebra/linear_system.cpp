@@ -29,13 +29,12 @@ void fill_with_noise(Vec vector, unsigned seed) {
 
 LinearSystem::LinearSystem(const std::shared_ptr<const Discretization>& discretization,
                            bool with_single)
-    : LinearSystem(discretization, with_single, assemble_load(discretization->form())) {}
+    : LinearSystem(discretization, with_single, true) {}
 
 LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single,
-                           Owned<Vec> load)
-    : discretization_(std::move(discretization)),
-      with_single_(with_single),
-      load_(std::move(load)) {
+                           bool with_load)
+    : discretization_(std::move(discretization)), with_single_(with_single) {
+  if (with_load) load_ = assemble_load(form(), &data_outflows_);
   const Space& space = form().space();
   shell_ = shell_matrix(
       space.mesh().comm, "matrix-free DG operator", space.owned_size(), space.block_size(),
@@ -45,7 +44,7 @@ LinearSystem::LinearSystem(std::shared_ptr<const Discretization> discretization,
 
 bool LinearSystem::update() {
   if (revision_ == discretization_->revision()) return false;
-  if (load_ != nullptr) check(VecCopy(assemble_load(form()), load_));
+  if (load_ != nullptr) update_load();
   fill();
   if (matrix_ != nullptr) fill_entries();
   if (stand_in_) {
@@ -55,7 +54,15 @@ bool LinearSystem::update() {
   return true;
 }
 
-void LinearSystem::update_load() { check(VecCopy(assemble_load(form()), load_)); }
+void LinearSystem::update_load() {
+  check(VecCopy(assemble_load(form(), &data_outflows_), load_));
+  ++load_revision_;
+}
+
+void LinearSystem::accept_load(std::vector<double> data_outflows) {
+  data_outflows_ = std::move(data_outflows);
+  ++load_revision_;
+}
 
 /// The load must be fresh, as the methods change it.
 void LinearSystem::fill() {
@@ -100,7 +107,7 @@ LinearSystem& LinearSystem::smoothable() {
   if (!stand_in_) {
     stand_in_discretization_ =
         std::make_shared<Discretization>(*discretization_, penalty_stand_in(form().scheme()));
-    stand_in_.reset(new LinearSystem(stand_in_discretization_, with_single_, {}));
+    stand_in_.reset(new LinearSystem(stand_in_discretization_, with_single_, false));
   }
   return *stand_in_;
 }

@@ -22,11 +22,17 @@ class LinearSystem {
   bool update();
   /// The same after Discretization::update_data(), for a scheme without a subgrid model.
   void update_load();
+  /// In its place, once the entries of load() are set in another way.
+  void accept_load(std::vector<double> data_outflows);
 
   const std::shared_ptr<const Discretization>& discretization() const { return discretization_; }
   const WeakForm& form() const { return discretization_->form(); }
   const Regime& regime() const { return discretization_->regime(); }
   Vec load() const { return load_; }
+  /// Counts the changes of the load.
+  int load_revision() const { return load_revision_; }
+  /// The outflows of assemble_load().
+  const std::vector<double>& data_outflows() const { return data_outflows_; }
   /// F(q) = A q − b.
   void residual(Vec u, Vec f) const;
   /// A MATSHELL. Its round-off moves u between cells and makes none, unlike that of the entries.
@@ -67,7 +73,7 @@ class LinearSystem {
   using Quantity = MethodOperator::Quantity;
 
   LinearSystem(std::shared_ptr<const Discretization> discretization, bool with_single,
-               Owned<Vec> load);
+               bool with_load);
   void fill();
   void fill_entries();
   void multiply_plainly(Vec x, Vec y);
@@ -78,6 +84,8 @@ class LinearSystem {
   int revision_ = 0;
   bool with_single_;
   Owned<Vec> load_;  ///< null in a stand-in
+  std::vector<double> data_outflows_;
+  int load_revision_ = 0;
   std::optional<Operator<double>> full_;
   std::optional<Operator<float>> single_;
   std::optional<LiftedTerms> lifted_;

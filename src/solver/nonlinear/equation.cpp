@@ -8,6 +8,15 @@
 #include "petsc/log.hpp"
 
 namespace vmsdg {
+namespace {
+
+bool has_operator_of_state(Problem problem) {
+  for (Material& material : problem.materials) material.source = {};
+  for (BoundaryCondition& condition : problem.boundaries) condition.value = {};
+  return dependence_of(problem).coefficients_of_state();
+}
+
+}  // namespace
 
 Equation::Equation(std::shared_ptr<const Discretization> base, Problem given, Course course)
     : base_(std::move(base)),
@@ -20,12 +29,14 @@ Equation::Equation(std::shared_ptr<const Discretization> base, Problem given, Co
       modelled_(base_->scheme().has_subgrid_model()),
       as_tangent_(uses_.nonlinear() &&
                   std::ranges::any_of(base_->methods(), &DiscreteMethod::needs_linear_law)),
-      data_enter_operator_(
-          form_uses_.diffusion_of_state &&
-          std::ranges::any_of(given_.boundaries, [](const BoundaryCondition& condition) {
-            return condition.kind == BoundaryCondition::Kind::dirichlet &&
-                   condition.value.uses_time();
-          })) {
+      data_enter_operator_(form_uses_.diffusion_of_state &&
+                           std::ranges::any_of(given_.boundaries,
+                                               [](const BoundaryCondition& condition) {
+                                                 return condition.kind ==
+                                                            BoundaryCondition::Kind::dirichlet &&
+                                                        condition.value.uses_time();
+                                               })),
+      state_enters_operator_(modelled_ || has_operator_of_state(given_)) {
   if (uses_.nonlinear()) point_ = base_->space().create_vector();
   if (given_.mean) level_.emplace(*base_);
   if (smoothing_) take_smoothed_problem();
@@ -50,7 +61,8 @@ void Equation::set_linearisation_point(Vec u) {
   point_function_ = std::make_shared<DiscreteFunction>(base_->space(), u);
   if (viscosity_) viscosity_->fit(u, time_);
   if (smoothing_ && smoothing_->follow(u)) take_smoothed_problem();
-  if (form_uses_.coefficients_of_state() || follows_state()) stale_ = Staleness::all;
+  if (form_uses_.coefficients_of_state() || follows_state())
+    stale_ = std::max(stale_, state_enters_operator_ ? Staleness::all : Staleness::data);
 }
 
 void Equation::widen_ramps(double width) {
@@ -87,13 +99,16 @@ Problem Equation::bound(const Problem& given, bool as_tangent) const {
 
 void Equation::update_data() {
   const RuleDegrees rules = dg_->form().rules();
-  const bool summed = separated_ && separated_->assemble(*dg_, time_, system_->load());
+  std::vector<double> outflows;
+  const bool summed = separated_ && separated_->assemble(*dg_, time_, system_->load(), outflows);
   dg_->update_data(bound_problem(as_tangent_), data_enter_operator_);
   if (rules != dg_->form().rules())
     stale_ = Staleness::all;
   else if (system_->update())
     ++revision_;
-  else if (!summed)
+  else if (summed)
+    system_->accept_load(std::move(outflows));
+  else
     system_->update_load();
 }
 

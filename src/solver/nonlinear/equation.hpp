@@ -100,8 +100,9 @@ class Equation {
   Dependence uses_;
   Dependence form_uses_;  ///< of `given_`
   bool modelled_;
-  bool as_tangent_;           ///< the method needs a linear law, and this is none
-  bool data_enter_operator_;  ///< ν(u) on a Dirichlet face depends on data that use t
+  bool as_tangent_;             ///< the method needs a linear law, and this is none
+  bool data_enter_operator_;    ///< ν(u) on a Dirichlet face depends on data that use t
+  bool state_enters_operator_;  ///< and not just the load, as through f(u)
   bool lags_diffusion_ = false;
   double time_ = 0;
   Owned<Vec> point_;
