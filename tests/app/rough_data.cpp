@@ -4,6 +4,7 @@
 
 #include <catch2/catch.hpp>
 #include <numbers>
+#include <random>
 
 #include "support/meshes.hpp"
 #include "support/solve.hpp"
@@ -44,6 +45,38 @@ TEST_CASE("a source between all points of a rule is found", "[parallel]") {
       solve_on(shape, "-dg_degree 1 -bc_dirichlet_left 0 -pde_source " + bell(across, 1e-5));
   CHECK(report.balance->outflow == Approx(1).epsilon(dimension == 3 ? 2e-3 : 1e-5));
   CHECK(report.warnings.empty());
+}
+
+TEST_CASE("a body with a sharp edge has its size and its centre", "[parallel]") {
+  const Shape shape = GENERATE(from_range(test::all_shapes));
+  const int dimension = reference_cell(shape).dimension;
+  std::mt19937 random(static_cast<unsigned>(shape));
+  const auto draw = [&] { return 0.3 + 0.4 * static_cast<double>(random() % 1000) / 1000; };
+  for (const double radius : {0.25, 1e-3}) {
+    const std::array centre{draw(), draw(), draw()};
+    std::string square = "0";
+    std::string brick = "1";
+    for (int a = 0; a < dimension; ++a) {
+      square += fmt::format("+({}-{})^2", "xyz"[a], centre[a]);
+      brick += fmt::format("*(abs({}-{})<{})", "xyz"[a], centre[a], radius);
+    }
+    const double ball = std::pow(std::numbers::pi * radius * radius, dimension / 2.0) /
+                        std::tgamma(dimension / 2.0 + 1);
+    for (const std::string& source :
+         {fmt::format("({}<{}^2)/{}", square, radius, ball),
+          fmt::format("max(0,1-({})/{}^2)/{}", square, radius, ball * 2 / (dimension + 2)),
+          fmt::format("{}/{}", brick, std::pow(2 * radius, dimension))}) {
+      CAPTURE(shape, source);
+      const Report report =
+          solve_on(shape, "-bc_dirichlet_left 0 -bc_dirichlet_right 0 -pde_source " + source);
+      // By reciprocity with w = x, the right side gets the first moment.
+      const auto right = std::ranges::find(report.boundary_flux, "right", &GroupFlux::group);
+      const double tolerance = dimension == 3 ? 2e-4 : 1e-8;
+      CHECK(report.balance->outflow == Approx(1).epsilon(tolerance));
+      CHECK(right->flux == Approx(centre[0]).epsilon(tolerance));
+      CHECK(report.warnings.empty());
+    }
+  }
 }
 
 TEST_CASE("narrow boundary data, transfer and reaction count in full", "[parallel]") {

@@ -50,6 +50,12 @@ TEST_CASE("the default solver follows the facts") {
     return with_defaults({}, facts).text(name);
   };
   CHECK(with_defaults({}, poisson_facts(500)).factorises());
+  SolverFacts small_steps = poisson_facts(500);
+  small_steps.kind = OperatorKind::general;
+  CHECK(chosen(small_steps, "-pc_type") == "multifrontal");
+  CHECK(fallback_after(with_defaults({}, small_steps), {}, small_steps) == "lu");
+  small_steps.regime.least_reaction = -1;  // which needs pivots
+  CHECK(chosen(small_steps, "-pc_type") != "multifrontal");
   CHECK(chosen(poisson_facts(), "-ksp_type") == "cg");
   CHECK(chosen(poisson_facts(), "-mg_levels_2_ksp_type") == "fused_chebyshev");
   CHECK(chosen(poisson_facts(), "-pc_precision") == "single");
