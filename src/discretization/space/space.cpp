@@ -59,6 +59,7 @@ void Space::update_ghosts(std::vector<double>& values) const {
     for (int i = 0; i < size_of(cell); ++i) globals.push_back(global_offset(cell) + i);
   }
   values.resize(offsets_.back());
+  if (globals.empty() && vmsdg::size_of(mesh_->comm) == 1) return;
   StarForest(mesh_->comm, owned_size(), globals)
       .broadcast(MPI_DOUBLE, values.data(), values.data() + owned_size());
 }

@@ -47,7 +47,8 @@ TEST_CASE("each stage gets all of a narrow source that moves", "[parallel]") {
   const bool sharp = GENERATE(false, true);
   CAPTURE(shape, sharp);
   const int dimension = reference_cell(shape).dimension;
-  const std::string square = std::string("((x-0.2-0.6*t)^2") + (dimension > 1 ? "+(y-0.45)^2" : "") +
+  const std::string square = std::string("((x-0.2-0.6*t)^2") +
+                             (dimension > 1 ? "+(y-0.45)^2" : "") +
                              (dimension > 2 ? "+(z-0.6)^2" : "") + ")/1e-4";
   const double bell = std::pow(1e-4 * std::numbers::pi, dimension / 2.0);
   const Report report = on_bricks(
