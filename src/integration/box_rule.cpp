@@ -259,6 +259,11 @@ class BoxRule {
       values = rule.levels[n].ascend(legendre[n].leftCols(tests), values,
                                      n + 1 < dimension ? rule.levels[n + 1].at.size() : 1);
     }
+    for (Eigen::Index k = 0; !box.smooth && !integrand_->combine && k < functions; ++k) {
+      const Enclosure bounds = integrand_->fields[k].enclose(part_.hull(), seeing_points);
+      found.errors.row(k).array() -=
+          formula_noise * finite_or_zero(bounds.most()) * box.volume() * channels_->series[0];
+    }
     found.moments.resize(values.size());
     for (Eigen::Index k = 0;
          const int place : places_in_cube(order, dimension, tests, static_cast<int>(functions)))

@@ -4,6 +4,9 @@
 
 namespace vmsdg {
 
+/// What is left of a formula whose terms cancel, as a share of its interval bound.
+inline constexpr double formula_noise = 1e-12;
+
 /// Finds where some fields are rough in a mapped cube, from their interval bounds alone. So it also
 /// finds what falls between all the points of a rule.
 class FeatureSearch {

@@ -46,8 +46,6 @@ constexpr std::size_t most_open_for_cuts = 24;
 constexpr double gross_error = 0.03;
 constexpr double share_of_domain = 0.03;
 constexpr int halvings_of_gross_errors = 8;
-/// What is left of a formula whose terms cancel, as a share of its interval bound.
-constexpr double formula_noise = 1e-12;
 
 /// Joins pieces of like length into runs, and adds the ends of the runs at and beside the shortest
 /// ones, where the features are. Halving for the error does the rest.

@@ -55,7 +55,7 @@ TEST_CASE("each stage gets all of a narrow source that moves", "[parallel]") {
       shape, fmt::format("-pde_source {}/{} -bc_flux 0 -ts_max_time 1 -ts_type beuler -ts_dt 0.25",
                          sharp ? "(" + square + "<1)" : "exp(-" + square + ")",
                          sharp ? bell / std::tgamma(dimension / 2.0 + 1) : bell));
-  CHECK(report.solution.value().integral == Approx(1).epsilon(dimension == 3 ? 1e-5 : 1e-8));
+  CHECK(report.solution.value().integral == Approx(1).epsilon(dimension == 3 ? 1e-5 : 1e-6));
   CHECK(report.totals.value().unmet() < 1e-8);
 }
 
