@@ -317,7 +317,7 @@ class BoxRule {
 std::optional<Integrals> integrate_in_boxes(const Mesh& mesh, Place place,
                                             const Integrand& integrand, Branches& branches,
                                             const TypicalSizes& typical, double allowance) {
-  if (mesh.dimension - (place.face < 0 ? 0 : 1) == 1) return {};
+  if (!integrand.in_boxes || mesh.dimension - (place.face < 0 ? 0 : 1) == 1) return {};
   return BoxRule(mesh, place, integrand, branches, typical, allowance).integrate();
 }
 

@@ -14,6 +14,7 @@ struct FitRecipe {
   struct Key {
     int dimension, rule_degree, moment_degree;
     double effort;
+    bool in_boxes;
     bool operator==(const Key&) const = default;
   };
   Key key;

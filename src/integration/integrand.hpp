@@ -21,6 +21,7 @@ struct Integrand {
   bool hurried = false;   ///< two or three digits will do
   /// The functions are a small difference of fields and companions, so even faint features matter.
   bool cancels = false;
+  bool in_boxes = true;  ///< or else by nested rules alone, whose errors a saved run may have
 };
 
 /// The mean sizes in the whole domain, beside which small parts need no effort.

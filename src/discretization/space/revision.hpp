@@ -10,7 +10,7 @@ enum class Revision : std::uint8_t {
   first,
   rough_data,     ///< adaptive rules, and the trace constants of cells in which ν jumps
   weighted_beta,  ///< the β of local DG shrinks where ν jumps
-  inflows,        ///< flux conditions and wall layers where the flow enters
+  inflows,        ///< flux conditions and wall layers where the flow enters; rules in boxes
   newest = inflows
 };
 

@@ -49,9 +49,11 @@ void fit_cells(const Space& space, const Problem& problem, bool conservative, Ru
   };
   const auto describe = [&](const RegionPlace& /*place*/, Integrand& integrand) {
     integrand.moment_degree = degree;
+    integrand.in_boxes = rules.in_boxes;
   };
-  data.cells = DataFits(mesh, std::move(fields),
-                        {{mesh.dimension, rule, degree, rules.effort}, find, describe}, store);
+  data.cells = DataFits(
+      mesh, std::move(fields),
+      {{mesh.dimension, rule, degree, rules.effort, rules.in_boxes}, find, describe}, store);
 }
 
 void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, FitStore* store,
@@ -83,6 +85,7 @@ void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, F
   }
   const auto describe = [&](const RegionPlace& place, Integrand& integrand) {
     integrand.moment_degree = rules.face / 2;
+    integrand.in_boxes = rules.in_boxes;
     if (!data.has_transfer ||
         problem.boundaries[place.region].kind != BoundaryCondition::Kind::robin)
       return;
@@ -106,9 +109,10 @@ void fit_faces(const Space& space, const Problem& problem, RuleDegrees& rules, F
     rough.effort = rules.effort;
     return rough;
   };
-  data.faces = DataFits(mesh, std::move(fields),
-                        {{mesh.dimension - 1, rule, rules.face / 2, rules.effort}, find, describe},
-                        data.has_transfer ? nullptr : store);
+  data.faces = DataFits(
+      mesh, std::move(fields),
+      {{mesh.dimension - 1, rule, rules.face / 2, rules.effort, rules.in_boxes}, find, describe},
+      data.has_transfer ? nullptr : store);
 }
 
 }  // namespace

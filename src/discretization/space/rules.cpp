@@ -77,6 +77,7 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
   rules.data = given.value_or(std::max(mass + 2 + spare, inexact));
   rules.monitor = given.value_or(std::max(mass + 4 + spare, inexact));
   rules.adaptive = !given && scheme.revision >= Revision::rough_data;
+  rules.in_boxes = scheme.revision >= Revision::inflows;
   rules.effort = scheme.quadrature_effort;
   rules.reacts = rules.adaptive && reaction != absent_term;
   rules.reaction_is_exact = affordable(mass + reaction) == mass + reaction;

@@ -17,6 +17,7 @@ struct RuleDegrees {
   int monitor = 0;  ///< integrals with the exact solution
 
   bool adaptive = false;  ///< rough data get adaptive rules, as the user has not fixed the degree
+  bool in_boxes = true;   ///< see Integrand::in_boxes
   double effort = 1;      ///< see RoughPlaces::effort
   bool reacts = false;    ///< the operator has a term c ū that the source may balance
   bool reaction_is_exact = true;  ///< on affine cells

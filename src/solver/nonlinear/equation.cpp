@@ -11,8 +11,15 @@ namespace vmsdg {
 namespace {
 
 bool has_operator_of_state(Problem problem) {
-  for (Material& material : problem.materials) material.source = {};
-  for (BoundaryCondition& condition : problem.boundaries) condition.value = {};
+  bool flows = false;
+  for (Material& material : problem.materials) {
+    material.source = {};
+    flows = flows || !material.velocity.empty();
+  }
+  // At an inlet, FreeInflow weighs the data's slope.
+  for (BoundaryCondition& condition : problem.boundaries) {
+    if (!flows) condition.value = {};
+  }
   return dependence_of(problem).coefficients_of_state();
 }
 
