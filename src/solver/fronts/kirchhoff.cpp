@@ -43,6 +43,11 @@ Field transformed(const Field& data, const Transforms& transforms, Antiderivativ
   return compile_field(graph, graph.apply(FormulaOp::add, input, zero), origin);
 }
 
+bool has_flow(const Problem& problem) {
+  return std::ranges::any_of(
+      problem.materials, [](const Law& law) { return !law.velocity.empty() || !law.flux.empty(); });
+}
+
 Problem diffusion_alone(const Problem& given) {
   Problem problem{.materials = std::vector<Material>(given.materials.size()),
                   .boundaries = given.boundaries,
@@ -74,8 +79,10 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
   // Liftings would lift the jump of ψ at a seam.
   if (factored && (factored->common || !base.scheme().traits.lifted)) {
     Problem linear = diffusion_alone(given);
-    for (std::size_t region = 0; region < linear.materials.size(); ++region)
+    for (std::size_t region = 0; region < linear.materials.size(); ++region) {
       linear.materials[region].diffusion = factored->rest[region];
+      linear.materials[region].capacity = given.materials[region].capacity;
+    }
     return std::make_unique<KirchhoffDiffusion>(base, std::move(linear), std::move(*factored));
   }
   if (has_threshold(base.mesh(), given, data)) {
@@ -95,8 +102,7 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
 Problem KirchhoffDiffusion::rest_of(Problem problem) {
   for (Law& law : problem.materials) law.diffusion = {Field()};
   problem.interfaces.clear();
-  const bool flows = std::ranges::any_of(
-      problem.materials, [](const Law& law) { return !law.velocity.empty() || !law.flux.empty(); });
+  const bool flows = has_flow(problem);
   for (BoundaryCondition& condition : problem.boundaries) {
     // Without ν, FreeInflow would take Robin's condition at an inlet to say that u = G.
     if (!flows || condition.kind != BoundaryCondition::Kind::robin) continue;
@@ -166,6 +172,11 @@ void KirchhoffDiffusion::linearise(Vec u) {
   catch_up();
   potential_.linearise(u);
   if (seams_) seams_->linearise(u);
+}
+
+std::unique_ptr<PotentialScaling> KirchhoffDiffusion::make_scaling(const Problem& given) const {
+  if (seams_ || has_flow(given)) return nullptr;
+  return std::make_unique<PotentialScaling>(dg_->form(), potential_);
 }
 
 void KirchhoffDiffusion::add_product(Vec x, Vec y) {

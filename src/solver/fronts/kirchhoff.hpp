@@ -5,6 +5,7 @@
 #include "problem/dependence.hpp"
 #include "solver/algebra/linear_system.hpp"
 #include "solver/fronts/data_range.hpp"
+#include "solver/fronts/potential_scaling.hpp"
 #include "solver/fronts/seams.hpp"
 
 namespace vmsdg {
@@ -33,6 +34,9 @@ class KirchhoffDiffusion {
   void add_product(Vec x, Vec y);
   /// Outwards, through the faces of the owned cells.
   std::vector<FaceNumbers> fluxes(Vec u);
+
+  /// Null where that would not help: with a flow or with seams.
+  std::unique_ptr<PotentialScaling> make_scaling(const Problem& given) const;
 
   // As of the last residual.
   const LinearSystem& system() const { return system_; }

@@ -18,6 +18,20 @@ class Potential {
   /// Makes multiply() apply the derivative at u.
   void linearise(Vec u);
   void multiply(Vec x, Vec change);
+  /// This rank's largest k at the u of linearise().
+  double largest_slope() const { return slopes_.empty() ? 0 : std::ranges::max(slopes_); }
+  /// Visits each owned cell with its basis, its weights and that k.
+  template <class Visit>
+  void for_each_cell(const Visit& visit) const {
+    for (const Run& run : runs_) {
+      const Eigen::Index points = run.basis->rows();
+      for (int i = 0; i < run.count && !slopes_.empty(); ++i) {
+        const std::size_t first = run.first_point + i * points;
+        visit(run.first + i, *run.basis, Eigen::Map<const Vector>(&weights_[first], points),
+              Eigen::Map<const Vector>(&slopes_[first], points));
+      }
+    }
+  }
 
  private:
   /// Consecutive cells that share their points.

@@ -22,6 +22,15 @@ constexpr double factorised_reduction = 1e-10;
 /// A nonlinear stage starts close, and takes no more of Newton's steps with these digits.
 constexpr double factorised_stage_reduction = 1e-4;
 
+/// The user's differences would stand for the operator without the scaling.
+std::unique_ptr<PotentialScaling> scaling_for(const Equation& equation,
+                                              const SolverSettings& settings) {
+  const KirchhoffDiffusion* diffusion = equation.kirchhoff_diffusion();
+  if (diffusion == nullptr || settings.has("-snes_mf") || settings.has("-snes_mf_operator"))
+    return nullptr;
+  return diffusion->make_scaling(equation.base().given());
+}
+
 }  // namespace
 
 Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings,
@@ -31,11 +40,24 @@ Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings
       matrix_(shell_matrix(
           equation.base().mesh().comm, "matrix-free Jacobian", equation.base().space().owned_size(),
           equation.base().space().block_size(), [this](Vec x, Vec y) { multiply(x, y); })),
-      solver_(settings, std::move(watch), matrix_,
+      scaling_(scaling_for(equation, settings)),
+      solver_(settings, std::move(watch), operator_for_solver(),
               equation.uses().nonlinear() || equation.uses().coefficients_in_time
                   ? OperatorKind::general
                   : OperatorKind::symmetric) {
   solver_.serve(snes, [this](Vec b, Vec x) { return solve(b, x); });
+}
+
+Mat Jacobian::operator_for_solver() {
+  if (!scaling_) return matrix_;
+  const Space& space = equation_->base().space();
+  unscaled_ = space.create_vector();
+  scaled_ = shell_matrix(space.mesh().comm, "matrix-free Jacobian, for Kirchhoff's potential",
+                         space.owned_size(), space.block_size(), [this](Vec x, Vec y) {
+                           scaling_->to_state(x, unscaled_);
+                           multiply(unscaled_, y);
+                         });
+  return scaled_;
 }
 
 /// SNES asks for a product after a failed line search too, at a u that a formula may refuse.
@@ -56,6 +78,10 @@ void Jacobian::update(Vec u, double shift, double moved, double reduction) {
   shift_ = shift;
   revision_ = equation_->revision();
   if (changed) mark_changed(matrix_);
+  if (scaling_) {
+    scaling_->update(shift);
+    mark_changed(scaled_);
+  }
   lags_ |= changed;
   const bool far = moved > longest_move || shift > widest_shift_ratio * tangent_shift_ ||
                    tangent_shift_ > widest_shift_ratio * shift;
@@ -91,13 +117,17 @@ void Jacobian::refresh(Vec u) {
   const LogEvent event("DGTangent");
   const Findings discarded;  // what the data lack is the equation's to tell
   usable_ = false;
+  Problem problem = equation_->tangent(u, shift_);
+  if (scaling_) {
+    scaling_->choose(shift_);
+    scaling_->transform(problem, equation_->kirchhoff_diffusion()->system().form().problem());
+  }
   if (tangent_) {
-    tangent_->update(equation_->tangent(u, shift_));
+    tangent_->update(std::move(problem));
   } else {
     Scheme scheme = equation_->base().scheme();
     scheme.quadrature_effort = 0;
-    tangent_ =
-        std::make_shared<Discretization>(equation_->base(), equation_->tangent(u, shift_), scheme);
+    tangent_ = std::make_shared<Discretization>(equation_->base(), std::move(problem), scheme);
   }
   solver_.update(tangent_);
   tangent_shift_ = shift_;
@@ -143,6 +173,10 @@ bool Jacobian::solve(Vec b, Vec x) {
     return false;  // the next update() says why
   }
   if (!solved) ++failures_;
+  if (scaling_) {
+    scaling_->to_state(x, unscaled_);
+    check(VecCopy(unscaled_, x));
+  }
   const double iterations = solver_.iterations() - before;
   const double digits = -std::log10(reduction_);
   if (!fresh_pace_) fresh_pace_ = iterations / digits;

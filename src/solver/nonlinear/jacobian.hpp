@@ -27,11 +27,15 @@ class Jacobian {
  private:
   void multiply(Vec x, Vec y);
   bool solve(Vec b, Vec x);
+  Mat operator_for_solver();
   void refresh(Vec u);
 
   SNES snes_;
   Equation* equation_;
   Owned<Mat> matrix_;
+  std::unique_ptr<PotentialScaling> scaling_;  ///< null if the solver's unknown is the change of u
+  Owned<Mat> scaled_;                          ///< the solver's operator, with that
+  Owned<Vec> unscaled_;
   LinearSolver solver_;
   double shift_ = 0;
   double reduction_ = 0;

@@ -68,6 +68,14 @@ TEST_CASE("ice and water conduct as Kirchhoff's transform says, on every shape",
   }
 }
 
+TEST_CASE("a large jump of the diffusion in u does not slow multigrid", "[parallel]") {
+  const Report report =
+      quiet_front(split("-dm_plex_box_faces 12,12 -pc_type mg -pde_diffusion u<0?1000:1 "
+                        "-bc_dirichlet_left -1 -bc_dirichlet_right 900"));
+  CHECK(flux_on_left(report) == Approx(1900).epsilon(1e-8));
+  CHECK(report.solver.value().iterations < 100);
+}
+
 TEST_CASE("u is continuous between materials with different transforms", "[parallel]") {
   const Report report =
       front_on_line(20,
