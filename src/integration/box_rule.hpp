@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "formula/branches.hpp"
+#include "integration/branches.hpp"
 #include "integration/integrand.hpp"
 
 namespace vmsdg {

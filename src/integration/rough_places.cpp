@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "formula/radius.hpp"
 #include "formula/untrapped.hpp"
+#include "integration/radius.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"

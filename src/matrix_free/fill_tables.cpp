@@ -61,16 +61,14 @@ class BatchFiller {
 
     const Evaluator<Real>& evaluator = *batch.evaluator;
     for (int f = 0; f < evaluator.faces(); ++f) {
-      add(
-          batch.faces[f].conormal, before.faces[f].conormal, evaluator.points_on(f),
-          true, [f](const LaneTerms& t) -> auto& { return t.faces[f].own.conormal; });
+      add(batch.faces[f].conormal, before.faces[f].conormal, evaluator.points_on(f), true,
+          [f](const LaneTerms& t) -> auto& { return t.faces[f].own.conormal; });
     }
     batch.conormals_end = used_;
     const auto add_inside = [&](Table Batch<Real>::*table, PointTable CellTerms::*terms,
                                 bool always) {
-      add(
-          batch.*table, before.*table, evaluator.points_inside(),
-          always, [terms](const LaneTerms& t) -> auto& { return t.cell.*terms; });
+      add(batch.*table, before.*table, evaluator.points_inside(), always,
+          [terms](const LaneTerms& t) -> auto& { return t.cell.*terms; });
     };
     add_inside(&Batch<Real>::diffusion, &CellTerms::diffusion, true);
     add_inside(&Batch<Real>::advection, &CellTerms::advection, false);
@@ -79,9 +77,8 @@ class BatchFiller {
     for (int f = 0; f < evaluator.faces(); ++f) {
       const auto add_on_face = [&](Table BatchFace<Real>::*table, PointTable FaceTerms::*terms,
                                    bool always) {
-        add(
-            batch.faces[f].*table, before.faces[f].*table, evaluator.points_on(f), always,
-            [ f, terms ](const LaneTerms& t) -> auto& { return t.faces[f].*terms; });
+        add(batch.faces[f].*table, before.faces[f].*table, evaluator.points_on(f), always,
+            [f, terms](const LaneTerms& t) -> auto& { return t.faces[f].*terms; });
       };
       add_on_face(&BatchFace<Real>::values, &FaceTerms::values, true);
       add_on_face(&BatchFace<Real>::fluxes, &FaceTerms::fluxes, true);

@@ -5,7 +5,6 @@
 
 #include "discretization/mass/mass.hpp"
 #include "discretization/mass/mean_constraint.hpp"
-#include "discretization/separated_load.hpp"
 #include "matrix_free/nonlinear/nonlinear_terms.hpp"
 #include "matrix_free/transport_rate.hpp"
 #include "problem/dependence.hpp"
@@ -13,6 +12,7 @@
 #include "solver/fronts/kirchhoff.hpp"
 #include "solver/fronts/shock_viscosity.hpp"
 #include "solver/fronts/smoothing.hpp"
+#include "solver/nonlinear/separated_load.hpp"
 
 namespace vmsdg {
 

@@ -1,4 +1,4 @@
-#include "formula/branches.hpp"
+#include "integration/branches.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "formula/radius.hpp"
+#include "integration/radius.hpp"
 
 #include <map>
 

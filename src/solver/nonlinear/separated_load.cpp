@@ -1,4 +1,4 @@
-#include "discretization/separated_load.hpp"
+#include "solver/nonlinear/separated_load.hpp"
 
 #include <cmath>
 #include <map>
