@@ -5,6 +5,7 @@
 #include "discretization/state.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
+#include "problem/dependence.hpp"
 #include "solver/fronts/waves.hpp"
 
 namespace vmsdg {
@@ -37,6 +38,7 @@ std::unique_ptr<ShockViscosity> ShockViscosity::of(const Discretization& base,
 
 ShockViscosity::ShockViscosity(const Discretization& base)
     : base_(&base),
+      varies_in_time_(dependence_of(base.given()).coefficients_in_time),
       traces_(base.form(), base.order().runs, true, true),
       nodal_(traces_.kernels().make_packs()),
       result_(nodal_) {
@@ -93,9 +95,17 @@ void ShockViscosity::fit(Vec state, double time) {
     }
   }
   range = range.over(mesh.comm);
-  range_ = range.width();
+  if (!(range.width() > std::max(1e-9 * range.size(), 1e-100))) {
+    acts_ = false;
+    range_ = {};
+    return;
+  }
+  // A rounded range seldom changes, and so spares most steps the survey.
+  const double unit = std::exp2(std::round(std::log2(range.width()))) / 128;
+  range = {unit * std::round(range.low / unit), unit * std::round(range.high / unit)};
+  if (range.low == range_.low && range.high == range_.high && !varies_in_time_) return;
+  range_ = range;
   acts_ = false;
-  if (!(range_ > std::max(1e-9 * range.size(), 1e-100))) return;
   collectively(mesh.comm, [&] {
     Waves waves(base_->given(), time, range);
     Mapping centre;
@@ -142,7 +152,7 @@ Simd<double> ShockViscosity::mean_product(std::size_t batch, const Packs& a, con
 
 auto ShockViscosity::strength(std::size_t batch, const Packs& jumps) const
     -> std::pair<Pack, Pack> {
-  const double unit = 1 / std::pow(shock_jump * range_, 2);
+  const double unit = 1 / std::pow(shock_jump * range_.width(), 2);
   const Pack excess =
       unit * mean_product(batch, jumps, jumps) - std::pow(least_jump / shock_jump, 2);
   const Pack strongest = excess > 0 ? batches_[batch].strongest : Pack{};

@@ -5,6 +5,7 @@
 
 #include "discretization/discretization.hpp"
 #include "matrix_free/operator.hpp"
+#include "solver/fronts/data_range.hpp"
 
 namespace vmsdg {
 
@@ -58,12 +59,13 @@ class ShockViscosity {
   void add_result(const Batch<double>& batch, double* r);
 
   const Discretization* base_;
+  bool varies_in_time_;
   Operator<double> traces_;  ///< only for its batches and their exchange
   std::map<Shape, Reference> references_;
   std::vector<Cells> batches_;
   Packs weights_;  ///< at all face points, for the mean over a cell's faces; zero on the boundary
   Packs jumps_, linearised_jumps_;
-  double range_ = 0;
+  ValueRange range_;
   bool acts_ = false, linearised_ = false;
   Packs nodal_, result_, points_;
 };
