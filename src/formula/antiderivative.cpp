@@ -86,7 +86,7 @@ Antiderivative::Piece Antiderivative::fit(double low, double high, double narrow
 
   Piece piece{low, high};
   const auto refused =
-      std::ranges::count_if(values, [](double v) { return !(std::isfinite(v) && v >= 0); });
+      std::ranges::count_if(values, [](double v) { return !std::isfinite(v) || v < 0; });
   if (refused > 0) {
     piece.powers.fill(no_value);
     if (can_split && (refused < terms || bounds.rough > 0)) piece.doubt = width * bounds.most();

@@ -10,6 +10,18 @@
 namespace vmsdg {
 namespace {
 
+/// Whether a problem without diffusion has only a load.
+bool lacks_operator(const Problem& problem) {
+  const auto is_idle = [](const Law& law) {
+    return law.velocity.empty() && law.flux.empty() && law.reaction.is_zero();
+  };
+  return std::ranges::all_of(problem.materials, is_idle) &&
+         std::ranges::all_of(problem.boundaries, &Field::is_zero, &BoundaryCondition::transfer);
+}
+
+}  // namespace
+namespace {
+
 bool has_operator_of_state(Problem problem) {
   bool flows = false;
   for (Material& material : problem.materials) {
@@ -170,7 +182,10 @@ void Equation::residual(Vec u, Vec r) {
 
 void Equation::free_residual(Vec u, Vec r) {
   catch_up();
-  system_->coarse_residual(u, r);
+  if (kirchhoff_ && lacks_operator(given_))
+    check(VecAXPBY(r, -1, 0, system_->load()));
+  else
+    system_->coarse_residual(u, r);
   if (nonlinear_) nonlinear_->add_residual(u, r, lags_diffusion_);
   if (kirchhoff_) kirchhoff_->add_residual(u, r);
   if (viscosity_) viscosity_->add_residual(u, r);
@@ -206,7 +221,10 @@ void Equation::linearise(Vec u) {
 
 void Equation::multiply(Vec x, Vec y) {
   catch_up();
-  system_->coarse_multiply(x, y);
+  if (kirchhoff_ && lacks_operator(given_))
+    check(VecZeroEntries(y));
+  else
+    system_->coarse_multiply(x, y);
   if (nonlinear_) nonlinear_->add_product(x, y);
   if (kirchhoff_) kirchhoff_->add_product(x, y);
   if (viscosity_) viscosity_->add_product(x, y);
