@@ -15,7 +15,8 @@ target_link_libraries(test_support PUBLIC vmsdg_library Catch2::Catch2)
 add_custom_target(tests)
 
 set(mpi_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
-  OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1)
+  OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
+  PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe)
 
 if(VMSDG_SANITIZE)
   # Open MPI and Gmsh leak, and unload the code that would tell their leaks from ours.

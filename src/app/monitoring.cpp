@@ -6,6 +6,7 @@
 #include "monitors/narrow_coefficients.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/dependence.hpp"
+#include "solver/fronts/overshoot.hpp"
 
 namespace vmsdg {
 namespace {
@@ -114,6 +115,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   report.balance = check_balance(conserving, unknowns, outflow);
   check_narrow_coefficients(form);
   check_free_inflows(conserving, report.solution->min, report.solution->max);
+  warn_of_overshoot(solution, {report.solution->min, report.solution->max});
   report.probes = probes_.values(u);
   if (whole_) report.with_model = measure_with_model(u, whole_, probes_);
 

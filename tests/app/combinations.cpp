@@ -3,6 +3,7 @@
 // `test_app [combinations] --rng-seed N` draws others.
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <catch2/catch.hpp>
 #include <map>

@@ -108,12 +108,9 @@ void NonlinearTerms::hold_inflow(Pass pass, const Batch<double>& batch, int face
         &loss_[place * count]);
     return &loss_[place * count];
   };
-  const Pack* rate = of_condition(
-      0, [](const Laws::Part& p) -> auto& { return p.whole.reaction; });
-  const Pack* supply = of_condition(
-      1, [](const Laws::Part& p) -> auto& { return p.whole.source; });
-  const Pack* slope = of_condition(
-      2, [](const Laws::Part& p) -> auto& { return p.slopes.loss; });
+  const Pack* rate = of_condition(0, [](const Laws::Part& p) -> auto& { return p.whole.reaction; });
+  const Pack* supply = of_condition(1, [](const Laws::Part& p) -> auto& { return p.whole.source; });
+  const Pack* slope = of_condition(2, [](const Laws::Part& p) -> auto& { return p.slopes.loss; });
   find_conormals(at, false, u, change_);
   if (jacobian) find_conormals(at, true, u, slope_);
 

@@ -79,19 +79,16 @@ void NonlinearTerms::change_loss(Pass pass, Site& site, const std::vector<Laws::
         regions, [&](int r) -> auto& { return field_of(laws[r]); }, u, values.data());
   };
   const bool stores = pass == Pass::point;
-  evaluate(
-      [](const Laws::Part& part) -> auto& { return part.law.reaction; },
-      stores ? site.rate : loss_);
+  evaluate([](const Laws::Part& part) -> auto& { return part.law.reaction; },
+           stores ? site.rate : loss_);
   if (pass == Pass::jacobian) {
-    evaluate(
-        [](const Laws::Part& part) -> auto& { return part.slopes.loss; }, term_);
+    evaluate([](const Laws::Part& part) -> auto& { return part.slopes.loss; }, term_);
     for (int q = 0; q < count; ++q)
       loss_[q] += (0 * term_[q] == 0 ? term_[q] : Pack{}) - site.rate[q];
     return;
   }
-  evaluate(
-      [](const Laws::Part& part) -> auto& { return part.law.source; },
-      stores ? site.supply : term_);
+  evaluate([](const Laws::Part& part) -> auto& { return part.law.source; },
+           stores ? site.supply : term_);
   for (int q = 0; !stores && q < count; ++q)
     loss_[q] = (loss_[q] - site.rate[q]) * u[q] - (term_[q] - site.supply[q]);
 }

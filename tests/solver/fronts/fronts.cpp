@@ -136,3 +136,13 @@ TEST_CASE("an enclosed conductor gets its level with a term in u", "[parallel]")
       "-monitor_probe 1.52,0.51 -pde_diffusion abs(x-1.5)<0.5?1e14:exp(3*u)"));
   CHECK(report.probes.at(0) == Approx(std::log((std::exp(3) + 1) / 2) / 3).epsilon(2e-3));
 }
+
+TEST_CASE("a wide swing at a front without diffusion gets a warning", "[parallel]") {
+  const Words melting = split(
+      "-dm_plex_box_faces 4,4 -pde_diffusion u>1?1:0 -bc_dirichlet_left 2 -ts_max_time 0.1 "
+      "-ts_rtol 1e-3");
+  const Report free = solve(melting);
+  CHECK(free.solution.value().min < -0.5);
+  CHECK_THAT(free.warnings.at(0), Contains("swings") && Contains("-dg_bounds"));
+  CHECK(quiet_front(melting + split("-dg_bounds 0,2")).solution.value().min > -1e-12);
+}

@@ -1,0 +1,39 @@
+#include "solver/fronts/overshoot.hpp"
+
+#include <fmt/format.h>
+
+#include "petsc/findings.hpp"
+#include "problem/dependence.hpp"
+#include "solver/fronts/transforms.hpp"
+
+namespace vmsdg {
+
+void warn_of_overshoot(const Solution& solution, const ValueRange& extremes) {
+  constexpr double tolerated_share = 0.25;  // more than the ripples at a jump that is carried
+  const Problem& given = solution.discretization->given();
+  const Mesh& mesh = solution.discretization->mesh();
+  if (!dependence_of(given).diffusion_of_state) return;
+  ValueRange range =
+      range_of_data(mesh, given, solution.further.rate ? Course::in_time : Course::steady);
+  const int degree = solution.u.space().degree();
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    const PointSet& points = cell_points(mesh.cells[cell].shape, degree);
+    range.include(weights_of(points).dot(points.basis(degree).value * solution.u.on(cell)) /
+                  weights_of(points).sum());
+  }
+  range = range.over(mesh.comm);
+  const bool below = range.low - extremes.low > extremes.high - range.high;
+  const double beyond = below ? range.low - extremes.low : extremes.high - range.high;
+  if (!(beyond > tolerated_share * range.width() + 1e-9 * range.size()) ||
+      !has_threshold(mesh, given, range))
+    return;
+  warn(
+      Concern::resolution,
+      fmt::format("u swings to {:.3g} within the cells at a front where the diffusion is zero, "
+                  "though its means lie between {:.3g} and {:.3g}. Trust integrals and fluxes, but "
+                  "no value there, or hold u with -dg_bounds",
+                  below ? extremes.low : extremes.high, range.low, range.high),
+      "overshoot");
+}
+
+}  // namespace vmsdg
