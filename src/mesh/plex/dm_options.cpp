@@ -9,6 +9,7 @@
 #include "mesh/faces.hpp"
 #include "mesh/plex/distribution.hpp"
 #include "petsc/array.hpp"
+#include "petsc/compat.hpp"
 #include "petsc/error.hpp"
 #include "petsc/findings.hpp"
 
@@ -239,8 +240,9 @@ void inspect(const Plex& plex, const PetscInspection& inspection) {
       options.push_back(wish);
     }
   }
-  Owned<DM> copy;  // in 1-D `dm` is the run's own, and PETSc would renumber it
+  Owned<DM> copy;  // in 1-D `dm` is the run's own
   check(DMClone(dm, copy.out()));
+  check(keep_numbering(copy));
   set_from(copy, options);
 }
 
