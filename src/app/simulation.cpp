@@ -8,9 +8,11 @@
 #include "app/saved_scheme.hpp"
 #include "app/settings/field_settings.hpp"
 #include "app/settings/saved_options.hpp"
+#include "base/words.hpp"
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
 #include "solver/algebra/memory.hpp"
+#include "solver/time/events.hpp"
 
 namespace vmsdg {
 namespace {
@@ -90,7 +92,11 @@ Solution Simulation::at_saved_time(Solution saved) {
   if (saved_->time) {
     report_.time = {.final = saved_->time->time};
     report_.totals = saved_->time->totals;
-    equation.move_to(saved_->time->time);
+    const double time = saved_->time->time;
+    const bool fixed = std::ranges::any_of(saved_->options, [](const SavedOption& option) {
+      return is_one_of(option.name, {"-ts_dt", "-ts_time_step"});
+    });
+    equation.move_to(fixed ? time : TimeEvents(dg_->given(), 0, time).before_jump(time));
   }
   equation.set_linearisation_point(saved.u.vector());
   return equation.solution(saved.u.vector(), saved_->time.has_value());

@@ -35,7 +35,7 @@ class SweptFormula {
   std::string origin_;
   IntervalTape tape_;
   bool mixes_;
-  mutable std::vector<Enclosure> whole_, start_, end_;
+  mutable std::vector<Enclosure> whole_, ends_, bounds_;
 };
 
 }  // namespace vmsdg

@@ -17,12 +17,21 @@ Vector capacities_of(const WeakForm& form) {
   return Eigen::Map<const Vector>(ReadArray(moments).data(), form.space().owned_size());
 }
 
+bool has_sources(const Problem& problem) {
+  return !problem.point_sources.empty() ||
+         std::ranges::any_of(problem.materials,
+                             [](const Law& law) { return !law.source.is_zero(); }) ||
+         std::ranges::any_of(problem.interfaces,
+                             [](const auto& face) { return !face.source.is_zero(); });
+}
+
 }  // namespace
 
 TotalsMeter::TotalsMeter(const Discretization& dg, Totals earlier)
     : dg_(&dg),
       totals_(std::move(earlier)),
       capacity_varies_(dependence_of(dg.given()).capacity_in_time),
+      has_sources_(has_sources(dg.given())),
       groups_(dg.mesh(), dg.given()),
       capacities_(capacities_of(dg.form())),
       sums_(StageBalance::first_outflow + dg.mesh().face_regions.size()) {
@@ -49,7 +58,7 @@ void TotalsMeter::follow(const StepView& step) {
   if (step.integrals.empty()) return;
   MPI_Allreduce(step.integrals.data(), sums_.data(), static_cast<int>(sums_.size()), MPI_DOUBLE,
                 MPI_SUM, dg_->mesh().comm);
-  totals_.source += sums_[StageBalance::source];
+  if (has_sources_) totals_.source += sums_[StageBalance::source];
   totals_.sink += sums_[StageBalance::sink];
   totals_.stored += sums_[StageBalance::storage];
   for (const double sum : sums_) totals_.turnover += std::abs(sum);

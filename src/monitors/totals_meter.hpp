@@ -27,6 +27,7 @@ class TotalsMeter {
   Vec u_ = nullptr;
   Totals totals_;
   bool capacity_varies_;
+  bool has_sources_;  ///< if not, their sum is the round-off of the boundary data
   BoundaryGroups groups_;
   Vector capacities_;           ///< ∫ m w for each unknown's w
   std::optional<double> held_;  ///< ∫ m ū when it was last measured

@@ -155,6 +155,11 @@ class Restart(TimeTest):
         for key in (*RESULTS, "time.final", "balance.storage"):
             self.assert_same_numbers(saved.get(key), loaded.get(key), key)
 
+    def test_a_run_that_ended_on_a_jump_loads_with_its_fluxes(self):
+        run = self.solve(*LINE, "-bc_dirichlet_left", "t<1", "-ts_max_time", 1, "-output", "u.h5")
+        self.assertAlmostEqual(self.solve("-load", "u.h5").get("boundary_flux.left"),
+                               run.get("boundary_flux.left"), 9)
+
     def test_what_cannot_go_on_is_refused(self):
         self.solve(*WAVE, "-ts_max_time", 0.5, "-output", "u.h5")
         self.assert_refused(self.attempt("-restart", "u.h5", "-ts_max_time", 0.2), "before")

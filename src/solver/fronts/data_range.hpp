@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "mesh/points.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {
@@ -24,5 +25,15 @@ struct ValueRange {
 /// The values that u is given: the initial and the Dirichlet ones at t = 0. A steady problem
 /// without either has Robin's G, or its mean, or else zero. Collective.
 ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course);
+
+/// For a Hull.
+inline std::array<Point, 8> corners_of(const points::Bounds& box) {
+  std::array<Point, 8> corners{};
+  for (int corner = 0; corner < 8; ++corner) {
+    for (int i = 0; i < 3; ++i)
+      corners[corner][i] = (corner >> i & 1) != 0 ? box.upper[i] : box.lower[i];
+  }
+  return corners;
+}
 
 }  // namespace vmsdg

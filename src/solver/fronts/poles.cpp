@@ -71,8 +71,9 @@ class PoleSurvey {
     const ValueRange values = values_.over(comm);
     const double slope = max_over(comm, slope_);
     const double reach = min_over(comm, repels_ ? reach_ : 0);
+    const ValueRange places = places_.over(comm);
     if (slope == 0 || (values.low <= 0 && values.high >= 0)) return std::nullopt;
-    return Pole{divisor_, values.low > 0 ? 1.0 : -1.0, slope, reach};
+    return Pole{divisor_, values.low > 0 ? 1.0 : -1.0, slope, reach, places};
   }
 
  private:
@@ -98,6 +99,7 @@ class PoleSurvey {
       return;
     const double slope = std::abs(value_at(derivative_, place, root));
     slope_ = std::max(slope_, slope);
+    places_.include(root);
     repels_ &= at_pole > 0;
     if (!repels_) return;
     // Monod's numerator drives u back whatever the floor. In other forms only the divisor does.
@@ -115,7 +117,8 @@ class PoleSurvey {
   std::vector<Field> terms_;  ///< at each time
   std::map<const Field*, Field> floored_;
   ValueRange values_;  ///< of the divisor on the data
-  double slope_ = 0;   ///< zero unless there is a pole
+  ValueRange places_;
+  double slope_ = 0;  ///< zero unless there is a pole
   bool repels_;
   double reach_ = std::numeric_limits<double>::infinity();
 };

@@ -17,6 +17,7 @@ struct Pole {
   /// For a loss that drives u away from the pole, as Monod's does: how far from it the divisor may
   /// be held with that still so. Zero for any other term.
   double reach;
+  ValueRange places;  ///< the values of u at which it lies
 
   /// Continues a term that drives u back from `width` before the pole. Any other refuses a u past
   /// it.

@@ -55,17 +55,42 @@ std::optional<Smoothing> Smoothing::of(const Mesh& mesh, const Problem& given, c
       smoothing.has_ramps_ |= pole->reach > 0;
     }
   }
+  if (course == Course::in_time) smoothing.find_barriers(mesh, whole);
   if (!smoothing.has_ramps_ && smoothing.guards_.empty()) return std::nullopt;
   smoothing.scale_ = std::max(data().width(), 1e-3 * data().size());
   return smoothing;
 }
 
+/// A loss that drives u back from its pole would fill up the ripples at a front, and so add to u.
+void Smoothing::find_barriers(const Mesh& mesh, const Problem& whole) {
+  for (const bool below : {true, false}) {
+    const auto counts = [&](const Guard& guard) {
+      const ValueRange& places = guard.pole.places;
+      return guard.pole.reach > 0 && (below ? places.high < data_.low : places.low > data_.high) &&
+             !(guard.on_boundary &&
+               given_.boundaries[guard.region].kind == BoundaryCondition::Kind::robin);
+    };
+    ValueRange poles;
+    for (const Guard& guard : guards_) {
+      if (counts(guard)) poles.include(below ? guard.pole.places.high : guard.pole.places.low);
+    }
+    if (poles.empty()) continue;
+    const auto barrier = below ? find_barrier(mesh, whole, poles.high, data_.low)
+                               : find_barrier(mesh, whole, poles.low, data_.high);
+    for (Guard& guard : guards_) {
+      if (counts(guard)) guard.barrier = barrier;
+    }
+  }
+}
+
 Problem Smoothing::problem() const {
   Problem problem = given_;
+  // A continuation needs the slope that drives u back.
+  const auto is_barred = [&](const Guard& guard) { return guard.barrier && widened_ == 0; };
   const auto smooth = [&](Field& field, int region, bool on_boundary) {
     if (!field.uses_state()) return;
     for (const Guard& guard : guards_) {
-      if (guard.region == region && guard.on_boundary == on_boundary)
+      if (guard.region == region && guard.on_boundary == on_boundary && !is_barred(guard))
         field = guard.pole.guard(field, width());
     }
     field = with_ramps(field, width());
@@ -75,6 +100,16 @@ Problem Smoothing::problem() const {
   for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
     smooth(problem.boundaries[region].value, region, true);
     smooth(problem.boundaries[region].transfer, region, true);
+  }
+  for (const Guard& guard : guards_) {
+    if (!is_barred(guard)) continue;
+    if (guard.on_boundary) {
+      BoundaryCondition& condition = problem.boundaries[guard.region];
+      guard.barrier->hold(condition.transfer, condition.value);
+    } else {
+      Law& law = problem.materials[guard.region];
+      guard.barrier->hold(law.reaction, law.source);
+    }
   }
   return problem;
 }
@@ -105,9 +140,7 @@ bool Smoothing::suit_tolerance(double allowed_error) {
 }
 
 bool Smoothing::widen(double width) {
-  const double before = this->width();
-  widened_ = width;
-  return has_ramps_ && this->width() != before;
+  return std::exchange(widened_, width) != width && has_ramps_;
 }
 
 }  // namespace vmsdg

@@ -2,6 +2,7 @@
 
 #include <petscvec.h>
 
+#include "solver/fronts/barrier.hpp"
 #include "solver/fronts/poles.hpp"
 
 namespace vmsdg {
@@ -35,9 +36,11 @@ class Smoothing {
     Pole pole;
     int region;
     bool on_boundary;
+    std::optional<Barrier> barrier{};  ///< which then keeps u from the pole
   };
 
   Smoothing(Problem given, Course course) : given_(std::move(given)), course_(course) {}
+  void find_barriers(const Mesh& mesh, const Problem& whole);
   double width() const { return std::max(final_width(), widened_); }
 
   Problem given_;

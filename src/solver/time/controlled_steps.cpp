@@ -100,6 +100,7 @@ class ControlledSteps final : public StepControl {
     return now.time - before;
   }
 
+  double time_of_data(double time) const override { return events_.before_jump(time); }
   bool is_stiff() const override { return is_stiff_; }
 
  private:

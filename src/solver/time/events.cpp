@@ -110,6 +110,12 @@ double TimeEvents::pass_jump(double time) {
   return time + std::min(margin, lost_share * smooth_length(time, margin / lost_share));
 }
 
+double TimeEvents::before_jump(double time) const {
+  const double ahead = time_resolution(time, duration_);
+  const double behind = 3 * std::max(ahead, margin_share * time);
+  return time > behind && breaks(time - behind, behind + ahead) ? time - behind : time;
+}
+
 std::string TimeEvents::pulse_within(double time, double step) const {
   constexpr double telling_share = 0.1;
   for (const auto& [formula, significance] : parts_) {

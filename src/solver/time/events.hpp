@@ -39,6 +39,8 @@ class TimeEvents {
   std::optional<double> jump_near(double time) const;
   /// The time just after that, or else this one.
   double pass_jump(double time);
+  /// A time just before a jump that lies at this one, or else this one.
+  double before_jump(double time) const;
   /// The option of a formula that has a pulse within a step, or nothing.
   std::string pulse_within(double time, double step) const;
 

@@ -4,6 +4,7 @@
 
 #include "formula/untrapped.hpp"
 #include "petsc/array.hpp"
+#include "solver/fronts/data_range.hpp"
 
 namespace vmsdg {
 namespace {
@@ -11,16 +12,11 @@ namespace {
 /// A box, as a Hull.
 class BoxCorners {
  public:
-  explicit BoxCorners(const points::Bounds& box) {
-    for (int corner = 0; corner < 8; ++corner) {
-      for (int i = 0; i < 3; ++i)
-        corners_[corner][i] = (corner >> i & 1) != 0 ? box.upper[i] : box.lower[i];
-    }
-  }
+  explicit BoxCorners(const points::Bounds& box) : corners_(corners_of(box)) {}
   Hull hull() const { return {corners_}; }
 
  private:
-  std::array<Point, 8> corners_{};
+  std::array<Point, 8> corners_;
 };
 
 Sweep sweep_of(double time, double step, const Enclosure& before, const Enclosure& after) {
@@ -180,13 +176,14 @@ bool LocalFeatures::passed_in_state(double time, double step, Vec before, Vec af
   const ReadArray start(before);
   const ReadArray end(after);
   const PetscInt size = space_->owned_size();
-  const auto passes = [&](const OfState& part) {
-    const auto& [formula, sites, is_rate] = part;
-    if (sites->cells.empty()) return false;
+  // The mean over the cells counts, as the estimate sees a front that only a few of them have.
+  double missed = 0;
+  for (const auto& [formula, sites, is_rate] : of_state_) {
+    if (sites->cells.empty()) continue;
     const Sweep all =
         sweep_of(time, step, range_of(start.data(), size), range_of(end.data(), size));
-    if (formula.over(BoxCorners(sites->whole).hull(), all.whole()).rough == 0) return false;
-    for (std::size_t i = 0; i < sites->cells.size(); ++i) {
+    if (formula.over(BoxCorners(sites->whole).hull(), all.whole()).rough == 0) continue;
+    for (std::size_t i = 0; i < sites->cells.size() && std::isfinite(missed); ++i) {
       const PetscInt first = space_->offset(sites->cells[i]);
       const int count = space_->size_of(sites->cells[i]);
       const Enclosure from = range_of(start.data() + first, count);
@@ -194,13 +191,14 @@ bool LocalFeatures::passed_in_state(double time, double step, Vec before, Vec af
       if (from.low <= to.high && to.low <= from.high) continue;
       const BoxCorners box(sites->boxes[i]);
       const Sweep sweep = sweep_of(time, step, from, to);
-      if (is_rate ? missed_change(formula, box.hull(), sweep) > tolerance
-                  : formula.passes_unseen(box.hull(), sweep))
-        return true;
+      if (is_rate)
+        missed += missed_change(formula, box.hull(), sweep);
+      else if (formula.passes_unseen(box.hull(), sweep))
+        missed = std::numeric_limits<double>::infinity();
     }
-    return false;
-  };
-  return any_rank(space_->mesh().comm, size > 0 && std::ranges::any_of(of_state_, passes));
+  }
+  const Mesh& mesh = space_->mesh();
+  return sum_over(mesh.comm, missed) > tolerance * static_cast<double>(mesh.global_cells);
 }
 
 }  // namespace vmsdg

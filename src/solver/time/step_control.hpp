@@ -14,6 +14,8 @@ class StepControl {
   /// Moves u and `now` by a step that does not pass `stop`, and lands there exactly if it gets
   /// there. Returns its length. Throws a ConvergenceError if the run cannot go on.
   virtual double step(Moment& now, double stop) = 0;
+  /// The time of the data that u meets after a step to this one. They differ at a jump.
+  virtual double time_of_data(double time) const { return time; }
   /// Whether explicit steps have become so short that implicit ones would be much quicker.
   virtual bool is_stiff() const { return false; }
 };

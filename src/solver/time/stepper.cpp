@@ -58,6 +58,11 @@ Outcome Stepper::advance(double end) {
   return outcome;
 }
 
+Equation& Stepper::equation() {
+  return integrator_->ode().equation_at(control_ ? control_->time_of_data(now_.time) : now_.time,
+                                        u_);
+}
+
 // These two return whether to go on.
 bool Stepper::start() {
   adjust();

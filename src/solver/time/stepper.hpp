@@ -47,7 +47,7 @@ class Stepper {
   std::string description() const { return described_before_ + integrator_->description(); }
 
  private:
-  Equation& equation() { return integrator_->ode().equation_at(now_.time, u_); }
+  Equation& equation();
   Solution solution() { return equation().solution(u_, true); }
   bool start();
   void start_control();

@@ -124,6 +124,28 @@ TEST_CASE("an uptake stops where nothing is left", "[parallel]") {
   CHECK(report.probes.at(0) == Approx(0.25).epsilon(5e-3));
 }
 
+TEST_CASE("Monod's uptake does not fill up the undershoots at a front", "[parallel]") {
+  const auto held = [](const std::string& uptake) {
+    return front_on_line(10,
+                         "-pde_velocity 1 -pde_diffusion 1e-3 -bc_dirichlet_left t<0.2 "
+                         "-ts_max_time 0.5 -ts_rtol 1e-4 " +
+                             uptake)
+        .solution.value()
+        .integral;
+  };
+  const double expected = held("-pde_source -0.3*max(u,0)/(max(u,0)+1e-3)");
+  CHECK(held("-pde_source -0.3*u/(u+1e-3)") == Approx(expected).epsilon(1e-3));
+  CHECK(held("-pde_reaction 0.3/(u+1e-3)") == Approx(expected).epsilon(1e-3));
+}
+
+TEST_CASE("a u that is drawn below the zero of Monod's uptake meets the formula as typed") {
+  // It comes to rest where 0.1 + u/(u + 1) = 0.
+  const Report report = front_on_line(
+      2,
+      "-pde_source -u/(u+1) -bc_flux_left -0.1 -pde_diffusion 1e4 -pde_initial 1 -ts_max_time 30");
+  CHECK(report.solution.value().integral == Approx(-1.0 / 11).epsilon(1e-3));
+}
+
 TEST_CASE("a thermostat holds u at its switch in few steps", "[parallel]") {
   const Report report = front_on_line(4, "-pde_reaction 1 -pde_source u<0.5?1:0 -ts_max_time 2");
   CHECK(report.solution.value().integral == Approx(0.5).epsilon(2e-4));

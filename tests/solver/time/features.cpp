@@ -53,6 +53,18 @@ TEST_CASE("pulses count in full, however short and however many") {
         Approx(16 * 2 * std::acos(0.9999)).epsilon(1e-4));
 }
 
+TEST_CASE("a run that ends on a jump of its data has the fluxes of before", "[parallel]") {
+  const auto flux_at = [](const std::string& end) {
+    return solve(split("-dm_plex_dim 1 -dm_plex_box_faces 8 -bc_dirichlet_left mod(t,1)<0.5 "
+                       "-ts_max_time " +
+                       end))
+        .balance.value()
+        .outflow;
+  };
+  CHECK(flux_at("1") == Approx(flux_at("0.999999")).epsilon(1e-3));
+  CHECK(flux_at("1.5") == Approx(flux_at("1.499999")).epsilon(1e-3));
+}
+
 TEST_CASE("a narrow feature in u is not stepped over", "[parallel]") {
   // dt/du = 1 + 5 exp(…), so the feature takes √π of the time.
   CHECK(held_in_rod("-pde_source 1/(1+5*exp(-((u-5)/0.2)^2)) -ts_max_time 10") ==
