@@ -44,6 +44,8 @@ inline constexpr SNESConvergedReason residual_not_finite = SNES_DIVERGED_FUNCTIO
 inline constexpr SNESConvergedReason residual_not_finite = SNES_DIVERGED_FNORM_NAN;
 #endif
 
+inline constexpr bool trust_region_transposes = PETSC_VERSION_GE(3, 19, 0);
+
 /// Debian's PETSc with 64-bit indices loads a Scotch with 32-bit ones, and crashes when it uses it.
 inline bool scotch_fits_petsc() {
   const auto index_size = reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "SCOTCH_numSizeof"));

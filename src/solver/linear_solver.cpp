@@ -117,14 +117,17 @@ void LinearSolver::set_up(SolverSettings settings) {
     };
     check(KSPMonitorSet(ksp_, monitor, this, nullptr));
   }
-  check(KSPSetFromOptions(ksp_));
+  // As typed, since only newer versions of PETSc check them.
   double relative = 0;
   double absolute = 0;
-  check(KSPGetTolerances(ksp_, &relative, &absolute, nullptr, nullptr));
+  check(PetscOptionsGetReal(nullptr, nullptr, "-ksp_rtol", &relative, nullptr));
+  check(PetscOptionsGetReal(nullptr, nullptr, "-ksp_atol", &absolute, nullptr));
   if (std::isnan(relative) || relative < 0 || relative >= 1)
     throw InputError(fmt::format("-ksp_rtol {:g}: it must be from 0 to below 1", relative));
   if (!(absolute >= 0))
     throw InputError(fmt::format("-ksp_atol {:g}: it must not be negative", absolute));
+  check(KSPSetFromOptions(ksp_));
+  check(KSPGetTolerances(ksp_, &relative, &absolute, nullptr, nullptr));
   tolerances_ = {relative, absolute};
   fresh_ = true;
 }

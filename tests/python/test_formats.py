@@ -43,7 +43,7 @@ def signed_sizes(mesh: Any) -> Any:
     for block in mesh.cells:
         p = mesh.points[block.data]
         if block.type == "quad":
-            sizes.append(np.cross(p[:, 2] - p[:, 0], p[:, 3] - p[:, 1]) / 2)
+            sizes.append(np.linalg.det((p[:, 2:] - p[:, :2])[:, :, :2]) / 2)
             continue
         ends, share = {"line": ([1], 1), "triangle": ([1, 2], 2), "tetra": ([1, 2, 3], 6),
                        "hexahedron": ([1, 3, 4], 1)}[block.type]

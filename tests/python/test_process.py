@@ -76,7 +76,7 @@ class Process(SolverTest):
             "-monitor_faces", "faces.csv", "-monitor_cells", "cells.csv",
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20)))
         out, errors = process.communicate()
-        self.assertEqual((process.returncode, errors.count("\n")), (1, 1), errors)
+        self.assertEqual((process.returncode, errors.count("vmsdg:")), (1, 1), errors)
         self.assertRegex(errors, "big.h5.*cells.csv")
         self.assertIn("wrote        u.vtu, faces.csv\n", out)
         self.assertEqual(self.files(), ["cells.csv", "faces.csv", "r.json", "u.vtu"])

@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <fstream>
 
+#include "petsc/compat.hpp"
 #include "petsc/parallel.hpp"
 #include "solver/algebra/shell.hpp"
 #include "support/refusal.hpp"
@@ -119,10 +120,15 @@ TEST_CASE("the viewed right side is the load at any size") {
 TEST_CASE("PETSc's options for SNES work, or are refused") {
   const Words problem = split("-dm_plex_box_faces 4,4 -pde_exact 1+x*y -pde_diffusion 1+u");
   for (const char* words : {"-snes_stol 0", "-snes_rtol 1e-30", "-snes_ksp_ew", "-snes_mf_operator",
-                            "-snes_mf -pde_initial 1", "-snes_type newtontr -pde_initial 1"}) {
+                            "-snes_mf -pde_initial 1"}) {
     CAPTURE(words);
     CHECK(solve(problem + split(words)).errors.value().l2 < 1e-6);
   }
+  const auto trust_region = [&] {
+    CHECK(solve(problem + split("-snes_type newtontr -pde_initial 1")).errors.value().l2 < 1e-6);
+  };
+  CHECK_THAT(refusal_of(trust_region),
+             Contains(trust_region_transposes ? "transpose" : "accepted"));
   for (const char* words : {"-snes_convergence_estimate", "-ksp_monitor_error", "-snes_type ngmres",
                             "-ts_convergence_estimate", "-snes_type newtontrdc"})
     CHECK_THAT(refusal_of([&] { solve(problem + split(words)); }), Contains(words));

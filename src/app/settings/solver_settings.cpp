@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/words.hpp"
+#include "petsc/compat.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -45,12 +46,13 @@ SolverSettings read_solver_settings(const Options& options) {
   // The solver answers for these, so they count as used.
   for (const char* name : iteration_options) options.text(name);
   const std::string method = settings.text("-snes_type");
-  if (method == "newtontrdc" || (method == "ngmres" && !settings.tunes("-npc_"))) {
-    throw InputError(
-        fmt::format("-snes_type {} needs {}. Use newtonls or newtontr", method,
-                    method == "ngmres"
-                        ? "a nonlinear preconditioner, as the residual alone is too ill-conditioned"
-                        : "the Jacobian's transpose, and a DM"));
+  const bool transposes =
+      method == "newtontrdc" || (method == "newtontr" && trust_region_transposes);
+  if (transposes || (method == "ngmres" && !settings.tunes("-npc_"))) {
+    throw InputError(fmt::format(
+        "-snes_type {} needs {}. Use newtonls", method,
+        transposes ? "the Jacobian's transpose"
+                   : "a nonlinear preconditioner, as the residual alone is too ill-conditioned"));
   }
   for (const char* name : {"-dm_mat_type", "-mat_type"}) {
     if (const auto type = options.text(name)) settings.options["-mat_type"] = *type;

@@ -243,6 +243,10 @@ void inspect(const Plex& plex, const PetscInspection& inspection) {
   Owned<DM> copy;  // in 1-D `dm` is the run's own
   check(DMClone(dm, copy.out()));
   check(keep_numbering(copy));
+  // Newer versions of PETSc pass the options on to it, unless it has a prefix.
+  DM of_coordinates = nullptr;
+  check(DMGetCoordinateDM(copy, &of_coordinates));
+  check(DMSetOptionsPrefix(of_coordinates, "cdm_"));
   set_from(copy, options);
 }
 

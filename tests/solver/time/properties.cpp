@@ -87,11 +87,10 @@ struct Rod {
         start > 0 ? fmt::format("(t>{})/{}", start, second) : fmt::format("1/{}", second);
     const std::string line = fmt::format(
         "-dm_plex_dim 1 -dm_plex_box_faces 8 -dg_degree 3 -monitor_probe 0.1,0.3,0.55,0.9 "
-        "-pde_diffusion {on}*({}) -pde_velocity {on}*{} -pde_source {on}*{size}*({}) "
-        "-bc_dirichlet_left {zero}+{size}*({}) -pde_initial {zero}+{size}*({}) -ts_max_time {} {}",
-        in_units(diffusion), velocity, in_units(source), in_units(inlet), initial,
-        start + 1.5 * second, more, fmt::arg("on", on), fmt::arg("size", size),
-        fmt::arg("zero", zero));
+        "-pde_diffusion {0}*({3}) -pde_velocity {0}*{4} -pde_source {0}*{1}*({5}) "
+        "-bc_dirichlet_left {2}+{1}*({6}) -pde_initial {2}+{1}*({7}) -ts_max_time {8} {9}",
+        on, size, zero, in_units(diffusion), velocity, in_units(source), in_units(inlet), initial,
+        start + 1.5 * second, more);
     UNSCOPED_INFO(line);
     Report report = solve(split(line));
     for (double& probe : report.probes) probe = (probe - zero) / size;
