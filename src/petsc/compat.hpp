@@ -3,7 +3,6 @@
 // The calls that differ between the versions of PETSc.
 
 #include <dlfcn.h>
-#include <petscdmplex.h>
 #include <petscpartitioner.h>
 #include <petscsnes.h>
 
@@ -26,15 +25,6 @@ inline PetscErrorCode destroy_default_convergence_test(void* context) {
   return KSPConvergedDefaultDestroy(&context);
 #else
   return KSPConvergedDefaultDestroy(context);
-#endif
-}
-
-/// DMSetFromOptions renumbers a 1-D mesh otherwise, at which 3.26 crashes on a clone.
-inline PetscErrorCode keep_numbering(DM dm) {
-#if PETSC_VERSION_GE(3, 21, 0)
-  return DMPlexReorderSetDefault(dm, DM_REORDER_DEFAULT_FALSE);
-#else
-  return DMPlexReorderSetDefault(dm, DMPLEX_REORDER_DEFAULT_FALSE);
 #endif
 }
 

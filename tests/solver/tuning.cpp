@@ -125,10 +125,11 @@ TEST_CASE("PETSc's options for SNES work, or are refused") {
     CHECK(solve(problem + split(words)).errors.value().l2 < 1e-6);
   }
   const auto trust_region = [&] {
-    CHECK(solve(problem + split("-snes_type newtontr -pde_initial 1")).errors.value().l2 < 1e-6);
+    const Report report = solve(problem + split("-snes_type newtontr -pde_initial 1"));
+    CHECK(report.errors.value().l2 < 1e-6);
   };
-  CHECK_THAT(refusal_of(trust_region),
-             Contains(trust_region_transposes ? "transpose" : "accepted"));
+  const std::string refusal = refusal_of(trust_region);
+  CHECK_THAT(refusal, Contains(trust_region_transposes ? "transpose" : "accepted"));
   for (const char* words : {"-snes_convergence_estimate", "-ksp_monitor_error", "-snes_type ngmres",
                             "-ts_convergence_estimate", "-snes_type newtontrdc"})
     CHECK_THAT(refusal_of([&] { solve(problem + split(words)); }), Contains(words));

@@ -9,7 +9,6 @@
 #include "mesh/faces.hpp"
 #include "mesh/plex/distribution.hpp"
 #include "petsc/array.hpp"
-#include "petsc/compat.hpp"
 #include "petsc/error.hpp"
 #include "petsc/findings.hpp"
 
@@ -179,6 +178,22 @@ void set_from(const Owned<DM>& dm, const OptionList& options) {
   check(DMSetFromOptions(dm));
 }
 
+/// Called one by one, as DMSetFromOptions would also change the mesh.
+struct PlexCheck {
+  std::string_view name;
+  bool needs_positions;
+  PetscErrorCode (*run)(DM);
+};
+constexpr PlexCheck plex_checks[] = {
+    {"symmetry", false, [](DM dm) { return DMPlexCheckSymmetry(dm); }},
+    {"skeleton", false, [](DM dm) { return DMPlexCheckSkeleton(dm, 0); }},
+    {"faces", false, [](DM dm) { return DMPlexCheckFaces(dm, 0); }},
+    {"pointsf", false, [](DM dm) { return DMPlexCheckPointSF(dm, nullptr, PETSC_FALSE); }},
+    {"geometry", true, [](DM dm) { return DMPlexCheckGeometry(dm); }},
+    {"interface_cones", true, [](DM dm) { return DMPlexCheckInterfaceCones(dm); }},
+    {"cell_shape", true,
+     [](DM dm) { return DMPlexCheckCellShape(dm, PETSC_TRUE, PETSC_DETERMINE); }}};
+
 }  // namespace
 
 SerialMesh made_by_petsc(const PetscMesh& wish) {
@@ -224,30 +239,24 @@ void inspect(const Plex& plex, const PetscInspection& inspection) {
   if (!inspection.view && inspection.checks.empty()) return;
   const Owned<DM> dm = interpolated(plex, true);
   check(DMViewFromOptions(dm, nullptr, "-dm_view"));
-  if (inspection.checks.empty()) return;
-  OptionList options{{"-dm_distribute", "0"}};
   for (const auto& wish : inspection.checks) {
-    // A periodic vertex has the position of only one of its copies.
-    if (plex.part.periodic && wish.first == "-dm_plex_check_all") {
-      for (const char* name : {"symmetry", "skeleton", "faces"}) {
-        options.emplace_back(fmt::format("-dm_plex_check_{}", name), "");
+    const bool all = wish.first == "-dm_plex_check_all";
+    bool is_known = all;
+    for (const auto& [name, needs_positions, run] : plex_checks) {
+      // The last only prints.
+      if (all ? name == "cell_shape" : wish.first != fmt::format("-dm_plex_check_{}", name))
+        continue;
+      is_known = true;
+      // A periodic vertex has the position of only one of its copies.
+      if (!needs_positions || !plex.part.periodic) {
+        check(run(dm));
+      } else if (!all) {
+        warn(Concern::options,
+             wish.first + " is left out, because PETSc does not see the shapes of periodic cells");
       }
-    } else if (plex.part.periodic &&
-               (wish.first.ends_with("_geometry") || wish.first.ends_with("_cell_shape"))) {
-      warn(Concern::options,
-           wish.first + " is left out, because PETSc does not see the shapes of periodic cells");
-    } else {
-      options.push_back(wish);
     }
+    if (!is_known) warn(Concern::options, wish.first + " is none of the checks, and has no effect");
   }
-  Owned<DM> copy;  // in 1-D `dm` is the run's own
-  check(DMClone(dm, copy.out()));
-  check(keep_numbering(copy));
-  // Newer versions of PETSc pass the options on to it, unless it has a prefix.
-  DM of_coordinates = nullptr;
-  check(DMGetCoordinateDM(copy, &of_coordinates));
-  check(DMSetOptionsPrefix(of_coordinates, "cdm_"));
-  set_from(copy, options);
 }
 
 }  // namespace vmsdg
