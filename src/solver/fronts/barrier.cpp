@@ -1,12 +1,12 @@
 #include "solver/fronts/barrier.hpp"
 
 #include "formula/compile.hpp"
-#include "formula/swept_formula.hpp"
 #include "formula/untrapped.hpp"
-#include "solver/fronts/data_range.hpp"
 
 namespace vmsdg {
 namespace {
+
+constexpr double far_off = 1e30;
 
 /// What must be nowhere positive at a lower barrier, and nowhere negative at an upper one.
 std::vector<Field> outward_terms(const Problem& problem) {
@@ -61,32 +61,46 @@ void Barrier::hold(Field& rate, Field& supply) const {
                        rate.origin());
 }
 
-std::optional<Barrier> find_barrier(const Mesh& mesh, const Problem& problem, double pole,
-                                    double data) {
-  const std::array<Point, 8> corners = corners_around(mesh);
-  std::vector<SweptFormula> terms;
+Barriers::Barriers(const Mesh& mesh, const Problem& problem) : corners_(corners_around(mesh)) {
   for (const Field& term : outward_terms(problem)) {
-    if (term.uses_inputs()) return std::nullopt;  // a field has no bounds
-    terms.emplace_back(term);
+    bounded_ = bounded_ && !term.uses_inputs();
+    terms_.emplace_back(term);
   }
+}
+
+bool Barriers::pushes_out(const SweptFormula& term, double side, double from, double to) const {
+  const Untrapped untrapped;
+  const Enclosure bounds =
+      term.over({corners_}, {{0, far_off}, {std::min(from, to), std::max(from, to)}});
+  return !(side > 0 ? bounds.high <= 0 : bounds.low >= 0);
+}
+
+bool Barriers::holds(const Barrier& barrier) const {
+  return bounded_ && std::ranges::none_of(terms_, [&](const SweptFormula& term) {
+           return pushes_out(term, barrier.side, barrier.level, barrier.level);
+         });
+}
+
+std::optional<Barrier> Barriers::before(double pole, double data) const {
   const double side = data > pole ? 1 : -1;
-  const auto holds = [&](double level) {
-    constexpr Enclosure all_times{0, 1e30};
-    const Untrapped untrapped;
-    return std::ranges::all_of(terms, [&](const SweptFormula& term) {
-      const Enclosure bounds = term.over({corners}, {all_times, {level, level}});
-      return side > 0 ? bounds.high <= 0 : bounds.low >= 0;
-    });
-  };
-  if (holds(data)) return Barrier{data, side};
+  if (holds({data, side})) return Barrier{data, side};
   double safe = pole + 1e-9 * (data - pole);
-  if (!holds(safe)) return std::nullopt;
+  if (!holds({safe, side})) return std::nullopt;
   constexpr int halvings = 80;
   for (int i = 0; i < halvings; ++i) {
     const double middle = (safe + data) / 2;
-    (holds(middle) ? safe : data) = middle;
+    (holds({middle, side}) ? safe : data) = middle;
   }
   return Barrier{safe, side};
+}
+
+std::optional<Barrier> Barriers::against(const Field& loss, const ValueRange& data) const {
+  const SweptFormula term(loss);
+  for (const Barrier& barrier : {Barrier{data.low, 1}, {0, 1}, {data.high, -1}, {0, -1}}) {
+    if (holds(barrier) && pushes_out(term, barrier.side, barrier.level, -barrier.side * far_off))
+      return barrier;
+  }
+  return std::nullopt;
 }
 
 }  // namespace vmsdg

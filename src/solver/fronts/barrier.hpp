@@ -2,7 +2,8 @@
 
 #include <optional>
 
-#include "problem/problem.hpp"
+#include "formula/swept_formula.hpp"
+#include "solver/fronts/data_range.hpp"
 
 namespace vmsdg {
 
@@ -17,9 +18,25 @@ struct Barrier {
   void hold(Field& rate, Field& supply) const;
 };
 
-/// The barrier between a `pole` and the `data` that is nearest to these, if the bounds of the
-/// problem's formulas over all places and times prove one. Collective.
-std::optional<Barrier> find_barrier(const Mesh& mesh, const Problem& problem, double pole,
-                                    double data);
+/// Proves barriers by the bounds of a problem's formulas over all places and times.
+class Barriers {
+ public:
+  /// Collective.
+  Barriers(const Mesh& mesh, const Problem& problem);
+
+  /// The nearest to the `data` before a pole.
+  std::optional<Barrier> before(double pole, double data) const;
+  /// At zero or at an end of the data, if beyond it the `loss` may drive u further out. That is so
+  /// for Hill's u²/(u² + k), which has another solution there.
+  std::optional<Barrier> against(const Field& loss, const ValueRange& data) const;
+
+ private:
+  bool pushes_out(const SweptFormula& term, double side, double from, double to) const;
+  bool holds(const Barrier& barrier) const;
+
+  std::array<Point, 8> corners_;
+  std::vector<SweptFormula> terms_;
+  bool bounded_ = true;  ///< a field has no bounds
+};
 
 }  // namespace vmsdg

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "formula/compile.hpp"
 #include "formula/divisors.hpp"
 #include "formula/switches.hpp"
 #include "petsc/error.hpp"
@@ -16,6 +17,13 @@ constexpr double unsteady_width = 1e-4;
 constexpr double width_per_error = 10;
 /// While u is zero and has no scale. Its inverse square is finite.
 constexpr double least_width = 1e-100;
+
+bool has_function_of_state(const Field& field) {
+  FormulaGraph graph;
+  return std::ranges::any_of(graph.steps_of(expression_of(graph, field)), [&](Expr e) {
+    return graph.step(e).op == FormulaOp::builtin && graph.uses(e, state_variable);
+  });
+}
 
 std::vector<PlacedTerm> terms_in_state(const Problem& problem) {
   std::vector<PlacedTerm> terms;
@@ -46,51 +54,69 @@ std::optional<Smoothing> Smoothing::of(const Mesh& mesh, const Problem& given, c
     if (smoothing.data_.empty()) smoothing.data_ = range_of_data(mesh, whole, course);
     return smoothing.data_;
   };
+  std::optional<Barriers> barriers;
   for (const PlacedTerm& term : terms_in_state(given)) {
     smoothing.has_ramps_ |= jumps_with_state(term.field);
-    for (const Field& divisor : divisors_in_state(term.field)) {
+    const std::vector<Field> divisors = divisors_in_state(term.field);
+    const std::size_t guarded = smoothing.guards_.size();
+    for (const Field& divisor : divisors) {
       const auto pole = find_pole(mesh, term, divisor, data());
       if (!pole) continue;
       smoothing.guards_.push_back({*pole, term.region, term.on_boundary});
       smoothing.has_ramps_ |= pole->reach > 0;
     }
+    // Newton's method keeps to the branch of a polynomial, whose rules a kink would make slower.
+    const bool is_polynomial = divisors.empty() && !has_function_of_state(term.field);
+    if (!term.is_loss || is_polynomial || !smoothing.can_hold(term.region, term.on_boundary))
+      continue;
+    if (!barriers) barriers.emplace(mesh, whole);
+    if (smoothing.guards_.size() > guarded) continue;
+    if (const auto barrier = barriers->against(term.field, data()))
+      smoothing.held_.push_back({*barrier, term.region, term.on_boundary, false});
   }
-  if (course == Course::in_time) smoothing.find_barriers(mesh, whole);
-  if (!smoothing.has_ramps_ && smoothing.guards_.empty()) return std::nullopt;
+  if (barriers && course == Course::in_time) smoothing.bar_poles(*barriers);
+  if (!smoothing.has_ramps_ && smoothing.guards_.empty() && smoothing.held_.empty())
+    return std::nullopt;
   smoothing.scale_ = std::max(data().width(), 1e-3 * data().size());
   return smoothing;
 }
 
 /// A loss that drives u back from its pole would fill up the ripples at a front, and so add to u.
-void Smoothing::find_barriers(const Mesh& mesh, const Problem& whole) {
+void Smoothing::bar_poles(const Barriers& barriers) {
   for (const bool below : {true, false}) {
     const auto counts = [&](const Guard& guard) {
       const ValueRange& places = guard.pole.places;
       return guard.pole.reach > 0 && (below ? places.high < data_.low : places.low > data_.high) &&
-             !(guard.on_boundary &&
-               given_.boundaries[guard.region].kind == BoundaryCondition::Kind::robin);
+             can_hold(guard.region, guard.on_boundary);
     };
     ValueRange poles;
     for (const Guard& guard : guards_) {
       if (counts(guard)) poles.include(below ? guard.pole.places.high : guard.pole.places.low);
     }
     if (poles.empty()) continue;
-    const auto barrier = below ? find_barrier(mesh, whole, poles.high, data_.low)
-                               : find_barrier(mesh, whole, poles.low, data_.high);
+    const auto barrier =
+        below ? barriers.before(poles.high, data_.low) : barriers.before(poles.low, data_.high);
     for (Guard& guard : guards_) {
-      if (counts(guard)) guard.barrier = barrier;
+      if (!barrier || !counts(guard)) continue;
+      guard.is_barred = true;
+      held_.push_back({*barrier, guard.region, guard.on_boundary, true});
     }
   }
 }
 
+/// Robin's H and G are no rate and supply.
+bool Smoothing::can_hold(int region, bool on_boundary) const {
+  return !on_boundary || given_.boundaries[region].kind == BoundaryCondition::Kind::flux;
+}
+
 Problem Smoothing::problem() const {
   Problem problem = given_;
-  // A continuation needs the slope that drives u back.
-  const auto is_barred = [&](const Guard& guard) { return guard.barrier && widened_ == 0; };
+  const bool needs_slopes = widened_ > 0;  // of the poles, which drive a continuation's u back
   const auto smooth = [&](Field& field, int region, bool on_boundary) {
     if (!field.uses_state()) return;
     for (const Guard& guard : guards_) {
-      if (guard.region == region && guard.on_boundary == on_boundary && !is_barred(guard))
+      if (guard.region == region && guard.on_boundary == on_boundary &&
+          (needs_slopes || !guard.is_barred))
         field = guard.pole.guard(field, width());
     }
     field = with_ramps(field, width());
@@ -101,15 +127,12 @@ Problem Smoothing::problem() const {
     smooth(problem.boundaries[region].value, region, true);
     smooth(problem.boundaries[region].transfer, region, true);
   }
-  for (const Guard& guard : guards_) {
-    if (!is_barred(guard)) continue;
-    if (guard.on_boundary) {
-      BoundaryCondition& condition = problem.boundaries[guard.region];
-      guard.barrier->hold(condition.transfer, condition.value);
-    } else {
-      Law& law = problem.materials[guard.region];
-      guard.barrier->hold(law.reaction, law.source);
-    }
+  for (const auto& [barrier, region, on_boundary, has_pole] : held_) {
+    if (has_pole && needs_slopes) continue;
+    if (on_boundary)
+      barrier.hold(problem.boundaries[region].transfer, problem.boundaries[region].value);
+    else
+      barrier.hold(problem.materials[region].reaction, problem.materials[region].source);
   }
   return problem;
 }

@@ -36,17 +36,25 @@ class Smoothing {
     Pole pole;
     int region;
     bool on_boundary;
-    std::optional<Barrier> barrier{};  ///< which then keeps u from the pole
+    bool is_barred = false;  ///< a barrier keeps u from it
+  };
+  struct HeldLoss {
+    Barrier barrier;
+    int region;
+    bool on_boundary;
+    bool has_pole;
   };
 
   Smoothing(Problem given, Course course) : given_(std::move(given)), course_(course) {}
-  void find_barriers(const Mesh& mesh, const Problem& whole);
+  void bar_poles(const Barriers& barriers);
+  bool can_hold(int region, bool on_boundary) const;
   double width() const { return std::max(final_width(), widened_); }
 
   Problem given_;
   Course course_;
   ValueRange data_;
   std::vector<Guard> guards_;
+  std::vector<HeldLoss> held_;
   bool has_ramps_ = false;
   double scale_ = 0;
   std::optional<double> allowed_error_;

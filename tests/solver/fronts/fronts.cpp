@@ -138,6 +138,20 @@ TEST_CASE("Monod's uptake does not fill up the undershoots at a front", "[parall
   CHECK(held("-pde_reaction 0.3/(u+1e-3)") == Approx(expected).epsilon(1e-3));
 }
 
+TEST_CASE("Hill's uptake, which has no pole, does not go on below zero", "[parallel]") {
+  const std::string course = GENERATE("", "-ts_max_time 3 -ts_rtol 1e-3");
+  const Report report =
+      front_on_line(10, "-pde_source -8*u^2/(u^2+1e-6) -bc_dirichlet_left 1 " + course);
+  // Half the flux's square is the integral of the uptake from 0 to 1.
+  CHECK(flux_on_left(report) == Approx(-4 * std::sqrt(1 - 1e-3 * M_PI / 2)).epsilon(1e-3));
+}
+
+TEST_CASE("an uptake of half order finds the solution that is not negative") {
+  // u = (1 − 2x)⁴ up to x = ½.
+  CHECK(flux_on_left(front_on_line(20, "-pde_source -48*sqrt(abs(u)) -bc_dirichlet_left 1")) ==
+        Approx(-8).epsilon(1e-3));
+}
+
 TEST_CASE("a u that is drawn below the zero of Monod's uptake meets the formula as typed") {
   // It comes to rest where 0.1 + u/(u + 1) = 0.
   const Report report = front_on_line(
