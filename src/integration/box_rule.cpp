@@ -29,7 +29,7 @@ constexpr double shortest_side = 0x1p-44;
 
 struct Box {
   Point from{}, to{1, 1, 1};
-  Cut cut{};
+  BoxCut cut{};
   bool smooth = false;  ///< its error needs no estimate
   bool open = false;    ///< rough enough to matter, but too small to be halved
 
@@ -130,15 +130,15 @@ class BoxRule {
   /// that is no smaller than the box.
   static double content(const Box& box, const Enclosure& field) {
     constexpr double share_of_body = 0.1;
-    const double body = box.cut.kind == Cut::Kind::graph ? share_of_body * field.most() : 0;
+    const double body = box.cut.kind == BoxCut::Kind::graph ? share_of_body * field.most() : 0;
     return finite_or_zero(std::max(field.least(), body)) * box.volume();
   }
 
   /// What may hide from the rule of a box in one field.
   static double hidden(const Box& box, const Branches::Bounds& bounds, std::size_t field) {
     const double rough = bounds.fields[field].rough;
-    return std::max(bounds.between[field], box.cut.kind == Cut::Kind::unknown ? rough
-                                           : box.cut.kind == Cut::Kind::kinked
+    return std::max(bounds.between[field], box.cut.kind == BoxCut::Kind::unknown ? rough
+                                           : box.cut.kind == BoxCut::Kind::kinked
                                                ? share_of_kink * rough
                                                : 0);
   }

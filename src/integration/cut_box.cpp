@@ -77,23 +77,23 @@ class StandIn {
   }
 
   /// Raises the kind from `graph`.
-  Cut::Kind kind_for(const AxisOrder& order) const {
+  BoxCut::Kind kind_for(const AxisOrder& order) const {
     const auto stride = [&](int n) {
       return n < dimension_
                  ? std::array{1, stand_in_count, stand_in_count * stand_in_count}[order[n]]
                  : 0;
     };
-    if (!is_monotone(0, {stride(0), stride(1), stride(2)})) return Cut::Kind::unknown;
+    if (!is_monotone(0, {stride(0), stride(1), stride(2)})) return BoxCut::Kind::unknown;
     for (const int face : {0, stand_in_degree * stride(0)}) {
       if (!changes_sign(face, stride(1), stride(2))) continue;
-      if (!is_monotone(face, {stride(1), stride(2), 0})) return Cut::Kind::kinked;
+      if (!is_monotone(face, {stride(1), stride(2), 0})) return BoxCut::Kind::kinked;
       for (const int edge : {face, face + stand_in_degree * stride(1)}) {
         if (dimension_ == 3 && changes_sign(edge, stride(2), 0) &&
             !is_monotone(edge, {stride(2), 0, 0}))
-          return Cut::Kind::kinked;
+          return BoxCut::Kind::kinked;
       }
     }
-    return Cut::Kind::graph;
+    return BoxCut::Kind::graph;
   }
 
  private:
@@ -253,8 +253,8 @@ PointLevel between_roots(std::vector<std::pair<int, double>> roots, const Vector
 
 }  // namespace
 
-Cut examine_cut(const CubeMap& box, std::span<const Field* const> levels) {
-  Cut cut;
+BoxCut examine_cut(const CubeMap& box, std::span<const Field* const> levels) {
+  BoxCut cut;
   if (levels.empty()) return cut;
   const int dimension = box.dimension();
   static const std::array interpolations{Interpolation(2), Interpolation(3)};
@@ -263,19 +263,19 @@ Cut examine_cut(const CubeMap& box, std::span<const Field* const> levels) {
   std::vector<StandIn> stand_ins;
   for (const Field* level : levels) {
     StandIn own(interpolation.bernstein_coefficients(level_values(*level, positions)), dimension);
-    if (!own.is_finite()) return {Cut::Kind::unknown};
+    if (!own.is_finite()) return {BoxCut::Kind::unknown};
     if (own.has_one_sign()) continue;
     stand_ins.push_back(std::move(own));
     cut.levels.push_back(level);
   }
   if (stand_ins.empty()) return cut;
 
-  cut.kind = Cut::Kind::unknown;
+  cut.kind = BoxCut::Kind::unknown;
   // Two surfaces may meet.
-  const Cut::Kind best = stand_ins.size() == 1 ? Cut::Kind::graph : Cut::Kind::kinked;
+  const BoxCut::Kind best = stand_ins.size() == 1 ? BoxCut::Kind::graph : BoxCut::Kind::kinked;
   AxisOrder order{0, 1, 2};
   do {
-    Cut::Kind kind = best;
+    BoxCut::Kind kind = best;
     for (const StandIn& own : stand_ins) kind = std::max(kind, own.kind_for(order));
     if (kind >= cut.kind) continue;
     cut.kind = kind;
@@ -284,7 +284,7 @@ Cut examine_cut(const CubeMap& box, std::span<const Field* const> levels) {
   return cut;
 }
 
-IteratedRule iterated_rule(const CubeMap& box, const Cut& cut, const Rule& gauss) {
+IteratedRule iterated_rule(const CubeMap& box, const BoxCut& cut, const Rule& gauss) {
   const ControlNet net(box, cut.order);
   IteratedRule rule;
   Matrix offsets = net.offsets;

@@ -11,7 +11,7 @@ namespace vmsdg {
 /// roots, and the integrands are smooth between them.
 
 /// How the zeros of some level functions lie in a box.
-struct Cut {
+struct BoxCut {
   enum class Kind : std::uint8_t {
     none,     ///< they pass it by
     graph,    ///< the rule keeps its order
@@ -23,7 +23,7 @@ struct Cut {
   std::vector<const Field*> levels{};  ///< those that may have zeros
 };
 
-Cut examine_cut(const CubeMap& box, std::span<const Field* const> levels);
+BoxCut examine_cut(const CubeMap& box, std::span<const Field* const> levels);
 
 struct IteratedRule {
   std::array<PointLevel, 3> levels;  ///< the innermost first
@@ -31,6 +31,6 @@ struct IteratedRule {
 };
 
 /// With `gauss` between the roots along each axis.
-IteratedRule iterated_rule(const CubeMap& box, const Cut& cut, const Rule& gauss);
+IteratedRule iterated_rule(const CubeMap& box, const BoxCut& cut, const Rule& gauss);
 
 }  // namespace vmsdg

@@ -142,7 +142,7 @@ class ControlledSteps final : public StepControl {
     Equation& equation = integrator_->ode().equation_at(time, u_);
     equation.rate(u_, rate);
     const double speed = norm_of(rate, NORM_INFINITY);
-    if (!(speed > 0 && std::isfinite(speed))) return 0;
+    if (speed == 0 || !std::isfinite(speed)) return 0;
     constexpr double caution = 10;
     double response = 1 / std::max(integrator_->method().rates.fastest, 1 / duration);
     // That is a rough guess, so it gives way to a range that u has, beyond round-off.

@@ -120,8 +120,7 @@ std::string TimeEvents::pulse_within(double time, double step) const {
   constexpr double telling_share = 0.1;
   for (const auto& [formula, significance] : parts_) {
     const Enclosure whole = over_interval(formula, time, time + step);
-    if (!(whole.rough > telling_share * significance.size() && std::isfinite(whole.rough)))
-      continue;
+    if (!std::isfinite(whole.rough) || whole.rough <= telling_share * significance.size()) continue;
     // The bounds of each short piece are sharp, even where terms cancel.
     constexpr int pieces = 16;
     const double first = over_interval(formula, time, time).low;

@@ -37,7 +37,7 @@ double FastestRate::update(Equation& equation, Vec u, int iterations) {
     check(VecAXPY(image, -1, rate_));
     check(VecScale(image, 1 / factor));
     const double growth = norm_of(image) / norm_of(mode_);
-    if (!(growth > 0 && std::isfinite(growth))) return 0;
+    if (growth == 0 || !std::isfinite(growth)) return 0;
     check(VecAXPBY(mode_, 1 / growth, 0, image));
     // A complex pair makes the growth swing, so the last few are averaged.
     if (iterations - i <= 4) logarithms += std::log(growth), ++counted;

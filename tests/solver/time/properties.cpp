@@ -80,8 +80,9 @@ struct Rod {
     const auto [size, zero, second, start] = units;
     const auto in_units = [&](const std::string& formula) {
       return std::regex_replace(
-          std::regex_replace(formula, std::regex("U"), fmt::format("((u-{})/{})", zero, size)),
-          std::regex("T"), fmt::format("((t-{})/{})", start, second));
+          std::regex_replace(formula, std::regex("U"),
+                             fmt::format("((u-{})/{})", units.zero, units.size)),
+          std::regex("T"), fmt::format("((t-{})/{})", units.start, units.second));
     };
     const std::string on =
         start > 0 ? fmt::format("(t>{})/{}", start, second) : fmt::format("1/{}", second);
