@@ -47,6 +47,23 @@ double rounding_inside(const WeakForm& form, const DiscreteFunction& u) {
   return std::numeric_limits<double>::epsilon() * sum_over(form.mesh().comm, size);
 }
 
+/// About ∫ m |u̇|, whose parts may cancel within a cell.
+double size_of_storage(const Solution& solution) {
+  const WeakForm& form = solution.discretization->form();
+  const Mesh& mesh = form.mesh();
+  double size = 0;
+  collectively(mesh.comm, [&] {
+    Mapping centre;
+    for (int cell = 0; solution.further.rate && cell < mesh.owned; ++cell) {
+      const Cell& c = mesh.cells[cell];
+      centre.map(mesh, c, cell_points(c.shape, 1));
+      size += centre.weight(0) * centre.evaluate(form.problem().materials[c.region].capacity)[0] *
+              solution.further.rate->on(cell).cwiseAbs().mean();
+    }
+  });
+  return sum_over(mesh.comm, size);
+}
+
 }  // namespace
 
 Balance sum_balance(const Solution& solution, const DiscreteFunction& unknowns,
@@ -98,7 +115,8 @@ Balance check_balance(const Solution& solution, const DiscreteFunction& unknowns
   const WeakForm& form = solution.discretization->form();
   const double rest = balance.unmet * balance.turnover;
   double round_off = solved_digits * balance.terms;
-  if (rest > round_off) round_off += rounding_inside(form, unknowns);
+  if (rest > round_off)
+    round_off += rounding_inside(form, unknowns) + solved_digits * size_of_storage(solution);
   if (rest > round_off && !form.scheme().traits.conserves) {
     warn(Concern::balance,
          fmt::format(

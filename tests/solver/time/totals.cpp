@@ -35,6 +35,12 @@ TEST_CASE("the totals show what poor solves have lost, long before the end", "[p
   CHECK_THAT(poor.warnings.at(0), Contains("over the run") && Contains("-ksp_"));
 }
 
+TEST_CASE("one insulated cell at rest gets no warning of its balance", "[parallel]") {
+  const Report report = solve(split("-dm_plex_dim 1 -pde_source t<1 -ts_max_time 2000"));
+  CHECK(report.solution.value().integral == Approx(1).epsilon(1e-6));
+  CHECK(report.warnings.empty());
+}
+
 TEST_CASE("a method that does not conserve is named for what the totals leave") {
   const Totals lossy{.source = 1, .stored = 0.99, .most_held = 1, .turnover = 1};
   Scheme scheme;
