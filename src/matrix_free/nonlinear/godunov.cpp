@@ -1,17 +1,11 @@
 #include "matrix_free/nonlinear/godunov.hpp"
 
+#include "base/simd_lanes.hpp"
+
 namespace vmsdg {
 namespace {
 
 using Packs = std::vector<Simd<double>>;
-
-template <class Mask>
-bool any_lane(Mask mask) {
-  for (int lane = 0; lane < lanes<double>; ++lane) {
-    if (mask[lane] != 0) return true;
-  }
-  return false;
-}
 
 }  // namespace
 

@@ -1,6 +1,7 @@
 // The term of FreeInflow in a material with F. There even an outlet may let the flow in for a
 // while, as when a shock passes it.
 
+#include "base/simd_lanes.hpp"
 #include "matrix_free/nonlinear/nonlinear_terms.hpp"
 
 namespace vmsdg {
@@ -8,16 +9,7 @@ namespace {
 
 using Pack = Simd<double>;
 
-Pack positive_part(Pack x) { return x > 0 ? x : Pack{}; }
-
 Pack finite_part(Pack x) { return 0 * x == 0 ? x : Pack{}; }
-
-bool any_positive(Pack x) {
-  for (int lane = 0; lane < lanes<double>; ++lane) {
-    if (x[lane] > 0) return true;
-  }
-  return false;
-}
 
 }  // namespace
 
@@ -67,7 +59,7 @@ bool NonlinearTerms::find_inflow(const Batch<double>& batch, int face, const Sit
   }
   const Pack share = site.depth * net > 0 ? net / (entering > 0 ? entering : Pack{} + 1) : Pack{};
   for (Pack& speed : term_) speed = share > 0 ? share * positive_part(speed) : Pack{};
-  return any_positive(share);
+  return any_lane(share > 0);
 }
 
 void NonlinearTerms::find_conormals(const BatchPoints& at, bool slope, const Pack* u,
@@ -90,7 +82,7 @@ void NonlinearTerms::find_conormals(const BatchPoints& at, bool slope, const Pac
 
 void NonlinearTerms::hold_inflow(Pass pass, const Batch<double>& batch, int face, Site& site,
                                  const Pack* u, Pack* part) {
-  if (!any_positive(site.depth)) return;
+  if (!any_lane(site.depth > 0)) return;
   const BatchPoints& at = site.points;
   const std::size_t count = at.count();
   const int d = dimension_;

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/simd_lanes.hpp"
 #include "models/volume/green_reference.hpp"
 #include "models/volume/green_samples.hpp"
 #include "models/volume/layer_cells.hpp"
@@ -15,8 +16,6 @@ namespace vmsdg {
 namespace {
 
 using Lanes = BatchMatrix::Entry;
-
-Lanes positive_part(Lanes x) { return x > 0 ? x : Lanes{}; }
 
 /// The local problems of up to a vector's worth of cells of one shape and region:
 ///     matrix u′ = sides (−ū, 1, boundary values).

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "base/simd_lanes.hpp"
 #include "discretization/state.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
@@ -15,13 +16,6 @@ namespace {
 /// half of its strength.
 constexpr double least_jump = 1e-3;
 constexpr double shock_jump = 0.03;
-
-bool any_lane_of(Simd<double> values) {
-  for (int lane = 0; lane < lanes<double>; ++lane) {
-    if (values[lane] != 0) return true;
-  }
-  return false;
-}
 
 }  // namespace
 
@@ -184,7 +178,7 @@ void ShockViscosity::add_residual(Vec u, Vec r) {
   for (std::size_t b = 0; b < batches_.size(); ++b) {
     const Batch<double>& batch = traces_.batches()[b];
     const Pack factor = strength(b, jumps_).first;
-    if (!any_lane_of(factor)) continue;
+    if (!any_lane(factor != 0)) continue;
     stiffen(batch, in.data());
     for (int i = 0; i < batch.size(); ++i) result_[i] *= factor;
     add_result(batch, out.data());
@@ -199,7 +193,7 @@ void ShockViscosity::linearise(Vec u) {
   for (std::size_t b = 0; b < batches_.size(); ++b) {
     Cells& cells = batches_[b];
     std::tie(cells.factor, cells.slope) = strength(b, linearised_jumps_);
-    if (!any_lane_of(cells.slope)) continue;
+    if (!any_lane(cells.slope != 0)) continue;
     stiffen(traces_.batches()[b], in.data());
     cells.stiffened = result_;
   }
@@ -237,7 +231,7 @@ void ShockViscosity::add_product(Vec x, Vec y) {
   for (std::size_t b = 0; b < batches_.size(); ++b) {
     const Batch<double>& batch = traces_.batches()[b];
     const Cells& cells = batches_[b];
-    if (!any_lane_of(cells.slope)) continue;
+    if (!any_lane(cells.slope != 0)) continue;
     const Pack change = 2 * cells.slope * mean_product(b, linearised_jumps_, jumps_);
     stiffen(batch, in.data());
     for (int i = 0; i < batch.size(); ++i)

@@ -16,10 +16,6 @@ constexpr double worth_of_diffusion = 3;
 constexpr double least_detour = 2e-3;
 constexpr double clear_detour = 0.05;
 
-double distance_between(const Point& a, const Point& b) {
-  return std::hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]);
-}
-
 }  // namespace
 
 Waves::Waves(const Problem& given, double time, const ValueRange& range)
@@ -72,7 +68,7 @@ void Waves::survey(const Law& law, const Mapping& centre) {
     double along = law.diffusion.size() == 1 ? diffusion[0][k] : 0;
     for (int entry = 0; law.diffusion.size() > 1 && speed > 0 && entry < d * d; ++entry)
       along += a[entry / d] / speed * diffusion[entry][k] * a[entry % d] / speed;
-    if (!velocities_.empty()) path += distance_between(a, velocities_.back());
+    if (!velocities_.empty()) path += points::distance(a, velocities_.back());
     fastest = std::max(fastest, speed);
     velocities_.push_back(a);
     diffusions_.push_back(along > 0 ? along : 0);
@@ -80,7 +76,7 @@ void Waves::survey(const Law& law, const Mapping& centre) {
   concavity_ = 0;
   if (path == 0) return;
   // The path of a linear F is round-off.
-  const double detour = (path - distance_between(velocities_.front(), velocities_.back())) /
+  const double detour = (path - points::distance(velocities_.front(), velocities_.back())) /
                         std::max(path, 1e-2 * fastest);
   concavity_ = std::clamp((detour - least_detour) / clear_detour, 0.0, 1.0);
 }
