@@ -155,8 +155,9 @@ void CellFaces::combine(int cell, bool with_data) {
                 scaled(terms.fluxes, 0, face.own_flux) + scaled(terms.fluxes, 1, face.other_flux);
     face.correction = scaled(terms.fluxes, 2, face.own - face.other);
     if (!terms.corrections.empty()) {
+      const bool total = terms.condition != nullptr && terms.condition->total;
       face.correction += scaled(terms.corrections, 0, face.own_flux) +
-                         scaled(terms.corrections, 1, face.other_flux);
+                         scaled(terms.corrections, 1, total ? face.other : face.other_flux);
     }
     face.supplied.resize(0);
     if (with_data && terms.interface != nullptr && !terms.interface->contact) add_face_source(face);

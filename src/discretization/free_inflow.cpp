@@ -102,11 +102,47 @@ Vector FreeInflow::wanted_diffusion(const Mapping& face,
   return inflow;
 }
 
+Vector FreeInflow::resolved_diffusion(const FaceTerms& terms, const Vector& u) const {
+  const Mapping& mapping = terms.own.mapping;
+  const Cell& cell = space_->mesh().cells[mapping.cell()];
+  // What the condition lets out does not pile up.
+  const Vector slope =
+      finite_values(data_slopes_[cell.faces[mapping.set().face()].region], mapping.points());
+  std::vector<Point> reversed = velocities(terms, u);
+  for (int q = 0; q < mapping.size(); ++q) {
+    points::add_scaled(reversed[q], slope[q] - terms.transfer(q, 0), mapping.normal(q));
+    reversed[q] = points::minus({}, reversed[q]);
+  }
+  return wanted_diffusion(mapping, reversed);
+}
+
+void FreeInflow::hold_layer(FaceTerms& terms) const {
+  const Mapping& mapping = terms.own.mapping;
+  const Vector resolved = resolved_diffusion(terms, {});
+  const Vector nu = terms.own.normal_diffusion.column(0, static_cast<int>(resolved.size()));
+  // Without ν there is no layer, or else ν is in KirchhoffDiffusion.
+  const auto is_thin = (nu.array() > 0 && nu.array() < resolved.array()).eval();
+  if (!is_thin.any()) return;
+  terms.fluxes.resize(mapping.size(), 3);
+  terms.corrections.resize(mapping.size(), 2);
+  for (int q = 0; q < mapping.size(); ++q) {
+    const double scale = mapping.scale(q);
+    const double factor =
+        is_thin[q] ? depth(mapping, q) * (1 / nu[q] - 1 / resolved[q]) / scale : 0;
+    const double outflow = scale * dot(vector_at(terms.velocity, q), mapping.normal(q));
+    terms.fluxes(q, 0) = terms.fluxes(q, 1) = 0;
+    terms.fluxes(q, 2) = factor * (outflow - terms.values(q, 0));
+    terms.corrections(q, 0) = -factor;
+    terms.corrections(q, 1) = terms.fluxes(q, 2) - factor * terms.values(q, 1);
+  }
+}
+
 void FreeInflow::hold(FaceTerms& terms) const {
   const Mapping& mapping = terms.own.mapping;
   const BoundaryCondition& condition = *terms.condition;
   const Cell& cell = space_->mesh().cells[mapping.cell()];
   if (terms.velocity.empty() || !flux_slopes_[cell.region].empty()) return;
+  if (condition.total) return hold_layer(terms);
   const Vector wanted = wanted_diffusion(mapping, velocities(terms, {}));
   if (wanted.size() == 0) return;
 
@@ -151,17 +187,18 @@ bool strengthens_data(const Mesh& mesh, const Problem& problem, int degree, bool
     for (int f = 0; f < std::ssize(cell.links()); ++f) {
       if (!cell.faces[f].on_boundary()) continue;
       const BoundaryCondition& condition = problem.boundaries[cell.faces[f].region];
-      if (condition.kind == dirichlet ||
-          (isotropic && condition.kind == flux && condition.value.is_zero()))
-        continue;
-      if (!material.flux.empty()) return true;  // at a speed that only the run will show
+      const bool level = isotropic && condition.kind == flux && condition.value.is_zero();
+      if (condition.kind == dirichlet || (level && !condition.total)) continue;
+      // At a speed that only the run will show.
+      if (!material.flux.empty() && !condition.total) return true;
       face.map(mesh, cell, face_points(cell.shape, f, 1));
       velocity.sample(material.velocity, face);
       nu.sample(material.diffusion, face);
       const Point& n = face.normal(0);
       const Point a = vector_at(velocity, 0);
+      const double held = condition.total ? dot(a, n) : -dot(a, n);
       const double inflow =
-          (turns ? points::length(a) : -dot(a, n)) - FreeInflow::leaked_share * points::length(a);
+          (turns ? points::length(a) : held) - FreeInflow::leaked_share * points::length(a);
       if (inflow * depth_at(face, 0, degree) > dot(diffuse(nu, 0, n, mesh.dimension), n))
         return true;
     }

@@ -13,6 +13,11 @@ struct FaceTerms;
 /// flow would carry in whatever the cell's polynomial has beyond the face. So the term is
 /// multiplied until it is as strong as upwinding. It stays consistent, and unchanged on a mesh that
 /// resolves ν. In a material with F, the NonlinearTerms do that, as the speed changes with u.
+///
+/// A total flux needs none of that where the flow enters, as it is the upwind flux. Where the flow
+/// runs against it, u piles up in a layer, and a cell that is too thick for the layer would be
+/// unstable. The term ℓ ⟨∂w/∂n, σ·n + g⟩, with ℓ = depth − ν/a·n, holds the layer's content as the
+/// projection of a sheet on the face. It is consistent, and changes no flux.
 class FreeInflow {
  public:
   /// A smaller share of the speed is the leak of a wall, or round-off.
@@ -28,10 +33,14 @@ class FreeInflow {
   /// At each of them, the ν whose natural term is as strong as upwinding. Empty where no flow
   /// enters.
   Vector wanted_diffusion(const Mapping& face, const std::vector<Point>& velocities) const;
+  /// For a total flux: the ν whose layer would be as thick as that depth. Empty where none forms.
+  Vector resolved_diffusion(const FaceTerms& terms, const Vector& u) const;
   /// The depth over which that ν acts: the cell's polynomials feel its face as a layer this thick.
   double depth(const Mapping& face, int q) const;
 
  private:
+  void hold_layer(FaceTerms& terms) const;
+
   const Space* space_;
   const Problem* problem_;
   std::vector<std::vector<Field>> flux_slopes_;  ///< F′, by material

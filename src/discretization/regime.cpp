@@ -139,7 +139,7 @@ class RegimeSurvey {
     // A triangle brings half a vertex, and a quadrilateral a whole one.
     regime_.boundary_vertices +=
         reference_cell(cell.shape).faces[face].shape == Shape::triangle ? 0.5 : 1;
-    (dirichlet ? anchoring_ : free_inflow_) += inflow;
+    (dirichlet || condition.total ? anchoring_ : free_inflow_) += inflow;
     const double conductance = own_diffusion() / mesh_->extent;
     samples_.sample({&condition.transfer, 1}, mapping_);
     anchoring_ += (dirichlet ? conductance : std::min(std::abs(samples_(0, 0)), conductance)) *

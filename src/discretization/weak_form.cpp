@@ -162,7 +162,7 @@ Vector WeakForm::boundary_data(const FaceTerms& terms) {
   return terms.own.mapping.evaluate_continuous(terms.condition->value);
 }
 
-/// A flux or Robin face prescribes ν∇u·n, so it has no fine scales to model.
+/// A flux or Robin face prescribes ν∇u·n or σ·n, so it has no fine scales to model.
 void WeakForm::add_natural_terms(int cell, FaceTerms& terms) const {
   const Mapping& mapping = terms.own.mapping;
   const bool robin = terms.condition->kind == BoundaryKind::robin;
@@ -375,13 +375,14 @@ void WeakForm::add_advective_terms(FaceTerms& terms) const {
     const double outflow =
         terms.own.mapping.scale(q) * dot(vector_at(terms.velocity, q), terms.own.mapping.normal(q));
     // ⟨[w], a·n ({ū} + {u′})⟩
+    const double carried = natural && terms.condition->total ? 0 : outflow;
     const double own =
-        natural ? outflow : outflow / 2 + advected_fine_scales(scheme_.flux, outflow, 1);
+        natural ? carried : carried / 2 + advected_fine_scales(scheme_.flux, carried, 1);
     terms.advective(q, 0) = own;
-    terms.advective(q, 1) = outflow - own;
+    terms.advective(q, 1) = carried - own;
     terms.advective(q, 2) = outflow;
     terms.values(q, 0) += conservative_ ? own : own - outflow;
-    terms.values(q, 1) += outflow - own;
+    terms.values(q, 1) += carried - own;
   }
 }
 

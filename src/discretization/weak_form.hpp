@@ -36,7 +36,8 @@ struct FaceSide {
 ///     w flux + q(w) correction,
 ///     flux = values · (ū, ū⁺) + fluxes[0, 1] · (q, q⁺) + the liftings' part,
 ///     correction = fluxes[2] (ū − ū⁺) + corrections · (q, q⁺).
-/// The correction is {ū} + {u′} − ū. On the boundary ū⁺ is the condition's data and q⁺ = 0.
+/// The correction is {ū} + {u′} − ū. On the boundary ū⁺ is the condition's data and q⁺ = 0, but
+/// those data stand for q⁺ too in the correction of a total flux.
 struct FaceTerms {
   FaceSide own, other;
   PointTable values, fluxes, corrections;

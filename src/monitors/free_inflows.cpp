@@ -20,13 +20,19 @@ constexpr double holding_share = 0.25;
 constexpr double tolerated_drift = 0.05;
 /// Data reach upstream by exp(−Pe), which from here on is no more than the solver's errors.
 constexpr double upstream_peclet = 20;
+/// From this depth of a cell over the thickness of a layer on, a twentieth of its content is
+/// astray.
+constexpr double unresolved_layer = 0.5;
+/// Of the largest u: less at a wall is no layer to speak of.
+constexpr double empty_wall = 1e-3;
 
 /// Gathers what the boundary faces say of the inflows, on one rank.
 class InflowSurvey {
  public:
-  InflowSurvey(const WeakForm& form, const Problem& given, const DiscreteFunction& u)
+  InflowSurvey(const WeakForm& form, const Problem& given, const DiscreteFunction& u, double size)
       : form_(&form),
         u_(&u),
+        size_(size),
         switches_(std::ranges::any_of(given.materials,
                                       [](const Law& law) {
                                         return std::ranges::any_of(law.diffusion,
@@ -34,7 +40,8 @@ class InflowSurvey {
                                       })),
         faces_(form),
         slopes_(form.mesh().face_regions.size()),
-        areas_(slopes_) {}
+        areas_(slopes_),
+        layers_(slopes_) {}
 
   void add(int cell) {
     const auto links = form_->mesh().cells[cell].links();
@@ -53,6 +60,12 @@ class InflowSurvey {
     MPI_Allreduce(MPI_IN_PLACE, areas_.data(), count, MPI_DOUBLE, MPI_SUM, form_->mesh().comm);
     return {slopes_, areas_};
   }
+  /// Collective. For each region of faces: the largest depth of a cell over that of its layer.
+  const std::vector<double>& layers() {
+    MPI_Allreduce(MPI_IN_PLACE, layers_.data(), static_cast<int>(layers_.size()), MPI_DOUBLE,
+                  MPI_MAX, form_->mesh().comm);
+    return layers_;
+  }
   /// The least a·n/ν on a face that has a value for u; infinite without such faces.
   double least_outflow() const { return least_outflow_; }
 
@@ -65,16 +78,28 @@ class InflowSurvey {
     const bool has_value =
         terms.condition->kind == dirichlet || terms.condition->loss().uses_state();
     for (int q = 0; q < terms.size(); ++q) {
-      if (!has_value && (terms.condition->kind == flux || terms.transfer(q, 0) == 0)) continue;
       const double outflow = dot(velocities[q], mapping.normal(q));
+      const bool binds =
+          terms.condition->total
+              ? std::abs(outflow) > FreeInflow::leaked_share * points::length(velocities[q])
+              : terms.condition->kind != flux && terms.transfer(q, 0) != 0;
+      if (!has_value && !binds) continue;
       least_outflow_ =
           std::min(least_outflow_, outflow > 0 ? outflow / terms.own.normal_diffusion(q, 0) : 0);
     }
     if (terms.condition->kind == dirichlet) return;
+    if (terms.condition->total) return add_layer(face, region);
     const Vector wanted = form_->free_inflow().wanted_diffusion(mapping, velocities);
     if (wanted.size() == 0) return;
     areas_[region] += mapping.weights().sum();
     slopes_[region] = std::max(slopes_[region], unchecked_slope(face, velocities, wanted));
+  }
+
+  void add_layer(const FaceValues& face, int region) {
+    const Vector resolved = form_->free_inflow().resolved_diffusion(face.terms, face.own.col(0));
+    const Vector nu = face.terms.own.normal_diffusion.column(0, face.terms.size());
+    if (resolved.size() == 0 || face.own.lpNorm<Eigen::Infinity>() <= empty_wall * size_) return;
+    layers_[region] = std::max(layers_[region], resolved.sum() / nu.sum());
   }
 
   double unchecked_slope(const FaceValues& face, const std::vector<Point>& velocities,
@@ -124,9 +149,10 @@ class InflowSurvey {
 
   const WeakForm* form_;
   const DiscreteFunction* u_;
+  double size_;    ///< of u
   bool switches_;  ///< ν with u. It then has a form of its own, and FreeInflow does not see it
   CellFaces faces_;
-  std::vector<double> slopes_, areas_;
+  std::vector<double> slopes_, areas_, layers_;
   double least_outflow_ = std::numeric_limits<double>::infinity();
 };
 
@@ -150,6 +176,19 @@ bool hangs_on_outflow(const Solution& solution, double least_outflow, double inf
   return least_outflow * sum_over(mesh.comm, volume) / inflow_area > upstream_peclet;
 }
 
+void warn_of_layer(const std::string& label, double excess) {
+  warn(Concern::resolution,
+       fmt::format(
+           "the flow piles u up against the total flux on {}, in a layer that the mesh does "
+           "not resolve, so u may be far off. {}",
+           label,
+           std::isfinite(excess)
+               ? fmt::format("Make the cells there {:.0f} times thinner, or raise -dg_degree",
+                             std::ceil(excess))
+               : "Give it a -pde_diffusion"),
+       label);
+}
+
 }  // namespace
 
 void check_free_inflows(const Solution& solution, double least, double most) {
@@ -157,7 +196,7 @@ void check_free_inflows(const Solution& solution, double least, double most) {
   const Mesh& mesh = form.mesh();
   const auto carries = [](const Law& law) { return !law.velocity.empty() || !law.flux.empty(); };
   if (std::ranges::none_of(form.problem().materials, carries)) return;
-  InflowSurvey survey(form, solution.discretization->given(), solution.u);
+  InflowSurvey survey(form, solution.discretization->given(), solution.u, std::max(most, -least));
   collectively(mesh.comm, [&] {
     for (int cell = 0; cell < mesh.owned; ++cell) survey.add(cell);
   });
@@ -166,11 +205,13 @@ void check_free_inflows(const Solution& solution, double least, double most) {
       hangs_on_outflow(solution, survey.least_outflow(), std::reduce(areas.begin(), areas.end()));
   const double range =
       most - least + 1e-3 * std::abs(most);  // a constant has only the solver's noise
+  const std::vector<double>& layers = survey.layers();
   for (std::size_t region = 0; region < slopes.size(); ++region) {
-    if (areas[region] == 0 || (!hangs && slopes[region] * mesh.extent <= tolerated_drift * range))
-      continue;
     const Region& groups = mesh.face_regions[region];
     const std::string label = groups.empty() ? "the faces in no group" : region_label(mesh, groups);
+    if (layers[region] > unresolved_layer) warn_of_layer(label, layers[region] / unresolved_layer);
+    if (areas[region] == 0 || (!hangs && slopes[region] * mesh.extent <= tolerated_drift * range))
+      continue;
     warn(Concern::conditions,
          fmt::format(
              "the inflow through {} has no value for u, and the diffusion is too small to {}, "

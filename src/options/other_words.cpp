@@ -39,6 +39,7 @@ constexpr OtherWords other_words[] = {
     {"-bc_flux",
      "neumann natural gradient fixedgradient zerogradient heat_flux heatflux insulated "
      "insulation adiabatic symmetry outflow -pde_neumann"},
+    {"-bc_total_flux", "danckwerts closed impermeable no_flux noflux"},
     {"-bc_robin", "convection convective mixed film newton heat_transfer htc -pde_robin"},
     {"-bc_contact", "contact resistance contact_resistance gap interface"},
     {"-dg_degree",

@@ -51,6 +51,8 @@ constexpr OptionSpec option_rows[] = {
     {"Boundary conditions", "-bc_flux", "GROUP", formulas, "EXPR",
      "0, on faces with no condition and no -pde_exact",
      "nu grad(u).n = EXPR; on interior faces, a source per area"},
+    {"Boundary conditions", "-bc_total_flux", "GROUP", formulas, "EXPR", "none",
+     "what the flow and diffusion together let in; 0 closes a wall"},
     {"Boundary conditions", "-bc_robin", "GROUP", formulas, "H,G", "none",
      "nu grad(u).n = H (G - u)"},
     {"Boundary conditions", "-bc_contact", "GROUP", formulas, "H", "perfect contact",

@@ -73,6 +73,8 @@ BoundaryCondition condition_from(FormulaGraph& graph, const Setting& setting) {
   const std::string text = shortened(setting.texts.back());
   if (setting.base == "-bc_dirichlet") return {dirichlet, value, {}, "Dirichlet, u = " + text};
   if (setting.base == "-bc_flux") return {flux, value, {}, "flux, nu grad(u).n = " + text};
+  if (setting.base == "-bc_total_flux")
+    return {flux, value, {}, "total flux inwards, " + text, false, true};
   return {robin, value, compile_field(graph, setting.entries[0], setting.name),
           fmt::format("Robin, H = {}, G = {}", shortened(setting.texts[0]), text)};
 }
@@ -106,7 +108,7 @@ void set_interior_conditions(const Mesh& mesh, const RegionCounts& counts, Formu
     if (setting == nullptr || faces == 0) continue;
     std::string& description = problem.boundaries[r].description;
     std::string what;
-    if (setting->base == "-bc_dirichlet") {
+    if (setting->base == "-bc_dirichlet" || setting->base == "-bc_total_flux") {
       problem.boundaries[r] = condition_from(graph, *setting);
       problem.boundaries[r].inside = true;
       what = std::exchange(description, "");

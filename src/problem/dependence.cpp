@@ -104,6 +104,10 @@ Problem transport_alone(Problem problem) {
   std::ranges::for_each(problem.materials, &Law::keep_transport);
   for (BoundaryCondition& condition : problem.boundaries) {
     using enum BoundaryCondition::Kind;
+    if (condition.total) {
+      condition = {flux, {}, {}, {}, condition.inside, true};
+      continue;
+    }
     // Zero flux says that ∂u/∂n = 0 where the flow enters. A Robin face with H = 0 says nothing.
     const bool level = isotropic && condition.kind == flux && condition.value.is_zero();
     if (condition.kind != dirichlet && !level) condition = {robin, {}, {}, {}};

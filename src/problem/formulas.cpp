@@ -78,6 +78,7 @@ Expr Formulas::parse(const std::string& origin, std::string_view text) {
 bool may_use_state(std::string_view option) {
   const std::string name = lower_case(option);
   return name.starts_with("-bc_flux") || name.starts_with("-bc_robin") ||
+         name.starts_with("-bc_total_flux") ||
          std::ranges::any_of(equation_terms(), [&](const Term& term) {
            return term.may_use_state && name.starts_with(term.option);
          });

@@ -75,8 +75,9 @@ struct BoundaryCondition {
   Field transfer;           ///< Robin's H
   std::string description;  ///< for the summary: which faces got what
   bool inside = false;      ///< its faces are interior ones, and form an internal boundary
+  bool total = false;  ///< it gives −σ·n, with σ = a u + F − ν∇u, in place of ν∇u·n
 
-  /// −ν∇u·n; zero on a Dirichlet face.
+  /// −ν∇u·n, or σ·n; zero on a Dirichlet face.
   Loss loss() const;
   /// Turns a loss that uses u into its tangent, as a Robin condition.
   void linearise();

@@ -58,16 +58,16 @@ void try_formulas(const Mesh& mesh, const Problem& problem) {
 /// nonlinear terms may fix the level of u, as a reaction does.
 Problem linear_surrogate(Problem problem, bool in_time) {
   const Dependence uses = dependence_of(problem);
-  const bool anchored =
-      in_time || uses.losses_of_state || uses.boundary_of_state || (uses.flux && !problem.mean);
+  const bool anchored = in_time || uses.losses_of_state || uses.boundary_of_state;
   for (Material& material : problem.materials) {
     if (anchored) material.reaction = Field(1.0);
     if (material.diffuses_nonlinearly() || uses.coefficients_in_time)
       material.diffusion = {Field(1.0)};
   }
   for (BoundaryCondition& condition : problem.boundaries) {
-    if (condition.value.uses_state() || condition.transfer.uses_state())
-      condition.value = condition.transfer = Field(1.0);
+    if (!condition.value.uses_state() && !condition.transfer.uses_state()) continue;
+    condition.value = condition.transfer = Field(1.0);
+    condition.total = false;
   }
   for (InterfaceCondition& condition : problem.interfaces) {
     if (condition.contact && condition.contact->uses_time()) condition.contact = Field(1.0);

@@ -1,6 +1,9 @@
 // A constant solves the equation without data wherever c = 0. So u is fixed only if every cell is
 // linked, by diffusion or by the flow, to an anchored cell: one with c ≠ 0, with a Robin face,
 // or with a Dirichlet face through which something enters.
+//
+// A total flux through a face that the flow crosses anchors too. But then the amount of u may be
+// what is open: every cell must also be linked to one that can lose more as u rises.
 
 #include "problem/uniqueness.hpp"
 
@@ -32,29 +35,40 @@ struct AnchoredNeighbour {
   std::int32_t traits;
 };
 
+/// What may be open: the level, if constants solve the equation without data, or the amount, if
+/// they solve its adjoint.
+enum class Freedom : std::uint8_t { level, amount };
+
 /// Flow into the domain where there is neither diffusion nor a value for u, in one region of faces.
 struct OpenInflow {
-  double speed = 0;        ///< the largest −a·n
-  double steep_speed = 0;  ///< the same, where a is far from tangent to the face
+  double speed = 0;          ///< the largest −a·n
+  double steep_speed = 0;    ///< the same, where a is far from tangent to the face
+  double blocked_speed = 0;  ///< the largest such a·n against a total flux
 };
 
 class UniquenessCheck {
  public:
-  UniquenessCheck(const Mesh& mesh, const Problem& problem, Sampling sampling)
+  UniquenessCheck(const Mesh& mesh, const Problem& problem, Sampling sampling, Freedom freedom)
       : mesh_(mesh),
         problem_(problem),
         sampling_(sampling),
+        freedom_(freedom),
         traits_(mesh.owned),
         inflows_(mesh.face_regions.size()),
         faces_seen_(mesh.face_regions.size()) {
+    for (const Law& law : problem.materials) {
+      std::array<Field, 3>& speed = speeds_.emplace_back();
+      for (int i = 0; i < mesh.dimension; ++i)
+        speed[i] = vector_entry(law.velocity, i) + vector_entry(law.flux, i).slope();
+    }
     collectively(mesh.comm, [&] {
       find_cell_traits();
       visit_boundary();
     });
     top_speed_ = max_over(mesh.comm, top_speed_);
-    MPI_Allreduce(MPI_IN_PLACE, inflows_.data(), 2 * static_cast<int>(inflows_.size()), MPI_DOUBLE,
+    MPI_Allreduce(MPI_IN_PLACE, inflows_.data(), 3 * static_cast<int>(inflows_.size()), MPI_DOUBLE,
                   MPI_MAX, mesh.comm);
-    for (const auto& [cell, speed] : dirichlet_inflows_) {
+    for (const auto& [cell, speed] : anchoring_flows_) {
       if (speed > 1e-10 * top_speed_) traits_[cell] |= is_anchored;
     }
     if (any_rank(mesh.comm, dirichlet_on_axis_))
@@ -67,6 +81,9 @@ class UniquenessCheck {
            "condition is nu grad(u).n = H (G - u), with H > 0 for cooling");
     }
   }
+
+  /// Collective.
+  bool has_anchor() const { return any_rank(mesh_.comm, std::ranges::any_of(traits_, anchored)); }
 
   /// What leaves u open, or an empty text. Collective.
   std::string fault() {
@@ -81,15 +98,26 @@ class UniquenessCheck {
     }
     // A polygon lets a little flow through a curved wall, so only a clear inflow is refused.
     for (std::size_t r = 0; r < inflows_.size(); ++r) {
+      if (inflows_[r].blocked_speed > 0.2 * top_speed_) {
+        return fmt::format(
+            "the flow leaves through {}, where the diffusion is zero, so that nothing can hold it "
+            "to a -bc_total_flux. Add -pde_diffusion, or leave that condition out",
+            faces_of(r));
+      }
       if (inflows_[r].steep_speed <= 0.2 * top_speed_) continue;
       return fmt::format(
           "the flow enters through {}, where the diffusion is zero and a flux condition says "
           "nothing of u. Give u there with -bc_dirichlet",
           faces_of(r));
     }
-    const bool any_anchored =
-        any_rank(mesh_.comm, std::any_of(traits_.begin(), traits_.end(), anchored));
+    const bool any_anchored = has_anchor();
     if (problem_.mean) return fault_with_mean(any_anchored);
+    if (!any_anchored && freedom_ == Freedom::amount) {
+      return "the total flux is given wherever the flow crosses the boundary, and there is no "
+             "reaction, so nothing sets how much the domain holds. If the sources and fluxes "
+             "balance, give -pde_mean; else give some faces another condition, or follow it in "
+             "time with -ts_max_time";
+    }
     if (!any_anchored) {
       return any_rank(mesh_.comm, has_dirichlet_)
                  ? "the diffusion is zero at every Dirichlet face and no flow enters through one, "
@@ -164,6 +192,17 @@ class UniquenessCheck {
     return field.enclose(cube.hull(), 4).rough > 0;
   }
 
+  /// Not zero where c − ∇·a, the reaction of the conservative form, is more than round-off.
+  Field net_reaction(const Law& law) const {
+    constexpr double round_off = 1e-9;
+    const auto size_of = [](const Field& field) { return larger_of(field, Field() - field); };
+    const Field divergence = law.divergence.value_or(Field());
+    if (divergence.is_zero()) return law.reaction;
+    Field terms = size_of(divergence);
+    for (const Field& entry : law.velocity) terms = terms + size_of(entry) / Field(mesh_.extent);
+    return larger_of(size_of(law.reaction - divergence) - Field(round_off) * terms, Field());
+  }
+
   void find_cell_traits() {
     struct Term {
       std::uint8_t trait;
@@ -172,6 +211,8 @@ class UniquenessCheck {
     std::vector<std::uint8_t> constant_traits(problem_.materials.size());
     std::vector<std::vector<Term>> varying(problem_.materials.size());
     bool any_varies = false;
+    const bool has_flux =
+        std::ranges::any_of(problem_.materials, [](const Law& law) { return !law.flux.empty(); });
     for (std::size_t r = 0; r < varying.size(); ++r) {
       const auto add = [&](std::uint8_t trait, const Field& field) {
         if (field.constant()) {
@@ -184,7 +225,14 @@ class UniquenessCheck {
       const Material& material = problem_.materials[r];
       for (const Field& entry : material.diffusion) add(diffuses, entry);
       for (const Field& entry : material.velocity) add(flows, entry);
+      if (!material.flux.empty() && !problem_.mean) constant_traits[r] |= flows;
+      if (freedom_ == Freedom::amount) {
+        add(reacts, material.reaction);
+        add(is_anchored, net_reaction(material));
+        continue;
+      }
       add(reacts | is_anchored, material.reaction);
+      if (has_flux && !problem_.mean) constant_traits[r] |= reacts | is_anchored;
     }
     for (std::int32_t c = 0; c < mesh_.owned; ++c) {
       traits_[c] = constant_traits[mesh_.cells[c].region];
@@ -225,6 +273,7 @@ class UniquenessCheck {
       return;
     }
     has_dirichlet_ = has_dirichlet_ || dirichlet;
+    if (!dirichlet && condition.total == (freedom_ == Freedom::level)) note_crossing(c, face);
     const bool isotropic = (traits_[c] & diffuses) != 0 && material.diffusion.size() == 1;
     if (isotropic && condition.kind != BoundaryCondition::Kind::robin) {
       if (dirichlet) traits_[c] |= is_anchored;
@@ -244,6 +293,31 @@ class UniquenessCheck {
     } else if (!material.velocity.empty()) {
       note_inflow(c, region, material, dirichlet);
     }
+  }
+
+  /// A face anchors its cell if a + F′ crosses it by more than a wall may leak.
+  void note_crossing(std::int32_t c, int face) {
+    constexpr double leaked_share = 1e-3;
+    constexpr double any_state = 0.37;  // at which F′ does not vanish by chance
+    const Cell& cell = mesh_.cells[c];
+    const Material& material = problem_.materials[cell.region];
+    if (material.velocity.empty() && material.flux.empty()) return;
+    mapping_.map(mesh_, cell, face_points(cell.shape, face, 7));
+    const Vector states = Vector::Constant(mapping_.size(), any_state);
+    Points at = mapping_.points_inside();
+    at.state = states.data();
+    const Vector weights = mapping_.weights() / mapping_.weights().sum();
+    Vector a(mapping_.size());
+    double outward = 0;
+    double speed_squared = 0;
+    for (int i = 0; i < mesh_.dimension; ++i) {
+      if (!speeds_[cell.region][i].try_evaluate(at, {a.data(), at.count})) a.setOnes();
+      for (int q = 0; q < a.size(); ++q) outward += weights[q] * a[q] * mapping_.normal(q)[i];
+      speed_squared += weights.dot(a.cwiseAbs2());
+    }
+    top_speed_ = std::max(top_speed_, std::sqrt(speed_squared));
+    if (std::abs(outward) > leaked_share * std::sqrt(speed_squared))
+      anchoring_flows_.emplace_back(c, std::abs(outward));
   }
 
   /// Whether n·νn > 0 somewhere on the mapped face.
@@ -279,10 +353,15 @@ class UniquenessCheck {
     const double speed = std::sqrt(speed_squared);
     top_speed_ = std::max(top_speed_, speed);
     if (dirichlet) {
-      if (inward > 0) dirichlet_inflows_.emplace_back(c, inward);
+      if (inward > 0) anchoring_flows_.emplace_back(c, inward);
       return;
     }
     OpenInflow& inflow = inflows_[region];
+    if (problem_.boundaries[region].total) {
+      if (-inward > 0.3 * speed && material.flux.empty())
+        inflow.blocked_speed = std::max(inflow.blocked_speed, -inward);
+      return;
+    }
     inflow.speed = std::max(inflow.speed, inward);
     if (inward > 0.3 * speed) inflow.steep_speed = std::max(inflow.steep_speed, inward);
   }
@@ -357,29 +436,40 @@ class UniquenessCheck {
   const Mesh& mesh_;
   const Problem& problem_;
   Sampling sampling_;
+  Freedom freedom_;
+  std::vector<std::array<Field, 3>> speeds_;  ///< a + F′, by region
   Mapping mapping_;
   std::vector<std::uint8_t> traits_;  ///< of the owned cells
   std::vector<OpenInflow> inflows_;
   std::vector<int> faces_seen_;
-  std::vector<std::pair<std::int32_t, double>> dirichlet_inflows_;  ///< cell and −a·n
+  std::vector<std::pair<std::int32_t, double>> anchoring_flows_;  ///< cell and |a·n|
   double top_speed_ = 0;
   bool has_dirichlet_ = false;
   bool negative_transfer_ = false;
   bool dirichlet_on_axis_ = false;
 };
 
-}  // namespace
-
-void require_unique_solution(const Mesh& mesh, const Problem& problem) {
+void require_fixed(Freedom freedom, const Mesh& mesh, const Problem& problem) {
   // One point a cell can miss a small spot of reaction, so look closer before refusing.
   std::string fault;
   for (const Sampling sampling : {Sampling::regular, Sampling::dense}) {
     if (problem.mean && sampling != Sampling::dense) continue;
-    UniquenessCheck check(mesh, problem, sampling);
+    UniquenessCheck check(mesh, problem, sampling, freedom);
     fault = check.fault();
     if (fault.empty()) return check.warn_of_open_inflows();
   }
   throw InputError("the problem has no unique solution: " + fault);
+}
+
+}  // namespace
+
+void require_unique_solution(const Mesh& mesh, const Problem& problem) {
+  const bool closes = std::ranges::any_of(problem.boundaries, &BoundaryCondition::total);
+  if (closes && problem.mean &&
+      !UniquenessCheck(mesh, problem, Sampling::dense, Freedom::amount).has_anchor())
+    return require_fixed(Freedom::amount, mesh, problem);
+  require_fixed(Freedom::level, mesh, problem);
+  if (closes && !problem.mean) require_fixed(Freedom::amount, mesh, problem);
 }
 
 }  // namespace vmsdg

@@ -127,7 +127,8 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
     return current.has(name) || functions.contains(name);
   };
   if (!given("-pde_source")) current.set_default("-pde_source", "0");
-  if (!given("-bc_dirichlet") && !given("-bc_flux") && !given("-bc_robin")) {
+  if (!given("-bc_dirichlet") && !given("-bc_flux") && !given("-bc_robin") &&
+      !given("-bc_total_flux")) {
     current.set_default("-bc_flux", "0");
   }
 }

@@ -92,6 +92,12 @@ void refuse_combinations(const Settings& settings, const Options& options) {
   refuse(settings.bounds && scheme.wall_layers, "-vms_boundary layer", "-dg_bounds",
          "its coarse scales overshoot by design, and only their sum with the model's does not. Use "
          "one or the other");
+  const auto has = [&](const char* base) {
+    return std::ranges::count(settings.problem.data, base, &GivenData::base) > 0;
+  };
+  refuse(scheme.wall_layers && has("-pde_flux") && has("-bc_total_flux"), "-vms_boundary layer",
+         "-bc_total_flux under -pde_flux",
+         "the model takes F as a velocity, and does not conserve its flux. Leave the model out");
   refuse(
       settings.time && settings.adapt, "-ts_max_time", adaptivity,
       "the mesh cannot change in time. Adapt it to a steady problem, and give the result as -mesh");

@@ -19,7 +19,8 @@ void NonlinearTerms::find_free_faces(const WeakForm& form, const Batch<double>& 
   Mapping centre;
   for (int lane = 0; lane < batch.count; ++lane) {
     const Cell& cell = form.mesh().cells[batch.first_cell + lane];
-    if (site.natural[lane] == 0 || laws_->materials[cell.region].law.flux.empty()) continue;
+    if (site.natural[lane] == site.total[lane] || laws_->materials[cell.region].law.flux.empty())
+      continue;
     centre.map(form.mesh(), cell, face_points(cell.shape, face, 1));
     site.depth[lane] = form.free_inflow().depth(centre, 0);
     const BoundaryCondition& condition = form.problem().boundaries[cell.faces[face].region];

@@ -30,6 +30,7 @@ void NonlinearTerms::lay_out(const WeakForm& form) {
       for (int lane = 0; lane < batch.count; ++lane) {
         const int region = site.points.conditions()[lane];
         site.natural[lane] = region >= 0 && !laws_->dirichlet[region] ? 1 : 0;
+        site.total[lane] = region >= 0 && form.problem().boundaries[region].total ? 1 : 0;
       }
       if (laws_->uses.flux) find_free_faces(form, batch, f, site);
       shares_.insert(shares_.end(), site.points.count(), (1 + batch.faces[f].boundary_mask()) / 2);

@@ -50,6 +50,7 @@ class NonlinearTerms {
     Packs diffusion{}, rate{}, supply{};  ///< at u*
     std::span<Pack> tables{};             ///< of the Jacobian, among its batch's
     Pack natural{};                       ///< one where the face has a flux or Robin condition
+    Pack total{};                         ///< one where that gives the total flux
     Pack prescribed{};                    ///< one where that is a flux condition
     Pack depth{};  ///< FreeInflow::depth() where it is, and the material has F; else zero
   };

@@ -224,7 +224,7 @@ void NonlinearTerms::visit_face(Pass pass, std::size_t number, int face) {
     };
     godunov_.compute(std::ref(flux), count, own, other);
     for (int q = 0; q < count; ++q) {
-      const Pack weight = shares_[first + q] * at.scale(q);
+      const Pack weight = (1 - site.total) * shares_[first + q] * at.scale(q);
       part[q] += weight * (jacobian ? godunov_.by_own[q] : godunov_.value[q]);
       if (jacobian) by_other[q] += weight * godunov_.by_other[q];
     }

@@ -149,6 +149,10 @@ void WallTerms::add_face(int cell, int face, WallRows& rows) {
     forms[side].add(0, 1, weighted(terms.fluxes, side));
     forms[side].add(1, 0, (1 - 2 * side) * weighted(terms.fluxes, 2));
   }
+  if (terms.condition != nullptr && terms.condition->total) {
+    forms[0].add(1, 1, weighted(terms.corrections, 0));
+    forms[1].add(1, 0, weighted(terms.corrections, 1));
+  }
   Matrix beyond = Matrix::Zero(rows.own.rows(), other.basis->cols());
   couple(own, forms[0], own, face_.replaces, rows.own, rows.load);
   couple(own, forms[1], other, face_.replaces, beyond, rows.load);

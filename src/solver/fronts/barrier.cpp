@@ -8,6 +8,18 @@ namespace {
 
 constexpr double far_off = 1e30;
 
+/// At least |a u + F|.
+Field size_of_transport(const Law& law) {
+  Field size;
+  for (std::size_t i = 0; i < std::max(law.velocity.size(), law.flux.size()); ++i) {
+    const int axis = static_cast<int>(i);
+    const Field entry =
+        vector_entry(law.velocity, axis) * Field::state() + vector_entry(law.flux, axis);
+    size = size + larger_of(entry, Field() - entry);
+  }
+  return size;
+}
+
 /// What must be nowhere positive at a lower barrier, and nowhere negative at an upper one.
 std::vector<Field> outward_terms(const Problem& problem) {
   std::vector<Field> terms;
@@ -22,6 +34,11 @@ std::vector<Field> outward_terms(const Problem& problem) {
       add_loss(condition.loss());
     else
       terms.push_back(u - condition.value);
+    // Whichever way the face looks, it must bear what the flow carries.
+    for (std::size_t r = 0; condition.total && r < problem.materials.size(); ++r) {
+      const Field carried = size_of_transport(problem.materials[r]);
+      for (const double side : {-1.0, 1.0}) add_loss({{}, condition.value + Field(side) * carried});
+    }
   }
   for (const InterfaceCondition& face : problem.interfaces) add_loss({{}, face.source});
   for (const PointSource& point : problem.point_sources) add_loss({{}, point.strength});
