@@ -8,6 +8,7 @@
 #include "app/saved_scheme.hpp"
 #include "app/settings/field_settings.hpp"
 #include "app/settings/saved_options.hpp"
+#include "app/settings/table_settings.hpp"
 #include "base/words.hpp"
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
@@ -34,7 +35,8 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
       progress_(wants_progress(options, comm) && rank_of(comm) == 0),
       saved_(load(options, extensions)),
       fields_(saved_ ? saved_->fields : read_fields(comm, options)),
-      settings_(read_settings(options, extensions, fields_)),
+      settings_(read_settings(options, extensions, fields_,
+                              saved_ ? saved_->tables : read_tables(comm, options))),
       files_(comm, settings_.output),
       takes_steps_(settings_.time && !options.has("-load")) {
   for (const auto& function : extensions.functions) functions_.push_back(function.first);
@@ -62,6 +64,7 @@ std::optional<SavedRun> Simulation::load(Options& options, const Extensions& ext
   const auto path = options.input_path(source);
   if (!path) return std::nullopt;
   SavedRun saved = load_run(comm_, *path, source);
+  compare_saved_tables(comm_, options, saved.tables);
   merge_saved_options(options, saved, extensions.functions);
   if (options.has("-restart")) options.pass_to_petsc();
   return saved;
@@ -290,6 +293,7 @@ void Simulation::write() {
 std::vector<std::filesystem::path> Simulation::write_files(Results results, bool as_frame) {
   results.functions = functions_;
   results.fields = fields_;
+  results.tables = settings_.problem.tables;
   results.revision = dg_->scheme().revision;
   if (recorder_)
     results.time = recorder_->time();

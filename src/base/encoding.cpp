@@ -39,7 +39,7 @@ void append_utf8(std::string& text, char32_t c) {
   for (int i = tail - 1; i >= 0; --i) text += static_cast<char>(0x80 | ((c >> (6 * i)) & 0x3F));
 }
 
-std::u32string characters_of(std::string_view bytes) {
+std::u32string characters_of(std::string_view bytes, StrayBytes stray) {
   using namespace std::string_view_literals;
   if (bytes.starts_with("\xFF\xFE\0\0"sv)) return from_wide_units(bytes, 4, false);
   if (bytes.starts_with("\0\0\xFE\xFF"sv)) return from_wide_units(bytes, 4, true);
@@ -52,7 +52,10 @@ std::u32string characters_of(std::string_view bytes) {
     return from_wide_units(bytes, 2, true);
   }
   std::u32string text;
-  while (!bytes.empty()) text += take_utf8(bytes).value_or(replacement_character);
+  while (!bytes.empty()) {
+    const char32_t byte = static_cast<unsigned char>(bytes[0]);
+    text += take_utf8(bytes).value_or(stray == StrayBytes::latin ? byte : replacement_character);
+  }
   return text;
 }
 
@@ -81,11 +84,11 @@ std::string file_bytes(const std::filesystem::path& path) {
   return std::move(bytes).str();
 }
 
-std::string decode_text(std::string_view bytes) {
+std::string decode_text(std::string_view bytes, StrayBytes stray) {
   constexpr char32_t byte_order_mark = 0xFEFF;
   std::string text;
   char32_t previous = 0;
-  for (const char32_t c : characters_of(bytes)) {
+  for (const char32_t c : characters_of(bytes, stray)) {
     const bool dropped = c == byte_order_mark || (c == '\n' && previous == '\r');
     if (!dropped) append_utf8(text, c == '\r' ? '\n' : c);
     previous = c;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "formula/builtins.hpp"
+#include "formula/lookup_table.hpp"
 #include "formula/parser.hpp"
 
 namespace vmsdg {
@@ -82,6 +83,10 @@ Expr step_derivative(FormulaGraph& graph, Expr e, const std::array<Expr, 3>& rat
   switch (step.op) {
     case FormulaOp::external:
       return external_difference(graph, step, rates);
+    case FormulaOp::table: {
+      const auto slope = graph.table_of(step)->slope();
+      return slope ? derived_product(graph, graph.table(slope, a), da) : FormulaGraph::zero;
+    }
     case FormulaOp::builtin: {
       Expr total = FormulaGraph::zero;
       for (int i = 0; i < 2; ++i) {

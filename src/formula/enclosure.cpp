@@ -9,6 +9,7 @@
 #include <set>
 
 #include "formula/builtins.hpp"
+#include "formula/lookup_table.hpp"
 
 namespace vmsdg {
 
@@ -186,6 +187,16 @@ class StepBounds {
     }
   }
 
+  Enclosure table(const LookupTable& table, const Enclosure& u, bool without_kinks) const {
+    Enclosure value = table.over(u.low + hair(u), u.high - hair(u));
+    if (!table.jumps() && hair(u) > 0) {
+      const Enclosure ends = spanning(table(u.low), table(u.high));
+      value = {std::min(value.low, ends.low), std::max(value.high, ends.high), value.rough};
+    }
+    if (without_kinks && !table.jumps()) value.rough = 0;
+    return judged(value, false, u.rough);
+  }
+
   /// a < b, a ≤ b or a = b.
   Enclosure comparison(FormulaOp op, const Enclosure& a, const Enclosure& b) const {
     const Enclosure gap = interval_sum(b, negated(a));
@@ -277,8 +288,9 @@ Enclosure linear_range(const LinearForm& form, const Hull& hull) {
   return range;
 }
 
-bool has_two_branches(const FormulaStep& step) {
+bool has_branches(const FormulaStep& step) {
   using enum IntervalTape::Kind;
+  if (step.op == FormulaOp::table) return true;
   if (step.op != FormulaOp::builtin)
     return step.op == FormulaOp::less || step.op == FormulaOp::less_equal;
   const BoundRule& rule = bound_rule(step.detail);
@@ -311,9 +323,13 @@ IntervalTape::IntervalTape(const FormulaGraph& graph, Expr root) {
     Step added{step.op, step.detail};
     for (int i = 0; i < 3; ++i) added.arguments[i] = place_of(step.arguments[i]);
     if (step.op == FormulaOp::builtin) added.kind = bound_rule(step.detail).kind;
+    if (step.op == FormulaOp::table) {
+      added.detail = static_cast<int>(tables_.size());
+      tables_.push_back(graph.table_of(step));
+    }
     if (step.op == FormulaOp::multiply && step.arguments[0] == step.arguments[1])
       added = {FormulaOp::power, 2, {}, added.arguments};
-    if (has_two_branches(step) && !not_of_position.contains(e)) added.as_switch = e;
+    if (has_branches(step) && !not_of_position.contains(e)) added.as_switch = e;
     opaque_ = opaque_ || step.op == FormulaOp::external;
     places[e] = static_cast<int>(steps_.size());
     steps_.push_back(added);
@@ -329,13 +345,18 @@ Enclosure IntervalTape::over(const Hull& hull, int gauss_points) const {
   return values[steps_.size() - 1];
 }
 
-bool IntervalTape::flips(const Step& step, const Enclosure* values) {
-  return step.as_switch != FormulaGraph::zero && values[step.arguments[0]].rough == 0 &&
-         values[step.arguments[1]].rough == 0;
+std::optional<double> IntervalTape::flips(const Step& step, const Enclosure* values) const {
+  const Enclosure& a = values[step.arguments[0]];
+  if (step.as_switch == FormulaGraph::zero || a.rough != 0 || values[step.arguments[1]].rough != 0)
+    return std::nullopt;
+  if (step.op != FormulaOp::table) return 0.0;
+  const double hair = on_the_edge * a.width();
+  const auto knots = tables_[step.detail]->knots_within(a.low + hair, a.high - hair);
+  return knots.size() == 1 ? std::optional(knots[0]) : std::nullopt;
 }
 
 Enclosure IntervalTape::over_branches(const Hull& hull, int gauss_points, int more_points,
-                                      double& between, std::vector<Expr>& switches) const {
+                                      double& between, std::vector<Switch>& switches) const {
   between = 0;
   if (opaque_) return {-unbounded, unbounded};
   const std::size_t count = steps_.size();
@@ -351,7 +372,8 @@ Enclosure IntervalTape::over_branches(const Hull& hull, int gauss_points, int mo
   matters.back() = true;
   for (std::size_t i = count; i-- > 0;) {
     if (!matters[i] || values[i].rough == 0) continue;
-    if (flips(steps_[i], values.data())) switches.push_back(steps_[i].as_switch);
+    if (const auto offset = flips(steps_[i], values.data()))
+      switches.push_back({steps_[i].as_switch, *offset});
     for (const int argument : steps_[i].arguments) matters[argument] = true;
   }
   return values[count - 1];
@@ -378,6 +400,8 @@ void IntervalTape::run(const Hull& hull, const Ranges& ranges, int gauss_points,
         return {hull.least_normal[step.detail - 3], hull.most_normal[step.detail - 3]};
       case FormulaOp::builtin:
         return bounds.builtin(step.detail, step.kind, a, b);
+      case FormulaOp::table:
+        return bounds.table(*tables_[step.detail], a, ranges.without_table_kinks);
       case FormulaOp::external:
         return {-unbounded, unbounded};
       case FormulaOp::negate:

@@ -14,6 +14,13 @@ namespace vmsdg {
 struct Ranges {
   Enclosure time{-std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity()};
   Enclosure state{};
+  bool without_table_kinks = false;  ///< for a caller that follows those itself
+};
+
+/// A step that changes its branch where its first argument meets its second plus `offset`.
+struct Switch {
+  Expr step;
+  double offset = 0;  ///< the knot of a table
 };
 
 /// An expression in interval arithmetic. A step is rough where it jumps, has a kink, is near a
@@ -27,11 +34,11 @@ class IntervalTape {
   /// The bounds of every step, with the result last. A jump at the very end of a range counts.
   void bound_steps(const Hull& hull, const Ranges& ranges, int gauss_points,
                    std::vector<Enclosure>& values) const;
-  /// As over(). A switch is a comparison, abs, sign, min or max of smooth functions of position.
-  /// Adds those that flip in the hull and matter to `switches`, and sets `between` to what is rough
-  /// between them for a rule of `more_points`.
+  /// As over(). A switch is a comparison, abs, sign, min, max or a single knot of a table, of
+  /// smooth functions of position. Adds those that flip in the hull and matter to `switches`, and
+  /// sets `between` to what is rough between them for a rule of `more_points`.
   Enclosure over_branches(const Hull& hull, int gauss_points, int more_points, double& between,
-                          std::vector<Expr>& switches) const;
+                          std::vector<Switch>& switches) const;
   /// Whether it calls a C++ function, which has no bounds and is taken to be smooth.
   bool opaque() const { return opaque_; }
 
@@ -48,9 +55,11 @@ class IntervalTape {
   };
   void run(const Hull& hull, const Ranges& ranges, int gauss_points, double edge, Enclosure* values,
            const Enclosure* with_switches = nullptr) const;
-  static bool flips(const Step& step, const Enclosure* values);
+  /// Its Switch::offset, if it is a switch here.
+  std::optional<double> flips(const Step& step, const Enclosure* values) const;
 
   std::vector<Step> steps_;
+  std::vector<std::shared_ptr<const LookupTable>> tables_;
   bool opaque_ = false;
 };
 

@@ -6,6 +6,7 @@
 #include <queue>
 
 #include "formula/builtins.hpp"
+#include "formula/lookup_table.hpp"
 #include "formula/untrapped.hpp"
 
 namespace vmsdg {
@@ -63,6 +64,8 @@ Expr FormulaGraph::copy(const FormulaGraph& from, Expr root, int replaced, Expr 
         if (is_new) externals_.push_back(External(from.externals_[step.detail]));
         return external_at(own->second, {a, b, c});
       }
+      case FormulaOp::table:
+        return table(from.table_of(step), a);
       case FormulaOp::builtin:
         return builtin(builtins()[step.detail].name, a, b);
       case FormulaOp::power:
@@ -160,6 +163,13 @@ Expr FormulaGraph::builtin(std::string_view name, Expr u, Expr v) {
   return folded({FormulaOp::builtin, builtin_number(name), {u, v, zero}});
 }
 
+Expr FormulaGraph::table(std::shared_ptr<const LookupTable> table, Expr argument) {
+  if (const auto value = constant_value(argument)) return constant((*table)(*value));
+  const auto place = std::ranges::find(tables_, table) - tables_.begin();
+  if (place == std::ssize(tables_)) tables_.push_back(std::move(table));
+  return intern({FormulaOp::table, static_cast<int>(place), {argument, zero, zero}});
+}
+
 Expr FormulaGraph::external(const Function& function, double spacing) {
   externals_.push_back({function, spacing});
   return external_at(static_cast<int>(externals_.size()) - 1,
@@ -192,6 +202,7 @@ bool FormulaGraph::may_jump(Expr root) const {
   return std::any_of(order.begin(), order.end(), [&](Expr e) {
     const FormulaStep& step = steps_[e];
     if (input_at(e) != nullptr) return input_at(e)->foreign();
+    if (step.op == FormulaOp::table) return table_of(step)->jumps();
     return step.op == FormulaOp::external || step.op >= FormulaOp::less ||
            (step.op == FormulaOp::builtin && builtins()[step.detail].jumps);
   });

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "formula/field.hpp"
+#include "formula/named_tables.hpp"
 #include "formula/operation.hpp"
 #include "vmsdg/functions.hpp"
 
@@ -42,6 +43,7 @@ class FormulaGraph {
   Expr apply(FormulaOp op, Expr a, Expr b = zero, Expr c = zero);
   Expr power(Expr base, Expr exponent);
   Expr builtin(std::string_view name, Expr u, Expr v = zero);
+  Expr table(std::shared_ptr<const LookupTable> table, Expr argument);
   /// A C++ function of position. Its derivatives are differences over `spacing`.
   Expr external(const Function& function, double spacing);
   /// The same function at another point.
@@ -54,6 +56,9 @@ class FormulaGraph {
   std::optional<double> constant_value(Expr e) const;
   const Function& function(int number) const { return externals_[number].function; }
   double spacing(int number) const { return externals_[number].spacing; }
+  std::shared_ptr<const LookupTable> table_of(const FormulaStep& step) const {
+    return tables_[step.detail];
+  }
 
   /// The steps that an expression needs, in an order in which they can be taken.
   std::vector<Expr> steps_of(Expr root) const;
@@ -90,6 +95,7 @@ class FormulaGraph {
   std::unordered_map<FormulaStep, Expr, Hash, Same> known_;
   std::vector<External> externals_;
   std::vector<std::shared_ptr<const Input>> inputs_;
+  std::vector<std::shared_ptr<const LookupTable>> tables_;
 };
 
 }  // namespace vmsdg

@@ -12,6 +12,7 @@ enum class FormulaOp : std::uint8_t {
   constant,
   variable,  ///< detail: its number; see Variable
   external,  ///< detail: the number of a C++ function, of the three arguments
+  table,     ///< detail: the number of a LookupTable
   builtin,   ///< detail: the place in builtins()
   negate,
   add,

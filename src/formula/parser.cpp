@@ -9,6 +9,7 @@
 #include "base/words.hpp"
 #include "formula/builtins.hpp"
 #include "formula/lexer.hpp"
+#include "formula/lookup_table.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -61,6 +62,31 @@ std::string_view advice_on_habit(std::string_view typed) {
     if (same_but_for_case(typed, habit)) return advice;
   }
   return {};
+}
+
+/// By its exact name, or by the one name that differs only in letter case.
+template <class Value>
+const Value* find_named(const std::map<std::string, Value>* all, std::string_view name) {
+  if (all == nullptr) return nullptr;
+  if (const auto exact = all->find(std::string(name)); exact != all->end()) return &exact->second;
+  const Value* found = nullptr;
+  for (const auto& [candidate, value] : *all) {
+    if (!same_but_for_case(candidate, name)) continue;
+    if (found != nullptr) return nullptr;
+    found = &value;
+  }
+  return found;
+}
+
+std::vector<std::string> names_among_tokens(std::string_view text, bool called) {
+  std::vector<std::string> names;
+  for (FormulaToken token = token_at(text, 0); token.kind != FormulaToken::Kind::end;) {
+    const FormulaToken next = token_at(text, token.end);
+    if (token.kind == FormulaToken::Kind::name && (next.text == "(") == called)
+      names.emplace_back(token.text);
+    token = next;
+  }
+  return names;
 }
 
 /// Recursive descent, one function for each level of precedence from the loosest down.
@@ -234,7 +260,8 @@ class FormulaParser {
   Expr call(const FormulaToken& token) {
     const std::string name = function_name(token.text);
     const int number = builtin_number(name);
-    if (number < 0) refuse_function(token);
+    const auto* lookup = number < 0 ? find_named(scope_.tables, token.text) : nullptr;
+    if (number < 0 && lookup == nullptr) refuse_function(token);
 
     take();
     std::vector<Expr> arguments;
@@ -243,17 +270,25 @@ class FormulaParser {
     } while (skip(","));
     expect(")");
 
-    const std::size_t wanted = builtins()[number].arguments();
+    const std::size_t wanted = lookup != nullptr ? 1 : builtins()[number].arguments();
     const bool folds = name == "min" || name == "max";
     if (folds ? arguments.size() < wanted : arguments.size() != wanted) {
       refuse_arguments(token, wanted, arguments.size());
     }
+    if (lookup != nullptr) return table_value(*lookup, arguments[0]);
     if (wanted == 1) return graph_.builtin(name, arguments[0]);
     Expr value = arguments[0];
     for (std::size_t i = 1; i < arguments.size(); ++i) {
       value = graph_.builtin(name, value, arguments[i]);
     }
     return value;
+  }
+
+  /// A constant argument leaves no trace in the formula, so it is checked here.
+  Expr table_value(const std::shared_ptr<const LookupTable>& lookup, Expr argument) {
+    const auto at = graph_.constant_value(argument);
+    if (at && lookup->distance_beyond(*at) > 0) warn_beyond_ends(*lookup, *at, origin_);
+    return graph_.table(lookup, argument);
   }
 
   [[noreturn]] void refuse_arguments(const FormulaToken& token, std::size_t wanted,
@@ -270,22 +305,23 @@ class FormulaParser {
     std::vector<std::string> names{"ln"};
     for (const Builtin& function : builtins()) names.emplace_back(function.name);
     std::sort(names.begin(), names.end());
-    refuse(token, fmt::format("there is no function {}. The functions are {}",
-                              in_quotes(token.text), listed(names)));
+    std::vector<std::string> tables;
+    if (scope_.tables != nullptr) {
+      for (const auto& entry : *scope_.tables) tables.push_back(entry.first);
+    }
+    refuse(token,
+           fmt::format("there is no function {}. {}The functions are {}", in_quotes(token.text),
+                       tables.empty() ? "" : "The tables are " + listed(tables) + ". ",
+                       listed(names)));
   }
 
-  /// By its exact name, or by the one name that differs only in letter case.
+  /// A named formula T or U leaves t and u what they are.
   std::optional<Expr> find_constant(std::string_view name) const {
-    if (scope_.constants == nullptr) return std::nullopt;
-    const auto exact = scope_.constants->find(std::string(name));
-    if (exact != scope_.constants->end()) return exact->second;
-    std::optional<Expr> found;
-    for (const auto& [candidate, value] : *scope_.constants) {
-      if (!same_but_for_case(candidate, name)) continue;
-      if (found) return std::nullopt;
-      found = value;
-    }
-    return found;
+    const Expr* found = find_named(scope_.constants, name);
+    if (found == nullptr) return std::nullopt;
+    const bool stays_variable = is_one_of(name, {"t", "u"}) && !graph_.constant_value(*found) &&
+                                !scope_.constants->contains(std::string(name));
+    return stays_variable ? std::nullopt : std::optional(*found);
   }
 
   Expr named_value(const FormulaToken& token) {
@@ -322,13 +358,17 @@ class FormulaParser {
       refuse(token, "names have no namespace here. Leave out " +
                         in_quotes(std::string(token.text) + "::"));
     }
-    if (builtin_number(function_name(token.text)) >= 0) {
+    if (is_builtin_name(token.text)) {
       if (at("[") || at("{")) {
         refuse(token_, fmt::format("a function takes round parentheses. Write {}(...)",
                                    function_name(token.text)));
       }
       if (at("^")) refuse(token_, fmt::format("write a function's power as {}(x)^2", token.text));
       refuse(token, name + " is a function. Put its argument in parentheses");
+    }
+    if (find_named(scope_.tables, token.text) != nullptr) {
+      refuse(token,
+             fmt::format("{} is a table. Give it an argument, as in {}(t)", name, token.text));
     }
     if (token.text == "e") refuse(token, "the name 'e' is unknown. Write exp(...) for its powers");
     std::vector<std::string> known(variable_names, variable_names + (scope_.normal     ? 6
@@ -364,14 +404,14 @@ Expr parse_formula(FormulaGraph& graph, std::string_view text, const FormulaScop
 }
 
 std::vector<std::string> names_in_formula(std::string_view text) {
-  std::vector<std::string> names;
-  for (FormulaToken token = token_at(text, 0); token.kind != FormulaToken::Kind::end;) {
-    const FormulaToken next = token_at(text, token.end);
-    if (token.kind == FormulaToken::Kind::name && next.text != "(") names.emplace_back(token.text);
-    token = next;
-  }
-  return names;
+  return names_among_tokens(text, false);
 }
+
+std::vector<std::string> calls_in_formula(std::string_view text) {
+  return names_among_tokens(text, true);
+}
+
+bool is_builtin_name(std::string_view name) { return builtin_number(function_name(name)) >= 0; }
 
 bool is_free_name(std::string_view name) {
   const FormulaToken token = token_at(name, 0);

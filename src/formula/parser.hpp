@@ -18,8 +18,9 @@ inline constexpr int max_formula_nesting = 500;
 struct FormulaScope {
   bool position = true;  ///< x, y, z, and t and u unless they name constants
   bool normal = false;   ///< nx, ny, nz
-  const std::map<std::string, Expr>* constants = nullptr;
-  const std::map<std::string, Expr>* fields = nullptr;  ///< their letter case matters
+  const std::map<std::string, Expr>* constants = nullptr;  ///< and named formulas
+  const std::map<std::string, Expr>* fields = nullptr;     ///< their letter case matters
+  const NamedTables* tables = nullptr;
 };
 
 /// Throws an InputError that names `origin`, and shows the position of the fault.
@@ -28,6 +29,12 @@ Expr parse_formula(FormulaGraph& graph, std::string_view text, const FormulaScop
 
 /// The names that a formula uses, functions aside.
 std::vector<std::string> names_in_formula(std::string_view text);
+
+/// The names of the functions and tables that it calls.
+std::vector<std::string> calls_in_formula(std::string_view text);
+
+/// Whether a name is that of a built-in function, in any of its spellings.
+bool is_builtin_name(std::string_view name);
 
 /// Whether a constant may have this name: it is a name, and not a variable's or pi.
 bool is_free_name(std::string_view name);

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "formula/builtins.hpp"
+#include "formula/lookup_table.hpp"
 #include "formula/untrapped.hpp"
 
 namespace vmsdg {
@@ -64,6 +65,14 @@ void call_at_points(const Function& function, PackRange x, PackRange y, PackRang
   }
 }
 
+void look_up(const LookupTable& table, PackRange arguments, std::size_t packs, FormulaPack* out) {
+  for (std::size_t i = 0; i < packs; ++i) {
+    FormulaPack pack = arguments[i];
+    for (std::size_t lane = 0; lane < formula_lanes; ++lane) pack[lane] = table(pack[lane]);
+    out[i] = pack;
+  }
+}
+
 /// A formula that uses t alone is run with the time for a state.
 const double* values_of(int variable, const Points& points, const double* inputs) {
   if (variable < 3) return points.position[variable];
@@ -109,6 +118,10 @@ Tape::Tape(const FormulaGraph& graph, Expr root) {
       instruction.detail = static_cast<int>(functions_.size());
       functions_.push_back(graph.function(step.detail));
     }
+    if (step.op == FormulaOp::table) {
+      instruction.detail = static_cast<int>(tables_.size());
+      tables_.push_back(graph.table_of(step));
+    }
     if (step.op == FormulaOp::power && step.detail == 2) {
       instruction.op = FormulaOp::multiply;
       instruction.arguments[1] = instruction.arguments[0];
@@ -143,6 +156,8 @@ bool Tape::run_block(const Points& points, std::size_t first, std::size_t count,
     } else if (instruction.op == FormulaOp::builtin) {
       const auto packed = builtins()[detail].packed;
       for (std::size_t i = 0; i < packs; ++i) out[i] = packed(a[i], b[i]);
+    } else if (instruction.op == FormulaOp::table) {
+      look_up(*tables_[detail], a, packs, out);
     } else {
       call_at_points(functions_[detail], a, b, range(instruction.arguments[2]), count, out);
     }

@@ -41,6 +41,7 @@ class Tape {
   std::vector<FormulaPack> constants_;
   std::vector<Function> functions_;
   std::vector<std::shared_ptr<const Input>> inputs_;
+  std::vector<std::shared_ptr<const LookupTable>> tables_;
   Operand result_;
   std::uint32_t register_packs_ = 0;
   bool needs_normal_ = false;

@@ -24,14 +24,14 @@ class Branches {
   void enclose(Hull hull, int gauss_points, int more_points, Bounds& bounds);
 
  private:
-  const Field& level_of(Expr flipping);
+  const Field& level_of(const Switch& flipping);
 
   std::span<const Field> fields_;
   FormulaGraph graph_;
   std::vector<IntervalTape> tapes_;
-  std::map<Expr, const Field*> of_switches_;
+  std::map<std::pair<Expr, double>, const Field*> of_switches_;
   std::map<std::pair<Expr, Expr>, Field> of_arguments_;
-  std::vector<Expr> switches_;
+  std::vector<Switch> switches_;
 };
 
 }  // namespace vmsdg

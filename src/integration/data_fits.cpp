@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "formula/separation.hpp"
+#include "formula/analysis/separation.hpp"
 
 namespace vmsdg {
 

@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "discretization/cell_faces.hpp"
-#include "formula/switches.hpp"
+#include "formula/analysis/switches.hpp"
 #include "petsc/findings.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/groups.hpp"

@@ -48,7 +48,7 @@ std::string help_text() {
   std::string text(help_heading);
   text +=
       "\n"
-      "EXPR is a formula in x, y, z, pi and the names of -pde_param and -pde_field;\n"
+      "EXPR is a formula in x, y, z, pi and the names of -pde_param, -pde_field and -pde_table;\n"
       "on a boundary also nx, ny, nz.\n"
       "It may use t in a run in time, and u in nu, c, f, F and the flux and Robin conditions.\n"
       "GROUP is a physical group of the mesh, by name (any case, _ for a space) or by number.\n";

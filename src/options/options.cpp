@@ -217,7 +217,7 @@ std::string Options::with_parameters(const std::string& list_name, const Option&
     }
     std::erase_if(entries, [&](const std::string& old) { return parameter_name(old) == name; });
     std::string value(trimmed(entry.substr(equals + 1)));
-    if (list_name == "-pde_field") {
+    if (is_one_of(list_name, {"-pde_field", "-pde_table"})) {
       const auto [file, array] = split_array_name(value, option.folder);
       value = resolve_path({list_name, file, option.folder}).string() +
               (array.empty() ? "" : ":" + array);

@@ -41,10 +41,12 @@ constexpr OptionSpec option_rows[] = {
      "the mean of u, where no term fixes its level"},
     {"Equation", "-pde_field", "NAME", parameters, "NAME=FILE:ARRAY,...", "none",
      "arrays of a .msh or a saved .h5, as names in every EXPR"},
+    {"Equation", "-pde_table", "NAME", parameters, "NAME=FILE[:COLUMN],...", "none",
+     "columns of CSV files, as functions NAME(...) in every EXPR"},
     {"Equation", "-pde_exact", "", formulas, "EXPR", "none",
      "the exact solution, for errors and monitors"},
     {"Equation", "-pde_param", "NAME", parameters, "nu=1e-3,k=7", "none",
-     "constants for every EXPR; one alone is -pde_param_nu 1e-3"},
+     "constants or formulas, as names in every EXPR; one alone is -pde_param_nu 1e-3"},
 
     {"Boundary conditions", "-bc_dirichlet", "GROUP", formulas, "EXPR",
      "-pde_exact, on faces with no condition", "u = EXPR"},

@@ -12,56 +12,131 @@
 
 namespace vmsdg {
 
-Formulas::Formulas(const ProblemSettings& settings) : in_time_(settings.in_time) {
+namespace {
+
+using ParameterNeeds = std::map<std::string, std::vector<std::string>>;
+
+/// Each of these waits for another of them, so following the needs leads round a circle.
+[[noreturn]] void refuse_circle(const ParameterNeeds& waiting) {
+  std::vector<std::string> path{waiting.begin()->first};
+  while (std::ranges::count(path, path.back()) == 1) {
+    path.push_back(*std::ranges::find_if(
+        waiting.at(path.back()), [&](const std::string& need) { return waiting.contains(need); }));
+  }
+  path.erase(path.begin(), std::ranges::find(path, path.back()));
+  std::vector<std::string> links;
+  for (std::size_t i = 1; i < path.size(); ++i) links.push_back(path[i - 1] + " uses " + path[i]);
+  throw InputError(
+      fmt::format("-pde_param: the definitions go in a circle: {}. Define one without the other",
+                  listed(links)));
+}
+
+}  // namespace
+
+Formulas::Formulas(const ProblemSettings& settings)
+    : in_time_(settings.in_time), texts_(settings.constants), tables_(settings.tables) {
   for (const auto& [name, input] : settings.fields) fields_[name] = graph_.input(input);
-  const std::map<std::string, std::string>& texts = settings.constants;
-  // A constant may use others, in any order: take those that wait for none, round by round.
-  std::map<std::string, std::vector<std::string>> waiting;
-  for (const auto& [name, text] : texts) {
+  define_parameters();
+}
+
+std::vector<std::string> Formulas::parameters_for(const std::string& name) const {
+  if (texts_.contains(name)) return {name};
+  std::vector<std::string> found;
+  if (fields_.contains(name) || !is_free_name(name)) return found;
+  for (const auto& other : texts_) {
+    if (same_but_for_case(other.first, name)) found.push_back(other.first);
+  }
+  return found;
+}
+
+/// One may use others, in any order: takes those that wait for none, round by round.
+void Formulas::define_parameters() {
+  ParameterNeeds waiting;
+  for (const auto& [name, text] : texts_) {
     std::vector<std::string>& needs = waiting[name];
     for (const std::string& used : names_in_formula(text)) {
-      if (texts.contains(used)) {
-        needs.push_back(used);
-        continue;
-      }
-      for (const auto& other : texts) {
-        if (is_free_name(used) && same_but_for_case(other.first, used))
-          needs.push_back(other.first);
+      // t stands for a constant T, but not for a named formula T.
+      if (is_one_of(used, {"t", "u"}) && !texts_.contains(used)) {
+        for (const std::string& twin : parameters_for(used)) {
+          if (is_written_as_constant(twin)) needs.push_back(twin);
+        }
+      } else {
+        std::ranges::copy(parameters_for(used), std::back_inserter(needs));
       }
     }
   }
+  const auto define = [&](const auto& entry) {
+    const auto known = [&](const std::string& need) { return constants_.contains(need); };
+    if (!std::ranges::all_of(entry.second, known)) return false;
+    const std::string origin = "-pde_param " + entry.first;
+    const std::string& text = texts_.at(entry.first);
+    const Expr value = parse_formula(
+        graph_, text,
+        {.normal = true, .constants = &constants_, .fields = &fields_, .tables = &tables_}, origin);
+    if (!std::isfinite(graph_.step(value).value))
+      throw InputError(fmt::format("{}: {} is not a finite number", origin, in_quotes(text)));
+    constants_[entry.first] = value;
+    return true;
+  };
   while (!waiting.empty()) {
-    const std::size_t settled = std::erase_if(waiting, [&](const auto& entry) {
-      const auto known = [&](const std::string& need) { return constants_.contains(need); };
-      if (!std::all_of(entry.second.begin(), entry.second.end(), known)) return false;
-      const std::string origin = "-pde_param " + entry.first;
-      const std::string& text = texts.at(entry.first);
-      const Expr value =
-          parse_formula(graph_, text, {.position = false, .constants = &constants_}, origin);
-      if (!std::isfinite(graph_.step(value).value)) {
-        throw InputError(fmt::format("{}: {} is not a finite number", origin, in_quotes(text)));
-      }
-      constants_[entry.first] = value;
-      return true;
-    });
-    if (settled > 0) continue;
-    std::vector<std::string> names;
-    for (const auto& entry : waiting) names.push_back(entry.first);
-    throw InputError(
-        fmt::format("-pde_param: the definitions of {} go in a circle. Give one of "
-                    "them a number",
-                    listed(names)));
+    if (std::erase_if(waiting, define) == 0) refuse_circle(waiting);
   }
 }
 
+/// Whether its definition rests on numbers alone, and so on no t or u that would stand for itself.
+bool Formulas::is_written_as_constant(const std::string& name) const {
+  return std::ranges::all_of(names_behind(texts_.at(name)), [&](const std::string& used) {
+    const std::vector<std::string> meant = parameters_for(used);
+    if (meant.empty()) return same_but_for_case(used, "pi") || used == "π";
+    return std::ranges::count(meant, name) == 0;
+  });
+}
+
+std::set<std::string> Formulas::names_behind(std::string_view text) const {
+  std::set<std::string> names;
+  for (std::vector<std::string_view> open{text}; !open.empty();) {
+    const std::vector<std::string> found = names_in_formula(open.back());
+    open.pop_back();
+    for (const std::string& name : found) {
+      if (!names.insert(name).second) continue;
+      for (const std::string& parameter : parameters_for(name)) {
+        const bool is_constant = constants_.contains(parameter) && !varies(parameter);
+        if (!is_constant) open.emplace_back(texts_.at(parameter));
+      }
+    }
+  }
+  return names;
+}
+
+std::string Formulas::route_of(std::string_view text, unsigned variables) const {
+  for (const std::string& name : names_in_formula(text)) {
+    if (is_one_of(name, {"t", "u"}) && !texts_.contains(name)) continue;
+    for (const std::string& parameter : parameters_for(name)) {
+      if ((graph_.variables_of(constants_.at(parameter)) & variables) != 0)
+        return fmt::format("{}={}", parameter, texts_.at(parameter));
+    }
+  }
+  return "";
+}
+
 Expr Formulas::parse(const std::string& origin, std::string_view text) {
+  const bool on_boundary = origin.starts_with("-bc_");
   const Expr value = parse_formula(
       graph_, text,
-      {.normal = origin.starts_with("-bc_"), .constants = &constants_, .fields = &fields_}, origin);
+      {.normal = on_boundary, .constants = &constants_, .fields = &fields_, .tables = &tables_},
+      origin);
   const auto refuse = [&](const char* name, const char* advice) {
-    throw InputError(fmt::format("{}: {} uses {}, or define it with -pde_param", origin,
-                                 in_quotes(text), fmt::format("{}. {}", name, advice)));
+    constexpr unsigned normal = 0b111000;
+    const unsigned variables = name[0] == 't'   ? 1U << time_variable
+                               : name[0] == 'u' ? 1U << state_variable
+                                                : normal;
+    const std::string route = route_of(text, variables);
+    throw InputError(fmt::format("{}: {} uses {}. {}{}", origin, in_quotes(text), name, advice,
+                                 route.empty() ? ", or define it with -pde_param"
+                                               : ". It comes from -pde_param " + in_quotes(route)));
   };
+  if ((graph_.variables_of(value) >> 3 & 0b111) != 0 && !on_boundary)
+    refuse("nx, ny or nz, which exist only in boundary conditions", "Leave it out");
   if (graph_.uses(value, time_variable) && origin.starts_with("-monitor_"))
     refuse("t, and the choice of cells does not change in time", "Leave it out");
   if (graph_.uses(value, time_variable) && !in_time_)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,7 +16,7 @@ struct Setting : GivenData {
   std::vector<Expr> entries{};
 };
 
-/// The formulas of one problem, in one graph, with the constants of -pde_param.
+/// The formulas of one problem, in one graph, with the constants and named formulas of -pde_param.
 class Formulas {
  public:
   explicit Formulas(const ProblemSettings& settings);
@@ -27,10 +28,24 @@ class Formulas {
   /// C++ functions are differenced over `spacing`.
   std::vector<Setting> read(const std::vector<GivenData>& data, double spacing);
 
+  /// Whether a name of -pde_param is a named formula, and no constant.
+  bool varies(const std::string& name) const { return !graph_.constant_value(constants_.at(name)); }
+  /// The names in a formula, and in the named formulas that it uses.
+  std::set<std::string> names_behind(std::string_view text) const;
+
  private:
+  void define_parameters();
+  /// Those of -pde_param that a name in a formula may stand for.
+  std::vector<std::string> parameters_for(const std::string& name) const;
+  bool is_written_as_constant(const std::string& name) const;
+  /// The definition of a named formula in the text that has one of these variables, or nothing.
+  std::string route_of(std::string_view text, unsigned variables) const;
+
   bool in_time_;
   FormulaGraph graph_;
   std::map<std::string, Expr> constants_, fields_;
+  std::map<std::string, std::string> texts_;  ///< of the constants
+  NamedTables tables_;
 };
 
 /// Whether the formulas of this option may use u.

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "formula/field.hpp"
+#include "formula/named_tables.hpp"
 #include "vmsdg/functions.hpp"
 
 namespace vmsdg {
@@ -22,11 +23,12 @@ struct GivenData {
 
 /// A problem apart from any mesh.
 struct ProblemSettings {
-  std::map<std::string, std::string> constants;  ///< a formula for each name; one may use others
+  std::map<std::string, std::string> constants;  ///< -pde_param; one may use others
   std::vector<GivenData> data;                   ///< in the order given
   bool in_time = false;
   bool axisymmetric = false;
   NamedInputs fields{};  ///< what -pde_field lets formulas use
+  NamedTables tables{};
 };
 
 }  // namespace vmsdg

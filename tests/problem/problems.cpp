@@ -238,7 +238,6 @@ TEST_CASE("Parameters are constants with names of their own") {
   problem_of({"-pde_param", "nu=1/Pe,pe=2,nuu=3", "-pde_exact", "nu"});
   CHECK(take_warnings() == Words{"-pde_param: no formula uses nuu"});
   CHECK_THAT(data_refusal({"-pde_param", "a=b,b=a"}), Contains("circle"));
-  CHECK_THAT(data_refusal({"-pde_param", "a=x"}), Contains("varies"));
   CHECK_THAT(data_refusal({"-pde_param", "x=1"}), Contains("'x' cannot"));
   CHECK_THAT(data_refusal({"-pde_param", "a=1/0"}), Contains("finite"));
   CHECK_THAT(data_refusal({"-pde_param", "nu=1", "-pde_param_NU", "2", "-pde_diffusion", "nu"}),

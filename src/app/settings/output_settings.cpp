@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "app/settings/field_settings.hpp"
+#include "app/settings/table_settings.hpp"
 #include "base/words.hpp"
 #include "io/series.hpp"
 #include "options/reader.hpp"
@@ -68,6 +69,8 @@ OutputSettings read_output_settings(const Options& options) {
   for (const FieldSource& field : field_sources(options)) {
     if (!options.has("-restart")) settings.inputs.push_back({"-pde_field", field.path});
   }
+  for (const TableSource& table : table_sources(options))
+    settings.inputs.push_back({"-pde_table", table.path});
   // A run may save over the file that it goes on from, but nothing else may take that name.
   const auto is_resumed = [&](const std::filesystem::path& path) {
     std::error_code ignored;

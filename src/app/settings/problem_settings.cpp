@@ -98,9 +98,24 @@ void report_idle_constants(const Options& options, const ParameterTexts& texts) 
     warn(Concern::options, fmt::format("-pde_param: no formula uses {}", listed(idle)));
 }
 
+void report_idle_tables(const Options& options, const NamedTables& tables) {
+  if (tables.empty()) return;
+  std::set<std::string> called;
+  for (const Option& option : options.all()) {
+    if (!is_own_option(option.name) || option.name == "-pde_table") continue;
+    for (const std::string& name : calls_in_formula(option.value)) called.insert(lower_case(name));
+  }
+  for (const auto& table : tables) {
+    if (!called.contains(lower_case(table.first)))
+      warn(Concern::options, fmt::format("-pde_table: no formula uses {}", table.first));
+  }
+}
+
 void check_field_names(const ProblemSettings& settings, const Fields& fields,
                        const std::string& where) {
   std::vector<std::string> used = names_in_formula(where);
+  for (const auto& named : settings.constants)
+    std::ranges::copy(names_in_formula(named.second), std::back_inserter(used));
   for (const GivenData& given : settings.data) {
     for (const std::string& text : given.texts)
       std::ranges::copy(names_in_formula(text), std::back_inserter(used));
@@ -119,7 +134,7 @@ void check_field_names(const ProblemSettings& settings, const Fields& fields,
 }
 
 /// A constant wins over t and u, in any letter case.
-void warn_of_hidden_names(const ProblemSettings& settings) {
+void warn_of_hidden_names(const ProblemSettings& settings, const Formulas& formulas) {
   std::set<std::string> used;
   for (const auto& constant : settings.constants) {
     for (std::string& name : names_in_formula(constant.second)) used.insert(std::move(name));
@@ -138,7 +153,7 @@ void warn_of_hidden_names(const ProblemSettings& settings) {
   };
   for (const GivenData& given : settings.data) {
     for (const std::string& text : given.texts) {
-      for (const std::string& name : names_in_formula(text)) {
+      for (const std::string& name : formulas.names_behind(text)) {
         if (name != "t" && name != "u") continue;
         if (settings.fields.contains(name) && !settings.constants.contains(name)) continue;
         const bool needed = is_spelt_twice(name, name == "t" ? "T" : "U") ||
@@ -147,6 +162,7 @@ void warn_of_hidden_names(const ProblemSettings& settings) {
                                                (settings.in_time && may_use_state(given.base)));
         for (const auto& constant : settings.constants) {
           if (!needed || !same_but_for_case(constant.first, name)) continue;
+          if (constant.first != name && formulas.varies(constant.first)) continue;
           warn(Concern::options,
                fmt::format("in {}, {} is the constant {} of -pde_param, which hides the {}. If "
                            "that is not meant, rename the constant",
@@ -160,12 +176,13 @@ void warn_of_hidden_names(const ProblemSettings& settings) {
 }  // namespace
 
 ProblemSettings read_problem_settings(const Options& options, const Functions& functions,
-                                      const Fields& fields) {
+                                      const Fields& fields, const NamedTables& tables) {
   ProblemSettings settings{parameter_texts(options),
                            {},
                            options.has("-ts_max_time"),
                            options.flag("-mesh_axisymmetric"),
                            inputs_of(fields)};
+  settings.tables = tables;
   for (const auto& [name, list] : functions) {
     if (problem_spec(name) != nullptr && options.has(name)) continue;
     settings.data.push_back(data_from_functions(name, list));
@@ -182,8 +199,9 @@ ProblemSettings read_problem_settings(const Options& options, const Functions& f
   formulas.read(settings.data, 1);
   if (const auto where = options.text("-monitor_where")) formulas.parse("-monitor_where", *where);
   report_idle_constants(options, settings.constants);
+  report_idle_tables(options, tables);
   check_field_names(settings, fields, options.text("-monitor_where").value_or(""));
-  warn_of_hidden_names(settings);
+  warn_of_hidden_names(settings, formulas);
   return settings;
 }
 

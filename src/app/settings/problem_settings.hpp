@@ -10,6 +10,6 @@ namespace vmsdg {
 /// that cannot be read, that of -monitor_where too, so that no meshing is spent on it. Warns of
 /// constants that no formula uses.
 ProblemSettings read_problem_settings(const Options& options, const Functions& functions = {},
-                                      const Fields& fields = {});
+                                      const Fields& fields = {}, const NamedTables& tables = {});
 
 }  // namespace vmsdg

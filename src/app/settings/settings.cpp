@@ -120,14 +120,15 @@ void refuse_combinations(const Settings& settings, const Options& options) {
 
 }  // namespace
 
-Settings read_settings(Options options, const Extensions& extensions, const Fields& fields) {
+Settings read_settings(Options options, const Extensions& extensions, const Fields& fields,
+                       const NamedTables& tables) {
   Settings settings;
   settings.papers_problem = extensions.functions.empty() && !poses_problem(options);
   const bool penalty_from_paper = settings.papers_problem && pose_the_papers_problem(options);
   settings.output = read_output_settings(options);
   settings.scheme = read_scheme(options, extensions.models);
   settings.scheme.penalty_from_paper = penalty_from_paper;
-  settings.problem = read_problem_settings(options, extensions.functions, fields);
+  settings.problem = read_problem_settings(options, extensions.functions, fields, tables);
   settings.monitors = read_monitor_settings(options, settings.scheme, settings.problem);
   settings.solver = read_solver_settings(options);
   settings.time = read_time_settings(options);

@@ -43,6 +43,7 @@ struct Settings {
 
 /// With no problem of the user's, the run is the paper's 2-D Laplace problem (fig:exp2D). Add the
 /// options of -load first. Opens no file.
-Settings read_settings(Options options, const Extensions& extensions, const Fields& fields = {});
+Settings read_settings(Options options, const Extensions& extensions, const Fields& fields = {},
+                       const NamedTables& tables = {});
 
 }  // namespace vmsdg

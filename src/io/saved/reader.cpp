@@ -11,6 +11,7 @@
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_fields.hpp"
 #include "io/saved/saved_run.hpp"
+#include "io/saved/saved_tables.hpp"
 #include "io/saved/saved_totals.hpp"
 #include "mesh/periodic_face.hpp"
 #include "mesh/serial_mesh.hpp"
@@ -111,6 +112,7 @@ class RunReader {
     read_revision();
     if (file_->has("/time")) read_time();
     if (file_->has("/fields")) run_.fields = read_saved_fields(*file_);
+    if (file_->has("/tables")) run_.tables = read_saved_tables(*file_);
     mesh_.source = path_.string();
     mesh_.dimension = integer_within("/mesh", "dimension", 1, 3);
     mesh_.global_vertices = file_->integer("/mesh", "vertices");

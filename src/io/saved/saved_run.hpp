@@ -32,6 +32,7 @@ struct SavedRun {
   std::string version;                 ///< of the program that wrote the file
   std::optional<SavedTime> time;       ///< none for a steady run
   Fields fields;
+  NamedTables tables;
   /// Of the equations that the solution meets. Early files leave a choice.
   Revision oldest_revision = Revision::newest, newest_revision = Revision::newest;
 };

@@ -7,6 +7,7 @@
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_fields.hpp"
 #include "io/saved/saved_run.hpp"
+#include "io/saved/saved_tables.hpp"
 #include "io/saved/saved_totals.hpp"
 #include "io/views/formats.hpp"
 #include "io/views/xdmf.hpp"
@@ -153,9 +154,11 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   Hdf5Writer content(mesh.comm);
   content.set("/", "program", "vmsdg");
   // What needs no more than format 1 opens in earlier releases too.
-  const bool plain = !results.time && results.fields.empty() && !mesh.revolved;
+  const bool plain =
+      !results.time && results.fields.empty() && results.tables.empty() && !mesh.revolved;
   content.set("/", "format", plain ? 1 : saved_format);
   if (!results.fields.empty()) save_fields(content, results.fields);
+  if (!results.tables.empty()) save_tables(content, results.tables);
   if (const auto& time = results.time) {
     content.add_once("/time/now", std::vector{time->time, time->step});
     content.add_once("/time/frames", time->frames);

@@ -8,6 +8,7 @@
 #include "discretization/space/graded_rule.hpp"
 #include "discretization/space/revision.hpp"
 #include "discretization/space/space.hpp"
+#include "formula/named_tables.hpp"
 #include "mesh/fields/field_data.hpp"
 #include "mesh/mapping.hpp"
 #include "monitors/totals.hpp"
@@ -50,6 +51,7 @@ struct Results {
   /// −ν∇ū along x, y and z, for one point after another.
   PointArray flux{};
   Revision revision = Revision::newest;
+  NamedTables tables{};
 };
 
 }  // namespace vmsdg

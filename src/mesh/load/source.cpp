@@ -91,9 +91,11 @@ std::string read_input_file(const std::string& option, const std::filesystem::pa
   while (file.read(chunk.data(), std::ssize(chunk)) || file.gcount() > 0) {
     bytes.append(chunk.data(), file.gcount());
     if ((unknown ? bytes.size() : size) > limit) {
-      throw InputError(
-          fmt::format("{}: {} is too large for this machine's memory{}", option, path.string(),
-                      option == "-monitor_points" ? "" : ". Use a coarser mesh and -dm_refine"));
+      throw InputError(fmt::format("{}: {} is too large for this machine's memory{}", option,
+                                   path.string(),
+                                   option == "-monitor_points" || option == "-pde_table"
+                                       ? ""
+                                       : ". Use a coarser mesh and -dm_refine"));
     }
   }
   return bytes;

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "formula/swept_formula.hpp"
+#include "formula/analysis/swept_formula.hpp"
 #include "solver/fronts/data_range.hpp"
 
 namespace vmsdg {

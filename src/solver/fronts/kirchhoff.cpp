@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "discretization/face_fluxes.hpp"
+#include "formula/analysis/switches.hpp"
 #include "formula/compile.hpp"
-#include "formula/switches.hpp"
 #include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 

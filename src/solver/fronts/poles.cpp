@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "formula/divisors.hpp"
+#include "formula/analysis/divisors.hpp"
 #include "mesh/mapping.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"

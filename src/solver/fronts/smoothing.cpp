@@ -2,9 +2,9 @@
 
 #include <cmath>
 
+#include "formula/analysis/divisors.hpp"
+#include "formula/analysis/switches.hpp"
 #include "formula/compile.hpp"
-#include "formula/divisors.hpp"
-#include "formula/switches.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -21,7 +21,8 @@ constexpr double least_width = 1e-100;
 bool has_function_of_state(const Field& field) {
   FormulaGraph graph;
   return std::ranges::any_of(graph.steps_of(expression_of(graph, field)), [&](Expr e) {
-    return graph.step(e).op == FormulaOp::builtin && graph.uses(e, state_variable);
+    const FormulaOp op = graph.step(e).op;
+    return (op == FormulaOp::builtin || op == FormulaOp::table) && graph.uses(e, state_variable);
   });
 }
 

@@ -1,8 +1,8 @@
 #include "solver/fronts/transforms.hpp"
 
+#include "formula/analysis/state_factor.hpp"
+#include "formula/analysis/switches.hpp"
 #include "formula/compile.hpp"
-#include "formula/state_factor.hpp"
-#include "formula/switches.hpp"
 #include "mesh/mapping.hpp"
 #include "petsc/parallel.hpp"
 

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "formula/antiderivative.hpp"
+#include "formula/analysis/antiderivative.hpp"
 #include "solver/fronts/data_range.hpp"
 
 namespace vmsdg {

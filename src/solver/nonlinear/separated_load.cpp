@@ -4,8 +4,8 @@
 #include <map>
 
 #include "discretization/load.hpp"
+#include "formula/analysis/separation.hpp"
 #include "formula/compile.hpp"
-#include "formula/separation.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {

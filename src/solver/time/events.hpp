@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "formula/swept_formula.hpp"
+#include "formula/analysis/swept_formula.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {

@@ -1,4 +1,4 @@
-#include "formula/switches.hpp"
+#include "formula/analysis/switches.hpp"
 
 #include <limits>
 #include <ranges>
@@ -53,29 +53,6 @@ std::vector<Jump> jumps_in_state(FormulaGraph& graph, Expr root) {
   return jumps;
 }
 
-/// For each step, the condition under which the root depends on it.
-std::unordered_map<Expr, Expr> conditions_of_use(FormulaGraph& graph, Expr root) {
-  using enum FormulaOp;
-  constexpr Expr no = FormulaGraph::zero;
-  constexpr Expr yes = FormulaGraph::one;
-  std::unordered_map<Expr, Expr> used{{root, yes}};
-  const std::vector<Expr> order = graph.steps_of(root);
-  for (const Expr e : std::vector(order.rbegin(), order.rend())) {
-    const FormulaStep step = graph.step(e);
-    for (int i = 0; i < 3; ++i) {
-      Expr here = used[e];
-      if (step.op == select && i > 0) {
-        const Expr taken =
-            graph.apply(select, step.arguments[0], i == 1 ? yes : no, i == 1 ? no : yes);
-        here = graph.apply(select, here, taken, no);
-      }
-      Expr& anywhere = used[step.arguments[i]];
-      anywhere = graph.apply(select, anywhere, yes, here);
-    }
-  }
-  return used;
-}
-
 /// Near a jump, blends the value with that at the jump.
 Expr ramped(FormulaGraph& graph, Expr root, double width) {
   using enum FormulaOp;
@@ -124,6 +101,28 @@ Expr ramped(FormulaGraph& graph, Expr root, double width) {
 
 }  // namespace
 
+std::unordered_map<Expr, Expr> conditions_of_use(FormulaGraph& graph, Expr root) {
+  using enum FormulaOp;
+  constexpr Expr no = FormulaGraph::zero;
+  constexpr Expr yes = FormulaGraph::one;
+  std::unordered_map<Expr, Expr> used{{root, yes}};
+  const std::vector<Expr> order = graph.steps_of(root);
+  for (const Expr e : std::vector(order.rbegin(), order.rend())) {
+    const FormulaStep step = graph.step(e);
+    for (int i = 0; i < 3; ++i) {
+      Expr here = used[e];
+      if (step.op == select && i > 0) {
+        const Expr taken =
+            graph.apply(select, step.arguments[0], i == 1 ? yes : no, i == 1 ? no : yes);
+        here = graph.apply(select, here, taken, no);
+      }
+      Expr& anywhere = used[step.arguments[i]];
+      anywhere = graph.apply(select, anywhere, yes, here);
+    }
+  }
+  return used;
+}
+
 bool jumps_with_state(const Field& field) {
   if (!field.uses_state() || !field.may_jump()) return false;
   FormulaGraph graph;
@@ -141,7 +140,7 @@ bool switches_with_state(const Field& field) {
   const auto is_exponential = [](const FormulaStep& step) { return builtin_name(step) == "exp"; };
   const auto is_switch = [&](const FormulaStep& step) {
     const bool logistic = step.op == FormulaOp::divide && has(step.arguments[1], is_exponential);
-    return logistic ||
+    return logistic || step.op == FormulaOp::table ||
            is_one_of(builtin_name(step), {"abs", "max", "min", "tanh", "erf", "erfc", "atan"});
   };
   return jumps_with_state(field) || has(expression_of(graph, field), is_switch);

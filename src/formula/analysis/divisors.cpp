@@ -1,4 +1,4 @@
-#include "formula/divisors.hpp"
+#include "formula/analysis/divisors.hpp"
 
 #include <set>
 
@@ -49,6 +49,8 @@ Expr with_step_replaced(FormulaGraph& graph, Expr root, Expr old, Expr replaceme
       made[e] = e;
     } else if (step.op == FormulaOp::builtin) {
       made[e] = graph.builtin(builtins()[step.detail].name, a, b);
+    } else if (step.op == FormulaOp::table) {
+      made[e] = graph.table(graph.table_of(step), a);
     } else if (step.op == FormulaOp::power) {
       made[e] = graph.power(a, graph.constant(step.detail));
     } else {

@@ -1,4 +1,4 @@
-#include "formula/swept_formula.hpp"
+#include "formula/analysis/swept_formula.hpp"
 
 #include <cmath>
 
@@ -29,8 +29,8 @@ bool mixes_variables(const FormulaGraph& graph, Expr root) {
     for (const Expr argument : step.arguments) own |= variables[argument];
     variables[e] = own;
     using enum FormulaOp;
-    const bool bends = step.op == builtin || step.op == power || step.op == less ||
-                       step.op == less_equal || step.op == equal;
+    const bool bends = step.op == builtin || step.op == table || step.op == power ||
+                       step.op == less || step.op == less_equal || step.op == equal;
     if (mixed(bends ? own : step.op == divide ? variables[step.arguments[1]] : 0)) return true;
   }
   return false;

@@ -1,4 +1,4 @@
-#include "formula/state_factor.hpp"
+#include "formula/analysis/state_factor.hpp"
 
 #include <cmath>
 

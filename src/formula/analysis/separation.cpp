@@ -1,4 +1,4 @@
-#include "formula/separation.hpp"
+#include "formula/analysis/separation.hpp"
 
 #include <cmath>
 #include <map>

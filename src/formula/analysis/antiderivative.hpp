@@ -38,6 +38,7 @@ class Antiderivative {
 
   Field integrand_;  ///< of x, along which it can be bounded
   double origin_, resolution_;
+  std::vector<double> knots_;        ///< of its tables, at which pieces end
   std::vector<Piece> pieces_;        ///< rising, without gaps
   std::array<double, 2> at_ends_{};  ///< the integral up to the table's lower and upper end
   std::size_t recent_ = 0;

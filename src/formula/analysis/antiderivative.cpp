@@ -1,9 +1,10 @@
-#include "formula/antiderivative.hpp"
+#include "formula/analysis/antiderivative.hpp"
 
 #include <cmath>
 #include <limits>
 #include <numbers>
 
+#include "formula/analysis/table_calls.hpp"
 #include "formula/compile.hpp"
 
 namespace vmsdg {
@@ -17,6 +18,7 @@ constexpr double fitted_share = 1e-11;
 constexpr double stretch_growth = 4;
 /// A formula whose round-off is no smaller than its values would be split without end.
 constexpr std::size_t most_pieces_of_stretch = 2000;
+constexpr std::size_t pieces_of_row = 16;  // more, for each row of a table
 constexpr double farthest_state = 1e100;
 
 Field along_x(const Field& of_state) {
@@ -29,7 +31,10 @@ Field along_x(const Field& of_state) {
 }  // namespace
 
 Antiderivative::Antiderivative(const Field& integrand, double origin, double resolution)
-    : integrand_(along_x(integrand)), origin_(origin), resolution_(resolution) {
+    : integrand_(along_x(integrand)),
+      origin_(origin),
+      resolution_(resolution),
+      knots_(knots_in_state(integrand)) {
   extend(true);
   extend(false);
 }
@@ -125,8 +130,15 @@ void Antiderivative::extend(bool upwards) {
   const double to = upwards ? origin_ + reach : origin_ - reach;
   const double narrowest = last_digit * reach;
 
-  std::vector<Piece> added{fit(std::min(from, to), std::max(from, to), narrowest)};
-  while (added.front().doubt > 0 && added.size() < most_pieces_of_stretch) {
+  std::vector<Piece> added;
+  const double high = std::max(from, to);
+  for (double low = std::min(from, to); low < high; low = added.back().high) {
+    const auto knot = std::ranges::upper_bound(knots_, low);
+    added.push_back(fit(low, knot == knots_.end() ? high : std::min(*knot, high), narrowest));
+  }
+  std::ranges::make_heap(added, {}, &Piece::doubt);
+  const std::size_t most_pieces = most_pieces_of_stretch + pieces_of_row * (added.size() - 1);
+  while (added.front().doubt > 0 && added.size() < most_pieces) {
     std::ranges::pop_heap(added, {}, &Piece::doubt);
     const Piece worst = added.back();
     added.pop_back();
