@@ -5,6 +5,7 @@
 
 #include "adapt/settings.hpp"
 #include "monitors/errors.hpp"
+#include "quantities/named_value.hpp"
 
 namespace vmsdg {
 
@@ -17,6 +18,7 @@ struct AdaptCycle {
   double estimate = 0;
   std::optional<Norms> errors;  ///< over the whole mesh
   double seconds = 0;           ///< to make the mesh, solve, estimate and measure
+  std::vector<NamedValue> quantities{};
 };
 
 /// Is told of each cycle as it ends, with all before it.

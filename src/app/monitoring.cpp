@@ -85,10 +85,12 @@ PointArray diffusive_flux(const WeakForm& form, const DiscreteFunction& u) {
 
 }  // namespace
 
-Monitoring::Monitoring(MonitorSettings settings, const Discretization& dg, Report& report)
+Monitoring::Monitoring(MonitorSettings settings, Quantities& quantities, const Discretization& dg,
+                       Report& report)
     : settings_(std::move(settings)),
       selection_(select_cells(dg.mesh(), settings_.where)),
-      probes_(dg.mesh(), settings_.probes) {
+      probes_(dg.mesh(), settings_.probes),
+      quantities_(&quantities) {
   describe_run(dg, report);
   if (settings_.values) values_.emplace(dg.mesh(), *settings_.values);
   if (dg.problem().exact || settings_.reference_degree) return;
@@ -117,6 +119,9 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   check_free_inflows(conserving, report.solution->min, report.solution->max);
   warn_of_overshoot(solution, {report.solution->min, report.solution->max});
   report.probes = probes_.values(u);
+  report.quantities =
+      quantities_->values({&solution, whole_, outflow.regions,
+                           report.time ? std::optional(report.time->final) : std::nullopt});
   if (whole_) report.with_model = measure_with_model(u, whole_, probes_);
 
   int rule = form.rules().monitor;
@@ -161,11 +166,13 @@ Results Monitoring::arrays(const Solution& solution) {
   return results;
 }
 
-void Monitoring::measure_step(const Solution& solution, Report& report) {
+void Monitoring::measure_step(const Solution& solution, double time, Report& report) {
   const WeakForm& form = solution.discretization->form();
   whole_ = solution.enriched();
   report.solution = summarise(solution.u);
-  report.boundary_flux = boundary_fluxes(solution, whole_ ? whole_->unknowns() : solution.u).groups;
+  const Outflow outflow = boundary_fluxes(solution, whole_ ? whole_->unknowns() : solution.u);
+  report.boundary_flux = outflow.groups;
+  report.quantities = quantities_->values({&solution, whole_, outflow.regions, time});
   report.interior_flux = interior_fluxes(solution);
   report.probes = probes_.values(solution.u);
   if (!form.problem().exact) return;

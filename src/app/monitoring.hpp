@@ -5,14 +5,16 @@
 #include "io/fine_scale_tables.hpp"
 #include "io/report.hpp"
 #include "monitors/probes.hpp"
+#include "quantities/quantities.hpp"
 
 namespace vmsdg {
 
 /// The monitors, checked before the solve and measured after it. Collective throughout.
 class Monitoring {
  public:
-  /// Describes the discretization in the report.
-  Monitoring(MonitorSettings settings, const Discretization& dg, Report& report);
+  /// Describes the discretization in the report. The quantities must outlive it.
+  Monitoring(MonitorSettings settings, Quantities& quantities, const Discretization& dg,
+             Report& report);
 
   /// Fills the report's results, and returns the arrays for -output, which point to the solutions.
   /// The fluxes and the balance are those of `unlimited`, if -dg_bounds has made the solution of
@@ -21,7 +23,7 @@ class Monitoring {
                   Report& report, const Solution* unlimited = nullptr);
   /// Only the arrays, and only what a history holds.
   Results arrays(const Solution& solution);
-  void measure_step(const Solution& solution, Report& report);
+  void measure_step(const Solution& solution, double time, Report& report);
   void write_tables(const Results& results, Report& report) const;
 
  private:
@@ -31,6 +33,7 @@ class Monitoring {
   MonitorSettings settings_;
   CellSelection selection_;
   Probes probes_;
+  Quantities* quantities_;
   std::optional<ValueTable> values_;
   std::shared_ptr<const EnrichedSolution> whole_;  ///< of the last solution; may be null
   std::optional<KnownSolution> known_;

@@ -1,14 +1,28 @@
 #include "app/recorder.hpp"
 
+#include "solver/time/step_lengths.hpp"
+
 namespace vmsdg {
 
 Recorder::Recorder(const Discretization& dg, const Settings& settings,
                    const std::optional<SavedTime>& resumed)
-    : has_frames_(settings.time->every.has_value()),
+    : steps_(&*settings.time),
+      waiting_(steps_->listed),
+      has_frames_(settings.time->every.has_value()),
       time_(resumed.value_or(SavedTime{})),
       totals_(dg, time_.totals.value_or(Totals{.since = time_.time})) {
+  while (!waiting_.empty() && same_time_until(waiting_[0], steps_->final) < time_.time)
+    waiting_ = waiting_.subspan(1);
   if (const auto& path = settings.monitors.history)
     history_.emplace(dg.mesh().comm, *path, resumed ? std::optional(time_.time) : std::nullopt);
+}
+
+std::span<const double> Recorder::rows_at(const double& time) {
+  if (steps_->listed.empty()) return {&time, 1};
+  const auto later = std::ranges::upper_bound(waiting_, same_time_until(time, steps_->final));
+  const std::span<const double> reached(waiting_.begin(), later);
+  waiting_ = waiting_.subspan(reached.size());
+  return reached;
 }
 
 std::optional<Results> Recorder::record(const StepView& step, Monitoring& monitoring,
@@ -24,15 +38,18 @@ std::optional<Results> Recorder::record(const StepView& step, Monitoring& monito
   ends_on_frame_ = is_frame && step.last;
   const bool writes = is_frame && !step.last;
   totals_.follow(step);
-  if (history_ || writes) {
+  const std::span<const double> rows = rows_at(time_.time);
+  const bool measures = history_ && (at_start || !rows.empty());
+  if (measures || writes) {
     update_totals();
     solution = step.solution();
   }
-  if (history_) {
+  if (measures) {
     Report numbers;
-    monitoring.measure_step(*solution, numbers);
+    monitoring.measure_step(*solution, time_.time, numbers);
     numbers.totals = time_.totals;
-    history_->add(time_.time, step.taken, numbers);
+    if (at_start) history_->begin(numbers);
+    for (const double time : rows) history_->add(time, step.taken, numbers);
   }
   return writes ? std::optional(monitoring.arrays(*solution)) : std::nullopt;
 }

@@ -12,7 +12,7 @@ namespace vmsdg {
 /// Collective throughout.
 class Recorder {
  public:
-  /// `resumed` is the time of -restart.
+  /// `resumed` is the time of -restart. The settings must outlive it.
   Recorder(const Discretization& dg, const Settings& settings,
            const std::optional<SavedTime>& resumed);
 
@@ -31,6 +31,11 @@ class Recorder {
   bool has_whole_history() const { return history_ && history_->whole(); }
 
  private:
+  /// The times of the history's rows that a step brings.
+  std::span<const double> rows_at(const double& time);
+
+  const TimeSettings* steps_;
+  std::span<const double> waiting_;  ///< of -monitor_times
   bool has_frames_;
   SavedTime time_;
   TotalsMeter totals_;

@@ -9,6 +9,7 @@
 #include "app/settings/field_settings.hpp"
 #include "app/settings/saved_options.hpp"
 #include "app/settings/table_settings.hpp"
+#include "app/settings/time_settings.hpp"
 #include "base/words.hpp"
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
@@ -42,6 +43,8 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
   for (const auto& function : extensions.functions) functions_.push_back(function.first);
   report_.papers_problem = settings_.papers_problem;
   report_.papers_penalty = settings_.scheme.penalty_from_paper;
+  if (takes_steps_)
+    settings_.time->listed = read_listed_times(comm, options, settings_.time->final);
   discretize();
   MonitorSettings monitors = settings_.monitors;
   if (settings_.adapt) {
@@ -49,7 +52,8 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
     monitors.where.reset();  // which may hold only cells to come
     probes_ = Probes(dg_->mesh(), monitors.probes).moved_inside(dg_->mesh(), monitors.probes);
   }
-  monitoring_.emplace(monitors, *dg_, report_);
+  quantities_.emplace(monitors.quantities, settings_.problem, *dg_, settings_.adapt.has_value());
+  monitoring_.emplace(monitors, *quantities_, *dg_, report_);
   if (saved_) solution_ = from_former_order(dg_, saved_->coefficients);
   if (saved_ && !takes_steps_) solution_ = at_saved_time(std::move(*solution_));
 }
@@ -125,12 +129,20 @@ bool Simulation::solve() {
   const DiscreteFunction* guess = solution_ ? &solution_->u : nullptr;
   if (!cycles_) return take(steady_->solve(guess));
   Outcome outcome = cycles_->solve(*steady_, guess);
-  report_.adapt = cycles_->all();
+  report_cycles(outcome);
   if (outcome.solution && &outcome.solution->discretization->mesh() != &dg_->mesh()) {
     steady_.reset();  // the last mesh stands
     dg_ = outcome.solution->discretization;
   }
   return take(std::move(outcome));
+}
+
+void Simulation::report_cycles(const Outcome& outcome) {
+  if (cycles_->all().size() == report_.adapt.size()) return;
+  report_.adapt.push_back(cycles_->all().back());
+  if (!outcome.solution || quantities_->empty()) return;
+  const Findings discarded;  // the last cycle is measured again
+  report_.adapt.back().quantities = quantities_->values(Snapshot::of(*outcome.solution));
 }
 
 bool Simulation::remesh() {
@@ -248,7 +260,7 @@ void Simulation::renew_monitoring() {
          fmt::format("{}. The monitors count all cells of the last mesh instead", error.what()));
     monitors.where.reset();
   }
-  monitoring_.emplace(monitors, *solution_->discretization, report_);
+  monitoring_.emplace(monitors, *quantities_, *solution_->discretization, report_);
 }
 
 bool Simulation::measure() {
@@ -275,6 +287,7 @@ bool Simulation::measure() {
   if (cycles_ && cycles_->estimate()) {
     // The monitors have measured the errors with more care than the cycle.
     if (!settings_.monitors.where) report_.adapt.back().errors = report_.errors;
+    report_.adapt.back().quantities = report_.quantities;
     if (!reference_) {
       results_->cell_arrays.push_back(
           {fmt::format("estimate_{}", name_of(settings_.adapt->norm)), cycles_->estimate()->cells});

@@ -48,6 +48,7 @@ class Simulation {
   void discretize();
   Solution at_saved_time(Solution saved);
   bool take(Outcome outcome);
+  void report_cycles(const Outcome& outcome);
   ResidualWatcher residual_watcher();
   bool watch(const StepView& step);
   bool solve_reference();
@@ -73,6 +74,7 @@ class Simulation {
   std::optional<Recorder> recorder_;
 
   std::vector<double> probes_;  ///< within the first mesh, and so within all
+  std::optional<Quantities> quantities_;
   std::optional<Monitoring> monitoring_;
   std::optional<Solution> reference_, limited_;
   std::optional<Results> results_;  ///< point to the solutions

@@ -30,11 +30,20 @@ struct FurtherTerms {
   double flux(int cell, int face) const { return fluxes.empty() ? 0 : fluxes[cell][face]; }
 };
 
+/// Is told of each part of what leaves an owned cell through a region of faces.
+using OutflowWatcher = std::function<void(int cell, int region, double flux)>;
+
 /// Terms of the equation tested with w = 1, over one rank's cells.
 struct Budget {
   std::vector<double> outflow;  ///< by FaceLink::region
   double sink = 0;
   bool conservation_form = true;  ///< of the equation that was solved
+  OutflowWatcher watch{};         ///< may be empty
+
+  void add_outflow(int cell, int region, double flux) {
+    outflow[region] += flux;
+    if (watch) watch(cell, region, flux);
+  }
 };
 
 /// The plain scheme's matrix A, which a method builds on.

@@ -49,6 +49,11 @@ class FormulaGraph {
   /// The same function at another point.
   Expr external_at(int number, const std::array<Expr, 3>& point);
 
+  /// The last step of an expression, on other arguments.
+  Expr with_arguments(Expr e, const std::array<Expr, 3>& arguments) {
+    return intern({steps_[e].op, steps_[e].detail, arguments});
+  }
+
   /// An expression of any graph, this one too, with `value` in place of the variable `replaced`.
   Expr copy(const FormulaGraph& from, Expr root, int replaced = -1, Expr value = zero);
 

@@ -240,6 +240,11 @@ class FormulaParser {
   }
 
   Expr primary() {
+    for (const ReadPart& part : scope_.read) {
+      if (part.start != token_.start) continue;
+      token_ = token_at(text_, part.end);
+      return part.value;
+    }
     if (skip("(")) return nested(&FormulaParser::conditional, ")");
     const FormulaToken token = take();
     if (token.kind == Kind::name) return at("(") ? call(token) : named_value(token);

@@ -3,6 +3,7 @@
 #include <functional>
 #include <map>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -14,6 +15,12 @@ namespace vmsdg {
 inline constexpr std::size_t max_formula_length = 200000;
 inline constexpr int max_formula_nesting = 500;
 
+/// Bytes of a formula that the caller has read itself, and that count as one operand.
+struct ReadPart {
+  std::size_t start, end;
+  Expr value;
+};
+
 /// The names that a formula may use beside pi and the functions.
 struct FormulaScope {
   bool position = true;  ///< x, y, z, and t and u unless they name constants
@@ -21,6 +28,7 @@ struct FormulaScope {
   const std::map<std::string, Expr>* constants = nullptr;  ///< and named formulas
   const std::map<std::string, Expr>* fields = nullptr;     ///< their letter case matters
   const NamedTables* tables = nullptr;
+  std::span<const ReadPart> read{};
 };
 
 /// Throws an InputError that names `origin`, and shows the position of the fault.

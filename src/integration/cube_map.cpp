@@ -19,28 +19,15 @@ int cube_size(int count, int dimension) {
 
 /// The images of the grid with these coordinates along each axis.
 PointSet collapsed_grid(Shape cell, int face, const std::vector<double>& line) {
-  const Shape shape = shape_of(cell, face);
-  const int dimension = reference_cell(shape).dimension;
+  const int dimension = reference_cell(shape_of(cell, face)).dimension;
   const int count = static_cast<int>(line.size());
   Rule rule;
   for (int q = 0; q < cube_size(count, dimension); ++q) {
-    Point x{};
+    Point& x = rule.points.emplace_back();
     for (int a = 0; a < dimension; ++a) x[a] = line[q / cube_size(count, a) % count];
-    double jacobian = 1;
-    const auto shrink = [&](int axis, int towards) {
-      x[axis] *= 1 - x[towards];
-      jacobian *= 1 - x[towards];
-    };
-    if (shape == Shape::triangle || shape == Shape::tetrahedron || shape == Shape::prism)
-      shrink(0, 1);
-    if (shape == Shape::tetrahedron || shape == Shape::pyramid) {
-      shrink(0, 2);
-      shrink(1, 2);
-    }
-    rule.points.push_back(face < 0 ? x : face_to_cell(cell, face, x));
-    rule.weights.push_back(jacobian);
+    rule.weights.push_back(1);
   }
-  return {cell, std::move(rule), face};
+  return collapsed_points(cell, face, std::move(rule));
 }
 
 std::size_t grid_key(Shape cell, int face, int count) {
@@ -93,6 +80,25 @@ int swapped_place(int q, int count, int stride) {
 }
 
 }  // namespace
+
+PointSet collapsed_points(Shape cell, int face, Rule in_cube) {
+  const Shape shape = shape_of(cell, face);
+  for (int q = 0; q < in_cube.size(); ++q) {
+    Point& x = in_cube.points[q];
+    const auto shrink = [&](int axis, int towards) {
+      x[axis] *= 1 - x[towards];
+      in_cube.weights[q] *= 1 - x[towards];
+    };
+    if (shape == Shape::triangle || shape == Shape::tetrahedron || shape == Shape::prism)
+      shrink(0, 1);
+    if (shape == Shape::tetrahedron || shape == Shape::pyramid) {
+      shrink(0, 2);
+      shrink(1, 2);
+    }
+    if (face >= 0) x = face_to_cell(cell, face, x);
+  }
+  return {cell, std::move(in_cube), face};
+}
 
 const PointSet& cube_points(Shape cell, int face, int count) {
   static Cache<PointSet> sets;

@@ -17,6 +17,9 @@ struct Place {
 /// count^d Gauss points, x fastest, with the Jacobian of the collapse for weights. Cached.
 const PointSet& cube_points(Shape cell, int face, int count);
 
+/// The images of any points of the cube. Their weights gain the Jacobian of the collapse.
+PointSet collapsed_points(Shape cell, int face, Rule in_cube);
+
 /// The Legendre polynomials that are orthonormal on [0, 1].
 void legendre_at(double t, std::span<double> values);
 

@@ -4,8 +4,10 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include <cmath>
 #include <cstring>
 #include <fstream>
+#include <set>
 #include <sstream>
 
 #include "base/encoding.hpp"
@@ -23,10 +25,13 @@ History::~History() {
   if (file_ >= 0) close(file_);
 }
 
-void History::add(double time, double step, const Report& report) {
+std::array<std::string, 2> History::header_and_row(double time, double step, const Report& report,
+                                                   bool with_totals) {
+  std::set<std::string> names{"t"};
   std::string header = "t";
   std::string row = fmt::format("{}", time);
   const auto column = [&](const std::string& name, double value) {
+    names.insert(name);
     header += "," + csv_field(name);
     row += fmt::format(",{}", value);
   };
@@ -44,8 +49,7 @@ void History::add(double time, double step, const Report& report) {
     column("error_h1", report.errors->h1);
     column("error_max", report.errors->max);
   }
-  if (!begun_) has_totals_ = !resumes(header + '\n');
-  if (const auto& totals = report.totals; totals && has_totals_) {
+  if (const auto& totals = report.totals; totals && with_totals) {
     column("totals_source", totals->source);
     column("totals_sink", totals->sink);
     column("totals_stored", totals->stored);
@@ -53,9 +57,21 @@ void History::add(double time, double step, const Report& report) {
     column("totals_unmet", totals->unmet());
     for (const auto& [group, flux] : totals->boundary_flux) column("totals_flux_" + group, flux);
   }
-  row += '\n';
-  if (!std::exchange(begun_, true)) return begin(header + '\n', row);
-  if (!whole_) return;
+  for (const auto& [name, value] : report.quantities) {
+    if (names.contains(name)) {
+      throw InputError(fmt::format(
+          "-monitor_quantity {0}: the history has a column {0} of its own. Rename the quantity",
+          name));
+    }
+    header += "," + csv_field(name);
+    row += std::isfinite(value) ? fmt::format(",{}", value) : ",";
+  }
+  return {header + '\n', row + '\n'};
+}
+
+void History::add(double time, double step, const Report& report) {
+  if (!whole_ || time <= kept_until_) return;
+  const std::string row = header_and_row(time, step, report, has_totals_)[1];
   std::string failure;
   if (rank_of(comm_) == 0) {
     const off_t end = lseek(file_, 0, SEEK_END);
@@ -74,12 +90,17 @@ bool History::resumes(const std::string& header) const {
   return any_rank(comm_, start == header);
 }
 
-void History::begin(const std::string& header, const std::string& row) {
+void History::begin(const Report& report) {
+  has_totals_ = !resumes(header_and_row(0, 0, report, false)[0]);
+  const std::string header = header_and_row(0, 0, report, has_totals_)[0];
   std::string rows;
   collectively(comm_, [&] {
     if (rank_of(comm_) == 0 && resumed_) rows = earlier_rows(header);
   });
-  whole_ = try_to_write([&] { write_text(comm_, path_, header + (rows.empty() ? row : rows)); });
+  if (!rows.empty())
+    kept_until_ = std::strtod(rows.c_str() + (rows.rfind('\n', rows.size() - 2) + 1), nullptr);
+  kept_until_ = max_over(comm_, kept_until_);
+  whole_ = try_to_write([&] { write_text(comm_, path_, header + rows); });
   if (whole_ && rank_of(comm_) == 0) file_ = open(path_.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
 }
 

@@ -2,6 +2,7 @@
 
 #include <mpi.h>
 
+#include <array>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -20,22 +21,25 @@ class History {
   History& operator=(const History&) = delete;
   ~History();
 
-  /// Takes the report's solution, probes, fluxes, errors and totals. The first row brings the
-  /// header, and refuses a resumed table that has other columns.
+  /// Writes the header for reports like this one. Refuses a resumed table that has other columns.
+  void begin(const Report& report);
+  /// Takes the report's solution, probes, fluxes, errors, totals and quantities, unless a resumed
+  /// table has got this far.
   void add(double time, double step, const Report& report);
 
   bool whole() const { return whole_; }
 
  private:
+  static std::array<std::string, 2> header_and_row(double time, double step, const Report& report,
+                                                   bool with_totals);
   /// Whether the run goes on in a table that has this header.
   bool resumes(const std::string& header) const;
-  void begin(const std::string& header, const std::string& row);
   std::string earlier_rows(const std::string& header) const;
 
   MPI_Comm comm_;
   std::filesystem::path path_;
   std::optional<double> resumed_;
-  bool begun_ = false;
+  double kept_until_ = -1;  ///< the last row of a resumed table
   bool has_totals_ = true;  ///< a table that an earlier release began goes on without them
   bool whole_ = true;       ///< no write has failed
   int file_ = -1;           ///< on rank 0

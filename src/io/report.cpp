@@ -54,6 +54,8 @@ std::string report_json(const Report& report) {
     if (totals->since > 0) part["since"] = totals->since;
   }
   if (!report.probes.empty()) json["probes"] = report.probes;
+  // What is not finite becomes null.
+  for (const auto& [name, value] : report.quantities) json["quantities"][name] = value;
   if (const auto& norms = report.errors)
     json["errors"] = {{"l2", norms->l2}, {"h1", norms->h1}, {"max", norms->max}};
   if (const auto& norms = report.estimate)
@@ -69,6 +71,7 @@ std::string report_json(const Report& report) {
                {"iterations", cycle.iterations},
                {"estimate", {{name_of(cycle.norm), cycle.estimate}}}};
     if (const auto& norms = cycle.errors) entry["errors"] = {{"l2", norms->l2}, {"h1", norms->h1}};
+    for (const auto& [name, value] : cycle.quantities) entry["quantities"][name] = value;
     entry["seconds"] = cycle.seconds;
     if (!report.estimate) json["estimate"] = entry["estimate"];
     json["adapt"].push_back(std::move(entry));

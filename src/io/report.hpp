@@ -53,6 +53,7 @@ struct Report {
   std::optional<double> stored;  ///< ∫ m ū, in a run in time
   std::optional<Totals> totals;
   std::vector<double> probes;
+  std::vector<NamedValue> quantities;
   std::optional<Norms> errors;
   std::optional<Norms> estimate;
   std::optional<WithModel> with_model;

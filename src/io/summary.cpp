@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <cmath>
+
 #include "io/report.hpp"
 
 namespace vmsdg {
@@ -26,13 +28,19 @@ std::string counted(std::int64_t count, const char* noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
+std::string equation_of(const NamedValue& quantity) {
+  return std::isfinite(quantity.value) ? fmt::format("{} = {:.8g}", quantity.name, quantity.value)
+                                       : quantity.name + " is not finite";
+}
+
 }  // namespace
 
 std::string cycle_summary(std::span<const AdaptCycle> cycles) {
   const AdaptCycle& cycle = cycles.back();
   const bool l2 = cycle.norm == ErrorNorm::l2;
-  const std::string error =
+  std::string error =
       cycle.errors ? fmt::format(", error {:.2e}", l2 ? cycle.errors->l2 : cycle.errors->h1) : "";
+  for (const NamedValue& quantity : cycle.quantities) error += ", " + equation_of(quantity);
   SummaryText lines;
   lines.add(fmt::format("cycle {}", cycles.size() - 1),
             "{}, {}, {}: {} estimate {:.2e}{}; {:.2f} s", counted(cycle.cells, "cell"),
@@ -87,6 +95,8 @@ std::string report_summary(const Report& report) {
               totals->source, totals->sink, totals->stored, totals->outflow, totals->unmet());
   }
   if (!report.probes.empty()) lines.add("probes", "{:.8g}", fmt::join(report.probes, ", "));
+  for (const NamedValue& quantity : report.quantities)
+    lines.add("quantities", "{}", equation_of(quantity));
   if (const auto& norms = report.errors)
     lines.add("errors", "L2 {:.6e}, H1 {:.6e}, max {:.6e}", norms->l2, norms->h1, norms->max);
   if (const auto& norms = report.estimate)

@@ -125,7 +125,6 @@ class TableReader {
            fmt::format("the first column must rise, but {} follows {} of line {}. {}", argument,
                        before, body_[*row - 1]->number,
                        argument < before ? "Sort the rows by it"
-                       : wanted_ == 1    ? "Remove one"
                                          : "Remove one, or for a jump set them a little apart"));
   }
 
@@ -373,11 +372,9 @@ TableFile parse_table_file(std::string_view bytes, const std::string& source,
   return table;
 }
 
-std::vector<double> parse_rising_column(std::string_view bytes, const std::string& source) {
+std::vector<double> parse_first_column(std::string_view bytes, const std::string& source) {
   TableReader reader(bytes, source, 1);
-  std::vector<double> numbers = reader.numbers_in(reader.argument_column());
-  reader.require_rise(numbers, numbers);
-  return numbers;
+  return reader.numbers_in(reader.argument_column());
 }
 
 }  // namespace vmsdg

@@ -19,7 +19,7 @@ struct TableFile {
 TableFile parse_table_file(std::string_view bytes, const std::string& source,
                            const std::string& column = "");
 
-/// The first column alone, which must rise.
-std::vector<double> parse_rising_column(std::string_view bytes, const std::string& source);
+/// The first column alone, in any order.
+std::vector<double> parse_first_column(std::string_view bytes, const std::string& source);
 
 }  // namespace vmsdg

@@ -36,7 +36,7 @@ class ExplicitMethod final : public DiscreteMethod {
           const double flux =
               weights_of(exact.own.mapping.set()).dot(form_.projected().total_flux(cell, exact)) -
               faces[f].outflow(form_.conservative());
-          budget.outflow[link.region] += flux;
+          budget.add_outflow(cell, link.region, flux);
           budget.sink -= flux;
         }
       }

@@ -77,7 +77,7 @@ class StrongMethod final : public DiscreteMethod {
     for (int cell = 0; cell < space.mesh().owned; ++cell) {
       for (const ConstrainedValue& end : constrained_values(form_, cell)) {
         const FaceLink& link = space.mesh().cells[cell].faces[end.node / space.degree()];
-        budget.outflow[link.region] += reactions.data()[space.offset(cell) + end.node];
+        budget.add_outflow(cell, link.region, reactions.data()[space.offset(cell) + end.node]);
       }
     }
   }

@@ -100,11 +100,13 @@ std::vector<GroupFlux> BoundaryGroups::sum(std::span<const double> by_region) co
   return sums;
 }
 
-Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknowns) {
+Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknowns,
+                        OutflowWatcher watch) {
   const LogEvent event("DGBoundaryFlux");
   const WeakForm& form = solution.discretization->form();
   const Mesh& mesh = form.mesh();
-  Budget budget{std::vector<double>(mesh.face_regions.size())};
+  Budget budget{.outflow = std::vector<double>(mesh.face_regions.size()),
+                .watch = std::move(watch)};
   for (const auto& method : solution.discretization->methods())
     method->add_to_budget(unknowns, solution.further, budget);
 
@@ -120,7 +122,7 @@ Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknow
         if (!links[f].on_boundary()) continue;
         const double further = solution.further.flux(cell, f);
         const double flux = faces[f].outflow(form.conservative()) + further;
-        budget.outflow[links[f].region] += flux;
+        budget.add_outflow(cell, links[f].region, flux);
         outflow.turnover += std::abs(flux);
         outflow.terms += size_of_flux_terms(faces[f], unknowns.on(cell)) + std::abs(further);
       }

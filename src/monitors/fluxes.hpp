@@ -40,7 +40,8 @@ struct Outflow {
 };
 
 /// The same through the boundary, with what the methods add for their `unknowns`. Collective.
-Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknowns);
+Outflow boundary_fluxes(const Solution& solution, const DiscreteFunction& unknowns,
+                        OutflowWatcher watch = {});
 
 struct InteriorFlux {
   std::string group, material;

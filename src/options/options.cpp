@@ -215,7 +215,17 @@ std::string Options::with_parameters(const std::string& list_name, const Option&
       throw InputError(fmt::format("{}: {} is not NAME=VALUE. Write a list like a=1,b=0.5",
                                    list_name, in_quotes(entry)));
     }
-    std::erase_if(entries, [&](const std::string& old) { return parameter_name(old) == name; });
+    const auto has_name = [&](const std::string& old) { return parameter_name(old) == name; };
+    // A quantity may use those before it, so one that a later option changes keeps its place.
+    if (list_name == "-monitor_quantity") {
+      if (std::ranges::count_if(added, has_name) > 1)
+        throw InputError(fmt::format("{} has {} twice. Rename one", list_name, in_quotes(name)));
+      if (const auto old = std::ranges::find_if(entries, has_name); old != entries.end()) {
+        *old = entry;
+        continue;
+      }
+    }
+    std::erase_if(entries, has_name);
     std::string value(trimmed(entry.substr(equals + 1)));
     if (is_one_of(list_name, {"-pde_field", "-pde_table"})) {
       const auto [file, array] = split_array_name(value, option.folder);

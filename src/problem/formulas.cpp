@@ -119,12 +119,16 @@ std::string Formulas::route_of(std::string_view text, unsigned variables) const 
   return "";
 }
 
-Expr Formulas::parse(const std::string& origin, std::string_view text) {
-  const bool on_boundary = origin.starts_with("-bc_");
-  const Expr value = parse_formula(
-      graph_, text,
-      {.normal = on_boundary, .constants = &constants_, .fields = &fields_, .tables = &tables_},
-      origin);
+Expr Formulas::parse(const std::string& origin, std::string_view text,
+                     std::span<const ReadPart> read) {
+  const bool on_boundary = origin.starts_with("-bc_") || origin.starts_with("-monitor_quantity");
+  const Expr value = parse_formula(graph_, text,
+                                   {.normal = on_boundary,
+                                    .constants = &constants_,
+                                    .fields = &fields_,
+                                    .tables = &tables_,
+                                    .read = read},
+                                   origin);
   const auto refuse = [&](const char* name, const char* advice) {
     constexpr unsigned normal = 0b111000;
     const unsigned variables = name[0] == 't'   ? 1U << time_variable
@@ -137,7 +141,7 @@ Expr Formulas::parse(const std::string& origin, std::string_view text) {
   };
   if ((graph_.variables_of(value) >> 3 & 0b111) != 0 && !on_boundary)
     refuse("nx, ny or nz, which exist only in boundary conditions", "Leave it out");
-  if (graph_.uses(value, time_variable) && origin.starts_with("-monitor_"))
+  if (graph_.uses(value, time_variable) && origin.starts_with("-monitor_where"))
     refuse("t, and the choice of cells does not change in time", "Leave it out");
   if (graph_.uses(value, time_variable) && !in_time_)
     refuse("t, and this run is steady", "Give -ts_max_time for a run in time");
@@ -153,7 +157,7 @@ Expr Formulas::parse(const std::string& origin, std::string_view text) {
 bool may_use_state(std::string_view option) {
   const std::string name = lower_case(option);
   return name.starts_with("-bc_flux") || name.starts_with("-bc_robin") ||
-         name.starts_with("-bc_total_flux") ||
+         name.starts_with("-bc_total_flux") || name.starts_with("-monitor_quantity") ||
          std::ranges::any_of(equation_terms(), [&](const Term& term) {
            return term.may_use_state && name.starts_with(term.option);
          });

@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "formula/graph.hpp"
+#include "formula/parser.hpp"
 #include "problem/settings.hpp"
 
 namespace vmsdg {
@@ -23,7 +23,11 @@ class Formulas {
 
   FormulaGraph& graph() { return graph_; }
   /// `origin` starts with the option's name, which decides what the formula may use.
-  Expr parse(const std::string& origin, std::string_view text);
+  Expr parse(const std::string& origin, std::string_view text, std::span<const ReadPart> read = {});
+  /// Adds a name for the formulas to come, unless the user has defined it. Returns whether it has.
+  bool define(const std::string& name, Expr value) {
+    return !constants_.contains(name) && fields_.try_emplace(name, value).second;
+  }
 
   /// C++ functions are differenced over `spacing`.
   std::vector<Setting> read(const std::vector<GivenData>& data, double spacing);

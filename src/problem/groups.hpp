@@ -20,6 +20,9 @@ class GroupFinder {
   /// Indices into Mesh::groups. Refuses a word that names none, or leaves a doubt.
   std::vector<int> match(const std::string& word, const std::string& option) const;
 
+  /// The same without the checks; it may be empty.
+  std::vector<int> called(const std::string& word) const;
+
   /// For each region, the one among `settings` that names a group of it; or null. Refuses two that
   /// differ on a region whose count, of cells or of boundary faces, is not zero.
   std::vector<const Setting*> by_region(const std::vector<const Setting*>& settings,
@@ -28,7 +31,6 @@ class GroupFinder {
  private:
   using Index = std::map<std::u32string, std::vector<int>>;
 
-  std::vector<int> called(const std::string& word) const;
   [[noreturn]] void refuse_unknown(const std::string& word, const std::string& option) const;
 
   const Mesh& mesh_;

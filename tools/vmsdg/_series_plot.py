@@ -23,7 +23,8 @@ def _kind_of(column: str) -> str:
         return "u"
     if column.startswith(("totals_flux_", "totals_unmet")):
         return "_".join(column.split("_")[:2])
-    return column.split("_")[0]
+    kind = column.split("_")[0]
+    return kind if kind in ("flux", "error", "totals") else column
 
 
 def draw_history(columns: dict[str, Reals], names: Sequence[str]) -> Figure:

@@ -4,6 +4,7 @@
 
 #include "app/settings/field_settings.hpp"
 #include "app/settings/table_settings.hpp"
+#include "app/settings/time_settings.hpp"
 #include "base/words.hpp"
 #include "io/series.hpp"
 #include "options/reader.hpp"
@@ -66,6 +67,8 @@ OutputSettings read_output_settings(const Options& options) {
   for (const char* name : {"-mesh", "-load", "-dm_plex_filename", "-monitor_points"}) {
     if (const auto path = options.input_path(name)) settings.inputs.push_back({name, *path});
   }
+  if (const auto path = file_of_times(options))
+    settings.inputs.push_back({"-monitor_times", *path});
   for (const FieldSource& field : field_sources(options)) {
     if (!options.has("-restart")) settings.inputs.push_back({"-pde_field", field.path});
   }

@@ -76,6 +76,7 @@ void report_idle_constants(const Options& options, const ParameterTexts& texts) 
     const OptionSpec* spec = find_spec(option.name);
     if (spec != nullptr && spec->takes == Takes::formulas) note_names(option.value);
   }
+  for (const auto& quantity : options.parameters("-monitor_quantity")) note_names(quantity.second);
 
   std::vector<std::string> idle;
   for (const auto& entry : texts) {
@@ -112,8 +113,8 @@ void report_idle_tables(const Options& options, const NamedTables& tables) {
 }
 
 void check_field_names(const ProblemSettings& settings, const Fields& fields,
-                       const std::string& where) {
-  std::vector<std::string> used = names_in_formula(where);
+                       const std::string& monitors) {
+  std::vector<std::string> used = names_in_formula(monitors);
   for (const auto& named : settings.constants)
     std::ranges::copy(names_in_formula(named.second), std::back_inserter(used));
   for (const GivenData& given : settings.data) {
@@ -200,7 +201,9 @@ ProblemSettings read_problem_settings(const Options& options, const Functions& f
   if (const auto where = options.text("-monitor_where")) formulas.parse("-monitor_where", *where);
   report_idle_constants(options, settings.constants);
   report_idle_tables(options, tables);
-  check_field_names(settings, fields, options.text("-monitor_where").value_or(""));
+  check_field_names(settings, fields,
+                    options.text("-monitor_where").value_or("") + "," +
+                        options.text("-monitor_quantity").value_or(""));
   warn_of_hidden_names(settings, formulas);
   return settings;
 }

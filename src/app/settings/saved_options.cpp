@@ -28,7 +28,8 @@ bool defines_problem(const std::string& name) {
 bool only_measures(const std::string& name) {
   const std::string lower = lower_case(name);
   return lower == "-monitor_fine_scales" || lower == "-monitor_where" ||
-         lower == "-monitor_probe" || lower == "-dg_quadrature_degree";
+         lower == "-monitor_probe" || lower == "-monitor_quantity" ||
+         lower == "-dg_quadrature_degree";
 }
 
 /// By the name in lower case.

@@ -73,6 +73,7 @@ MonitorSettings read_monitor_settings(const Options& options, const Scheme& sche
   if (const auto formula = options.text("-monitor_where"))
     monitors.where = read_field(problem, "-monitor_where", *formula);
   monitors.probes = options.reals("-monitor_probe").value_or(monitors.probes);
+  monitors.quantities = options.parameters("-monitor_quantity");
   monitors.fine_scales = options.flag("-monitor_fine_scales");
   monitors.face_table = options.text("-monitor_faces");
   monitors.cell_table = options.text("-monitor_cells");

@@ -21,6 +21,7 @@ struct MonitorSettings {
   std::optional<int> reference_degree;
   std::optional<Field> where;
   std::vector<double> probes;
+  std::vector<std::pair<std::string, std::string>> quantities;  ///< names and formulas
   bool fine_scales = false;
   std::optional<std::string> face_table, cell_table, history;
   std::optional<ValueTableSettings> values;

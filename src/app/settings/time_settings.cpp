@@ -5,7 +5,12 @@
 #include <limits>
 
 #include "base/words.hpp"
+#include "io/table_file.hpp"
+#include "mesh/load/source.hpp"
 #include "petsc/error.hpp"
+#include "petsc/findings.hpp"
+#include "petsc/parallel.hpp"
+#include "solver/time/step_lengths.hpp"
 
 namespace vmsdg {
 namespace {
@@ -46,7 +51,8 @@ std::string method_of(const Options& options) {
 std::optional<TimeSettings> read_time_settings(const Options& options) {
   const auto final = above_zero(options, "-ts_max_time");
   if (!final) {
-    for (const char* name : {"-output_every", "-monitor_history", "-pde_capacity"}) {
+    for (const char* name :
+         {"-output_every", "-monitor_history", "-monitor_times", "-pde_capacity"}) {
       const std::vector<Option> given = options.starting_with(name);
       if (given.empty()) continue;
       throw InputError(fmt::format(
@@ -77,7 +83,48 @@ std::optional<TimeSettings> read_time_settings(const Options& options) {
   }
   if (settings.every && !options.has("-output"))
     throw InputError("-output_every needs files to write. Name them with -output");
+  if (options.has("-monitor_times") && !options.has("-monitor_history"))
+    throw InputError("-monitor_times needs a file for its rows. Give -monitor_history FILE.csv");
   return settings;
+}
+
+std::optional<std::filesystem::path> file_of_times(const Options& options) {
+  const std::vector<std::string> entries = split_list(options.text("-monitor_times").value_or(""));
+  if (entries.empty() || to_number(entries[0])) return std::nullopt;
+  return options.input_path("-monitor_times");
+}
+
+std::vector<double> read_listed_times(MPI_Comm comm, const Options& options, double final) {
+  std::vector<double> times;
+  std::string source = "-monitor_times";
+  if (const auto path = file_of_times(options)) {
+    std::string bytes;
+    collectively(comm, [&] {
+      if (rank_of(comm) == 0) bytes = read_input_file(source, *path);
+    });
+    broadcast(comm, bytes);
+    source += ": " + path->string();
+    times = parse_first_column(bytes, source);
+  } else {
+    times = options.reals(source).value_or(times);
+  }
+  if (times.empty()) return times;
+  std::ranges::sort(times);
+  times.erase(std::unique(times.begin(), times.end()), times.end());
+  if (times[0] < 0) {
+    throw InputError(fmt::format(
+        "{}: the time {} is before the start, which is at t = 0. Remove it", source, times[0]));
+  }
+  const auto late = std::ranges::upper_bound(times, same_time_until(final, final));
+  if (late == times.end()) return times;
+  warn(Concern::options,
+       fmt::format("{}: the history has no {}, as the run ends at {:.9g}. Raise -ts_max_time",
+                   source,
+                   late + 1 == times.end()
+                       ? fmt::format("row for t = {}", *late)
+                       : fmt::format("rows for the {} times from {} on", times.end() - late, *late),
+                   final));
+  return times;
 }
 
 std::optional<ValueBounds> read_bounds(const Options& options) {

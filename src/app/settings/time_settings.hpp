@@ -1,5 +1,7 @@
 #pragma once
 
+#include <mpi.h>
+
 #include <optional>
 
 #include "discretization/mass/bounds.hpp"
@@ -10,6 +12,12 @@ namespace vmsdg {
 
 /// None for a steady run, which refuses the options that need a time.
 std::optional<TimeSettings> read_time_settings(const Options& options);
+
+/// The file of -monitor_times, unless that is a list of numbers.
+std::optional<std::filesystem::path> file_of_times(const Options& options);
+
+/// Those of -monitor_times, each once and in rising order. Collective.
+std::vector<double> read_listed_times(MPI_Comm comm, const Options& options, double final);
 
 std::optional<ValueBounds> read_bounds(const Options& options);
 

@@ -50,7 +50,8 @@ class WallFluxMeter {
           plain_[f].weights.dot(plain_[f].flux.col(0)) + change.tested + further.flux(cell, f);
       // Inside, the two cells' advective fluxes cancel unless a·n jumps.
       budget_->sink += (link.on_boundary() ? 0 : change.advected) - change.carried;
-      if (link.on_boundary()) budget_->outflow[link.region] += change.tested + change.carried;
+      if (link.on_boundary())
+        budget_->add_outflow(cell, link.region, change.tested + change.carried);
     }
     if (model_->layers(cell) != nullptr) settle(cell, defect);
   }
@@ -94,7 +95,8 @@ class WallFluxMeter {
     for (int j = 0; j < volumes.size(); ++j)
       volumes[j] = weights.dot((-thetas[j].head(weights.size())).array().exp().matrix());
     for (int j = 0; j < volumes.size(); ++j)
-      budget_->outflow[layers.layers[j].entity.region] += defect * volumes[j] / volumes.sum();
+      budget_->add_outflow(cell, layers.layers[j].entity.region,
+                           defect * volumes[j] / volumes.sum());
   }
 
   const WeakForm* form_;

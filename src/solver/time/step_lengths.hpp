@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <span>
 
 // How the steps that the error control wants are fitted to the times at which a run must stop.
 namespace vmsdg {
@@ -15,6 +16,17 @@ inline double next_frame(double time, std::optional<double> every, double final)
   if (!every) return final;
   const double frame = (std::floor(time / *every + 1e-9) + 1) * *every;
   return frame > final - 1e-9 * *every ? final : frame;
+}
+
+/// The last time that counts as this one, in a run up to `final`. A step to it would be a sliver.
+inline double same_time_until(double time, double final) {
+  return time + std::max(1e-9 * time, 1e-20 * final);
+}
+
+/// The first of the rising `listed` times after this one, or the `stop` if that is no later.
+inline double next_listed(double time, std::span<const double> listed, double stop, double final) {
+  const auto next = std::ranges::upper_bound(listed, same_time_until(time, final));
+  return next == listed.end() || same_time_until(*next, final) >= stop ? stop : *next;
 }
 
 /// With `left` to go until a stop. Controlled steps come to it in two halves, and not in a long and

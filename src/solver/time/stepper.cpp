@@ -73,7 +73,8 @@ bool Stepper::start() {
 bool Stepper::step(double end) {
   if (time_.method.empty() && control_->is_stiff()) go_on_implicitly();
   const double frame = next_frame(now_.time, time_.every, time_.final);
-  const double taken = control_->step(now_, std::min(frame, end));
+  const double stop = next_listed(now_.time, time_.listed, std::min(frame, end), time_.final);
+  const double taken = control_->step(now_, stop);
   const std::span<const double> integrals = integrator_->keep();
   ++steps_;
   adjust();

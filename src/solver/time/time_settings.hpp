@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace vmsdg {
 
@@ -14,6 +15,7 @@ struct TimeSettings {
   bool fixed_steps = false;     ///< -ts_adapt_type none
   bool fully_implicit = false;  ///< -ts_arkimex_fully_implicit
   std::optional<double> relative_tolerance, absolute_tolerance;
+  std::vector<double> listed{};  ///< -monitor_times, rising
 };
 
 /// Where a run stands.

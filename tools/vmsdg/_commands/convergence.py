@@ -124,7 +124,7 @@ def run_study(study: Study, solver: Solver, passed: list[str],
         if not arguments.quiet:
             print(heading, end="", file=sys.stderr, flush=True)
         start = time.monotonic()
-        in_time = TimeError([*passed, *study.options(values)], solve)
+        in_time = TimeError([*passed, *study.options(values)], solve, study.last_of_curve())
         case = Case(values, study.add(values, in_time.run if checks_time else solve))
         if not arguments.quiet:
             added = f", with {' '.join(in_time.added)}" if in_time.added else ""
@@ -172,7 +172,7 @@ def main() -> int:
     for key in arguments.column:
         if not study.has(key):
             print(f"--column: no report has a number at '{key}'.", file=sys.stderr)
-    if not study.norms():
+    if not study.norms() and (arguments.plot or not study.quantities()):
         print(f"There are no errors to {'plot' if arguments.plot else 'show'}. Give -pde_exact, or "
               "-monitor_reference_degree for an estimate.", file=sys.stderr)
     elif arguments.plot:

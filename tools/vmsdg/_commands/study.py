@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Callable, Iterator, Optional
 
+from vmsdg._commands.extrapolation import extrapolate
 from vmsdg._commands.table import Column, Row, Value
 from vmsdg._errors import UserError
 from vmsdg._solver import Attempt
@@ -103,6 +104,18 @@ def observed_order(coarse: Case, fine: Case, key: str) -> Optional[float]:
     return dimension * math.log(before / after) / math.log(many / few)
 
 
+def observed_limit(cases: list[Case], key: str) -> Optional[tuple[float, float]]:
+    """The order and the limit of a number in three runs, against the sizes of observed_order."""
+    one_mesh = len({case.number("mesh.cells") for case in cases}) == 1
+    dimension = 1 if one_mesh else cases[-1].number("mesh.dimension")
+    counts = [count for case in cases
+              if (count := case.number("time.steps" if one_mesh else "mesh.cells"))]
+    values = [value for case in cases if (value := case.number(key)) is not None]
+    if len(counts) < 3 or len(values) < 3 or not dimension:
+        return None
+    return extrapolate([count ** (-1 / dimension) for count in counts], values)
+
+
 class Study:
     """Every combination of the axes' values. The last axis runs fastest and makes one curve."""
 
@@ -165,6 +178,15 @@ class Study:
     def norms(self) -> list[str]:
         return [key for key in NORMS if self.has(key)]
 
+    def quantities(self) -> list[str]:
+        """The names of -monitor_quantity."""
+        return list({name: None for case in self.cases for name in case.run.get("quantities") or {}})
+
+    def last_of_curve(self) -> Optional[Attempt]:
+        """The run before the next one, if that goes on a curve that has orders."""
+        goes_on = self.has_orders() and len(self.cases) % max(len(self.axes[-1].values), 1)
+        return self.cases[-1].run if goes_on else None
+
     def table(self, extra_keys: list[str]) -> tuple[list[Column], list[Row]]:
         columns: list[tuple[Column, list[Value]]] = []
         for a, axis in enumerate(self.axes):
@@ -182,7 +204,15 @@ class Study:
             add(NORMS[key])
             if self.has_orders():
                 columns.append((Column("order", ".2f", key + ".order"), self._orders(key)))
-        if not self.norms() and not extra_keys:
+        for name in self.quantities():
+            key = f"quantities.{name}"
+            add(Column(name, ".8g", key))
+            # The cycles of an adaptive run do not approach a limit evenly enough.
+            limits = self._limits(key) if self.has_orders() and not self.by_unknowns else []
+            for k, (title, spec) in enumerate([("order", ".2f"), ("limit", ".8g")] * any(limits)):
+                columns.append((Column(title, spec, f"{key}.{title}"),
+                                [found[k] if found else None for found in limits]))
+        if not self.norms() and not self.quantities() and not extra_keys:
             extra_keys = ["solution.integral"]
         for column in FINE_SCALES:
             if self.has(column.key):
@@ -192,6 +222,16 @@ class Study:
         if any(case.failure() for case in self.cases):
             columns.append((Column("failure"), [case.failure() for case in self.cases]))
         return [column for column, _ in columns], list(zip(*(values for _, values in columns)))
+
+    def _limits(self, key: str) -> list[Optional[tuple[float, float]]]:
+        """Each from the last three runs of its curve that have the number."""
+        limits = []
+        for curve in self.curves():
+            known: list[Case] = []
+            for case in curve:
+                known += [case] * (case.number(key) is not None)
+                limits.append(observed_limit(known[-3:], key) if known[-1:] == [case] else None)
+        return limits
 
     def _orders(self, key: str) -> list[Value]:
         """Each against the last run of its curve that succeeded."""

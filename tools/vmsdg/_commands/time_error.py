@@ -14,6 +14,9 @@ SETTLED = 0.05
 # Of that by which an error moved, the run with a hundredth of the tolerance keeps about a tenth at
 # order 1, and less at higher orders.
 SETTLED_AFTER = 0.25
+# A quantity's error in space is taken as this share of its change from the coarser mesh.
+SHARE_OF_CHANGE = 0.1
+QUANTITY_DIGITS = 1e-8  # a smaller relative change does not show in the table
 ROUND_OFF = 1e-12  # of the largest |u|
 # After the solver's own, each with the change that counts as none. The last only halves the steps.
 TOLERANCES = [*((f"1e-{digits}", SETTLED_AFTER) for digits in (7, 9, 11, 13)), ("1e-13", SETTLED)]
@@ -31,12 +34,6 @@ def _is_round_off(run: Attempt) -> bool:
     return largest is not None and bool(largest <= ROUND_OFF * size)
 
 
-def _moves(before: Attempt, after: Attempt, share: float) -> bool:
-    """Whether an error differs between two runs on one mesh."""
-    return any(abs(before.get(key) - after.get(key)) > share * after.get(key)
-               for key in NORMS if before.get(key) is not None)
-
-
 def _shorter_steps(run: Attempt, tolerances: list[str]) -> list[str]:
     """Options for twice as many at least, as it may not be the tolerance that limits them. Without
     tolerances the steps are fixed."""
@@ -45,13 +42,25 @@ def _shorter_steps(run: Attempt, tolerances: list[str]) -> list[str]:
 
 
 class TimeError:
-    """Of one row. `words` are all its options; `solve` takes those that are varied or added."""
+    """Of one row. `words` are all its options; `solve` takes those that are varied or added.
+    `coarser` is the row before it on its curve."""
 
-    def __init__(self, words: list[str], solve: Solve) -> None:
-        self.pairs, self.solve = list(zip(words, words[1:])), solve
+    def __init__(self, words: list[str], solve: Solve, coarser: Optional[Attempt] = None) -> None:
+        self.pairs, self.solve, self.coarser = list(zip(words, words[1:])), solve, coarser
         self.varied: list[str] = []
         self.added: list[str] = []  # to the options of the run that counts
         self.warning = ""
+
+    def _moves(self, before: Attempt, after: Attempt, share: float) -> bool:
+        """Whether two runs on one mesh differ by this share of an error."""
+        errors = {key: after.get(key) for key in NORMS}
+        for name, value in (after.get("quantities") or {}).items():
+            earlier = self.coarser.get(f"quantities.{name}") if self.coarser else None
+            if value is not None and earlier is not None:
+                errors[f"quantities.{name}"] = max(SHARE_OF_CHANGE * abs(value - earlier),
+                                                   QUANTITY_DIGITS * abs(value) / share)
+        return any(abs(before.get(key) - after.get(key)) > share * error
+                   for key, error in errors.items() if before.get(key) is not None)
 
     def _given(self, option: str) -> Optional[str]:
         return value_of(option, self.pairs)
@@ -68,6 +77,8 @@ class TimeError:
         if not step:
             return False
         frames = math.ceil(end / (self._number("output_every") or end))
+        if self._given("monitor_times"):  # each of which may cut a step short
+            frames = run.get("time.steps")
         return self._given("ts_adapt_type") == "none" or (
             not run.get("time.rejected") and -1e-6 < run.get("time.steps") - end / step < frames)
 
@@ -79,7 +90,7 @@ class TimeError:
         cause = " and ".join(tolerances[::2]) or "-ts_dt"
         if not finer.ok:
             self.warning = "a run with shorter steps failed, so the error in time is not known."
-        elif _moves(run, finer, SETTLED) and not _is_round_off(run):
+        elif self._moves(run, finer, SETTLED) and not _is_round_off(run):
             self.warning = ("the error in time is not below that in space, as shorter steps change "
                             f"the errors. Lower {cause}, or leave the steps to the study.")
 
@@ -91,7 +102,7 @@ class TimeError:
             if not finer.ok or finer.get("time.steps") <= run.get("time.steps"):
                 break
             before, run, self.added = run, finer, options
-            if not _moves(before, run, settled):
+            if not self._moves(before, run, settled):
                 return run
             if _is_round_off(run):
                 self.warning = "the errors are round-off, so their orders mean nothing."
@@ -106,7 +117,7 @@ class TimeError:
     def run(self, varied: list[str]) -> Attempt:
         self.varied = varied
         run = self.solve(varied)
-        if not (run.ok and run.get("time.steps") and any(map(run.get, NORMS))) \
+        if not (run.ok and run.get("time.steps") and any(map(run.get, [*NORMS, "quantities"]))) \
                 or self._given("restart") or self._given("load"):
             return run
         tolerances = [word for option in ("ts_rtol", "ts_atol") if (value := self._number(option))

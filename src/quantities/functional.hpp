@@ -1,0 +1,48 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "quantities/domain.hpp"
+#include "quantities/linearisation.hpp"
+
+namespace vmsdg {
+
+/// One call of integral(), maximum(), minimum(), at() or outflow(). It serves on the mesh that it
+/// was made for, and on all that are refined from that. Collective throughout.
+class Functional {
+ public:
+  virtual ~Functional() = default;
+
+  /// Need not be finite.
+  virtual double value(const Snapshot& snapshot) = 0;
+  virtual void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) = 0;
+};
+
+/// A formula of a quantity at the time in hand.
+class FormulaInTime {
+ public:
+  explicit FormulaInTime(Field field) : field_(std::move(field)) {}
+
+  const std::string& origin() const { return field_.origin(); }
+  /// Valid until the next call. Null if it is a number then, and not finite.
+  PointFormula* at(double time);
+
+ private:
+  Field field_;
+  std::optional<double> time_;
+  std::optional<PointFormula> bound_;
+};
+
+std::unique_ptr<Functional> make_integral(const Field& integrand, Domain domain);
+/// With a `sign` of −1, the minimum.
+std::unique_ptr<Functional> make_maximum(const Field& field, Domain domain, double sign);
+/// The coordinates are along the mesh's axes, and may use t. Refuses a fixed point outside the
+/// mesh. If the mesh is `to_be_refined`, one that lies just outside is moved onto it.
+std::unique_ptr<Functional> make_point_value(const Field& field, std::vector<Field> coordinates,
+                                             const Mesh& mesh, bool to_be_refined);
+/// Refuses a group that has no faces on the boundary.
+std::unique_ptr<Functional> make_outflow(const Discretization& dg, const std::string& group,
+                                         const std::string& origin);
+
+}  // namespace vmsdg

@@ -1,0 +1,314 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "formula/untrapped.hpp"
+#include "integration/adaptive.hpp"
+#include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
+#include "quantities/functional.hpp"
+
+namespace vmsdg {
+namespace {
+
+/// The points to share out among the places that need more than their first rule.
+constexpr double points_for_any_mesh = 1e6;
+constexpr double points_for_each_cell = 100;
+/// Of ∫ |E|. The estimate is that of a rule of lower order, so the error is mostly far less.
+double tolerance_in(int dimension) { return dimension == 3 ? 1e-6 : 1e-9; }
+
+/// A box with its rule.
+struct Leaf {
+  CubeBox box;
+  int points = 0;  ///< along an axis; zero for a rule of the whole place that needs no check
+  double value = 0, size = 0, error = 0;
+  double measure = 0, largest = 0;  ///< the box's, and that of E in it
+  double blind_share = 0;           ///< see SplitRule
+  double doubt = 0;                 ///< the share that its interpolants may get wrong
+  int axis = 0;                     ///< along which to halve it
+
+  /// `mean` stands in where E vanishes at all points.
+  double urgency(double mean) const {
+    return std::max(error, std::max(blind_share, doubt) * measure * (largest > 0 ? largest : mean));
+  }
+};
+
+const Rule& gauss_line(int points) { return cell_rule(Shape::segment, 2 * points - 1); }
+
+/// Integrates in the place that a sampler has entered.
+class PlaceIntegral {
+ public:
+  PlaceIntegral(Sampler& sampler, bool may_break) : sampler_(&sampler) {
+    const bool fixed =
+        sampler.dimension() == 0 ||
+        (!may_break && (sampler.is_polynomial() || (sampler.has_layers() && sampler.face() < 0)));
+    const int d = sampler.dimension();
+    const int exact = (sampler.degree() + sampler.measure_degree()) / 2 + 1;
+    points_ = fixed ? 0 : exact + (d == 3 ? 2 : d == 2 ? 4 : 6);
+    if (!fixed && (may_break || sampler.has_layers())) whole_ = sampler.interpolate({});
+  }
+
+  Leaf first() { return leaf({}, points_, false); }
+
+  /// Halves the worst box, until the errors are allowed or the points are spent.
+  std::vector<Leaf> refine(double allowed, double mean, double most_points) {
+    constexpr double shortest_side = 0x1p-40;
+    const auto calmer = [&](const Leaf& a, const Leaf& b) {
+      return a.urgency(mean) < b.urgency(mean);
+    };
+    const double tolerance = tolerance_in(sampler_->dimension());
+    std::vector<Leaf> leaves{leaf({}, points_, true)};
+    double urgency = leaves[0].urgency(mean);
+    double size = leaves[0].size;
+    while (urgency > std::max(allowed, tolerance * size) && spent_ < most_points &&
+           leaves[0].box.side(leaves[0].axis) > shortest_side) {
+      std::ranges::pop_heap(leaves, calmer);
+      const Leaf worst = leaves.back();
+      leaves.pop_back();
+      urgency -= worst.urgency(mean);
+      size -= worst.size;
+      for (const CubeBox& half : worst.box.halves(worst.axis)) {
+        leaves.push_back(leaf(half, points_, false));
+        urgency += leaves.back().urgency(mean);
+        size += leaves.back().size;
+        std::ranges::push_heap(leaves, calmer);
+      }
+    }
+    return leaves;
+  }
+
+  /// `partials` are those of E, and then of each argument.
+  void add_derivative(const Leaf& leaf, double factor,
+                      const std::vector<std::vector<PointFormula::Partial>>& partials,
+                      Linearisation& sum) {
+    const auto in_box = interpolant(leaf.box);
+    const auto rule = in_box ? std::optional(sampler_->split(*in_box)) : std::nullopt;
+    if (!rule || !rule->splits()) {
+      const Vector weights = sample(leaf.box, leaf.points);
+      return sum.add(*sampler_, partials[0], factor * weights);
+    }
+    const SplitPoints split = rule->points(gauss_line(leaf.points));
+    factor *= leaf.box.volume();
+    const Vector weights =
+        sampler_->sample(leaf.box, {split.points, split.weights}).col(column::measure);
+    sum.add(*sampler_, partials[0], factor * weights);
+    for (int n = 0; sampler_->formula().may_jump() && n + 1 < std::ssize(partials); ++n) {
+      const Rule jumps = jumps_of(*in_box, split, rule->order(), n);
+      if (jumps.size() == 0 || partials[n + 1].empty()) continue;
+      const Vector moved = sampler_->sample(leaf.box, jumps).col(column::measure);
+      sum.add(*sampler_, partials[n + 1], factor * moved);
+    }
+  }
+
+ private:
+  std::optional<Interpolant> interpolant(const CubeBox& box) {
+    return whole_ ? std::optional(sampler_->interpolate(box, *whole_)) : std::nullopt;
+  }
+
+  /// At the points of a plain rule. Returns its weights.
+  Vector sample(const CubeBox& box, int points) {
+    const Shape shape = sampler_->cell().shape;
+    const int face = sampler_->face();
+    const int d = sampler_->dimension();
+    if (points == 0 && sampler_->has_layers() && face < 0)
+      return sampler_->sample_layers().col(column::measure);
+    constexpr int highest_usual_rule = 16;
+    const int degree = sampler_->degree() + sampler_->measure_degree();
+    if (points == 0 && face < 0 && shape != Shape::pyramid && degree <= highest_usual_rule)
+      return sampler_->sample(cell_points(shape, std::max(degree, 1))).col(column::measure);
+    if (points == 0) points = degree / 2 + 2;
+    const PointSet& whole = cube_points(shape, face, points);
+    const Shape cube =
+        std::array{Shape::point, Shape::segment, Shape::quadrilateral, Shape::hexahedron}[d];
+    if (box.is_whole()) {
+      // Its weights have only the Jacobian of the collapse.
+      const Vector weights = sampler_->sample(whole).col(column::measure);
+      if (d == 0) return weights;
+      return weights.cwiseProduct(
+          Eigen::Map<const Vector>(cell_rule(cube, 2 * points - 1).weights.data(), weights.size()));
+    }
+    return box.volume() *
+           sampler_->sample(box, cell_rule(cube, 2 * points - 1)).col(column::measure);
+  }
+
+  void add_up(const Vector& values, const Vector& weights, Leaf& leaf) {
+    // Rounding can put a point on a singularity, or just beyond it.
+    constexpr double negligible = 1e-10;
+    leaf.value = leaf.size = leaf.largest = 0;
+    leaf.measure = weights.sum();
+    for (Eigen::Index q = 0; q < values.size(); ++q) {
+      if (!std::isfinite(values[q]) && weights[q] * leaf.box.volume() < negligible * leaf.measure)
+        continue;
+      leaf.value += weights[q] * values[q];
+      leaf.size += std::abs(weights[q] * values[q]);
+      leaf.largest = std::max(leaf.largest, std::abs(values[q]));
+    }
+    spent_ += static_cast<double>(values.size());
+  }
+
+  /// If `raised`, this rule checks one of higher order, and else one of lower order checks it.
+  Leaf leaf(const CubeBox& box, int points, bool raised) {
+    const auto in_box = interpolant(box);
+    const auto rule = in_box ? std::optional(sampler_->split(*in_box)) : std::nullopt;
+    const bool splits = rule && rule->splits();
+    Leaf own{.box = box, .axis = box.longest_axis(sampler_->dimension())};
+    const auto integrate_with = [&](int count) {
+      own.points = count;
+      if (!splits) {
+        const Vector weights = sample(box, count);
+        // A sample costs several times as much as a point of an interpolant.
+        spent_ += 3.0 * static_cast<double>(weights.size());
+        return add_up(sampler_->evaluate(sampler_->formula().value()), weights, own);
+      }
+      const SplitPoints split = rule->points(gauss_line(count));
+      const auto [values, measures] = sampler_->evaluate(*in_box, split.points, rule->order());
+      add_up(values,
+             box.volume() * measures.cwiseProduct(
+                                Eigen::Map<const Vector>(split.weights.data(), values.size())),
+             own);
+    };
+    if (points > 0) integrate_with(raised ? points : points - 1);
+    const double lower = own.value;
+    integrate_with(raised ? points + 2 : points);
+    if (points > 0) own.error = std::abs(own.value - lower);
+    if (in_box) judge(*in_box, splits, own);
+    if (splits) own.blind_share = rule->blind_share();
+    return own;
+  }
+
+  /// Finds what an inexact interpolant may spoil, or what may hide behind it.
+  void judge(const Interpolant& in_box, bool splits, Leaf& leaf) const {
+    Point doubt = splits || sampler_->has_layers() ? in_box.doubt : Point{};
+    for (std::size_t n = 0; n < in_box.terms.size(); ++n) {
+      const double error = std::ranges::max(in_box.errors[n]);
+      const double least = in_box.terms[n].least() - error;
+      const double most = in_box.terms[n].most() + error;
+      if (error == 0 || sampler_->formula().arguments()[n].breakpoints.within(least, most).empty())
+        continue;
+      for (int a = 0; a < 3; ++a)
+        doubt[a] = std::max(doubt[a], in_box.errors[n][a] / (most - least));
+    }
+    leaf.doubt = std::ranges::max(doubt);
+    leaf.largest = std::max(leaf.largest, in_box.size);
+    if (leaf.doubt > 0 && leaf.doubt * leaf.measure * leaf.largest >= leaf.error)
+      leaf.axis = static_cast<int>(std::ranges::max_element(doubt) - doubt.begin());
+  }
+
+  /// If an argument h changes by δh, a jump moves along its line by −δh/h′. The weights are what
+  /// that adds to the integral for δh = 1, but for the measure.
+  Rule jumps_of(const Interpolant& in_box, const SplitPoints& split, const AxisOrder& order,
+                int argument) const {
+    constexpr double offset = 1e-6;
+    std::array<int, 3> along{};
+    along[order[0]] = 1;
+    Rule jumps;
+    std::vector<Point> beside;
+    for (const SplitPoints::Crossing& crossing : split.crossings) {
+      const double slope = in_box.terms[argument].at(crossing.point, along);
+      if (crossing.function != argument || slope == 0) continue;
+      jumps.points.push_back(crossing.point);
+      jumps.weights.push_back(crossing.weight / slope);
+      for (const double steps : {1, 2, -1, -2}) {
+        beside.push_back(crossing.point);
+        beside.back()[order[0]] += steps * std::min(offset, crossing.room / 4);
+      }
+    }
+    const Vector values = sampler_->evaluate(in_box, beside, order)[0];
+    for (Eigen::Index q = 0; q < jumps.size(); ++q)
+      jumps.weights[q] *=
+          2 * (values[4 * q] - values[4 * q + 2]) - values[4 * q + 1] + values[4 * q + 3];
+    return jumps;
+  }
+
+  Sampler* sampler_;
+  int points_ = 0;
+  std::optional<Interpolant> whole_;
+  double spent_ = 0;
+};
+
+class IntegralFunctional final : public Functional {
+ public:
+  IntegralFunctional(const Field& integrand, Domain domain)
+      : formula_(integrand), domain_(std::move(domain)) {}
+
+  double value(const Snapshot& snapshot) override { return integrate_all(snapshot, {}); }
+
+  void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) override {
+    PointFormula* formula = formula_.at(snapshot.time.value_or(0));
+    if (formula == nullptr) return;
+    std::vector<std::vector<PointFormula::Partial>> partials{formula->partials(formula->value())};
+    for (const auto& argument : formula->arguments())
+      partials.push_back(formula->partials(argument));
+    integrate_all(snapshot, [&](PlaceIntegral& place, const Leaf& leaf) {
+      place.add_derivative(leaf, factor, partials, sum);
+    });
+  }
+
+ private:
+  /// Each place gets a first rule, and those that it does not settle share the further points.
+  double integrate_all(const Snapshot& snapshot,
+                       const std::function<void(PlaceIntegral&, const Leaf&)>& visit) {
+    const Untrapped untrapped;
+    PointFormula* formula = formula_.at(snapshot.time.value_or(0));
+    if (formula == nullptr) return std::numeric_limits<double>::quiet_NaN();
+    const Mesh& mesh = snapshot.mesh();
+    const std::vector<CountedPlace> places = domain_.places(mesh);
+    Sampler sampler(*formula, snapshot.solution->u, snapshot.whole.get());
+    const std::vector<bool> may_break = sampler.find_breakpoints(places);
+    std::vector<Leaf> firsts;
+    firsts.reserve(places.size());
+    std::array<double, 4> sums{0, 0, 0, static_cast<double>(places.size())};
+    collectively(mesh.comm, [&] {
+      for (std::size_t n = 0; n < places.size(); ++n) {
+        sampler.enter(places[n]);
+        const Leaf& leaf = firsts.emplace_back(PlaceIntegral(sampler, may_break[n]).first());
+        sums[0] += leaf.value, sums[1] += leaf.size, sums[2] += leaf.measure;
+      }
+    });
+    MPI_Allreduce(MPI_IN_PLACE, sums.data(), 4, MPI_DOUBLE, MPI_SUM, mesh.comm);
+    if (!std::isfinite(sums[0])) return sums[0];
+
+    const double mean = sums[1] > 0 ? sums[1] / sums[2] : 1e-100;
+    const double allowed = tolerance_in(mesh.dimension - (domain_.of_faces() ? 1 : 0)) * sums[1];
+    const auto is_open = [&](const Leaf& leaf) { return leaf.urgency(mean) > allowed / sums[3]; };
+    const auto open =
+        static_cast<double>(sum_over(mesh.comm, std::ranges::count_if(firsts, is_open)));
+    const double points =
+        points_for_any_mesh + points_for_each_cell * static_cast<double>(mesh.global_cells);
+    std::array<double, 3> totals{};  // the value, the size, and the square of the error
+    collectively(mesh.comm, [&] {
+      for (std::size_t n = 0; n < places.size(); ++n) {
+        const bool refines = is_open(firsts[n]) && firsts[n].urgency(mean) > allowed / open;
+        std::optional<PlaceIntegral> place;
+        if (refines || visit) {
+          sampler.enter(places[n]);
+          place.emplace(sampler, may_break[n]);
+        }
+        std::vector<Leaf> leaves;
+        if (refines) leaves = place->refine(allowed / open, mean, points / open);
+        for (const Leaf& leaf : refines ? std::span(leaves) : std::span(&firsts[n], 1)) {
+          totals[0] += leaf.value, totals[1] += leaf.size;
+          totals[2] += std::pow(leaf.error / (sums[1] > 0 ? sums[1] : 1), 2);
+          if (visit) visit(*place, leaf);
+        }
+      }
+    });
+    MPI_Allreduce(MPI_IN_PLACE, totals.data(), 3, MPI_DOUBLE, MPI_SUM, mesh.comm);
+    if (std::isfinite(totals[0]) && totals[1] > 0) {
+      warn_if_inaccurate(formula_.origin(),
+                         std::sqrt(totals[2]) * (sums[1] > 0 ? sums[1] : 1) / totals[1]);
+    }
+    return totals[0];
+  }
+
+  FormulaInTime formula_;
+  Domain domain_;
+};
+
+}  // namespace
+
+std::unique_ptr<Functional> make_integral(const Field& integrand, Domain domain) {
+  return std::make_unique<IntegralFunctional>(integrand, std::move(domain));
+}
+
+}  // namespace vmsdg

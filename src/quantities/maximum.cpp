@@ -1,0 +1,343 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <map>
+#include <numeric>
+
+#include "formula/untrapped.hpp"
+#include "mesh/points.hpp"
+#include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
+#include "quantities/functional.hpp"
+
+namespace vmsdg {
+namespace {
+
+constexpr double no_value = -std::numeric_limits<double>::infinity();
+/// Of the cube: points keep this far from a jump, so that they lie on their own side of it.
+constexpr double jump_margin = 2e-9;
+
+/// Newton's method for the highest point in the unit cube, damped where it would not rise.
+Point climb(const CubePolynomial& function, int dimension, Point at) {
+  constexpr int most_steps = 30;
+  const double range = function.most() - function.least();
+  double height = function.at(at);
+  double damping = 1e-10 * range;
+  for (int step = 0; step < most_steps && range > 0; ++step) {
+    std::array<Point, 3> bends{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    Point slope{};
+    std::array<bool, 3> free{};
+    for (int a = 0; a < dimension; ++a) {
+      std::array<int, 3> orders{};
+      orders[a] = 1;
+      slope[a] = function.at(at, orders) / range;
+      free[a] = slope[a] > 0 ? at[a] < 1 : at[a] > 0;
+      if (!free[a]) slope[a] = 0;
+      for (int b = 0; free[a] && b <= a; ++b) {
+        if (!free[b]) continue;
+        ++orders[b];
+        bends[a][b] = bends[b][a] = ((a == b ? damping : 0) - function.at(at, orders)) / range;
+        --orders[b];
+      }
+    }
+    std::array<Point, 3> inverse{};
+    points::invert_columns(bends, inverse);
+    Point next{};
+    for (int a = 0; a < dimension; ++a)
+      next[a] = std::clamp(at[a] + points::dot(inverse[a], slope), 0.0, 1.0);
+    if (points::length(slope) < 1e-11) break;
+    const double reached = function.at(next);
+    if (reached > height) {
+      at = next, height = reached, damping /= 10;
+    } else {
+      if (points::distance(next, at) < 1e-7 && next != at) break;
+      damping = std::max(10 * damping, 1e-2 * range);
+    }
+  }
+  return at;
+}
+
+/// What is known of E in a box.
+struct Survey {
+  CubeBox box;
+  double bound = no_value;  ///< from above; an estimate unless E is a polynomial
+  Point best{};             ///< in the cube
+  int axis = 0;             ///< along which to halve it
+  bool settled = false;     ///< the best point is a local maximum, to the tolerance
+};
+
+/// Branch and bound in each place that may hold the maximum.
+class MaximumSearch {
+ public:
+  MaximumSearch(PointFormula& formula, const Snapshot& snapshot, const Domain& domain)
+      : sampler_(formula, snapshot.solution->u, snapshot.whole.get(), true),
+        comm_(snapshot.mesh().comm),
+        places_(domain.places(snapshot.mesh())) {
+    const Untrapped untrapped;
+    const std::vector<bool> may_break = sampler_.find_breakpoints(places_);
+    std::vector<double> bounds(places_.size());
+    collectively(comm_, [&] {
+      for (place_ = 0; place_ < places_.size(); ++place_) {
+        sampler_.enter(places_[place_]);
+        bounds[place_] = survey(sampler_.interpolate({}), may_break[place_]).bound;
+      }
+    });
+    floor_ = max_over(comm_, best_);
+    std::vector<std::size_t> order;
+    for (std::size_t n = 0; n < places_.size(); ++n) {
+      if (may_win(bounds[n])) order.push_back(n);
+    }
+    std::ranges::stable_sort(order, std::greater(), [&](std::size_t n) { return bounds[n]; });
+    collectively(comm_, [&] {
+      for (const std::size_t n : order) {
+        if (may_win(bounds[n])) search(n);
+      }
+    });
+  }
+
+  /// Collective.
+  double value() const {
+    return any_rank(comm_, undefined_) ? std::numeric_limits<double>::quiet_NaN()
+                                       : max_over(comm_, best_);
+  }
+
+  /// The point where E is largest need not move with the unknowns, unless a jump or a kink holds
+  /// it. Collective.
+  void add_derivative(double factor, Linearisation& sum) {
+    const double most = value();
+    const int owner = min_over(comm_, best_ == most ? rank_of(comm_) : size_of(comm_));
+    if (owner != rank_of(comm_) || !std::isfinite(most)) return;
+    const Untrapped untrapped;
+    sampler_.enter(places_[best_place_]);
+    PointFormula& formula = sampler_.formula();
+    const auto add = [&](const PointFormula::Term& term, double weight) {
+      sampler_.sample({}, {{best_point_}, {1}});
+      sum.add(sampler_, formula.partials(term), Vector::Constant(1, weight));
+    };
+    add(formula.value(), factor);
+    for (const PointFormula::Argument& argument : formula.arguments()) {
+      if (const double multiplier = multiplier_of(argument); multiplier != 0)
+        return add(argument, -factor * multiplier);
+    }
+  }
+
+ private:
+  double tolerance() const { return 1e-11 * std::abs(std::max(best_, floor_)); }
+  bool may_win(double bound) const {
+    const double best = std::max(best_, floor_);
+    return !undefined_ && (best == no_value ? bound > best : bound > best + tolerance());
+  }
+
+  double value_at(const PointFormula::Term& term, const Point& point) {
+    sampler_.sample({}, {{point}, {1}});
+    return sampler_.evaluate(term)[0];
+  }
+
+  Point moved_inside(Point point) const {
+    for (int a = 0; a < sampler_.dimension(); ++a)
+      point[a] = std::clamp(point[a], jump_margin, 1 - jump_margin);
+    return point;
+  }
+
+  /// On a side of the cube, a jump may belong to the neighbour, and rounding may leave the
+  /// formula's domain.
+  void try_point(Point point) {
+    const PointFormula& formula = sampler_.formula();
+    const bool at_apex = sampler_.cell().shape == Shape::pyramid && formula.uses(column::gradient);
+    if (formula.may_jump() || at_apex) point = moved_inside(point);
+    double value = value_at(formula.value(), point);
+    if (std::isnan(value)) value = value_at(formula.value(), point = moved_inside(point));
+    undefined_ = undefined_ || std::isnan(value);
+    if (value > best_) best_ = value, best_place_ = place_, best_point_ = point;
+  }
+
+  Survey survey(const Interpolant& in_box, bool may_break = true) {
+    const int d = sampler_.dimension();
+    Survey own{.box = in_box.box, .best = in_box.box.at({0.5, 0.5, 0.5})};
+    own.axis = in_box.box.longest_axis(d);
+    if (!in_box.finite) {
+      const Vector values = sampler_.evaluate(sampler_.formula().value());
+      undefined_ = undefined_ || values.hasNaN();
+      try_point(own.best);
+      if ((values.array() == -no_value).any()) best_ = -no_value;
+      own.bound = -no_value;
+      if ((values.array() == no_value).all()) own.bound = no_value;
+      return own;
+    }
+    if (may_break) {
+      if (const SplitRule rule = sampler_.split(in_box); rule.splits())
+        return survey_branches(in_box, rule, own);
+    }
+    const CubePolynomial& function = in_box.terms.back();
+    const Point& errors = in_box.errors.back();
+    const double error = errors[0] + errors[1] + errors[2];
+    // The corners' coefficients are values, so what they lack of the bound is no round-off.
+    own.bound = function.most() + error - 1e-13 * (function.most() - function.least());
+    if (!may_win(own.bound)) return own;
+    own.best = in_box.box.at(climb(function, d, function.summit()));
+    try_point(own.best);
+    own.settled = error <= tolerance();
+    for (int a = 0; a < d; ++a) {
+      if (function.bend(a) + errors[a] > function.bend(own.axis) + errors[own.axis]) own.axis = a;
+    }
+    return own;
+  }
+
+  /// Points on both sides of each level find each smooth branch. Between them, a branch rises by
+  /// less than a share of its range.
+  Survey survey_branches(const Interpolant& in_box, const SplitRule& rule, Survey own) {
+    constexpr double share_of_range = 0.25;
+    const int count = std::max(sampler_.dimension() == 3 ? 4 : 6, sampler_.degree() + 2);
+    Rule line;
+    for (const double t : InterpolationNodes::of(std::min(count, 12), true).at)
+      line.points.push_back({t, 0, 0}), line.weights.push_back(1);
+    Point margins{};
+    for (int a = 0; sampler_.formula().may_jump() && a < 3; ++a)
+      margins[a] = jump_margin / in_box.box.side(a);
+    const std::vector<Point> at = rule.points(line, margins).points;
+    const Vector values = sampler_.evaluate(in_box, at, rule.order())[0];
+
+    std::vector<std::size_t> branches(at.size());
+    std::vector<double> levels(at.size());
+    for (std::size_t n = 0; const auto& argument : sampler_.formula().arguments()) {
+      const CubePolynomial& function = in_box.terms[n++];
+      const auto breaks = argument.breakpoints.within(function.least(), function.most());
+      if (breaks.empty()) continue;
+      function.at(at, rule.order(), levels.data());
+      for (std::size_t q = 0; q < at.size(); ++q) {
+        branches[q] =
+            branches[q] * (breaks.size() + 1) +
+            (std::ranges::lower_bound(breaks, levels[q], {}, &Breakpoint::at) - breaks.begin());
+      }
+    }
+    std::map<std::size_t, Enclosure> ranges;
+    double highest = no_value;
+    for (std::size_t q = 0; q < at.size(); ++q) {
+      const double value = values[static_cast<Eigen::Index>(q)];
+      if (std::isnan(value) && !undefined_) try_point(in_box.box.at(at[q]));
+      if (!(value > no_value)) continue;
+      Enclosure& range = ranges.try_emplace(branches[q], Enclosure{value, value}).first->second;
+      range = {std::min(range.low, value), std::max(range.high, value)};
+      if (value > highest) highest = value, own.best = in_box.box.at(at[q]);
+    }
+    for (const auto& [branch, range] : ranges)
+      own.bound = std::max(own.bound, range.high + share_of_range * range.width());
+    if (may_win(highest)) try_point(own.best);
+    if (sampler_.has_layers() && std::ranges::max(in_box.doubt) > 1e-3) {
+      own.bound = std::max(own.bound, in_box.terms.back().most());
+      own.axis = static_cast<int>(std::ranges::max_element(in_box.doubt) - in_box.doubt.begin());
+    }
+    // A whole branch may lie between the lines, and then the box is worth a few halvings.
+    constexpr double least_blind_side = 0.05;
+    if (rule.blind_share() > 1e-3 && in_box.box.side(own.axis) > least_blind_side &&
+        ranges.size() < 2)
+      own.bound = -no_value;
+    return own;
+  }
+
+  /// Along a ridge or a jump the boxes would multiply. So after some, windows close in on the best.
+  void search(std::size_t place) {
+    const int d = (sampler_.enter(places_[place_ = place]), sampler_.dimension());
+    const int most_halvings = (sampler_.has_layers() ? 40 : 12) * d;
+    const Interpolant whole = sampler_.interpolate({});
+    const auto lower = [](const Survey& a, const Survey& b) { return a.bound < b.bound; };
+    std::vector<Survey> open{survey(whole)};
+    for (int count = 0; count < most_halvings && may_win(open[0].bound); ++count) {
+      std::ranges::pop_heap(open, lower);
+      const Survey top = open.back();
+      open.pop_back();
+      for (const CubeBox& half : top.box.halves(top.axis)) {
+        open.push_back(survey(sampler_.interpolate(half, whole)));
+        std::ranges::push_heap(open, lower);
+      }
+    }
+    Survey window = open[0];
+    if (d == 0 || window.settled) return;
+    constexpr int most_windows = 60;
+    constexpr double smallest_window = 1e-8;
+    if (best_place_ == place && best_ > no_value && may_win(window.bound))
+      window.best = best_point_;
+    for (int count = 0; count < most_windows && may_win(window.bound) && !window.settled &&
+                        window.box.side(window.box.longest_axis(d)) > smallest_window;
+         ++count) {
+      CubeBox box;
+      for (int a = 0; a < d; ++a) {
+        const double off =
+            std::min(window.best[a] - window.box.from[a], window.box.to[a] - window.best[a]);
+        const bool at_side = std::min(window.best[a], 1 - window.best[a]) < 2 * jump_margin;
+        // A point at the window's edge may want to go further.
+        const double reach = (count == 0                                    ? 1
+                              : off < 0.02 * window.box.side(a) && !at_side ? 0.5
+                                                                            : 0.25) *
+                             std::max(window.box.side(a), smallest_window / 2);
+        box.from[a] = std::max(window.best[a] - reach, 0.0);
+        box.to[a] = std::min(window.best[a] + reach, 1.0);
+      }
+      window = survey(sampler_.interpolate(box, whole));
+    }
+  }
+
+  /// Lagrange's, if the best point lies on a jump or a kink of this argument: the rise of E with
+  /// the argument, along the axes on which the point is free to move.
+  double multiplier_of(const PointFormula::Argument& argument) {
+    constexpr double step = 1e-6;
+    if (!argument.moves) return 0;
+    const double level = value_at(argument, best_point_);
+    Point slope{};
+    for (int a = 0; a < sampler_.dimension(); ++a) {
+      if (std::min(best_point_[a], 1 - best_point_[a]) < step) continue;
+      Point ahead = best_point_;
+      ahead[a] += step;
+      slope[a] = (value_at(argument, ahead) - level) / step;
+    }
+    const double steepness = points::length(slope);
+    for (const Breakpoint& near :
+         argument.breakpoints.within(level - step * steepness, level + step * steepness)) {
+      if (near.gap > 0) continue;
+      Point away = best_point_;
+      points::add_scaled(away, (level > near.at ? step : -step) / steepness, slope);
+      return (value_at(sampler_.formula().value(), away) - best_) /
+             (value_at(argument, away) - level);
+    }
+    return 0;
+  }
+
+  Sampler sampler_;
+  MPI_Comm comm_;
+  std::vector<CountedPlace> places_;
+  std::size_t place_ = 0, best_place_ = 0;
+  double best_ = no_value;
+  double floor_ = no_value;  ///< the best of all ranks after the first pass
+  Point best_point_{};
+  bool undefined_ = false;
+};
+
+class MaximumFunctional final : public Functional {
+ public:
+  MaximumFunctional(const Field& field, Domain domain, double sign)
+      : formula_(sign > 0 ? field : Field() - field), domain_(std::move(domain)), sign_(sign) {}
+
+  double value(const Snapshot& snapshot) override {
+    PointFormula* formula = formula_.at(snapshot.time.value_or(0));
+    if (formula == nullptr) return std::numeric_limits<double>::quiet_NaN();
+    return sign_ * MaximumSearch(*formula, snapshot, domain_).value() + 0.0;  // which turns −0 to 0
+  }
+
+  void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) override {
+    if (PointFormula* formula = formula_.at(snapshot.time.value_or(0)))
+      MaximumSearch(*formula, snapshot, domain_).add_derivative(sign_ * factor, sum);
+  }
+
+ private:
+  FormulaInTime formula_;
+  Domain domain_;
+  double sign_;
+};
+
+}  // namespace
+
+std::unique_ptr<Functional> make_maximum(const Field& field, Domain domain, double sign) {
+  return std::make_unique<MaximumFunctional>(field, std::move(domain), sign);
+}
+
+}  // namespace vmsdg

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "problem/settings.hpp"
+#include "quantities/named_value.hpp"
+#include "quantities/snapshot.hpp"
+
+namespace vmsdg {
+
+/// The numbers of -monitor_quantity. Each is a formula in Functionals and in the quantities before
+/// it, and has a value and a derivative. They serve on the mesh that they were made for, and on all
+/// that are refined from that. Collective throughout.
+class Quantities {
+ public:
+  using Definitions = std::vector<std::pair<std::string, std::string>>;  ///< names and formulas
+
+  /// Refuses all bad input.
+  Quantities(const Definitions& definitions, const ProblemSettings& settings,
+             const Discretization& dg, bool to_be_refined = false);
+  Quantities(const Quantities&) = delete;
+  Quantities& operator=(const Quantities&) = delete;
+  ~Quantities();
+
+  bool empty() const { return parts_.empty(); }
+  std::vector<NamedValue> values(const Snapshot& snapshot);
+  /// By the unknowns of ū, which is the load of the adjoint problem. It follows the jumps that move
+  /// with u. The shapes of a model's u′ count as fixed where they depend on u.
+  Owned<Vec> derivative(const std::string& name, const Snapshot& snapshot);
+
+ private:
+  struct Part;
+  class Reader;
+
+  std::vector<Part> parts_;
+};
+
+}  // namespace vmsdg

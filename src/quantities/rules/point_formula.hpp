@@ -1,0 +1,94 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "base/dense.hpp"
+#include "formula/tape.hpp"
+#include "quantities/rules/breakpoints.hpp"
+
+namespace vmsdg {
+
+/// A name in a quantity's formula whose value comes with the solution.
+struct Slot final : Input {
+  enum class Kind : std::uint8_t { gradient, quantity, functional };
+  Slot(Kind own_kind, int own_index) : kind(own_kind), index(own_index) {}
+
+  void evaluate(const Points& points, double* values) const override;
+  double typical() const override { return number; }
+
+  Kind kind;
+  int index;  ///< the axis, or the place among its kind
+  double number = 0;
+  mutable const double* column = nullptr;  ///< a gradient's values at the points in hand
+};
+
+/// The derivative of an expression by one of its inputs.
+Expr derivative_by_input(FormulaGraph& graph, Expr e, Expr input);
+
+/// The columns of a table that has a row for each point: the measure, and what formulas may use.
+/// Vectors are along the world's axes.
+namespace column {
+inline constexpr int measure = 0, position = 1, normal = 4, u = 7, gradient = 8, count = 11;
+}
+
+/// The degrees of the variables along an axis of a cell's cube.
+struct VariableDegrees {
+  int u = 1, position = 1;
+  bool affine = true;  ///< or else gradients and normals are no polynomials
+};
+
+/// The E of integral(E), maximum(E) or at(E, …) at one time. All that is rough in it is taken apart
+/// into functions of single arguments: u < 0 breaks along a level of u, and exp(−r²/σ²) along
+/// levels of r².
+class PointFormula {
+ public:
+  explicit PointFormula(const Field& field);
+
+  /// E or a part of it.
+  struct Term {
+    Expr expression;
+    Tape tape;
+  };
+  struct Argument : Term {
+    bool moves;  ///< with the unknowns
+    Breakpoints breakpoints{};
+  };
+  /// A derivative by the variable of a column, or else by an earlier quantity.
+  struct Partial : Term {
+    int column, quantity;
+  };
+
+  const Term& value() const { return *value_; }
+  std::vector<Argument>& arguments() { return arguments_; }
+  std::vector<Partial> partials(const Term& term);
+
+  /// Whether the columns from this one on are needed: `position`, `normal`, `u` or `gradient`.
+  bool uses(int first_column) const { return (columns_ >> first_column & 1U) != 0; }
+  bool may_jump() const { return may_jump_; }
+  /// Empty unless it is a polynomial, or if `piecewise` one between the breakpoints.
+  std::optional<int> degree(const Term& term, VariableDegrees degrees, bool piecewise) const;
+
+  /// `where` has the mapping or the cell.
+  Vector evaluate(const Term& term, const Matrix& variables, Points where) const;
+
+ private:
+  /// An expression as a function, written in x, of an argument.
+  struct Composition {
+    Expr argument = FormulaGraph::zero, function = FormulaGraph::zero;
+  };
+  void take_apart();
+  Composition compose(Expr e, const std::array<Composition, 3>& parts);
+  Composition join(Expr e, const std::array<Composition, 3>& parts);
+  void note(Composition part);
+  const Slot* slot_at(Expr e) const { return dynamic_cast<const Slot*>(graph_.input_at(e)); }
+
+  FormulaGraph graph_;
+  std::optional<Term> value_;
+  std::vector<Argument> arguments_;
+  std::vector<const Slot*> gradients_;
+  unsigned columns_ = 1U << column::measure;
+  bool may_jump_;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,97 @@
+#pragma once
+
+#include <map>
+
+#include "discretization/method.hpp"
+#include "quantities/rules/point_formula.hpp"
+#include "quantities/rules/split_rule.hpp"
+
+namespace vmsdg {
+
+/// A cell or a side of a face, as part of a quantity's domain.
+struct CountedPlace : Place {
+  double share = 1;  ///< a half for each side of an interior face
+  double sign = 1;   ///< turns the cell's outward normal into the group's
+};
+
+/// The variables and the arguments of a formula in a box, as polynomials.
+struct Interpolant {
+  CubeBox box;
+  std::array<CubePolynomial, column::count> variables{};  ///< those that are used
+  std::vector<CubePolynomial> terms{};  ///< the arguments, and then E itself if it was asked for
+  std::vector<Point> errors{};          ///< of the terms, by axis; zero for polynomials
+  Point doubt{};                        ///< the largest relative error of the variables, by axis
+  double size = 0;                      ///< of E at the nodes, in a cell with layers
+  bool exact = true;
+  bool finite = true;  ///< E is a number at all nodes, if it was asked for
+};
+
+/// Evaluates a formula of a solution in the places of a mesh. Nothing in it communicates but
+/// find_breakpoints().
+class Sampler {
+ public:
+  /// `whole` may be null. With `with_value`, interpolants have E too.
+  Sampler(PointFormula& formula, const DiscreteFunction& u, const EnrichedSolution* whole,
+          bool with_value = false);
+
+  void enter(const CountedPlace& place);
+  /// Enters each place in turn. Returns for each whether a breakpoint may lie in it.
+  std::vector<bool> find_breakpoints(std::span<const CountedPlace> places);
+
+  PointFormula& formula() const { return *formula_; }
+  const Cell& cell() const { return mesh_->cells[place_.cell]; }
+  int face() const { return place_.face; }
+  int dimension() const { return mesh_->dimension - (place_.face < 0 ? 0 : 1); }
+  bool has_layers() const { return has_layers_; }
+  /// Of E between its breakpoints, or a stand-in; and whether that is exact, measure and all.
+  int degree() const { return degrees_->value; }
+  int measure_degree() const { return degrees_->measure; }
+  bool is_polynomial() const { return degrees_->polynomial && !has_layers_; }
+
+  /// These map the place at some points, and return the table of the variables there. The measure
+  /// has the points' weights. `inside` takes a formula that jumps from this cell's side.
+  const Matrix& sample(const PointSet& points, bool inside = false);
+  const Matrix& sample(const CubeBox& box, Rule own_points);
+  /// At a rule that resolves the layers of a cell.
+  const Matrix& sample_layers();
+  /// Of the last sample.
+  const Mapping& mapping() const { return mapping_; }
+  const Matrix& variables() const { return variables_; }
+  Vector evaluate(const PointFormula::Term& term) const;
+
+  Interpolant interpolate(const CubeBox& box);
+  /// `whole` is that of the whole place.
+  Interpolant interpolate(const CubeBox& box, const Interpolant& whole);
+  SplitRule split(const Interpolant& in_box) const;
+  /// E and the measure at many points of a box, far quicker than by a sample.
+  std::array<Vector, 2> evaluate(const Interpolant& in_box, std::span<const Point> points,
+                                 const AxisOrder& order) const;
+
+ private:
+  struct Degrees {
+    int value = 0, measure = 0, nodes = 3;
+    bool polynomial = false, variables_exact = false;
+    std::vector<bool> terms_exact{};
+  };
+  Degrees find_degrees() const;
+  const Matrix& tabulate_variables(const Matrix* solution, bool inside);
+  const InterpolationNodes& sample_nodes(const CubeBox& box);
+  void add_term(const PointFormula::Term& term, const InterpolationNodes& nodes,
+                Interpolant& in_box) const;
+
+  PointFormula* formula_;
+  const DiscreteFunction* u_;
+  const EnrichedSolution* whole_;
+  const Mesh* mesh_;
+  bool with_value_;
+  std::vector<int> columns_;  ///< that are used
+  CountedPlace place_;
+  bool has_layers_ = false;
+  std::map<std::array<int, 3>, Degrees> known_degrees_;
+  const Degrees* degrees_ = nullptr;
+  std::optional<PointSet> points_;
+  Mapping mapping_;
+  Matrix variables_;
+};
+
+}  // namespace vmsdg

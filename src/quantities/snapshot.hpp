@@ -1,0 +1,22 @@
+#pragma once
+
+#include <optional>
+
+#include "discretization/discretization.hpp"
+
+namespace vmsdg {
+
+/// A solution as the quantities see it. It points to the solution.
+struct Snapshot {
+  /// Collective.
+  static Snapshot of(const Solution& solution, std::optional<double> time = {});
+
+  const Solution* solution;
+  std::shared_ptr<const EnrichedSolution> whole;  ///< may be null
+  std::vector<double> outflows;                   ///< by FaceLink::region
+  std::optional<double> time;                     ///< none in a steady run
+
+  const Mesh& mesh() const { return solution->discretization->mesh(); }
+};
+
+}  // namespace vmsdg
