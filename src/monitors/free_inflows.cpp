@@ -82,7 +82,7 @@ class InflowSurvey {
       const bool binds =
           terms.condition->total
               ? std::abs(outflow) > FreeInflow::leaked_share * points::length(velocities[q])
-              : terms.condition->kind != flux && terms.transfer(q, 0) != 0;
+              : terms.condition->kind == robin && terms.transfer(q, 0) != 0;
       if (!has_value && !binds) continue;
       least_outflow_ =
           std::min(least_outflow_, outflow > 0 ? outflow / terms.own.normal_diffusion(q, 0) : 0);
