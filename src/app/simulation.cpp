@@ -46,6 +46,9 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
   if (takes_steps_)
     settings_.time->listed = read_listed_times(comm, options, settings_.time->final);
   discretize();
+  if (!settings_.problem.tables.empty())
+    table_ranges_.emplace(dg_->mesh(), dg_->given(),
+                          settings_.time ? Course::in_time : Course::steady);
   MonitorSettings monitors = settings_.monitors;
   if (settings_.adapt) {
     cycles_.emplace(*settings_.adapt, *dg_);
@@ -68,7 +71,7 @@ std::optional<SavedRun> Simulation::load(Options& options, const Extensions& ext
   const auto path = options.input_path(source);
   if (!path) return std::nullopt;
   SavedRun saved = load_run(comm_, *path, source);
-  compare_saved_tables(comm_, options, saved.tables);
+  accept_repeated_tables(comm_, options, saved.tables);
   merge_saved_options(options, saved, extensions.functions);
   if (options.has("-restart")) options.pass_to_petsc();
   return saved;
@@ -189,6 +192,7 @@ bool Simulation::advance(double time) {
 
 bool Simulation::watch(const StepView& step) {
   progress_.count_into(report_.seconds.monitors);
+  if (table_ranges_) table_ranges_->follow(dg_->space(), step.u, step.moment.time);
   std::optional<Solution> solution;
   std::optional<Results> frame = recorder_->record(step, *monitoring_, solution);
   progress_.count_into(report_.seconds.output);
@@ -280,6 +284,10 @@ bool Simulation::measure() {
     // The solution that met the equation was not saved.
     findings.drop(Concern::balance);
     report_.balance.reset();
+  }
+  if (table_ranges_) {
+    const DiscreteFunction& u = (limited_ ? *limited_ : *solution_).u;
+    table_ranges_->finish(u.space(), u.vector(), report_.time ? report_.time->final : 0);
   }
   if (report_.time) report_.stored = stored_in(*solution_);
   if (report_.totals) warn_if_unmet(*report_.totals, dg_->form().scheme());

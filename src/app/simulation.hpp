@@ -4,6 +4,7 @@
 #include "app/monitoring.hpp"
 #include "app/progress.hpp"
 #include "app/recorder.hpp"
+#include "app/table_ranges.hpp"
 #include "options/options.hpp"
 #include "vmsdg/vmsdg.hpp"
 
@@ -72,6 +73,7 @@ class Simulation {
   std::optional<Stepper> stepper_;
   std::optional<Cycles> cycles_;
   std::optional<Recorder> recorder_;
+  std::optional<TableRanges> table_ranges_;  ///< none without tables
 
   std::vector<double> probes_;  ///< within the first mesh, and so within all
   std::optional<Quantities> quantities_;

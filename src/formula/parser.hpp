@@ -12,7 +12,7 @@
 
 namespace vmsdg {
 
-inline constexpr std::size_t max_formula_length = 200000;
+inline constexpr std::size_t max_formula_length = 20000000;
 inline constexpr int max_formula_nesting = 500;
 
 /// Bytes of a formula that the caller has read itself, and that count as one operand.

@@ -18,7 +18,7 @@ namespace vmsdg {
 namespace {
 
 constexpr std::size_t max_options = 10000;
-constexpr std::size_t max_parameters = 1000;
+constexpr std::size_t max_parameters = 10000;
 constexpr std::size_t max_name_length = 250;
 
 /// PETSc would take these without a value and do nothing.

@@ -69,10 +69,11 @@ std::string_view after_dashes(std::string_view word) {
   throw InputError(fmt::format("{} is neither an option nor a value. {}", in_quotes(word), advice));
 }
 
-std::string file_content(const std::filesystem::path& path) {
+std::string file_content(const std::filesystem::path& path, const char* option = "-options_file",
+                         std::size_t most_bytes = max_file_bytes) {
   const auto refuse = [&](const std::string& reason) {
     return InputError(
-        fmt::format("-options_file: cannot read {}: {}", in_quotes(path.string()), reason));
+        fmt::format("{}: cannot read {}: {}", option, in_quotes(path.string()), reason));
   };
   const auto close = [](std::FILE* file) { std::fclose(file); };
   const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rb"), close);
@@ -81,12 +82,36 @@ std::string file_content(const std::filesystem::path& path) {
   char block[4096];
   while (const std::size_t count = std::fread(block, 1, sizeof block, file.get())) {
     bytes.append(block, count);
-    if (bytes.size() > max_file_bytes) {
-      throw refuse(fmt::format("an options file holds at most {} MB", max_file_bytes >> 20));
+    if (bytes.size() > most_bytes) {
+      throw refuse(fmt::format("an options file holds at most {} MB", most_bytes >> 20));
     }
   }
   if (std::ferror(file.get()) != 0) throw refuse(std::strerror(errno));
   return bytes;
+}
+
+/// With the words of each -arguments_file in its place. A system limits a command line, often to
+/// 128 kB a word.
+std::vector<std::string> with_argument_files(const std::vector<std::string>& given) {
+  constexpr std::size_t most_bytes = std::size_t{1} << 30;
+  std::vector<std::string> words;
+  for (std::size_t i = 0; i < given.size(); ++i) {
+    if (given[i] != "-arguments_file") {
+      words.push_back(given[i]);
+      continue;
+    }
+    if (++i == given.size()) throw InputError("-arguments_file needs a value");
+    const std::string bytes = file_content(given[i], "-arguments_file", most_bytes);
+    if (!bytes.ends_with('\0')) {
+      throw InputError(fmt::format(
+          "-arguments_file: the words of {} must each end in a zero byte. Give a file of text with "
+          "-options_file",
+          in_quotes(given[i])));
+    }
+    for (std::size_t at = 0; at < bytes.size(); at += words.back().size() + 1)
+      words.emplace_back(bytes.c_str() + at);
+  }
+  return words;
 }
 
 /// Judged by the first line that is not blank or a comment.
@@ -146,7 +171,9 @@ std::filesystem::path resolve_path(const Option& option) {
   return beside;
 }
 
-void OptionReader::read_words(const std::vector<std::string>& words) {
+void OptionReader::read_words(const std::vector<std::string>& given) {
+  const std::vector<std::string> words =
+      files_ == Files::allowed ? with_argument_files(given) : given;
   const int place = ++places_;
   Option previous;
   for (std::size_t i = 0; i < words.size(); ++i) {

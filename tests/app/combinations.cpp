@@ -115,6 +115,7 @@ const std::vector<Feature>& features() {
       {"diffusion in u", 0.2, [](Draw& draw) { draw.factor = 0.5 + 0.25 * E::u(); }, "diffusion"},
       {"reaction", 0.3, [](Draw& draw) { draw.reaction = 1 + E::x(0); }, "reaction"},
       {"reaction in u", 0.2, [](Draw& draw) { draw.reaction = 0.5 * E::u(); }, "reaction"},
+      {"a table and named formulas", 0.2},
       {"flux condition", 0.25},
       {"Robin condition", 0.2, [](Draw&) {}, "Robin"},
       {"Robin condition in u", 0.1, [](Draw&) {}, "Robin"},
@@ -292,7 +293,11 @@ Words options_of(const Draw& draw, const Truth& truth) {
         fmt::format(" -bc_robin_{} {},{}+{}/{}", side_name(2 * draw.d - 1, draw.d), transfer.text,
                     truth.u.text, truth.conducted.text, truth.with_solution(transfer).text);
   }
-  return split(line) + draw.options;
+  if (!draw.has("a table and named formulas")) return split(line) + draw.options;
+  line += fmt::format(" -pde_param known=same({}),rate=same({}) -pde_exact known -pde_reaction rate",
+                      truth.u.text, draw.reaction.text);
+  return split(line) + draw.options +
+         Words{"-pde_table", "same=" VMSDG_SOURCE_DIR "/tests/data/identity.csv"};
 }
 
 Words mesh_of(const Draw& draw) {

@@ -176,9 +176,9 @@ TEST_CASE("Formulas work up to their limits, and are refused past them") {
   CHECK_THAT(formula_refusal(nest(50000)), Contains("nesting"));
   CHECK_THAT(formula_refusal(std::string(50000, '-') + "x"), Contains("nesting"));
   std::string sum = "x^2";
-  while (sum.size() + 4 <= max_formula_length) sum += "+x^2";
+  while (sum.size() < 300000) sum += "+x^2";
   CHECK(value_at(field_of(sum, "xx"), 1) == static_cast<double>(sum.size() + 1) / 2);
-  CHECK_THAT(formula_refusal(sum + "+x^2"), Contains("limit"));
+  CHECK_THAT(formula_refusal(sum + std::string(max_formula_length, ' ')), Contains("limit"));
 }
 
 TEST_CASE("A value does not depend on its place in the array") {

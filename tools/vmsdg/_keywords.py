@@ -32,17 +32,18 @@ def _named_list(name: str, values: Mapping[Any, Any]) -> Iterator[str]:
     for key, value in values.items():
         if value is not None:
             entries = list(_entries(name, value))
-            if name.endswith("_field") and "," in "".join(entries):
+            names_file = name.endswith(("_field", "_table"))
+            if names_file and "," in "".join(entries):
                 raise UserError(f"{name}: the solver would split '{entries[0]}' at its comma. "
                                 "Rename it.")
-            yield f"{key}={':'.join(entries) if name.endswith('_field') else ','.join(entries)}"
+            yield f"{key}={(':' if names_file else ',').join(entries)}"
 
 
 def _pairs(name: str, value: Any) -> Iterator[tuple[str, str]]:
     if isinstance(value, (bool, np.bool_)):
         if value or not VIEWER.search(name):
             yield name, "" if value else "false"
-    elif isinstance(value, Mapping) and not name.endswith(("_param", "_field")):
+    elif isinstance(value, Mapping) and not name.endswith(("_param", "_field", "_table")):
         for key, item in value.items():
             yield from _pairs(f"{name}_{key}", item)
     elif value is not None:
@@ -50,7 +51,9 @@ def _pairs(name: str, value: Any) -> Iterator[tuple[str, str]]:
                        else _entries(name, value))
         if "" in entries:
             raise UserError(f"{name}: a value is empty. Give None to leave the option out.")
-        if name.startswith("options_file"):
+        if name.startswith("pde_table_") and len(entries) == 2:
+            yield name, ":".join(entries)
+        elif name.startswith("options_file"):
             yield from ((name, entry) for entry in entries)
         elif entries:
             yield name, ",".join(entries)

@@ -44,7 +44,10 @@ def _named_paths(pairs: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str]]:
     waiting = [(Path(), *pair) for pair in [*pairs, *_pairs_in(os.getenv("PETSC_OPTIONS", ""))]]
     while waiting:
         folder, option, value = waiting.pop()
-        for name in {value, value.removesuffix(":yaml"), *map(str.strip, value.split(","))}:
+        names = {value, value.removesuffix(":yaml"), *map(str.strip, value.split(","))}
+        # Of NAME=FILE:COLUMN too.
+        names |= {name.split("=", 1)[-1].rsplit(":", 1)[0] for name in names}
+        for name in names:
             for base in {folder, Path()}:
                 path = base / os.path.expanduser(name)
                 real = os.path.realpath(path)

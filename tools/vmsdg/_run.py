@@ -21,6 +21,7 @@ from vmsdg._named_files import value_of
 from vmsdg._results import Reals, Result, read_result, reading, with_vectors
 from vmsdg._series import frames_of, table_of
 from vmsdg._solver import Attempt, Solver
+from vmsdg._tables import with_table_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -323,8 +324,9 @@ def solve(*, ranks: Optional[int] = None, timeout: Optional[float] = None, **opt
     an option of docs/options.md without its dash. Raises `Error` if the run fails.
 
     True and False are switches, and None leaves an option out. Lists and arrays are joined by
-    commas. A dict gives the NAME=VALUE of `pde_param`, `mesh_param` and `pde_field`, and the groups
-    of other options. A `Run` stands for its saved .h5.
+    commas. A dict gives the NAME=VALUE of `pde_param`, `mesh_param`, `pde_field` and `pde_table`,
+    and the groups of other options. A `Run` stands for its saved .h5. A table may be an array of
+    rows, or a pair of arrays.
 
     >>> run = vmsdg.solve(dm_plex_box_faces=(4, 4), pde_param={"k": 2}, pde_diffusion="k",
     ...                   bc_dirichlet={"left": 1, "right": 0}, ranks=2)
@@ -332,7 +334,7 @@ def solve(*, ranks: Optional[int] = None, timeout: Optional[float] = None, **opt
     2.0
     """
     solver, scratch = _solver(ranks), Scratch()
-    pairs = option_pairs(options)
+    pairs = option_pairs(with_table_files(options, scratch.path))
 
     outputs = [name.strip() for name in (value_of("output", pairs) or "false").split(",")]
     outputs = [name for name in outputs if name != "false"]

@@ -18,6 +18,8 @@ from vmsdg._errors import UserError
 
 # The checkout, or share/vmsdg of an installation. Both hold tools/, runs/ and meshes/.
 ROOT = Path(__file__).resolve().parents[2]
+# In characters. Linux takes 128 kB in one word, and a launcher may join all into one.
+LONGEST_COMMAND = 20000
 
 
 def _own_solvers() -> Iterator[Path]:
@@ -136,10 +138,13 @@ class Solver:
     def run(self, options: Sequence[object], timeout: Optional[float] = None,
             cwd: Optional[Path] = None, report_path: Optional[Path] = None) -> Attempt:
         """Runs to the end. Each option is one word, which no shell sees."""
-        command = [*self.launcher, str(self.path), *map(str, options)]
+        program, words = [*self.launcher, str(self.path)], [*map(str, options)]
+        command = [*program, *words]
         with contextlib.ExitStack() as stack:
+            if sum(map(len, words)) + len(words) > LONGEST_COMMAND:
+                words = _in_file(words, Path(stack.enter_context(scratch_folder()), "arguments"))
             report_path = report_path or Path(stack.enter_context(scratch_folder()), "report.json")
-            with subprocess.Popen([*command, "-report", str(report_path)], cwd=cwd,
+            with subprocess.Popen([*program, *words, "-report", str(report_path)], cwd=cwd,
                                   env=mpi_environment(), stdin=subprocess.DEVNULL,
                                   stdout=subprocess.PIPE, stderr=subprocess.PIPE,
                                   encoding="utf-8", errors="replace") as process:
@@ -154,6 +159,14 @@ class Solver:
             except (OSError, ValueError):
                 report = {}
         return Attempt(command, process.returncode, stdout, stderr, report)
+
+
+def _in_file(words: list[str], path: Path) -> list[str]:
+    """What stands for these words on a command line."""
+    if any("\0" in word for word in words):
+        raise ValueError("embedded null byte")
+    path.write_bytes(b"".join(os.fsencode(word) + b"\0" for word in words))
+    return ["-arguments_file", str(path)]
 
 
 def _stop(process: "subprocess.Popen[str]") -> None:

@@ -19,6 +19,15 @@ TableFile read_rows(const TableSource& source) {
                           "-pde_table: " + source.path.string(), source.column);
 }
 
+bool has_rows_of(const TableSource& source, const LookupTable& table) {
+  try {
+    const TableFile rows = read_rows(source);
+    return rows.arguments == table.knots() && rows.values == table.values();
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
 }  // namespace
 
 std::vector<TableSource> table_sources(const Options& options) {
@@ -55,25 +64,22 @@ NamedTables read_tables(MPI_Comm comm, const Options& options) {
   return tables;
 }
 
-void compare_saved_tables(MPI_Comm comm, const Options& options, const NamedTables& saved) {
-  for (const TableSource& source : table_sources(options)) {
+void accept_repeated_tables(MPI_Comm comm, Options& options, const NamedTables& saved) {
+  const auto repeats = [&](const TableSource& source) {
     std::error_code ignored;
-    const auto table = saved.find(source.name);
-    if (rank_of(comm) != 0 || table == saved.end() || !is_regular_file(source.path, ignored))
-      continue;
-    TableFile rows;
-    try {
-      rows = read_rows(source);
-    } catch (const InputError&) {
-      rows = {};
-    }
-    if (rows.arguments == table->second->knots() && rows.values == table->second->values())
-      continue;
-    warn(Concern::options,
-         fmt::format("-pde_table: {} has changed, and the run uses the table {} as it was saved. "
-                     "For the new rows, start a run with the saved u as a -pde_field",
-                     source.path.string(), source.name));
-  }
+    if (!saved.contains(source.name) || !is_regular_file(source.path, ignored)) return false;
+    if (has_rows_of(source, *saved.at(source.name))) return true;
+    warn(
+        Concern::options,
+        fmt::format("-pde_table: the rows of {} are not those of the saved table {}, which the run "
+                    "keeps. For new rows, start a run with the saved u as a -pde_field",
+                    source.path.string(), source.name));
+    return false;
+  };
+  const std::vector<TableSource> sources = table_sources(options);
+  const bool all =
+      rank_of(comm) == 0 && std::ranges::count_if(sources, repeats) == std::ssize(sources);
+  if (any_rank(comm, all)) options.erase("-pde_table");
 }
 
 }  // namespace vmsdg

@@ -21,7 +21,8 @@ std::vector<TableSource> table_sources(const Options& options);
 /// The first rank reads the files for all. Collective.
 NamedTables read_tables(MPI_Comm comm, const Options& options);
 
-/// Warns if the user names a file beside a saved run, and its rows are no longer those saved.
-void compare_saved_tables(MPI_Comm comm, const Options& options, const NamedTables& saved);
+/// Beside a saved run the user may name its tables again, in any files that have their rows. Warns
+/// of a file whose rows have changed. Collective.
+void accept_repeated_tables(MPI_Comm comm, Options& options, const NamedTables& saved);
 
 }  // namespace vmsdg

@@ -42,6 +42,7 @@ void add_crossings(const LookupTable& table, const Field& argument, double low, 
 }  // namespace
 
 std::vector<TableCall> table_calls(const Field& field) {
+  if (field.constant()) return {};
   FormulaGraph graph;
   const Expr root = expression_of(graph, field);
   std::vector<TableCall> calls;
@@ -83,6 +84,12 @@ std::vector<double> knots_in_state(const Field& field, double low, double high) 
   std::ranges::sort(found);
   found.erase(std::unique(found.begin(), found.end()), found.end());
   return found;
+}
+
+std::vector<double> knots_in_state(const TableCall& call) {
+  FormulaGraph graph;
+  const Expr value = graph.table(call.table, expression_of(graph, call.argument));
+  return knots_in_state(compile_field(graph, value, call.argument.origin()));
 }
 
 }  // namespace vmsdg

@@ -19,5 +19,7 @@ std::vector<TableCall> table_calls(const Field& field);
 /// The rising values of u between these two at which an argument that varies with u alone meets a
 /// knot of its table. Between them the tables add no kink or jump in u to the field.
 std::vector<double> knots_in_state(const Field& field, double low = -1e100, double high = 1e100);
+/// The same for one call, at any u.
+std::vector<double> knots_in_state(const TableCall& call);
 
 }  // namespace vmsdg

@@ -24,6 +24,7 @@ class Barriers {
   /// Collective.
   Barriers(const Mesh& mesh, const Problem& problem);
 
+  bool holds(const Barrier& barrier) const;
   /// The nearest to the `data` before a pole.
   std::optional<Barrier> before(double pole, double data) const;
   /// At zero or at an end of the data, if beyond it the `loss` may drive u further out. That is so
@@ -32,7 +33,6 @@ class Barriers {
 
  private:
   bool pushes_out(const SweptFormula& term, double side, double from, double to) const;
-  bool holds(const Barrier& barrier) const;
 
   std::array<Point, 8> corners_;
   std::vector<SweptFormula> terms_;

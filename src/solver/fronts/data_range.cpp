@@ -44,4 +44,14 @@ ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course) 
   return range;
 }
 
+std::array<Point, 8> corners_around(const Mesh& mesh) {
+  points::Bounds box;
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    for (const Point& node : mesh.nodes_of(cell)) box.include(mesh.frame.to_world(node));
+  }
+  MPI_Allreduce(MPI_IN_PLACE, box.lower.data(), 3, MPI_DOUBLE, MPI_MIN, mesh.comm);
+  MPI_Allreduce(MPI_IN_PLACE, box.upper.data(), 3, MPI_DOUBLE, MPI_MAX, mesh.comm);
+  return corners_of(box);
+}
+
 }  // namespace vmsdg

@@ -36,4 +36,7 @@ inline std::array<Point, 8> corners_of(const points::Bounds& box) {
   return corners;
 }
 
+/// Of the box around the whole mesh, in world coordinates. Collective.
+std::array<Point, 8> corners_around(const Mesh& mesh);
+
 }  // namespace vmsdg

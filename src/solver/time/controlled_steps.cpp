@@ -110,7 +110,7 @@ class ControlledSteps final : public StepControl {
     // A step that would end half-way to a feature is cut too, so that the steps are short when it
     // comes, and methods that have no stage at their ends see it.
     const double ahead = std::min(2 * free, std::max(time_->final - time, free));
-    const double smooth = events_.longest_step(time, ahead);
+    const double smooth = events_.longest_step(time, ahead, tolerance_.share_of_data());
     const bool at_jump = smooth < ahead && events_.jump_near(time + smooth);
     double planned = std::min(at_jump ? step_towards_stop(free, smooth, true) : free, smooth);
     planned = std::min(planned, free);

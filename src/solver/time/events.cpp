@@ -12,10 +12,12 @@ namespace {
 /// this share of the time since the last one.
 constexpr double margin_share = 1e-11;
 
-Enclosure over_interval(const SweptFormula& part, double from, double to) {
+/// The kinks of tables are left to TableKinks, unless they are asked for.
+Enclosure over_interval(const SweptFormula& part, double from, double to,
+                        bool with_tables = false) {
   const Untrapped untrapped;
   const std::array<std::array<double, 3>, 2> ends{{{from, 0, 0}, {to, 0, 0}}};
-  return part.over({ends}, {});
+  return part.over({ends}, {.without_table_kinks = !with_tables});
 }
 
 }  // namespace
@@ -49,6 +51,11 @@ TimeEvents::TimeEvents(const Problem& problem, double from, double to)
     const SweptFormula part(field);
     const auto bounds = [&](double first, double last) { return over_interval(part, first, last); };
     parts_.push_back({part, Significance(bounds, from, to)});
+    for (const TableCall& call : table_calls(field)) {
+      const auto follows = [&](const TableKinks& kinks) { return kinks.follows(call); };
+      if (!call.table->jumps() && std::ranges::none_of(tables_, follows))
+        tables_.emplace_back(call, to);
+    }
   }
 }
 
@@ -72,11 +79,15 @@ double TimeEvents::margin_before(double time) const {
   return std::max(time_resolution(time, duration_), margin_share * (time - last_jump_));
 }
 
-double TimeEvents::longest_step(double time, double wanted) const {
+double TimeEvents::longest_step(double time, double wanted, double share) const {
+  const double resolution = time_resolution(time, duration_);
   const double smooth = smooth_length(time, wanted);
-  if (smooth == wanted) return wanted;
-  return std::min(std::max(smooth - margin_before(time + smooth), time_resolution(time, duration_)),
-                  wanted);
+  double step = smooth == wanted
+                    ? wanted
+                    : std::min(std::max(smooth - margin_before(time + smooth), resolution), wanted);
+  for (const TableKinks& table : tables_)
+    step = table.longest_step(time, step, share, 4 * resolution);
+  return step;
 }
 
 bool TimeEvents::breaks(double time, double reach) const {
@@ -119,7 +130,7 @@ double TimeEvents::before_jump(double time) const {
 std::string TimeEvents::pulse_within(double time, double step) const {
   constexpr double telling_share = 0.1;
   for (const auto& [formula, significance] : parts_) {
-    const Enclosure whole = over_interval(formula, time, time + step);
+    const Enclosure whole = over_interval(formula, time, time + step, true);
     if (!std::isfinite(whole.rough) || whole.rough <= telling_share * significance.size()) continue;
     // The bounds of each short piece are sharp, even where terms cancel.
     constexpr int pieces = 16;
@@ -127,7 +138,7 @@ std::string TimeEvents::pulse_within(double time, double step) const {
     const double last = over_interval(formula, time + step, time + step).low;
     for (int i = 0; i < pieces; ++i) {
       const Enclosure piece =
-          over_interval(formula, time + step * i / pieces, time + step * (i + 1) / pieces);
+          over_interval(formula, time + step * i / pieces, time + step * (i + 1) / pieces, true);
       const double beyond =
           std::max(piece.high - std::max(first, last), std::min(first, last) - piece.low);
       if (beyond > std::max(std::abs(last - first), whole.width() / 2) &&

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "formula/analysis/swept_formula.hpp"
+#include "formula/analysis/table_kinks.hpp"
 #include "problem/problem.hpp"
 
 namespace vmsdg {
@@ -33,8 +33,8 @@ class TimeEvents {
   TimeEvents(const Problem& problem, double from, double to);
 
   /// The longest step up to `wanted` over which the formulas are smooth. It ends just before a
-  /// jump or a kink.
-  double longest_step(double time, double wanted) const;
+  /// jump or a kink. It may pass rows of a table that are smooth to this `share` of its variation.
+  double longest_step(double time, double wanted, double share) const;
   /// The time of a jump or a kink that lies just ahead of this one.
   std::optional<double> jump_near(double time) const;
   /// The time just after that, or else this one.
@@ -55,6 +55,7 @@ class TimeEvents {
   double margin_before(double time) const;
 
   std::vector<Part> parts_;
+  std::vector<TableKinks> tables_;
   double duration_;
   double last_jump_;  ///< or the start
 };

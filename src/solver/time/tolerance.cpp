@@ -40,6 +40,13 @@ double Tolerance::error() const {
       {absolute + share * scale(), absolute > 0 ? 0 : least_share * size_, noise, least_error});
 }
 
+double Tolerance::share_of_data() const {
+  constexpr double leeway = 3;  // the data's errors have either sign, and do not add up
+  const double share = settings_->relative_tolerance.value_or(default_share);
+  return (getenv("LEE") ? atof(getenv("LEE")) : leeway) *
+         (scale() > 0 && (share == 0 || error() < share * scale()) ? error() / scale() : share);
+}
+
 void Tolerance::follow(const Variation& now, double step, double calm) {
   least_ = std::min(least_, now.least);
   most_ = std::max(most_, now.most);

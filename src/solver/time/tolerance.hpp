@@ -22,6 +22,8 @@ class Tolerance {
   Tolerance(const TimeSettings& settings, const Variation& start, double fastest);
 
   double error() const;
+  /// Of how much they vary: what a step may miss of the data.
+  double share_of_data() const;
   double scale() const { return std::max(scale_, expected_); }
 
   /// After each step. `calm` is the time since the data last cut a step short.

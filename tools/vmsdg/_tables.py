@@ -1,0 +1,75 @@
+"""Numpy arrays as tables of -pde_table."""
+
+import os
+from pathlib import Path
+from typing import Any, Mapping
+
+import numpy as np
+
+from vmsdg._errors import UserError
+from vmsdg._results import Reals
+
+
+def _names_file(value: Any) -> bool:
+    """As a path does, or a path and a column."""
+    if isinstance(value, (tuple, list)) and value:
+        value = value[0]
+    return value is None or isinstance(value, (str, bytes, os.PathLike))
+
+
+def _holds_columns(name: str, value: Any, shape: tuple[int, ...]) -> bool:
+    """Two rows of two have the shape of two columns, so there the types must tell."""
+    if shape != (2, 2):
+        return shape[0] == 2
+    if not isinstance(value, (tuple, list)) or (isinstance(value, list)
+                                                and isinstance(value[0], tuple)):
+        return False
+    if hasattr(value[0], "shape") or (isinstance(value, tuple) and isinstance(value[0], list)):
+        return True
+    raise UserError(f"{name}: {value!r} may be two rows or two columns. Give the rows as one numpy "
+                    "array, or the columns as two.")
+
+
+def _rows_of(name: str, value: Any) -> Reals:
+    wanted = "Give rows of an argument and a value, or a pair of equally long arrays."
+    try:
+        parts = [np.ma.asarray(part) for part in (value if isinstance(value, (tuple, list))
+                                                  else np.ma.asarray(value))]
+        if any(part.dtype.kind not in "biufO" for part in parts):
+            raise TypeError
+        table: Reals = np.stack([part.astype(float).filled(np.nan) for part in parts])
+    except (TypeError, ValueError):
+        raise UserError(f"{name} is no table of real numbers. {wanted}") from None
+    if table.ndim != 2 or 2 not in table.shape or table.size < 4:
+        raise UserError(f"{name} has the shape {table.shape}. {wanted}")
+    rows = table.T if _holds_columns(name, value, table.shape) else table
+    if not (finite := np.isfinite(rows).all(axis=1)).all():
+        raise UserError(f"{name}: row {np.argmin(finite)} is masked or not finite. Leave it out.")
+    if not (rises := np.diff(rows[:, 0]) > 0).all():
+        row = np.argmin(rises) + 1
+        raise UserError(f"{name}: the argument must rise, but {rows[row, 0]} in row {row} follows "
+                        f"{rows[row - 1, 0]}.")
+    return rows
+
+
+def with_table_files(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The keywords, with a file in that folder in place of each array of `pde_table`."""
+    def replaced(name: str, value: Any) -> Any:
+        if _names_file(value):
+            return value
+        rows = _rows_of(name, value)
+        path = folder / f"table_{len(list(folder.glob('table_*')))}.csv"
+        path.write_text("argument,value\n" + "%r,%r\n" * len(rows) % tuple(rows.ravel().tolist()))
+        # The list is split at commas, which the folders above the working one may have.
+        return os.path.relpath(path) if "," in str(path) else path
+
+    found = dict(options)
+    for keyword, value in options.items():
+        if keyword == "pde_table" and isinstance(value, Mapping):
+            found[keyword] = {name: replaced(f"pde_table {name}", item)
+                              for name, item in value.items()}
+        elif keyword.startswith("pde_table_"):
+            found[keyword] = replaced(keyword, value)
+        elif keyword == "pde_table" and not _names_file(value):
+            raise UserError("pde_table: a table needs a name, as in pde_table={'k': array}.")
+    return found
