@@ -53,6 +53,7 @@ if(NOT VMSDG_HDF5_HAS_MPI)
 endif()
 
 pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
+pkg_check_modules(EXPAT REQUIRED IMPORTED_TARGET expat)
 find_package(Eigen3 REQUIRED NO_MODULE)
 if(Eigen3_VERSION VERSION_LESS 3.4)
   message(FATAL_ERROR "vmsdg needs Eigen 3.4 or newer, and found ${Eigen3_VERSION}.")
@@ -66,7 +67,8 @@ add_library(vmsdg_dependencies INTERFACE)
 target_include_directories(vmsdg_dependencies SYSTEM INTERFACE ${HDF5_INCLUDE_DIRS}
   ${GMSH_INCLUDE_DIR})
 target_link_libraries(vmsdg_dependencies INTERFACE PkgConfig::PETSC ${HDF5_C_LIBRARIES}
-  PkgConfig::YAML MPI::MPI_CXX Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+  PkgConfig::YAML PkgConfig::EXPAT MPI::MPI_CXX Eigen3::Eigen fmt::fmt
+  nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
 
 # Gmsh is not linked: it is loaded, from where it was found, when a geometry needs meshing.
 file(REAL_PATH ${GMSH_LIBRARY} gmsh_library_file)

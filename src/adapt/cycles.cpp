@@ -62,8 +62,13 @@ void prepare_to_adapt(Mesh& mesh, int degree, const AdaptSettings& settings) {
 }
 
 Cycles::Cycles(const AdaptSettings& settings, const Discretization& first) : settings_(settings) {
-  if (settings.norm == ErrorNorm::h1 && first.mesh().dimension > 1 &&
-      !first.given().point_sources.empty()) {
+  const Mesh& mesh = first.mesh();
+  const auto is_singular = [&](const PointSource& source) {
+    return mesh.dimension > 1 || (mesh.radial_power > 0 &&
+                                  mesh.frame.to_world(source.position())[0] < 1e-9 * mesh.extent);
+  };
+  if (settings.norm == ErrorNorm::h1 &&
+      std::ranges::any_of(first.given().point_sources, is_singular)) {
     throw InputError(
         "-adapt_norm h1 does not go with -pde_point_source: that norm of u is infinite. Use l2");
   }

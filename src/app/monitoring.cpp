@@ -33,7 +33,8 @@ void describe_run(const Discretization& dg, Report& report) {
     report.scheme += ", Godunov's flux";
   else if (dg.regime().flows)
     report.scheme += scheme.flux == AdvectiveFlux::upwind ? ", upwind" : ", central";
-  if (mesh.revolved) report.scheme += ", axisymmetric";
+  if (mesh.radial_power > 0)
+    report.scheme += mesh.radial_power == 2 ? ", spherical" : ", axisymmetric";
   if (scheme.volume != "none") report.scheme += ", volumetric model " + scheme.volume;
   for (const auto& method : dg.methods()) {
     if (const std::string text = method->description(); !text.empty()) report.scheme += ", " + text;

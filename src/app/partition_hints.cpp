@@ -40,7 +40,7 @@ ProblemSettings coefficients_of(ProblemSettings settings) {
   std::erase_if(settings.data, [](const GivenData& data) {
     return !is_one_of(data.base, {"-pde_diffusion", "-pde_velocity", "-pde_reaction"});
   });
-  settings.axisymmetric = false;
+  settings.radial_power = 0;
   settings.data.push_back({.name = "-bc_dirichlet", .base = "-bc_dirichlet", .texts = {"1"}});
   return settings;
 }

@@ -11,6 +11,8 @@
 #include "app/settings/table_settings.hpp"
 #include "app/settings/time_settings.hpp"
 #include "base/words.hpp"
+#include "io/saved/saved_series.hpp"
+#include "mesh/fields/field_series.hpp"
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
 #include "solver/algebra/memory.hpp"
@@ -29,6 +31,13 @@ decltype(StepCallbacks::adjust) limiter_for(const Discretization& dg,
   };
 }
 
+std::string describe(const FieldData& field) {
+  if (!field.series) return field.origin;
+  const std::vector<double>& times = field.series->times;
+  return fmt::format("{}, in {} frame{} from t = {:.9g} to {:.9g}", field.origin, times.size(),
+                     times.size() == 1 ? "" : "s", times.front(), times.back());
+}
+
 }  // namespace
 
 Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extensions)
@@ -45,6 +54,8 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
   report_.papers_penalty = settings_.scheme.penalty_from_paper;
   if (takes_steps_)
     settings_.time->listed = read_listed_times(comm, options, settings_.time->final);
+  for (const auto& [name, field] : fields_)
+    report_.fields.push_back(name + ": " + describe(*field));
   discretize();
   if (!settings_.problem.tables.empty())
     table_ranges_.emplace(dg_->mesh(), dg_->given(),
@@ -73,6 +84,7 @@ std::optional<SavedRun> Simulation::load(Options& options, const Extensions& ext
   SavedRun saved = load_run(comm_, *path, source);
   accept_repeated_tables(comm_, options, saved.tables);
   merge_saved_options(options, saved, extensions.functions);
+  saved.fields = reopen_series(comm_, std::move(saved.fields), *path);
   if (options.has("-restart")) options.pass_to_petsc();
   return saved;
 }

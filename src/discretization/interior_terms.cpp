@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "discretization/weak_form.hpp"
+#include "mesh/point_tracker.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -50,26 +51,41 @@ void WeakForm::add_contact_terms(int cell, int face, FaceTerms& terms) const {
 }
 
 void WeakForm::locate_point_sources() {
-  std::vector<Point> positions;
-  for (const PointSource& source : problem_->point_sources) positions.push_back(source.position);
-  const LocatedPoints& found = point_sources_.emplace(mesh(), positions);
-  for (std::size_t i = 0; i < positions.size(); ++i) {
+  std::vector<Point> fixed;
+  std::vector<Point> moving;
+  for (const PointSource& source : problem_->point_sources)
+    (source.moves ? moving : fixed).push_back(source.position());
+  if (!moving.empty()) {
+    if (!tracker_) tracker_ = std::make_shared<PointTracker>(mesh());
+    moving_sources_ = tracker_->locate(moving);
+  }
+  if (fixed_sources_) return;
+  const LocatedPoints& found = fixed_sources_.emplace(mesh(), fixed);
+  for (std::size_t i = 0; i < fixed.size(); ++i) {
     if (found.sharers[i] > 0) continue;
     throw InputError(
         fmt::format("-pde_point_source: the point {} lies outside the mesh; give a point inside it "
                     "or on its boundary",
-                    point_text(positions[i], mesh().dimension)));
+                    point_text(fixed[i], mesh().dimension)));
   }
 }
 
 std::vector<WeakForm::PointLoad> WeakForm::point_loads() const {
   std::vector<PointLoad> loads;
-  for (const LocatedPoints::Place& place : point_sources_->places) {
-    const double strength = problem_->point_sources[place.point].strength.constant().value();
-    const Matrix tests =
-        tabulate(mesh().cells[place.cell].shape, space_->degree(), {&place.reference, 1}).value;
-    loads.push_back(
-        {place.cell, strength / point_sources_->sharers[place.point] * tests.transpose()});
+  for (const bool moves : {false, true}) {
+    std::vector<double> strengths;
+    for (const PointSource& source : problem_->point_sources) {
+      if (source.moves == moves) strengths.push_back(source.strength.constant().value());
+    }
+    if (strengths.empty()) continue;
+    const LocatedPoints& found = (moves ? moving_sources_ : fixed_sources_).value();
+    for (const LocatedPoints::Place& place : found.places) {
+      const Matrix tests =
+          tabulate(mesh().cells[place.cell].shape, space_->degree(), {&place.reference, 1}).value;
+      loads.push_back({place.cell,
+                       strengths[place.point] / found.sharers[place.point] * tests.transpose(),
+                       moves});
+    }
   }
   return loads;
 }

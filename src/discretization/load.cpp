@@ -137,14 +137,23 @@ Owned<Vec> assemble_load(const WeakForm& form, std::vector<double>* outflows) {
   collectively(form.mesh().comm, [&] {
     set_source(form, load);
     add_boundary_data(form, load, outflows);
-    for (const auto& [cell, values] : form.point_loads())
-      add_to_cell(form.space(), cell, values, load);
+    for (const WeakForm::PointLoad& point : form.point_loads())
+      add_to_cell(form.space(), point.cell, point.values, load);
   });
   check(VecAssemblyBegin(load));
   check(VecAssemblyEnd(load));
   if (form.scheme().projector != Projector::none)
     check(VecAXPY(load, 1, explicit_model_load(form)));
   return load;
+}
+
+void add_moving_sources(const WeakForm& form, Vec load) {
+  const WriteArray entries(load);
+  for (const WeakForm::PointLoad& point : form.point_loads()) {
+    if (!point.moves) continue;
+    Eigen::Map<Vector>(entries.data() + form.space().offset(point.cell), point.values.size()) +=
+        point.values;
+  }
 }
 
 Owned<Vec> explicit_model_load(const WeakForm& form) {

@@ -12,4 +12,7 @@ Owned<Vec> assemble_load(const WeakForm& form, std::vector<double>* outflows = n
 /// The explicit model's part of it. Collective.
 Owned<Vec> explicit_model_load(const WeakForm& form);
 
+/// The part of assemble_load() that comes from point sources which move.
+void add_moving_sources(const WeakForm& form, Vec load);
+
 }  // namespace vmsdg

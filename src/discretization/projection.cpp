@@ -1,5 +1,6 @@
 #include "discretization/projection.hpp"
 
+#include "mesh/axis.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -43,6 +44,7 @@ std::vector<ConstrainedValue> constrained_values(const WeakForm& form, int cell)
   for (int end = 0; form.scheme().strong && end < 2; ++end) {
     const BoundaryCondition* condition = form.condition(cell, end);
     if (condition == nullptr || condition->kind != BoundaryCondition::Kind::dirichlet) continue;
+    if (lies_on_axis(form.mesh(), form.mesh().cells[cell], end)) continue;
     Mapping mapping;
     mapping.map(form.mesh(), form.mesh().cells[cell], face_points(Shape::segment, end, 0));
     fixed.push_back(

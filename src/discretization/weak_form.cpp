@@ -74,7 +74,6 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, Fi
     return material.velocity.empty() || material.divergence;
   });
   refit_data();
-  locate_point_sources();
   if (scheme_.projector != Projector::none) {
     projected_.emplace(*problem.exact);
     if (rules_.adaptive) projected_ = projected_->for_integrals(mesh(), rules_.data);
@@ -92,6 +91,7 @@ std::unique_ptr<VolumeModel> WeakForm::volume_model_for(const Problem& problem) 
 
 void WeakForm::refit_data() {
   if (rules_.adaptive) rough_ = fit_rough_data(*space_, *problem_, conservative_, rules_, store_);
+  locate_point_sources();
 }
 
 void WeakForm::reaction_terms(int cell, int rule_degree, CellTerms& terms) const {

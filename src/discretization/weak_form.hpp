@@ -11,6 +11,8 @@
 
 namespace vmsdg {
 
+class PointTracker;
+
 /// The cell terms of (coarsescale2AD) at the points of a rule, in reference coordinates and per
 /// unit of reference measure:
 ///     ∇w · diffusion ∇ū − (advection · ∇w) ū + reaction w ū.
@@ -64,7 +66,7 @@ class WeakForm {
   /// A `store` of the same mesh spares it the integrals of rough data that another form has found.
   WeakForm(const Space& space, const Problem& problem, Scheme scheme, FitStore* store = nullptr);
 
-  /// Follows a change in the problem's source and boundary values alone. Communicates.
+  /// Follows a change in the problem's sources and boundary values alone. Communicates.
   void refit_data();
 
   const Space& space() const { return *space_; }
@@ -110,6 +112,7 @@ class WeakForm {
   struct PointLoad {
     int cell;
     Vector values;
+    bool moves;
   };
   std::vector<PointLoad> point_loads() const;
   /// The condition on a face of an owned cell, or null inside.
@@ -139,7 +142,8 @@ class WeakForm {
   Point beta_{};
   bool conservative_ = true;
   RoughData rough_;
-  std::optional<LocatedPoints> point_sources_;
+  std::optional<LocatedPoints> fixed_sources_, moving_sources_;
+  std::shared_ptr<const PointTracker> tracker_;  ///< null unless a source moves
   std::optional<KnownSolution> projected_;
   std::vector<TraceBound> bounds_;
   std::unique_ptr<VolumeModel> volume_model_;

@@ -6,6 +6,7 @@
 #include "formula/builtins.hpp"
 #include "formula/lookup_table.hpp"
 #include "formula/parser.hpp"
+#include "formula/series_input.hpp"
 
 namespace vmsdg {
 namespace {
@@ -144,6 +145,8 @@ Expr derivative_along(FormulaGraph& graph, Expr e,
           derivatives[s] = derived_sum(graph, derivatives[s],
                                        scaled_by(graph, direction[axis], graph.input(slope)));
       }
+      const SeriesInput* series = direction[time_variable] != 0 ? as_series(input) : nullptr;
+      if (series != nullptr && series->rate()) derivatives[s] = graph.input(series->rate());
     } else if (rates != std::array<Expr, 3>{}) {
       derivatives[s] = step_derivative(graph, s, rates);
     }

@@ -27,6 +27,8 @@ struct Field::Definition {
     std::optional<std::size_t> term{};
   };
 
+  struct Piece;  ///< see piece_at()
+
   std::string origin;
   std::optional<double> constant;
   std::optional<int> degree;
@@ -40,6 +42,7 @@ struct Field::Definition {
   // Kept once they have been asked for.
   mutable std::shared_ptr<const Separation> separation{};
   mutable std::optional<Field> slope{};
+  mutable std::shared_ptr<const Piece> piece{};  ///< the last
 };
 
 const Field::Definition& definition_of(const Field& field);

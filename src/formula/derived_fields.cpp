@@ -4,6 +4,7 @@
 
 #include "formula/calculus.hpp"
 #include "formula/definition.hpp"
+#include "formula/series_input.hpp"
 
 namespace vmsdg {
 
@@ -97,6 +98,8 @@ Field Field::state() {
 
 Field Field::at(double time) const {
   if (!uses_time()) return *this;
+  if (const Field piece = piece_at(*this, time); piece.definition_ != definition_)
+    return piece.at(time);
   // Most data in time are a mere number then, which need not be compiled.
   if (double value = 0; definition_->variables == 1U << time_variable && !opaque() &&
                         definition_->tape->run({.count = 1, .state = &time}, &value)) {

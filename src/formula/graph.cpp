@@ -7,6 +7,7 @@
 
 #include "formula/builtins.hpp"
 #include "formula/lookup_table.hpp"
+#include "formula/series_input.hpp"
 #include "formula/untrapped.hpp"
 
 namespace vmsdg {
@@ -87,6 +88,7 @@ unsigned FormulaGraph::variables_of(Expr root) const {
     if (steps_[e].op == FormulaOp::variable)
       bits |= 1U << std::min<int>(steps_[e].detail, first_input);
     if (input_at(e) != nullptr && input_at(e)->foreign()) bits |= 1U;
+    if (as_series(input_at(e)) != nullptr) bits |= 1U << time_variable;
   }
   return bits;
 }

@@ -30,8 +30,9 @@ Field with_radius_cancelled(const Field& field) {
         cancelled[e] = graph.apply(step.op, in_a ? cancelled[a] : a, in_a ? b : cancelled[b]);
     } else if (step.op == divide && (in_a || over_x.contains(b))) {
       cancelled[e] = graph.apply(divide, in_a ? cancelled[a] : a, in_a ? b : over_x[b]);
-    } else if (step.op == power && step.detail == -1 && a == x) {
-      cancelled[e] = FormulaGraph::one;
+    } else if (step.op == power && a == x) {
+      const int lowered = step.detail < 0 ? step.detail + 1 : step.detail - 1;
+      (step.detail < 0 ? cancelled : over_x)[e] = graph.power(x, graph.constant(lowered));
     } else if ((step.op == add || step.op == subtract || step.op == negate) && (in_a || in_b)) {
       cancelled[e] = graph.apply(step.op, times_x(a), times_x(b));
     }

@@ -177,7 +177,8 @@ RoughPlaces rough_data_cells(const Mesh& mesh, FieldTable fields, const FieldTab
                              int rule_degree) {
   FieldTable weighted = parts;
   for (std::vector<Field>& row : weighted) {
-    if (mesh.revolved) std::ranges::transform(row, row.begin(), with_radius_cancelled);
+    for (int k = 0; k < mesh.radial_power; ++k)
+      std::ranges::transform(row, row.begin(), with_radius_cancelled);
   }
   return weighed_cells(
       mesh, {std::move(fields), cells_with_features(mesh, mesh.owned, weighted, rule_degree)},

@@ -40,6 +40,7 @@ struct Report {
   double h = 0;
   std::string scheme;
   std::vector<std::string> boundaries;  ///< which faces got what
+  std::vector<std::string> fields;      ///< where each came from
 
   std::optional<SolverRecord> solver;  ///< none for a loaded run
   std::optional<Time> time;

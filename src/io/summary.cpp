@@ -60,6 +60,7 @@ std::string report_summary(const Report& report) {
   lines.add("mesh", "{}: {} in {}-D, h = {:.4g}", report.mesh_source, counted(report.cells, "cell"),
             report.dimension, report.h);
   for (const std::string& boundary : report.boundaries) lines.add("boundary", "{}", boundary);
+  for (const std::string& field : report.fields) lines.add("field", "{}", field);
   lines.add("method", "{}, degree {}, {}", report.scheme, report.degree,
             counted(report.dofs, "unknown"));
   if (const auto& time = report.time) {

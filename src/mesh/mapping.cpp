@@ -66,7 +66,8 @@ void Mapping::map(const Mesh& mesh, const Cell& cell, const PointSet& set) {
 
   const auto nodes = mesh.nodes_of(cell);
   // A revolved simplex counts as deformed, but only its radius varies.
-  const bool straight = cell.affine || (mesh.revolved && is_simplex(cell.shape) && cell.order == 1);
+  const bool straight =
+      cell.affine || (mesh.radial_power > 0 && is_simplex(cell.shape) && cell.order == 1);
   const std::size_t count = straight ? 1 : size_;
   const double* entries =
       straight ? nullptr : jacobians_at(nodes, set.basis(cell.order), count, dimension_);
@@ -92,16 +93,20 @@ void Mapping::map(const Mesh& mesh, const Cell& cell, const PointSet& set) {
     for (double& entry : n) entry /= length;
     metric.scale *= length;
   }
-  if (!mesh.revolved) return;
+  if (mesh.radial_power == 0) return;
   if (straight) std::fill(metrics_.begin() + 1, metrics_.end(), metrics_[0]);
   const Matrix& values = set.basis(cell.order).value;
+  const auto circle_or_sphere = [&](double radius) {
+    return 2 * std::numbers::pi * radius * (mesh.radial_power == 2 ? 2 * radius : 1);
+  };
+  // Not quite zero on the axis, where terms are divided by it.
+  const double least = 1e-20 * circle_or_sphere(cell.diameter);
   for (int q = 0; q < size_; ++q) {
     double radius = 0;
     for (int n = 1; n < std::ssize(nodes); ++n)
       radius += values(q, n) * (nodes[n][0] - nodes[0][0]);
     radius = mesh.frame.origin[0] + (nodes[0][0] + radius);
-    // Not quite zero on the axis, where terms are divided by it.
-    metrics_[q].scale *= 2 * std::numbers::pi * std::max(radius, 1e-20 * cell.diameter);
+    metrics_[q].scale *= std::max(circle_or_sphere(radius), least);
   }
 }
 

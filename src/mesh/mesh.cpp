@@ -45,8 +45,8 @@ void make_internal_boundary(Mesh& mesh, int region) {
   }
 }
 
-void revolve(Mesh& mesh) {
-  mesh.revolved = true;
+void revolve(Mesh& mesh, int radial_power) {
+  mesh.radial_power = radial_power;
   for (Cell& cell : mesh.cells) cell.affine = false;
 }
 

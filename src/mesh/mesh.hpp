@@ -102,7 +102,7 @@ struct Mesh {
   int dimension = 0;
   Frame frame;
   bool periodic = false;  ///< some faces are joined to faces that lie elsewhere
-  bool revolved = false;  ///< see revolve()
+  int radial_power = 0;   ///< see revolve()
   std::vector<Group> groups;
   std::vector<Region> cell_regions{Region{}};
   std::vector<Region> face_regions{Region{}};  ///< number 0 is in no group
@@ -129,8 +129,8 @@ void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order);
 /// Makes both cells of each interior face of a region treat it as a boundary face.
 void make_internal_boundary(Mesh& mesh, int region);
 
-/// Makes a plane mesh stand for the body around the y axis. All measures gain the factor 2πx, so no
-/// cell counts as affine.
-void revolve(Mesh& mesh);
+/// Makes x a radius. All measures gain the factor 2πx for the power 1, as around the y axis, or
+/// 4πx² for the power 2, as in a sphere. So no cell counts as affine.
+void revolve(Mesh& mesh, int radial_power);
 
 }  // namespace vmsdg

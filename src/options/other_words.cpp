@@ -22,6 +22,7 @@ constexpr OtherWords other_words[] = {
     {"-mesh_param", "setnumber define"},
     {"-mesh_periodic", "periodic -bc_periodic -bc_cyclic"},
     {"-mesh_axisymmetric", "axisymmetric axisymmetry cylindrical rz -pde_axisymmetric"},
+    {"-mesh_spherical", "spherical sphere -mesh_sphere -pde_spherical"},
     {"-dm_refine", "refinements levels -mesh_refine -mesh_refinements -mesh_levels"},
     {"-dm_plex_box_faces", "-nx -ny -nz -cells -mesh_cells -mesh_n -mesh_nx -da_grid_x"},
     {"-pde_diffusion",

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "formula/series_input.hpp"
+
 namespace vmsdg {
 namespace {
 
@@ -16,7 +18,10 @@ void for_each_field(Problem& problem, const Visit& visit) {
     visit(condition.source);
     if (condition.contact) visit(*condition.contact);
   }
-  for (PointSource& source : problem.point_sources) visit(source.strength);
+  for (PointSource& source : problem.point_sources) {
+    visit(source.strength);
+    for (Field& coordinate : source.coordinates) visit(coordinate);
+  }
 }
 
 }  // namespace
@@ -43,7 +48,8 @@ Dependence dependence_of(const Problem& problem) {
     found.data_in_time |= condition.source.uses_time();
   }
   for (const PointSource& source : problem.point_sources)
-    found.data_in_time |= source.strength.uses_time();
+    found.data_in_time |=
+        source.strength.uses_time() || std::ranges::any_of(source.coordinates, &Field::uses_time);
   return found;
 }
 
@@ -72,6 +78,17 @@ std::vector<Field> parts_in_time(const Problem& problem) {
     for (Field& part : field.parts_in_time()) parts.push_back(std::move(part));
   });
   return parts;
+}
+
+std::vector<const SeriesInput*> series_in(const Problem& problem) {
+  std::vector<const SeriesInput*> found;
+  const auto add = [&](const Field& field) {
+    std::ranges::copy(series_in(field), std::back_inserter(found));
+  };
+  Problem visited = problem;
+  for_each_field(visited, add);
+  if (problem.exact) add(problem.exact->value);
+  return found;
 }
 
 Problem linearised(Problem problem, FluxForm form) {

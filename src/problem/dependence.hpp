@@ -7,6 +7,8 @@
 
 namespace vmsdg {
 
+class SeriesInput;
+
 /// Which parts of a problem use t and u.
 struct Dependence {
   bool coefficients_in_time = false;  ///< ν, a, c, F or H
@@ -37,6 +39,8 @@ Problem with_state(Problem problem, const std::shared_ptr<const Input>& state);
 
 /// See Field::parts_in_time().
 std::vector<Field> parts_in_time(const Problem& problem);
+/// Those that its formulas use, with repeats. They live as long as the problem.
+std::vector<const SeriesInput*> series_in(const Problem& problem);
 
 /// The problem of the laws' tangents. Held at a solution, it has that solution too.
 Problem linearised(Problem problem, FluxForm form = FluxForm::quasi_linear);

@@ -72,7 +72,7 @@ std::vector<double> diffusion_scales(const Mesh& mesh, FormulaGraph& graph,
 
 std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& counts,
                                      FormulaGraph& graph, const std::vector<Setting>& settings,
-                                     std::optional<Expr> exact, bool axisymmetric) {
+                                     std::optional<Expr> exact, int radial_power) {
   std::vector<TermSettings> given(mesh.cell_regions.size());
   std::vector<double> scales;
   for (const Term& term : equation_terms()) {
@@ -90,7 +90,7 @@ std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& count
   std::vector<Material> materials;
   for (std::size_t r = 0; r < given.size(); ++r) {
     if (!laws.contains(given[r]))
-      laws[given[r]] = make_law({graph, mesh, axisymmetric, round_off[given[r]]}, given[r], exact);
+      laws[given[r]] = make_law({graph, mesh, radial_power, round_off[given[r]]}, given[r], exact);
     Material& material = materials.emplace_back(Material{laws[given[r]]});
     if (initial[r] != nullptr)
       material.initial = compile_field(graph, initial[r]->entries[0], initial[r]->name).at(0);

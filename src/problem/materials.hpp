@@ -12,6 +12,6 @@ namespace vmsdg {
 /// The material of each region of cells, from the -pde_ settings. Collective.
 std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& counts,
                                      FormulaGraph& graph, const std::vector<Setting>& settings,
-                                     std::optional<Expr> exact, bool axisymmetric);
+                                     std::optional<Expr> exact, int radial_power);
 
 }  // namespace vmsdg

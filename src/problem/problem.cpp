@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/words.hpp"
 #include "formula/calculus.hpp"
 #include "formula/compile.hpp"
 #include "mesh/periodic_face.hpp"
@@ -75,12 +76,23 @@ Problem linear_surrogate(Problem problem, bool in_time) {
   return at_time(std::move(problem), 0);
 }
 
-void require_half_plane(const Mesh& mesh) {
-  if (mesh.dimension != 2 || mesh.frame.axes[0] != Point{1, 0, 0} ||
-      mesh.frame.axes[1] != Point{0, 1, 0}) {
+void require_radial_mesh(const Mesh& mesh, int radial_power) {
+  const char* option = radial_power == 2 ? "-mesh_spherical" : "-mesh_axisymmetric";
+  if (radial_power == 2 && mesh.dimension > 1) {
+    throw InputError(fmt::format(
+        "-mesh_spherical needs a 1-D mesh, as u varies only with the radius, and {} is {}-D. For a "
+        "body of revolution, give its 2-D section and -mesh_axisymmetric",
+        mesh.source, mesh.dimension));
+  }
+  if (mesh.dimension == 1 && mesh.frame.axes[0] != Point{1, 0, 0}) {
+    throw InputError(
+        fmt::format("{} takes x as the radius, and {} does not lie along x", option, mesh.source));
+  }
+  if (mesh.dimension == 3 || (mesh.dimension == 2 && (mesh.frame.axes[0] != Point{1, 0, 0} ||
+                                                      mesh.frame.axes[1] != Point{0, 1, 0}))) {
     throw InputError(
         fmt::format("-mesh_axisymmetric needs a 2-D mesh in the plane of x, the radius, and y, the "
-                    "axis, and {} is none",
+                    "axis, or a 1-D one along x, and {} is neither",
                     mesh.source));
   }
   double least = 0;
@@ -88,9 +100,9 @@ void require_half_plane(const Mesh& mesh) {
   least = min_over(mesh.comm, least);
   if (least < -1e-9 * mesh.extent) {
     throw InputError(
-        fmt::format("-mesh_axisymmetric takes x as the radius, and {} reaches x = {:.6g}. Mesh "
+        fmt::format("{} takes x as the radius, and {} reaches x = {:.6g}. Mesh "
                     "only the half with x >= 0",
-                    mesh.source, least));
+                    option, mesh.source, least));
   }
   bool joined = false;
   for (const Cell& cell : std::span(mesh.cells).first(mesh.periodic ? mesh.owned : 0)) {
@@ -104,9 +116,8 @@ void require_half_plane(const Mesh& mesh) {
     }
   }
   if (any_rank(mesh.comm, joined))
-    throw InputError(
-        "-mesh_axisymmetric: periodic faces at different radii cannot be joined. Make only the "
-        "axis y periodic");
+    throw InputError(fmt::format("{}: periodic faces at different radii cannot be joined{}", option,
+                                 mesh.dimension == 2 ? ". Make only the axis y periodic" : ""));
 }
 
 double mean_of(const FormulaGraph& graph, const Setting& setting, bool in_time) {
@@ -125,18 +136,30 @@ std::vector<PointSource> make_point_sources(const Mesh& mesh, FormulaGraph& grap
         "{} has {} entries; a {}-D mesh needs {} for each source: its place, and its strength",
         setting.name, count, d, d + 1));
   }
+  const auto in_time_alone = [&](int entry) {
+    if ((graph.variables_of(setting.entries[entry]) & ~(1U << time_variable)) != 0) {
+      throw InputError(fmt::format("{}: {} must be a number, or a formula in t and the constants",
+                                   setting.name, in_quotes(setting.texts[entry])));
+    }
+    return compile_field(graph, setting.entries[entry], setting.name);
+  };
   std::vector<PointSource> sources;
   for (int first = 0; first < count; first += d + 1) {
     PointSource& source = sources.emplace_back();
-    for (int a = 0; a < d; ++a) source.position[a] = constant_entry(graph, setting, first + a);
-    if ((graph.variables_of(setting.entries[first + d]) & ~(1U << time_variable)) != 0)
-      constant_entry(graph, setting, first + d);
-    source.strength = compile_field(graph, setting.entries[first + d], setting.name);
+    for (int a = 0; a < d; ++a) source.coordinates[a] = in_time_alone(first + a);
+    source.strength = in_time_alone(first + d);
+    source.moves = std::ranges::any_of(source.coordinates, &Field::uses_time);
   }
   return sources;
 }
 
 }  // namespace
+
+Point PointSource::position(double time) const {
+  Point x{};
+  for (int a = 0; a < 3; ++a) x[a] = coordinates[a].at(time).constant().value();
+  return x;
+}
 
 Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
   const LogEvent event("MakeProblem");
@@ -153,10 +176,10 @@ Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
     problem.exact = make_exact(mesh, graph, *exact);
   }
   const RegionCounts counts = count_regions(mesh);
-  problem.axisymmetric = settings.axisymmetric;
-  if (problem.axisymmetric) require_half_plane(mesh);
+  problem.radial_power = settings.radial_power;
+  if (problem.radial_power > 0) require_radial_mesh(mesh, problem.radial_power);
   set_conditions(mesh, counts, graph, data, problem);
-  problem.materials = make_materials(mesh, counts, graph, data, exact, problem.axisymmetric);
+  problem.materials = make_materials(mesh, counts, graph, data, exact, problem.radial_power);
   for (const Setting& setting : data) {
     if (setting.base == "-pde_point_source")
       problem.point_sources = make_point_sources(mesh, graph, setting);
@@ -178,7 +201,7 @@ Mesh fitted_to(const Problem& problem, Mesh mesh) {
   for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
     if (problem.boundaries[region].inside) make_internal_boundary(mesh, region);
   }
-  if (problem.axisymmetric) revolve(mesh);
+  if (problem.radial_power > 0) revolve(mesh, problem.radial_power);
   return mesh;
 }
 

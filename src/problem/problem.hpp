@@ -15,9 +15,13 @@ struct Material : Law {
   std::optional<Field> initial{};
 };
 
+/// Its formulas may use t alone.
 struct PointSource {
-  Point position;  ///< along the mesh's axes
-  Field strength;  ///< may use t alone
+  std::array<Field, 3> coordinates;  ///< along the mesh's axes
+  Field strength;
+  bool moves = false;  ///< its coordinates use t, or did before at_time()
+
+  Point position(double time = 0) const;
 };
 
 struct ExactSolution {
@@ -34,7 +38,7 @@ struct Problem {
   std::vector<InterfaceCondition> interfaces{};  ///< by FaceLink::region; empty if none acts
   std::vector<PointSource> point_sources{};
   std::optional<double> mean{};  ///< of u, if no term fixes its level
-  bool axisymmetric = false;
+  int radial_power = 0;          ///< see revolve()
   /// The problem as the fine-scale models see it, if that is another.
   std::shared_ptr<const Problem> modelled{};
 
@@ -50,7 +54,7 @@ struct Problem {
 /// reference to either, so it may be made again for other data or another mesh. Collective.
 Problem make_problem(const ProblemSettings& settings, const Mesh& mesh);
 
-/// Makes the problem's internal boundaries, and revolves the mesh if it is axisymmetric.
+/// Makes the problem's internal boundaries, and revolves the mesh if x is a radius.
 Mesh fitted_to(const Problem& problem, Mesh mesh);
 
 /// A formula with the problem's constants, for the option `name`.

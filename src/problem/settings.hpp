@@ -26,7 +26,7 @@ struct ProblemSettings {
   std::map<std::string, std::string> constants;  ///< -pde_param; one may use others
   std::vector<GivenData> data;                   ///< in the order given
   bool in_time = false;
-  bool axisymmetric = false;
+  int radial_power = 0;  ///< 1 with -mesh_axisymmetric, and 2 with -mesh_spherical
   NamedInputs fields{};  ///< what -pde_field lets formulas use
   NamedTables tables{};
 };

@@ -13,8 +13,10 @@ namespace {
 Expr divergence_term(const LawContext& context, Expr entry, int axis) {
   FormulaGraph& graph = context.graph;
   const Expr slope = derivative(graph, entry, context.mesh.frame.axes[axis]);
-  if (!context.axisymmetric || axis > 0 || entry == FormulaGraph::zero) return slope;
-  return derived_sum(graph, slope, graph.apply(FormulaOp::divide, entry, graph.variable(0)));
+  if (context.radial_power == 0 || axis > 0 || entry == FormulaGraph::zero) return slope;
+  const Expr over_radius = graph.apply(FormulaOp::divide, entry, graph.variable(0));
+  return derived_sum(graph, slope,
+                     derived_product(graph, graph.constant(context.radial_power), over_radius));
 }
 
 /// Symmetry, and no negative principal minor, both to the digits that people type.

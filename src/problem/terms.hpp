@@ -29,7 +29,7 @@ using TermSettings = std::vector<const Setting*>;
 struct LawContext {
   FormulaGraph& graph;
   const Mesh& mesh;
-  bool axisymmetric;
+  int radial_power;  ///< see revolve()
   double round_off;  ///< how far below zero ν may fall where it is meant to vanish
 };
 

@@ -15,6 +15,7 @@
 
 #include "formula/untrapped.hpp"
 #include "integration/cube_map.hpp"
+#include "mesh/axis.hpp"
 #include "mesh/mapping.hpp"
 #include "mesh/periodic_face.hpp"
 #include "petsc/error.hpp"
@@ -73,8 +74,8 @@ class UniquenessCheck {
     }
     if (any_rank(mesh.comm, dirichlet_on_axis_))
       warn(Concern::conditions,
-           "a -bc_dirichlet has no effect on the axis, which has no area. Only symmetry holds "
-           "there");
+           "a -bc_dirichlet has no effect on the axis or at the centre, which has no area. Only "
+           "symmetry holds there");
     if (any_rank(mesh.comm, negative_transfer_)) {
       warn(Concern::conditions,
            "H of -bc_robin is negative on some faces, so the solution may not be unique. The "
@@ -267,8 +268,7 @@ class UniquenessCheck {
     const BoundaryCondition& condition = problem_.boundaries[region];
     const Material& material = problem_.materials[cell.region];
     const bool dirichlet = condition.kind == BoundaryCondition::Kind::dirichlet;
-    if (problem_.axisymmetric &&
-        mesh_.frame.to_world(face_middle(mesh_, cell, face))[0] < 1e-8 * cell.diameter) {
+    if (problem_.radial_power > 0 && lies_at_zero_radius(mesh_, cell, face)) {
       dirichlet_on_axis_ |= condition.value.origin().starts_with("-bc_dirichlet_");
       return;
     }

@@ -35,6 +35,9 @@ struct Draw {
     return std::ranges::any_of(
         names, [](auto& name) { return name == "flux" || name.ends_with(" in u"); });
   }
+  int radial_power() const {
+    return has("-mesh_spherical") ? 2 : has("-mesh_axisymmetric") ? 1 : 0;
+  }
   void add(const std::string& line) { options = options + split(line); }
 
   Shape shape = Shape::segment;
@@ -87,7 +90,9 @@ const std::vector<Feature>& features() {
       steps("implicit", 0.1, "-ts_type bdf -ts_dt 0.05", false),
       steps("fixed steps", 0.12, "-ts_type beuler -ts_dt 0.125", false),
       {"capacity", 0.5, [](Draw& draw) { draw.capacity = 1 + E::x(0) + E::t(); }, "", in_time},
-      option("-mesh_axisymmetric", 0.15),
+      option("-mesh_axisymmetric", 0.15, "radius"),
+      {"-mesh_spherical", 0.3, [](Draw& draw) { draw.add("-mesh_spherical"); }, "radius",
+       [](const Draw& draw) { return draw.d == 1 || draw.shape == Shape::prism; }},
       {"-pde_mean", 0.1},
 
       {"velocity", 0.6,
@@ -153,14 +158,15 @@ struct Refusal {
 
 const std::vector<Refusal>& refusals() {
   static const std::vector<Refusal> all{
-      {"-mesh_axisymmetric", {"1-D", "3-D"}, "needs a 2-D mesh", "only a plane can be revolved"},
+      {"-mesh_axisymmetric", {"3-D"}, "needs a 2-D mesh", "a solid cannot be revolved"},
+      {"-mesh_spherical", {"2-D", "3-D"}, "needs a 1-D mesh", "u varies only with the radius"},
       {"-pde_mean", {"time"}, "for a steady run", "the initial value sets the level"},
       {"-pde_mean",
        {"reaction", "reaction in u", "Robin condition", "Robin condition in u"},
        "no term fixes",
        "that term sets the level"},
       {"-vms_volume tau_gamma",
-       {"reaction", "compression", "diffusion in x"},
+       {"reaction", "compression", "diffusion in x", "-mesh_axisymmetric", "-mesh_spherical"},
        "Use -vms_volume green",
        "its Green's function is that of constant a and ν alone"},
       {"-vms_boundary layer",
@@ -247,7 +253,8 @@ struct Truth {
       if (side >= 0) at.x[side / 2] = side % 2, at.normal[side / 2] = 2 * (side % 2) - 1;
       at.x[0] += least_x;
       at.u = u.value(at);
-      const double turn = draw.has("-mesh_axisymmetric") ? 2 * std::numbers::pi * at.x[0] : 1;
+      const int m = draw.radial_power();
+      const double turn = m > 0 ? 2 * m * std::numbers::pi * std::pow(at.x[0], m) : 1;
       sum += rule.weights[q] * turn * integrand.value(at);
     }
     return sum;
@@ -330,8 +337,8 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
     outflow += flux;
   }
   E compression = draw.divergence;
-  if (draw.has("-mesh_axisymmetric"))
-    compression = compression + draw.velocity[0] * E("", [](auto& at) { return 1 / at.x[0]; });
+  if (const int m = draw.radial_power(); m > 0)
+    compression = compression + draw.velocity[0] * E("", [m](auto& at) { return m / at.x[0]; });
   const double sink = truth.integral((draw.reaction - compression) * E::u());
   const double storage = truth.integral(draw.capacity * truth.rate);
   const Balance& balance = report.balance.value();

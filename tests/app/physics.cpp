@@ -1,4 +1,4 @@
-// Conditions on interior faces, point sources, -pde_mean and axisymmetric bodies.
+// Conditions on interior faces, point sources, -pde_mean and revolved bodies.
 
 #include <fmt/format.h>
 
@@ -178,6 +178,44 @@ TEST_CASE("an axisymmetric run has the measures of the whole body", "[parallel]"
   CHECK(point.probes.at(0) == Approx(2).epsilon(1e-3));
 }
 
+TEST_CASE("a 1-D mesh stands for a cylinder or a sphere, solid or hollow", "[parallel]") {
+  for (const int m : {1, 2}) {
+    CAPTURE(m);
+    const auto on_radius = [&](const std::string& words) {
+      return solve(split("-dm_plex_dim 1 -dm_plex_box_faces 8 " + words +
+                         (m == 1 ? " -mesh_axisymmetric" : " -mesh_spherical")));
+    };
+    const double surface = 2 * m * M_PI;
+    // A condition at the centre has no effect.
+    for (const std::string more : {"", "-bc_strong", "-vms_boundary layer", "-dg_method ldg"}) {
+      CAPTURE(more);
+      const Report heated = on_radius("-pde_source 6 -bc_dirichlet 0 -monitor_probe 0 " + more);
+      CHECK(heated.probes.at(0) == Approx(3.0 / (m + 1)).epsilon(1e-8));
+      CHECK(heated.balance.value().outflow == Approx(6 * surface / (m + 1)).epsilon(1e-8));
+    }
+    for (const std::string more :
+         {"-vms_volume green -pde_diffusion 0.01", "-vms_boundary layer -pde_diffusion 1e-3",
+          "-pde_flux x*u^2 -pde_diffusion 1+u^2"}) {
+      CAPTURE(more);
+      const Report report = on_radius("-pde_exact 1+x^2 -pde_velocity x -bc_dirichlet 2*x " + more);
+      CHECK(report.errors.value().max < 1e-7);
+    }
+    const Report hollow = on_radius(
+        "-dm_plex_box_lower 1 -dm_plex_box_upper 3 -dg_degree 6 -bc_dirichlet_left 1 "
+        "-bc_dirichlet_right 0");
+    CHECK(hollow.boundary_flux.back().flux ==
+          Approx(surface * (m == 1 ? 1 / std::log(3) : 1.5)).epsilon(1e-8));
+    const Report point = on_radius(
+        "-pde_point_source 0,1 -bc_dirichlet_right 0 -monitor_probe 0.5 -adapt_tolerance 1e-3");
+    CHECK(point.probes.at(0) == Approx((m == 1 ? std::log(2) : 1) / surface).epsilon(1e-3));
+  }
+  // By the series in sin(nπr)/r.
+  const Report quenched =
+      solve(split("-dm_plex_dim 1 -dm_plex_box_faces 8 -mesh_spherical -dg_degree 3 -pde_initial 1 "
+                  "-bc_dirichlet_right 0 -ts_max_time 0.1 -monitor_probe 0"));
+  CHECK(quenched.probes.at(0) == Approx(0.7071003).epsilon(1e-4));
+}
+
 TEST_CASE("what has no meaning is refused with its reason", "[parallel]") {
   const auto on_square = [](const std::string& words) {
     return refusal_of([&] { solve(split("-dm_plex_box_faces 3,3 " + words)); });
@@ -196,6 +234,9 @@ TEST_CASE("what has no meaning is refused with its reason", "[parallel]") {
   CHECK_THAT(on_square("-mesh_axisymmetric -dm_plex_box_lower -1,0 -bc_dirichlet 0"),
              Contains("x = -1"));
   CHECK_THAT(on_square("-mesh_axisymmetric -bc_dirichlet_left 0"), Contains("no unique"));
+  CHECK_THAT(on_square("-mesh_spherical -bc_dirichlet 0"), Contains("needs a 1-D mesh"));
+  CHECK_THAT(on_square("-mesh_spherical -mesh_axisymmetric"), Contains("Give one of them"));
+  CHECK_THAT(on_square("-bc_dirichlet 0 -pde_point_source x,0,1"), Contains("formula in t"));
   const auto on_seam = [](const std::string& words) {
     return refusal_of([&] { solve(halved_box(Shape::triangle) + split(words)); });
   };

@@ -18,6 +18,7 @@ from vmsdg._errors import Error, SolverWarning, UserError
 from vmsdg._kept import Kept, Scratch
 from vmsdg._keywords import option_pairs, words_of
 from vmsdg._named_files import value_of
+from vmsdg._raster import with_raster_files
 from vmsdg._results import Reals, Result, read_result, reading, with_vectors
 from vmsdg._series import frames_of, table_of
 from vmsdg._solver import Attempt, Solver
@@ -334,6 +335,7 @@ def solve(*, ranks: Optional[int] = None, timeout: Optional[float] = None, **opt
     2.0
     """
     solver, scratch = _solver(ranks), Scratch()
+    options = with_raster_files(options, scratch.path)
     pairs = option_pairs(with_table_files(options, scratch.path))
 
     outputs = [name.strip() for name in (value_of("output", pairs) or "false").split(",")]

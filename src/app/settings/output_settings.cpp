@@ -70,7 +70,9 @@ OutputSettings read_output_settings(const Options& options) {
   if (const auto path = file_of_times(options))
     settings.inputs.push_back({"-monitor_times", *path});
   for (const FieldSource& field : field_sources(options)) {
-    if (!options.has("-restart")) settings.inputs.push_back({"-pde_field", field.path});
+    // A saved run holds all but a series.
+    if (!options.has("-restart") || extension_of(field.path) == ".xdmf")
+      settings.inputs.push_back({"-pde_field", field.path});
   }
   for (const TableSource& table : table_sources(options))
     settings.inputs.push_back({"-pde_table", table.path});

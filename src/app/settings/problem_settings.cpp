@@ -174,6 +174,16 @@ void warn_of_hidden_names(const ProblemSettings& settings, const Formulas& formu
   }
 }
 
+int radial_power_of(const Options& options) {
+  const bool around_axis = options.flag("-mesh_axisymmetric");
+  if (!options.flag("-mesh_spherical")) return around_axis ? 1 : 0;
+  if (!around_axis) return 2;
+  throw InputError(
+      "-mesh_axisymmetric does not go with -mesh_spherical: one makes a cylinder of a 1-D mesh, "
+      "and "
+      "the other a sphere. Give one of them");
+}
+
 }  // namespace
 
 ProblemSettings read_problem_settings(const Options& options, const Functions& functions,
@@ -181,7 +191,7 @@ ProblemSettings read_problem_settings(const Options& options, const Functions& f
   ProblemSettings settings{parameter_texts(options),
                            {},
                            options.has("-ts_max_time"),
-                           options.flag("-mesh_axisymmetric"),
+                           radial_power_of(options),
                            inputs_of(fields)};
   settings.tables = tables;
   for (const auto& [name, list] : functions) {

@@ -21,7 +21,8 @@ bool defines_mesh(const std::string& name) {
 }
 
 bool defines_problem(const std::string& name) {
-  return starts_with_any(name, {"-pde_", "-bc_", "-dg_", "-vms_", "-mesh_axisymmetric"});
+  return starts_with_any(
+      name, {"-pde_", "-bc_", "-dg_", "-vms_", "-mesh_axisymmetric", "-mesh_spherical"});
 }
 
 /// The monitors that neither solve nor write.

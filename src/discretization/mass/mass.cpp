@@ -47,7 +47,7 @@ int mass_rule(const Mesh& mesh, const Cell& cell, int degree, const Field& capac
   const int of_capacity =
       std::min(capacity.polynomial_degree().value_or(for_any_formula), for_any_formula);
   return 2 * degree + of_capacity +
-         (cell.affine ? 0 : (mesh.dimension + (mesh.revolved ? 1 : 0)) * cell.order - 1);
+         (cell.affine ? 0 : (mesh.dimension + mesh.radial_power) * cell.order - 1);
 }
 
 Mass::Mass(const WeakForm& form, Weight weight, const CellBlocks& modelled)

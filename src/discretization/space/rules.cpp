@@ -61,7 +61,8 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
   const int spare = spare_degrees(space);
   const auto given = scheme.quadrature_degree;
   // The second keeps a uniform flux in balance on a deformed cell.
-  const int least = std::max(mass + 1, space.degree() + (mesh.dimension - 1) * geometry);
+  const int least = std::max(mass + std::max(1, mesh.radial_power),
+                             space.degree() + (mesh.dimension - 1) * geometry);
   const int inexact = given ? std::max(*given, mass) : least + spare;
   const auto affordable = [&](int exact) {
     return exact <= (given ? inexact : std::max(inexact, mass + 3)) ? exact : inexact;

@@ -114,12 +114,14 @@ void find_cut_cells(const Space& space, const Problem& problem, const RuleDegree
   }
 }
 
-/// What the weight x adds to a trace constant. Where it vanishes, it costs only one degree.
+/// What the weight xᵐ adds to a trace constant. Where it vanishes, that is at most m + 1.
 double radial_factor(const Mesh& mesh, const Cell& cell) {
-  if (!mesh.revolved) return 1;
+  if (mesh.radial_power == 0) return 1;
   points::Bounds box;
   for (const Point& node : mesh.nodes_of(cell)) box.include(mesh.frame.to_world(node));
-  return box.upper[0] / std::max(box.lower[0], box.upper[0] / 2);
+  const double least_share =
+      std::pow(std::max(box.lower[0], 0.0) / box.upper[0], mesh.radial_power);
+  return 1 / std::max(least_share, 1.0 / (mesh.radial_power + 1));
 }
 
 }  // namespace

@@ -106,7 +106,9 @@ class RunReader {
     run_.functions = file_->read_texts("/functions");
     const std::vector<std::string> words = file_->read_texts("/options", 2);
     for (std::size_t i = 0; i < words.size(); i += 2) {
-      run_.options.push_back({words[i], words[i + 1]});
+      const bool for_older_releases =
+          words[i] == "-mesh_axisymmetric" && words[i + 1].starts_with("a sphere");
+      if (!for_older_releases) run_.options.push_back({words[i], words[i + 1]});
     }
 
     read_revision();

@@ -1,9 +1,13 @@
 #include "io/saved/saved_fields.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/words.hpp"
 #include "io/saved/saved_run.hpp"
+#include "io/saved/saved_series.hpp"
+#include "mesh/fields/field_series.hpp"
+#include "mesh/fields/raster.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
 
@@ -61,13 +65,89 @@ void add_view_array(Hdf5Reader& file, const std::string& name, const Mesh& mesh,
   }
 }
 
+void save_raster(Hdf5Writer& file, const std::string& group, const FieldData& field) {
+  const Raster& raster = *field.raster;
+  std::vector<double> axes;
+  for (const Raster::Axis& axis : raster.axes)
+    axes.insert(axes.end(), {axis.lower, axis.upper, static_cast<double>(axis.cells)});
+  file.add_once(group + "/axes", axes, 3);
+  file.add_once(group + "/values", raster.values, field.components);
+  file.set(group, "degree", std::int64_t{raster.degree});
+}
+
+FieldData read_raster(Hdf5Reader& file, const std::string& group, std::string origin) {
+  const std::int64_t degree = file.integer(group, "degree");
+  const std::int64_t components = file.extent(group + "/values").second;
+  const auto axes = file.read<double>(group + "/axes", 3);
+  require_valid((degree == 0 || degree == 1) && (components <= 3 || components == 9) &&
+                    !axes.empty() && axes.size() <= 9 && all_finite(axes),
+                group);
+  Raster raster{{}, static_cast<int>(degree), file.read<double>(group + "/values", components)};
+  auto size = static_cast<double>(components);
+  for (std::size_t i = 0; i < axes.size(); i += 3) {
+    const double cells = axes[i + 2];
+    require_valid(axes[i] < axes[i + 1] && cells >= 1 && cells < 1e15 && cells == std::floor(cells),
+                  group);
+    raster.axes.push_back({axes[i], axes[i + 1], static_cast<std::size_t>(cells)});
+    size *= cells + raster.degree;
+  }
+  require_valid(size == static_cast<double>(raster.values.size()) && all_finite(raster.values),
+                group);
+  return {.origin = std::move(origin),
+          .components = static_cast<int>(components),
+          .raster = std::make_shared<Raster>(std::move(raster))};
+}
+
+/// None if the file is anything else.
+std::optional<FieldData> lone_raster(const std::filesystem::path& path) {
+  if (!Hdf5Reader::is_hdf5(path)) return std::nullopt;
+  Hdf5Reader file(path);
+  if (!file.has("/raster")) return std::nullopt;
+  FieldData field = read_raster(file, "/raster", "");
+  std::vector<std::size_t> counts;
+  for (const Raster::Axis& axis : field.raster->axes) counts.push_back(axis.cells);
+  field.origin = fmt::format("a raster of {} cells", fmt::join(counts, " by "));
+  return field;
+}
+
+FieldData array_of_run(const std::filesystem::path& path, const std::string& name) {
+  const SavedRun run = load_run(MPI_COMM_SELF, path, "-pde_field");
+  FieldData field{fmt::format("the array {} of {}", in_quotes(name), path.string())};
+  std::vector<std::string> names{"'u'"};
+  for (const auto& [own, data] : run.fields) {
+    names.push_back(in_quotes(own));
+    if (own != name || name == "u") continue;
+    if (!data->series) return {field.origin, data->components, data->blocks, data->raster};
+    throw InputError(fmt::format("-pde_field: {} does not hold {}, which varies in time. Name {}",
+                                 path.string(), in_quotes(name), data->series->index.string()));
+  }
+  if (run.time) field.origin += fmt::format(" at t = {:.9g}", run.time->time);
+  if (name == "u") {
+    add_solution(run, field);
+    return field;
+  }
+  Hdf5Reader file(path);
+  for (const std::string drawn : {"flux", "u_fine", "u_model"}) {
+    if (!file.has("/view/" + drawn)) continue;
+    names.push_back(in_quotes(drawn));
+    if (drawn != name) continue;
+    add_view_array(file, name, run.mesh, field);
+    return field;
+  }
+  throw InputError(fmt::format("-pde_field: {} has no array {}. Its arrays are {}", path.string(),
+                               in_quotes(name), listed(names)));
+}
+
 }  // namespace
 
-void save_fields(Hdf5Writer& file, const Fields& fields) {
+void save_fields(Hdf5Writer& file, const std::filesystem::path& path, const Fields& fields) {
   std::vector<std::string> names;
   for (const auto& [name, data] : fields) {
     const std::string group = fmt::format("/fields/{}", names.size() / 2);
     names.insert(names.end(), {name, data->origin});
+    if (data->series) save_series(file, path, group, *data->series);
+    if (data->raster) save_raster(file, group, *data);
+    if (data->blocks.empty()) continue;
     std::vector<std::int32_t> kinds;
     for (const FieldData::Block& block : data->blocks) {
       file.add_once(fmt::format("{}/nodes_{}", group, kinds.size() / 4), block.nodes, 3);
@@ -87,6 +167,16 @@ Fields read_saved_fields(Hdf5Reader& file) {
   const std::vector<std::string> names = file.read_texts("/fields/names", 2);
   for (std::size_t i = 0; i < names.size(); i += 2) {
     const std::string group = fmt::format("/fields/{}", i / 2);
+    if (file.has(group + "/series")) {
+      fields[names[i]] = std::make_shared<FieldData>(
+          FieldData{.origin = names[i + 1],
+                    .series = std::make_shared<FieldSeries>(read_saved_series(file, group))});
+      continue;
+    }
+    if (file.has(group + "/axes")) {
+      fields[names[i]] = std::make_shared<FieldData>(read_raster(file, group, names[i + 1]));
+      continue;
+    }
     const auto kinds = file.read<std::int32_t>(group + "/blocks", 4);
     require_valid(!kinds.empty() && (kinds[3] == 9 || (kinds[3] >= 1 && kinds[3] <= 3)), group);
     FieldData field{names[i + 1], kinds[3]};
@@ -111,32 +201,12 @@ Fields read_saved_fields(Hdf5Reader& file) {
 }
 
 FieldData saved_array(const std::filesystem::path& path, const std::string& array) {
-  const SavedRun run = load_run(MPI_COMM_SELF, path, "-pde_field");
-  const std::string name = array.empty() ? "u" : array;
-  FieldData field{fmt::format("the array {} of {}", in_quotes(name), path.string())};
-  if (name == "u") {
-    add_solution(run, field);
-    return field;
-  }
-  std::vector<std::string> names{"'u'"};
-  for (const auto& [own, data] : run.fields) {
-    if (own == name) return {field.origin, data->components, data->blocks};
-    names.push_back(in_quotes(own));
-  }
   try {
-    Hdf5Reader file(path);
-    for (const std::string drawn : {"flux", "u_fine", "u_model"}) {
-      if (!file.has("/view/" + drawn)) continue;
-      names.push_back(in_quotes(drawn));
-      if (drawn != name) continue;
-      add_view_array(file, name, run.mesh, field);
-      return field;
-    }
+    if (auto raster = lone_raster(path)) return std::move(*raster);
+    return array_of_run(path, array.empty() ? "u" : array);
   } catch (const Damage& damage) {
     throw InputError(fmt::format("-pde_field: '{}' is damaged: {}", path.string(), damage.what()));
   }
-  throw InputError(fmt::format("-pde_field: {} has no array {}. Its arrays are {}", path.string(),
-                               in_quotes(name), listed(names)));
 }
 
 }  // namespace vmsdg

@@ -155,9 +155,9 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   content.set("/", "program", "vmsdg");
   // What needs no more than format 1 opens in earlier releases too.
   const bool plain =
-      !results.time && results.fields.empty() && results.tables.empty() && !mesh.revolved;
+      !results.time && results.fields.empty() && results.tables.empty() && mesh.radial_power == 0;
   content.set("/", "format", plain ? 1 : saved_format);
-  if (!results.fields.empty()) save_fields(content, results.fields);
+  if (!results.fields.empty()) save_fields(content, path, results.fields);
   if (!results.tables.empty()) save_tables(content, results.tables);
   if (const auto& time = results.time) {
     content.add_once("/time/now", std::vector{time->time, time->step});
@@ -168,6 +168,9 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   content.set("/", "ranks", std::int64_t{size_of(mesh.comm)});
   std::vector<std::string> words;
   for (const SavedOption& option : options) words.insert(words.end(), {option.name, option.value});
+  // Releases without spheres would take one for a slab. This makes them refuse the file.
+  if (mesh.radial_power == 2)
+    words.insert(words.end(), {"-mesh_axisymmetric", "a sphere, for a newer release"});
   content.add_once("/options", words, 2);
   content.add_once("/functions", results.functions);
 

@@ -10,6 +10,9 @@
 
 namespace vmsdg {
 
+struct FieldSeries;
+struct Raster;
+
 /// An array of a file with the cells that it lives on, whole on every rank.
 struct FieldData {
   /// Cells of one kind, one after another.
@@ -24,6 +27,9 @@ struct FieldData {
   std::string origin;  ///< the array and its file, for messages
   int components = 1;  ///< 1, 2, 3 or 9
   std::vector<Block> blocks{};
+  // In place of the blocks.
+  std::shared_ptr<const Raster> raster{};
+  std::shared_ptr<const FieldSeries> series{};
 
   /// Adds it if there is none yet.
   Block& block_for(Shape shape, int order, int degree) {

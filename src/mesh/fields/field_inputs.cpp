@@ -5,13 +5,12 @@
 
 #include "mesh/box_tree.hpp"
 #include "mesh/fields/field_cell.hpp"
+#include "mesh/fields/frame_inputs.hpp"
+#include "mesh/fields/raster.hpp"
 #include "mesh/mapping.hpp"
 
 namespace vmsdg {
 namespace {
-
-/// Of a cell's diameter: how far a polygon with eight sides lies from its circle, and a margin.
-constexpr double curved_gap = 0.15;
 
 /// Finds points among a field's cells. The answer does not depend on the points before.
 class FieldLocator {
@@ -198,12 +197,23 @@ class FieldInput final : public Input {
 
 }  // namespace
 
+std::vector<std::shared_ptr<const Input>> components_of(
+    const std::shared_ptr<const FieldData>& data) {
+  if (data->series) return series_components(data);
+  if (data->raster) return raster_components(data);
+  const auto locator = std::make_shared<FieldLocator>(data);
+  std::vector<std::shared_ptr<const Input>> inputs;
+  for (int k = 0; k < data->components; ++k)
+    inputs.push_back(std::make_shared<FieldInput>(locator, k));
+  return inputs;
+}
+
 NamedInputs inputs_of(const Fields& fields) {
   NamedInputs inputs;
   for (const auto& [name, data] : fields) {
-    const auto locator = std::make_shared<FieldLocator>(data);
+    const auto components = components_of(data);
     for (int k = 0; k < data->components; ++k) {
-      const auto input = std::make_shared<FieldInput>(locator, k);
+      const std::shared_ptr<const Input>& input = components[k];
       if (data->components == 9) {
         inputs.try_emplace(fmt::format("{}_{}{}", name, "xyz"[k / 3], "xyz"[k % 3]), input);
       } else if (data->components > 1) {

@@ -7,6 +7,7 @@
 #include <set>
 #include <utility>
 
+#include "mesh/axis.hpp"
 #include "mesh/mapping.hpp"
 #include "models/volume/green.hpp"
 #include "models/volume/tau.hpp"
@@ -203,7 +204,13 @@ class LineGreenModel final : public VolumeModel {
     at.velocity = mapping_.evaluate(vector_entry(material.velocity, 0));
     at.diffusion = mapping_.evaluate(material.diffusion[0]);
     if (mapping_.determinant(0) < 0) at.velocity = -at.velocity;
-    for (int q = 0; q < points.size(); ++q) at.diffusion[q] /= std::abs(mapping_.determinant(q));
+    for (int q = 0; q < points.size(); ++q) {
+      const double length = std::abs(mapping_.determinant(q));
+      // 1, or that of a cylinder or a sphere.
+      const double area = mapping_.scale(q) / (points.face() < 0 ? length : 1);
+      at.velocity[q] *= area;
+      at.diffusion[q] *= area / length;
+    }
     return at;
   }
 
@@ -237,7 +244,7 @@ class LineGreenModel final : public VolumeModel {
     if (space.breaks.size() > 2) at = coefficients_at(cell, space.points);
     at.diffusion = at.diffusion.cwiseMax(least);
 
-    // The unknowns are u′ and λ. The rows of the two end hats set their values.
+    // The unknowns are u′ and λ. The rows of the two end hats set their values, off the axis.
     const Vector weights = mapping_.weights();
     const Eigen::Index fine = space.fine.value.cols();
     const Eigen::Index moments = space.moments.cols();
@@ -252,9 +259,11 @@ class LineGreenModel final : public VolumeModel {
         weak_form(space, at, space.fine, space.points.basis(setting_.degree)) / -scale;
     sides.topRightCorner(fine, 1) =
         integrate(space.fine.value, weights / scale, mapping_.evaluate(material_of(cell).source));
-    matrix.topRows(2).setIdentity();
-    sides.topRows(2).setZero();
-    sides.block(0, size, 2, 2).setIdentity();
+    for (int end = 0; end < 2; ++end) {
+      if (lies_on_axis(*setting_.mesh, cell, end)) continue;
+      matrix.row(end).setUnit(end);
+      sides.row(end).setUnit(size + end);
+    }
     return LocalSolution{&space, std::move(at), solve_dense(matrix, sides).topRows(fine)};
   }
 

@@ -38,6 +38,7 @@ class TauModel final : public VolumeModel {
     if (setting.mesh->dimension != 1) {
       refuse(fmt::format("is for 1-D, and the mesh is {}-D", setting.mesh->dimension));
     }
+    if (setting.mesh->radial_power > 0) refuse("is for a slab, and not for a cylinder or a sphere");
     if (setting.degree != 1) {
       refuse(fmt::format("is for -dg_degree 1, and the degree is {}", setting.degree));
     }

@@ -53,7 +53,7 @@ Problem diffusion_alone(const Problem& given) {
                   .boundaries = given.boundaries,
                   .exact = {},
                   .interfaces = given.interfaces,
-                  .axisymmetric = given.axisymmetric};
+                  .radial_power = given.radial_power};
   for (BoundaryCondition& condition : problem.boundaries) {
     if (condition.kind == BoundaryCondition::Kind::dirichlet) continue;
     condition.kind = BoundaryCondition::Kind::flux;

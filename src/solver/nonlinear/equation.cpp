@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "discretization/face_fluxes.hpp"
+#include "discretization/load.hpp"
 #include "discretization/state.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
@@ -71,6 +72,11 @@ void Equation::move_to(double time) {
   stale_ = std::max(stale_, only_data ? Staleness::data : Staleness::all);
 }
 
+void Equation::hold_sources_until(double time) {
+  sources_held_until_ = time;
+  stale_ = std::max(stale_, modelled_ ? Staleness::all : Staleness::data);
+}
+
 void Equation::set_linearisation_point(Vec u) {
   if (!keeps_state()) return;
   PetscBool same = PETSC_FALSE;
@@ -105,6 +111,10 @@ Problem Equation::bound_problem(bool as_tangent) const { return bound(given_, as
 
 Problem Equation::bound(const Problem& given, bool as_tangent) const {
   Problem problem = at_time(given, time_);
+  for (std::size_t s = 0; time_ < sources_held_until_ && s < given.point_sources.size(); ++s) {
+    const Point x = given.point_sources[s].position(sources_held_until_);
+    problem.point_sources[s].coordinates = {Field(x[0]), Field(x[1]), Field(x[2])};
+  }
   if (!uses_.nonlinear()) return problem;
   if (as_tangent) {
     problem = linearised(std::move(problem));
@@ -121,6 +131,7 @@ void Equation::update_data() {
   std::vector<double> outflows;
   const bool summed = separated_ && separated_->assemble(*dg_, time_, system_->load(), outflows);
   dg_->update_data(bound_problem(as_tangent_), data_enter_operator_);
+  if (summed) add_moving_sources(dg_->form(), system_->load());
   if (rules != dg_->form().rules())
     stale_ = Staleness::all;
   else if (system_->update())

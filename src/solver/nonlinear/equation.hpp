@@ -42,6 +42,8 @@ class Equation {
   int revision() const { return revision_; }
 
   void move_to(double time);
+  /// Before this time, moving point sources are where they are then.
+  void hold_sources_until(double time);
   /// Takes the penalty, the weights, the liftings and the models from this state from now on.
   void set_linearisation_point(Vec u);
   /// Whether ν itself stays that of the linearisation point, as in Picard's method.
@@ -105,6 +107,7 @@ class Equation {
   bool state_enters_operator_;  ///< and not just the load, as through f(u)
   bool lags_diffusion_ = false;
   double time_ = 0;
+  double sources_held_until_ = 0;
   Owned<Vec> point_;
   std::shared_ptr<const DiscreteFunction> point_function_;
   Staleness stale_ = Staleness::all;

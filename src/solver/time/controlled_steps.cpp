@@ -6,8 +6,10 @@
 #include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/time/fastest_rate.hpp"
+#include "solver/time/field_frames.hpp"
 #include "solver/time/local_features.hpp"
 #include "solver/time/pace.hpp"
+#include "solver/time/source_paths.hpp"
 #include "solver/time/step_control.hpp"
 #include "solver/time/step_lengths.hpp"
 #include "solver/time/tolerance.hpp"
@@ -61,6 +63,8 @@ class ControlledSteps final : public StepControl {
         time_(&time),
         events_(dg.given(), now.time, time.final),
         features_(dg.space(), dg.given(), now.time, time.final),
+        frames_(dg.given(), now.time, time.final),
+        paths_(dg.mesh(), dg.given()),
         variation_(variation_of(u, u)),
         tolerance_(time, variation_, integrator.method().rates.fastest),
         last_event_(now.time) {
@@ -79,6 +83,7 @@ class ControlledSteps final : public StepControl {
     double time = events_.pass_jump(before);
     if (time >= stop) time = before;
     if (time > before) integrator_->restart();
+    stop = frames_.next(time, stop);
     follow_stability(time, now.step);
     double planned = plan(time, now.step, stop);
     Integrator::Step taken = attempt(time, planned);
@@ -89,6 +94,7 @@ class ControlledSteps final : public StepControl {
       now.step = planned = taken.length / 3;
       taken = attempt(time, planned);
     }
+    paths_.warn_of_leaving(time, taken.length);
     now.time = time_after(time, taken.length, stop, time_resolution(stop, time_->final));
     now.step = next_wanted_step(now.step, planned, taken.proposed);
     variation_ = variation_of(integrator_->before(), u_);
@@ -120,7 +126,20 @@ class ControlledSteps final : public StepControl {
             features_.passes_unseen(time, planned, state)))
       planned /= 2;
     if (planned < free) last_event_ = time;
-    return planned;
+    return up_to_crossing(time, planned, std::min({2 * planned, smooth, stop - time}), wanted);
+  }
+
+  /// A step ends just before a source changes cells, and the next starts with the source beyond the
+  /// face. So no step has the jump in its load, and no time is left out.
+  double up_to_crossing(double time, double planned, double ahead, double wanted) {
+    const auto [start, end] = paths_.stay_in_cells(time, ahead, std::min(wanted, time_->final));
+    if (start > time) {
+      integrator_->ode().hold_sources_until(start);
+      integrator_->restart();
+    }
+    if (!end) return planned;
+    last_event_ = time;
+    return step_towards_stop(planned, *end - time, true);
   }
 
   /// A step that fails again and again may lack a scale, as where data set a uniform u in motion.
@@ -198,6 +217,8 @@ class ControlledSteps final : public StepControl {
   const TimeSettings* time_;
   TimeEvents events_;
   LocalFeatures features_;
+  FieldFrames frames_;
+  SourcePaths paths_;
   Variation variation_;
   Tolerance tolerance_;
   double last_event_;  ///< when the data last cut a step short

@@ -2,8 +2,10 @@
 
 #include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/time/field_frames.hpp"
 #include "solver/time/growth_watch.hpp"
 #include "solver/time/local_features.hpp"
+#include "solver/time/source_paths.hpp"
 #include "solver/time/step_control.hpp"
 #include "solver/time/step_lengths.hpp"
 
@@ -19,6 +21,8 @@ class FixedSteps final : public StepControl {
         time_(&time),
         events_(dg.given(), now.time, time.final),
         features_(dg.space(), dg.given(), now.time, time.final),
+        frames_(dg.given(), now.time, time.final),
+        paths_(dg.mesh(), dg.given()),
         growth_(integrator.ode(), u) {
     if (!time.step) {
       throw InputError("these steps have no error control, so they need a length. Give -ts_dt" +
@@ -31,6 +35,8 @@ class FixedSteps final : public StepControl {
     const double planned = step_towards_stop(now.step, stop - now.time, false);
     if (steps_ % stride == 0) measure_state();
     if (!warned_) warn_of_features(now.time, planned);
+    frames_.warn_of_skipping(now.time, planned);
+    paths_.warn_of_leaving(now.time, planned);
     integrator_->step(now.time, planned, [] {});
     now.time = time_after(now.time, planned, stop, time_resolution(stop, time_->final));
     ++steps_;
@@ -57,6 +63,7 @@ class FixedSteps final : public StepControl {
   void warn_of_features(double time, double step) {
     std::string origin = events_.pulse_within(time, step);
     if (origin.empty()) origin = features_.outruns(time, step, state_);
+    if (origin.empty() && paths_.skips_cells(time, step)) origin = "-pde_point_source";
     warned_ = !origin.empty();
     if (!warned_) return;
     warn(Concern::steps,
@@ -79,6 +86,8 @@ class FixedSteps final : public StepControl {
   const TimeSettings* time_;
   TimeEvents events_;
   LocalFeatures features_;
+  FieldFrames frames_;
+  SourcePaths paths_;
   GrowthWatch growth_;
   Enclosure state_;
   std::int64_t steps_ = 0;

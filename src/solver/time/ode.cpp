@@ -96,6 +96,12 @@ void Ode::set_linearisation_point(Vec u) {
   }
 }
 
+void Ode::hold_sources_until(double time) {
+  for (Equation* part : {&whole_, explicit_, implicit_}) {
+    if (part != nullptr) part->hold_sources_until(time);
+  }
+}
+
 void Ode::follow_tolerance(Vec u) {
   double allowed = 0;
   check(TSGetTolerances(ts_, &allowed, nullptr, nullptr, nullptr));

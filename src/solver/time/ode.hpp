@@ -33,6 +33,8 @@ class Ode {
   Equation& equation_at(double time, Vec u);
   /// Before each step, and before it is tried again.
   void set_linearisation_point(Vec u);
+  /// See Equation::hold_sources_until().
+  void hold_sources_until(double time);
   /// Keeps the error that Newton's method leaves at u well below what the error control allows.
   void follow_tolerance(Vec u);
   /// For the callbacks of the TS.

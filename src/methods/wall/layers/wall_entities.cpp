@@ -4,6 +4,7 @@
 #include <tuple>
 #include <unordered_map>
 
+#include "mesh/axis.hpp"
 #include "mesh/cell_geometry.hpp"
 #include "mesh/faces.hpp"
 #include "mesh/mapping.hpp"
@@ -37,7 +38,7 @@ std::vector<WallFaceAt> own_wall_faces(const Mesh& mesh, const Problem& problem)
   for (int cell = 0; cell < mesh.owned; ++cell) {
     const auto links = mesh.cells[cell].links();
     for (int f = 0; f < std::ssize(links); ++f) {
-      if (links[f].on_boundary() &&
+      if (links[f].on_boundary() && !lies_on_axis(mesh, mesh.cells[cell], f) &&
           problem.boundaries[links[f].region].kind == BoundaryCondition::Kind::dirichlet)
         faces.push_back({cell, f});
     }
