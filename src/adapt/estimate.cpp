@@ -68,7 +68,8 @@ CellSquares measure_scales(const HierarchicalEstimate& scales, ErrorNorm norm) {
     };
     squares.local.push_back(squared_norm(mapping, table, on_cell(local).data(), norm, samples));
     squares.whole.push_back(squared_norm(mapping, table, on_cell(whole).data(), norm, samples));
-    squares.energy.push_back(std::abs(on_cell(local).dot(on_cell(residual))));
+    squares.energy.push_back(std::abs(on_cell(local).dot(on_cell(residual))) /
+                             scales.discretization->problem().solubility(c));
     const double size = on_cell(coarse).cwiseAbs().maxCoeff() *
                         (norm == ErrorNorm::h1 ? space.degree() / c.diameter : 1);
     squares.scale += size * size * mapping.scale(0) * reference_cell(c.shape).measure;

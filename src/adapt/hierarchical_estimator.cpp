@@ -1,6 +1,7 @@
 #include "adapt/hierarchical_estimator.hpp"
 
 #include "discretization/load.hpp"
+#include "discretization/space/activity.hpp"
 #include "matrix_free/fill_tables.hpp"
 #include "mesh/adapt/cut.hpp"
 #include "petsc/array.hpp"
@@ -99,7 +100,8 @@ HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver
   add_cell_products(embedding, low, scales.coarse, cells);
   Operator<double> matrix(next->form(), next->order().runs, false);
   fill_operators(next->form(), matrix, nullptr, nullptr, nullptr);
-  matrix.multiply(scales.coarse, scales.whole);
+  // The matrix acts on the activity, and so u′ is that of the activity until the end.
+  matrix.multiply(activity_of(space, dg.problem(), scales.coarse), scales.whole);
   check(VecAXPY(scales.residual, -1, scales.whole));
 
   if (locks_smoother(dg.form())) {
@@ -121,9 +123,12 @@ HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver
     reference.emplace(std::make_shared<Discretization>(dg, weak_reference(dg, degree)), settings);
   const Owned<Vec> correction =
       (reference ? *reference : solver).solve_for(low, estimating_tolerance);
+  to_activity(dg.space(), dg.problem(), correction);
   check(VecCopy(scales.local, scales.whole));
   add_cell_products(embedding, correction, scales.whole, cells);
   smooth(smoothers, dg.regime(), scales.residual, scales.whole, false);
+  from_activity(space, dg.problem(), scales.local);
+  from_activity(space, dg.problem(), scales.whole);
   return scales;
 }
 

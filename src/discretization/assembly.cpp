@@ -29,10 +29,11 @@ void for_each_block(const WeakForm& form, int cell, const Visit& visit) {
 
 class BlockWriter {
  public:
-  BlockWriter(const Space& space, Mat matrix) : space_(&space), matrix_(matrix) {}
+  BlockWriter(const WeakForm& form, Mat matrix)
+      : space_(&form.space()), problem_(&form.problem()), matrix_(matrix) {}
 
   void add(int row_cell, int column_cell, const Eigen::Ref<const Matrix>& block) {
-    by_rows_ = block.transpose();
+    by_rows_ = problem_->solubility(space_->mesh().cells[column_cell]) * block.transpose();
     list(row_cell, rows_);
     list(column_cell, columns_);
     check(MatSetValuesBlocked(matrix_, static_cast<PetscInt>(rows_.size()), rows_.data(),
@@ -47,6 +48,7 @@ class BlockWriter {
   }
 
   const Space* space_;
+  const Problem* problem_;
   Mat matrix_;
   Matrix by_rows_;
   std::vector<PetscInt> rows_, columns_;
@@ -157,7 +159,7 @@ void assemble(const WeakForm& form, Mat matrix, Vec load) {
   collectively(form.mesh().comm, [&] {
     std::optional<WriteArray> loads;
     if (load != nullptr) loads.emplace(load);
-    BlockWriter writer(space, matrix);
+    BlockWriter writer(form, matrix);
     CellTerms terms;
     CellFaces faces(form);
     CellClosure closure;

@@ -108,7 +108,7 @@ void CellFaces::evaluate_basis(int cell) {
     face.own_flux = placed(face.basis_flux, 0, columns);
     face.other = face.other_flux = Matrix::Zero(face.terms.size(), columns);
     if (face.other_basis != nullptr) {
-      face.other = placed(*face.other_basis, face.neighbour_column, columns);
+      face.other = face.terms.partition * placed(*face.other_basis, face.neighbour_column, columns);
       face.other_flux = placed(other_flux, face.neighbour_column, columns);
     }
     evaluated_[f] = true;
@@ -141,6 +141,7 @@ void CellFaces::evaluate(int cell, const DiscreteFunction* u, bool interior, int
     face.own_flux.col(0).noalias() = face.basis_flux * u->on(cell);
     if (link.on_boundary()) continue;
     face.other.col(0).noalias() = *face.other_basis * u->on(link.neighbour);
+    face.other *= face.terms.partition;
     face.other_flux.col(0).noalias() = other_flux * u->on(link.neighbour);
   }
   combine(cell, true);

@@ -36,6 +36,22 @@ Vector finite_values(const Field& field, const Points& at) {
   return values.array().isFinite().select(values, 0);
 }
 
+bool has_linear_flux(const Law& law) {
+  return std::ranges::none_of(law.flux,
+                              [](const Field& entry) { return entry.slope().uses_state(); });
+}
+
+/// Whether a u + F is u times a velocity on a face.
+bool is_drift(const Law& law, const Mapping& face) {
+  if (law.flux.empty()) return !law.velocity.empty();
+  const Vector zeros = Vector::Zero(face.size());
+  Points at = face.points_inside();
+  at.state = zeros.data();
+  return has_linear_flux(law) && std::ranges::all_of(law.flux, [&](const Field& entry) {
+           return finite_values(entry, at).isZero(0);
+         });
+}
+
 /// Makes q the derivative along the normal, on a face where ν is zero.
 void use_unit_diffusion(FaceSide& side) {
   const Mapping& mapping = side.mapping;
@@ -102,15 +118,30 @@ Vector FreeInflow::wanted_diffusion(const Mapping& face,
   return inflow;
 }
 
+Vector FreeInflow::upwind_diffusion(const Mapping& face) const {
+  const int region = space_->mesh().cells[face.cell()].region;
+  Vector inflow = Vector::Zero(face.size());
+  for (int i = 0; i < face.dimension(); ++i) {
+    const Vector speed = face.evaluate(vector_entry(problem_->materials[region].velocity, i)) +
+                         finite_values(vector_entry(flux_slopes_[region], i), face.points_inside());
+    for (int q = 0; q < face.size(); ++q) inflow[q] -= speed[q] * face.normal(q)[i];
+  }
+  for (int q = 0; q < face.size(); ++q) inflow[q] = std::max(inflow[q], 0.0) * depth(face, q);
+  return inflow;
+}
+
 Vector FreeInflow::resolved_diffusion(const FaceTerms& terms, const Vector& u) const {
   const Mapping& mapping = terms.own.mapping;
   const Cell& cell = space_->mesh().cells[mapping.cell()];
-  // What the condition lets out does not pile up.
-  const Vector slope =
-      finite_values(data_slopes_[cell.faces[mapping.set().face()].region], mapping.points());
+  // What a condition lets out does not pile up.
+  Vector slope = Vector::Zero(mapping.size());
+  if (terms.condition != nullptr) {
+    slope = finite_values(data_slopes_[cell.faces[mapping.set().face()].region], mapping.points()) -
+            terms.transfer.column(0, mapping.size());
+  }
   std::vector<Point> reversed = velocities(terms, u);
   for (int q = 0; q < mapping.size(); ++q) {
-    points::add_scaled(reversed[q], slope[q] - terms.transfer(q, 0), mapping.normal(q));
+    points::add_scaled(reversed[q], slope[q], mapping.normal(q));
     reversed[q] = points::minus({}, reversed[q]);
   }
   return wanted_diffusion(mapping, reversed);
@@ -125,11 +156,12 @@ void FreeInflow::hold_layer(FaceTerms& terms) const {
   if (!is_thin.any()) return;
   terms.fluxes.resize(mapping.size(), 3);
   terms.corrections.resize(mapping.size(), 2);
+  const std::vector<Point> speeds = velocities(terms, {});
   for (int q = 0; q < mapping.size(); ++q) {
     const double scale = mapping.scale(q);
     const double factor =
         is_thin[q] ? depth(mapping, q) * (1 / nu[q] - 1 / resolved[q]) / scale : 0;
-    const double outflow = scale * dot(vector_at(terms.velocity, q), mapping.normal(q));
+    const double outflow = scale * dot(speeds[q], mapping.normal(q));
     terms.fluxes(q, 0) = terms.fluxes(q, 1) = 0;
     terms.fluxes(q, 2) = factor * (outflow - terms.values(q, 0));
     terms.corrections(q, 0) = -factor;
@@ -141,8 +173,8 @@ void FreeInflow::hold(FaceTerms& terms) const {
   const Mapping& mapping = terms.own.mapping;
   const BoundaryCondition& condition = *terms.condition;
   const Cell& cell = space_->mesh().cells[mapping.cell()];
-  if (terms.velocity.empty() || !flux_slopes_[cell.region].empty()) return;
-  if (condition.total) return hold_layer(terms);
+  if (condition.total && is_drift(problem_->materials[cell.region], mapping)) hold_layer(terms);
+  if (condition.total || terms.velocity.empty() || !flux_slopes_[cell.region].empty()) return;
   const Vector wanted = wanted_diffusion(mapping, velocities(terms, {}));
   if (wanted.size() == 0) return;
 
@@ -185,12 +217,15 @@ bool strengthens_data(const Mesh& mesh, const Problem& problem, int degree, bool
   for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
     const Material& material = problem.materials[cell.region];
     for (int f = 0; f < std::ssize(cell.links()); ++f) {
+      if ((!material.velocity.empty() || !material.flux.empty()) &&
+          problem.partition(mesh, cell, cell.faces[f]) != 1)
+        return true;
       if (!cell.faces[f].on_boundary()) continue;
       const BoundaryCondition& condition = problem.boundaries[cell.faces[f].region];
       const bool level = isotropic && condition.kind == flux && condition.value.is_zero();
       if (condition.kind == dirichlet || (level && !condition.total)) continue;
       // At a speed that only the run will show.
-      if (!material.flux.empty() && !condition.total) return true;
+      if (!material.flux.empty() && (!condition.total || has_linear_flux(material))) return true;
       face.map(mesh, cell, face_points(cell.shape, f, 1));
       velocity.sample(material.velocity, face);
       nu.sample(material.diffusion, face);

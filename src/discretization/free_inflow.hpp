@@ -33,7 +33,10 @@ class FreeInflow {
   /// At each of them, the ν whose natural term is as strong as upwinding. Empty where no flow
   /// enters.
   Vector wanted_diffusion(const Mapping& face, const std::vector<Point>& velocities) const;
-  /// For a total flux: the ν whose layer would be as thick as that depth. Empty where none forms.
+  /// For one side of any face: |a·n| times that depth where a + F′ enters, at the problem's state.
+  Vector upwind_diffusion(const Mapping& face) const;
+  /// For a total flux or a partition: the ν whose layer would be as thick as that depth. Empty
+  /// where none forms.
   Vector resolved_diffusion(const FaceTerms& terms, const Vector& u) const;
   /// The depth over which that ν acts: the cell's polynomials feel its face as a layer this thick.
   double depth(const Mapping& face, int q) const;
@@ -48,7 +51,8 @@ class FreeInflow {
 };
 
 /// Whether this rank strengthens a condition that says more than ∂u/∂n = 0, in a problem without
-/// u. That term needs the flow and ν together. If the flow `turns`, its direction does not count.
+/// u, or has a flow between solubilities. Such terms need the flow and ν together. If the flow
+/// `turns`, its direction does not count.
 bool strengthens_data(const Mesh& mesh, const Problem& problem, int degree, bool turns);
 
 }  // namespace vmsdg

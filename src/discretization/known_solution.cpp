@@ -44,7 +44,14 @@ const Fits* KnownSolution::fits_of(int cell, int face) const {
 
 Vector KnownSolution::values(int cell, const Mapping& mapping) const {
   if (const Fits* fits = fits_of(cell, mapping.set().face())) return fits->at(cell, mapping).col(0);
-  if (exact_ != nullptr) return mapping.evaluate_continuous(exact_->value);
+  if (exact_ != nullptr) {
+    Vector on = mapping.evaluate_continuous(exact_->value);
+    if (mapping.set().face() < 0 || !exact_->value.may_jump()) return on;
+    // Where it jumps at the face, the points themselves may have the neighbour's branch.
+    Vector inside = mapping.evaluate(exact_->value);
+    constexpr double least_jump = 1e-5;
+    return (on - inside).lpNorm<1>() > least_jump * on.lpNorm<1>() ? inside : on;
+  }
   Vector values = mapping.set().basis(reference_->space().degree()).value * reference_->on(cell);
   if (fine_) values += fine_(cell, mapping).col(0);
   return values;

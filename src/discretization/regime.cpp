@@ -29,14 +29,18 @@ constexpr double good_contact = 4;
 class RegimeSurvey {
  public:
   RegimeSurvey(const Mesh& mesh, const Problem& problem) : mesh_(&mesh), problem_(&problem) {
-    regime_.least_diffusion = regime_.least_peclet = infinity;
+    regime_.least_diffusion = regime_.least_permeability = regime_.least_peclet = infinity;
   }
 
   void add(const Cell& cell) {
     centre_.sample(*mesh_, *problem_, cell);
-    const double volume = centre_.mapping.weight(0);
+    const double solubility = problem_->solubility(cell);
+    const double volume = solubility * centre_.mapping.weight(0);
     add_transport(cell);
-    diffusions_.push_back(own_diffusion());
+    diffusions_.push_back(solubility * own_diffusion());
+    lower(regime_.least_solubility, solubility);
+    lower(regime_.least_permeability, diffusions_.back());
+    raise(regime_.most_permeability, diffusions_.back());
     for (int i = 0; i < mesh_->dimension; ++i) {
       const Point& slope = centre_.mapping.inverse_jacobian(0)[i];
       raise(regime_.largest_stretch, cell.diameter * points::length(slope));
@@ -56,7 +60,7 @@ class RegimeSurvey {
   void add_steps() {
     for (const Cell& ghost : std::span(mesh_->cells).subspan(mesh_->owned)) {
       centre_.sample(*mesh_, *problem_, ghost);
-      diffusions_.push_back(own_diffusion());
+      diffusions_.push_back(problem_->solubility(ghost) * own_diffusion());
     }
     for (int cell = 0; cell < mesh_->owned; ++cell) {
       for (const FaceLink& link : mesh_->cells[cell].links()) {
@@ -72,10 +76,12 @@ class RegimeSurvey {
     MPI_Comm comm = mesh_->comm;
     Regime regime = regime_;
     regime.flows = any_rank(comm, regime.flows);
-    for (double* least : {&regime.least_peclet, &regime.least_diffusion, &regime.least_reaction})
+    for (double* least : {&regime.least_peclet, &regime.least_diffusion, &regime.least_reaction,
+                          &regime.least_permeability, &regime.least_solubility})
       *least = min_over(comm, *least);
-    for (double* largest : {&regime.largest_peclet, &regime.most_diffusion, &regime.most_transport,
-                            &regime.largest_stretch, &regime.anisotropy}) {
+    for (double* largest :
+         {&regime.largest_peclet, &regime.most_diffusion, &regime.most_transport,
+          &regime.largest_stretch, &regime.anisotropy, &regime.most_permeability}) {
       *largest = max_over(comm, *largest);
     }
     regime.cells = static_cast<double>(mesh_->global_cells);
@@ -139,17 +145,23 @@ class RegimeSurvey {
     // A triangle brings half a vertex, and a quadrilateral a whole one.
     regime_.boundary_vertices +=
         reference_cell(cell.shape).faces[face].shape == Shape::triangle ? 0.5 : 1;
-    (dirichlet || condition.total ? anchoring_ : free_inflow_) += inflow;
+    const double solubility = problem_->solubility(cell);
+    if (dirichlet || condition.total)
+      anchoring_ += solubility * inflow;
+    else
+      free_inflow_ += inflow;
     const double conductance = own_diffusion() / mesh_->extent;
     samples_.sample({&condition.transfer, 1}, mapping_);
-    anchoring_ += (dirichlet ? conductance : std::min(std::abs(samples_(0, 0)), conductance)) *
+    anchoring_ += solubility *
+                  (dirichlet ? conductance : std::min(std::abs(samples_(0, 0)), conductance)) *
                   mapping_.weight(0);
   }
 
   void add_contact(const Cell& cell, int face, const Field& contact) {
     mapping_.map(*mesh_, cell, face_points(cell.shape, face, 1));
     samples_.sample({&contact, 1}, mapping_);
-    const double diffusion = own_diffusion();
+    const double diffusion =
+        own_diffusion() * problem_->solubility(cell) * problem_->largest_solubility;
     regime_.weak_contacts |= samples_(0, 0) * cell.diameter < good_contact * diffusion;
     if (samples_(0, 0) > 0)
       raise(regime_.inverse_biot, diffusion / (samples_(0, 0) * mesh_->extent));

@@ -20,6 +20,9 @@ struct Regime {
   double through_flow = 0;
   double least_diffusion = 0;
   double most_diffusion = 0;
+  double least_permeability = 0;  ///< Kν, which the matrix has for ν; see activity.hpp
+  double most_permeability = 0;
+  double least_solubility = 1;
   double most_transport = 0;   ///< the largest ν + |a| h
   double largest_stretch = 0;  ///< a cell's diameter over its thickness
   /// The largest ratio between the conductances n·νn |F|²/|K| of a cell's faces.

@@ -61,7 +61,8 @@ void DiscreteInput::evaluate(const Points& points, double* values) const {
 State::State(std::shared_ptr<const DiscreteFunction> u, const Problem& problem)
     : DiscreteInput(std::move(u)), boundaries_(problem.boundaries) {
   const Mesh& mesh = function().space().mesh();
-  for (const Law& law : problem.materials) {
+  for (const Material& law : problem.materials) {
+    solubilities_.push_back(law.solubility);
     std::vector<Field>& entries = diffusions_.emplace_back();
     for (std::size_t i = 0; i < law.diffusion.size(); i += mesh.dimension + 1) {
       if (law.diffusion[i].uses_state()) entries.push_back(law.diffusion[i]);
@@ -80,9 +81,15 @@ State::State(std::shared_ptr<const DiscreteFunction> u, const Problem& problem)
 void State::evaluate(const Points& points, double* values) const {
   DiscreteInput::evaluate(points, values);
   if (points.mapping == nullptr || points.mapping->set().face() < 0) return;
-  const Vector other = beyond(*points.mapping);
+  Vector other = beyond(*points.mapping);
   if (other.size() == 0) return;
   Eigen::Map<Vector> result(values, other.size());
+  if (const FaceLink& link = *link_of(*points.mapping); !link.on_boundary()) {
+    const std::vector<Cell>& cells = function().space().mesh().cells;
+    const double here = solubilities_[cells[points.mapping->cell()].region];
+    const double there = solubilities_[cells[link.neighbour].region];
+    if (here != there) other = 2 * here / (here + there) * (result + other) - result;
+  }
   // Of the range of u. A jump that holds a front back soon grows beyond this.
   constexpr double least_jump = 0.02;
   const bool jumps = (other - result).lpNorm<Eigen::Infinity>() > least_jump * range();
@@ -90,15 +97,25 @@ void State::evaluate(const Points& points, double* values) const {
   if (jumps) let_fronts_pass(*points.mapping, 2 * (other - result).cwiseAbs(), values);
 }
 
+void State::evaluate_sides(const Points& points, double* own, double* other) const {
+  DiscreteInput::evaluate(points, own);
+  const Vector far = beyond(*points.mapping);
+  std::copy_n(far.size() > 0 ? far.data() : own, points.count, other);
+}
+
+const FaceLink* State::link_of(const Mapping& face) const {
+  const Mesh& mesh = function().space().mesh();
+  if (face.cell() < mesh.owned) return &mesh.cells[face.cell()].faces[face.set().face()];
+  const auto found = ghost_links_.find({face.cell(), face.set().face()});
+  return found == ghost_links_.end() ? nullptr : &found->second;
+}
+
 Vector State::beyond(const Mapping& face) const {
   const Mesh& mesh = function().space().mesh();
   const PointSet& set = face.set();
-  FaceLink link = mesh.cells[face.cell()].faces[set.face()];
-  if (face.cell() >= mesh.owned) {
-    const auto found = ghost_links_.find({face.cell(), set.face()});
-    if (found == ghost_links_.end()) return {};
-    link = found->second;
-  }
+  const FaceLink* const found = link_of(face);
+  if (found == nullptr) return {};
+  const FaceLink& link = *found;
   if (link.on_boundary()) {
     const BoundaryCondition& condition = boundaries_[link.region];
     if (condition.kind != BoundaryCondition::Kind::dirichlet) return {};

@@ -67,7 +67,8 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, Fi
       scheme_(std::move(scheme)),
       rules_(choose_rules(space, problem, scheme_)),
       store_(store),
-      free_inflow_(space, problem) {
+      free_inflow_(space, problem),
+      partitions_(problem.partitions()) {
   check_scheme(scheme_, mesh().dimension, problem.exact.has_value());
   std::ranges::copy(scheme_.beta, beta_.begin());
   conservative_ = std::ranges::all_of(problem.materials, [](const Material& material) {
@@ -253,6 +254,10 @@ void WeakForm::complete_face(int cell, int face, bool jumps, FaceTerms& terms) c
   terms.velocity.sample(problem_->materials[mesh().cells[cell].region].velocity, terms.own.mapping);
   terms.condition = condition(cell, face);
   terms.interface = problem_->interface_at(mesh().cells[cell].faces[face]);
+  terms.partition =
+      partitions_ ? problem_->partition(mesh(), mesh().cells[cell], mesh().cells[cell].faces[face])
+                  : 1;
+  if (terms.partition != 1) weigh_partition(terms);
   if (terms.condition != nullptr && terms.condition->kind != BoundaryKind::dirichlet) {
     add_natural_terms(cell, terms);
     if (scheme_.revision >= Revision::inflows) free_inflow_.hold(terms);
@@ -262,6 +267,7 @@ void WeakForm::complete_face(int cell, int face, bool jumps, FaceTerms& terms) c
     const FaceSide& other = jumps ? terms.other : terms.own;
     choose_penalty(cell, face, other, terms);
     add_diffusive_terms(other, terms);
+    if (terms.partition != 1) return add_partition_flow(terms);
   }
   add_advective_terms(terms);
 }
@@ -307,7 +313,7 @@ void WeakForm::choose_penalty(int cell, int face, const FaceSide& other, FaceTer
 
 void WeakForm::add_diffusive_terms(const FaceSide& other, FaceTerms& terms) const {
   const bool inside = terms.condition == nullptr;
-  const int rows = std::max(terms.own.conormal.rows(), other.conormal.rows());
+  const int rows = std::max(terms.own.normal_diffusion.rows(), other.normal_diffusion.rows());
   terms.values.resize(std::max(rows, terms.velocity.rows()), 2);
   terms.fluxes.resize(rows, 3);
   terms.corrections.resize(rows, 2);
@@ -379,10 +385,11 @@ void WeakForm::add_advective_terms(FaceTerms& terms) const {
     const double own =
         natural ? carried : carried / 2 + advected_fine_scales(scheme_.flux, carried, 1);
     terms.advective(q, 0) = own;
-    terms.advective(q, 1) = carried - own;
+    // Through a contact, the flow carries the neighbour's u itself.
+    terms.advective(q, 1) = (carried - own) / terms.partition;
     terms.advective(q, 2) = outflow;
     terms.values(q, 0) += conservative_ ? own : own - outflow;
-    terms.values(q, 1) += carried - own;
+    terms.values(q, 1) += terms.advective(q, 1);
   }
 }
 

@@ -39,7 +39,8 @@ struct FaceSide {
 ///     flux = values · (ū, ū⁺) + fluxes[0, 1] · (q, q⁺) + the liftings' part,
 ///     correction = fluxes[2] (ū − ū⁺) + corrections · (q, q⁺).
 /// The correction is {ū} + {u′} − ū. On the boundary ū⁺ is the condition's data and q⁺ = 0, but
-/// those data stand for q⁺ too in the correction of a total flux.
+/// those data stand for q⁺ too in the correction of a total flux. Inside, ū⁺ is the neighbour's
+/// value times `partition`, which would equal ū in equilibrium.
 struct FaceTerms {
   FaceSide own, other;
   PointTable values, fluxes, corrections;
@@ -47,6 +48,8 @@ struct FaceTerms {
   PointTable averaging;  ///< this cell's weight ω, with {ū} = ū − ω[ū], and the face's ν
   PointTable advective;  ///< the factors of ū and ū⁺ in the whole advective flux, and a·n
   PointTable velocity, transfer;
+  double partition = 1;  ///< Problem::partition()
+  PointTable shares;     ///< where that is not 1: the weights of the two sides' σ in the flux
   const BoundaryCondition* condition = nullptr;   ///< null inside
   const InterfaceCondition* interface = nullptr;  ///< null unless one acts here
   FaceParameters parameters;
@@ -125,6 +128,8 @@ class WeakForm {
   void complete_face(int cell, int face, bool jumps, FaceTerms& terms) const;
   void add_natural_terms(int cell, FaceTerms& terms) const;
   void add_contact_terms(int cell, int face, FaceTerms& terms) const;
+  void weigh_partition(FaceTerms& terms) const;
+  void add_partition_flow(FaceTerms& terms) const;
   double trace_bound(int cell, int face, const FaceSide& other, const FaceTerms& terms) const;
   void locate_point_sources();
   void fill_side(int cell, const PointSet& points, FaceSide& side) const;
@@ -139,6 +144,7 @@ class WeakForm {
   RuleDegrees rules_;
   FitStore* store_;
   FreeInflow free_inflow_;
+  bool partitions_;
   Point beta_{};
   bool conservative_ = true;
   RoughData rough_;

@@ -17,6 +17,31 @@ void to_jump_form(bool conservative, FaceTerms& face) {
   const bool carried = conservative && face.condition == nullptr && !face.advective.empty();
   for (int q = 0; q < face.values.rows(); ++q)
     face.values(q, 1) = carried ? face.advective(q, 2) : 0;
+  for (int q = 0; face.partition != 1 && q < face.values.rows(); ++q) {
+    face.values(q, 1) =
+        face.advective(q, 0) + face.advective(q, 1) - (conservative ? 0 : face.advective(q, 2));
+  }
+}
+
+void scale(PointTable& table, double factor) {
+  for (int entry = 0; entry < table.width(); ++entry) {
+    for (int q = 0; q < table.rows(); ++q) table(q, entry) *= factor;
+  }
+}
+
+/// Makes a cell's terms act on ū/K. A face's q stays the flux, so q(w) gains the K that the
+/// correction loses.
+void act_on_activity(double solubility, int faces, LaneTerms& terms) {
+  for (PointTable* table : {&terms.cell.diffusion, &terms.cell.advection, &terms.cell.reaction})
+    scale(*table, solubility);
+  for (FaceTerms& face : std::span(terms.faces).first(faces)) {
+    for (PointTable* table : {&face.own.conormal, &face.values, &face.liftings})
+      scale(*table, solubility);
+    scale(face.corrections, 1 / solubility);
+  }
+  if (!terms.closed) return;
+  terms.closure.own *= solubility;
+  terms.closure.boundary *= solubility;
 }
 
 bool has_negative_factor(const PointTable& table) {
@@ -192,6 +217,8 @@ TableSummary fill_operators(const WeakForm& form, Operator<double>& full, Operat
         face_terms[f] = &terms.faces[f];
       }
       summary.negative |= has_negative_factor(terms.cell.reaction);
+      const double solubility = form.problem().solubility(form.mesh().cells[cell]);
+      stiffness *= solubility;
       summary.least_stiffness = std::min(summary.least_stiffness, stiffness);
       summary.most_stiffness = std::max(summary.most_stiffness, stiffness);
       terms.closed = close_cell(form, cell, std::span(face_terms).first(faces), terms.closure);
@@ -200,6 +227,7 @@ TableSummary fill_operators(const WeakForm& form, Operator<double>& full, Operat
             terms.closure.load;
       }
       for (int f = 0; f < faces; ++f) to_jump_form(form.conservative(), terms.faces[f]);
+      if (solubility != 1) act_on_activity(solubility, faces, terms);
     };
 
     // A single-precision batch is one or two consecutive double-precision ones.

@@ -27,7 +27,8 @@ bool TransportRate::covers(const WeakForm& form, const Operator<double>& dg, con
     return (!is_tensor(batch.shape) || batch.size() <= largest_tensor_cell) &&
            evaluator.cell_rule_degree() > 2 * evaluator.degree() - 2;
   };
-  return mass.uniform() && form.conservative() && form.volume_model() == nullptr &&
+  return mass.uniform() && !form.problem().partitions() && form.conservative() &&
+         form.volume_model() == nullptr &&
          std::ranges::none_of(form.problem().materials, &Law::diffuses) &&
          std::ranges::all_of(dg.batches(), suits);
 }

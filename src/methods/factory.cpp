@@ -30,6 +30,11 @@ Methods make_methods(const WeakForm& form) {
   if (scheme.strong) methods.push_back(make_strong_method(form));
   if (scheme.projector != Projector::none) {
     refuse_terms("-vms_projector", form.problem(), true);
+    if (form.problem().partitions()) {
+      throw InputError(
+          "-vms_projector does not go with -pde_solubility: its projections are those of a "
+          "continuous u. Use one or the other");
+    }
     methods.push_back(make_explicit_method(form));
   }
   if (scheme.wall_layers) {

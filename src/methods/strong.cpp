@@ -1,6 +1,7 @@
 #include "discretization/assembly.hpp"
 #include "discretization/load.hpp"
 #include "discretization/projection.hpp"
+#include "discretization/space/activity.hpp"
 #include "methods/paper_methods.hpp"
 #include "petsc/array.hpp"
 
@@ -17,7 +18,8 @@ class ConstrainedOperator final : public MethodOperator {
       const WriteArray entries(free_);
       for (int cell = 0; cell < space.mesh().owned; ++cell) {
         for (const auto& [node, value] : constrained_values(form, cell))
-          entries.data()[rows_.emplace_back(space.offset(cell) + node)] = value;
+          entries.data()[rows_.emplace_back(space.offset(cell) + node)] =
+              value / form.problem().solubility(space.mesh().cells[cell]);
       }
     });
     if (load == nullptr) return;
@@ -72,7 +74,7 @@ class StrongMethod final : public DiscreteMethod {
     const Owned<Mat> matrix = preallocate(form_, MATAIJ);
     assemble(form_, matrix, load);
     const Owned<Vec> residual = space.create_vector();
-    check(MatResidual(matrix, load, u.vector(), residual));
+    check(MatResidual(matrix, load, activity_of(space, form_.problem(), u.vector()), residual));
     const ReadArray reactions(residual);
     for (int cell = 0; cell < space.mesh().owned; ++cell) {
       for (const ConstrainedValue& end : constrained_values(form_, cell)) {

@@ -68,8 +68,8 @@ class FineScaleMeter {
     if (terms.condition != nullptr) return {own, own_flux};
     if (known_->is_fitted(cell, f)) return {own, own_flux};
     const int neighbour = form_->mesh().cells[cell].faces[f].neighbour;
-    return average(faces_[f], own, known_->values(neighbour, terms.other.mapping), own_flux,
-                   known_->normal_flux(neighbour, terms.other.mapping, terms.other.nu));
+    return average(faces_[f], own, terms.partition * known_->values(neighbour, terms.other.mapping),
+                   own_flux, known_->normal_flux(neighbour, terms.other.mapping, terms.other.nu));
   }
 
   const Material& material_of(int cell) const {
@@ -138,7 +138,10 @@ class FineScaleMeter {
     const double nu = mean(modelled ? terms.averaging.column(1, count)
                                     : terms.own.normal_diffusion.column(0, count));
     const auto gradient_of = [&](double flux) { return nu > 0 ? flux / (nu * result.measure) : 0; };
-    const Vector outflow = terms.advective.column(2, count);
+    const Vector outflow =
+        terms.partition != 1 && !terms.averaging.empty()
+            ? Vector(terms.advective.column(0, count) + terms.advective.column(1, count))
+            : terms.advective.column(2, count);
     const Averages coarse = coarse_averages(face);
 
     Averages whole{};
@@ -154,8 +157,8 @@ class FineScaleMeter {
       scales.flux_residual += flux_of_state(cell, terms);
       // Without ∇·a, (∇·a, u′) is integrated by parts.
       if (!form_->conservative()) {
-        scales.flux_residual -=
-            face.weights.dot(outflow.cwiseProduct(known_->values(cell, mapping) - face.own));
+        scales.flux_residual -= face.weights.dot(terms.advective.column(2, count).cwiseProduct(
+            known_->values(cell, mapping) - face.own));
       }
       if (inside) scales.interface_integral += result.measure * result.measured.average;
     }

@@ -25,6 +25,8 @@ constexpr double upstream_peclet = 20;
 constexpr double unresolved_layer = 0.5;
 /// Of the largest u: less at a wall is no layer to speak of.
 constexpr double empty_wall = 1e-3;
+/// Of what the flow would carry of the largest u.
+constexpr double met_condition = 1e-3;
 
 /// Gathers what the boundary faces say of the inflows, on one rank.
 class InflowSurvey {
@@ -41,13 +43,20 @@ class InflowSurvey {
         faces_(form),
         slopes_(form.mesh().face_regions.size()),
         areas_(slopes_),
-        layers_(slopes_) {}
+        layers_(slopes_.size() + 1) {}
 
   void add(int cell) {
     const auto links = form_->mesh().cells[cell].links();
-    if (std::ranges::none_of(links, &FaceLink::on_boundary)) return;
-    faces_.evaluate(cell, u_, false);
+    const auto rejects = [&](const FaceLink& link) {
+      const Problem& problem = form_->problem();
+      return problem.partitions() && !problem.has_contact(link) &&
+             problem.partition(form_->mesh(), form_->mesh().cells[cell], link) > 1;
+    };
+    const bool inside = std::ranges::any_of(links, rejects);
+    if (!inside && std::ranges::none_of(links, &FaceLink::on_boundary)) return;
+    faces_.evaluate(cell, u_, inside);
     for (int f = 0; f < faces_.count(); ++f) {
+      if (rejects(links[f])) add_partition(faces_[f]);
       if (links[f].on_boundary()) add_face(faces_[f], links[f].region);
     }
   }
@@ -60,7 +69,8 @@ class InflowSurvey {
     MPI_Allreduce(MPI_IN_PLACE, areas_.data(), count, MPI_DOUBLE, MPI_SUM, form_->mesh().comm);
     return {slopes_, areas_};
   }
-  /// Collective. For each region of faces: the largest depth of a cell over that of its layer.
+  /// Collective. For each region of faces, and then for all partitions: the largest depth of a cell
+  /// over that of its layer.
   const std::vector<double>& layers() {
     MPI_Allreduce(MPI_IN_PLACE, layers_.data(), static_cast<int>(layers_.size()), MPI_DOUBLE,
                   MPI_MAX, form_->mesh().comm);
@@ -95,11 +105,34 @@ class InflowSurvey {
     slopes_[region] = std::max(slopes_[region], unchecked_slope(face, velocities, wanted));
   }
 
-  void add_layer(const FaceValues& face, int region) {
+  /// The depth of the cell over that of its layer; zero without one.
+  double depth_ratio(const FaceValues& face) const {
     const Vector resolved = form_->free_inflow().resolved_diffusion(face.terms, face.own.col(0));
-    const Vector nu = face.terms.own.normal_diffusion.column(0, face.terms.size());
-    if (resolved.size() == 0 || face.own.lpNorm<Eigen::Infinity>() <= empty_wall * size_) return;
-    layers_[region] = std::max(layers_[region], resolved.sum() / nu.sum());
+    if (resolved.size() == 0 || face.own.lpNorm<Eigen::Infinity>() <= empty_wall * size_) return 0;
+    return resolved.sum() / face.terms.own.normal_diffusion.column(0, face.terms.size()).sum();
+  }
+
+  void add_layer(const FaceValues& face, int region) {
+    const FaceTerms& terms = face.terms;
+    const Cell& cell = form_->mesh().cells[terms.own.mapping.cell()];
+    // A u that meets the condition as it is needs no layer.
+    const Vector outflow = terms.advective.column(2, terms.size());
+    const Vector unmet =
+        (form_->conservative() ? Vector(outflow.cwiseProduct(face.own.col(0)) - face.flux)
+                               : Vector(-face.flux)) -
+        face.own_flux;
+    if (form_->problem().materials[cell.region].flux.empty() &&
+        unmet.lpNorm<1>() <= met_condition * size_ * outflow.lpNorm<1>())
+      return;
+    layers_[region] = std::max(layers_[region], depth_ratio(face));
+  }
+
+  /// Before a lower solubility u rises by the ratio of the two. That layer does no more harm than
+  /// one at an outlet, unless it holds more than the depth of the cell.
+  void add_partition(const FaceValues& face) {
+    const double ratio = depth_ratio(face);
+    if (face.terms.partition - 1 > std::max(ratio, 1.0))
+      layers_.back() = std::max(layers_.back(), ratio);
   }
 
   double unchecked_slope(const FaceValues& face, const std::vector<Point>& velocities,
@@ -179,7 +212,7 @@ bool hangs_on_outflow(const Solution& solution, double least_outflow, double inf
 void warn_of_layer(const std::string& label, double excess) {
   warn(Concern::resolution,
        fmt::format(
-           "the flow piles u up against the total flux on {}, in a layer that the mesh does "
+           "the flow piles u up against {}, in a layer that the mesh does "
            "not resolve, so u may be far off. {}",
            label,
            std::isfinite(excess)
@@ -206,10 +239,13 @@ void check_free_inflows(const Solution& solution, double least, double most) {
   const double range =
       most - least + 1e-3 * std::abs(most);  // a constant has only the solver's noise
   const std::vector<double>& layers = survey.layers();
+  if (layers.back() > unresolved_layer)
+    warn_of_layer("a material of lower solubility", layers.back() / unresolved_layer);
   for (std::size_t region = 0; region < slopes.size(); ++region) {
     const Region& groups = mesh.face_regions[region];
     const std::string label = groups.empty() ? "the faces in no group" : region_label(mesh, groups);
-    if (layers[region] > unresolved_layer) warn_of_layer(label, layers[region] / unresolved_layer);
+    if (layers[region] > unresolved_layer)
+      warn_of_layer("the total flux on " + label, layers[region] / unresolved_layer);
     if (areas[region] == 0 || (!hangs && slopes[region] * mesh.extent <= tolerated_drift * range))
       continue;
     warn(Concern::conditions,

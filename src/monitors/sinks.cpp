@@ -24,7 +24,8 @@ void SinkMeter::for_each_row(int cell, const std::function<void(int, const Vecto
   if (reacts(cell)) visit_cell(cell, visit);
   const Mesh& mesh = form_->mesh();
   const Cell& c = mesh.cells[cell];
-  if (form_->problem().materials[c.region].velocity.empty()) return;
+  if (form_->problem().materials[c.region].velocity.empty() && !form_->problem().partitions())
+    return;
   // a·n may jump between materials and across a periodic face, which is a sheet of ∇·a.
   const auto may_jump = [&](int f) {
     return !c.faces[f].on_boundary() && (mesh.cells[c.faces[f].neighbour].region != c.region ||
@@ -56,7 +57,8 @@ void SinkMeter::visit_face(int cell, int f, const std::function<void(int, const 
            (by_parts ? 0 : faces_.advective(q, 2));
   });
   if (!link.on_boundary())
-    visit_side(link.neighbour, faces_.other, [&](int q) { return faces_.advective(q, 1); });
+    visit_side(link.neighbour, faces_.other,
+               [&](int q) { return faces_.partition * faces_.advective(q, 1); });
 }
 
 /// (L*1, u′). The Lagrange functions sum to one.

@@ -32,6 +32,7 @@ constexpr OtherWords other_words[] = {
     {"-pde_reaction", "absorption decay sink damping sigma c"},
     {"-pde_source",
      "rhs right_hand_side forcing force body_force -pde_load heat_source heating f q"},
+    {"-pde_solubility", "partition partition_coefficient henry sieverts"},
     {"-pde_exact", "solution analytic analytical manufactured mms true_solution u"},
     {"-pde_param", "parameter parameters constant constants const define"},
     {"-bc_dirichlet",

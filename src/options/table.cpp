@@ -35,6 +35,8 @@ constexpr OptionSpec option_rows[] = {
     {"Equation", "-pde_source", "GROUP", formulas, "EXPR", "derived from -pde_exact, else 0", "f"},
     {"Equation", "-pde_flux", "GROUP", formulas, "EXPR,...", "none", "F(u), with d entries"},
     {"Equation", "-pde_capacity", "GROUP", formulas, "EXPR", "1", "m, in a run in time"},
+    {"Equation", "-pde_solubility", "GROUP", formulas, "K", "1",
+     "a constant; u/K, not u, is continuous between groups"},
     {"Equation", "-pde_initial", "GROUP", formulas, "EXPR", "-pde_exact in a run in time, else 0",
      "u at t = 0; in a steady run, Newton's first guess"},
     {"Equation", "-pde_point_source", "", formulas, "X,Y,Q,...", "none",
@@ -60,7 +62,7 @@ constexpr OptionSpec option_rows[] = {
     {"Boundary conditions", "-bc_robin", "GROUP", formulas, "H,G", "none",
      "nu grad(u).n = H (G - u)"},
     {"Boundary conditions", "-bc_contact", "GROUP", formulas, "H", "perfect contact",
-     "on interior faces, the flux is H times the jump of u"},
+     "on interior faces, the flux is H times the jump of u; H may use u and u_other"},
     {"Boundary conditions", "-bc_strong", "", nothing, "", "off",
      "hold the Dirichlet data in the space (1-D)"},
 

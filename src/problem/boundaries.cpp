@@ -10,6 +10,7 @@
 #include "formula/compile.hpp"
 #include "petsc/error.hpp"
 #include "petsc/findings.hpp"
+#include "problem/contact.hpp"
 
 namespace vmsdg {
 namespace {
@@ -85,19 +86,23 @@ BoundaryCondition default_condition(const std::optional<ExactSolution>& exact) {
   return {flux, {}, {}, "zero flux, by default"};
 }
 
-/// One formula serves both sides, so it cannot use what differs between them.
-Field two_sided_field(FormulaGraph& graph, const Setting& setting) {
-  constexpr unsigned one_sided = 0b111000U | 1U << state_variable;
+/// One formula serves both sides, so it cannot use what tells them apart.
+InterfaceCondition interface_from(FormulaGraph& graph, const Setting& setting, double extent) {
+  const bool contact = setting.base == "-bc_contact";
+  const unsigned one_sided = 0b111000U | (contact ? 0 : 1U << state_variable);
   const Expr value = setting.entries[0];
   if ((graph.variables_of(value) & one_sided) != 0) {
     throw InputError(fmt::format(
-        "{}: {} cannot use u, nx, ny or nz, which differ between the two sides of an interior face",
-        setting.name, in_quotes(setting.texts[0])));
+        "{}: {} cannot use {}nx, ny or nz, which differ between the two sides of an interior face",
+        setting.name, in_quotes(setting.texts[0]), contact ? "" : "u, "));
   }
-  if (setting.base != "-bc_contact") return compile_field(graph, value, setting.name);
+  if (!contact) return {{}, compile_field(graph, value, setting.name)};
+  if (graph.uses(value, state_variable) || find_other_side(graph, value))
+    return two_sided_contact(graph, setting, extent);
   const Expr conducts = graph.apply(FormulaOp::less_equal, FormulaGraph::zero, value);
-  return compile_field(graph, value, setting.name,
-                       {{conducts, "is negative", "A contact's H must be zero or positive"}});
+  return {compile_field(graph, value, setting.name,
+                        {{conducts, "is negative", "A contact's H must be zero or positive"}}),
+          {}};
 }
 
 void set_interior_conditions(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& graph,
@@ -114,10 +119,8 @@ void set_interior_conditions(const Mesh& mesh, const RegionCounts& counts, Formu
       what = std::exchange(description, "");
     } else {
       problem.interfaces.resize(by_region.size());
-      const Field field = two_sided_field(graph, *setting);
-      const bool contact = setting->base == "-bc_contact";
-      problem.interfaces[r] =
-          contact ? InterfaceCondition{field, {}} : InterfaceCondition{{}, field};
+      problem.interfaces[r] = interface_from(graph, *setting, mesh.extent);
+      const bool contact = problem.interfaces[r].contact.has_value();
       what = (contact ? "contact, H = " : "source per area, ") + shortened(setting->texts[0]);
     }
     description += fmt::format("{}{} ({} interior {}): {}", description.empty() ? "" : "; ",

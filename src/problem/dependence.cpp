@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "formula/series_input.hpp"
+#include "problem/contact.hpp"
 
 namespace vmsdg {
 namespace {
@@ -17,6 +18,7 @@ void for_each_field(Problem& problem, const Visit& visit) {
   for (InterfaceCondition& condition : problem.interfaces) {
     visit(condition.source);
     if (condition.contact) visit(*condition.contact);
+    if (condition.two_sided) visit(*condition.two_sided);
   }
   for (PointSource& source : problem.point_sources) {
     visit(source.strength);
@@ -37,6 +39,8 @@ Dependence dependence_of(const Problem& problem) {
     found.diffusion_of_state |= material.diffuses_nonlinearly();
     found.losses_of_state |= material.loss().uses_state();
     found.flux |= !material.flux.empty();
+    for (const Field& entry : material.flux)
+      found.partition_of_state |= problem.partitions() && entry.slope().uses_state();
   }
   for (const BoundaryCondition& condition : problem.boundaries) {
     found.coefficients_in_time |= condition.transfer.uses_time();
@@ -46,6 +50,7 @@ Dependence dependence_of(const Problem& problem) {
   for (const InterfaceCondition& condition : problem.interfaces) {
     found.coefficients_in_time |= condition.contact && condition.contact->uses_time();
     found.data_in_time |= condition.source.uses_time();
+    found.contact_of_state |= condition.two_sided.has_value();
   }
   for (const PointSource& source : problem.point_sources)
     found.data_in_time |=
@@ -66,6 +71,9 @@ Problem at_time(Problem problem, double time) {
 
 Problem with_state(Problem problem, const std::shared_ptr<const Input>& state) {
   for_each_field(problem, [&](Field& field) { field = field.with_state(state); });
+  for (InterfaceCondition& condition : problem.interfaces) {
+    if (condition.two_sided) condition.contact = contact_at(*condition.two_sided, state);
+  }
   if (problem.modelled)
     problem.modelled = std::make_shared<Problem>(with_state(*problem.modelled, state));
   return problem;

@@ -17,12 +17,15 @@ struct Dependence {
   bool diffusion_of_state = false;
   bool losses_of_state = false;    ///< c or f
   bool boundary_of_state = false;  ///< a flux or Robin condition
+  bool contact_of_state = false;
+  bool partition_of_state = false;  ///< F′(u) may carry u between solubilities
   bool flux = false;
 
   bool in_time() const { return coefficients_in_time || data_in_time || capacity_in_time; }
   /// Whether the weak form has to be given a state.
   bool coefficients_of_state() const {
-    return diffusion_of_state || losses_of_state || boundary_of_state;
+    return diffusion_of_state || losses_of_state || boundary_of_state || contact_of_state ||
+           partition_of_state;
   }
   bool nonlinear() const { return coefficients_of_state() || flux; }
 };

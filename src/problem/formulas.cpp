@@ -8,6 +8,7 @@
 #include "base/words.hpp"
 #include "formula/parser.hpp"
 #include "petsc/error.hpp"
+#include "problem/contact.hpp"
 #include "problem/terms.hpp"
 
 namespace vmsdg {
@@ -36,6 +37,9 @@ using ParameterNeeds = std::map<std::string, std::vector<std::string>>;
 Formulas::Formulas(const ProblemSettings& settings)
     : in_time_(settings.in_time), texts_(settings.constants), tables_(settings.tables) {
   for (const auto& [name, input] : settings.fields) fields_[name] = graph_.input(input);
+  if (!texts_.contains("u_other") &&
+      std::ranges::count(settings.data, "-bc_contact", &GivenData::base) > 0)
+    fields_.try_emplace("u_other", graph_.input(other_side()));
   define_parameters();
 }
 
@@ -149,7 +153,12 @@ Expr Formulas::parse(const std::string& origin, std::string_view text,
     refuse("u, which cannot stand here",
            origin.starts_with("-pde_velocity")
                ? "Give transport that depends on u as a flux F(u) with -pde_flux"
-               : "Use it in the diffusion, reaction, source, flux, -bc_flux and -bc_robin only");
+               : "Use it in the diffusion, reaction, source, flux, and in the conditions other "
+                 "than -bc_dirichlet");
+  }
+  if (!lower_case(origin).starts_with("-bc_contact") && find_other_side(graph_, value)) {
+    throw InputError(
+        fmt::format("{}: {} uses u_other, which only -bc_contact has", origin, in_quotes(text)));
   }
   return value;
 }
@@ -157,7 +166,8 @@ Expr Formulas::parse(const std::string& origin, std::string_view text,
 bool may_use_state(std::string_view option) {
   const std::string name = lower_case(option);
   return name.starts_with("-bc_flux") || name.starts_with("-bc_robin") ||
-         name.starts_with("-bc_total_flux") || name.starts_with("-monitor_quantity") ||
+         name.starts_with("-bc_total_flux") || name.starts_with("-bc_contact") ||
+         name.starts_with("-monitor_quantity") ||
          std::ranges::any_of(equation_terms(), [&](const Term& term) {
            return term.may_use_state && name.starts_with(term.option);
          });

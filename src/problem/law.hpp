@@ -87,6 +87,10 @@ struct BoundaryCondition {
 struct InterfaceCondition {
   std::optional<Field> contact;  ///< the flux through them over the jump
   Field source;                  ///< per area
+  /// H(u, u_other), if it uses them; see contact.hpp. Until with_state(), `contact` is H(u, u).
+  std::optional<Field> two_sided{};
+  /// The flux is H times the jump and no more, as terms outside the weak form add to it.
+  bool literal = false;
 
   bool acts() const { return contact || !source.is_zero(); }
 };

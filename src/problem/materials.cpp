@@ -6,6 +6,7 @@
 #include <cmath>
 #include <map>
 
+#include "base/words.hpp"
 #include "formula/compile.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
@@ -96,6 +97,32 @@ std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& count
       material.initial = compile_field(graph, initial[r]->entries[0], initial[r]->name).at(0);
   }
   return materials;
+}
+
+void set_solubilities(const Mesh& mesh, const RegionCounts& counts, const FormulaGraph& graph,
+                      const std::vector<Setting>& settings, Problem& problem) {
+  const auto given = setting_by_region(mesh, counts, settings, "-pde_solubility", Rank::scalar);
+  std::vector<double> values(given.size());
+  for (std::size_t r = 0; r < given.size(); ++r) {
+    if (counts.cells[r] == 0) continue;
+    values[r] = given[r] != nullptr ? constant_entry(graph, *given[r], 0) : 1;
+    if (values[r] > 0) continue;
+    throw InputError(fmt::format(
+        "{}: {} is not positive. For a material that takes nothing up, close its faces with "
+        "-bc_total_flux_GROUP 0",
+        given[r]->name, in_quotes(given[r]->texts[0])));
+  }
+  problem.largest_solubility = std::ranges::max(values);
+  for (std::size_t r = 0; r < given.size(); ++r) {
+    if (counts.cells[r] == 0) continue;
+    constexpr double widest_ratio = 1e60;  // the solver squares it, and has the units to add
+    if (problem.largest_solubility > widest_ratio * values[r]) {
+      throw InputError(fmt::format(
+          "-pde_solubility: {:g} and {:g} differ by more than {:g}. Bring them closer together",
+          values[r], problem.largest_solubility, widest_ratio));
+    }
+    problem.materials[r].solubility = values[r] / problem.largest_solubility;
+  }
 }
 
 }  // namespace vmsdg

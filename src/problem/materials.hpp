@@ -14,4 +14,8 @@ std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& count
                                      FormulaGraph& graph, const std::vector<Setting>& settings,
                                      std::optional<Expr> exact, int radial_power);
 
+/// Gives the problem's materials their -pde_solubility.
+void set_solubilities(const Mesh& mesh, const RegionCounts& counts, const FormulaGraph& graph,
+                      const std::vector<Setting>& settings, Problem& problem);
+
 }  // namespace vmsdg

@@ -71,7 +71,8 @@ Problem linear_surrogate(Problem problem, bool in_time) {
     condition.total = false;
   }
   for (InterfaceCondition& condition : problem.interfaces) {
-    if (condition.contact && condition.contact->uses_time()) condition.contact = Field(1.0);
+    if (condition.two_sided || (condition.contact && condition.contact->uses_time()))
+      condition.contact = Field(1.0);
   }
   return at_time(std::move(problem), 0);
 }
@@ -180,6 +181,7 @@ Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
   if (problem.radial_power > 0) require_radial_mesh(mesh, problem.radial_power);
   set_conditions(mesh, counts, graph, data, problem);
   problem.materials = make_materials(mesh, counts, graph, data, exact, problem.radial_power);
+  set_solubilities(mesh, counts, graph, data, problem);
   for (const Setting& setting : data) {
     if (setting.base == "-pde_point_source")
       problem.point_sources = make_point_sources(mesh, graph, setting);

@@ -13,6 +13,7 @@ namespace vmsdg {
 /// One region of cells.
 struct Material : Law {
   std::optional<Field> initial{};
+  double solubility = 1;  ///< K over the largest K. The activity u/K is what is continuous
 };
 
 /// Its formulas may use t alone.
@@ -39,10 +40,24 @@ struct Problem {
   std::vector<PointSource> point_sources{};
   std::optional<double> mean{};  ///< of u, if no term fixes its level
   int radial_power = 0;          ///< see revolve()
+  double largest_solubility = 1;
   /// The problem as the fine-scale models see it, if that is another.
   std::shared_ptr<const Problem> modelled{};
 
   const Problem& for_models() const { return modelled ? *modelled : *this; }
+  double solubility(const Cell& cell) const { return materials[cell.region].solubility; }
+  /// Whether the solubility differs between materials.
+  bool partitions() const {
+    return std::ranges::any_of(materials, [](const Material& m) { return m.solubility != 1; });
+  }
+  /// The ratio of a cell's u to its neighbour's in equilibrium; 1 on the boundary.
+  double partition(const Mesh& mesh, const Cell& cell, const FaceLink& link) const {
+    return link.on_boundary() ? 1 : solubility(cell) / solubility(mesh.cells[link.neighbour]);
+  }
+  bool has_contact(const FaceLink& link) const {
+    const InterfaceCondition* interface = interface_at(link);
+    return interface != nullptr && interface->contact;
+  }
   /// Null on the boundary and on an ordinary face.
   const InterfaceCondition* interface_at(const FaceLink& link) const {
     const bool acts = !interfaces.empty() && !link.on_boundary() && interfaces[link.region].acts();

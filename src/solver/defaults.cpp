@@ -91,11 +91,11 @@ bool single_precision_suffices(const SolverFacts& facts) {
   const double highest_contrast =
       std::clamp(largest_energy / facts.unknowns / std::pow(regime.largest_stretch, 2),
                  contrasts[0], contrasts[1]);
-  const bool contrast = regime.least_diffusion > 0 &&
-                        regime.most_diffusion > highest_contrast * regime.least_diffusion;
-  return !contrast && !regime.has_patches() && regime.inverse_biot < largest_factor &&
-         regime.largest_stretch < largest_factor && facts.penalty_excess < stiff_penalty &&
-         entries > 1 / range && entries < range;
+  const bool contrast = regime.least_permeability > 0 &&
+                        regime.most_permeability > highest_contrast * regime.least_permeability;
+  return !contrast && regime.least_solubility > 1 / contrasts[1] && !regime.has_patches() &&
+         regime.inverse_biot < largest_factor && regime.largest_stretch < largest_factor &&
+         facts.penalty_excess < stiff_penalty && entries > 1 / range && entries < range;
 }
 
 void choose_precision(SolverSettings& settings, const SolverFacts& facts) {

@@ -65,7 +65,7 @@ class MultigridChooser {
       settings_.choose("-mg_guess_ksp_rtol", "1e-5");  // single precision gives little more
     }
     if (!facts_.downwind && regime_.steps_in_diffusion &&
-        regime_.most_diffusion > isolating_contrast * regime_.least_diffusion)
+        regime_.most_permeability > isolating_contrast * regime_.least_permeability)
       settings_.choose("-pc_mg_cell_constants", "true");
     if (settings_.flag("-pc_mg_cell_constants")) {
       settings_.choose("-mg_constants_pc_type", algebraic_multigrid);

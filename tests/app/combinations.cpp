@@ -124,6 +124,14 @@ const std::vector<Feature>& features() {
       {"flux condition", 0.25},
       {"Robin condition", 0.2, [](Draw&) {}, "Robin"},
       {"Robin condition in u", 0.1, [](Draw&) {}, "Robin"},
+      {"total flux", 0.2,
+       [](Draw& draw) {
+         if (draw.has("flux")) draw.names.insert("total flux under F");
+       },
+       "",
+       [](const Draw& draw) {
+         return !draw.has("-pde_mean") && (draw.d > 1 || !draw.has("flux condition"));
+       }},
 
       option("-dg_method nipg", 0.12, "method"),
       option("-dg_method br2", 0.1, "method"),
@@ -175,6 +183,10 @@ const std::vector<Refusal>& refusals() {
         "-adapt_tolerance 1e-6"},
        "-vms_boundary layer does not go",
        "layers have no liftings, and the others treat them too"},
+      {"-vms_boundary layer",
+       {"total flux under F"},
+       "-vms_boundary layer does not go",
+       "it takes F as a velocity"},
       {"-vms_projector l2",
        {"time", "flux", "diffusion in u", "reaction in u", "Robin condition in u", "-pde_mean"},
        "-vms_projector does not go",
@@ -289,6 +301,8 @@ Words options_of(const Draw& draw, const Truth& truth) {
     line += fmt::format(" -bc_flux {} -pde_mean {}", truth.conducted.text,
                         truth.integral(truth.u) / truth.integral(1));
   }
+  if (draw.has("total flux"))
+    line += " -bc_total_flux_left " + (truth.conducted - truth.with_solution(truth.carried)).text;
   // The flow leaves by these sides, so that the conditions are well posed at any Péclet number.
   const bool radiates = draw.has("Robin condition in u");
   const bool robin = radiates || draw.has("Robin condition");

@@ -4,7 +4,7 @@
 
 #include <catch2/catch.hpp>
 
-#include "support/meshes.hpp"
+#include "support/halves.hpp"
 #include "support/refusal.hpp"
 #include "support/solve.hpp"
 
@@ -13,37 +13,6 @@ using namespace vmsdg::test;
 using Catch::Contains;
 
 namespace {
-
-/// The unit box with the cells `near` and `far` on either side of the faces `seam` at x = ½.
-Words halved_box(Shape shape, int bricks = 2) {
-  SerialMesh mesh = serial_box({.shape = shape, .bricks = bricks});
-  const int first = static_cast<int>(mesh.groups.size());
-  mesh.groups.insert(mesh.groups.end(), {{mesh.dimension, 21, "near"},
-                                         {mesh.dimension, 22, "far"},
-                                         {mesh.dimension - 1, 23, "seam"}});
-  mesh.cell_regions = {{first}, {first + 1}};
-  mesh.face_regions.push_back({first + 2});
-  for (Cell& cell : mesh.cells) {
-    const auto x_of = [&](int v) {
-      return mesh.nodes[cell.first_node + vertex_node(shape, 1, v)][0];
-    };
-    const ReferenceCell& reference = reference_cell(shape);
-    cell.region = 0;
-    for (int v = 0; v < std::ssize(reference.vertices); ++v) cell.region |= x_of(v) > 0.5 ? 1 : 0;
-    for (int f = 0; f < std::ssize(reference.faces); ++f) {
-      if (std::ranges::all_of(reference.faces[f].vertices, [&](int v) { return x_of(v) == 0.5; }))
-        cell.faces[f].region = static_cast<int>(mesh.face_regions.size()) - 1;
-    }
-  }
-  return mesh_option(mesh) +
-         split("-pde_diffusion_far 0.25 -bc_dirichlet_left 10 -bc_dirichlet_right 0");
-}
-
-double out_of(const Report& report, const std::string& material) {
-  const auto found = std::ranges::find(report.interior_flux, material, &InteriorFlux::material);
-  REQUIRE(found != report.interior_flux.end());
-  return found->flux;
-}
 
 /// The halves have the resistances ½ and 2.
 void check_seam(const Words& box) {

@@ -51,6 +51,7 @@ Limiter::Limiter(const WeakForm& form, ValueBounds bounds)
     if (samples.size() == 0) samples = bounded_samples(form, c);
   }
   update_ghosts(capacities_);
+  for (const Cell& cell : mesh.cells) solubilities_.push_back(form.problem().solubility(cell));
 }
 
 void Limiter::update_ghosts(std::vector<double>& by_cell) const {
@@ -108,7 +109,7 @@ void Limiter::share_with_neighbours(std::vector<double>& means) const {
     // A neighbour takes in proportion to its room. One without any passes its part on.
     const auto claim = [&](int taker, double offer) {
       const double room = offer > 0 ? bounds_.high - means[taker] : means[taker] - bounds_.low;
-      return capacities_[taker] *
+      return solubilities_[taker] * capacities_[taker] *
              (std::clamp(room, 0.0, 1e3 * std::abs(offer)) + std::abs(offer) / 8);
     };
     std::vector<double> shares(means.size());

@@ -30,8 +30,9 @@ class Limiter {
   const Space* space_;
   ValueBounds bounds_;
   StarForest ghosts_;
-  std::vector<double> weights_;     ///< of the unknowns in their cell's mean
-  std::vector<double> capacities_;  ///< ∫ m of the owned and ghost cells
+  std::vector<double> weights_;       ///< of the unknowns in their cell's mean
+  std::vector<double> capacities_;    ///< ∫ m of the owned and ghost cells
+  std::vector<double> solubilities_;  ///< likewise
   std::map<std::tuple<Shape, int, bool>, Matrix> samples_;  ///< by shape, order and being affine
 };
 

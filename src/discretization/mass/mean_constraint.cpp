@@ -3,14 +3,16 @@
 #include <fmt/format.h>
 
 #include "discretization/mass/mass.hpp"
+#include "discretization/space/activity.hpp"
 #include "petsc/findings.hpp"
 
 namespace vmsdg {
 
-MeanConstraint::MeanConstraint(const Discretization& dg) : integrals_(dg.space().create_vector()) {
-  const Owned<Vec> one = dg.space().create_vector();
-  check(VecSet(one, 1));
-  Mass(dg.form(), Mass::Weight::one).add_product(1, one, integrals_);
+MeanConstraint::MeanConstraint(const Discretization& dg)
+    : integrals_(dg.space().create_vector()), level_(dg.space().create_vector()) {
+  check(VecSet(level_, 1));
+  Mass(dg.form(), Mass::Weight::one).add_product(1, level_, integrals_);
+  from_activity(dg.space(), dg.problem(), level_);
   check(VecSum(integrals_, &volume_));
   const Regime& regime = dg.regime();
   const double diffusion =
@@ -30,7 +32,9 @@ void MeanConstraint::apply(Vec u, double mean, Vec r) const {
   check(VecAXPY(r, rate_ * (mean_of(u) - mean) - sum / volume_, integrals_));
 }
 
-void MeanConstraint::remove_mean(Vec u) const { check(VecShift(u, -mean_of(u))); }
+void MeanConstraint::remove_mean(Vec u) const {
+  check(VecAXPY(u, -mean_of(u) / mean_of(level_), level_));
+}
 
 double MeanConstraint::excess(Vec residual, Vec load) {
   constexpr double unseen_share = 1e-6;

@@ -23,6 +23,7 @@ class MeanConstraint {
   double mean_of(Vec u) const;
 
   Owned<Vec> integrals_;
+  Owned<Vec> level_;  ///< a uniform activity
   double volume_ = 0;
   double rate_;
 };

@@ -40,7 +40,8 @@ BatchPoints::BatchPoints(const WeakForm& form, const Batch<double>& batch, int f
   }
 }
 
-void BatchPoints::evaluate_field(const Field& field, const Pack* u, Pack* values) const {
+void BatchPoints::evaluate_field(const Field& field, const Pack* u, const Pack* other,
+                                 Pack* values) const {
   // Packs are arrays of doubles, so one call serves all lanes.
   Points points{.count = static_cast<std::size_t>(count_) * lanes<double>,
                 .state = reinterpret_cast<const double*>(u)};
@@ -48,6 +49,7 @@ void BatchPoints::evaluate_field(const Field& field, const Pack* u, Pack* values
     (i < 3 ? points.position[i] : points.normal[i - 3]) =
         reinterpret_cast<const double*>(&world_[i * count_]);
   }
+  if (other != nullptr) points.normal.fill(reinterpret_cast<const double*>(other));
   field.try_evaluate(points, {reinterpret_cast<double*>(values), points.count});
 }
 

@@ -31,25 +31,25 @@ class BatchPoints {
   Pack normal(int q, int i) const { return inverse(q, dimension_, i); }
 
   /// In each lane, the values of field_of(its region) for the state `u`; zero without a region.
-  /// Values that are not finite stay in place.
+  /// Values that are not finite stay in place. `other` is a contact's u_other.
   template <class FieldOf>
-  void evaluate(const Regions& regions, const FieldOf& field_of, const Pack* u,
-                Pack* values) const {
+  void evaluate(const Regions& regions, const FieldOf& field_of, const Pack* u, Pack* values,
+                const Pack* other = nullptr) const {
     if (regions[0] >= 0 && std::ranges::count(regions, regions[0]) == lanes<double>)
-      return evaluate_field(field_of(regions[0]), u, values);
+      return evaluate_field(field_of(regions[0]), u, other, values);
     std::fill_n(values, count_, Pack{});
     thread_local std::vector<Pack> all;
     all.resize(count_);
     for (int lane = 0, evaluated = -1; lane < lanes<double>; ++lane) {
       if (regions[lane] < 0) continue;
       if (std::exchange(evaluated, regions[lane]) != regions[lane])
-        evaluate_field(field_of(regions[lane]), u, all.data());
+        evaluate_field(field_of(regions[lane]), u, other, all.data());
       for (int q = 0; q < count_; ++q) values[q][lane] = all[q][lane];
     }
   }
 
  private:
-  void evaluate_field(const Field& field, const Pack* u, Pack* values) const;
+  void evaluate_field(const Field& field, const Pack* u, const Pack* other, Pack* values) const;
 
   int count_ = 0;
   int dimension_;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "problem/contact.hpp"
+
 namespace vmsdg {
 
 Laws::Laws(const Problem& problem) : uses(dependence_of(problem)) {
@@ -21,6 +23,11 @@ Laws::Laws(const Problem& problem) : uses(dependence_of(problem)) {
     boundaries.emplace_back(Law{.reaction = rate, .source = supply});
     dirichlet.emplace_back();
     if (condition.kind == BoundaryCondition::Kind::dirichlet) dirichlet.back() = condition.value;
+  }
+  for (const InterfaceCondition& condition : problem.interfaces) {
+    const Field contact = condition.two_sided.value_or(Field());
+    contacts.push_back({contact, contact.slope()});
+    use_position |= condition.two_sided && contact_at(contact, nullptr).uses_position();
   }
 }
 

@@ -26,6 +26,7 @@ struct Laws {
   std::vector<Part> materials;
   std::vector<Part> boundaries;                 ///< with only a loss
   std::vector<std::optional<Field>> dirichlet;  ///< their data
+  std::vector<std::array<Field, 2>> contacts;   ///< H(u, u_other) and its derivative by u
 };
 
 }  // namespace vmsdg

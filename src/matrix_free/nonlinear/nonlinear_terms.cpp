@@ -88,6 +88,7 @@ void NonlinearTerms::set_linearisation_point(const WeakForm& form, const Operato
   laws_.emplace(form.problem());
   if (first || (laws_->use_position && !had_places)) lay_out(form);
   laws_->use_position |= had_places;
+  survey_interfaces(form);
   if (laws_->uses.coefficients_of_state()) run(Pass::point, state, nullptr);
 }
 
@@ -105,6 +106,7 @@ void NonlinearTerms::linearise(Vec u, bool lags_diffusion) {
   const LogEvent event("DGLinearise");
   place_tables();
   run(Pass::jacobian, u, nullptr);
+  if (solubilities_ != nullptr) scale_tables();
   complete_face_tables();
   linearised_ = true;
 }
@@ -113,7 +115,8 @@ void NonlinearTerms::add_product(Vec x, Vec y) {
   if (!linearised_) return;
   const LogEvent event("DGNonlinearMult");
   if (image_ == nullptr) image_ = jacobian_.space().create_vector();
-  jacobian_.multiply(x, image_);
+  if (solubilities_ != nullptr) check(VecPointwiseDivide(activity_, x, solubilities_));
+  jacobian_.multiply(solubilities_ != nullptr ? Vec(activity_) : x, image_);
   check(VecAXPY(y, 1, image_));
 }
 
@@ -121,6 +124,7 @@ std::vector<FaceNumbers> NonlinearTerms::fluxes(const Discretization& dg, Vec u)
   NonlinearTerms terms(dg);
   terms.laws_.emplace(dg.problem());
   terms.lay_out(dg.form());
+  terms.survey_interfaces(dg.form());
   return terms.fluxes(u);
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <vector>
 
@@ -13,7 +14,8 @@ namespace vmsdg {
 
 /// What a nonlinear residual has beyond the weak form whose coefficients are those at the
 /// linearisation point u*:
-///     N(ū) = (∇w, δν ∇ū − F) + (w, δloss) + ⟨[w], F̂ − {δν ∇ū}·n⟩ + ⟨w, δloss⟩ on the boundary,
+///     N(ū) = (∇w, δν ∇ū − F) + (w, δloss) + ⟨[w], F̂ − {δν ∇ū}·n⟩ + ⟨w, δloss⟩ on the boundary
+///            + ⟨[w], δH [ū/K]⟩ on contacts,
 /// where δ is the change from u* to ū. The penalty, the weights of the average, the liftings and
 /// the symmetry term stay those of u*. Collective throughout.
 class NonlinearTerms {
@@ -54,10 +56,19 @@ class NonlinearTerms {
     Pack prescribed{};                    ///< one where that is a flux condition
     Pack depth{};  ///< FreeInflow::depth() where it is, and the material has F; else zero
   };
+  /// A batch's face at which some lane has a contact in u, or another solubility beyond.
+  struct Interface {
+    Pack partition = Pack{} + 1;      ///< Problem::partition()
+    Pack bonded{};                    ///< one where that is not 1, and there is no contact
+    BatchPoints::Regions contacts{};  ///< of those in u; else −1
+    Packs shares{}, transfer{};       ///< this side's of FaceTerms, at u*
+  };
   struct BatchSites {
     std::vector<Site> sites;      ///< the faces, and then the cells
     std::size_t first_point = 0;  ///< in the arrays over all face points
     Packs tables{};               ///< in one piece, to be asked for ahead
+    Pack solubility = Pack{} + 1;
+    std::map<int, Interface> interfaces{};  ///< by face
   };
 
   void lay_out(const WeakForm& form);
@@ -68,6 +79,11 @@ class NonlinearTerms {
     return uses.diffusion_of_state || (uses.flux && batch.on_boundary) ? dimension_ + 3 : 0;
   }
   void place_tables();
+  void survey_interfaces(const WeakForm& form);
+  /// Adds this side's half of δH [ū/K] to `parts_`, or its derivatives.
+  void add_contact(Pass pass, const BatchSites& batch, int face, std::size_t first);
+  /// Makes the Jacobian's tables act on the activity, as those of the linear operator do.
+  void scale_tables();
   void run(Pass pass, Vec u, Vec r);
   void find_states_beyond(const double* u);
   void share_flux();
@@ -108,6 +124,8 @@ class NonlinearTerms {
   std::vector<BatchSites> batches_;
   GodunovFlux godunov_;
   Owned<Vec> image_;
+  double largest_solubility_ = 1;
+  Owned<Vec> solubilities_, activity_;  ///< by unknown; null if they are all the same
 
   // At all face points. A side's `parts_` of the flux, less those beyond, are the whole. For the
   // Jacobian they are its derivatives by ū and by ū⁺.

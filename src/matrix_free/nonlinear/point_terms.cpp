@@ -186,10 +186,17 @@ void NonlinearTerms::visit_face(Pass pass, std::size_t number, int face) {
   std::fill_n(part, count, Pack{});
   if (jacobian) std::fill_n(by_other, count, Pack{});
 
+  const auto found = batches_[number].interfaces.find(face);
+  const Interface* interface =
+      found == batches_[number].interfaces.end() ? nullptr : &found->second;
+  // See State.
+  const Pack mean_share =
+      interface != nullptr ? interface->partition / (1 + interface->partition) : Pack{} + 0.5;
+
   const bool diffuses = uses.diffusion_of_state && pass != Pass::flux;
   if (diffuses) {
     state_.resize(count);
-    for (int q = 0; q < count; ++q) state_[q] = (own[q] + other[q]) / 2;
+    for (int q = 0; q < count; ++q) state_[q] = (own[q] + other[q]) * mean_share;
     change_diffusion(pass, site, state_.data());
   }
   if (diffuses && pass != Pass::point) {
@@ -204,7 +211,7 @@ void NonlinearTerms::visit_face(Pass pass, std::size_t number, int face) {
       for (int i = 0; i < D; ++i)
         part[q] += weights.at(q)[0] * at.scale(q) * conormal[i] * gradient[i];
       if (!jacobian) continue;
-      by_other[q] = part[q] /= 2;
+      by_other[q] = part[q] *= mean_share;
       Pack* entry = &site.tables[static_cast<std::size_t>(q) * width];
       const PackVector<D> changed = times_tensor<D>(change_, count, q, normal);
       for (int a = 0; a < D; ++a) entry[a] = pulled_back<D>(at, q, a, changed);
@@ -218,15 +225,28 @@ void NonlinearTerms::visit_face(Pass pass, std::size_t number, int face) {
     for (int q = 0; pass != Pass::point && q < count; ++q)
       part[q] += (1 + site.natural * added.at(q)[0]) * at.scale(q) * loss_[q];
   }
+  if (interface != nullptr && uses.contact_of_state && (jacobian || pass == Pass::residual))
+    add_contact(pass, batches_[number], face, first);
   if (uses.flux && pass != Pass::point) {
     const auto flux = [&](bool slope, const Pack* u, Pack* values) {
       normal_flux(at, slope, u, values);
     };
+    // Between solubilities, each side takes the activity beyond as a u of its own.
+    Pack ratio = Pack{} + 1;
+    if (interface != nullptr) {
+      ratio = interface->bonded > 0 ? interface->partition : ratio;
+      state_.resize(count);
+      for (int q = 0; q < count; ++q) {
+        state_[q] = ratio * other[q];
+        shares_[first + q] = interface->bonded > 0 ? interface->shares[q] : shares_[first + q];
+      }
+      other = state_.data();
+    }
     godunov_.compute(std::ref(flux), count, own, other);
     for (int q = 0; q < count; ++q) {
       const Pack weight = (1 - site.total) * shares_[first + q] * at.scale(q);
       part[q] += weight * (jacobian ? godunov_.by_own[q] : godunov_.value[q]);
-      if (jacobian) by_other[q] += weight * godunov_.by_other[q];
+      if (jacobian) by_other[q] += weight * ratio * godunov_.by_other[q];
     }
     if (batch.faces[face].boundary != 0) hold_inflow(pass, batch, face, site, own, part);
   }

@@ -4,6 +4,7 @@
 
 #include "discretization/assembly.hpp"
 #include "discretization/load.hpp"
+#include "discretization/space/activity.hpp"
 #include "matrix_free/fill_tables.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
@@ -123,14 +124,18 @@ void LinearSystem::residual(Vec u, Vec f) const {
 }
 
 void LinearSystem::to_coarse_scales(Vec unknowns) const {
+  from_activity(form().space(), form().problem(), unknowns);
   if (method_) method_->to_coarse_scales(Quantity::values, unknowns);
 }
 
 Vec LinearSystem::as_unknowns(Quantity quantity, Vec coarse) {
-  if (!method_ || !method_->has_own_unknowns()) return coarse;
+  const bool own = method_ && method_->has_own_unknowns();
+  const bool scales = quantity != Quantity::residual && form().problem().partitions();
+  if (!own && !scales) return coarse;
   if (unknowns_ == nullptr) unknowns_ = form().space().create_vector();
   check(VecCopy(coarse, unknowns_));
-  method_->to_unknowns(quantity, unknowns_);
+  if (own) method_->to_unknowns(quantity, unknowns_);
+  if (scales) to_activity(form().space(), form().problem(), unknowns_);
   return unknowns_;
 }
 

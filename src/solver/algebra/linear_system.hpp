@@ -7,9 +7,9 @@
 
 namespace vmsdg {
 
-/// The discrete equation A q = b, whose unknowns q are ū unless its method has its own. Its
-/// matrices and its load stay the same objects when it is updated, so a solver may hold them.
-/// Collective throughout.
+/// The discrete equation A q = b, whose unknowns q are ū unless its method has its own, or they are
+/// the activity ū/K. Its matrices and its load stay the same objects when it is updated, so a
+/// solver may hold them. Collective throughout.
 class LinearSystem {
  public:
   /// `with_single` also builds the operator in single precision, for preconditioners.

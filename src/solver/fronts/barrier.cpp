@@ -40,6 +40,8 @@ std::vector<Field> outward_terms(const Problem& problem) {
       for (const double side : {-1.0, 1.0}) add_loss({{}, condition.value + Field(side) * carried});
     }
   }
+  // Only zero is in equilibrium with itself between two solubilities.
+  if (problem.partitions()) terms.insert(terms.end(), {u, Field() - u});
   for (const InterfaceCondition& face : problem.interfaces) add_loss({{}, face.source});
   for (const PointSource& point : problem.point_sources) add_loss({{}, point.strength});
   return terms;

@@ -59,7 +59,26 @@ Problem diffusion_alone(const Problem& given) {
     condition.kind = BoundaryCondition::Kind::flux;
     condition.value = condition.transfer = {};
   }
+  for (InterfaceCondition& condition : problem.interfaces) {
+    if (condition.contact) condition = {Field(), {}, {}, true};
+  }
   return problem;
+}
+
+bool has_contact(const Problem& problem) {
+  return std::ranges::any_of(
+      problem.interfaces, [](const InterfaceCondition& face) { return face.contact.has_value(); });
+}
+
+/// Whether some H stands for a perfect contact. Taken literally, it would cost all the digits.
+bool has_stiff_contact(const Discretization& base, const Problem& given) {
+  constexpr double stiffest = 1e8;  // over ν/h
+  const double diffusion = base.regime().most_diffusion;
+  return diffusion > 0 &&
+         std::ranges::any_of(given.interfaces, [&](const InterfaceCondition& face) {
+           return face.contact &&
+                  face.contact->constant().value_or(0) * base.mesh().h > stiffest * diffusion;
+         });
 }
 
 }  // namespace
@@ -69,13 +88,13 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
   const bool switches = std::ranges::any_of(given.materials, [](const Law& law) {
     return std::ranges::any_of(law.diffusion, switches_with_state);
   });
-  const bool has_contact = std::ranges::any_of(
-      given.interfaces, [](const InterfaceCondition& face) { return face.contact.has_value(); });
   if (!switches) return nullptr;
+  const bool stiff = has_stiff_contact(base, given);
   const ValueRange data = range_of_data(base.mesh(), base.given(), course);
   const bool modelled = !base.methods().empty() || base.scheme().has_subgrid_model();
-  auto factored =
-      has_contact || modelled ? std::nullopt : factor_diffusion(base.mesh(), given, data);
+  auto factored = stiff || given.partitions() || modelled
+                      ? std::nullopt
+                      : factor_diffusion(base.mesh(), given, data);
   // Liftings would lift the jump of ψ at a seam.
   if (factored && (factored->common || !base.scheme().traits.lifted)) {
     Problem linear = diffusion_alone(given);
@@ -86,10 +105,11 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
     return std::make_unique<KirchhoffDiffusion>(base, std::move(linear), std::move(*factored));
   }
   if (has_threshold(base.mesh(), given, data)) {
-    const char* advice = has_contact ? "Put a thin layer of cells in place of the contact"
-                         : modelled  ? "Leave out the -vms_ options"
-                         : factored  ? "Use -dg_method ip"
-                                     : "Write it as one formula in u alone times others without u";
+    const char* advice = stiff ? "Leave out the -bc_contact that is as good as perfect"
+                         : given.partitions() ? "Solve for u/K in place of -pde_solubility"
+                         : modelled           ? "Leave out the -vms_ options"
+                         : factored           ? "Use -dg_method ip"
+                                    : "Write it as one formula in u alone times others without u";
     warn(Concern::scheme,
          std::string("-pde_diffusion switches off for some u, and in this form the front there may "
                      "be unstable or misplaced, so u may be far off. ") +
@@ -101,7 +121,11 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
 
 Problem KirchhoffDiffusion::rest_of(Problem problem) {
   for (Law& law : problem.materials) law.diffusion = {Field()};
-  problem.interfaces.clear();
+  for (InterfaceCondition& condition : problem.interfaces) {
+    condition.source = {};
+    condition.literal = true;
+  }
+  if (!has_contact(problem)) problem.interfaces.clear();
   const bool flows = has_flow(problem);
   for (BoundaryCondition& condition : problem.boundaries) {
     // Without ν, FreeInflow would take Robin's condition at an inlet to say that u = G.
@@ -116,6 +140,7 @@ Problem KirchhoffDiffusion::restored(Problem rest, const Problem& whole) {
   for (std::size_t region = 0; region < rest.materials.size(); ++region)
     rest.materials[region].diffusion = whole.materials[region].diffusion;
   rest.interfaces = whole.interfaces;
+  for (InterfaceCondition& condition : rest.interfaces) condition.literal = true;
   return rest;
 }
 
@@ -175,7 +200,7 @@ void KirchhoffDiffusion::linearise(Vec u) {
 }
 
 std::unique_ptr<PotentialScaling> KirchhoffDiffusion::make_scaling(const Problem& given) const {
-  if (seams_ || has_flow(given)) return nullptr;
+  if (seams_ || has_flow(given) || has_contact(given)) return nullptr;
   return std::make_unique<PotentialScaling>(dg_->form(), potential_);
 }
 

@@ -12,7 +12,8 @@ namespace vmsdg {
 
 /// The diffusion of a problem with ν = K(x, t) k(u), as the linear weak form of K for the Potential
 /// ψ, whose gradient is k∇u. It is continuous in ū where k jumps, and lets a front enter where k is
-/// zero. It has the Dirichlet data and the sources on faces. Collective throughout.
+/// zero. It has the Dirichlet data and the sources on faces, and contacts stay with ū. Collective
+/// throughout.
 class KirchhoffDiffusion {
  public:
   /// Null unless ν switches with u and can be factored so, and the scheme allows. It warns if a
@@ -35,7 +36,7 @@ class KirchhoffDiffusion {
   /// Outwards, through the faces of the owned cells.
   std::vector<FaceNumbers> fluxes(Vec u);
 
-  /// Null where that would not help: with a flow or with seams.
+  /// Null where that would not help: with a flow, seams or contacts.
   std::unique_ptr<PotentialScaling> make_scaling(const Problem& given) const;
 
   // As of the last residual.

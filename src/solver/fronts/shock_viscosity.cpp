@@ -43,9 +43,11 @@ ShockViscosity::ShockViscosity(const Discretization& base)
     for (int f = 0; f < batch.evaluator->faces(); ++f) {
       Pack couples{};
       for (int lane = 0; lane < batch.count; ++lane) {
-        const FaceLink& link = base.mesh().cells[batch.first_cell + lane].faces[f];
-        const InterfaceCondition* interface = base.given().interface_at(link);
-        couples[lane] = link.on_boundary() || (interface != nullptr && interface->contact) ? 0 : 1;
+        const Cell& cell = base.mesh().cells[batch.first_cell + lane];
+        const FaceLink& link = cell.faces[f];
+        const bool jumps =
+            base.given().has_contact(link) || base.given().partition(base.mesh(), cell, link) != 1;
+        couples[lane] = link.on_boundary() || jumps ? 0 : 1;
       }
       const auto weights = weights_of(face_points(batch.shape, f, base.form().rules().face));
       for (const double weight : weights)

@@ -29,9 +29,10 @@ void add_streamline_diffusion(const WeakForm& form, int cell, double share, Cell
   const Point velocity = vector_at(terms.velocity, 0);
   const double tau =
       std::max(0.0, 1 / rate - diffusion_along(terms.nu, 0, velocity, d) / dot(velocity, velocity));
+  const double weight = form.problem().solubility(c) * terms.mapping.weight(0);
   for (int i = 0; i < element.rows(); ++i) {
     for (int j = 0; j < element.rows(); ++j)
-      element(i, j) += share * tau * terms.mapping.weight(0) * slopes[i] * slopes[j];
+      element(i, j) += share * tau * weight * slopes[i] * slopes[j];
   }
 }
 

@@ -10,11 +10,6 @@ namespace {
 
 constexpr std::int64_t no_sector = std::numeric_limits<std::int64_t>::max();
 
-bool is_contact(const WeakForm& form, const FaceLink& link) {
-  const InterfaceCondition* condition = form.problem().interface_at(link);
-  return condition != nullptr && condition->contact;
-}
-
 /// The contacts part the cells around a vertex into sectors. For each vertex of each cell, finds
 /// the lowest number of a cell in its sector that has a contact there.
 std::array<std::vector<std::int64_t>, max_vertices> find_sectors(const WeakForm& form) {
@@ -27,7 +22,7 @@ std::array<std::vector<std::int64_t>, max_vertices> find_sectors(const WeakForm&
     bool changed = false;
     for (int f = 0; f < std::ssize(c.links()); ++f) {
       const FaceLink& link = c.faces[f];
-      const bool contact = is_contact(form, link);
+      const bool contact = form.problem().has_contact(link);
       if (!contact &&
           (link.on_boundary() || (!near[link.neighbour] && link.neighbour < mesh.owned)))
         continue;
@@ -87,7 +82,7 @@ Owned<Mat> contact_matrix(const WeakForm& form, const ContinuousSpace& space) {
     for (int cell = 0; cell < mesh.owned; ++cell) {
       for (int f = 0; f < std::ssize(mesh.cells[cell].links()); ++f) {
         const FaceLink& link = mesh.cells[cell].faces[f];
-        if (!is_contact(form, link)) continue;
+        if (!form.problem().has_contact(link)) continue;
         form.face_terms(cell, f, form.rules().face, terms, true);
         const PointSet& points = terms.own.mapping.set();
         for (int side = 0; side < 2; ++side) {
@@ -102,7 +97,7 @@ Owned<Mat> contact_matrix(const WeakForm& form, const ContinuousSpace& space) {
             rows.push_back(static_cast<PetscInt>(globals[cells.offset(cell) + k % block.rows()]));
             columns.push_back(static_cast<PetscInt>(
                 globals[cells.offset(side == 0 ? cell : link.neighbour) + k / block.rows()]));
-            entries.push_back(block(k));
+            entries.push_back(form.problem().solubility(mesh.cells[cell]) * block(k));
           }
         }
       }

@@ -16,7 +16,7 @@ bool lacks_operator(const Problem& problem) {
   const auto is_idle = [](const Law& law) {
     return law.velocity.empty() && law.flux.empty() && law.reaction.is_zero();
   };
-  return std::ranges::all_of(problem.materials, is_idle) &&
+  return problem.interfaces.empty() && std::ranges::all_of(problem.materials, is_idle) &&
          std::ranges::all_of(problem.boundaries, &Field::is_zero, &BoundaryCondition::transfer);
 }
 

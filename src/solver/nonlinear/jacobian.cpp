@@ -4,6 +4,7 @@
 
 #include <limits>
 
+#include "discretization/space/activity.hpp"
 #include "petsc/findings.hpp"
 #include "petsc/log.hpp"
 #include "solver/algebra/shell.hpp"
@@ -45,19 +46,33 @@ Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings
               equation.uses().nonlinear() || equation.uses().coefficients_in_time
                   ? OperatorKind::general
                   : OperatorKind::symmetric) {
+  if (scaled_ != nullptr && (settings.flag("-snes_mf") || settings.flag("-snes_mf_operator"))) {
+    throw InputError(
+        "-snes_mf and -snes_mf_operator do not go with -pde_solubility: their differences are in "
+        "u, "
+        "and the linear solver works in u/K. Leave them out, as the Jacobian is exact");
+  }
   solver_.serve(snes, [this](Vec b, Vec x) { return solve(b, x); });
 }
 
 Mat Jacobian::operator_for_solver() {
-  if (!scaling_) return matrix_;
+  if (!scaling_ && !equation_->base().given().partitions()) return matrix_;
   const Space& space = equation_->base().space();
   unscaled_ = space.create_vector();
-  scaled_ = shell_matrix(space.mesh().comm, "matrix-free Jacobian, for Kirchhoff's potential",
+  scaled_ = shell_matrix(space.mesh().comm,
+                         scaling_ ? "matrix-free Jacobian, for Kirchhoff's potential"
+                                  : "matrix-free Jacobian, for the activity",
                          space.owned_size(), space.block_size(), [this](Vec x, Vec y) {
-                           scaling_->to_state(x, unscaled_);
+                           unscale(x);
                            multiply(unscaled_, y);
                          });
   return scaled_;
+}
+
+void Jacobian::unscale(Vec x) {
+  if (scaling_) return scaling_->to_state(x, unscaled_);
+  check(VecCopy(x, unscaled_));
+  from_activity(equation_->base().space(), equation_->base().given(), unscaled_);
 }
 
 /// SNES asks for a product after a failed line search too, at a u that a formula may refuse.
@@ -80,6 +95,8 @@ void Jacobian::update(Vec u, double shift, double moved, double reduction) {
   if (changed) mark_changed(matrix_);
   if (scaling_) {
     scaling_->update(shift);
+    mark_changed(scaled_);
+  } else if (changed && scaled_ != nullptr) {
     mark_changed(scaled_);
   }
   lags_ |= changed;
@@ -173,8 +190,8 @@ bool Jacobian::solve(Vec b, Vec x) {
     return false;  // the next update() says why
   }
   if (!solved) ++failures_;
-  if (scaling_) {
-    scaling_->to_state(x, unscaled_);
+  if (scaled_ != nullptr) {
+    unscale(x);
     check(VecCopy(unscaled_, x));
   }
   const double iterations = solver_.iterations() - before;

@@ -28,13 +28,15 @@ class Jacobian {
   void multiply(Vec x, Vec y);
   bool solve(Vec b, Vec x);
   Mat operator_for_solver();
+  /// Puts the change of u for the solver's unknowns into `unscaled_`.
+  void unscale(Vec x);
   void refresh(Vec u);
 
   SNES snes_;
   Equation* equation_;
   Owned<Mat> matrix_;
-  std::unique_ptr<PotentialScaling> scaling_;  ///< null if the solver's unknown is the change of u
-  Owned<Mat> scaled_;                          ///< the solver's operator, with that
+  std::unique_ptr<PotentialScaling> scaling_;  ///< null unless the solver's unknown is a potential
+  Owned<Mat> scaled_;                          ///< the solver's operator for that or the activity
   Owned<Vec> unscaled_;
   LinearSolver solver_;
   double shift_ = 0;

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 
+#include "discretization/space/activity.hpp"
 #include "petsc/compat.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/nonlinear/homotopy.hpp"
@@ -29,6 +30,13 @@ double size_of_variation(Vec u) {
   check(VecMax(u, nullptr, &most));
   return std::max(
       {most - least, 1e-3 * std::max(most, -least), std::numeric_limits<double>::min()});
+}
+
+double relative_change(const Discretization& dg, Vec change, Vec u) {
+  const double plain = norm_of(change, NORM_INFINITY) / size_of_variation(u);
+  if (!dg.given().partitions()) return plain;
+  return std::max(plain, norm_of(activity_of(dg.space(), dg.given(), change), NORM_INFINITY) /
+                             size_of_variation(activity_of(dg.space(), dg.given(), u)));
 }
 
 Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Goal goal,
@@ -205,7 +213,7 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
   check(SNESGetLineSearch(snes_, &search));
   check(SNESLineSearchGetLambda(search, &damping));
   const double before =
-      std::exchange(step_, norm_of(update, NORM_INFINITY) / size_of_variation(u) / damping);
+      std::exchange(step_, relative_change(equation_->base(), update, u) / damping);
   gain_ = std::max(gain_, step_ / last_norm);
   error_ = step_ * std::min(std::max({fall_, step_, jacobian_.reduction()}), 1.0);
   // The line search leaves u as it is if a step of round-off does not lower the residual.
@@ -222,7 +230,7 @@ bool Newton::follow(Vec after) {
   if (difference_ == nullptr) check(VecDuplicate(after, difference_.out()));
   check(VecWAXPY(difference_, -1, equation_->linearisation_point(), after));
   const double longest = equation_->follows_state() ? 0 : goal_.longest_lag;
-  if (!(norm_of(difference_, NORM_INFINITY) > longest * size_of_variation(after))) return false;
+  if (!(relative_change(equation_->base(), difference_, after) > longest)) return false;
   equation_->set_linearisation_point(after);
   return true;
 }

@@ -110,7 +110,7 @@ class NonlinearSolver {
     double last = std::numeric_limits<double>::infinity();
     for (int round = 0; round < most_settlings && iterate(settling_goal, iterations); ++round) {
       check(VecWAXPY(change, -1, equation_.linearisation_point(), u_));
-      const double moved = norm_of(change, NORM_INFINITY) / size_of_variation(u_);
+      const double moved = relative_change(equation_.base(), change, u_);
       is_linearised_at_answer_ = moved <= 10 * settling_goal.error;
       if (is_linearised_at_answer_) return true;
       if (moved > std::exchange(last, moved) / 2) return moved < noise_in_state;
@@ -162,8 +162,7 @@ class NonlinearSolver {
       }
       shift /= fall < 0.05 ? 10 : fall < 0.3 ? 2 : 1;
       check(VecWAXPY(change, -1, before_, u_));
-      const double last =
-          std::exchange(moved, norm_of(change, NORM_INFINITY) / size_of_variation(u_));
+      const double last = std::exchange(moved, relative_change(dg, change, u_));
       if (settled && moved <= 10 * settling_goal.error) return true;
       if (shift < slowest && std::exchange(may_accelerate, false)) {
         accelerate_picard();

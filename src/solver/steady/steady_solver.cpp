@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/words.hpp"
+#include "discretization/space/activity.hpp"
 #include "petsc/array.hpp"
 #include "petsc/findings.hpp"
 #include "problem/dependence.hpp"
@@ -67,7 +68,10 @@ Outcome SteadySolver::solve_linear(const DiscreteFunction* guess) {
   // SNES wants the negative of a correction. From u = 0, the KSP is given A ū = b itself.
   linear_.serve(snes, [&](Vec f, Vec step) {
     if (!is_zero(u)) return linear_.solve(f, step, linear_.tolerances());
-    if (guess != nullptr) std::ranges::copy(guess->owned(), WriteArray(step).data());
+    if (guess != nullptr) {
+      std::ranges::copy(guess->owned(), WriteArray(step).data());
+      to_activity(space, discretization_->problem(), step);
+    }
     const bool solved = linear_.solve_system(step, guess != nullptr);
     check(VecScale(step, -1));
     return solved;
@@ -118,6 +122,7 @@ Owned<Vec> SteadySolver::solve_for(Vec load, double tolerance) {
   Owned<Vec> x = dg.space().create_vector();
   if (!is_zero(load) && !linear_.solve(load, x, {tolerance, 0}))
     throw ConvergenceError("for the error estimate, " + linear_.take_record().failure);
+  from_activity(dg.space(), dg.problem(), x);
   if (level_) level_->remove_mean(x);
   return x;
 }

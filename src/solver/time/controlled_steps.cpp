@@ -5,6 +5,7 @@
 #include "petsc/array.hpp"
 #include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/time/activity_tolerance.hpp"
 #include "solver/time/fastest_rate.hpp"
 #include "solver/time/field_frames.hpp"
 #include "solver/time/local_features.hpp"
@@ -68,6 +69,7 @@ class ControlledSteps final : public StepControl {
         variation_(variation_of(u, u)),
         tolerance_(time, variation_, integrator.method().rates.fastest),
         last_event_(now.time) {
+    if (dg.given().partitions() && !time.absolute_tolerance) activity_.emplace(dg);
     const double duration = time.final - now.time;
     const double speed = expect_change(now.time, duration);
     const double scale = tolerance_.scale();
@@ -145,12 +147,18 @@ class ControlledSteps final : public StepControl {
   /// A step that fails again and again may lack a scale, as where data set a uniform u in motion.
   Integrator::Step attempt(double time, double length) {
     int rejections = 0;
-    integrator_->set_tolerance(tolerance_.error());
+    if (activity_) activity_->include(u_);
+    set_tolerance();
     return integrator_->step(time, length, [&] {
       if (++rejections != 2) return;
       expect_change(time + length, length);
-      integrator_->set_tolerance(tolerance_.error());
+      set_tolerance();
     });
+  }
+
+  void set_tolerance() {
+    const double error = tolerance_.error();
+    integrator_->set_tolerance(error, activity_ ? activity_->errors(error) : nullptr);
   }
 
   /// Tells the tolerance how far the data of a time are sure to move u: at its speed, until the
@@ -164,6 +172,7 @@ class ControlledSteps final : public StepControl {
     if (speed == 0 || !std::isfinite(speed)) return 0;
     constexpr double caution = 10;
     double response = 1 / std::max(integrator_->method().rates.fastest, 1 / duration);
+    if (activity_) activity_->include(rate, response / caution);
     // That is a rough guess, so it gives way to a range that u has, beyond round-off.
     if (1e-5 * speed * response / caution < variation_.range()) return speed;
     equation.linearise(u_);
@@ -221,6 +230,7 @@ class ControlledSteps final : public StepControl {
   SourcePaths paths_;
   Variation variation_;
   Tolerance tolerance_;
+  std::optional<ActivityTolerance> activity_;
   double last_event_;  ///< when the data last cut a step short
   Pace pace_;
 

@@ -192,8 +192,8 @@ void Integrator::notice_change() {
   if (controls_error_ || method_.type != TSBDF) restart();
 }
 
-void Integrator::set_tolerance(double error) {
-  check(TSSetTolerances(ts_, error, nullptr, 0, nullptr));
+void Integrator::set_tolerance(double error, Vec by_unknown) {
+  check(TSSetTolerances(ts_, error, by_unknown, 0, nullptr));
 }
 
 double Integrator::longest_step() const {

@@ -42,7 +42,8 @@ class Integrator {
   /// u at the start of the last step.
   Vec before() const { return before_; }
 
-  void set_tolerance(double error);
+  /// `by_unknown` may be null. If not, it holds instead.
+  void set_tolerance(double error, Vec by_unknown = nullptr);
   bool controls_error() const { return controls_error_; }
   double longest_step() const;  ///< -ts_adapt_dt_max
   void count_from(int steps);
