@@ -31,7 +31,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     }
   }
   try {
-    if (vmsdg::parse_rising_column(bytes, "fuzz").empty()) std::abort();
+    if (vmsdg::parse_first_column(bytes, "fuzz").empty()) std::abort();
   } catch (const vmsdg::InputError&) {
     return 0;
   }

@@ -78,9 +78,9 @@ TEST_CASE("Thousands are never taken for decimals in silence") {
 
 TEST_CASE("A single column may have decimal commas") {
   for (const char* text : {"t\n0,5\n2,5\n", "0.5\n2.5\n", "t,u\n0.5,1\n2.5,3\n", "0,5;1\n2,5;2\n"})
-    CHECK(parse_rising_column(text, "t.csv") == Numbers{0.5, 2.5});
-  CHECK(parse_rising_column("t,u\n0,5\n2,5\n", "t.csv") == Numbers{0, 2});
-  CHECK_THAT(refusal_of([] { parse_rising_column("0,5\n2,5\n", "t.csv"); }),
+    CHECK(parse_first_column(text, "t.csv") == Numbers{0.5, 2.5});
+  CHECK(parse_first_column("t,u\n0,5\n2,5\n", "t.csv") == Numbers{0, 2});
+  CHECK_THAT(refusal_of([] { parse_first_column("0,5\n2,5\n", "t.csv"); }),
              Contains("one number or two"));
 }
 

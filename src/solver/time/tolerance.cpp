@@ -43,7 +43,7 @@ double Tolerance::error() const {
 double Tolerance::share_of_data() const {
   constexpr double leeway = 3;  // the data's errors have either sign, and do not add up
   const double share = settings_->relative_tolerance.value_or(default_share);
-  return (getenv("LEE") ? atof(getenv("LEE")) : leeway) *
+  return leeway *
          (scale() > 0 && (share == 0 || error() < share * scale()) ? error() / scale() : share);
 }
 

@@ -38,7 +38,7 @@ TEST_CASE("a step ends at a jump in the data") {
   const Mesh mesh = box({.shape = Shape::segment, .bricks = 2});
   const TimeEvents events(problem_for(mesh, "-ts_max_time 10 -bc_dirichlet 0 -pde_source t>3.7"), 0,
                           10);
-  CHECK(events.longest_step(0, 2) == 2);
-  CHECK(events.longest_step(4, 5) == 5);
-  CHECK(2 + events.longest_step(2, 5) == Approx(3.7).margin(1e-7));
+  CHECK(events.longest_step(0, 2, 0) == 2);
+  CHECK(events.longest_step(4, 5, 0) == 5);
+  CHECK(2 + events.longest_step(2, 5, 0) == Approx(3.7).margin(1e-7));
 }
