@@ -8,6 +8,7 @@
 #include <numbers>
 
 #include "petsc/parallel.hpp"
+#include "support/halves.hpp"
 #include "support/meshes.hpp"
 #include "support/refusal.hpp"
 #include "support/solve.hpp"
@@ -17,12 +18,6 @@ namespace {
 
 Report with_layers(const Words& words, MPI_Comm comm = PETSC_COMM_WORLD) {
   return solve(words + split("-vms_boundary layer"), {}, comm);
-}
-
-double flux_through(const Report& report, const std::string& group) {
-  const auto found = std::ranges::find(report.boundary_flux, group, &GroupFlux::group);
-  REQUIRE(found != report.boundary_flux.end());
-  return found->flux;
 }
 
 bool warns_of(const Report& report, const std::string& words) {
