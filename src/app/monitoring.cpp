@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "monitors/contacts.hpp"
 #include "monitors/free_inflows.hpp"
 #include "monitors/narrow_coefficients.hpp"
 #include "petsc/parallel.hpp"
@@ -118,6 +119,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   report.balance = check_balance(conserving, unknowns, outflow);
   check_narrow_coefficients(form);
   check_free_inflows(conserving, report.solution->min, report.solution->max);
+  check_contacts(conserving, std::max(report.solution->max, -report.solution->min));
   warn_of_overshoot(solution, {report.solution->min, report.solution->max});
   report.probes = probes_.values(u);
   report.quantities =

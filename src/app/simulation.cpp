@@ -16,6 +16,7 @@
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
 #include "solver/algebra/memory.hpp"
+#include "solver/fronts/overshoot.hpp"
 #include "solver/time/events.hpp"
 
 namespace vmsdg {
@@ -105,6 +106,9 @@ void Simulation::discretize() {
   if (loads) scheme.revision = saved_revision(dg_, *saved_);
   if (scheme.revision != dg_->scheme().revision)
     dg_ = std::make_shared<Discretization>(*dg_, scheme);
+  if (settings_.bounds)
+    warn_of_tight_bounds(*dg_, *settings_.bounds,
+                         settings_.time ? Course::in_time : Course::steady);
 }
 
 /// With the weak form at its time and its state.

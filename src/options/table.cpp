@@ -62,7 +62,7 @@ constexpr OptionSpec option_rows[] = {
     {"Boundary conditions", "-bc_robin", "GROUP", formulas, "H,G", "none",
      "nu grad(u).n = H (G - u)"},
     {"Boundary conditions", "-bc_contact", "GROUP", formulas, "H", "perfect contact",
-     "on interior faces, the flux is H times the jump of u; H may use u and u_other"},
+     "on interior faces, the flux is H times the jump of u/K; H may use u and u_other"},
     {"Boundary conditions", "-bc_strong", "", nothing, "", "off",
      "hold the Dirichlet data in the space (1-D)"},
 

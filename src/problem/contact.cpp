@@ -31,11 +31,13 @@ Points with_sides(Points points, const double* own, const double* other) {
 void require_symmetry(const Field& contact, double own, double other, double forth, double back) {
   constexpr double round_off = 1e-6;  // with room for a difference of the two in a quotient
   if (!(std::abs(forth - back) > round_off * (std::abs(forth) + std::abs(back)))) return;
+  const bool is_flux = std::abs(forth + back) <= round_off * std::abs(forth);
   throw InputError(fmt::format(
       "{} is not symmetric: it is {:.6g} for u = {:.6g} and u_other = {:.6g}, and {:.6g} the other "
-      "way round. A face has no first side, and both must find the same flux. Use the two alike, "
-      "as in (u+u_other)/2",
-      contact.origin(), forth, own, other, back));
+      "way round. A face has no first side, and both must find the same flux. {}",
+      contact.origin(), forth, own, other, back,
+      is_flux ? "Give H, which is the flux over the jump, as in (u^4-u_other^4)/(u-u_other)"
+              : "Use the two alike, as in (u+u_other)/2"));
 }
 
 /// Most faults show at some pair of these values, and so before the run has cost anything.

@@ -154,6 +154,13 @@ class UniquenessCheck {
 
   /// The mean can stand for one anchored cell, and for no more.
   std::string fault_with_mean(bool any_anchored) {
+    if (any_anchored && std::ranges::any_of(problem_.boundaries, &BoundaryCondition::total)) {
+      throw InputError(
+          "-pde_mean is for a problem in which no term fixes the level of u, and here a face that "
+          "is not closed, a reaction, a term in u or the divergence of -pde_velocity does. Leave "
+          "it "
+          "out, or give all faces -bc_total_flux, and a drift with a divergence as -pde_flux");
+    }
     if (any_anchored) {
       throw InputError(
           "-pde_mean is for a problem in which no term fixes the level of u, and here a Dirichlet "

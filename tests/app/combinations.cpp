@@ -15,6 +15,7 @@
 #include "element/quadrature.hpp"
 #include "petsc/parallel.hpp"
 #include "support/expression.hpp"
+#include "support/halves.hpp"
 #include "support/meshes.hpp"
 #include "support/refusal.hpp"
 #include "support/solve.hpp"
@@ -27,6 +28,8 @@ using Entries = std::array<E, 3>;
 
 /// The box is the unit one moved along x, which keeps it off the axis of a revolved body.
 constexpr double least_x = 0.5;
+/// Beyond a seam u is so many times the polynomial, and the coefficients make up for that.
+constexpr double far_ratio = 2.2;
 
 /// A problem whose solution is a polynomial in x, and linear in t.
 struct Draw {
@@ -38,6 +41,8 @@ struct Draw {
   int radial_power() const {
     return has("-mesh_spherical") ? 2 : has("-mesh_axisymmetric") ? 1 : 0;
   }
+  bool has_seam() const { return has("solubility") || has("contact in u"); }
+  double seam() const { return least_x + std::floor(bricks / 2.0) / bricks; }
   void add(const std::string& line) { options = options + split(line); }
 
   Shape shape = Shape::segment;
@@ -132,6 +137,8 @@ const std::vector<Feature>& features() {
        [](const Draw& draw) {
          return !draw.has("-pde_mean") && (draw.d > 1 || !draw.has("flux condition"));
        }},
+      {"solubility", 0.25},
+      {"contact in u", 0.3, [](Draw&) {}, "", std::not_fn(flows)},
 
       option("-dg_method nipg", 0.12, "method"),
       option("-dg_method br2", 0.1, "method"),
@@ -187,6 +194,10 @@ const std::vector<Refusal>& refusals() {
        {"total flux under F"},
        "-vms_boundary layer does not go",
        "it takes F as a velocity"},
+      {"-vms_boundary layer", {"contact in u"}, "interior faces", "its layers know no contact"},
+      {"-vms_projector l2", {"contact in u"}, "-vms_projector does not go", "it is not linear"},
+      {"-vms_projector l2", {"solubility"}, "-vms_projector does not go", "u is not continuous"},
+      {"-bc_strong", {"contact in u"}, "-bc_strong does not go", "it is not linear"},
       {"-vms_projector l2",
        {"time", "flux", "diffusion in u", "reaction in u", "Robin condition in u", "-pde_mean"},
        "-vms_projector does not go",
@@ -254,8 +265,15 @@ struct Truth {
     return formula;
   }
 
-  /// Over the box at the last time, or over its side 2 axis + end.
-  double integral(const E& integrand, int side = -1) const {
+  /// Of u itself, with its jump.
+  double content() const {
+    return integral(u) +
+           (draw.has_seam() ? (far_ratio - 1) * integral(u, -1, draw.seam() - least_x) : 0);
+  }
+
+  /// Over the box at the last time, or over its side 2 axis + end. The share `skipped` of its
+  /// length is left out.
+  double integral(const E& integrand, int side = -1, double skipped = 0) const {
     double sum = 0;
     const Shape box =
         std::array{Shape::segment, Shape::quadrilateral, Shape::hexahedron}[draw.d - 1];
@@ -263,13 +281,13 @@ struct Truth {
     for (int q = 0; q < rule.size(); ++q) {
       E::Arguments at{.x = rule.points[q], .t = draw.end};
       if (side >= 0) at.x[side / 2] = side % 2, at.normal[side / 2] = 2 * (side % 2) - 1;
-      at.x[0] += least_x;
+      at.x[0] = least_x + skipped + (1 - skipped) * at.x[0];
       at.u = u.value(at);
       const int m = draw.radial_power();
       const double turn = m > 0 ? 2 * m * std::numbers::pi * std::pow(at.x[0], m) : 1;
       sum += rule.weights[q] * turn * integrand.value(at);
     }
-    return sum;
+    return (1 - skipped) * sum;
   }
 
   const Draw& draw;
@@ -282,24 +300,60 @@ std::string side_name(int side, int d) {
                 : std::array{"left", "right", "bottom", "top"}[side];
 }
 
-Words options_of(const Draw& draw, const Truth& truth) {
+/// A formula in the polynomial, for a u that is `ratio` times that.
+std::string for_ratio(const E& formula, const std::string& ratio) {
+  return std::regex_replace(formula.text, std::regex("u"), "(u/" + ratio + ")");
+}
+
+/// For all cells, or for those beyond the seam.
+std::string coefficients_of(const Draw& draw, bool far) {
   const auto listed = [&](const Entries& entries, const E& factor) {
-    std::string text = (factor * entries[0]).text;
-    for (int i = 1; i < draw.d; ++i) text += "," + (factor * entries[i]).text;
-    return text;
+    E list = factor * entries[0];
+    for (int i = 1; i < draw.d; ++i) list.text += "," + (factor * entries[i]).text;
+    return list;
   };
-  const E nu = draw.viscosity * draw.factor;
-  std::string diffusion = draw.has("tensor") ? listed(draw.tensor[0], nu) : nu.text;
+  std::string line;
+  const auto add = [&](const char* name, const E& value) {
+    line += far ? fmt::format(" -pde_{}_far {}", name, for_ratio(value, fmt::to_string(far_ratio)))
+                : fmt::format(" -pde_{} {}", name, value.text);
+  };
+  const E share = far ? 1 / far_ratio : 1;
+  const E nu = share * draw.viscosity * draw.factor;
+  E diffusion = draw.has("tensor") ? listed(draw.tensor[0], nu) : nu;
   for (int i = 1; draw.has("tensor") && i < draw.d; ++i)
-    diffusion += "," + listed(draw.tensor[i], nu);
-  std::string line = fmt::format(
-      "-dg_degree {} -pde_exact {} -pde_diffusion {} -pde_velocity {} -pde_reaction {}",
-      draw.degree, truth.u.text, diffusion, listed(draw.velocity, 1), draw.reaction.text);
-  if (draw.has("flux")) line += " -pde_flux " + listed(draw.flux, 1);
-  if (draw.has("capacity")) line += " -pde_capacity " + draw.capacity.text;
+    diffusion.text += "," + listed(draw.tensor[i], nu).text;
+  add("diffusion", diffusion);
+  add("velocity", listed(draw.velocity, share));
+  add("reaction", share * draw.reaction);
+  if (draw.has("flux")) add("flux", listed(draw.flux, 1));
+  if (draw.has("time")) add("capacity", share * draw.capacity);
+  return line;
+}
+
+std::string seam_of(const Draw& draw, const Truth& truth) {
+  std::string line = coefficients_of(draw, true);
+  // A contact needs a jump of u/K.
+  const double solubility = !draw.has("solubility")    ? 1
+                            : draw.has("contact in u") ? 0.7
+                                                       : far_ratio;
+  if (solubility != 1) line += fmt::format(" -pde_solubility_far {}", solubility);
+  if (!draw.has("contact in u")) return line;
+  const std::string across = std::regex_replace(
+      std::regex_replace(truth.conducted.text, std::regex("nx"), "1"), std::regex("n[yz]"), "0");
+  return line + fmt::format(" -bc_contact_seam {}*(u+u_other)/({}*{}^2)", across,
+                            (far_ratio / solubility - 1) * (far_ratio + 1), truth.u.text);
+}
+
+Words options_of(const Draw& draw, const Truth& truth) {
+  const std::string ratio =
+      draw.has_seam() ? fmt::format("(x<{}?1:{})", draw.seam(), far_ratio) : "1";
+  const std::string exact = ratio + "*" + truth.u.text;
+  std::string line = fmt::format("-dg_degree {} -pde_exact {}{}", draw.degree, exact,
+                                 coefficients_of(draw, false));
+  if (draw.has_seam()) line += seam_of(draw, truth);
   if (draw.has("-pde_mean")) {
     line += fmt::format(" -bc_flux {} -pde_mean {}", truth.conducted.text,
-                        truth.integral(truth.u) / truth.integral(1));
+                        truth.content() / truth.integral(1));
   }
   if (draw.has("total flux"))
     line += " -bc_total_flux_left " + (truth.conducted - truth.with_solution(truth.carried)).text;
@@ -310,23 +364,29 @@ Words options_of(const Draw& draw, const Truth& truth) {
     line += " -bc_flux_right " + truth.conducted.text;
   if (robin) {
     const E transfer = radiates ? 3 + 0.1 * E::u() * E::u() : E(3);
-    line +=
-        fmt::format(" -bc_robin_{} {},{}+{}/{}", side_name(2 * draw.d - 1, draw.d), transfer.text,
-                    truth.u.text, truth.conducted.text, truth.with_solution(transfer).text);
+    line += fmt::format(" -bc_robin_{0} {1}/{2},{2}*({3}+{4}/{5})",
+                        side_name(2 * draw.d - 1, draw.d), for_ratio(transfer, ratio), ratio,
+                        truth.u.text, truth.conducted.text, truth.with_solution(transfer).text);
   }
   if (!draw.has("a table and named formulas")) return split(line) + draw.options;
-  line += fmt::format(" -pde_param known=same({}),rate=same({}) -pde_exact known -pde_reaction rate",
-                      truth.u.text, draw.reaction.text);
+  line +=
+      fmt::format(" -pde_param known=same({}),rate=same({}) -pde_exact known -pde_reaction rate",
+                  exact, draw.reaction.text);
   return split(line) + draw.options +
          Words{"-pde_table", "same=" VMSDG_SOURCE_DIR "/tests/data/identity.csv"};
 }
 
 Words mesh_of(const Draw& draw) {
-  static std::map<std::pair<Shape, int>, Words> written;
-  Words& words = written[{draw.shape, draw.bricks}];
+  static std::map<std::tuple<Shape, int, bool>, Words> written;
+  Words& words = written[{draw.shape, draw.bricks, draw.has_seam()}];
   if (!words.empty()) return words;
   SerialMesh mesh = serial_box({draw.shape, draw.bricks, 0.1, true});
-  for (Point& node : mesh.nodes) node[0] += least_x;
+  for (Point& node : mesh.nodes) {
+    node[0] += least_x;
+    if (draw.has_seam() && std::abs(node[0] - draw.seam()) < 0.2 / draw.bricks)
+      node[0] = draw.seam();
+  }
+  if (draw.has_seam()) divide_at(draw.seam(), mesh);
   return words = mesh_option(mesh);
 }
 
@@ -338,7 +398,7 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
   CHECK(report.solver->converged);
   if (!report.solver->converged) return;
   CHECK(report.errors.value().max < draw.tolerance);
-  CHECK(report.solution.value().integral == near(truth.integral(truth.u)));
+  CHECK(report.solution.value().integral == near(truth.content()));
 
   double outflow = 0;
   for (int side = 0; side < 2 * draw.d; ++side) {
@@ -366,15 +426,18 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
   CHECK(report.totals.value().unmet() < 1e-6);
 }
 
-/// Draws until so many have been solved, or on several ranks a third as many others. Returns the
-/// features of those.
+/// Draws until so many have been solved, or on several ranks a third as many others. Small
+/// meshes on one rank then go on with the features that are still missing. Returns the features of
+/// all that were solved.
 std::set<std::string> try_draws(int count, bool large) {
   const bool parallel = size_of(PETSC_COMM_WORLD) > 1;
   if (parallel) count /= 3;
   std::mt19937 random(4 * Catch::rngSeed() + (parallel ? 2 : 0) + (large ? 1 : 0));
   std::set<std::string> solved;
-  while (count > 0) {
+  int further = large || parallel ? 0 : 5000;
+  while (count > 0 || further-- > 0) {
     const Draw draw = draw_case(random, large);
+    if (count <= 0 && std::ranges::includes(solved, draw.names)) continue;
     const Truth truth(draw);
     const Words options = options_of(draw, truth);
     INFO(fmt::format("{} bricks of {}, with {}\n{}", draw.bricks, reference_cell(draw.shape).name,
@@ -413,8 +476,7 @@ TEST_CASE("combinations of features reproduce a polynomial on small meshes",
   const std::set<std::string> solved = try_draws(200, false);
   for (const Feature& feature : features()) {
     CAPTURE(feature.name);
-    if (Catch::rngSeed() == 0 && size_of(PETSC_COMM_WORLD) == 1)
-      CHECK(solved.contains(feature.name));
+    if (size_of(PETSC_COMM_WORLD) == 1) CHECK(solved.contains(feature.name));
   }
 }
 

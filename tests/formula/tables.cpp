@@ -94,7 +94,8 @@ TEST_CASE("The antiderivative of a table is its trapezoidal sum") {
 }
 
 TEST_CASE("The knots of a table are found in u, through any argument") {
-  const auto table = std::make_shared<LookupTable>("k", std::vector{1.0, 4.0}, std::vector{0.0, 1.0});
+  const auto table =
+      std::make_shared<LookupTable>("k", std::vector{1.0, 4.0}, std::vector{0.0, 1.0});
   CHECK_THAT(knots_in_state(field_with(table, "x*k(3-2*u)+k(t)")),
              Catch::Approx(std::vector{-0.5, 1.0}));
   CHECK_THAT(knots_in_state(field_with(table, "k(u^2)")),

@@ -19,11 +19,16 @@ std::string refusal(const std::string& text, const std::string& column = "") {
 
 TEST_CASE("A table reads the same however it was saved") {
   const std::string text = GENERATE(
-      as<std::string>(), "-0.5,2\n20,1234.5\n1000,3\n", "\xEF\xBB\xBFT,k\r\n-0.5,2\r\n20,1234.5\r\n1000,3",
-      "T,k\r-0.5,2\r20,\"1,234.5\"\r\"1,000\",3\r,\r\r", "sep=;\nT [\xB0" "C];k\n-0,5;2\n20;1.234,5\n1.000;3\n",
-      "Steel, 2024\n\nT\tk\ndegC\tW/(m K)\n\u22120,5\t2\n20\t1\u00A0234,5\n1 000\t3\n\nSource: ours\n",
+      as<std::string>(), "-0.5,2\n20,1234.5\n1000,3\n",
+      "\xEF\xBB\xBFT,k\r\n-0.5,2\r\n20,1234.5\r\n1000,3",
+      "T,k\r-0.5,2\r20,\"1,234.5\"\r\"1,000\",3\r,\r\r",
+      "sep=;\nT [\xB0"
+      "C];k\n-0,5;2\n20;1.234,5\n1.000;3\n",
+      "Steel, 2024\n\nT\tk\ndegC\tW/(m K)\n\u22120,5\t2\n20\t1\u00A0234,5\n1 000\t3\n\nSource: "
+      "ours\n",
       "# T k\n -5e-1   2\n2.0D1\t1234.5\n# hot\n1000 3\n", "-0,5 2\n20 1234,5\n1000 3\n",
-      ",,,\n,T,k,\n,-0.5,2,\n,20,1234.5,\n,1000,3,\n,,,\n", ",T,k\n0,-0.5,2\n1,20,1234.5\n2,1000,3\n",
+      ",,,\n,T,k,\n,-0.5,2,\n,20,1234.5,\n,1000,3,\n,,,\n",
+      ",T,k\n0,-0.5,2\n1,20,1234.5\n2,1000,3\n",
       "\"T\",\"k\",\"note\"\n\"-0.5\",\"2\",\"a,\nb\"\n\"20\",\"1234.5\",\n\"1000\",\"3\",x;y\n",
       "T|k\n-0.5|2\nT|k\n20|1'234.5\n1000|3\nMean|413.2\n", "T, k\n-0.5, 2\n20, 1234.5\n1000, 3\n");
   CAPTURE(text);

@@ -245,13 +245,14 @@ TEST_CASE("Parameters are constants with names of their own") {
 }
 
 TEST_CASE("A named formula stands wherever its formula could") {
-  const Problem problem = problem_of({"-pde_param", "k=1+r2*T,r2=x^2+y^2,T=u+1,U=2*nx", "-pde_diffusion",
-                                      "k*u", "-bc_dirichlet", "U"});
+  const Problem problem = problem_of({"-pde_param", "k=1+r2*T,r2=x^2+y^2,T=u+1,U=2*nx",
+                                      "-pde_diffusion", "k*u", "-bc_dirichlet", "U"});
   const double x = 2;
   const double y = 1;
   const double u = 3;
   double value = 0;
-  problem.materials[0].diffusion[0].evaluate({.count = 1, .position = {&x, &y}, .state = &u}, {&value, 1});
+  problem.materials[0].diffusion[0].evaluate({.count = 1, .position = {&x, &y}, .state = &u},
+                                             {&value, 1});
   CHECK(value == 63);
   CHECK_THAT(data_refusal({"-pde_param", "a=c,c=x*d,d=1+c"}), Contains("c uses d, d uses c"));
   CHECK_THAT(data_refusal({"-pde_param", "a=1+u", "-bc_dirichlet", "2*a"}),

@@ -7,9 +7,8 @@
 
 namespace vmsdg::test {
 
-/// The unit box with the cells `near` and `far` on either side of the faces `seam` at x = ½.
-inline Words halves(Shape shape, int bricks = 2) {
-  SerialMesh mesh = serial_box({.shape = shape, .bricks = bricks});
+/// Puts the cells `near` and `far` on either side of the faces `seam`, which lie at this x.
+inline void divide_at(double seam, SerialMesh& mesh) {
   const int first = static_cast<int>(mesh.groups.size());
   mesh.groups.insert(mesh.groups.end(), {{mesh.dimension, 21, "near"},
                                          {mesh.dimension, 22, "far"},
@@ -18,16 +17,22 @@ inline Words halves(Shape shape, int bricks = 2) {
   mesh.face_regions.push_back({first + 2});
   for (Cell& cell : mesh.cells) {
     const auto x_of = [&](int v) {
-      return mesh.nodes[cell.first_node + vertex_node(shape, 1, v)][0];
+      return mesh.nodes[cell.first_node + vertex_node(cell.shape, 1, v)][0];
     };
-    const ReferenceCell& reference = reference_cell(shape);
+    const ReferenceCell& reference = reference_cell(cell.shape);
     cell.region = 0;
-    for (int v = 0; v < std::ssize(reference.vertices); ++v) cell.region |= x_of(v) > 0.5 ? 1 : 0;
+    for (int v = 0; v < std::ssize(reference.vertices); ++v) cell.region |= x_of(v) > seam ? 1 : 0;
     for (int f = 0; f < std::ssize(reference.faces); ++f) {
-      if (std::ranges::all_of(reference.faces[f].vertices, [&](int v) { return x_of(v) == 0.5; }))
+      if (std::ranges::all_of(reference.faces[f].vertices, [&](int v) { return x_of(v) == seam; }))
         cell.faces[f].region = static_cast<int>(mesh.face_regions.size()) - 1;
     }
   }
+}
+
+/// The unit box, divided at x = ½.
+inline Words halves(Shape shape, int bricks = 2) {
+  SerialMesh mesh = serial_box({.shape = shape, .bricks = bricks});
+  divide_at(0.5, mesh);
   return mesh_option(mesh);
 }
 

@@ -11,7 +11,11 @@ ValueRange ValueRange::over(MPI_Comm comm) const {
   return {min_over(comm, low), max_over(comm, high)};
 }
 
-ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course) {
+namespace {
+
+/// On this rank: the initial and Dirichlet values, and Robin's G; or those over the solubility.
+std::pair<ValueRange, ValueRange> sample_data(const Mesh& mesh, const Problem& given, Course course,
+                                              bool as_activity) {
   constexpr int rule = 3;
   const Problem problem = at_time(given, 0);
   ValueRange held;
@@ -20,9 +24,10 @@ ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course) 
     Mapping mapping;
     const auto sample = [&](const Field& field, const Cell& cell, const PointSet& points,
                             ValueRange& range) {
-      if (const auto value = field.constant()) return range.include(*value);
+      const double unit = as_activity ? problem.solubility(cell) : 1;
+      if (const auto value = field.constant()) return range.include(*value / unit);
       mapping.map(mesh, cell, points);
-      for (const double value : mapping.evaluate_continuous(field)) range.include(value);
+      for (const double value : mapping.evaluate_continuous(field)) range.include(value / unit);
     };
     for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
       const std::optional<Field>& initial = problem.materials[cell.region].initial;
@@ -38,10 +43,23 @@ ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course) 
       }
     }
   });
+  return {held, ambient};
+}
+
+}  // namespace
+
+ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course) {
+  const auto [held, ambient] = sample_data(mesh, given, course, false);
   ValueRange range = held.over(mesh.comm);
   if (range.empty()) range = ambient.over(mesh.comm);
-  if (range.empty()) range.include(problem.mean.value_or(0));
+  if (range.empty()) range.include(given.mean.value_or(0));
   return range;
+}
+
+ValueRange range_of_activity(const Mesh& mesh, const Problem& given, Course course) {
+  const auto [held, ambient] = sample_data(mesh, given, course, true);
+  return ValueRange{std::min(held.low, ambient.low), std::max(held.high, ambient.high)}.over(
+      mesh.comm);
 }
 
 std::array<Point, 8> corners_around(const Mesh& mesh) {

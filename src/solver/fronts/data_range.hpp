@@ -25,6 +25,8 @@ struct ValueRange {
 /// The values that u is given: the initial and the Dirichlet ones at t = 0. A steady problem
 /// without either has Robin's G, or its mean, or else zero. Collective.
 ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course);
+/// All of those values but the mean, each over its Material::solubility. Collective.
+ValueRange range_of_activity(const Mesh& mesh, const Problem& given, Course course);
 
 /// For a Hull.
 inline std::array<Point, 8> corners_of(const points::Bounds& box) {

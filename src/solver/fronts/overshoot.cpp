@@ -36,4 +36,21 @@ void warn_of_overshoot(const Solution& solution, const ValueRange& extremes) {
       "overshoot");
 }
 
+void warn_of_tight_bounds(const Discretization& dg, const ValueBounds& bounds, Course course) {
+  if (!dg.given().partitions()) return;
+  const ValueRange activity = range_of_activity(dg.mesh(), dg.given(), course);
+  if (activity.empty()) return;
+  for (const double solubility : {1.0, dg.regime().least_solubility}) {
+    for (const double u : {solubility * activity.high, solubility * activity.low}) {
+      if (std::abs(u - std::clamp(u, bounds.low, bounds.high)) <= 1e-6 * std::abs(u)) continue;
+      return announce(
+          {Concern::options,
+           fmt::format("-dg_bounds {:g},{:g} holds for u in every material, and the {} soluble one "
+                       "has u = {:.6g} in equilibrium with the data. If u comes to a bound there, "
+                       "the result is wrong. Widen the bounds, as to 0,inf",
+                       bounds.low, bounds.high, solubility == 1 ? "most" : "least", u)});
+    }
+  }
+}
+
 }  // namespace vmsdg

@@ -46,6 +46,39 @@ std::vector<PlacedTerm> terms_in_state(const Problem& problem) {
   return terms;
 }
 
+bool has_jumping_contact(const InterfaceCondition& face) {
+  return face.two_sided && jumps_with_state(*face.two_sided);
+}
+
+/// A contact's H(u, u_other) with ramps. They run where the higher side rises twice as fast as the
+/// lower, which crosses a threshold in either side, in their sum and in their difference.
+Field contact_with_ramps(const Field& contact, double width) {
+  using enum FormulaOp;
+  // These take the places of the normal's entries; see contact.hpp.
+  constexpr int other = 3;
+  constexpr int offset = 4;  // the lower side less half the higher
+  constexpr int spare = 5;
+  FormulaGraph graph;
+  const Expr u = graph.variable(state_variable);
+  const auto half = [&](Expr e) { return graph.apply(multiply, graph.constant(0.5), e); };
+  const Expr high = graph.builtin("max", u, graph.variable(other));
+  const Expr low = graph.builtin("min", u, graph.variable(other));
+  // Each order of the sides keeps its own formula, so one that is not symmetric still shows.
+  const auto ramped = [&](bool own_is_high) {
+    const Expr lower = graph.apply(add, graph.variable(offset), half(u));
+    Expr value = expression_of(graph, contact);
+    if (!own_is_high) value = graph.copy(graph, value, state_variable, graph.variable(spare));
+    value = graph.copy(graph, value, other, own_is_high ? lower : u);
+    value = graph.copy(graph, value, spare, lower);
+    value = expression_of(graph, with_ramps(compile_field(graph, value, contact.origin()), width));
+    value = graph.copy(graph, value, state_variable, high);
+    return graph.copy(graph, value, offset, graph.apply(subtract, low, half(high)));
+  };
+  const Expr is_lower = graph.apply(less, u, graph.variable(other));
+  return compile_field(graph, graph.apply(select, is_lower, ramped(false), ramped(true)),
+                       contact.origin());
+}
+
 }  // namespace
 
 std::optional<Smoothing> Smoothing::of(const Mesh& mesh, const Problem& given, const Problem& whole,
@@ -75,6 +108,7 @@ std::optional<Smoothing> Smoothing::of(const Mesh& mesh, const Problem& given, c
     if (const auto barrier = barriers->against(term.field, data()))
       smoothing.held_.push_back({*barrier, term.region, term.on_boundary, false});
   }
+  smoothing.has_ramps_ |= std::ranges::any_of(given.interfaces, has_jumping_contact);
   if (barriers && course == Course::in_time) smoothing.bar_poles(*barriers);
   if (!smoothing.has_ramps_ && smoothing.guards_.empty() && smoothing.held_.empty())
     return std::nullopt;
@@ -127,6 +161,9 @@ Problem Smoothing::problem() const {
   for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
     smooth(problem.boundaries[region].value, region, true);
     smooth(problem.boundaries[region].transfer, region, true);
+  }
+  for (InterfaceCondition& face : problem.interfaces) {
+    if (has_jumping_contact(face)) face.two_sided = contact_with_ramps(*face.two_sided, width());
   }
   for (const auto& [barrier, region, on_boundary, has_pole] : held_) {
     if (has_pole && needs_slopes) continue;

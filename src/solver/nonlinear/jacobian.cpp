@@ -49,8 +49,7 @@ Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings
   if (scaled_ != nullptr && (settings.flag("-snes_mf") || settings.flag("-snes_mf_operator"))) {
     throw InputError(
         "-snes_mf and -snes_mf_operator do not go with -pde_solubility: their differences are in "
-        "u, "
-        "and the linear solver works in u/K. Leave them out, as the Jacobian is exact");
+        "u, and the linear solver works in u/K. Leave them out, as the Jacobian is exact");
   }
   solver_.serve(snes, [this](Vec b, Vec x) { return solve(b, x); });
 }

@@ -42,9 +42,33 @@ TEST_CASE("two bodies that face each other level out, and keep their heat", "[pa
 TEST_CASE("a diffusion that jumps with u has its potential beside a contact", "[parallel]") {
   // ∫ν du is 2 u − 5 in the near half, and u falls from 10 to 4.5 there: 10.5 over ½.
   const Report report =
-      solve(halves(Shape::segment, 6) + split("-bc_dirichlet_left 10 -bc_dirichlet_right -13 "
-                                              "-pde_diffusion u<5?1:2 -bc_contact_seam 3"));
-  CHECK(out_of(report, "near") == Approx(21).epsilon(1e-4));
+      solve(halves(Shape::segment, 48) + split("-bc_dirichlet_left 10 -bc_dirichlet_right -13 "
+                                               "-pde_diffusion u<5?1:2 -bc_contact_seam 3"));
+  CHECK(out_of(report, "near") == Approx(21).epsilon(1e-6));
+}
+
+TEST_CASE("a contact that jumps with u can rest at its threshold", "[parallel]") {
+  // Each threshold is where the sides have 9 and 4, which takes H = 0.4.
+  for (const std::string condition :
+       {"abs(u-u_other)>5", "max(u,u_other)>9", "min(u,u_other)<4", "u+u_other<13"}) {
+    for (const std::string course : {"", " -ts_max_time 10"}) {
+      CAPTURE(condition, course);
+      const Report report = solve(halved_box(Shape::segment) +
+                                  split("-bc_contact_seam " + condition + "?4:0.04" + course));
+      CHECK(out_of(report, "near") == Approx(2).epsilon(course.empty() ? 1e-5 : 1e-3));
+    }
+  }
+}
+
+TEST_CASE("a contact in u that is negative at the solution gets a warning", "[parallel]") {
+  const Report report =
+      solve(halved_box(Shape::triangle) + split("-bc_contact_seam -(u+u_other)/100"));
+  REQUIRE(report.warnings.size() == 1);
+  CHECK_THAT(report.warnings[0], Contains("-bc_contact_seam is -"));
+  // The ripples ahead of a front are no reason.
+  CHECK(
+      solve(halved_box(Shape::triangle, 8) + split("-bc_contact_seam u+u_other -ts_max_time 1e-3"))
+          .warnings.empty());
 }
 
 TEST_CASE("a contact that is not symmetric is refused, if need be at the solution", "[parallel]") {
@@ -53,6 +77,7 @@ TEST_CASE("a contact that is not symmetric is refused, if need be at the solutio
   };
   for (const std::string formula : {"u", "u_other", "1+(abs(u-8.6)<0.5)"})
     CHECK_THAT(refusal("-bc_contact_seam " + formula), Contains("not symmetric"));
+  CHECK_THAT(refusal("-bc_contact_seam u^4-u_other^4"), Contains("flux over the jump"));
   CHECK_THAT(refusal("-bc_contact_seam u+u_other+nx"), Contains("two sides"));
   CHECK_THAT(refusal("-bc_contact_seam 1 -pde_source u_other"), Contains("only -bc_contact"));
   CHECK_THAT(refusal("-bc_contact_seam u+u_other -vms_boundary layer"), Contains("-vms_boundary"));

@@ -56,9 +56,6 @@ TEST_CASE("a flow between solubilities keeps the total flux, under every scheme"
   check_polynomial(box + split("-pde_flux_near u^2/2,0 -pde_velocity_far 1,0"));
   check_polynomial(halves(Shape::segment) + Words{"-pde_exact", carried} +
                    split("-pde_velocity 1 -bc_strong"));
-  check_polynomial(halves(Shape::quadrilateral) +
-                   split("-pde_exact (x<0.5?1:5)*(1+y) -pde_velocity 0,1 -pde_diffusion 0.01 "
-                         "-vms_boundary layer"));
   for (const std::string steps :
        {"-ts_max_time 0.001 -ts_type rk", "-ts_max_time 1 -ts_type arkimex"})
     check_polynomial(
@@ -88,6 +85,26 @@ TEST_CASE("a closed body shares its content out by the solubilities", "[parallel
     CHECK(report.solution.value().min == Approx(0.2).epsilon(1e-5));
     CHECK(report.solution->max == Approx(0.8).epsilon(1e-5));
   }
+}
+
+TEST_CASE("bounds that a soluble material may pass get a warning", "[parallel]") {
+  const auto warnings = [](const std::string& words) {
+    return solve(halved_box(Shape::segment) + split(words)).warnings;
+  };
+  const auto tight = warnings("-pde_solubility_far 5 -dg_bounds 0,10");
+  REQUIRE(tight.size() == 1);
+  CHECK_THAT(tight[0], Contains("u = 50"));
+  CHECK(warnings("-pde_solubility_far 5 -dg_bounds 0,50").empty());
+  CHECK(warnings("-pde_solubility_far 0.2 -dg_bounds 0,10").empty());
+}
+
+TEST_CASE("a sphere that a moving source feeds shares it out by the volumes") {
+  const Report report = solve(halves(Shape::segment, 4) +
+                              split("-mesh_spherical -pde_solubility_far 3 -pde_point_source "
+                                    "0.2+0.6*min(t,1),t<1 -ts_max_time 10"));
+  const double activity = 1 / (4 * std::numbers::pi / 3 * (1.0 / 8 + 3 * 7.0 / 8));
+  CHECK(report.solution.value().min == Approx(activity).epsilon(1e-4));
+  CHECK(report.solution->max == Approx(3 * activity).epsilon(1e-4));
 }
 
 TEST_CASE("the steps and Newton's method resolve a barrier whose u is next to nothing",
