@@ -283,6 +283,15 @@ void Simulation::renew_monitoring() {
   monitoring_.emplace(monitors, *quantities_, *solution_->discretization, report_);
 }
 
+void Simulation::warn_beyond_tables(const Solution& last) {
+  Findings findings;
+  const auto time = report_.time ? std::optional(report_.time->final) : std::nullopt;
+  table_ranges_->finish(last.u.space(), last.u.vector(), time.value_or(0));
+  quantities_->warn_beyond_tables(last, time);
+  findings.drop_repeats();
+  findings.pass_on();
+}
+
 bool Simulation::measure() {
   if (cycles_) renew_monitoring();
   if (!solve_reference()) return false;
@@ -301,10 +310,7 @@ bool Simulation::measure() {
     findings.drop(Concern::balance);
     report_.balance.reset();
   }
-  if (table_ranges_) {
-    const DiscreteFunction& u = (limited_ ? *limited_ : *solution_).u;
-    table_ranges_->finish(u.space(), u.vector(), report_.time ? report_.time->final : 0);
-  }
+  if (table_ranges_) warn_beyond_tables(limited_ ? *limited_ : *solution_);
   if (report_.time) report_.stored = stored_in(*solution_);
   if (report_.totals) warn_if_unmet(*report_.totals, dg_->form().scheme());
   findings.pass_on();

@@ -55,6 +55,7 @@ class Simulation {
   bool solve_reference();
   std::optional<Solution> within_bounds();
   void renew_monitoring();
+  void warn_beyond_tables(const Solution& last);
   std::vector<std::filesystem::path> write_files(Results results, bool as_frame);
 
   MPI_Comm comm_;

@@ -11,13 +11,6 @@
 
 namespace vmsdg {
 
-/// A discrete solution, or a field, passes the values of its data by its own small error.
-double TableRanges::Use::margin() const {
-  constexpr double share_of_span = 5e-3;
-  const bool inexact = call.argument.uses_state() || call.argument.uses_inputs();
-  return inexact ? share_of_span * (call.table->knots().back() - call.table->knots().front()) : 0;
-}
-
 TableRanges::TableRanges(const Mesh& mesh, const Problem& problem, Course course)
     : possible_{-HUGE_VAL, HUGE_VAL} {
   for (int region = 0; region < std::ssize(problem.materials); ++region) {
@@ -34,7 +27,10 @@ TableRanges::TableRanges(const Mesh& mesh, const Problem& problem, Course course
     add(problem.interfaces[region].source, Site::faces, region);
     add(problem.interfaces[region].contact.value_or(Field()), Site::faces, region);
   }
-  for (const PointSource& source : problem.point_sources) add(source.strength, Site::none, 0);
+  for (const PointSource& source : problem.point_sources) {
+    add(source.strength, Site::none, 0);
+    for (const Field& coordinate : source.coordinates) add(coordinate, Site::none, 0);
+  }
   if (uses_.empty()) return;
   corners_ = corners_around(mesh);
   find_barriers(mesh, problem, course);
@@ -142,7 +138,8 @@ void TableRanges::visit(const Space& space, Vec u, double time, bool last) {
       const Enclosure bounds = use.bounds.over({corners_}, {{time, time}, state});
       const double at_most =
           std::max(table.distance_beyond(bounds.low), table.distance_beyond(bounds.high));
-      if ((at_most <= known + use.margin() && !argument.uses_inputs()) || use.wait-- > 0) continue;
+      if ((at_most <= known + use.call.margin() && !argument.uses_inputs()) || use.wait-- > 0)
+        continue;
     }
     const ValueRange range = arguments_of(use, space, u, time);
     for (const double end : {range.low, range.high}) {
@@ -159,7 +156,7 @@ void TableRanges::finish(const Space& space, Vec u, double time) {
   visit(space, u, time, true);
   std::map<std::string, const Use*> worst;
   for (const Use& use : uses_) {
-    if (use.distance() <= use.margin()) continue;
+    if (use.distance() <= use.call.margin()) continue;
     const Use*& of_table = worst[use.call.table->name()];
     if (of_table == nullptr || use.distance() > of_table->distance()) of_table = &use;
   }

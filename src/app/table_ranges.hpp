@@ -30,7 +30,6 @@ class TableRanges {
     int pause = 0, wait = 0;
 
     double distance() const { return call.table->distance_beyond(farthest); }
-    double margin() const;
   };
 
   void add(const Field& field, Site where, int region, bool at_start = false);

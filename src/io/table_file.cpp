@@ -6,6 +6,7 @@
 #include <functional>
 #include <map>
 #include <set>
+#include <span>
 #include <utility>
 
 #include "base/encoding.hpp"
@@ -204,7 +205,25 @@ class TableReader {
     const std::string_view cell = cell_of(line.cells, first_column_);
     if (line.comment) return false;
     if (cell.empty()) return is_full_row(line.cells, 1) && first_filled(line.cells) < last_column_;
-    return is_numeric_cell(cell) || is_spreadsheet_error(cell) || resembles_numbers(cell);
+    if (is_numeric_cell(cell) || is_spreadsheet_error(cell) || resembles_numbers(cell)) return true;
+    return has_values(line) &&
+           is_one_of(lower_case(cell), {"n/a", "na", "n.a.", "null", "none", "-", "--", "?"});
+  }
+
+  /// Whether it has numbers after the argument, and nothing else.
+  bool has_values(const Line& line) const {
+    const auto values =
+        std::span(line.cells).subspan(std::min(first_column_ + 1, line.cells.size()));
+    return !line.comment && std::ranges::any_of(values, is_numeric_cell) &&
+           std::ranges::all_of(values, [](auto& c) { return c.empty() || is_numeric_cell(c); });
+  }
+
+  /// Numbers may head the columns, as depths do. Under a full row of names they are data.
+  bool is_under_headings(std::vector<Line>::const_iterator line) const {
+    if (line == lines_.begin() || !has_values(*line) || line[-1].comment) return false;
+    const Row& above = line[-1].cells;
+    return above.size() == line->cells.size() && std::ranges::none_of(above, is_numeric_cell) &&
+           std::ranges::count(above, "") == std::ranges::count(line->cells, "");
   }
 
   void find_body() {
@@ -220,9 +239,15 @@ class TableReader {
       return first_filled(line.cells) == first_column_ && is_full_row(line.cells, wanted_);
     };
     auto first = std::ranges::find_if(lines_, is_full);
-    while (first != lines_.begin() && may_be_data(first[-1])) --first;
+    while (first != lines_.begin() && (may_be_data(first[-1]) || is_under_headings(first - 1)))
+      --first;
     auto end = lines_.end();
-    while (!may_be_data(end[-1])) --end;
+    // A footer may hold sums or means, but under a label without digits.
+    const auto has_mistyped_argument = [&](const Line& line) {
+      return has_values(line) && cell_of(line.cells, first_column_).find_first_of("0123456789") !=
+                                     std::string_view::npos;
+    };
+    while (!may_be_data(end[-1]) && !has_mistyped_argument(end[-1])) --end;
     for (auto line = lines_.begin(); line != first; ++line) headers_.push_back(as_header(*line));
     for (auto line = first; line != end; ++line) {
       // A logger repeats its header when it starts again.

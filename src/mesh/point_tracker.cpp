@@ -69,6 +69,22 @@ void PointTracker::add_images(Point x, std::vector<Point>& images) const {
   }
 }
 
+bool PointTracker::may_cut_a_cell(const Point& from, const Point& to) const {
+  const double length = points::distance(from, to);
+  std::vector<Point> images;
+  add_images(from, images);
+  bool cuts = false;
+  for (const Point& image : images) {
+    points::Bounds region{image, image};
+    region.widen({length, length, length});
+    cells_.search(region, [&](std::size_t cell) {
+      cuts = cuts || length > 2 * LocatedPoints::outside_tolerance * mesh_->cells[cell].diameter;
+      return !cuts;
+    });
+  }
+  return cuts;
+}
+
 LocatedPoints PointTracker::locate(std::span<const Point> targets) const {
   if (periods_.empty() || targets.empty()) return {*mesh_, cells_, targets};
   std::vector<Point> images;

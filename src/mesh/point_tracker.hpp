@@ -14,6 +14,10 @@ class PointTracker {
 
   LocatedPoints locate(std::span<const Point> targets) const;
 
+  /// Whether the way between two points comes near an owned cell that is small beside it, so that
+  /// its ends cannot tell if it enters that. Does not communicate.
+  bool may_cut_a_cell(const Point& from, const Point& to) const;
+
  private:
   /// The copies of a point, by whole periods, that may lie in the mesh.
   void add_images(Point x, std::vector<Point>& images) const;

@@ -5,11 +5,14 @@
 #include <algorithm>
 #include <numeric>
 #include <set>
+#include <utility>
 
 #include "base/words.hpp"
 #include "formula/compile.hpp"
+#include "mesh/axis.hpp"
 #include "petsc/error.hpp"
 #include "petsc/findings.hpp"
+#include "petsc/parallel.hpp"
 #include "problem/contact.hpp"
 
 namespace vmsdg {
@@ -129,6 +132,33 @@ void set_interior_conditions(const Mesh& mesh, const RegionCounts& counts, Formu
   }
 }
 
+/// Whether a region of faces is nothing but the centre of a cylinder or a sphere.
+bool is_centre(const Mesh& mesh, const Problem& problem, std::size_t region) {
+  if (problem.radial_power == 0 || mesh.dimension > 1) return false;
+  bool has_area = false;
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    for (int end = 0; end < 2; ++end) {
+      has_area |= cell.faces[end].on_boundary() && std::cmp_equal(cell.faces[end].region, region) &&
+                  !lies_at_zero_radius(mesh, cell, end);
+    }
+  }
+  return !any_rank(mesh.comm, has_area);
+}
+
+/// In place of any other, whose data need not be finite there, as sin(x)/x is not.
+BoundaryCondition condition_at_centre(const Setting* own) {
+  if (own != nullptr && (own->base == "-bc_dirichlet" || own->entries[0] != FormulaGraph::zero)) {
+    warn(
+        Concern::conditions,
+        fmt::format("{} has no effect at the centre, which has no area. Only symmetry holds there. "
+                    "For a source there, give -pde_point_source",
+                    own->name));
+  }
+  BoundaryCondition condition;
+  condition.description = "the centre, symmetry";
+  return condition;
+}
+
 }  // namespace
 
 void set_conditions(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& graph,
@@ -171,6 +201,7 @@ void set_conditions(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& 
     if (setting == nullptr && !general.empty()) setting = general.back();
     conditions[r] =
         setting != nullptr ? condition_from(graph, *setting) : default_condition(problem.exact);
+    if (is_centre(mesh, problem, r)) conditions[r] = condition_at_centre(by_region[r]);
 
     const Region& region = mesh.face_regions[r];
     const std::string label =

@@ -74,8 +74,8 @@ class UniquenessCheck {
     }
     if (any_rank(mesh.comm, dirichlet_on_axis_))
       warn(Concern::conditions,
-           "a -bc_dirichlet has no effect on the axis or at the centre, which has no area. Only "
-           "symmetry holds there");
+           "a -bc_dirichlet has no effect on the axis, which has no area. Only symmetry holds "
+           "there");
     if (any_rank(mesh.comm, negative_transfer_)) {
       warn(Concern::conditions,
            "H of -bc_robin is negative on some faces, so the solution may not be unique. The "

@@ -8,6 +8,7 @@
 #include <stdexcept>
 
 #include "base/words.hpp"
+#include "formula/analysis/table_calls.hpp"
 #include "formula/compile.hpp"
 #include "formula/parser.hpp"
 #include "petsc/array.hpp"
@@ -46,6 +47,11 @@ struct Quantities::Part {
   std::vector<Operand> operands{};
 };
 
+struct Quantities::TableUse {
+  TableCall call;
+  std::unique_ptr<Functional> farthest;  ///< of its argument; null if that is one number
+};
+
 class Quantities::Reader {
  public:
   Reader(const ProblemSettings& settings, const Discretization& dg, bool to_be_refined)
@@ -74,6 +80,7 @@ class Quantities::Reader {
                       origin_, in_quotes(text)));
     }
     part.formula = compile_field(graph(), whole, origin_);
+    for (const TableCall& table : table_calls(part.formula)) table_uses.push_back({table, nullptr});
     for (const Expr e : graph().steps_of(whole)) {
       const auto* slot = dynamic_cast<const Slot*>(graph().input_at(e));
       if (slot != nullptr && slot->kind == Slot::Kind::quantity)
@@ -87,6 +94,8 @@ class Quantities::Reader {
     if (!formulas_.define(name, graph().input(part.slot))) hidden_.push_back(name);
     return part;
   }
+
+  std::vector<TableUse> table_uses;
 
  private:
   FormulaGraph& graph() { return formulas_.graph(); }
@@ -135,8 +144,17 @@ class Quantities::Reader {
                                    origin_, in_quotes(call.text)));
     }
     const Field field = compile_field(graph(), e, origin_);
-    if (call.name == "at")
-      return make_point_value(field, coordinates_of(call), dg_->mesh(), to_be_refined_);
+    const auto at_point = [&](const Field& formula) {
+      return make_point_value(formula, coordinates_of(call), dg_->mesh(), to_be_refined_);
+    };
+    for (const TableCall& table : table_calls(field)) {
+      const Field& argument = table.needed_argument;
+      for (const double sign : {-1, 1}) {
+        table_uses.push_back(
+            {table, call.name == "at" ? at_point(argument) : make_maximum(argument, domain, sign)});
+      }
+    }
+    if (call.name == "at") return at_point(field);
     if (call.name == "integral") return make_integral(field, domain);
     return make_maximum(field, domain, call.name == "maximum" ? 1 : -1);
   }
@@ -172,6 +190,7 @@ Quantities::Quantities(const Definitions& definitions, const ProblemSettings& se
   if (definitions.empty()) return;
   Reader reader(settings, dg, to_be_refined);
   for (const auto& [name, text] : definitions) parts_.push_back(reader.read(name, text, parts_));
+  table_uses_ = std::move(reader.table_uses);
 }
 
 Quantities::~Quantities() = default;
@@ -187,6 +206,18 @@ std::vector<NamedValue> Quantities::values(const Snapshot& snapshot) {
     all.push_back({part.name, part.slot->number});
   }
   return all;
+}
+
+void Quantities::warn_beyond_tables(const Solution& solution, std::optional<double> time) {
+  if (table_uses_.empty()) return;
+  const Snapshot snapshot = Snapshot::of(solution, time);
+  values(snapshot);
+  for (const auto& [call, farthest] : table_uses_) {
+    const double argument =
+        farthest ? farthest->value(snapshot) : number_at(call.needed_argument, time.value_or(0));
+    if (call.table->distance_beyond(argument) > call.margin())
+      warn_beyond_ends(*call.table, argument, call.argument.origin());
+  }
 }
 
 /// The chain rule, from the last formula back to the first.

@@ -28,11 +28,21 @@ TEST_CASE("a moving source leaves its strength over its speed along its path", "
   CHECK_THAT(shuttle.probes, Catch::Approx(std::vector<double>(4, 2)).margin(1e-4));
 
   CHECK_THAT(solve(split(rod + "0.5+t,2")).warnings.at(0), Contains("outside the mesh"));
+  // It comes from afar, while nothing else keeps the steps short.
+  const Report passing = solve(split(rod + "100*t-70,100"));
+  CHECK(passing.probes.at(1) == Approx(1).epsilon(1e-4));
   const Report off = solve(split(rod + "0.5+t,2*(t<0.5)"));
   CHECK(off.solution.value().integral == Approx(1).epsilon(1e-8));
   CHECK(off.warnings.empty());
   CHECK_THAT(solve(split(rod + "t,2 -ts_type beuler -ts_dt 0.5")).warnings.at(0),
              Contains("too long"));
+}
+
+TEST_CASE("fixed steps do not take a moving source for an instability") {
+  const std::string plate =
+      "-dm_plex_box_faces 24,4 -pde_diffusion 0.01 -ts_max_time 1 -pde_point_source "
+      "0.3+0.4*t,0.51,t ";
+  CHECK(solve(split(plate + "-ts_type cn -ts_dt 0.005")).solution.value().integral == Approx(0.5));
 }
 
 TEST_CASE("a moving source is conserved on any cells, and along their faces", "[parallel]") {

@@ -169,6 +169,10 @@ TEST_CASE("a 1-D mesh stands for a cylinder or a sphere, solid or hollow", "[par
       const Report report = on_radius("-pde_exact 1+x^2 -pde_velocity x -bc_dirichlet 2*x " + more);
       CHECK(report.errors.value().max < 1e-7);
     }
+    // Its data need not be finite there.
+    CHECK(on_radius("-pde_exact sin(x)/x -dg_degree 4").errors.value().max < 1e-8);
+    CHECK_THAT(on_radius("-bc_flux_left 5 -bc_dirichlet_right 0").warnings.at(0),
+               Contains("no effect at the centre"));
     const Report hollow = on_radius(
         "-dm_plex_box_lower 1 -dm_plex_box_upper 3 -dg_degree 6 -bc_dirichlet_left 1 "
         "-bc_dirichlet_right 0");

@@ -68,6 +68,15 @@ TEST_CASE("A fault in a table is refused with its line") {
   CHECK_THAT(refusal("0,-1e308\n1,1e308\n"), Contains("overflows"));
 }
 
+TEST_CASE("A first or last row with a mistyped argument is no heading or footer") {
+  CHECK_THAT(refusal("T,k\nabout 0,1\n1,2\n2,3\n"), Contains("line 2"));
+  CHECK_THAT(refusal("n/a,1\n1,2\n2,3\n"), Contains("line 1"));
+  CHECK_THAT(refusal("T,k\n0,1\n1,2\nabout 2,3\n"), Contains("line 4"));
+  CHECK_THAT(refusal("T,k\n0,1\n1,2\nNA,3\n"), Contains("line 4"));
+  CHECK(parse_table_file("Soil,,\nt,0.1,0.2\n0,1,2\n1,3,4\n", "k.csv", "0.2").values ==
+        Numbers{2, 4});
+}
+
 TEST_CASE("Thousands are never taken for decimals in silence") {
   CHECK_THAT(refusal("T;k\n500;1\n1.000;2\n"), Contains("line 3") && Contains("1 or 1000"));
   CHECK_THAT(refusal("T,k\n0,\"7,850\"\n1,\"7,830\"\n"), Contains("7.85 or 7850"));

@@ -74,6 +74,13 @@ class Tables(Quiet):
         self.assertAlmostEqual(report["solution"]["integral"] / integral(times, power), 1, 4)
         self.assertLess(report["time"]["steps"], 500)
 
+    def test_fixed_steps_warn_if_they_pass_over_a_swing(self):
+        hours = np.arange(49.0)
+        options = dict(ROD, pde_table={"air": (hours, 283 + 5 * np.sin(hours * np.pi / 12))},
+                       bc_dirichlet_left="air(t)", ts_max_time=48, ts_type="beuler")
+        self.assertIn("too long", self.warnings_of(**options, ts_dt=24)[0])
+        self.assertEqual(self.warnings_of(**options, ts_dt=2.5), [])
+
     def test_one_warning_tells_how_far_a_run_left_the_rows(self):
         table = dict(ROD, pde_table={"k": STEEL})
         for options, words in (
@@ -81,6 +88,9 @@ class Tables(Quiet):
                  "-pde_diffusion needs the table k at 11"),
                 (dict(pde_source="k(t)", bc_flux_left="k(t)", ts_max_time=901), "k at 901,"),
                 (dict(pde_source="k(1000*x)", bc_dirichlet=0), "k at 99"),
+                (dict(pde_point_source=("k(t)/100", 1), ts_max_time=902), "k at 902,"),
+                (dict(pde_exact="1000*x", monitor_quantity={"a": "integral(k(u))"}), "k at 1000,"),
+                (dict(pde_exact="x", monitor_quantity_a="k(-30*maximum(u))"), "k at -30,"),
                 (dict(pde_source="k(-1)", bc_dirichlet=0), "k at -1,"),
                 (dict(pde_diffusion="k(u)", pde_initial="2000*(abs(x-0.5)<0.125)", bc_dirichlet=0,
                       ts_max_time=0.01), "k at 2000,")):

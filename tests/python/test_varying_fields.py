@@ -50,6 +50,15 @@ class Series(SolverTest):
         fixed = self.solve(*words, "-ts_type", "beuler", "-ts_dt", 0.2)
         self.assertIn("passes 9 frames", fixed.stderr)
 
+    def test_frames_may_order_their_cells_differently(self):
+        mesh = ["-dm_plex_box_faces", "4,3"]
+        files = ["-output", "p.h5", "-output_every", 0.125]
+        self.solve(*mesh, "-pde_exact", PARENT, "-ts_max_time", 0.5, *files)
+        self.solve("-restart", "p.h5", "-ts_max_time", 1, *files, ranks=3)
+        run = self.solve(*SQUARE, *FIELD, "-pde_source", "A+A_dx", "-pde_diffusion", 0,
+                         "-ts_max_time", 1, "-monitor_probe", "0.3,0.6")
+        self.assertAlmostEqual(run.get("probes.0"), 1.5 * (1.18 + 0.6), 5)
+
     def test_one_time_and_times_outside(self):
         self.write()
         words = [*SQUARE, "-pde_source", "A", "-ts_max_time", 2]
@@ -129,6 +138,12 @@ class Rasters(SolverTest):
         wind = vmsdg.Raster(np.stack([x, y], axis=-1)[::100, ::333], (-1, 2, 0, 1), at="nodes")
         run = self.projection(wind, "k_x-2*k_y", dm_plex_box_faces=(3, 3))
         self.assertAlmostEqual(run.probe((0.3, 0.6)), -0.9)
+
+    def test_lists_serve_too_and_an_index_beyond_the_mesh_holds_components(self):
+        for field, formula in (([[1, 3]], "k"), (([[1, 3]], (0, 1, 0, 1)), "k"),
+                               (np.array([[[0, 1], [0, 3]]]), "k_y")):
+            run = self.projection(field, formula, dm_plex_box_faces=(2, 2))
+            self.assertAlmostEqual(run.probe((0.8, 0.5)), 3)
 
     def test_a_saved_run_holds_it(self):
         vmsdg.solve(dm_plex_box_faces=(2, 2), pde_field={"k": (np.array([[1, 3]]), (0, 1, 0, 1))},

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Mapping, Optional
@@ -94,12 +95,15 @@ def _checksum(table: Reals) -> np.uint64:
     return np.uint64((bits ^ bits >> half).sum())
 
 
-def _box_extent(name: str, dimension: int, options: Mapping[str, Any]) -> Reals:
+def _box_extent(name: str, indices: int, options: Mapping[str, Any]) -> Reals:
     """That of the built-in box, if the keywords alone tell it."""
     others = ("mesh", "mesh_scale", "options_file", "options_file_yaml", "dm_plex_filename",
               "dm_plex_shape", "dm_plex", "dm", "restart", "load")
     try:
         if all(options.get(other) is None for other in others):
+            # Further indices are components, and no axes that the mesh lacks.
+            dimension = min(indices, int(options.get("dm_plex_dim")
+                                         or max(np.size(options.get("dm_plex_box_faces")), 2)))
             corners = [np.asarray(options.get(f"dm_plex_box_{end}", [usual] * 3), dtype=float)
                        for end, usual in (("lower", 0), ("upper", 1))]
             return np.column_stack([corner.ravel()[:dimension] for corner in corners])
@@ -108,10 +112,20 @@ def _box_extent(name: str, dimension: int, options: Mapping[str, Any]) -> Reals:
     raise UserError(f"{name} needs an extent on this mesh. Give vmsdg.Raster(values, extent).")
 
 
+def _holds_numbers(value: Any) -> bool:
+    """As an array or nested lists do, and a path with the name of its array does not."""
+    while isinstance(value, list) and value:
+        value = value[0]
+    return isinstance(value, (np.ndarray, numbers.Real))
+
+
 def _as_raster(name: str, value: Any, options: Mapping[str, Any]) -> Optional[Raster]:
-    if isinstance(value, np.ndarray):
-        value = value, _box_extent(name, value.ndim, options)
-    if isinstance(value, (tuple, list)) and len(value) == 2 and isinstance(value[0], np.ndarray):
+    is_pair = isinstance(value, tuple) or (
+        isinstance(value, list) and len(value) == 2 and isinstance(value[0], np.ndarray)
+        and value[0].shape != np.shape(value[1]))
+    if not is_pair and isinstance(value, (np.ndarray, list)) and _holds_numbers(value):
+        value, is_pair = (value, _box_extent(name, np.ndim(value), options)), True
+    if is_pair and len(value) == 2 and _holds_numbers(value[0]):
         try:
             return Raster(*value)
         except UserError as error:

@@ -61,8 +61,7 @@ Fields read_fields(MPI_Comm comm, const Options& options) {
       if (field.series && !options.has("-ts_max_time")) {
         throw InputError(
             fmt::format("-pde_field: '{}' is a series in time, and this run is steady. Name the "
-                        ".h5 of one frame, "
-                        "or give -ts_max_time",
+                        ".h5 of one frame, or give -ts_max_time",
                         source.path.string()));
       }
       // An array on the run's own mesh is scaled with it.

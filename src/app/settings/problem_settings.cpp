@@ -180,8 +180,7 @@ int radial_power_of(const Options& options) {
   if (!around_axis) return 2;
   throw InputError(
       "-mesh_axisymmetric does not go with -mesh_spherical: one makes a cylinder of a 1-D mesh, "
-      "and "
-      "the other a sphere. Give one of them");
+      "and the other a sphere. Give one of them");
 }
 
 }  // namespace

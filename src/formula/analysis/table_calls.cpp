@@ -41,6 +41,12 @@ void add_crossings(const LookupTable& table, const Field& argument, double low, 
 
 }  // namespace
 
+double TableCall::margin() const {
+  constexpr double share_of_span = 5e-3;
+  const bool inexact = argument.uses_state() || argument.uses_inputs();
+  return inexact ? share_of_span * (table->knots().back() - table->knots().front()) : 0;
+}
+
 std::vector<TableCall> table_calls(const Field& field) {
   if (field.constant()) return {};
   FormulaGraph graph;

@@ -12,6 +12,9 @@ struct TableCall {
   Field argument;
   /// The argument where the formula takes the branch with this call, and elsewhere the first knot.
   Field needed_argument;
+
+  /// How far past an end the argument may go by the error of a discrete solution or field alone.
+  double margin() const;
 };
 
 std::vector<TableCall> table_calls(const Field& field);

@@ -139,6 +139,19 @@ double TableKinks::regular_reach(double from, double limit, const Enclosure& pas
   return stop(good);
 }
 
+bool TableKinks::swings_within(double time, double step) const {
+  const Untrapped untrapped;
+  const Enclosure arguments = arguments_between(time, time + step);
+  // Where the argument itself jumps, its bounds say little.
+  if (arguments.rough > 0 || !std::isfinite(arguments.width())) return false;
+  const Enclosure values = table_->over(arguments.low, arguments.high);
+  const auto [least, most] =
+      std::minmax({(*table_)(argument_at(time)), (*table_)(argument_at(time + step))});
+  const double round_off = 1e-12 * values.most();
+  return std::max(least - values.low, values.high - most) >
+         std::max({most - least, variation_ / 2, round_off});
+}
+
 double TableKinks::longest_step(double time, double wanted, double share, double resolution) const {
   const Untrapped untrapped;
   const double start = time + resolution;

@@ -16,6 +16,10 @@ class TableKinks {
   /// The longest step up to `wanted` in which the table stays near a polynomial, to this share of
   /// how much it varies. It ends on a row, unless that is within `resolution` of its start.
   double longest_step(double time, double wanted, double share, double resolution) const;
+  /// Whether the table swings within a step, past its values at the ends and by much of how it
+  /// varies.
+  bool swings_within(double time, double step) const;
+  const std::string& origin() const { return argument_.origin(); }
 
  private:
   double argument_at(double time) const;

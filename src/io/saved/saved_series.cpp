@@ -13,28 +13,88 @@
 namespace vmsdg {
 namespace {
 
-/// Of its solution, in any order of the cells: a restart writes its first frame again, in its own.
-std::int64_t frame_checksum(const std::filesystem::path& xdmf, const IndexedFrame& frame) {
-  const auto refuse = [&](const std::string& cause) {
-    return InputError(
+/// In any order of the cells: a restart writes its first frame again, in its own.
+std::int64_t checksum_of_solution(std::span<const double> coefficients) {
+  std::uint64_t sum = 0;
+  for (const double value : coefficients) {
+    const std::uint64_t bits = std::bit_cast<std::uint64_t>(value) * 0x9E3779B97F4A7C15U;
+    sum += bits ^ bits >> 32U;
+  }
+  return static_cast<std::int64_t>(sum);
+}
+
+/// Reads one array of the frames of an index.
+class FrameReader {
+ public:
+  FrameReader(std::filesystem::path xdmf, std::vector<IndexedFrame> frames, std::string array)
+      : xdmf_(std::move(xdmf)), frames_(std::move(frames)), array_(std::move(array)) {
+    for (std::size_t k = 0; k < frames_.size(); ++k)
+      checksums_.push_back(checksum_of_solution(tables_of(k, false).coefficients));
+  }
+
+  const std::vector<std::int64_t>& checksums() const { return checksums_; }
+
+  FieldData read(std::size_t k) {
+    Tables tables = tables_of(k, true);
+    if (checksum_of_solution(tables.coefficients) != checksums_[k])
+      refuse(k, "has changed during this run");
+    if (unknowns_ > 0 && tables.coefficients.size() == unknowns_ && tables.geometry == geometry_) {
+      FieldData frame = cells_;
+      frame.blocks[0].values = std::move(tables.coefficients);
+      return frame;
+    }
+    FieldData frame = saved_array(frames_[k].file, array_);
+    if (components_ != 0 && (frame.components != components_ || frame.raster))
+      refuse(k, "is of another run");
+    components_ = frame.components;
+    // Then the next frame on these cells needs only its coefficients.
+    if (is_one_of(array_, {"", "u"}) && frame.blocks.size() == 1) {
+      geometry_ = std::move(tables.geometry);
+      unknowns_ = tables.coefficients.size();
+      cells_ = frame;
+      cells_.blocks[0].values = std::vector<double>();
+    }
+    return frame;
+  }
+
+ private:
+  struct Tables {
+    std::vector<double> coefficients, geometry{};
+  };
+
+  [[noreturn]] void refuse(std::size_t k, const std::string& cause) const {
+    throw InputError(
         fmt::format("-pde_field: '{}', the frame of {} at t = {:.9g}, {}. Restore it, or write the "
                     "series again",
-                    frame.file.string(), xdmf.string(), frame.time.value_or(0), cause));
-  };
-  std::error_code ignored;
-  if (!is_regular_file(frame.file, ignored)) throw refuse("is missing");
-  try {
-    Hdf5Reader file(frame.file);
-    std::uint64_t sum = 0;
-    for (const double value : file.read<double>("/solution/coefficients")) {
-      const std::uint64_t bits = std::bit_cast<std::uint64_t>(value) * 0x9E3779B97F4A7C15U;
-      sum += bits ^ bits >> 32U;
-    }
-    return static_cast<std::int64_t>(sum);
-  } catch (const Damage& damage) {
-    throw refuse(fmt::format("is damaged: {}", damage.what()));
+                    frames_[k].file.string(), xdmf_.string(), frames_[k].time.value_or(0), cause));
   }
-}
+
+  Tables tables_of(std::size_t k, bool with_geometry) const {
+    std::error_code ignored;
+    if (!is_regular_file(frames_[k].file, ignored)) refuse(k, "is missing");
+    try {
+      Hdf5Reader file(frames_[k].file);
+      Tables tables{file.read<double>("/solution/coefficients")};
+      require_valid(all_finite(tables.coefficients), "/solution/coefficients");
+      if (!with_geometry) return tables;
+      tables.geometry = file.read<double>("/mesh/nodes", file.extent("/mesh/nodes").second);
+      std::ranges::copy(file.read<double>("/mesh/frame", 3), std::back_inserter(tables.geometry));
+      return tables;
+    } catch (const Damage& damage) {
+      refuse(k, fmt::format("is damaged: {}", damage.what()));
+    }
+  }
+
+  std::filesystem::path xdmf_;
+  std::vector<IndexedFrame> frames_;
+  std::string array_;
+  std::vector<std::int64_t> checksums_;
+  int components_ = 0;
+  // Of the last frame that was read whole.
+  FieldData cells_;  ///< without values
+  std::vector<double> geometry_;
+  std::size_t unknowns_ = 0;
+};
 
 std::filesystem::path from_root(const std::filesystem::path& path) {
   std::error_code ignored;
@@ -66,8 +126,7 @@ FieldData reopen(const std::string& name, const FieldSeries& saved,
       if (!time) return field;
       fault = fmt::format(
           "-pde_field: the run of '{}' takes {} from the series '{}', whose frame at t = {:.9g} "
-          "has "
-          "changed or gone since. Restore the series, or start a new run",
+          "has changed or gone since. Restore the series, or start a new run",
           path.string(), name, xdmf.string(), *time);
     } catch (const InputError& error) {
       fault = error.what();
@@ -88,21 +147,16 @@ FieldData indexed_array(const std::filesystem::path& xdmf, const std::string& ar
   const auto series = std::make_shared<FieldSeries>(FieldSeries{from_root(xdmf), array, {}, {}});
   for (IndexedFrame& frame : frames) {
     series->times.push_back(frame.time.value());
-    series->checksums.push_back(frame_checksum(xdmf, frame));
     frame.file = from_root(frame.file);
   }
-  const int components = saved_array(frames[0].file, array).components;
-  series->read = [=, checksums = series->checksums](std::size_t k) {
-    const bool same = frame_checksum(xdmf, frames[k]) == checksums[k];
-    FieldData frame = saved_array(frames[k].file, array);
-    if (same && frame.components == components) return frame;
-    throw InputError(fmt::format("-pde_field: the frame '{}' of {} {}. Write the series again",
-                                 frames[k].file.string(), xdmf.string(),
-                                 same ? "is of another run" : "has changed during this run"));
-  };
+  const auto reader = std::make_shared<FrameReader>(xdmf, std::move(frames), array);
+  FieldData first = reader->read(0);
+  if (first.raster) return first;  // a field of that run, which does not vary
+  series->checksums = reader->checksums();
+  series->read = [reader](std::size_t k) { return reader->read(k); };
   return {.origin = fmt::format("the array {} of {}", in_quotes(array.empty() ? "u" : array),
                                 xdmf.string()),
-          .components = components,
+          .components = first.components,
           .series = series};
 }
 

@@ -146,6 +146,10 @@ std::string TimeEvents::pulse_within(double time, double step) const {
         return formula.origin();
     }
   }
+  // Their size says nothing of their swings, if they are temperatures in kelvin.
+  for (const TableKinks& table : tables_) {
+    if (table.swings_within(time, step)) return table.origin();
+  }
   return "";
 }
 

@@ -1,5 +1,6 @@
 #include "solver/time/growth_watch.hpp"
 
+#include "discretization/load.hpp"
 #include "solver/algebra/shell.hpp"
 
 namespace vmsdg {
@@ -22,6 +23,13 @@ GrowthWatch::GrowthWatch(Ode& ode, Vec u) : ode_(&ode) {
   check(VecCopy(u, before_));
 }
 
+double GrowthWatch::push_of_moving_sources(Equation& equation, double step) {
+  check(VecZeroEntries(image_));
+  add_moving_sources(equation.system().form(), image_);
+  equation.mass().solve(step, image_, increment_);
+  return norm_of(increment_);
+}
+
 bool GrowthWatch::unstable(Vec u, double time, double step, bool last) {
   ++steps_;
   const bool looks = std::exchange(has_before_, steps_ < first_steps || steps_ % stride == 0);
@@ -37,7 +45,8 @@ bool GrowthWatch::unstable(Vec u, double time, double step, bool last) {
       equation.mass().solve(step, image_, increment_);
       // A sudden rise counts only once it goes on.
       const bool sudden = calm_size_ == seen_size_;
-      if (norm_of(increment_) < unresolved_reach * size)
+      if (norm_of(increment_) < unresolved_reach * size ||
+          size < 2 * push_of_moving_sources(equation, step))
         calm_size_ = size;
       else if (sudden)
         calm_size_ = size / 2;

@@ -14,6 +14,9 @@ class GrowthWatch {
   bool unstable(Vec u, double time, double step, bool last);
 
  private:
+  /// The increment that they make in a step. It is rough whatever the method, and so no sign.
+  double push_of_moving_sources(Equation& equation, double step);
+
   Ode* ode_;
   Owned<Vec> before_, increment_, image_;
   int steps_ = 0;

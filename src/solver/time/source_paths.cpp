@@ -40,6 +40,16 @@ bool SourcePaths::is_on(std::size_t source, double time) const {
   return !sources_[source].strength.at(time).is_zero();
 }
 
+bool SourcePaths::may_pass_through(std::span<const int> sharers, double from, double to) const {
+  if (std::ranges::count(sharers, 0) == 0) return false;
+  bool may = false;
+  for (std::size_t s = 0; s < sources_.size(); ++s) {
+    may |= sharers[s] == 0 && (is_on(s, from) || is_on(s, to)) &&
+           tracker_.value().may_cut_a_cell(sources_[s].position(from), sources_[s].position(to));
+  }
+  return any_rank(mesh_->comm, may);
+}
+
 auto SourcePaths::stay_in_cells(double time, double step, double usual) const -> Stay {
   const double width =
       std::max(crossing_share * usual, 1e3 * std::numeric_limits<double>::epsilon() * time);
@@ -59,9 +69,12 @@ auto SourcePaths::stay_in_cells(double time, double step, double usual) const ->
   }
   double before = start + width;
   double after = before;
-  for (int look = 1; before == after; ++look) {
-    if (look > looks) return {start, {}};
-    after = start + (time + step - start) * look / looks;
+  const std::vector<int> sharers = locate(start).sharers;
+  while (before == after) {
+    if (before >= time + step) return {start, {}};
+    after = std::min(before + step / looks, time + step);
+    while (after - before > width && may_pass_through(sharers, before, after))
+      after = (before + after) / 2;
     if (!has_crossed(after)) before = after;
   }
   // Closer than `width`, since that may be less in the next step.

@@ -34,6 +34,8 @@ class SourcePaths {
   LocatedPoints locate(double time) const;
   Holders holders_at(double time) const;
   bool is_on(std::size_t source, double time) const;
+  /// Whether a source that no cells share may enter the mesh and leave it between two times.
+  bool may_pass_through(std::span<const int> sharers, double from, double to) const;
 
   const Mesh* mesh_;
   std::vector<PointSource> sources_;
