@@ -368,6 +368,7 @@ Words options_of(const Draw& draw, const Truth& truth) {
                         side_name(2 * draw.d - 1, draw.d), for_ratio(transfer, ratio), ratio,
                         truth.u.text, truth.conducted.text, truth.with_solution(transfer).text);
   }
+  line += " -monitor_quantity a=integral(x*u^2),b=integral(u*nx,left),c=outflow(right)";
   if (!draw.has("a table and named formulas")) return split(line) + draw.options;
   line +=
       fmt::format(" -pde_param known=same({}),rate=same({}) -pde_exact known -pde_reaction rate",
@@ -399,6 +400,10 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
   if (!report.solver->converged) return;
   CHECK(report.errors.value().max < draw.tolerance);
   CHECK(report.solution.value().integral == near(truth.content()));
+
+  CHECK(report.quantities.at(0).value == near(truth.integral(E::x(0) * E::u() * E::u())));
+  CHECK(report.quantities.at(1).value == near(-truth.integral(E::u(), 0)));
+  CHECK(report.quantities.at(2).value == near(truth.integral(truth.carried - truth.conducted, 1)));
 
   double outflow = 0;
   for (int side = 0; side < 2 * draw.d; ++side) {
