@@ -9,7 +9,7 @@ PointFormula* FormulaInTime::at(double time) {
     time_ = time;
     bound_.reset();
     try {
-      bound_.emplace(field_.at(time));
+      bound_.emplace(field_.at(time), for_extremes_);
     } catch (const InputError&) {
       if (field_.uses_inputs() && field_.uses_position()) throw;  // a field may lack this time
     }

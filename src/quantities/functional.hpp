@@ -22,7 +22,8 @@ class Functional {
 /// A formula of a quantity at the time in hand.
 class FormulaInTime {
  public:
-  explicit FormulaInTime(Field field) : field_(std::move(field)) {}
+  explicit FormulaInTime(Field field, bool for_extremes = false)
+      : field_(std::move(field)), for_extremes_(for_extremes) {}
 
   const std::string& origin() const { return field_.origin(); }
   /// Valid until the next call. Null if it is a number then, and not finite.
@@ -30,6 +31,7 @@ class FormulaInTime {
 
  private:
   Field field_;
+  bool for_extremes_;
   std::optional<double> time_;
   std::optional<PointFormula> bound_;
 };

@@ -21,7 +21,8 @@ double tolerance_in(int dimension) { return dimension == 3 ? 1e-6 : 1e-9; }
 struct Leaf {
   CubeBox box;
   int points = 0;  ///< along an axis; zero for a rule of the whole place that needs no check
-  double value = 0, size = 0, error = 0;
+  double value = 0, size = 0;
+  double error = 0;                 ///< what a rule of lower order lacks, with its sign
   double measure = 0, largest = 0;  ///< the box's, and that of E in it
   double blind_share = 0;           ///< see SplitRule
   double doubt = 0;                 ///< the share that its interpolants may get wrong
@@ -29,7 +30,8 @@ struct Leaf {
 
   /// `mean` stands in where E vanishes at all points.
   double urgency(double mean) const {
-    return std::max(error, std::max(blind_share, doubt) * measure * (largest > 0 ? largest : mean));
+    return std::max(std::abs(error),
+                    std::max(blind_share, doubt) * measure * (largest > 0 ? largest : mean));
   }
 };
 
@@ -48,7 +50,24 @@ class PlaceIntegral {
     if (!fixed && (may_break || sampler.has_layers())) whole_ = sampler.interpolate({});
   }
 
-  Leaf first() { return leaf({}, points_, false); }
+  /// For each place of the sampler's batch, which has only one if that may break.
+  void first(std::span<Leaf> leaves) {
+    if (whole_) {
+      leaves[0] = leaf({}, points_, false);
+      return;
+    }
+    if (points_ == 0) return integrate_batch(0, leaves);
+    // On a fine mesh, few points do.
+    const double tolerance = tolerance_in(sampler_->dimension());
+    const auto settled = [&](const Leaf& own) {
+      return std::abs(own.error) <= tolerance * own.size;
+    };
+    int points = (sampler_->degree() + sampler_->measure_degree()) / 2 + 2;
+    integrate_batch(points, leaves);
+    do {
+      integrate_batch(++points, leaves);
+    } while (points < points_ && !std::ranges::all_of(leaves, settled));
+  }
 
   /// Halves the worst box, until the errors are allowed or the points are spent.
   std::vector<Leaf> refine(double allowed, double mean, double most_points) {
@@ -122,28 +141,46 @@ class PlaceIntegral {
         std::array{Shape::point, Shape::segment, Shape::quadrilateral, Shape::hexahedron}[d];
     if (box.is_whole()) {
       // Its weights have only the Jacobian of the collapse.
-      const Vector weights = sampler_->sample(whole).col(column::measure);
+      Vector weights = sampler_->sample(whole).col(column::measure);
       if (d == 0) return weights;
-      return weights.cwiseProduct(
-          Eigen::Map<const Vector>(cell_rule(cube, 2 * points - 1).weights.data(), weights.size()));
+      const Eigen::Map<const Vector> gauss(cell_rule(cube, 2 * points - 1).weights.data(),
+                                           whole.size());
+      for (Eigen::Index first = 0; first < weights.size(); first += gauss.size())
+        weights.segment(first, gauss.size()).array() *= gauss.array();
+      return weights;
     }
     return box.volume() *
            sampler_->sample(box, cell_rule(cube, 2 * points - 1)).col(column::measure);
   }
 
-  void add_up(const Vector& values, const Vector& weights, Leaf& leaf) {
-    // Rounding can put a point on a singularity, or just beyond it.
-    constexpr double negligible = 1e-10;
-    leaf.value = leaf.size = leaf.largest = 0;
+  void add_up(const Eigen::Ref<const Vector>& values, const Eigen::Ref<const Vector>& weights,
+              Leaf& leaf) {
+    const auto add = [&](const auto& counted) {
+      leaf.value = weights.dot(counted);
+      leaf.size = weights.cwiseProduct(counted).cwiseAbs().sum();
+      leaf.largest = counted.cwiseAbs().maxCoeff();
+    };
     leaf.measure = weights.sum();
-    for (Eigen::Index q = 0; q < values.size(); ++q) {
-      if (!std::isfinite(values[q]) && weights[q] * leaf.box.volume() < negligible * leaf.measure)
-        continue;
-      leaf.value += weights[q] * values[q];
-      leaf.size += std::abs(weights[q] * values[q]);
-      leaf.largest = std::max(leaf.largest, std::abs(values[q]));
-    }
     spent_ += static_cast<double>(values.size());
+    add(values);
+    if (std::isfinite(leaf.value)) return;
+    // Rounding can put a point on a singularity, or just beyond it.
+    const double negligible = 1e-10 * leaf.measure / leaf.box.volume();
+    add(Vector((values.array().isFinite() || weights.array() >= negligible).select(values, 0)));
+  }
+
+  /// The leaves' earlier values check the new ones.
+  void integrate_batch(int points, std::span<Leaf> leaves) {
+    const Vector weights = sample({}, points);
+    const Vector values = sampler_->evaluate(sampler_->formula().value());
+    const Eigen::Index count = values.size() / std::ssize(leaves);
+    for (Eigen::Index first = 0; Leaf & own : leaves) {
+      const double lower = own.value;
+      add_up(values.segment(first, count), weights.segment(first, count), own);
+      own.points = points;
+      own.error = points > 0 ? own.value - lower : 0;
+      first += count;
+    }
   }
 
   /// If `raised`, this rule checks one of higher order, and else one of lower order checks it.
@@ -170,7 +207,7 @@ class PlaceIntegral {
     if (points > 0) integrate_with(raised ? points : points - 1);
     const double lower = own.value;
     integrate_with(raised ? points + 2 : points);
-    if (points > 0) own.error = std::abs(own.value - lower);
+    if (points > 0) own.error = own.value - lower;
     if (in_box) judge(*in_box, splits, own);
     if (splits) own.blind_share = rule->blind_share();
     return own;
@@ -190,7 +227,7 @@ class PlaceIntegral {
     }
     leaf.doubt = std::ranges::max(doubt);
     leaf.largest = std::max(leaf.largest, in_box.size);
-    if (leaf.doubt > 0 && leaf.doubt * leaf.measure * leaf.largest >= leaf.error)
+    if (leaf.doubt > 0 && leaf.doubt * leaf.measure * leaf.largest >= std::abs(leaf.error))
       leaf.axis = static_cast<int>(std::ranges::max_element(doubt) - doubt.begin());
   }
 
@@ -255,16 +292,18 @@ class IntegralFunctional final : public Functional {
     const std::vector<CountedPlace> places = domain_.places(mesh);
     Sampler sampler(*formula, snapshot.solution->u, snapshot.whole.get());
     const std::vector<bool> may_break = sampler.find_breakpoints(places);
-    std::vector<Leaf> firsts;
-    firsts.reserve(places.size());
-    std::array<double, 4> sums{0, 0, 0, static_cast<double>(places.size())};
+    std::vector<Leaf> firsts(places.size());
     collectively(mesh.comm, [&] {
-      for (std::size_t n = 0; n < places.size(); ++n) {
-        sampler.enter(places[n]);
-        const Leaf& leaf = firsts.emplace_back(PlaceIntegral(sampler, may_break[n]).first());
-        sums[0] += leaf.value, sums[1] += leaf.size, sums[2] += leaf.measure;
+      for (std::size_t n = 0, end = 0, count = 0; n < places.size(); n += count) {
+        end = std::max(end, n + 1);
+        while (!may_break[n] && end < places.size() && !may_break[end]) ++end;
+        count = sampler.enter_batch(std::span(places).subspan(n, end - n));
+        PlaceIntegral(sampler, may_break[n]).first(std::span(firsts).subspan(n, count));
       }
     });
+    std::array<double, 4> sums{0, 0, 0, static_cast<double>(places.size())};
+    for (const Leaf& leaf : firsts)
+      sums[0] += leaf.value, sums[1] += leaf.size, sums[2] += leaf.measure;
     MPI_Allreduce(MPI_IN_PLACE, sums.data(), 4, MPI_DOUBLE, MPI_SUM, mesh.comm);
     if (!std::isfinite(sums[0])) return sums[0];
 
@@ -275,28 +314,32 @@ class IntegralFunctional final : public Functional {
         static_cast<double>(sum_over(mesh.comm, std::ranges::count_if(firsts, is_open)));
     const double points =
         points_for_any_mesh + points_for_each_cell * static_cast<double>(mesh.global_cells);
-    std::array<double, 3> totals{};  // the value, the size, and the square of the error
+    const double unit = sums[1] > 0 ? sums[1] : 1;
+    std::array<double, 4> totals{};  // the value, the size, the error, and its square in that unit
+    const auto count = [&](const Leaf& leaf) {
+      totals[0] += leaf.value, totals[1] += leaf.size, totals[2] += leaf.error;
+      totals[3] += std::pow(leaf.error / unit, 2);
+    };
     collectively(mesh.comm, [&] {
       for (std::size_t n = 0; n < places.size(); ++n) {
         const bool refines = is_open(firsts[n]) && firsts[n].urgency(mean) > allowed / open;
-        std::optional<PlaceIntegral> place;
-        if (refines || visit) {
-          sampler.enter(places[n]);
-          place.emplace(sampler, may_break[n]);
+        if (!refines && !visit) {
+          count(firsts[n]);
+          continue;
         }
-        std::vector<Leaf> leaves;
-        if (refines) leaves = place->refine(allowed / open, mean, points / open);
-        for (const Leaf& leaf : refines ? std::span(leaves) : std::span(&firsts[n], 1)) {
-          totals[0] += leaf.value, totals[1] += leaf.size;
-          totals[2] += std::pow(leaf.error / (sums[1] > 0 ? sums[1] : 1), 2);
-          if (visit) visit(*place, leaf);
+        sampler.enter(places[n]);
+        PlaceIntegral place(sampler, may_break[n]);
+        for (const Leaf& leaf :
+             refines ? place.refine(allowed / open, mean, points / open) : std::vector{firsts[n]}) {
+          count(leaf);
+          if (visit) visit(place, leaf);
         }
       }
     });
-    MPI_Allreduce(MPI_IN_PLACE, totals.data(), 3, MPI_DOUBLE, MPI_SUM, mesh.comm);
+    MPI_Allreduce(MPI_IN_PLACE, totals.data(), 4, MPI_DOUBLE, MPI_SUM, mesh.comm);
     if (std::isfinite(totals[0]) && totals[1] > 0) {
       warn_if_inaccurate(formula_.origin(),
-                         std::sqrt(totals[2]) * (sums[1] > 0 ? sums[1] : 1) / totals[1]);
+                         std::max(std::abs(totals[2]), std::sqrt(totals[3]) * unit) / totals[1]);
     }
     return totals[0];
   }

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "formula/untrapped.hpp"
+#include "integration/feature_search.hpp"
 #include "mesh/points.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
@@ -72,27 +73,17 @@ class MaximumSearch {
   MaximumSearch(PointFormula& formula, const Snapshot& snapshot, const Domain& domain)
       : sampler_(formula, snapshot.solution->u, snapshot.whole.get(), true),
         comm_(snapshot.mesh().comm),
-        places_(domain.places(snapshot.mesh())) {
+        places_(domain.places(snapshot.mesh())),
+        intervals_(formula.interval_tape()),
+        bounds_(places_.size(), -no_value) {
     const Untrapped untrapped;
-    const std::vector<bool> may_break = sampler_.find_breakpoints(places_);
-    std::vector<double> bounds(places_.size());
-    collectively(comm_, [&] {
-      for (place_ = 0; place_ < places_.size(); ++place_) {
-        sampler_.enter(places_[place_]);
-        bounds[place_] = survey(sampler_.interpolate({}), may_break[place_]).bound;
-      }
+    const std::vector<bool> may_break = sampler_.find_breakpoints(
+        places_, [&](std::size_t first, std::span<const Point> grid) { screen(first, grid); });
+    for_each_candidate([&] {
+      const double bound = survey(sampler_.interpolate({}), may_break[place_]).bound;
+      bounds_[place_] = std::min(bounds_[place_], bound);
     });
-    floor_ = max_over(comm_, best_);
-    std::vector<std::size_t> order;
-    for (std::size_t n = 0; n < places_.size(); ++n) {
-      if (may_win(bounds[n])) order.push_back(n);
-    }
-    std::ranges::stable_sort(order, std::greater(), [&](std::size_t n) { return bounds[n]; });
-    collectively(comm_, [&] {
-      for (const std::size_t n : order) {
-        if (may_win(bounds[n])) search(n);
-      }
-    });
+    for_each_candidate([&] { search(); });
   }
 
   /// Collective.
@@ -126,6 +117,59 @@ class MaximumSearch {
   bool may_win(double bound) const {
     const double best = std::max(best_, floor_);
     return !undefined_ && (best == no_value ? bound > best : bound > best + tolerance());
+  }
+
+  /// Enters each place that may still win, the most likely first. Collective.
+  void for_each_candidate(const std::function<void()>& visit) {
+    floor_ = max_over(comm_, best_);
+    std::vector<std::size_t> order;
+    for (std::size_t n = 0; n < places_.size(); ++n) {
+      if (may_win(bounds_[n])) order.push_back(n);
+    }
+    std::ranges::stable_sort(order, std::greater(), [&](std::size_t n) { return bounds_[n]; });
+    collectively(comm_, [&] {
+      for (const std::size_t n : order) {
+        if (!may_win(bounds_[n])) break;
+        sampler_.enter(places_[place_ = n]);
+        visit();
+      }
+    });
+  }
+
+  double bound_in(const VariableRanges& ranges) {
+    std::array<Point, 8> corners{};
+    Hull hull{corners};
+    const int slopes = sampler_.formula().uses(column::normal) ? column::normal : column::gradient;
+    for (int i = 0; i < 3; ++i) {
+      const Enclosure& along = ranges[column::position + i];
+      for (int n = 0; n < 8; ++n) corners[n][i] = (n >> i & 1) != 0 ? along.high : along.low;
+      hull.least_normal[i] = ranges[slopes + i].low;
+      hull.most_normal[i] = ranges[slopes + i].high;
+    }
+    if (!sampler_.formula().uses(column::position)) hull.corners = hull.corners.first(1);
+    intervals_->bound_steps(hull, {.state = ranges[column::u]}, FeatureSearch::gauss_points,
+                            steps_);
+    return std::isnan(steps_.back().high) ? -no_value : steps_.back().high;
+  }
+
+  /// Interval arithmetic rules out most places of a batch at once, far quicker than a survey.
+  void screen(std::size_t first, std::span<const Point> grid) {
+    if (!intervals_ || sampler_.has_layers()) return;
+    const Vector values = sampler_.evaluate(sampler_.formula().value());
+    if (!values.allFinite()) return;
+    if (Eigen::Index row = 0; values.maxCoeff() > best_) {
+      best_ = values.maxCoeff(&row);
+      best_place_ = first + row / grid.size(), best_point_ = grid[row % grid.size()];
+    }
+    const std::vector<VariableRanges> ranges = sampler_.variable_ranges();
+    VariableRanges all = ranges[0];
+    for (const VariableRanges& own : ranges) {
+      for (int k = 0; k < column::count; ++k)
+        all[k] = {std::min(all[k].low, own[k].low), std::max(all[k].high, own[k].high)};
+    }
+    const double bound = bound_in(all);
+    for (const VariableRanges& own : ranges)
+      bounds_[first++] = may_win(bound) ? bound_in(own) : bound;
   }
 
   double value_at(const PointFormula::Term& term, const Point& point) {
@@ -236,8 +280,8 @@ class MaximumSearch {
   }
 
   /// Along a ridge or a jump the boxes would multiply. So after some, windows close in on the best.
-  void search(std::size_t place) {
-    const int d = (sampler_.enter(places_[place_ = place]), sampler_.dimension());
+  void search() {
+    const int d = sampler_.dimension();
     const int most_halvings = (sampler_.has_layers() ? 40 : 12) * d;
     const Interpolant whole = sampler_.interpolate({});
     const auto lower = [](const Survey& a, const Survey& b) { return a.bound < b.bound; };
@@ -255,7 +299,7 @@ class MaximumSearch {
     if (d == 0 || window.settled) return;
     constexpr int most_windows = 60;
     constexpr double smallest_window = 1e-8;
-    if (best_place_ == place && best_ > no_value && may_win(window.bound))
+    if (best_place_ == place_ && best_ > no_value && may_win(window.bound))
       window.best = best_point_;
     for (int count = 0; count < most_windows && may_win(window.bound) && !window.settled &&
                         window.box.side(window.box.longest_axis(d)) > smallest_window;
@@ -305,9 +349,12 @@ class MaximumSearch {
   Sampler sampler_;
   MPI_Comm comm_;
   std::vector<CountedPlace> places_;
+  std::optional<IntervalTape> intervals_;
+  std::vector<Enclosure> steps_;
+  std::vector<double> bounds_;  ///< on E in each place
   std::size_t place_ = 0, best_place_ = 0;
   double best_ = no_value;
-  double floor_ = no_value;  ///< the best of all ranks after the first pass
+  double floor_ = no_value;  ///< the best of all ranks after the last pass
   Point best_point_{};
   bool undefined_ = false;
 };
@@ -315,7 +362,9 @@ class MaximumSearch {
 class MaximumFunctional final : public Functional {
  public:
   MaximumFunctional(const Field& field, Domain domain, double sign)
-      : formula_(sign > 0 ? field : Field() - field), domain_(std::move(domain)), sign_(sign) {}
+      : formula_(sign > 0 ? field : Field() - field, true),
+        domain_(std::move(domain)),
+        sign_(sign) {}
 
   double value(const Snapshot& snapshot) override {
     PointFormula* formula = formula_.at(snapshot.time.value_or(0));

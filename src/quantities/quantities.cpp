@@ -45,6 +45,15 @@ struct Quantities::Part {
   std::shared_ptr<Slot> slot;  ///< by which later formulas get its value
   Field formula{};
   std::vector<Operand> operands{};
+
+  /// After the earlier quantities.
+  double measure(const Snapshot& snapshot) {
+    const LogEvent event("DGQuantities");
+    for (Operand& operand : operands) {
+      if (operand.functional) operand.slot->number = operand.functional->value(snapshot);
+    }
+    return slot->number = number_at(formula, snapshot.time.value_or(0));
+  }
 };
 
 struct Quantities::TableUse {
@@ -197,14 +206,7 @@ Quantities::~Quantities() = default;
 
 std::vector<NamedValue> Quantities::values(const Snapshot& snapshot) {
   std::vector<NamedValue> all;
-  for (Part& part : parts_) {
-    const LogEvent event("DGQuantities");
-    for (Part::Operand& operand : part.operands) {
-      if (operand.functional) operand.slot->number = operand.functional->value(snapshot);
-    }
-    part.slot->number = number_at(part.formula, snapshot.time.value_or(0));
-    all.push_back({part.name, part.slot->number});
-  }
+  for (Part& part : parts_) all.push_back({part.name, part.measure(snapshot)});
   return all;
 }
 
@@ -224,7 +226,7 @@ void Quantities::warn_beyond_tables(const Solution& solution, std::optional<doub
 Owned<Vec> Quantities::derivative(const std::string& name, const Snapshot& snapshot) {
   const auto wanted = std::ranges::find(parts_, name, &Part::name) - parts_.begin();
   if (wanted == std::ssize(parts_)) throw std::logic_error("there is no quantity " + name);
-  values(snapshot);
+  for (Part& part : std::span(parts_).first(wanted + 1)) part.measure(snapshot);
   Linearisation sum(snapshot, parts_.size());
   for (auto n = wanted; n >= 0; --n) {
     const double factor = n == wanted ? 1 : sum_over(snapshot.mesh().comm, sum.by_quantities[n]);

@@ -66,20 +66,23 @@ TEST_CASE("the derivative of each kind of quantity agrees with differences", "[p
       mesh_option({shape, d == 3 ? 2 : 3, shape == Shape::pyramid ? 0 : 0.1, true}) +
           split("-pde_exact 1-(x-0.57)^2-(y-0.41)^2/2-(z-0.38)^2/3"),
       "a=integral(x*u^2+sin(u_dx)),b=integral(u*u_dx*nx,right),c=maximum(u),d=minimum(u*u_dx),"
-      "e=at(u*exp(u_dx)," + point + "),f=outflow(left),g=a*c/f+sqrt(integral((u-e)^2)),"
-      "h=integral(x*(u>0.8)),i=integral(abs(u-0.8)),j=integral(u>0.9*c),k=maximum(x*(u>0.8))",
+      "e=at(u*exp(u_dx)," +
+          point +
+          "),f=outflow(left),g=a*c/f+sqrt(integral((u-e)^2)),"
+          "h=integral(x*(u>0.8)),i=integral(abs(u-0.8)),j=integral(u>0.9*c),k=maximum(x*(u>0.8))",
       d == 3 ? 2e-3 : 1e-5);
 }
 
 TEST_CASE("the derivative of an outflow covers the methods and the terms in u",
           "[parallel][sanitize]") {
-  const std::string more = GENERATE(
-      "-dg_method br2", "-dg_method br1", "-dg_method ldg", "-dg_method nipg -mesh_axisymmetric",
-      "-pde_diffusion 1+u^2", "-pde_flux u^2,0 -bc_robin_top 1+u^2,0", "-vms_volume green",
-      "-dg_method br1 -pde_diffusion 1+u^2");
+  const std::string more = GENERATE("-dg_method br2", "-dg_method br1", "-dg_method ldg",
+                                    "-dg_method nipg -mesh_axisymmetric", "-pde_diffusion 1+u^2",
+                                    "-pde_flux u^2,0 -bc_robin_top 1+u^2,0", "-vms_volume green",
+                                    "-dg_method br1 -pde_diffusion 1+u^2");
   CAPTURE(more);
   check_derivatives(split("-dm_plex_cell triangle -dm_plex_box_faces 3,3 -pde_velocity x,y "
-                          "-pde_source 1 -bc_dirichlet x*y " + more),
+                          "-pde_source 1 -bc_dirichlet x*y " +
+                          more),
                     "a=outflow(right),b=outflow(top)");
 }
 

@@ -25,7 +25,7 @@ struct Expected {
 Report check_quantities(Words words, const std::vector<Expected>& all) {
   for (std::size_t n = 0; n < all.size(); ++n)
     words = words + Words{fmt::format("-monitor_quantity_q{}", n), all[n].formula};
-  Report report = solve(words + split("-ksp_rtol 1e-13"));
+  Report report = solve(words);
   CHECK(report.warnings == Words());
   for (std::size_t n = 0; n < all.size(); ++n) {
     CAPTURE(all[n].formula, report.quantities.at(n).value - all[n].value);
@@ -56,9 +56,11 @@ TEST_CASE("integrals follow the jumps, kinks and steep steps that u places", "[p
   const int d = reference_cell(shape).dimension;
   CAPTURE(reference_cell(shape).name);
   // u is the square of the distance from a point, so its levels are spheres.
-  const std::string u = std::array{"(x-0.47)^2", "(x-0.47)^2+(y-0.52)^2",
-                                   "(x-0.47)^2+(y-0.52)^2+(z-0.45)^2"}[d - 1];
-  const auto ball = [&](double r) { return std::array{2.0, pi, 4 * pi / 3}[d - 1] * std::pow(r, d); };
+  const std::string u =
+      std::array{"(x-0.47)^2", "(x-0.47)^2+(y-0.52)^2", "(x-0.47)^2+(y-0.52)^2+(z-0.45)^2"}[d - 1];
+  const auto ball = [&](double r) {
+    return std::array{2.0, pi, 4 * pi / 3}[d - 1] * std::pow(r, d);
+  };
   const double tolerance = d == 3 ? 1e-5 : 1e-9;
   check_quantities(
       mesh_option({shape, d == 3 ? 2 : 3, shape == Shape::pyramid ? 0 : 0.1, true}) +
@@ -94,21 +96,22 @@ TEST_CASE("under the wall model a quantity sees the layers", "[parallel]") {
   const std::string mesh = GENERATE("-dm_plex_dim 1 -dm_plex_box_faces 4",
                                     "-dm_plex_box_faces 4,2 -dm_plex_cell triangle");
   const double nu = 1e-4;
-  check_quantities(
-      split(mesh + " -vms_boundary layer -pde_diffusion 1e-4 -bc_dirichlet_left 0 "
-                   "-bc_dirichlet_right 1 -pde_velocity " +
-            (mesh.ends_with("triangle") ? "1,0" : "1")),
-      {{"integral(u)", nu},
-       {"integral(1e-4*u_dx^2)", 0.5, 1e-5},
-       {"integral(u>0.5)", nu * std::numbers::ln2},
-       {"integral(u, right)", 1, 1e-5},
-       {"maximum(u*(1-u))", 0.25},
-       {"minimum(u)", 0, 1e-5}});
+  check_quantities(split(mesh +
+                         " -vms_boundary layer -pde_diffusion 1e-4 -bc_dirichlet_left 0 "
+                         "-bc_dirichlet_right 1 -pde_velocity " +
+                         (mesh.ends_with("triangle") ? "1,0" : "1")),
+                   {{"integral(u)", nu},
+                    {"integral(1e-4*u_dx^2)", 0.5, 1e-5},
+                    {"integral(u>0.5)", nu * std::numbers::ln2},
+                    {"integral(u, right)", 1, 1e-5},
+                    {"maximum(u*(1-u))", 0.25},
+                    {"minimum(u)", 0, 1e-5}});
 }
 
 TEST_CASE("each cycle has the quantities, and the last those of the run", "[parallel]") {
-  const Report report = solve(split("-dm_plex_box_faces 3,3 -pde_exact tanh(8*(x-y)) "
-                                    "-adapt_tolerance 3e-3 -monitor_quantity half=integral(u>0.5)"));
+  const Report report =
+      solve(split("-dm_plex_box_faces 3,3 -pde_exact tanh(8*(x-y)) "
+                  "-adapt_tolerance 3e-3 -monitor_quantity half=integral(u>0.5)"));
   const double truth = std::pow(1 - std::atanh(0.5) / 8, 2) / 2;
   REQUIRE(report.adapt.size() > 1);
   CHECK(std::abs(report.adapt[0].quantities.at(0).value - truth) > 1e-3);

@@ -39,6 +39,9 @@ double Breakpoints::end_of_piece(double from, double guess, double high) const {
     rough = std::min(from + 16 * (rough - from), high);
   }
   while (rough - smooth > resolution_) {
+    // Only a jump or a kink needs its exact place.
+    if (rough - smooth < 0.05 * (smooth - from) && is_smooth(smooth, 2 * rough - smooth))
+      return smooth;
     const double middle = (smooth + rough) / 2;
     (is_smooth(from, middle) ? smooth : rough) = middle;
   }

@@ -11,6 +11,8 @@
 namespace vmsdg {
 namespace {
 
+/// An interpolant's error, as a share of its two highest Chebyshev coefficients.
+constexpr double error_of_tail = 0.1;
 constexpr int most_coefficients = 32;
 using LineNumbers = std::array<double, most_coefficients>;
 
@@ -116,7 +118,7 @@ const InterpolationNodes& InterpolationNodes::of(int count, bool with_ends) {
   });
 }
 
-Point InterpolationNodes::tails(std::span<const double> values, int dimension) const {
+Point InterpolationNodes::errors(std::span<const double> values, int dimension) const {
   const std::size_t count = at.size();
   Point tails{};
   for (std::size_t axis = 0, step = 1; std::cmp_less(axis, dimension); ++axis, step *= count) {
@@ -127,10 +129,42 @@ Point InterpolationNodes::tails(std::span<const double> values, int dimension) c
         for (int k = 0; k < 2; ++k)
           sums[k] += to_highest(k, i) * (values[first + i * step] - values[first]);
       }
-      tails[axis] = std::max(tails[axis], std::abs(sums[0]) + std::abs(sums[1]));
+      tails[axis] = std::max(tails[axis], error_of_tail * (std::abs(sums[0]) + std::abs(sums[1])));
     }
   }
   return tails;
+}
+
+std::vector<Enclosure> InterpolationNodes::ranges(std::span<const double> values, int dimension,
+                                                  bool exact) const {
+  const auto count = std::ssize(at);
+  Eigen::Index grid = 1;
+  for (int axis = 0; axis < dimension; ++axis) grid *= count;
+  const Eigen::Index functions = std::ssize(values) / grid;
+  // A row for each function, so that the loops run over those.
+  Matrix table = Eigen::Map<const Matrix>(values.data(), grid, functions).transpose();
+  const Vector base = table.col(0);
+  table.colwise() -= base;
+  Vector error = Vector::Zero(functions);
+  Matrix turned;
+  for (Eigen::Index axis = 0, before = 1; axis < dimension; ++axis, before *= count) {
+    Vector tail = Vector::Zero(functions);
+    for (Eigen::Index first = 0; first < grid; first += before * count) {
+      Eigen::Map<Matrix> lines(&table(0, first), functions * before, count);
+      if (!exact) {
+        const Vector sizes = lines.lazyProduct(to_highest.transpose()).cwiseAbs().rowwise().sum();
+        tail = tail.cwiseMax(sizes.reshaped(functions, before).rowwise().maxCoeff());
+      }
+      turned.noalias() = lines.lazyProduct(to_bernstein.transpose());
+      lines = turned;
+    }
+    error += error_of_tail * tail;
+  }
+  const Vector least = base + table.rowwise().minCoeff() - error;
+  const Vector most = base + table.rowwise().maxCoeff() + error;
+  std::vector<Enclosure> all(functions);
+  for (Eigen::Index n = 0; n < functions; ++n) all[n] = {least[n], most[n]};
+  return all;
 }
 
 std::vector<Point> cube_grid(std::span<const double> line, int dimension) {

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "formula/field.hpp"
 #include "integration/point_tree.hpp"
 
 namespace vmsdg {
@@ -30,8 +31,11 @@ struct InterpolationNodes {
   Matrix to_bernstein;
   Matrix to_highest;  ///< the last two Chebyshev coefficients
 
-  /// Along each axis, the size of those for the values on a grid of these nodes.
-  Point tails(std::span<const double> values, int dimension) const;
+  /// From those, by axis, the likely error of the polynomial through values on a grid of the nodes.
+  Point errors(std::span<const double> values, int dimension) const;
+  /// Bounds on each of several functions, whose values on that grid follow each other. Unless they
+  /// are `exact` polynomials, the bounds include those errors.
+  std::vector<Enclosure> ranges(std::span<const double> values, int dimension, bool exact) const;
 };
 
 /// The points that have these coordinates along each axis, the first running fastest.

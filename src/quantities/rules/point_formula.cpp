@@ -51,7 +51,8 @@ Expr derivative_by_input(FormulaGraph& graph, Expr e, Expr input) {
   return graph.copy(graph, e, graph.step(parked).detail, u);
 }
 
-PointFormula::PointFormula(const Field& field) : may_jump_(field.may_jump()) {
+PointFormula::PointFormula(const Field& field, bool for_extremes)
+    : may_jump_(field.may_jump()), for_extremes_(for_extremes) {
   const Expr root = expression_of(graph_, field);
   value_.emplace(Term{root, Tape(graph_, root)});
   for (const Expr e : graph_.steps_of(root)) {
@@ -60,6 +61,7 @@ PointFormula::PointFormula(const Field& field) : may_jump_(field.may_jump()) {
     const Slot* slot = slot_at(e);
     if (slot != nullptr && slot->kind != Slot::Kind::gradient) continue;
     if (slot != nullptr) gradients_.push_back(slot);
+    uses_fields_ = uses_fields_ || (slot == nullptr && step.detail >= first_input);
     columns_ |= 1U << (slot != nullptr                                   ? column::gradient
                        : step.detail == state_variable                   ? column::u
                        : step.detail >= 3 && step.detail < time_variable ? column::normal
@@ -119,7 +121,17 @@ auto PointFormula::join(Expr e, const std::array<Composition, 3>& parts) -> Comp
   return {e, x};
 }
 
+bool PointFormula::has_only_roots(Expr function) const {
+  return std::ranges::all_of(graph_.steps_of(function), [&](Expr e) {
+    const FormulaStep step = graph_.step(e);
+    const auto degree = [&](int n) { return graph_.constant_value(step.arguments[n]) ? 0 : 1; };
+    return builtin_name(step) == "sqrt" ||
+           degree_of_step(step, {degree(0), degree(1), degree(2)}, false) >= 0;
+  });
+}
+
 void PointFormula::note(Composition part) {
+  if (for_extremes_ && has_only_roots(part.function)) return;
   if (graph_.polynomial_degree(part.function).value_or(Field::smooth_degree + 1) <=
       Field::smooth_degree)
     return;
@@ -131,6 +143,17 @@ void PointFormula::note(Composition part) {
     own = arguments_.insert(own, {{part.argument, Tape(graph_, part.argument)}, moves});
   }
   own->breakpoints.add(graph_, part.function);
+}
+
+std::optional<IntervalTape> PointFormula::interval_tape() {
+  if (uses_fields_ || (uses(column::normal) && uses(column::gradient))) return std::nullopt;
+  Expr root = value_->expression;
+  for (const Expr e : graph_.steps_of(root)) {
+    const Slot* slot = slot_at(e);
+    if (slot != nullptr && slot->kind == Slot::Kind::gradient)
+      root = graph_.copy(graph_, root, graph_.step(e).detail, graph_.variable(3 + slot->index));
+  }
+  return IntervalTape(graph_, root);
 }
 
 auto PointFormula::partials(const Term& term) -> std::vector<Partial> {

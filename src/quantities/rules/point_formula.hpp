@@ -43,7 +43,8 @@ struct VariableDegrees {
 /// levels of r².
 class PointFormula {
  public:
-  explicit PointFormula(const Field& field);
+  /// A formula `for_extremes` does not break at roots, which hide no peak.
+  PointFormula(const Field& field, bool for_extremes);
 
   /// E or a part of it.
   struct Term {
@@ -66,6 +67,11 @@ class PointFormula {
   /// Whether the columns from this one on are needed: `position`, `normal`, `u` or `gradient`.
   bool uses(int first_column) const { return (columns_ >> first_column & 1U) != 0; }
   bool may_jump() const { return may_jump_; }
+  /// Whether it has a field of -pde_field, which takes the points of one cell at a time.
+  bool uses_fields() const { return uses_fields_; }
+  /// E in interval arithmetic, for the present values of earlier quantities. The gradient takes the
+  /// place of the normal. Empty if it uses both, or a field.
+  std::optional<IntervalTape> interval_tape();
   /// Empty unless it is a polynomial, or if `piecewise` one between the breakpoints.
   std::optional<int> degree(const Term& term, VariableDegrees degrees, bool piecewise) const;
 
@@ -81,6 +87,7 @@ class PointFormula {
   Composition compose(Expr e, const std::array<Composition, 3>& parts);
   Composition join(Expr e, const std::array<Composition, 3>& parts);
   void note(Composition part);
+  bool has_only_roots(Expr function) const;
   const Slot* slot_at(Expr e) const { return dynamic_cast<const Slot*>(graph_.input_at(e)); }
 
   FormulaGraph graph_;
@@ -88,7 +95,8 @@ class PointFormula {
   std::vector<Argument> arguments_;
   std::vector<const Slot*> gradients_;
   unsigned columns_ = 1U << column::measure;
-  bool may_jump_;
+  bool may_jump_, for_extremes_;
+  bool uses_fields_ = false;
 };
 
 }  // namespace vmsdg

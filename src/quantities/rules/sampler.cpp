@@ -10,12 +10,12 @@
 namespace vmsdg {
 namespace {
 
-/// An interpolant's error, as a share of its two highest Chebyshev coefficients.
-constexpr double error_of_tail = 0.1;
-
 std::span<const double> entries_of(const Eigen::Ref<const Vector>& values) {
   return {values.data(), static_cast<std::size_t>(values.size())};
 }
+
+/// A term that is no number may lie in a branch that is not taken.
+Vector finite_part(const Vector& values) { return values.array().isFinite().select(values, 0); }
 
 Rule unweighted(std::vector<Point> points) {
   std::vector<double> ones(points.size(), 1);
@@ -38,15 +38,33 @@ Sampler::Sampler(PointFormula& formula, const DiscreteFunction& u, const Enriche
   }
 }
 
+bool Sampler::has_layers_in(int cell) const {
+  return whole_ != nullptr && (formula_->uses(column::u) || formula_->uses(column::gradient)) &&
+         !whole_->layers(cell).empty();
+}
+
 void Sampler::enter(const CountedPlace& place) {
-  place_ = place;
-  has_layers_ = whole_ != nullptr &&
-                (formula_->uses(column::u) || formula_->uses(column::gradient)) &&
-                !whole_->layers(place.cell).empty();
+  batch_.assign(1, place);
+  has_layers_ = has_layers_in(place.cell);
   const auto [entry, is_new] = known_degrees_.try_emplace(
       {cell().order, cell().affine ? 1 : 0, static_cast<int>(cell().shape)});
   if (is_new) entry->second = find_degrees();
   degrees_ = &entry->second;
+}
+
+std::size_t Sampler::enter_batch(std::span<const CountedPlace> places) {
+  enter(places[0]);
+  if (has_layers_ || formula_->uses_fields()) return 1;
+  // So that the tables stay in the cache.
+  const std::size_t most = std::clamp(512 / u_->space().size_of(places[0].cell), 1, 64);
+  for (const CountedPlace& place : places.first(std::min(most, places.size())).subspan(1)) {
+    const Cell& own = mesh_->cells[place.cell];
+    if (place.face != face() || own.shape != cell().shape || own.order != cell().order ||
+        own.affine != cell().affine || has_layers_in(place.cell))
+      break;
+    batch_.push_back(place);
+  }
+  return batch_.size();
 }
 
 auto Sampler::find_degrees() const -> Degrees {
@@ -57,14 +75,14 @@ auto Sampler::find_degrees() const -> Degrees {
   const bool straight = cell().affine || (is_simplex(cell().shape) && order == 1);
   const VariableDegrees variables{p, order, straight};
   const auto value = formula_->degree(formula_->value(), variables, true);
-  const bool plain_measure = straight || place_.face < 0;
+  const bool plain_measure = straight || face() < 0;
   Degrees own{.value = std::min(value.value_or(2 * p), highest_rule),
               .measure = (straight ? 0 : mesh_->dimension * order - 1) +
                          (cell().affine ? 0 : (mesh_->dimension == 1 ? 2 : 1) * order),
               .polynomial = value && *value <= highest_rule && plain_measure,
               .variables_exact = straight || (plain_measure && !formula_->uses(column::gradient))};
   const int collapse = is_tensor(cell().shape) ? 0 : 2;
-  int degree = std::max({2, p, order, own.measure + collapse});
+  int degree = std::max({2, p, order});
   const int inexact = std::min(std::max(p + 2, dimension() == 3 ? 4 : 8), max_degree);
   const auto add = [&](const PointFormula::Term& term) {
     const int needed = formula_->degree(term, variables, false).value_or(highest_rule);
@@ -72,88 +90,131 @@ auto Sampler::find_degrees() const -> Degrees {
     degree = std::max(degree, own.terms_exact.back() ? needed : inexact);
   };
   for (const PointFormula::Term& argument : formula_->arguments()) add(argument);
+  own.nodes_for_ranges =
+      std::min(std::max(degree, own.variables_exact ? 0 : p + 2), max_degree + 4) + 1;
+  degree = std::max(degree, own.measure + collapse);
   if (with_value_) add(formula_->value());
   own.nodes = std::min(std::max(degree, own.variables_exact ? 0 : inexact), max_degree + 4) + 1;
   return own;
 }
 
 const Matrix& Sampler::sample(const PointSet& points, bool inside) {
-  mapping_.map(*mesh_, cell(), points);
-  return tabulate_variables(nullptr, inside || place_.face >= 0);
+  tabulate_polynomials(points);
+  for (Eigen::Index first = 0; const CountedPlace& place : batch_) {
+    mapping_.map(*mesh_, mesh_->cells[place.cell], points);
+    tabulate_geometry(place, first, inside || place.face >= 0);
+    if (formula_->uses(column::gradient)) map_gradient(first);
+    first += points.size();
+  }
+  if (has_layers_) add_fine_scales(whole_->fine_scales(batch_[0].cell, mapping_));
+  return variables_;
 }
 
 const Matrix& Sampler::sample(const CubeBox& box, Rule own_points) {
   for (Point& point : own_points.points) point = box.at(point);
-  return sample(
-      points_.emplace(collapsed_points(cell().shape, place_.face, std::move(own_points))));
+  return sample(points_.emplace(collapsed_points(cell().shape, face(), std::move(own_points))));
 }
 
 const Matrix& Sampler::sample_layers() {
-  const Matrix whole = std::move(whole_->resolve(place_.cell, mapping_)[1]);
-  return tabulate_variables(&whole, false);
-}
-
-const Matrix& Sampler::tabulate_variables(const Matrix* solution, bool inside) {
-  const int count = mapping_.size();
-  const int d = mesh_->dimension;
-  variables_.resize(count, column::count);
-  for (int q = 0; q < count; ++q)
-    variables_(q, column::measure) = place_.share * mapping_.weight(q);
-  if (formula_->uses(column::position) || formula_->uses(column::normal)) {
-    const Points world =
-        inside && formula_->may_jump() ? mapping_.points_inside() : mapping_.points();
-    for (int i = 0; i < 3; ++i) {
-      std::copy_n(world.position[i], count, &variables_(0, column::position + i));
-      for (int q = 0; place_.face >= 0 && q < count; ++q)
-        variables_(q, column::normal + i) = place_.sign * world.normal[i][q];
-    }
-  }
-  const bool with_gradient = formula_->uses(column::gradient);
-  Matrix gradient;
-  if (solution != nullptr) {
-    variables_.col(column::u) = solution->col(0);
-    gradient = solution->rightCols(d);
-  } else if (with_gradient || formula_->uses(column::u)) {
-    const Tabulation& table = mapping_.set().basis(u_->space().degree());
-    // A constant u stays exactly that.
-    const double base = u_->on(place_.cell)[0];
-    thread_local Vector differences;
-    differences = u_->on(place_.cell).array() - base;
-    variables_.col(column::u).noalias() = table.value.lazyProduct(differences);
-    variables_.col(column::u).array() += base;
-    if (with_gradient) gradient = mapping_.gradient(table, differences);
-    if (has_layers_) {
-      const Matrix fine = whole_->fine_scales(place_.cell, mapping_);
-      variables_.col(column::u) += fine.col(0);
-      if (with_gradient) gradient += fine.rightCols(d);
-    }
-  }
-  for (int i = 0; with_gradient && i < 3; ++i) {
-    auto along = variables_.col(column::gradient + i);
-    along.setZero();
-    for (int a = 0; a < d; ++a) along += mesh_->frame.axes[a][i] * gradient.col(a);
-  }
+  const Matrix whole = std::move(whole_->resolve(batch_[0].cell, mapping_)[1]);
+  variables_.setZero(mapping_.size(), column::count);
+  tabulate_geometry(batch_[0], 0, false);
+  add_fine_scales(whole);
   return variables_;
 }
 
+void Sampler::tabulate_geometry(const CountedPlace& place, Eigen::Index first, bool inside) {
+  const int count = mapping_.size();
+  double* measures = &variables_(first, column::measure);
+  for (int q = 0; q < count; ++q) measures[q] = place.share * mapping_.weight(q);
+  if (!formula_->uses(column::position) && !formula_->uses(column::normal)) return;
+  const Points world =
+      inside && formula_->may_jump() ? mapping_.points_inside() : mapping_.points();
+  for (int i = 0; i < 3; ++i) {
+    std::copy_n(world.position[i], count, &variables_(first, column::position + i));
+    for (int q = 0; place.face >= 0 && q < count; ++q)
+      variables_(first + q, column::normal + i) = place.sign * world.normal[i][q];
+  }
+}
+
+/// ū, and its derivatives along the reference axes.
+void Sampler::tabulate_polynomials(const PointSet& points) {
+  const auto places = std::ssize(batch_);
+  variables_.resize(places * points.size(), column::count);
+  if (!formula_->uses(column::u) && !formula_->uses(column::gradient)) return;
+  const Tabulation& table = points.basis(u_->space().degree());
+  // A constant u stays exactly that.
+  differences_.resize(table.value.cols(), places);
+  for (Eigen::Index n = 0; n < places; ++n) {
+    const auto own = u_->on(batch_[n].cell);
+    differences_.col(n) = own.array() - own[0];
+  }
+  const auto by_place = [&](int k) {
+    return Eigen::Map<Matrix>(variables_.col(k).data(), points.size(), places);
+  };
+  by_place(column::u).noalias() = table.value * differences_;
+  for (Eigen::Index n = 0; n < places; ++n)
+    by_place(column::u).col(n).array() += u_->on(batch_[n].cell)[0];
+  for (int a = 0; formula_->uses(column::gradient) && a < 3; ++a) {
+    if (a < mesh_->dimension)
+      by_place(column::gradient + a).noalias() = table.gradient[a] * differences_;
+    else
+      by_place(column::gradient + a).setZero();
+  }
+}
+
+/// From the reference axes to the world's, in the rows of the mapped place.
+void Sampler::map_gradient(Eigen::Index first) {
+  const int count = cell().affine ? mapping_.size() : 1;  // of points that share a Jacobian
+  for (int start = 0; start < mapping_.size(); start += count) {
+    Tensor slopes{};
+    for (int a = 0; a < mesh_->dimension; ++a)
+      slopes[a] = mesh_->frame.direction_to_world(mapping_.inverse_jacobian(start)[a]);
+    double* __restrict x = &variables_(first + start, column::gradient);
+    double* __restrict y = &variables_(first + start, column::gradient + 1);
+    double* __restrict z = &variables_(first + start, column::gradient + 2);
+    for (int q = 0; q < count; ++q) {
+      const Point along{x[q], y[q], z[q]};
+      x[q] = along[0] * slopes[0][0] + along[1] * slopes[1][0] + along[2] * slopes[2][0];
+      y[q] = along[0] * slopes[0][1] + along[1] * slopes[1][1] + along[2] * slopes[2][1];
+      z[q] = along[0] * slopes[0][2] + along[1] * slopes[1][2] + along[2] * slopes[2][2];
+    }
+  }
+}
+
+void Sampler::add_fine_scales(const Matrix& fine) {
+  variables_.col(column::u) += fine.col(0);
+  for (int i = 0; formula_->uses(column::gradient) && i < 3; ++i) {
+    for (int a = 0; a < mesh_->dimension; ++a)
+      variables_.col(column::gradient + i) += mesh_->frame.axes[a][i] * fine.col(1 + a);
+  }
+}
+
 Vector Sampler::evaluate(const PointFormula::Term& term) const {
-  return formula_->evaluate(term, variables_, {.mapping = &mapping_, .cell = place_.cell});
+  return formula_->evaluate(term, variables_, {.mapping = &mapping_, .cell = batch_[0].cell});
 }
 
 /// Only nodes at the ends of the axes see a thin layer.
-const InterpolationNodes& Sampler::sample_nodes(const CubeBox& box) {
-  const int count = has_layers_ ? std::max(degrees_->nodes, dimension() == 3 ? 6 : 9)  //
-                                : degrees_->nodes;
-  const InterpolationNodes& nodes = InterpolationNodes::of(count, has_layers_);
+const InterpolationNodes& Sampler::nodes_of(int count) const {
+  return InterpolationNodes::of(has_layers_ ? std::max(count, dimension() == 3 ? 6 : 9) : count,
+                                has_layers_);
+}
+
+void Sampler::sample_nodes(const CubeBox& box, const InterpolationNodes& nodes, bool with_measure) {
   const auto grid = [&] { return unweighted(cube_grid(nodes.at, dimension())); };
   if (!box.is_whole() || has_layers_) {
     sample(box, grid());
-    return nodes;
+    return;
   }
   static Cache<PointSet> sets;
-  sample(sets.get(cache_key(cell().shape, count * (max_faces + 1) + place_.face + 1),
-                  [&] { return collapsed_points(cell().shape, place_.face, grid()); }));
-  return nodes;
+  const int count = static_cast<int>(nodes.at.size());
+  const PointSet& points = sets.get(cache_key(cell().shape, count * (max_faces + 1) + face() + 1),
+                                    [&] { return collapsed_points(cell().shape, face(), grid()); });
+  if (with_measure || formula_->uses(column::position) || formula_->uses(column::normal) ||
+      formula_->uses(column::gradient))
+    sample(points);
+  else
+    tabulate_polynomials(points);
 }
 
 void Sampler::add_term(const PointFormula::Term& term, const InterpolationNodes& nodes,
@@ -161,18 +222,17 @@ void Sampler::add_term(const PointFormula::Term& term, const InterpolationNodes&
   Vector values = evaluate(term);
   if (!values.allFinite()) {
     if (&term == &formula_->value()) in_box.finite = false;
-    // It may lie in a branch that is not taken.
-    values = values.array().isFinite().select(values, 0);
+    values = finite_part(values);
   }
   const bool exact = degrees_->terms_exact[in_box.terms.size()] && !has_layers_;
   in_box.terms.emplace_back(nodes, dimension(), entries_of(values));
-  in_box.errors.push_back(exact ? Point{} : nodes.tails(entries_of(values), dimension()));
-  for (double& error : in_box.errors.back()) error *= error_of_tail;
+  in_box.errors.push_back(exact ? Point{} : nodes.errors(entries_of(values), dimension()));
   in_box.exact = in_box.exact && exact;
 }
 
 Interpolant Sampler::interpolate(const CubeBox& box) {
-  const InterpolationNodes& nodes = sample_nodes(box);
+  const InterpolationNodes& nodes = nodes_of(degrees_->nodes);
+  sample_nodes(box, nodes);
   Interpolant in_box{.box = box, .exact = degrees_->variables_exact && !has_layers_};
   for (const int k : columns_) {
     // Without arguments, nothing is ever split.
@@ -185,17 +245,14 @@ Interpolant Sampler::interpolate(const CubeBox& box) {
                                          : column::gradient;
     const double size =
         variables_.middleCols(single ? k : first, single ? 1 : 3).cwiseAbs().maxCoeff();
-    const Point tails = nodes.tails(entries_of(variables_.col(k)), dimension());
+    const Point errors = nodes.errors(entries_of(variables_.col(k)), dimension());
     for (int a = 0; size > 0 && a < 3; ++a)
-      in_box.doubt[a] = std::max(in_box.doubt[a], error_of_tail * tails[a] / size);
+      in_box.doubt[a] = std::max(in_box.doubt[a], errors[a] / size);
   }
   for (const PointFormula::Term& argument : formula_->arguments())
     add_term(argument, nodes, in_box);
   if (with_value_) add_term(formula_->value(), nodes, in_box);
-  if (has_layers_) {
-    const Vector values = evaluate(formula_->value());
-    in_box.size = values.array().isFinite().select(values.cwiseAbs(), 0).maxCoeff();
-  }
+  if (has_layers_) in_box.size = finite_part(evaluate(formula_->value())).cwiseAbs().maxCoeff();
   return in_box;
 }
 
@@ -207,35 +264,50 @@ Interpolant Sampler::interpolate(const CubeBox& box, const Interpolant& whole) {
   return part;
 }
 
-std::vector<bool> Sampler::find_breakpoints(std::span<const CountedPlace> places) {
+std::vector<VariableRanges> Sampler::variable_ranges() const {
+  const InterpolationNodes& nodes = nodes_of(degrees_->nodes_for_ranges);
+  std::vector<VariableRanges> all(batch_.size());
+  for (const int k : columns_) {
+    if (k == column::measure) continue;
+    const bool exact = degrees_->variables_exact || k == column::u || k < column::normal;
+    const auto ranges = nodes.ranges(entries_of(variables_.col(k)), dimension(), exact);
+    for (std::size_t n = 0; n < all.size(); ++n) all[n][k] = ranges[n];
+  }
+  return all;
+}
+
+std::vector<bool> Sampler::find_breakpoints(std::span<const CountedPlace> places,
+                                            const BatchVisitor& visit) {
   std::vector<PointFormula::Argument>& arguments = formula_->arguments();
   std::vector<bool> may_break(places.size());
-  if (arguments.empty()) return may_break;
-  std::vector<std::array<double, 2>> ranges;
+  if (arguments.empty() && !visit) return may_break;
+  std::vector<std::vector<Enclosure>> ranges(arguments.size());
   std::vector<double> largest(2 * arguments.size(), -std::numeric_limits<double>::infinity());
   collectively(mesh_->comm, [&] {
-    Interpolant in_place;
-    for (const CountedPlace& place : places) {
-      enter(place);
-      const InterpolationNodes& nodes = sample_nodes({});
-      in_place.terms.clear();
-      in_place.errors.clear();
+    for (std::size_t first = 0; first < places.size(); first += batch_.size()) {
+      enter_batch(places.subspan(first));
+      const InterpolationNodes& nodes = nodes_of(degrees_->nodes_for_ranges);
+      sample_nodes({}, nodes, false);
       for (std::size_t n = 0; n < arguments.size(); ++n) {
-        add_term(arguments[n], nodes, in_place);
-        const double error = std::ranges::max(in_place.errors[n]);
-        ranges.push_back({in_place.terms[n].least() - error, in_place.terms[n].most() + error});
-        largest[2 * n] = std::max(largest[2 * n], -ranges.back()[0]);
-        largest[2 * n + 1] = std::max(largest[2 * n + 1], ranges.back()[1]);
+        const bool exact = degrees_->terms_exact[n] && !has_layers_;
+        for (const Enclosure& range :
+             nodes.ranges(entries_of(finite_part(evaluate(arguments[n]))), dimension(), exact)) {
+          ranges[n].push_back(range);
+          largest[2 * n] = std::max(largest[2 * n], -range.low);
+          largest[2 * n + 1] = std::max(largest[2 * n + 1], range.high);
+        }
       }
+      if (visit) visit(first, cube_grid(nodes.at, dimension()));
     }
   });
   MPI_Allreduce(MPI_IN_PLACE, largest.data(), static_cast<int>(largest.size()), MPI_DOUBLE, MPI_MAX,
                 mesh_->comm);
-  for (std::size_t n = 0; n < arguments.size(); ++n)
-    arguments[n].breakpoints.cover(-largest[2 * n], largest[2 * n + 1]);
-  for (std::size_t k = 0; k < ranges.size(); ++k) {
-    if (!arguments[k % arguments.size()].breakpoints.within(ranges[k][0], ranges[k][1]).empty())
-      may_break[k / arguments.size()] = true;
+  for (std::size_t n = 0; n < arguments.size(); ++n) {
+    Breakpoints& breakpoints = arguments[n].breakpoints;
+    breakpoints.cover(-largest[2 * n], largest[2 * n + 1]);
+    for (std::size_t k = 0; k < places.size(); ++k) {
+      if (!breakpoints.within(ranges[n][k].low, ranges[n][k].high).empty()) may_break[k] = true;
+    }
   }
   return may_break;
 }
@@ -251,7 +323,7 @@ std::array<Vector, 2> Sampler::evaluate(const Interpolant& in_box, std::span<con
                                         const AxisOrder& order) const {
   Matrix variables(points.size(), column::count);
   for (const int k : columns_) in_box.variables[k].at(points, order, variables.col(k).data());
-  return {formula_->evaluate(formula_->value(), variables, {.cell = place_.cell}),
+  return {formula_->evaluate(formula_->value(), variables, {.cell = batch_[0].cell}),
           variables.col(column::measure)};
 }
 

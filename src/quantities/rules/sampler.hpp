@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 
 #include "discretization/method.hpp"
@@ -26,8 +27,11 @@ struct Interpolant {
   bool finite = true;  ///< E is a number at all nodes, if it was asked for
 };
 
-/// Evaluates a formula of a solution in the places of a mesh. Nothing in it communicates but
-/// find_breakpoints().
+/// Bounds on each column of the variables; zero for those that are not used.
+using VariableRanges = std::array<Enclosure, column::count>;
+
+/// Evaluates a formula of a solution in the places of a mesh: in one, or in a batch of places that
+/// are alike, whose rows then follow each other. Nothing in it communicates but find_breakpoints().
 class Sampler {
  public:
   /// `whole` may be null. With `with_value`, interpolants have E too.
@@ -35,13 +39,21 @@ class Sampler {
           bool with_value = false);
 
   void enter(const CountedPlace& place);
-  /// Enters each place in turn. Returns for each whether a breakpoint may lie in it.
-  std::vector<bool> find_breakpoints(std::span<const CountedPlace> places);
+  /// Enters the first place and some after it, as far as they are alike. Returns how many.
+  std::size_t enter_batch(std::span<const CountedPlace> places);
+
+  /// Returns for each place whether a breakpoint may lie in it. On its way it samples each batch on
+  /// a grid of the cube, and shows `visit` the number of its first place and that grid.
+  using BatchVisitor = std::function<void(std::size_t, std::span<const Point>)>;
+  std::vector<bool> find_breakpoints(std::span<const CountedPlace> places,
+                                     const BatchVisitor& visit = {});
+  /// During such a visit, for each place of the batch.
+  std::vector<VariableRanges> variable_ranges() const;
 
   PointFormula& formula() const { return *formula_; }
-  const Cell& cell() const { return mesh_->cells[place_.cell]; }
-  int face() const { return place_.face; }
-  int dimension() const { return mesh_->dimension - (place_.face < 0 ? 0 : 1); }
+  const Cell& cell() const { return mesh_->cells[batch_[0].cell]; }
+  int face() const { return batch_[0].face; }
+  int dimension() const { return mesh_->dimension - (face() < 0 ? 0 : 1); }
   bool has_layers() const { return has_layers_; }
   /// Of E between its breakpoints, or a stand-in; and whether that is exact, measure and all.
   int degree() const { return degrees_->value; }
@@ -54,11 +66,12 @@ class Sampler {
   const Matrix& sample(const CubeBox& box, Rule own_points);
   /// At a rule that resolves the layers of a cell.
   const Matrix& sample_layers();
-  /// Of the last sample.
+  /// Of the last sample, and of its last place.
   const Mapping& mapping() const { return mapping_; }
   const Matrix& variables() const { return variables_; }
   Vector evaluate(const PointFormula::Term& term) const;
 
+  /// These take one place.
   Interpolant interpolate(const CubeBox& box);
   /// `whole` is that of the whole place.
   Interpolant interpolate(const CubeBox& box, const Interpolant& whole);
@@ -69,13 +82,19 @@ class Sampler {
 
  private:
   struct Degrees {
-    int value = 0, measure = 0, nodes = 3;
+    int value = 0, measure = 0;
+    int nodes = 3, nodes_for_ranges = 3;  ///< along an axis
     bool polynomial = false, variables_exact = false;
     std::vector<bool> terms_exact{};
   };
   Degrees find_degrees() const;
-  const Matrix& tabulate_variables(const Matrix* solution, bool inside);
-  const InterpolationNodes& sample_nodes(const CubeBox& box);
+  bool has_layers_in(int cell) const;
+  void tabulate_geometry(const CountedPlace& place, Eigen::Index first, bool inside);
+  void tabulate_polynomials(const PointSet& points);
+  void map_gradient(Eigen::Index first);
+  void add_fine_scales(const Matrix& fine);
+  const InterpolationNodes& nodes_of(int count) const;
+  void sample_nodes(const CubeBox& box, const InterpolationNodes& nodes, bool with_measure = true);
   void add_term(const PointFormula::Term& term, const InterpolationNodes& nodes,
                 Interpolant& in_box) const;
 
@@ -85,13 +104,13 @@ class Sampler {
   const Mesh* mesh_;
   bool with_value_;
   std::vector<int> columns_;  ///< that are used
-  CountedPlace place_;
+  std::vector<CountedPlace> batch_;
   bool has_layers_ = false;
   std::map<std::array<int, 3>, Degrees> known_degrees_;
   const Degrees* degrees_ = nullptr;
   std::optional<PointSet> points_;
   Mapping mapping_;
-  Matrix variables_;
+  Matrix variables_, differences_;
 };
 
 }  // namespace vmsdg
