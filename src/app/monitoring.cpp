@@ -169,13 +169,14 @@ Results Monitoring::arrays(const Solution& solution) {
   return results;
 }
 
-void Monitoring::measure_step(const Solution& solution, double time, Report& report) {
+void Monitoring::measure_step(const Solution& solution, double time, double tolerance,
+                              Report& report) {
   const WeakForm& form = solution.discretization->form();
   whole_ = solution.enriched();
   report.solution = summarise(solution.u);
   const Outflow outflow = boundary_fluxes(solution, whole_ ? whole_->unknowns() : solution.u);
   report.boundary_flux = outflow.groups;
-  report.quantities = quantities_->values({&solution, whole_, outflow.regions, time});
+  report.quantities = quantities_->values({&solution, whole_, outflow.regions, time, tolerance});
   report.interior_flux = interior_fluxes(solution);
   report.probes = probes_.values(solution.u);
   if (!form.problem().exact) return;

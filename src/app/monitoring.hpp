@@ -23,7 +23,8 @@ class Monitoring {
                   Report& report, const Solution* unlimited = nullptr);
   /// Only the arrays, and only what a history holds.
   Results arrays(const Solution& solution);
-  void measure_step(const Solution& solution, double time, Report& report);
+  /// `tolerance` is that of a Snapshot.
+  void measure_step(const Solution& solution, double time, double tolerance, Report& report);
   void write_tables(const Results& results, Report& report) const;
 
  private:

@@ -3,6 +3,15 @@
 #include "solver/time/step_lengths.hpp"
 
 namespace vmsdg {
+namespace {
+
+/// For their quantities. Digits that the steps do not have would cost more than the steps.
+double tolerance_of_rows(const TimeSettings& steps) {
+  constexpr double usual = 1e-4;
+  return std::min(steps.relative_tolerance.value_or(steps.absolute_tolerance ? 0 : usual), usual);
+}
+
+}  // namespace
 
 Recorder::Recorder(const Discretization& dg, const Settings& settings,
                    const std::optional<SavedTime>& resumed)
@@ -46,7 +55,9 @@ std::optional<Results> Recorder::record(const StepView& step, Monitoring& monito
   }
   if (measures) {
     Report numbers;
-    monitoring.measure_step(*solution, time_.time, numbers);
+    // The last row has the report's digits.
+    monitoring.measure_step(*solution, time_.time, step.last ? 0 : tolerance_of_rows(*steps_),
+                            numbers);
     numbers.totals = time_.totals;
     if (at_start) history_->begin(numbers);
     for (const double time : rows) history_->add(time, step.taken, numbers);

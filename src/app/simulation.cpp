@@ -285,9 +285,8 @@ void Simulation::renew_monitoring() {
 
 void Simulation::warn_beyond_tables(const Solution& last) {
   Findings findings;
-  const auto time = report_.time ? std::optional(report_.time->final) : std::nullopt;
-  table_ranges_->finish(last.u.space(), last.u.vector(), time.value_or(0));
-  quantities_->warn_beyond_tables(last, time);
+  table_ranges_->finish(last.u.space(), last.u.vector(), report_.time ? report_.time->final : 0);
+  quantities_->warn_beyond_tables();
   findings.drop_repeats();
   findings.pass_on();
 }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "base/words.hpp"
 #include "mesh/periodic_face.hpp"
@@ -58,7 +59,7 @@ Domain::Domain(const Mesh& mesh, const std::string& group, bool uses_normal,
   }
   of_faces_ = names_faces;
   groups_ = (of_faces_ ? faces : cells).match(group, origin);
-  if (!any_rank(mesh.comm, !places(mesh).empty())) {
+  if (!any_rank(mesh.comm, !find_places(mesh).empty())) {
     throw InputError(fmt::format("{}: the group {} of {} has no {}", origin, in_quotes(group),
                                  mesh.source, of_faces_ ? "faces" : "cells"));
   }
@@ -69,7 +70,20 @@ bool Domain::holds(const Region& region) const {
   return groups_.empty() || std::ranges::find_first_of(region, groups_) != region.end();
 }
 
-std::vector<CountedPlace> Domain::places(const Mesh& mesh) const {
+std::span<const CountedPlace> Domain::places(const Mesh& mesh) {
+  if (std::exchange(cells_, mesh.global_cells) == mesh.global_cells) return places_;
+  places_ = find_places(mesh);
+  Mapping mapping;
+  for (CountedPlace& place : places_) {
+    const Cell& cell = mesh.cells[place.cell];
+    if (!cell.affine || of_faces_) continue;
+    mapping.map(mesh, cell, cell_points(cell.shape, 1));
+    place.scale = mapping.scale(0);
+  }
+  return places_;
+}
+
+std::vector<CountedPlace> Domain::find_places(const Mesh& mesh) const {
   std::vector<bool> chosen;
   for (const Region& region : of_faces_ ? mesh.face_regions : mesh.cell_regions)
     chosen.push_back(holds(region));
@@ -90,7 +104,7 @@ std::vector<CountedPlace> Domain::places(const Mesh& mesh) const {
 }
 
 void Domain::orient(const Mesh& mesh, const std::string& group, const std::string& origin) {
-  std::vector<CountedPlace> sides = places(mesh);
+  std::vector<CountedPlace> sides = find_places(mesh);
   std::erase_if(sides, [](const CountedPlace& side) { return side.share == 1; });
   if (!any_rank(mesh.comm, !sides.empty())) return;
 

@@ -17,10 +17,12 @@ class Domain {
   Domain(const Mesh& mesh, const std::string& group, bool uses_normal, const std::string& origin);
 
   bool of_faces() const { return of_faces_; }
-  /// Those of the owned cells. An interior face has one for each side.
-  std::vector<CountedPlace> places(const Mesh& mesh) const;
+  /// Those of the owned cells. An interior face has one for each side. They last until a call for
+  /// another mesh.
+  std::span<const CountedPlace> places(const Mesh& mesh);
 
  private:
+  std::vector<CountedPlace> find_places(const Mesh& mesh) const;
   bool holds(const Region& region) const;
   void orient(const Mesh& mesh, const std::string& group, const std::string& origin);
 
@@ -29,6 +31,8 @@ class Domain {
   // The normal of an interior face is along a direction, or else out of a group of cells.
   std::optional<Point> direction_;
   std::optional<int> inner_group_;
+  std::vector<CountedPlace> places_;
+  std::int64_t cells_ = 0;  ///< of their mesh, as each refinement has more
 };
 
 }  // namespace vmsdg

@@ -1,8 +1,20 @@
 #include "quantities/functional.hpp"
 
+#include <limits>
+
 #include "petsc/error.hpp"
 
 namespace vmsdg {
+
+double number_at(const Field& field, double time) {
+  double value = std::numeric_limits<double>::quiet_NaN();
+  try {
+    field.at(time).try_evaluate({.count = 1}, {&value, 1});
+  } catch (const InputError&) {
+    return std::numeric_limits<double>::quiet_NaN();  // as 1/t is at the start
+  }
+  return value;
+}
 
 PointFormula* FormulaInTime::at(double time) {
   if (!time_ || (field_.uses_time() && time != *time_)) {

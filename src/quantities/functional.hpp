@@ -19,6 +19,9 @@ class Functional {
   virtual void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) = 0;
 };
 
+/// Of a formula in t and slots. Need not be finite.
+double number_at(const Field& field, double time);
+
 /// A formula of a quantity at the time in hand.
 class FormulaInTime {
  public:

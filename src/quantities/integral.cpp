@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <map>
 
 #include "formula/untrapped.hpp"
 #include "integration/adaptive.hpp"
@@ -40,7 +41,8 @@ const Rule& gauss_line(int points) { return cell_rule(Shape::segment, 2 * points
 /// Integrates in the place that a sampler has entered.
 class PlaceIntegral {
  public:
-  PlaceIntegral(Sampler& sampler, bool may_break) : sampler_(&sampler) {
+  PlaceIntegral(Sampler& sampler, bool may_break, double tolerance)
+      : sampler_(&sampler), tolerance_(tolerance) {
     const bool fixed =
         sampler.dimension() == 0 ||
         (!may_break && (sampler.is_polynomial() || (sampler.has_layers() && sampler.face() < 0)));
@@ -58,9 +60,8 @@ class PlaceIntegral {
     }
     if (points_ == 0) return integrate_batch(0, leaves);
     // On a fine mesh, few points do.
-    const double tolerance = tolerance_in(sampler_->dimension());
     const auto settled = [&](const Leaf& own) {
-      return std::abs(own.error) <= tolerance * own.size;
+      return std::abs(own.error) <= tolerance_ * own.size;
     };
     int points = (sampler_->degree() + sampler_->measure_degree()) / 2 + 2;
     integrate_batch(points, leaves);
@@ -75,11 +76,10 @@ class PlaceIntegral {
     const auto calmer = [&](const Leaf& a, const Leaf& b) {
       return a.urgency(mean) < b.urgency(mean);
     };
-    const double tolerance = tolerance_in(sampler_->dimension());
     std::vector<Leaf> leaves{leaf({}, points_, true)};
     double urgency = leaves[0].urgency(mean);
     double size = leaves[0].size;
-    while (urgency > std::max(allowed, tolerance * size) && spent_ < most_points &&
+    while (urgency > std::max(allowed, tolerance_ * size) && spent_ < most_points &&
            leaves[0].box.side(leaves[0].axis) > shortest_side) {
       std::ranges::pop_heap(leaves, calmer);
       const Leaf worst = leaves.back();
@@ -96,12 +96,14 @@ class PlaceIntegral {
     return leaves;
   }
 
+  double spent() const { return spent_; }
+
   /// `partials` are those of E, and then of each argument.
   void add_derivative(const Leaf& leaf, double factor,
                       const std::vector<std::vector<PointFormula::Partial>>& partials,
                       Linearisation& sum) {
     const auto in_box = interpolant(leaf.box);
-    const auto rule = in_box ? std::optional(sampler_->split(*in_box)) : std::nullopt;
+    const auto rule = in_box ? std::optional(sampler_->split(*in_box, tolerance_)) : std::nullopt;
     if (!rule || !rule->splits()) {
       const Vector weights = sample(leaf.box, leaf.points);
       return sum.add(*sampler_, partials[0], factor * weights);
@@ -186,7 +188,7 @@ class PlaceIntegral {
   /// If `raised`, this rule checks one of higher order, and else one of lower order checks it.
   Leaf leaf(const CubeBox& box, int points, bool raised) {
     const auto in_box = interpolant(box);
-    const auto rule = in_box ? std::optional(sampler_->split(*in_box)) : std::nullopt;
+    const auto rule = in_box ? std::optional(sampler_->split(*in_box, tolerance_)) : std::nullopt;
     const bool splits = rule && rule->splits();
     Leaf own{.box = box, .axis = box.longest_axis(sampler_->dimension())};
     const auto integrate_with = [&](int count) {
@@ -258,9 +260,119 @@ class PlaceIntegral {
   }
 
   Sampler* sampler_;
+  double tolerance_;
   int points_ = 0;
   std::optional<Interpolant> whole_;
   double spent_ = 0;
+};
+
+/// Each place gets a first rule, and those that it does not settle share the further points.
+/// Collective throughout.
+class DomainIntegral {
+ public:
+  DomainIntegral(PointFormula& formula, const Snapshot& snapshot, Domain& domain)
+      : mesh_(&snapshot.mesh()),
+        sampler_(formula, snapshot.solution->u, snapshot.whole.get()),
+        places_(domain.places(*mesh_)),
+        may_break_(sampler_.find_breakpoints(places_)),
+        tolerance_(std::max(tolerance_in(mesh_->dimension - (domain.of_faces() ? 1 : 0)),
+                            snapshot.tolerance)),
+        firsts_(places_.size()) {
+    collectively(mesh_->comm, [&] {
+      for (std::size_t n = 0, end = 0, count = 0; n < places_.size(); n += count) {
+        end = std::max(end, n + 1);
+        while (!may_break_[n] && end < places_.size() && !may_break_[end]) ++end;
+        count = sampler_.enter_batch(places_.subspan(n, end - n));
+        PlaceIntegral(sampler_, may_break_[n], tolerance_)
+            .first(std::span(firsts_).subspan(n, count));
+      }
+    });
+    std::array<double, 3> sums{0, 0, static_cast<double>(places_.size())};
+    for (const Leaf& leaf : firsts_) sums[0] += leaf.size, sums[1] += leaf.measure;
+    MPI_Allreduce(MPI_IN_PLACE, sums.data(), 3, MPI_DOUBLE, MPI_SUM, mesh_->comm);
+    if (std::isfinite(sums[0])) refine(sums[0], sums[1], sums[2]);
+  }
+
+  /// Warns if it is inaccurate.
+  double value(const std::string& origin) const {
+    std::array<double, 4> sums{};  // the value, the size, the error, and its square in the unit
+    for (std::size_t n = 0; n < places_.size(); ++n) {
+      for (const Leaf& leaf : leaves_of(n)) {
+        sums[0] += leaf.value, sums[1] += leaf.size, sums[2] += leaf.error;
+        sums[3] += std::pow(leaf.error / unit_, 2);
+      }
+    }
+    MPI_Allreduce(MPI_IN_PLACE, sums.data(), 4, MPI_DOUBLE, MPI_SUM, mesh_->comm);
+    if (std::isfinite(sums[0]) && sums[1] > 0)
+      warn_if_inaccurate(origin, std::max(std::abs(sums[2]), std::sqrt(sums[3]) * unit_) / sums[1]);
+    return sums[0];
+  }
+
+  void add_derivative(double factor, Linearisation& sum) {
+    PointFormula& formula = sampler_.formula();
+    std::vector<std::vector<PointFormula::Partial>> partials{formula.partials(formula.value())};
+    for (const auto& argument : formula.arguments()) partials.push_back(formula.partials(argument));
+    collectively(mesh_->comm, [&] {
+      for (std::size_t n = 0; n < places_.size(); ++n) {
+        PlaceIntegral place = enter(n);
+        for (const Leaf& leaf : leaves_of(n)) place.add_derivative(leaf, factor, partials, sum);
+      }
+    });
+  }
+
+ private:
+  PlaceIntegral enter(std::size_t n) {
+    sampler_.enter(places_[n]);
+    return {sampler_, may_break_[n], tolerance_};
+  }
+
+  std::span<const Leaf> leaves_of(std::size_t n) const {
+    if (const auto own = refined_.find(n); own != refined_.end()) return own->second;
+    return {&firsts_[n], 1};
+  }
+
+  /// The arguments are the sums over all ranks of ∫ |E|, of the measure and of the places.
+  void refine(double size, double measure, double places) {
+    if (size > 0) unit_ = size;
+    const double mean = size > 0 ? size / measure : 1e-100;
+    std::vector<std::size_t> open;
+    const auto count_open = [&] {
+      return static_cast<double>(sum_over(mesh_->comm, std::ssize(open)));
+    };
+    for (std::size_t n = 0; n < places_.size(); ++n) {
+      if (firsts_[n].urgency(mean) > tolerance_ * size / places) open.push_back(n);
+    }
+    const double allowed = tolerance_ * size / std::max(count_open(), 1.0);
+    std::erase_if(open, [&](std::size_t n) { return firsts_[n].urgency(mean) <= allowed; });
+
+    // Those that use up their share start again, if the others have left them much more.
+    double points =
+        points_for_any_mesh + points_for_each_cell * static_cast<double>(mesh_->global_cells);
+    for (double share = 0, count = count_open(); count > 0 && points / count > 3 * share;
+         count = count_open()) {
+      share = points / count;
+      double spent = 0;
+      collectively(mesh_->comm, [&] {
+        std::erase_if(open, [&](std::size_t n) {
+          PlaceIntegral place = enter(n);
+          refined_[n] = place.refine(allowed, mean, share);
+          if (place.spent() < share) spent += place.spent();
+          return place.spent() < share;
+        });
+      });
+      points -= sum_over(mesh_->comm, spent);
+    }
+  }
+
+  Untrapped untrapped_;
+  const Mesh* mesh_;
+  Sampler sampler_;
+  std::span<const CountedPlace> places_;
+  std::vector<bool> may_break_;
+  double tolerance_;
+  double unit_ = 1;  ///< in which the squares of errors do not overflow
+  std::vector<Leaf> firsts_;
+  std::map<std::size_t, std::vector<Leaf>> refined_;
 };
 
 class IntegralFunctional final : public Functional {
@@ -268,82 +380,18 @@ class IntegralFunctional final : public Functional {
   IntegralFunctional(const Field& integrand, Domain domain)
       : formula_(integrand), domain_(std::move(domain)) {}
 
-  double value(const Snapshot& snapshot) override { return integrate_all(snapshot, {}); }
+  double value(const Snapshot& snapshot) override {
+    PointFormula* formula = formula_.at(snapshot.time.value_or(0));
+    if (formula == nullptr) return std::numeric_limits<double>::quiet_NaN();
+    return DomainIntegral(*formula, snapshot, domain_).value(formula_.origin());
+  }
 
   void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) override {
-    PointFormula* formula = formula_.at(snapshot.time.value_or(0));
-    if (formula == nullptr) return;
-    std::vector<std::vector<PointFormula::Partial>> partials{formula->partials(formula->value())};
-    for (const auto& argument : formula->arguments())
-      partials.push_back(formula->partials(argument));
-    integrate_all(snapshot, [&](PlaceIntegral& place, const Leaf& leaf) {
-      place.add_derivative(leaf, factor, partials, sum);
-    });
+    if (PointFormula* formula = formula_.at(snapshot.time.value_or(0)))
+      DomainIntegral(*formula, snapshot, domain_).add_derivative(factor, sum);
   }
 
  private:
-  /// Each place gets a first rule, and those that it does not settle share the further points.
-  double integrate_all(const Snapshot& snapshot,
-                       const std::function<void(PlaceIntegral&, const Leaf&)>& visit) {
-    const Untrapped untrapped;
-    PointFormula* formula = formula_.at(snapshot.time.value_or(0));
-    if (formula == nullptr) return std::numeric_limits<double>::quiet_NaN();
-    const Mesh& mesh = snapshot.mesh();
-    const std::vector<CountedPlace> places = domain_.places(mesh);
-    Sampler sampler(*formula, snapshot.solution->u, snapshot.whole.get());
-    const std::vector<bool> may_break = sampler.find_breakpoints(places);
-    std::vector<Leaf> firsts(places.size());
-    collectively(mesh.comm, [&] {
-      for (std::size_t n = 0, end = 0, count = 0; n < places.size(); n += count) {
-        end = std::max(end, n + 1);
-        while (!may_break[n] && end < places.size() && !may_break[end]) ++end;
-        count = sampler.enter_batch(std::span(places).subspan(n, end - n));
-        PlaceIntegral(sampler, may_break[n]).first(std::span(firsts).subspan(n, count));
-      }
-    });
-    std::array<double, 4> sums{0, 0, 0, static_cast<double>(places.size())};
-    for (const Leaf& leaf : firsts)
-      sums[0] += leaf.value, sums[1] += leaf.size, sums[2] += leaf.measure;
-    MPI_Allreduce(MPI_IN_PLACE, sums.data(), 4, MPI_DOUBLE, MPI_SUM, mesh.comm);
-    if (!std::isfinite(sums[0])) return sums[0];
-
-    const double mean = sums[1] > 0 ? sums[1] / sums[2] : 1e-100;
-    const double allowed = tolerance_in(mesh.dimension - (domain_.of_faces() ? 1 : 0)) * sums[1];
-    const auto is_open = [&](const Leaf& leaf) { return leaf.urgency(mean) > allowed / sums[3]; };
-    const auto open =
-        static_cast<double>(sum_over(mesh.comm, std::ranges::count_if(firsts, is_open)));
-    const double points =
-        points_for_any_mesh + points_for_each_cell * static_cast<double>(mesh.global_cells);
-    const double unit = sums[1] > 0 ? sums[1] : 1;
-    std::array<double, 4> totals{};  // the value, the size, the error, and its square in that unit
-    const auto count = [&](const Leaf& leaf) {
-      totals[0] += leaf.value, totals[1] += leaf.size, totals[2] += leaf.error;
-      totals[3] += std::pow(leaf.error / unit, 2);
-    };
-    collectively(mesh.comm, [&] {
-      for (std::size_t n = 0; n < places.size(); ++n) {
-        const bool refines = is_open(firsts[n]) && firsts[n].urgency(mean) > allowed / open;
-        if (!refines && !visit) {
-          count(firsts[n]);
-          continue;
-        }
-        sampler.enter(places[n]);
-        PlaceIntegral place(sampler, may_break[n]);
-        for (const Leaf& leaf :
-             refines ? place.refine(allowed / open, mean, points / open) : std::vector{firsts[n]}) {
-          count(leaf);
-          if (visit) visit(place, leaf);
-        }
-      }
-    });
-    MPI_Allreduce(MPI_IN_PLACE, totals.data(), 4, MPI_DOUBLE, MPI_SUM, mesh.comm);
-    if (std::isfinite(totals[0]) && totals[1] > 0) {
-      warn_if_inaccurate(formula_.origin(),
-                         std::max(std::abs(totals[2]), std::sqrt(totals[3]) * unit) / totals[1]);
-    }
-    return totals[0];
-  }
-
   FormulaInTime formula_;
   Domain domain_;
 };

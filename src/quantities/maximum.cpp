@@ -18,46 +18,6 @@ constexpr double no_value = -std::numeric_limits<double>::infinity();
 /// Of the cube: points keep this far from a jump, so that they lie on their own side of it.
 constexpr double jump_margin = 2e-9;
 
-/// Newton's method for the highest point in the unit cube, damped where it would not rise.
-Point climb(const CubePolynomial& function, int dimension, Point at) {
-  constexpr int most_steps = 30;
-  const double range = function.most() - function.least();
-  double height = function.at(at);
-  double damping = 1e-10 * range;
-  for (int step = 0; step < most_steps && range > 0; ++step) {
-    std::array<Point, 3> bends{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
-    Point slope{};
-    std::array<bool, 3> free{};
-    for (int a = 0; a < dimension; ++a) {
-      std::array<int, 3> orders{};
-      orders[a] = 1;
-      slope[a] = function.at(at, orders) / range;
-      free[a] = slope[a] > 0 ? at[a] < 1 : at[a] > 0;
-      if (!free[a]) slope[a] = 0;
-      for (int b = 0; free[a] && b <= a; ++b) {
-        if (!free[b]) continue;
-        ++orders[b];
-        bends[a][b] = bends[b][a] = ((a == b ? damping : 0) - function.at(at, orders)) / range;
-        --orders[b];
-      }
-    }
-    std::array<Point, 3> inverse{};
-    points::invert_columns(bends, inverse);
-    Point next{};
-    for (int a = 0; a < dimension; ++a)
-      next[a] = std::clamp(at[a] + points::dot(inverse[a], slope), 0.0, 1.0);
-    if (points::length(slope) < 1e-11) break;
-    const double reached = function.at(next);
-    if (reached > height) {
-      at = next, height = reached, damping /= 10;
-    } else {
-      if (points::distance(next, at) < 1e-7 && next != at) break;
-      damping = std::max(10 * damping, 1e-2 * range);
-    }
-  }
-  return at;
-}
-
 /// What is known of E in a box.
 struct Survey {
   CubeBox box;
@@ -70,7 +30,7 @@ struct Survey {
 /// Branch and bound in each place that may hold the maximum.
 class MaximumSearch {
  public:
-  MaximumSearch(PointFormula& formula, const Snapshot& snapshot, const Domain& domain)
+  MaximumSearch(PointFormula& formula, const Snapshot& snapshot, Domain& domain)
       : sampler_(formula, snapshot.solution->u, snapshot.whole.get(), true),
         comm_(snapshot.mesh().comm),
         places_(domain.places(snapshot.mesh())),
@@ -83,6 +43,10 @@ class MaximumSearch {
       const double bound = survey(sampler_.interpolate({}), may_break[place_]).bound;
       bounds_[place_] = std::min(bounds_[place_], bound);
     });
+    // By now each place's highest hill is climbed, and what is left is costly and gains little.
+    const double best = max_over(comm_, best_);
+    if (const double lowest = min_over(comm_, lowest_); lowest < best && std::isfinite(best))
+      slack_ = snapshot.tolerance * std::min(std::abs(best), best - lowest);
     for_each_candidate([&] { search(); });
   }
 
@@ -113,7 +77,7 @@ class MaximumSearch {
   }
 
  private:
-  double tolerance() const { return 1e-11 * std::abs(std::max(best_, floor_)); }
+  double tolerance() const { return std::max(1e-11 * std::abs(std::max(best_, floor_)), slack_); }
   bool may_win(double bound) const {
     const double best = std::max(best_, floor_);
     return !undefined_ && (best == no_value ? bound > best : bound > best + tolerance());
@@ -154,9 +118,10 @@ class MaximumSearch {
 
   /// Interval arithmetic rules out most places of a batch at once, far quicker than a survey.
   void screen(std::size_t first, std::span<const Point> grid) {
-    if (!intervals_ || sampler_.has_layers()) return;
     const Vector values = sampler_.evaluate(sampler_.formula().value());
     if (!values.allFinite()) return;
+    lowest_ = std::min(lowest_, values.minCoeff());
+    if (!intervals_ || sampler_.has_layers()) return;
     if (Eigen::Index row = 0; values.maxCoeff() > best_) {
       best_ = values.maxCoeff(&row);
       best_place_ = first + row / grid.size(), best_point_ = grid[row % grid.size()];
@@ -218,7 +183,7 @@ class MaximumSearch {
     // The corners' coefficients are values, so what they lack of the bound is no round-off.
     own.bound = function.most() + error - 1e-13 * (function.most() - function.least());
     if (!may_win(own.bound)) return own;
-    own.best = in_box.box.at(climb(function, d, function.summit()));
+    own.best = in_box.box.at(highest_point(function, d));
     try_point(own.best);
     own.settled = error <= tolerance();
     for (int a = 0; a < d; ++a) {
@@ -266,6 +231,16 @@ class MaximumSearch {
     }
     for (const auto& [branch, range] : ranges)
       own.bound = std::max(own.bound, range.high + share_of_range * range.width());
+    // Small closed levels, which the lines miss, lie around the extremes of their arguments.
+    for (std::size_t n = 0; rule.blind_share() > 0 && n + 1 < in_box.terms.size(); ++n) {
+      for (const CubePolynomial& function : {in_box.terms[n], in_box.terms[n].negated()}) {
+        const Point top = moved_inside(highest_point(function, sampler_.dimension()));
+        const double value = sampler_.evaluate(in_box, {&top, 1}, rule.order())[0][0];
+        if (!(value > highest)) continue;
+        own.bound = std::max(own.bound, value + share_of_range * (value - highest));
+        highest = value, own.best = in_box.box.at(top);
+      }
+    }
     if (may_win(highest)) try_point(own.best);
     if (sampler_.has_layers() && std::ranges::max(in_box.doubt) > 1e-3) {
       own.bound = std::max(own.bound, in_box.terms.back().most());
@@ -348,13 +323,15 @@ class MaximumSearch {
 
   Sampler sampler_;
   MPI_Comm comm_;
-  std::vector<CountedPlace> places_;
+  std::span<const CountedPlace> places_;
   std::optional<IntervalTape> intervals_;
   std::vector<Enclosure> steps_;
   std::vector<double> bounds_;  ///< on E in each place
   std::size_t place_ = 0, best_place_ = 0;
   double best_ = no_value;
-  double floor_ = no_value;  ///< the best of all ranks after the last pass
+  double floor_ = no_value;    ///< the best of all ranks after the last pass
+  double lowest_ = -no_value;  ///< of E at the points of screen()
+  double slack_ = 0;
   Point best_point_{};
   bool undefined_ = false;
 };

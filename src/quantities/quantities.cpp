@@ -4,11 +4,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <stdexcept>
 
 #include "base/words.hpp"
-#include "formula/analysis/table_calls.hpp"
 #include "formula/compile.hpp"
 #include "formula/parser.hpp"
 #include "petsc/array.hpp"
@@ -16,23 +14,9 @@
 #include "problem/formulas.hpp"
 #include "quantities/calls.hpp"
 #include "quantities/functional.hpp"
+#include "quantities/table_watch.hpp"
 
 namespace vmsdg {
-namespace {
-
-/// Of a formula in t and slots.
-double number_at(const Field& field, double time) {
-  double value = std::numeric_limits<double>::quiet_NaN();
-  try {
-    field.at(time).try_evaluate({.count = 1}, {&value, 1});
-  } catch (const InputError&) {
-    return std::numeric_limits<double>::quiet_NaN();  // as 1/t is at the start
-  }
-  return value;
-}
-
-}  // namespace
-
 struct Quantities::Part {
   /// A Functional or an earlier quantity in its formula.
   struct Operand {
@@ -45,6 +29,7 @@ struct Quantities::Part {
   std::shared_ptr<Slot> slot;  ///< by which later formulas get its value
   Field formula{};
   std::vector<Operand> operands{};
+  std::vector<TableWatch> tables{};
 
   /// After the earlier quantities.
   double measure(const Snapshot& snapshot) {
@@ -54,11 +39,6 @@ struct Quantities::Part {
     }
     return slot->number = number_at(formula, snapshot.time.value_or(0));
   }
-};
-
-struct Quantities::TableUse {
-  TableCall call;
-  std::unique_ptr<Functional> farthest;  ///< of its argument; null if that is one number
 };
 
 class Quantities::Reader {
@@ -78,10 +58,10 @@ class Quantities::Reader {
     std::vector<ReadPart> calls;
     for (const FunctionalCall& call : calls_in(text, origin_)) {
       const auto slot = std::make_shared<Slot>(Slot::Kind::functional, calls.size());
-      part.operands.push_back({slot, make_functional(call)});
+      part.operands.push_back({slot, make_functional(call, part.tables)});
       calls.push_back({call.start, call.end, graph().input(slot)});
     }
-    const Expr whole = parse(text, calls);
+    const Expr whole = parse_whole(text, calls);
     if (varies(whole, true)) {
       throw InputError(
           fmt::format("{}: {} varies from place to place, and a quantity is one number. Put such "
@@ -89,7 +69,7 @@ class Quantities::Reader {
                       origin_, in_quotes(text)));
     }
     part.formula = compile_field(graph(), whole, origin_);
-    for (const TableCall& table : table_calls(part.formula)) table_uses.push_back({table, nullptr});
+    for (const TableCall& use : table_calls(part.formula)) part.tables.push_back({use});
     for (const Expr e : graph().steps_of(whole)) {
       const auto* slot = dynamic_cast<const Slot*>(graph().input_at(e));
       if (slot != nullptr && slot->kind == Slot::Kind::quantity)
@@ -103,8 +83,6 @@ class Quantities::Reader {
     if (!formulas_.define(name, graph().input(part.slot))) hidden_.push_back(name);
     return part;
   }
-
-  std::vector<TableUse> table_uses;
 
  private:
   FormulaGraph& graph() { return formulas_.graph(); }
@@ -130,6 +108,19 @@ class Quantities::Reader {
     return formulas_.parse(origin_, text, calls);
   }
 
+  /// Who writes max(u) or mean(u) needs to hear of the five.
+  Expr parse_whole(const std::string& text, std::span<const ReadPart> calls) {
+    try {
+      return parse(text, calls);
+    } catch (const InputError& error) {
+      if (!calls.empty() || calls_in_formula(text).empty()) throw;
+      throw InputError(
+          fmt::format("{}. A number from the solution needs integral(), maximum(), minimum(), at() "
+                      "or outflow()",
+                      error.what()));
+    }
+  }
+
   /// Whether it is more than a function of t and, if `numbers` are allowed, of functionals and
   /// quantities.
   bool varies(Expr root, bool numbers) {
@@ -141,7 +132,8 @@ class Quantities::Reader {
     });
   }
 
-  std::unique_ptr<Functional> make_functional(const FunctionalCall& call) {
+  std::unique_ptr<Functional> make_functional(const FunctionalCall& call,
+                                              std::vector<TableWatch>& tables) {
     if (call.name == "outflow") return make_outflow(*dg_, call.group, origin_);
     const Expr e = parse(call.formula);
     constexpr unsigned normals = 0b111000;
@@ -153,14 +145,17 @@ class Quantities::Reader {
                                    origin_, in_quotes(call.text)));
     }
     const Field field = compile_field(graph(), e, origin_);
-    const auto at_point = [&](const Field& formula) {
-      return make_point_value(formula, coordinates_of(call), dg_->mesh(), to_be_refined_);
+    const auto at_point = [&](const Field& own) {
+      return make_point_value(own, coordinates_of(call), dg_->mesh(), to_be_refined_);
     };
-    for (const TableCall& table : table_calls(field)) {
-      const Field& argument = table.needed_argument;
-      for (const double sign : {-1, 1}) {
-        table_uses.push_back(
-            {table, call.name == "at" ? at_point(argument) : make_maximum(argument, domain, sign)});
+    for (const TableCall& use : table_calls(field)) {
+      auto& ends = tables.emplace_back(TableWatch{use}).ends;
+      const Field& argument = use.needed_argument;
+      if (call.name == "at") {
+        ends.push_back(at_point(argument));
+      } else if (argument.uses_position() || argument.uses_state() || argument.uses_inputs() ||
+                 uses_normal) {
+        for (const double sign : {1, -1}) ends.push_back(make_maximum(argument, domain, sign));
       }
     }
     if (call.name == "at") return at_point(field);
@@ -199,26 +194,22 @@ Quantities::Quantities(const Definitions& definitions, const ProblemSettings& se
   if (definitions.empty()) return;
   Reader reader(settings, dg, to_be_refined);
   for (const auto& [name, text] : definitions) parts_.push_back(reader.read(name, text, parts_));
-  table_uses_ = std::move(reader.table_uses);
 }
 
 Quantities::~Quantities() = default;
 
 std::vector<NamedValue> Quantities::values(const Snapshot& snapshot) {
   std::vector<NamedValue> all;
-  for (Part& part : parts_) all.push_back({part.name, part.measure(snapshot)});
+  for (Part& part : parts_) {
+    all.push_back({part.name, part.measure(snapshot)});
+    for (TableWatch& table : part.tables) table.follow(snapshot);
+  }
   return all;
 }
 
-void Quantities::warn_beyond_tables(const Solution& solution, std::optional<double> time) {
-  if (table_uses_.empty()) return;
-  const Snapshot snapshot = Snapshot::of(solution, time);
-  values(snapshot);
-  for (const auto& [call, farthest] : table_uses_) {
-    const double argument =
-        farthest ? farthest->value(snapshot) : number_at(call.needed_argument, time.value_or(0));
-    if (call.table->distance_beyond(argument) > call.margin())
-      warn_beyond_ends(*call.table, argument, call.argument.origin());
+void Quantities::warn_beyond_tables() const {
+  for (const Part& part : parts_) {
+    for (const TableWatch& table : part.tables) table.warn_if_beyond();
   }
 }
 

@@ -27,19 +27,17 @@ class Quantities {
 
   bool empty() const { return parts_.empty(); }
   std::vector<NamedValue> values(const Snapshot& snapshot);
+  /// Of those that any values() so far have needed beyond their ends.
+  void warn_beyond_tables() const;
   /// By the unknowns of ū, which is the load of the adjoint problem. It follows the jumps that move
   /// with u. The shapes of a model's u′ count as fixed where they depend on u.
   Owned<Vec> derivative(const std::string& name, const Snapshot& snapshot);
-  /// Of the tables that they need beyond their ends.
-  void warn_beyond_tables(const Solution& solution, std::optional<double> time);
 
  private:
   struct Part;
-  struct TableUse;
   class Reader;
 
   std::vector<Part> parts_;
-  std::vector<TableUse> table_uses_;
 };
 
 }  // namespace vmsdg

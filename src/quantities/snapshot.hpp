@@ -15,6 +15,8 @@ struct Snapshot {
   std::shared_ptr<const EnrichedSolution> whole;  ///< may be null
   std::vector<double> outflows;                   ///< by FaceLink::region
   std::optional<double> time;                     ///< none in a steady run
+  /// The relative error that will do, as the solution has it too. With zero, all that can be had.
+  double tolerance = 0;
 
   const Mesh& mesh() const { return solution->discretization->mesh(); }
 };

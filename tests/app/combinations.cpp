@@ -368,7 +368,8 @@ Words options_of(const Draw& draw, const Truth& truth) {
                         side_name(2 * draw.d - 1, draw.d), for_ratio(transfer, ratio), ratio,
                         truth.u.text, truth.conducted.text, truth.with_solution(transfer).text);
   }
-  line += " -monitor_quantity a=integral(x*u^2),b=integral(u*nx,left),c=outflow(right)";
+  line += fmt::format(" -monitor_quantity a=integral({}),b=integral(u*nx,left),c=outflow(right)",
+                      for_ratio(E::x(0) * E::u() * E::u(), ratio));
   if (!draw.has("a table and named formulas")) return split(line) + draw.options;
   line +=
       fmt::format(" -pde_param known=same({}),rate=same({}) -pde_exact known -pde_reaction rate",

@@ -87,9 +87,19 @@ class InTime(SolverTest):
         self.assertEqual(list(history["t"]), [0.25, 0.5, 0.9, 1.5])
         np.testing.assert_allclose(history["totals_sink"], 1 - np.exp(-history["t"]), atol=1e-4)
 
+    def test_tables_and_their_ends(self):
+        (self.folder / "a.csv").write_text("s,f\n0,0\n0.5,1\n1,1\n")
+        tables = ["-pde_table", "inside=a.csv,early=a.csv,late=a.csv", "-monitor_quantity"]
+        run = self.solve(*DECAY, *tables, "a=integral(inside(x)),b=integral(early(2*u)),c=late(3*t)")
+        np.testing.assert_allclose(list(run.get("quantities").values()), [0.75, 1, 1])
+        self.assertEqual([text.split(",")[0] for text in run.get("warnings")],
+                         ["-monitor_quantity b needs the table early at 2",
+                          "-monitor_quantity c needs the table late at 3"])
+
     def test_bad_times(self):
         (self.folder / "h.csv").write_text("1\n")
         for times, words in [("0.5,-1", "before the start"), ("0.5,x", "not a number"),
+                             ("1/3,2/3", "not a number"),
                              ("none.csv", "none.csv"), ("h.csv", "-monitor_times")]:
             self.assert_refused(self.attempt(*DECAY, "-monitor_times", times), words)
         self.assertEqual((self.folder / "h.csv").read_text(), "1\n")

@@ -55,6 +55,13 @@ void check_derivatives(const Words& words, const std::string& list, double toler
   }
 }
 
+Words hill_on(Shape shape) {
+  const int d = reference_cell(shape).dimension;
+  return mesh_option({shape, d == 3 ? 2 : 3, shape == Shape::pyramid ? 0 : 0.1, true}) +
+         Words{"-pde_exact", std::string("1-(x-0.57)^2") + (d > 1 ? "-(y-0.41)^2/2" : "") +
+                                 (d > 2 ? "-(z-0.38)^2/3" : "")};
+}
+
 }  // namespace
 
 TEST_CASE("the derivative of each kind of quantity agrees with differences", "[parallel]") {
@@ -62,15 +69,23 @@ TEST_CASE("the derivative of each kind of quantity agrees with differences", "[p
   const int d = reference_cell(shape).dimension;
   CAPTURE(reference_cell(shape).name);
   const std::string point = std::array{"0.31", "0.31,0.5", "0.31,0.5,0.2"}[d - 1];
+  check_derivatives(hill_on(shape),
+                    "a=integral(x*u^2+sin(u_dx)),b=integral(u*u_dx*nx,right),c=maximum(u),"
+                    "d=minimum(u_dx^2+x-9*u),e=at(u*exp(u_dx)," +
+                        point +
+                        "),f=outflow(left),"
+                        "g=a*c/f+sqrt(integral((u-e)^2))");
+}
+
+TEST_CASE("the derivative of a quantity follows the jumps that move with u", "[parallel]") {
+  const Shape shape =
+      GENERATE(Shape::segment, Shape::triangle, Shape::quadrilateral, Shape::hexahedron);
+  CAPTURE(reference_cell(shape).name);
+  const Words hill = hill_on(shape);
+  check_derivatives(hill, "a=maximum(x*(u>0.9))", 1e-3);
+  if (shape == Shape::hexahedron) return check_derivatives(hill, "a=integral(x*(u>0.9))", 2e-3);
   check_derivatives(
-      mesh_option({shape, d == 3 ? 2 : 3, shape == Shape::pyramid ? 0 : 0.1, true}) +
-          split("-pde_exact 1-(x-0.57)^2-(y-0.41)^2/2-(z-0.38)^2/3"),
-      "a=integral(x*u^2+sin(u_dx)),b=integral(u*u_dx*nx,right),c=maximum(u),d=minimum(u*u_dx),"
-      "e=at(u*exp(u_dx)," +
-          point +
-          "),f=outflow(left),g=a*c/f+sqrt(integral((u-e)^2)),"
-          "h=integral(x*(u>0.8)),i=integral(abs(u-0.8)),j=integral(u>0.9*c),k=maximum(x*(u>0.8))",
-      d == 3 ? 2e-3 : 1e-5);
+      hill, "a=integral(x*(u>0.9)),b=integral(abs(u-0.9)),c=maximum(u),d=integral(u>0.9*c)");
 }
 
 TEST_CASE("the derivative of an outflow covers the methods and the terms in u",

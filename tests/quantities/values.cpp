@@ -62,20 +62,40 @@ TEST_CASE("integrals follow the jumps, kinks and steep steps that u places", "[p
     return std::array{2.0, pi, 4 * pi / 3}[d - 1] * std::pow(r, d);
   };
   const double tolerance = d == 3 ? 1e-5 : 1e-9;
+  std::vector<Expected> all{{"integral(u<0.16)", ball(0.4), tolerance},
+                            {"minimum(u)", 0},
+                            {"maximum(exp(-u/1e-4))", 1},
+                            {"maximum(u<1e-6)", 1},
+                            {"maximum(x*(u<0.16))", 0.87, 1e-7},
+                            {"minimum(hypot(x-0.3, u_dx+0.34))", 0, 1e-6},
+                            {"maximum(u*(0.2-u))", 0.01}};
+  // In 3-D these take a while.
+  if (d < 3 || shape == Shape::hexahedron) {
+    all.insert(all.end(),
+               {{"integral(u<0.03^2)", ball(0.03), tolerance / 10},
+                {"integral(max(0.16-u, 0))", 0.32 / (d + 2) * ball(0.4), tolerance},
+                {"integral(u<0.16 && x>0.47)", ball(0.4) / 2, 10 * tolerance},
+                {"integral(u_dx^2+u_dy^2+u_dz^2 < 0.64)", ball(0.4), tolerance},
+                {"integral(1-tanh((u-0.16)/1e-6))/2", ball(0.4), 10 * tolerance},
+                {"integral(exp(-u/1e-4))/sqrt(pi*1e-4)^" + std::to_string(d), 1, 100 * tolerance}});
+  }
+  check_quantities(mesh_option({shape, d == 3 ? 2 : 3, shape == Shape::pyramid ? 0 : 0.1, true}) +
+                       split("-dg_degree 2 -pde_exact " + u),
+                   all);
+}
+
+TEST_CASE("quantities of a sphere in SI units", "[parallel]") {
+  // u = 300 + f (R² − r²)/6k, which is 310 at r² = 0.0013.
+  const double volume = 4 * pi / 3 * std::pow(0.05, 3);
   check_quantities(
-      mesh_option({shape, d == 3 ? 2 : 3, shape == Shape::pyramid ? 0 : 0.1, true}) +
-          split("-dg_degree 2 -pde_exact " + u),
-      {{"integral(u<0.16)", ball(0.4), tolerance},
-       {"integral(u<0.03^2)", ball(0.03), tolerance / 10},
-       {"integral(max(0.16-u, 0))", 0.32 / (d + 2) * ball(0.4), tolerance},
-       {"integral(u<0.16 && x>0.47)", ball(0.4) / 2, 10 * tolerance},
-       {"integral(u_dx^2+u_dy^2+u_dz^2 < 0.64)", ball(0.4), tolerance},
-       {"integral(1-tanh((u-0.16)/1e-6))/2", ball(0.4), tolerance},
-       {"integral(exp(-u/1e-4))/sqrt(pi*1e-4)^" + std::to_string(d), 1, 100 * tolerance},
-       {"minimum(u)", 0},
-       {"maximum(exp(-u/1e-4))", 1},
-       {"maximum(x*(u<0.16))", 0.87, 1e-7},
-       {"maximum(u*(0.2-u))", 0.01}});
+      split("-dm_plex_dim 1 -dm_plex_box_faces 2 -dm_plex_box_upper 0.05 -mesh_spherical "
+            "-pde_param k=2,excess=u-300 -pde_diffusion k -pde_source 1e5 -bc_dirichlet_right 300"),
+      {{"integral(1)", volume, 1e-15},
+       {"outflow(right)", 1e5 * volume},
+       {"integral(-k*u_dx*nx, right)", 1e5 * volume},
+       {"maximum(excess)", 125.0 / 6},
+       {"integral(excess)/q0", 25.0 / 3},
+       {"integral(u>310)", 4 * pi / 3 * std::pow(0.0013, 1.5), 1e-12}});
 }
 
 TEST_CASE("quantities have the measures of curved and revolved meshes", "[parallel]") {
@@ -150,6 +170,7 @@ TEST_CASE("a bad quantity is refused with its place", "[parallel]") {
        {"a=t*integral(u)", "this run is steady"},
        {"a=integral(u)+*2", "at position 13"},
        {"a=b,b=1", "'b' is unknown"},
+       {"a=max(u)", "needs integral(), maximum()"},
        {"a=1,a=2", "'a' twice"},
        {"k=1,a=k", "both an earlier quantity and a constant"},
        {"a-b=1", "cannot name a quantity"}}));

@@ -91,7 +91,11 @@ std::optional<TimeSettings> read_time_settings(const Options& options) {
 std::optional<std::filesystem::path> file_of_times(const Options& options) {
   const std::vector<std::string> entries = split_list(options.text("-monitor_times").value_or(""));
   if (entries.empty() || to_number(entries[0])) return std::nullopt;
-  return options.input_path("-monitor_times");
+  auto path = options.input_path("-monitor_times");
+  // Such as 1/3,2/3, which is refused as a list.
+  if (std::error_code error; entries.size() > 1 && !std::filesystem::exists(*path, error))
+    path.reset();
+  return path;
 }
 
 std::vector<double> read_listed_times(MPI_Comm comm, const Options& options, double final) {

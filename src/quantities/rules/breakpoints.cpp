@@ -9,6 +9,27 @@
 #include "integration/feature_search.hpp"
 
 namespace vmsdg {
+namespace {
+
+std::vector<double> thinned(std::span<const Breakpoint> points, std::size_t most) {
+  std::vector<double> kept;
+  if (points.size() <= most) {
+    for (const Breakpoint& point : points) kept.push_back(point.at);
+    return kept;
+  }
+  std::vector<Breakpoint> ranked(points.begin(), points.end());
+  std::ranges::stable_sort(ranked, {}, &Breakpoint::gap);
+  const double apart = (points.back().at - points.front().at) / static_cast<double>(2 * most);
+  std::set<double> chosen;
+  for (const Breakpoint& point : ranked) {
+    const auto next = chosen.lower_bound(point.at - apart);
+    if (next == chosen.end() || *next > point.at + apart) chosen.insert(point.at);
+    if (chosen.size() == most) break;
+  }
+  return {chosen.begin(), chosen.end()};
+}
+
+}  // namespace
 
 void Breakpoints::add(const FormulaGraph& graph, Expr function) {
   functions_.push_back({IntervalTape(graph, function)});
@@ -48,7 +69,17 @@ double Breakpoints::end_of_piece(double from, double guess, double high) const {
   return rough;
 }
 
-void Breakpoints::cover(double low, double high) {
+bool Breakpoints::grows_beyond(Enclosure part, Enclosure range) const {
+  const Untrapped untrapped;
+  return part.low <= part.high && std::ranges::any_of(functions_, [&](const Function& function) {
+           return bounds(function, range.low, range.high).most() >
+                  100 * bounds(function, part.low, part.high).most();
+         });
+}
+
+void Breakpoints::cover(Enclosure range, Enclosure reached) {
+  double low = range.low;
+  const double high = range.high;
   constexpr std::size_t most_points = 100000;
   const Untrapped untrapped;
   points_.clear();
@@ -59,8 +90,8 @@ void Breakpoints::cover(double low, double high) {
     constexpr int pieces = 16;  // so that a pole spoils only its own
     function.size = 0;
     for (int i = 0; i < pieces; ++i) {
-      const double most =
-          bounds(function, low + range_ * i / pieces, low + range_ * (i + 1) / pieces).most();
+      const double from = reached.low + reached.width() * i / pieces;
+      const double most = bounds(function, from, from + reached.width() / pieces).most();
       if (std::isfinite(most)) function.size = std::max(function.size, most);
     }
   }
@@ -77,6 +108,28 @@ void Breakpoints::cover(double low, double high) {
     guess = std::max(2 * gap, same);
     low = end;
   }
+  std::erase_if(points_, [&](const Breakpoint& point) {
+    return point.gap > 0 && (point.at <= reached.low || point.at >= reached.high);
+  });
+  weigh(reached.low, reached.high);
+}
+
+void Breakpoints::weigh(double low, double high) {
+  std::vector<double> variations(points_.size() + 1);
+  for (const Function& function : functions_) {
+    double mean = 0;
+    for (std::size_t n = 0; n < variations.size(); ++n) {
+      const double from = n == 0 ? low : std::clamp(points_[n - 1].at, low, high);
+      const double to = n == points_.size() ? high : std::clamp(points_[n].at, low, high);
+      const Enclosure values = bounds(function, from, to);
+      variations[n] = values.width() * (to - from);
+      mean += values.least() * (to - from) / (high - low);
+    }
+    for (std::size_t n = 0; n < points_.size(); ++n) {
+      const double weight = (variations[n] + variations[n + 1]) / mean;
+      points_[n].weight += std::isnan(weight) ? std::numeric_limits<double>::infinity() : weight;
+    }
+  }
 }
 
 std::span<const Breakpoint> Breakpoints::within(double low, double high) const {
@@ -91,22 +144,13 @@ std::span<const Breakpoint> Breakpoints::within(double low, double high) const {
   return {first, last};
 }
 
-std::vector<double> thinned(std::span<const Breakpoint> points, std::size_t most) {
-  std::vector<double> kept;
-  if (points.size() <= most) {
-    for (const Breakpoint& point : points) kept.push_back(point.at);
-    return kept;
+std::vector<double> Breakpoints::levels(double low, double high, std::size_t most,
+                                        double tolerance) const {
+  std::vector<Breakpoint> kept;
+  for (const Breakpoint& point : within(low, high)) {
+    if (point.gap == 0 || !(point.weight < tolerance * (high - low))) kept.push_back(point);
   }
-  std::vector<Breakpoint> ranked(points.begin(), points.end());
-  std::ranges::stable_sort(ranked, {}, &Breakpoint::gap);
-  const double apart = (points.back().at - points.front().at) / static_cast<double>(2 * most);
-  std::set<double> chosen;
-  for (const Breakpoint& point : ranked) {
-    const auto next = chosen.lower_bound(point.at - apart);
-    if (next == chosen.end() || *next > point.at + apart) chosen.insert(point.at);
-    if (chosen.size() == most) break;
-  }
-  return {chosen.begin(), chosen.end()};
+  return thinned(kept, most);
 }
 
 }  // namespace vmsdg

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "element/cache.hpp"
+#include "mesh/points.hpp"
 
 namespace vmsdg {
 namespace {
@@ -255,6 +256,12 @@ auto CubePolynomial::slopes(int axis, double flat) const -> Slopes {
   return slopes;
 }
 
+CubePolynomial CubePolynomial::negated() const {
+  CubePolynomial other = *this;
+  for (double& coefficient : other.coefficients_) coefficient = -coefficient;
+  return other;
+}
+
 CubePolynomial CubePolynomial::part(const CubeBox& box) const {
   CubePolynomial part = *this;
   for (int axis = 0; axis < 3; ++axis) {
@@ -336,6 +343,47 @@ void CubePolynomial::on_line(int axis, const Point& through, std::vector<double>
     }
   }
   for (double& coefficient : line) coefficient += base;
+}
+
+/// Newton's method, damped where it would not rise.
+Point highest_point(const CubePolynomial& function, int dimension) {
+  Point at = function.summit();
+  constexpr int most_steps = 30;
+  const double range = function.most() - function.least();
+  double height = function.at(at);
+  double damping = 1e-10 * range;
+  for (int step = 0; step < most_steps && range > 0; ++step) {
+    std::array<Point, 3> bends{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    Point slope{};
+    std::array<bool, 3> free{};
+    for (int a = 0; a < dimension; ++a) {
+      std::array<int, 3> orders{};
+      orders[a] = 1;
+      slope[a] = function.at(at, orders) / range;
+      free[a] = slope[a] > 0 ? at[a] < 1 : at[a] > 0;
+      if (!free[a]) slope[a] = 0;
+      for (int b = 0; free[a] && b <= a; ++b) {
+        if (!free[b]) continue;
+        ++orders[b];
+        bends[a][b] = bends[b][a] = ((a == b ? damping : 0) - function.at(at, orders)) / range;
+        --orders[b];
+      }
+    }
+    std::array<Point, 3> inverse{};
+    points::invert_columns(bends, inverse);
+    Point next{};
+    for (int a = 0; a < dimension; ++a)
+      next[a] = std::clamp(at[a] + points::dot(inverse[a], slope), 0.0, 1.0);
+    if (points::length(slope) < 1e-11) break;
+    const double reached = function.at(next);
+    if (reached > height) {
+      at = next, height = reached, damping /= 10;
+    } else {
+      if (points::distance(next, at) < 1e-7 && next != at) break;
+      damping = std::max(10 * damping, 1e-2 * range);
+    }
+  }
+  return at;
 }
 
 void add_crossings(std::span<const double> line, double level, std::vector<double>& roots) {

@@ -63,6 +63,7 @@ class CubePolynomial {
   /// Lines that vary by less than `flat` do not count.
   Slopes slopes(int axis, double flat) const;
 
+  CubePolynomial negated() const;
   /// On a box, in the box's own coordinates.
   CubePolynomial part(const CubeBox& box) const;
   /// Its values on the lower or upper side, as a polynomial that is constant along the axis.
@@ -85,6 +86,9 @@ class CubePolynomial {
   std::array<int, 3> counts_{1, 1, 1};
   std::vector<double> coefficients_;
 };
+
+/// A local maximum in the unit cube, near the largest coefficient.
+Point highest_point(const CubePolynomial& function, int dimension);
 
 /// Adds the places in (0, 1) where a polynomial with these Bernstein coefficients passes a level.
 void add_crossings(std::span<const double> line, double level, std::vector<double>& roots);

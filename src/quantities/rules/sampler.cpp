@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "element/cache.hpp"
 #include "petsc/error.hpp"
+#include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
@@ -16,6 +16,16 @@ std::span<const double> entries_of(const Eigen::Ref<const Vector>& values) {
 
 /// A term that is no number may lie in a branch that is not taken.
 Vector finite_part(const Vector& values) { return values.array().isFinite().select(values, 0); }
+
+constexpr Enclosure no_range{HUGE_VAL, -HUGE_VAL};
+
+void widen(Enclosure& range, Enclosure more) {
+  range = {std::min(range.low, more.low), std::max(range.high, more.high)};
+}
+
+Enclosure over_ranks(MPI_Comm comm, Enclosure range) {
+  return {min_over(comm, range.low), max_over(comm, range.high)};
+}
 
 Rule unweighted(std::vector<Point> points) {
   std::vector<double> ones(points.size(), 1);
@@ -41,6 +51,11 @@ Sampler::Sampler(PointFormula& formula, const DiscreteFunction& u, const Enriche
 bool Sampler::has_layers_in(int cell) const {
   return whole_ != nullptr && (formula_->uses(column::u) || formula_->uses(column::gradient)) &&
          !whole_->layers(cell).empty();
+}
+
+bool Sampler::uses_geometry() const {
+  return formula_->uses(column::position) || formula_->uses(column::normal) ||
+         formula_->uses(column::gradient);
 }
 
 void Sampler::enter(const CountedPlace& place) {
@@ -100,6 +115,15 @@ auto Sampler::find_degrees() const -> Degrees {
 
 const Matrix& Sampler::sample(const PointSet& points, bool inside) {
   tabulate_polynomials(points);
+  if (batch_.size() > 1 && batch_[0].scale > 0 && !uses_geometry()) {
+    const Eigen::Map<const Vector> weights(points.weights().data(), points.size());
+    for (Eigen::Index first = 0; const CountedPlace& place : batch_) {
+      variables_.col(column::measure).segment(first, points.size()) =
+          place.share * place.scale * weights;
+      first += points.size();
+    }
+    return variables_;
+  }
   for (Eigen::Index first = 0; const CountedPlace& place : batch_) {
     mapping_.map(*mesh_, mesh_->cells[place.cell], points);
     tabulate_geometry(place, first, inside || place.face >= 0);
@@ -210,8 +234,7 @@ void Sampler::sample_nodes(const CubeBox& box, const InterpolationNodes& nodes, 
   const int count = static_cast<int>(nodes.at.size());
   const PointSet& points = sets.get(cache_key(cell().shape, count * (max_faces + 1) + face() + 1),
                                     [&] { return collapsed_points(cell().shape, face(), grid()); });
-  if (with_measure || formula_->uses(column::position) || formula_->uses(column::normal) ||
-      formula_->uses(column::gradient))
+  if (with_measure || uses_geometry())
     sample(points);
   else
     tabulate_polynomials(points);
@@ -276,13 +299,29 @@ std::vector<VariableRanges> Sampler::variable_ranges() const {
   return all;
 }
 
+Enclosure Sampler::true_range(const PointFormula::Term& term, std::span<const CountedPlace> places,
+                              std::span<const Enclosure> bounds, Enclosure known) {
+  collectively(mesh_->comm, [&] {
+    for (std::size_t k = 0; k < places.size(); ++k) {
+      if (bounds[k].low >= known.low && bounds[k].high <= known.high) continue;
+      enter(places[k]);
+      const InterpolationNodes& nodes = nodes_of(degrees_->nodes_for_ranges);
+      sample_nodes({}, nodes, false);
+      const CubePolynomial function(nodes, dimension(), entries_of(finite_part(evaluate(term))));
+      widen(known, {function.at(highest_point(function.negated(), dimension())),
+                    function.at(highest_point(function, dimension()))});
+    }
+  });
+  return over_ranks(mesh_->comm, known);
+}
+
 std::vector<bool> Sampler::find_breakpoints(std::span<const CountedPlace> places,
                                             const BatchVisitor& visit) {
   std::vector<PointFormula::Argument>& arguments = formula_->arguments();
   std::vector<bool> may_break(places.size());
   if (arguments.empty() && !visit) return may_break;
   std::vector<std::vector<Enclosure>> ranges(arguments.size());
-  std::vector<double> largest(2 * arguments.size(), -std::numeric_limits<double>::infinity());
+  std::vector<Enclosure> sampled(arguments.size(), no_range);
   collectively(mesh_->comm, [&] {
     for (std::size_t first = 0; first < places.size(); first += batch_.size()) {
       enter_batch(places.subspan(first));
@@ -290,21 +329,24 @@ std::vector<bool> Sampler::find_breakpoints(std::span<const CountedPlace> places
       sample_nodes({}, nodes, false);
       for (std::size_t n = 0; n < arguments.size(); ++n) {
         const bool exact = degrees_->terms_exact[n] && !has_layers_;
-        for (const Enclosure& range :
-             nodes.ranges(entries_of(finite_part(evaluate(arguments[n]))), dimension(), exact)) {
-          ranges[n].push_back(range);
-          largest[2 * n] = std::max(largest[2 * n], -range.low);
-          largest[2 * n + 1] = std::max(largest[2 * n + 1], range.high);
-        }
+        const Vector values = finite_part(evaluate(arguments[n]));
+        widen(sampled[n], {values.minCoeff(), values.maxCoeff()});
+        std::ranges::copy(nodes.ranges(entries_of(values), dimension(), exact),
+                          std::back_inserter(ranges[n]));
       }
       if (visit) visit(first, cube_grid(nodes.at, dimension()));
     }
   });
-  MPI_Allreduce(MPI_IN_PLACE, largest.data(), static_cast<int>(largest.size()), MPI_DOUBLE, MPI_MAX,
-                mesh_->comm);
   for (std::size_t n = 0; n < arguments.size(); ++n) {
     Breakpoints& breakpoints = arguments[n].breakpoints;
-    breakpoints.cover(-largest[2 * n], largest[2 * n + 1]);
+    Enclosure bounds = no_range;
+    for (const Enclosure& range : ranges[n]) widen(bounds, range);
+    bounds = over_ranks(mesh_->comm, bounds);
+    // Bounds on a polynomial are loose, and what exp(−u/ε) is beyond its true range would dwarf it.
+    const Enclosure part = over_ranks(mesh_->comm, sampled[n]);
+    breakpoints.cover(bounds, breakpoints.grows_beyond(part, bounds)
+                                  ? true_range(arguments[n], places, ranges[n], part)
+                                  : bounds);
     for (std::size_t k = 0; k < places.size(); ++k) {
       if (!breakpoints.within(ranges[n][k].low, ranges[n][k].high).empty()) may_break[k] = true;
     }
@@ -312,11 +354,11 @@ std::vector<bool> Sampler::find_breakpoints(std::span<const CountedPlace> places
   return may_break;
 }
 
-SplitRule Sampler::split(const Interpolant& in_box) const {
+SplitRule Sampler::split(const Interpolant& in_box, double tolerance) const {
   std::vector<LevelSets> sets;
   for (const PointFormula::Argument& argument : formula_->arguments())
     sets.push_back({&in_box.terms[sets.size()], &argument.breakpoints, argument.moves});
-  return {sets, dimension()};
+  return {sets, dimension(), tolerance};
 }
 
 std::array<Vector, 2> Sampler::evaluate(const Interpolant& in_box, std::span<const Point> points,

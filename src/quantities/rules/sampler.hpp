@@ -13,6 +13,7 @@ namespace vmsdg {
 struct CountedPlace : Place {
   double share = 1;  ///< a half for each side of an interior face
   double sign = 1;   ///< turns the cell's outward normal into the group's
+  double scale = 0;  ///< Mapping::scale() if that is known and constant, and else zero
 };
 
 /// The variables and the arguments of a formula in a box, as polynomials.
@@ -66,7 +67,7 @@ class Sampler {
   const Matrix& sample(const CubeBox& box, Rule own_points);
   /// At a rule that resolves the layers of a cell.
   const Matrix& sample_layers();
-  /// Of the last sample, and of its last place.
+  /// Of the last sample of a single place.
   const Mapping& mapping() const { return mapping_; }
   const Matrix& variables() const { return variables_; }
   Vector evaluate(const PointFormula::Term& term) const;
@@ -75,7 +76,7 @@ class Sampler {
   Interpolant interpolate(const CubeBox& box);
   /// `whole` is that of the whole place.
   Interpolant interpolate(const CubeBox& box, const Interpolant& whole);
-  SplitRule split(const Interpolant& in_box) const;
+  SplitRule split(const Interpolant& in_box, double tolerance = 0) const;
   /// E and the measure at many points of a box, far quicker than by a sample.
   std::array<Vector, 2> evaluate(const Interpolant& in_box, std::span<const Point> points,
                                  const AxisOrder& order) const;
@@ -89,12 +90,16 @@ class Sampler {
   };
   Degrees find_degrees() const;
   bool has_layers_in(int cell) const;
+  bool uses_geometry() const;
   void tabulate_geometry(const CountedPlace& place, Eigen::Index first, bool inside);
   void tabulate_polynomials(const PointSet& points);
   void map_gradient(Eigen::Index first);
   void add_fine_scales(const Matrix& fine);
   const InterpolationNodes& nodes_of(int count) const;
   void sample_nodes(const CubeBox& box, const InterpolationNodes& nodes, bool with_measure = true);
+  /// Widens what is `known` to the extremes in the places whose `bounds` go beyond it. Collective.
+  Enclosure true_range(const PointFormula::Term& term, std::span<const CountedPlace> places,
+                       std::span<const Enclosure> bounds, Enclosure known);
   void add_term(const PointFormula::Term& term, const InterpolationNodes& nodes,
                 Interpolant& in_box) const;
 

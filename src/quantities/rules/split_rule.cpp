@@ -17,11 +17,12 @@ std::size_t most_levels(int depth, int dimension) {
 
 }  // namespace
 
-SplitRule::SplitRule(std::span<const LevelSets> sets, int dimension) : dimension_(dimension) {
+SplitRule::SplitRule(std::span<const LevelSets> sets, int dimension, double tolerance)
+    : dimension_(dimension) {
   const auto add = [&](int depth, const CubePolynomial& function, int number) {
-    const auto within = sets[number].breakpoints->within(function.least(), function.most());
-    if (!within.empty())
-      levels_[depth].push_back({function, thinned(within, most_levels(depth, dimension)), number});
+    std::vector<double> values = sets[number].breakpoints->levels(
+        function.least(), function.most(), most_levels(depth, dimension), tolerance);
+    if (!values.empty()) levels_[depth].push_back({function, std::move(values), number});
   };
   for (int n = 0; dimension > 0 && n < std::ssize(sets); ++n) add(0, *sets[n].function, n);
   for (int depth = 0; depth + 1 < dimension && !levels_[depth].empty(); ++depth) {

@@ -32,7 +32,8 @@ struct SplitPoints {
 /// axes. Unlike iterated_rule(), it takes discrete functions, and many levels of each.
 class SplitRule {
  public:
-  SplitRule(std::span<const LevelSets> sets, int dimension);
+  /// `tolerance` is that of Breakpoints::levels().
+  SplitRule(std::span<const LevelSets> sets, int dimension, double tolerance);
 
   bool splits() const { return !levels_[0].empty(); }
   const AxisOrder& order() const { return order_; }
