@@ -1,4 +1,5 @@
 // Parses a formula, takes two derivatives and evaluates all three.
+// Also needs: src/formula/derived_fields.cpp
 
 #include <cstdint>
 #include <cstdlib>

@@ -1,4 +1,5 @@
 // Reads a table of -pde_table by several choices of its column, and looks values up in it.
+// Also needs: src/formula/derived_fields.cpp
 
 #include <cstdint>
 #include <cstdlib>
