@@ -18,7 +18,7 @@ void evaluate_at_some_points(const vmsdg::Field& field) {
   const double y[count] = {0.7, 0, 1, -1, 3, 1e300, -1e9, 0.5, 0.5, -700, 0.7};
   double values[count] = {};
   try {
-    field.evaluate({count, {x, y, x}, {y, x, y}}, values);
+    field.evaluate({count, {x, y, x}, {y, x, y}, y}, values);
   } catch (const vmsdg::InputError&) {
     return;
   }
@@ -38,7 +38,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const Expr value = parse_formula(graph, text, {true, true, &constants}, "-fuzz");
     const Expr slope = derivative(graph, value, {1, 0, 0});
     for (const Expr e : {value, slope, derivative(graph, slope, {0.6, 0.8, 0})}) {
-      evaluate_at_some_points(compile_field(graph, e, "-fuzz"));
+      evaluate_at_some_points(compile_field(graph, e, "-fuzz").at(0.5));
     }
   } catch (const InputError&) {
     return 0;

@@ -166,10 +166,17 @@ TEST_CASE("a 1-D mesh stands for a cylinder or a sphere, solid or hollow", "[par
          {"-vms_volume green -pde_diffusion 0.01", "-vms_boundary layer -pde_diffusion 1e-3",
           "-pde_flux x*u^2 -pde_diffusion 1+u^2"}) {
       CAPTURE(more);
-      const Report report = on_radius("-pde_exact 1+x^2 -pde_velocity x -bc_dirichlet 2*x " + more);
+      const Report report =
+          on_radius("-pde_exact 1+x^2 -pde_velocity x -pde_reaction 1 -bc_dirichlet 2*x " + more);
       CHECK(report.errors.value().max < 1e-7);
     }
-    // Its data need not be finite there.
+    // `green` has the flux of a layer that is far thinner than a cell.
+    const std::string layer =
+        "-pde_velocity x -pde_diffusion 0.01 -pde_reaction 1 -bc_dirichlet 1 ";
+    CHECK(on_radius(layer + "-vms_volume green").balance.value().outflow ==
+          Approx(on_radius(layer + "-dm_refine 5 -dg_degree 4").balance.value().outflow)
+              .epsilon(1e-4));
+    // The data of a condition need not be finite at the centre.
     CHECK(on_radius("-pde_exact sin(x)/x -dg_degree 4").errors.value().max < 1e-8);
     CHECK_THAT(on_radius("-bc_flux_left 5 -bc_dirichlet_right 0").warnings.at(0),
                Contains("no effect at the centre"));

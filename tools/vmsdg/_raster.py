@@ -12,6 +12,7 @@ import numpy as np
 
 from vmsdg._errors import UserError
 from vmsdg._results import Reals
+from vmsdg._tables import real_array
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -75,10 +76,7 @@ def _ends_of(extent: ArrayLike) -> Reals:
 
 def _finite(values: ArrayLike) -> Reals:
     try:
-        given = np.ma.asarray(values)
-        if given.dtype.kind not in "biufO":
-            raise TypeError(f"they are of the type {given.dtype}")
-        table: Reals = np.array(given.astype(float).filled(np.nan), order="C")
+        table = real_array(values)
     except (TypeError, ValueError) as error:
         raise UserError(f"a raster's values are no array of real numbers: {error}.") from None
     if not np.isfinite(table).all():
@@ -102,8 +100,7 @@ def _box_extent(name: str, indices: int, options: Mapping[str, Any]) -> Reals:
     try:
         if all(options.get(other) is None for other in others):
             # Further indices are components, and no axes that the mesh lacks.
-            dimension = min(indices, int(options.get("dm_plex_dim")
-                                         or max(np.size(options.get("dm_plex_box_faces")), 2)))
+            dimension = min(indices, int(options.get("dm_plex_dim") or 2))
             corners = [np.asarray(options.get(f"dm_plex_box_{end}", [usual] * 3), dtype=float)
                        for end, usual in (("lower", 0), ("upper", 1))]
             return np.column_stack([corner.ravel()[:dimension] for corner in corners])

@@ -10,6 +10,14 @@ from vmsdg._errors import UserError
 from vmsdg._results import Reals
 
 
+def real_array(values: Any) -> Reals:
+    """With NaN where they are masked. Raises TypeError or ValueError if they are no numbers."""
+    given: Any = np.ma.asarray(values)  # type: ignore[no-untyped-call]
+    if given.dtype.kind not in "biufO":
+        raise TypeError(f"they are of the type {given.dtype}")
+    return np.array(given.astype(float).filled(np.nan), order="C")
+
+
 def _names_file(value: Any) -> bool:
     """As a path does, or a path and a column."""
     if isinstance(value, (tuple, list)) and value:
@@ -33,11 +41,9 @@ def _holds_columns(name: str, value: Any, shape: tuple[int, ...]) -> bool:
 def _rows_of(name: str, value: Any) -> Reals:
     wanted = "Give rows of an argument and a value, or a pair of equally long arrays."
     try:
-        parts = [np.ma.asarray(part) for part in (value if isinstance(value, (tuple, list))
-                                                  else np.ma.asarray(value))]
-        if any(part.dtype.kind not in "biufO" for part in parts):
-            raise TypeError
-        table: Reals = np.stack([part.astype(float).filled(np.nan) for part in parts])
+        parts = value if isinstance(value, (tuple, list)) else [value]
+        table: Reals = np.stack([real_array(part) for part in parts])
+        table = table if parts is value else table[0]
     except (TypeError, ValueError):
         raise UserError(f"{name} is no table of real numbers. {wanted}") from None
     if table.ndim != 2 or 2 not in table.shape or table.size < 4:

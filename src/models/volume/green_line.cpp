@@ -244,7 +244,7 @@ class LineGreenModel final : public VolumeModel {
     if (space.breaks.size() > 2) at = coefficients_at(cell, space.points);
     at.diffusion = at.diffusion.cwiseMax(least);
 
-    // The unknowns are u′ and λ. The rows of the two end hats set their values, off the axis.
+    // The unknowns are u′ and λ. The rows of the two end hats set their values.
     const Vector weights = mapping_.weights();
     const Eigen::Index fine = space.fine.value.cols();
     const Eigen::Index moments = space.moments.cols();
@@ -259,11 +259,11 @@ class LineGreenModel final : public VolumeModel {
         weak_form(space, at, space.fine, space.points.basis(setting_.degree)) / -scale;
     sides.topRightCorner(fine, 1) =
         integrate(space.fine.value, weights / scale, mapping_.evaluate(material_of(cell).source));
-    for (int end = 0; end < 2; ++end) {
-      if (lies_on_axis(*setting_.mesh, cell, end)) continue;
-      matrix.row(end).setUnit(end);
-      sides.row(end).setUnit(size + end);
-    }
+    matrix.topRows(2).setIdentity();
+    sides.topRows(2).setZero();
+    // At the centre no condition holds, and u′ = 0 only tells it from ū.
+    for (int end = 0; end < 2; ++end)
+      sides(end, size + end) = lies_on_axis(*setting_.mesh, cell, end) ? 0 : 1;
     return LocalSolution{&space, std::move(at), solve_dense(matrix, sides).topRows(fine)};
   }
 
