@@ -74,7 +74,8 @@ class TableReader {
         [&](std::string_view heading) { return without_unit(heading) == name; },
         [&](std::string_view heading) { return same_but_for_case(without_unit(heading), name); }};
     for (const auto& match : matches) {
-      for (auto header = headers_.rbegin(); header != headers_.rend(); ++header) {
+      for (std::size_t n = headers_.size(); n-- > 0;) {
+        const Line* header = &headers_[n];
         const Row& cells = header->cells;
         const auto count = std::ranges::count_if(cells, match);
         if (count > 1) {

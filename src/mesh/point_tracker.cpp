@@ -54,7 +54,8 @@ void PointTracker::add_images(Point x, std::vector<Point>& images) const {
     for (const Point& period : periods_) {
       const double turns =
           points::dot(points::minus(x, centre_), period) / points::dot(period, period);
-      if (!(std::abs(turns) > 0.6 && std::abs(turns) < 1e12)) continue;
+      const bool is_away = std::abs(turns) > 0.6 && std::abs(turns) < 1e12;
+      if (!is_away) continue;
       points::add_scaled(x, -std::round(turns), period);
       moved = true;
     }

@@ -86,7 +86,7 @@ std::vector<double> knots_in_state(const Field& field, double low, double high) 
         graph.step(graph.copy(graph, argument, state_variable, FormulaGraph::zero)).value;
     for (const double knot : table->knots()) found.push_back((knot - offset) / slope);
   }
-  std::erase_if(found, [&](double u) { return !(low < u && u < high); });
+  std::erase_if(found, [&](double u) { return std::isnan(u) || u <= low || u >= high; });
   std::ranges::sort(found);
   found.erase(std::unique(found.begin(), found.end()), found.end());
   return found;

@@ -161,7 +161,8 @@ double TableKinks::longest_step(double time, double wanted, double share, double
   const Enclosure past = arguments_between(0, start);
   const double lowest = regular_reach(from, reached.low, past, share);
   const double highest = regular_reach(from, reached.high, past, share);
-  if (!(lowest > reached.low || highest < reached.high)) return wanted;
+  const bool meets_a_kink = lowest > reached.low || highest < reached.high;
+  if (!meets_a_kink) return wanted;
   double inside = resolution;
   for (double outside = wanted; outside - inside > time_digit * (time + outside);) {
     const double middle = (inside + outside) / 2;
