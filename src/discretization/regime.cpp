@@ -24,6 +24,8 @@ constexpr double diffusion_step = 15;
 
 /// From this H h/ν on, a smoother removes the jumps across a contact.
 constexpr double good_contact = 4;
+/// Over the whole domain. Below it, u hardly rises towards a closed wall.
+constexpr double piling_peclet = 5;
 
 /// Gathers one rank's part of a Regime.
 class RegimeSurvey {
@@ -97,6 +99,7 @@ class RegimeSurvey {
     regime.inverse_biot =
         std::max(diffusion > 0 ? diffusion / anchoring : 0, max_over(comm, regime.inverse_biot));
     regime.steps_in_diffusion = any_rank(comm, regime.steps_in_diffusion);
+    regime.piles_up = any_rank(comm, regime.piles_up);
     regime.weak_contacts = any_rank(comm, regime.weak_contacts);
     return regime;
   }
@@ -139,8 +142,8 @@ class RegimeSurvey {
   void add_boundary(const Cell& cell, int face) {
     const BoundaryCondition& condition = problem_->boundaries[cell.faces[face].region];
     const bool dirichlet = condition.kind == BoundaryCondition::Kind::dirichlet;
-    const double inflow =
-        std::max(-outflow_through(*mesh_, *problem_, cell, face, mapping_, velocity_), 0.0);
+    const double outflow = outflow_through(*mesh_, *problem_, cell, face, mapping_, velocity_);
+    const double inflow = std::max(-outflow, 0.0);
     inflow_ += inflow;
     // A triangle brings half a vertex, and a quadrilateral a whole one.
     regime_.boundary_vertices +=
@@ -152,6 +155,10 @@ class RegimeSurvey {
       free_inflow_ += inflow;
     const double conductance = own_diffusion() / mesh_->extent;
     samples_.sample({&condition.transfer, 1}, mapping_);
+    if (condition.total && !condition.value.uses_state()) {
+      const double held = outflow / mapping_.weight(0) - samples_(0, 0);
+      regime_.piles_up |= held * mesh_->extent > piling_peclet * own_diffusion();
+    }
     anchoring_ += solubility *
                   (dirichlet ? conductance : std::min(std::abs(samples_(0, 0)), conductance)) *
                   mapping_.weight(0);

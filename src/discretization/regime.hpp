@@ -16,6 +16,7 @@ struct Regime {
   double largest_peclet = 0;
   double least_peclet = 0;
   bool free_inflow = false;  ///< some of the flow enters where u is not given
+  bool piles_up = false;     ///< the flow runs against a total flux, and u forms a layer there
   /// The inflow through the boundary times the domain's size, over ∫|a|.
   double through_flow = 0;
   double least_diffusion = 0;

@@ -245,6 +245,9 @@ class MultigridChooser {
     std::string usual = algebraic_multigrid;
     if (degree > 1 || facts_.vertices < always_factorised) {
       usual = coarse_factorisation(degree);
+    } else if (regime_.piles_up && factorisation_cost(1) < 1) {
+      // The slow errors have the layer's shape, and algebraic multigrid takes them to be constant.
+      usual = coarse_factorisation(1);
     } else if (flow && !indefinite && follows_vertices() && !assembled_ &&
                is_flexible(user_.text("-ksp_type", KSPFGMRES))) {
       usual = PCASM;
