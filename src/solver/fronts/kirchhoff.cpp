@@ -90,25 +90,29 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
   });
   if (!switches) return nullptr;
   const bool stiff = has_stiff_contact(base, given);
-  const ValueRange data = range_of_data(base.mesh(), base.given(), course);
+  ValueRange data;
+  if (given.partitions()) data = range_of_activity(base.mesh(), base.given(), course);
+  if (data.empty()) data = range_of_data(base.mesh(), base.given(), course);
+  // Between solubilities only the sum of the two fluxes is continuous, so they cannot be parted.
+  const bool carried = given.partitions() && has_flow(given);
   const bool modelled = !base.methods().empty() || base.scheme().has_subgrid_model();
-  auto factored = stiff || given.partitions() || modelled
-                      ? std::nullopt
-                      : factor_diffusion(base.mesh(), given, data);
+  auto factored =
+      stiff || carried || modelled ? std::nullopt : factor_diffusion(base.mesh(), given, data);
   // Liftings would lift the jump of ψ at a seam.
   if (factored && (factored->common || !base.scheme().traits.lifted)) {
     Problem linear = diffusion_alone(given);
     for (std::size_t region = 0; region < linear.materials.size(); ++region) {
       linear.materials[region].diffusion = factored->rest[region];
+      linear.materials[region].solubility = given.materials[region].solubility;
       linear.materials[region].capacity = given.materials[region].capacity;
     }
     return std::make_unique<KirchhoffDiffusion>(base, std::move(linear), std::move(*factored));
   }
   if (has_threshold(base.mesh(), given, data)) {
-    const char* advice = stiff ? "Leave out the -bc_contact that is as good as perfect"
-                         : given.partitions() ? "Solve for u/K in place of -pde_solubility"
-                         : modelled           ? "Leave out the -vms_ options"
-                         : factored           ? "Use -dg_method ip"
+    const char* advice = stiff      ? "Leave out the -bc_contact that is as good as perfect"
+                         : carried  ? "Solve for u/K in place of -pde_solubility"
+                         : modelled ? "Leave out the -vms_ options"
+                         : factored ? "Use -dg_method ip"
                                     : "Write it as one formula in u alone times others without u";
     warn(Concern::scheme,
          std::string("-pde_diffusion switches off for some u, and in this form the front there may "
@@ -188,7 +192,7 @@ void KirchhoffDiffusion::add_residual(Vec u, Vec r) {
   const LogEvent event("DGKirchhoff");
   catch_up();
   potential_.compute(u, psi_);
-  system_.residual(psi_, image_);
+  system_.coarse_residual(psi_, image_);
   if (seams_) seams_->add_residual(u, psi_, image_);
   check(VecAXPY(r, 1, image_));
 }

@@ -13,19 +13,22 @@ void warn_of_overshoot(const Solution& solution, const ValueRange& extremes) {
   const Problem& given = solution.discretization->given();
   const Mesh& mesh = solution.discretization->mesh();
   if (!dependence_of(given).diffusion_of_state) return;
-  ValueRange range =
-      range_of_data(mesh, given, solution.further.rate ? Course::in_time : Course::steady);
+  const Course course = solution.further.rate ? Course::in_time : Course::steady;
+  ValueRange range = range_of_data(mesh, given, course);
+  ValueRange activity = given.partitions() ? range_of_activity(mesh, given, course) : range;
   const int degree = solution.u.space().degree();
   for (int cell = 0; cell < mesh.owned; ++cell) {
     const PointSet& points = cell_points(mesh.cells[cell].shape, degree);
-    range.include(weights_of(points).dot(points.basis(degree).value * solution.u.on(cell)) /
-                  weights_of(points).sum());
+    const double mean = weights_of(points).dot(points.basis(degree).value * solution.u.on(cell)) /
+                        weights_of(points).sum();
+    range.include(mean);
+    activity.include(mean / given.solubility(mesh.cells[cell]));
   }
   range = range.over(mesh.comm);
   const bool below = range.low - extremes.low > extremes.high - range.high;
   const double beyond = below ? range.low - extremes.low : extremes.high - range.high;
   if (!(beyond > tolerated_share * range.width() + 1e-9 * range.size()) ||
-      !has_threshold(mesh, given, range))
+      !has_threshold(mesh, given, activity.over(mesh.comm)))
     return;
   warn(
       Concern::resolution,

@@ -42,7 +42,9 @@ Seams::Seams(const WeakForm& form, const Transforms& transforms, const ValueRang
                           {cell, link.neighbour},
                           {face.basis, face.other_basis},
                           {transform_of(cell), transform_of(link.neighbour)},
-                          are_alike(*transform_of(cell), *transform_of(link.neighbour), data),
+                          {1, face.terms.partition},
+                          face.terms.partition == 1 &&
+                              are_alike(*transform_of(cell), *transform_of(link.neighbour), data),
                           face.weights.cwiseProduct(face.terms.values.column(0, points)),
                           face.basis_flux.transpose() * shares.asDiagonal(),
                           {{{zeros, zeros}, {zeros, zeros}}}});
@@ -62,8 +64,9 @@ void Seams::visit(Vec u, Vec potential, bool linear, const Use& use) const {
     Vector jump(flux.size());
     for (int q = 0; q < flux.size(); ++q) {
       const auto at = [&](int which, int side) {
+        const double unit = face.units[which];
         return linear ? face.slopes[which][side][q] * traces[side][q]
-                      : face.transforms[which]->value(traces[side][q]);
+                      : unit * face.transforms[which]->value(traces[side][q] / unit);
       };
       const double unprojected = at(0, 0) - at(1, 1);
       const double projected = potentials[0][q] - potentials[1][q];
@@ -100,7 +103,7 @@ void Seams::linearise(Vec u) {
       const Vector trace = face.trace(state, side);
       for (int which = 0; which < 2; ++which) {
         for (int q = 0; q < trace.size(); ++q)
-          face.slopes[which][side][q] = face.transforms[which]->slope(trace[q]);
+          face.slopes[which][side][q] = face.transforms[which]->slope(trace[q] / face.units[which]);
       }
     }
   }

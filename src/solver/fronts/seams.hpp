@@ -7,7 +7,8 @@ namespace vmsdg {
 /// The faces between cells with different transforms β and β⁺. There ū is continuous and ψ is not,
 /// so these terms put [β(ū)] + [β⁺(ū)] in place of [ψ] in the penalty of the weak form for ψ, and
 /// [β(ū)] in its symmetry term. Where the two are alike, each side's ψ stands for its own β(ū), as
-/// it is more accurate at a front. Collective throughout.
+/// it is more accurate at a front. Between solubilities, ū⁺, ψ⁺ and β⁺ are taken in this side's
+/// units. Collective throughout.
 class Seams {
  public:
   Seams(const WeakForm& form, const Transforms& transforms, const ValueRange& data);
@@ -25,13 +26,14 @@ class Seams {
     std::array<int, 2> cells;
     std::array<const Matrix*, 2> bases;
     std::array<Antiderivative*, 2> transforms;
+    std::array<double, 2> units;  ///< 1, and Problem::partition()
     bool alike;
     Vector penalties;                               ///< with the weights
     Matrix symmetry;                                ///< tests a jump
     std::array<std::array<Vector, 2>, 2> slopes{};  ///< of each transform, at each side's ū
 
     Vector trace(const DiscreteFunction& u, int side) const {
-      return *bases[side] * u.on(cells[side]);
+      return units[side] * (*bases[side] * u.on(cells[side]));
     }
   };
 

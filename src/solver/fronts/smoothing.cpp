@@ -46,6 +46,18 @@ std::vector<PlacedTerm> terms_in_state(const Problem& problem) {
   return terms;
 }
 
+/// For each region of faces, the largest of the cells beside it. Collective.
+std::vector<double> solubilities_at_faces(const Mesh& mesh, const Problem& problem) {
+  std::vector<double> largest(problem.boundaries.size());
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    for (const FaceLink& link : cell.links())
+      largest[link.region] = std::max(largest[link.region], problem.solubility(cell));
+  }
+  MPI_Allreduce(MPI_IN_PLACE, largest.data(), static_cast<int>(largest.size()), MPI_DOUBLE, MPI_MAX,
+                mesh.comm);
+  return largest;
+}
+
 bool has_jumping_contact(const InterfaceCondition& face) {
   return face.two_sided && jumps_with_state(*face.two_sided);
 }
@@ -113,7 +125,19 @@ std::optional<Smoothing> Smoothing::of(const Mesh& mesh, const Problem& given, c
   if (!smoothing.has_ramps_ && smoothing.guards_.empty() && smoothing.held_.empty())
     return std::nullopt;
   smoothing.scale_ = std::max(data().width(), 1e-3 * data().size());
+  if (given.partitions()) {
+    smoothing.activity_ = std::max(range_of_activity(mesh, whole, course).size(), 0.0);
+    smoothing.face_solubilities_ = solubilities_at_faces(mesh, given);
+  }
   return smoothing;
+}
+
+double Smoothing::width_in(int region, bool on_faces) const {
+  if (face_solubilities_.empty()) return width();
+  const double solubility =
+      on_faces ? face_solubilities_[region] : given_.materials[region].solubility;
+  const double share = solubility * (scale_ > 0 ? std::max(activity_ / scale_, 1.0) : 1);
+  return std::max(std::min(share, 1.0) * width(), least_width);
 }
 
 /// A loss that drives u back from its pole would fill up the ripples at a front, and so add to u.
@@ -152,9 +176,9 @@ Problem Smoothing::problem() const {
     for (const Guard& guard : guards_) {
       if (guard.region == region && guard.on_boundary == on_boundary &&
           (needs_slopes || !guard.is_barred))
-        field = guard.pole.guard(field, width());
+        field = guard.pole.guard(field, width_in(region, on_boundary));
     }
-    field = with_ramps(field, width());
+    field = with_ramps(field, width_in(region, on_boundary));
   };
   for (int region = 0; region < std::ssize(problem.materials); ++region)
     problem.materials[region].for_each_field([&](Field& field) { smooth(field, region, false); });
@@ -162,8 +186,10 @@ Problem Smoothing::problem() const {
     smooth(problem.boundaries[region].value, region, true);
     smooth(problem.boundaries[region].transfer, region, true);
   }
-  for (InterfaceCondition& face : problem.interfaces) {
-    if (has_jumping_contact(face)) face.two_sided = contact_with_ramps(*face.two_sided, width());
+  for (int region = 0; region < std::ssize(problem.interfaces); ++region) {
+    InterfaceCondition& face = problem.interfaces[region];
+    if (has_jumping_contact(face))
+      face.two_sided = contact_with_ramps(*face.two_sided, width_in(region, true));
   }
   for (const auto& [barrier, region, on_boundary, has_pole] : held_) {
     if (has_pole && needs_slopes) continue;

@@ -49,6 +49,8 @@ class Smoothing {
   void bar_poles(const Barriers& barriers);
   bool can_hold(int region, bool on_boundary) const;
   double width() const { return std::max(final_width(), widened_); }
+  /// Less where the solubility is low, as u may be next to nothing there.
+  double width_in(int region, bool on_faces) const;
 
   Problem given_;
   Course course_;
@@ -57,6 +59,8 @@ class Smoothing {
   std::vector<HeldLoss> held_;
   bool has_ramps_ = false;
   double scale_ = 0;
+  double activity_ = 0;                    ///< the largest of the data
+  std::vector<double> face_solubilities_;  ///< by region; empty if they are all the same
   std::optional<double> allowed_error_;
   double widened_ = 0;
 };

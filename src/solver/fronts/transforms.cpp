@@ -9,6 +9,10 @@
 namespace vmsdg {
 namespace {
 
+ValueRange range_in(const Material& material, const ValueRange& data) {
+  return {material.solubility * data.low, material.solubility * data.high};
+}
+
 /// The origin is the end of the data at which k is less, as there β needs its smallest differences.
 std::shared_ptr<Antiderivative> transform_for(const Field& k, const ValueRange& data,
                                               double resolution) {
@@ -43,9 +47,10 @@ bool has_threshold(const Mesh& mesh, const Problem& given, const ValueRange& dat
     place.count = 1;
     place.mapping = nullptr;
     place.cell = cell;
+    const ValueRange range = range_in(given.materials[c.region], data);
     ValueRange values;
     for (int i = 0; i < samples; ++i) {
-      const double u = data.low + data.width() * i / (samples - 1);
+      const double u = range.low + range.width() * i / (samples - 1);
       place.state = &u;
       if (double value = 0; nu.try_evaluate(place, {&value, 1})) values.include(value);
     }
@@ -61,7 +66,7 @@ std::optional<FactoredDiffusion> factor_diffusion(const Mesh& mesh, const Proble
   factored.data = data;
   std::vector<Field> factors;
   Transforms by_region;  // null where each cell has its own
-  for (const Law& law : given.materials) {
+  for (const Material& law : given.materials) {
     const auto product = factor_out_state(law.diffusion);
     const Field& nu = law.diffusion[0];
     if (!product && (law.diffusion.size() > 1 || nu.uses_time() || nu.uses_inputs() ||
@@ -69,10 +74,12 @@ std::optional<FactoredDiffusion> factor_diffusion(const Mesh& mesh, const Proble
       return std::nullopt;
     factored.rest.push_back(product ? product->rest : std::vector{Field(1.0)});
     const Field& k = product ? product->of_state : nu;
-    const auto same =
-        std::ranges::find_if(factors, [&](const Field& f) { return is_same_formula(f, k); });
-    by_region.push_back(same != factors.end() ? by_region[same - factors.begin()]
-                        : product             ? transform_for(k, data, 0)
+    std::size_t same = 0;
+    while (same < factors.size() && (!is_same_formula(factors[same], k) ||
+                                     given.materials[same].solubility != law.solubility))
+      ++same;
+    by_region.push_back(same < factors.size() ? by_region[same]
+                        : product             ? transform_for(k, range_in(law, data), 0)
                                               : nullptr);
     factors.push_back(k);
   }
@@ -84,8 +91,9 @@ std::optional<FactoredDiffusion> factor_diffusion(const Mesh& mesh, const Proble
     auto& transform = factored.transforms.emplace_back(by_region[cell.region]);
     if (transform) continue;
     centre.map(mesh, cell, cell_points(cell.shape, 1));
-    transform = transform_for(at_place(factors[cell.region], centre.points()), data,
-                              cell_resolution * data.width());
+    const ValueRange range = range_in(given.materials[cell.region], data);
+    transform = transform_for(at_place(factors[cell.region], centre.points()), range,
+                              cell_resolution * range.width());
   }
   return factored;
 }

@@ -9,7 +9,8 @@
 
 namespace vmsdg {
 
-/// Kirchhoff's β(u) = ∫k du for each cell, ghosts included. Cells with the same k share theirs.
+/// Kirchhoff's β(u) = ∫k du for each cell, ghosts included. Cells with the same k and solubility
+/// share theirs.
 using Transforms = std::vector<std::shared_ptr<Antiderivative>>;
 
 /// A diffusion as ν = K(x, t) k(u).
@@ -19,6 +20,8 @@ struct FactoredDiffusion {
   std::shared_ptr<Antiderivative> common;  ///< null unless all cells of all ranks have the same
   ValueRange data;
 };
+
+// The `data` of these are a range of the activity, of which a material has its solubility times.
 
 /// Whether ν all but vanishes for some of the data's u and not for others, in some cell.
 /// Collective.

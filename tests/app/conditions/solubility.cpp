@@ -121,6 +121,24 @@ TEST_CASE("the steps and Newton's method resolve a barrier whose u is next to no
         Approx(30).epsilon(1e-6));
 }
 
+TEST_CASE("terms that jump with u keep their thresholds in a material of any solubility",
+          "[parallel]") {
+  for (const std::string k : {"2", "1e-12", "1e9"}) {
+    CAPTURE(k);
+    const Words line =
+        halves(Shape::segment, 20) + split("-pde_solubility_far k -pde_param k=" + k);
+    // For w = u/k, 2 − w = 4 w − 1 at the seam.
+    const Report ice =
+        solve(line +
+              split("-pde_diffusion_far (u>k/2?4:2)/k -bc_dirichlet_left 2 -bc_dirichlet_right 0"));
+    CHECK(flux_through(ice, "right") == Approx(2.8).epsilon(1e-6));
+    // The uptake ends at x = 0.8, where w and its slope vanish.
+    const Report uptake = solve(
+        line + split("-pde_diffusion_far 1/k -pde_source_far u>0?-10:0 -bc_dirichlet_left 1.95"));
+    CHECK(flux_through(uptake, "left") == Approx(-3).epsilon(1e-4));
+  }
+}
+
 TEST_CASE("multigrid is as quick with solubilities, and adaptivity takes their jump for no error",
           "[parallel]") {
   for (const std::string k : {"1e-6", "5", "1e22"}) {

@@ -74,6 +74,15 @@ TEST_CASE("a layer that is too thin for the mesh stays bounded, and gets a warni
   }
 }
 
+TEST_CASE("multigrid stays quick where a flow runs against a closed wall", "[parallel]") {
+  const Report report = solve(
+      mesh_option(BoxSpec{Shape::quadrilateral, 50}) +
+      split(
+          "-pde_diffusion 0.02 -pde_velocity 1,0 -pde_source y-0.5 -bc_total_flux 0 -pde_mean 1"));
+  CHECK(report.solver.value().iterations < 20);
+  CHECK(report.warnings.empty());
+}
+
 TEST_CASE("a total flux on interior faces makes a baffle", "[parallel]") {
   const Report report = solve(halved_box(Shape::triangle) +
                               split("-dg_degree 5 -pde_velocity 1,0 -bc_total_flux_seam 0"));
@@ -92,6 +101,7 @@ TEST_CASE("a total flux that leaves u open, or that nothing can hold, is refused
   CHECK_THAT(refusal("-bc_total_flux 0"), Contains("-pde_mean"));
   CHECK_THAT(refusal("-bc_total_flux_left 1 -pde_velocity 1,0 -pde_mean 1"),
              Contains("no term fixes"));
+  CHECK_THAT(refusal("-bc_total_flux 0 -pde_velocity x,0 -pde_mean 1"), Contains("divergence"));
   CHECK_THAT(refusal("-bc_total_flux 1 -pde_velocity 1,0 -pde_mean 1"), Contains("do not balance"));
   CHECK_THAT(refusal("-bc_total_flux 0 -pde_velocity 1,0 -pde_diffusion 0 -ts_max_time 1"),
              Contains("flow leaves"));
