@@ -12,6 +12,7 @@ void refuse_terms(const char* option, const Problem& problem, bool refuses_mean)
   const bool inside = !problem.interfaces.empty() ||
                       std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside);
   const char* term = inside                           ? "conditions on interior faces"
+                     : problem.partitions()           ? "the jump of u under -pde_solubility"
                      : !problem.point_sources.empty() ? "-pde_point_source"
                      : problem.mean && refuses_mean   ? "-pde_mean"
                                                       : nullptr;
@@ -30,11 +31,6 @@ Methods make_methods(const WeakForm& form) {
   if (scheme.strong) methods.push_back(make_strong_method(form));
   if (scheme.projector != Projector::none) {
     refuse_terms("-vms_projector", form.problem(), true);
-    if (form.problem().partitions()) {
-      throw InputError(
-          "-vms_projector does not go with -pde_solubility: its projections are those of a "
-          "continuous u. Use one or the other");
-    }
     methods.push_back(make_explicit_method(form));
   }
   if (scheme.wall_layers) {

@@ -59,7 +59,6 @@ void WallFace::take_traces(int side, const Jets& jets, Jets& traces) const {
     factors[a] = a < conormal.width() ? conormal.column(a, terms.size()) : Vector::Zero(count);
     firsts[a] = a < conormal.width() ? (1 + a) * count : 0;
   }
-  const double ratio = side == 0 ? 1 : terms.partition;
   traces.resize(2 * count, jets.cols());
   for (Eigen::Index column = 0; column < jets.cols(); ++column) {
     const double* jet = &jets(0, column);
@@ -67,7 +66,7 @@ void WallFace::take_traces(int side, const Jets& jets, Jets& traces) const {
     const std::array of{factors[0].data(), factors[1].data(), factors[2].data()};
 #pragma omp simd
     for (Eigen::Index q = 0; q < count; ++q) {
-      trace[q] = ratio * jet[q];
+      trace[q] = jet[q];
       trace[count + q] = of[0][q] * jet[firsts[0] + q] + of[1][q] * jet[firsts[1] + q] +
                          of[2][q] * jet[firsts[2] + q];
     }

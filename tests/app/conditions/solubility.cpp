@@ -161,7 +161,7 @@ TEST_CASE("a solubility must be a positive constant") {
   CHECK_THAT(refusal("-pde_solubility_far 1+x"), Contains("finite number"));
   CHECK_THAT(refusal("-pde_solubility_far 1e-70"), Contains("differ by"));
   CHECK_THAT(refusal("-pde_solubility_far 2 -pde_exact x -vms_projector l2"),
-             Contains("continuous"));
+             Contains("jump of u"));
 }
 
 }  // namespace vmsdg::test::solubility
