@@ -27,6 +27,7 @@ struct Leaf {
   double measure = 0, largest = 0;  ///< the box's, and that of E in it
   double blind_share = 0;           ///< see SplitRule
   double doubt = 0;                 ///< the share that its interpolants may get wrong
+  double cost = 0;                  ///< in points
   int axis = 0;                     ///< along which to halve it
 
   /// `mean` stands in where E vanishes at all points.
@@ -53,9 +54,12 @@ class PlaceIntegral {
   }
 
   /// For each place of the sampler's batch, which has only one if that may break.
-  void first(std::span<Leaf> leaves) {
+  /// A `thrifty` rule has few points.
+  void first(std::span<Leaf> leaves, bool thrifty) {
+    int points = (sampler_->degree() + sampler_->measure_degree()) / 2 + 2;
     if (whole_) {
-      leaves[0] = leaf({}, points_, false);
+      leaves[0] = leaf({}, thrifty ? std::max(points, 3) : points_, false);
+      leaves[0].cost = spent_;
       return;
     }
     if (points_ == 0) return integrate_batch(0, leaves);
@@ -63,7 +67,6 @@ class PlaceIntegral {
     const auto settled = [&](const Leaf& own) {
       return std::abs(own.error) <= tolerance_ * own.size;
     };
-    int points = (sampler_->degree() + sampler_->measure_degree()) / 2 + 2;
     integrate_batch(points, leaves);
     do {
       integrate_batch(++points, leaves);
@@ -180,6 +183,7 @@ class PlaceIntegral {
       const double lower = own.value;
       add_up(values.segment(first, count), weights.segment(first, count), own);
       own.points = points;
+      own.cost = static_cast<double>(count);
       own.error = points > 0 ? own.value - lower : 0;
       first += count;
     }
@@ -277,20 +281,24 @@ class DomainIntegral {
         may_break_(sampler_.find_breakpoints(places_)),
         tolerance_(std::max(tolerance_in(mesh_->dimension - (domain.of_faces() ? 1 : 0)),
                             snapshot.tolerance)),
+        points_(points_for_any_mesh +
+                points_for_each_cell * static_cast<double>(mesh_->global_cells)),
         firsts_(places_.size()) {
+    const auto broken = sum_over(mesh_->comm, std::ranges::count(may_break_, true));
+    const bool thrifty = static_cast<double>(broken) * std::pow(15, mesh_->dimension) > points_;
     collectively(mesh_->comm, [&] {
       for (std::size_t n = 0, end = 0, count = 0; n < places_.size(); n += count) {
         end = std::max(end, n + 1);
         while (!may_break_[n] && end < places_.size() && !may_break_[end]) ++end;
         count = sampler_.enter_batch(places_.subspan(n, end - n));
         PlaceIntegral(sampler_, may_break_[n], tolerance_)
-            .first(std::span(firsts_).subspan(n, count));
+            .first(std::span(firsts_).subspan(n, count), thrifty);
       }
     });
     std::array<double, 3> sums{0, 0, static_cast<double>(places_.size())};
     for (const Leaf& leaf : firsts_) sums[0] += leaf.size, sums[1] += leaf.measure;
     MPI_Allreduce(MPI_IN_PLACE, sums.data(), 3, MPI_DOUBLE, MPI_SUM, mesh_->comm);
-    if (std::isfinite(sums[0])) refine(sums[0], sums[1], sums[2]);
+    if (std::isfinite(sums[0])) refine(sums[0], sums[1], sums[2], snapshot.solution->u);
   }
 
   /// Warns if it is inaccurate.
@@ -331,8 +339,17 @@ class DomainIntegral {
     return {&firsts_[n], 1};
   }
 
-  /// The arguments are the sums over all ranks of ∫ |E|, of the measure and of the places.
-  void refine(double size, double measure, double places) {
+  /// Whether E in a place is only that, as u is on a wall at zero. No rule does better there.
+  bool is_round_off(std::size_t n, double largest_unknown) {
+    sampler_.enter(places_[n]);
+    const Leaf& first = firsts_[n];
+    if (first.largest == 0 || first.largest > sampler_.round_off(largest_unknown)) return false;
+    firsts_[n].error = 0;
+    return true;
+  }
+
+  /// The first three are the sums over all ranks of ∫ |E|, of the measure and of the places.
+  void refine(double size, double measure, double places, const DiscreteFunction& u) {
     if (size > 0) unit_ = size;
     const double mean = size > 0 ? size / measure : 1e-100;
     std::vector<std::size_t> open;
@@ -343,11 +360,22 @@ class DomainIntegral {
       if (firsts_[n].urgency(mean) > tolerance_ * size / places) open.push_back(n);
     }
     const double allowed = tolerance_ * size / std::max(count_open(), 1.0);
-    std::erase_if(open, [&](std::size_t n) { return firsts_[n].urgency(mean) <= allowed; });
+    // Where the points do not reach for all, the worst come first.
+    constexpr double few_places = 200;
+    for (double least = allowed; std::isfinite(least); least = std::max(4 * least, 1e-300)) {
+      std::erase_if(open, [&](std::size_t n) { return firsts_[n].urgency(mean) <= least; });
+      double cost = 0;
+      for (const std::size_t n : open) cost += 4 * firsts_[n].cost;
+      if (count_open() <= few_places || sum_over(mesh_->comm, cost) <= points_) break;
+    }
+    if (count_open() == 0) return;
+    const double largest = largest_unknown(u);
+    collectively(mesh_->comm, [&] {
+      std::erase_if(open, [&](std::size_t n) { return is_round_off(n, largest); });
+    });
 
     // Those that use up their share start again, if the others have left them much more.
-    double points =
-        points_for_any_mesh + points_for_each_cell * static_cast<double>(mesh_->global_cells);
+    double points = points_;
     for (double share = 0, count = count_open(); count > 0 && points / count > 3 * share;
          count = count_open()) {
       share = points / count;
@@ -370,6 +398,7 @@ class DomainIntegral {
   std::span<const CountedPlace> places_;
   std::vector<bool> may_break_;
   double tolerance_;
+  double points_;    ///< for the further rules
   double unit_ = 1;  ///< in which the squares of errors do not overflow
   std::vector<Leaf> firsts_;
   std::map<std::size_t, std::vector<Leaf>> refined_;

@@ -47,7 +47,14 @@ class MaximumSearch {
     const double best = max_over(comm_, best_);
     if (const double lowest = min_over(comm_, lowest_); lowest < best && std::isfinite(best))
       slack_ = snapshot.tolerance * std::min(std::abs(best), best - lowest);
-    for_each_candidate([&] { search(); });
+    const double size = largest_unknown(snapshot.solution->u);
+    const double least_slack = slack_;
+    for_each_candidate([&] {
+      // Bernstein's bounds magnify round-off.
+      slack_ = std::max(least_slack, formula.may_jump() ? 0 : 30 * sampler_.round_off(size));
+      if (may_win(bounds_[place_])) search();
+      slack_ = least_slack;
+    });
   }
 
   /// Collective.
@@ -160,6 +167,49 @@ class MaximumSearch {
     if (value > best_) best_ = value, best_place_ = place_, best_point_ = point;
   }
 
+  /// Halves where the polynomial bends most.
+  void choose_axis(const CubePolynomial& function, const Point& errors, Survey& own) const {
+    for (int a = 0; a < sampler_.dimension(); ++a) {
+      if (function.bend(a) + errors[a] > function.bend(own.axis) + errors[own.axis]) own.axis = a;
+    }
+  }
+
+  /// A function of one argument, such as |u − v|, mostly peaks where that is least or largest.
+  /// Returns whether E is such a one in this box.
+  bool survey_argument(const Interpolant& in_box, Survey& own) {
+    const auto& arguments = sampler_.formula().arguments();
+    // The interpolants of layers may be far off.
+    if (arguments.empty() || sampler_.has_layers()) return false;
+    const std::size_t last = arguments.size() - 1;
+    for (std::size_t n = 0; n < last; ++n) {
+      if (!arguments[n].breakpoints.within(in_box.terms[n].least(), in_box.terms[n].most()).empty())
+        return false;
+    }
+    const CubePolynomial& argument = in_box.terms[last];
+    const Point& errors = in_box.errors[last];
+    const double low = argument.least() - errors[0] - errors[1] - errors[2];
+    const double high = argument.most() + errors[0] + errors[1] + errors[2];
+    const auto cap = [&](double from, double to) {
+      const auto bounds = sampler_.formula().bounds_from({from, to});
+      return bounds ? bounds->high : std::numeric_limits<double>::quiet_NaN();
+    };
+    const double bound = cap(low, high);
+    if (!std::isfinite(bound)) return false;
+    const double at_low = cap(low, low);
+    const double at_high = cap(high, high);
+    if (may_win(bound) && (sampler_.formula().may_jump() || bound > std::max(at_low, at_high)))
+      return false;
+    own.bound = bound;
+    choose_axis(argument, errors, own);
+    for (const bool upper : {at_high < at_low, at_high >= at_low}) {
+      if (!may_win(upper ? at_high : at_low)) continue;
+      own.best =
+          in_box.box.at(highest_point(upper ? argument : argument.negated(), sampler_.dimension()));
+      try_point(own.best);
+    }
+    return true;
+  }
+
   Survey survey(const Interpolant& in_box, bool may_break = true) {
     const int d = sampler_.dimension();
     Survey own{.box = in_box.box, .best = in_box.box.at({0.5, 0.5, 0.5})};
@@ -174,6 +224,7 @@ class MaximumSearch {
       return own;
     }
     if (may_break) {
+      if (survey_argument(in_box, own)) return own;
       if (const SplitRule rule = sampler_.split(in_box); rule.splits())
         return survey_branches(in_box, rule, own);
     }
@@ -186,9 +237,7 @@ class MaximumSearch {
     own.best = in_box.box.at(highest_point(function, d));
     try_point(own.best);
     own.settled = error <= tolerance();
-    for (int a = 0; a < d; ++a) {
-      if (function.bend(a) + errors[a] > function.bend(own.axis) + errors[own.axis]) own.axis = a;
-    }
+    choose_axis(function, errors, own);
     return own;
   }
 

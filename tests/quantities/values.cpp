@@ -149,6 +149,16 @@ TEST_CASE("a quantity that is no number does not stop the run", "[parallel]") {
   CHECK_THAT(report_summary(report), Contains("c is not finite"));
 }
 
+TEST_CASE("round-off in a quantity gets no warning", "[parallel]") {
+  check_quantities(split("-dm_plex_box_faces 3,3 -vms_boundary layer -pde_diffusion 1e-3 "
+                         "-pde_velocity 1,0.4 -pde_source 1 -bc_dirichlet 0"),
+                   {{"integral(u, right)", 0}});
+  check_quantities(split("-dm_plex_box_faces 3,3 -pde_exact 300+x*y"),
+                   {{"integral(abs(u-300-x*y))", 0},
+                    {"integral((u-300-x*y)^2*exp(x))", 0},
+                    {"maximum(abs(u-300-x*y))", 0}});
+}
+
 TEST_CASE("an integral that diverges gets a warning") {
   const Report report =
       solve(split("-dm_plex_box_faces 2,2 -pde_exact x -monitor_quantity a=integral(1/x)"));

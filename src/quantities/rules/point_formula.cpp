@@ -5,6 +5,7 @@
 #include "formula/builtins.hpp"
 #include "formula/calculus.hpp"
 #include "formula/compile.hpp"
+#include "integration/feature_search.hpp"
 
 namespace vmsdg {
 namespace {
@@ -77,7 +78,18 @@ void PointFormula::take_apart() {
     const Composition own = compose(e, {known[a], known[b], known[c]});
     known[e] = own;
   }
-  note(known[value_->expression]);
+  const Composition whole = known[value_->expression];
+  note(whole);
+  if (!arguments_.empty() && arguments_.back().expression == whole.argument)
+    outer_.emplace(graph_, graph_.copy(graph_, whole.function, 0, graph_.variable(state_variable)));
+}
+
+std::optional<Enclosure> PointFormula::bounds_from(Enclosure argument) const {
+  if (!outer_) return std::nullopt;
+  thread_local std::vector<Enclosure> steps;
+  const std::array<Point, 1> anywhere{};
+  outer_->bound_steps({anywhere}, {.state = argument}, FeatureSearch::gauss_points, steps);
+  return steps.back();
 }
 
 /// A constant has the argument zero.

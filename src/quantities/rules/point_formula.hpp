@@ -72,6 +72,8 @@ class PointFormula {
   /// E in interval arithmetic, for the present values of earlier quantities. The gradient takes the
   /// place of the normal. Empty if it uses both, or a field.
   std::optional<IntervalTape> interval_tape();
+  /// Bounds on E from those on an argument, if it is a function of the last one alone.
+  std::optional<Enclosure> bounds_from(Enclosure argument) const;
   /// Empty unless it is a polynomial, or if `piecewise` one between the breakpoints.
   std::optional<int> degree(const Term& term, VariableDegrees degrees, bool piecewise) const;
 
@@ -93,6 +95,7 @@ class PointFormula {
   FormulaGraph graph_;
   std::optional<Term> value_;
   std::vector<Argument> arguments_;
+  std::optional<IntervalTape> outer_;  ///< that function, of u
   std::vector<const Slot*> gradients_;
   unsigned columns_ = 1U << column::measure;
   bool may_jump_, for_extremes_;

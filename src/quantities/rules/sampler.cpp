@@ -253,6 +253,22 @@ void Sampler::add_term(const PointFormula::Term& term, const InterpolationNodes&
   in_box.exact = in_box.exact && exact;
 }
 
+double Sampler::round_off(double size) {
+  sample_nodes({}, nodes_of(4));
+  const Vector before = evaluate(formula_->value());
+  Vector changes = Vector::Zero(before.size());
+  for (const double shift : {1e-14 * size, -2e-14 * size}) {
+    if (formula_->uses(column::u)) variables_.col(column::u).array() += shift;
+    if (formula_->uses(column::gradient))
+      variables_.middleCols(column::gradient, 3).array() += 10 * shift / cell().diameter;
+    changes += finite_part(evaluate(formula_->value()) - before).cwiseAbs();
+  }
+  // A few points may lie on a jump by chance.
+  const auto lower_quartile = changes.begin() + changes.size() / 4;
+  std::nth_element(changes.begin(), lower_quartile, changes.end());
+  return *lower_quartile;
+}
+
 Interpolant Sampler::interpolate(const CubeBox& box) {
   const InterpolationNodes& nodes = nodes_of(degrees_->nodes);
   sample_nodes(box, nodes);

@@ -72,6 +72,9 @@ class Sampler {
   const Matrix& variables() const { return variables_; }
   Vector evaluate(const PointFormula::Term& term) const;
 
+  /// How far round-off in a solution of this `size` moves E, at most points of the place.
+  double round_off(double size);
+
   /// These take one place.
   Interpolant interpolate(const CubeBox& box);
   /// `whole` is that of the whole place.
