@@ -24,6 +24,7 @@ struct Survey {
   double bound = no_value;  ///< from above; an estimate unless E is a polynomial
   Point best{};             ///< in the cube
   int axis = 0;             ///< along which to halve it
+  bool blind = false;       ///< the bound is a loose one, as the points may miss a part
   bool settled = false;     ///< the best point is a local maximum, to the tolerance
 };
 
@@ -121,6 +122,14 @@ class MaximumSearch {
     intervals_->bound_steps(hull, {.state = ranges[column::u]}, FeatureSearch::gauss_points,
                             steps_);
     return std::isnan(steps_.back().high) ? -no_value : steps_.back().high;
+  }
+
+  double bound_in(const Interpolant& in_box) {
+    if (!intervals_ || sampler_.has_layers()) return -no_value;
+    VariableRanges ranges{};
+    for (const int k : sampler_.columns())
+      ranges[k] = {in_box.variables[k].least(), in_box.variables[k].most()};
+    return bound_in(ranges);
   }
 
   /// Interval arithmetic rules out most places of a batch at once, far quicker than a survey.
@@ -295,11 +304,10 @@ class MaximumSearch {
       own.bound = std::max(own.bound, in_box.terms.back().most());
       own.axis = static_cast<int>(std::ranges::max_element(in_box.doubt) - in_box.doubt.begin());
     }
-    // A whole branch may lie between the lines, and then the box is worth a few halvings.
-    constexpr double least_blind_side = 0.05;
-    if (rule.blind_share() > 1e-3 && in_box.box.side(own.axis) > least_blind_side &&
-        ranges.size() < 2)
-      own.bound = -no_value;
+    // Much or all of a branch may lie between the lines, and then the box is worth a few halvings.
+    const double least_blind_side = ranges.size() < 2 ? 0.05 : 0.2;
+    own.blind = rule.blind_share() > 1e-3 && in_box.box.side(own.axis) > least_blind_side;
+    if (own.blind) own.bound = bound_in(in_box);
     return own;
   }
 
@@ -310,7 +318,10 @@ class MaximumSearch {
     const Interpolant whole = sampler_.interpolate({});
     const auto lower = [](const Survey& a, const Survey& b) { return a.bound < b.bound; };
     std::vector<Survey> open{survey(whole)};
-    for (int count = 0; count < most_halvings && may_win(open[0].bound); ++count) {
+    // The loose bounds come first, and must leave halvings for the others.
+    constexpr int blind_for_one = 4;
+    for (int left = blind_for_one * most_halvings; left > 0 && may_win(open[0].bound);) {
+      left -= open[0].blind ? 1 : blind_for_one;
       std::ranges::pop_heap(open, lower);
       const Survey top = open.back();
       open.pop_back();

@@ -84,6 +84,16 @@ TEST_CASE("integrals follow the jumps, kinks and steep steps that u places", "[p
                    all);
 }
 
+TEST_CASE("an extreme is found on a closed level within one cell", "[parallel]") {
+  const double angle = GENERATE(range(0.0, 6.0, 0.5));
+  CAPTURE(angle);
+  check_quantities(
+      split(fmt::format("-dm_plex_cell triangle -dm_plex_box_faces 1,1 -dg_degree 5 -pde_exact "
+                        "(({})*(x-0.5)+({})*(y-0.4))^5/0.3^5",
+                        std::cos(angle), std::sin(angle))),
+      {{"maximum(u*(hypot(x-0.5, y-0.4)<0.3))", 1, 1e-6}});
+}
+
 TEST_CASE("quantities of a sphere in SI units", "[parallel]") {
   // u = 300 + f (R² − r²)/6k, which is 310 at r² = 0.0013.
   const double volume = 4 * pi / 3 * std::pow(0.05, 3);

@@ -55,6 +55,7 @@ class Sampler {
   const Cell& cell() const { return mesh_->cells[batch_[0].cell]; }
   int face() const { return batch_[0].face; }
   int dimension() const { return mesh_->dimension - (face() < 0 ? 0 : 1); }
+  std::span<const int> columns() const { return columns_; }
   bool has_layers() const { return has_layers_; }
   /// Of E between its breakpoints, or a stand-in; and whether that is exact, measure and all.
   int degree() const { return degrees_->value; }
