@@ -242,12 +242,11 @@ class MultigridChooser {
     const bool flow = facts_.downwind || regime_.recirculates();
     const bool indefinite = regime_.least_reaction < 0;
     const bool diffusive = !flow && !indefinite;
+    // The slow errors have the shape of that layer, and algebraic multigrid takes them as constant.
+    const bool for_layer = regime_.piles_up && factorisation_cost(1) < 1;
     std::string usual = algebraic_multigrid;
-    if (degree > 1 || facts_.vertices < always_factorised) {
+    if (degree > 1 || facts_.vertices < always_factorised || for_layer) {
       usual = coarse_factorisation(degree);
-    } else if (regime_.piles_up && factorisation_cost(1) < 1) {
-      // The slow errors have the layer's shape, and algebraic multigrid takes them to be constant.
-      usual = coarse_factorisation(1);
     } else if (flow && !indefinite && follows_vertices() && !assembled_ &&
                is_flexible(user_.text("-ksp_type", KSPFGMRES))) {
       usual = PCASM;
