@@ -26,7 +26,8 @@ Report check_quantities(Words words, const std::vector<Expected>& all) {
   for (std::size_t n = 0; n < all.size(); ++n)
     words = words + Words{fmt::format("-monitor_quantity_q{}", n), all[n].formula};
   Report report = solve(words);
-  CHECK(report.warnings == Words());
+  CAPTURE(report.warnings);
+  CHECK(report.warnings.empty());
   for (std::size_t n = 0; n < all.size(); ++n) {
     CAPTURE(all[n].formula, report.quantities.at(n).value - all[n].value);
     CHECK(std::abs(report.quantities[n].value - all[n].value) <= all[n].tolerance);
@@ -85,13 +86,14 @@ TEST_CASE("integrals follow the jumps, kinks and steep steps that u places", "[p
 }
 
 TEST_CASE("an extreme is found on a closed level within one cell", "[parallel]") {
-  const double angle = GENERATE(range(0.0, 6.0, 0.5));
-  CAPTURE(angle);
-  check_quantities(
-      split(fmt::format("-dm_plex_cell triangle -dm_plex_box_faces 1,1 -dg_degree 5 -pde_exact "
-                        "(({})*(x-0.5)+({})*(y-0.4))^5/0.3^5",
-                        std::cos(angle), std::sin(angle))),
-      {{"maximum(u*(hypot(x-0.5, y-0.4)<0.3))", 1, 1e-6}});
+  const double angle = GENERATE(range(0.0, 6.0, 1.0));
+  const std::string cells =
+      GENERATE("triangle -dm_plex_box_faces 1,1", "hexahedron -dm_plex_box_faces 1,1,1");
+  CAPTURE(angle, cells);
+  check_quantities(split(fmt::format("-dm_plex_cell {} -dg_degree 5 -pde_exact "
+                                     "(({})*(x-0.5)+({})*(y-0.4))^5/0.3^5",
+                                     cells, std::cos(angle), std::sin(angle))),
+                   {{"maximum(u*(hypot(x-0.5, y-0.4)<0.3))", 1, 1e-6}});
 }
 
 TEST_CASE("quantities of a sphere in SI units", "[parallel]") {

@@ -70,7 +70,6 @@ class Sampler {
   const Matrix& sample_layers();
   /// Of the last sample of a single place.
   const Mapping& mapping() const { return mapping_; }
-  const Matrix& variables() const { return variables_; }
   Vector evaluate(const PointFormula::Term& term) const;
 
   /// How far round-off in a solution of this `size` moves E, at most points of the place.

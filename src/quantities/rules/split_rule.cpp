@@ -25,11 +25,16 @@ SplitRule::SplitRule(std::span<const LevelSets> sets, int dimension, double tole
     if (!values.empty()) levels_[depth].push_back({function, std::move(values), number});
   };
   for (int n = 0; dimension > 0 && n < std::ssize(sets); ++n) add(0, *sets[n].function, n);
+  bool may_be_closed = true;  // as a cylinder along the inner axis still is
   for (int depth = 0; depth + 1 < dimension && !levels_[depth].empty(); ++depth) {
-    choose_axis(depth, sets);
+    // A closed surface may hide in the box, or a thin cap behind one of its sides.
+    if (!choose_axis(depth, sets))
+      blind_share_ = std::max(blind_share_, may_be_closed ? 1e-2 : 1e-4);
+    may_be_closed = false;
     for (const Level& level : levels_[depth]) {
       const bool flat = level.function.slopes(order_[depth], 0).steepest <
                         1e-12 * (level.function.most() - level.function.least());
+      may_be_closed = may_be_closed || flat;
       add(depth + 1, level.function.side(order_[depth], false), level.number);
       if (!flat) add(depth + 1, level.function.side(order_[depth], true), level.number);
     }
@@ -37,7 +42,7 @@ SplitRule::SplitRule(std::span<const LevelSets> sets, int dimension, double tole
 }
 
 /// That along which the slopes vary least, as the graphs are smoothest over the others.
-void SplitRule::choose_axis(int depth, std::span<const LevelSets> sets) {
+bool SplitRule::choose_axis(int depth, std::span<const LevelSets> sets) {
   int chosen = depth;
   double best = -std::numeric_limits<double>::infinity();
   for (int n = depth; n < dimension_; ++n) {
@@ -52,8 +57,7 @@ void SplitRule::choose_axis(int depth, std::span<const LevelSets> sets) {
     if (score > best + 1e-6) best = score, chosen = n;
   }
   std::swap(order_[depth], order_[chosen]);
-  // A closed surface may hide in the box, or a thin cap behind one of its sides.
-  if (best <= 0) blind_share_ = std::max(blind_share_, depth == 0 ? 1e-2 : 1e-4);
+  return best > 0;
 }
 
 SplitPoints SplitRule::points(const Rule& line, const Point& margins) const {

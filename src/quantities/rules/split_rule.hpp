@@ -50,7 +50,8 @@ class SplitRule {
     std::vector<double> values;
     int number;  ///< among the sets
   };
-  void choose_axis(int depth, std::span<const LevelSets> sets);
+  /// Returns whether the functions rise or fall throughout along it.
+  bool choose_axis(int depth, std::span<const LevelSets> sets);
   void descend(int depth, Point point, double weight, const Rule& line, const Point& margins,
                SplitPoints& all) const;
 

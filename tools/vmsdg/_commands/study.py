@@ -209,8 +209,8 @@ class Study:
             add(Column(name, ".8g", key))
             # The cycles of an adaptive run do not approach a limit evenly enough.
             limits = self._limits(key) if self.has_orders() and not self.by_unknowns else []
-            for k, (title, spec) in enumerate([("order", ".2f"), ("limit", ".8g")] * any(limits)):
-                columns.append((Column(title, spec, f"{key}.{title}"),
+            for k, (part, spec) in enumerate([("order", ".2f"), ("limit", ".8g")] * any(limits)):
+                columns.append((Column(part, spec, f"{key}.{part}"),
                                 [found[k] if found else None for found in limits]))
         if not self.norms() and not self.quantities() and not extra_keys:
             extra_keys = ["solution.integral"]
