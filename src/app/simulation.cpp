@@ -11,6 +11,7 @@
 #include "app/settings/table_settings.hpp"
 #include "app/settings/time_settings.hpp"
 #include "base/words.hpp"
+#include "discretization/mass/initial_value.hpp"
 #include "io/saved/saved_series.hpp"
 #include "mesh/fields/field_series.hpp"
 #include "petsc/parallel.hpp"
@@ -95,6 +96,11 @@ void Simulation::discretize() {
                            [&] { progress_.begin("setting up", report_.seconds.solve); });
   if (settings_.adapt) prepare_to_adapt(mesh, settings_.scheme.degree, *settings_.adapt);
   Problem problem = make_problem(settings_.problem, mesh);
+  if (dependence_of(problem).storage_of_state && settings_.scheme.has_subgrid_model()) {
+    throw InputError(
+        "-vms_volume and -vms_boundary do not go with a capacity that depends on u: their fine "
+        "scales store in proportion to u. Leave the model out");
+  }
   const bool solves =
       !takes_steps_ ||
       choose_method(mesh, problem, settings_.scheme, *settings_.time, false).treatment ==

@@ -8,6 +8,7 @@
 #include "mesh/mapping.hpp"
 #include "petsc/array.hpp"
 #include "petsc/error.hpp"
+#include "problem/storage_curve.hpp"
 
 namespace vmsdg {
 
@@ -16,6 +17,7 @@ TableRanges::TableRanges(const Mesh& mesh, const Problem& problem, Course course
   for (int region = 0; region < std::ssize(problem.materials); ++region) {
     Material material = problem.materials[region];
     material.for_each_field([&](const Field& field) { add(field, Site::cells, region); });
+    if (material.storage) add(material.storage->curve->formula(), Site::cells, region);
     if (material.initial && course == Course::in_time)
       add(*material.initial, Site::cells, region, true);
     if (problem.exact) add(problem.exact->value, Site::cells, region);

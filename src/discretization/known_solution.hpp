@@ -21,6 +21,7 @@ class KnownSolution {
                          const DiscreteFunction* rate = nullptr)
       : reference_(&reference), rate_(rate), fine_(std::move(fine)) {}
 
+  bool is_exact() const { return exact_ != nullptr; }
   /// The owned cells in which a rule may miss a layer, with u and ∇u for fields. Collective.
   RoughPlaces rough_cells(const Mesh& mesh, int rule_degree) const;
   /// The same u for integrals that are linear in it, by rules of this degree or more: in rough

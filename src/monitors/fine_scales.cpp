@@ -9,6 +9,7 @@
 #include "monitors/fluxes.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
+#include "problem/storage_curve.hpp"
 
 namespace vmsdg {
 namespace {
@@ -95,14 +96,29 @@ class FineScaleMeter {
     return sum;
   }
 
-  /// Likewise inside: m ∂u′/∂t, and the changes in c and f.
+  /// ∂S/∂t of the known solution. The rate of a discrete one is that of its SteppedVariable.
+  Vector known_storage(int cell, const Mapping& mapping, const Vector& capacity) const {
+    const std::optional<StorageLaw>& law = material_of(cell).storage;
+    const Vector rates = known_->rates(cell, mapping);
+    if (!law || !known_->is_exact()) return capacity.cwiseProduct(rates);
+    const Vector u = known_->values(cell, mapping);
+    const auto count = static_cast<std::size_t>(u.size());
+    Vector slopes(u.size());
+    Vector change(u.size());
+    law->curve->evaluate({count, u.data(), parameters_at(law->parameters, mapping.points()).data()},
+                         nullptr, slopes.data());
+    mapping.evaluate(law->change, {change.data(), count}, u.data());
+    return (rates.array() == 0).select(0, slopes.cwiseProduct(rates)) + change;
+  }
+
+  /// Likewise inside: ∂S′/∂t, and the changes in c and f.
   Vector further_losses(int cell, const Mapping& mapping, const Tabulation& table) const {
     const Material& material = material_of(cell);
     Vector losses = Vector::Zero(mapping.size());
     if (further_->rate) {
-      losses =
-          mapping.evaluate(material.capacity)
-              .cwiseProduct(known_->rates(cell, mapping) - table.value * further_->rate->on(cell));
+      const Vector capacity = mapping.evaluate(material.capacity);
+      losses = known_storage(cell, mapping, capacity) -
+               capacity.cwiseProduct(table.value * further_->rate->on(cell));
     }
     if (!material.loss().uses_state()) return losses;
     const Vector u = known_->values(cell, mapping);

@@ -17,6 +17,13 @@ Vector capacities_of(const WeakForm& form) {
   return Eigen::Map<const Vector>(ReadArray(moments).data(), form.space().owned_size());
 }
 
+/// This rank's share of ∫ S(ū) less Storage::offset(), and of its size.
+std::array<double, 2> held_in(const double* u, const Vector& capacities, const Storage* storage) {
+  Vector moments = capacities.cwiseProduct(Eigen::Map<const Vector>(u, capacities.size()));
+  if (storage != nullptr) storage->put_moments(u, moments.data());
+  return {moments.sum(), moments.lpNorm<1>()};
+}
+
 bool has_sources(const Problem& problem) {
   return !problem.point_sources.empty() ||
          std::ranges::any_of(problem.materials,
@@ -34,6 +41,7 @@ TotalsMeter::TotalsMeter(const Discretization& dg, Totals earlier)
       has_sources_(has_sources(dg.given())),
       groups_(dg.mesh(), dg.given()),
       capacities_(capacities_of(dg.form())),
+      storage_(Storage::of(dg.form())),
       sums_(StageBalance::first_outflow + dg.mesh().face_regions.size()) {
   std::vector<GroupFlux> groups =
       groups_.sum(std::span(sums_).subspan(StageBalance::first_outflow));
@@ -80,9 +88,7 @@ const Totals& TotalsMeter::totals() {
 
 /// Where m uses t, what is stored is no function of u, and is integrated like the rest.
 void TotalsMeter::measure_held() {
-  const ReadArray entries(u_);
-  const Eigen::Map<const Vector> u(entries.data(), capacities_.size());
-  std::array held{capacities_.dot(u), capacities_.cwiseProduct(u).lpNorm<1>()};
+  std::array held = held_in(ReadArray(u_).data(), capacities_, storage_.get());
   MPI_Allreduce(MPI_IN_PLACE, held.data(), 2, MPI_DOUBLE, MPI_SUM, dg_->mesh().comm);
   if (held_ && !capacity_varies_) totals_.stored += held[0] - *held_;
   held_ = held[0];
@@ -90,10 +96,21 @@ void TotalsMeter::measure_held() {
 }
 
 double stored_in(const Solution& solution) {
-  const Vector capacities = capacities_of(solution.discretization->form());
-  return sum_over(
-      solution.discretization->mesh().comm,
-      capacities.dot(Eigen::Map<const Vector>(solution.u.owned().data(), capacities.size())));
+  const WeakForm& form = solution.discretization->form();
+  const Mesh& mesh = form.mesh();
+  const std::unique_ptr<Storage> storage = Storage::of(form);
+  double held = held_in(solution.u.owned().data(), capacities_of(form), storage.get())[0];
+  if (storage) held += storage->offset();
+  collectively(mesh.comm, [&] {
+    Mapping mapping;
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+      const std::optional<Field>& at_zero = form.problem().materials[cell.region].stored;
+      if (!at_zero) continue;
+      mapping.map(mesh, cell, cell_points(cell.shape, form.rules().data));
+      held += mapping.weights().dot(mapping.evaluate(*at_zero));
+    }
+  });
+  return sum_over(mesh.comm, held);
 }
 
 void warn_if_unmet(const Totals& totals, const Scheme& scheme) {

@@ -29,12 +29,13 @@ class TotalsMeter {
   bool capacity_varies_;
   bool has_sources_;  ///< if not, their sum is the round-off of the boundary data
   BoundaryGroups groups_;
-  Vector capacities_;           ///< ∫ m w for each unknown's w
-  std::optional<double> held_;  ///< ∫ m ū when it was last measured
+  Vector capacities_;  ///< ∫ m w for each unknown's w
+  std::unique_ptr<Storage> storage_;
+  std::optional<double> held_;  ///< ∫ S(ū), less a constant, when it was last measured
   std::vector<double> sums_;
 };
 
-/// ∫ m ū. Collective.
+/// ∫ S(ū), which is ∫ m ū for a capacity without u. Collective.
 double stored_in(const Solution& solution);
 
 void warn_if_unmet(const Totals& totals, const Scheme& scheme);

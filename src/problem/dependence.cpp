@@ -10,7 +10,12 @@ namespace {
 
 template <class Visit>
 void for_each_field(Problem& problem, const Visit& visit) {
-  for (Law& law : problem.materials) law.for_each_field(visit);
+  for (Material& material : problem.materials) {
+    material.for_each_field(visit);
+    if (!material.storage) continue;
+    std::ranges::for_each(material.storage->parameters, visit);
+    visit(material.storage->change);
+  }
   for (BoundaryCondition& condition : problem.boundaries) {
     visit(condition.value);
     visit(condition.transfer);
@@ -35,7 +40,10 @@ Dependence dependence_of(const Problem& problem) {
       found.coefficients_in_time |= std::ranges::any_of(*list, &Field::uses_time);
     found.coefficients_in_time |= material.reaction.uses_time();
     found.data_in_time |= material.source.uses_time();
-    found.capacity_in_time |= material.capacity.uses_time();
+    found.capacity_in_time |=
+        material.capacity.uses_time() ||
+        (material.storage && std::ranges::any_of(material.storage->parameters, &Field::uses_time));
+    found.storage_of_state |= material.storage.has_value();
     found.diffusion_of_state |= material.diffuses_nonlinearly();
     found.losses_of_state |= material.loss().uses_state();
     found.flux |= !material.flux.empty();

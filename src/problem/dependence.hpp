@@ -13,7 +13,8 @@ class SeriesInput;
 struct Dependence {
   bool coefficients_in_time = false;  ///< ν, a, c, F or H
   bool data_in_time = false;          ///< f or the boundary values
-  bool capacity_in_time = false;
+  bool capacity_in_time = false;      ///< m or S
+  bool storage_of_state = false;      ///< a material has a StorageLaw
   bool diffusion_of_state = false;
   bool losses_of_state = false;    ///< c or f
   bool boundary_of_state = false;  ///< a flux or Robin condition
@@ -27,7 +28,9 @@ struct Dependence {
     return diffusion_of_state || losses_of_state || boundary_of_state || contact_of_state ||
            partition_of_state;
   }
-  bool nonlinear() const { return coefficients_of_state() || flux; }
+  /// Whether any term but the storage is not linear.
+  bool terms_of_state() const { return coefficients_of_state() || flux; }
+  bool nonlinear() const { return terms_of_state() || storage_of_state; }
 };
 
 Dependence dependence_of(const Problem& problem);

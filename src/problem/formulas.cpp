@@ -150,11 +150,12 @@ Expr Formulas::parse(const std::string& origin, std::string_view text,
   if (graph_.uses(value, time_variable) && !in_time_)
     refuse("t, and this run is steady", "Give -ts_max_time for a run in time");
   if (graph_.uses(value, state_variable) && !may_use_state(origin)) {
-    refuse("u, which cannot stand here",
-           origin.starts_with("-pde_velocity")
-               ? "Give transport that depends on u as a flux F(u) with -pde_flux"
-               : "Use it in the diffusion, reaction, source, flux, and in the conditions other "
-                 "than -bc_dirichlet");
+    refuse(
+        "u, which cannot stand here",
+        origin.starts_with("-pde_velocity")
+            ? "Give transport that depends on u as a flux F(u) with -pde_flux"
+            : "Use it in the diffusion, reaction, source, flux, capacity and storage, and in the "
+              "conditions other than -bc_dirichlet");
   }
   if (!lower_case(origin).starts_with("-bc_contact") && find_other_side(graph_, value)) {
     throw InputError(

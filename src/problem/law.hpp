@@ -51,6 +51,8 @@ struct Law {
   Field capacity{1.0};                       ///< m, the derivative of what is stored
   std::vector<Field> flux{};                 ///< F; see vector_entry()
   Field flux_divergence{};                   ///< ∇·F at a fixed u
+  /// S, if that is given in place of m. After settle_storage(), S(0) if it is linear, else nothing.
+  std::optional<Field> stored{};
 
   Loss loss() const { return {reaction, source}; }
   bool diffuses() const { return !std::ranges::all_of(diffusion, &Field::is_zero); }

@@ -69,6 +69,23 @@ std::vector<double> diffusion_scales(const Mesh& mesh, FormulaGraph& graph,
   return scales;
 }
 
+/// Of a capacity and a storage, the one that names the group holds.
+void keep_one_storage(TermSettings& given) {
+  const auto setting_of = [&](std::string_view option) -> const Setting*& {
+    const auto terms = equation_terms();
+    return given[std::ranges::find(terms, option, &Term::option) - terms.begin()];
+  };
+  const Setting*& capacity = setting_of("-pde_capacity");
+  const Setting*& storage = setting_of("-pde_storage");
+  if (capacity == nullptr || storage == nullptr) return;
+  if (capacity->group.empty() == storage->group.empty()) {
+    throw InputError(fmt::format(
+        "{} does not go with {}: the capacity is the slope of the storage. Give one of them",
+        capacity->name, storage->name));
+  }
+  (capacity->group.empty() ? capacity : storage) = nullptr;
+}
+
 }  // namespace
 
 std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& counts,
@@ -81,6 +98,7 @@ std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& count
     for (std::size_t r = 0; r < given.size(); ++r) given[r].push_back(by_region[r]);
     if (term.option == "-pde_diffusion") scales = diffusion_scales(mesh, graph, by_region);
   }
+  std::ranges::for_each(given, keep_one_storage);
   const auto initial = setting_by_region(mesh, counts, settings, "-pde_initial", Rank::scalar);
 
   // Regions with the same settings share one law.

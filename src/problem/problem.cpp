@@ -16,6 +16,7 @@
 #include "problem/dependence.hpp"
 #include "problem/materials.hpp"
 #include "problem/sampling.hpp"
+#include "problem/storage_curve.hpp"
 #include "problem/uniqueness.hpp"
 
 namespace vmsdg {
@@ -191,6 +192,7 @@ Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
     if (settings.in_time && !material.initial && problem.exact)
       material.initial = problem.exact->value.at(0);
   }
+  settle_storage(mesh, problem);
   collectively(mesh.comm, [&] { try_formulas(mesh, at_time(problem, 0)); });
   std::optional<Mesh> fitted;
   if (std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside))

@@ -10,10 +10,20 @@
 
 namespace vmsdg {
 
+class StorageCurve;
+
+/// What a material stores, if that is not linear in u. Its capacity is then a typical constant.
+struct StorageLaw {
+  std::shared_ptr<const StorageCurve> curve;
+  std::vector<Field> parameters;  ///< the curve's, which at_time() binds
+  Field change;                   ///< ∂S/∂t at a fixed u
+};
+
 /// One region of cells.
 struct Material : Law {
   std::optional<Field> initial{};
   double solubility = 1;  ///< K over the largest K. The activity u/K is what is continuous
+  std::optional<StorageLaw> storage{};
 };
 
 /// Its formulas may use t alone.

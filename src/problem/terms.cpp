@@ -72,7 +72,9 @@ Expr residual_of(const LawContext& context, const Law& law, Expr u) {
   std::array<Expr, 3> gradient{};
   for (int i = 0; i < d; ++i) gradient[i] = derivative(graph, u, context.mesh.frame.axes[i]);
 
-  Expr sum = derived_product(graph, at_u(law.capacity), derivative(graph, u, time_variable));
+  Expr sum = law.stored ? derivative(graph, at_u(*law.stored), time_variable)
+                        : plus_product(FormulaGraph::zero, law.capacity,
+                                       derivative(graph, u, time_variable));
   for (int i = 0; i < d; ++i) {
     Expr diffused = FormulaGraph::zero;
     for (int j = 0; j < d; ++j)
@@ -162,10 +164,12 @@ std::span<const Term> equation_terms() {
        [](Law& law, const Coefficient& c) { law.reaction = law.reaction + c.scalar(); }},
       {"-pde_source", scalar, true,
        [](Law& law, const Coefficient& f) { law.source = law.source + f.scalar(); }},
-      {"-pde_capacity", scalar, false,
+      {"-pde_capacity", scalar, true,
        [](Law& law, const Coefficient& m) {
          law.capacity = m.positive("The capacity must be above zero");
        }},
+      {"-pde_storage", scalar, true,
+       [](Law& law, const Coefficient& S) { law.stored = S.scalar(); }},
       {"-pde_flux", vector, true, [](Law& law, const Coefficient& flux) {
          law.flux = flux.vector();
          law.flux_divergence = flux.divergence();

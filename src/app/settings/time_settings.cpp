@@ -52,7 +52,7 @@ std::optional<TimeSettings> read_time_settings(const Options& options) {
   const auto final = above_zero(options, "-ts_max_time");
   if (!final) {
     for (const char* name :
-         {"-output_every", "-monitor_history", "-monitor_times", "-pde_capacity"}) {
+         {"-output_every", "-monitor_history", "-monitor_times", "-pde_capacity", "-pde_storage"}) {
       const std::vector<Option> given = options.starting_with(name);
       if (given.empty()) continue;
       throw InputError(fmt::format(

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "discretization/discretization.hpp"
+#include "discretization/mass/storage.hpp"
 
 namespace vmsdg {
 
@@ -11,7 +12,7 @@ struct ValueBounds {
   double low, high;
 };
 
-/// Brings a function within bounds at its nodes and quadrature points, and keeps ∫ m ū. Each cell
+/// Brings a function within bounds at its nodes and quadrature points, and keeps ∫ S(ū). Each cell
 /// is scaled about its mean (Zhang and Shu), which keeps the order where u is smooth. A mean that
 /// is out of bounds first passes its excess to the cells around it. Collective throughout.
 class Limiter {
@@ -24,7 +25,15 @@ class Limiter {
  private:
   void share_with_neighbours(std::vector<double>& means) const;
   void share_with_all(std::vector<double>& means) const;
-  double excess(double mean) const { return mean - std::clamp(mean, bounds_.low, bounds_.high); }
+  /// Draws a cell with these extremes into the bounds, and gives it the `bounded` mean.
+  void limit(int cell, double mean, double bounded, const std::array<double, 2>& extremes,
+             Eigen::Ref<Vector> u) const;
+  double plain_mean(int cell, const Eigen::Ref<const Vector>& u) const;
+  bool has_storage(int cell) const { return storage_ && storage_->run_of(cell) != nullptr; }
+  double clamped(int cell, double mean) const {
+    return std::clamp(mean, lows_[cell], highs_[cell]);
+  }
+  double excess(int cell, double mean) const { return mean - clamped(cell, mean); }
   void update_ghosts(std::vector<double>& by_cell) const;
 
   const Space* space_;
@@ -33,6 +42,9 @@ class Limiter {
   std::vector<double> weights_;       ///< of the unknowns in their cell's mean
   std::vector<double> capacities_;    ///< ∫ m of the owned and ghost cells
   std::vector<double> solubilities_;  ///< likewise
+  /// Likewise, the bounds of the means. With a Storage those are Storage::mean().
+  std::vector<double> lows_, highs_;
+  std::unique_ptr<Storage> storage_;
   std::map<std::tuple<Shape, int, bool>, Matrix> samples_;  ///< by shape, order and being affine
 };
 

@@ -1,6 +1,5 @@
 #include "discretization/mass/mass.hpp"
 
-#include "discretization/load.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 
@@ -129,22 +128,6 @@ void Mass::apply(const Matrix& block, const Run& run, double factor, bool invers
     apply_factors({run.factors + cell * size * size, size, size}, inverse, values);
     out.col(cell) += factor * values;
   }
-}
-
-Owned<Vec> project_initial_value(const Discretization& dg) {
-  Owned<Vec> projection = dg.space().create_vector();
-  // Its moments are the load of a problem that has nothing else.
-  Problem problem{{}, std::vector<BoundaryCondition>(dg.given().boundaries.size()), {}};
-  for (const Material& material : dg.given().materials)
-    problem.materials.push_back({{.source = material.initial.value_or(Field())}});
-  if (std::ranges::all_of(problem.materials, [](const Material& m) { return m.source.is_zero(); }))
-    return projection;
-  Scheme scheme = default_scheme();
-  scheme.degree = dg.scheme().degree;
-  scheme.quadrature_degree = dg.scheme().quadrature_degree;
-  const WeakForm form(dg.space(), problem, scheme);
-  Mass(form, Mass::Weight::one).solve(1, assemble_load(form), projection);
-  return projection;
 }
 
 }  // namespace vmsdg

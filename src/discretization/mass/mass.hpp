@@ -46,7 +46,4 @@ class Mass {
 /// The degree of the rule for a cell's block.
 int mass_rule(const Mesh& mesh, const Cell& cell, int degree, const Field& capacity = Field(1.0));
 
-/// The L² projection of -pde_initial, which is zero where that is not given. Collective.
-Owned<Vec> project_initial_value(const Discretization& dg);
-
 }  // namespace vmsdg

@@ -30,10 +30,11 @@ Field along_x(const Field& of_state) {
 
 }  // namespace
 
-Antiderivative::Antiderivative(const Field& integrand, double origin, double resolution)
+Antiderivative::Antiderivative(const Field& integrand, double origin, double resolution, Sign sign)
     : integrand_(along_x(integrand)),
       origin_(origin),
       resolution_(resolution),
+      sign_(sign),
       knots_(knots_in_state(integrand)) {
   extend(true);
   extend(false);
@@ -90,8 +91,8 @@ Antiderivative::Piece Antiderivative::fit(double low, double high, double narrow
   const bool can_split = width > std::max(narrowest, 8 * last_digit * size);
 
   Piece piece{low, high};
-  const auto refused =
-      std::ranges::count_if(values, [](double v) { return !std::isfinite(v) || v < 0; });
+  const auto refused = std::ranges::count_if(
+      values, [&](double v) { return !std::isfinite(v) || (v < 0 && sign_ != Sign::any); });
   if (refused > 0) {
     piece.powers.fill(no_value);
     if (can_split && (refused < terms || bounds.rough > 0)) piece.doubt = width * bounds.most();
@@ -117,7 +118,8 @@ Antiderivative::Piece Antiderivative::fit(double low, double high, double narrow
   }
   const double error = std::max(tail, bounds.rough);
   const double noise = 8 * last_digit * size * (most - least) / width;
-  if (can_split && error > fitted_share * most + noise) piece.doubt = error * width;
+  if (can_split && error > fitted_share * std::max(most, -least) + noise)
+    piece.doubt = error * width;
   return piece;
 }
 

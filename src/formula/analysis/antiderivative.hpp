@@ -1,21 +1,25 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <vector>
 
 #include "formula/field.hpp"
 
 namespace vmsdg {
 
-/// The integral from an origin to u of a formula in u alone that must not be negative, to about 12
+/// The integral from an origin to u of a formula in u alone, to about 12
 /// digits across its jumps and kinks. It is a table of polynomials, which grows as far as it is
 /// asked, and does not depend on the order of the questions.
 class Antiderivative {
  public:
-  /// Within `resolution` of the origin, the digits are those of the values at that distance.
-  Antiderivative(const Field& integrand, double origin, double resolution = 0);
+  enum class Sign : std::uint8_t { not_negative, any };
 
-  // These are NaN where the formula is negative or not finite.
+  /// Within `resolution` of the origin, the digits are those of the values at that distance.
+  Antiderivative(const Field& integrand, double origin, double resolution = 0,
+                 Sign sign = Sign::not_negative);
+
+  // These are NaN where the formula has the wrong sign or is not finite.
   double value(double u);
   /// The exact derivative of value().
   double slope(double u);
@@ -38,6 +42,7 @@ class Antiderivative {
 
   Field integrand_;  ///< of x, along which it can be bounded
   double origin_, resolution_;
+  Sign sign_;
   std::vector<double> knots_;        ///< of its tables, at which pieces end
   std::vector<Piece> pieces_;        ///< rising, without gaps
   std::array<double, 2> at_ends_{};  ///< the integral up to the table's lower and upper end

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "formula/analysis/swept_formula.hpp"
-#include "solver/fronts/data_range.hpp"
+#include "problem/data_range.hpp"
 
 namespace vmsdg {
 

@@ -2,9 +2,9 @@
 
 #include <memory>
 
+#include "problem/data_range.hpp"
 #include "problem/dependence.hpp"
 #include "solver/algebra/linear_system.hpp"
-#include "solver/fronts/data_range.hpp"
 #include "solver/fronts/potential_scaling.hpp"
 #include "solver/fronts/seams.hpp"
 

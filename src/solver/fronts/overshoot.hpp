@@ -2,7 +2,7 @@
 
 #include "discretization/discretization.hpp"
 #include "discretization/mass/bounds.hpp"
-#include "solver/fronts/data_range.hpp"
+#include "problem/data_range.hpp"
 
 namespace vmsdg {
 

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "formula/field.hpp"
-#include "solver/fronts/data_range.hpp"
+#include "problem/data_range.hpp"
 
 namespace vmsdg {
 

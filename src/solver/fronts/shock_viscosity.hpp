@@ -5,7 +5,7 @@
 
 #include "discretization/discretization.hpp"
 #include "matrix_free/operator.hpp"
-#include "solver/fronts/data_range.hpp"
+#include "problem/data_range.hpp"
 
 namespace vmsdg {
 

@@ -209,9 +209,7 @@ double Smoothing::final_width() const {
 }
 
 bool Smoothing::follow(Vec u) {
-  ValueRange range;
-  check(VecMin(u, nullptr, &range.low));
-  check(VecMax(u, nullptr, &range.high));
+  ValueRange range = range_of(u);
   const double before = width();
   range.include(data_.low);
   range.include(data_.high);

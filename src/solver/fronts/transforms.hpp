@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "formula/analysis/antiderivative.hpp"
-#include "solver/fronts/data_range.hpp"
+#include "problem/data_range.hpp"
 
 namespace vmsdg {
 

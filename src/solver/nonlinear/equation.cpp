@@ -115,7 +115,7 @@ Problem Equation::bound(const Problem& given, bool as_tangent) const {
     const Point x = given.point_sources[s].position(sources_held_until_);
     problem.point_sources[s].coordinates = {Field(x[0]), Field(x[1]), Field(x[2])};
   }
-  if (!uses_.nonlinear()) return problem;
+  if (!uses_.terms_of_state()) return problem;
   if (as_tangent) {
     problem = linearised(std::move(problem));
   } else if (modelled_) {
@@ -161,7 +161,7 @@ void Equation::catch_up() {
     ++revision_;
   }
   forcing_known_ = false;
-  if (form_uses_.nonlinear() && !as_tangent_) {
+  if (form_uses_.terms_of_state() && !as_tangent_) {
     if (!nonlinear_ || !nonlinear_->fits(dg_->form())) nonlinear_.emplace(*dg_);
     nonlinear_->set_linearisation_point(dg_->form(), *system_->full(), point_);
   }
@@ -184,6 +184,19 @@ const Mass& Equation::mass() {
   CellBlocks modelled;
   for (const auto& method : dg_->methods()) mass_is_modelled_ |= method->add_storage(modelled);
   return mass_.emplace(dg_->form(), Mass::Weight::capacity, modelled);
+}
+
+SteppedVariable* Equation::stepped() {
+  if (!uses_.storage_of_state) return nullptr;
+  if (!stepped_) stepped_.emplace(Storage::of(base_->form()));
+  if (uses_.capacity_in_time && std::exchange(stepped_time_, time_) != time_)
+    stepped_->update(at_time(given_, time_));
+  return &*stepped_;
+}
+
+void Equation::add_storage_product(double factor, Vec x, Vec result) {
+  if (stepped() == nullptr) return mass().add_product(factor, x, result);
+  stepped_->add_product(mass(), factor, x, result);
 }
 
 void Equation::residual(Vec u, Vec r) {
@@ -228,6 +241,7 @@ void Equation::linearise(Vec u) {
   if (nonlinear_) nonlinear_->linearise(u, lags_diffusion_);
   if (kirchhoff_) kirchhoff_->linearise(u);
   if (viscosity_) viscosity_->linearise(u);
+  if (stepped() != nullptr) stepped_->linearise(u);
 }
 
 void Equation::multiply(Vec x, Vec y) {
@@ -242,8 +256,14 @@ void Equation::multiply(Vec x, Vec y) {
   if (level_) level_->apply(x, 0, y);
 }
 
-Problem Equation::tangent(Vec u, double shift) const {
-  const Problem now = at_time(whole_problem(), time_);
+Problem Equation::tangent(Vec u, double shift) {
+  Problem now = at_time(whole_problem(), time_);
+  if (stepped() != nullptr) {
+    const Field slopes = stepped_->storage().take_capacity();
+    for (Material& material : now.materials) {
+      if (material.storage) material.capacity = slopes;
+    }
+  }
   Problem problem =
       for_corrections(now, shift, as_tangent_ ? FluxForm::quasi_linear : FluxForm::divergence);
   if (const Field added = viscosity_ ? viscosity_->as_diffusion() : Field(); !added.is_zero()) {
@@ -253,7 +273,7 @@ Problem Equation::tangent(Vec u, double shift) const {
     }
   }
   if (level_) problem = with_weak_reaction(std::move(problem), level_->rate());
-  if (!uses_.nonlinear()) return problem;
+  if (!uses_.terms_of_state()) return problem;
   return with_state(
       std::move(problem),
       std::make_shared<State>(std::make_shared<DiscreteFunction>(base_->space(), u), now));

@@ -13,6 +13,7 @@
 #include "solver/fronts/shock_viscosity.hpp"
 #include "solver/fronts/smoothing.hpp"
 #include "solver/nonlinear/separated_load.hpp"
+#include "solver/nonlinear/stepped_variable.hpp"
 
 namespace vmsdg {
 
@@ -23,6 +24,7 @@ namespace vmsdg {
 ///
 /// For a method that needs a linear law there is no N, and A and b are those of the law's tangent.
 /// For fronts, R has a KirchhoffDiffusion in place of ν, a ShockViscosity, and a Smoothing.
+/// If what is stored is not linear in u, a SteppedVariable y takes the place of u in M u̇.
 class Equation {
  public:
   /// `base` brings the mesh and the scheme.
@@ -61,11 +63,17 @@ class Equation {
   /// u̇ = −M⁻¹ R(u)
   void rate(Vec u, Vec rate);
   const Mass& mass();
+  /// Null if y is u.
+  SteppedVariable* stepped();
+  /// The ū of a y, which is valid until the next call.
+  Vec state_of(Vec y) { return stepped() != nullptr ? stepped_->state_of(mass(), y) : y; }
+  /// result += factor M δy, for a change x of the ū of linearise().
+  void add_storage_product(double factor, Vec x, Vec result);
   /// Makes multiply() apply ∂R/∂ū at u.
   void linearise(Vec u);
   void multiply(Vec x, Vec y);
   /// A problem whose matrix is near ∂R/∂ū + σM.
-  Problem tangent(Vec u, double shift) const;
+  Problem tangent(Vec u, double shift);
   const LinearSystem& system();
   /// Null without any.
   const NonlinearTerms* nonlinear_terms() const { return nonlinear_ ? &*nonlinear_ : nullptr; }
@@ -119,6 +127,8 @@ class Equation {
   std::optional<NonlinearTerms> nonlinear_;
   std::optional<Mass> mass_;
   bool mass_is_modelled_ = false;
+  std::optional<SteppedVariable> stepped_;
+  double stepped_time_ = 0;
   std::optional<MeanConstraint> level_;
   std::optional<bool> transports_;  ///< whether a TransportRate covers it, once that is known
   std::optional<TransportRate> transport_;

@@ -23,7 +23,7 @@ bool narrow_ramps(Equation& equation, Vec u, double first_width,
     // While the same points lie on the ramps, u is linear in their width.
     check(VecWAXPY(u, next - width, trend, solved));
     equation.widen_ramps(is_final ? 0 : next);
-    equation.set_linearisation_point(u);
+    equation.set_linearisation_point(equation.state_of(u));
     if (!solve(is_final)) return false;
     if (width > 0) {
       check(VecWAXPY(trend, -1, solved, u));

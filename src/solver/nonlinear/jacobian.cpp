@@ -43,7 +43,7 @@ Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings
           equation.base().space().block_size(), [this](Vec x, Vec y) { multiply(x, y); })),
       scaling_(scaling_for(equation, settings)),
       solver_(settings, std::move(watch), operator_for_solver(),
-              equation.uses().nonlinear() || equation.uses().coefficients_in_time
+              equation.uses().terms_of_state() || equation.uses().coefficients_in_time
                   ? OperatorKind::general
                   : OperatorKind::symmetric) {
   if (scaled_ != nullptr && (settings.flag("-snes_mf") || settings.flag("-snes_mf_operator"))) {
@@ -51,7 +51,22 @@ Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings
         "-snes_mf and -snes_mf_operator do not go with -pde_solubility: their differences are in "
         "u, and the linear solver works in u/K. Leave them out, as the Jacobian is exact");
   }
+  if (equation.uses().storage_of_state) pose_in_stepped_variable(settings);
   solver_.serve(snes, [this](Vec b, Vec x) { return solve(b, x); });
+}
+
+void Jacobian::pose_in_stepped_variable(const SolverSettings& settings) {
+  if (settings.flag("-snes_mf") || settings.flag("-snes_mf_operator")) {
+    throw InputError(
+        "-snes_mf and -snes_mf_operator do not go with a capacity that depends on u: their "
+        "differences are in what is stored, and the linear solver works in u. Leave them out, as "
+        "the Jacobian is exact");
+  }
+  const Space& space = equation_->base().space();
+  stepped_ = shell_matrix(space.mesh().comm, "matrix-free Jacobian, for what is stored",
+                          space.owned_size(), space.block_size(), [this](Vec x, Vec y) {
+                            multiply(equation_->stepped()->state_change(equation_->mass(), x), y);
+                          });
 }
 
 Mat Jacobian::operator_for_solver() {
@@ -78,7 +93,7 @@ void Jacobian::unscale(Vec x) {
 void Jacobian::multiply(Vec x, Vec y) {
   try {
     equation_->multiply(x, y);
-    if (shift_ != 0) equation_->mass().add_product(shift_, x, y);
+    if (shift_ != 0) equation_->add_storage_product(shift_, x, y);
   } catch (const StateError&) {
     check(VecSet(y, std::numeric_limits<double>::infinity()));
   }
@@ -92,6 +107,7 @@ void Jacobian::update(Vec u, double shift, double moved, double reduction) {
   shift_ = shift;
   revision_ = equation_->revision();
   if (changed) mark_changed(matrix_);
+  if (stepped_ != nullptr) mark_changed(stepped_);
   if (scaling_) {
     scaling_->update(shift);
     mark_changed(scaled_);
@@ -104,7 +120,11 @@ void Jacobian::update(Vec u, double shift, double moved, double reduction) {
   const bool costly = wasted_ > (solver_.factorises() ? factorisation_cost : refresh_cost) ||
                       solver_.user().text("-ksp_type") == KSPPREONLY;
   // Each point that has entered or left a ramp costs an iteration, and a steady step moves many.
-  const bool switched = shift == 0 && equation_->has_ramps();
+  bool switched = shift == 0 && equation_->has_ramps();
+  if (const SteppedVariable* stepped = equation_->stepped()) {
+    switched |= sum_over(equation_->base().mesh().comm, stepped->storage().switched_points()) >
+                refresh_cost;
+  }
   if (!usable_ || solver_.failed() || (lags_ && (far || costly || switched))) refresh(u);
   const bool stage = shift != 0 && equation_->uses().nonlinear();
   reduction_ = solver_.factorises()
@@ -184,7 +204,8 @@ bool Jacobian::solve(Vec b, Vec x) {
   const int before = solver_.iterations();
   bool solved = false;
   try {
-    solved = solver_.solve(b, x, tolerances, [&] { return lags_ && (refresh(u), true); });
+    solved = solver_.solve(b, x, tolerances,
+                           [&] { return lags_ && (refresh(equation_->state_of(u)), true); });
   } catch (const StateError&) {
     return false;  // the next update() says why
   }
@@ -193,6 +214,7 @@ bool Jacobian::solve(Vec b, Vec x) {
     unscale(x);
     check(VecCopy(unscaled_, x));
   }
+  if (stepped_ != nullptr) equation_->stepped()->to_stepped_change(equation_->mass(), x);
   const double iterations = solver_.iterations() - before;
   const double digits = -std::log10(reduction_);
   if (!fresh_pace_) fresh_pace_ = iterations / digits;

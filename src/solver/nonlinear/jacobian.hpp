@@ -8,11 +8,13 @@ namespace vmsdg {
 /// Gives a SNES the exact Jacobian ∂R/∂ū + σM of an Equation, without a matrix, and the solves with
 /// it. The preconditioner is that of the tangent problem. It lags behind until the iterations that
 /// this costs outweigh a new one. It must outlive the SNES's solves. Collective throughout.
+/// With a SteppedVariable, the SNES's unknown is y, and the linear solver's is still the change of
+/// ū.
 class Jacobian {
  public:
   Jacobian(SNES snes, Equation& equation, const SolverSettings& settings, ResidualWatcher watch);
 
-  Mat matrix() const { return matrix_; }
+  Mat matrix() const { return stepped_ != nullptr ? stepped_ : matrix_; }
   LinearSolver& solver() { return solver_; }
   /// The work of a Jacobian callback. `moved` is u's relative change since the last, and
   /// `reduction` what the next solve needs of the residual.
@@ -27,6 +29,7 @@ class Jacobian {
  private:
   void multiply(Vec x, Vec y);
   bool solve(Vec b, Vec x);
+  void pose_in_stepped_variable(const SolverSettings& settings);
   Mat operator_for_solver();
   /// Puts the change of u for the solver's unknowns into `unscaled_`.
   void unscale(Vec x);
@@ -35,6 +38,7 @@ class Jacobian {
   SNES snes_;
   Equation* equation_;
   Owned<Mat> matrix_;
+  Owned<Mat> stepped_;                         ///< the same for a change of y; null if that is u
   std::unique_ptr<PotentialScaling> scaling_;  ///< null unless the solver's unknown is a potential
   Owned<Mat> scaled_;                          ///< the solver's operator for that or the activity
   Owned<Vec> unscaled_;

@@ -24,12 +24,8 @@ constexpr double intermediate_error = 1e-8;
 }  // namespace
 
 double size_of_variation(Vec u) {
-  double least = 0;
-  double most = 0;
-  check(VecMin(u, nullptr, &least));
-  check(VecMax(u, nullptr, &most));
-  return std::max(
-      {most - least, 1e-3 * std::max(most, -least), std::numeric_limits<double>::min()});
+  const ValueRange range = range_of(u);
+  return std::max({range.width(), 1e-3 * range.size(), std::numeric_limits<double>::min()});
 }
 
 double relative_change(const Discretization& dg, Vec change, Vec u) {
@@ -75,14 +71,15 @@ Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Go
     });
   };
   check(SNESLineSearchSetPostCheck(search, after_step, this));
-  const bool lengthens = goal.fixed_step && equation.uses().diffusion_of_state;
-  if (!(equation.has_ramps() || lengthens) || settings.has("-snes_max_it")) return;
-  const auto before_step = [](SNESLineSearch, Vec, Vec step, PetscBool*, void* context) {
-    auto& self = *static_cast<Newton*>(context);
-    return guarded(
-        [&] { self.longest_step_ = std::max(self.longest_step_, norm_of(step, NORM_INFINITY)); });
+  const auto before_step = [](SNESLineSearch, Vec y, Vec step, PetscBool* changed, void* self) {
+    return guarded([&] {
+      if (static_cast<Newton*>(self)->prepare(y, step)) *changed = PETSC_TRUE;
+    });
   };
   check(SNESLineSearchSetPreCheck(search, before_step, this));
+  const bool lengthens =
+      goal.fixed_step && (equation.uses().diffusion_of_state || equation.uses().storage_of_state);
+  if (!(equation.has_ramps() || lengthens) || settings.has("-snes_max_it")) return;
   const auto first_guess = [](SNES, Vec u, void* self) {
     return guarded([&] { static_cast<Newton*>(self)->solve_with_homotopies(u); });
   };
@@ -119,7 +116,7 @@ void Newton::solve_with_homotopies(Vec u) {
     lengthens_ = goal.fixed_step && shift_ > 0;
     return lengthens_ && lengthen_step(u, [&](double share) {
              added_shift_ = shift_ * (1 / share - 1);
-             equation_->set_linearisation_point(u);
+             equation_->set_linearisation_point(equation_->state_of(u));
              return solve(share == 1);
            });
   };
@@ -148,7 +145,7 @@ void Newton::residual(Vec u, Vec f, const std::function<void()>& compute) {
 
 /// As tight as the step is short, which keeps the convergence quadratic, but no tighter than the
 /// goal needs.
-void Newton::update_jacobian(Vec u, double shift, Mat action) {
+void Newton::update_jacobian(Vec y, double shift, Mat action) {
   PetscInt iteration = 0;
   check(SNESGetIterationNumber(snes_, &iteration));
   if (iteration == 0) step_ = 0;
@@ -163,8 +160,11 @@ void Newton::update_jacobian(Vec u, double shift, Mat action) {
   ++iterations_;
   try {
     shift_ = shift;
+    Vec u = equation_->state_of(y);
     jacobian_.update(u, shift + added_shift_, step_, reduction);
-    trust_steps(jacobian_.hides_error(u, norm_) || lengthens_);
+    // The line search sticks at the kinks of S.
+    trust_steps(jacobian_.hides_error(u, norm_) || lengthens_ ||
+                equation_->uses().storage_of_state);
   } catch (const StateError& error) {
     refusal_ = error.what();
     check(SNESSetJacobianDomainError(snes_));
@@ -212,8 +212,8 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
   double damping = 1;
   check(SNESGetLineSearch(snes_, &search));
   check(SNESLineSearchGetLambda(search, &damping));
-  const double before =
-      std::exchange(step_, relative_change(equation_->base(), update, u) / damping);
+  const double before = std::exchange(
+      step_, std::max(relative_change(equation_->base(), update, u) / damping, uncut_step_));
   gain_ = std::max(gain_, step_ / last_norm);
   error_ = step_ * std::min(std::max({fall_, step_, jacobian_.reduction()}), 1.0);
   // The line search leaves u as it is if a step of round-off does not lower the residual.
@@ -224,9 +224,24 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
   return stalled_ < most_stalled_steps ? SNES_CONVERGED_ITERATING : SNES_DIVERGED_LINE_SEARCH;
 }
 
+/// Returns whether it has changed the step.
+bool Newton::prepare(Vec y, Vec step) {
+  if (in_attempts_) longest_step_ = std::max(longest_step_, norm_of(step, NORM_INFINITY));
+  SteppedVariable* stepped = equation_->stepped();
+  if (stepped == nullptr) return false;
+  uncut_step_ = relative_change(equation_->base(), step, y);
+  stepped->cut_step(equation_->mass(), equation_->state_of(y), step);
+  return true;
+}
+
 /// Returns whether the residual has changed.
 bool Newton::follow(Vec after) {
   if (!equation_->keeps_state()) return false;
+  try {
+    after = equation_->state_of(after);
+  } catch (const StateError&) {
+    return false;  // its residual has said so
+  }
   if (difference_ == nullptr) check(VecDuplicate(after, difference_.out()));
   check(VecWAXPY(difference_, -1, equation_->linearisation_point(), after));
   const double longest = equation_->follows_state() ? 0 : goal_.longest_lag;

@@ -15,7 +15,8 @@ double size_of_variation(Vec u);
 double relative_change(const Discretization& dg, Vec change, Vec u);
 
 /// Newton's method for an Equation, on a SNES of its own or of a TS: when it stops, how well each
-/// step is solved, and when the linearisation point follows u. Collective throughout.
+/// step is solved, and when the linearisation point follows u. Its unknown is what
+/// the Equation steps. Collective throughout.
 class Newton {
  public:
   /// All are relative to size_of_variation().
@@ -48,10 +49,11 @@ class Newton {
   /// residual, from which the line search backs away.
   void residual(Vec u, Vec f, const std::function<void()>& compute);
   /// For the Jacobian's.
-  void update_jacobian(Vec u, double shift, Mat action);
+  void update_jacobian(Vec y, double shift, Mat action);
 
  private:
   SNESConvergedReason judge(int iteration, double norm);
+  bool prepare(Vec y, Vec step);
   bool follow(Vec after);
   void solve_with_homotopies(Vec u);
   /// Whether the line search lets full steps pass.
@@ -65,9 +67,10 @@ class Newton {
   Owned<Vec> difference_;
   int iterations_ = 0;
   double step_ = 0, norm_ = 0, fall_ = 1;
-  double gain_ = 0;   ///< the largest step for a unit of the residual
-  int stalled_ = 0;   ///< steps in a row that have hardly lowered it
-  double error_ = 0;  ///< the estimate after the last step; zero before the first
+  double uncut_step_ = 0;  ///< see SteppedVariable::cut_step()
+  double gain_ = 0;        ///< the largest step for a unit of the residual
+  int stalled_ = 0;        ///< steps in a row that have hardly lowered it
+  double error_ = 0;       ///< the estimate after the last step; zero before the first
   std::string refusal_;
   std::optional<double> own_armijo_;  ///< the line search's factor, while steps are trusted
   // For solve_with_homotopies().

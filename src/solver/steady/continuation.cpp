@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "discretization/mass/initial_value.hpp"
 #include "discretization/state.hpp"
 #include "petsc/array.hpp"
 #include "petsc/compat.hpp"

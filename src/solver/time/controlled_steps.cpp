@@ -5,6 +5,7 @@
 #include "petsc/array.hpp"
 #include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/nonlinear/storage_tolerance.hpp"
 #include "solver/time/activity_tolerance.hpp"
 #include "solver/time/fastest_rate.hpp"
 #include "solver/time/field_frames.hpp"
@@ -70,6 +71,8 @@ class ControlledSteps final : public StepControl {
         tolerance_(time, variation_, integrator.method().rates.fastest),
         last_event_(now.time) {
     if (dg.given().partitions() && !time.absolute_tolerance) activity_.emplace(dg);
+    if (const SteppedVariable* stepped = integrator.ode().stepping().stepped())
+      storage_.emplace(stepped->storage(), !time.relative_tolerance && !time.absolute_tolerance);
     const double duration = time.final - now.time;
     const double speed = expect_change(now.time, duration);
     const double scale = tolerance_.scale();
@@ -148,6 +151,7 @@ class ControlledSteps final : public StepControl {
   Integrator::Step attempt(double time, double length) {
     int rejections = 0;
     if (activity_) activity_->include(u_);
+    if (storage_) storage_->follow(u_);
     set_tolerance();
     return integrator_->step(time, length, [&] {
       if (++rejections != 2) return;
@@ -157,8 +161,9 @@ class ControlledSteps final : public StepControl {
   }
 
   void set_tolerance() {
-    const double error = tolerance_.error();
-    integrator_->set_tolerance(error, activity_ ? activity_->errors(error) : nullptr);
+    const double error = std::max(tolerance_.error(), storage_ ? storage_->least_error() : 0);
+    Vec errors = activity_ ? activity_->errors(error) : nullptr;
+    integrator_->set_tolerance(error, storage_ ? storage_->errors(error, errors) : errors);
   }
 
   /// Tells the tolerance how far the data of a time are sure to move u: at its speed, until the
@@ -231,6 +236,7 @@ class ControlledSteps final : public StepControl {
   Variation variation_;
   Tolerance tolerance_;
   std::optional<ActivityTolerance> activity_;
+  std::optional<StorageTolerance> storage_;
   double last_event_;  ///< when the data last cut a step short
   Pace pace_;
 

@@ -50,7 +50,7 @@ void require_usable(const std::string& type, const std::string& tableau, bool co
 Integrator::Integrator(const std::shared_ptr<const Discretization>& dg, Vec u, TimeMethod method,
                        const TimeSettings& time, const SolverSettings& solver,
                        RunningIntegrals integrals)
-    : u_(u), method_(std::move(method)), integrals_(std::move(integrals)) {
+    : u_(u), y_(u), method_(std::move(method)), integrals_(std::move(integrals)) {
   check(VecDuplicate(u, before_.out()));
   check(TSCreate(dg->mesh().comm, ts_.out()));
   check(TSSetType(ts_, method_.type.c_str()));
@@ -64,7 +64,12 @@ Integrator::Integrator(const std::shared_ptr<const Discretization>& dg, Vec u, T
                  if (!meter) meter = integrals_.meter_for(equation);
                  meter(state, rate, quadrature_->add_stage(part));
                });
-  check(TSSetSolution(ts_, u));
+  if (ode_->stepping().uses().storage_of_state) {
+    check(VecDuplicate(u, stored_.out()));
+    check(VecDuplicate(u, stored_before_.out()));
+    y_ = stored_;
+  }
+  check(TSSetSolution(ts_, y_));
   check(TSSetApplicationContext(ts_, this));
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
   check(TSSetMaxStepRejections(ts_, most_rejections));
@@ -115,9 +120,16 @@ Integrator& Integrator::of(TS ts) {
 
 auto Integrator::step(double time, double length, const std::function<void()>& rejected) -> Step {
   rejected_ = &rejected;
+  if (y_ != u_ && std::exchange(stored_is_stale_, false)) {
+    Equation& equation = ode_->stepping();
+    equation.move_to(time);
+    equation.set_linearisation_point(u_);
+    equation.stepped()->from_state(equation.mass(), u_, y_);
+  }
   if (controls_error_) {
     check(VecCopy(u_, before_));
-    ode_->follow_tolerance(u_);
+    if (y_ != u_) check(VecCopy(y_, stored_before_));
+    ode_->follow_tolerance(y_);
   }
   // These estimate a step's error from the one before, and accept any that has none. So a very
   // short one goes first.
@@ -144,6 +156,15 @@ void Integrator::take(double time, double length) {
   check(TSSetTimeStep(ts_, length));
   check(TSStep(ts_));
   require_success();
+  if (y_ == u_) return;
+  Equation& equation = ode_->stepping();
+  equation.move_to(time + length_);
+  check(VecCopy(equation.state_of(y_), u_));
+}
+
+void Integrator::go_back() {
+  check(VecCopy(before_, u_));
+  if (y_ != u_) check(VecCopy(stored_before_, y_));
 }
 
 void Integrator::notice_rejection() {
@@ -159,7 +180,7 @@ void Integrator::before_stage() {
   check(TSGetTimeStep(ts_, &length_));
   if (std::exchange(retries_, false)) {
     // PETSc may undo a step by subtracting it, which loses u if the step was large.
-    if (controls_error_ && !is_theta(method_.type)) check(VecCopy(before_, u_));
+    if (controls_error_ && !is_theta(method_.type)) go_back();
     ode_->set_linearisation_point(u_);
     (*rejected_)();
   }
@@ -175,7 +196,7 @@ std::span<const double> Integrator::keep() {
 void Integrator::undo() {
   keep();
   count_from(steps() - 1);
-  check(VecCopy(before_, u_));
+  go_back();
   ++undone_;
   restart();
 }
@@ -189,6 +210,7 @@ void Integrator::restart() {
 /// An estimate from earlier values would take the change for an error. But bdf needs them for its
 /// order.
 void Integrator::notice_change() {
+  stored_is_stale_ = true;
   if (controls_error_ || method_.type != TSBDF) restart();
 }
 

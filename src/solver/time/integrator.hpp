@@ -67,11 +67,17 @@ class Integrator {
   std::string tableau() const;
   int steps() const;
   void take(double time, double length);
+  void go_back();
   void notice_rejection();
   void before_stage();
   void require_success();
 
   Vec u_;
+  /// What the TS steps. It is `u_` itself unless there is a SteppedVariable, which has the next
+  /// two.
+  Vec y_;
+  Owned<Vec> stored_, stored_before_;
+  bool stored_is_stale_ = true;
   TimeMethod method_;
   RunningIntegrals integrals_;
   std::optional<Ode> ode_;

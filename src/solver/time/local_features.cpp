@@ -4,7 +4,7 @@
 
 #include "formula/untrapped.hpp"
 #include "petsc/array.hpp"
-#include "solver/fronts/data_range.hpp"
+#include "problem/data_range.hpp"
 
 namespace vmsdg {
 namespace {

@@ -7,8 +7,8 @@
 #include "discretization/centre_values.hpp"
 #include "discretization/state.hpp"
 #include "petsc/parallel.hpp"
+#include "problem/data_range.hpp"
 #include "problem/dependence.hpp"
-#include "solver/fronts/data_range.hpp"
 
 namespace vmsdg {
 namespace {

@@ -14,6 +14,8 @@ constexpr Newton::Goal controlled_goal{.error = 1e-8, .longest_lag = 0.05, .firs
 /// Of a linear stage's change in u. The integral of u drifts by no more than this share of its
 /// changes.
 constexpr double linear_reduction = 1e-8;
+/// A front in S raises the tolerance, and then one exact step of Newton's method may be enough.
+constexpr double error_at_fronts = 1e-5;
 /// With error control, a shorter step is quicker than more iterations.
 constexpr int controlled_iterations = 15;
 
@@ -102,15 +104,16 @@ void Ode::hold_sources_until(double time) {
   }
 }
 
-void Ode::follow_tolerance(Vec u) {
+void Ode::follow_tolerance(Vec y) {
   double allowed = 0;
   check(TSGetTolerances(ts_, &allowed, nullptr, nullptr, nullptr));
   for (Equation* part : {&whole_, explicit_, implicit_}) {
     if (part != nullptr) part->suit_ramps_to(allowed);
   }
   if (!newton_ || !implicit_->uses().nonlinear()) return;
-  newton_->aim_for_error(
-      std::clamp(1e-3 * allowed / size_of_variation(u), 1e-13, controlled_goal.error));
+  const double loosest =
+      implicit_->uses().storage_of_state ? error_at_fronts : controlled_goal.error;
+  newton_->aim_for_error(std::clamp(1e-3 * allowed / size_of_variation(y), 1e-13, loosest));
 }
 
 /// The Jacobian holds the length of the step, so it may lag only within a stage. Rosenbrock methods
@@ -150,29 +153,38 @@ bool Ode::last_solve_failed() {
   return reason < 0;
 }
 
-void Ode::explicit_rate(double time, Vec u, Vec rate) {
+void Ode::explicit_rate(double time, Vec y, Vec rate) {
   if (explicit_ == nullptr) return check(VecZeroEntries(rate));
-  explicit_->move_to(time);
-  explicit_->rate(u, rate);
   // PETSc's error control stops at a NaN, but rejects a step with a huge stage.
   constexpr double huge = 1e100;
+  explicit_->move_to(time);
+  if (explicit_->uses().storage_of_state) stepping().move_to(time);
+  Vec u = nullptr;
+  try {
+    u = stepping().state_of(y);
+  } catch (const StateError&) {
+    check(VecSet(rate, huge));
+    return watch_(StageQuadrature::Part::explicit_part, *explicit_, y, rate);
+  }
+  explicit_->rate(u, rate);
   if (explicit_->uses().nonlinear() && !(norm_of(rate, NORM_1) < huge)) check(VecSet(rate, huge));
   watch_(StageQuadrature::Part::explicit_part, *explicit_, u, rate);
 }
 
-void Ode::implicit_residual(double time, Vec u, Vec rate, Vec f) {
+void Ode::implicit_residual(double time, Vec y, Vec rate, Vec f) {
   implicit_->move_to(time);
+  if (purpose_ == Purpose::solve) {
+    return newton_->residual(y, f, [&] {
+      implicit_->residual(implicit_->state_of(y), f);
+      implicit_->mass().add_product(1, rate, f);
+    });
+  }
+  Vec u = implicit_->state_of(y);
   if (purpose_ == Purpose::watch) {
     SNES snes = nullptr;
     check(TSGetSNES(ts_, &snes));
     if (implicit_->uses().nonlinear() && type_of(snes) == SNESKSPONLY) implicit_->residual(u, f);
     return watch_(StageQuadrature::Part::implicit_part, *implicit_, u, rate);
-  }
-  if (purpose_ == Purpose::solve) {
-    return newton_->residual(u, f, [&] {
-      implicit_->residual(u, f);
-      implicit_->mass().add_product(1, rate, f);
-    });
   }
   implicit_->rate(u, f);
   watch_(StageQuadrature::Part::implicit_part, *implicit_, u, f);

@@ -31,12 +31,14 @@ class Ode {
 
   /// The whole equation, at this time and linearised at this state.
   Equation& equation_at(double time, Vec u);
+  /// The part that turns the vector of the TS into u, and back; see SteppedVariable.
+  Equation& stepping() { return implicit_ != nullptr ? *implicit_ : *explicit_; }
   /// Before each step, and before it is tried again.
   void set_linearisation_point(Vec u);
   /// See Equation::hold_sources_until().
   void hold_sources_until(double time);
-  /// Keeps the error that Newton's method leaves at u well below what the error control allows.
-  void follow_tolerance(Vec u);
+  /// Keeps the error that Newton's method leaves at y well below what the error control allows.
+  void follow_tolerance(Vec y);
   /// For the callbacks of the TS.
   void before_stage(bool is_first);
   void after_stage();
@@ -49,8 +51,8 @@ class Ode {
   enum class Purpose : std::uint8_t { rate, solve, watch };
 
   void set_up_implicit_part(const SolverSettings& settings, bool controls_error);
-  void explicit_rate(double time, Vec u, Vec rate);
-  void implicit_residual(double time, Vec u, Vec rate, Vec f);
+  void explicit_rate(double time, Vec y, Vec rate);
+  void implicit_residual(double time, Vec y, Vec rate, Vec f);
 
   TS ts_;
   bool is_theta_;

@@ -77,6 +77,8 @@ bool Stepper::step(double end) {
   const double taken = control_->step(now_, stop);
   const std::span<const double> integrals = integrator_->keep();
   ++steps_;
+  if (const SteppedVariable* stepped = integrator_->ode().stepping().stepped())
+    storage_watch_.check(stepped->storage(), u_);
   adjust();
   return watch(taken, now_.time == frame, integrals);
 }

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "solver/nonlinear/storage_watch.hpp"
 #include "solver/record.hpp"
 #include "solver/time/step_control.hpp"
 
@@ -64,6 +65,7 @@ class Stepper {
   Moment now_;
   std::optional<Integrator> integrator_;
   std::unique_ptr<StepControl> control_;
+  StorageWatch storage_watch_;
   int steps_ = 0;
   // Of the explicit steps that a run began with.
   int rejected_before_ = 0;

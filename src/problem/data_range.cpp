@@ -1,4 +1,4 @@
-#include "solver/fronts/data_range.hpp"
+#include "problem/data_range.hpp"
 
 #include "mesh/mapping.hpp"
 #include "petsc/error.hpp"
@@ -11,11 +11,18 @@ ValueRange ValueRange::over(MPI_Comm comm) const {
   return {min_over(comm, low), max_over(comm, high)};
 }
 
+ValueRange range_of(Vec u) {
+  ValueRange range;
+  check(VecMin(u, nullptr, &range.low));
+  check(VecMax(u, nullptr, &range.high));
+  return range;
+}
+
 namespace {
 
 /// On this rank: the initial and Dirichlet values, and Robin's G; or those over the solubility.
 std::pair<ValueRange, ValueRange> sample_data(const Mesh& mesh, const Problem& given, Course course,
-                                              bool as_activity) {
+                                              bool as_activity, std::optional<int> region = {}) {
   constexpr int rule = 3;
   const Problem problem = at_time(given, 0);
   ValueRange held;
@@ -30,6 +37,7 @@ std::pair<ValueRange, ValueRange> sample_data(const Mesh& mesh, const Problem& g
       for (const double value : mapping.evaluate_continuous(field)) range.include(value / unit);
     };
     for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+      if (cell.region != region.value_or(cell.region)) continue;
       const std::optional<Field>& initial = problem.materials[cell.region].initial;
       if (initial || course == Course::in_time)
         sample(initial.value_or(Field()).at(0), cell, cell_points(cell.shape, rule), held);
@@ -48,11 +56,12 @@ std::pair<ValueRange, ValueRange> sample_data(const Mesh& mesh, const Problem& g
 
 }  // namespace
 
-ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course) {
-  const auto [held, ambient] = sample_data(mesh, given, course, false);
+ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course,
+                         std::optional<int> region) {
+  const auto [held, ambient] = sample_data(mesh, given, course, false, region);
   ValueRange range = held.over(mesh.comm);
   if (range.empty()) range = ambient.over(mesh.comm);
-  if (range.empty()) range.include(given.mean.value_or(0));
+  if (range.empty() && !region) range.include(given.mean.value_or(0));
   return range;
 }
 

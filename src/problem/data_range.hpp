@@ -1,5 +1,7 @@
 #pragma once
 
+#include <petscvec.h>
+
 #include <algorithm>
 #include <limits>
 
@@ -18,13 +20,21 @@ struct ValueRange {
   double width() const { return high - low; }
   double size() const { return std::max(-low, high); }
   void include(double value) { low = std::min(low, value), high = std::max(high, value); }
+  void include(const ValueRange& other) {
+    low = std::min(low, other.low), high = std::max(high, other.high);
+  }
   /// Collective.
   ValueRange over(MPI_Comm comm) const;
 };
 
+/// Of a vector's entries. Collective.
+ValueRange range_of(Vec u);
+
 /// The values that u is given: the initial and the Dirichlet ones at t = 0. A steady problem
-/// without either has Robin's G, or its mean, or else zero. Collective.
-ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course);
+/// without either has Robin's G, or its mean, or else zero. With a `region`, only its cells and
+/// their faces count, and it is empty if there are none. Collective.
+ValueRange range_of_data(const Mesh& mesh, const Problem& given, Course course,
+                         std::optional<int> region = {});
 /// All of those values but the mean, each over its Material::solubility. Collective.
 ValueRange range_of_activity(const Mesh& mesh, const Problem& given, Course course);
 
