@@ -55,7 +55,8 @@ struct Draw {
   E factor = 1;
   Entries velocity{}, flux{};
   E divergence{}, reaction{}, capacity = 1;
-  double end = 0;  ///< of a run in time
+  std::optional<E> stored{};  ///< if the capacity uses u
+  double end = 0;             ///< of a run in time
   double tolerance = 1e-6;
 };
 
@@ -95,6 +96,18 @@ const std::vector<Feature>& features() {
       steps("implicit", 0.1, "-ts_type bdf -ts_dt 0.05", false),
       steps("fixed steps", 0.12, "-ts_type beuler -ts_dt 0.125", false),
       {"capacity", 0.5, [](Draw& draw) { draw.capacity = 1 + E::x(0) + E::t(); }, "", in_time},
+      // S is not linear in t, so only steps under a tight control reproduce it.
+      {"storage in u", 0.7,
+       [](Draw& draw) {
+         draw.capacity = (1 + E::x(0)) * (1 + 0.2 * E::u());
+         draw.stored = (1 + E::x(0)) * (E::u() + 0.1 * E::u() * E::u());
+       },
+       "",
+       [](const Draw& draw) {
+         return !draw.has("capacity") && (draw.has("explicit") || draw.has("split"));
+       }},
+      {"-pde_storage", 0.5, [](Draw&) {}, "",
+       [](const Draw& draw) { return draw.stored.has_value(); }},
       option("-mesh_axisymmetric", 0.15, "radius"),
       {"-mesh_spherical", 0.3, [](Draw& draw) { draw.add("-mesh_spherical"); }, "radius",
        [](const Draw& draw) { return draw.d == 1 || draw.shape == Shape::prism; }},
@@ -194,6 +207,10 @@ const std::vector<Refusal>& refusals() {
        {"total flux under F"},
        "-vms_boundary layer does not go",
        "it takes F as a velocity"},
+      {"storage in u",
+       {"-vms_boundary layer", "-vms_volume green", "-vms_volume tau_gamma"},
+       "store in proportion",
+       "so do the fine scales"},
       {"-vms_boundary layer", {"contact in u"}, "interior faces", "its layers know no contact"},
       {"-vms_boundary layer",
        {"solubility"},
@@ -330,7 +347,10 @@ std::string coefficients_of(const Draw& draw, bool far) {
   add("velocity", listed(draw.velocity, share));
   add("reaction", share * draw.reaction);
   if (draw.has("flux")) add("flux", listed(draw.flux, 1));
-  if (draw.has("time")) add("capacity", share * draw.capacity);
+  if (draw.has("-pde_storage"))
+    add("storage", draw.stored.value());
+  else if (draw.has("time"))
+    add("capacity", share * draw.capacity);
   return line;
 }
 
@@ -432,7 +452,8 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
   CHECK(balance.source == near(sink + storage + outflow));
   CHECK(balance.unmet < 1e-6);
   if (!draw.has("time")) return;
-  CHECK(report.stored.value() == near(truth.integral(draw.capacity * truth.u)));
+  CHECK(report.stored.value() ==
+        near(truth.integral(draw.stored.value_or(draw.capacity * truth.u))));
   CHECK(report.totals.value().unmet() < 1e-6);
 }
 
