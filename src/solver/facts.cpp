@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "petsc/parallel.hpp"
+#include "problem/dependence.hpp"
 #include "solver/algebra/memory.hpp"
 
 namespace vmsdg {
@@ -38,6 +39,7 @@ SolverFacts facts_of(const Discretization& dg, OperatorKind kind) {
           .central_flux = scheme.flux == AdvectiveFlux::central,
           .needs_factors = scheme.projector != Projector::none,
           .needs_entries = scheme.strong,
+          .peaked_capacity = dependence_of(dg.given()).storage_of_state,
           .kind = kind};
 }
 

@@ -31,6 +31,7 @@ struct SolverFacts {
 
   // Of the coefficients.
   Regime regime{};
+  bool peaked_capacity = false;  ///< it uses u, and so may vary much within a cell
 
   // Of the matrix.
   OperatorKind kind = OperatorKind::same;

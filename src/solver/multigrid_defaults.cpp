@@ -110,7 +110,10 @@ class MultigridChooser {
 
   std::string default_smoother() const {
     if (assembled_) return PCVPBJACOBI;
-    return regime_.has_patches() ? pc_patches : facts_.downwind ? pc_downwind : pc_jacobi;
+    if (regime_.has_patches()) return pc_patches;
+    if (facts_.downwind) return pc_downwind;
+    // At a melting front in quadrilaterals or hexahedra, Jacobi's takes ten times the iterations.
+    return facts_.peaked_capacity ? pc_patches : pc_jacobi;
   }
 
   /// Returns whether it is our Chebyshev's iteration.
