@@ -18,16 +18,35 @@
 namespace vmsdg {
 namespace {
 
-// These are shares of the width of the data.
-/// A jump of S becomes a ramp this wide, as a jump of any other term does in time.
-constexpr double storage_ramp = 1e-4;
-/// An edge is looked for from this near to the data, and up to as many times as far.
+/// Of the width of the data: an edge is looked for from this near to them.
 constexpr double nearest_edge = 0x1p-30;
+constexpr double farthest_edge = 1e40;
 
 double width_of_data(const ValueRange& all) {
   constexpr double share_of_size = 0.01;
   if (all.width() > 1e-9 * all.size()) return all.width();
   return all.size() > 0 ? share_of_size * all.size() : 1;
+}
+
+/// Visits the centre of each owned cell of a region, unless an earlier one had its parameters.
+void for_each_distinct_point(const Mesh& mesh, int region, const StoredAmount& amount,
+                             const std::function<void(const Cell&, const double*)>& visit) {
+  const Untrapped untrapped;
+  std::vector<Field> at_start;
+  for (const Field& parameter : amount.parameters()) at_start.push_back(parameter.at(0));
+  collectively(mesh.comm, [&] {
+    std::set<std::vector<double>> seen;
+    Mapping centre;
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+      if (cell.region != region || (at_start.empty() && !seen.empty())) continue;
+      centre.map(mesh, cell, cell_points(cell.shape, 1));
+      const std::vector<double> here = parameters_at(at_start, centre.points());
+      std::vector<double> key = here;
+      std::ranges::replace_if(
+          key, [](double value) { return std::isnan(value); }, HUGE_VAL);
+      if (seen.insert(std::move(key)).second) visit(cell, here.data());
+    }
+  });
 }
 
 /// A formula at many u and one point.
@@ -49,6 +68,32 @@ struct CurveSamples {
       amount.values(points, values.data());
   }
 };
+
+/// The largest jump of S at u = 0 over its slope there, which is a scale of u. Collective.
+double jump_at_zero(const Mesh& mesh, int region, const Field& storage) {
+  constexpr double hair = 1e-200;
+  const std::array states{-hair, hair};
+  const StoredAmount amount = StoredAmount::from_storage(storage.at(0));
+  double largest = 0;
+  for_each_distinct_point(mesh, region, amount, [&](const Cell&, const double* parameters) {
+    const CurveSamples at(amount, states, parameters);
+    const double jump = at.values[1] - at.values[0];
+    const double slope = std::max(at.slopes[0], at.slopes[1]);
+    if (jump > 1e-30) largest = std::max(largest, slope > 1e-30 * jump ? jump / slope : 1);
+  });
+  return max_over(mesh.comm, largest);
+}
+
+/// A jump of S becomes a ramp. It is far narrower than any scale of u, and far wider than
+/// round-off. A comparison that makes no jump so leaves S as it is.
+Field with_storage_ramps(const Mesh& mesh, int region, const Field& storage, double data_width) {
+  constexpr double narrow = 1e-6;
+  constexpr double resolved = 1e-10;
+  const double jump = jump_at_zero(mesh, region, storage);
+  const double scale = data_width > 0 ? std::min(jump, data_width) : jump;
+  const double width = std::max({narrow * scale, resolved * std::max(jump, data_width), 1e-100});
+  return with_ramps(storage, width, 100 * resolved);
+}
 
 Field at_zero_state(const Field& field) {
   FormulaGraph graph;
@@ -86,46 +131,30 @@ StorageCurve::StorageCurve(const Mesh& mesh, int region, const Field& formula, b
       data_(all),
       width_(width_of_data(all)),
       amount_(is_capacity ? StoredAmount::from_capacity(formula, own.low)
-                          : StoredAmount::from_storage(with_ramps(formula, storage_ramp * width_))),
+                          : StoredAmount::from_storage(formula)),
       edges_{{{-HUGE_VAL}, {HUGE_VAL}}},
       capacity_(HUGE_VAL) {
-  const Untrapped untrapped;
   const std::array trials{trial_states(-1, own), trial_states(1, own)};
-  std::vector<Field> at_start;
-  for (const Field& parameter : parameters()) at_start.push_back(parameter.at(0));
-  collectively(mesh.comm, [&] {
-    std::set<std::vector<double>> seen;
-    Mapping centre;
-    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
-      if (cell.region != region || (at_start.empty() && !seen.empty())) continue;
-      centre.map(mesh, cell, cell_points(cell.shape, 1));
-      std::vector<double> here = parameters_at(at_start, centre.points());
-      here.resize(at_start.size());
-      std::vector<double> key = here;
-      std::ranges::replace_if(
-          key, [](double value) { return std::isnan(value); }, HUGE_VAL);
-      if (!seen.insert(std::move(key)).second) continue;
-      for (const int side : {0, 1})
-        edges_[side] =
-            find_edge(trials[side], here.data(), edges_[side].place).value_or(edges_[side]);
-      const double slack = 1e3 * nearest_edge * width_;
-      const auto& [lower, upper] = edges_;
-      const bool below = lower.place > own.low + slack;
-      if (below || upper.place < own.high - slack || upper.place - lower.place <= slack) {
-        const Edge& edge = below ? lower : upper;
-        throw InputError(fmt::format(
-            "{} {} u = {:.6g} in {}, {}. {}", fault(edge.falls),
-            upper.place - lower.place <= slack ? "at"
-            : below                            ? "below"
-                                               : "above",
-            edge.place, place_of(mesh, cell),
-            own.width() > 0
-                ? fmt::format("and the data there run from {:.6g} to {:.6g}", own.low, own.high)
-                : "which is the initial value",
-            is_capacity ? "The capacity must be above zero" : "What is stored must rise with u"));
-      }
-      capacity_ = std::min(capacity_, least_slope(here.data()));
+  for_each_distinct_point(mesh, region, amount_, [&](const Cell& cell, const double* here) {
+    for (const int side : {0, 1})
+      edges_[side] = find_edge(trials[side], here, edges_[side].place).value_or(edges_[side]);
+    const double slack = 1e3 * nearest_edge * width_;
+    const auto& [lower, upper] = edges_;
+    const bool below = lower.place > own.low + slack;
+    if (below || upper.place < own.high - slack || upper.place - lower.place <= slack) {
+      const Edge& edge = below ? lower : upper;
+      throw InputError(fmt::format(
+          "{} {} u = {:.6g} in {}, {}. {}", fault(edge.falls),
+          upper.place - lower.place <= slack ? "at"
+          : below                            ? "below"
+                                             : "above",
+          edge.place, place_of(mesh, cell),
+          own.width() > 0
+              ? fmt::format("and the data there run from {:.6g} to {:.6g}", own.low, own.high)
+              : "which is the initial value",
+          is_capacity ? "The capacity must be above zero" : "What is stored must rise with u"));
     }
+    capacity_ = std::min(capacity_, least_slope(here));
   });
   for (const int side : {0, 1}) {
     Edge& edge = edges_[side];
@@ -134,6 +163,13 @@ StorageCurve::StorageCurve(const Mesh& mesh, int region, const Field& formula, b
   }
   capacity_ = min_over(mesh.comm, capacity_);
   if (!std::isnormal(capacity_)) capacity_ = 1;
+  // Only now, as the slope of a ramp is not typical.
+  if (has_ramps())
+    amount_ = StoredAmount::from_storage(with_storage_ramps(mesh, region, formula, all.width()));
+}
+
+bool StorageCurve::has_ramps() const {
+  return !amount_.is_integral() && jumps_with_state(formula_);
 }
 
 std::string StorageCurve::fault(bool falls) const {
@@ -150,8 +186,8 @@ std::vector<double> StorageCurve::trial_states(double direction, const ValueRang
   const double middle = (own.low + own.high) / 2;
   std::vector<double> distances{0};
   for (int i = 1; i <= even_steps; ++i) distances.push_back(1.5 * width_ * i / even_steps);
-  for (double share = nearest_edge; share < 1 / nearest_edge; share *= 1.5)
-    distances.push_back(own.width() / 2 + share * width_);
+  for (double way = nearest_edge * width_; way < farthest_edge; way *= way < 1e3 * width_ ? 1.5 : 4)
+    distances.push_back(own.width() / 2 + way);
   const std::vector<double> knots = knots_in_state(formula_);
   for (std::size_t k = 1; k < knots.size(); ++k) {
     for (const double share : {0.3, 0.7}) {
@@ -175,9 +211,16 @@ auto StorageCurve::find_edge(const std::vector<double>& states, const double* pa
            (slope < 0 || direction * (value - good) < -1e-12 * std::abs(good));
   };
   if (!std::isfinite(good)) return Edge{states[0]};
+  const double reference = std::min(least_slope(parameters), std::numeric_limits<double>::max());
   std::size_t bad = 1;
   for (; bad + 1 < states.size(); good = samples.values[bad++]) {
-    const bool level = samples.slopes[bad] == 0 && samples.slopes[bad + 1] == 0;
+    const double slope = samples.slopes[bad];
+    const bool level = slope == 0 && samples.slopes[bad + 1] == 0;
+    // Far out, a curve that saturates is as good as level.
+    if (std::abs(states[bad] - states[0]) > 1e3 * width_ && slope > 0 && slope < 1e-9 * reference &&
+        samples.slopes[bad + 1] < slope / 8)
+      return direction * (states[bad] - nearest) < 0 ? std::optional(Edge{states[bad]})
+                                                     : std::nullopt;
     if (level || !std::isfinite(samples.values[bad]) ||
         falls(samples.values[bad], samples.slopes[bad]))
       break;

@@ -25,6 +25,8 @@ class StorageCurve {
 
   /// As it was typed.
   const Field& formula() const { return formula_; }
+  /// Whether narrow ramps stand for jumps of that.
+  bool has_ramps() const;
   const std::vector<Field>& parameters() const { return amount_.parameters(); }
   /// About the least slope over the data.
   double typical_capacity() const { return capacity_; }

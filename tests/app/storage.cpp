@@ -91,6 +91,22 @@ TEST_CASE("a closed body settles where it holds what it did at the start", "[par
   CHECK(mixed.stored.value() == Approx(10.5).epsilon(1e-7));
 }
 
+TEST_CASE("the ramp of a jump takes nothing from a body that starts beside it", "[parallel]") {
+  for (const auto& [words, stored] : std::vector<std::pair<std::string, double>>{
+           {"-pde_storage u+5*(u>0) -pde_initial 1e-9 -bc_robin_left 1,-1", 5},
+           {"-pde_storage u+5*(u>=933) -pde_initial 932.999999 -bc_dirichlet_left 934", 933}}) {
+    CAPTURE(words);
+    const Report report = solve(line_of(8, words + " -ts_max_time 0.01"));
+    CHECK(report.stored.value() - report.totals.value().stored == Approx(stored).epsilon(1e-6));
+  }
+}
+
+TEST_CASE("a comparison that makes no jump leaves a tiny u alone", "[parallel]") {
+  const Report report =
+      solve(line_of(4, "-pde_storage u>0?3*u:u -pde_source 3e-12 -ts_max_time 1"));
+  CHECK(report.solution.value().integral / 1e-12 == Approx(1).epsilon(1e-8));
+}
+
 TEST_CASE("a storage may use t, and has its part in the fine scales' balance", "[parallel]") {
   const Report report = solve(line_of(
       8, "-pde_storage (1+t)*(u+x*u^3) -pde_exact sin(3*x+t) -ts_max_time 1 -monitor_fine_scales"));
@@ -108,6 +124,7 @@ TEST_CASE("a storage that does not rise is refused with its place", "[parallel]"
   CHECK_THAT(refusal("-pde_storage u+(x>0.75?-2:1)*u^3 -pde_initial 1"), Contains("(0.875, 0, 0)"));
   CHECK_THAT(refusal("-pde_capacity 1-u -pde_source 1"), Contains("is negative above u = 1,"));
   CHECK_THAT(refusal("-pde_storage min(u,0.5) -pde_source 1"), Contains("is level"));
+  CHECK_THAT(refusal("-pde_storage u/(1+u) -pde_source 2"), Contains("is level"));
   CHECK_THAT(refusal("-pde_storage log(u)"), Contains("has no value at u = 0"));
   CHECK_THAT(refusal("-pde_storage u^3 -pde_capacity 2"), Contains("Give one of them"));
   CHECK_THAT(refusal("-pde_capacity 1+u*t"), Contains("uses both u and t"));

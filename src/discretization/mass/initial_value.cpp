@@ -14,13 +14,20 @@ namespace {
 class InitialSecant final : public Input {
  public:
   InitialSecant(const Material& material, double origin)
-      : law_(material.storage.value()), initial_(material.initial.value()), origin_(origin) {}
+      : law_(material.storage.value()), initial_(material.initial.value()), origin_(origin) {
+    if (law_.curve->has_ramps()) typed_ = law_.curve->formula().at(0);
+  }
 
   void evaluate(const Points& points, double* values) const override {
     std::vector<double> u(points.count);
     initial_.try_evaluate(points, u);
-    law_.curve->evaluate({points.count, u.data(), parameters_at(law_.parameters, points).data()},
-                         values, nullptr);
+    Points with_state = points;
+    with_state.state = u.data();
+    if (typed_)
+      typed_->try_evaluate(with_state, {values, points.count});
+    else
+      law_.curve->evaluate({points.count, u.data(), parameters_at(law_.parameters, points).data()},
+                           values, nullptr);
     for (std::size_t q = 0; q < points.count; ++q) values[q] /= u[q] - origin_;
   }
   double typical() const override { return law_.curve->typical_capacity(); }
@@ -29,6 +36,7 @@ class InitialSecant final : public Input {
   StorageLaw law_;
   Field initial_;
   double origin_;
+  std::optional<Field> typed_;  ///< S without its ramps
 };
 
 /// Moments are the load of a problem that has nothing else.
@@ -50,13 +58,15 @@ class SourceAlone {
   std::optional<WeakForm> form_;
 };
 
-/// The ripples of a projected jump would melt or freeze what the formula does not.
+/// The ripples of a projected jump would melt or freeze what the formula does not. So would a
+/// ramp that holds the initial value.
 void keep_initial_storage(const Discretization& dg, Vec u) {
   std::vector<Field> amounts;
   for (const Material& material : dg.problem().materials) {
     Field& amount = amounts.emplace_back();
-    if (!material.storage || !material.initial || !material.initial->may_jump()) continue;
+    if (!material.storage || !material.initial) continue;
     const StorageCurve& curve = *material.storage->curve;
+    if (!material.initial->may_jump() && !curve.has_ramps()) continue;
     const double far =
         1e3 * std::max({curve.data().width(), std::abs(curve.typical_state()), 1e-100});
     const double origin = curve.typical_state() - far;

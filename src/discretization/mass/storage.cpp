@@ -231,16 +231,15 @@ Field Storage::take_capacity() {
   return Field(std::make_shared<StorageSlopes>(*this));
 }
 
-int Storage::switched_points() const {
-  constexpr double ratio = 10;
-  Eigen::Index count = 0;
+double Storage::switched_decades() const {
+  double sum = 0;
   for (const Run& run : runs_) {
-    if (run.taken_slopes.size() == 0) continue;
-    const auto now = run.slopes.array();
-    const auto before = run.taken_slopes.array();
-    count += (now.max(before) > ratio * now.min(before)).count();
+    for (Eigen::Index k = 0; k < run.taken_slopes.size(); ++k) {
+      const auto [least, most] = std::minmax(run.slopes(k), run.taken_slopes(k));
+      if (most > 10 * least) sum += std::floor(std::log10(most / least));
+    }
   }
-  return static_cast<int>(count);
+  return sum;
 }
 
 }  // namespace vmsdg

@@ -60,8 +60,8 @@ class Storage {
   void put_cut_product(const double* u, const double* x, double* moments) const;
   /// The slopes of linearise(), for formulas. At points other than its own, a cell has their mean.
   Field take_capacity();
-  /// At how many of this rank's points the slope has since changed by an order of magnitude.
-  int switched_points() const;
+  /// By how many powers of ten the slopes have since changed, summed over this rank's points.
+  double switched_decades() const;
 
   /// A run's part of an array.
   template <class Number>

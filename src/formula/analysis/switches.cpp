@@ -54,7 +54,7 @@ std::vector<Jump> jumps_in_state(FormulaGraph& graph, Expr root) {
 }
 
 /// Near a jump, blends the value with that at the jump.
-Expr ramped(FormulaGraph& graph, Expr root, double width) {
+Expr ramped(FormulaGraph& graph, Expr root, double width, double share_of_state) {
   using enum FormulaOp;
   constexpr Expr zero = FormulaGraph::zero;
   const Expr u = graph.variable(state_variable);
@@ -62,6 +62,9 @@ Expr ramped(FormulaGraph& graph, Expr root, double width) {
     return graph.apply(multiply, graph.constant(factor), e);
   };
   const Expr round_off = times(4 * std::numeric_limits<double>::epsilon(), graph.builtin("abs", u));
+  const Expr growth = share_of_state > 0 ? times(share_of_state, graph.builtin("abs", u)) : zero;
+  const Expr steepness =
+      graph.apply(divide, FormulaGraph::one, graph.apply(add, graph.constant(width), growth));
   std::unordered_map<Expr, Expr> used = conditions_of_use(graph, root);
   // Of the nearest jump: its distance in widths, the u beyond it, and the share of the value there.
   Expr nearest = FormulaGraph::one;
@@ -80,7 +83,7 @@ Expr ramped(FormulaGraph& graph, Expr root, double width) {
     };
     const Expr gap = gap_at(u);
     const Expr offset = graph.apply(divide, gap, slope);
-    const Expr distance = times(1 / width, graph.builtin("abs", offset));
+    const Expr distance = graph.apply(multiply, steepness, graph.builtin("abs", offset));
     // Round-off or a curved argument may leave this short of the jump.
     const Expr at_jump = graph.apply(subtract, u, offset);
     const Expr past = jump.takes_mean
@@ -146,14 +149,14 @@ bool switches_with_state(const Field& field) {
   return jumps_with_state(field) || has(expression_of(graph, field), is_switch);
 }
 
-Field with_ramps(const Field& field, double width) {
+Field with_ramps(const Field& field, double width, double share) {
   if (!jumps_with_state(field)) return field;
   FormulaGraph graph;
   std::vector<FieldConstraint> constraints = constraints_of(graph, field);
   for (FieldConstraint& constraint : constraints) {
-    if (constraint.tidied) constraint.tidied = ramped(graph, *constraint.tidied, width);
+    if (constraint.tidied) constraint.tidied = ramped(graph, *constraint.tidied, width, share);
   }
-  const Expr value = ramped(graph, expression_of(graph, field), width);
+  const Expr value = ramped(graph, expression_of(graph, field), width, share);
   return compile_field(graph, value, field.origin(), constraints);
 }
 

@@ -15,7 +15,7 @@ bool switches_with_state(const Field& field);
 
 /// With a straight ramp of this width in u in place of each such jump. The value at the jump itself
 /// stays as typed, so the ramp of u > 0 lies above zero, and that of u ≥ 0 below. No branch is
-/// evaluated on the wrong side of its condition.
-Field with_ramps(const Field& field, double width);
+/// evaluated on the wrong side of its condition. The width grows by this `share` of |u|.
+Field with_ramps(const Field& field, double width, double share = 0);
 
 }  // namespace vmsdg

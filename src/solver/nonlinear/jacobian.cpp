@@ -122,7 +122,7 @@ void Jacobian::update(Vec u, double shift, double moved, double reduction) {
   // Each point that has entered or left a ramp costs an iteration, and a steady step moves many.
   bool switched = shift == 0 && equation_->has_ramps();
   if (const SteppedVariable* stepped = equation_->stepped()) {
-    switched |= sum_over(equation_->base().mesh().comm, stepped->storage().switched_points()) >
+    switched |= sum_over(equation_->base().mesh().comm, stepped->storage().switched_decades()) >
                 refresh_cost;
   }
   if (!usable_ || solver_.failed() || (lags_ && (far || costly || switched))) refresh(u);
