@@ -29,7 +29,7 @@ class OptionReader {
   enum class Files { allowed, forbidden };
   explicit OptionReader(Files files = Files::allowed) : files_(files) {}
 
-  void read_words(const std::vector<std::string>& words);
+  void read_words(const std::vector<std::string>& given);
   void read_plain(std::string_view text, const TextSource& source);
   void read_yaml(std::string_view text, const TextSource& source);
   /// The content of a file, in either format and in UTF-8 or UTF-16.

@@ -54,7 +54,8 @@ class InTime(SolverTest):
         np.testing.assert_allclose(history["warm"][1:], np.maximum(1 - 0.25 / history["t"][1:], 0),
                                    atol=1e-6)
         self.assertAlmostEqual(run.get("quantities.centre"), 2 / 3)
-        self.assert_same_numbers(run.get("quantities"), self.solve("-load", "u.h5").get("quantities"))
+        self.assert_same_numbers(run.get("quantities"),
+                                 self.solve("-load", "u.h5").get("quantities"))
         later = self.solve("-load", "u.h5", "-monitor_quantity_peak", "t*maximum(u)")
         self.assertAlmostEqual(later.get("quantities.peak"), 2, places=6)
         self.assert_refused(self.attempt(*DECAY, "-monitor_quantity", "max=maximum(u)"),
@@ -62,9 +63,11 @@ class InTime(SolverTest):
 
     def test_rows_are_at_just_the_listed_times(self):
         times = [0.75, 0, 0.3, 0.3, 0.1 + 0.2, 0.3 + 1e-8, 0.5 - 1e-12, 0.5 + 1e-7, 1e-9]
-        for method, error in [([], 1e-4), (["-ts_type", "bdf"], 2e-3), (["-dg_bounds", "0,1"], 1e-4),
+        for method, error in [([], 1e-4), (["-ts_type", "bdf"], 2e-3),
+                              (["-dg_bounds", "0,1"], 1e-4),
                               (["-ts_type", "cn", "-ts_dt", 0.02], 1e-4),
-                              (["-ts_type", "bdf", "-ts_adapt_type", "none", "-ts_dt", 0.02], 1e-3)]:
+                              (["-ts_type", "bdf", "-ts_adapt_type", "none", "-ts_dt", 0.02],
+                               1e-3)]:
             with self.subTest(method=method):
                 run = self.solve(*DECAY, *method, "-output", "u.vtu", "-output_every", 0.25,
                                  "-monitor_times", ",".join(map(repr, times)))
@@ -90,7 +93,8 @@ class InTime(SolverTest):
     def test_tables_and_their_ends(self):
         (self.folder / "a.csv").write_text("s,f\n0,0\n0.5,1\n1,1\n")
         tables = ["-pde_table", "inside=a.csv,early=a.csv,late=a.csv", "-monitor_quantity"]
-        run = self.solve(*DECAY, *tables, "a=integral(inside(x)),b=integral(early(2*u)),c=late(3*t)")
+        run = self.solve(*DECAY, *tables,
+                         "a=integral(inside(x)),b=integral(early(2*u)),c=late(3*t)")
         np.testing.assert_allclose(list(run.get("quantities").values()), [0.75, 1, 1])
         self.assertEqual([text.split(",")[0] for text in run.get("warnings")],
                          ["-monitor_quantity b needs the table early at 2",
@@ -116,7 +120,8 @@ class Tools(SolverTest):
     def test_a_study_has_orders_and_limits(self):
         steady = ["-pde_source", 1, "-bc_dirichlet", 0]
         in_time = ["-pde_initial", "sin(pi*x)", "-bc_dirichlet", 0, "-ts_max_time", 0.1]
-        for problem, limit in (steady, 1 / 12), (in_time, 2 / math.pi * math.exp(-math.pi ** 2 / 10)):
+        decayed = 2 / math.pi * math.exp(-math.pi ** 2 / 10)
+        for problem, limit in (steady, 1 / 12), (in_time, decayed):
             done = self.script("convergence", "--refine", "2..4", "--format", "csv", "--table",
                                "t.tex", "--quiet", *LINE, "-dg_degree", 1, *problem,
                                "-monitor_quantity", "the_mass=integral(u),none=log(minimum(u)-1)")

@@ -180,7 +180,8 @@ class Study:
 
     def quantities(self) -> list[str]:
         """The names of -monitor_quantity."""
-        return list({name: None for case in self.cases for name in case.run.get("quantities") or {}})
+        return list({name: None for case in self.cases
+                     for name in case.run.get("quantities") or {}})
 
     def last_of_curve(self) -> Optional[Attempt]:
         """The run before the next one, if that goes on a curve that has orders."""
