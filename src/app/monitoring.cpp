@@ -4,6 +4,7 @@
 
 #include "monitors/contacts.hpp"
 #include "monitors/free_inflows.hpp"
+#include "monitors/modelled_sum.hpp"
 #include "monitors/narrow_coefficients.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/dependence.hpp"
@@ -46,6 +47,16 @@ void describe_run(const Discretization& dg, Report& report) {
 KnownSolution::FineScales fine_scales_of(std::shared_ptr<const EnrichedSolution> whole) {
   if (!whole) return {};
   return std::bind_front(&EnrichedSolution::fine_scales, std::move(whole));
+}
+
+/// Of the method that has a u′; empty if none has.
+KnownSolution::FineScales fine_scales_of(const Solution& solution,
+                                         std::shared_ptr<const EnrichedSolution> whole) {
+  KnownSolution::FineScales fine = fine_scales_of(std::move(whole));
+  for (const auto& method : solution.discretization->methods()) {
+    if (!fine) fine = method->fine_scales(solution.u);
+  }
+  return fine;
 }
 
 /// All but the errors.
@@ -143,6 +154,15 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
     report.errors = errors_of(u, rule, form.rules().adaptive, report).total;
   }
 
+  if (const auto fine = fine_scales_of(solution, whole_); fine && !whole_) {
+    const ModelledSum sum(u, fine);
+    WithModel& numbers = report.with_model.emplace(sum.summary());
+    numbers.probes = probes_.values(u, fine);
+    const bool exact = form.problem().exact.has_value();
+    if (exact || reference)
+      numbers.errors = sum.errors(*known_, selection_, rule, exact && form.rules().adaptive);
+  }
+
   const bool tabled = settings_.face_table || settings_.cell_table;
   if (whole_ && (tabled || settings_.fine_scales)) whole_->leave_out_own_faces(selection_);
   if (tabled) tables_.emplace(form.mesh(), degree, known_.has_value(), selection_);
@@ -195,11 +215,7 @@ void Monitoring::add_arrays(const Solution& solution, Results& results) const {
            return known.values(cell, points) - points.set().basis(degree).value * u.on(cell);
          }});
   }
-  KnownSolution::FineScales fine = fine_scales_of(whole_);
-  for (const auto& method : solution.discretization->methods()) {
-    if (!fine) fine = method->fine_scales(u);
-  }
-  if (fine) {
+  if (const KnownSolution::FineScales fine = fine_scales_of(solution, whole_)) {
     results.point_arrays.push_back({"u_model", [fine](int cell, const Mapping& points) -> Vector {
                                       return fine(cell, points).col(0);
                                     }});

@@ -85,9 +85,9 @@ WeakForm::WeakForm(const Space& space, const Problem& problem, Scheme scheme, Fi
 }
 
 std::unique_ptr<VolumeModel> WeakForm::volume_model_for(const Problem& problem) const {
-  return make_volume_model(scheme_.volume,
-                           {&mesh(), &problem, space_->degree(), rules_.face, rules_.data,
-                            scheme_.projector != Projector::none, scheme_.green_weight});
+  return make_volume_model(scheme_.volume, {&mesh(), &problem, space_->degree(), rules_.face,
+                                            rules_.data, scheme_.projector != Projector::none,
+                                            scheme_.green_weight, scheme_.green_bubbles});
 }
 
 void WeakForm::refit_data() {

@@ -87,6 +87,8 @@ constexpr OptionSpec option_rows[] = {
      "the volumetric model: none, tau (1-D), tau_gamma (1-D), green or exact"},
     {"Fine-scale models", "-vms_green_weight", "", word, "W", "chosen cell by cell",
      "use this share of green's term, from 0 to 1, in every cell"},
+    {"Fine-scale models", "-vms_green_boundary", "", word, "NAME", "average",
+     "green's fine scales on a cell's faces: average or zero"},
     {"Fine-scale models", "-vms_boundary", "", word, "NAME", "none",
      "none, or layer for the layers at Dirichlet walls that the mesh does not resolve"},
     {"Fine-scale models", "-vms_projector", "", word, "NAME", "none",

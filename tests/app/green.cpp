@@ -37,6 +37,47 @@ TEST_CASE("in 1-D the volumetric models are exact at the nodes", "[parallel]") {
   CHECK(report.fine_scales->interface_max < 1e-11);
 }
 
+TEST_CASE("in 1-D the sum with the model's fine scales is the solution", "[parallel]") {
+  const std::string model = GENERATE("tau_gamma -dg_degree 1", "green -dg_degree 1");
+  const double nu = GENERATE(0.1, 1e-4);
+  CAPTURE(model, nu);
+  const Report report = solve(split(fmt::format(
+      "-dm_plex_dim 1 -dm_plex_box_faces 2 -pde_velocity 1 -pde_diffusion {0} -pde_source 3 "
+      "-pde_exact 3*x-exp((x-1)/{0}) -monitor_probe {1} -vms_volume {2}",
+      nu, 1 - nu, model)));
+  const WithModel& sum = report.with_model.value();
+  CHECK(sum.errors.value().l2 < 1e-5 * report.errors->l2);
+  CHECK(sum.errors->h1 < 1e-4 * report.errors->h1);
+  CHECK(sum.probes.at(0) == Approx(3 * (1 - nu) - std::exp(-1)).epsilon(1e-6));
+  CHECK(sum.max == Approx(3 + 3 * nu * (std::log(3 * nu) - 1)).epsilon(1e-3));
+}
+
+TEST_CASE("without boundary values green is the classical tau", "[parallel]") {
+  const Words line = split(
+      "-dm_plex_dim 1 -dm_plex_box_faces 7 -dg_degree 1 -pde_velocity 1 -pde_diffusion 0.01 "
+      "-pde_source 3 -pde_exact 3*x-exp((x-1)/0.01)");
+  const Report tau = solve(line + split("-vms_volume tau"));
+  const Report zero = solve(line + split("-vms_volume green -vms_green_boundary zero"));
+  CHECK(zero.errors->l2 == Approx(tau.errors->l2).epsilon(1e-8));
+  CHECK(zero.with_model.value().errors->l2 ==
+        Approx(tau.with_model.value().errors->l2).epsilon(1e-6));
+  CHECK(zero.errors->l2 != Approx(green_error(line, "-vms_volume green")).epsilon(1e-2));
+}
+
+TEST_CASE("a polynomial has no fine scales, whatever their boundary values", "[parallel]") {
+  const std::string boundary = GENERATE("average", "zero");
+  for (const Shape shape : all_shapes) {
+    CAPTURE(boundary, reference_cell(shape).name);
+    const Report report =
+        solve(mesh_option(BoxSpec{shape, 2}) +
+              split(fmt::format("{} -vms_green_boundary {} -pde_velocity {} -pde_diffusion 0.05 "
+                                "-pde_exact x^2+y*z",
+                                green_everywhere, boundary, green_velocity(shape))));
+    CHECK(report.with_model.value().errors.value().l2 < 1e-8);
+    CHECK(report.with_model->max == Approx(report.solution->max).epsilon(1e-7));
+  }
+}
+
 TEST_CASE("in 1-D green is exact at the nodes with variable coefficients and any boundary") {
   const int degree = GENERATE(1, 3);
   const double nu = GENERATE(1.0, 1e-2, 1e-7);

@@ -56,6 +56,7 @@ Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& fu
     throw InputError(
         fmt::format("-vms_green_weight {}: give a share from 0 to 1", *scheme.green_weight));
   }
+  scheme.green_bubbles = options.choice("-vms_green_boundary", {"average", "zero"}) == "zero";
   scheme.wall_layers = options.choice("-vms_boundary", {"none", "layer"}) == "layer";
   if (const auto projector = options.choice("-vms_projector", {"none", "h1", "l2"})) {
     if (projector != "none") scheme.projector = projector == "h1" ? Projector::h1 : Projector::l2;
@@ -72,8 +73,9 @@ Scheme read_scheme(const Options& options, const std::vector<InterfaceModel>& fu
     warn(Concern::options,
          fmt::format("-dg_ldg_beta has no effect on -dg_method {}", scheme.model.name));
   }
-  if (scheme.green_weight && scheme.volume != "green") {
-    warn(Concern::options, "-vms_green_weight has no effect without -vms_volume green");
+  for (const char* name : {"-vms_green_weight", "-vms_green_boundary"}) {
+    if (options.has(name) && scheme.volume != "green")
+      warn(Concern::options, fmt::format("{} has no effect without -vms_volume green", name));
   }
   if (scheme.volume == "exact" && scheme.projector == Projector::none) {
     throw InputError(

@@ -35,7 +35,8 @@ struct Scheme {
   double quadrature_effort = 1;  ///< see RoughPlaces::effort
   std::string volume = "none";
   std::optional<double> green_weight;
-  bool wall_layers = false;  ///< -vms_boundary layer
+  bool green_bubbles = false;  ///< -vms_green_boundary zero
+  bool wall_layers = false;    ///< -vms_boundary layer
   Projector projector = Projector::none;
   bool strong = false;
   Revision revision = Revision::newest;

@@ -31,6 +31,25 @@ std::int64_t count_inviscid_cells(const Mesh& mesh, const Problem& problem) {
   return count;
 }
 
+/// A model with u′ = 0 on the faces, as the classical ones have it.
+class BubbleModel final : public VolumeModel {
+ public:
+  explicit BubbleModel(std::unique_ptr<VolumeModel> model) : model_(std::move(model)) {}
+
+  bool close(int cell, CellClosure& closure) override {
+    if (!model_->close(cell, closure)) return false;
+    closure.boundary.setZero();
+    return true;
+  }
+  Vector fine_scales(int cell, const Eigen::Ref<const Vector>& coarse,
+                     const Vector& boundary_values, const PointSet& points) override {
+    return model_->fine_scales(cell, coarse, Vector::Zero(boundary_values.size()), points);
+  }
+
+ private:
+  std::unique_ptr<VolumeModel> model_;
+};
+
 }  // namespace
 
 std::unique_ptr<VolumeModel> make_volume_model(const std::string& name,
@@ -44,6 +63,7 @@ std::unique_ptr<VolumeModel> make_volume_model(const std::string& name,
   } else if (name == "green") {
     model = mesh.dimension == 1 ? make_line_green_model(linear, *setting.problem)
                                 : make_green_model(linear);
+    if (setting.green_bubbles) model = std::make_unique<BubbleModel>(std::move(model));
   } else {
     throw InputError(fmt::format(
         "-vms_volume: '{}' is not a residual-based model. Choose tau, tau_gamma or green.", name));

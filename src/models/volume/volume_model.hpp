@@ -31,6 +31,7 @@ struct VolumeSetting {
   int data_rule_degree = 0;              ///< for the source
   bool projected = false;                ///< whether a projector gives the boundary values of u′
   std::optional<double> green_weight{};  ///< -vms_green_weight
+  bool green_bubbles = false;            ///< -vms_green_boundary zero
 };
 
 /// A residual-based model of the fine scales inside cells. Its calls do not communicate.

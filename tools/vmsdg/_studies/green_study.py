@@ -12,6 +12,7 @@ from vmsdg._commands.script import require_modules
 from vmsdg._commands.table import Column, Row, as_csv, as_markdown
 from vmsdg._files import check_writable, replacing
 from vmsdg._solver import ROOT, Solver
+from vmsdg._studies import green_boundary
 
 PECLET_NUMBERS = (1, 3, 10, 50, 1e3, 1e6)
 DEGREES = (1, 2, 3, 4)
@@ -105,6 +106,8 @@ def main() -> int:
     parser.add_argument("--quick", action="store_true", help="12 runs, not 360")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the errors")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write every error")
+    parser.add_argument("--boundary", action="store_true",
+                        help="only compare the two choices of -vms_green_boundary")
     Solver.add_arguments(parser)
     arguments = parser.parse_args()
     if arguments.plot:
@@ -114,6 +117,10 @@ def main() -> int:
     if arguments.csv:
         check_writable(arguments.csv)
     solver = Solver(arguments.solver, arguments.ranks, arguments.launcher)
+    if arguments.boundary:
+        print("The L² error off the layer, over that of ū without a model:\n")
+        print(green_boundary.table(solver), end="")
+        return 0
     cases: Sequence[Case] = (CASES[0], CASES[3]) if arguments.quick else CASES
     degrees: Sequence[int] = (2,) if arguments.quick else DEGREES
     peclets: Sequence[float] = (50, 1e6) if arguments.quick else PECLET_NUMBERS
