@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "flux/conservative_flux.hpp"
 #include "monitors/contacts.hpp"
 #include "monitors/free_inflows.hpp"
 #include "monitors/modelled_sum.hpp"
@@ -96,6 +97,39 @@ PointArray diffusive_flux(const WeakForm& form, const DiscreteFunction& u) {
       }};
 }
 
+/// σ̄ of a solution, to which it points, computed when it is first needed.
+class LazyFlux {
+ public:
+  explicit LazyFlux(const Solution& solution) : solution_(&solution) {}
+
+  /// Collective.
+  const std::optional<ConservativeFlux>& get() {
+    if (!std::exchange(known_, true)) flux_ = ConservativeFlux::of(*solution_);
+    return flux_;
+  }
+  /// It points to this object. Collective.
+  std::optional<PointArray> array() {
+    const std::optional<ConservativeFlux>& found = get();
+    if (!found) return std::nullopt;
+    return PointArray{"total_flux",
+                      [&flux = *found, &axes = solution_->u.space().mesh().frame.axes](
+                          int cell, const Mapping& points) {
+                        const Matrix along = flux.at(cell, points);
+                        Vector world = Vector::Zero(3 * along.rows());
+                        for (int a = 0; a < along.cols(); ++a) {
+                          for (int k = 0; k < world.size(); ++k)
+                            world[k] += along(k / 3, a) * axes[a][k % 3];
+                        }
+                        return world;
+                      }};
+  }
+
+ private:
+  const Solution* solution_;
+  bool known_ = false;
+  std::optional<ConservativeFlux> flux_;
+};
+
 }  // namespace
 
 Monitoring::Monitoring(MonitorSettings settings, Quantities& quantities, const Discretization& dg,
@@ -149,9 +183,16 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
     results.cell_arrays.push_back({"estimate_h1", std::move(estimate.h1)});
     if (!form.problem().exact) rule = exact_rule;
   }
+  const auto total_flux = std::make_shared<LazyFlux>(conserving);
+  results.total_flux = std::bind_front(&LazyFlux::array, total_flux);
+  report.flux_error.reset();
   if (form.problem().exact) {
     known_.emplace(*form.problem().exact);
     report.errors = errors_of(u, rule, form.rules().adaptive, report).total;
+    if (const auto& flux = total_flux->get()) {
+      report.flux_error =
+          flux->error(*solution.discretization, selection_, report.time ? report.time->final : 0);
+    }
   }
 
   if (const auto fine = fine_scales_of(solution, whole_); fine && !whole_) {
@@ -185,6 +226,7 @@ Results Monitoring::arrays(const Solution& solution) {
   whole_ = solution.enriched();
   if (problem.exact) known_.emplace(*problem.exact);
   Results results{&solution.u, {}, {}};
+  results.total_flux = std::bind_front(&LazyFlux::array, std::make_shared<LazyFlux>(solution));
   add_arrays(solution, results);
   return results;
 }

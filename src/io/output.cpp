@@ -105,7 +105,8 @@ std::vector<std::filesystem::path> OutputFiles::write(const Results& results, bo
       write_msh(path, mesh);
     } else if (extension == ".csv") {
       write_csv(path, take_samples(results, subdivisions, varying_coordinates(mesh),
-                                   settings_.flux_in_tables));
+                                   settings_.flux_in_tables ? SampledFluxes::diffusive
+                                                            : SampledFluxes::none));
     } else {
       const bool in_xy_plane = varying_coordinates(mesh) < 3 && mesh.frame.origin[2] == 0;
       grid = write_h5(path, take_samples(results, subdivisions, in_xy_plane ? 2 : 3), results,

@@ -58,6 +58,7 @@ std::string report_json(const Report& report) {
   for (const auto& [name, value] : report.quantities) json["quantities"][name] = value;
   if (const auto& norms = report.errors)
     json["errors"] = {{"l2", norms->l2}, {"h1", norms->h1}, {"max", norms->max}};
+  if (report.flux_error) json["errors"]["flux"] = *report.flux_error;
   if (const auto& norms = report.estimate)
     json["estimate"] = {{"l2", norms->l2}, {"h1", norms->h1}};
   if (const auto& whole = report.with_model) {

@@ -56,6 +56,7 @@ struct Report {
   std::vector<double> probes;
   std::vector<NamedValue> quantities;
   std::optional<Norms> errors;
+  std::optional<double> flux_error;  ///< ‖σ − σ̄‖, if there is a σ̄
   std::optional<Norms> estimate;
   std::optional<WithModel> with_model;
   std::optional<FineScaleSummary> fine_scales;

@@ -14,15 +14,19 @@
 namespace vmsdg {
 namespace {
 
-void add_solution(const SavedRun& run, FieldData& field) {
-  auto next = run.coefficients.begin();
+/// The field's components at the nodes of this degree, one cell after another.
+void add_nodal_values(const SavedRun& run, int degree, const std::vector<double>& values,
+                      FieldData& field) {
+  auto next = values.begin();
   for (const Cell& cell : run.mesh.cells) {
-    FieldData::Block& block = field.block_for(cell.shape, cell.order, run.degree);
+    FieldData::Block& block = field.block_for(cell.shape, cell.order, degree);
     for (const Point& node : run.mesh.nodes_of(cell)) {
       const Point x = run.mesh.frame.to_world(node);
       block.nodes.insert(block.nodes.end(), x.begin(), x.end());
     }
-    const auto first = std::exchange(next, next + basis_size(cell.shape, run.degree));
+    const int count = field.components * basis_size(cell.shape, degree);
+    require_valid(values.end() - next >= count, "/solution");
+    const auto first = std::exchange(next, next + count);
     block.values.insert(block.values.end(), first, next);
   }
 }
@@ -123,10 +127,25 @@ FieldData array_of_run(const std::filesystem::path& path, const std::string& nam
   }
   if (run.time) field.origin += fmt::format(" at t = {:.9g}", run.time->time);
   if (name == "u") {
-    add_solution(run, field);
+    add_nodal_values(run, run.degree, run.coefficients, field);
     return field;
   }
   Hdf5Reader file(path);
+  const bool has_total_flux = file.has("/solution/total_flux");
+  if (has_total_flux) names.emplace_back("'total_flux'");
+  if (name == "total_flux") {
+    if (!has_total_flux) {
+      throw InputError(fmt::format(
+          "-pde_field: {} has no array 'total_flux'. A run has none on pyramids, at a very high "
+          "degree, under the wall model, or if its cells do not balance; see docs/flux.md",
+          path.string()));
+    }
+    const auto values = file.read<double>("/solution/total_flux", 3);
+    require_valid(all_finite(values), "/solution/total_flux");
+    field.components = 3;
+    add_nodal_values(run, run.degree + 1, values, field);
+    return field;
+  }
   for (const std::string drawn : {"flux", "u_fine", "u_model"}) {
     if (!file.has("/view/" + drawn)) continue;
     names.push_back(in_quotes(drawn));
@@ -162,7 +181,7 @@ void save_fields(Hdf5Writer& file, const std::filesystem::path& path, const Fiel
 }
 
 Fields read_saved_fields(Hdf5Reader& file) {
-  constexpr int highest_degree = 20;
+  constexpr int highest_degree = 21;  // of a total flux
   Fields fields;
   const std::vector<std::string> names = file.read_texts("/fields/names", 2);
   for (std::size_t i = 0; i < names.size(); i += 2) {

@@ -115,7 +115,7 @@ void save_faces(Hdf5Writer& file, const Mesh& mesh) {
 }
 
 /// The nodes that give the coefficients and /mesh/nodes their meaning, for other programs.
-void save_reference_nodes(Hdf5Writer& file, const Mesh& mesh, int degree) {
+void save_reference_nodes(Hdf5Writer& file, const Mesh& mesh, int degree, int flux_degree) {
   std::array<int, shape_count> orders{};
   for (int c = 0; c < mesh.owned; ++c) {
     int& order = orders[static_cast<int>(mesh.cells[c].shape)];
@@ -124,12 +124,25 @@ void save_reference_nodes(Hdf5Writer& file, const Mesh& mesh, int degree) {
   for (int s = 0; s < shape_count; ++s) {
     const auto shape = static_cast<Shape>(s);
     const int order = max_over(mesh.comm, orders[s]);
-    for (int n = 1; order > 0 && n <= std::max(order, degree); ++n) {
-      if (n > order && n != degree) continue;
+    for (int n = 1; order > 0 && n <= std::max(order, flux_degree); ++n) {
+      if (n > order && n < degree) continue;
       file.add_once(fmt::format("/reference/{}/{}", reference_cell(shape).name, n),
                     flatten_points(lagrange_nodes(shape, n), mesh.dimension), mesh.dimension);
     }
   }
+}
+
+/// At the nodes of degree p + 1, which hold it exactly on affine cells.
+void save_total_flux(Hdf5Writer& file, const Space& space, const PointArray& flux) {
+  const Mesh& mesh = space.mesh();
+  std::vector<double> values;
+  Mapping mapping;
+  for (int c = 0; c < mesh.owned; ++c) {
+    mapping.map(mesh, mesh.cells[c], node_points(mesh.cells[c].shape, space.degree() + 1));
+    const Vector part = flux.sample(c, mapping);
+    values.insert(values.end(), part.begin(), part.end());
+  }
+  file.add("/solution/total_flux", std::move(values), 3);
 }
 
 void save_mesh(Hdf5Writer& file, const Mesh& mesh) {
@@ -175,7 +188,9 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   content.add_once("/functions", results.functions);
 
   save_mesh(content, mesh);
-  save_reference_nodes(content, mesh, space.degree());
+  const auto total_flux = results.total_flux ? results.total_flux() : std::nullopt;
+  save_reference_nodes(content, mesh, space.degree(), space.degree() + (total_flux ? 1 : 0));
+  if (total_flux) save_total_flux(content, space, *total_flux);
   const double* coefficients = mesh.owned > 0 ? results.solution->on(0).data() : nullptr;
   content.add_view("/solution/coefficients", coefficients, space.owned_size());
   content.set("/solution", "degree", std::int64_t{space.degree()});

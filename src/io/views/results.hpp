@@ -52,6 +52,9 @@ struct Results {
   PointArray flux{};
   Revision revision = Revision::newest;
   NamedTables tables{};
+  /// Gives σ̄ in the form of `flux`, if there is one. It is computed when first asked for, which is
+  /// collective. May be empty.
+  std::function<std::optional<PointArray>()> total_flux{};
 };
 
 }  // namespace vmsdg

@@ -80,7 +80,8 @@ std::vector<NamedValues<std::int64_t>> label_cells(const Mesh& mesh) {
   return labels;
 }
 
-void sample_cells(const Results& results, Samples& samples) {
+void sample_cells(const Results& results, const std::optional<PointArray>& total_flux,
+                  Samples& samples) {
   const Mesh& mesh = *samples.mesh;
   const int degree = results.solution->space().degree();
   std::map<std::tuple<Shape, bool, std::vector<Grading>>, SampleSites> sites;
@@ -119,6 +120,8 @@ void sample_cells(const Results& results, Samples& samples) {
     if (!samples.flux.empty())
       std::ranges::copy(sample_safely(results.flux, mesh, c, mapping, inside, 3),
                         &samples.flux[3 * first]);
+    if (total_flux && samples.total_flux)
+      std::ranges::copy(total_flux->sample(c, mapping), &(*samples.total_flux)[3 * first]);
   }
 }
 
@@ -141,7 +144,11 @@ int varying_coordinates(const Mesh& mesh) {
   return count;
 }
 
-Samples take_samples(const Results& results, int subdivisions, int coordinates, bool with_flux) {
+Samples take_samples(const Results& results, int subdivisions, int coordinates,
+                     SampledFluxes fluxes) {
+  const bool with_flux = fluxes != SampledFluxes::none;
+  const std::optional<PointArray> total_flux =
+      fluxes == SampledFluxes::all && results.total_flux ? results.total_flux() : std::nullopt;
   const Mesh& mesh = results.solution->space().mesh();
   Samples samples;
   samples.mesh = &mesh;
@@ -162,9 +169,10 @@ Samples take_samples(const Results& results, int subdivisions, int coordinates, 
       samples.point_arrays.push_back({array.name, std::vector<double>(samples.points())});
     }
     if (with_flux) samples.flux.resize(3 * samples.points());
+    if (total_flux) samples.total_flux.emplace(3 * samples.points());
     samples.cell_labels = label_cells(mesh);
     samples.cell_arrays = results.cell_arrays;
-    sample_cells(results, samples);
+    sample_cells(results, total_flux, samples);
   });
   return samples;
 }

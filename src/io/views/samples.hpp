@@ -22,6 +22,7 @@ struct Samples {
   std::vector<double> positions;                  ///< `coordinates` world coordinates a point
   std::vector<NamedValues<double>> point_arrays;  ///< `u` first
   std::vector<double> flux;                       ///< three entries a point, or none
+  std::optional<std::vector<double>> total_flux;  ///< likewise
   int flux_columns = 0;                           ///< those of them that a table shows
   /// By cell: `cell`, `group`, and `in_group_N` for groups that share cells with another.
   std::vector<NamedValues<std::int64_t>> cell_labels;
@@ -36,9 +37,11 @@ Vector sample_or_nan(const PointArray& array, int cell, const Mapping& mapping, 
 /// How many of x, y and z it takes to tell the mesh's points apart.
 int varying_coordinates(const Mesh& mesh);
 
+enum class SampledFluxes : std::uint8_t { none, diffusive, all };
+
 /// Collective.
 Samples take_samples(const Results& results, int subdivisions, int coordinates,
-                     bool with_flux = true);
+                     SampledFluxes fluxes = SampledFluxes::all);
 
 /// The pieces of each shape that the mesh has on any rank; empty for the others. Those of a graded
 /// cell are always linear. Collective.

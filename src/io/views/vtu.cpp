@@ -123,6 +123,7 @@ void write_vtu(const std::filesystem::path& path, const Samples& samples) {
   prepend_all(cell_arrays);
   prepend_all(labels);
   prepend("</PointData>\n<CellData>\n");
+  if (samples.total_flux) prepend(data.add("total_flux", *samples.total_flux, 3));
   prepend(data.add("flux", samples.flux, 3));
   prepend_all(samples.point_arrays);
   prepend("</Cells>\n<PointData Scalars=\"u\">\n");

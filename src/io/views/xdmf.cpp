@@ -141,6 +141,7 @@ XdmfGrid add_view(Hdf5Writer& file, const Samples& samples) {
   };
   for (const auto& [name, values] : samples.point_arrays) add_on_points(name, values, 0);
   add_on_points("flux", samples.flux, 3);
+  if (samples.total_flux) add_on_points("total_flux", *samples.total_flux, 3);
   for (const auto& [name, values] : samples.cell_labels) {
     if (fits_int32(mesh.comm, values.empty() ? 0 : std::ranges::max(values)))
       add_on_cells(name, pieces.spread<std::int32_t>(values));

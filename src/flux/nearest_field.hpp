@@ -1,0 +1,42 @@
+#pragma once
+
+#include <Eigen/Cholesky>
+
+#include "discretization/discretization.hpp"
+#include "flux/raviart_thomas.hpp"
+
+namespace vmsdg {
+
+/// a u + F(u) − ν∇u, a row a point, along the mesh's axes. Leaves the sampled ν in `nu`.
+Matrix law_flux(const Law& law, const Mapping& mapping, const Vector& u, const Matrix& gradient,
+                PointTable& nu);
+
+/// Finds in each cell the RaviartThomas field with given moments that is nearest to the law's flux
+/// of ū, in the norm of ν⁻¹, or in L² where ν is singular. The solution must outlive it.
+class NearestField {
+ public:
+  explicit NearestField(const Solution& solution) : solution_(&solution) {}
+
+  /// On a revolved mesh, the moments against gradients have the radius in their measure.
+  Vector in(int cell, const Vector& moments);
+
+ private:
+  void find_metrics();
+  Matrix weighted(const Matrix& vectors) const;
+  Matrix gram(const std::array<Matrix, 3>& fields) const;
+  Vector revolved(const RaviartThomas& space, const Vector& moments, const Matrix& wanted) const;
+  void factorise(const RaviartThomas& space);
+
+  const Solution* solution_;
+  Mapping mapping_;
+  PointTable nu_;
+  bool uniform_ = false;
+  std::vector<Eigen::Matrix3d> metrics_;  ///< of the norm, for reference fields; one if uniform
+
+  // Like cells in a row share their factors.
+  const RaviartThomas* factorised_space_ = nullptr;
+  Eigen::Matrix3d factorised_metric_ = Eigen::Matrix3d::Zero();
+  Eigen::LDLT<Matrix> factors_;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "discretization/discretization.hpp"
+
+namespace vmsdg {
+
+/// The scheme's outward flux of a ū + F − ν∇ū at the points of the operator's face rule, per unit
+/// of reference measure. The two sides of a face have opposite values, unless it has a source.
+class NormalFluxes {
+ public:
+  explicit NormalFluxes(const Solution& solution);  ///< collective
+
+  /// For an owned cell.
+  Eigen::Map<const Vector> on(int cell, int face) const;
+  /// The size of the terms that cancel in this rank's largest flux, which sets the round-off.
+  double terms() const { return terms_; }
+
+ private:
+  void evaluate(const Solution& solution, std::vector<double>& lifted);
+  void share(std::vector<double>& values) const;
+  /// Sets each flux through an interior face to `combine(flux, the neighbour's value, link)`.
+  template <class Combine>
+  void meet(std::vector<double> values, const Combine& combine);
+  std::size_t start(int cell, int face) const {
+    return (static_cast<std::size_t>(cell) * faces_ + face) * points_;
+  }
+
+  const Mesh* mesh_;
+  int rule_;
+  int faces_ = 0, points_ = 0;  ///< the most of any cell, and of any face
+  std::vector<double> values_;
+  double terms_ = 0;
+};
+
+}  // namespace vmsdg
