@@ -100,11 +100,11 @@ PointArray diffusive_flux(const WeakForm& form, const DiscreteFunction& u) {
 /// σ̄ of a solution, to which it points, computed when it is first needed.
 class LazyFlux {
  public:
-  explicit LazyFlux(const Solution& solution) : solution_(&solution) {}
+  LazyFlux(const Solution& solution, double time) : solution_(&solution), time_(time) {}
 
   /// Collective.
   const std::optional<ConservativeFlux>& get() {
-    if (!std::exchange(known_, true)) flux_ = ConservativeFlux::of(*solution_);
+    if (!std::exchange(known_, true)) flux_ = ConservativeFlux::of(*solution_, time_);
     return flux_;
   }
   /// It points to this object. Collective.
@@ -126,6 +126,7 @@ class LazyFlux {
 
  private:
   const Solution* solution_;
+  double time_;
   bool known_ = false;
   std::optional<ConservativeFlux> flux_;
 };
@@ -183,16 +184,15 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
     results.cell_arrays.push_back({"estimate_h1", std::move(estimate.h1)});
     if (!form.problem().exact) rule = exact_rule;
   }
-  const auto total_flux = std::make_shared<LazyFlux>(conserving);
+  const auto total_flux =
+      std::make_shared<LazyFlux>(conserving, report.time ? report.time->final : 0);
   results.total_flux = std::bind_front(&LazyFlux::array, total_flux);
   report.flux_error.reset();
   if (form.problem().exact) {
     known_.emplace(*form.problem().exact);
     report.errors = errors_of(u, rule, form.rules().adaptive, report).total;
-    if (const auto& flux = total_flux->get()) {
-      report.flux_error =
-          flux->error(*solution.discretization, selection_, report.time ? report.time->final : 0);
-    }
+    if (const auto& flux = total_flux->get())
+      report.flux_error = flux->error(*solution.discretization, selection_);
   }
 
   if (const auto fine = fine_scales_of(solution, whole_); fine && !whole_) {
@@ -221,12 +221,13 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   return results;
 }
 
-Results Monitoring::arrays(const Solution& solution) {
+Results Monitoring::arrays(const Solution& solution, double time) {
   const Problem& problem = solution.discretization->problem();
   whole_ = solution.enriched();
   if (problem.exact) known_.emplace(*problem.exact);
   Results results{&solution.u, {}, {}};
-  results.total_flux = std::bind_front(&LazyFlux::array, std::make_shared<LazyFlux>(solution));
+  results.total_flux =
+      std::bind_front(&LazyFlux::array, std::make_shared<LazyFlux>(solution, time));
   add_arrays(solution, results);
   return results;
 }

@@ -22,7 +22,7 @@ class Monitoring {
   Results measure(const Solution& solution, const std::optional<Solution>& reference,
                   Report& report, const Solution* unlimited = nullptr);
   /// Only the arrays, and only what a history holds.
-  Results arrays(const Solution& solution);
+  Results arrays(const Solution& solution, double time);
   /// `tolerance` is that of a Snapshot.
   void measure_step(const Solution& solution, double time, double tolerance, Report& report);
   void write_tables(const Results& results, Report& report) const;

@@ -62,7 +62,7 @@ std::optional<Results> Recorder::record(const StepView& step, Monitoring& monito
     if (at_start) history_->begin(numbers);
     for (const double time : rows) history_->add(time, step.taken, numbers);
   }
-  return writes ? std::optional(monitoring.arrays(*solution)) : std::nullopt;
+  return writes ? std::optional(monitoring.arrays(*solution, time_.time)) : std::nullopt;
 }
 
 }  // namespace vmsdg

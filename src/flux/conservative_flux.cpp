@@ -87,29 +87,46 @@ CellMoments cell_moments(const WeakForm& form, int cell, const NormalFluxes& flu
 
 }  // namespace
 
-std::optional<ConservativeFlux> ConservativeFlux::of(const Solution& solution) {
+std::optional<ConservativeFlux> ConservativeFlux::of(const Solution& solution, double time) {
   const LogEvent event("DGTotalFlux");
   if (!has_conservative_flux(solution)) return std::nullopt;
+  ConservativeFlux flux(*solution.discretization, time);
+  try {
+    if (flux.reconstruct(solution)) return flux;
+  } catch (const InputError&) {
+    // A formula has no value at a point that the scheme never asked for. The solution stands.
+    return std::nullopt;
+  }
+  return std::nullopt;
+}
+
+ConservativeFlux::ConservativeFlux(const Discretization& dg, double time)
+    : degree_(dg.space().degree()) {
+  const bool uses_state = std::ranges::any_of(dg.given().materials, [](const Law& law) {
+    return law.diffuses_nonlinearly() || !law.flux.empty();
+  });
+  laws_ = uses_state ? at_time(dg.given(), time).materials : dg.problem().materials;
+}
+
+bool ConservativeFlux::reconstruct(const Solution& solution) {
   const WeakForm& form = solution.discretization->form();
   const Mesh& mesh = form.mesh();
-  const NormalFluxes fluxes(solution);
+  const NormalFluxes fluxes(solution, laws_);
   const NetSources sources(solution);
-  ConservativeFlux flux(form.space().degree());
   double unmet = 0;
   double allowed = share_of_terms * (fluxes.terms() + sources.terms);
   bool finite = true;
   collectively(mesh.comm, [&] {
-    NearestField nearest(solution);
+    NearestField nearest(solution, laws_);
     for (int cell = 0; cell < mesh.owned; ++cell) {
       const CellMoments given = cell_moments(form, cell, fluxes, sources);
-      finite = flux.fields_.emplace_back(nearest.in(cell, given.moments)).allFinite() && finite;
+      finite = fields_.emplace_back(nearest.in(cell, given.moments)).allFinite() && finite;
       unmet = std::max(unmet, given.unmet);
       allowed = std::max(allowed, share_of_turnover * given.turnover);
     }
   });
   allowed = max_over(mesh.comm, allowed);
-  if (any_rank(mesh.comm, !finite || unmet > allowed)) return std::nullopt;
-  return flux;
+  return !any_rank(mesh.comm, !finite || unmet > allowed);
 }
 
 Matrix ConservativeFlux::at(int cell, const Mapping& points) const {
@@ -132,28 +149,29 @@ Matrix ConservativeFlux::at(int cell, const Mapping& points) const {
   return values;
 }
 
-double ConservativeFlux::error(const Discretization& dg, const CellSelection& selection,
-                               double time) const {
+std::optional<double> ConservativeFlux::error(const Discretization& dg,
+                                              const CellSelection& selection) const {
   const Mesh& mesh = dg.mesh();
-  // The weak form's problem has ν at ū.
-  const bool nonlinear = std::ranges::any_of(dg.given().materials, &Law::diffuses_nonlinearly);
-  const Problem problem = nonlinear ? at_time(dg.given(), time) : dg.problem();
   const KnownSolution exact(dg.problem().exact.value());
   double square = 0;
-  collectively(mesh.comm, [&] {
+  const auto add_cells = [&] {
     Mapping mapping;
     PointTable nu;
     for (int cell = 0; cell < mesh.owned; ++cell) {
       if (!selection[cell]) continue;
       const Cell& c = mesh.cells[cell];
       mapping.map(mesh, c, cell_points(c.shape, dg.form().rules().monitor));
-      const Matrix fine =
-          law_flux(problem.materials[c.region], mapping, exact.values(cell, mapping),
-                   exact.gradients(cell, mapping), nu) -
-          at(cell, mapping);
+      const Matrix fine = law_flux(laws_[c.region], mapping, exact.values(cell, mapping),
+                                   exact.gradients(cell, mapping), nu) -
+                          at(cell, mapping);
       square += mapping.weights().dot(fine.rowwise().squaredNorm());
     }
-  });
+  };
+  try {
+    collectively(mesh.comm, add_cells);
+  } catch (const InputError&) {
+    return std::nullopt;
+  }
   return std::sqrt(sum_over(mesh.comm, square));
 }
 

@@ -48,9 +48,8 @@ Vector NearestField::in(int cell, const Vector& moments) {
 
   mapping_.map(dg.mesh(), c, *space.points);
   const Tabulation& table = space.points->basis(degree);
-  Matrix wanted =
-      law_flux(dg.problem().materials[c.region], mapping_, table.value * solution_->u.on(cell),
-               mapping_.gradient(table, solution_->u.on(cell)), nu_);
+  Matrix wanted = law_flux(laws_[c.region], mapping_, table.value * solution_->u.on(cell),
+                           mapping_.gradient(table, solution_->u.on(cell)), nu_);
   for (int q = 0; q < mapping_.size(); ++q) {  // back by Piola's map
     Point flux{};
     for (int i = 0; i < d; ++i) flux[i] = std::abs(mapping_.determinant(q)) * wanted(q, i);

@@ -12,10 +12,11 @@ Matrix law_flux(const Law& law, const Mapping& mapping, const Vector& u, const M
                 PointTable& nu);
 
 /// Finds in each cell the RaviartThomas field with given moments that is nearest to the law's flux
-/// of ū, in the norm of ν⁻¹, or in L² where ν is singular. The solution must outlive it.
+/// of ū, in the norm of ν⁻¹, or in L² where ν is singular. It points to its arguments.
 class NearestField {
  public:
-  explicit NearestField(const Solution& solution) : solution_(&solution) {}
+  NearestField(const Solution& solution, std::span<const Material> laws)
+      : solution_(&solution), laws_(laws) {}
 
   /// On a revolved mesh, the moments against gradients have the radius in their measure.
   Vector in(int cell, const Vector& moments);
@@ -28,6 +29,7 @@ class NearestField {
   void factorise(const RaviartThomas& space);
 
   const Solution* solution_;
+  std::span<const Material> laws_;  ///< by region
   Mapping mapping_;
   PointTable nu_;
   bool uniform_ = false;

@@ -61,7 +61,7 @@ void NormalFluxes::meet(std::vector<double> values, const Combine& combine) {
   }
 }
 
-NormalFluxes::NormalFluxes(const Solution& solution)
+NormalFluxes::NormalFluxes(const Solution& solution, std::span<const Material> laws)
     : mesh_(&solution.discretization->mesh()), rule_(solution.discretization->form().rules().face) {
   const WeakForm& form = solution.discretization->form();
   for (const Cell& cell : mesh_->cells) {
@@ -73,7 +73,7 @@ NormalFluxes::NormalFluxes(const Solution& solution)
   points_ = max_over(mesh_->comm, points_);
   values_.resize(start(static_cast<int>(mesh_->cells.size()), 0) + 1);
   std::vector<double> lifted(form.scheme().traits.lifted ? values_.size() : 0);
-  collectively(mesh_->comm, [&] { evaluate(solution, lifted); });
+  collectively(mesh_->comm, [&] { evaluate(solution, laws, lifted); });
   if (!lifted.empty())
     meet(std::move(lifted), [](double own, double other, const FaceLink&) { return own - other; });
   // If the sides differ by more than round-off, their cells will not balance.
@@ -88,7 +88,8 @@ Eigen::Map<const Vector> NormalFluxes::on(int cell, int face) const {
           face_rule(shape_of(mesh_->cells[cell].shape, face), rule_).size()};
 }
 
-void NormalFluxes::evaluate(const Solution& solution, std::vector<double>& lifted) {
+void NormalFluxes::evaluate(const Solution& solution, std::span<const Material> laws,
+                            std::vector<double>& lifted) {
   const WeakForm& form = solution.discretization->form();
   const int degree = form.space().degree();
   CellFaces faces(form);
@@ -102,8 +103,7 @@ void NormalFluxes::evaluate(const Solution& solution, std::vector<double>& lifte
       for (int q = 0; !form.conservative() && q < flux.size(); ++q)
         flux[q] += face.terms.advective(q, 2) * face.own(q, 0);
       if (!solution.further.fluxes.empty()) {
-        flux +=
-            further_flux(form.problem().materials[c.region], face, solution.further.flux(cell, f));
+        flux += further_flux(laws[c.region], face, solution.further.flux(cell, f));
       }
       if (face.lifted.size() > 0) flux += face.lifted.col(0);
       if (face.lifted.size() > 0 && !c.faces[f].on_boundary())

@@ -8,7 +8,8 @@ namespace vmsdg {
 /// of reference measure. The two sides of a face have opposite values, unless it has a source.
 class NormalFluxes {
  public:
-  explicit NormalFluxes(const Solution& solution);  ///< collective
+  /// The `laws` of the regions have u open. Collective.
+  NormalFluxes(const Solution& solution, std::span<const Material> laws);
 
   /// For an owned cell.
   Eigen::Map<const Vector> on(int cell, int face) const;
@@ -16,7 +17,8 @@ class NormalFluxes {
   double terms() const { return terms_; }
 
  private:
-  void evaluate(const Solution& solution, std::vector<double>& lifted);
+  void evaluate(const Solution& solution, std::span<const Material> laws,
+                std::vector<double>& lifted);
   void share(std::vector<double>& values) const;
   /// Sets each flux through an interior face to `combine(flux, the neighbour's value, link)`.
   template <class Combine>

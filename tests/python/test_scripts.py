@@ -157,7 +157,7 @@ class Plot(SolverTest):
                 sizes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / d
                 self.assertGreater(sizes.min(), 0, name)
                 self.assertAlmostEqual(sizes.sum(), size, delta=2e-3, msg=name)
-                self.assertEqual(set(result.point_arrays) - {"flux"}, {"u", "u_fine"})
+                self.assertEqual(set(result.point_arrays) - {"flux", "total_flux"}, {"u", "u_fine"})
                 self.assertEqual(len(result.piece_arrays["group"]), len(sizes))
 
     def test_pictures(self) -> None:

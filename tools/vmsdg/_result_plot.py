@@ -40,10 +40,10 @@ def choose(names: Sequence[str], usual: list[str], others: list[str]) -> list[st
 
 
 def names_to_draw(result: Result, names: Sequence[str]) -> list[str]:
-    """With none given, the point arrays but for the flux."""
+    """With none given, the point arrays but for the fluxes."""
     drawable = list(scalars(result.point_arrays))
-    return choose(names, [name for name in drawable if not name.startswith("flux")],
-                  drawable + list(result.piece_arrays))
+    usual = [name for name in drawable if not name.startswith(("flux", "total_flux"))]
+    return choose(names, usual, drawable + list(result.piece_arrays))
 
 
 def _flat_coordinates(result: Result) -> tuple[Reals, Reals, list[str]]:
