@@ -47,15 +47,22 @@ Vector NearestField::in(int cell, const Vector& moments) {
   if (space.curls.cols() == 0 && dg.mesh().radial_power == 0) return space.with_moments * moments;
 
   mapping_.map(dg.mesh(), c, *space.points);
+  const Law& law = laws_[c.region];
+  const auto is_constant = [](const Field& field) { return field.constant().has_value(); };
+  uniform_ = c.affine && std::ranges::all_of(law.diffusion, is_constant);
+  if (uniform_ && law.flux.empty() && std::ranges::all_of(law.velocity, is_constant)) {
+    nu_.sample(law.diffusion, mapping_);
+    velocity_.sample(law.velocity, mapping_);
+    if (find_metrics() || !law.diffuses()) return in_uniform_cell(cell, space, moments);
+  }
   const Tabulation& table = space.points->basis(degree);
-  Matrix wanted = law_flux(laws_[c.region], mapping_, table.value * solution_->u.on(cell),
+  Matrix wanted = law_flux(law, mapping_, table.value * solution_->u.on(cell),
                            mapping_.gradient(table, solution_->u.on(cell)), nu_);
   for (int q = 0; q < mapping_.size(); ++q) {  // back by Piola's map
     Point flux{};
     for (int i = 0; i < d; ++i) flux[i] = std::abs(mapping_.determinant(q)) * wanted(q, i);
     for (int a = 0; a < d; ++a) wanted(q, a) = dot(mapping_.inverse_jacobian(q)[a], flux);
   }
-  uniform_ = c.affine && nu_.uniform();
   find_metrics();
   if (dg.mesh().radial_power > 0) return revolved(space, moments, wanted);
 
@@ -71,8 +78,34 @@ Vector NearestField::in(int cell, const Vector& moments) {
   return field;
 }
 
+/// Needs no points. ν∇ū drops out, as the curls are orthogonal to all gradients.
+Vector NearestField::in_uniform_cell(int cell, const RaviartThomas& space, const Vector& moments) {
+  const int d = mapping_.dimension();
+  const int degree = solution_->u.space().degree();
+  Vector field = space.with_moments * moments;
+  const Eigen::Index nodes = field.size() / d;
+  if (!velocity_.empty()) {
+    nodal_.noalias() =
+        node_points(space.points->shape(), degree + 1).basis(degree).value * solution_->u.on(cell);
+  }
+  gap_.setZero(field.size());
+  for (int a = 0; a < d; ++a) {
+    double carried = 0;
+    for (int b = 0; b < d; ++b) {
+      gap_.segment(a * nodes, nodes) -= metrics_[0](a, b) * field.segment(b * nodes, nodes);
+      carried += metrics_[0](a, b) * dot(mapping_.inverse_jacobian(0)[b], vector_at(velocity_, 0));
+    }
+    if (!velocity_.empty()) gap_.segment(a * nodes, nodes) += mapping_.scale(0) * carried * nodal_;
+  }
+  pull_.noalias() = space.curl_moments * gap_;
+  factorise(space);
+  factors_.solveInPlace(pull_);
+  field.noalias() += space.curls * pull_;
+  return field;
+}
+
 /// Scaled to the order of 1, which changes no minimum.
-void NearestField::find_metrics() {
+bool NearestField::find_metrics() {
   const int d = mapping_.dimension();
   bool definite = true;
   for (int q = 0; definite && q < std::max(nu_.rows(), 1); ++q) {
@@ -93,6 +126,7 @@ void NearestField::find_metrics() {
     largest = std::max(largest, metrics_[q].trace());
   }
   for (Eigen::Matrix3d& metric : metrics_) metric /= largest;
+  return definite;
 }
 
 /// Vectors at the points, a row each, times the metric and the rule's weights.

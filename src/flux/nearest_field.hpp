@@ -22,7 +22,9 @@ class NearestField {
   Vector in(int cell, const Vector& moments);
 
  private:
-  void find_metrics();
+  Vector in_uniform_cell(int cell, const RaviartThomas& space, const Vector& moments);
+  /// Returns whether the norm is that of ν⁻¹.
+  bool find_metrics();
   Matrix weighted(const Matrix& vectors) const;
   Matrix gram(const std::array<Matrix, 3>& fields) const;
   Vector revolved(const RaviartThomas& space, const Vector& moments, const Matrix& wanted) const;
@@ -31,7 +33,8 @@ class NearestField {
   const Solution* solution_;
   std::span<const Material> laws_;  ///< by region
   Mapping mapping_;
-  PointTable nu_;
+  PointTable nu_, velocity_;
+  Vector nodal_, gap_, pull_;
   bool uniform_ = false;
   std::vector<Eigen::Matrix3d> metrics_;  ///< of the norm, for reference fields; one if uniform
 

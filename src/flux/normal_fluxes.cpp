@@ -92,10 +92,16 @@ void NormalFluxes::evaluate(const Solution& solution, std::span<const Material> 
                             std::vector<double>& lifted) {
   const WeakForm& form = solution.discretization->form();
   const int degree = form.space().degree();
+  const bool plain = lifted.empty() && solution.further.fluxes.empty();
   CellFaces faces(form);
+  FaceTerms terms;
   Vector flux;
   for (int cell = 0; cell < mesh_->owned; ++cell) {
     const Cell& c = mesh_->cells[cell];
+    if (plain && !has_conditions(form, cell)) {
+      for (int f = 0; f < std::ssize(c.links()); ++f) evaluate_plain(solution, cell, f, terms);
+      continue;
+    }
     faces.evaluate(cell, &solution.u);
     for (int f = 0; f < faces.count(); ++f) {
       const FaceValues& face = faces[f];
@@ -116,6 +122,41 @@ void NormalFluxes::evaluate(const Solution& solution, std::span<const Material> 
       }
       std::ranges::copy(flux, &values_[start(cell, f)]);
       terms_ = std::max(terms_, size_of_flux_terms(face, solution.u.on(cell)));
+    }
+  }
+}
+
+/// Most faces need none of the matrices of CellFaces, and only one of their sides.
+void NormalFluxes::evaluate_plain(const Solution& solution, int cell, int face, FaceTerms& terms) {
+  const WeakForm& form = solution.discretization->form();
+  const Cell& c = mesh_->cells[cell];
+  const FaceLink& link = c.faces[face];
+  double* flux = &values_[start(cell, face)];
+  if (link.neighbour < cell) {
+    for (const int q : face_point_permutation(shape_of(c.shape, face), rule_, link.orientation))
+      *flux++ = -values_[start(link.neighbour, link.neighbour_face) + q];
+    return;
+  }
+  form.face_terms(cell, face, rule_, terms, true);
+  for (int side = 0; side < 2; ++side) {
+    const FaceSide& seen = side == 0 ? terms.own : terms.other;
+    const auto u = solution.u.on(side == 0 ? cell : link.neighbour);
+    const Tabulation& table = seen.mapping.set().basis(form.space().degree());
+    trace_.noalias() = table.value * u;
+    double size = 0;
+    for (int q = 0; q < terms.size(); ++q) {
+      const double carried = side == 0 && !form.conservative() ? terms.advective(q, 2) : 0;
+      const double part =
+          (terms.values(q, side) * (side == 0 ? 1 : terms.partition) + carried) * trace_[q];
+      flux[q] += part;
+      size += seen.mapping.set().weights()[q] * std::abs(part);
+    }
+    terms_ = std::max(terms_, size);
+    for (int a = 0; a < mesh_->dimension; ++a) {
+      if (seen.conormal.uniform() && seen.conormal(0, a) == 0) continue;
+      trace_.noalias() = table.gradient[a] * u;
+      for (int q = 0; q < terms.size(); ++q)
+        flux[q] += terms.fluxes(q, side) * seen.conormal(q, a) * trace_[q];
     }
   }
 }

@@ -19,6 +19,7 @@ class NormalFluxes {
  private:
   void evaluate(const Solution& solution, std::span<const Material> laws,
                 std::vector<double>& lifted);
+  void evaluate_plain(const Solution& solution, int cell, int face, FaceTerms& terms);
   void share(std::vector<double>& values) const;
   /// Sets each flux through an interior face to `combine(flux, the neighbour's value, link)`.
   template <class Combine>
@@ -32,6 +33,7 @@ class NormalFluxes {
   int faces_ = 0, points_ = 0;  ///< the most of any cell, and of any face
   std::vector<double> values_;
   double terms_ = 0;
+  Vector trace_;
 };
 
 }  // namespace vmsdg

@@ -104,9 +104,12 @@ RaviartThomas make_raviart_thomas(Shape shape, int degree) {
   space.curls = product(fields, rotation.rightCols(rotation.cols() - seen.cols()));
 
   const Matrix& values = space.points->basis(degree + 1).value;
+  space.curl_moments.resize(space.curls.cols(), space.curls.rows());
   for (int a = 0; a < cell.dimension; ++a) {
     space.curl_values[a] =
         product(values, space.curls.middleRows(a * values.cols(), values.cols()));
+    space.curl_moments.middleCols(a * values.cols(), values.cols()) =
+        integrate(space.curl_values[a], weights_of(*space.points), values);
     for (int b = 0; b <= a; ++b) {
       space.curl_products[a][b] =
           integrate(space.curl_values[a], weights_of(*space.points), space.curl_values[b]);

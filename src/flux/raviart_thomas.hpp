@@ -19,8 +19,9 @@ struct RaviartThomas {
   Matrix with_moments;  ///< for each moment, a field that has only that one
   Matrix curls;         ///< the fields without any: no divergence, and no normal part
   Matrix modes;         ///< the orthonormal functions of degree p at the nodes of that degree
-  std::array<Matrix, 3> mode_gradients;                ///< their derivatives at `points`
-  std::array<Matrix, 3> curl_values;                   ///< the components of `curls` at `points`
+  std::array<Matrix, 3> mode_gradients;  ///< their derivatives at `points`
+  std::array<Matrix, 3> curl_values;     ///< the components of `curls` at `points`
+  Matrix curl_moments;                   ///< takes a field to its L² products with `curls`
   std::array<std::array<Matrix, 3>, 3> curl_products;  ///< the integrals of their products
 };
 

@@ -424,6 +424,10 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
   CHECK(report.solver->converged);
   if (!report.solver->converged) return;
   CHECK(report.errors.value().max < draw.tolerance);
+  // The flux of a polynomial need not lie in its space, but the cells must balance.
+  if (draw.shape != Shape::pyramid && !draw.has("-vms_boundary layer") &&
+      !draw.has("-vms_projector l2"))
+    CHECK(report.flux_error.has_value());
   CHECK(report.solution.value().integral == near(truth.content()));
 
   CHECK(report.quantities.at(0).value == near(truth.integral(E::x(0) * E::u() * E::u())));

@@ -109,7 +109,7 @@ TEST_CASE("the flux has a continuous normal part and balances each cell of rando
     for (const std::string method : {"ip", "ldg", "br2", "nipg"}) {
       ++seed;
       CAPTURE(reference_cell(shape).name, seed);
-      check_conservation(box({shape, d == 3 ? 2 : 4, 0.15, true, seed}),
+      check_conservation(box({shape, d == 3 && method != "ip" ? 2 : 3, 0.15, true, seed}),
                          "-bc_dirichlet_left sin(3*y)+z -bc_flux_right 1+y -pde_diffusion "
                          "1+x*x -pde_velocity " +
                              flow + " -dg_method " + method + " -dg_degree " +
@@ -139,7 +139,7 @@ TEST_CASE("a flux that lies in the space is found, in time and with terms in u",
       "-pde_exact x*y -pde_velocity 1,2 -vms_volume green",
       "-pde_exact x+y -pde_velocity y<0.5?1:2,0");
   CAPTURE(words);
-  CHECK(flux_error_of("-dm_plex_box_faces 2,2 " + words).value_or(1) < 1e-6);
+  CHECK(flux_error_of("-dm_plex_box_faces 4,4 " + words).value_or(1) < 1e-6);
 }
 
 TEST_CASE("the flux of interior penalty has the order p") {

@@ -148,19 +148,19 @@ class Values(SolverTest):
                 np.testing.assert_allclose(flux[:, :2].T, [-4 * x - 1, -2 * x - 3], atol=1e-9)
 
     def test_the_total_flux_is_written_and_is_a_field_in_its_full_degree(self):
-        # The flux x (x + y) is of degree 2, and its normal part of degree 1.
+        # The flux is of degree 2, and its normal part of degree 1.
         self.solve("-dm_plex_cell", "triangle", "-dm_plex_box_faces", "3,2", "-dg_degree", 1,
-                   "-pde_velocity", "x,y", "-pde_diffusion", 0, "-pde_exact", "x+y",
+                   "-pde_velocity", "1+x,1+y", "-pde_diffusion", 0, "-pde_exact", "x+y",
                    "-output", "u.vtu,u.h5", ranks=3)
         grid = meshio.read(self.folder / "u.vtu")
         with h5py.File(self.folder / "u.h5") as file:
             for at, flux in ((grid.points[:, :2], grid.point_data["total_flux"]),
                              (file["view/points"][()], file["view/total_flux"][()])):
-                np.testing.assert_allclose(flux[:, :2], at * at.sum(axis=1)[:, None], atol=1e-9)
+                np.testing.assert_allclose(flux[:, :2].T, (1 + at.T) * at.sum(axis=1), atol=1e-9)
         self.solve(*SQUARE, "-pde_field", "q=u.h5:total_flux", "-pde_exact", "q_y", "-pde_source",
                    -2, "-monitor_line", "0,0.1,1,0.8", "-monitor_values", "v.csv", ranks=2)
         x, y, u = np.array([[row[key] for key in "xyu"] for row in self.table()], float).T
-        np.testing.assert_allclose(u, y * (x + y), atol=1e-7)
+        np.testing.assert_allclose(u, (1 + y) * (x + y), atol=1e-7)
 
     def test_a_line_has_gaps_outside(self):
         self.solve(*self.PROBLEM, "-monitor_line", "0,0,1,0,1,2", "-monitor_line_points", 7,
