@@ -98,12 +98,12 @@ void NormalFluxes::evaluate(const Solution& solution, std::span<const Material> 
   Vector flux;
   for (int cell = 0; cell < mesh_->owned; ++cell) {
     const Cell& c = mesh_->cells[cell];
-    if (plain && !has_conditions(form, cell)) {
-      for (int f = 0; f < std::ssize(c.links()); ++f) evaluate_plain(solution, cell, f, terms);
-      continue;
-    }
-    faces.evaluate(cell, &solution.u);
+    faces.evaluate(cell, &solution.u, !plain);
     for (int f = 0; f < faces.count(); ++f) {
+      if (!faces.evaluated(f)) {
+        evaluate_plain(solution, cell, f, terms);
+        continue;
+      }
       const FaceValues& face = faces[f];
       flux = face.flux.col(0);
       for (int q = 0; !form.conservative() && q < flux.size(); ++q)

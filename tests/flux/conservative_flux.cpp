@@ -142,6 +142,16 @@ TEST_CASE("a flux that lies in the space is found, in time and with terms in u",
   CHECK(flux_error_of("-dm_plex_box_faces 4,4 " + words).value_or(1) < 1e-6);
 }
 
+TEST_CASE("a point source is spread evenly over its cell") {
+  const auto dg =
+      discretize(box({Shape::segment, 1}), "-pde_point_source 0.25,1 -bc_dirichlet_right 0");
+  const Solution solution = SteadySolver(dg, {}).solve().solution.value();
+  Mapping points;
+  points.map(dg->mesh(), dg->mesh().cells[0], cell_points(Shape::segment, 6));
+  const Matrix flux = ConservativeFlux::of(solution).value().at(0, points);
+  for (int q = 0; q < points.size(); ++q) CHECK(flux(q, 0) == Approx(points.position(q)[0]));
+}
+
 TEST_CASE("the flux of interior penalty has the order p") {
   const std::string words = "-dm_plex_cell triangle -pde_exact sin(3*x-2*y) -dm_plex_box_faces ";
   const double ratio =
