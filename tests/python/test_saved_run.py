@@ -27,6 +27,14 @@ def checksum(values: Any) -> int:
     return int((mixed ^ (mixed >> half)).sum(dtype=np.uint64))
 
 
+def opens(path, group):
+    try:
+        with h5py.File(path) as file:
+            return bool(list(file[group]))
+    except (OSError, KeyError, RuntimeError):
+        return False
+
+
 def forge(name: str, place: Any, value: float) -> Callable[[Any], None]:
     """Changes an entry, and makes the checksum fit."""
     def change(file: Any) -> None:
@@ -147,10 +155,12 @@ class Layout(SolverTest):
 
     def test_a_broken_header_gets_one_line(self) -> None:
         headers = [at for at in range(len(self.whole)) if self.whole.startswith(b"OCHK", at)]
-        for at in self.whole.index(b"OHDR"), *headers[:3]:
+        for at in self.whole.index(b"OHDR"), *headers[:5]:
             broken = bytearray(self.whole)
             broken[at + 20] ^= 0xFF
             (self.folder / "bad.h5").write_bytes(broken)
+            if opens(self.folder / "bad.h5", "mesh") and not opens(self.folder / "bad.h5", "view"):
+                continue  # which only viewers read
             run = self.attempt("-load", "bad.h5")
             self.assert_refused(run, "bad.h5")
             self.assertEqual(run.stderr.count("\n"), 1, run.stderr)
