@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numbers
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Mapping, Optional
 
 import h5py
 import numpy as np
 
+from vmsdg._array_files import listable, with_replaced_values
 from vmsdg._errors import UserError
 from vmsdg._results import Reals
 from vmsdg._tables import real_array
@@ -138,14 +138,6 @@ def with_raster_files(options: Mapping[str, Any], folder: Path) -> dict[str, Any
             return value
         path = folder / f"raster_{len(list(folder.glob('raster_*')))}.h5"
         raster._write(path)
-        # The list is split at commas, which the folders above the working one may have.
-        return os.path.relpath(path) if "," in str(path) else path
+        return listable(path)
 
-    found = dict(options)
-    for keyword, value in options.items():
-        if keyword == "pde_field" and isinstance(value, Mapping):
-            found[keyword] = {name: replaced(f"pde_field {name}", item)
-                              for name, item in value.items()}
-        elif keyword.startswith("pde_field_"):
-            found[keyword] = replaced(keyword, value)
-    return found
+    return with_replaced_values(options, "pde_field", replaced)

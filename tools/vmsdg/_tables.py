@@ -6,6 +6,7 @@ from typing import Any, Mapping
 
 import numpy as np
 
+from vmsdg._array_files import listable, with_replaced_values
 from vmsdg._errors import UserError
 from vmsdg._results import Reals
 
@@ -66,16 +67,9 @@ def with_table_files(options: Mapping[str, Any], folder: Path) -> dict[str, Any]
         rows = _rows_of(name, value)
         path = folder / f"table_{len(list(folder.glob('table_*')))}.csv"
         path.write_text("argument,value\n" + "%r,%r\n" * len(rows) % tuple(rows.ravel().tolist()))
-        # The list is split at commas, which the folders above the working one may have.
-        return os.path.relpath(path) if "," in str(path) else path
+        return listable(path)
 
-    found = dict(options)
-    for keyword, value in options.items():
-        if keyword == "pde_table" and isinstance(value, Mapping):
-            found[keyword] = {name: replaced(f"pde_table {name}", item)
-                              for name, item in value.items()}
-        elif keyword.startswith("pde_table_"):
-            found[keyword] = replaced(keyword, value)
-        elif keyword == "pde_table" and not _names_file(value):
-            raise UserError("pde_table: a table needs a name, as in pde_table={'k': array}.")
-    return found
+    tables = options.get("pde_table", {})
+    if not isinstance(tables, Mapping) and not _names_file(tables):
+        raise UserError("pde_table: a table needs a name, as in pde_table={'k': array}.")
+    return with_replaced_values(options, "pde_table", replaced)
