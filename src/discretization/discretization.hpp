@@ -44,6 +44,8 @@ class Discretization {
   /// unless they `enter_operator`, as Dirichlet data do through ν(u).
   void update_data(Problem problem, bool enter_operator = false);
   void update_exact(ExactSolution exact) { problem_.exact = std::move(exact); }
+  /// For a given() whose other unknowns are those of the solution at hand.
+  void update_given(Problem given) { given_ = std::make_shared<Problem>(std::move(given)); }
   int revision() const { return revision_; }
 
  private:
@@ -62,6 +64,9 @@ class Discretization {
   Methods methods_;
   int revision_ = 0;
 };
+
+/// Those of the unknowns that are solved for together, each on its own copy of one mesh.
+using Discretizations = std::vector<std::shared_ptr<const Discretization>>;
 
 /// A function that keeps its discretization alive.
 struct Solution {

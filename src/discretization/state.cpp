@@ -170,7 +170,7 @@ std::optional<double> mean_boundary_value(const Mesh& mesh, const Problem& probl
       for (int f = 0; f < std::ssize(cell.links()); ++f) {
         if (!cell.faces[f].on_boundary()) continue;
         const BoundaryCondition& condition = problem.boundaries[cell.faces[f].region];
-        if (condition.kind == BoundaryCondition::Kind::flux || condition.value.uses_state())
+        if (condition.kind == BoundaryCondition::Kind::flux || condition.value.uses_solution())
           continue;
         mapping.map(mesh, cell, face_points(cell.shape, f, 3));
         integral += mapping.weights().dot(mapping.evaluate_continuous(condition.value));

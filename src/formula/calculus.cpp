@@ -128,8 +128,8 @@ Expr step_derivative(FormulaGraph& graph, Expr e, const std::array<Expr, 3>& rat
   }
 }
 
-Expr derivative_along(FormulaGraph& graph, Expr e,
-                      const std::array<double, first_input>& direction) {
+Expr derivative_along(FormulaGraph& graph, Expr e, const std::array<double, first_input>& direction,
+                      const std::function<bool(const Input&)>& varies = {}) {
   static_assert(FormulaGraph::zero == Expr{});
   std::unordered_map<Expr, Expr> derivatives;
   for (const Expr s : graph.steps_of(e)) {
@@ -139,6 +139,7 @@ Expr derivative_along(FormulaGraph& graph, Expr e,
     if (step.op == FormulaOp::variable && step.detail < first_input) {
       derivatives[s] = graph.constant(direction[step.detail]);
     } else if (const Input* input = graph.input_at(s)) {
+      if (varies && varies(*input)) derivatives[s] = FormulaGraph::one;
       for (int axis = 0; axis < 3; ++axis) {
         const auto slope = direction[axis] != 0 ? input->derivative(axis) : nullptr;
         if (slope)
@@ -188,6 +189,10 @@ Expr derivative(FormulaGraph& graph, Expr e, Variable variable) {
   std::array<double, first_input> direction{};
   direction[variable] = 1;
   return derivative_along(graph, e, direction);
+}
+
+Expr derivative(FormulaGraph& graph, Expr e, const std::function<bool(const Input&)>& varies) {
+  return derivative_along(graph, e, {}, varies);
 }
 
 }  // namespace vmsdg

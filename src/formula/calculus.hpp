@@ -13,6 +13,9 @@ Expr derivative(FormulaGraph& graph, Expr e, const std::array<double, 3>& direct
 /// The same by t or by u.
 Expr derivative(FormulaGraph& graph, Expr e, Variable variable);
 
+/// The same by the inputs that pass a test, which all change alike.
+Expr derivative(FormulaGraph& graph, Expr e, const std::function<bool(const Input&)>& varies);
+
 /// a + b and a·b for terms that we derive and the user did not type. They keep constant factors
 /// outermost, so that a layer's 1/ε multiplies last and like terms merge; and zero times anything
 /// is zero.

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "formula/definition.hpp"
+#include "formula/unknown_input.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -32,8 +33,10 @@ void refuse_value(const Field::Definition& field, const Points& points, std::siz
                                         : fmt::format(" at (x, y, z) = ({:.9g}, {:.9g}, {:.9g})",
                                                       along(0), along(1), along(2));
   if (points.state != nullptr) where += fmt::format(", where u = {:.6g}", points.state[q]);
+  if (field.recipe)
+    where += values_of_unknowns(field.recipe->graph, field.recipe->value, points, q);
   const auto refuse = [&](const std::string& message) {
-    if (points.state != nullptr) throw StateError(message);
+    if (points.state != nullptr || (field.variables & partner_bit) != 0) throw StateError(message);
     throw InputError(message);
   };
   std::vector<double> holds(points.count);
@@ -109,6 +112,8 @@ bool Field::uses_position() const { return definition_->variables % (1U << time_
 bool Field::uses_time() const { return (definition_->variables >> time_variable & 1) != 0; }
 bool Field::uses_state() const { return (definition_->variables >> state_variable & 1) != 0; }
 bool Field::uses_inputs() const { return (definition_->variables >> first_input & 1) != 0; }
+bool Field::uses_unknowns() const { return (definition_->variables & unknown_bit) != 0; }
+bool Field::uses_partners() const { return (definition_->variables & partner_bit) != 0; }
 
 std::optional<int> Field::flux_degree() const {
   std::optional<int> degree;

@@ -13,6 +13,8 @@
 namespace vmsdg {
 
 class Mapping;
+struct Mesh;
+class UnknownValues;
 
 /// Points in world coordinates, one array an axis. The normals are null off the boundary.
 struct Points {
@@ -23,6 +25,8 @@ struct Points {
   // Where they lie, for an Input: they are all the points of a mapping, or else any in one cell.
   const Mapping* mapping = nullptr;
   int cell = -1;
+  const Mesh* mesh = nullptr;
+  const UnknownValues* unknowns = nullptr;  ///< in place of those of each UnknownInput
 };
 
 /// A function that formulas use and cannot express, such as a discrete solution.
@@ -100,6 +104,11 @@ class Field {
   bool uses_time() const;
   bool uses_state() const;
   bool uses_inputs() const;
+  /// Whether it uses an UnknownInput; and whether one that is solved for together with u.
+  bool uses_unknowns() const;
+  bool uses_partners() const;
+  /// Whether it changes as Newton's method goes on.
+  bool uses_solution() const { return uses_state() || uses_partners(); }
   /// The highest Input::flux_degree() among those.
   std::optional<int> flux_degree() const;
   Field at(double time) const;

@@ -8,6 +8,7 @@
 #include "formula/builtins.hpp"
 #include "formula/lookup_table.hpp"
 #include "formula/series_input.hpp"
+#include "formula/unknown_input.hpp"
 #include "formula/untrapped.hpp"
 
 namespace vmsdg {
@@ -48,6 +49,13 @@ Expr FormulaGraph::input(std::shared_ptr<const Input> input) {
 }
 
 Expr FormulaGraph::copy(const FormulaGraph& from, Expr root, int replaced, Expr value) {
+  return copy(from, root, [&](int variable) {
+    return variable == replaced ? std::optional(value) : std::nullopt;
+  });
+}
+
+Expr FormulaGraph::copy(const FormulaGraph& from, Expr root,
+                        const std::function<std::optional<Expr>(int variable)>& replace) {
   std::unordered_map<Expr, Expr> copies;
   std::unordered_map<int, int> functions;
   const auto copy_step = [&](const FormulaStep& step) {
@@ -57,7 +65,7 @@ Expr FormulaGraph::copy(const FormulaGraph& from, Expr root, int replaced, Expr 
       case FormulaOp::constant:
         return constant(step.value);
       case FormulaOp::variable:
-        if (step.detail == replaced) return value;
+        if (const auto value = replace(step.detail)) return *value;
         return step.detail < first_input ? variable(step.detail)
                                          : input(from.input_of(step.detail));
       case FormulaOp::external: {
@@ -89,6 +97,8 @@ unsigned FormulaGraph::variables_of(Expr root) const {
       bits |= 1U << std::min<int>(steps_[e].detail, first_input);
     if (input_at(e) != nullptr && input_at(e)->foreign()) bits |= 1U;
     if (as_series(input_at(e)) != nullptr) bits |= 1U << time_variable;
+    if (const UnknownInput* unknown = as_unknown(input_at(e)))
+      bits |= unknown_bit | (unknown->is_partner() ? partner_bit : 0);
   }
   return bits;
 }
@@ -203,7 +213,7 @@ bool FormulaGraph::may_jump(Expr root) const {
   const std::vector<Expr> order = steps_of(root);
   return std::any_of(order.begin(), order.end(), [&](Expr e) {
     const FormulaStep& step = steps_[e];
-    if (input_at(e) != nullptr) return input_at(e)->foreign();
+    if (input_at(e) != nullptr) return input_at(e)->foreign() || as_unknown(input_at(e)) != nullptr;
     if (step.op == FormulaOp::table) return table_of(step)->jumps();
     return step.op == FormulaOp::external || step.op >= FormulaOp::less ||
            (step.op == FormulaOp::builtin && builtins()[step.detail].jumps);

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string_view>
 #include <unordered_map>
@@ -26,6 +27,8 @@ struct FormulaStep {
 
 /// The numbers of variables, after 0 to 5 for x, y, z, nx, ny and nz.
 enum Variable : std::uint8_t { time_variable = 6, state_variable, first_input };
+/// See FormulaGraph::variables_of().
+inline constexpr unsigned unknown_bit = 2U << first_input, partner_bit = 4U << first_input;
 
 /// Expressions that share their common parts. Building one folds its constants and drops additions
 /// of 0 and factors of 1, but never reorders it: it overflows only where it would as typed.
@@ -56,6 +59,9 @@ class FormulaGraph {
 
   /// An expression of any graph, this one too, with `value` in place of the variable `replaced`.
   Expr copy(const FormulaGraph& from, Expr root, int replaced = -1, Expr value = zero);
+  /// The same with what `replace` gives for a variable's number, if anything.
+  Expr copy(const FormulaGraph& from, Expr root,
+            const std::function<std::optional<Expr>(int variable)>& replace);
 
   FormulaStep step(Expr e) const { return steps_[e]; }
   std::optional<double> constant_value(Expr e) const;
@@ -68,7 +74,7 @@ class FormulaGraph {
   /// The steps that an expression needs, in an order in which they can be taken.
   std::vector<Expr> steps_of(Expr root) const;
   /// A bit for each variable that it uses; all inputs have that of the first, and foreign ones also
-  /// that of x.
+  /// that of x. An UnknownInput has `unknown_bit`, and if it is a partner `partner_bit`.
   unsigned variables_of(Expr root) const;
   bool uses(Expr root, Variable variable) const {
     return (variables_of(root) >> variable & 1) != 0;

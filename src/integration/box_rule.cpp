@@ -244,7 +244,7 @@ class BoxRule {
       values = rule.levels[n].descend(legendre[n].leftCols(channels_->grid), values);
     }
     const Vector weights = box.volume() * rule.levels[0].weights;
-    values = weighted_functions(*integrand_, place_, rule.positions, values,
+    values = weighted_functions(*mesh_, *integrand_, place_, rule.positions, values,
                                 {weights.data(), static_cast<std::size_t>(weights.size())});
 
     const Eigen::Index functions = values.cols();

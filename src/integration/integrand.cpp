@@ -41,10 +41,11 @@ Channels::Channels(const Mesh& mesh, Place place, const Integrand& integrand) {
   to_legendre(series, width, grid, mesh.dimension - (on_face ? 1 : 0));
 }
 
-Matrix weighted_functions(const Integrand& integrand, Place place, const Matrix& positions,
-                          const Matrix& channels, std::span<const double> weights) {
+Matrix weighted_functions(const Mesh& mesh, const Integrand& integrand, Place place,
+                          const Matrix& positions, const Matrix& channels,
+                          std::span<const double> weights) {
   const bool on_face = place.face >= 0;
-  Points points{.count = weights.size(), .cell = place.cell};
+  Points points{.count = weights.size(), .cell = place.cell, .mesh = &mesh};
   for (int i = 0; i < 3; ++i) {
     points.position[i] = positions.col(i).data();
     if (on_face) points.normal[i] = channels.col(1 + i).data();

@@ -53,7 +53,8 @@ struct Channels {
 
 /// The functions times the measure and the `weights`, from the positions and the channels at some
 /// points. What is not finite counts as zero, since rounding can put a point on a singularity.
-Matrix weighted_functions(const Integrand& integrand, Place place, const Matrix& positions,
-                          const Matrix& channels, std::span<const double> weights);
+Matrix weighted_functions(const Mesh& mesh, const Integrand& integrand, Place place,
+                          const Matrix& positions, const Matrix& channels,
+                          std::span<const double> weights);
 
 }  // namespace vmsdg

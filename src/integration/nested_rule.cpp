@@ -91,7 +91,8 @@ class NestedRule {
  public:
   NestedRule(const Mesh& mesh, Place place, const Integrand& integrand, const TypicalSizes& typical,
              double allowance)
-      : integrand_(&integrand),
+      : mesh_(&mesh),
+        integrand_(&integrand),
         effort_(mesh.dimension - (place.face < 0 ? 0 : 1), integrand, allowance),
         search_(integrand.fields, typical.fields, effort_.search_tolerance),
         line_rule_(effort_.line_points),
@@ -198,7 +199,7 @@ class NestedRule {
           smooth_(q, i) += legendre_(j, q) * channels[j * channels_.width + i];
       }
     }
-    return weighted_functions(*integrand_, place_, positions_, smooth_, weights_);
+    return weighted_functions(*mesh_, *integrand_, place_, positions_, smooth_, weights_);
   }
 
   Sums over_line(const CubeMap& line, const std::vector<double>& channels) {
@@ -376,6 +377,7 @@ class NestedRule {
     add_scaled(sums.noise, weight, part.noise.data());
   }
 
+  const Mesh* mesh_;
   const Integrand* integrand_;
   Effort effort_;
   FeatureSearch search_;

@@ -123,7 +123,7 @@ Point Mapping::position(int q) const {
 }
 
 Points Mapping::view(const std::vector<double>& coordinates) const {
-  Points points{.count = static_cast<std::size_t>(size_), .mapping = this};
+  Points points{.count = static_cast<std::size_t>(size_), .mapping = this, .mesh = mesh_};
   for (std::size_t i = 0; i < 3; ++i) {
     points.position[i] = coordinates.data() + i * points.count;
     if (set_->face() >= 0) points.normal[i] = world_.data() + (3 + i) * points.count;

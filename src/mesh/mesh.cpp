@@ -7,6 +7,13 @@ namespace vmsdg {
 void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order) {
   std::vector<std::int32_t> places(mesh.owned);
   for (std::int32_t i = 0; i < mesh.owned; ++i) places[order[i]] = i;
+  std::vector<std::int32_t> first_places(order.begin(), order.end());
+  if (std::ssize(mesh.first_places) == mesh.owned) {
+    for (std::int32_t& place : first_places) place = mesh.first_places[place];
+  }
+  mesh.first_places = std::move(first_places);
+  mesh.present_places.resize(mesh.owned);
+  for (std::int32_t i = 0; i < mesh.owned; ++i) mesh.present_places[mesh.first_places[i]] = i;
 
   std::vector<Cell> cells;
   std::vector<Point> nodes;

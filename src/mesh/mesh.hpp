@@ -111,6 +111,8 @@ struct Mesh {
   std::vector<Cell> cells;
   std::vector<Owner> ghost_owners;  ///< of cells[owned + i]
   std::vector<Point> nodes;         ///< each cell's images of lagrange_nodes(shape, order)
+  /// For the owned cells, their places before any reorder_cells(), and the reverse. Else empty.
+  std::vector<std::int32_t> first_places, present_places;
 
   std::int64_t global_cells = 0;
   std::int64_t global_vertices = 0;
@@ -122,6 +124,13 @@ struct Mesh {
             static_cast<std::size_t>(basis_size(cell.shape, cell.order))};
   }
 };
+
+/// The place in `to` of a local cell of `from`, where both are copies of one mesh in any order.
+inline int same_cell(const Mesh& from, int cell, const Mesh& to) {
+  if (cell >= from.owned) return cell;
+  if (std::ssize(from.first_places) == from.owned) cell = from.first_places[cell];
+  return std::ssize(to.present_places) == to.owned ? to.present_places[cell] : cell;
+}
 
 /// Moves owned cell order[i] to place i, and tells the ranks that hold ghosts. Collective.
 void reorder_cells(Mesh& mesh, std::span<const std::int32_t> order);

@@ -31,6 +31,7 @@ std::pair<ValueRange, ValueRange> sample_data(const Mesh& mesh, const Problem& g
     Mapping mapping;
     const auto sample = [&](const Field& field, const Cell& cell, const PointSet& points,
                             ValueRange& range) {
+      if (field.uses_partners()) return;
       const double unit = as_activity ? problem.solubility(cell) : 1;
       if (const auto value = field.constant()) return range.include(*value / unit);
       mapping.map(mesh, cell, points);

@@ -3,13 +3,47 @@
 #include <algorithm>
 
 #include "formula/series_input.hpp"
+#include "formula/unknown_input.hpp"
 #include "problem/contact.hpp"
 
 namespace vmsdg {
 namespace {
 
-template <class Visit>
-void for_each_field(Problem& problem, const Visit& visit) {
+/// `in_form` is true of a term that NonlinearTerms does not evaluate.
+void note_partners(const Field& field, bool in_operator, bool in_form, Dependence& found) {
+  if (!field.uses_partners()) return;
+  found.partners = true;
+  found.partners_in_operator |= in_operator;
+  found.partners_in_form |=
+      in_form || !std::ranges::all_of(partners_in(field), &UnknownPart::is_plain);
+}
+
+void note_partners(const Problem& problem, Dependence& found) {
+  bool flows = false;
+  for (const Law& law : problem.materials) {
+    for (const Field& entry : law.diffusion) note_partners(entry, true, false, found);
+    for (const Field& entry : law.flux) note_partners(entry, true, false, found);
+    for (const Field& entry : law.velocity) note_partners(entry, true, true, found);
+    note_partners(law.reaction, true, false, found);
+    note_partners(law.source, false, false, found);
+    note_partners(law.capacity, true, true, found);
+    found.partners_in_capacity |= law.capacity.uses_partners();
+    flows = flows || !law.velocity.empty();
+  }
+  for (const BoundaryCondition& condition : problem.boundaries) {
+    const bool dirichlet = condition.kind == BoundaryCondition::Kind::dirichlet;
+    note_partners(condition.value, dirichlet ? found.diffusion_of_state : flows, dirichlet, found);
+    note_partners(condition.transfer, true, false, found);
+  }
+  for (const InterfaceCondition& condition : problem.interfaces) {
+    note_partners(condition.source, false, true, found);
+    if (condition.contact) note_partners(*condition.contact, true, true, found);
+  }
+}
+
+}  // namespace
+
+void for_each_field(Problem& problem, const std::function<void(Field&)>& visit) {
   for (Material& material : problem.materials) {
     material.for_each_field(visit);
     if (!material.storage) continue;
@@ -31,8 +65,6 @@ void for_each_field(Problem& problem, const Visit& visit) {
   }
 }
 
-}  // namespace
-
 Dependence dependence_of(const Problem& problem) {
   Dependence found;
   for (const Material& material : problem.materials) {
@@ -45,7 +77,7 @@ Dependence dependence_of(const Problem& problem) {
         (material.storage && std::ranges::any_of(material.storage->parameters, &Field::uses_time));
     found.storage_of_state |= material.storage.has_value();
     found.diffusion_of_state |= material.diffuses_nonlinearly();
-    found.losses_of_state |= material.loss().uses_state();
+    found.losses_of_state |= material.loss().uses_solution();
     found.flux |= !material.flux.empty();
     for (const Field& entry : material.flux)
       found.partition_of_state |= problem.partitions() && entry.slope().uses_state();
@@ -53,7 +85,8 @@ Dependence dependence_of(const Problem& problem) {
   for (const BoundaryCondition& condition : problem.boundaries) {
     found.coefficients_in_time |= condition.transfer.uses_time();
     found.data_in_time |= condition.value.uses_time();
-    found.boundary_of_state |= condition.value.uses_state() || condition.transfer.uses_state();
+    found.boundary_of_state |= condition.kind != BoundaryCondition::Kind::dirichlet &&
+                               Loss{condition.transfer, condition.value}.uses_solution();
   }
   for (const InterfaceCondition& condition : problem.interfaces) {
     found.coefficients_in_time |= condition.contact && condition.contact->uses_time();
@@ -63,6 +96,7 @@ Dependence dependence_of(const Problem& problem) {
   for (const PointSource& source : problem.point_sources)
     found.data_in_time |=
         source.strength.uses_time() || std::ranges::any_of(source.coordinates, &Field::uses_time);
+  note_partners(problem, found);
   return found;
 }
 

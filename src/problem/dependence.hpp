@@ -9,7 +9,8 @@ namespace vmsdg {
 
 class SeriesInput;
 
-/// Which parts of a problem use t and u.
+/// Which parts of a problem use t and u. ν and the losses count as "of the state" too if they use
+/// its partners; see UnknownInput.
 struct Dependence {
   bool coefficients_in_time = false;  ///< ν, a, c, F or H
   bool data_in_time = false;          ///< f or the boundary values
@@ -21,6 +22,11 @@ struct Dependence {
   bool contact_of_state = false;
   bool partition_of_state = false;  ///< F′(u) may carry u between solubilities
   bool flux = false;
+  bool partners = false;              ///< any formula uses one
+  bool partners_in_operator = false;  ///< and not just in the load
+  /// Some enter only through the weak form, as in a velocity, and not through the NonlinearTerms.
+  bool partners_in_form = false;
+  bool partners_in_capacity = false;
 
   bool in_time() const { return coefficients_in_time || data_in_time || capacity_in_time; }
   /// Whether the weak form has to be given a state.
@@ -35,9 +41,13 @@ struct Dependence {
 
 Dependence dependence_of(const Problem& problem);
 
+/// Visits the coefficients and the data, but neither the initial value nor the exact solution.
+void for_each_field(Problem& problem, const std::function<void(Field&)>& visit);
+
 /// Whether a steady problem is more than one linear system.
 inline bool needs_newton(const Problem& problem) {
-  return problem.mean || dependence_of(problem).nonlinear();
+  const Dependence uses = dependence_of(problem);
+  return problem.mean || uses.nonlinear() || uses.partners;
 }
 
 Problem at_time(Problem problem, double time);

@@ -7,6 +7,7 @@
 
 #include "base/words.hpp"
 #include "formula/parser.hpp"
+#include "formula/unknown_input.hpp"
 #include "petsc/error.hpp"
 #include "problem/contact.hpp"
 #include "problem/terms.hpp"
@@ -40,7 +41,19 @@ Formulas::Formulas(const ProblemSettings& settings)
   if (!texts_.contains("u_other") &&
       std::ranges::count(settings.data, "-bc_contact", &GivenData::base) > 0)
     fields_.try_emplace("u_other", graph_.input(other_side()));
+  for (int number = 0; number < std::ssize(settings.unknowns); ++number)
+    define_unknown(settings.unknowns[number].name, number, number == settings.own);
   define_parameters();
+}
+
+void Formulas::define_unknown(const std::string& name, int number, bool is_own) {
+  const auto value = std::make_shared<UnknownInput>(name, UnknownPart{number});
+  fields_[name] = is_own ? graph_.variable(state_variable) : graph_.input(value);
+  for (int axis = 0; axis < 3; ++axis) {
+    const auto flux = std::make_shared<UnknownInput>(name, UnknownPart{number, axis});
+    for (const auto& part : {value->derivative(axis), std::shared_ptr<const Input>(flux)})
+      fields_[as_unknown(part.get())->spelling()] = graph_.input(part);
+  }
 }
 
 std::vector<std::string> Formulas::parameters_for(const std::string& name) const {

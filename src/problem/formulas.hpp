@@ -38,6 +38,7 @@ class Formulas {
   std::set<std::string> names_behind(std::string_view text) const;
 
  private:
+  void define_unknown(const std::string& name, int number, bool is_own);
   void define_parameters();
   /// Those of -pde_param that a name in a formula may stand for.
   std::vector<std::string> parameters_for(const std::string& name) const;

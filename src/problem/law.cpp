@@ -41,8 +41,8 @@ void Law::for_each_field(const std::function<void(Field&)>& visit) {
 Law Law::nonlinear_part() const {
   Law part{.capacity = {}, .flux = flux};
   if (diffuses_nonlinearly()) part.diffusion = diffusion;
-  if (reaction.uses_state()) part.reaction = reaction;
-  if (source.uses_state()) part.source = source;
+  if (reaction.uses_solution()) part.reaction = reaction;
+  if (source.uses_solution()) part.source = source;
   return part;
 }
 

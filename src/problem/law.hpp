@@ -23,6 +23,7 @@ struct Loss {
   Field rate, supply;
 
   bool uses_state() const { return rate.uses_state() || supply.uses_state(); }
+  bool uses_solution() const { return rate.uses_solution() || supply.uses_solution(); }
   /// Its derivative by u, less the rate.
   Field slope() const { return rate.slope() * Field::state() - supply.slope(); }
   /// The loss that, with these two held at a state, is this one's tangent there.
@@ -58,10 +59,12 @@ struct Law {
 
   Loss loss() const { return {reaction, source}; }
   bool diffuses() const { return !std::ranges::all_of(diffusion, &Field::is_zero); }
-  bool diffuses_nonlinearly() const { return std::ranges::any_of(diffusion, &Field::uses_state); }
+  bool diffuses_nonlinearly() const {
+    return std::ranges::any_of(diffusion, &Field::uses_solution);
+  }
   void for_each_field(const std::function<void(Field&)>& visit);
 
-  /// F, and ν, c and f where they use u. All else is zero.
+  /// F, and ν, c and f where they use u or its partners. All else is zero.
   Law nonlinear_part() const;
   LawSlopes slopes() const;
   /// Turns F into a velocity, and the loss into its tangent. ν stays as it is.

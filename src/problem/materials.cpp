@@ -53,7 +53,7 @@ std::vector<double> diffusion_scales(const Mesh& mesh, FormulaGraph& graph,
       for (std::size_t i = 0; diffusion[r] != nullptr && i < diffusion[r]->entries.size(); ++i) {
         const Field entry =
             compile_field(graph, diffusion[r]->entries[i], diffusion[r]->name).at(0);
-        if (!entry.constant() && !entry.uses_state()) varying[r].push_back(entry);
+        if (!entry.constant() && !entry.uses_solution()) varying[r].push_back(entry);
       }
       any = any || !varying[r].empty();
     }

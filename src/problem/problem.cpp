@@ -43,7 +43,7 @@ void try_formulas(const Mesh& mesh, const Problem& problem) {
   sample_cells(mesh, Sampling::sparse, [&](CellSamples& samples) {
     const Material& material = problem.materials[samples.region];
     const auto sample = [&](const Field& field) {
-      if (!field.uses_state()) samples.values(field);
+      if (!field.uses_solution()) samples.values(field);
     };
     if (problem.exact) sample(problem.exact->value);
     // The coefficients first, as a derived source fails wherever they do.
@@ -58,21 +58,37 @@ void try_formulas(const Mesh& mesh, const Problem& problem) {
 
 /// A linear problem whose level is open only where that of this one surely is. The storage and most
 /// nonlinear terms may fix the level of u, as a reaction does.
-Problem linear_surrogate(Problem problem, bool in_time) {
+Problem linear_surrogate(Problem problem, bool anchored) {
   const Dependence uses = dependence_of(problem);
-  const bool anchored = in_time || uses.losses_of_state || uses.boundary_of_state;
+  const auto uses_partners = [](const Law& law) {
+    return std::ranges::any_of(law.velocity, &Field::uses_partners) ||
+           std::ranges::any_of(law.flux, &Field::uses_partners);
+  };
+  const bool unknown_flow = std::ranges::any_of(problem.materials, uses_partners);
+  for (const Material& material : problem.materials)
+    anchored = anchored || material.source.uses_state() || material.reaction.uses_solution();
+  for (const BoundaryCondition& condition : problem.boundaries) {
+    anchored = anchored || condition.value.uses_state() || condition.transfer.uses_solution() ||
+               (unknown_flow && condition.total && !problem.mean);
+  }
   for (Material& material : problem.materials) {
     if (anchored) material.reaction = Field(1.0);
-    if (material.diffuses_nonlinearly() || uses.coefficients_in_time)
+    if (material.diffuses_nonlinearly() || uses.coefficients_in_time || unknown_flow)
       material.diffusion = {Field(1.0)};
+    if (!uses_partners(material)) continue;
+    const bool carries_itself = std::ranges::any_of(material.flux, &Field::uses_state);
+    material.drop_transport();
+    if (carries_itself && !problem.mean) material.reaction = Field(1.0);
   }
   for (BoundaryCondition& condition : problem.boundaries) {
-    if (!condition.value.uses_state() && !condition.transfer.uses_state()) continue;
+    if (condition.value.uses_partners() && !condition.value.uses_state()) condition.value = {};
+    if (!condition.value.uses_state() && !condition.transfer.uses_solution()) continue;
     condition.value = condition.transfer = Field(1.0);
     condition.total = false;
   }
   for (InterfaceCondition& condition : problem.interfaces) {
-    if (condition.two_sided || (condition.contact && condition.contact->uses_time()))
+    if (condition.two_sided || (condition.contact && (condition.contact->uses_time() ||
+                                                      condition.contact->uses_partners())))
       condition.contact = Field(1.0);
   }
   return at_time(std::move(problem), 0);
@@ -194,11 +210,17 @@ Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
   }
   settle_storage(mesh, problem);
   collectively(mesh.comm, [&] { try_formulas(mesh, at_time(problem, 0)); });
+  if (settings.unknowns.empty()) require_fixed_level(mesh, problem, settings.in_time, false);
+  return problem;
+}
+
+void require_fixed_level(const Mesh& mesh, const Problem& problem, bool in_time, bool anchored) {
   std::optional<Mesh> fitted;
   if (std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside))
     fitted = fitted_to(problem, mesh);
-  require_unique_solution(fitted ? *fitted : mesh, linear_surrogate(problem, settings.in_time));
-  return problem;
+  require_unique_solution(fitted ? *fitted : mesh,
+                          linear_surrogate(problem, (in_time && problem.unknown.stores) ||
+                                                        (anchored && !problem.mean)));
 }
 
 Mesh fitted_to(const Problem& problem, Mesh mesh) {

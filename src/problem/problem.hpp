@@ -41,6 +41,13 @@ struct ExactSolution {
   Field rate{};                 ///< ∂u/∂t
 };
 
+/// Which unknown of a system a problem is for.
+struct UnknownRole {
+  int number = 0;      ///< its place in -unknowns
+  std::string name{};  ///< empty without that option
+  bool stores = true;  ///< or else its capacity is zero throughout a run in time
+};
+
 struct Problem {
   std::vector<Material> materials;  ///< by Cell::region
   /// By FaceLink::region; meaningful for the regions that hold boundary faces.
@@ -53,6 +60,7 @@ struct Problem {
   double largest_solubility = 1;
   /// The problem as the fine-scale models see it, if that is another.
   std::shared_ptr<const Problem> modelled{};
+  UnknownRole unknown{};
 
   const Problem& for_models() const { return modelled ? *modelled : *this; }
   double solubility(const Cell& cell) const { return materials[cell.region].solubility; }
@@ -78,6 +86,10 @@ struct Problem {
 /// Fits the settings to the mesh's groups. Refuses what has no unique solution. The result keeps no
 /// reference to either, so it may be made again for other data or another mesh. Collective.
 Problem make_problem(const ProblemSettings& settings, const Mesh& mesh);
+
+/// That refusal, which make_problem() leaves to the caller for an unknown of a system. `anchored`
+/// says that the equations of its partners may fix its level. Collective.
+void require_fixed_level(const Mesh& mesh, const Problem& problem, bool in_time, bool anchored);
 
 /// Makes the problem's internal boundaries, and revolves the mesh if x is a radius.
 Mesh fitted_to(const Problem& problem, Mesh mesh);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -19,6 +20,13 @@ struct GivenData {
   std::vector<std::string> texts{};   ///< a formula for each entry of its list
   std::vector<Function> functions{};  ///< in place of `texts`, if there are any
   int place = 0;                      ///< equal for what came from one file or command line
+  bool own = false;                   ///< it has the prefix of one unknown, and so goes first
+};
+
+/// An entry of -unknowns, as the formulas of all of them see it.
+struct NamedUnknown {
+  std::string name;
+  std::optional<GivenData> exact{};  ///< its -pde_exact
 };
 
 /// A problem apart from any mesh.
@@ -29,6 +37,8 @@ struct ProblemSettings {
   int radial_power = 0;  ///< 1 with -mesh_axisymmetric, and 2 with -mesh_spherical
   NamedInputs fields{};  ///< what -pde_field lets formulas use
   NamedTables tables{};
+  std::vector<NamedUnknown> unknowns{};  ///< empty without -unknowns
+  int own = 0;                           ///< the one that u stands for; −1 if there is none
 };
 
 }  // namespace vmsdg

@@ -57,11 +57,11 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
     reaction = std::max(reaction, highest_degree({&material.reaction, 1}));
     // The terms that depend on u take the operator's rules.
     if (!material.flux.empty()) velocity = not_polynomial;
-    if (material.source.uses_state()) reaction = not_polynomial;
+    if (material.source.uses_solution()) reaction = not_polynomial;
   }
   for (const BoundaryCondition& condition : problem.boundaries) {
     transfer = std::max(transfer, highest_degree({&condition.transfer, 1}));
-    if (condition.value.uses_state()) transfer = not_polynomial;
+    if (condition.value.uses_state() || condition.value.uses_unknowns()) transfer = not_polynomial;
   }
 
   for (const InterfaceCondition& condition : problem.interfaces)
@@ -96,6 +96,11 @@ RuleDegrees choose_rules(const Space& space, const Problem& problem, const Schem
   rules.effort = scheme.quadrature_effort;
   rules.reacts = rules.adaptive && reaction != absent_term;
   rules.reaction_is_exact = affordable(mass + reaction) == mass + reaction;
+  if (scheme.shared_rule) {
+    rules.affine_simplex = rules.affine_other = rules.deformed = *scheme.shared_rule;
+    rules.reacts = true;
+    rules.reaction_is_exact = false;
+  }
   return rules;
 }
 

@@ -33,6 +33,9 @@ struct Scheme {
   AdvectiveFlux flux = AdvectiveFlux::upwind;
   std::optional<int> quadrature_degree;
   double quadrature_effort = 1;  ///< see RoughPlaces::effort
+  /// The degree of the one rule for the terms in cells, where unknowns exchange matter through
+  /// them.
+  std::optional<int> shared_rule;
   std::string volume = "none";
   std::optional<double> green_weight;
   bool green_bubbles = false;  ///< -vms_green_boundary zero

@@ -33,7 +33,10 @@ Waves::Waves(const Problem& given, double time, const ValueRange& range)
 
 Waves::Samples Waves::sample(const Field& field, const Mapping& centre) const {
   std::array<Samples, 3> position{};
-  Points points{.count = states_.size(), .state = states_.data(), .cell = centre.cell()};
+  Points points{.count = states_.size(),
+                .state = states_.data(),
+                .cell = centre.cell(),
+                .mesh = &centre.mesh()};
   for (int i = 0; i < 3; ++i) {
     position[i].fill(centre.points().position[i][0]);
     points.position[i] = position[i].data();
