@@ -9,6 +9,14 @@
 
 namespace vmsdg {
 
+/// One unknown of a system on one mesh.
+struct CycleOfUnknown {
+  std::string name;
+  std::int64_t dofs = 0;
+  std::optional<double> estimate{};  ///< in the cycle's norm
+  std::optional<Norms> errors{};
+};
+
 /// One mesh of an adaptive run.
 struct AdaptCycle {
   std::int64_t cells = 0;
@@ -20,6 +28,7 @@ struct AdaptCycle {
   double seconds = 0;           ///< to make the mesh, solve, estimate and measure
   std::vector<NamedValue> quantities{};
   std::optional<GoalRecord> goal{};
+  std::vector<CycleOfUnknown> unknowns{};  ///< empty without -unknowns
 };
 
 /// Is told of each cycle as it ends, with all before it.

@@ -304,7 +304,7 @@ Errors Monitoring::errors_of(const DiscreteFunction& u, int rule, bool adaptive,
 }
 
 void Monitoring::write_tables(const Results& results, Report& report) const {
-  if (values_ && try_to_write([&] { values_->write(settings_.values->path, results); }))
+  if (values_ && try_to_write([&] { values_->write(settings_.values->path, {&results, 1}); }))
     report.files.push_back(settings_.values->path);
   if (!tables_) return;
   const auto write = [&](const std::optional<std::string>& path, auto writer) {

@@ -19,7 +19,7 @@ Recorder::Recorder(const Discretization& dg, const Settings& settings,
       waiting_(steps_->listed),
       has_frames_(settings.time->every.has_value()),
       time_(resumed.value_or(SavedTime{})),
-      totals_(dg, time_.totals.value_or(Totals{.since = time_.time})),
+      totals_(dg, (resumed ? time_.totals[0] : std::nullopt).value_or(Totals{.since = time_.time})),
       flow_(FlowCheck::of(dg)) {
   while (!waiting_.empty() && same_time_until(waiting_[0], steps_->final) < time_.time)
     waiting_ = waiting_.subspan(1);
@@ -60,7 +60,7 @@ std::optional<Results> Recorder::record(const StepView& step, Monitoring& monito
     // The last row has the report's digits.
     monitoring.measure_step(*solution, time_.time, step.last ? 0 : tolerance_of_rows(*steps_),
                             numbers);
-    numbers.totals = time_.totals;
+    numbers.totals = time_.totals[0];
     if (at_start) history_->begin(numbers);
     for (const double time : rows) history_->add(time, step.taken, numbers);
   }

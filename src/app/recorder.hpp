@@ -24,7 +24,7 @@ class Recorder {
 
   RunningIntegrals integrals() const { return totals_.integrals(); }
   /// Brings the totals of time() up to the last step, whose u must still be there.
-  void update_totals() { time_.totals = totals_.totals(); }
+  void update_totals() { time_.totals = {totals_.totals()}; }
   /// Warns if the velocity has made or lost much, whether or not the steps have failed.
   void check_flow() const {
     if (flow_) flow_->check_steps(totals_.carried());

@@ -23,11 +23,11 @@ Revision saved_revision(const std::shared_ptr<const Discretization>& dg, const S
       dg->scheme().wall_layers || dg->scheme().hybrid)
     return best;
   Findings discarded;
-  double least = unmet_balance(from_former_order(dg, saved.coefficients));
+  double least = unmet_balance(from_former_order(dg, saved.unknowns[0].coefficients));
   for (Scheme scheme = dg->scheme(); scheme.revision > saved.oldest_revision;) {
     scheme.revision = static_cast<Revision>(static_cast<int>(scheme.revision) - 1);
-    const double unmet = unmet_balance(
-        from_former_order(std::make_shared<Discretization>(*dg, scheme), saved.coefficients));
+    const double unmet = unmet_balance(from_former_order(
+        std::make_shared<Discretization>(*dg, scheme), saved.unknowns[0].coefficients));
     if (unmet < least - round_off) best = scheme.revision, least = unmet;
   }
   return best;

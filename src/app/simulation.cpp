@@ -89,7 +89,7 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
   if (settings_.goal) goal_.emplace(*settings_.goal, *quantities_, settings_.adapt);
   if (settings_.adapt) cycles_.emplace(*settings_.adapt, *dg_, goal_ ? &*goal_ : nullptr);
   monitoring_.emplace(monitors, *quantities_, *dg_, report_);
-  if (saved_) solution_ = from_former_order(dg_, saved_->coefficients);
+  if (saved_) solution_ = from_former_order(dg_, saved_->unknowns[0].coefficients);
   if (saved_ && !takes_steps_) solution_ = at_saved_time(std::move(*solution_));
 }
 
@@ -151,7 +151,7 @@ Solution Simulation::at_saved_time(Solution saved) {
   Equation equation(dg_, dg_->given(), saved_->time ? Course::in_time : Course::steady);
   if (saved_->time) {
     report_.time = {.final = saved_->time->time};
-    report_.totals = saved_->time->totals;
+    report_.totals = saved_->unknowns[0].totals;
     const double time = saved_->time->time;
     const bool fixed = std::ranges::any_of(saved_->options, [](const SavedOption& option) {
       return is_one_of(option.name, {"-ts_dt", "-ts_time_step"});
@@ -260,7 +260,7 @@ bool Simulation::advance(double time) {
   Outcome outcome = stepper_->advance(time);
   if (outcome.solution) {
     recorder_->update_totals();
-    report_.totals = recorder_->time().totals;
+    report_.totals = recorder_->time().totals[0];
   }
   recorder_->check_flow();
   const double now = stepper_->now().time;
@@ -395,7 +395,7 @@ bool Simulation::measure() {
     }
   }
   if (report_.goal) {
-    results_->cell_arrays.push_back(
+    results_->common_cell_arrays.push_back(
         {"estimate_goal", cycles_ ? cycles_->estimate()->cells : goal_shares_});
   }
   return true;
@@ -417,7 +417,7 @@ std::vector<std::filesystem::path> Simulation::write_files(Results results, bool
     results.time = recorder_->time();
   else if (saved_)
     results.time = saved_->time;
-  auto written = files_.write(results, as_frame);
+  auto written = files_.write({&results, 1}, as_frame);
   const std::string reason = results.why_no_total_flux ? results.why_no_total_flux() : "";
   if (!reason.empty()) {
     report_.no_total_flux =

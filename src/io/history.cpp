@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstring>
 #include <fstream>
+#include <functional>
 #include <set>
 #include <sstream>
 
@@ -17,25 +18,11 @@
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
+namespace {
 
-History::History(MPI_Comm comm, std::filesystem::path path, std::optional<double> resumed)
-    : comm_(comm), path_(std::move(path)), resumed_(resumed) {}
-
-History::~History() {
-  if (file_ >= 0) close(file_);
-}
-
-std::array<std::string, 2> History::header_and_row(double time, double step, const Report& report,
-                                                   bool with_totals) {
-  std::set<std::string> names{"t"};
-  std::string header = "t";
-  std::string row = fmt::format("{}", time);
-  const auto column = [&](const std::string& name, double value) {
-    names.insert(name);
-    header += "," + csv_field(name);
-    row += fmt::format(",{}", value);
-  };
-  column("dt", step);
+/// Those of one unknown.
+void add_columns(const Report& report, bool with_totals,
+                 const std::function<void(const std::string&, double)>& column) {
   column("integral", report.solution->integral);
   column("min", report.solution->min);
   column("max", report.solution->max);
@@ -56,6 +43,34 @@ std::array<std::string, 2> History::header_and_row(double time, double step, con
     column("totals_outflow", totals->outflow);
     column("totals_unmet", totals->unmet());
     for (const auto& [group, flux] : totals->boundary_flux) column("totals_flux_" + group, flux);
+  }
+}
+
+}  // namespace
+
+History::History(MPI_Comm comm, std::filesystem::path path, std::optional<double> resumed)
+    : comm_(comm), path_(std::move(path)), resumed_(resumed) {}
+
+History::~History() {
+  if (file_ >= 0) close(file_);
+}
+
+std::array<std::string, 2> History::header_and_row(double time, double step, const Report& report,
+                                                   bool with_totals) {
+  std::set<std::string> names{"t"};
+  std::string header = "t";
+  std::string row = fmt::format("{}", time);
+  const auto column = [&](const std::string& name, double value) {
+    names.insert(name);
+    header += "," + csv_field(name);
+    row += fmt::format(",{}", value);
+  };
+  column("dt", step);
+  if (report.unknowns.empty()) add_columns(report, with_totals, column);
+  for (const Report& unknown : report.unknowns) {
+    add_columns(unknown, with_totals, [&](const std::string& name, double value) {
+      column(unknown.name + '_' + name, value);
+    });
   }
   for (const auto& [name, value] : report.quantities) {
     if (names.contains(name)) {

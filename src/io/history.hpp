@@ -24,7 +24,7 @@ class History {
   /// Writes the header for reports like this one. Refuses a resumed table that has other columns.
   void begin(const Report& report);
   /// Takes the report's solution, probes, fluxes, errors, totals and quantities, unless a resumed
-  /// table has got this far.
+  /// table has got this far. The columns of an unknown of a system start with its name, as `A_min`.
   void add(double time, double step, const Report& report);
 
   bool whole() const { return whole_; }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <span>
 #include <vector>
 
 #include "io/files/atomic_file.hpp"
@@ -21,8 +22,13 @@ struct OutputSettings {
   std::vector<NamedPath> others;   ///< the report and the monitors' tables
   std::vector<NamedPath> viewers;  ///< PETSc's files, which may share one
   std::vector<NamedPath> inputs;
-  std::vector<SavedOption> options;  ///< that a .h5 keeps
+  std::vector<SavedOption> options;   ///< that a .h5 keeps
+  std::vector<std::string> unknowns;  ///< of -unknowns
 };
+
+/// The file of -monitor_faces or -monitor_cells for one unknown: FILE_A.csv, or without a name the
+/// path itself.
+std::string path_for_unknown(const std::filesystem::path& path, const std::string& unknown);
 
 /// The files of -output. Collective throughout.
 class OutputFiles {
@@ -33,7 +39,8 @@ class OutputFiles {
   const std::vector<std::filesystem::path>& paths() const { return settings_.paths; }
   /// Returns the files that could be written. For the others the run fails at its end.
   /// The results are the last of their time's frames if `as_frame`.
-  std::vector<std::filesystem::path> write(const Results& results, bool as_frame = false);
+  std::vector<std::filesystem::path> write(std::span<const Results> unknowns,
+                                           bool as_frame = false);
 
  private:
   OutputSettings settings_;

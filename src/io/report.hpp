@@ -13,7 +13,8 @@
 
 namespace vmsdg {
 
-/// The numbers of a run, the same on all ranks but for the times.
+/// The numbers of a run, the same on all ranks but for the times. With -unknowns, what the
+/// monitors measure of each is in a report of its own.
 struct Report {
   struct Time {
     double final = 0;
@@ -28,6 +29,9 @@ struct Report {
     std::int64_t cells = 0, ghost_cells = 0;
     double peak_memory_mb = 0;
   };
+
+  std::string name;              ///< of the unknown, in an entry of `unknowns`
+  std::vector<Report> unknowns;  ///< as declared; empty without -unknowns
 
   bool papers_problem = false;  ///< the user gave none
   bool papers_penalty = false;
@@ -66,6 +70,10 @@ struct Report {
   std::vector<std::string> files;
   std::vector<std::string> warnings;
 };
+
+/// Gives a system's report the ranks and the mesh of its unknowns, the sum of their dofs and their
+/// highest degree.
+void describe_system(Report& report);
 
 /// The text of -report.
 std::string report_json(const Report& report);

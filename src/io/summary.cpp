@@ -15,11 +15,14 @@ class SummaryText {
  public:
   template <class... Values>
   void add(std::string_view heading, fmt::format_string<Values...> format, Values&&... values) {
-    text_ += fmt::format("{:<13}{}\n", heading == last_ ? "" : heading,
+    const std::string shown = indent + std::string(heading);
+    text_ += fmt::format("{:<12} {}\n", shown == last_ ? "" : shown,
                          fmt::format(format, std::forward<Values>(values)...));
-    last_ = heading;
+    last_ = shown;
   }
   const std::string& text() const { return text_; }
+
+  std::string indent;  ///< of the headings to come
 
  private:
   std::string text_;
@@ -56,54 +59,7 @@ void add_goal(const GoalRecord& goal, SummaryText& lines) {
     lines.add("gradient", "d{}/d{} = {:.8g}", goal.name, name, value);
 }
 
-}  // namespace
-
-std::string cycle_summary(std::span<const AdaptCycle> cycles) {
-  const AdaptCycle& cycle = cycles.back();
-  const bool l2 = cycle.norm == ErrorNorm::l2;
-  std::string error =
-      cycle.errors ? fmt::format(", error {:.2e}", l2 ? cycle.errors->l2 : cycle.errors->h1) : "";
-  for (const NamedValue& quantity : cycle.quantities) {
-    if (!cycle.goal || quantity.name != cycle.goal->name) error += ", " + equation_of(quantity);
-  }
-  const std::string estimate =
-      cycle.goal ? equation_of(*cycle.goal)
-                 : fmt::format("{} estimate {:.2e}", l2 ? "L2" : "H1", cycle.estimate);
-  SummaryText lines;
-  lines.add(fmt::format("cycle {}", cycles.size() - 1), "{}, {}, {}: {}{}; {:.2f} s",
-            counted(cycle.cells, "cell"), counted(cycle.dofs, "unknown"),
-            counted(cycle.iterations, "iteration"), estimate, error, cycle.seconds);
-  return lines.text();
-}
-
-std::string report_summary(const Report& report) {
-  SummaryText lines;
-  if (report.papers_problem) {
-    lines.add("problem", "none given, so the paper's 2-D Laplace problem; see -help intro");
-  }
-  if (report.papers_penalty) {
-    lines.add("problem", "with the paper's penalty, which is small: 3, and 8 on the boundary");
-  }
-  lines.add("mesh", "{}: {} in {}-D, h = {:.4g}", report.mesh_source, counted(report.cells, "cell"),
-            report.dimension, report.h);
-  for (const std::string& boundary : report.boundaries) lines.add("boundary", "{}", boundary);
-  for (const std::string& field : report.fields) lines.add("field", "{}", field);
-  lines.add("method", "{}, degree {}, {}", report.scheme, report.degree,
-            counted(report.dofs, "unknown"));
-  if (const auto& time = report.time) {
-    if (time->method.empty())
-      lines.add("steps", "saved at t = {:.9g}", time->final);
-    else
-      lines.add("steps", "{}: {} to t = {:.9g}, {} rejected", time->method,
-                counted(time->steps, "step"), time->final, time->rejected);
-  }
-  if (const auto& solver = report.solver; solver && !solver->description.empty()) {
-    lines.add("solver", "{}, {}{}{}", solver->description, counted(solver->iterations, "iteration"),
-              solver->newton_iterations > 0
-                  ? " in " + counted(solver->newton_iterations, "Newton step")
-                  : "",
-              solver->converged ? "" : ", not converged");
-  }
+void add_values(const Report& report, SummaryText& lines) {
   if (const auto& u = report.solution) {
     lines.add("solution", "min {:.6g}, max {:.6g}, integral {:.8g}", u->min, u->max, u->integral);
   }
@@ -123,9 +79,9 @@ std::string report_summary(const Report& report) {
               totals->source, totals->sink, totals->stored, totals->outflow, totals->unmet());
   }
   if (!report.probes.empty()) lines.add("probes", "{:.8g}", fmt::join(report.probes, ", "));
-  for (const NamedValue& quantity : report.quantities)
-    lines.add("quantities", "{}", equation_of(quantity));
-  if (report.goal) add_goal(*report.goal, lines);
+}
+
+void add_errors(const Report& report, SummaryText& lines) {
   if (const auto& norms = report.errors)
     lines.add("errors", "L2 {:.6e}, H1 {:.6e}, max {:.6e}", norms->l2, norms->h1, norms->max);
   if (const auto& norms = report.estimate)
@@ -146,8 +102,106 @@ std::string report_summary(const Report& report) {
       lines.add("fine scales", "{:<18}{:.6e}", name, value);
     }
   }
-  if (!report.files.empty()) lines.add("wrote", "{}", fmt::join(report.files, ", "));
+}
+
+void add_method(std::string_view heading, const Report& report, SummaryText& lines) {
+  lines.add(heading, "{}, degree {}, {}", report.scheme, report.degree,
+            counted(report.dofs, "unknown"));
+}
+
+void add_unknown(const Report& unknown, SummaryText& lines) {
+  add_method(unknown.name, unknown, lines);
+  lines.indent = "  ";
+  for (const std::string& boundary : unknown.boundaries) lines.add("boundary", "{}", boundary);
+  add_values(unknown, lines);
+  add_errors(unknown, lines);
+  lines.indent = "";
+}
+
+void add_files(const Report& report, SummaryText& lines) {
+  std::vector<std::string> files = report.files;
+  for (const Report& unknown : report.unknowns)
+    files.insert(files.end(), unknown.files.begin(), unknown.files.end());
+  if (!files.empty()) lines.add("wrote", "{}", fmt::join(files, ", "));
   if (!report.no_total_flux.empty()) lines.add("wrote", "{}", report.no_total_flux);
+  for (const Report& unknown : report.unknowns) {
+    if (!unknown.no_total_flux.empty())
+      lines.add("wrote", "for {}, {}", unknown.name, unknown.no_total_flux);
+  }
+}
+
+/// Such as "A 1.20e-03 (error 1.10e-03), B 4.00e-05".
+std::string estimates_of_unknowns(const AdaptCycle& cycle) {
+  std::vector<std::string> parts;
+  for (const auto& [name, dofs, estimate, errors] : cycle.unknowns) {
+    if (!estimate) continue;
+    parts.push_back(fmt::format("{} {:.2e}", name, *estimate));
+    if (errors)
+      parts.back() +=
+          fmt::format(" (error {:.2e})", cycle.norm == ErrorNorm::l2 ? errors->l2 : errors->h1);
+  }
+  return fmt::to_string(fmt::join(parts, ", "));
+}
+
+}  // namespace
+
+std::string cycle_summary(std::span<const AdaptCycle> cycles) {
+  const AdaptCycle& cycle = cycles.back();
+  const bool l2 = cycle.norm == ErrorNorm::l2;
+  std::string error =
+      cycle.errors ? fmt::format(", error {:.2e}", l2 ? cycle.errors->l2 : cycle.errors->h1) : "";
+  for (const NamedValue& quantity : cycle.quantities) {
+    if (!cycle.goal || quantity.name != cycle.goal->name) error += ", " + equation_of(quantity);
+  }
+  std::string norms = estimates_of_unknowns(cycle);
+  if (norms.empty()) norms = fmt::format("{:.2e}", cycle.estimate);
+  const std::string estimate = cycle.goal ? equation_of(*cycle.goal)
+                                          : fmt::format("{} estimate {}", l2 ? "L2" : "H1", norms);
+  SummaryText lines;
+  lines.add(fmt::format("cycle {}", cycles.size() - 1), "{}, {}, {}: {}{}; {:.2f} s",
+            counted(cycle.cells, "cell"), counted(cycle.dofs, "unknown"),
+            counted(cycle.iterations, "iteration"), estimate, error, cycle.seconds);
+  return lines.text();
+}
+
+std::string report_summary(const Report& report) {
+  SummaryText lines;
+  if (report.papers_problem) {
+    lines.add("problem", "none given, so the paper's 2-D Laplace problem; see -help intro");
+  }
+  if (report.papers_penalty) {
+    lines.add("problem", "with the paper's penalty, which is small: 3, and 8 on the boundary");
+  }
+  lines.add("mesh", "{}: {} in {}-D, h = {:.4g}", report.mesh_source, counted(report.cells, "cell"),
+            report.dimension, report.h);
+  for (const std::string& boundary : report.boundaries) lines.add("boundary", "{}", boundary);
+  for (const std::string& field : report.fields) lines.add("field", "{}", field);
+  if (report.unknowns.empty())
+    add_method("method", report, lines);
+  else
+    lines.add("system", "{}, {}", counted(std::ssize(report.unknowns), "equation"),
+              counted(report.dofs, "unknown"));
+  if (const auto& time = report.time) {
+    if (time->method.empty())
+      lines.add("steps", "saved at t = {:.9g}", time->final);
+    else
+      lines.add("steps", "{}: {} to t = {:.9g}, {} rejected", time->method,
+                counted(time->steps, "step"), time->final, time->rejected);
+  }
+  if (const auto& solver = report.solver; solver && !solver->description.empty()) {
+    lines.add("solver", "{}, {}{}{}", solver->description, counted(solver->iterations, "iteration"),
+              solver->newton_iterations > 0
+                  ? " in " + counted(solver->newton_iterations, "Newton step")
+                  : "",
+              solver->converged ? "" : ", not converged");
+  }
+  for (const Report& unknown : report.unknowns) add_unknown(unknown, lines);
+  add_values(report, lines);
+  for (const NamedValue& quantity : report.quantities)
+    lines.add("quantities", "{}", equation_of(quantity));
+  if (report.goal) add_goal(*report.goal, lines);
+  add_errors(report, lines);
+  add_files(report, lines);
   lines.add("time", "{:.3g} s on {}, of which {:.3g} s to solve; {:.0f} MB", report.seconds.total,
             counted(report.ranks, "rank"), report.seconds.solve, report.peak_memory_mb);
   return lines.text();

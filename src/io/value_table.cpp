@@ -17,6 +17,8 @@ ValueTable::ValueTable(const Mesh& mesh, const ValueTableSettings& settings) {
     read_points(mesh, *settings.point_file);
   else
     trace_line(mesh, settings);
+  if (std::ssize(mesh.first_places) != mesh.owned) return;
+  for (LocatedPoints::Place& place : found_->places) place.cell = mesh.first_places[place.cell];
 }
 
 void ValueTable::trace_line(const Mesh& mesh, const ValueTableSettings& settings) {
@@ -73,9 +75,10 @@ std::vector<double> ValueTable::sample(const Results& results, int axes) const {
   collectively(mesh.comm, [&] {
     Mapping mapping;
     for (auto first = found_->places.begin(); first != found_->places.end();) {
-      const int cell = first->cell;
+      const bool reordered = std::ssize(mesh.present_places) == mesh.owned;
+      const int cell = reordered ? mesh.present_places[first->cell] : first->cell;
       const auto end = std::find_if(first, found_->places.end(),
-                                    [&](const auto& place) { return place.cell != cell; });
+                                    [&](const auto& place) { return place.cell != first->cell; });
       Rule rule;
       for (auto place = first; place != end; ++place) rule.points.push_back(place->reference);
       const PointSet set(mesh.cells[cell].shape, std::move(rule));
@@ -98,24 +101,33 @@ std::vector<double> ValueTable::sample(const Results& results, int axes) const {
   return table;
 }
 
-void ValueTable::write(const std::filesystem::path& path, const Results& results) const {
-  const Mesh& mesh = results.solution->space().mesh();
+void ValueTable::write(const std::filesystem::path& path, std::span<const Results> unknowns) const {
+  const Mesh& mesh = unknowns[0].mesh();
   const int axes = varying_coordinates(mesh);
-  const std::vector<double> table = sample(results, axes);
-  const std::size_t width = table.size() / points_.size();
+  std::vector<std::vector<double>> tables;
   std::string text = distances_.empty() ? "" : "distance,";
-  text += std::string("x,y,z").substr(0, 2 * axes - 1) + ",u";
-  for (int i = 0; i < axes; ++i) text += fmt::format(",flux_{}", "xyz"[i]);
-  for (const PointArray& array : results.point_arrays) text += ',' + csv_field(array.name);
+  text += std::string("x,y,z").substr(0, 2 * axes - 1);
+  for (const Results& results : unknowns) {
+    tables.push_back(sample(results, axes));
+    const auto add = [&](const std::string& array) {
+      text += ',' + csv_field(array_name(results.name, array));
+    };
+    add("u");
+    for (int i = 0; i < axes; ++i) add(fmt::format("flux_{}", "xyz"[i]));
+    for (const PointArray& array : results.point_arrays) add(array.name);
+  }
   const auto out = std::back_inserter(text);
   for (std::size_t point = 0; rank_of(mesh.comm) == 0 && point < points_.size(); ++point) {
     text += '\n';
     if (!distances_.empty()) fmt::format_to(out, "{},", distances_[point]);
     for (int i = 0; i < axes; ++i)
       fmt::format_to(out, "{}{}", i > 0 ? "," : "", mesh.frame.to_world(points_[point])[i]);
-    for (std::size_t k = 0; k < width; ++k) {
-      text += ',';
-      if (found_->sharers[point] > 0) fmt::format_to(out, "{}", table[width * point + k]);
+    for (const std::vector<double>& table : tables) {
+      const std::size_t width = table.size() / points_.size();
+      for (std::size_t k = 0; k < width; ++k) {
+        text += ',';
+        if (found_->sharers[point] > 0) fmt::format_to(out, "{}", table[width * point + k]);
+      }
     }
   }
   write_text(mesh.comm, path, text + '\n');

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <optional>
+#include <span>
 
 #include "io/views/results.hpp"
 #include "mesh/located_points.hpp"
@@ -22,7 +23,8 @@ class ValueTable {
   /// Refuses a point of a file that lies outside, and a line that misses the mesh.
   ValueTable(const Mesh& mesh, const ValueTableSettings& settings);
 
-  void write(const std::filesystem::path& path, const Results& results) const;
+  /// The results may be on any copies of the mesh.
+  void write(const std::filesystem::path& path, std::span<const Results> unknowns) const;
 
  private:
   void trace_line(const Mesh& mesh, const ValueTableSettings& settings);
@@ -31,8 +33,8 @@ class ValueTable {
   std::vector<double> sample(const Results& results, int axes) const;
 
   std::vector<Point> points_;
-  std::vector<double> distances_;  ///< along the line
-  std::optional<LocatedPoints> found_;
+  std::vector<double> distances_;       ///< along the line
+  std::optional<LocatedPoints> found_;  ///< with the cells' places before any reordering
 };
 
 }  // namespace vmsdg

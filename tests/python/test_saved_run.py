@@ -167,7 +167,7 @@ class Layout(SolverTest):
 
     def test_changed_files_are_refused(self) -> None:
         changes: list[tuple[Callable[[Any], object], str]] = [
-            (lambda file: file.attrs.modify("format", 3), "has format 3"),
+            (lambda file: file.attrs.modify("format", 4), "has format 4"),
             (lambda file: file["solution"].attrs.modify("degree", 2), "/solution/coefficients"),
             (lambda file: file["mesh"].attrs.modify("vertices", 1 << 60), "/mesh holds"),
             (lambda file: file.pop("mesh/faces/region"), "/mesh/faces/region"),

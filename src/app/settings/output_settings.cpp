@@ -62,6 +62,7 @@ OutputSettings read_output_settings(const Options& options) {
     if (const auto path = options.text(name)) settings.others.push_back({name, *path});
   }
   settings.flux_in_tables = options.flag("-output_flux");
+  settings.unknowns = split_list(options.text("-unknowns").value_or(""));
   settings.series = options.has("-output_every");
   for (const auto& [option, path] : settings.others) require_one_file(option, path);
   for (const char* name : {"-mesh", "-load", "-dm_plex_filename", "-monitor_points"}) {

@@ -98,7 +98,7 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
                     source, saved.mesh.source, name));
   }
   std::vector<SavedOption> options = saved.options;
-  options.push_back({"-dg_degree", std::to_string(saved.degree)});
+  options.push_back({"-dg_degree", std::to_string(saved.unknowns[0].degree)});
   SavedByName by_name;
   for (const SavedOption& option : options) by_name[lower_case(option.name)] = &option;
 

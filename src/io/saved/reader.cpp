@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cctype>
 #include <cmath>
 #include <fstream>
 #include <limits>
@@ -13,6 +14,7 @@
 #include "io/saved/saved_run.hpp"
 #include "io/saved/saved_tables.hpp"
 #include "io/saved/saved_totals.hpp"
+#include "io/saved/saved_unknowns.hpp"
 #include "mesh/periodic_face.hpp"
 #include "mesh/serial_mesh.hpp"
 #include "mesh/transfer.hpp"
@@ -44,8 +46,11 @@ class RunReader {
     step([&] { check_cells(); });
     const auto order = [](const Cell& cell) { return cell.order; };
     const std::vector<double> nodes = read_by_node("/mesh/nodes", mesh_.dimension, order);
-    run_.coefficients =
-        read_by_node("/solution/coefficients", 1, [&](const Cell&) { return run_.degree; });
+    for (std::size_t i = 0; i < places_.size(); ++i) {
+      SavedUnknown& unknown = run_.unknowns[i];
+      unknown.coefficients = read_by_node(places_[i].group + "/coefficients", 1,
+                                          [&](const Cell&) { return unknown.degree; });
+    }
     mesh_.nodes.resize(nodes.size() / mesh_.dimension);
     for (std::size_t i = 0; i < nodes.size(); ++i) {
       mesh_.nodes[i / mesh_.dimension][i % mesh_.dimension] = nodes[i];
@@ -91,10 +96,11 @@ class RunReader {
                          " and its format {}. Open it with a newer release",
                          format, saved_format));
     }
-    require_valid(format >= 1, "the format number");
+    require_valid(format >= 1 && (format >= 3) == file_->has("/unknowns"), "the format number");
   }
 
-  int integer_within(const char* object, const char* name, int lowest, std::int64_t highest) const {
+  int integer_within(const std::string& object, const char* name, int lowest,
+                     std::int64_t highest) const {
     const std::int64_t value = file_->integer(object, name);
     require_valid(lowest <= value && value <= highest, object);
     return static_cast<int>(value);
@@ -102,7 +108,6 @@ class RunReader {
 
   void read_header() {
     run_.version = file_->text("/", "version");
-    run_.degree = integer_within("/solution", "degree", 1, highest_saved_degree);
     run_.functions = file_->read_texts("/functions");
     const std::vector<std::string> words = file_->read_texts("/options", 2);
     for (std::size_t i = 0; i < words.size(); i += 2) {
@@ -111,6 +116,7 @@ class RunReader {
       if (!for_older_releases) run_.options.push_back({words[i], words[i + 1]});
     }
 
+    read_unknowns();
     read_revision();
     if (file_->has("/time")) read_time();
     if (file_->has("/fields")) run_.fields = read_saved_fields(*file_);
@@ -129,12 +135,27 @@ class RunReader {
     }
   }
 
+  void read_unknowns() {
+    places_ = unknowns_in(*file_);
+    std::string names;
+    for (const UnknownInFile& place : places_) {
+      run_.unknowns.push_back(
+          {place.name, integer_within(place.group, "degree", 1, highest_saved_degree)});
+      names += (names.empty() ? "" : ",") + place.name;
+    }
+    // The run's equations will come from its options.
+    for (auto [option, value] : run_.options) {
+      if (names.empty() || option != "-unknowns") continue;
+      std::erase_if(value, [](unsigned char letter) { return std::isspace(letter) != 0; });
+      require_valid(value == names, "/unknowns/names");
+    }
+  }
+
   /// Files from before the attribute show their age by what else they lack.
   void read_revision() {
     using enum Revision;
-    if (file_->has("/solution", "revision")) {
-      const int number =
-          integer_within("/solution", "revision", 0, std::numeric_limits<int>::max());
+    if (const std::string& group = places_[0].group; file_->has(group, "revision")) {
+      const int number = integer_within(group, "revision", 0, std::numeric_limits<int>::max());
       run_.oldest_revision = run_.newest_revision =
           static_cast<Revision>(std::min(number, static_cast<int>(newest)));
     } else if (!file_->has("/view")) {
@@ -153,7 +174,10 @@ class RunReader {
     require_valid(
         now.size() == 2 && all_finite(now) && now[0] >= 0 && now[1] >= 0 && all_finite(frames),
         "/time");
-    run_.time = {now[0], now[1], std::move(frames), read_totals(*file_)};
+    run_.time = {now[0], now[1], std::move(frames)};
+    for (std::size_t i = 0; i < places_.size(); ++i)
+      run_.unknowns[i].totals =
+          run_.time->totals.emplace_back(read_totals(*file_, places_[i].totals));
   }
 
   std::vector<Region> read_regions(const char* name) {
@@ -280,7 +304,7 @@ class RunReader {
   }
 
   /// The owned cells' part of a table that has a row for each of their nodes of some degree.
-  std::vector<double> read_by_node(const char* name, int width,
+  std::vector<double> read_by_node(const std::string& name, int width,
                                    const std::function<int(const Cell&)>& degree) {
     std::int64_t count = 0;
     for (const Cell& cell : mesh_.cells) count += basis_size(cell.shape, degree(cell));
@@ -331,6 +355,7 @@ class RunReader {
   const char* option_;
   std::filesystem::path path_;
   std::unique_ptr<Hdf5Reader> file_;
+  std::vector<UnknownInFile> places_;
   SavedRun run_;
   Mesh& mesh_ = run_.mesh;
   std::int64_t first_row_ = 0;

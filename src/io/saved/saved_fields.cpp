@@ -6,6 +6,7 @@
 #include "base/words.hpp"
 #include "io/saved/saved_run.hpp"
 #include "io/saved/saved_series.hpp"
+#include "io/saved/saved_unknowns.hpp"
 #include "mesh/fields/field_series.hpp"
 #include "mesh/fields/raster.hpp"
 #include "petsc/error.hpp"
@@ -15,8 +16,8 @@ namespace vmsdg {
 namespace {
 
 /// The field's components at the nodes of this degree, one cell after another.
-void add_nodal_values(const SavedRun& run, int degree, const std::vector<double>& values,
-                      FieldData& field) {
+void add_nodal_values(const SavedRun& run, const std::string& group, int degree,
+                      const std::vector<double>& values, FieldData& field) {
   auto next = values.begin();
   for (const Cell& cell : run.mesh.cells) {
     FieldData::Block& block = field.block_for(cell.shape, cell.order, degree);
@@ -25,7 +26,7 @@ void add_nodal_values(const SavedRun& run, int degree, const std::vector<double>
       block.nodes.insert(block.nodes.end(), x.begin(), x.end());
     }
     const int count = field.components * basis_size(cell.shape, degree);
-    require_valid(values.end() - next >= count, "/solution");
+    require_valid(values.end() - next >= count, group);
     const auto first = std::exchange(next, next + count);
     block.values.insert(block.values.end(), first, next);
   }
@@ -124,45 +125,68 @@ std::optional<FieldData> lone_raster(const std::filesystem::path& path) {
   return field;
 }
 
-FieldData array_of_run(const std::filesystem::path& path, const std::string& name) {
+void add_total_flux(Hdf5Reader& file, const SavedRun& run, const UnknownInFile& place, int degree,
+                    FieldData& field) {
+  const std::string table = place.group + "/total_flux";
+  if (!file.has(table)) {
+    throw InputError(fmt::format("-pde_field: {} has no array {}: {}. See docs/flux.md",
+                                 run.mesh.source, in_quotes(array_name(place.name, "total_flux")),
+                                 file.has(place.group, "no_total_flux")
+                                     ? file.text(place.group, "no_total_flux")
+                                     : "an earlier release wrote it"));
+  }
+  const auto values = file.read<double>(table, 3);
+  require_valid(all_finite(values), table);
+  field.components = 3;
+  add_nodal_values(run, place.group, degree + 1, values, field);
+  mark_as_flux(file, place.group, field);
+}
+
+FieldData array_of_run(const std::filesystem::path& path, std::string name) {
   const SavedRun run = load_run(MPI_COMM_SELF, path, "-pde_field");
+  Hdf5Reader file(path);
+  const std::vector<UnknownInFile> places = unknowns_in(file);
+  if (name.empty() && places.size() == 1) name = array_name(places[0].name, "u");
   FieldData field{fmt::format("the array {} of {}", in_quotes(name), path.string())};
-  std::vector<std::string> names{"'u'"};
+  const std::string when = run.time ? fmt::format(" at t = {:.9g}", run.time->time) : "";
+  std::vector<std::string> names;
+  const auto is_wanted = [&](const std::string& array) {
+    names.push_back(in_quotes(array));
+    return array == name;
+  };
+  for (std::size_t i = 0; i < places.size(); ++i) {
+    if (!is_wanted(array_name(places[i].name, "u"))) continue;
+    field.origin += when;
+    add_nodal_values(run, places[i].group, run.unknowns[i].degree, run.unknowns[i].coefficients,
+                     field);
+    return field;
+  }
   for (const auto& [own, data] : run.fields) {
-    names.push_back(in_quotes(own));
-    if (own != name || name == "u") continue;
+    if (!is_wanted(own)) continue;
     if (!data->series) return {field.origin, data->components, data->blocks, data->raster};
     throw InputError(fmt::format("-pde_field: {} does not hold {}, which varies in time. Name {}",
                                  path.string(), in_quotes(name), data->series->index.string()));
   }
-  if (run.time) field.origin += fmt::format(" at t = {:.9g}", run.time->time);
-  if (name == "u") {
-    add_nodal_values(run, run.degree, run.coefficients, field);
-    return field;
-  }
-  Hdf5Reader file(path);
-  const bool has_total_flux = file.has("/solution/total_flux");
-  if (has_total_flux) names.emplace_back("'total_flux'");
-  if (name == "total_flux") {
-    if (!has_total_flux) {
-      throw InputError(fmt::format(
-          "-pde_field: {} has no array 'total_flux': {}. See docs/flux.md", path.string(),
-          file.has("/solution", "no_total_flux") ? file.text("/solution", "no_total_flux")
-                                                 : "an earlier release wrote it"));
+  field.origin += when;
+  for (std::size_t i = 0; i < places.size(); ++i) {
+    const std::string flux = array_name(places[i].name, "total_flux");
+    if (flux == name) {
+      add_total_flux(file, run, places[i], run.unknowns[i].degree, field);
+      return field;
     }
-    const auto values = file.read<double>("/solution/total_flux", 3);
-    require_valid(all_finite(values), "/solution/total_flux");
-    field.components = 3;
-    add_nodal_values(run, run.degree + 1, values, field);
-    mark_as_flux(file, "/solution", field);
-    return field;
+    if (file.has(places[i].group + "/total_flux")) names.push_back(in_quotes(flux));
+    for (const char* array : {"flux", "u_fine", "u_model"}) {
+      const std::string drawn = array_name(places[i].name, array);
+      if (!file.has("/view/" + drawn) || !is_wanted(drawn)) continue;
+      add_view_array(file, name, run.mesh, field);
+      return field;
+    }
   }
-  for (const std::string drawn : {"flux", "u_fine", "u_model"}) {
-    if (!file.has("/view/" + drawn)) continue;
-    names.push_back(in_quotes(drawn));
-    if (drawn != name) continue;
-    add_view_array(file, name, run.mesh, field);
-    return field;
+  if (name.empty()) {
+    throw InputError(
+        fmt::format("-pde_field: {} holds several unknowns. Name an array after a colon, as in "
+                    ":{}. Its arrays are {}",
+                    path.string(), places[0].name, listed(names)));
   }
   throw InputError(fmt::format("-pde_field: {} has no array {}. Its arrays are {}", path.string(),
                                in_quotes(name), listed(names)));
@@ -236,7 +260,7 @@ Fields read_saved_fields(Hdf5Reader& file) {
 FieldData saved_array(const std::filesystem::path& path, const std::string& array) {
   try {
     if (auto raster = lone_raster(path)) return std::move(*raster);
-    return array_of_run(path, array.empty() ? "u" : array);
+    return array_of_run(path, array);
   } catch (const Damage& damage) {
     throw InputError(fmt::format("-pde_field: '{}' is damaged: {}", path.string(), damage.what()));
   }

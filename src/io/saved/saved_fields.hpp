@@ -11,8 +11,8 @@ namespace vmsdg {
 void save_fields(Hdf5Writer& file, const std::filesystem::path& path, const Fields& fields);
 Fields read_saved_fields(Hdf5Reader& file);
 
-/// An array of a saved run as a field: u, one of its own fields, or a point array of its view.
-/// The file may instead hold a raster alone, as Python writes it. Does not communicate.
+/// An array of a saved run as a field: an unknown, one of its own fields, or a point array of its
+/// view. The file may instead hold a raster alone, as Python writes it. Does not communicate.
 FieldData saved_array(const std::filesystem::path& path, const std::string& array);
 
 }  // namespace vmsdg

@@ -14,19 +14,26 @@ namespace vmsdg {
 struct Samples;
 struct SerialMesh;
 
-/// The newest format of .h5 files. A release reads every earlier one as well.
-inline constexpr std::int64_t saved_format = 2;
+/// The newest format of .h5 files. A release reads every earlier one as well, and writes
+/// the earliest that holds the run.
+inline constexpr std::int64_t saved_format = 3;
 
 struct SavedOption {
   std::string name;
   std::string value;
 };
 
+struct SavedUnknown {
+  std::string name;  ///< empty without -unknowns
+  int degree = 0;
+  std::vector<double> coefficients{};  ///< of the owned cells, for a DiscreteFunction
+  std::optional<Totals> totals{};
+};
+
 /// What a .h5 file of -output holds, spread over the ranks.
 struct SavedRun {
-  Mesh mesh;  ///< whole, with its ghosts; reorder_cells() would part it from `coefficients`
-  int degree = 0;
-  std::vector<double> coefficients;    ///< of the owned cells, for a DiscreteFunction
+  Mesh mesh;  ///< whole, with its ghosts; reorder_cells() would part it from the coefficients
+  std::vector<SavedUnknown> unknowns;  ///< as declared, or one without a name
   std::vector<SavedOption> options;    ///< all that the run had, in their order
   std::vector<std::string> functions;  ///< the options for which C++ functions stood in
   std::string version;                 ///< of the program that wrote the file
@@ -40,8 +47,9 @@ struct SavedRun {
 /// Writes the run for -load and the samples for viewers, and returns the XDMF grid of those. The
 /// samples must have two or three coordinates. With `describes`, an .xdmf beside it holds that
 /// grid. Collective.
-XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, const Results& results,
-                  const std::vector<SavedOption>& options, bool describes = true);
+XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples,
+                  std::span<const Results> unknowns, const std::vector<SavedOption>& options,
+                  bool describes = true);
 
 /// Reads the file of -load or -restart on any number of ranks. Refuses a damaged or newer file.
 /// Collective.

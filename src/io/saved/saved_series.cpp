@@ -6,6 +6,7 @@
 
 #include "base/words.hpp"
 #include "io/saved/saved_fields.hpp"
+#include "io/saved/saved_unknowns.hpp"
 #include "io/saved/series_index.hpp"
 #include "mesh/fields/field_series.hpp"
 #include "petsc/error.hpp"
@@ -14,13 +15,13 @@ namespace vmsdg {
 namespace {
 
 /// In any order of the cells: a restart writes its first frame again, in its own.
-std::int64_t checksum_of_solution(std::span<const double> coefficients) {
+std::uint64_t checksum_of_solution(std::span<const double> coefficients) {
   std::uint64_t sum = 0;
   for (const double value : coefficients) {
     const std::uint64_t bits = std::bit_cast<std::uint64_t>(value) * 0x9E3779B97F4A7C15U;
     sum += bits ^ bits >> 32U;
   }
-  return static_cast<std::int64_t>(sum);
+  return sum;
 }
 
 /// Reads one array of the frames of an index.
@@ -29,15 +30,14 @@ class FrameReader {
   FrameReader(std::filesystem::path xdmf, std::vector<IndexedFrame> frames, std::string array)
       : xdmf_(std::move(xdmf)), frames_(std::move(frames)), array_(std::move(array)) {
     for (std::size_t k = 0; k < frames_.size(); ++k)
-      checksums_.push_back(checksum_of_solution(tables_of(k, false).coefficients));
+      checksums_.push_back(tables_of(k, false).checksum);
   }
 
   const std::vector<std::int64_t>& checksums() const { return checksums_; }
 
   FieldData read(std::size_t k) {
     Tables tables = tables_of(k, true);
-    if (checksum_of_solution(tables.coefficients) != checksums_[k])
-      refuse(k, "has changed during this run");
+    if (tables.checksum != checksums_[k]) refuse(k, "has changed during this run");
     if (unknowns_ > 0 && tables.coefficients.size() == unknowns_ && tables.geometry == geometry_) {
       FieldData frame = cells_;
       frame.blocks[0].values = std::move(tables.coefficients);
@@ -48,7 +48,7 @@ class FrameReader {
       refuse(k, "is of another run");
     components_ = frame.components;
     // Then the next frame on these cells needs only its coefficients.
-    if (is_one_of(array_, {"", "u"}) && frame.blocks.size() == 1) {
+    if (!tables.coefficients.empty() && frame.blocks.size() == 1) {
       geometry_ = std::move(tables.geometry);
       unknowns_ = tables.coefficients.size();
       cells_ = frame;
@@ -59,7 +59,9 @@ class FrameReader {
 
  private:
   struct Tables {
-    std::vector<double> coefficients, geometry{};
+    std::int64_t checksum = 0;         ///< of all unknowns
+    std::vector<double> coefficients;  ///< of the array, if that is an unknown
+    std::vector<double> geometry;
   };
 
   [[noreturn]] void refuse(std::size_t k, const std::string& cause) const {
@@ -74,8 +76,18 @@ class FrameReader {
     if (!is_regular_file(frames_[k].file, ignored)) refuse(k, "is missing");
     try {
       Hdf5Reader file(frames_[k].file);
-      Tables tables{file.read<double>("/solution/coefficients")};
-      require_valid(all_finite(tables.coefficients), "/solution/coefficients");
+      Tables tables;
+      const std::vector<UnknownInFile> places = unknowns_in(file);
+      std::uint64_t sum = 0;
+      for (std::size_t i = 0; i < places.size(); ++i) {
+        const std::string table = places[i].group + "/coefficients";
+        std::vector<double> values = file.read<double>(table);
+        require_valid(all_finite(values), table);
+        sum += (2 * i + 1) * checksum_of_solution(values);
+        if (array_.empty() ? places.size() == 1 : array_ == array_name(places[i].name, "u"))
+          tables.coefficients = std::move(values);
+      }
+      tables.checksum = static_cast<std::int64_t>(sum);
       if (!with_geometry) return tables;
       tables.geometry = file.read<double>("/mesh/nodes", file.extent("/mesh/nodes").second);
       std::ranges::copy(file.read<double>("/mesh/frame", 3), std::back_inserter(tables.geometry));

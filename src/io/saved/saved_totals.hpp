@@ -7,8 +7,9 @@
 
 namespace vmsdg {
 
-void save_totals(Hdf5Writer& content, const Totals& totals);
+/// `place` is a group of the file.
+void save_totals(Hdf5Writer& content, const std::string& place, const Totals& totals);
 /// None from a file that an earlier release wrote.
-std::optional<Totals> read_totals(Hdf5Reader& file);
+std::optional<Totals> read_totals(Hdf5Reader& file, const std::string& place);
 
 }  // namespace vmsdg

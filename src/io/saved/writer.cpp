@@ -3,12 +3,14 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <set>
 
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_fields.hpp"
 #include "io/saved/saved_run.hpp"
 #include "io/saved/saved_tables.hpp"
 #include "io/saved/saved_totals.hpp"
+#include "io/saved/saved_unknowns.hpp"
 #include "io/views/formats.hpp"
 #include "io/views/xdmf.hpp"
 #include "petsc/parallel.hpp"
@@ -115,7 +117,7 @@ void save_faces(Hdf5Writer& file, const Mesh& mesh) {
 }
 
 /// The nodes that give the coefficients and /mesh/nodes their meaning, for other programs.
-void save_reference_nodes(Hdf5Writer& file, const Mesh& mesh, int degree, int flux_degree) {
+void save_reference_nodes(Hdf5Writer& file, const Mesh& mesh, const std::set<int>& degrees) {
   std::array<int, shape_count> orders{};
   for (int c = 0; c < mesh.owned; ++c) {
     int& order = orders[static_cast<int>(mesh.cells[c].shape)];
@@ -124,8 +126,8 @@ void save_reference_nodes(Hdf5Writer& file, const Mesh& mesh, int degree, int fl
   for (int s = 0; s < shape_count; ++s) {
     const auto shape = static_cast<Shape>(s);
     const int order = max_over(mesh.comm, orders[s]);
-    for (int n = 1; order > 0 && n <= std::max(order, flux_degree); ++n) {
-      if (n > order && n < degree) continue;
+    for (int n = 1; order > 0 && n <= std::max(order, *degrees.rbegin()); ++n) {
+      if (n > order && !degrees.contains(n)) continue;
       file.add_once(fmt::format("/reference/{}/{}", reference_cell(shape).name, n),
                     flatten_points(lagrange_nodes(shape, n), mesh.dimension), mesh.dimension);
     }
@@ -133,17 +135,70 @@ void save_reference_nodes(Hdf5Writer& file, const Mesh& mesh, int degree, int fl
 }
 
 /// At the nodes of degree p + 1, which with Piola's map hold it exactly.
-void save_total_flux(Hdf5Writer& file, const Space& space, const PointArray& flux) {
+void save_total_flux(Hdf5Writer& file, const std::string& group, const Mesh& order,
+                     const Space& space, const PointArray& flux) {
   const Mesh& mesh = space.mesh();
   std::vector<double> values;
   Mapping mapping;
-  for (int c = 0; c < mesh.owned; ++c) {
+  for (int row = 0; row < mesh.owned; ++row) {
+    const int c = same_cell(order, row, mesh);
     mapping.map(mesh, mesh.cells[c], node_points(mesh.cells[c].shape, space.degree() + 1));
     const Vector part = flux.sample(c, mapping);
     values.insert(values.end(), part.begin(), part.end());
   }
-  file.add("/solution/total_flux", std::move(values), 3);
-  file.set("/solution", "flux_radial_power", std::int64_t{mesh.radial_power});
+  file.add(group + "/total_flux", std::move(values), 3);
+  file.set(group, "flux_radial_power", std::int64_t{mesh.radial_power});
+}
+
+void save_coefficients(Hdf5Writer& file, const std::string& name, const Mesh& order,
+                       const DiscreteFunction& u) {
+  const Mesh& mesh = u.space().mesh();
+  if (&mesh == &order) {
+    file.add_view(name, u.owned().data(), u.owned().size());
+    return;
+  }
+  std::vector<double> values;
+  values.reserve(u.owned().size());
+  for (int row = 0; row < mesh.owned; ++row) {
+    const auto part = u.on(same_cell(order, row, mesh));
+    values.insert(values.end(), part.begin(), part.end());
+  }
+  file.add(name, std::move(values));
+}
+
+/// All in the order of the first one's cells.
+void save_unknowns(Hdf5Writer& file, std::span<const Results> unknowns) {
+  const Results& first = unknowns[0];
+  std::vector<std::string> names;
+  std::set<int> degrees;
+  for (std::size_t i = 0; i < unknowns.size(); ++i) {
+    const Results& results = unknowns[i];
+    const Space& space = results.solution->space();
+    const auto [name, group, totals] = UnknownInFile(results.name, i);
+    names.push_back(name);
+    degrees.insert(space.degree());
+    if (const auto flux = results.total_flux ? results.total_flux() : std::nullopt) {
+      degrees.insert(space.degree() + 1);
+      save_total_flux(file, group, first.mesh(), space, *flux);
+    } else if (results.why_no_total_flux) {
+      file.set(group, "no_total_flux", results.why_no_total_flux());
+    }
+    save_coefficients(file, group + "/coefficients", first.mesh(), *results.solution);
+    file.set(group, "degree", std::int64_t{space.degree()});
+    file.set(group, "revision", static_cast<std::int64_t>(first.revision));
+    if (!first.time || i >= first.time->totals.size()) continue;
+    if (const auto& own = first.time->totals[i]) save_totals(file, totals, *own);
+  }
+  if (!first.name.empty()) file.add_once("/unknowns/names", names);
+  save_reference_nodes(file, first.mesh(), degrees);
+}
+
+/// The earliest that holds the run, so that earlier releases open what they can.
+std::int64_t format_for(const Results& first) {
+  if (!first.name.empty()) return 3;
+  const bool plain =
+      !first.time && first.fields.empty() && first.tables.empty() && first.mesh().radial_power == 0;
+  return plain ? 1 : 2;
 }
 
 void save_mesh(Hdf5Writer& file, const Mesh& mesh) {
@@ -161,22 +216,19 @@ void save_mesh(Hdf5Writer& file, const Mesh& mesh) {
 
 }  // namespace
 
-XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, const Results& results,
-                  const std::vector<SavedOption>& options, bool describes) {
-  const Space& space = results.solution->space();
-  const Mesh& mesh = space.mesh();
+XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples,
+                  std::span<const Results> unknowns, const std::vector<SavedOption>& options,
+                  bool describes) {
+  const Results& results = unknowns[0];
+  const Mesh& mesh = results.mesh();
   Hdf5Writer content(mesh.comm);
   content.set("/", "program", "vmsdg");
-  // What needs no more than format 1 opens in earlier releases too.
-  const bool plain =
-      !results.time && results.fields.empty() && results.tables.empty() && mesh.radial_power == 0;
-  content.set("/", "format", plain ? 1 : saved_format);
+  content.set("/", "format", format_for(results));
   if (!results.fields.empty()) save_fields(content, path, results.fields);
   if (!results.tables.empty()) save_tables(content, results.tables);
   if (const auto& time = results.time) {
     content.add_once("/time/now", std::vector{time->time, time->step});
     content.add_once("/time/frames", time->frames);
-    if (time->totals) save_totals(content, *time->totals);
   }
   content.set("/", "version", VMSDG_VERSION);
   content.set("/", "ranks", std::int64_t{size_of(mesh.comm)});
@@ -189,16 +241,7 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples, con
   content.add_once("/functions", results.functions);
 
   save_mesh(content, mesh);
-  const auto total_flux = results.total_flux ? results.total_flux() : std::nullopt;
-  save_reference_nodes(content, mesh, space.degree(), space.degree() + (total_flux ? 1 : 0));
-  if (total_flux)
-    save_total_flux(content, space, *total_flux);
-  else if (results.why_no_total_flux)
-    content.set("/solution", "no_total_flux", results.why_no_total_flux());
-  const double* coefficients = mesh.owned > 0 ? results.solution->on(0).data() : nullptr;
-  content.add_view("/solution/coefficients", coefficients, space.owned_size());
-  content.set("/solution", "degree", std::int64_t{space.degree()});
-  content.set("/solution", "revision", static_cast<std::int64_t>(results.revision));
+  save_unknowns(content, unknowns);
   XdmfGrid grid = add_view(content, samples);
 
   AtomicFile h5(mesh.comm, path);

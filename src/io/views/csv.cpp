@@ -34,7 +34,9 @@ void add_record(const Samples& samples, int cell, std::vector<double>& records) 
     const double* position = &samples.positions[point * samples.coordinates];
     records.insert(records.end(), position, position + samples.coordinates);
     for (const auto& array : samples.point_arrays) records.push_back(array.values[point]);
-    for (int i = 0; i < samples.flux_columns; ++i) records.push_back(samples.flux[3 * point + i]);
+    for (const auto& flux : samples.fluxes) {
+      for (int i = 0; i < samples.coordinates; ++i) records.push_back(flux.values[3 * point + i]);
+    }
   }
 }
 
@@ -62,7 +64,7 @@ std::vector<std::vector<double>> deal_records(const Samples& samples) {
 std::string csv_rows(const Samples& samples, const std::vector<std::vector<double>>& parcels) {
   const std::size_t shared = samples.cell_labels.size() + samples.cell_arrays.size();
   const std::size_t leading = samples.coordinates + samples.point_arrays.size();
-  const std::size_t own = leading + samples.flux_columns;
+  const std::size_t own = leading + samples.fluxes.size() * samples.coordinates;
   const auto points_of = [](const double* record) { return static_cast<std::size_t>(record[1]); };
 
   std::vector<const double*> records;
@@ -99,7 +101,10 @@ void write_csv(const std::filesystem::path& path, const Samples& samples) {
   for (const auto& array : samples.point_arrays) header += ',' + csv_field(array.name);
   for (const auto& label : samples.cell_labels) header += ',' + csv_field(label.name);
   for (const auto& array : samples.cell_arrays) header += ',' + csv_field(array.name);
-  for (int i = 0; i < samples.flux_columns; ++i) header += fmt::format(",flux_{}", "xyz"[i]);
+  for (const auto& flux : samples.fluxes) {
+    for (int i = 0; i < samples.coordinates; ++i)
+      header += fmt::format(",{}_{}", flux.name, "xyz"[i]);
+  }
 
   const std::vector<std::vector<double>> parcels = deal_records(samples);
   std::string rows;

@@ -1,6 +1,7 @@
 #include "io/views/graded_lattice.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "mesh/points.hpp"
@@ -11,11 +12,35 @@ namespace {
 /// The rows in a layer end so many widths from the wall, where under 1 % of it is left.
 constexpr double shown_widths = 5;
 
-/// The new height of a point, for a layer exp(−z t). The rows crowd where it bends most.
-double graded_height(double t, double z) {
-  const double depth = std::min(shown_widths / z, 0.5);
-  if (t > 0.5) return std::lerp(depth, 1.0, 2 * t - 1);
-  return -2 * std::log1p(2 * t * std::expm1(-z * depth / 2)) / z;
+double steepness(const Grading& layer) { return std::sqrt(layer.least() * layer.most()); }
+
+/// The new height of a point, for layers exp(−z t) with falling z. They share half of the rows,
+/// which crowd where each bends most.
+double graded_height(double t, const std::vector<double>& steepnesses) {
+  double start = 0;
+  double rows = 2 * t * static_cast<double>(steepnesses.size());
+  for (const double z : steepnesses) {
+    const double depth = std::min(shown_widths / z, 0.5);
+    if (rows <= 1) return start - 2 * std::log1p(rows * std::expm1(-z * (depth - start) / 2)) / z;
+    start = depth;
+    rows -= 1;
+  }
+  return std::lerp(start, 1.0, 2 * t - 1);
+}
+
+/// Of the layers on a wall, as far as they need rows of their own.
+std::vector<double> steepnesses_on(VertexMask wall, const std::vector<Grading>& layers) {
+  constexpr double alike = 4;
+  std::vector<double> all;
+  for (const Grading& layer : layers) {
+    if (layer.wall == wall) all.push_back(steepness(layer));
+  }
+  std::ranges::sort(all, std::greater());
+  std::vector<double> kept;
+  for (const double z : all) {
+    if (kept.empty() || alike * std::max(z, 2 * shown_widths) < kept.back()) kept.push_back(z);
+  }
+  return kept;
 }
 
 }  // namespace
@@ -23,6 +48,15 @@ double graded_height(double t, double z) {
 int graded_subdivisions(int dimension, int usual) {
   constexpr std::array least{0, 32, 16, 6};
   return std::max(least[dimension], usual + usual % 2);
+}
+
+void add_layers(const std::vector<Grading>& more, std::vector<Grading>& layers) {
+  const bool mixes = !layers.empty();
+  layers.insert(layers.end(), more.begin(), more.end());
+  if (mixes) {
+    std::ranges::stable_sort(layers, std::greater(),
+                             [](const Grading& layer) { return std::popcount(layer.wall); });
+  }
 }
 
 Point graded_point(Shape shape, Point point, const std::vector<Grading>& layers) {
@@ -35,7 +69,7 @@ Point graded_point(Shape shape, Point point, const std::vector<Grading>& layers)
     double t = 0;
     for (int v = 0; v < std::ssize(vertices); ++v) t += has_bit(layer->wall, v) ? 0 : weights[v];
     if (t <= 0 || t >= 1) continue;
-    const double moved = graded_height(t, std::sqrt(layer->least() * layer->most()));
+    const double moved = graded_height(t, steepnesses_on(layer->wall, layers));
     point = {};
     for (int v = 0; v < std::ssize(vertices); ++v) {
       const double factor = has_bit(layer->wall, v) ? (1 - moved) / (1 - t) : moved / t;

@@ -32,12 +32,14 @@ using CellArray = NamedValues<double>;  ///< with a value for each owned cell
 /// What a run in time saves beside its solution.
 struct SavedTime {
   double time = 0;
-  double step = 0;             ///< the next
-  std::vector<double> frames;  ///< the times of the series so far
-  std::optional<Totals> totals{};
+  double step = 0;                              ///< the next
+  std::vector<double> frames;                   ///< the times of the series so far
+  std::vector<std::optional<Totals>> totals{};  ///< by unknown; those at the end may be left out
 };
 
-/// What the files of -output hold.
+/// What the files of -output hold of one unknown. Those of a system are on copies of one mesh, each
+/// in its own order, and the first gives the functions, time, fields, revision and tables of all.
+/// The arrays are named as for a lone unknown, and array_name() gives their names in the files.
 struct Results {
   const DiscreteFunction* solution = nullptr;
   std::vector<PointArray> point_arrays;  ///< besides `u`
@@ -57,6 +59,18 @@ struct Results {
   std::function<std::optional<PointArray>()> total_flux{};
   /// The reason, once that has been asked for in vain; else no text. Set if that is.
   std::function<std::string()> why_no_total_flux{};
+  std::string name{};  ///< empty without -unknowns
+  /// Those of the whole run, such as `estimate_goal`, which keep their names.
+  std::vector<CellArray> common_cell_arrays{};
+
+  const Mesh& mesh() const { return solution->space().mesh(); }
 };
+
+/// For the unknown A, `u` is `A`, `u_fine` is `A_fine` and `flux` is `A_flux`.
+inline std::string array_name(const std::string& unknown, const std::string& array) {
+  if (unknown.empty()) return array;
+  return array == "u" || array.starts_with("u_") ? unknown + array.substr(1)
+                                                 : unknown + '_' + array;
+}
 
 }  // namespace vmsdg

@@ -43,7 +43,7 @@ struct SampleSites {
 /// A formula may have no value on a cell's very edge: sqrt(x) a round-off below 0, or x log(x) at
 /// 0. That must not cost the run its result.
 Vector sample_safely(const PointArray& array, const Mesh& mesh, int cell, const Mapping& mapping,
-                     const PointSet& inside, int width = 1) {
+                     const PointSet& inside, int width) {
   try {
     return array.sample(cell, mapping);
   } catch (const InputError&) {
@@ -80,17 +80,67 @@ std::vector<NamedValues<std::int64_t>> label_cells(const Mesh& mesh) {
   return labels;
 }
 
-void sample_cells(const Results& results, const std::optional<PointArray>& total_flux,
-                  Samples& samples) {
+/// Those of all unknowns, in a cell of the first.
+std::vector<Grading> layers_of(std::span<const Results> unknowns, int cell) {
+  std::vector<Grading> layers;
+  for (const Results& results : unknowns) {
+    if (results.layers)
+      add_layers(results.layers(same_cell(unknowns[0].mesh(), cell, results.mesh())), layers);
+  }
+  return layers;
+}
+
+/// An array of one unknown, and where its samples go.
+struct SampledArray {
+  PointArray array;
+  int width;
+  double* values;
+};
+
+/// Makes room in the samples.
+std::vector<SampledArray> add_point_arrays(const Results& results, bool with_flux,
+                                           const std::optional<PointArray>& total_flux,
+                                           Samples& samples) {
+  std::vector<SampledArray> arrays;
+  const auto add = [&](const std::string& name, const PointArray& array, int width) {
+    auto& list = width == 1 ? samples.point_arrays : samples.fluxes;
+    list.push_back({array_name(results.name, name), std::vector<double>(width * samples.points())});
+    arrays.push_back({array, width, list.back().values.data()});
+  };
+  add("u", solution_array(*results.solution), 1);
+  for (const PointArray& array : results.point_arrays) add(array.name, array, 1);
+  if (with_flux) add("flux", results.flux, 3);
+  if (total_flux) add("total_flux", *total_flux, 3);
+  return arrays;
+}
+
+void add_cell_arrays(std::span<const Results> unknowns, Samples& samples) {
   const Mesh& mesh = *samples.mesh;
-  const int degree = results.solution->space().degree();
+  const auto add = [&](std::string name, const CellArray& array, const Mesh& own) {
+    std::vector<double> values(mesh.owned);
+    for (int c = 0; c < mesh.owned; ++c) values[c] = array.values.at(same_cell(mesh, c, own));
+    samples.cell_arrays.push_back({std::move(name), std::move(values)});
+  };
+  for (const Results& results : unknowns) {
+    for (const CellArray& array : results.cell_arrays)
+      add(array_name(results.name, array.name), array, results.mesh());
+  }
+  for (const Results& results : unknowns) {
+    for (const CellArray& array : results.common_cell_arrays)
+      add(array.name, array, results.mesh());
+  }
+}
+
+void sample_cells(std::span<const Results> unknowns,
+                  const std::vector<std::vector<SampledArray>>& arrays, Samples& samples) {
+  const Mesh& mesh = *samples.mesh;
   std::map<std::tuple<Shape, bool, std::vector<Grading>>, SampleSites> sites;
   Mapping mapping;
   for (int c = 0; c < mesh.owned; ++c) {
     const Cell& cell = mesh.cells[c];
     mapping.map(mesh, cell, cell_points(cell.shape, 0));
     const bool mirrored = mapping.determinant(0) < 0;
-    const auto layers = samples.graded[c] ? results.layers(c) : std::vector<Grading>();
+    const auto layers = samples.graded[c] ? layers_of(unknowns, c) : std::vector<Grading>();
     const std::tuple key(cell.shape, mirrored, layers);
     if (!sites.contains(key)) {
       const auto at = [&](double inset) {
@@ -100,32 +150,34 @@ void sample_cells(const Results& results, const std::optional<PointArray>& total
       sites.emplace(key, SampleSites{at(0), at(1e-10)});
     }
     const auto& [set, inside] = sites.at(key);
-    const int size = set.size();
     mapping.map(mesh, cell, set);
 
     const std::int64_t first = samples.first_point[c];
     const Points world = mapping.points();
-    for (int q = 0; q < size; ++q) {
+    for (int q = 0; q < set.size(); ++q) {
       for (int a = 0; a < samples.coordinates; ++a) {
         samples.positions[(first + q) * samples.coordinates + a] = world.position[a][q];
       }
     }
-    const auto values = [&](std::size_t array) {
-      return Eigen::Map<Vector>(samples.point_arrays[array].values.data() + first, size);
-    };
-    values(0).noalias() = set.basis(degree).value * results.solution->on(c);
-    for (std::size_t array = 0; array < results.point_arrays.size(); ++array) {
-      values(array + 1) = sample_safely(results.point_arrays[array], mesh, c, mapping, inside);
+    for (std::size_t i = 0; i < unknowns.size(); ++i) {
+      const Mesh& own = unknowns[i].mesh();
+      const int same = same_cell(mesh, c, own);
+      if (i > 0) mapping.map(own, own.cells[same], set);
+      for (const auto& [array, width, values] : arrays[i]) {
+        std::ranges::copy(sample_safely(array, own, same, mapping, inside, width),
+                          values + width * first);
+      }
     }
-    if (!samples.flux.empty())
-      std::ranges::copy(sample_safely(results.flux, mesh, c, mapping, inside, 3),
-                        &samples.flux[3 * first]);
-    if (total_flux && samples.total_flux)
-      std::ranges::copy(total_flux->sample(c, mapping), &(*samples.total_flux)[3 * first]);
   }
 }
 
 }  // namespace
+
+PointArray solution_array(const DiscreteFunction& u) {
+  return {"u", [&u](int cell, const Mapping& points) -> Vector {
+            return points.set().basis(u.space().degree()).value * u.on(cell);
+          }};
+}
 
 Vector sample_or_nan(const PointArray& array, int cell, const Mapping& mapping, int width) {
   try {
@@ -144,35 +196,35 @@ int varying_coordinates(const Mesh& mesh) {
   return count;
 }
 
-Samples take_samples(const Results& results, int subdivisions, int coordinates,
+Samples take_samples(std::span<const Results> unknowns, int subdivisions, int coordinates,
                      SampledFluxes fluxes) {
-  const bool with_flux = fluxes != SampledFluxes::none;
-  const std::optional<PointArray> total_flux =
-      fluxes == SampledFluxes::all && results.total_flux ? results.total_flux() : std::nullopt;
-  const Mesh& mesh = results.solution->space().mesh();
+  std::vector<std::optional<PointArray>> total_fluxes;
+  for (const Results& results : unknowns) {
+    total_fluxes.push_back(fluxes == SampledFluxes::all && results.total_flux ? results.total_flux()
+                                                                              : std::nullopt);
+  }
+  const Mesh& mesh = unknowns[0].mesh();
   Samples samples;
   samples.mesh = &mesh;
   samples.subdivisions = subdivisions;
   samples.coordinates = coordinates;
-  samples.flux_columns = with_flux ? coordinates : 0;
   collectively(mesh.comm, [&] {
     samples.first_point = {0};
     for (int c = 0; c < mesh.owned; ++c) {
-      samples.graded.push_back(results.layers && !results.layers(c).empty());
+      samples.graded.push_back(!layers_of(unknowns, c).empty());
       samples.first_point.push_back(
           samples.points() +
           basis_size(mesh.cells[c].shape, subdivisions_of(samples, samples.graded[c])));
     }
     samples.positions.resize(samples.points() * coordinates);
-    samples.point_arrays.push_back({"u", std::vector<double>(samples.points())});
-    for (const PointArray& array : results.point_arrays) {
-      samples.point_arrays.push_back({array.name, std::vector<double>(samples.points())});
+    std::vector<std::vector<SampledArray>> arrays;
+    for (std::size_t i = 0; i < unknowns.size(); ++i) {
+      arrays.push_back(
+          add_point_arrays(unknowns[i], fluxes != SampledFluxes::none, total_fluxes[i], samples));
     }
-    if (with_flux) samples.flux.resize(3 * samples.points());
-    if (total_flux) samples.total_flux.emplace(3 * samples.points());
     samples.cell_labels = label_cells(mesh);
-    samples.cell_arrays = results.cell_arrays;
-    sample_cells(results, total_flux, samples);
+    add_cell_arrays(unknowns, samples);
+    sample_cells(unknowns, arrays, samples);
   });
   return samples;
 }

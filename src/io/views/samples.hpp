@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstdint>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -20,16 +21,17 @@ struct Samples {
   std::vector<std::int64_t> first_point;  ///< of each owned cell, and the end
   int coordinates = 0;
   std::vector<double> positions;                  ///< `coordinates` world coordinates a point
-  std::vector<NamedValues<double>> point_arrays;  ///< `u` first
-  std::vector<double> flux;                       ///< three entries a point, or none
-  std::optional<std::vector<double>> total_flux;  ///< likewise
-  int flux_columns = 0;                           ///< those of them that a table shows
+  std::vector<NamedValues<double>> point_arrays;  ///< of each unknown in turn, with its `u` first
+  std::vector<NamedValues<double>> fluxes;        ///< three entries a point
   /// By cell: `cell`, `group`, and `in_group_N` for groups that share cells with another.
   std::vector<NamedValues<std::int64_t>> cell_labels;
   std::vector<CellArray> cell_arrays;
 
   std::int64_t points() const { return first_point.back(); }
 };
+
+/// It points to `u`.
+PointArray solution_array(const DiscreteFunction& u);
 
 /// NaN where a formula has no value. The array has `width` numbers a point.
 Vector sample_or_nan(const PointArray& array, int cell, const Mapping& mapping, int width = 1);
@@ -39,8 +41,8 @@ int varying_coordinates(const Mesh& mesh);
 
 enum class SampledFluxes : std::uint8_t { none, diffusive, all };
 
-/// Collective.
-Samples take_samples(const Results& results, int subdivisions, int coordinates,
+/// In the order of the first unknown's cells. Collective.
+Samples take_samples(std::span<const Results> unknowns, int subdivisions, int coordinates,
                      SampledFluxes fluxes = SampledFluxes::all);
 
 /// The pieces of each shape that the mesh has on any rank; empty for the others. Those of a graded

@@ -114,19 +114,18 @@ void write_vtu(const std::filesystem::path& path, const Samples& samples) {
   AppendedData data(mesh.comm);
   std::string xml = "</Piece>\n</UnstructuredGrid>\n";
   const auto prepend = [&](const std::string& text) { xml.insert(0, text); };
-  const auto prepend_all = [&](const auto& arrays) {
+  const auto prepend_all = [&](const auto& arrays, int components = 1) {
     for (auto array = arrays.rbegin(); array != arrays.rend(); ++array) {
-      prepend(data.add(array->name, array->values));
+      prepend(data.add(array->name, array->values, components));
     }
   };
   prepend("</CellData>\n");
   prepend_all(cell_arrays);
   prepend_all(labels);
   prepend("</PointData>\n<CellData>\n");
-  if (samples.total_flux) prepend(data.add("total_flux", *samples.total_flux, 3));
-  prepend(data.add("flux", samples.flux, 3));
+  prepend_all(samples.fluxes, 3);
   prepend_all(samples.point_arrays);
-  prepend("</Cells>\n<PointData Scalars=\"u\">\n");
+  prepend(fmt::format("</Cells>\n<PointData Scalars=\"{}\">\n", samples.point_arrays[0].name));
   prepend(data.add("types", cells.types));
   prepend(data.add("offsets", cells.offsets));
   prepend(data.add("connectivity", cells.connectivity));

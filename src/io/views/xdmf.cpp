@@ -140,8 +140,7 @@ XdmfGrid add_view(Hdf5Writer& file, const Samples& samples) {
     grid.on_cells.push_back(layout_of(file.add("/view/" + name, std::move(values))));
   };
   for (const auto& [name, values] : samples.point_arrays) add_on_points(name, values, 0);
-  add_on_points("flux", samples.flux, 3);
-  if (samples.total_flux) add_on_points("total_flux", *samples.total_flux, 3);
+  for (const auto& [name, values] : samples.fluxes) add_on_points(name, values, 3);
   for (const auto& [name, values] : samples.cell_labels) {
     if (fits_int32(mesh.comm, values.empty() ? 0 : std::ranges::max(values)))
       add_on_cells(name, pieces.spread<std::int32_t>(values));
@@ -166,8 +165,11 @@ XdmfGrid read_view_layout(const std::filesystem::path& h5) {
   }
   require_valid(grid.pieces.rows > 0 && grid.points.rows > 0 && !grid.on_cells.empty(), "/view");
   // Viewers show the first.
-  std::ranges::stable_partition(grid.on_points,
-                                [](const Table& table) { return table.name == "/view/u"; });
+  const auto names =
+      file.has("/unknowns") ? file.read_texts("/unknowns/names") : std::vector<std::string>{"u"};
+  require_valid(!names.empty(), "/unknowns/names");
+  std::ranges::stable_partition(
+      grid.on_points, [&](const Table& table) { return table.name == "/view/" + names[0]; });
   return grid;
 }
 

@@ -11,41 +11,15 @@
 #include "io/files/hdf5_file.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
+#include "support/shared_folder.hpp"
 
 namespace vmsdg {
 namespace {
 
 namespace fs = std::filesystem;
 
-/// An empty folder that all ranks share.
-struct SharedFolder {
-  SharedFolder() {
-    path = fs::temp_directory_path() /
-           ("vmsdg-files-" + std::to_string(max_over(PETSC_COMM_WORLD, getpid())));
-    on_first_rank([&] { fs::create_directory(path); });
-  }
-  ~SharedFolder() {
-    MPI_Barrier(PETSC_COMM_WORLD);
-    std::error_code ignored;
-    if (rank_of(PETSC_COMM_WORLD) == 0) fs::remove_all(path, ignored);
-  }
-  static void on_first_rank(const std::function<void()>& work) {
-    MPI_Barrier(PETSC_COMM_WORLD);
-    if (rank_of(PETSC_COMM_WORLD) == 0) work();
-    MPI_Barrier(PETSC_COMM_WORLD);
-  }
-  std::ptrdiff_t files() const {
-    MPI_Barrier(PETSC_COMM_WORLD);
-    return max_over(PETSC_COMM_WORLD, std::distance(fs::directory_iterator(path), {}));
-  }
-  fs::path path;
-};
-
-std::string content_of(const fs::path& path) {
-  std::ostringstream text;
-  text << std::ifstream(path).rdbuf();
-  return text.str();
-}
+using test::content_of;
+using test::SharedFolder;
 
 /// Stands in for a full disk.
 struct FileSizeLimit {
