@@ -72,7 +72,7 @@ std::optional<Point> cut_costs(const Mesh& whole, const Problem& problem) {
 
 }  // namespace
 
-PartitionHints partition_hints(const Mesh& whole, const ProblemSettings& settings) {
+std::optional<PartitionHints> partition_hints(const Mesh& whole, const ProblemSettings& settings) {
   const bool may_circle = whole.dimension == 3 &&
                           std::ranges::count(settings.data, "-pde_velocity", &GivenData::base) > 0;
   const bool may_tie = may_have_patches(whole, settings);
@@ -81,8 +81,10 @@ PartitionHints partition_hints(const Mesh& whole, const ProblemSettings& setting
     const Problem problem =
         initial_linearisation(whole, make_problem(coefficients_of(settings), whole), 0);
     if (may_tie && measure_regime(whole, problem).has_patches())
-      return {label_patches(whole, find_connections(whole, problem)), {}};
-    return {{}, may_circle ? cut_costs(whole, problem) : std::nullopt};
+      return PartitionHints{label_patches(whole, find_connections(whole, problem)), {}};
+    const auto costs = may_circle ? cut_costs(whole, problem) : std::nullopt;
+    if (!costs) return {};
+    return PartitionHints{{}, costs};
   } catch (const InputError&) {
     return {};  // the real problem is refused with its own words, if at all
   }

@@ -21,10 +21,28 @@ ShapeCounts count_shapes(const Mesh& mesh) {
 }
 
 void require_room_to_solve(MPI_Comm comm, const Settings& settings, const ShapeCounts& cells) {
-  const Scheme& scheme = settings.scheme;
-  if (settings.mesh) check_problem_size(comm, cells, scheme.degree, "-dg_degree");
+  for (const UnknownSettings& unknown : settings.unknowns) {
+    if (settings.mesh) check_problem_size(comm, cells, unknown.scheme.degree, "-dg_degree");
+  }
   if (const auto degree = settings.monitors.reference_degree)
     check_problem_size(comm, cells, *degree, "-monitor_reference_degree");
+}
+
+/// On one rank, with each unknown in its own degree or all in `degree`.
+double memory_to_solve(MPI_Comm comm, const Settings& settings, const ShapeCounts& cells,
+                       std::optional<int> degree = {}) {
+  double bytes = 0;
+  for (const UnknownSettings& unknown : settings.unknowns)
+    bytes += solver_memory(cells, degree.value_or(unknown.scheme.degree));
+  return bytes / size_of(comm);
+}
+
+/// The unknowns share one partition, so the first that has a wish gets it.
+PartitionHints hints_for(const Mesh& whole, const Settings& settings) {
+  for (const UnknownSettings& unknown : settings.unknowns) {
+    if (auto hints = partition_hints(whole, unknown.problem)) return std::move(*hints);
+  }
+  return {};
 }
 
 Plex read_mesh(MPI_Comm comm, const Settings& settings, const SizeCheck& size_check) {
@@ -38,7 +56,7 @@ Plex read_mesh(MPI_Comm comm, const Settings& settings, const SizeCheck& size_ch
   for (const char* event : {"MakeProblem", "DGRegime"})
     register_event(event);  // rank 0 may be first
   return load_plex(comm, *settings.mesh, size_check, std::move(saved),
-                   [&](const Mesh& whole) { return partition_hints(whole, settings.problem); });
+                   [&](const Mesh& whole) { return hints_for(whole, settings); });
 }
 
 /// Whether this rank is idle while rank 0 checks and partitions a mesh of the final size.
@@ -50,7 +68,6 @@ bool waits_for_whole_mesh(MPI_Comm comm, const MeshSettings& settings) {
 
 Mesh mesh_for_run(MPI_Comm comm, const Settings& settings, std::optional<SavedRun>& saved,
                   const std::function<void()>& distributed) {
-  const Scheme& scheme = settings.scheme;
   Mesh mesh;
   if (saved) {
     mesh = std::move(saved->mesh);
@@ -59,15 +76,15 @@ Mesh mesh_for_run(MPI_Comm comm, const Settings& settings, std::optional<SavedRu
     Plex plex = read_mesh(comm, settings, [&](int /*dimension*/, const ShapeCounts& cells) {
       require_room_to_solve(comm, settings, cells);
       prepare_heap_for_mesh(std::reduce(cells.begin(), cells.end()),
-                            solver_memory(cells, scheme.degree) / size_of(comm),
+                            memory_to_solve(comm, settings, cells),
                             waits_for_whole_mesh(comm, *settings.mesh));
     });
     MPI_Barrier(comm);
     distributed();
     mesh = flatten(std::move(plex));
   }
-  const int degree = settings.monitors.reference_degree.value_or(scheme.degree);
-  prepare_heap_for_solver(solver_memory(count_shapes(mesh), degree) / size_of(comm));
+  prepare_heap_for_solver(
+      memory_to_solve(comm, settings, count_shapes(mesh), settings.monitors.reference_degree));
   return mesh;
 }
 

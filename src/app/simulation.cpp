@@ -71,13 +71,13 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
       takes_steps_(settings_.time && !options.has("-load")) {
   for (const auto& function : extensions.functions) functions_.push_back(function.first);
   report_.papers_problem = settings_.papers_problem;
-  report_.papers_penalty = settings_.scheme.penalty_from_paper;
+  report_.papers_penalty = settings_.unknowns[0].scheme.penalty_from_paper;
   if (takes_steps_)
     settings_.time->listed = read_listed_times(comm, options, settings_.time->final);
   for (const auto& [name, field] : fields_)
     report_.fields.push_back(name + ": " + describe(*field));
   discretize();
-  if (!settings_.problem.tables.empty())
+  if (!settings_.unknowns[0].problem.tables.empty())
     table_ranges_.emplace(dg_->mesh(), dg_->given(),
                           settings_.time ? Course::in_time : Course::steady);
   MonitorSettings monitors = settings_.monitors;
@@ -85,7 +85,8 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
     monitors.where.reset();  // which may hold only cells to come
     probes_ = Probes(dg_->mesh(), monitors.probes).moved_inside(dg_->mesh(), monitors.probes);
   }
-  quantities_.emplace(monitors.quantities, settings_.problem, *dg_, settings_.adapt.has_value());
+  quantities_.emplace(monitors.quantities, settings_.unknowns[0].problem, *dg_,
+                      settings_.adapt.has_value());
   if (settings_.goal) goal_.emplace(*settings_.goal, *quantities_, settings_.adapt);
   if (settings_.adapt) cycles_.emplace(*settings_.adapt, *dg_, goal_ ? &*goal_ : nullptr);
   monitoring_.emplace(monitors, *quantities_, *dg_, report_);
@@ -113,19 +114,19 @@ std::optional<SavedRun> Simulation::load(Options& options, const Extensions& ext
 void Simulation::discretize() {
   Mesh mesh = mesh_for_run(comm_, settings_, saved_,
                            [&] { progress_.begin("setting up", report_.seconds.solve); });
-  if (settings_.adapt) prepare_to_adapt(mesh, settings_.scheme.degree, *settings_.adapt);
-  Problem problem = make_problem(settings_.problem, mesh);
-  if (dependence_of(problem).storage_of_state && settings_.scheme.has_subgrid_model()) {
+  if (settings_.adapt)
+    prepare_to_adapt(mesh, settings_.unknowns[0].scheme.degree, *settings_.adapt);
+  Problem problem = make_problem(settings_.unknowns[0].problem, mesh);
+  if (dependence_of(problem).storage_of_state && settings_.unknowns[0].scheme.has_subgrid_model()) {
     throw InputError(
         "-vms_volume and -vms_boundary do not go with a capacity that depends on u: their fine "
         "scales store in proportion to u. Leave the model out");
   }
-  const bool solves =
-      !takes_steps_ ||
-      choose_method(mesh, problem, settings_.scheme, *settings_.time, false).treatment ==
-          Treatment::implicitly;
+  const bool solves = !takes_steps_ || choose_method(mesh, problem, settings_.unknowns[0].scheme,
+                                                     *settings_.time, false)
+                                               .treatment == Treatment::implicitly;
   const bool loads = saved_ && !takes_steps_;
-  Scheme scheme = settings_.scheme;
+  Scheme scheme = settings_.unknowns[0].scheme;
   if (loads) scheme.revision = saved_->newest_revision;
   std::optional<Mesh> unfitted;
   if (!settings_.monitors.gradient.empty()) unfitted = mesh;
@@ -135,12 +136,12 @@ void Simulation::discretize() {
     dg_ = std::make_shared<Discretization>(*dg_, scheme);
   if (unfitted) {
     gradient_.emplace(Gradient::Request{settings_.monitors.gradient, settings_.goal.value(),
-                                        settings_.monitors.quantities, settings_.problem,
-                                        settings_.adapt.has_value()},
+                                        settings_.monitors.quantities,
+                                        settings_.unknowns[0].problem, settings_.adapt.has_value()},
                       std::move(*unfitted), dg_);
   }
-  if (settings_.bounds)
-    warn_of_tight_bounds(*dg_, *settings_.bounds,
+  if (settings_.unknowns[0].bounds)
+    warn_of_tight_bounds(*dg_, *settings_.unknowns[0].bounds,
                          settings_.time ? Course::in_time : Course::steady);
 }
 
@@ -253,7 +254,7 @@ bool Simulation::advance(double time) {
     stepper_.emplace(dg_, solution_ ? solution_->u.vector() : project_initial_value(*dg_),
                      Moment{recorder_->time().time, recorder_->time().step}, *settings_.time,
                      settings_.solver,
-                     StepCallbacks{limiter_for(*dg_, settings_.bounds),
+                     StepCallbacks{limiter_for(*dg_, settings_.unknowns[0].bounds),
                                    [this](const StepView& step) { return watch(step); },
                                    recorder_->integrals()});
   }
@@ -317,7 +318,7 @@ bool Simulation::solve_reference() {
     time.final = recorder_->time().time;
     time.every.reset();
     outcome = Stepper(fine, project_initial_value(*fine), {}, time, settings_.solver,
-                      {limiter_for(*fine, settings_.bounds), {}})
+                      {limiter_for(*fine, settings_.unknowns[0].bounds), {}})
                   .advance(time.final);
   } else {
     outcome = SteadySolver(fine, settings_.solver, residual_watcher()).solve();
@@ -331,9 +332,9 @@ bool Simulation::solve_reference() {
 
 /// None unless a steady solution is yet to be limited.
 std::optional<Solution> Simulation::within_bounds() {
-  if (!settings_.bounds || settings_.time || saved_) return std::nullopt;
+  if (!settings_.unknowns[0].bounds || settings_.time || saved_) return std::nullopt;
   const Owned<Vec> u = solution_->u.vector();
-  Limiter(solution_->discretization->form(), *settings_.bounds).apply(u);
+  Limiter(solution_->discretization->form(), *settings_.unknowns[0].bounds).apply(u);
   Solution limited = *solution_;
   limited.u = {solution_->u.space(), u};
   return limited;
@@ -376,7 +377,7 @@ bool Simulation::measure() {
                                   limited_ ? &*solution_ : nullptr);
   if (auto flow = FlowCheck::of(*dg_); flow && !settings_.time)
     flow->check_steady(solution_->u.vector(), report_.balance->turnover);
-  if (settings_.bounds && !settings_.time && saved_) {
+  if (settings_.unknowns[0].bounds && !settings_.time && saved_) {
     // The solution that met the equation was not saved.
     findings.drop(Concern::balance);
     report_.balance.reset();
@@ -411,7 +412,7 @@ void Simulation::write() {
 std::vector<std::filesystem::path> Simulation::write_files(Results results, bool as_frame) {
   results.functions = functions_;
   results.fields = fields_;
-  results.tables = settings_.problem.tables;
+  results.tables = settings_.unknowns[0].problem.tables;
   results.revision = dg_->scheme().revision;
   if (recorder_)
     results.time = recorder_->time();

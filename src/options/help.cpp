@@ -51,6 +51,7 @@ std::string help_text() {
       "EXPR is a formula in x, y, z, pi and the names of -pde_param, -pde_field and -pde_table;\n"
       "on a boundary also nx, ny, nz.\n"
       "It may use t in a run in time, and u in nu, c, f, F and the flux and Robin conditions.\n"
+      "With -unknowns A,B it may use A, A_dx and A_total_flux_x, and u is the equation's own.\n"
       "GROUP is a physical group of the mesh, by name (any case, _ for a space) or by number.\n";
   std::string_view section;
   for (const OptionSpec& spec : option_table()) {

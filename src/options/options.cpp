@@ -45,7 +45,8 @@ bool is_slip_for_ours(std::string_view name) {
 
 /// A sentence or two with a blank after them, or nothing if no option is near. The mesh is not read
 /// yet, so its groups are unknown.
-std::string suggestion_for(const std::string& name) {
+std::string suggestion_for(const std::string& whole_name) {
+  const std::string name = without_unknown(whole_name);
   const std::string nearest = nearest_option(name);
   const OptionSpec& spec = *find_spec(nearest);
   const bool foreign = our_word_for(name).has_value();
@@ -53,10 +54,14 @@ std::string suggestion_for(const std::string& name) {
                     nearest.find(name.substr(1)) != std::string::npos;
   if (!foreign && !near) return "";
   const std::string meaning = foreign ? fmt::format(" {} ({})", spec.argument, spec.help) : "";
-  std::string text = fmt::format("Did you mean {}{}? ", nearest, meaning);
+  const auto in_full = [&](std::string_view plain) {
+    const std::string full = with_unknown(unknown_of(whole_name), plain);
+    return find_spec(full) != nullptr ? full : std::string(plain);
+  };
+  std::string text = fmt::format("Did you mean {}{}? ", in_full(nearest), meaning);
   if (spec.suffix == "GROUP" && nearest != spec.name) {
     text += fmt::format("That is if the mesh has a group {}; else write {}. ",
-                        in_quotes(nearest.substr(spec.name.size() + 1)), spec.name);
+                        in_quotes(nearest.substr(spec.name.size() + 1)), in_full(spec.name));
   }
   return text;
 }
@@ -168,15 +173,23 @@ void Options::set(Option option) {
   }
 
   const OptionSpec* spec = find_spec(option.name);
+  const std::string unknown(unknown_of(option.name));
   if (spec == nullptr) {
-    option.name = lower_case(option.name);
+    option.name = with_unknown(unknown, lower_case(without_unknown(option.name)));
     refuse_if_misspelt(option.name);
     if (option.value.empty() && petsc_needs_value(option.name)) {
       throw InputError(fmt::format("{} needs a value; -help lists the choices", option.name));
     }
     option.value = with_plain_numbers(option.value);
   } else {
-    option.name.replace(0, spec->name.size(), spec->name);
+    const std::string stem = with_unknown(unknown, spec->name);
+    option.name.replace(0, stem.size(), stem);
+    if (spec->takes == Takes::parameters && !unknown.empty()) {
+      throw InputError(fmt::format(
+          "{} is not an option: a name of {} means the same in the formulas of all unknowns. Leave "
+          "out {}_, and give each value a name of its own",
+          option.name, spec->name, unknown));
+    }
     require_fitting_value(*spec, option);
     if (spec->takes == Takes::output_file && option.value.starts_with("~/")) {
       option.value = resolve_path(option);  // no shell has seen a line of an options file
@@ -256,6 +269,11 @@ const Option* Options::find(std::string_view name) const {
 }
 
 bool Options::has(std::string_view name) const { return find(name) != nullptr; }
+
+std::string Options::name_for(std::string_view unknown, std::string_view name) const {
+  const Option* own = unknown.empty() ? nullptr : find(with_unknown(unknown, name));
+  return own != nullptr ? own->name : std::string(name);
+}
 
 std::optional<std::string> Options::text(std::string_view name) const {
   const Option* option = find(name);

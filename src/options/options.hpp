@@ -25,6 +25,8 @@ class Options {
   static Options parse(const std::vector<std::string>& words);
 
   bool has(std::string_view name) const;
+  /// The option that holds for an unknown: -A_dg_degree if that is given, else -dg_degree.
+  std::string name_for(std::string_view unknown, std::string_view name) const;
   bool flag(std::string_view name) const;
   std::optional<std::string> text(std::string_view name) const;
   std::optional<int> integer(std::string_view name, int lowest, int highest) const;

@@ -25,6 +25,7 @@ constexpr OtherWords other_words[] = {
     {"-mesh_spherical", "spherical sphere -mesh_sphere -pde_spherical"},
     {"-dm_refine", "refinements levels -mesh_refine -mesh_refinements -mesh_levels"},
     {"-dm_plex_box_faces", "-nx -ny -nz -cells -mesh_cells -mesh_n -mesh_nx -da_grid_x"},
+    {"-unknowns", "species variables -pde_unknowns -pde_species"},
     {"-pde_diffusion",
      "diffusivity conductivity thermal_conductivity permeability permittivity viscosity "
      "coefficient nu kappa k d mu lambda eps epsilon"},

@@ -50,8 +50,8 @@ std::string_view after_dashes(std::string_view word) {
     advice = *dashes;
   } else if (const OptionSpec* spec = find_spec(previous.name);
              spec != nullptr && spec->suffix == "GROUP" &&
-             previous.name.size() == spec->name.size() && previous.value.size() > 1 &&
-             !to_number(previous.value) &&
+             without_unknown(previous.name).size() == spec->name.size() &&
+             previous.value.size() > 1 && !to_number(previous.value) &&
              std::all_of(previous.value.begin(), previous.value.end(), is_name_character)) {
     advice = fmt::format("If {1} is a group, write {0}_{1}; else put the whole value in quotes",
                          previous.name, previous.value);

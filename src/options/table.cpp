@@ -28,6 +28,8 @@ constexpr OptionSpec option_rows[] = {
      "a 1-D mesh stands for a sphere, with x as the radius"},
     {"Mesh", "-dm_refine", "", word, "N", "0", "uniform refinements, after distribution"},
 
+    {"Equation", "-unknowns", "", formulas, "A,B,...", "one, u",
+     "an equation for each; -A_pde_..., -A_bc_..., -A_dg_... and -A_vms_... are for A alone"},
     {"Equation", "-pde_diffusion", "GROUP", formulas, "EXPR", "1",
      "nu; or the d*d entries of a symmetric tensor"},
     {"Equation", "-pde_velocity", "GROUP", formulas, "EXPR,...", "zero", "a, with d entries"},
@@ -152,11 +154,43 @@ constexpr OptionSpec option_rows[] = {
     {"Files", "-report", "", output_file, "FILE.json", "none", "the run's numbers"},
 };
 
+bool starts_with_one_of(std::string_view name, std::initializer_list<std::string_view> starts) {
+  return std::ranges::any_of(starts, [&](std::string_view start) {
+    return same_but_for_case(name.substr(0, start.size()), start);
+  });
+}
+
+bool starts_with_our_word(std::string_view name) {
+  return starts_with_one_of(name, {"-mesh_", "-pde_", "-bc_", "-dg_", "-vms_", "-monitor_",
+                                   "-output_", "-report_", "-adapt_"});
+}
+
 }  // namespace
 
 std::span<const OptionSpec> option_table() { return option_rows; }
 
-const OptionSpec* find_spec(std::string_view name) {
+std::string_view unknown_of(std::string_view name) {
+  const std::size_t end = name.find('_');
+  if (end == std::string_view::npos || !name.starts_with('-') || starts_with_our_word(name) ||
+      !starts_with_one_of(name.substr(end), {"_pde_", "_bc_", "_dg_", "_vms_"}))
+    return {};
+  const std::string_view unknown = name.substr(1, end - 1);
+  return std::ranges::all_of(unknown, is_name_character) ? unknown : std::string_view();
+}
+
+std::string without_unknown(std::string_view name) {
+  const std::size_t length = unknown_of(name).size();
+  return length == 0 ? std::string(name) : std::string("-").append(name.substr(length + 2));
+}
+
+std::string with_unknown(std::string_view unknown, std::string_view name) {
+  if (unknown.empty()) return std::string(name);
+  return std::string("-").append(unknown).append("_").append(name.substr(1));
+}
+
+const OptionSpec* find_spec(std::string_view whole_name) {
+  const std::string plain = without_unknown(whole_name);
+  const std::string_view name = plain;
   for (const OptionSpec& spec : option_rows) {
     const std::size_t length = spec.name.size();
     if (!same_but_for_case(name.substr(0, length), spec.name)) continue;
@@ -167,11 +201,8 @@ const OptionSpec* find_spec(std::string_view name) {
 }
 
 bool starts_like_ours(std::string_view name) {
-  constexpr std::string_view starts[] = {"-mesh",     "-pde_",    "-bc_",     "-dg_",   "-vms_",
-                                         "-monitor_", "-output_", "-report_", "-adapt_"};
-  return std::any_of(std::begin(starts), std::end(starts), [&](std::string_view start) {
-    return same_but_for_case(name.substr(0, start.size()), start);
-  });
+  return starts_with_our_word(name) || starts_with_one_of(name, {"-mesh"}) ||
+         !unknown_of(name).empty();
 }
 
 std::string nearest_option(std::string_view name) {

@@ -29,7 +29,16 @@ struct OptionSpec {
 
 std::span<const OptionSpec> option_table();
 
-/// The row of an option, in any letter case and with any suffix; or null.
+/// The A of -A_pde_..., -A_bc_..., -A_dg_... or -A_vms_..., as typed; empty for any other name.
+std::string_view unknown_of(std::string_view name);
+
+/// -pde_source for -A_pde_source; any other name as it is.
+std::string without_unknown(std::string_view name);
+
+/// The reverse. An empty `unknown` changes nothing.
+std::string with_unknown(std::string_view unknown, std::string_view name);
+
+/// The row of an option, in any letter case and with any unknown or suffix; or null.
 const OptionSpec* find_spec(std::string_view name);
 
 /// Whether a name starts as only the program's own options do.

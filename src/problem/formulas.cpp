@@ -138,7 +138,12 @@ std::string Formulas::route_of(std::string_view text, unsigned variables) const 
 
 Expr Formulas::parse(const std::string& origin, std::string_view text,
                      std::span<const ReadPart> read) {
-  const bool on_boundary = origin.starts_with("-bc_") || origin.starts_with("-monitor_quantity");
+  return parse_for(origin, origin, text, read);
+}
+
+Expr Formulas::parse_for(std::string_view option, const std::string& origin, std::string_view text,
+                         std::span<const ReadPart> read) {
+  const bool on_boundary = option.starts_with("-bc_") || option.starts_with("-monitor_quantity");
   const Expr value = parse_formula(graph_, text,
                                    {.normal = on_boundary,
                                     .constants = &constants_,
@@ -158,19 +163,19 @@ Expr Formulas::parse(const std::string& origin, std::string_view text,
   };
   if ((graph_.variables_of(value) >> 3 & 0b111) != 0 && !on_boundary)
     refuse("nx, ny or nz, which exist only in boundary conditions", "Leave it out");
-  if (graph_.uses(value, time_variable) && origin.starts_with("-monitor_where"))
+  if (graph_.uses(value, time_variable) && option.starts_with("-monitor_where"))
     refuse("t, and the choice of cells does not change in time", "Leave it out");
   if (graph_.uses(value, time_variable) && !in_time_)
     refuse("t, and this run is steady", "Give -ts_max_time for a run in time");
-  if (graph_.uses(value, state_variable) && !may_use_state(origin)) {
+  if (graph_.uses(value, state_variable) && !may_use_state(option)) {
     refuse(
         "u, which cannot stand here",
-        origin.starts_with("-pde_velocity")
+        option.starts_with("-pde_velocity")
             ? "Give transport that depends on u as a flux F(u) with -pde_flux"
             : "Use it in the diffusion, reaction, source, flux, capacity and storage, and in the "
               "conditions other than -bc_dirichlet");
   }
-  if (!lower_case(origin).starts_with("-bc_contact") && find_other_side(graph_, value)) {
+  if (!lower_case(option).starts_with("-bc_contact") && find_other_side(graph_, value)) {
     throw InputError(
         fmt::format("{}: {} uses u_other, which only -bc_contact has", origin, in_quotes(text)));
   }
@@ -202,7 +207,7 @@ std::vector<Setting> Formulas::read(const std::vector<GivenData>& data, double s
       const std::string origin = given.texts.size() == 1 ? given.name
                                                          : fmt::format("{}, entry {}", given.name,
                                                                        setting.entries.size() + 1);
-      setting.entries.push_back(parse(origin, text));
+      setting.entries.push_back(parse_for(given.base, origin, text));
     }
   }
   return settings;

@@ -38,6 +38,8 @@ class Formulas {
   std::set<std::string> names_behind(std::string_view text) const;
 
  private:
+  Expr parse_for(std::string_view option, const std::string& origin, std::string_view text,
+                 std::span<const ReadPart> read = {});
   void define_unknown(const std::string& name, int number, bool is_own);
   void define_parameters();
   /// Those of -pde_param that a name in a formula may stand for.
@@ -52,6 +54,16 @@ class Formulas {
   std::map<std::string, std::string> texts_;  ///< of the constants
   NamedTables tables_;
 };
+
+/// Of an option that takes no group: the unknown's own, else the shared one, else null.
+template <class Data>
+const Data* in_force(const std::vector<Data>& data, std::string_view base) {
+  const Data* found = nullptr;
+  for (const Data& given : data) {
+    if (given.base == base && (found == nullptr || given.own || !found->own)) found = &given;
+  }
+  return found;
+}
 
 /// Whether the formulas of this option may use u.
 bool may_use_state(std::string_view option);

@@ -15,10 +15,10 @@ inline std::variant<GuaranteedBounds, NoBounds> bounds_for(Mesh mesh, const std:
   const Options options = Options::parse(split(words));
   options.pass_to_petsc();
   const Settings settings = read_settings(options, {});
-  Problem problem = make_problem(settings.problem, mesh);
-  const auto dg =
-      std::make_shared<Discretization>(std::move(mesh), std::move(problem), settings.scheme);
-  Quantities quantities(settings.monitors.quantities, settings.problem, *dg);
+  Problem problem = make_problem(settings.unknowns[0].problem, mesh);
+  const auto dg = std::make_shared<Discretization>(std::move(mesh), std::move(problem),
+                                                   settings.unknowns[0].scheme);
+  Quantities quantities(settings.monitors.quantities, settings.unknowns[0].problem, *dg);
   SteadySolver solver(dg, settings.solver);
   const Outcome outcome = solver.solve();
   auto bounds = outcome.solution ? guaranteed_bounds(*outcome.solution, solver, quantities, "J")

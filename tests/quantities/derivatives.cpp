@@ -23,9 +23,9 @@ void check_derivatives(const Words& words, const std::string& list, double toler
   const Settings settings = read_settings(options, {});
   std::optional<SavedRun> none;
   Mesh mesh = mesh_for_run(PETSC_COMM_WORLD, settings, none, [] {});
-  Problem problem = make_problem(settings.problem, mesh);
-  const auto dg =
-      std::make_shared<Discretization>(std::move(mesh), std::move(problem), settings.scheme);
+  Problem problem = make_problem(settings.unknowns[0].problem, mesh);
+  const auto dg = std::make_shared<Discretization>(std::move(mesh), std::move(problem),
+                                                   settings.unknowns[0].scheme);
   const Owned<Vec> u = SteadySolver(dg, settings.solver, {}).solve().solution.value().u.vector();
   check(PetscOptionsClear(nullptr));
 
@@ -34,7 +34,7 @@ void check_derivatives(const Words& words, const std::string& list, double toler
   for (double& entry : entries) entry = static_cast<double>(random()) * 0x1p-32 - 0.3;
   const Owned<Vec> direction = DiscreteFunction(dg->space(), entries).vector();
 
-  Quantities quantities(settings.monitors.quantities, settings.problem, *dg);
+  Quantities quantities(settings.monitors.quantities, settings.unknowns[0].problem, *dg);
   Equation equation(dg, dg->given(), Course::steady);
   const auto solution_at = [&](double step) {
     const Owned<Vec> moved = dg->space().create_vector();

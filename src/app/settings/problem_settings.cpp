@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <set>
 
+#include "app/settings/unknown_names.hpp"
 #include "base/words.hpp"
 #include "formula/parser.hpp"
 #include "mesh/fields/field_inputs.hpp"
@@ -40,7 +41,11 @@ const OptionSpec* problem_spec(std::string_view name) {
 }
 
 GivenData named_data(const std::string& name, const OptionSpec& spec) {
-  return {name, std::string(spec.name), name.substr(std::min(name.size(), spec.name.size() + 1))};
+  const std::string plain = without_unknown(name);
+  return {.name = name,
+          .base = std::string(spec.name),
+          .group = plain.substr(std::min(plain.size(), spec.name.size() + 1)),
+          .own = plain != name};
 }
 
 GivenData data_from_functions(const std::string& name, const std::vector<Function>& list) {
@@ -77,6 +82,8 @@ void report_idle_constants(const Options& options, const ParameterTexts& texts) 
     if (spec != nullptr && spec->takes == Takes::formulas) note_names(option.value);
   }
   for (const auto& quantity : options.parameters("-monitor_quantity")) note_names(quantity.second);
+  for (const std::string& unknown : split_list(options.text("-unknowns").value_or("")))
+    used.erase(unknown);
 
   std::vector<std::string> idle;
   for (const auto& entry : texts) {
@@ -183,16 +190,43 @@ int radial_power_of(const Options& options) {
       "and the other a sphere. Give one of them");
 }
 
+/// Those of all unknowns' data that are shared, or the unknown's own.
+std::vector<GivenData> data_for(std::vector<GivenData> data, const std::string& unknown) {
+  std::erase_if(data, [&](const GivenData& given) {
+    return given.own && !same_but_for_case(unknown_of(given.name), unknown);
+  });
+  return data;
+}
+
+std::vector<ProblemSettings> split_by_unknown(ProblemSettings all,
+                                              const std::vector<std::string>& names) {
+  if (names.empty()) return {std::move(all)};
+  for (const std::string& name : names) {
+    const std::vector<GivenData> data = data_for(all.data, name);
+    NamedUnknown& unknown = all.unknowns.emplace_back(NamedUnknown{name});
+    if (const GivenData* exact = in_force(data, "-pde_exact")) unknown.exact = *exact;
+  }
+  std::vector<ProblemSettings> problems(names.size(), all);
+  for (int number = 0; number < std::ssize(names); ++number) {
+    problems[number].data = data_for(all.data, names[number]);
+    problems[number].own = number;
+  }
+  return problems;
+}
+
 }  // namespace
 
-ProblemSettings read_problem_settings(const Options& options, const Functions& functions,
-                                      const Fields& fields, const NamedTables& tables) {
+std::vector<ProblemSettings> read_problems(const Options& options, const Functions& functions,
+                                           const Fields& fields, const NamedTables& tables) {
+  const std::vector<std::string> names = read_unknown_names(options, functions);
   ProblemSettings settings{parameter_texts(options),
                            {},
                            options.has("-ts_max_time"),
                            radial_power_of(options),
                            inputs_of(fields)};
   settings.tables = tables;
+  for (const auto& input : settings.fields)
+    require_apart_from_unknowns(names, input.first, "-pde_field");
   for (const auto& [name, list] : functions) {
     if (problem_spec(name) != nullptr && options.has(name)) continue;
     settings.data.push_back(data_from_functions(name, list));
@@ -205,16 +239,18 @@ ProblemSettings read_problem_settings(const Options& options, const Functions& f
     given.place = option.place;
   }
 
-  Formulas formulas(settings);
-  formulas.read(settings.data, 1);
-  if (const auto where = options.text("-monitor_where")) formulas.parse("-monitor_where", *where);
+  std::vector<ProblemSettings> problems = split_by_unknown(settings, names);
+  std::vector<Formulas> formulas(problems.begin(), problems.end());
+  for (std::size_t i = 0; i < problems.size(); ++i) formulas[i].read(problems[i].data, 1);
+  if (const auto where = options.text("-monitor_where"))
+    formulas[0].parse("-monitor_where", *where);
   report_idle_constants(options, settings.constants);
   report_idle_tables(options, tables);
   check_field_names(settings, fields,
                     options.text("-monitor_where").value_or("") + "," +
                         options.text("-monitor_quantity").value_or(""));
-  warn_of_hidden_names(settings, formulas);
-  return settings;
+  for (std::size_t i = 0; i < problems.size(); ++i) warn_of_hidden_names(problems[i], formulas[i]);
+  return problems;
 }
 
 }  // namespace vmsdg

@@ -6,6 +6,7 @@
 #include <map>
 
 #include "base/words.hpp"
+#include "options/table.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -22,17 +23,19 @@ bool defines_mesh(const std::string& name) {
 }
 
 bool defines_problem(const std::string& name) {
-  return starts_with_any(
-      name, {"-pde_", "-bc_", "-dg_", "-vms_", "-mesh_axisymmetric", "-mesh_spherical"});
+  return starts_with_any(without_unknown(name), {"-unknowns", "-pde_", "-bc_", "-dg_", "-vms_",
+                                                 "-mesh_axisymmetric", "-mesh_spherical"});
 }
 
 /// The monitors that neither solve nor write.
 bool only_measures(const std::string& name) {
-  const std::string lower = lower_case(name);
+  const std::string lower = lower_case(without_unknown(name));
   return lower == "-monitor_fine_scales" || lower == "-monitor_where" ||
          lower == "-monitor_probe" || lower == "-monitor_quantity" ||
          lower == "-dg_quadrature_degree";
 }
+
+bool gives_exact(const std::string& name) { return without_unknown(name) == "-pde_exact"; }
 
 /// By the name in lower case.
 using SavedByName = std::map<std::string, const SavedOption*>;
@@ -98,20 +101,27 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
                     source, saved.mesh.source, name));
   }
   std::vector<SavedOption> options = saved.options;
-  options.push_back({"-dg_degree", std::to_string(saved.unknowns[0].degree)});
+  for (const SavedUnknown& unknown : saved.unknowns)
+    options.push_back({with_unknown(unknown.name, "-dg_degree"), std::to_string(unknown.degree)});
   SavedByName by_name;
   for (const SavedOption& option : options) by_name[lower_case(option.name)] = &option;
 
-  const bool adds_exact = current.has("-pde_exact") && find_saved(by_name, "-pde_exact") == nullptr;
+  // One unknown's exact solution enters the sources that are derived for the others, so a run that
+  // had any takes no more.
+  const bool had_exact = std::ranges::any_of(options, gives_exact, &SavedOption::name);
+  const bool has_function = std::ranges::any_of(
+      functions, [](const auto& function) { return gives_exact(function.first); });
+  const bool adds_exact = !had_exact && !(has_function && saved.unknowns.size() > 1) &&
+                          std::ranges::any_of(current.all(), gives_exact, &Option::name);
   for (const Option& option : current.all()) {
-    if (only_measures(option.name) || (adds_exact && option.name == "-pde_exact")) continue;
+    if (only_measures(option.name) || (adds_exact && gives_exact(option.name))) continue;
     if (defines_mesh(option.name) || defines_problem(option.name)) {
       refuse_change(option, find_saved(by_name, option.name), saved.mesh.source, source);
     }
   }
   // The saved run may have measured its fine scales against a reference solution, which is gone.
-  const bool knows_u = find_saved(by_name, "-pde_exact") != nullptr || adds_exact ||
-                       functions.contains("-pde_exact") || current.has("-monitor_reference_degree");
+  const bool knows_u =
+      had_exact || adds_exact || has_function || current.has("-monitor_reference_degree");
   // The saved run refused any conditions that clashed in one place. So with a place for each, in
   // their saved order whichever the user repeats, the same ones win again.
   int place = 0;

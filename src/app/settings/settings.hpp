@@ -28,18 +28,24 @@ struct MonitorSettings {
   std::optional<ValueTableSettings> values;
 };
 
+/// What the options ask of one unknown.
+struct UnknownSettings {
+  std::string name;  ///< empty without -unknowns
+  Scheme scheme;
+  ProblemSettings problem;
+  std::optional<ValueBounds> bounds;
+};
+
 /// All that the options ask of a run.
 struct Settings {
   OutputSettings output;
-  Scheme scheme;
-  ProblemSettings problem;
+  std::vector<UnknownSettings> unknowns;  ///< one at least
   MonitorSettings monitors;
   SolverSettings solver;
   std::optional<MeshSettings> mesh;  ///< none for a run that -load or -restart brings
   std::optional<AdaptSettings> adapt;
   std::optional<std::string> goal;  ///< the name of a quantity
   std::optional<TimeSettings> time;
-  std::optional<ValueBounds> bounds;
   std::optional<std::string> report;
   bool papers_problem = false;
 };
@@ -48,5 +54,10 @@ struct Settings {
 /// options of -load first. Opens no file.
 Settings read_settings(Options options, const Extensions& extensions, const Fields& fields = {},
                        const NamedTables& tables = {});
+
+/// Refuses hdg, -bc_strong and -vms_projector, which do not go with `beyond`. In a system
+/// read_settings() leaves this to the caller, who knows how each unknown is solved for.
+void require_steady_and_linear(const Scheme& scheme, const char* beyond,
+                               const std::string& unknown = {});
 
 }  // namespace vmsdg

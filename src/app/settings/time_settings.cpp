@@ -48,16 +48,16 @@ std::string method_of(const Options& options) {
 
 }  // namespace
 
+void refuse_in_steady_run(const std::string& option) {
+  throw InputError(fmt::format(
+      "{} is for a run in time, and this one is steady. Give its end with -ts_max_time", option));
+}
+
 std::optional<TimeSettings> read_time_settings(const Options& options) {
   const auto final = above_zero(options, "-ts_max_time");
   if (!final) {
-    for (const char* name :
-         {"-output_every", "-monitor_history", "-monitor_times", "-pde_capacity", "-pde_storage"}) {
-      const std::vector<Option> given = options.starting_with(name);
-      if (given.empty()) continue;
-      throw InputError(fmt::format(
-          "{} is for a run in time, and this one is steady. Give its end with -ts_max_time",
-          given[0].name));
+    for (const char* name : {"-output_every", "-monitor_history", "-monitor_times"}) {
+      if (options.has(name)) refuse_in_steady_run(name);
     }
     return std::nullopt;
   }
@@ -131,8 +131,9 @@ std::vector<double> read_listed_times(MPI_Comm comm, const Options& options, dou
   return times;
 }
 
-std::optional<ValueBounds> read_bounds(const Options& options) {
-  const auto text = options.text("-dg_bounds");
+std::optional<ValueBounds> read_bounds(const Options& options, std::string_view unknown) {
+  const std::string name = options.name_for(unknown, "-dg_bounds");
+  const auto text = options.text(name);
   if (!text) return std::nullopt;
   const std::size_t comma = text->find(',');
   const auto bound = [&](std::string_view typed, double open) {
@@ -140,18 +141,18 @@ std::optional<ValueBounds> read_bounds(const Options& options) {
     if (is_one_of(word, {"", "inf", "+inf", "-inf"}))
       return word == "-inf" ? -std::abs(open) : open;
     Options one;
-    one.set({"-dg_bounds", word, {}});
-    return *one.real("-dg_bounds");
+    one.set({name, word, {}});
+    return *one.real(name);
   };
   if (comma == std::string::npos || comma != text->rfind(',')) {
-    throw InputError(fmt::format(
-        "-dg_bounds: {} is not LOW,HIGH. For a lower bound alone, write 0,inf", in_quotes(*text)));
+    throw InputError(fmt::format("{}: {} is not LOW,HIGH. For a lower bound alone, write 0,inf",
+                                 name, in_quotes(*text)));
   }
   constexpr double none = std::numeric_limits<double>::infinity();
   const ValueBounds bounds{bound(text->substr(0, comma), -none),
                            bound(text->substr(comma + 1), none)};
   if (!(bounds.low < bounds.high))
-    throw InputError(fmt::format("-dg_bounds {}: the lower bound must be below the upper", *text));
+    throw InputError(fmt::format("{} {}: the lower bound must be below the upper", name, *text));
   return bounds;
 }
 
