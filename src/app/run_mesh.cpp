@@ -21,11 +21,13 @@ ShapeCounts count_shapes(const Mesh& mesh) {
 }
 
 void require_room_to_solve(MPI_Comm comm, const Settings& settings, const ShapeCounts& cells) {
-  for (const UnknownSettings& unknown : settings.unknowns) {
-    if (settings.mesh) check_problem_size(comm, cells, unknown.scheme.degree, "-dg_degree");
+  std::vector<int> degrees;
+  for (const UnknownSettings& unknown : settings.unknowns) degrees.push_back(unknown.scheme.degree);
+  if (settings.mesh) check_problem_size(comm, cells, degrees, "-dg_degree");
+  if (const auto degree = settings.monitors.reference_degree) {
+    std::ranges::fill(degrees, *degree);
+    check_problem_size(comm, cells, degrees, "-monitor_reference_degree");
   }
-  if (const auto degree = settings.monitors.reference_degree)
-    check_problem_size(comm, cells, *degree, "-monitor_reference_degree");
 }
 
 /// On one rank, with each unknown in its own degree or all in `degree`.

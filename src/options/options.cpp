@@ -191,6 +191,8 @@ void Options::set(Option option) {
           option.name, spec->name, unknown));
     }
     require_fitting_value(*spec, option);
+    if (spec->name == "-unknowns")
+      option.value = fmt::to_string(fmt::join(split_list(option.value), ","));
     if (spec->takes == Takes::output_file && option.value.starts_with("~/")) {
       option.value = resolve_path(option);  // no shell has seen a line of an options file
     }

@@ -9,6 +9,7 @@
 
 #include "base/words.hpp"
 #include "formula/compile.hpp"
+#include "formula/unknown_input.hpp"
 #include "mesh/axis.hpp"
 #include "petsc/error.hpp"
 #include "petsc/findings.hpp"
@@ -73,6 +74,7 @@ std::string shortened(const std::string& formula) {
 
 BoundaryCondition condition_from(FormulaGraph& graph, const Setting& setting) {
   using enum BoundaryCondition::Kind;
+  require_usable(setting);
   const Field value = compile_field(graph, setting.entries.back(), setting.name);
   const std::string text = shortened(setting.texts.back());
   if (setting.base == "-bc_dirichlet") return {dirichlet, value, {}, "Dirichlet, u = " + text};
@@ -89,15 +91,32 @@ BoundaryCondition default_condition(const std::optional<ExactSolution>& exact) {
   return {flux, {}, {}, "zero flux, by default"};
 }
 
+/// With each unknown's mean over the two sides of a face in its place.
+Expr with_averages(FormulaGraph& graph, Expr value) {
+  if ((graph.variables_of(value) & unknown_bit) == 0) return value;
+  return graph.copy(graph, value, [&](int variable) -> std::optional<Expr> {
+    const UnknownInput* input =
+        variable >= first_input ? as_unknown(graph.input_of(variable).get()) : nullptr;
+    if (input == nullptr) return std::nullopt;
+    UnknownPart part = input->part();
+    part.averaged = true;
+    return graph.input(std::make_shared<UnknownInput>(input->unknown_name(), part));
+  });
+}
+
 /// One formula serves both sides, so it cannot use what tells them apart.
-InterfaceCondition interface_from(FormulaGraph& graph, const Setting& setting, double extent) {
+InterfaceCondition interface_from(FormulaGraph& graph, Setting setting, double extent,
+                                  const std::string& unknown) {
+  require_usable(setting);
+  setting.entries[0] = with_averages(graph, setting.entries[0]);
   const bool contact = setting.base == "-bc_contact";
   const unsigned one_sided = 0b111000U | (contact ? 0 : 1U << state_variable);
   const Expr value = setting.entries[0];
   if ((graph.variables_of(value) & one_sided) != 0) {
     throw InputError(fmt::format(
         "{}: {} cannot use {}nx, ny or nz, which differ between the two sides of an interior face",
-        setting.name, in_quotes(setting.texts[0]), contact ? "" : "u, "));
+        setting.name, in_quotes(setting.texts[0]),
+        contact ? "" : (unknown.empty() ? "u" : unknown) + ", "));
   }
   if (!contact) return {{}, compile_field(graph, value, setting.name)};
   if (graph.uses(value, state_variable) || find_other_side(graph, value))
@@ -122,7 +141,7 @@ void set_interior_conditions(const Mesh& mesh, const RegionCounts& counts, Formu
       what = std::exchange(description, "");
     } else {
       problem.interfaces.resize(by_region.size());
-      problem.interfaces[r] = interface_from(graph, *setting, mesh.extent);
+      problem.interfaces[r] = interface_from(graph, *setting, mesh.extent, problem.unknown.name);
       const bool contact = problem.interfaces[r].contact.has_value();
       what = (contact ? "contact, H = " : "source per area, ") + shortened(setting->texts[0]);
     }
@@ -176,11 +195,15 @@ void set_conditions(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& 
       const std::vector<int> groups = finder.match(setting.group, setting.name);
       (goes_inside(mesh, counts, setting, groups, regions_of) ? inside : given).push_back(&setting);
     } else if (setting.base == "-bc_contact") {
-      throw InputError("-bc_contact needs a group of interior faces, as in -bc_contact_GROUP");
+      throw InputError(
+          fmt::format("{0} needs a group of interior faces, as in {0}_GROUP", setting.name));
     } else {
       general.push_back(&setting);
     }
   }
+  if (std::ranges::any_of(general, &Setting::own))
+    std::erase_if(general, [](const Setting* setting) { return !setting->own; });
+  given.insert(given.end(), general.begin(), general.end());
   const auto by_region = finder.by_region(given, counts.boundary_faces);
   const auto clash = find_clash(general);
   const auto all_faces =

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "formula/definition.hpp"
+#include "petsc/error.hpp"
 #include "problem/dependence.hpp"
 
 namespace vmsdg {
@@ -13,6 +14,9 @@ std::set<UnknownPart> gather_parts(Problem problem,
   for (Material& material : problem.materials) material.flux_divergence = {};
   std::set<UnknownPart> parts;
   for_each_field(problem, [&](const Field& field) { parts.merge(parts_in(field)); });
+  for (const Material& material : problem.materials) {
+    if (material.stored) parts.merge(parts_in(*material.stored));
+  }
   return parts;
 }
 
@@ -71,6 +75,14 @@ Problem with_unknowns(Problem problem, const UnknownReplacer& replace) {
     if (material.stored) bind(*material.stored);
   }
   return problem;
+}
+
+void require_some_storage(std::span<const Problem> problems) {
+  if (std::ranges::any_of(problems, [](const Problem& problem) { return problem.unknown.stores; }))
+    return;
+  throw InputError(
+      "-pde_capacity is 0 for all of -unknowns, so none has a rate to follow in time. Give one a "
+      "capacity, or leave out -ts_max_time");
 }
 
 bool is_affine(const Problem& problem) {

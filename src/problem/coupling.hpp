@@ -17,6 +17,9 @@ UnknownReplacer binder_of(std::vector<std::shared_ptr<const UnknownValues>> valu
                           bool stay_partners);
 Problem with_unknowns(Problem problem, const UnknownReplacer& replace);
 
+/// Refuses a run in time in which no unknown stores.
+void require_some_storage(std::span<const Problem> problems);
+
 /// Whether its residual is affine in u and its partners together.
 bool is_affine(const Problem& problem);
 

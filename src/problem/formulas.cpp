@@ -33,6 +33,21 @@ using ParameterNeeds = std::map<std::string, std::vector<std::string>>;
                   listed(links)));
 }
 
+std::string advice_on_state(std::string_view option) {
+  return option.starts_with("-pde_velocity")
+             ? "Give transport that depends on u as a flux F(u) with -pde_flux"
+             : "Use it in the diffusion, reaction, source, flux, capacity and storage, and in the "
+               "conditions other than -bc_dirichlet";
+}
+
+std::vector<const UnknownInput*> unknown_inputs(const FormulaGraph& graph, Expr value) {
+  std::vector<const UnknownInput*> inputs;
+  for (const Expr e : graph.steps_of(value)) {
+    if (const UnknownInput* input = as_unknown(graph.input_at(e))) inputs.push_back(input);
+  }
+  return inputs;
+}
+
 }  // namespace
 
 Formulas::Formulas(const ProblemSettings& settings)
@@ -48,6 +63,7 @@ Formulas::Formulas(const ProblemSettings& settings)
 
 void Formulas::define_unknown(const std::string& name, int number, bool is_own) {
   const auto value = std::make_shared<UnknownInput>(name, UnknownPart{number});
+  if (is_own) own_name_ = name;
   fields_[name] = is_own ? graph_.variable(state_variable) : graph_.input(value);
   for (int axis = 0; axis < 3; ++axis) {
     const auto flux = std::make_shared<UnknownInput>(name, UnknownPart{number, axis});
@@ -138,7 +154,10 @@ std::string Formulas::route_of(std::string_view text, unsigned variables) const 
 
 Expr Formulas::parse(const std::string& origin, std::string_view text,
                      std::span<const ReadPart> read) {
-  return parse_for(origin, origin, text, read);
+  const Expr value = parse_for(origin, origin, text, read);
+  if (const std::string fault = fault_of_own(origin, origin, text, value); !fault.empty())
+    throw InputError(fault);
+  return value;
 }
 
 Expr Formulas::parse_for(std::string_view option, const std::string& origin, std::string_view text,
@@ -167,19 +186,53 @@ Expr Formulas::parse_for(std::string_view option, const std::string& origin, std
     refuse("t, and the choice of cells does not change in time", "Leave it out");
   if (graph_.uses(value, time_variable) && !in_time_)
     refuse("t, and this run is steady", "Give -ts_max_time for a run in time");
-  if (graph_.uses(value, state_variable) && !may_use_state(option)) {
-    refuse(
-        "u, which cannot stand here",
-        option.starts_with("-pde_velocity")
-            ? "Give transport that depends on u as a flux F(u) with -pde_flux"
-            : "Use it in the diffusion, reaction, source, flux, capacity and storage, and in the "
-              "conditions other than -bc_dirichlet");
+  const bool misplaced = graph_.uses(value, state_variable) && !may_use_state(option);
+  const bool by_name = misplaced && names_behind(text).contains(own_name_);
+  if (option.starts_with("-pde_exact") || option.starts_with("-monitor_where")) {
+    const auto inputs = unknown_inputs(graph_, value);
+    if (by_name || !inputs.empty()) {
+      throw InputError(fmt::format(
+          "{}: {} uses {}, and must be known before the unknowns are. Write it without them",
+          origin, in_quotes(text), by_name ? own_name_ : inputs[0]->spelling()));
+    }
   }
+  if (misplaced && !by_name) refuse("u, which cannot stand here", advice_on_state(option).c_str());
   if (!lower_case(option).starts_with("-bc_contact") && find_other_side(graph_, value)) {
     throw InputError(
         fmt::format("{}: {} uses u_other, which only -bc_contact has", origin, in_quotes(text)));
   }
   return value;
+}
+
+std::string Formulas::fault_of_own(std::string_view option, const std::string& origin,
+                                   std::string_view text, Expr value) const {
+  if (own_name_.empty() || option.starts_with("-monitor_")) return "";
+  const auto fault = [&](const std::string& used, const char* reason, const std::string& advice) {
+    const bool shared = origin.starts_with(option);
+    return fmt::format(
+        "{}: {} uses {}, which {} the equation of {}. {}{}", origin, in_quotes(text), used, reason,
+        own_name_, advice,
+        shared ? fmt::format(". If it is meant for the others, give {0} its own with -{0}_{1}",
+                             own_name_, option.substr(1))
+               : "");
+  };
+  const bool initial = option == "-pde_initial";
+  const char* use_others = "Use the other unknowns, or the position";
+  if (graph_.uses(value, state_variable) && !may_use_state(option))
+    return fault(own_name_, "cannot stand here in", initial ? use_others : advice_on_state(option));
+  for (const UnknownInput* input : unknown_inputs(graph_, value)) {
+    if (input->unknown_name() != own_name_) continue;
+    if (initial) return fault(input->spelling(), "cannot stand here in", use_others);
+    if (input->part().is_flux()) {
+      return fault(input->spelling(), "is known only after solving",
+                   fmt::format("Write the flux with {0} and {0}_dx", own_name_));
+    }
+  }
+  return "";
+}
+
+void require_usable(const Setting& setting) {
+  if (!setting.fault.empty()) throw InputError(setting.fault);
 }
 
 bool may_use_state(std::string_view option) {
@@ -208,7 +261,10 @@ std::vector<Setting> Formulas::read(const std::vector<GivenData>& data, double s
                                                          : fmt::format("{}, entry {}", given.name,
                                                                        setting.entries.size() + 1);
       setting.entries.push_back(parse_for(given.base, origin, text));
+      if (setting.fault.empty())
+        setting.fault = fault_of_own(given.base, origin, text, setting.entries.back());
     }
+    if (given.own || std::ranges::none_of(data, &GivenData::own)) require_usable(setting);
   }
   return settings;
 }

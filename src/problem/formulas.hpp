@@ -14,7 +14,12 @@ namespace vmsdg {
 /// A coefficient or condition with its formulas read.
 struct Setting : GivenData {
   std::vector<Expr> entries{};
+  /// Why this unknown cannot take a shared option, which one of its own may yet override.
+  std::string fault{};
 };
+
+/// Refuses a setting that holds somewhere, and has a fault.
+void require_usable(const Setting& setting);
 
 /// The formulas of one problem, in one graph, with the constants and named formulas of -pde_param.
 class Formulas {
@@ -40,6 +45,9 @@ class Formulas {
  private:
   Expr parse_for(std::string_view option, const std::string& origin, std::string_view text,
                  std::span<const ReadPart> read = {});
+  /// Why the equation's own unknown may not stand in a formula as it does, or nothing.
+  std::string fault_of_own(std::string_view option, const std::string& origin,
+                           std::string_view text, Expr value) const;
   void define_unknown(const std::string& name, int number, bool is_own);
   void define_parameters();
   /// Those of -pde_param that a name in a formula may stand for.
@@ -49,6 +57,7 @@ class Formulas {
   std::string route_of(std::string_view text, unsigned variables) const;
 
   bool in_time_;
+  std::string own_name_;  ///< of the unknown that u stands for, in a system
   FormulaGraph graph_;
   std::map<std::string, Expr> constants_, fields_;
   std::map<std::string, std::string> texts_;  ///< of the constants

@@ -127,6 +127,25 @@ std::vector<int> GroupFinder::match(const std::string& word, const std::string& 
 
 std::vector<const Setting*> GroupFinder::by_region(const std::vector<const Setting*>& settings,
                                                    const std::vector<std::int64_t>& counts) const {
+  std::vector<const Setting*> own;
+  std::vector<const Setting*> shared;
+  for (const Setting* setting : settings) (setting->own ? own : shared).push_back(setting);
+  const bool own_everywhere =
+      std::ranges::any_of(own, [](const Setting* setting) { return setting->group.empty(); });
+  std::vector<const Setting*> chosen = among_equals(own, counts);
+  std::vector<std::int64_t> left = counts;
+  for (std::size_t r = 0; r < chosen.size(); ++r) {
+    if (own_everywhere || chosen[r] != nullptr) left[r] = 0;
+  }
+  const std::vector<const Setting*> otherwise = among_equals(shared, left);
+  for (std::size_t r = 0; r < chosen.size(); ++r) {
+    if (!own_everywhere && chosen[r] == nullptr) chosen[r] = otherwise[r];
+  }
+  return chosen;
+}
+
+std::vector<const Setting*> GroupFinder::among_equals(
+    const std::vector<const Setting*>& settings, const std::vector<std::int64_t>& counts) const {
   const bool of_cells = dimension_ == mesh_.dimension;
   const auto refuse = [&](const Setting& a, const Setting& b, const std::string& place) {
     throw InputError(fmt::format("{} and {} both apply to the {} of {}, and differ. Drop one{}",

@@ -24,13 +24,16 @@ class GroupFinder {
   std::vector<int> called(const std::string& word) const;
 
   /// For each region, the one among `settings` that names a group of it; or null. Refuses two that
-  /// differ on a region whose count, of cells or of boundary faces, is not zero.
+  /// differ on a region whose count, of cells or of boundary faces, is not zero. An unknown's own
+  /// go first, and one of those without a group leaves no room for the shared ones.
   std::vector<const Setting*> by_region(const std::vector<const Setting*>& settings,
                                         const std::vector<std::int64_t>& counts) const;
 
  private:
   using Index = std::map<std::u32string, std::vector<int>>;
 
+  std::vector<const Setting*> among_equals(const std::vector<const Setting*>& settings,
+                                           const std::vector<std::int64_t>& counts) const;
   [[noreturn]] void refuse_unknown(const std::string& word, const std::string& option) const;
 
   const Mesh& mesh_;

@@ -35,10 +35,16 @@ std::vector<const Setting*> setting_by_region(const Mesh& mesh, const RegionCoun
     if (setting.base != base) continue;
     require_rank(setting, rank, mesh.dimension);
     given.push_back(&setting);
-    if (setting.group.empty()) general = &setting;
+    if (setting.group.empty() && (general == nullptr || setting.own || !general->own))
+      general = &setting;
   }
   auto by_region = GroupFinder(mesh, mesh.dimension).by_region(given, counts.cells);
   std::replace(by_region.begin(), by_region.end(), static_cast<const Setting*>(nullptr), general);
+  for (std::size_t r = 0; r < by_region.size(); ++r) {
+    if (by_region[r] == nullptr || by_region[r]->fault.empty()) continue;
+    if (counts.cells[r] > 0) require_usable(*by_region[r]);
+    by_region[r] = nullptr;
+  }
   return by_region;
 }
 
@@ -70,21 +76,51 @@ std::vector<double> diffusion_scales(const Mesh& mesh, FormulaGraph& graph,
   return scales;
 }
 
-/// Of a capacity and a storage, the one that names the group holds.
+const Setting*& setting_of(TermSettings& given, std::string_view option) {
+  const auto terms = equation_terms();
+  return given[std::ranges::find(terms, option, &Term::option) - terms.begin()];
+}
+
+/// Of a capacity and a storage, the unknown's own holds, and then the one that names the group.
 void keep_one_storage(TermSettings& given) {
-  const auto setting_of = [&](std::string_view option) -> const Setting*& {
-    const auto terms = equation_terms();
-    return given[std::ranges::find(terms, option, &Term::option) - terms.begin()];
-  };
-  const Setting*& capacity = setting_of("-pde_capacity");
-  const Setting*& storage = setting_of("-pde_storage");
+  const Setting*& capacity = setting_of(given, "-pde_capacity");
+  const Setting*& storage = setting_of(given, "-pde_storage");
   if (capacity == nullptr || storage == nullptr) return;
-  if (capacity->group.empty() == storage->group.empty()) {
+  const auto rank = [](const Setting* setting) {
+    return std::pair(setting->own, !setting->group.empty());
+  };
+  if (rank(capacity) == rank(storage)) {
     throw InputError(fmt::format(
         "{} does not go with {}: the capacity is the slope of the storage. Give one of them",
         capacity->name, storage->name));
   }
-  (capacity->group.empty() ? capacity : storage) = nullptr;
+  (rank(capacity) < rank(storage) ? capacity : storage) = nullptr;
+}
+
+/// Takes the capacities of 0 out of the settings of an unknown of a system. Returns whether it
+/// stores, which it does in all cells or in none.
+bool take_out_zero_capacities(const Mesh& mesh, const RegionCounts& counts,
+                              const FormulaGraph& graph, std::vector<TermSettings>& given,
+                              const std::string& unknown) {
+  const Setting* zero = nullptr;
+  std::optional<std::size_t> storing;
+  for (std::size_t r = 0; r < given.size(); ++r) {
+    const Setting*& capacity = setting_of(given[r], "-pde_capacity");
+    const bool is_zero = capacity != nullptr && graph.constant_value(capacity->entries[0]) == 0.0;
+    if (counts.cells[r] > 0 && is_zero) zero = capacity;
+    if (counts.cells[r] > 0 && !is_zero) storing = r;
+    if (is_zero) capacity = nullptr;
+  }
+  if (zero == nullptr) return true;
+  if (storing) {
+    throw InputError(fmt::format(
+        "{0} is 0, but {1} stores in the cells of {2}. An unknown stores in all cells or in none: "
+        "give -{1}_pde_capacity 0 alone, or a small capacity in place of the 0",
+        zero->name, unknown, region_label(mesh, mesh.cell_regions[*storing])));
+  }
+  for (TermSettings& terms : given)  // of the regions without cells
+    setting_of(terms, "-pde_capacity") = setting_of(terms, "-pde_storage") = nullptr;
+  return false;
 }
 
 void warn_if_nothing_is_injected(std::span<const Material> materials) {
@@ -98,9 +134,9 @@ void warn_if_nothing_is_injected(std::span<const Material> materials) {
 
 }  // namespace
 
-std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& counts,
-                                     FormulaGraph& graph, const std::vector<Setting>& settings,
-                                     std::optional<Expr> exact, int radial_power) {
+void set_materials(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& graph,
+                   const std::vector<Setting>& settings, std::optional<Expr> exact,
+                   const std::vector<std::optional<Expr>>& exact_unknowns, Problem& problem) {
   std::vector<TermSettings> given(mesh.cell_regions.size());
   std::vector<double> scales;
   for (const Term& term : equation_terms()) {
@@ -109,6 +145,9 @@ std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& count
     if (term.option == "-pde_diffusion") scales = diffusion_scales(mesh, graph, by_region);
   }
   std::ranges::for_each(given, keep_one_storage);
+  UnknownRole& unknown = problem.unknown;
+  if (!unknown.name.empty())
+    unknown.stores = take_out_zero_capacities(mesh, counts, graph, given, unknown.name);
   const auto initial = setting_by_region(mesh, counts, settings, "-pde_initial", Rank::scalar);
 
   // Regions with the same settings share one law.
@@ -116,16 +155,17 @@ std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& count
   for (std::size_t r = 0; r < given.size(); ++r)
     round_off[given[r]] = std::max(round_off[given[r]], 1e-13 * scales[r]);
   std::map<TermSettings, Law> laws;
-  std::vector<Material> materials;
+  std::vector<Material>& materials = problem.materials;
   for (std::size_t r = 0; r < given.size(); ++r) {
     if (!laws.contains(given[r]))
-      laws[given[r]] = make_law({graph, mesh, radial_power, round_off[given[r]]}, given[r], exact);
+      laws[given[r]] = make_law(
+          {graph, mesh, problem.radial_power, round_off[given[r]], unknown, exact_unknowns},
+          given[r], exact);
     Material& material = materials.emplace_back(Material{laws[given[r]]});
     if (initial[r] != nullptr)
       material.initial = compile_field(graph, initial[r]->entries[0], initial[r]->name).at(0);
   }
   warn_if_nothing_is_injected(materials);
-  return materials;
 }
 
 void set_solubilities(const Mesh& mesh, const RegionCounts& counts, const FormulaGraph& graph,

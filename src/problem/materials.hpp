@@ -9,10 +9,11 @@
 
 namespace vmsdg {
 
-/// The material of each region of cells, from the -pde_ settings. Collective.
-std::vector<Material> make_materials(const Mesh& mesh, const RegionCounts& counts,
-                                     FormulaGraph& graph, const std::vector<Setting>& settings,
-                                     std::optional<Expr> exact, int radial_power);
+/// The material of each region of cells, from the -pde_ settings, and whether the unknown stores.
+/// See LawContext for `exact_unknowns`. Collective.
+void set_materials(const Mesh& mesh, const RegionCounts& counts, FormulaGraph& graph,
+                   const std::vector<Setting>& settings, std::optional<Expr> exact,
+                   const std::vector<std::optional<Expr>>& exact_unknowns, Problem& problem);
 
 /// Gives the problem's materials their -pde_solubility.
 void set_solubilities(const Mesh& mesh, const RegionCounts& counts, const FormulaGraph& graph,

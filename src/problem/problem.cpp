@@ -28,14 +28,28 @@ double difference_spacing(const Mesh& mesh) {
   return std::exp2(std::floor(std::log2(std::min(mesh.extent / 2048, mesh.h / 8))));
 }
 
-ExactSolution make_exact(const Mesh& mesh, FormulaGraph& graph, Expr u) {
-  ExactSolution exact{compile_field(graph, u, "-pde_exact"), {}};
+ExactSolution make_exact(const Mesh& mesh, FormulaGraph& graph, Expr u, const std::string& name) {
+  ExactSolution exact{compile_field(graph, u, name), {}};
   for (int i = 0; i < mesh.dimension; ++i) {
-    exact.gradient.push_back(compile_field(graph, derivative(graph, u, mesh.frame.axes[i]),
-                                           "the gradient of -pde_exact"));
+    exact.gradient.push_back(
+        compile_field(graph, derivative(graph, u, mesh.frame.axes[i]), "the gradient of " + name));
   }
-  exact.rate = compile_field(graph, derivative(graph, u, time_variable), "the rate of -pde_exact");
+  exact.rate = compile_field(graph, derivative(graph, u, time_variable), "the rate of " + name);
   return exact;
+}
+
+/// By the number of the unknown.
+std::vector<std::optional<Expr>> exact_unknowns(const ProblemSettings& settings, Formulas& formulas,
+                                                double spacing) {
+  std::vector<std::optional<Expr>> solutions;
+  for (const NamedUnknown& unknown : settings.unknowns) {
+    std::optional<Expr>& solution = solutions.emplace_back();
+    if (!unknown.exact) continue;
+    const Setting setting = formulas.read({*unknown.exact}, spacing)[0];
+    require_entries(setting, {1}, "one");
+    solution = setting.entries[0];
+  }
+  return solutions;
 }
 
 /// Most formulas that fail do so over a wide area, and this finds them before the set-up does.
@@ -138,8 +152,16 @@ void require_radial_mesh(const Mesh& mesh, int radial_power) {
                                  mesh.dimension == 2 ? ". Make only the axis y periodic" : ""));
 }
 
-double mean_of(const FormulaGraph& graph, const Setting& setting, bool in_time) {
-  if (in_time)
+double mean_of(const FormulaGraph& graph, const Setting& setting, bool in_time,
+               const UnknownRole& unknown) {
+  if (in_time && unknown.stores && !unknown.name.empty()) {
+    throw InputError(
+        fmt::format("{0} does not go with {1}, which stores, so that -pde_initial sets its level. "
+                    "Give the mean "
+                    "only to an unknown with a capacity of 0, as in -NAME_pde_mean",
+                    setting.name, unknown.name));
+  }
+  if (in_time && unknown.stores)
     throw InputError("-pde_mean is for a steady run. In time, -pde_initial sets the level of u");
   require_entries(setting, {1}, "one");
   return constant_entry(graph, setting, 0);
@@ -183,32 +205,34 @@ Problem make_problem(const ProblemSettings& settings, const Mesh& mesh) {
   const LogEvent event("MakeProblem");
   Formulas formulas(settings);
   FormulaGraph& graph = formulas.graph();
-  const std::vector<Setting> data = formulas.read(settings.data, difference_spacing(mesh));
+  const double spacing = difference_spacing(mesh);
+  const std::vector<Setting> data = formulas.read(settings.data, spacing);
 
   Problem problem;
+  if (!settings.unknowns.empty())
+    problem.unknown = {settings.own, settings.unknowns.at(settings.own).name};
   std::optional<Expr> exact;
-  for (const Setting& setting : data) {
-    if (setting.base != "-pde_exact") continue;
-    require_entries(setting, {1}, "one");
-    exact = setting.entries[0];
-    problem.exact = make_exact(mesh, graph, *exact);
+  if (const Setting* setting = in_force(data, "-pde_exact")) {
+    require_entries(*setting, {1}, "one");
+    exact = setting->entries[0];
+    problem.exact = make_exact(mesh, graph, *exact, setting->name);
   }
   const RegionCounts counts = count_regions(mesh);
   problem.radial_power = settings.radial_power;
   if (problem.radial_power > 0) require_radial_mesh(mesh, problem.radial_power);
   set_conditions(mesh, counts, graph, data, problem);
-  problem.materials = make_materials(mesh, counts, graph, data, exact, problem.radial_power);
+  set_materials(mesh, counts, graph, data, exact, exact_unknowns(settings, formulas, spacing),
+                problem);
   set_solubilities(mesh, counts, graph, data, problem);
-  for (const Setting& setting : data) {
-    if (setting.base == "-pde_point_source")
-      problem.point_sources = make_point_sources(mesh, graph, setting);
-    if (setting.base == "-pde_mean") problem.mean = mean_of(graph, setting, settings.in_time);
-  }
+  if (const Setting* setting = in_force(data, "-pde_point_source"))
+    problem.point_sources = make_point_sources(mesh, graph, *setting);
+  if (const Setting* setting = in_force(data, "-pde_mean"))
+    problem.mean = mean_of(graph, *setting, settings.in_time, problem.unknown);
   for (Material& material : problem.materials) {
     if (settings.in_time && !material.initial && problem.exact)
       material.initial = problem.exact->value.at(0);
   }
-  settle_storage(mesh, problem);
+  settle_known_storage(mesh, problem);
   collectively(mesh.comm, [&] { try_formulas(mesh, at_time(problem, 0)); });
   if (settings.unknowns.empty()) require_fixed_level(mesh, problem, settings.in_time, false);
   return problem;

@@ -9,6 +9,7 @@
 #include "formula/analysis/table_calls.hpp"
 #include "formula/calculus.hpp"
 #include "formula/compile.hpp"
+#include "formula/unknown_input.hpp"
 #include "formula/untrapped.hpp"
 #include "mesh/mapping.hpp"
 #include "petsc/error.hpp"
@@ -110,6 +111,29 @@ Field derived_from(const Field& storage, Variable variable) {
   return compile_field(
       graph, slope, storage.origin(),
       {{rises, "falls or is level as u rises", "What is stored must rise with u"}});
+}
+
+/// The formula that settle_storage() has yet to take for a material, if any.
+std::optional<Field> unsettled_storage(const Material& material) {
+  const Field formula = material.stored.value_or(material.capacity);
+  return formula.uses_state() ? std::optional(formula) : std::nullopt;
+}
+
+void require_no_partner(const Field& formula, bool is_capacity, const std::string& unknown) {
+  FormulaGraph graph;
+  for (const Expr e : graph.steps_of(expression_of(graph, formula))) {
+    const UnknownInput* input = as_unknown(graph.input_at(e));
+    if (input == nullptr || !input->is_partner()) continue;
+    throw InputError(fmt::format(
+        "{0} uses both {1} and {2}, which changes in time, and what {1} stores may depend on only "
+        "one of them. {3}",
+        formula.origin(), unknown, input->spelling(),
+        is_capacity ? "Leave one out, or make the stored amount an unknown of its own, with a rate "
+                      "of exchange in both sources"
+                    : fmt::format("If a capacity without {} will do, give that with -pde_capacity. "
+                                  "Else make the stored amount an unknown of its own",
+                                  unknown)));
+  }
 }
 
 }  // namespace
@@ -291,11 +315,13 @@ void settle_storage(const Mesh& mesh, Problem& problem) {
   std::optional<ValueRange> all;
   for (int region = 0; region < std::ssize(problem.materials); ++region) {
     Material& material = problem.materials[region];
+    const std::optional<Field> unsettled = unsettled_storage(material);
+    if (!unsettled) continue;
+    const Field& formula = *unsettled;
     const bool is_capacity = !material.stored;
-    const Field formula = material.stored.value_or(material.capacity);
-    if (is_capacity && !formula.uses_state()) continue;
+    require_no_partner(formula, is_capacity, problem.unknown.name);
     if (!is_capacity && !formula.slope().uses_state() && !jumps_with_state(formula) &&
-        (!formula.uses_time() || !formula.uses_state())) {
+        !formula.uses_time()) {
       material.capacity = derived_from(formula, state_variable);
       material.stored = at_zero_state(formula);
       continue;
@@ -308,14 +334,30 @@ void settle_storage(const Mesh& mesh, Problem& problem) {
     }
     material.stored.reset();
     material.capacity = Field(1.0);
-    const ValueRange own = range_of_data(mesh, problem, Course::in_time, region);
-    if (own.empty()) continue;  // it has no cells
+    const auto owned = std::span(mesh.cells).first(mesh.owned);
+    if (!any_rank(mesh.comm, std::ranges::count(owned, region, &Cell::region) > 0)) continue;
     if (!all) all = range_of_data(mesh, problem, Course::in_time);
+    ValueRange own = range_of_data(mesh, problem, Course::in_time, region);
+    if (own.empty()) own = *all;  // its values all come from partners
     const auto curve =
         std::make_shared<StorageCurve>(mesh, region, formula, is_capacity, own, *all);
     material.capacity = Field(curve->typical_capacity());
     material.storage = {curve, curve->parameters(), derived_from(formula, time_variable)};
   }
+}
+
+void settle_known_storage(const Mesh& mesh, Problem& problem) {
+  bool waits = std::ranges::any_of(problem.boundaries, [](const BoundaryCondition& condition) {
+    return condition.value.uses_partners();
+  });
+  for (Material& material : problem.materials) {
+    // A storage without u would pass for a settled one. Its slope of 0 is refused.
+    if (material.stored && !material.stored->uses_state())
+      material.capacity = derived_from(*material.stored, state_variable);
+    waits = waits || unsettled_storage(material).value_or(Field()).uses_partners() ||
+            material.initial.value_or(Field()).uses_partners();
+  }
+  if (!waits) settle_storage(mesh, problem);
 }
 
 }  // namespace vmsdg

@@ -59,7 +59,11 @@ class StorageCurve {
 std::vector<double> parameters_at(const std::vector<Field>& parameters, const Points& points);
 
 /// Where S is not linear in u, makes a material's StorageLaw, and gives it a typical capacity in
-/// place of its own. Collective.
+/// place of its own. In a system, call it once the unknowns that never change are bound: it refuses
+/// a storage, or a capacity with u, that still uses a partner. What is settled stays. Collective.
 void settle_storage(const Mesh& mesh, Problem& problem);
+
+/// The first call of that, which waits if the storage or the values of u use unknowns.
+void settle_known_storage(const Mesh& mesh, Problem& problem);
 
 }  // namespace vmsdg

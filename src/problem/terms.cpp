@@ -5,6 +5,8 @@
 
 #include "formula/calculus.hpp"
 #include "formula/compile.hpp"
+#include "formula/unknown_input.hpp"
+#include "mesh/points.hpp"
 
 namespace vmsdg {
 namespace {
@@ -58,13 +60,35 @@ std::vector<FieldConstraint> tensor_constraints(FormulaGraph& graph, const std::
           {positive, "has a negative eigenvalue", "The tensor must be positive semidefinite"}};
 }
 
+/// The exact value or derivative that an input stands for, if it is of an unknown that has one.
+std::optional<Expr> exact_input(const LawContext& context, int variable) {
+  const UnknownInput* input = as_unknown(context.graph.input_of(variable).get());
+  if (input == nullptr || input->part().is_flux()) return std::nullopt;
+  const UnknownPart part = input->part();
+  std::optional<Expr> value = context.exact_unknowns[part.unknown];
+  for (int k = 0; value && k < part.order(); ++k) {
+    // The part of that axis which lies in the mesh, as a discrete solution varies along no other.
+    Point direction{};
+    for (int i = 0; i < context.mesh.dimension; ++i) {
+      const Point& axis = context.mesh.frame.axes[i];
+      points::add_scaled(direction, axis[part.derivatives[k]], axis);
+    }
+    value = derivative(context.graph, *value, direction);
+  }
+  return value;
+}
+
 /// The left side of the law for a function u of x and t.
 Expr residual_of(const LawContext& context, const Law& law, Expr u) {
   FormulaGraph& graph = context.graph;
   const int d = context.mesh.dimension;
   const auto at_u = [&](const Field& field) {
     const Expr e = expression_of(graph, field);
-    return field.uses_state() ? graph.copy(graph, e, state_variable, u) : e;
+    if (!field.uses_solution()) return e;
+    return graph.copy(graph, e, [&](int variable) -> std::optional<Expr> {
+      if (variable == state_variable) return u;
+      return variable >= first_input ? exact_input(context, variable) : std::nullopt;
+    });
   };
   const auto plus_product = [&](Expr sum, const Field& factor, Expr e) {
     return derived_sum(graph, sum, derived_product(graph, at_u(factor), e));
@@ -100,6 +124,8 @@ class Coefficient {
     const Expr holds = graph_.apply(FormulaOp::less, FormulaGraph::zero, entries_[0]);
     return compile_field(graph_, entries_[0], name_, {{holds, "is not positive", advice}});
   }
+
+  bool in_system() const { return !context_.unknown.name.empty(); }
 
   /// No entries if it is zero.
   std::vector<Field> vector() const {
@@ -174,7 +200,9 @@ std::span<const Term> equation_terms() {
        [](Law& law, const Coefficient& f) { law.source = law.source + f.scalar(); }},
       {"-pde_capacity", scalar, true,
        [](Law& law, const Coefficient& m) {
-         law.capacity = m.positive("The capacity must be above zero");
+         law.capacity = m.positive(
+             m.in_system() ? "The capacity must be above zero, or else the constant 0 in all cells"
+                           : "The capacity must be above zero");
        }},
       {"-pde_storage", scalar, true,
        [](Law& law, const Coefficient& S) { law.stored = S.scalar(); }},
@@ -186,7 +214,7 @@ std::span<const Term> equation_terms() {
 }
 
 Law make_law(const LawContext& context, const TermSettings& given, std::optional<Expr> exact) {
-  Law law{.diffusion = {Field(1.0)}};
+  Law law{.diffusion = {Field(1.0)}, .capacity = Field(context.unknown.stores ? 1.0 : 0.0)};
   for (std::size_t k = 0; k < given.size(); ++k) {
     if (given[k] == nullptr) continue;
     equation_terms()[k].add(law, {context, *given[k]});

@@ -4,7 +4,7 @@
 
 #include "mesh/mesh.hpp"
 #include "problem/formulas.hpp"
-#include "problem/law.hpp"
+#include "problem/problem.hpp"
 
 namespace vmsdg {
 
@@ -31,6 +31,9 @@ struct LawContext {
   const Mesh& mesh;
   int radial_power;  ///< see revolve()
   double round_off;  ///< how far below zero ν may fall where it is meant to vanish
+  const UnknownRole& unknown;
+  /// By the number of the unknown, where it has one; empty without -unknowns.
+  const std::vector<std::optional<Expr>>& exact_unknowns;
 };
 
 /// Without a -pde_source, it has the source that makes `exact` its solution.

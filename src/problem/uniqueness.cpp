@@ -47,6 +47,23 @@ struct OpenInflow {
   double blocked_speed = 0;  ///< the largest such a·n against a total flux
 };
 
+/// A message about the problem of one unknown of a system says which.
+std::string about(const Problem& problem, const std::string& text) {
+  return problem.unknown.name.empty() ? text
+                                      : fmt::format("for {}, {}", problem.unknown.name, text);
+}
+
+/// Advice names that unknown's own options.
+std::string with_own_options(const Problem& problem, std::string advice) {
+  if (problem.unknown.name.empty()) return advice;
+  for (const char* start : {" -pde_", " -bc_"}) {
+    for (std::size_t at = advice.find(start); at != std::string::npos;
+         at = advice.find(start, at + 1))
+      advice.insert(at + 2, problem.unknown.name + "_");
+  }
+  return advice;
+}
+
 class UniquenessCheck {
  public:
   UniquenessCheck(const Mesh& mesh, const Problem& problem, Sampling sampling, Freedom freedom)
@@ -73,13 +90,16 @@ class UniquenessCheck {
       if (speed > 1e-10 * top_speed_) traits_[cell] |= is_anchored;
     }
     if (any_rank(mesh.comm, dirichlet_on_axis_))
-      warn(Concern::conditions,
-           "a -bc_dirichlet has no effect on the axis, which has no area. Only symmetry holds "
-           "there");
+      warn(
+          Concern::conditions,
+          about(problem_,
+                "a -bc_dirichlet has no effect on the axis, which has no area. Only symmetry holds "
+                "there"));
     if (any_rank(mesh.comm, negative_transfer_)) {
       warn(Concern::conditions,
-           "H of -bc_robin is negative on some faces, so the solution may not be unique. The "
-           "condition is nu grad(u).n = H (G - u), with H > 0 for cooling");
+           about(problem_,
+                 "H of -bc_robin is negative on some faces, so the solution may not be unique. The "
+                 "condition is nu grad(u).n = H (G - u), with H > 0 for cooling"));
     }
   }
 
@@ -142,10 +162,12 @@ class UniquenessCheck {
   void warn_of_open_inflows() const {
     for (std::size_t r = 0; r < inflows_.size(); ++r) {
       if (inflows_[r].speed <= 1e-3 * top_speed_) continue;
-      warn(Concern::conditions,
-           fmt::format("some flow enters through {}, where the diffusion is zero and u is not "
-                       "given. Unless that is a wall, give it -bc_dirichlet",
-                       faces_of(r)));
+      warn(
+          Concern::conditions,
+          about(problem_,
+                fmt::format("some flow enters through {}, where the diffusion is zero and u is not "
+                            "given. Unless that is a wall, give it -bc_dirichlet",
+                            faces_of(r))));
     }
   }
 
@@ -155,17 +177,19 @@ class UniquenessCheck {
   /// The mean can stand for one anchored cell, and for no more.
   std::string fault_with_mean(bool any_anchored) {
     if (any_anchored && std::ranges::any_of(problem_.boundaries, &BoundaryCondition::total)) {
-      throw InputError(
+      throw InputError(about(
+          problem_,
           "-pde_mean is for a problem in which no term fixes the level of u, and here a face that "
           "is not closed, a reaction, a term in u or the divergence of -pde_velocity does. Leave "
           "it "
-          "out, or give all faces -bc_total_flux, and a drift with a divergence as -pde_flux");
+          "out, or give all faces -bc_total_flux, and a drift with a divergence as -pde_flux"));
     }
     if (any_anchored) {
-      throw InputError(
+      throw InputError(about(
+          problem_,
           "-pde_mean is for a problem in which no term fixes the level of u, and here a Dirichlet "
           "or Robin face, a reaction or a term in u does. Leave it out, or give all faces "
-          "-bc_flux");
+          "-bc_flux"));
     }
     const std::string inert =
         first_cell([](std::uint8_t traits) { return (traits & diffuses) == 0; });
@@ -276,7 +300,7 @@ class UniquenessCheck {
     const Material& material = problem_.materials[cell.region];
     const bool dirichlet = condition.kind == BoundaryCondition::Kind::dirichlet;
     if (problem_.radial_power > 0 && lies_at_zero_radius(mesh_, cell, face)) {
-      dirichlet_on_axis_ |= condition.value.origin().starts_with("-bc_dirichlet_");
+      dirichlet_on_axis_ |= condition.value.origin().find("bc_dirichlet_") != std::string::npos;
       return;
     }
     has_dirichlet_ = has_dirichlet_ || dirichlet;
@@ -465,7 +489,8 @@ void require_fixed(Freedom freedom, const Mesh& mesh, const Problem& problem) {
     fault = check.fault();
     if (fault.empty()) return check.warn_of_open_inflows();
   }
-  throw InputError("the problem has no unique solution: " + fault);
+  throw InputError(
+      about(problem, "the problem has no unique solution: " + with_own_options(problem, fault)));
 }
 
 }  // namespace

@@ -38,11 +38,11 @@ const char* fault_of_name(const std::string& name) {
   if (name == "u") return "in each equation, u is that equation's own unknown. Choose another name";
   if (name == "t" || lower == "pi" || !is_free_name(name))
     return "formulas have it as a variable or a number. Choose another name";
-  if (is_builtin_name(name)) return "it is a function. Choose another name";
+  if (is_builtin_name(name) || is_one_of(name, {"integral", "maximum", "minimum", "at", "outflow"}))
+    return "it is a function. Choose another name";
   if (is_first_word_of_options(lower))
     return "other options start with that word. Choose another name";
-  if (is_one_of(name, {"time", "step", "dt", "flux", "total", "exact", "error", "estimate", "cell",
-                       "region", "rank"}))
+  if (is_one_of(name, {"time", "step", "dt", "flux", "cell", "group", "estimate"}))
     return "the outputs have arrays or columns of that name. Choose another name";
   return nullptr;
 }

@@ -30,16 +30,27 @@ double solver_memory(const std::array<double, shape_count>& cells, int degree) {
 
 void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells, int degree,
                         const std::string& option) {
+  check_problem_size(comm, cells, std::array{degree}, option);
+}
+
+void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells,
+                        std::span<const int> degrees, const std::string& option) {
   double unknowns = 0;
-  for (int s = 0; s < shape_count; ++s) {
-    const auto shape = static_cast<Shape>(s);
-    if (cells[s] > 0 && reference_cell(shape).dimension == 3 && degree > max_solid_degree) {
-      throw InputError(
-          fmt::format("{} {}: the limit in 3-D is {}", option, degree, max_solid_degree));
+  double bytes = 0;
+  for (const int degree : degrees) {
+    for (int s = 0; s < shape_count; ++s) {
+      const auto shape = static_cast<Shape>(s);
+      if (cells[s] > 0 && reference_cell(shape).dimension == 3 && degree > max_solid_degree) {
+        throw InputError(
+            fmt::format("{} {}: the limit in 3-D is {}", option, degree, max_solid_degree));
+      }
+      unknowns += cells[s] * basis_size(shape, degree);
     }
-    unknowns += cells[s] * basis_size(shape, degree);
+    bytes += solver_memory(cells, degree);
   }
-  const double bytes = solver_memory(cells, degree);
+  const std::string degree =
+      fmt::format("{}{}", std::ranges::max(degrees),
+                  degrees.size() > 1 ? fmt::format(" for {} equations", degrees.size()) : "");
   const auto indices = static_cast<double>(std::numeric_limits<PetscInt>::max());
   if (unknowns > 0.9 * indices) {
     throw InputError(

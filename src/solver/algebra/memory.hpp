@@ -12,6 +12,9 @@ double solver_memory(const std::array<double, shape_count>& cells, int degree);
 /// `option` is what asked for `degree`. Collective.
 void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells, int degree,
                         const std::string& option);
+/// The same for several unknowns together.
+void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& cells,
+                        std::span<const int> degrees, const std::string& option);
 
 /// Whether a sparse factorisation is likely to fit in memory and to end within minutes. Collective.
 bool factorisation_fits(const WeakForm& form);
