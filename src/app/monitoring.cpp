@@ -160,14 +160,11 @@ void offer(const std::shared_ptr<LazyFlux>& flux, Results& results) {
 
 }  // namespace
 
-Monitoring::Monitoring(MonitorSettings settings, Quantities& quantities, const Discretization& dg,
-                       Report& report)
+Monitoring::Monitoring(MonitorSettings settings, const Discretization& dg, Report& report)
     : settings_(std::move(settings)),
       selection_(select_cells(dg.mesh(), settings_.where)),
-      probes_(dg.mesh(), settings_.probes),
-      quantities_(&quantities) {
+      probes_(dg.mesh(), settings_.probes) {
   describe_run(dg, report);
-  if (settings_.values) values_.emplace(dg.mesh(), *settings_.values);
   if (dg.problem().exact || settings_.reference_degree) return;
   if (settings_.fine_scales || settings_.cell_table) {
     throw InputError(fmt::format(
@@ -196,9 +193,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   check_contacts(conserving, std::max(report.solution->max, -report.solution->min));
   warn_of_overshoot(solution, {report.solution->min, report.solution->max});
   report.probes = probes_.values(u);
-  report.quantities =
-      quantities_->values({&solution, whole_, outflow.regions,
-                           report.time ? std::optional(report.time->final) : std::nullopt});
+  outflows_ = outflow.regions;
   if (whole_) report.with_model = measure_with_model(u, whole_, probes_);
 
   int rule = form.rules().monitor;
@@ -259,14 +254,13 @@ Results Monitoring::arrays(const Solution& solution, double time) {
   return results;
 }
 
-void Monitoring::measure_step(const Solution& solution, double time, double tolerance,
-                              Report& report) {
+void Monitoring::measure_step(const Solution& solution, Report& report) {
   const WeakForm& form = solution.discretization->form();
   whole_ = solution.enriched();
   report.solution = summarise(solution.u);
   const Outflow outflow = boundary_fluxes(solution, whole_ ? whole_->unknowns() : solution.u);
   report.boundary_flux = outflow.groups;
-  report.quantities = quantities_->values({&solution, whole_, outflow.regions, time, tolerance});
+  outflows_ = outflow.regions;
   report.interior_flux = interior_fluxes(solution);
   report.probes = probes_.values(solution.u);
   if (!form.problem().exact) return;
@@ -303,12 +297,12 @@ Errors Monitoring::errors_of(const DiscreteFunction& u, int rule, bool adaptive,
   return std::move(errors.coarse);
 }
 
-void Monitoring::write_tables(const Results& results, Report& report) const {
-  if (values_ && try_to_write([&] { values_->write(settings_.values->path, {&results, 1}); }))
-    report.files.push_back(settings_.values->path);
+void Monitoring::write_tables(const std::string& unknown, std::vector<std::string>& files) const {
   if (!tables_) return;
-  const auto write = [&](const std::optional<std::string>& path, auto writer) {
-    if (path && try_to_write([&] { (*tables_.*writer)(*path); })) report.files.push_back(*path);
+  const auto write = [&](const std::optional<std::string>& given, auto writer) {
+    if (!given) return;
+    const std::string path = path_for_unknown(*given, unknown);
+    if (try_to_write([&] { (*tables_.*writer)(path); })) files.push_back(path);
   };
   write(settings_.face_table, &FineScaleTables::write_faces);
   write(settings_.cell_table, &FineScaleTables::write_cells);

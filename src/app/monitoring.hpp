@@ -5,16 +5,16 @@
 #include "io/fine_scale_tables.hpp"
 #include "io/report.hpp"
 #include "monitors/probes.hpp"
-#include "quantities/quantities.hpp"
+#include "quantities/snapshot.hpp"
 
 namespace vmsdg {
 
-/// The monitors, checked before the solve and measured after it. Collective throughout.
+/// The monitors of one unknown, checked before the solve and measured after it. Collective
+/// throughout.
 class Monitoring {
  public:
-  /// Describes the discretization in the report. The quantities must outlive it.
-  Monitoring(MonitorSettings settings, Quantities& quantities, const Discretization& dg,
-             Report& report);
+  /// Describes the discretization in the report.
+  Monitoring(MonitorSettings settings, const Discretization& dg, Report& report);
 
   /// Fills the report's results, and returns the arrays for -output, which point to the solutions.
   /// The fluxes and the balance are those of `unlimited`, if -dg_bounds has made the solution of
@@ -23,9 +23,14 @@ class Monitoring {
                   Report& report, const Solution* unlimited = nullptr);
   /// Only the arrays, and only what a history holds.
   Results arrays(const Solution& solution, double time);
-  /// `tolerance` is that of a Snapshot.
-  void measure_step(const Solution& solution, double time, double tolerance, Report& report);
-  void write_tables(const Results& results, Report& report) const;
+  void measure_step(const Solution& solution, Report& report);
+  /// Of the solution that was last measured, for the quantities.
+  Snapshot snapshot(const Solution& solution, std::optional<double> time,
+                    double tolerance = 0) const {
+    return {&solution, whole_, outflows_, time, tolerance};
+  }
+  /// Adds the paths that it has written to `files`.
+  void write_tables(const std::string& unknown, std::vector<std::string>& files) const;
 
  private:
   void add_arrays(const Solution& solution, Results& results) const;
@@ -34,8 +39,7 @@ class Monitoring {
   MonitorSettings settings_;
   CellSelection selection_;
   Probes probes_;
-  Quantities* quantities_;
-  std::optional<ValueTable> values_;
+  std::vector<double> outflows_;                   ///< of the last solution, by region
   std::shared_ptr<const EnrichedSolution> whole_;  ///< of the last solution; may be null
   std::optional<KnownSolution> known_;
   std::optional<FineScaleTables> tables_;

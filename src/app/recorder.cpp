@@ -1,6 +1,7 @@
 #include "app/recorder.hpp"
 
 #include "solver/time/step_lengths.hpp"
+#include "system/named_findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -13,18 +14,31 @@ double tolerance_of_rows(const TimeSettings& steps) {
 
 }  // namespace
 
-Recorder::Recorder(const Discretization& dg, const Settings& settings,
+Recorder::Recorder(const System& system, const Settings& settings,
                    const std::optional<SavedTime>& resumed)
-    : steps_(&*settings.time),
+    : system_(&system),
+      steps_(&*settings.time),
       waiting_(steps_->listed),
       has_frames_(settings.time->every.has_value()),
-      time_(resumed.value_or(SavedTime{})),
-      totals_(dg, (resumed ? time_.totals[0] : std::nullopt).value_or(Totals{.since = time_.time})),
-      flow_(FlowCheck::of(dg)) {
+      time_(resumed.value_or(SavedTime{})) {
+  time_.totals.resize(system.size());
+  const auto earlier = [&](int unknown) {
+    return time_.totals[unknown].value_or(Totals{.since = start_});
+  };
+  for (const int unknown : system.plan().stepped) {
+    const Discretization& dg = *system.discretization(unknown);
+    stepped_.push_back({unknown, TotalsMeter(dg, earlier(unknown)),
+                        dependence_of(dg.given()).partners ? std::nullopt : FlowCheck::of(dg)});
+  }
+  for (const std::vector<int>& set : system.plan().steady) {
+    for (const int unknown : set)
+      steady_.push_back({unknown, {*system.solutions()[unknown], earlier(unknown)}});
+  }
   while (!waiting_.empty() && same_time_until(waiting_[0], steps_->final) < time_.time)
     waiting_ = waiting_.subspan(1);
   if (const auto& path = settings.monitors.history)
-    history_.emplace(dg.mesh().comm, *path, resumed ? std::optional(time_.time) : std::nullopt);
+    history_.emplace(system.first()->mesh().comm, *path,
+                     resumed ? std::optional(time_.time) : std::nullopt);
 }
 
 std::span<const double> Recorder::rows_at(const double& time) {
@@ -35,8 +49,29 @@ std::span<const double> Recorder::rows_at(const double& time) {
   return reached;
 }
 
-std::optional<Results> Recorder::record(const StepView& step, Monitoring& monitoring,
-                                        std::optional<Solution>& solution) {
+void Recorder::update_totals() {
+  for (Stepped& own : stepped_) time_.totals[own.unknown] = own.totals.totals();
+  for (const Steady& own : steady_)
+    time_.totals[own.unknown] = own.totals.after(time_.time - start_);
+}
+
+void Recorder::check_flow(std::span<const Solution> last) const {
+  for (std::size_t place = 0; place < stepped_.size(); ++place) {
+    const Stepped& own = stepped_[place];
+    on_behalf_of(system_->posed()[own.unknown].name(), [&] {
+      if (own.flow) return own.flow->check_steps(own.totals.carried());
+      auto flow = last.empty() ? std::nullopt : FlowCheck::of(*last[place].discretization);
+      if (!flow) return;
+      for (const double time : {start_, time_.time})
+        flow->follow(last[place].u.vector(), time, time_.time - start_);
+      flow->check_steps(own.totals.carried());
+    });
+  }
+}
+
+std::vector<Results> Recorder::record(std::span<const StepView> steps, Observer& observer,
+                                      std::vector<Solution>& solutions) {
+  const StepView& step = steps[0];
   time_.time = step.moment.time;
   time_.step = step.moment.step;
   const bool is_new = time_.frames.empty() || time_.frames.back() < time_.time;
@@ -47,24 +82,36 @@ std::optional<Results> Recorder::record(const StepView& step, Monitoring& monito
   if (is_frame && is_new) time_.frames.push_back(time_.time);
   ends_on_frame_ = is_frame && step.last;
   const bool writes = is_frame && !step.last;
-  totals_.follow(step);
-  if (flow_) flow_->follow(step.u, time_.time, duration_);
+  for (auto view = steps.begin(); Stepped & own : stepped_) {
+    observer.follow_tables(own.unknown, *view, system_->discretization(own.unknown)->space());
+    own.totals.follow(*view);
+    if (own.flow) {
+      on_behalf_of(system_->posed()[own.unknown].name(),
+                   [&] { own.flow->follow(view->u, time_.time, steps_->final - start_); });
+    }
+    ++view;
+  }
   const std::span<const double> rows = rows_at(time_.time);
   const bool measures = history_ && (at_start || !rows.empty());
   if (measures || writes) {
     update_totals();
-    solution = step.solution();
+    for (int unknown = 0; unknown < system_->size(); ++unknown) {
+      const auto place = std::ranges::find(stepped_, unknown, &Stepped::unknown) - stepped_.begin();
+      solutions.push_back(place < std::ssize(steps) ? steps[place].solution()
+                                                    : *system_->solutions()[unknown]);
+    }
   }
   if (measures) {
     Report numbers;
     // The last row has the report's digits.
-    monitoring.measure_step(*solution, time_.time, step.last ? 0 : tolerance_of_rows(*steps_),
-                            numbers);
-    numbers.totals = time_.totals[0];
+    observer.measure_step(solutions, time_.time, step.last ? 0 : tolerance_of_rows(*steps_),
+                          numbers);
+    for (int unknown = 0; unknown < system_->size(); ++unknown)
+      report_of(numbers, unknown).totals = time_.totals[unknown];
     if (at_start) history_->begin(numbers);
     for (const double time : rows) history_->add(time, step.taken, numbers);
   }
-  return writes ? std::optional(monitoring.arrays(*solution, time_.time)) : std::nullopt;
+  return writes ? observer.arrays(solutions, time_.time) : std::vector<Results>();
 }
 
 }  // namespace vmsdg

@@ -1,34 +1,35 @@
 #pragma once
 
+#include <deque>
 #include <optional>
 
-#include "app/monitoring.hpp"
+#include "app/observer.hpp"
 #include "flux/flow_check.hpp"
 #include "io/history.hpp"
 #include "monitors/totals_meter.hpp"
 
 namespace vmsdg {
 
-/// Keeps the totals, the history and the frames of a run in time, as a callback of its steps.
+/// Keeps the totals, the history and the frames of a run in time, as the watcher of its steps.
 /// Collective throughout.
 class Recorder {
  public:
-  /// `resumed` is the time of -restart. The settings must outlive it.
-  Recorder(const Discretization& dg, const Settings& settings,
-           const std::optional<SavedTime>& resumed);
+  /// All unknowns must be discretized, and the steady ones solved. `resumed` is the time of
+  /// -restart. The system and the settings must outlive it.
+  Recorder(const System& system, const Settings& settings, const std::optional<SavedTime>& resumed);
 
   /// Adds the step to the history. Returns the arrays to write if it is a frame, and they point to
-  /// `solution`. The last time is left to the end of the run.
-  std::optional<Results> record(const StepView& step, Monitoring& monitoring,
-                                std::optional<Solution>& solution);
+  /// `solutions`. The last time is left to the end of the run.
+  std::vector<Results> record(std::span<const StepView> steps, Observer& observer,
+                              std::vector<Solution>& solutions);
 
-  RunningIntegrals integrals() const { return totals_.integrals(); }
+  /// For one of the plan's stepped unknowns, by its place among those.
+  RunningIntegrals integrals(int place) const { return stepped_[place].totals.integrals(); }
   /// Brings the totals of time() up to the last step, whose u must still be there.
-  void update_totals() { time_.totals = {totals_.totals()}; }
-  /// Warns if the velocity has made or lost much, whether or not the steps have failed.
-  void check_flow() const {
-    if (flow_) flow_->check_steps(totals_.carried());
-  }
+  void update_totals();
+  /// Warns if a velocity has made or lost much, whether or not the steps have failed. One that uses
+  /// partners is judged by the `last` solutions, if there are any.
+  void check_flow(std::span<const Solution> last) const;
 
   const SavedTime& time() const { return time_; }
   /// Whether the last time is a frame that is not written yet.
@@ -36,16 +37,27 @@ class Recorder {
   bool has_whole_history() const { return history_ && history_->whole(); }
 
  private:
+  struct Stepped {
+    int unknown;
+    TotalsMeter totals;
+    std::optional<FlowCheck> flow;
+  };
+  struct Steady {
+    int unknown;
+    SteadyTotals totals;
+  };
+
   /// The times of the history's rows that a step brings.
   std::span<const double> rows_at(const double& time);
 
+  const System* system_;
   const TimeSettings* steps_;
   std::span<const double> waiting_;  ///< of -monitor_times
   bool has_frames_;
   SavedTime time_;
-  TotalsMeter totals_;
-  std::optional<FlowCheck> flow_;
-  double duration_ = steps_->final - time_.time;
+  double start_ = time_.time;
+  std::deque<Stepped> stepped_;
+  std::vector<Steady> steady_;
   bool ends_on_frame_ = false;
   bool begun_ = false;
   std::optional<History> history_;

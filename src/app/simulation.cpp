@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "app/loaded_system.hpp"
 #include "app/process/executable.hpp"
 #include "app/process/session.hpp"
 #include "app/run_mesh.hpp"
@@ -10,16 +11,12 @@
 #include "app/settings/saved_options.hpp"
 #include "app/settings/table_settings.hpp"
 #include "app/settings/time_settings.hpp"
-#include "base/words.hpp"
 #include "discretization/mass/initial_value.hpp"
 #include "io/saved/saved_series.hpp"
 #include "mesh/fields/field_series.hpp"
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
 #include "solver/algebra/memory.hpp"
-#include "solver/algebra/shell.hpp"
-#include "solver/fronts/overshoot.hpp"
-#include "solver/time/events.hpp"
 
 namespace vmsdg {
 namespace {
@@ -29,7 +26,7 @@ decltype(StepCallbacks::adjust) limiter_for(const Discretization& dg,
                                             std::optional<ValueBounds> bounds) {
   if (!bounds) return {};
   return [limiter = std::make_shared<Limiter>(dg.form(), *bounds), bounds,
-          varies = dependence_of(dg.given()).capacity_in_time](Vec u, const auto& form_now) {
+          varies = dependence_of(dg.given()).capacity_varies()](Vec u, const auto& form_now) {
     return varies ? Limiter(form_now(), *bounds).apply(u) : limiter->apply(u);
   };
 }
@@ -41,21 +38,46 @@ std::string describe(const FieldData& field) {
                      times.size() == 1 ? "" : "s", times.front(), times.back());
 }
 
-/// A file holds ū alone, so the unknowns on the faces are solved for again.
-Solution with_traces(Solution saved) {
-  constexpr double same = 1e-6;
-  const Outcome outcome = SteadySolver(saved.discretization, {}).solve();
-  if (!outcome.solution) throw ConvergenceError("for -load, " + outcome.solver.failure);
-  const Owned<Vec> change = outcome.solution->u.vector();
-  const double size = norm_of(change);
-  check(VecAXPY(change, -1, saved.u.vector()));
-  if (norm_of(change) > same * size) {
-    throw InputError(
-        "-load: the saved u does not solve the equations of -dg_method hdg closely enough to "
-        "recover its fluxes. Solve anew, with the default -ksp_rtol");
+/// From the initial values, unless others are given.
+std::vector<Owned<Vec>> starting_values(const System& system, const Coefficients& given = {}) {
+  std::vector<Owned<Vec>> values;
+  for (const int unknown : system.plan().stepped) {
+    const auto& dg = system.discretization(unknown);
+    const std::optional<Solution>& last = system.solutions()[unknown];
+    values.push_back(last            ? last->u.vector()
+                     : given.empty() ? project_initial_value(*dg)
+                                     : from_former_order(dg, given[unknown].value()).u.vector());
   }
-  saved.further = outcome.solution->further;
-  return saved;
+  return values;
+}
+
+/// What read_settings() cannot refuse of a system, before it is known how each is solved for.
+void require_suitable_methods(const Settings& settings, std::span<const PosedUnknown> posed,
+                              const SolutionPlan& plan) {
+  for (int number = 0; number < std::ssize(posed) && !posed[0].name().empty(); ++number) {
+    const auto& [problem, scheme] = posed[number];
+    const std::string& name = problem.unknown.name;
+    const bool is_stepped = std::ranges::count(plan.stepped, number) > 0;
+    if (!plan.is_alone(number))
+      require_steady_and_linear(scheme, is_stepped ? "-ts_max_time" : "coupling in both ways",
+                                name);
+    if (uses_state(settings.unknowns[number].problem))
+      require_steady_and_linear(scheme, "-pde_flux and terms that depend on u", name);
+    if (is_stepped && !problem.unknown.stores && settings.unknowns[number].bounds) {
+      throw InputError(
+          fmt::format("-dg_bounds cannot hold for {0}, which has no storage and is solved for anew "
+                      "at each time. "
+                      "Give the bounds to the others alone, with their prefixes",
+                      name));
+    }
+  }
+}
+
+std::vector<Solution> all_solutions(const System& system) {
+  std::vector<Solution> solutions;
+  for (const std::optional<Solution>& solution : system.solutions())
+    solutions.push_back(solution.value());
+  return solutions;
 }
 
 }  // namespace
@@ -77,21 +99,17 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
   for (const auto& [name, field] : fields_)
     report_.fields.push_back(name + ": " + describe(*field));
   discretize();
-  if (!settings_.unknowns[0].problem.tables.empty())
-    table_ranges_.emplace(dg_->mesh(), dg_->given(),
-                          settings_.time ? Course::in_time : Course::steady);
-  MonitorSettings monitors = settings_.monitors;
-  if (settings_.adapt) {
-    monitors.where.reset();  // which may hold only cells to come
-    probes_ = Probes(dg_->mesh(), monitors.probes).moved_inside(dg_->mesh(), monitors.probes);
-  }
-  quantities_.emplace(monitors.quantities, settings_.unknowns[0].problem, *dg_,
-                      settings_.adapt.has_value());
-  if (settings_.goal) goal_.emplace(*settings_.goal, *quantities_, settings_.adapt);
-  if (settings_.adapt) cycles_.emplace(*settings_.adapt, *dg_, goal_ ? &*goal_ : nullptr);
-  monitoring_.emplace(monitors, *quantities_, *dg_, report_);
-  if (saved_) solution_ = from_former_order(dg_, saved_->unknowns[0].coefficients);
-  if (saved_ && !takes_steps_) solution_ = at_saved_time(std::move(*solution_));
+  observer_.emplace(settings_, *system_, report_);
+  if (settings_.goal) goal_.emplace(*settings_.goal, observer_->quantities(), settings_.adapt);
+  if (settings_.adapt)
+    cycles_.emplace(*settings_.adapt, *system_->first(), goal_ ? &*goal_ : nullptr);
+  if (!saved_ || takes_steps_) return;
+  take_saved_solutions(*system_, *saved_);
+  solutions_ = all_solutions(*system_);
+  if (!saved_->time) return;
+  report_.time = {.final = saved_->time->time};
+  for (int unknown = 0; unknown < system_->size(); ++unknown)
+    report_of(report_, unknown).totals = saved_->unknowns[unknown].totals;
 }
 
 std::optional<SavedRun> Simulation::load(Options& options, const Extensions& extensions) {
@@ -111,98 +129,84 @@ std::optional<SavedRun> Simulation::load(Options& options, const Extensions& ext
   return saved;
 }
 
+std::vector<PosedUnknown> Simulation::pose(const Mesh& mesh) const {
+  std::vector<PosedUnknown> posed;
+  for (const UnknownSettings& unknown : settings_.unknowns) {
+    posed.push_back({make_problem(unknown.problem, mesh), unknown.scheme});
+    if (saved_ && !takes_steps_) posed.back().scheme.revision = saved_->newest_revision;
+  }
+  check_system(mesh, posed, settings_.time ? Course::in_time : Course::steady);
+  return posed;
+}
+
 void Simulation::discretize() {
   Mesh mesh = mesh_for_run(comm_, settings_, saved_,
                            [&] { progress_.begin("setting up", report_.seconds.solve); });
   if (settings_.adapt)
     prepare_to_adapt(mesh, settings_.unknowns[0].scheme.degree, *settings_.adapt);
-  Problem problem = make_problem(settings_.unknowns[0].problem, mesh);
-  if (dependence_of(problem).storage_of_state && settings_.unknowns[0].scheme.has_subgrid_model()) {
-    throw InputError(
-        "-vms_volume and -vms_boundary do not go with a capacity that depends on u: their fine "
-        "scales store in proportion to u. Leave the model out");
-  }
-  const bool solves = !takes_steps_ || choose_method(mesh, problem, settings_.unknowns[0].scheme,
-                                                     *settings_.time, false)
-                                               .treatment == Treatment::implicitly;
-  const bool loads = saved_ && !takes_steps_;
-  Scheme scheme = settings_.unknowns[0].scheme;
-  if (loads) scheme.revision = saved_->newest_revision;
+  std::vector<PosedUnknown> posed = pose(mesh);
+  const Course course = settings_.time ? Course::in_time : Course::steady;
+  require_suitable_methods(settings_, posed, SolutionPlan(posed, course));
   std::optional<Mesh> unfitted;
   if (!settings_.monitors.gradient.empty()) unfitted = mesh;
-  dg_ = std::make_shared<Discretization>(std::move(mesh), std::move(problem), scheme, solves);
-  if (loads) scheme.revision = saved_revision(dg_, *saved_);
-  if (scheme.revision != dg_->scheme().revision)
-    dg_ = std::make_shared<Discretization>(*dg_, scheme);
+  system_ = std::make_unique<System>(std::move(mesh), std::move(posed), course,
+                                     takes_steps_ ? &*settings_.time : nullptr);
+  if (saved_ && !takes_steps_) {
+    const Revision revision = saved_revision(system_->first(), *saved_);
+    if (revision != system_->first()->scheme().revision) {
+      system_ = std::make_unique<System>(*system_, [&](Scheme scheme) {
+        scheme.revision = revision;
+        return scheme;
+      });
+    }
+  }
   if (unfitted) {
     gradient_.emplace(Gradient::Request{settings_.monitors.gradient, settings_.goal.value(),
                                         settings_.monitors.quantities,
                                         settings_.unknowns[0].problem, settings_.adapt.has_value()},
-                      std::move(*unfitted), dg_);
+                      std::move(*unfitted), system_->first());
   }
-  if (settings_.unknowns[0].bounds)
-    warn_of_tight_bounds(*dg_, *settings_.unknowns[0].bounds,
-                         settings_.time ? Course::in_time : Course::steady);
-}
-
-/// With the weak form at its time and its state.
-Solution Simulation::at_saved_time(Solution saved) {
-  if (dg_->scheme().hybrid) return with_traces(std::move(saved));
-  if (!saved_->time && !needs_newton(dg_->given())) return saved;
-  Equation equation(dg_, dg_->given(), saved_->time ? Course::in_time : Course::steady);
-  if (saved_->time) {
-    report_.time = {.final = saved_->time->time};
-    report_.totals = saved_->unknowns[0].totals;
-    const double time = saved_->time->time;
-    const bool fixed = std::ranges::any_of(saved_->options, [](const SavedOption& option) {
-      return is_one_of(option.name, {"-ts_dt", "-ts_time_step"});
-    });
-    equation.move_to(fixed ? time : TimeEvents(dg_->given(), 0, time).before_jump(time));
-  }
-  equation.set_linearisation_point(saved.u.vector());
-  return equation.solution(saved.u.vector(), saved_->time.has_value());
 }
 
 ResidualWatcher Simulation::residual_watcher() {
   return [this](int iteration, double reduction) { progress_.residual(iteration, reduction); };
 }
 
-bool Simulation::take(Outcome outcome) {
-  results_.reset();
-  report_.solver = std::move(outcome.solver);
-  solution_ = std::move(outcome.solution);
+bool Simulation::take(SolverRecord record) {
+  results_.clear();
+  report_.solver = std::move(record);
+  solutions_ = report_.solver->converged ? all_solutions(*system_) : std::vector<Solution>();
+  if (!cycles_) observer_->catch_up(*system_, report_);
   progress_.finish();
-  return solution_.has_value();
+  return !solutions_.empty();
 }
 
 bool Simulation::solve() {
   if (saved_) return assess_goal(), true;
   progress_.begin(cycles_ ? fmt::format("cycle {}", cycles_->all().size()) : "solving",
                   report_.seconds.solve);
-  if (!steady_) steady_.emplace(dg_, settings_.solver, residual_watcher());
-  const DiscreteFunction* guess = solution_ ? &solution_->u : nullptr;
   if (!cycles_) {
-    if (!take(steady_->solve(guess))) return false;
+    if (!take(system_->solve_steady(settings_.solver, residual_watcher()))) return false;
     assess_goal();
     return true;
   }
-  Outcome outcome = cycles_->solve(*steady_, guess);
+  Outcome outcome = cycles_->solve(system_->solver(0, settings_.solver, residual_watcher()),
+                                   guess_ ? &guess_->u : nullptr);
   report_cycles(outcome);
-  if (outcome.solution && &outcome.solution->discretization->mesh() != &dg_->mesh()) {
-    steady_.reset();  // the last mesh stands
-    dg_ = outcome.solution->discretization;
-  }
-  return take(std::move(outcome));
+  if (!outcome.solution) return take(std::move(outcome.solver));
+  if (&outcome.solution->discretization->mesh() != &system_->first()->mesh())
+    system_ = std::make_unique<System>(outcome.solution->discretization);  // the last mesh stands
+  system_->take({0}, {*outcome.solution});
+  return take(std::move(outcome.solver));
 }
 
 /// On a mesh that stays as it is.
 void Simulation::assess_goal() {
   if (!goal_) return;
   progress_.begin("estimating the goal's error", report_.seconds.solve);
-  if (!steady_) steady_.emplace(dg_, settings_.solver);
   report_.goal.reset();
   try {
-    GoalEstimate found = goal_->assess(*solution_, *steady_);
+    GoalEstimate found = goal_->assess(solutions_[0], system_->solver(0, settings_.solver));
     report_.goal = std::move(found.record);
     goal_shares_ = std::move(found.estimate.cells);
   } catch (const ConvergenceError& error) {
@@ -220,8 +224,7 @@ void Simulation::differentiate() {
         *settings_.goal));
   }
   progress_.begin("differentiating", report_.seconds.monitors);
-  if (!steady_) steady_.emplace(dg_, settings_.solver);
-  report_.goal->gradient = gradient_->at(*solution_, *steady_);
+  report_.goal->gradient = gradient_->at(solutions_[0], system_->solver(0, settings_.solver));
   progress_.finish();
 }
 
@@ -229,41 +232,58 @@ void Simulation::report_cycles(const Outcome& outcome) {
   if (cycles_->all().size() == report_.adapt.size()) return;
   report_.adapt.push_back(cycles_->all().back());
   report_.goal = report_.adapt.back().goal;
-  if (!outcome.solution || quantities_->empty()) return;
+  if (!outcome.solution || observer_->quantities().empty()) return;
   const Findings discarded;  // the last cycle is measured again
-  report_.adapt.back().quantities = quantities_->values(Snapshot::of(*outcome.solution));
+  report_.adapt.back().quantities = observer_->quantities().values(Snapshot::of(*outcome.solution));
 }
 
 bool Simulation::remesh() {
   if (!cycles_) return false;
   progress_.begin("refining", report_.seconds.solve);
   free_solvers();
-  monitoring_.reset();
-  std::optional<Solution> finer = cycles_->refine();
-  if (!finer) return false;
-  results_.reset();
-  dg_ = finer->discretization;
-  solution_ = std::move(finer);
+  observer_->leave_mesh();
+  guess_ = cycles_->refine();
+  if (!guess_) return false;
+  results_.clear();
+  solutions_.clear();
+  system_ = std::make_unique<System>(guess_->discretization);
+  return true;
+}
+
+bool Simulation::prepare_steps(SolverRecord& record) {
+  const Coefficients saved = saved_ ? coefficients_of(*saved_) : Coefficients();
+  const std::vector<int>& stepped = system_->plan().stepped;
+  if (!recorder_) record = system_->solve_steady(settings_.solver, residual_watcher(), saved);
+  if (!record.converged) return false;
+  const CoupledUnknowns unknowns = system_->coupled(stepped);
+  observer_->catch_up(*system_, report_);
+  if (!recorder_) recorder_.emplace(*system_, settings_, saved_ ? saved_->time : std::nullopt);
+  std::vector<StepCallbacks> callbacks;
+  for (int place = 0; place < std::ssize(stepped); ++place) {
+    callbacks.push_back(
+        {limiter_for(*unknowns.each[place], settings_.unknowns[stepped[place]].bounds),
+         recorder_->integrals(place)});
+  }
+  stepper_.emplace(unknowns, starting_values(*system_, saved),
+                   Moment{recorder_->time().time, recorder_->time().step}, *settings_.time,
+                   settings_.solver, std::move(callbacks),
+                   std::bind_front(&Simulation::watch, this));
   return true;
 }
 
 bool Simulation::advance(double time) {
   progress_.begin("solving", report_.seconds.solve);
-  if (!recorder_) recorder_.emplace(*dg_, settings_, saved_ ? saved_->time : std::nullopt);
-  if (!stepper_) {
-    stepper_.emplace(dg_, solution_ ? solution_->u.vector() : project_initial_value(*dg_),
-                     Moment{recorder_->time().time, recorder_->time().step}, *settings_.time,
-                     settings_.solver,
-                     StepCallbacks{limiter_for(*dg_, settings_.unknowns[0].bounds),
-                                   [this](const StepView& step) { return watch(step); },
-                                   recorder_->integrals()});
-  }
-  Outcome outcome = stepper_->advance(time);
-  if (outcome.solution) {
+  SolverRecord record;
+  if (!stepper_ && !prepare_steps(record)) return take(std::move(record));
+  JointOutcome outcome = stepper_->advance(time);
+  add_to_record(record, outcome.solver);
+  recorder_->check_flow(outcome.solutions);
+  if (record.converged) {
     recorder_->update_totals();
-    report_.totals = recorder_->time().totals[0];
+    for (int unknown = 0; unknown < system_->size(); ++unknown)
+      report_of(report_, unknown).totals = recorder_->time().totals[unknown];
+    system_->take(system_->plan().stepped, std::move(outcome.solutions));
   }
-  recorder_->check_flow();
   const double now = stepper_->now().time;
   report_.time = {now, stepper_->steps(), stepper_->rejected(), stepper_->description()};
   if (DeferredStop::asked(comm_) && now < time) {
@@ -274,18 +294,18 @@ bool Simulation::advance(double time) {
   const auto& history = settings_.monitors.history;
   if (recorder_->has_whole_history() && std::ranges::count(report_.files, *history) == 0)
     report_.files.push_back(*history);
-  return take(std::move(outcome));
+  return take(std::move(record));
 }
 
-bool Simulation::watch(const StepView& step) {
+bool Simulation::watch(std::span<const StepView> steps) {
+  const StepView& step = steps[0];
   progress_.count_into(report_.seconds.monitors);
-  if (table_ranges_) table_ranges_->follow(dg_->space(), step.u, step.moment.time);
-  std::optional<Solution> solution;
-  std::optional<Results> frame = recorder_->record(step, *monitoring_, solution);
+  std::vector<Solution> solutions;
+  std::vector<Results> frame = recorder_->record(steps, *observer_, solutions);
   progress_.count_into(report_.seconds.output);
   // On a full disk, all further steps would be lost.
   const bool kept =
-      (!frame || write_files(std::move(*frame), true).size() == files_.paths().size()) &&
+      (frame.empty() || write_files(std::move(frame), true).size() == files_.paths().size()) &&
       (!settings_.monitors.history || recorder_->has_whole_history());
   if (!kept && !step.last) {
     fail_at_the_end(fmt::format(
@@ -300,103 +320,62 @@ bool Simulation::watch(const StepView& step) {
 }
 
 void Simulation::free_solvers() {
-  steady_.reset();
+  system_->free_solvers();
   stepper_.reset();
 }
 
 /// Only its failure shows in the report's solver.
 bool Simulation::solve_reference() {
-  reference_.reset();
+  references_.clear();
   const auto degree = settings_.monitors.reference_degree;
   if (!degree || (takes_steps_ && DeferredStop::asked(comm_))) return true;
   progress_.begin("solving for the reference", report_.seconds.monitors);
-  const Discretization& dg = *solution_->discretization;
-  const auto fine = std::make_shared<Discretization>(dg, reference_scheme(dg.scheme(), *degree));
-  Outcome outcome;
-  if (takes_steps_) {
+  System fine(*system_, [&](const Scheme& scheme) { return reference_scheme(scheme, *degree); });
+  SolverRecord record = fine.solve_steady(settings_.solver, residual_watcher());
+  const std::vector<int>& stepped = fine.plan().stepped;
+  if (record.converged && takes_steps_) {
     TimeSettings time = *settings_.time;
     time.final = recorder_->time().time;
     time.every.reset();
-    outcome = Stepper(fine, project_initial_value(*fine), {}, time, settings_.solver,
-                      {limiter_for(*fine, settings_.unknowns[0].bounds), {}})
-                  .advance(time.final);
-  } else {
-    outcome = SteadySolver(fine, settings_.solver, residual_watcher()).solve();
+    const CoupledUnknowns unknowns = fine.coupled(stepped);
+    std::vector<StepCallbacks> callbacks;
+    for (const int unknown : stepped)
+      callbacks.push_back(
+          {limiter_for(*fine.discretization(unknown), settings_.unknowns[unknown].bounds)});
+    JointOutcome outcome =
+        Stepper(unknowns, starting_values(fine), {}, time, settings_.solver, std::move(callbacks))
+            .advance(time.final);
+    add_to_record(record, outcome.solver);
+    if (record.converged) fine.take(stepped, std::move(outcome.solutions));
   }
-  reference_ = std::move(outcome.solution);
-  if (reference_) return true;
-  report_.solver = outcome.solver;
-  report_.solver->fail("-monitor_reference_degree: " + outcome.solver.failure);
+  if (record.converged) return references_ = all_solutions(fine), true;
+  report_.solver = record;
+  report_.solver->fail("-monitor_reference_degree: " + record.failure);
   return false;
 }
 
-/// None unless a steady solution is yet to be limited.
-std::optional<Solution> Simulation::within_bounds() {
-  if (!settings_.unknowns[0].bounds || settings_.time || saved_) return std::nullopt;
-  const Owned<Vec> u = solution_->u.vector();
-  Limiter(solution_->discretization->form(), *settings_.unknowns[0].bounds).apply(u);
-  Solution limited = *solution_;
-  limited.u = {solution_->u.space(), u};
-  return limited;
-}
-
-/// For an adapted mesh, which must not refuse the monitors after all its work.
-void Simulation::renew_monitoring() {
-  MonitorSettings monitors = settings_.monitors;
-  monitors.probes = probes_;
-  try {
-    select_cells(dg_->mesh(), monitors.where);
-  } catch (const InputError& error) {
-    warn(Concern::monitors,
-         fmt::format("{}. The monitors count all cells of the last mesh instead", error.what()));
-    monitors.where.reset();
-  }
-  monitoring_.emplace(monitors, *quantities_, *solution_->discretization, report_);
-}
-
-void Simulation::warn_beyond_tables(const Solution& last) {
-  Findings findings;
-  table_ranges_->finish(last.u.space(), last.u.vector(), report_.time ? report_.time->final : 0);
-  quantities_->warn_beyond_tables();
-  findings.drop_repeats();
-  findings.pass_on();
-}
-
 bool Simulation::measure() {
-  if (cycles_) renew_monitoring();
+  observer_->catch_up(*system_, report_);
   if (!solve_reference()) return false;
   progress_.begin("measuring", report_.seconds.monitors);
   try {
-    limited_ = within_bounds();
+    results_ = observer_->measure(solutions_, references_, saved_ && !takes_steps_, report_);
   } catch (const ConvergenceError& error) {
+    if (!report_.solver) throw;
     report_.solver->fail(error.what());
     return false;
   }
-  Findings findings;
-  results_ = monitoring_->measure(limited_ ? *limited_ : *solution_, reference_, report_,
-                                  limited_ ? &*solution_ : nullptr);
-  if (auto flow = FlowCheck::of(*dg_); flow && !settings_.time)
-    flow->check_steady(solution_->u.vector(), report_.balance->turnover);
-  if (settings_.unknowns[0].bounds && !settings_.time && saved_) {
-    // The solution that met the equation was not saved.
-    findings.drop(Concern::balance);
-    report_.balance.reset();
-  }
-  if (table_ranges_) warn_beyond_tables(limited_ ? *limited_ : *solution_);
-  if (report_.time) report_.stored = stored_in(*solution_);
-  if (report_.totals) warn_if_unmet(*report_.totals, dg_->form().scheme());
-  findings.pass_on();
   if (cycles_ && cycles_->estimate()) {
     // The monitors have measured the errors with more care than the cycle.
     if (!settings_.monitors.where) report_.adapt.back().errors = report_.errors;
     report_.adapt.back().quantities = report_.quantities;
-    if (!reference_ && !goal_) {
-      results_->cell_arrays.push_back(
+    if (references_.empty() && !goal_) {
+      results_[0].cell_arrays.push_back(
           {fmt::format("estimate_{}", name_of(settings_.adapt->norm)), cycles_->estimate()->cells});
     }
   }
   if (report_.goal) {
-    results_->common_cell_arrays.push_back(
+    results_[0].common_cell_arrays.push_back(
         {"estimate_goal", cycles_ ? cycles_->estimate()->cells : goal_shares_});
   }
   return true;
@@ -404,26 +383,29 @@ bool Simulation::measure() {
 
 void Simulation::write() {
   progress_.begin("writing", report_.seconds.output);
-  for (const auto& path : write_files(results_.value(), recorder_ && recorder_->ends_on_frame()))
+  for (const auto& path : write_files(results_, recorder_ && recorder_->ends_on_frame()))
     report_.files.push_back(path.string());
-  monitoring_->write_tables(*results_, report_);
+  observer_->write_tables(results_, report_);
 }
 
-std::vector<std::filesystem::path> Simulation::write_files(Results results, bool as_frame) {
-  results.functions = functions_;
-  results.fields = fields_;
-  results.tables = settings_.unknowns[0].problem.tables;
-  results.revision = dg_->scheme().revision;
+std::vector<std::filesystem::path> Simulation::write_files(std::vector<Results> results,
+                                                           bool as_frame) {
+  Results& first = results[0];
+  first.functions = functions_;
+  first.fields = fields_;
+  first.tables = settings_.unknowns[0].problem.tables;
+  first.revision = system_->first()->scheme().revision;
   if (recorder_)
-    results.time = recorder_->time();
+    first.time = recorder_->time();
   else if (saved_)
-    results.time = saved_->time;
-  auto written = files_.write({&results, 1}, as_frame);
-  const std::string reason = results.why_no_total_flux ? results.why_no_total_flux() : "";
-  if (!reason.empty()) {
+    first.time = saved_->time;
+  auto written = files_.write(results, as_frame);
+  for (const Results& own : results) {
+    const std::string reason = own.why_no_total_flux ? own.why_no_total_flux() : "";
+    if (reason.empty()) continue;
     report_.no_total_flux =
-        fmt::format("no total_flux{}: {}",
-                    as_frame ? fmt::format(" at t = {:.9g}", results.time->time) : "", reason);
+        fmt::format("no {}{}: {}", array_name(own.name, "total_flux"),
+                    as_frame ? fmt::format(" at t = {:.9g}", first.time->time) : "", reason);
   }
   return written;
 }

@@ -1,17 +1,15 @@
 #pragma once
 
 #include "adapt/cycles.hpp"
-#include "app/monitoring.hpp"
 #include "app/progress.hpp"
 #include "app/recorder.hpp"
-#include "app/table_ranges.hpp"
 #include "options/options.hpp"
 #include "quantities/gradient.hpp"
 #include "vmsdg/vmsdg.hpp"
 
 namespace vmsdg {
 
-/// A problem on its mesh, with its solution and its time. Each verb adds its numbers and its
+/// A System on its mesh, with its solutions and its time. Each verb adds its numbers and its
 /// seconds to the report, and returns whether it has succeeded; if not, the report says why. PETSc
 /// must be started, and have its options. Collective throughout.
 class Simulation {
@@ -49,18 +47,18 @@ class Simulation {
 
  private:
   std::optional<SavedRun> load(Options& options, const Extensions& extensions);
+  std::vector<PosedUnknown> pose(const Mesh& mesh) const;
   void discretize();
-  Solution at_saved_time(Solution saved);
-  bool take(Outcome outcome);
+  /// Takes the system's solutions, if the record says that it has them all.
+  bool take(SolverRecord record);
   void assess_goal();
   void report_cycles(const Outcome& outcome);
   ResidualWatcher residual_watcher();
-  bool watch(const StepView& step);
+  /// Solves for the unknowns that never change, and returns whether it has.
+  bool prepare_steps(SolverRecord& record);
+  bool watch(std::span<const StepView> steps);
   bool solve_reference();
-  std::optional<Solution> within_bounds();
-  void renew_monitoring();
-  void warn_beyond_tables(const Solution& last);
-  std::vector<std::filesystem::path> write_files(Results results, bool as_frame);
+  std::vector<std::filesystem::path> write_files(std::vector<Results> results, bool as_frame);
 
   MPI_Comm comm_;
   Report report_;
@@ -72,22 +70,19 @@ class Simulation {
   std::vector<std::string> functions_;  ///< the options for which C++ functions stand in
   bool takes_steps_;
 
-  std::shared_ptr<const Discretization> dg_;
-  std::optional<Solution> solution_;  ///< or the guess at it
-  std::optional<SteadySolver> steady_;
+  std::unique_ptr<System> system_;
+  std::vector<Solution> solutions_;  ///< of all unknowns, or of none
+  std::optional<Solution> guess_;    ///< on a refined mesh
+  std::optional<Observer> observer_;
+  std::optional<Recorder> recorder_;
   std::optional<Stepper> stepper_;
   std::optional<Cycles> cycles_;
-  std::optional<Recorder> recorder_;
-  std::optional<TableRanges> table_ranges_;  ///< none without tables
 
-  std::vector<double> probes_;  ///< within the first mesh, and so within all
-  std::optional<Quantities> quantities_;
   std::optional<GoalEstimator> goal_;
   std::vector<double> goal_shares_;  ///< of the owned cells in its error, on a mesh that stays
   std::optional<Gradient> gradient_;
-  std::optional<Monitoring> monitoring_;
-  std::optional<Solution> reference_, limited_;
-  std::optional<Results> results_;  ///< point to the solutions
+  std::vector<Solution> references_;
+  std::vector<Results> results_;  ///< point to the solutions
 };
 
 }  // namespace vmsdg

@@ -27,14 +27,12 @@ constexpr double share_to_refine = 1e-8;
 /// So many cells share each product with a reference matrix.
 constexpr int cells_at_once = 48;
 
-std::optional<MissingFlux> lack_of_scheme(const Solution& solution) {
+std::optional<MissingFlux> lack_of_scheme(const Discretization& dg, bool has_layers) {
   using Reason = MissingFlux::Reason;
-  const Discretization& dg = *solution.discretization;
   if (!dg.scheme().traits.conserves)
     return {
         {Reason::method, fmt::format("-dg_method {} does not conserve", dg.scheme().model.name)}};
-  if ((solution.enriched() && !solution.further.mixed) ||
-      std::ranges::any_of(dg.methods(), &DiscreteMethod::changes_interior_fluxes)) {
+  if (has_layers || std::ranges::any_of(dg.methods(), &DiscreteMethod::changes_interior_fluxes)) {
     return {{Reason::fine_scales,
              fmt::format("the fine scales of {} carry a part of the flux",
                          dg.scheme().wall_layers ? "-vms_boundary layer" : "-vms_projector")}};
@@ -123,7 +121,9 @@ CellMoments::CellMoments(const WeakForm& form, int first, int count, const Norma
 std::variant<ConservativeFlux, MissingFlux> ConservativeFlux::find(
     const Solution& solution, double time, const DiscreteFunction* low_part) {
   const LogEvent event("DGTotalFlux");
-  if (auto lack = lack_of_scheme(solution)) return std::move(*lack);
+  if (auto lack =
+          lack_of_scheme(*solution.discretization, solution.enriched() && !solution.further.mixed))
+    return std::move(*lack);
   ConservativeFlux flux(*solution.discretization, time);
   Imbalance left;
   try {
@@ -153,6 +153,16 @@ std::optional<ConservativeFlux> ConservativeFlux::of(const Solution& solution, d
   auto found = find(solution, time);
   if (auto* flux = std::get_if<ConservativeFlux>(&found)) return std::move(*flux);
   return std::nullopt;
+}
+
+ConservativeFlux ConservativeFlux::of_iterate(const Solution& solution, double time) {
+  ConservativeFlux flux(*solution.discretization, time);
+  flux.reconstruct(solution, nullptr);
+  return flux;
+}
+
+std::optional<MissingFlux> ConservativeFlux::lack_of(const Discretization& dg) {
+  return lack_of_scheme(dg, dg.scheme().wall_layers);
 }
 
 ConservativeFlux::ConservativeFlux(const Discretization& dg, double time)

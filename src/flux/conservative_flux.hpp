@@ -22,7 +22,13 @@ class ConservativeFlux {
       const Solution& solution, double time = 0, const DiscreteFunction* low_part = nullptr);
   /// The same without the reason.
   static std::optional<ConservativeFlux> of(const Solution& solution, double time = 0);
+  /// For Newton's method, at a state that may not balance yet. The scheme must have one.
+  static ConservativeFlux of_iterate(const Solution& solution, double time);
+  /// Why no solution of this discretization has one, if that is so. Collective.
+  static std::optional<MissingFlux> lack_of(const Discretization& dg);
 
+  /// See PiolaComponents.
+  const std::vector<Vector>& components() const { return fields_; }
   /// At the mapped points of an owned cell, a row each, along the mesh's axes.
   Matrix at(int cell, const Mapping& points) const;
   Vector divergence(int cell, const Mapping& points) const;  ///< not on a revolved mesh

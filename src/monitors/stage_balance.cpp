@@ -24,7 +24,7 @@ void StageBalance::measure(Vec u, Vec rate, std::span<double> terms) {
     potential_.add(diffusion->system(), diffusion->revision(), diffusion->potential(), terms);
   if (const NonlinearTerms* nonlinear = equation_->nonlinear_terms())
     nonlinear->add_to_balance(terms[source], terms[sink], terms.subspan(first_outflow));
-  if (equation_->uses().capacity_in_time) {
+  if (equation_->uses().capacity_varies()) {
     const Owned<Vec> stored = space.create_vector();
     equation_->mass().add_product(1, rate, stored);
     terms[storage] = local_sum(stored, space);
@@ -33,7 +33,7 @@ void StageBalance::measure(Vec u, Vec rate, std::span<double> terms) {
 
 /// A model's u′ has fluxes and sinks of its own, which depend on the rate too.
 void StageBalance::measure_with_models(Vec u, std::span<double> terms) {
-  const Solution solution = equation_->solution(u, true);
+  const Solution solution = equation_->solution(u, equation_->given().unknown.stores);
   const auto whole = solution.enriched();
   const DiscreteFunction& unknowns = whole ? whole->unknowns() : solution.u;
   const Outflow outflow = boundary_fluxes(solution, unknowns);
@@ -41,7 +41,7 @@ void StageBalance::measure_with_models(Vec u, std::span<double> terms) {
   if (rank_of(solution.discretization->mesh().comm) != 0) return;
   terms[source] = balance.source + outflow.internal;
   terms[sink] = balance.sink;
-  if (equation_->uses().capacity_in_time) terms[storage] = balance.storage;
+  if (equation_->uses().capacity_varies()) terms[storage] = balance.storage;
   std::ranges::copy(outflow.regions, terms.begin() + first_outflow);
 }
 

@@ -10,6 +10,7 @@ namespace vmsdg {
 namespace {
 
 Vector capacities_of(const WeakForm& form) {
+  if (!form.problem().unknown.stores) return Vector::Zero(form.space().owned_size());
   const Owned<Vec> ones = form.space().create_vector();
   const Owned<Vec> moments = form.space().create_vector();
   check(VecSet(ones, 1));
@@ -37,7 +38,7 @@ bool has_sources(const Problem& problem) {
 TotalsMeter::TotalsMeter(const Discretization& dg, Totals earlier)
     : dg_(&dg),
       totals_(std::move(earlier)),
-      capacity_varies_(dependence_of(dg.given()).capacity_in_time),
+      capacity_varies_(dependence_of(dg.given()).capacity_varies()),
       has_sources_(has_sources(dg.given())),
       groups_(dg.mesh(), dg.given()),
       capacities_(capacities_of(dg.form())),
@@ -93,6 +94,29 @@ void TotalsMeter::measure_held() {
   if (held_ && !capacity_varies_) totals_.stored += held[0] - *held_;
   held_ = held[0];
   totals_.most_held = std::max(totals_.most_held, held[1]);
+}
+
+SteadyTotals::SteadyTotals(const Solution& solution, Totals earlier)
+    : earlier_(std::move(earlier)) {
+  const auto whole = solution.enriched();
+  const DiscreteFunction& unknowns = whole ? whole->unknowns() : solution.u;
+  const Outflow outflow = boundary_fluxes(solution, unknowns);
+  balance_ = sum_balance(solution, unknowns, outflow);
+  outflows_ = outflow.groups;
+}
+
+Totals SteadyTotals::after(double duration) const {
+  Totals totals = earlier_;
+  totals.source += duration * balance_.source;
+  totals.sink += duration * balance_.sink;
+  totals.outflow += duration * balance_.outflow;
+  totals.turnover += duration * balance_.turnover;
+  totals.boundary_flux = outflows_;
+  for (auto& [group, flux] : totals.boundary_flux) {
+    const auto saved = std::ranges::find(earlier_.boundary_flux, group, &GroupFlux::group);
+    flux = duration * flux + (saved != earlier_.boundary_flux.end() ? saved->flux : 0);
+  }
+  return totals;
 }
 
 double stored_in(const Solution& solution) {

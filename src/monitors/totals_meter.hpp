@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "monitors/balance.hpp"
 #include "monitors/totals.hpp"
 #include "solver/time/stepper.hpp"
 
@@ -35,6 +36,18 @@ class TotalsMeter {
   std::unique_ptr<Storage> storage_;
   std::optional<double> held_;  ///< ∫ S(ū), less a constant, when it was last measured
   std::vector<double> sums_;
+};
+
+/// The Totals of an unknown that never changes, and so has no steps.
+class SteadyTotals {
+ public:
+  SteadyTotals(const Solution& solution, Totals earlier);  ///< collective
+  Totals after(double duration) const;
+
+ private:
+  Totals earlier_;
+  Balance balance_;
+  std::vector<GroupFlux> outflows_;
 };
 
 /// ∫ S(ū), which is ∫ m ū for a capacity without u. Collective.

@@ -34,6 +34,17 @@ inline constexpr SNESConvergedReason residual_not_finite = SNES_DIVERGED_FUNCTIO
 inline constexpr SNESConvergedReason residual_not_finite = SNES_DIVERGED_FNORM_NAN;
 #endif
 
+/// It has its present name from 3.21 on.
+inline PetscErrorCode set_shell_line_search(SNESLineSearch search,
+                                            PetscErrorCode (*apply)(SNESLineSearch, void*),
+                                            void* context) {
+#if PETSC_VERSION_GE(3, 21, 0)
+  return SNESLineSearchShellSetApply(search, apply, context);
+#else
+  return SNESLineSearchShellSetUserFunc(search, apply, context);
+#endif
+}
+
 inline constexpr bool trust_region_transposes = PETSC_VERSION_GE(3, 19, 0);
 
 /// Debian's PETSc with 64-bit indices loads a Scotch with 32-bit ones, and crashes when it uses it.

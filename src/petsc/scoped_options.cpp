@@ -18,7 +18,13 @@ ScopedOptions::~ScopedOptions() {
   for (const auto& [name, value] : options_) {
     PetscBool used = PETSC_FALSE;
     (void)PetscOptionsUsed(database_, name.c_str() + 1, &used);
-    if (used == PETSC_TRUE) (void)PetscOptionsHasName(nullptr, nullptr, name.c_str(), &used);
+    if (used == PETSC_FALSE) continue;
+    for (const auto& option : options_) {
+      const std::string& spelling = option.first;
+      if (spelling == name ||
+          (spelling.starts_with("-fieldsplit_") && spelling.ends_with("_" + name.substr(1))))
+        (void)PetscOptionsHasName(nullptr, nullptr, spelling.c_str(), &used);
+    }
   }
   (void)PetscOptionsDestroy(&database_);
 }

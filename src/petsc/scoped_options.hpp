@@ -11,7 +11,8 @@ namespace vmsdg {
 using OptionMap = std::map<std::string, std::string>;
 
 /// While it lives, PETSc sees these options and no others. Those that it reads then count as used
-/// outside too, so that the rest are still warned of.
+/// outside too, so that the rest are still warned of. So does a -fieldsplit_ option among them that
+/// ends as one of those.
 class ScopedOptions {
  public:
   explicit ScopedOptions(OptionMap options);

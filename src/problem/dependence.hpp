@@ -29,6 +29,7 @@ struct Dependence {
   bool partners_in_capacity = false;
 
   bool in_time() const { return coefficients_in_time || data_in_time || capacity_in_time; }
+  bool capacity_varies() const { return capacity_in_time || partners_in_capacity; }
   /// Whether the weak form has to be given a state.
   bool coefficients_of_state() const {
     return diffusion_of_state || losses_of_state || boundary_of_state || contact_of_state ||

@@ -151,9 +151,8 @@ void LinearSolver::set_stopping_tests() {
   stagnation_.emplace(ksp_, std::max(patience, integer_option(nullptr, "-ksp_max_it", 0)));
 }
 
-void LinearSolver::serve(SNES snes, std::function<bool(Vec, Vec)> solve) {
-  served_ = snes;
-  if (snes == nullptr) return;
+void take_over_linear_solves(SNES snes, std::function<bool(Vec, Vec)> solve,
+                             std::function<void(PetscViewer)> view) {
   KSP ksp = nullptr;
   check(SNESGetKSP(snes, &ksp));
   check(KSPSetOptionsPrefix(ksp, "snes_linear_"));
@@ -164,11 +163,19 @@ void LinearSolver::serve(SNES snes, std::function<bool(Vec, Vec)> solve) {
       [pc, solve = std::move(solve)](Vec b, Vec x) {
         check(PCSetFailedReason(pc, solve(b, x) ? PC_NOERROR : PC_SUBPC_ERROR));
       },
-      [this](PetscViewer viewer) {
-        if (is_set_up()) check(KSPView(ksp_, viewer));
-      });
+      std::move(view));
   // For -snes_type ksptransposeonly, which the options allow for a symmetric matrix alone.
   check(PCShellSetApplyTranspose(pc, PCApply));
+}
+
+void LinearSolver::serve(SNES snes, std::function<bool(Vec, Vec)> solve) {
+  served_ = snes;
+  if (snes != nullptr)
+    take_over_linear_solves(snes, std::move(solve), [this](PetscViewer viewer) { view(viewer); });
+}
+
+void LinearSolver::view(PetscViewer viewer) const {
+  if (is_set_up()) check(KSPView(ksp_, viewer));
 }
 
 /// The operator of -snes_mf or -snes_mf_operator, if any.

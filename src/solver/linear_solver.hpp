@@ -17,6 +17,10 @@ namespace vmsdg {
 /// Is told each Krylov iteration's number and its residual over the first.
 using ResidualWatcher = std::function<void(int iteration, double reduction)>;
 
+/// Has `solve` do all the linear solves of a SNES, and `view` show in its view.
+void take_over_linear_solves(SNES snes, std::function<bool(Vec b, Vec x)> solve,
+                             std::function<void(PetscViewer)> view);
+
 /// The linear solver of steady runs, time steps and Newton's method alike. It chooses a KSP and a
 /// preconditioner for a discretization and keeps them in step with it. It checks each answer's
 /// error in u, and hands over to a more robust solver where one fails. Collective throughout.
@@ -47,6 +51,7 @@ class LinearSolver {
   /// Has `solve` do all the linear solves of a SNES, and this solver show in its view. Null ends
   /// that.
   void serve(SNES snes, std::function<bool(Vec b, Vec x)> solve);
+  void view(PetscViewer viewer) const;
 
   bool is_set_up() const { return ksp_ != nullptr; }
   LinearSystem& system() { return *system_; }

@@ -21,6 +21,23 @@ struct SolverRecord {
   void fail(std::string why) { converged = false, failure = std::move(why); }
 };
 
+/// Appends the words of one unknown's solver to those of a system's, as -fieldsplit_NAME_ options.
+inline void add_options_of_block(const std::vector<std::string>& own, const std::string& name,
+                                 bool with_krylov, std::vector<std::string>& all) {
+  bool keeps = true;
+  for (const std::string& word : own) {
+    const bool is_name = word.size() > 1 && word[0] == '-' && word[1] >= 'a' && word[1] <= 'z';
+    if (is_name) keeps = with_krylov || !word.starts_with("-ksp_");
+    if (keeps) all.push_back(is_name ? "-fieldsplit_" + name + "_" + word.substr(1) : word);
+  }
+}
+
+/// Of unknowns that are solved for together.
+struct JointOutcome {
+  std::vector<Solution> solutions;  ///< none if the solver failed
+  SolverRecord solver;
+};
+
 struct Outcome {
   std::optional<Solution> solution;  ///< none if the solver failed
   SolverRecord solver;

@@ -32,6 +32,12 @@ void MeanConstraint::apply(Vec u, double mean, Vec r) const {
   check(VecAXPY(r, rate_ * (mean_of(u) - mean) - sum / volume_, integrals_));
 }
 
+void MeanConstraint::spread_excess(Vec r) const {
+  double sum = 0;
+  check(VecSum(r, &sum));
+  check(VecAXPY(r, -sum / volume_, integrals_));
+}
+
 void MeanConstraint::remove_mean(Vec u) const {
   check(VecAXPY(u, -mean_of(u) / mean_of(level_), level_));
 }

@@ -15,7 +15,9 @@ class MeanConstraint {
   double rate() const { return rate_; }
   /// Turns r = R(u) into the above. With a `mean` of zero it serves for the Jacobian.
   void apply(Vec u, double mean, Vec r) const;
-  /// The transpose of that Jacobian, around `product`, which applies the transpose of R's.
+  /// Its second term alone, for a change of R that is not due to u.
+  void spread_excess(Vec r) const;
+  /// The transpose of the Jacobian, around `product`, which applies the transpose of R's.
   void apply_transposed(const std::function<void(Vec, Vec)>& product, Vec z, Vec y) const;
   void remove_mean(Vec u) const;
   /// The transpose of remove_mean().

@@ -1,12 +1,21 @@
 #include "matrix_free/nonlinear/batch_points.hpp"
 
+#include "matrix_free/nonlinear/batch_unknowns.hpp"
+
 namespace vmsdg {
 
-BatchPoints::BatchPoints(const WeakForm& form, const Batch<double>& batch, int face, Places places)
-    : dimension_(form.mesh().dimension) {
+BatchPoints::BatchPoints(const WeakForm& form, const Batch<double>& batch, int face, Places places,
+                         BatchUnknowns& unknowns)
+    : mesh_(&form.mesh()),
+      unknowns_(&unknowns),
+      set_(face < 0 ? &cell_points(batch.shape, batch.evaluator->cell_rule_degree())
+                    : &face_points(batch.shape, face, form.rules().face)),
+      rule_degrees_(batch.evaluator->cell_rule_degree(), form.rules().face),
+      first_cell_(batch.first_cell),
+      cells_(batch.count),
+      dimension_(form.mesh().dimension) {
   const auto cells = std::span(form.mesh().cells).subspan(batch.first_cell, batch.count);
-  const PointSet& set = face < 0 ? cell_points(batch.shape, batch.evaluator->cell_rule_degree())
-                                 : face_points(batch.shape, face, form.rules().face);
+  const PointSet& set = *set_;
   const int d = dimension_;
   const int width = 1 + d * d + (face < 0 ? 0 : d);
   const bool on_boundary = face >= 0 && batch.faces[face].boundary != 0;
@@ -50,6 +59,8 @@ void BatchPoints::evaluate_field(const Field& field, const Pack* u, const Pack* 
         reinterpret_cast<const double*>(&world_[i * count_]);
   }
   if (other != nullptr) points.normal.fill(reinterpret_cast<const double*>(other));
+  unknowns_->move_to(*this);
+  points.unknowns = unknowns_;
   field.try_evaluate(points, {reinterpret_cast<double*>(values), points.count});
 }
 

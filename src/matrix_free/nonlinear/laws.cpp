@@ -7,12 +7,15 @@
 namespace vmsdg {
 
 Laws::Laws(const Problem& problem) : uses(dependence_of(problem)) {
+  are_losses_in_cells = !uses.diffusion_of_state && !uses.flux && !uses.boundary_of_state &&
+                        !uses.contact_of_state && !problem.partitions();
   for (const Material& material : problem.materials) {
     Law& law = materials.emplace_back(material).law;
     diffusion_width = std::max(diffusion_width, static_cast<int>(law.diffusion.size()));
     law.for_each_field([&](const Field& field) { use_position |= field.uses_position(); });
     may_jump |= std::ranges::any_of(law.diffusion, &Field::may_jump) ||
                 std::ranges::any_of(law.flux, &Field::may_jump);
+    flux_uses_unknowns |= std::ranges::any_of(law.flux, &Field::uses_unknowns);
     const std::vector<Field>& first = problem.materials[0].flux;
     flux_varies |= law.flux.size() != first.size() ||
                    (!first.empty() && law.flux[0].origin() != first[0].origin()) ||

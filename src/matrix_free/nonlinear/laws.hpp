@@ -23,10 +23,18 @@ struct Laws {
   bool use_position = false;  ///< those in cells
   bool may_jump = false;      ///< ν or F, within a region
   bool flux_varies = false;   ///< two sides of a face may have different F
+  bool flux_uses_unknowns = false;
+  bool are_losses_in_cells = false;  ///< and nothing else
   std::vector<Part> materials;
   std::vector<Part> boundaries;                 ///< with only a loss
   std::vector<std::optional<Field>> dirichlet;  ///< their data
   std::vector<std::array<Field, 2>> contacts;   ///< H(u, u_other) and its derivative by u
 };
+
+/// Whether a face of an owned cell has a cell of the same region beyond it.
+inline bool has_same_law_beyond(const Mesh& mesh, int cell, int face) {
+  const FaceLink& link = mesh.cells[cell].faces[face];
+  return !link.on_boundary() && mesh.cells[link.neighbour].region == mesh.cells[cell].region;
+}
 
 }  // namespace vmsdg

@@ -2,6 +2,7 @@
 
 #include "matrix_free/nonlinear/nonlinear_terms.hpp"
 
+#include "base/simd_lanes.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 
@@ -22,12 +23,14 @@ void NonlinearTerms::lay_out(const WeakForm& form) {
   linearised_ = false;
   batches_.clear();
   shares_.clear();
+  has_faces_ = has_faces_ || !laws_->are_losses_in_cells;
   for (const Batch<double>& batch : jacobian_.batches()) {
     BatchSites& own = batches_.emplace_back(BatchSites{{}, shares_.size()});
     own.sites.reserve(batch.evaluator->faces() + 1);
-    for (int f = 0; f < batch.evaluator->faces(); ++f) {
-      Site& site = own.sites.emplace_back(Site{{form, batch, f, places}});
+    for (int f = 0; has_faces_ && f < batch.evaluator->faces(); ++f) {
+      Site& site = own.sites.emplace_back(Site{{form, batch, f, places, unknowns_}});
       for (int lane = 0; lane < batch.count; ++lane) {
+        site.same_law[lane] = has_same_law_beyond(form.mesh(), batch.first_cell + lane, f) ? 1 : 0;
         const int region = site.points.conditions()[lane];
         site.natural[lane] = region >= 0 && !laws_->dirichlet[region] ? 1 : 0;
         site.total[lane] = region >= 0 && form.problem().boundaries[region].total ? 1 : 0;
@@ -35,7 +38,7 @@ void NonlinearTerms::lay_out(const WeakForm& form) {
       if (laws_->uses.flux) find_free_faces(form, batch, f, site);
       shares_.insert(shares_.end(), site.points.count(), (1 + batch.faces[f].boundary_mask()) / 2);
     }
-    own.sites.push_back({{form, batch, -1, places}});
+    own.sites.push_back({{form, batch, -1, places, unknowns_}});
   }
   own_.resize(shares_.size());
   beyond_ = parts_[0] = parts_[1] = own_;
@@ -86,8 +89,9 @@ void NonlinearTerms::set_linearisation_point(const WeakForm& form, const Operato
   const bool had_places = laws_ && laws_->use_position;
   const bool first = !laws_;
   laws_.emplace(form.problem());
-  if (first || (laws_->use_position && !had_places)) lay_out(form);
   laws_->use_position |= had_places;
+  if (first || laws_->use_position != had_places || (!has_faces_ && !laws_->are_losses_in_cells))
+    lay_out(form);
   survey_interfaces(form);
   if (laws_->uses.coefficients_of_state()) run(Pass::point, state, nullptr);
 }
@@ -97,6 +101,7 @@ void NonlinearTerms::add_residual(Vec u, Vec r, bool lags_diffusion) {
   const LogEvent event("DGNonlinear");
   lost_ = supplied_ = Pack{};
   run(Pass::residual, u, r);
+  if (!has_faces_) return;
   sum_outflows();
   add_face_terms(r);
 }
@@ -104,16 +109,17 @@ void NonlinearTerms::add_residual(Vec u, Vec r, bool lags_diffusion) {
 void NonlinearTerms::linearise(Vec u, bool lags_diffusion) {
   lags_diffusion_ = lags_diffusion;
   const LogEvent event("DGLinearise");
-  place_tables();
+  if (has_faces_) place_tables();
   run(Pass::jacobian, u, nullptr);
   if (solubilities_ != nullptr) scale_tables();
-  complete_face_tables();
+  if (has_faces_) complete_face_tables();
   linearised_ = true;
 }
 
 void NonlinearTerms::add_product(Vec x, Vec y) {
   if (!linearised_) return;
   const LogEvent event("DGNonlinearMult");
+  if (!has_faces_) return add_product_of_losses(x, y);
   if (image_ == nullptr) image_ = jacobian_.space().create_vector();
   if (solubilities_ != nullptr) check(VecPointwiseDivide(activity_, x, solubilities_));
   jacobian_.multiply(solubilities_ != nullptr ? Vec(activity_) : x, image_);
@@ -123,6 +129,7 @@ void NonlinearTerms::add_product(Vec x, Vec y) {
 void NonlinearTerms::add_transposed_product(Vec z, Vec y) {
   if (!linearised_) return;
   const LogEvent event("DGNonlinearMult");
+  if (!has_faces_) return add_product_of_losses(z, y);
   if (image_ == nullptr) image_ = jacobian_.space().create_vector();
   jacobian_.multiply_transposed(z, image_);
   if (solubilities_ != nullptr) check(VecPointwiseDivide(image_, image_, solubilities_));
@@ -159,6 +166,8 @@ void NonlinearTerms::run(Pass pass, Vec u, Vec r) {
   const ReadArray in(u);
   std::optional<WriteArray> out;
   if (r != nullptr) out.emplace(r);
+  unknowns_.see(pass == Pass::point ? nullptr : iterates_);
+  if (!has_faces_) return run_losses(pass, in.data(), out ? out->data() : nullptr);
   find_states_beyond(in.data());
   if (pass != Pass::point && laws_->flux_varies) share_flux();
   const auto visit = dimension_ == 3   ? &NonlinearTerms::visit_batch<3>
@@ -166,6 +175,39 @@ void NonlinearTerms::run(Pass pass, Vec u, Vec r) {
                                        : &NonlinearTerms::visit_batch<1>;
   for (std::size_t number = 0; number < batches_.size(); ++number)
     (this->*visit)(pass, number, in.data(), out ? out->data() : nullptr);
+}
+
+void NonlinearTerms::run_losses(Pass pass, const double* u, double* r) {
+  const Space& space = jacobian_.space();
+  for (std::size_t number = 0; number < batches_.size(); ++number) {
+    BatchSites& batch = batches_[number];
+    Site& site = batch.sites.back();
+    const BatchPoints& at = site.points;
+    batch.tables.resize(at.count());
+    change_loss(pass, site, laws_->materials, at.materials(),
+                basis_.to_points(at, space, u, false));
+    if (pass == Pass::point) continue;
+    Pack* factors = pass == Pass::jacobian ? batch.tables.data() : basis_.blank_points(at, false);
+    for (int q = 0; q < at.count(); ++q) factors[q] = at.scale(q) * loss_[q];
+    if (pass == Pass::jacobian) continue;
+    sum_losses(jacobian_.batches()[number], site);
+    basis_.add_from_points(at, space, false, r);
+  }
+}
+
+void NonlinearTerms::add_product_of_losses(Vec x, Vec y) {
+  const ReadArray in(x);
+  const WriteArray out(y);
+  for (const BatchSites& batch : batches_) {
+    const BatchPoints& at = batch.sites.back().points;
+    // As they are at the linearisation point, and wherever the losses have no u.
+    if (std::ranges::none_of(batch.tables, [](Pack factor) { return any_lane(factor != 0); }))
+      continue;
+    const Pack* values = basis_.to_points(at, jacobian_.space(), in.data(), false);
+    Pack* factors = basis_.blank_points(at, false);
+    for (int q = 0; q < at.count(); ++q) factors[q] = batch.tables[q] * values[q];
+    basis_.add_from_points(at, jacobian_.space(), false, out.data());
+  }
 }
 
 void NonlinearTerms::across(const Packs& own, Packs& beyond) {
@@ -205,7 +247,8 @@ void NonlinearTerms::find_states_beyond(const double* u) {
   }
 }
 
-/// Where the two sides have different F, the flux is that of the side which it leaves.
+/// Where the two sides have different F, the flux is that of the side which it leaves. Where
+/// they differ only as another unknown jumps, it is their mean, which is continuous in that.
 void NonlinearTerms::share_flux() {
   Packs& speeds = parts_[0];
   for (const BatchSites& batch : batches_) {
@@ -220,13 +263,15 @@ void NonlinearTerms::share_flux() {
   }
   for (Pack& speed : speeds) speed = speed > 0 ? speed : Pack{};
   across(speeds, parts_[1]);
-  for (std::size_t point = 0; const Batch<double>& batch : jacobian_.batches()) {
+  for (std::size_t b = 0, point = 0; b < batches_.size(); ++b) {
+    const Batch<double>& batch = jacobian_.batches()[b];
     for (int f = 0; f < batch.evaluator->faces(); ++f) {
       const Pack boundary = batch.faces[f].boundary_mask();
+      const Pack even = laws_->flux_uses_unknowns ? batches_[b].sites[f].same_law : Pack{};
       for (int q = 0; q < batch.evaluator->points_on(f); ++q, ++point) {
         const Pack both = speeds[point] + parts_[1][point];
         const Pack share = both > 0 ? speeds[point] / (both > 0 ? both : both + 1) : Pack{} + 0.5;
-        shares_[point] = boundary > 0 ? boundary : share;
+        shares_[point] = boundary > 0 ? boundary : even > 0 ? Pack{} + 0.5 : share;
       }
     }
   }

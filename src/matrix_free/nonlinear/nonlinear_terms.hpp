@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "discretization/discretization.hpp"
-#include "matrix_free/nonlinear/batch_points.hpp"
+#include "matrix_free/nonlinear/batch_unknowns.hpp"
 #include "matrix_free/nonlinear/godunov.hpp"
 #include "matrix_free/nonlinear/laws.hpp"
 #include "matrix_free/operator.hpp"
@@ -17,18 +17,24 @@ namespace vmsdg {
 ///     N(ū) = (∇w, δν ∇ū − F) + (w, δloss) + ⟨[w], F̂ − {δν ∇ū}·n⟩ + ⟨w, δloss⟩ on the boundary
 ///            + ⟨[w], δH [ū/K]⟩ on contacts,
 /// where δ is the change from u* to ū. The penalty, the weights of the average, the liftings and
-/// the symmetry term stay those of u*. Collective throughout.
+/// the symmetry term stay those of u*. The change includes that of the partners, whose derivatives
+/// are the CouplingTerms. Collective throughout.
 class NonlinearTerms {
  public:
   using Pack = Simd<double>;
 
   explicit NonlinearTerms(const Discretization& dg);
+  NonlinearTerms(const NonlinearTerms&) = delete;
+  NonlinearTerms& operator=(const NonlinearTerms&) = delete;
+  ~NonlinearTerms() = default;
 
   /// Whether it is laid out for this form's rules.
   bool fits(const WeakForm& form) const { return rules_ == form.rules(); }
   /// Takes the problem as it is now, its operator, and the u* that it is bound to.
   void set_linearisation_point(const WeakForm& form, const Operator<double>& linear, Vec state);
 
+  /// The partners of the next calls. With null they are those of the linearisation point.
+  void see(const Iterates* iterates) { iterates_ = iterates; }
   /// r += N(u), which is not finite where a formula is not. `lags_diffusion` leaves out δν.
   void add_residual(Vec u, Vec r, bool lags_diffusion);
   /// Makes add_product() apply the derivative at u.
@@ -55,6 +61,7 @@ class NonlinearTerms {
     Pack natural{};                       ///< one where the face has a flux or Robin condition
     Pack total{};                         ///< one where that gives the total flux
     Pack prescribed{};                    ///< one where that is a flux condition
+    Pack same_law{};                      ///< one where the cell beyond is of the same region
     Pack depth{};  ///< FreeInflow::depth() where it is, and the material has F; else zero
   };
   /// A batch's face at which some lane has a contact in u, or another solubility beyond.
@@ -65,7 +72,7 @@ class NonlinearTerms {
     Packs shares{}, transfer{};       ///< this side's of FaceTerms, at u*
   };
   struct BatchSites {
-    std::vector<Site> sites;      ///< the faces, and then the cells
+    std::vector<Site> sites;      ///< the faces if they have terms, and then the cells
     std::size_t first_point = 0;  ///< in the arrays over all face points
     Packs tables{};               ///< in one piece, to be asked for ahead
     Pack solubility = Pack{} + 1;
@@ -86,6 +93,9 @@ class NonlinearTerms {
   /// Makes the Jacobian's tables act on the activity, as those of the linear operator do.
   void scale_tables();
   void run(Pass pass, Vec u, Vec r);
+  /// In place of that and of the Jacobian's operator, where there are only losses in the cells.
+  void run_losses(Pass pass, const double* u, double* r);
+  void add_product_of_losses(Vec x, Vec y);
   void find_states_beyond(const double* u);
   void share_flux();
   void across(const Packs& own, Packs& beyond);
@@ -119,6 +129,10 @@ class NonlinearTerms {
   RuleDegrees rules_;
   int dimension_;
   bool lags_diffusion_ = false, linearised_ = false;
+  bool has_faces_ = false;
+  const Iterates* iterates_ = nullptr;
+  BatchUnknowns unknowns_;
+  BatchBasis basis_;
   Operator<double> jacobian_;
   const Operator<double>* linear_ = nullptr;
   std::optional<Laws> laws_;

@@ -40,7 +40,7 @@ Owned<Mat> shell_matrix(MPI_Comm comm, const char* name, PetscInt owned_rows, in
                         std::function<void(Vec x, Vec y)> multiply,
                         std::function<void(Vec diagonal)> get_diagonal = {});
 
-/// A MATSHELL between two levels of multigrid.
+/// A MATSHELL between two levels of multigrid, or two blocks of a system.
 Owned<Mat> transfer_matrix(MPI_Comm comm, PetscInt fine_rows, PetscInt coarse_rows,
                            std::function<void(Vec coarse, Vec fine)> add_product,
                            std::function<void(Vec fine, Vec coarse)> multiply_transposed);

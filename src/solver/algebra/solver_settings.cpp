@@ -38,6 +38,30 @@ const std::string& SolverSettings::choose(const std::string& name, const std::st
   return options.try_emplace(name, value).first->second;
 }
 
+SolverSettings SolverSettings::of_unknown(const std::string& name, bool is_block) const {
+  if (name.empty()) return *this;
+  const std::string split = "-fieldsplit_";
+  SolverSettings own = *this;
+  std::erase_if(own.options, [&](const auto& option) {
+    const std::string& key = option.first;
+    return key.starts_with(split) || key.starts_with("-pc_fieldsplit_") ||
+           (key == "-pc_type" && option.second == PCFIELDSPLIT) ||
+           (is_block && key.starts_with("-ksp_"));
+  });
+  const auto is_for_solver = [](std::string_view rest) {
+    return std::ranges::any_of(std::array{"ksp_", "pc_", "mg_", "mat_", "sub_", "redundant_"},
+                               [&](const char* start) { return rest.starts_with(start); });
+  };
+  for (const std::string& start : {split, split + lower_case(name) + "_"}) {
+    for (const auto& [key, value] : options) {
+      if (!key.starts_with(start) || !is_for_solver(key.substr(start.size()))) continue;
+      // See ScopedOptions for why it keeps both spellings.
+      own.options[key] = own.options["-" + key.substr(start.size())] = value;
+    }
+  }
+  return own;
+}
+
 bool SolverSettings::factorises() const {
   const std::string type = text("-pc_type");
   return is_one_of(type, {PCLU, PCCHOLESKY, pc_multifrontal}) ||

@@ -23,6 +23,10 @@ struct SolverSettings {
   /// Sets a default. Returns the value that holds.
   const std::string& choose(const std::string& name, const std::string& value);
 
+  /// Those for one unknown of a system: its own -fieldsplit_NAME_ options and those for all blocks
+  /// stand without that start. In a block of a larger solve, the -ksp_ options are not its own.
+  SolverSettings of_unknown(const std::string& name, bool is_block = false) const;
+
   bool factorises() const;
   /// Whether -pc_type is one that works on our tables, and not on a matrix's entries.
   bool is_matrix_free() const;

@@ -65,6 +65,14 @@ Problem diffusion_alone(const Problem& given) {
   return problem;
 }
 
+/// In the terms that it would take over.
+bool uses_partners(const Problem& given) {
+  return dependence_of(diffusion_alone(given)).partners ||
+         std::ranges::any_of(given.materials, [](const Law& law) {
+           return std::ranges::any_of(law.diffusion, &Field::uses_partners);
+         });
+}
+
 bool has_contact(const Problem& problem) {
   return std::ranges::any_of(
       problem.interfaces, [](const InterfaceCondition& face) { return face.contact.has_value(); });
@@ -96,8 +104,10 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
   // Between solubilities only the sum of the two fluxes is continuous, so they cannot be parted.
   const bool carried = given.partitions() && has_flow(given);
   const bool modelled = !base.methods().empty() || base.scheme().has_subgrid_model();
-  auto factored =
-      stiff || carried || modelled ? std::nullopt : factor_diffusion(base.mesh(), given, data);
+  const bool coupled = uses_partners(given);
+  auto factored = stiff || carried || modelled || coupled
+                      ? std::nullopt
+                      : factor_diffusion(base.mesh(), given, data);
   // Liftings would lift the jump of ψ at a seam.
   if (factored && (factored->common || !base.scheme().traits.lifted)) {
     Problem linear = diffusion_alone(given);
@@ -112,6 +122,7 @@ std::unique_ptr<KirchhoffDiffusion> KirchhoffDiffusion::of(const Discretization&
     const char* advice = stiff      ? "Leave out the -bc_contact that is as good as perfect"
                          : carried  ? "Solve for u/K in place of -pde_solubility"
                          : modelled ? "Leave out the -vms_ options"
+                         : coupled  ? "Keep other unknowns out of it and of -bc_dirichlet"
                          : factored ? "Use -dg_method ip"
                                     : "Write it as one formula in u alone times others without u";
     warn(Concern::scheme,

@@ -76,7 +76,7 @@ ShockViscosity::ShockViscosity(const Discretization& base)
   jumps_ = linearised_jumps_ = weights_;
 }
 
-void ShockViscosity::fit(Vec state, double time) {
+void ShockViscosity::fit(Vec state, double time, const UnknownStates& partners) {
   const LogEvent event("DGShockFit");
   const Mesh& mesh = base_->mesh();
   const Space& space = base_->space();
@@ -99,11 +99,13 @@ void ShockViscosity::fit(Vec state, double time) {
   // A rounded range seldom changes, and so spares most steps the survey.
   const double unit = std::exp2(std::round(std::log2(range.width()))) / 128;
   range = {unit * std::round(range.low / unit), unit * std::round(range.high / unit)};
-  if (range.low == range_.low && range.high == range_.high && !varies_in_time_) return;
+  if (range.low == range_.low && range.high == range_.high && !varies_in_time_ && partners.empty())
+    return;
   range_ = range;
   acts_ = false;
   collectively(mesh.comm, [&] {
-    Waves waves(base_->given(), time, range);
+    const Problem problem = with_states(base_->given(), partners, false);
+    Waves waves(problem, time, range);
     Mapping centre;
     for (std::size_t b = 0; b < batches_.size(); ++b) {
       const Batch<double>& batch = traces_.batches()[b];

@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "discretization/discretization.hpp"
+#include "discretization/unknowns/unknown_state.hpp"
 #include "matrix_free/operator.hpp"
 #include "problem/data_range.hpp"
 
@@ -21,7 +21,7 @@ class ShockViscosity {
   explicit ShockViscosity(const Discretization& base);
 
   /// Takes the range of u, and with it the speeds and the convexity, from this state.
-  void fit(Vec state, double time);
+  void fit(Vec state, double time, const UnknownStates& partners);
 
   void add_residual(Vec u, Vec r);
   /// Makes add_product() apply the derivative at u.

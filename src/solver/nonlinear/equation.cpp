@@ -20,9 +20,6 @@ bool lacks_operator(const Problem& problem) {
          std::ranges::all_of(problem.boundaries, &Field::is_zero, &BoundaryCondition::transfer);
 }
 
-}  // namespace
-namespace {
-
 bool has_operator_of_state(Problem problem) {
   bool flows = false;
   for (Material& material : problem.materials) {
@@ -56,11 +53,12 @@ Equation::Equation(std::shared_ptr<const Discretization> base, Problem given, Co
                                                             BoundaryCondition::Kind::dirichlet &&
                                                         condition.value.uses_time();
                                                })),
-      state_enters_operator_(modelled_ || has_operator_of_state(given_)) {
+      state_enters_operator_(modelled_ || has_operator_of_state(given_)),
+      partner_parts_(partners_in(base_->given())) {
   if (uses_.nonlinear()) point_ = base_->space().create_vector();
   if (given_.mean) level_.emplace(*base_);
   if (smoothing_) take_smoothed_problem();
-  if (form_uses_.data_in_time && !form_uses_.coefficients_of_state())
+  if (form_uses_.data_in_time && !form_uses_.coefficients_of_state() && !uses_.partners)
     separated_ = SeparatedLoad::of(given_);
 }
 
@@ -84,10 +82,56 @@ void Equation::set_linearisation_point(Vec u) {
   if (same == PETSC_TRUE) return;
   check(VecCopy(u, point_));
   point_function_ = std::make_shared<DiscreteFunction>(base_->space(), u);
-  if (viscosity_) viscosity_->fit(u, time_);
+  if (viscosity_) viscosity_->fit(u, time_, partners_);
   if (smoothing_ && smoothing_->follow(u)) take_smoothed_problem();
   if (form_uses_.coefficients_of_state() || follows_state())
     stale_ = std::max(stale_, state_enters_operator_ ? Staleness::all : Staleness::data);
+}
+
+void Equation::set_partners(const UnknownStates& states) {
+  const auto is_same = [&](const UnknownPart& part) {
+    return !partners_.empty() && partners_[part.unknown] == states[part.unknown];
+  };
+  if (std::ranges::all_of(partner_parts_, is_same)) return;
+  partners_.assign(states.size(), nullptr);
+  for (const UnknownPart& part : partner_parts_) partners_[part.unknown] = states[part.unknown];
+  const bool only_data = !uses_.partners_in_operator && !modelled_;
+  stale_ = std::max(stale_, only_data ? Staleness::data : Staleness::all);
+}
+
+void Equation::couple_to(PartnerProblems partners) {
+  partner_problems_ = std::move(partners);
+  coupling_laws_.emplace(given_, partner_problems_, base_->mesh());
+  if (coupling_laws_->columns.empty()) coupling_laws_.reset();
+  coupling_is_constant_ = is_affine(given_) && !uses_.coefficients_in_time && coupling_laws_ &&
+                          !coupling_laws_->use_time;
+}
+
+std::set<int> Equation::coupled_unknowns() const {
+  std::set<int> numbers;
+  if (!coupling_laws_) return numbers;
+  for (const auto& column : coupling_laws_->columns) numbers.insert(column.first);
+  return numbers;
+}
+
+void Equation::linearise_coupling(Vec u, Vec rate) {
+  if (!coupling_laws_) return;
+  catch_up();
+  if (!coupling_ || !coupling_->fits(dg_->form()))
+    coupling_.emplace(*dg_, *system_->full(), *coupling_laws_);
+  else if (coupling_is_constant_)
+    return;
+  coupling_->linearise(dg_->form(), *system_->full(),
+                       coupling_laws_->use_time ? coupling_laws_->at_time(time_) : *coupling_laws_,
+                       *iterates_, u, rate);
+}
+
+void Equation::add_coupling(std::span<const UnknownEntries> changes, Vec y, bool within_cells) {
+  if (!level_ || within_cells) return coupling_->add_product(changes, y, within_cells);
+  check(VecZeroEntries(work()));
+  coupling_->add_product(changes, work());
+  level_->spread_excess(work());
+  check(VecAXPY(y, 1, work()));
 }
 
 void Equation::widen_ramps(double width) {
@@ -100,6 +144,7 @@ void Equation::suit_ramps_to(double allowed_error) {
 
 void Equation::take_smoothed_problem() {
   given_ = smoothing_->problem();
+  if (coupling_laws_) couple_to(partner_problems_);
   stale_ = Staleness::all;
 }
 
@@ -110,7 +155,7 @@ Problem Equation::whole_problem() const {
 Problem Equation::bound_problem(bool as_tangent) const { return bound(given_, as_tangent); }
 
 Problem Equation::bound(const Problem& given, bool as_tangent) const {
-  Problem problem = at_time(given, time_);
+  Problem problem = at_time(uses_.partners ? with_states(given, partners_, true) : given, time_);
   for (std::size_t s = 0; time_ < sources_held_until_ && s < given.point_sources.size(); ++s) {
     const Point x = given.point_sources[s].position(sources_held_until_);
     problem.point_sources[s].coordinates = {Field(x[0]), Field(x[1]), Field(x[2])};
@@ -149,7 +194,7 @@ void Equation::catch_up() {
   if (stale_ == Staleness::all) {
     transport_.reset();
     transports_.reset();
-    if (uses_.capacity_in_time || mass_is_modelled_) mass_.reset();
+    if (uses_.capacity_varies() || mass_is_modelled_) mass_.reset();
     if (dg_)
       dg_->update(bound_problem(as_tangent_));
     else
@@ -210,7 +255,10 @@ void Equation::free_residual(Vec u, Vec r) {
     check(VecAXPBY(r, -1, 0, system_->load()));
   else
     system_->coarse_residual(u, r);
-  if (nonlinear_) nonlinear_->add_residual(u, r, lags_diffusion_);
+  if (nonlinear_) {
+    nonlinear_->see(iterates_);
+    nonlinear_->add_residual(u, r, lags_diffusion_);
+  }
   if (kirchhoff_) kirchhoff_->add_residual(u, r);
   if (viscosity_) viscosity_->add_residual(u, r);
 }
@@ -238,7 +286,10 @@ void Equation::rate(Vec u, Vec rate) {
 
 void Equation::linearise(Vec u) {
   catch_up();
-  if (nonlinear_) nonlinear_->linearise(u, lags_diffusion_);
+  if (nonlinear_) {
+    nonlinear_->see(iterates_);
+    nonlinear_->linearise(u, lags_diffusion_);
+  }
   if (kirchhoff_) kirchhoff_->linearise(u);
   if (viscosity_) viscosity_->linearise(u);
   if (stepped() != nullptr) stepped_->linearise(u);
@@ -282,8 +333,8 @@ std::string Equation::why_no_adjoint() const {
   return "";
 }
 
-Problem Equation::tangent(Vec u, double shift) {
-  Problem now = at_time(whole_problem(), time_);
+Problem Equation::tangent(Vec u, double shift, const UnknownStates& partners) {
+  Problem now = at_time(with_states(whole_problem(), partners, false), time_);
   if (stepped() != nullptr) {
     const Field slopes = stepped_->storage().take_capacity();
     for (Material& material : now.materials) {
@@ -316,7 +367,9 @@ Solution Equation::solution(Vec u, bool in_time) {
   if (given_.exact) dg_->update_exact(*at_time({{}, {}, given_.exact}, time_).exact);
   FurtherTerms further{.rate = {}, .storages = {}, .fluxes = {}, .source = -excess(u)};
   if (in_time) find_storage(u, further);
-  const auto dg = for_monitors(further);
+  const std::shared_ptr<Discretization> dg = for_monitors(further);
+  if (uses_.partners) dg->update_given(with_states(base_->given(), partners_, false));
+  if (nonlinear_) nonlinear_->see(iterates_);
   if (uses_.flux)
     further.fluxes = nonlinear_ ? nonlinear_->fluxes(u) : NonlinearTerms::fluxes(*dg, u);
   if (kirchhoff_) add_kirchhoff_fluxes(u, dg->form(), further);
@@ -353,7 +406,7 @@ void Equation::find_storage(Vec u, FurtherTerms& further) {
 }
 
 /// The monitors see the law itself, not its tangent, and the u′ that the residual with m u̇ drives.
-std::shared_ptr<const Discretization> Equation::for_monitors(const FurtherTerms& further) const {
+std::shared_ptr<Discretization> Equation::for_monitors(const FurtherTerms& further) const {
   const bool driven = further.rate && dg_->form().volume_model() != nullptr;
   if (!as_tangent_ && !driven && !kirchhoff_) return dg_;
   Problem problem = bound(whole_problem(), false);

@@ -5,6 +5,7 @@
 
 #include "discretization/mass/mass.hpp"
 #include "discretization/mass/mean_constraint.hpp"
+#include "matrix_free/nonlinear/coupling_terms.hpp"
 #include "matrix_free/nonlinear/nonlinear_terms.hpp"
 #include "matrix_free/transport_rate.hpp"
 #include "problem/dependence.hpp"
@@ -25,6 +26,7 @@ namespace vmsdg {
 /// For a method that needs a linear law there is no N, and A and b are those of the law's tangent.
 /// For fronts, R has a KirchhoffDiffusion in place of ν, a ShockViscosity, and a Smoothing.
 /// If what is stored is not linear in u, a SteppedVariable y takes the place of u in M u̇.
+/// Its partners in an EquationSystem have a linearisation point as u has.
 class Equation {
  public:
   /// `base` brings the mesh and the scheme.
@@ -39,6 +41,12 @@ class Equation {
   bool keeps_state() const {
     return uses_.coefficients_of_state() || follows_state() || viscosity_ || smoothing_;
   }
+  /// Whether R is consistent only at the partners' linearisation point.
+  bool follows_partners() const {
+    return uses_.partners_in_form || (uses_.partners && (modelled_ || as_tangent_));
+  }
+  /// With t, u and the partners open.
+  const Problem& given() const { return given_; }
   double time() const { return time_; }
   /// Counts the changes of A and M.
   int revision() const { return revision_; }
@@ -48,6 +56,12 @@ class Equation {
   void hold_sources_until(double time);
   /// Takes the penalty, the weights, the liftings and the models from this state from now on.
   void set_linearisation_point(Vec u);
+  /// The same for the partners.
+  void set_partners(const UnknownStates& states);
+  /// The partners of the next calls. With null they are those of that point.
+  void see(const Iterates* iterates) { iterates_ = iterates; }
+  /// Gives it CouplingTerms for these, which must outlive it.
+  void couple_to(PartnerProblems partners);
   /// Whether ν itself stays that of the linearisation point, as in Picard's method.
   void lag_diffusion(bool lags) { lags_diffusion_ = lags; }
   /// Null if the problem is linear.
@@ -72,12 +86,20 @@ class Equation {
   /// Makes multiply() apply ∂R/∂ū at u.
   void linearise(Vec u);
   void multiply(Vec x, Vec y);
+  /// The same for coupling(), while it sees the partners. `rate` is u̇, or null.
+  void linearise_coupling(Vec u, Vec rate);
+  /// See CouplingTerms::add_product().
+  void add_coupling(std::span<const UnknownEntries> changes, Vec y, bool within_cells);
+  /// Null before that, or if there is none.
+  CouplingTerms* coupling() { return coupling_ ? &*coupling_ : nullptr; }
+  /// The numbers of the partners that it has terms for.
+  std::set<int> coupled_unknowns() const;
   /// The transpose, unless why_no_adjoint() gives a reason.
   void multiply_transposed(Vec z, Vec y);
   /// Empty if that is the transpose of all that R's derivative needs, at the u of linearise().
   std::string why_no_adjoint() const;
   /// A problem whose matrix is near ∂R/∂ū + σM.
-  Problem tangent(Vec u, double shift);
+  Problem tangent(Vec u, double shift, const UnknownStates& partners = {});
   const LinearSystem& system();
   /// Null without any.
   const NonlinearTerms* nonlinear_terms() const { return nonlinear_ ? &*nonlinear_ : nullptr; }
@@ -103,7 +125,7 @@ class Equation {
   Problem whole_problem() const;
   void add_kirchhoff_fluxes(Vec u, const WeakForm& monitored, FurtherTerms& further);
   void find_storage(Vec u, FurtherTerms& further);
-  std::shared_ptr<const Discretization> for_monitors(const FurtherTerms& further) const;
+  std::shared_ptr<Discretization> for_monitors(const FurtherTerms& further) const;
   Vec work();
 
   std::shared_ptr<const Discretization> base_;
@@ -122,6 +144,13 @@ class Equation {
   double sources_held_until_ = 0;
   Owned<Vec> point_;
   std::shared_ptr<const DiscreteFunction> point_function_;
+  std::set<UnknownPart> partner_parts_;
+  UnknownStates partners_;  ///< at the linearisation point
+  const Iterates* iterates_ = nullptr;
+  PartnerProblems partner_problems_;
+  std::optional<CouplingLaws> coupling_laws_;
+  std::optional<CouplingTerms> coupling_;
+  bool coupling_is_constant_ = false;
   Staleness stale_ = Staleness::all;
   int revision_ = 0;
 

@@ -1,225 +1,213 @@
 #include "solver/nonlinear/jacobian.hpp"
 
-#include <cmath>
-
 #include <limits>
 
-#include "discretization/space/activity.hpp"
-#include "petsc/findings.hpp"
-#include "petsc/log.hpp"
 #include "solver/algebra/shell.hpp"
 
 namespace vmsdg {
 namespace {
 
-/// A new preconditioner costs about so many iterations; a factorisation, more.
-constexpr double refresh_cost = 10;
-constexpr double factorisation_cost = 25;
-/// Past these changes of σ and of u, the old one is sure to cost more.
-constexpr double widest_shift_ratio = 3;
-constexpr double longest_move = 0.2;
-/// Factors gain digits so cheaply that they may as well keep Newton's method exact.
-constexpr double factorised_reduction = 1e-10;
-/// A nonlinear stage starts close, and takes no more of Newton's steps with these digits.
-constexpr double factorised_stage_reduction = 1e-4;
-
-/// The user's differences would stand for the operator without the scaling.
-std::unique_ptr<PotentialScaling> scaling_for(const Equation& equation,
-                                              const SolverSettings& settings) {
-  const KirchhoffDiffusion* diffusion = equation.kirchhoff_diffusion();
-  if (diffusion == nullptr || settings.has("-snes_mf") || settings.has("-snes_mf_operator"))
-    return nullptr;
-  return diffusion->make_scaling(equation.base().given());
-}
-
-}  // namespace
-
-Jacobian::Jacobian(SNES snes, Equation& equation, const SolverSettings& settings,
-                   ResidualWatcher watch)
-    : snes_(snes),
-      equation_(&equation),
-      matrix_(shell_matrix(
-          equation.base().mesh().comm, "matrix-free Jacobian", equation.base().space().owned_size(),
-          equation.base().space().block_size(), [this](Vec x, Vec y) { multiply(x, y); })),
-      scaling_(scaling_for(equation, settings)),
-      solver_(settings, std::move(watch), operator_for_solver(),
-              equation.uses().terms_of_state() || equation.uses().coefficients_in_time
-                  ? OperatorKind::general
-                  : OperatorKind::symmetric) {
-  if (scaled_ != nullptr && (settings.flag("-snes_mf") || settings.flag("-snes_mf_operator"))) {
+void refuse_differences(const EquationSystem& system, const SolverSettings& settings) {
+  if (!settings.flag("-snes_mf") && !settings.flag("-snes_mf_operator")) return;
+  if (system.is_coupled()) {
     throw InputError(
-        "-snes_mf and -snes_mf_operator do not go with -pde_solubility: their differences are in "
-        "u, and the linear solver works in u/K. Leave them out, as the Jacobian is exact");
+        "-snes_mf and -snes_mf_operator do not go with coupled unknowns: their differences have "
+        "one "
+        "scale for all. Leave them out, as the Jacobian is exact");
   }
-  if (equation.uses().storage_of_state) pose_in_stepped_variable(settings);
-  solver_.serve(snes, [this](Vec b, Vec x) { return solve(b, x); });
-}
-
-void Jacobian::pose_in_stepped_variable(const SolverSettings& settings) {
-  if (settings.flag("-snes_mf") || settings.flag("-snes_mf_operator")) {
+  if (system.any(&Dependence::storage_of_state)) {
     throw InputError(
         "-snes_mf and -snes_mf_operator do not go with a capacity that depends on u: their "
         "differences are in what is stored, and the linear solver works in u. Leave them out, as "
         "the Jacobian is exact");
   }
-  const Space& space = equation_->base().space();
-  stepped_ = shell_matrix(space.mesh().comm, "matrix-free Jacobian, for what is stored",
-                          space.owned_size(), space.block_size(), [this](Vec x, Vec y) {
-                            multiply(equation_->stepped()->state_change(equation_->mass(), x), y);
-                          });
 }
 
-Mat Jacobian::operator_for_solver() {
-  if (!scaling_ && !equation_->base().given().partitions()) return matrix_;
-  const Space& space = equation_->base().space();
-  unscaled_ = space.create_vector();
-  scaled_ = shell_matrix(space.mesh().comm,
-                         scaling_ ? "matrix-free Jacobian, for Kirchhoff's potential"
-                                  : "matrix-free Jacobian, for the activity",
-                         space.owned_size(), space.block_size(), [this](Vec x, Vec y) {
-                           unscale(x);
-                           multiply(unscaled_, y);
-                         });
-  return scaled_;
+}  // namespace
+
+Jacobian::Jacobian(SNES snes, EquationSystem& system, const SolverSettings& settings,
+                   ResidualWatcher watch)
+    : snes_(snes), system_(&system), scales_(system.size()) {
+  const bool in_turn = BlockSolver::solves_in_turn(system.uses(), settings) || !system.is_coupled();
+  for (int block = 0; block < system.size(); ++block) {
+    blocks_.emplace_back(system[block], settings.of_unknown(name(block), !in_turn),
+                         in_turn ? watch : ResidualWatcher(),
+                         std::bind_front(&EquationSystem::linearised_states, system_));
+  }
+  refuse_differences(system, settings);
+  if (system.is_coupled() || system.any(&Dependence::storage_of_state)) {
+    matrix_ =
+        shell_matrix(layout().comm(),
+                     system.is_coupled() ? "matrix-free Jacobian of the system"
+                                         : "matrix-free Jacobian, for what is stored",
+                     layout().owned_size(), system.size() == 1 ? layout().space(0).block_size() : 1,
+                     std::bind_front(&Jacobian::multiply_stepped, this));
+  }
+  if (!system.is_coupled()) {
+    solver(0).serve(snes, std::bind_front(&Jacobian::solve, this));
+    return;
+  }
+  u_ = layout().create_vector();
+  block_solver_.emplace(*this, settings, std::move(watch));
+  take_over_linear_solves(snes, std::bind_front(&Jacobian::solve, this),
+                          [this](PetscViewer viewer) { block_solver_->view(viewer); });
 }
 
-void Jacobian::unscale(Vec x) {
-  if (scaling_) return scaling_->to_state(x, unscaled_);
-  check(VecCopy(x, unscaled_));
-  from_activity(equation_->base().space(), equation_->base().given(), unscaled_);
-}
-
-/// SNES asks for a product after a failed line search too, at a u that a formula may refuse.
 void Jacobian::multiply(Vec x, Vec y) {
-  try {
-    equation_->multiply(x, y);
-    if (shift_ != 0) equation_->add_storage_product(shift_, x, y);
-  } catch (const StateError&) {
-    check(VecSet(y, std::numeric_limits<double>::infinity()));
+  for (int block = 0; block < system_->size(); ++block) {
+    const auto own = layout().write(y, block);
+    blocks_[block].multiply(layout().read(x, block), own);
+    system_->add_coupling(block, x, own);
   }
 }
 
-void Jacobian::update(Vec u, double shift, double moved, double reduction) {
-  equation_->linearise(u);
-  constexpr double rounding = 1e-9;  // of the time, by which equal steps differ
-  const bool changed = equation_->uses().nonlinear() || revision_ != equation_->revision() ||
-                       std::abs(shift - shift_) > rounding * shift;
+void Jacobian::multiply_stepped(Vec x, Vec y) {
+  if (work_ == nullptr) work_ = layout().create_vector();
+  for (int block = 0; block < system_->size(); ++block) {
+    Equation& equation = (*system_)[block];
+    const auto own = layout().read(x, block);
+    SteppedVariable* stepped = equation.stepped();
+    check(VecCopy(stepped != nullptr ? stepped->state_change(equation.mass(), own) : Vec(own),
+                  layout().write(work_, block)));
+  }
+  multiply(work_, y);
+}
+
+void Jacobian::update(Vec u, Vec rate, double shift, double moved, double reduction) {
+  system_->linearise(u, rate);
+  if (matrix_ != nullptr) mark_changed(matrix_);
+  for (int block = 0; block < system_->size(); ++block)
+    blocks_[block].update(layout().read(u, block), shift * system_->mass_factor(block), moved);
+  reduction_ = block_solver_ ? reduction : blocks_[0].reduction_for(reduction);
+  if (!block_solver_) return;
+  const bool is_same = system_->is_linear() && !system_->any(&Dependence::coefficients_in_time) &&
+                       !system_->any(&Dependence::data_in_time) &&
+                       !system_->any(&Dependence::capacity_in_time) && shift == shift_;
+  if (!is_same) levels_.reset();
   shift_ = shift;
-  revision_ = equation_->revision();
-  if (changed) mark_changed(matrix_);
-  if (stepped_ != nullptr) mark_changed(stepped_);
-  if (scaling_) {
-    scaling_->update(shift);
-    mark_changed(scaled_);
-  } else if (changed && scaled_ != nullptr) {
-    mark_changed(scaled_);
+  check(VecCopy(u, u_));
+  constexpr int stride = 8;  // a stage changes little
+  if (updates_++ % stride == 0 || shift == 0) find_least_sizes();
+  for (int block = 0; block < system_->size(); ++block) {
+    const double size = size_of_variation(layout().read(u, block));
+    scales_[block] =
+        std::max(size > std::numeric_limits<double>::min() ? size : 0, system_->least_size(block));
   }
-  lags_ |= changed;
-  const bool far = moved > longest_move || shift > widest_shift_ratio * tangent_shift_ ||
-                   tangent_shift_ > widest_shift_ratio * shift;
-  const bool costly = wasted_ > (solver_.factorises() ? factorisation_cost : refresh_cost) ||
-                      solver_.user().text("-ksp_type") == KSPPREONLY;
-  // Each point that has entered or left a ramp costs an iteration, and a steady step moves many.
-  bool switched = shift == 0 && equation_->has_ramps();
-  if (const SteppedVariable* stepped = equation_->stepped()) {
-    switched |= sum_over(equation_->base().mesh().comm, stepped->storage().switched_decades()) >
-                refresh_cost;
-  }
-  if (!usable_ || solver_.failed() || (lags_ && (far || costly || switched))) refresh(u);
-  const bool stage = shift != 0 && equation_->uses().nonlinear();
-  reduction_ = solver_.factorises()
-                   ? std::min(reduction, stage ? factorised_stage_reduction : factorised_reduction)
-                   : reduction;
 }
 
-bool Jacobian::hides_error(Vec u, double residual) {
-  constexpr double uneven_rows = 1e6;  // below this, round-off hides less than the goal
-  constexpr double margin = 30;
-  corrected_size_ = 0;
-  if (!equation_->uses().nonlinear() || !(solver_.system().row_spread() > uneven_rows))
-    return false;
-  if (noise_ == nullptr) {
-    check(MatCreateVecs(matrix_, noise_.out(), image_.out()));
-    fill_with_noise(noise_, 3);
+/// An unknown may be zero but for the round-off of its partners, as a vorticity is at rest. So it
+/// is measured against no less than a share of what a change in all their digits does to it at
+/// once.
+void Jacobian::find_least_sizes() {
+  constexpr double share = 1e-5;
+  const Owned<Vec> noise = layout().create_vector();
+  const Owned<Vec> change = layout().create_vector();
+  const Owned<Vec> image = layout().create_vector();
+  fill_with_noise(noise, 7);
+  check(VecPointwiseMult(change, noise, u_));
+  for (int block = 0; block < system_->size(); ++block) {
+    if (uses()[block].empty()) continue;
+    const auto own = layout().write(image, block);
+    system_->add_coupling(block, change, own);
+    const double push = norm_of(own, NORM_INFINITY);
+    blocks_[block].multiply(layout().read(noise, block), own);
+    const double size = share * push / norm_of(own, NORM_INFINITY);
+    system_->set_least_size(block, std::isfinite(size) ? size : 0);
   }
-  multiply(noise_, image_);
-  const double size = norm_of(u, NORM_INFINITY);
-  if (residual < margin * std::numeric_limits<double>::epsilon() * size * norm_of(image_))
-    corrected_size_ = size;
-  return corrected_size_ > 0;
 }
 
-void Jacobian::refresh(Vec u) {
-  const LogEvent event("DGTangent");
-  const Findings discarded;  // what the data lack is the equation's to tell
-  usable_ = false;
-  Problem problem = equation_->tangent(u, shift_);
-  if (scaling_) {
-    scaling_->choose(shift_);
-    scaling_->transform(problem, equation_->kirchhoff_diffusion()->system().form().problem());
-  }
-  if (tangent_) {
-    tangent_->update(std::move(problem));
-  } else {
-    Scheme scheme = equation_->base().scheme();
-    scheme.quadrature_effort = 0;
-    tangent_ = std::make_shared<Discretization>(equation_->base(), std::move(problem), scheme);
-  }
-  solver_.update(tangent_);
-  tangent_shift_ = shift_;
-  usable_ = true;
-  lags_ = false;
-  fresh_pace_.reset();
-  wasted_ = 0;
+bool Jacobian::hides_error(Vec u, const std::vector<double>& residuals) {
+  bool hides = false;
+  for (int block = 0; block < system_->size(); ++block)
+    hides |= blocks_[block].hides_error(layout().read(u, block), residuals[block]);
+  return hides;
 }
 
 bool Jacobian::solve(Vec b, Vec x) {
-  const SolverSettings& user = solver_.user();
-  Vec u = nullptr;
-  check(SNESGetSolution(snes_, &u));
-  if (!usable_ && user.flag("-snes_mf")) {
-    // SNES then calls for no Jacobian, and its differences have about so many digits.
-    reduction_ = 1e-6;
-    refresh(u);
-  }
-  if (!usable_) {
+  if (!blocks_[0].is_usable() && !solver(0).user().flag("-snes_mf")) {
     throw InputError(
         "the -snes_ options keep the Jacobian from being computed, and the preconditioner with it. "
         "Leave out -snes_fd and -snes_lag_jacobian; -snes_mf_operator takes differences");
   }
-  if (user.flag("-snes_ksp_ew")) {
+  if (solver(0).user().flag("-snes_ksp_ew") && !solver(0).user().has("-ksp_rtol")) {
     KSP ksp = nullptr;
     check(SNESGetKSP(snes_, &ksp));
     check(KSPGetTolerances(ksp, &reduction_, nullptr, nullptr, nullptr));
   }
-  Tolerances tolerances = solver_.tolerances();
-  if (user.has("-ksp_rtol")) {
-    reduction_ = tolerances.relative;
-  } else {
-    // Newton's method takes the error of a loose solve to be as small as its residual.
-    tolerances = {reduction_, tolerances.absolute};
-    tolerances.error = std::min(tolerances.error, std::max(reduction_, 1e-6));
-  }
-  tolerances.corrected_size = corrected_size_;
-  const int before = solver_.iterations();
-  bool solved = false;
   try {
-    solved = solver_.solve(b, x, tolerances,
-                           [&] { return lags_ && (refresh(equation_->state_of(u)), true); });
+    last_solve_failed_ = !(block_solver_ ? solve_coupled(b, x) : solve_alone(b, x));
   } catch (const StateError&) {
     return false;  // the next update() says why
   }
-  if (!solved) ++failures_;
-  if (scaled_ != nullptr) {
-    unscale(x);
-    check(VecCopy(unscaled_, x));
+  if (last_solve_failed_) ++failures_;
+  for (int block = 0; block < system_->size(); ++block) {
+    Equation& equation = (*system_)[block];
+    if (SteppedVariable* stepped = equation.stepped())
+      stepped->to_stepped_change(equation.mass(), layout().write(x, block));
   }
-  if (stepped_ != nullptr) equation_->stepped()->to_stepped_change(equation_->mass(), x);
-  const double iterations = solver_.iterations() - before;
-  const double digits = -std::log10(reduction_);
-  if (!fresh_pace_) fresh_pace_ = iterations / digits;
-  wasted_ += std::max(iterations - std::ceil(digits * *fresh_pace_), 0.0);
-  return solved;
+  return !last_solve_failed_;
+}
+
+bool Jacobian::solve_alone(Vec b, Vec x) {
+  Vec y = nullptr;
+  check(SNESGetSolution(snes_, &y));
+  Vec u = system_->state_of(y);
+  if (!blocks_[0].is_usable()) {
+    // Under -snes_mf, SNES calls for no Jacobian, and its differences have about so many digits.
+    blocks_[0].renew(u);
+    reduction_ = solver(0).user().has("-ksp_rtol") ? solver(0).tolerances().relative : 1e-6;
+  }
+  return blocks_[0].solve(u, b, x, reduction_);
+}
+
+bool Jacobian::solve_coupled(Vec b, Vec x) {
+  if (!block_solver_->solve(b, x, reduction_)) return false;
+  if (shift_ == 0) return true;
+  if (!levels_) levels_.emplace(*this);
+  constexpr double margin = 30;  // over the error that the solve may have left
+  levels_->balance(b, x, block_solver_->scales(),
+                   margin * reduction_ * block_solver_->scaled_norm(x));
+  return true;
+}
+
+bool Jacobian::solve_block(int block, Vec b, Vec x, double reduction) {
+  return blocks_[block].solve(layout().read(u_, block), b, x,
+                              blocks_[block].reduction_for(reduction));
+}
+
+bool Jacobian::renew() {
+  bool renewed = false;
+  for (int block = 0; block < system_->size(); ++block)
+    renewed |= blocks_[block].renew(layout().read(u_, block));
+  return renewed;
+}
+
+int Jacobian::renewals() const {
+  int sum = 0;
+  for (const BlockJacobian& block : blocks_) sum += block.renewals();
+  return sum;
+}
+
+void Jacobian::note_iterations(double iterations, double reduction) {
+  for (BlockJacobian& block : blocks_) block.note_iterations(iterations, reduction);
+}
+
+CellCoupling Jacobian::cell_coupling() {
+  CellCoupling coupling{{}, uses(), [this](int block, int from, Vec x, Vec y) {
+                          system_->add_coupling(block, from, blocks_[from].to_state_change(x), y,
+                                                true);
+                        }};
+  for (BlockJacobian& block : blocks_) coupling.blocks.push_back(&block.solver().system());
+  return coupling;
+}
+
+void Jacobian::from_solvers_unknowns(int block, Vec x) {
+  check(VecCopy(blocks_[block].to_state_change(x), x));
+}
+
+SolverRecord Jacobian::take_record() {
+  if (block_solver_) return block_solver_->take_record();
+  return solver(0).take_record();
 }
 
 }  // namespace vmsdg

@@ -1,61 +1,71 @@
 #pragma once
 
-#include "solver/linear_solver.hpp"
-#include "solver/nonlinear/equation.hpp"
+#include "solver/coupled/block_levels.hpp"
+#include "solver/coupled/block_solver.hpp"
+#include "solver/nonlinear/block_jacobian.hpp"
+#include "solver/nonlinear/equation_system.hpp"
 
 namespace vmsdg {
 
-/// Gives a SNES the exact Jacobian ∂R/∂ū + σM of an Equation, without a matrix, and the solves with
-/// it. The preconditioner is that of the tangent problem. It lags behind until the iterations that
-/// this costs outweigh a new one. It must outlive the SNES's solves. Collective throughout.
-/// With a SteppedVariable, the SNES's unknown is y, and the linear solver's is still the change of
-/// ū.
-class Jacobian {
+/// Gives a SNES the exact Jacobian of an EquationSystem, without a matrix, and the solves with it:
+/// those of its one BlockJacobian, or of a BlockSolver. It must outlive the SNES's solves. With a
+/// SteppedVariable, the SNES's unknown is y, and the linear solver's is still the change of ū.
+/// Collective throughout.
+class Jacobian final : public BlockSystem {
  public:
-  Jacobian(SNES snes, Equation& equation, const SolverSettings& settings, ResidualWatcher watch);
+  Jacobian(SNES snes, EquationSystem& system, const SolverSettings& settings,
+           ResidualWatcher watch);
 
-  Mat matrix() const { return stepped_ != nullptr ? stepped_ : matrix_; }
-  LinearSolver& solver() { return solver_; }
+  Mat matrix() const { return matrix_ != nullptr ? Mat(matrix_) : blocks_[0].matrix(); }
+  /// Null unless the system is coupled.
+  BlockSolver* block_solver() { return block_solver_ ? &*block_solver_ : nullptr; }
   /// The work of a Jacobian callback. `moved` is u's relative change since the last, and
   /// `reduction` what the next solve needs of the residual.
-  void update(Vec u, double shift, double moved, double reduction);
+  void update(Vec u, Vec rate, double shift, double moved, double reduction);
   int failures() const { return failures_; }
+  bool last_solve_failed() const { return last_solve_failed_; }
   /// That the last solve was asked for.
   double reduction() const { return reduction_; }
-  /// Whether a residual of this norm is the round-off of the largest rows, as of a far better
-  /// conductor. It then says nothing of the error in u. Call it after update().
-  bool hides_error(Vec u, double residual);
+  /// See BlockJacobian::hides_error(), for the norms of the blocks' residuals.
+  bool hides_error(Vec u, const std::vector<double>& residuals);
+  SolverRecord take_record();
+
+  const BlockLayout& layout() const override { return system_->layout(); }
+  const std::string& name(int block) const override { return system_->role(block).name; }
+  const std::vector<std::set<int>>& uses() const override { return system_->uses(); }
+  double scale(int block) const override { return scales_[block]; }
+  void multiply(Vec x, Vec y) override;
+  void multiply_block(int block, Vec x, Vec y) override { blocks_[block].multiply(x, y); }
+  void add_coupling(int block, int from, Vec x, Vec y) override {
+    system_->add_coupling(block, from, x, y);
+  }
+  LinearSolver& solver(int block) override { return blocks_[block].solver(); }
+  bool solve_block(int block, Vec b, Vec x, double reduction) override;
+  void precondition_block(int block, Vec r, Vec z) override { blocks_[block].precondition(r, z); }
+  bool renew() override;
+  int renewals() const override;
+  void note_iterations(double iterations, double reduction) override;
+  CellCoupling cell_coupling() override;
+  void from_solvers_unknowns(int block, Vec x) override;
 
  private:
-  void multiply(Vec x, Vec y);
+  void multiply_stepped(Vec x, Vec y);
   bool solve(Vec b, Vec x);
-  void pose_in_stepped_variable(const SolverSettings& settings);
-  Mat operator_for_solver();
-  /// Puts the change of u for the solver's unknowns into `unscaled_`.
-  void unscale(Vec x);
-  void refresh(Vec u);
+  bool solve_alone(Vec b, Vec x);
+  bool solve_coupled(Vec b, Vec x);
+  void find_least_sizes();
 
   SNES snes_;
-  Equation* equation_;
-  Owned<Mat> matrix_;
-  Owned<Mat> stepped_;                         ///< the same for a change of y; null if that is u
-  std::unique_ptr<PotentialScaling> scaling_;  ///< null unless the solver's unknown is a potential
-  Owned<Mat> scaled_;                          ///< the solver's operator for that or the activity
-  Owned<Vec> unscaled_;
-  LinearSolver solver_;
-  double shift_ = 0;
-  double reduction_ = 0;
-  int revision_ = -1;
-  int failures_ = 0;  ///< of its solves
-
-  std::shared_ptr<Discretization> tangent_;
-  double tangent_shift_ = 0;
-  bool lags_ = false;                 ///< the Jacobian has changed since the last refresh
-  bool usable_ = false;               ///< the last refresh came to its end
-  std::optional<double> fresh_pace_;  ///< iterations a digit, right after a refresh
-  double wasted_ = 0;                 ///< iterations beyond that pace
-  double corrected_size_ = 0;         ///< of u, while its residual hides its error
-  Owned<Vec> noise_, image_;
+  EquationSystem* system_;
+  std::deque<BlockJacobian> blocks_;
+  Owned<Mat> matrix_;  ///< null if the one block's serves
+  Owned<Vec> u_, work_;
+  std::optional<BlockSolver> block_solver_;
+  std::optional<BlockLevels> levels_;
+  std::vector<double> scales_;
+  double shift_ = 0, reduction_ = 0;
+  int updates_ = 0, failures_ = 0;
+  bool last_solve_failed_ = false;
 };
 
 }  // namespace vmsdg

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <limits>
 
-#include "discretization/space/activity.hpp"
+#include "base/words.hpp"
 #include "petsc/compat.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/nonlinear/homotopy.hpp"
@@ -23,43 +23,39 @@ constexpr double intermediate_error = 1e-8;
 
 }  // namespace
 
-double size_of_variation(Vec u) {
-  const ValueRange range = range_of(u);
-  return std::max({range.width(), 1e-3 * range.size(), std::numeric_limits<double>::min()});
-}
-
-double relative_change(const Discretization& dg, Vec change, Vec u) {
-  const double plain = norm_of(change, NORM_INFINITY) / size_of_variation(u);
-  if (!dg.given().partitions()) return plain;
-  return std::max(plain, norm_of(activity_of(dg.space(), dg.given(), change), NORM_INFINITY) /
-                             size_of_variation(activity_of(dg.space(), dg.given(), u)));
-}
-
-Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Goal goal,
+Newton::Newton(SNES snes, EquationSystem& system, const SolverSettings& settings, Goal goal,
                ResidualWatcher watch)
     : snes_(snes),
-      equation_(&equation),
+      system_(&system),
       goal_(goal),
-      jacobian_(snes, equation, settings, std::move(watch)),
+      jacobian_(snes, system, settings, std::move(watch)),
       user_stops_(settings.has("-snes_rtol") || settings.has("-snes_atol") ||
                   settings.has("-snes_stol")) {
   // PETSc's own tests are for those who ask for them. Its absolute ones depend on the units.
   constexpr double round_off_step = 1e-9;
-  check(SNESSetTolerances(snes, std::numeric_limits<double>::min(), PETSC_DEFAULT, round_off_step,
-                          PETSC_DEFAULT, std::numeric_limits<int>::max()));
+  check(SNESSetTolerances(snes, std::numeric_limits<double>::min(), PETSC_DEFAULT,
+                          system.is_coupled() ? 0 : round_off_step, PETSC_DEFAULT,
+                          std::numeric_limits<int>::max()));
   const auto test = [](SNES solver, PetscInt iteration, PetscReal size, PetscReal step,
                        PetscReal norm, SNESConvergedReason* reason, void* context) {
     auto& self = *static_cast<Newton*>(context);
     return guarded([&] {
       *reason = SNES_CONVERGED_ITERATING;
-      if (self.user_stops_)
-        check(SNESConvergedDefault(solver, iteration, size, step, norm, reason, nullptr));
       const SNESConvergedReason ours = self.judge(static_cast<int>(iteration), norm);
+      if (self.user_stops_ && self.system_->is_coupled())
+        *reason = self.judge_for_user(static_cast<int>(iteration));
+      else if (self.user_stops_)
+        check(SNESConvergedDefault(solver, iteration, size, step, norm, reason, nullptr));
       if (*reason == SNES_CONVERGED_ITERATING) *reason = ours;
     });
   };
   check(SNESSetConvergenceTest(snes, test, this, nullptr));
   check(SNESSetCheckJacobianDomainError(snes, PETSC_TRUE));
+  if (system.is_coupled())
+    weighted_search_.emplace(snes, system.layout(), *jacobian_.block_solver());
+  for (auto* tolerance = users_tolerances_.data();
+       const char* name : {"-snes_atol", "-snes_rtol", "-snes_stol"})
+    *tolerance++ = to_number(settings.text(name)).value_or(0);
   SNESLineSearch search = nullptr;
   check(SNESGetLineSearch(snes, &search));
   check(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, 1e150, PETSC_DEFAULT, PETSC_DEFAULT,
@@ -77,9 +73,10 @@ Newton::Newton(SNES snes, Equation& equation, const SolverSettings& settings, Go
     });
   };
   check(SNESLineSearchSetPreCheck(search, before_step, this));
-  const bool lengthens =
-      goal.fixed_step && (equation.uses().diffusion_of_state || equation.uses().storage_of_state);
-  if (!(equation.has_ramps() || lengthens) || settings.has("-snes_max_it")) return;
+  const bool lengthens = goal.fixed_step && (system.any(&Dependence::diffusion_of_state) ||
+                                             system.any(&Dependence::storage_of_state) ||
+                                             (system.is_coupled() && !system.is_linear()));
+  if (!(system.any(&Equation::has_ramps) || lengthens) || settings.has("-snes_max_it")) return;
   const auto first_guess = [](SNES, Vec u, void* self) {
     return guarded([&] { static_cast<Newton*>(self)->solve_with_homotopies(u); });
   };
@@ -104,11 +101,10 @@ void Newton::solve_with_homotopies(Vec u) {
     goal_.resumes = false;
     return reason > 0;
   };
-  longest_step_ = 0;
+  longest_steps_.assign(system_->size(), 0);
   const auto narrow = [&] {
     check(VecCopy(start_, u));
-    return equation_->has_ramps() && longest_step_ > 0 && std::isfinite(longest_step_) &&
-           narrow_ramps(*equation_, u, longest_step_, solve);
+    return narrow_ramps(*system_, u, longest_steps_, solve);
   };
   const auto lengthen = [&] {
     check(VecCopy(start_, u));
@@ -116,7 +112,7 @@ void Newton::solve_with_homotopies(Vec u) {
     lengthens_ = goal.fixed_step && shift_ > 0;
     return lengthens_ && lengthen_step(u, [&](double share) {
              added_shift_ = shift_ * (1 / share - 1);
-             equation_->set_linearisation_point(equation_->state_of(u));
+             system_->set_linearisation_point(system_->state_of(u));
              return solve(share == 1);
            });
   };
@@ -135,8 +131,8 @@ void Newton::residual(Vec u, Vec f, const std::function<void()>& compute) {
   try {
     compute();
     if (added_shift_ == 0) return;
-    equation_->mass().add_product(added_shift_, u, f);
-    equation_->mass().add_product(-added_shift_, start_, f);
+    system_->add_mass_product(added_shift_, u, f);
+    system_->add_mass_product(-added_shift_, start_, f);
   } catch (const StateError& error) {
     refusal_ = error.what();
     check(VecSet(f, std::numeric_limits<double>::infinity()));
@@ -145,7 +141,7 @@ void Newton::residual(Vec u, Vec f, const std::function<void()>& compute) {
 
 /// As tight as the step is short, which keeps the convergence quadratic, but no tighter than the
 /// goal needs.
-void Newton::update_jacobian(Vec y, double shift, Mat action) {
+void Newton::update_jacobian(Vec y, Vec rate, double shift, Mat action) {
   PetscInt iteration = 0;
   check(SNESGetIterationNumber(snes_, &iteration));
   if (iteration == 0) step_ = 0;
@@ -160,11 +156,12 @@ void Newton::update_jacobian(Vec y, double shift, Mat action) {
   ++iterations_;
   try {
     shift_ = shift;
-    Vec u = equation_->state_of(y);
-    jacobian_.update(u, shift + added_shift_, step_, reduction);
+    norms_.resize(system_->size());
+    Vec u = system_->state_of(y);
+    jacobian_.update(u, rate, shift + added_shift_, step_, reduction);
     // The line search sticks at the kinks of S.
-    trust_steps(jacobian_.hides_error(u, norm_) || lengthens_ ||
-                equation_->uses().storage_of_state);
+    trust_steps(jacobian_.hides_error(u, norms_) || lengthens_ || goal_.full_steps ||
+                system_->any(&Dependence::storage_of_state));
   } catch (const StateError& error) {
     refusal_ = error.what();
     check(SNESSetJacobianDomainError(snes_));
@@ -174,6 +171,7 @@ void Newton::update_jacobian(Vec y, double shift, Mat action) {
 
 /// Armijo's test with a large negative factor passes any step whose residual is finite.
 void Newton::trust_steps(bool trusts) {
+  if (weighted_search_) weighted_search_->trust_steps(trusts);
   SNESLineSearch search = nullptr;
   check(SNESGetLineSearch(snes_, &search));
   if (trusts == own_armijo_.has_value() || type_of(search) != SNESLINESEARCHBT) return;
@@ -182,20 +180,62 @@ void Newton::trust_steps(bool trusts) {
 }
 
 SolverRecord Newton::take_record() {
-  SolverRecord record = jacobian_.solver().take_record();
+  SolverRecord record = jacobian_.take_record();
   record.converged = true;
   record.failure.clear();
-  record.newton_iterations = equation_->uses().nonlinear() ? iterations_ : 0;
+  record.newton_iterations = system_->is_linear() ? 0 : iterations_;
   iterations_ = 0;
   return record;
 }
 
-SNESConvergedReason Newton::judge(int iteration, double norm) {
+std::vector<int> Newton::open_levels(Vec u, const std::vector<int>& candidates) {
+  jacobian_.update(u, nullptr, 0, 0, loosest_reduction);
+  return BlockLevels(jacobian_).open_levels(candidates);
+}
+
+int Newton::worst_block() {
+  if (jacobian_.block_solver() == nullptr) return 0;
+  if (linear_solve_failed()) return jacobian_.block_solver()->worst_block();
+  const auto broken = std::ranges::find_if_not(norms_, [](double x) { return std::isfinite(x); });
+  if (broken != norms_.end()) return static_cast<int>(broken - norms_.begin());
+  return steps_.empty() ? 0 : static_cast<int>(std::ranges::max_element(steps_) - steps_.begin());
+}
+
+/// The weights change with each linear solve, so the last residual is weighted anew.
+std::pair<double, double> Newton::measure_residual(int iteration, double norm) {
+  BlockSolver* solver = jacobian_.block_solver();
+  if (solver == nullptr) return norms_ = {norm}, std::pair(norm, std::exchange(norm_, norm));
+  Vec residual = nullptr;
+  check(SNESGetFunction(snes_, &residual, nullptr, nullptr));
+  const std::vector<double> last = std::exchange(norms_, system_->layout().norms(residual, NORM_2));
+  if (iteration == 0) {
+    norm_ = goal_.resumes && gain_ > 0 ? solver->weighted(norms_, true) : HUGE_VAL;
+    return {norm_, norm_};
+  }
+  norm_ = solver->weighted(norms_, true);
+  return {norm_, solver->weighted(last)};
+}
+
+/// -snes_atol, -snes_rtol and -snes_stol hold for each unknown.
+SNESConvergedReason Newton::judge_for_user(int iteration) {
+  if (iteration == 0) largest_norms_.assign(system_->size(), 0);
+  const auto [absolute, relative, of_step] = users_tolerances_;
+  bool met = norms_.size() == largest_norms_.size();
+  for (std::size_t block = 0; block < norms_.size(); ++block) {
+    largest_norms_[block] = std::max(largest_norms_[block], norms_[block]);
+    met = met && norms_[block] <= std::max(absolute, relative * largest_norms_[block]);
+  }
+  if (met) return SNES_CONVERGED_FNORM_RELATIVE;
+  return iteration > 0 && step_ < of_step ? SNES_CONVERGED_SNORM_RELATIVE
+                                          : SNES_CONVERGED_ITERATING;
+}
+
+SNESConvergedReason Newton::judge(int iteration, double plain_norm) {
   if (verdict_) return *std::exchange(verdict_, std::nullopt);
-  if (!std::isfinite(norm)) return residual_not_finite;
-  const double last_norm = std::exchange(norm_, norm);
-  fall_ = iteration > 0 ? norm / last_norm : 1;
-  if (norm == 0) return SNES_CONVERGED_FNORM_ABS;
+  if (!std::isfinite(plain_norm)) return residual_not_finite;
+  const auto [norm, last_norm] = measure_residual(iteration, plain_norm);
+  fall_ = iteration > 0 && last_norm > 0 ? norm / last_norm : 1;
+  if (plain_norm == 0) return SNES_CONVERGED_FNORM_ABS;
   // The user's tolerances hold until round-off.
   const double goal = user_stops_ ? std::min(goal_.error, 1e-13) : goal_.error;
   if (iteration == 0) {
@@ -212,10 +252,13 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
   double damping = 1;
   check(SNESGetLineSearch(snes_, &search));
   check(SNESLineSearchGetLambda(search, &damping));
-  const double before = std::exchange(
-      step_, std::max(relative_change(equation_->base(), update, u) / damping, uncut_step_));
-  gain_ = std::max(gain_, step_ / last_norm);
+  steps_ = system_->relative_changes(update, u);
+  const double before =
+      std::exchange(step_, std::max(std::ranges::max(steps_) / damping, uncut_step_));
+  if (last_norm > 0) gain_ = std::max(gain_, step_ / last_norm);
   error_ = step_ * std::min(std::max({fall_, step_, jacobian_.reduction()}), 1.0);
+  // An unknown that was at rest has only now been set in motion.
+  if (std::isinf(norm)) return error_ = 1, SNES_CONVERGED_ITERATING;
   // The line search leaves u as it is if a step of round-off does not lower the residual.
   const bool noise = (iteration > 1 && step_ < noisy_step && step_ > 0.9 * before) ||
                      (fall_ == 1 && step_ < 100 * noisy_step);
@@ -226,27 +269,34 @@ SNESConvergedReason Newton::judge(int iteration, double norm) {
 
 /// Returns whether it has changed the step.
 bool Newton::prepare(Vec y, Vec step) {
-  if (in_attempts_) longest_step_ = std::max(longest_step_, norm_of(step, NORM_INFINITY));
-  SteppedVariable* stepped = equation_->stepped();
-  if (stepped == nullptr) return false;
-  uncut_step_ = relative_change(equation_->base(), step, y);
-  stepped->cut_step(equation_->mass(), equation_->state_of(y), step);
+  const BlockLayout& layout = system_->layout();
+  if (in_attempts_) {
+    std::ranges::transform(layout.norms(step, NORM_INFINITY), longest_steps_,
+                           longest_steps_.begin(),
+                           [](double a, double b) { return std::max(a, b); });
+  }
+  if (!system_->any(&Dependence::storage_of_state)) return false;
+  uncut_step_ = system_->relative_change(step, y);
+  for (int block = 0; block < system_->size(); ++block) {
+    Equation& equation = (*system_)[block];
+    if (SteppedVariable* stepped = equation.stepped())
+      stepped->cut_step(equation.mass(), equation.state_of(layout.read(y, block)),
+                        layout.write(step, block));
+  }
   return true;
 }
 
 /// Returns whether the residual has changed.
 bool Newton::follow(Vec after) {
-  if (!equation_->keeps_state()) return false;
+  if (!system_->keeps_state()) return false;
+  const double longest = system_->any(&Equation::follows_state) ? 0 : goal_.longest_lag;
   try {
-    after = equation_->state_of(after);
+    after = system_->state_of(after);
+    if (!(system_->distance_from_point(after) > longest)) return false;
+    system_->set_linearisation_point(after);
   } catch (const StateError&) {
     return false;  // its residual has said so
   }
-  if (difference_ == nullptr) check(VecDuplicate(after, difference_.out()));
-  check(VecWAXPY(difference_, -1, equation_->linearisation_point(), after));
-  const double longest = equation_->follows_state() ? 0 : goal_.longest_lag;
-  if (!(relative_change(equation_->base(), difference_, after) > longest)) return false;
-  equation_->set_linearisation_point(after);
   return true;
 }
 

@@ -4,39 +4,38 @@
 #include <string>
 
 #include "solver/nonlinear/jacobian.hpp"
+#include "solver/nonlinear/line_search.hpp"
 
 namespace vmsdg {
 
-/// The range of a vector's entries, but no less than a thousandth of their size. Changes of u are
-/// measured against it, so that neither its unit nor its zero counts. Collective.
-double size_of_variation(Vec u);
-/// The largest entry of a change over that size; or the same for the activity if it is more, so
-/// that a material of low solubility counts too. Collective.
-double relative_change(const Discretization& dg, Vec change, Vec u);
-
-/// Newton's method for an Equation, on a SNES of its own or of a TS: when it stops, how well each
-/// step is solved, and when the linearisation point follows u. Its unknown is what
-/// the Equation steps. Collective throughout.
+/// Newton's method for an EquationSystem, on a SNES of its own or of a TS: when it stops, how well
+/// each step is solved, and when the linearisation point follows u. Its unknown is what the system
+/// steps. Collective throughout.
 class Newton {
  public:
-  /// All are relative to size_of_variation().
+  /// All are relative to the size_of_variation() of each unknown.
   struct Goal {
     double error;
     double longest_lag;       ///< the linearisation point follows a u that is further off
     double first_reduction;   ///< of the residual, by the first linear solve
     bool resumes = false;     ///< the last solve has shown what error a residual stands for
     bool fixed_step = false;  ///< no shorter time step will follow a failure
+    bool full_steps = false;  ///< the line search passes any whose residual is finite
   };
 
   /// Set the SNES from the options afterwards.
-  Newton(SNES snes, Equation& equation, const SolverSettings& settings, Goal goal,
+  Newton(SNES snes, EquationSystem& system, const SolverSettings& settings, Goal goal,
          ResidualWatcher watch);
 
   void aim_for(Goal goal) { goal_ = goal; }
   void aim_for_error(double error) { goal_.error = error; }
   Mat jacobian() const { return jacobian_.matrix(); }
   int linear_failures() const { return jacobian_.failures(); }
-  bool linear_solve_failed() { return jacobian_.solver().failed(); }
+  bool linear_solve_failed() const { return jacobian_.last_solve_failed(); }
+  /// The block that was furthest from its solution in the last iteration.
+  int worst_block();
+  /// See BlockLevels::open_levels(), for the steady Jacobian at u.
+  std::vector<int> open_levels(Vec u, const std::vector<int>& candidates);
   /// The work since the last call. Whether it has succeeded is for the caller to say.
   SolverRecord take_record();
   /// The last residual over the one before.
@@ -48,11 +47,14 @@ class Newton {
   /// For the function's callback: runs `compute`. A state that the formulas refuse gets an infinite
   /// residual, from which the line search backs away.
   void residual(Vec u, Vec f, const std::function<void()>& compute);
-  /// For the Jacobian's.
-  void update_jacobian(Vec y, double shift, Mat action);
+  /// For the Jacobian's. `rate` is that of y in a step, or null.
+  void update_jacobian(Vec y, Vec rate, double shift, Mat action);
 
  private:
   SNESConvergedReason judge(int iteration, double norm);
+  /// Takes the residual's norms, and gives that of the whole: now, and at the last iteration.
+  std::pair<double, double> measure_residual(int iteration, double norm);
+  SNESConvergedReason judge_for_user(int iteration);
   bool prepare(Vec y, Vec step);
   bool follow(Vec after);
   void solve_with_homotopies(Vec u);
@@ -60,11 +62,13 @@ class Newton {
   void trust_steps(bool trusts);
 
   SNES snes_;
-  Equation* equation_;
+  EquationSystem* system_;
   Goal goal_;
   Jacobian jacobian_;
   bool user_stops_;  ///< by -snes_rtol, -snes_atol or -snes_stol
-  Owned<Vec> difference_;
+  std::optional<WeightedLineSearch> weighted_search_;
+  std::vector<double> norms_, largest_norms_, steps_;  ///< by block
+  std::array<double, 3> users_tolerances_{};           ///< absolute, relative, and of the step
   int iterations_ = 0;
   double step_ = 0, norm_ = 0, fall_ = 1;
   double uncut_step_ = 0;  ///< see SteppedVariable::cut_step()
@@ -76,7 +80,7 @@ class Newton {
   // For solve_with_homotopies().
   bool in_attempts_ = false, lengthens_ = false;
   Owned<Vec> start_;
-  double longest_step_ = 0;
+  std::vector<double> longest_steps_;
   double shift_ = 0, added_shift_ = 0;  ///< the second shortens the time step
   std::optional<SNESConvergedReason> verdict_;
 };

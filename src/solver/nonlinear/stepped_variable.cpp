@@ -3,7 +3,7 @@
 #include "discretization/mass/storage_inverse.hpp"
 #include "petsc/array.hpp"
 #include "solver/algebra/shell.hpp"
-#include "solver/nonlinear/newton.hpp"
+#include "solver/coupled/variation.hpp"
 
 namespace vmsdg {
 namespace {

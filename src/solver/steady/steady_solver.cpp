@@ -45,9 +45,11 @@ Outcome SteadySolver::solve(const DiscreteFunction* guess) {
     if (const auto system = method->face_system())
       return solve_on_faces(discretization_, *system, linear_.user(), watch_);
   }
-  return needs_newton(discretization_->given())
-             ? solve_nonlinear(discretization_, linear_.user(), watch_, guess)
-             : solve_linear(guess);
+  if (!needs_newton(discretization_->given())) return solve_linear(guess);
+  JointOutcome joint = solve_nonlinear({{discretization_}}, linear_.user(), watch_, {&guess, 1});
+  Outcome outcome{std::nullopt, std::move(joint.solver)};
+  if (!joint.solutions.empty()) outcome.solution = std::move(joint.solutions[0]);
+  return outcome;
 }
 
 Outcome SteadySolver::solve_linear(const DiscreteFunction* guess) {

@@ -5,16 +5,12 @@
 #include "petsc/array.hpp"
 #include "petsc/findings.hpp"
 #include "solver/algebra/shell.hpp"
-#include "solver/nonlinear/storage_tolerance.hpp"
-#include "solver/time/activity_tolerance.hpp"
+#include "solver/time/allowed_error.hpp"
+#include "solver/time/data_features.hpp"
 #include "solver/time/fastest_rate.hpp"
-#include "solver/time/field_frames.hpp"
-#include "solver/time/local_features.hpp"
 #include "solver/time/pace.hpp"
-#include "solver/time/source_paths.hpp"
 #include "solver/time/step_control.hpp"
 #include "solver/time/step_lengths.hpp"
-#include "solver/time/tolerance.hpp"
 
 namespace vmsdg {
 namespace {
@@ -29,8 +25,8 @@ constexpr int first_power_iterations = 30;
 constexpr int later_power_iterations = 4;
 constexpr int steps_between_estimates = 50;
 
-/// Not finite if u is not.
-Variation variation_of(Vec before, Vec after) {
+/// Throws if the u of `whose` has blown up.
+Variation variation_of(Vec before, Vec after, const std::string& whose) {
   PetscInt size = 0;
   check(VecGetLocalSize(after, &size));
   const ReadArray start(before);
@@ -43,7 +39,7 @@ Variation variation_of(Vec before, Vec after) {
                u.lpNorm<1>() < blown_up ? 0.0 : 1.0};
   }
   MPI_Allreduce(MPI_IN_PLACE, largest.data(), 4, MPI_DOUBLE, MPI_MAX, comm_of(after));
-  if (largest[3] > 0) throw ConvergenceError(blow_up_message("check the signs of c and f"));
+  if (largest[3] > 0) throw ConvergenceError(blow_up_message(whose, "check the signs of c and f"));
   return {-largest[0], largest[1], largest[2]};
 }
 
@@ -57,79 +53,107 @@ std::string duration_in_words(double seconds) {
 
 class ControlledSteps final : public StepControl {
  public:
-  ControlledSteps(Integrator& integrator, const Discretization& dg, Vec u, const TimeSettings& time,
-                  Moment& now)
+  ControlledSteps(Integrator& integrator, Vec u, const TimeSettings& time, Moment& now)
       : integrator_(&integrator),
-        space_(&dg.space()),
+        system_(&integrator.ode().stepping()),
+        layout_(&system_->layout()),
         u_(u),
         time_(&time),
-        events_(dg.given(), now.time, time.final),
-        features_(dg.space(), dg.given(), now.time, time.final),
-        frames_(dg.given(), now.time, time.final),
-        paths_(dg.mesh(), dg.given()),
-        variation_(variation_of(u, u)),
-        tolerance_(time, variation_, integrator.method().rates.fastest),
         last_event_(now.time) {
-    if (dg.given().partitions() && !time.absolute_tolerance) activity_.emplace(dg);
-    if (const SteppedVariable* stepped = integrator.ode().stepping().stepped())
-      storage_.emplace(stepped->storage(), !time.relative_tolerance && !time.absolute_tolerance);
+    const double fastest = integrator.method().rates.fastest;
+    for (int block = 0; block < system_->size(); ++block) {
+      features_.emplace_back((*system_)[block].base(), now.time, time.final);
+      allowed_.emplace_back((*system_)[block], variation_in(block, u), time, fastest);
+    }
+    if (system_->size() > 1) errors_ = layout_->create_vector();
     const double duration = time.final - now.time;
-    const double speed = expect_change(now.time, duration);
-    const double scale = tolerance_.scale();
-    double first =
-        first_change * (speed * duration > scale && scale > 0 ? scale / speed : duration);
+    double first = first_change * duration;
+    for (int block = 0; const double speed : expect_change(now.time, duration)) {
+      const double scale = allowed_[block++].tolerance.scale();
+      if (speed * duration > scale && scale > 0)
+        first = std::min(first, first_change * (scale / speed));
+    }
     if (integrator.method().treatment == Treatment::explicitly)
-      first = std::min(first, 1 / std::max(integrator.method().rates.fastest, 1 / duration));
+      first = std::min(first, 1 / std::max(fastest, 1 / duration));
     if (now.step == 0) now.step = time.step.value_or(first);
   }
 
   double step(Moment& now, double stop) override {
     const double before = now.time;
-    double time = events_.pass_jump(before);
+    double time = before;
+    for (DataFeatures& features : features_)
+      time = std::max(time, features.events.pass_jump(before));
     if (time >= stop) time = before;
     if (time > before) integrator_->restart();
-    stop = frames_.next(time, stop);
+    for (const DataFeatures& features : features_) stop = features.frames.next(time, stop);
     follow_stability(time, now.step);
     double planned = plan(time, now.step, stop);
     Integrator::Step taken = attempt(time, planned);
-    while (taken.length > collapsed_step * (time + now.step) &&
-           features_.passed_in_state(time, taken.length, integrator_->before(), u_,
-                                     tolerance_.error())) {
+    while (taken.length > collapsed_step * (time + now.step)) {
+      const bool was_blind = has_woken_an_unknown();
+      if (!was_blind && !has_passed_a_feature(time, taken.length)) break;
       integrator_->undo();
-      now.step = planned = taken.length / 3;
+      now.step = planned = was_blind ? taken.length : taken.length / 3;
       taken = attempt(time, planned);
     }
-    paths_.warn_of_leaving(time, taken.length);
+    for (DataFeatures& features : features_) features.paths.warn_of_leaving(time, taken.length);
     now.time = time_after(time, taken.length, stop, time_resolution(stop, time_->final));
     now.step = next_wanted_step(now.step, planned, taken.proposed);
-    variation_ = variation_of(integrator_->before(), u_);
-    if (now.step < collapsed_step * now.time)
-      throw ConvergenceError(blow_up_message("check the signs of c and f"));
-    tolerance_.follow(variation_, taken.length, now.time - last_event_);
+    for (int block = 0; AllowedError & allowed : allowed_)
+      allowed.variation = variation_in(block++, integrator_->before());
+    if (now.step < collapsed_step * now.time) {
+      const auto quickest = std::ranges::max_element(
+          allowed_, {}, [](const AllowedError& own) { return own.variation.change / own.error(); });
+      throw ConvergenceError(
+          blow_up_message(system_->for_unknown(static_cast<int>(quickest - allowed_.begin())),
+                          "check the signs of c and f"));
+    }
+    for (AllowedError& allowed : allowed_)
+      allowed.tolerance.follow(allowed.variation, taken.length, now.time - last_event_);
     if (const auto crawl = pace_.follow(taken.length, time_->final - now.time))
       tell_of(*crawl, now);
     return now.time - before;
   }
 
-  double time_of_data(double time) const override { return events_.before_jump(time); }
+  double time_of_data(double time) const override {
+    double earliest = time;
+    for (const DataFeatures& features : features_)
+      earliest = std::min(earliest, features.events.before_jump(time));
+    return earliest;
+  }
   bool is_stiff() const override { return is_stiff_; }
 
  private:
+  Variation variation_in(int block, Vec before) const {
+    return variation_of(layout_->read(before, block), layout_->read(u_, block),
+                        system_->for_unknown(block));
+  }
+
   double plan(double time, double wanted, double stop) {
     wanted = std::min({wanted, integrator_->longest_step(), stable_});
     const double free = step_towards_stop(wanted, stop - time, true);
     // A step that would end half-way to a feature is cut too, so that the steps are short when it
     // comes, and methods that have no stage at their ends see it.
     const double ahead = std::min(2 * free, std::max(time_->final - time, free));
-    const double smooth = events_.longest_step(time, ahead, tolerance_.share_of_data());
-    const bool at_jump = smooth < ahead && events_.jump_near(time + smooth);
+    double smooth = ahead;
+    for (int block = 0; const DataFeatures& features : features_) {
+      smooth = std::min(smooth, features.events.longest_step(
+                                    time, ahead, allowed_[block++].tolerance.share_of_data()));
+    }
+    const bool at_jump =
+        smooth < ahead && std::ranges::any_of(features_, [&](const DataFeatures& own) {
+          return own.events.jump_near(time + smooth).has_value();
+        });
     double planned = std::min(at_jump ? step_towards_stop(free, smooth, true) : free, smooth);
     planned = std::min(planned, free);
-    const Enclosure state{variation_.least, variation_.most};
-    while (planned > collapsed_step * (time + free) &&
-           (features_.passes_unseen(time, std::min(2 * planned, smooth), state) ||
-            features_.passes_unseen(time, planned, state)))
-      planned /= 2;
+    for (int block = 0; const DataFeatures& features : features_) {
+      const Variation& variation = allowed_[block++].variation;
+      const Enclosure state{variation.least, variation.most};
+      while (planned > collapsed_step * (time + free) &&
+             (features.local.passes_unseen(time, std::min(2 * planned, smooth), state) ||
+              features.local.passes_unseen(time, planned, state)))
+        planned /= 2;
+    }
     if (planned < free) last_event_ = time;
     return up_to_crossing(time, planned, std::min({2 * planned, smooth, stop - time}), wanted);
   }
@@ -137,21 +161,27 @@ class ControlledSteps final : public StepControl {
   /// A step ends just before a source changes cells, and the next starts with the source beyond the
   /// face. So no step has the jump in its load, and no time is left out.
   double up_to_crossing(double time, double planned, double ahead, double wanted) {
-    const auto [start, end] = paths_.stay_in_cells(time, ahead, std::min(wanted, time_->final));
+    double start = time;
+    double end = HUGE_VAL;
+    for (const DataFeatures& features : features_) {
+      const auto stay = features.paths.stay_in_cells(time, ahead, std::min(wanted, time_->final));
+      start = std::max(start, stay.start);
+      end = std::min(end, stay.end.value_or(end));
+    }
     if (start > time) {
       integrator_->ode().hold_sources_until(start);
       integrator_->restart();
     }
-    if (!end) return planned;
+    if (std::isinf(end)) return planned;
     last_event_ = time;
-    return step_towards_stop(planned, *end - time, true);
+    return step_towards_stop(planned, end - time, true);
   }
 
   /// A step that fails again and again may lack a scale, as where data set a uniform u in motion.
   Integrator::Step attempt(double time, double length) {
     int rejections = 0;
-    if (activity_) activity_->include(u_);
-    if (storage_) storage_->follow(u_);
+    for (int block = 0; AllowedError & allowed : allowed_)
+      allowed.follow(layout_->read(u_, block++));
     set_tolerance();
     return integrator_->step(time, length, [&] {
       if (++rejections != 2) return;
@@ -160,47 +190,99 @@ class ControlledSteps final : public StepControl {
     });
   }
 
-  void set_tolerance() {
-    const double error = std::max(tolerance_.error(), storage_ ? storage_->least_error() : 0);
-    Vec errors = activity_ ? activity_->errors(error) : nullptr;
-    integrator_->set_tolerance(error, storage_ ? storage_->errors(error, errors) : errors);
+  /// An unknown that others drive has no scale until they have. A step finds it without control.
+  bool is_asleep(int block) const {
+    const AllowedError& own = allowed_[block];
+    return !system_->uses()[block].empty() && own.tolerance.scale() == 0 &&
+           own.variation.most == 0 && !time_->absolute_tolerance;
   }
 
-  /// Tells the tolerance how far the data of a time are sure to move u: at its speed, until the
-  /// equation responds. Returns that speed.
-  double expect_change(double time, double duration) {
-    const Owned<Vec> rate = space_->create_vector();
-    const Owned<Vec> image = space_->create_vector();
-    Equation& equation = integrator_->ode().equation_at(time, u_);
-    equation.rate(u_, rate);
-    const double speed = norm_of(rate, NORM_INFINITY);
-    if (speed == 0 || !std::isfinite(speed)) return 0;
+  bool has_woken_an_unknown() {
+    bool woken = false;
+    for (int block = 0; block < system_->size(); ++block) {
+      if (!system_->role(block).stores || !is_asleep(block)) continue;
+      const double change = variation_in(block, integrator_->before()).change;
+      allowed_[block].tolerance.expect(change);
+      woken |= change > 0;
+    }
+    return woken;
+  }
+
+  bool has_passed_a_feature(double time, double length) const {
+    for (int block = 0; block < system_->size(); ++block) {
+      if (system_->role(block).stores &&
+          features_[block].local.passed_in_state(
+              time, length, layout_->read(integrator_->before(), block), layout_->read(u_, block),
+              allowed_[block].tolerance.error()))
+        return true;
+    }
+    return false;
+  }
+
+  void set_tolerance() {
+    if (system_->size() == 1)
+      return integrator_->set_tolerance({allowed_[0].error()}, allowed_[0].by_entry());
+    std::vector<double> errors;
+    for (int block = 0; block < system_->size(); ++block) {
+      AllowedError& own = allowed_[block];
+      const bool is_free = !system_->role(block).stores || is_asleep(block);
+      if (!is_free) own.tolerance.expect(system_->least_size(block));
+      errors.push_back(is_free ? HUGE_VAL : own.error());
+      Vec by_entry = is_free ? nullptr : own.by_entry();
+      const auto part = layout_->write(errors_, block);
+      check(by_entry != nullptr ? VecCopy(by_entry, part)
+                                : VecSet(part, std::min(errors.back(), blown_up)));
+    }
+    integrator_->set_tolerance(std::move(errors), errors_);
+  }
+
+  /// Tells the tolerances how far the data of a time are sure to move each u: at its speed, until
+  /// the equation responds. Returns those speeds.
+  std::vector<double> expect_change(double time, double duration) {
+    const Owned<Vec> rate = layout_->create_vector();
+    EquationSystem& system = integrator_->ode().equation_at(time, u_);
+    system.rate(u_, rate);
+    std::vector<double> speeds = layout_->norms(rate, NORM_INFINITY);
+    std::vector<double> accelerations;
     constexpr double caution = 10;
-    double response = 1 / std::max(integrator_->method().rates.fastest, 1 / duration);
-    if (activity_) activity_->include(rate, response / caution);
-    // That is a rough guess, so it gives way to a range that u has, beyond round-off.
-    if (1e-5 * speed * response / caution < variation_.range()) return speed;
-    equation.linearise(u_);
-    equation.multiply(rate, image);
-    equation.mass().solve(1, image, rate);
-    const double acceleration = norm_of(rate, NORM_INFINITY);
-    if (acceleration * response > speed) response = speed / acceleration;
-    tolerance_.expect(speed * response / caution);
-    return speed;
+    for (int block = 0; block < system.size(); ++block) {
+      double& speed = speeds[block];
+      if (!std::isfinite(speed)) speed = 0;
+      if (speed == 0) continue;
+      AllowedError& own = allowed_[block];
+      double response = 1 / std::max(integrator_->method().rates.fastest, 1 / duration);
+      if (own.activity) own.activity->include(layout_->read(rate, block), response / caution);
+      // That is a rough guess, so it gives way to a range that u has, beyond round-off.
+      if (1e-5 * speed * response / caution < own.variation.range()) continue;
+      if (accelerations.empty()) accelerations = accelerations_of(system, rate);
+      if (accelerations[block] * response > speed) response = speed / accelerations[block];
+      own.tolerance.expect(speed * response / caution);
+    }
+    return speeds;
+  }
+
+  std::vector<double> accelerations_of(EquationSystem& system, Vec rate) const {
+    const Owned<Vec> image = layout_->create_vector();
+    const Owned<Vec> acceleration = layout_->create_vector();
+    system.linearise(u_);
+    system.multiply(rate, image);
+    system.solve_mass(1, image, acceleration);
+    return layout_->norms(acceleration, NORM_INFINITY);
   }
 
   void follow_stability(double time, double wanted) {
     const ModeRates& rates = integrator_->method().rates;
     if (integrator_->method().treatment != Treatment::explicitly || --until_estimate_ > 0) return;
-    Equation& equation = integrator_->ode().equation_at(time, u_);
-    const bool varies = equation.uses().nonlinear() || equation.uses().coefficients_in_time ||
-                        equation.uses().capacity_in_time;
+    EquationSystem& system = integrator_->ode().equation_at(time, u_);
+    const bool varies = !system.is_linear() || system.size() > 1 ||
+                        system.any(&Dependence::coefficients_in_time) ||
+                        system.any(&Dependence::capacity_in_time);
     if (fastest_ && !varies) return;
     const int iterations = fastest_ ? later_power_iterations : first_power_iterations;
-    if (!fastest_) fastest_.emplace(*space_);
+    if (!fastest_) fastest_.emplace(*layout_);
     double rate = 0;
     try {
-      rate = fastest_->update(equation, u_, iterations);
+      rate = fastest_->update(system, u_, iterations);
     } catch (const StateError&) {
       rate = 0;
     }
@@ -226,17 +308,14 @@ class ControlledSteps final : public StepControl {
   }
 
   Integrator* integrator_;
-  const Space* space_;
+  EquationSystem* system_;
+  const BlockLayout* layout_;
   Vec u_;
   const TimeSettings* time_;
-  TimeEvents events_;
-  LocalFeatures features_;
-  FieldFrames frames_;
-  SourcePaths paths_;
-  Variation variation_;
-  Tolerance tolerance_;
-  std::optional<ActivityTolerance> activity_;
-  std::optional<StorageTolerance> storage_;
+  // By unknown.
+  std::deque<DataFeatures> features_;
+  std::deque<AllowedError> allowed_;
+  Owned<Vec> errors_;  ///< for all entries of several
   double last_event_;  ///< when the data last cut a step short
   Pace pace_;
 
@@ -249,9 +328,9 @@ class ControlledSteps final : public StepControl {
 
 }  // namespace
 
-std::unique_ptr<StepControl> controlled_steps(Integrator& integrator, const Discretization& dg,
-                                              Vec u, const TimeSettings& time, Moment& now) {
-  return std::make_unique<ControlledSteps>(integrator, dg, u, time, now);
+std::unique_ptr<StepControl> controlled_steps(Integrator& integrator, Vec u,
+                                              const TimeSettings& time, Moment& now) {
+  return std::make_unique<ControlledSteps>(integrator, u, time, now);
 }
 
 }  // namespace vmsdg

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/nonlinear/equation.hpp"
+#include "solver/nonlinear/equation_system.hpp"
 
 namespace vmsdg {
 
@@ -9,13 +9,14 @@ namespace vmsdg {
 /// Collective throughout.
 class FastestRate {
  public:
-  explicit FastestRate(const Space& space);
+  explicit FastestRate(const BlockLayout& layout);
 
-  /// Improves the estimate for the equation as it is at u, and returns it; zero if there is none.
-  double update(Equation& equation, Vec u, int iterations);
+  /// Improves the estimate for the system as it is at u, and returns it; zero if there is none.
+  double update(EquationSystem& system, Vec u, int iterations);
 
  private:
-  Owned<Vec> mode_, rate_, moved_;
+  Owned<Vec> mode_;  ///< each block over the change that it is given
+  Owned<Vec> rate_, moved_;
 };
 
 }  // namespace vmsdg

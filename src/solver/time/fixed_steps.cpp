@@ -1,11 +1,10 @@
 #include <fmt/format.h>
 
 #include "petsc/findings.hpp"
+#include "problem/data_range.hpp"
 #include "solver/algebra/shell.hpp"
-#include "solver/time/field_frames.hpp"
+#include "solver/time/data_features.hpp"
 #include "solver/time/growth_watch.hpp"
-#include "solver/time/local_features.hpp"
-#include "solver/time/source_paths.hpp"
 #include "solver/time/step_control.hpp"
 #include "solver/time/step_lengths.hpp"
 
@@ -14,37 +13,38 @@ namespace {
 
 class FixedSteps final : public StepControl {
  public:
-  FixedSteps(Integrator& integrator, const Discretization& dg, Vec u, const TimeSettings& time,
-             Moment& now)
+  FixedSteps(Integrator& integrator, Vec u, const TimeSettings& time, Moment& now)
       : integrator_(&integrator),
         u_(u),
         time_(&time),
-        events_(dg.given(), now.time, time.final),
-        features_(dg.space(), dg.given(), now.time, time.final),
-        frames_(dg.given(), now.time, time.final),
-        paths_(dg.mesh(), dg.given()),
+        system_(&integrator.ode().stepping()),
+        states_(system_->size()),
         growth_(integrator.ode(), u) {
     if (!time.step) {
       throw InputError("these steps have no error control, so they need a length. Give -ts_dt" +
                        stable_step());
     }
     now.step = *time.step;
+    for (int block = 0; block < system_->size(); ++block)
+      features_.emplace_back((*system_)[block].base(), now.time, time.final);
   }
 
   double step(Moment& now, double stop) override {
     const double planned = step_towards_stop(now.step, stop - now.time, false);
     if (steps_ % stride == 0) measure_state();
-    if (!warned_) warn_of_features(now.time, planned);
-    frames_.warn_of_skipping(now.time, planned);
-    paths_.warn_of_leaving(now.time, planned);
+    for (int block = 0; DataFeatures & features : features_) {
+      if (!warned_) warn_of_features(features, states_[block++], now.time, planned);
+      features.frames.warn_of_skipping(now.time, planned);
+      features.paths.warn_of_leaving(now.time, planned);
+    }
     integrator_->step(now.time, planned, [] {});
     now.time = time_after(now.time, planned, stop, time_resolution(stop, time_->final));
     ++steps_;
-    if (growth_.unstable(u_, now.time, planned, now.time == time_->final)) {
-      throw ConvergenceError(
-          fmt::format("the steps are unstable, or too long to follow the solution's growth. Lower "
-                      "-ts_dt {:g}, or leave the method and its steps to the solver{}",
-                      now.step, stable_step()));
+    if (const auto block = growth_.unstable(u_, now.time, planned, now.time == time_->final)) {
+      throw ConvergenceError(fmt::format(
+          "the steps are unstable{}, or too long to follow the solution's growth. Lower "
+          "-ts_dt {:g}, or leave the method and its steps to the solver{}",
+          system_->for_unknown(*block), now.step, stable_step()));
     }
     if (now.time == stop) measure_state();
     return planned;
@@ -54,16 +54,21 @@ class FixedSteps final : public StepControl {
   static constexpr int stride = 8;
 
   void measure_state() {
-    if (!(norm_of(u_, NORM_1) < blown_up)) throw ConvergenceError(blow_up_message("lower -ts_dt"));
-    if (!features_.needs_state()) return;
-    check(VecMin(u_, nullptr, &state_.low));
-    check(VecMax(u_, nullptr, &state_.high));
+    for (int block = 0; block < system_->size(); ++block) {
+      const auto own = system_->layout().read(u_, block);
+      if (!(norm_of(own, NORM_1) < blown_up))
+        throw ConvergenceError(blow_up_message(system_->for_unknown(block), "lower -ts_dt"));
+      if (!features_[block].local.needs_state()) continue;
+      const ValueRange range = range_of(own);
+      states_[block] = {range.low, range.high};
+    }
   }
 
-  void warn_of_features(double time, double step) {
-    std::string origin = events_.pulse_within(time, step);
-    if (origin.empty()) origin = features_.outruns(time, step, state_);
-    if (origin.empty() && paths_.skips_cells(time, step)) origin = "-pde_point_source";
+  void warn_of_features(const DataFeatures& features, const Enclosure& state, double time,
+                        double step) {
+    std::string origin = features.events.pulse_within(time, step);
+    if (origin.empty()) origin = features.local.outruns(time, step, state);
+    if (origin.empty() && features.paths.skips_cells(time, step)) origin = "-pde_point_source";
     warned_ = !origin.empty();
     if (!warned_) return;
     warn(Concern::steps,
@@ -84,21 +89,19 @@ class FixedSteps final : public StepControl {
   Integrator* integrator_;
   Vec u_;
   const TimeSettings* time_;
-  TimeEvents events_;
-  LocalFeatures features_;
-  FieldFrames frames_;
-  SourcePaths paths_;
+  EquationSystem* system_;
+  std::vector<Enclosure> states_;
+  std::deque<DataFeatures> features_;
   GrowthWatch growth_;
-  Enclosure state_;
   std::int64_t steps_ = 0;
   bool warned_ = false;
 };
 
 }  // namespace
 
-std::unique_ptr<StepControl> fixed_steps(Integrator& integrator, const Discretization& dg, Vec u,
-                                         const TimeSettings& time, Moment& now) {
-  return std::make_unique<FixedSteps>(integrator, dg, u, time, now);
+std::unique_ptr<StepControl> fixed_steps(Integrator& integrator, Vec u, const TimeSettings& time,
+                                         Moment& now) {
+  return std::make_unique<FixedSteps>(integrator, u, time, now);
 }
 
 }  // namespace vmsdg

@@ -47,24 +47,18 @@ void require_usable(const std::string& type, const std::string& tableau, bool co
 
 }  // namespace
 
-Integrator::Integrator(const std::shared_ptr<const Discretization>& dg, Vec u, TimeMethod method,
+Integrator::Integrator(const CoupledUnknowns& unknowns, Vec u, TimeMethod method,
                        const TimeSettings& time, const SolverSettings& solver,
-                       RunningIntegrals integrals)
+                       std::vector<RunningIntegrals> integrals)
     : u_(u), y_(u), method_(std::move(method)), integrals_(std::move(integrals)) {
   check(VecDuplicate(u, before_.out()));
-  check(TSCreate(dg->mesh().comm, ts_.out()));
+  check(TSCreate(comm_of(u), ts_.out()));
   check(TSSetType(ts_, method_.type.c_str()));
   const bool estimates = is_theta(method_.type) || method_.type == TSALPHA;
   const bool may_control = !time.fixed_steps && !(estimates && time.step);
-  ode_.emplace(ts_, dg, method_, solver, may_control,
-               [this](StageQuadrature::Part part, Equation& equation, Vec state, Vec rate) {
-                 notice_rejection();
-                 if (!quadrature_) return;
-                 RunningIntegrals::Meter& meter = meters_[static_cast<int>(part)];
-                 if (!meter) meter = integrals_.meter_for(equation);
-                 meter(state, rate, quadrature_->add_stage(part));
-               });
-  if (ode_->stepping().uses().storage_of_state) {
+  ode_.emplace(ts_, unknowns, method_, solver, may_control,
+               std::bind_front(&Integrator::measure_stage, this));
+  if (ode_->stepping().any(&Dependence::storage_of_state)) {
     check(VecDuplicate(u, stored_.out()));
     check(VecDuplicate(u, stored_before_.out()));
     y_ = stored_;
@@ -108,8 +102,23 @@ void Integrator::set_from_options(const SolverSettings& solver, bool asks_for_co
     check(TSAdaptSetScaleSolveFailed(adapt, 1));
     check(TSSetMaxStepRejections(ts_, 1));  // the second try starts with a new preconditioner
   }
-  if (integrals_.size > 0)
-    quadrature_.emplace(ts_, settings, ode_->newton() != nullptr, integrals_.size);
+  int size = 0;
+  for (const RunningIntegrals& own : integrals_) size += own.size;
+  if (size > 0) quadrature_.emplace(ts_, settings, ode_->newton() != nullptr, size);
+}
+
+void Integrator::measure_stage(StageQuadrature::Part part, EquationSystem& system, Vec state,
+                               Vec rate) {
+  notice_rejection();
+  if (!quadrature_) return;
+  std::vector<RunningIntegrals::Meter>& meters = meters_[static_cast<int>(part)];
+  std::span<double> values = quadrature_->add_stage(part);
+  for (int block = 0; block < system.size(); ++block) {
+    if (block == std::ssize(meters)) meters.push_back(integrals_[block].meter_for(system[block]));
+    meters[block](system.layout().read(state, block), system.layout().read(rate, block),
+                  values.first(integrals_[block].size));
+    values = values.subspan(integrals_[block].size);
+  }
 }
 
 Integrator& Integrator::of(TS ts) {
@@ -120,16 +129,17 @@ Integrator& Integrator::of(TS ts) {
 
 auto Integrator::step(double time, double length, const std::function<void()>& rejected) -> Step {
   rejected_ = &rejected;
-  if (y_ != u_ && std::exchange(stored_is_stale_, false)) {
-    Equation& equation = ode_->stepping();
-    equation.move_to(time);
-    equation.set_linearisation_point(u_);
-    equation.stepped()->from_state(equation.mass(), u_, y_);
+  const bool has_settled = ode_->settle(time, u_);
+  if (y_ != u_ && (std::exchange(stored_is_stale_, false) || has_settled)) {
+    EquationSystem& system = ode_->stepping();
+    system.move_to(time);
+    system.set_linearisation_point(u_);
+    system.from_state(u_, y_);
   }
   if (controls_error_) {
     check(VecCopy(u_, before_));
     if (y_ != u_) check(VecCopy(y_, stored_before_));
-    ode_->follow_tolerance(y_);
+    ode_->follow_tolerance(y_, allowed_errors_);
   }
   // These estimate a step's error from the one before, and accept any that has none. So a very
   // short one goes first.
@@ -157,9 +167,9 @@ void Integrator::take(double time, double length) {
   check(TSStep(ts_));
   require_success();
   if (y_ == u_) return;
-  Equation& equation = ode_->stepping();
-  equation.move_to(time + length_);
-  check(VecCopy(equation.state_of(y_), u_));
+  EquationSystem& system = ode_->stepping();
+  system.move_to(time + length_);
+  check(VecCopy(system.state_of(y_), u_));
 }
 
 void Integrator::go_back() {
@@ -214,8 +224,9 @@ void Integrator::notice_change() {
   if (controls_error_ || method_.type != TSBDF) restart();
 }
 
-void Integrator::set_tolerance(double error, Vec by_unknown) {
-  check(TSSetTolerances(ts_, error, by_unknown, 0, nullptr));
+void Integrator::set_tolerance(std::vector<double> errors, Vec by_entry) {
+  allowed_errors_ = std::move(errors);
+  check(TSSetTolerances(ts_, std::ranges::min(allowed_errors_), by_entry, 0, nullptr));
 }
 
 double Integrator::longest_step() const {
@@ -265,20 +276,32 @@ void Integrator::view() {
   check(VecViewFromOptions(u_, ts_.base(), "-ts_view_solution"));
 }
 
+/// That which changes the most at the start of the step, for the error that it is allowed.
+int Integrator::quickest_block() {
+  const BlockLayout& layout = ode_->layout();
+  if (layout.count() == 1 || !controls_error_) return 0;
+  const Owned<Vec> rate = layout.create_vector();
+  ode_->equation_at(time_, before_).rate(before_, rate);
+  std::vector<double> speeds = layout.norms(rate, NORM_INFINITY);
+  std::ranges::transform(speeds, allowed_errors_, speeds.begin(), std::divides());
+  return static_cast<int>(std::ranges::max_element(speeds) - speeds.begin());
+}
+
 void Integrator::require_success() {
   TSConvergedReason reason = TS_CONVERGED_ITERATING;
   check(TSGetConvergedReason(ts_, &reason));
   if (reason >= 0) return;
   if (!ode_->last_solve_failed()) {
     throw ConvergenceError(fmt::format(
-        "no step is short enough for the error control of {}. The solution may blow up there; if "
+        "no step is short enough for the error control of {}{}. The solution may blow up there; if "
         "not, raise -ts_rtol or -ts_atol",
-        method_.type));
+        method_.type, ode_->stepping().for_unknown(quickest_block())));
   }
   if (!ode_->newton()->refusal().empty()) throw StateError(ode_->newton()->refusal());
   throw ConvergenceError(fmt::format(
-      "{} did not converge in a step. {}",
+      "{} did not converge{} in a step. {}",
       ode_->newton()->linear_solve_failed() ? "the linear solver" : "Newton's method",
+      ode_->stepping().for_unknown(ode_->newton()->worst_block()),
       controls_error_
           ? "The solution may blow up there; -snes_monitor and -ksp_monitor show the iterations"
           : "Lower -ts_dt, or leave the method and its steps to the solver"));

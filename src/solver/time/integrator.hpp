@@ -6,7 +6,7 @@
 
 namespace vmsdg {
 
-/// Numbers that are integrated in time along with u.
+/// Numbers that are integrated in time along with one unknown.
 struct RunningIntegrals {
   int size = 0;
   /// Fills in this rank's share of them at a stage. Collective.
@@ -19,8 +19,8 @@ struct RunningIntegrals {
 class Integrator {
  public:
   /// Refuses a tableau that cannot be used. `u` must outlive it.
-  Integrator(const std::shared_ptr<const Discretization>& dg, Vec u, TimeMethod method,
-             const TimeSettings& time, const SolverSettings& solver, RunningIntegrals integrals);
+  Integrator(const CoupledUnknowns& unknowns, Vec u, TimeMethod method, const TimeSettings& time,
+             const SolverSettings& solver, std::vector<RunningIntegrals> integrals);
   Integrator(const Integrator&) = delete;
   Integrator& operator=(const Integrator&) = delete;
   ~Integrator() = default;
@@ -32,7 +32,7 @@ class Integrator {
   /// Tries a step, and shorter ones until the error control accepts one; `rejected` is told of the
   /// others. Throws a ConvergenceError if none will do. Follow it by keep() or undo().
   Step step(double time, double length, const std::function<void()>& rejected);
-  /// Returns this rank's share of the integrals over the step.
+  /// Returns this rank's share of the integrals over the step, one unknown after another.
   std::span<const double> keep();
   void undo();
   /// After a jump in the data.
@@ -42,8 +42,9 @@ class Integrator {
   /// u at the start of the last step.
   Vec before() const { return before_; }
 
-  /// `by_unknown` may be null. If not, it holds instead.
-  void set_tolerance(double error, Vec by_unknown = nullptr);
+  /// For each unknown, and infinite for one that is not controlled. `by_entry` may be null if there
+  /// is one. If not, it holds instead.
+  void set_tolerance(std::vector<double> errors, Vec by_entry = nullptr);
   bool controls_error() const { return controls_error_; }
   double longest_step() const;  ///< -ts_adapt_dt_max
   void count_from(int steps);
@@ -67,9 +68,11 @@ class Integrator {
   std::string tableau() const;
   int steps() const;
   void take(double time, double length);
+  void measure_stage(StageQuadrature::Part part, EquationSystem& system, Vec state, Vec rate);
   void go_back();
   void notice_rejection();
   void before_stage();
+  int quickest_block();
   void require_success();
 
   Vec u_;
@@ -79,11 +82,12 @@ class Integrator {
   Owned<Vec> stored_, stored_before_;
   bool stored_is_stale_ = true;
   TimeMethod method_;
-  RunningIntegrals integrals_;
+  std::vector<RunningIntegrals> integrals_;
+  std::vector<double> allowed_errors_;
   std::optional<Ode> ode_;
   Owned<TS> ts_;
   std::optional<StageQuadrature> quadrature_;
-  std::array<RunningIntegrals::Meter, 2> meters_;  ///< by part
+  std::array<std::vector<RunningIntegrals::Meter>, 2> meters_;  ///< by part and unknown
   Owned<Vec> before_;
   bool controls_error_ = false;
   bool restarted_ = true;

@@ -49,7 +49,7 @@ LocalFeatures::LocalFeatures(const Space& space, const Problem& problem, double 
     std::vector<Field> fields;
     law.for_each_field([&](const Field& field) { fields.push_back(field); });
     add(fields, false, region, from, to);
-    if (law.source.uses_state() || law.reaction.uses_state()) {
+    if (law.loss().uses_state() && problem.unknown.stores) {
       of_state_.push_back(
           {SweptFormula((law.source - law.reaction * Field::state()) / law.capacity),
            std::make_shared<Sites>(find_sites(false, region)), true});

@@ -7,6 +7,7 @@
 #include "discretization/centre_values.hpp"
 #include "discretization/state.hpp"
 #include "petsc/parallel.hpp"
+#include "problem/coupling.hpp"
 #include "problem/data_range.hpp"
 #include "problem/dependence.hpp"
 
@@ -82,8 +83,8 @@ void add_rates_between(const Mesh& mesh, const Problem& problem, int degree, Mod
   }
 }
 
-ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, double duration) {
-  ModeRates rates;
+void add_rates_in_time(const Mesh& mesh, const Problem& given, int degree, double duration,
+                       ModeRates& rates) {
   const Dependence uses = dependence_of(given);
   for (const double share : {0.0, 0.43, 1.0}) {
     if (share > 0 && !uses.coefficients_in_time && !uses.capacity_in_time) break;
@@ -92,7 +93,6 @@ ModeRates measure_rates(const Mesh& mesh, const Problem& given, int degree, doub
   const bool seems_mild = !rates.diffuses || rates.fastest < implicit_cost * rates.transport;
   if (uses.flux || (uses.diffusion_of_state && seems_mild))
     add_rates_between(mesh, at_time(given, 0), degree, rates);
-  return rates;
 }
 
 /// Whether a FreeInflow has a term that belongs to neither part of a split.
@@ -137,15 +137,24 @@ bool has_become_stiff(const ModeRates& rates, double fastest, double left) {
          fastest * left > stable_reach * implicit_cost * steps_of_a_run;
 }
 
-TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& scheme,
-                         const TimeSettings& settings, bool bounded) {
-  const ModeRates rates = measure_rates(mesh, given, scheme.degree, settings.final);
-  const bool modelled = scheme.has_subgrid_model();
+TimeMethod choose_method(std::span<const SteppedUnknown> unknowns, const TimeSettings& settings,
+                         bool bounded) {
+  ModeRates rates;
+  // A model's term is no sum of one for the flow and one for the rest. Nor has an equation without
+  // storage such parts, and a flux is that of the whole equation.
+  bool is_whole = false;
+  bool has_unseen_rates = false;
+  for (const auto& [mesh, given, scheme] : unknowns) {
+    if (given->unknown.stores)
+      add_rates_in_time(*mesh, *given, scheme->degree, settings.final, rates);
+    has_unseen_rates |= scheme->has_subgrid_model() || !given->unknown.stores;
+    is_whole |= has_unseen_rates || std::ranges::any_of(partners_in(*given), &UnknownPart::is_flux);
+  }
   const std::string& type = settings.method;
   // A solution that needs bounds is too rough to gain from a high order.
   const char* tableau = bounded ? TSRK3BS : TSRK5DP;
   if (type.empty()) {
-    if (!modelled && suits_explicit_steps(settings, rates))
+    if (!has_unseen_rates && suits_explicit_steps(settings, rates))
       return {TSRK, tableau, Treatment::explicitly, rates};
     return implicit_default(rates);
   }
@@ -159,12 +168,17 @@ TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& s
         "steps; beuler, cn, theta, alpha, bdf or rosw for implicit ones; or arkimex for both",
         in_quotes(type)));
   }
-  const bool carries = std::ranges::any_of(given.materials, [](const Material& material) {
-    return !material.velocity.empty() || !material.flux.empty();
-  });
-  // A model's term is no sum of one for the flow and one for the rest.
-  const bool splits = carries && !settings.fully_implicit && !modelled &&
-                      !inflow_joins_the_parts(mesh, given, scheme.degree, settings.final);
+  const auto carries = [](const SteppedUnknown& unknown) {
+    return std::ranges::any_of(unknown.given->materials, [](const Material& material) {
+      return !material.velocity.empty() || !material.flux.empty();
+    });
+  };
+  const auto joins = [&](const SteppedUnknown& unknown) {
+    return inflow_joins_the_parts(*unknown.mesh, *unknown.given, unknown.scheme->degree,
+                                  settings.final);
+  };
+  const bool splits = std::ranges::any_of(unknowns, carries) && !settings.fully_implicit &&
+                      !is_whole && std::ranges::none_of(unknowns, joins);
   return {type, TSARKIMEX4, splits ? Treatment::split : Treatment::implicitly, rates};
 }
 

@@ -34,9 +34,16 @@ TimeMethod implicit_default(const ModeRates& rates);
 /// mode has this rate.
 bool has_become_stiff(const ModeRates& rates, double fastest, double left);
 
+/// What that choice needs of each unknown.
+struct SteppedUnknown {
+  const Mesh* mesh;
+  const Problem* given;
+  const Scheme* scheme;
+};
+
 /// The user's method, or else the one that suits the problem. Refuses a TS that cannot be used.
 /// Collective.
-TimeMethod choose_method(const Mesh& mesh, const Problem& given, const Scheme& scheme,
-                         const TimeSettings& settings, bool bounded);
+TimeMethod choose_method(std::span<const SteppedUnknown> unknowns, const TimeSettings& settings,
+                         bool bounded);
 
 }  // namespace vmsdg

@@ -21,16 +21,17 @@ constexpr int controlled_iterations = 15;
 
 }  // namespace
 
-Ode::Ode(TS ts, const std::shared_ptr<const Discretization>& dg, const TimeMethod& method,
+Ode::Ode(TS ts, const CoupledUnknowns& unknowns, const TimeMethod& method,
          const SolverSettings& settings, bool controls_error, StageWatcher watch)
     : ts_(ts),
       is_theta_(is_theta(method.type)),
-      whole_(dg, dg->given()),
+      whole_(unknowns, Course::in_time),
+      storage_free_(StorageFreeUnknowns::of(unknowns, settings)),
       watch_(std::move(watch)),
       lags_jacobian_(settings.text("-snes_lag_jacobian").starts_with('-')) {
   if (method.treatment == Treatment::split) {
-    explicit_ = &transport_.emplace(dg, transport_alone(dg->given()));
-    implicit_ = &rest_.emplace(dg, without_transport(dg->given()));
+    explicit_ = &transport_.emplace(unknowns, Course::in_time, transport_alone);
+    implicit_ = &rest_.emplace(unknowns, Course::in_time, without_transport);
   } else {
     (method.treatment == Treatment::explicitly ? explicit_ : implicit_) = &whole_;
   }
@@ -50,26 +51,25 @@ void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_err
   check(TSGetSNES(ts_, &snes));
   check(TSGetType(ts_, &type));
   // Without a Krylov method, Newton's makes up for what the preconditioner lacks.
-  const bool linear =
-      (!implicit_->uses().nonlinear() && settings.text("-ksp_type") != KSPPREONLY) ||
-      std::string(type) == TSROSW;
+  const bool linear = (implicit_->is_linear() && settings.text("-ksp_type") != KSPPREONLY) ||
+                      std::string(type) == TSROSW;
   Newton::Goal goal = controls_error ? controlled_goal : fixed_step_goal;
   if (linear) goal.first_reduction = linear_reduction;
   check(SNESSetType(snes, linear ? SNESKSPONLY : SNESNEWTONLS));
   newton_.emplace(snes, *implicit_, settings, goal, ResidualWatcher());
-  if (controls_error && !implicit_->follows_state())
+  if (controls_error && !implicit_->any(&Equation::follows_state))
     check(SNESSetTolerances(snes, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT,
                             controlled_iterations, PETSC_DEFAULT));
 
   const auto residual = [](TS, PetscReal time, Vec u, Vec rate, Vec f, void* self) {
     return guarded([&] { static_cast<Ode*>(self)->implicit_residual(time, u, rate, f); });
   };
-  const auto jacobian = [](TS, PetscReal time, Vec u, Vec, PetscReal shift, Mat action, Mat,
+  const auto jacobian = [](TS, PetscReal time, Vec u, Vec rate, PetscReal shift, Mat action, Mat,
                            void* self) {
     auto& ode = *static_cast<Ode*>(self);
     return guarded([&] {
       ode.implicit_->move_to(time);
-      ode.newton_->update_jacobian(u, shift, action);
+      ode.newton_->update_jacobian(u, rate, shift, action);
     });
   };
   const auto within_solve = [](SNES solver, Vec u, Vec f, void* self) {
@@ -86,34 +86,50 @@ void Ode::set_up_implicit_part(const SolverSettings& settings, bool controls_err
   check(SNESSetFunction(snes, nullptr, within_solve, this));
 }
 
-Equation& Ode::equation_at(double time, Vec u) {
+EquationSystem& Ode::equation_at(double time, Vec u) {
   whole_.move_to(time);
   whole_.set_linearisation_point(u);
   return whole_;
 }
 
+bool Ode::settle(double time, Vec u) {
+  if (!storage_free_) return false;
+  whole_.move_to(time);
+  storage_free_->settle(whole_, time, u, explicit_ != nullptr);
+  return true;
+}
+
+SolverRecord Ode::take_record() {
+  if (newton_) return newton_->take_record();
+  return storage_free_ ? storage_free_->take_record() : SolverRecord();
+}
+
 void Ode::set_linearisation_point(Vec u) {
-  for (Equation* part : {explicit_, implicit_}) {
+  for (EquationSystem* part : {explicit_, implicit_}) {
     if (part != nullptr) part->set_linearisation_point(u);
   }
 }
 
 void Ode::hold_sources_until(double time) {
-  for (Equation* part : {&whole_, explicit_, implicit_}) {
+  if (storage_free_) storage_free_->hold_sources_until(time);
+  for (EquationSystem* part : {&whole_, explicit_, implicit_}) {
     if (part != nullptr) part->hold_sources_until(time);
   }
 }
 
-void Ode::follow_tolerance(Vec y) {
-  double allowed = 0;
-  check(TSGetTolerances(ts_, &allowed, nullptr, nullptr, nullptr));
-  for (Equation* part : {&whole_, explicit_, implicit_}) {
-    if (part != nullptr) part->suit_ramps_to(allowed);
+void Ode::follow_tolerance(Vec y, const std::vector<double>& allowed) {
+  const bool iterates = newton_ && !implicit_->is_linear();
+  double error =
+      whole_.any(&Dependence::storage_of_state) ? error_at_fronts : controlled_goal.error;
+  for (int block = 0; block < whole_.size(); ++block) {
+    if (!std::isfinite(allowed[block])) continue;
+    for (EquationSystem* part : {&whole_, explicit_, implicit_}) {
+      if (part != nullptr) (*part)[block].suit_ramps_to(allowed[block]);
+    }
+    if (iterates)
+      error = std::min(error, 1e-3 * allowed[block] / size_of_variation(layout().read(y, block)));
   }
-  if (!newton_ || !implicit_->uses().nonlinear()) return;
-  const double loosest =
-      implicit_->uses().storage_of_state ? error_at_fronts : controlled_goal.error;
-  newton_->aim_for_error(std::clamp(1e-3 * allowed / size_of_variation(y), 1e-13, loosest));
+  if (iterates) newton_->aim_for_error(std::max(error, 1e-13));
 }
 
 /// The Jacobian holds the length of the step, so it may lag only within a stage. Rosenbrock methods
@@ -158,16 +174,21 @@ void Ode::explicit_rate(double time, Vec y, Vec rate) {
   // PETSc's error control stops at a NaN, but rejects a step with a huge stage.
   constexpr double huge = 1e100;
   explicit_->move_to(time);
-  if (explicit_->uses().storage_of_state) stepping().move_to(time);
+  if (explicit_->any(&Dependence::storage_of_state)) stepping().move_to(time);
   Vec u = nullptr;
   try {
     u = stepping().state_of(y);
+    if (storage_free_) {
+      if (work_ == nullptr) work_ = layout().create_vector();
+      check(VecCopy(u, work_));
+      settle(time, u = work_);
+    }
   } catch (const StateError&) {
     check(VecSet(rate, huge));
     return watch_(StageQuadrature::Part::explicit_part, *explicit_, y, rate);
   }
   explicit_->rate(u, rate);
-  if (explicit_->uses().nonlinear() && !(norm_of(rate, NORM_1) < huge)) check(VecSet(rate, huge));
+  if (!explicit_->is_linear() && !(norm_of(rate, NORM_1) < huge)) check(VecSet(rate, huge));
   watch_(StageQuadrature::Part::explicit_part, *explicit_, u, rate);
 }
 
@@ -176,14 +197,15 @@ void Ode::implicit_residual(double time, Vec y, Vec rate, Vec f) {
   if (purpose_ == Purpose::solve) {
     return newton_->residual(y, f, [&] {
       implicit_->residual(implicit_->state_of(y), f);
-      implicit_->mass().add_product(1, rate, f);
+      implicit_->add_mass_product(1, rate, f);
     });
   }
   Vec u = implicit_->state_of(y);
   if (purpose_ == Purpose::watch) {
     SNES snes = nullptr;
     check(TSGetSNES(ts_, &snes));
-    if (implicit_->uses().nonlinear() && type_of(snes) == SNESKSPONLY) implicit_->residual(u, f);
+    const bool has_terms_at_u = !implicit_->is_linear() || implicit_->any(&Dependence::partners);
+    if (has_terms_at_u && type_of(snes) == SNESKSPONLY) implicit_->residual(u, f);
     return watch_(StageQuadrature::Part::implicit_part, *implicit_, u, rate);
   }
   implicit_->rate(u, f);
@@ -196,7 +218,7 @@ void Ode::implicit_residual(double time, Vec y, Vec rate, Vec f) {
   implicit_->move_to(time + step);
   if (work_ == nullptr) check(VecDuplicate(f, work_.out()));
   check(VecZeroEntries(work_));
-  implicit_->mass().add_product(1, f, work_);
+  implicit_->add_mass_product(1, f, work_);
   check(VecCopy(work_, f));
 }
 

@@ -21,16 +21,17 @@ class StepControl {
 };
 
 // These set `now.step` if that is not known. Their other arguments must outlive them.
-std::unique_ptr<StepControl> controlled_steps(Integrator& integrator, const Discretization& dg,
-                                              Vec u, const TimeSettings& time, Moment& now);
-std::unique_ptr<StepControl> fixed_steps(Integrator& integrator, const Discretization& dg, Vec u,
-                                         const TimeSettings& time, Moment& now);
+std::unique_ptr<StepControl> controlled_steps(Integrator& integrator, Vec u,
+                                              const TimeSettings& time, Moment& now);
+std::unique_ptr<StepControl> fixed_steps(Integrator& integrator, Vec u, const TimeSettings& time,
+                                         Moment& now);
 
 /// Squares of larger values overflow.
 inline constexpr double blown_up = 1e90;
 
-inline std::string blow_up_message(const std::string& advice) {
-  return "the solution blows up, or comes to a u for which a formula is not finite. If it should "
+inline std::string blow_up_message(const std::string& whose, const std::string& advice) {
+  return "the solution" + whose +
+         " blows up, or comes to a u for which a formula is not finite. If it should "
          "not, " +
          advice + "; else end before that with -ts_max_time";
 }

@@ -8,24 +8,38 @@
 
 namespace vmsdg {
 
-Stepper::Stepper(const std::shared_ptr<const Discretization>& dg, Owned<Vec> u, Moment start,
-                 const TimeSettings& time, const SolverSettings& solver, StepCallbacks callbacks)
-    : dg_(dg),
+Stepper::Stepper(CoupledUnknowns unknowns, const std::vector<Owned<Vec>>& values, Moment start,
+                 const TimeSettings& time, const SolverSettings& solver,
+                 std::vector<StepCallbacks> callbacks, StepWatcher watch)
+    : unknowns_(std::move(unknowns)),
+      layout_(unknowns_.each),
       time_(time),
       solver_(solver),
       callbacks_(std::move(callbacks)),
-      u_(std::move(u)),
-      now_(start) {
-  warn_of_caveat(dg->scheme());
-  integrator_.emplace(dg, u_,
-                      choose_method(dg->mesh(), dg->given(), dg->scheme(), time,
-                                    static_cast<bool>(callbacks_.adjust)),
-                      time, solver, callbacks_.integrals);
+      watch_(std::move(watch)),
+      u_(layout_.create_vector()),
+      now_(start),
+      storage_watches_(layout_.count()) {
+  std::vector<SteppedUnknown> stepped;
+  bool bounded = false;
+  for (int block = 0; const auto& dg : unknowns_.each) {
+    warn_of_caveat(dg->scheme());
+    check(VecCopy(values[block], layout_.write(u_, block)));
+    stepped.push_back({&dg->mesh(), &dg->given(), &dg->scheme()});
+    bounded |= static_cast<bool>(callbacks_[block++].adjust);
+  }
+  start_integrator(choose_method(stepped, time, bounded));
 }
 
-Outcome Stepper::advance(double end) {
+void Stepper::start_integrator(TimeMethod method) {
+  std::vector<RunningIntegrals> integrals;
+  for (const StepCallbacks& own : callbacks_) integrals.push_back(own.integrals);
+  integrator_.emplace(unknowns_, u_, std::move(method), time_, solver_, std::move(integrals));
+}
+
+JointOutcome Stepper::advance(double end) {
   Findings findings;
-  Outcome outcome;
+  JointOutcome outcome;
   std::string failure;
   try {
     bool goes_on = control_ || start();
@@ -39,8 +53,9 @@ Outcome Stepper::advance(double end) {
           fmt::format("-ts_max_steps ended the run at t = {:.9g}, before -ts_max_time", now_.time));
     }
     integrator_->view();
-    outcome.solution = solution();
-    warn_of_penalty(equation().system(), false);
+    EquationSystem& last = system();
+    outcome.solutions = last.solutions(u_);
+    for (int block = 0; block < last.size(); ++block) warn_of_penalty(last[block].system(), false);
   } catch (const ConvergenceError& error) {
     failure = error.what();
   } catch (const StateError& error) {
@@ -53,14 +68,10 @@ Outcome Stepper::advance(double end) {
   }
   findings.drop_repeats();
   findings.pass_on();
-  if (Newton* newton = integrator_->ode().newton()) outcome.solver = newton->take_record();
-  if (!outcome.solution) outcome.solver.fail(fmt::format("at t = {:.9g}, {}", now_.time, failure));
+  outcome.solver = integrator_->ode().take_record();
+  if (outcome.solutions.empty())
+    outcome.solver.fail(fmt::format("at t = {:.9g}, {}", now_.time, failure));
   return outcome;
-}
-
-Equation& Stepper::equation() {
-  return integrator_->ode().equation_at(control_ ? control_->time_of_data(now_.time) : now_.time,
-                                        u_);
 }
 
 // These two return whether to go on.
@@ -77,15 +88,17 @@ bool Stepper::step(double end) {
   const double taken = control_->step(now_, stop);
   const std::span<const double> integrals = integrator_->keep();
   ++steps_;
-  if (const SteppedVariable* stepped = integrator_->ode().stepping().stepped())
-    storage_watch_.check(stepped->storage(), u_);
+  for (int block = 0; block < layout_.count(); ++block) {
+    if (const SteppedVariable* stepped = integrator_->ode().stepping()[block].stepped())
+      storage_watches_[block].check(stepped->storage(), layout_.read(u_, block));
+  }
   adjust();
   return watch(taken, now_.time == frame, integrals);
 }
 
 void Stepper::start_control() {
-  control_ = (integrator_->controls_error() ? controlled_steps : fixed_steps)(*integrator_, *dg_,
-                                                                              u_, time_, now_);
+  control_ = (integrator_->controls_error() ? controlled_steps : fixed_steps)(*integrator_, u_,
+                                                                              time_, now_);
 }
 
 void Stepper::go_on_implicitly() {
@@ -94,22 +107,38 @@ void Stepper::go_on_implicitly() {
   described_before_ =
       fmt::format("{}, and from t = {:.3g} ", integrator_->description(), now_.time);
   control_.reset();
-  integrator_.emplace(dg_, u_, method, time_, solver_, callbacks_.integrals);
+  start_integrator(method);
   integrator_->count_from(steps_);
   start_control();
 }
 
 void Stepper::adjust() {
-  if (!callbacks_.adjust) return;
-  if (callbacks_.adjust(u_, [this]() -> const WeakForm& { return equation().system().form(); }))
-    integrator_->notice_change();
+  for (int block = 0; block < layout_.count(); ++block) {
+    if (!callbacks_[block].adjust) continue;
+    const auto form = [&]() -> const WeakForm& { return system()[block].system().form(); };
+    if (callbacks_[block].adjust(layout_.write(u_, block), form)) integrator_->notice_change();
+  }
+  integrator_->ode().settle(time_of_data(), u_);
 }
 
 bool Stepper::watch(double taken, bool on_frame, std::span<const double> integrals) {
   integrator_->show(now_.time, now_.step);
-  return !callbacks_.watch ||
-         callbacks_.watch({now_, taken, steps_, on_frame, now_.time == time_.final,
-                           [this] { return solution(); }, u_, integrals});
+  if (!watch_) return true;
+  parts_.clear();
+  std::vector<StepView> views;
+  std::vector<Solution> solutions;
+  for (int block = 0; block < layout_.count(); ++block) {
+    const auto solution = [&, block] {
+      if (solutions.empty()) solutions = system().solutions(u_);
+      return solutions[block];
+    };
+    const auto count = std::min<std::size_t>(callbacks_[block].integrals.size, integrals.size());
+    parts_.emplace_back(new BlockLayout::Part(layout_.read(u_, block)));
+    views.push_back({now_, taken, steps_, on_frame, now_.time == time_.final, solution,
+                     *parts_.back(), integrals.first(count)});
+    integrals = integrals.subspan(count);
+  }
+  return watch_(views);
 }
 
 }  // namespace vmsdg

@@ -8,7 +8,7 @@
 
 namespace vmsdg {
 
-/// The state after a step, or at the start.
+/// The state of one unknown after a step, or at the start.
 struct StepView {
   Moment moment;
   double taken = 0;  ///< the step that led here; zero at the start
@@ -20,27 +20,30 @@ struct StepView {
   std::span<const double> integrals{};  ///< this rank's share over the step; none at the start
 };
 
-/// What happens at the start, and after each step. Any may be empty. Collective.
+/// What happens to one unknown at the start, and after each step. Either may be empty. Collective.
 struct StepCallbacks {
   /// May change u, given the weak form at its time, as a limiter does. Returns whether it has.
   std::function<bool(Vec u, const std::function<const WeakForm&()>& form)> adjust;
-  /// Comes second, and returns whether to go on.
-  std::function<bool(const StepView&)> watch;
   RunningIntegrals integrals{};
 };
 
-/// Takes a problem through time. Collective throughout.
+/// Is then shown all unknowns, and returns whether to go on. May be empty. Collective.
+using StepWatcher = std::function<bool(std::span<const StepView>)>;
+
+/// Takes unknowns through time. Collective throughout.
 class Stepper {
  public:
-  Stepper(const std::shared_ptr<const Discretization>& dg, Owned<Vec> u, Moment start,
-          const TimeSettings& time, const SolverSettings& solver, StepCallbacks callbacks);
+  /// `values` and `callbacks` have one for each.
+  Stepper(CoupledUnknowns unknowns, const std::vector<Owned<Vec>>& values, Moment start,
+          const TimeSettings& time, const SolverSettings& solver,
+          std::vector<StepCallbacks> callbacks, StepWatcher watch = {});
   Stepper(const Stepper&) = delete;
   Stepper& operator=(const Stepper&) = delete;
   ~Stepper() = default;
 
-  /// To a time up to -ts_max_time, unless a callback stops it. The solution is valid until the next
-  /// call, and the record is of this one.
-  Outcome advance(double end);
+  /// To a time up to -ts_max_time, unless a callback stops it. The solutions are valid until the
+  /// next call, and the record is of this one.
+  JointOutcome advance(double end);
 
   const Moment& now() const { return now_; }
   int steps() const { return steps_; }
@@ -48,8 +51,9 @@ class Stepper {
   std::string description() const { return described_before_ + integrator_->description(); }
 
  private:
-  Equation& equation();
-  Solution solution() { return equation().solution(u_, true); }
+  double time_of_data() const { return control_ ? control_->time_of_data(now_.time) : now_.time; }
+  EquationSystem& system() { return integrator_->ode().equation_at(time_of_data(), u_); }
+  void start_integrator(TimeMethod method);
   bool start();
   void start_control();
   bool step(double end);
@@ -57,15 +61,19 @@ class Stepper {
   void adjust();
   bool watch(double taken, bool on_frame, std::span<const double> integrals);
 
-  std::shared_ptr<const Discretization> dg_;
+  CoupledUnknowns unknowns_;
+  BlockLayout layout_;
   TimeSettings time_;
   SolverSettings solver_;
-  StepCallbacks callbacks_;
+  std::vector<StepCallbacks> callbacks_;
+  StepWatcher watch_;
   Owned<Vec> u_;
+  /// Of `u_`. Those who have watched a step may look at them until the next.
+  std::vector<std::unique_ptr<const BlockLayout::Part>> parts_;
   Moment now_;
   std::optional<Integrator> integrator_;
   std::unique_ptr<StepControl> control_;
-  StorageWatch storage_watch_;
+  std::vector<StorageWatch> storage_watches_;
   int steps_ = 0;
   // Of the explicit steps that a run began with.
   int rejected_before_ = 0;
