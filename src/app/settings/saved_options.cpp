@@ -111,7 +111,7 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
   const bool had_exact = std::ranges::any_of(options, gives_exact, &SavedOption::name);
   const bool has_function = std::ranges::any_of(
       functions, [](const auto& function) { return gives_exact(function.first); });
-  const bool adds_exact = !had_exact && !(has_function && saved.unknowns.size() > 1) &&
+  const bool adds_exact = !had_exact && (!has_function || saved.unknowns.size() == 1) &&
                           std::ranges::any_of(current.all(), gives_exact, &Option::name);
   for (const Option& option : current.all()) {
     if (only_measures(option.name) || (adds_exact && gives_exact(option.name))) continue;
