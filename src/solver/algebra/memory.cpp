@@ -70,13 +70,17 @@ void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& ce
 }
 
 bool factorisation_fits(const WeakForm& form) {
-  const Mesh& mesh = form.mesh();
+  return factorisation_fits(form.mesh(), static_cast<double>(form.space().global_size()),
+                            form.scheme().traits.wide);
+}
+
+bool factorisation_fits(const Mesh& mesh, double unknowns, bool wide) {
   const auto cells = static_cast<double>(mesh.global_cells);
-  const double block = static_cast<double>(form.space().global_size()) / cells;
+  const double block = unknowns / cells;
   // The fill of nested dissection, in blocks.
   const double blocks =
       mesh.dimension == 3 ? 8 * std::pow(cells, 4.0 / 3) : 3 * cells * std::log2(cells + 2);
-  const double bytes = 8 * block * block * blocks * (form.scheme().traits.wide ? 3 : 1);
+  const double bytes = 8 * block * block * blocks * (wide ? 3 : 1);
   return bytes < std::min(total_memory(mesh.comm) / 3, 2e9 * size_of(mesh.comm) + 2e9);
 }
 

@@ -18,6 +18,8 @@ void check_problem_size(MPI_Comm comm, const std::array<double, shape_count>& ce
 
 /// Whether a sparse factorisation is likely to fit in memory and to end within minutes. Collective.
 bool factorisation_fits(const WeakForm& form);
+/// The same for so many unknowns in all, and a stencil that may be `wide`.
+bool factorisation_fits(const Mesh& mesh, double unknowns, bool wide);
 
 /// The sum of the ranks' peak resident sets, and the largest, in MB. Collective.
 std::pair<double, double> peak_memory_mb(MPI_Comm comm);

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "solver/algebra/solver_settings.hpp"
+#include "solver/coupled/monolithic_defaults.hpp"
 #include "solver/coupled/monolithic_matrix.hpp"
 
 namespace vmsdg {
@@ -32,8 +32,11 @@ class MonolithicPreconditioner {
  private:
   struct Solver;
 
+  void set_up(const CellCoupling& coupling);
+
   const BlockLayout* layout_;
   SolverSettings user_;
+  MonolithicFacts facts_;
   std::unique_ptr<MonolithicMatrix> matrix_;
   std::unique_ptr<Solver> solver_;
 };

@@ -6,7 +6,7 @@
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "solver/algebra/shell.hpp"
-#include "solver/coupled/local_rows.hpp"
+#include "solver/coupled/fill_order.hpp"
 
 namespace vmsdg {
 namespace {
@@ -39,13 +39,7 @@ std::array<Vector, 2> balancing_factors(const Matrix& sizes) {
 
 MonolithicMatrix::MonolithicMatrix(const BlockLayout& layout, const CellCoupling& coupling)
     : layout_(&layout), uses_(coupling.uses), blocks_(layout.count()) {
-  const auto claim = [&](int block) {
-    const LinearSystem& system = *coupling.blocks[block];
-    return std::pair(system.discretization()->order().downwind, system.regime().largest_peclet);
-  };
-  for (int block = 1; block < layout.count(); ++block)
-    leading_ = claim(block) > claim(leading_) ? block : leading_;
-  number_rows();
+  number_rows(coupling);
   preallocate(coupling);
 }
 
@@ -53,12 +47,21 @@ bool MonolithicMatrix::fits(const CellCoupling& coupling) const {
   return std::ranges::equal(uses_, coupling.uses, std::ranges::includes);
 }
 
-void MonolithicMatrix::number_rows() {
-  const Mesh& mesh = layout_->space(leading_).mesh();
+void MonolithicMatrix::number_rows(const CellCoupling& coupling) {
+  LinearSystem& leading = **std::ranges::max_element(coupling.blocks, {}, [](const auto* block) {
+    const Regime& regime = block->regime();
+    return std::tuple(regime.has_patches(), block->discretization()->order().downwind,
+                      regime.largest_peclet);
+  });
+  const Mesh& mesh = leading.form().mesh();
+  std::vector<int> order(mesh.owned);
+  std::iota(order.begin(), order.end(), 0);
+  if (leading.regime().has_patches())
+    order = least_fill_order(leading.form().space(), LocalRows(leading.entries(MATAIJ)));
   for (int block = 0; block < layout_->count(); ++block)
     blocks_[block].rows.resize(layout_->space(block).owned_size());
   PetscInt row = 0;
-  for (int cell = 0; cell < mesh.owned; ++cell) {
+  for (const int cell : order) {
     const PetscInt first = row;
     for (int block = 0; block < layout_->count(); ++block) {
       const Space& space = layout_->space(block);
@@ -161,7 +164,7 @@ void MonolithicMatrix::equilibrate(const CellCoupling& coupling,
 void MonolithicMatrix::add_block(int block, Mat entries) {
   const Block& b = blocks_[block];
   const LocalRows own(entries);
-  const double scale = b.row_scale * b.column_scale;
+  const double scale = scale_of(block);
   std::vector<PetscInt> columns;
   std::vector<double> values;
   for (PetscInt row = 0; row < std::ssize(b.rows); ++row) {

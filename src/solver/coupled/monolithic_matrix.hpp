@@ -21,8 +21,8 @@ struct CellCoupling {
 };
 
 /// The entries of a CellCoupling as one MATAIJ, in which each cell has all its unknowns together,
-/// one block after another. The rows and the columns of each block are scaled so that its units
-/// drop out. Collective throughout.
+/// one block after another. The cells are in an order for incomplete factors. The rows and the
+/// columns of each block are scaled so that its units drop out. Collective throughout.
 class MonolithicMatrix {
  public:
   /// Finds the pattern, and leaves the entries to fill().
@@ -34,8 +34,10 @@ class MonolithicMatrix {
 
   /// Its variable block sizes are those of the cells.
   Mat entries() const { return matrix_; }
-  /// The block whose order the cells have, which is downwind if any is.
-  int leading_block() const { return leading_; }
+  /// What multiplies a block's own matrix.
+  double scale_of(int block) const {
+    return blocks_[block].row_scale * blocks_[block].column_scale;
+  }
   /// This rank's row for each of a block's own.
   const std::vector<PetscInt>& rows_of(int block) const { return blocks_[block].rows; }
 
@@ -55,7 +57,7 @@ class MonolithicMatrix {
     std::vector<double> entries{};
   };
 
-  void number_rows();
+  void number_rows(const CellCoupling& coupling);
   void preallocate(const CellCoupling& coupling);
   Probed probe(const CellCoupling& coupling, int i, int j) const;
   void equilibrate(const CellCoupling& coupling, const std::vector<Probed>& couplings);
@@ -64,7 +66,6 @@ class MonolithicMatrix {
 
   const BlockLayout* layout_;
   std::vector<std::set<int>> uses_;
-  int leading_ = 0;
   std::vector<Block> blocks_;
   std::vector<PetscInt> cell_sizes_;
   PetscInt first_row_ = 0;

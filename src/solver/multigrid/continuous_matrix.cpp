@@ -10,32 +10,6 @@
 namespace vmsdg {
 namespace {
 
-/// τ (a·∇w, a·∇u) for the vertex functions of a cell, at its centre.
-void add_streamline_diffusion(const WeakForm& form, int cell, double share, CellTerms& terms,
-                              Matrix& element) {
-  const Cell& c = form.mesh().cells[cell];
-  if (form.problem().materials[c.region].velocity.empty()) return;
-  form.cell_terms(cell, 1, terms);
-  const int d = form.mesh().dimension;
-  const Tabulation& table = terms.mapping.set().basis(1);
-  std::array<double, max_vertices> slopes{};
-  double rate = 0;
-  for (int v = 0; v < element.rows(); ++v) {
-    for (int a = 0; a < d; ++a) slopes[v] += terms.advection(0, a) * table.gradient[a](0, v);
-    slopes[v] /= terms.mapping.scale(0);
-    rate += std::abs(slopes[v]);
-  }
-  if (rate == 0) return;
-  const Point velocity = vector_at(terms.velocity, 0);
-  const double tau =
-      std::max(0.0, 1 / rate - diffusion_along(terms.nu, 0, velocity, d) / dot(velocity, velocity));
-  const double weight = form.problem().solubility(c) * terms.mapping.weight(0);
-  for (int i = 0; i < element.rows(); ++i) {
-    for (int j = 0; j < element.rows(); ++j)
-      element(i, j) += share * tau * weight * slopes[i] * slopes[j];
-  }
-}
-
 /// Sums element matrices on this rank first, so that PETSc sorts each entry once.
 class RowSums {
  public:
@@ -137,6 +111,31 @@ class RowSums {
 };
 
 }  // namespace
+
+void add_streamline_diffusion(const WeakForm& form, int cell, double share, CellTerms& terms,
+                              Matrix& element) {
+  const Cell& c = form.mesh().cells[cell];
+  if (form.problem().materials[c.region].velocity.empty()) return;
+  form.cell_terms(cell, 1, terms);
+  const int d = form.mesh().dimension;
+  const Tabulation& table = terms.mapping.set().basis(1);
+  std::array<double, max_vertices> slopes{};
+  double rate = 0;
+  for (int v = 0; v < element.rows(); ++v) {
+    for (int a = 0; a < d; ++a) slopes[v] += terms.advection(0, a) * table.gradient[a](0, v);
+    slopes[v] /= terms.mapping.scale(0);
+    rate += std::abs(slopes[v]);
+  }
+  if (rate == 0) return;
+  const Point velocity = vector_at(terms.velocity, 0);
+  const double tau =
+      std::max(0.0, 1 / rate - diffusion_along(terms.nu, 0, velocity, d) / dot(velocity, velocity));
+  const double weight = form.problem().solubility(c) * terms.mapping.weight(0);
+  for (int i = 0; i < element.rows(); ++i) {
+    for (int j = 0; j < element.rows(); ++j)
+      element(i, j) += share * tau * weight * slopes[i] * slopes[j];
+  }
+}
 
 Owned<Mat> continuous_matrix(const WeakForm& form, Operator<double>& dg,
                              const ContinuousSpace& space, double upwinding, CoarseFix fix) {
