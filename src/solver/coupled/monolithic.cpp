@@ -23,8 +23,7 @@ bool share_downwind_order(const CellCoupling& coupling) {
   return all_ranks(coupling.blocks[0]->form().mesh().comm, same);
 }
 
-MonolithicFacts lasting_facts_of(const CellCoupling& coupling) {
-  MonolithicFacts facts;
+void find_lasting_facts(const CellCoupling& coupling, MonolithicFacts& facts) {
   double unknowns = 0;
   bool wide = false;
   for (const LinearSystem* block : coupling.blocks) {
@@ -34,7 +33,6 @@ MonolithicFacts lasting_facts_of(const CellCoupling& coupling) {
   }
   facts.factors_fit = factorisation_fits(coupling.blocks[0]->form().mesh(), unknowns, wide);
   facts.one_flow = share_downwind_order(coupling);
-  return facts;
 }
 
 /// Multifrontal does not pivot between fronts, which a block that is singular alone may need.
@@ -145,7 +143,7 @@ MonolithicPreconditioner::MonolithicPreconditioner(const BlockLayout& layout, So
 MonolithicPreconditioner::~MonolithicPreconditioner() = default;
 
 void MonolithicPreconditioner::update(const CellCoupling& coupling) {
-  if (facts_.blocks.empty()) facts_ = lasting_facts_of(coupling);
+  if (facts_.blocks.empty()) find_lasting_facts(coupling, facts_);
   for (int i = 0; i < layout_->count(); ++i) {
     facts_.blocks[i].regime = coupling.blocks[i]->regime();
     facts_.blocks[i].stability = coupling.blocks[i]->stability();
@@ -177,8 +175,7 @@ void MonolithicPreconditioner::apply(Vec r, Vec z) {
 }
 
 bool MonolithicPreconditioner::strengthen() {
-  if (!solver_ || factorises() || !facts_.factors_fit || user_.has(monolithic_prefix + "pc_type"))
-    return false;
+  if (factorises() || !facts_.factors_fit || user_.has(monolithic_prefix + "pc_type")) return false;
   return !std::exchange(facts_.needs_factors, true);
 }
 

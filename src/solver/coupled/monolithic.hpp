@@ -22,8 +22,8 @@ class MonolithicPreconditioner {
   void update(const CellCoupling& coupling);
   /// For vectors of the layout.
   void apply(Vec r, Vec z);
-  /// Goes over to a factorisation, if it is none yet and that fits in memory. An update() must
-  /// follow.
+  /// Goes over to a factorisation, if it is none yet and that fits in memory. Before the first
+  /// update() it does so at any size. An update() must follow.
   bool strengthen();
   bool factorises() const;
   std::string description() const;

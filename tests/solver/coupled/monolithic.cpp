@@ -112,6 +112,11 @@ TEST_CASE("two monolithic levels go over to a factorisation", "[parallel]") {
   pc.update(blocks.coupling);
   CHECK(pc.factorises());
   CHECK(blocks.solve(pc).iterations == 1);
+
+  MonolithicPreconditioner from_the_start(*blocks.layout, {});
+  REQUIRE(from_the_start.strengthen());
+  from_the_start.update(blocks.coupling);
+  CHECK(from_the_start.factorises());
 }
 
 TEST_CASE("the monolithic factors pivot if a block is nearly zero, and follow a new pattern",
