@@ -14,7 +14,7 @@ import numpy as np
 from support import DATA, SolverTest
 
 import vmsdg
-from vmsdg import _errors, _raster, _run
+from vmsdg import _errors, _raster, _run, _unknown
 from vmsdg._keywords import option_pairs, words_of
 from vmsdg._named_files import value_of
 
@@ -34,7 +34,7 @@ class Examples(InFolder):
             self.assertIn(">>>", item.__doc__)
         # doctest does not look into a cached property.
         with mock.patch.object(_run, "__test__", {"arrays": vmsdg.Run.arrays.__doc__}, create=True):
-            for module in vmsdg, _errors, _raster, _run:
+            for module in vmsdg, _errors, _raster, _run, _unknown:
                 self.assertEqual(doctest.testmod(module, globs={"vmsdg": vmsdg},
                                                  verbose=False).failed, 0)
 

@@ -1,5 +1,6 @@
 """Draws the arrays of a 1-D or 2-D result, with its jumps kept. Needs matplotlib."""
 
+import math
 from dataclasses import replace
 from typing import Optional, Sequence
 
@@ -14,16 +15,18 @@ from matplotlib.tri import Triangulation
 
 from vmsdg._errors import UserError
 from vmsdg._figures import Picture, literal
-from vmsdg._results import FLUX, Indices, Reals, Result
+from vmsdg._results import Indices, Reals, Result
 
 MOST_CELLS_OUTLINED = 2000
+MOST_PANELS_IN_LINE = 4
 ARROWS = 20  # along the longer side
 Ranges = dict[str, tuple[float, float]]  # that an array's scale must cover
 
 
 def scalars(arrays: dict[str, Reals]) -> dict[str, Reals]:
     """What can be drawn of point arrays. A vector gives its length and its entries."""
-    found = {"u+u_model": arrays["u"] + arrays["u_model"]} if "u_model" in arrays else {}
+    found = {f"{name}+{name}_model": arrays[name] + arrays[f"{name}_model"]
+             for name in arrays if f"{name}_model" in arrays}
     for name, values in arrays.items():
         found[name] = values if values.ndim == 1 else np.linalg.norm(values, axis=1)
         if values.ndim > 1:
@@ -39,11 +42,17 @@ def choose(names: Sequence[str], usual: list[str], others: list[str]) -> list[st
     return list(names) or usual
 
 
+def usual_arrays(unknowns: list[str], drawable: list[str]) -> list[str]:
+    """All arrays of a lone unknown but for the fluxes; of a system, each unknown with its model."""
+    if unknowns == ["u"]:
+        return [name for name in drawable if name.startswith("u")]
+    return [whole if (whole := f"{name}+{name}_model") in drawable else name for name in unknowns]
+
+
 def names_to_draw(result: Result, names: Sequence[str]) -> list[str]:
-    """With none given, the point arrays but for the fluxes."""
     drawable = list(scalars(result.point_arrays))
-    usual = [name for name in drawable if not name.startswith(("flux", "total_flux"))]
-    return choose(names, usual, drawable + list(result.piece_arrays))
+    return choose(names, usual_arrays(result.unknowns, drawable),
+                  drawable + list(result.piece_arrays))
 
 
 def _flat_coordinates(result: Result) -> tuple[Reals, Reals, list[str]]:
@@ -88,7 +97,7 @@ def _colours(values: Reals, name: str, ranges: Ranges) -> ScalarMappable:
     values = np.append(values, ranges.get(name, ()))
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0, 0)
-    fine = name in ("u_fine", "u_model")
+    fine = name.endswith(("_fine", "_model")) and "+" not in name
     if fine:
         low, high = -max(-low, high), max(-low, high)
     if high - low <= 1e-12 * abs(high):
@@ -151,6 +160,7 @@ def draw(result: Result, names: list[str], surface: bool, outline: Optional[bool
          ranges: Optional[Ranges] = None, where: str = "") -> Figure:
     """One panel an array. The cells are outlined if they are few, unless `outline` says."""
     coordinates, directions, labels = _flat_coordinates(result)
+    vectors = {name: values for name, values in result.point_arrays.items() if values.ndim > 1}
     result = replace(result, point_arrays=scalars(result.point_arrays))
     ranges = ranges or {}
     if outline is None:
@@ -158,7 +168,9 @@ def draw(result: Result, names: list[str], surface: bool, outline: Optional[bool
     extents = np.ptp(coordinates, axis=0)
     aspect = 0.4 if len(labels) == 1 else float(np.clip(extents[1] / extents[0], 0.25, 1.5))
     stacked = aspect < 0.6 and not surface
-    rows, columns = (len(names), 1) if stacked else (1, len(names))
+    lines = math.ceil(len(names) / MOST_PANELS_IN_LINE)
+    in_line = math.ceil(len(names) / lines)
+    rows, columns = (in_line, lines) if stacked else (lines, in_line)
     size = (7.5, 6 * aspect + 0.7) if stacked else (5.2, 4.4 if surface else 3.7 * aspect + 0.7)
     figure = Picture(figsize=(size[0] * columns, size[1] * rows), constrained_layout=True)
     for place, name in enumerate(names, 1):
@@ -173,9 +185,9 @@ def draw(result: Result, names: list[str], surface: bool, outline: Optional[bool
             _draw_surface(axes, result, coordinates, name, ranges)
         else:
             _draw_map(axes, result, coordinates, name, outline, ranges)
-            if name == "flux":
-                flux = np.column_stack([result.point_arrays[entry] for entry in FLUX])
-                _draw_arrows(axes, result, coordinates, flux[:, :len(directions.T)] @ directions.T)
+            if name in vectors:
+                _draw_arrows(axes, result, coordinates,
+                             vectors[name][:, :len(directions.T)] @ directions.T)
         if where:
             axes.set_title(f"{axes.get_title()} at {literal(where)}")
     return figure

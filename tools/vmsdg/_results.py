@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from vmsdg import _lattices
 from vmsdg._errors import UserError
+from vmsdg._names import FLUX_ENTRY, unknowns_among
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.int64]
-FLUX = ("flux_x", "flux_y", "flux_z")
+NEWEST_FORMAT = 3  # of a .h5
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,20 @@ class Result:
     def dimension(self) -> int:
         return int(self.pieces.shape[1]) - 1
 
+    @property
+    def unknowns(self) -> list[str]:
+        """`u`, or the names of -unknowns."""
+        return unknowns_among(name for name, values in self.point_arrays.items()
+                              if values.ndim == 1)
+
 
 def with_vectors(columns: dict[str, Reals]) -> dict[str, Reals]:
-    """A table's arrays, with the flux as the other formats have it."""
-    arrays = {name: values for name, values in columns.items() if name not in FLUX}
-    if given := [columns[name] for name in FLUX if name in columns]:
-        arrays["flux"] = np.column_stack([columns.get(name, 0 * given[0]) for name in FLUX])
+    """A table's arrays, with the fluxes as the other formats have them."""
+    arrays = {name: values for name, values in columns.items() if not FLUX_ENTRY.fullmatch(name)}
+    for name, values in columns.items():
+        if entry := FLUX_ENTRY.fullmatch(name):
+            vector = arrays.setdefault(entry[1], np.zeros((len(values), 3)))
+            vector[:, "xyz".index(name[-1])] = values
     return arrays
 
 
@@ -117,7 +126,8 @@ def _guess_shape(path: Path, points: Reals) -> str:
 def _read_csv(path: Path) -> Result:
     with path.open(encoding="utf-8", newline="") as file:
         names: list[str] = next(csv.reader(file), [])
-        first_array, first_label = names.index("u"), names.index("cell")
+        first_label = names.index("cell")
+        first_array = names.index(unknowns_among(names[:first_label])[0])
         table = np.loadtxt(file, delimiter=",", ndmin=2)
     points = table[:, :first_array]
     firsts = np.flatnonzero(np.diff(table[:, first_label], prepend=np.nan) != 0)
@@ -127,9 +137,9 @@ def _read_csv(path: Path) -> Result:
         points, ((_guess_shape(path, points[firsts[cells[0]]:][:size]), size, cells)
                  for size, cells in groups), firsts,
         with_vectors({name: table[:, k] for k, name in enumerate(names)
-                      if first_array <= k < first_label or name in FLUX}),
+                      if first_array <= k < first_label or FLUX_ENTRY.fullmatch(name)}),
         {name: table[firsts, k] for k, name in enumerate(names)
-         if k >= first_label and name not in FLUX})
+         if k >= first_label and not FLUX_ENTRY.fullmatch(name)})
 
 
 def _read_vtu(path: Path) -> Result:
@@ -213,14 +223,20 @@ def _verify(_: str, item: Any) -> None:
         raise ValueError(f"{item.name} does not match its checksum")
 
 
+def saved_unknowns(file: Any) -> list[str]:
+    """The names of -unknowns in an open .h5."""
+    return [name.decode() for name in file["unknowns/names"][()]] if "unknowns" in file else []
+
+
 def _read_h5(path: Path) -> Result:
     import h5py
     with h5py.File(path, "r") as file:
-        if file.attrs["format"] > 2:
+        if file.attrs["format"] > NEWEST_FORMAT:
             raise UserError(f"'{path}' has a newer format. Use a newer release.")
         dimension = int(file["mesh"].attrs["dimension"])
         file.visititems(_verify)
         view = {name: dataset[()] for name, dataset in file["view"].items()}
+        view = {name: view[name] for name in saved_unknowns(file)} | view  # as declared
         on_points = {name for name in view if file["view"][name].attrs.get("on") == b"points"}
     points, pieces, owners = view.pop("points"), [], []
     for shape, corners, chosen in _by_shape(view.pop("pieces"), dimension):

@@ -19,10 +19,12 @@ from vmsdg._kept import Kept, Scratch
 from vmsdg._keywords import option_pairs, words_of
 from vmsdg._named_files import value_of
 from vmsdg._raster import with_raster_files
-from vmsdg._results import Reals, Result, read_result, reading, with_vectors
+from vmsdg._results import (NEWEST_FORMAT, Reals, Result, read_result, reading, saved_unknowns,
+                            with_vectors)
 from vmsdg._series import frames_of, table_of
 from vmsdg._solver import Attempt, Solver
 from vmsdg._tables import with_table_files
+from vmsdg._unknown import Unknown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -181,6 +183,24 @@ class Run:
         return result.point_arrays | {name: values[piece]
                                       for name, values in result.piece_arrays.items()}
 
+    @cached_property
+    def _names(self) -> list[str]:
+        if self._file.path.suffix.lower() != ".h5":
+            return [name for name in self._result.unknowns if name != "u"]
+        with reading(self._file.path), h5py.File(self._file.path, "r") as file:
+            return saved_unknowns(file)
+
+    @property
+    def unknowns(self) -> dict[str, Unknown]:
+        """Each of the option `unknowns`, by its name; none without that option.
+
+        >>> run = vmsdg.solve(unknowns=["A", "B"], bc_dirichlet=0, A=dict(pde_exact="x"),
+        ...                   B=dict(bc_dirichlet=2))
+        >>> round(run.unknowns["B"].report["solution"]["integral"], 6)
+        2.0
+        """
+        return {name: Unknown(self, name) for name in self._names}
+
     @property
     def time(self) -> Optional[float]:
         """The time that was reached; None in a steady run.
@@ -227,7 +247,7 @@ class Run:
         places = self._in_frame(points)
         rows = places.reshape(-1, places.shape[-1])
         if not len(rows):
-            return np.empty(places.shape[:-1] + (3,) * (array == "flux"))
+            return np.empty(places.shape[:-1] + (3,) * (array.split("_")[-1] == "flux"))
         scratch = Scratch()
         with h5py.File(os.fspath(self), "r") as file:
             frame = file["mesh/frame"][()]
@@ -259,7 +279,8 @@ class Run:
 
     def plot(self, *arrays: str, surface: bool = False, mesh: Optional[bool] = None,
              slice: Optional[str] = None, line: Optional[ArrayLike] = None) -> Figure:
-        """A matplotlib figure with a panel for each array, as tools/plot draws it.
+        """A matplotlib figure with a panel for each array, as tools/plot draws it. A system
+        shows all its unknowns, unless arrays are named.
 
         `surface` shows a height, and `mesh` outlines the cells. `line` draws the values along a
         list of corners. A 3-D result shows a `slice` such as "z=0.5", or else its middle.
@@ -290,7 +311,7 @@ def _open(path: Path, scratch: Scratch, ranks: Optional[int],
     with reading(path):
         if path.suffix.lower() == ".h5":
             with h5py.File(path, "r") as file:
-                if file.attrs["format"] == 2 and "time" in file:
+                if file.attrs["format"] <= NEWEST_FORMAT and "time" in file:
                     time = float(file["time/now"][0])
                     frames = frames or [(float(at), path.with_stem(f"{path.stem}_{number:04}"))
                                         for number, at in enumerate(file["time/frames"][()])]
@@ -326,8 +347,8 @@ def solve(*, ranks: Optional[int] = None, timeout: Optional[float] = None, **opt
 
     True and False are switches, and None leaves an option out. Lists and arrays are joined by
     commas. A dict gives the NAME=VALUE of `pde_param`, `mesh_param`, `pde_field` and `pde_table`,
-    and the groups of other options. A `Run` stands for its saved .h5. A table may be an array of
-    rows, or a pair of arrays.
+    the groups of other options, and the options of one unknown, as in `A=dict(pde_source=1)`. A
+    `Run` stands for its saved .h5. A table may be an array of rows, or a pair of arrays.
 
     >>> run = vmsdg.solve(dm_plex_box_faces=(4, 4), pde_param={"k": 2}, pde_diffusion="k",
     ...                   bc_dirichlet={"left": 1, "right": 0}, ranks=2)

@@ -23,8 +23,11 @@ def cycles_of(run: Attempt) -> Iterator[Attempt]:
     """Each cycle as a run of its own. The last also has the results of the whole."""
     cycles = run.report["adapt"]
     for cycle in cycles:
+        whole = run.report if cycle is cycles[-1] else {}
+        unknowns = {name: whole.get("unknowns", {}).get(name, {}) | part
+                    for name, part in cycle.get("unknowns", {}).items()}
         yield replace(run, report={
-            **(run.report if cycle is cycles[-1] else {}), **cycle,
+            **whole, **cycle, "unknowns": whole.get("unknowns", {}) | unknowns,
             "mesh": {"cells": cycle["cells"], "dimension": run.get("mesh.dimension")},
             "solver": {"iterations": cycle["iterations"]}, "seconds": {"total": cycle["seconds"]}})
 

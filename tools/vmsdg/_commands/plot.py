@@ -18,8 +18,9 @@ def parse_arguments() -> argparse.Namespace:
                         help="a .png, .pdf or .svg, or for a series a .gif, where the others show "
                              "its last frame (default: the result's name with .png or .gif)")
     parser.add_argument("--arrays", metavar="NAME,...",
-                        help="such as u, u+u_model, u_fine, flux, flux_x or group, or a history's "
-                             "columns (default: the point arrays but for flux, or all columns)")
+                        help="such as u, u+u_model, u_fine, flux, flux_x, group or A_flux, or a "
+                             "history's columns (default: the point arrays but for flux, each of "
+                             "several unknowns, or all columns)")
     parser.add_argument("--surface", action="store_true", help="show a 2-D result as a height")
     parser.add_argument("--mesh", action=argparse.BooleanOptionalAction,
                         help="draw the cells' borders (default: up to 2000 cells)")

@@ -3,8 +3,8 @@
 import itertools
 import math
 import re
-from dataclasses import dataclass
-from typing import Callable, Iterator, Optional
+from dataclasses import dataclass, replace
+from typing import Callable, Iterable, Iterator, Optional
 
 from vmsdg._commands.extrapolation import extrapolate
 from vmsdg._commands.table import Column, Row, Value
@@ -43,6 +43,11 @@ class Axis:
     def name(self) -> str:
         return {"-dg_degree": "p", "-dm_refine": "refine", "-ts_dt": "dt"}.get(
             self.option, self.option[1:])
+
+    @property
+    def changes_degree(self) -> bool:
+        """Of all unknowns, or of one."""
+        return bool(re.fullmatch(r"-([^_]+_)?dg_degree", self.option))
 
     @property
     def changes_mesh(self) -> bool:
@@ -92,6 +97,23 @@ COSTS = [Column("iterations", "d", "solver.iterations"), Column("solve s", ".2f"
          Column("total s", ".2f", "seconds.total")]
 
 
+def key_of(unknown: str, key: str) -> str:
+    """In the report. Without a name, that of the whole run."""
+    return f"unknowns.{unknown}.{key}" if unknown else key
+
+
+def column_of(unknown: str, column: Column) -> Column:
+    if not unknown:
+        return column
+    return replace(column, title=f"{unknown} {column.title}", key=key_of(unknown, column.key),
+                   latex=column.latex and f"{column.latex} of {unknown}")
+
+
+def parts_of(run: Attempt) -> list[str]:
+    """The whole run, which has no name, and then its unknowns."""
+    return ["", *(run.get("unknowns") or {})]
+
+
 def observed_order(coarse: Case, fine: Case, key: str) -> Optional[float]:
     """Against the mean cell size, which falls more evenly than the largest cell's; on one mesh,
     against the mean step."""
@@ -129,7 +151,7 @@ class Study:
             if sum(other.option.lower() == axis.option.lower() for other in axes) > 1:
                 raise UserError(f"{axis.option} is varied twice. Give its values once.")
         self.axes = sorted(axes, key=lambda axis: (len(axis.values) > 1, axis.option == "-ts_dt",
-                                                   axis.changes_mesh, axis.option == "-dg_degree"))
+                                                   axis.changes_mesh, axis.changes_degree))
         self.cases: list[Case] = []
 
     def plan(self) -> list[tuple[str, ...]]:
@@ -176,8 +198,17 @@ class Study:
                 break
         return warnings
 
-    def norms(self) -> list[str]:
-        return [key for key in NORMS if self.has(key)]
+    def parts(self) -> list[str]:
+        return list({part: None for case in self.cases for part in parts_of(case.run)})
+
+    def _found(self, columns: Iterable[Column], part: str) -> list[Column]:
+        own = (column_of(part, column) for column in columns)
+        return [column for column in own if self.has(column.key)]
+
+    def norms(self) -> dict[str, list[Column]]:
+        """By part, for those that have any."""
+        return {part: found for part in self.parts()
+                if (found := self._found(NORMS.values(), part))}
 
     def quantities(self) -> list[str]:
         """The names of -monitor_quantity."""
@@ -202,22 +233,26 @@ class Study:
             add(column)
         if self.has("time.steps"):
             add(Column("steps", "d", "time.steps"))
-        for key in self.norms():
-            add(NORMS[key])
+        for norm in itertools.chain(*self.norms().values()):
+            add(norm)
             if self.has_orders():
-                columns.append((Column("order", ".2f", key + ".order"), self._orders(key)))
+                columns.append((Column("order", ".2f", norm.key + ".order"),
+                                self._orders(norm.key)))
         for name in self.quantities():
             key = f"quantities.{name}"
             add(Column(name, ".8g", key))
             # The cycles of an adaptive run do not approach a limit evenly enough.
             limits = self._limits(key) if self.has_orders() and not self.by_unknowns else []
-            for k, (part, spec) in enumerate([("order", ".2f"), ("limit", ".8g")] * any(limits)):
-                columns.append((Column(part, spec, f"{key}.{part}"),
+            for k, (word, spec) in enumerate([("order", ".2f"), ("limit", ".8g")] * any(limits)):
+                columns.append((Column(word, spec, f"{key}.{word}"),
                                 [found[k] if found else None for found in limits]))
-        if not self.norms() and not self.quantities() and not extra_keys:
-            extra_keys = ["solution.integral"]
-        for column in FINE_SCALES:
-            if self.has(column.key):
+        if not self.quantities() and not extra_keys:
+            for part in self.parts()[1:] or [""]:
+                if part not in self.norms() and "" not in self.norms():
+                    add(column_of(part, Column("integral" if part else "solution.integral", ".8g",
+                                               "solution.integral")))
+        for part in self.parts():
+            for column in self._found(FINE_SCALES, part):
                 add(column)
         for column in [*(Column(key, ".8g", key) for key in extra_keys), *self.costs]:
             add(column)

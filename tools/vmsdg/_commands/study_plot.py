@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vmsdg import _figures
-from vmsdg._commands.study import NORMS, Case, Study, observed_order
+from vmsdg._commands.study import Case, Study, observed_order
+from vmsdg._commands.table import Column
 
 MARKERS = "osD^v<>"
 
@@ -19,9 +20,9 @@ def _all_positive(values: tuple[str, ...]) -> bool:
         return False
 
 
-def _draw_norm(axes: Axes, study: Study, key: str) -> None:
-    inner = study.axes[-1]
-    by_size = inner.changes_mesh or inner.option == "-dg_degree" or study.by_unknowns
+def _draw_norm(axes: Axes, study: Study, norm: Column) -> None:
+    inner, key = study.axes[-1], norm.key
+    by_size = inner.changes_mesh or inner.changes_degree or study.by_unknowns
     numeric = by_size or _all_positive(inner.values)
 
     def place(case: Case) -> Union[Optional[float], str]:
@@ -49,15 +50,18 @@ def _draw_norm(axes: Axes, study: Study, key: str) -> None:
     axes.set_yscale("log")
     axes.set_xlabel("$h$" if inner.changes_mesh else "unknowns" if by_size
                     else _figures.literal(inner.name))
-    axes.set_ylabel(NORMS[key].latex)
+    axes.set_ylabel(norm.latex)
     axes.grid(alpha=0.3)
     if axes.get_legend_handles_labels()[1]:
         axes.legend(fontsize="small")
 
 
 def draw(study: Study, path: Path) -> None:
-    norms = study.norms()
-    figure = Figure(figsize=(4.8 * len(norms), 4), constrained_layout=True)
-    for axes, key in zip(figure.subplots(1, len(norms), squeeze=False)[0], norms):
-        _draw_norm(axes, study, key)
+    """A row of panels for each unknown."""
+    rows = list(study.norms().values())
+    width = max(map(len, rows))
+    figure = Figure(figsize=(4.8 * width, 4 * len(rows)), constrained_layout=True)
+    for row, norms in enumerate(rows):
+        for place, norm in enumerate(norms, row * width + 1):
+            _draw_norm(figure.add_subplot(len(rows), width, place), study, norm)
     _figures.save(figure, path)

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Callable, Optional
 
-from vmsdg._commands.study import NORMS, STAND_INS, Axis
+from vmsdg._commands.study import NORMS, STAND_INS, Axis, key_of, parts_of
 from vmsdg._named_files import value_of
 from vmsdg._solver import Attempt, scratch_folder
 
@@ -28,10 +28,25 @@ def is_studied(axes: list[Axis]) -> bool:
                and axis.option.lower() != "-ts_max_time" for axis in axes)
 
 
-def _is_round_off(run: Attempt) -> bool:
-    size = max(abs(run.get(f"solution.{end}") or 0) for end in ("min", "max"))
-    largest = run.get("errors.max")
+def _has_only_round_off(run: Attempt, part: str) -> bool:
+    size = max(abs(run.get(key_of(part, f"solution.{end}")) or 0) for end in ("min", "max"))
+    largest = run.get(key_of(part, "errors.max"))
     return largest is not None and bool(largest <= ROUND_OFF * size)
+
+
+def _measured_parts(run: Attempt) -> list[str]:
+    return [part for part in parts_of(run) if any(run.get(key_of(part, key)) for key in NORMS)]
+
+
+def _is_round_off(run: Attempt) -> bool:
+    exact = [part for part in parts_of(run) if _has_only_round_off(run, part)]
+    return bool(exact) and set(_measured_parts(run)) <= set(exact)
+
+
+def _norm_keys(run: Attempt) -> list[str]:
+    """Without those of an unknown that is exact beside others that are not."""
+    return [key_of(part, key) for part in parts_of(run) for key in NORMS
+            if _is_round_off(run) or not _has_only_round_off(run, part)]
 
 
 def _shorter_steps(run: Attempt, tolerances: list[str]) -> list[str]:
@@ -53,7 +68,7 @@ class TimeError:
 
     def _moves(self, before: Attempt, after: Attempt, share: float) -> bool:
         """Whether two runs on one mesh differ by this share of an error."""
-        errors = {key: after.get(key) for key in NORMS}
+        errors = {key: after.get(key) for key in _norm_keys(after)}
         for name, value in (after.get("quantities") or {}).items():
             earlier = self.coarser.get(f"quantities.{name}") if self.coarser else None
             if value is not None and earlier is not None:
@@ -117,7 +132,8 @@ class TimeError:
     def run(self, varied: list[str]) -> Attempt:
         self.varied = varied
         run = self.solve(varied)
-        if not (run.ok and run.get("time.steps") and any(map(run.get, [*NORMS, "quantities"]))) \
+        measured = _measured_parts(run) or run.get("quantities")
+        if not (run.ok and run.get("time.steps") and measured) \
                 or self._given("restart") or self._given("load"):
             return run
         tolerances = [word for option in ("ts_rtol", "ts_atol") if (value := self._number(option))
