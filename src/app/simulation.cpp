@@ -109,7 +109,7 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
   if (!saved_->time) return;
   report_.time = {.final = saved_->time->time};
   for (int unknown = 0; unknown < system_->size(); ++unknown)
-    report_of(report_, unknown).totals = saved_->unknowns[unknown].totals;
+    report_of(report_, unknown).totals = saved_->time->totals[unknown];
 }
 
 std::optional<SavedRun> Simulation::load(Options& options, const Extensions& extensions) {

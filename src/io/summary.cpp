@@ -125,8 +125,7 @@ void add_files(const Report& report, SummaryText& lines) {
   if (!files.empty()) lines.add("wrote", "{}", fmt::join(files, ", "));
   if (!report.no_total_flux.empty()) lines.add("wrote", "{}", report.no_total_flux);
   for (const Report& unknown : report.unknowns) {
-    if (!unknown.no_total_flux.empty())
-      lines.add("wrote", "for {}, {}", unknown.name, unknown.no_total_flux);
+    if (!unknown.no_total_flux.empty()) lines.add("wrote", "{}", unknown.no_total_flux);
   }
 }
 

@@ -167,8 +167,8 @@ TEST_CASE("A saved system loads on any ranks, and gives its arrays as fields", "
     const SavedRun run = load_run(comm, path);
     REQUIRE(run.unknowns.size() == 2);
     const SavedUnknown& b = run.unknowns[1];
-    REQUIRE((b.name == "B" && b.degree == 3 && b.totals.value().source == 7));
-    REQUIRE_FALSE(run.unknowns[0].totals);
+    REQUIRE((b.name == "B" && b.degree == 3 && run.time->totals.at(1).value().source == 7));
+    REQUIRE_FALSE(run.time->totals[0]);
     REQUIRE_THAT(run.unknowns[0].coefficients,
                  Catch::Approx(at_nodes(run.mesh, 1, linear_a)).margin(1e-12));
     REQUIRE_THAT(b.coefficients, Catch::Approx(at_nodes(run.mesh, 3, cubic_b)).margin(1e-12));

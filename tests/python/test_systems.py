@@ -14,7 +14,7 @@ from support import DATA, LINE, SQUARE, SolverTest
 import vmsdg
 
 # Opposite flows give the two different orders of their cells.
-PAIR = dict(unknowns=["T", "A"], dm_plex_box_faces=(4, 3), pde_diffusion=0.01, ksp_rtol=1e-12,
+PAIR = dict(unknowns=["T", "A"], dm_plex_box_faces=(4, 3), pde_diffusion=0.01,
             T=dict(pde_exact="1+x-2*y", pde_velocity=(1, 0.3), dg_degree=1),
             A=dict(pde_exact="x*x*y", pde_velocity=(-1, -0.5), pde_reaction="2+T", dg_degree=3))
 # A = (1 + x) cos t and B = (1 + x) sin t, as nothing diffuses but linear functions.
@@ -67,6 +67,13 @@ class Package(SolverTest):
         self.assertAlmostEqual(later.report["quantities"]["a1"], 1 / 6)
         self.assertAlmostEqual(later.report["quantities"]["q1"], 0.5 - 0.01)
         self.assertEqual(later.unknowns, {})
+
+    def test_each_panel_has_its_own_scale(self):
+        run = vmsdg.solve(unknowns=["n", "c"], dm_plex_dim=1, dm_plex_box_faces=2,
+                          dm_plex_box_lower=0, dm_plex_box_upper=1,
+                          n_pde_exact="1e22*(1+x)", c_pde_exact="1e-6*(1+x)")
+        for axes, size in zip(run.plot().axes, (1e22, 1e-6)):
+            np.testing.assert_allclose(axes.get_ylim(), [size, 2 * size], rtol=0.1)
 
     def test_sweep_and_history(self):
         runs = vmsdg.sweep("A_pde_source", [1, 2], unknowns=["A", "B"], dm_plex_box_faces=(1, 1),

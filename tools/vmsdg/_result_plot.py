@@ -85,8 +85,10 @@ def _draw_line(axes: Axes, result: Result, x: Reals, name: str, outline: bool,
     axes.add_collection(LineCollection(np.stack([x[result.pieces], values], axis=2),
                                        linewidths=1.8, capstyle="round"))
     if outline:
-        axes.vlines(x[cell_borders(result)[:, 0]], 0, 1, transform=axes.get_xaxis_transform(),
-                    colors="0.85", linewidths=0.6, zorder=0)
+        # Not by vlines, which would stretch the axis to 0 and 1.
+        borders = [[(at, 0), (at, 1)] for at in x[cell_borders(result)[:, 0]]]
+        axes.add_collection(LineCollection(borders, transform=axes.get_xaxis_transform(),
+                                           colors="0.85", linewidths=0.6, zorder=0), autolim=False)
     axes.update_datalim([(x[0], value) for value in ranges.get(name, ())])
     axes.autoscale()
     axes.set_ylabel(literal(name))

@@ -175,9 +175,8 @@ class RunReader {
         now.size() == 2 && all_finite(now) && now[0] >= 0 && now[1] >= 0 && all_finite(frames),
         "/time");
     run_.time = {now[0], now[1], std::move(frames)};
-    for (std::size_t i = 0; i < places_.size(); ++i)
-      run_.unknowns[i].totals =
-          run_.time->totals.emplace_back(read_totals(*file_, places_[i].totals));
+    for (const UnknownInFile& place : places_)
+      run_.time->totals.push_back(read_totals(*file_, place.totals));
   }
 
   std::vector<Region> read_regions(const char* name) {

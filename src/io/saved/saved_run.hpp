@@ -27,7 +27,6 @@ struct SavedUnknown {
   std::string name;  ///< empty without -unknowns
   int degree = 0;
   std::vector<double> coefficients{};  ///< of the owned cells, for a DiscreteFunction
-  std::optional<Totals> totals{};
 };
 
 /// What a .h5 file of -output holds, spread over the ranks.
