@@ -72,7 +72,7 @@ class ScaleSplits {
 };
 
 double value_of(Quantities& quantities, const std::string& name, const Snapshot& snapshot) {
-  const double value = quantities.value(name, snapshot);
+  const double value = quantities.value(name, {&snapshot, 1});
   if (!std::isfinite(value)) throw ConvergenceError(name + " is not finite");
   return value;
 }
@@ -80,10 +80,11 @@ double value_of(Quantities& quantities, const std::string& name, const Snapshot&
 /// The mean of the derivatives at û and at ū. It sees both places between which a maximum moves.
 Owned<Vec> secant_of(Quantities& quantities, const std::string& name, const Solution& fine,
                      const DiscreteFunction& coarse) {
-  Owned<Vec> load = quantities.derivative(name, Snapshot::of(fine));
+  Owned<Vec> load = std::move(quantities.derivative(name, std::array{Snapshot::of(fine)})[0]);
   if (!quantities.as_linear(name, fine.discretization)) {
     const Solution other{fine.discretization, coarse, fine.further};
-    check(VecAXPBY(load, 0.5, 0.5, quantities.derivative(name, Snapshot::of(other))));
+    check(
+        VecAXPBY(load, 0.5, 0.5, quantities.derivative(name, std::array{Snapshot::of(other)})[0]));
   }
   if (!std::isfinite(norm_of(load))) throw ConvergenceError(name + " has no finite derivative");
   return load;
@@ -166,7 +167,7 @@ void add_layers(const Solution& fine, const WeakForm& linear, Quantities& quanti
   std::ranges::transform(snapshot.outflows, layers->outflows(), snapshot.outflows.begin(),
                          std::plus());
   // Where the layers leave the range of the quantity's formula, all of it is in doubt.
-  const double layered = quantities.value(name, snapshot);
+  const double layered = quantities.value(name, {&snapshot, 1});
   const double error = std::abs(result.value - (std::isfinite(layered) ? layered : 0));
   std::vector<double> weights(heights.size());
   std::ranges::transform(heights, products.sensitivity, weights.begin(), std::multiplies());

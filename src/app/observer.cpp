@@ -12,8 +12,8 @@ namespace vmsdg {
 Observer::Observer(const Settings& settings, const System& system, Report& report)
     : settings_(&settings),
       monitors_(settings.monitors),
-      quantities_(monitors_.quantities, settings.unknowns[0].problem, *system.first(),
-                  settings.adapt.has_value()),
+      quantities_(monitors_.quantities, settings.unknowns[0].problem, system.first()->mesh(),
+                  system.posed(), settings.adapt.has_value()),
       unknowns_(system.size()),
       is_steady_(system.size(), true) {
   for (const int unknown : system.plan().stepped) is_steady_[unknown] = false;
@@ -106,7 +106,7 @@ void Observer::measure_step(std::span<const Solution> solutions, double time, do
     monitoring.measure_step(solution, report_of(report, unknown++));
     snapshots.push_back(monitoring.snapshot(solution, time, tolerance));
   }
-  report.quantities = quantities_.values(snapshots[0]);
+  report.quantities = quantities_.values(snapshots);
 }
 
 std::vector<Results> Observer::arrays(std::span<const Solution> solutions, double time) {
@@ -164,7 +164,7 @@ std::vector<Results> Observer::measure(std::span<const Solution> solutions,
     snapshots.push_back(
         own.monitoring->snapshot(own.limited ? *own.limited : solutions[unknown], time));
   }
-  report.quantities = quantities_.values(snapshots[0]);
+  report.quantities = quantities_.values(snapshots);
   if (settings_->unknowns[0].problem.tables.empty()) return results;
   Findings findings;
   for (int unknown = 0; const Snapshot& snapshot : snapshots)

@@ -234,7 +234,8 @@ void Simulation::report_cycles(const Outcome& outcome) {
   report_.goal = report_.adapt.back().goal;
   if (!outcome.solution || observer_->quantities().empty()) return;
   const Findings discarded;  // the last cycle is measured again
-  report_.adapt.back().quantities = observer_->quantities().values(Snapshot::of(*outcome.solution));
+  report_.adapt.back().quantities =
+      observer_->quantities().values(snapshots_of({&*outcome.solution, 1}));
 }
 
 bool Simulation::remesh() {

@@ -34,7 +34,8 @@ std::string unquoted(std::string_view word) {
   return std::string(quoted ? word.substr(1, word.size() - 2) : word);
 }
 
-void read_arguments(FunctionalCall& call, std::string_view list, const std::string& origin) {
+void read_arguments(FunctionalCall& call, std::string_view list, const std::string& origin,
+                    bool in_system) {
   const auto refuse = [&](const std::string& fault) {
     throw InputError(fmt::format("{}: {} {}", origin, in_quotes(call.text), fault));
   };
@@ -51,13 +52,20 @@ void read_arguments(FunctionalCall& call, std::string_view list, const std::stri
     while (!trimmed(list).empty()) call.coordinates.push_back(take_argument(list));
     return;
   }
+  const std::size_t comma = list.rfind(',');
+  if (call.name == "outflow" && in_system && comma != std::string_view::npos &&
+      list.find_first_of("\"'", comma) == std::string_view::npos) {
+    call.unknown = trimmed(list.substr(comma + 1));
+    list = list.substr(0, comma);
+  }
   call.group = unquoted(list);
   if (call.group.empty() && (has_more || call.name == "outflow")) refuse("needs a group's name");
 }
 
 }  // namespace
 
-std::vector<FunctionalCall> calls_in(std::string_view formula, const std::string& origin) {
+std::vector<FunctionalCall> calls_in(std::string_view formula, const std::string& origin,
+                                     bool in_system) {
   std::vector<FunctionalCall> calls;
   for (FormulaToken token = token_at(formula, 0); token.kind != FormulaToken::Kind::end;) {
     const FormulaToken next = token_at(formula, token.end);
@@ -71,7 +79,7 @@ std::vector<FunctionalCall> calls_in(std::string_view formula, const std::string
     FunctionalCall& call = calls.emplace_back(
         FunctionalCall{name, token.start, std::min(next.end + list.size() + 1, formula.size())});
     call.text = formula.substr(call.start, call.end - call.start);
-    read_arguments(call, list, origin);
+    read_arguments(call, list, origin, in_system);
     token = token_at(formula, call.end);
   }
   return calls;

@@ -14,10 +14,12 @@ struct FunctionalCall {
   std::string formula{};  ///< the E; outflow() has none
   std::string group{};    ///< may be empty
   std::vector<std::string> coordinates{};
+  std::string unknown{};  ///< of outflow(), if it names one
 };
 
 /// Takes them from the text alone, as a group's name need be no formula. Refuses one that lacks an
-/// argument or holds another.
-std::vector<FunctionalCall> calls_in(std::string_view formula, const std::string& origin);
+/// argument or holds another. Only `in_system` does outflow() name an unknown after its last comma.
+std::vector<FunctionalCall> calls_in(std::string_view formula, const std::string& origin,
+                                     bool in_system = false);
 
 }  // namespace vmsdg

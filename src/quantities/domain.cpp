@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "base/words.hpp"
 #include "mesh/periodic_face.hpp"
@@ -71,7 +70,8 @@ bool Domain::holds(const Region& region) const {
 }
 
 std::span<const CountedPlace> Domain::places(const Mesh& mesh) {
-  if (std::exchange(cells_, mesh.global_cells) == mesh.global_cells) return places_;
+  if (mesh_ == &mesh && cells_ == mesh.global_cells) return places_;
+  mesh_ = &mesh, cells_ = mesh.global_cells;
   places_ = find_places(mesh);
   Mapping mapping;
   for (CountedPlace& place : places_) {

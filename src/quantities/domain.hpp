@@ -32,7 +32,8 @@ class Domain {
   std::optional<Point> direction_;
   std::optional<int> inner_group_;
   std::vector<CountedPlace> places_;
-  std::int64_t cells_ = 0;  ///< of their mesh, as each refinement has more
+  const Mesh* mesh_ = nullptr;
+  std::int64_t cells_ = 0;  ///< of that mesh, as a refinement has more and may get its address
 };
 
 }  // namespace vmsdg

@@ -16,8 +16,8 @@ class Functional {
   virtual ~Functional() = default;
 
   /// Need not be finite.
-  virtual double value(const Snapshot& snapshot) = 0;
-  virtual void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) = 0;
+  virtual double value(const Viewpoint& view) = 0;
+  virtual void add_derivative(const Viewpoint& view, double factor, Linearisation& sum) = 0;
   /// Adds all but its constant part. False if it is of no kind that a LinearQuantity has.
   virtual bool add_linear_part(const Mesh& /*mesh*/, double /*factor*/, LinearQuantity& /*sum*/) {
     return false;
@@ -54,7 +54,7 @@ std::unique_ptr<Functional> make_maximum(const Field& field, Domain domain, doub
 std::unique_ptr<Functional> make_point_value(const Field& field, std::vector<Field> coordinates,
                                              const Mesh& mesh, bool to_be_refined);
 /// Refuses a group that has no faces on the boundary.
-std::unique_ptr<Functional> make_outflow(const Discretization& dg, const std::string& group,
-                                         const std::string& origin);
+std::unique_ptr<Functional> make_outflow(const Mesh& mesh, const Problem& problem,
+                                         const std::string& group, const std::string& origin);
 
 }  // namespace vmsdg

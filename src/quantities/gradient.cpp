@@ -114,11 +114,12 @@ class Lagrangian {
     Equation equation(dg_, make_problem(settings, *mesh_), Course::steady);
     equation.set_linearisation_point(u_);
     const Solution held = equation.solution(u_, false);
-    const double goal =
-        Quantities(request_->quantities, settings, *held.discretization, request_->to_be_refined)
-            .values(Snapshot::of(held))
-            .back()
-            .value;
+    const double goal = Quantities(request_->quantities, settings, dg_->mesh(),
+                                   std::array{PosedUnknown{equation.given(), dg_->scheme()}},
+                                   request_->to_be_refined)
+                            .values(std::array{Snapshot::of(held)})
+                            .back()
+                            .value;
     equation.residual(u_, terms_);
     double weighted = 0;
     check(VecDot(adjoint_, terms_, &weighted));
@@ -168,9 +169,10 @@ std::vector<NamedValue> Gradient::at(const Solution& solution, SteadySolver& sol
   const LogEvent event("DGGradient");
   const auto& dg = solution.discretization;
   std::optional<Findings> discarded(std::in_place);  // the monitors will tell them
-  const Owned<Vec> load =
-      Quantities(request_.quantities, request_.problem, *dg, request_.to_be_refined)
-          .derivative(request_.goal, Snapshot::of(solution));
+  const Owned<Vec> load = std::move(
+      Quantities(request_.quantities, request_.problem, dg->mesh(),
+                 std::array{PosedUnknown{dg->given(), dg->scheme()}}, request_.to_be_refined)
+          .derivative(request_.goal, std::array{Snapshot::of(solution)})[0]);
   std::optional<Equation> equation;
   if (needs_newton(dg->given())) equation.emplace(dg, dg->given(), Course::steady);
   discarded.reset();

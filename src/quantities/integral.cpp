@@ -47,9 +47,8 @@ class PlaceIntegral {
  public:
   PlaceIntegral(Sampler& sampler, bool may_break, double tolerance)
       : sampler_(&sampler), tolerance_(tolerance) {
-    const bool fixed =
-        sampler.dimension() == 0 ||
-        (!may_break && (sampler.is_polynomial() || (sampler.has_layers() && sampler.face() < 0)));
+    const bool fixed = sampler.dimension() == 0 ||
+                       (!may_break && (sampler.is_polynomial() || sampler.has_layer_rule()));
     const int d = sampler.dimension();
     const int exact = (sampler.degree() + sampler.measure_degree()) / 2 + 1;
     points_ = fixed ? 0 : exact + (d == 3 ? 2 : d == 2 ? 4 : 6);
@@ -137,7 +136,7 @@ class PlaceIntegral {
     const Shape shape = sampler_->cell().shape;
     const int face = sampler_->face();
     const int d = sampler_->dimension();
-    if (points == 0 && sampler_->has_layers() && face < 0)
+    if (points == 0 && sampler_->has_layer_rule())
       return sampler_->sample_layers().col(column::measure);
     constexpr int highest_usual_rule = 16;
     const int degree = sampler_->degree() + sampler_->measure_degree();
@@ -277,13 +276,13 @@ class PlaceIntegral {
 /// Collective throughout.
 class DomainIntegral {
  public:
-  DomainIntegral(PointFormula& formula, const Snapshot& snapshot, Domain& domain)
-      : mesh_(&snapshot.mesh()),
-        sampler_(formula, snapshot.polynomial(), snapshot.whole.get()),
+  DomainIntegral(PointFormula& formula, const Viewpoint& view, Domain& domain)
+      : mesh_(&view.mesh()),
+        sampler_(view.sampler(formula)),
         places_(domain.places(*mesh_)),
         may_break_(sampler_.find_breakpoints(places_)),
         tolerance_(std::max(tolerance_in(mesh_->dimension - (domain.of_faces() ? 1 : 0)),
-                            snapshot.tolerance)),
+                            view.own().tolerance)),
         points_(points_for_any_mesh +
                 points_for_each_cell * static_cast<double>(mesh_->global_cells)),
         firsts_(places_.size()) {
@@ -301,7 +300,7 @@ class DomainIntegral {
     std::array<double, 3> sums{0, 0, static_cast<double>(places_.size())};
     for (const Leaf& leaf : firsts_) sums[0] += leaf.size, sums[1] += leaf.measure;
     MPI_Allreduce(MPI_IN_PLACE, sums.data(), 3, MPI_DOUBLE, MPI_SUM, mesh_->comm);
-    if (std::isfinite(sums[0])) refine(sums[0], sums[1], sums[2], snapshot.polynomial());
+    if (std::isfinite(sums[0])) refine(sums[0], sums[1], sums[2], view.own().polynomial());
   }
 
   /// Warns if it is inaccurate.
@@ -412,15 +411,15 @@ class IntegralFunctional final : public Functional {
   IntegralFunctional(const Field& integrand, Domain domain)
       : integrand_(integrand), formula_(integrand), domain_(std::move(domain)) {}
 
-  double value(const Snapshot& snapshot) override {
-    PointFormula* formula = formula_.at(snapshot.time.value_or(0));
+  double value(const Viewpoint& view) override {
+    PointFormula* formula = formula_.at(view.time());
     if (formula == nullptr) return std::numeric_limits<double>::quiet_NaN();
-    return DomainIntegral(*formula, snapshot, domain_).value(formula_.origin());
+    return DomainIntegral(*formula, view, domain_).value(formula_.origin());
   }
 
-  void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) override {
-    if (PointFormula* formula = formula_.at(snapshot.time.value_or(0)))
-      DomainIntegral(*formula, snapshot, domain_).add_derivative(factor, sum);
+  void add_derivative(const Viewpoint& view, double factor, Linearisation& sum) override {
+    if (PointFormula* formula = formula_.at(view.time()))
+      DomainIntegral(*formula, view, domain_).add_derivative(factor, sum);
   }
 
   bool add_linear_part(const Mesh& mesh, double factor, LinearQuantity& sum) override {

@@ -10,25 +10,33 @@ namespace vmsdg {
 /// Sums the derivatives of a quantity on one rank.
 class Linearisation {
  public:
-  /// The snapshot must outlive it. Collective.
-  Linearisation(const Snapshot& snapshot, std::size_t quantities);
+  /// The snapshots must outlive it. Collective.
+  Linearisation(Snapshots snapshots, std::size_t quantities);
 
   /// Adds those of Σ weight · term over the points of the last sample, given the term's `partials`.
+  /// A change of σ̄ counts as that of a u − ν∇u with a and ν fixed, which serves only an estimate.
   void add(const Sampler& sampler, std::span<const PointFormula::Partial> partials,
            const Vector& weights);
 
-  Vector by_unknowns;    ///< of the owned cells
-  Vector by_quantities;  ///< through the formulas that name them
+  std::vector<Vector> by_unknowns;  ///< for each of the run, in its owned cells
+  Vector by_quantities;             ///< through the formulas that name them
+  int own = 0;                      ///< the unknown that is the sampler's u
 
  private:
-  /// `factors` has a row for each point: those of u′, and of its derivatives along the mesh's axes.
-  void add_fine_scales(const Mapping& points, const Matrix& factors);
+  /// A cell's u′ is affine in that cell's unknowns. In solution i, unknown i of each has moved.
+  struct MovedScales {
+    double step = 1;
+    std::deque<DiscreteFunction> moved;
+    std::vector<std::shared_ptr<const EnrichedSolution>> enriched;
+  };
 
-  const Snapshot* snapshot_;
-  // A cell's u′ is affine in that cell's unknowns. In solution i, unknown i of each has moved.
-  double step_ = 1;
-  std::deque<DiscreteFunction> moved_;
-  std::vector<std::shared_ptr<const EnrichedSolution>> enriched_;
+  /// `factors` has a row for each point: those of u, and of its derivatives along the mesh's axes.
+  void add_factors(int unknown, const Mapping& points, const Matrix& factors);
+  void add_flux_factors(const UnknownPart& part, const Mapping& points, const Vector& weights,
+                        Matrix& factors) const;
+
+  Snapshots snapshots_;
+  std::deque<MovedScales> scales_;
 };
 
 /// The most unknowns that a cell has. Collective.

@@ -31,10 +31,10 @@ struct Survey {
 /// Branch and bound in each place that may hold the maximum.
 class MaximumSearch {
  public:
-  MaximumSearch(PointFormula& formula, const Snapshot& snapshot, Domain& domain)
-      : sampler_(formula, snapshot.polynomial(), snapshot.whole.get(), true),
-        comm_(snapshot.mesh().comm),
-        places_(domain.places(snapshot.mesh())),
+  MaximumSearch(PointFormula& formula, const Viewpoint& view, Domain& domain)
+      : sampler_(view.sampler(formula, true)),
+        comm_(view.mesh().comm),
+        places_(domain.places(view.mesh())),
         intervals_(formula.interval_tape()),
         bounds_(places_.size(), -no_value) {
     const Untrapped untrapped;
@@ -47,8 +47,8 @@ class MaximumSearch {
     // By now each place's highest hill is climbed, and what is left is costly and gains little.
     const double best = max_over(comm_, best_);
     if (const double lowest = min_over(comm_, lowest_); lowest < best && std::isfinite(best))
-      slack_ = snapshot.tolerance * std::min(std::abs(best), best - lowest);
-    const double size = largest_unknown(snapshot.polynomial());
+      slack_ = view.own().tolerance * std::min(std::abs(best), best - lowest);
+    const double size = largest_unknown(view.own().polynomial());
     const double least_slack = slack_;
     for_each_candidate([&] {
       // Bernstein's bounds magnify round-off.
@@ -168,7 +168,7 @@ class MaximumSearch {
   /// formula's domain.
   void try_point(Point point) {
     const PointFormula& formula = sampler_.formula();
-    const bool at_apex = sampler_.cell().shape == Shape::pyramid && formula.uses(column::gradient);
+    const bool at_apex = sampler_.cell().shape == Shape::pyramid && formula.uses_slopes();
     if (formula.may_jump() || at_apex) point = moved_inside(point);
     double value = value_at(formula.value(), point);
     if (std::isnan(value)) value = value_at(formula.value(), point = moved_inside(point));
@@ -403,15 +403,15 @@ class MaximumFunctional final : public Functional {
         domain_(std::move(domain)),
         sign_(sign) {}
 
-  double value(const Snapshot& snapshot) override {
-    PointFormula* formula = formula_.at(snapshot.time.value_or(0));
+  double value(const Viewpoint& view) override {
+    PointFormula* formula = formula_.at(view.time());
     if (formula == nullptr) return std::numeric_limits<double>::quiet_NaN();
-    return sign_ * MaximumSearch(*formula, snapshot, domain_).value() + 0.0;  // which turns −0 to 0
+    return sign_ * MaximumSearch(*formula, view, domain_).value() + 0.0;  // which turns −0 to 0
   }
 
-  void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) override {
-    if (PointFormula* formula = formula_.at(snapshot.time.value_or(0)))
-      MaximumSearch(*formula, snapshot, domain_).add_derivative(sign_ * factor, sum);
+  void add_derivative(const Viewpoint& view, double factor, Linearisation& sum) override {
+    if (PointFormula* formula = formula_.at(view.time()))
+      MaximumSearch(*formula, view, domain_).add_derivative(sign_ * factor, sum);
   }
 
  private:

@@ -7,6 +7,7 @@
 #include "base/words.hpp"
 #include "monitors/fluxes.hpp"
 #include "petsc/parallel.hpp"
+#include "problem/coupling.hpp"
 #include "problem/groups.hpp"
 #include "quantities/functional.hpp"
 #include "solver/nonlinear/equation.hpp"
@@ -64,67 +65,65 @@ class CellNumbers {
   StarForest ghosts_;
 };
 
+/// Those whose values or slopes a flux through the boundary may depend on. σ̄ counts as fixed.
+std::set<int> unknowns_at_faces(const Discretization& dg) {
+  Problem problem = dg.given();
+  for (Material& material : problem.materials) {
+    if (dg.methods().empty()) material.source = material.reaction = {};
+  }
+  std::set<int> numbers;
+  for (const UnknownPart& part : unknowns_in(problem)) {
+    if (!part.is_flux()) numbers.insert(part.unknown);
+  }
+  return numbers;
+}
+
+Problem with_other_state(const Problem& problem, int number,
+                         const std::shared_ptr<const UnknownState>& state) {
+  return with_unknowns(problem, [&](const UnknownInput& old) -> std::shared_ptr<const Input> {
+    if (old.part().unknown != number || old.part().is_flux()) return nullptr;
+    return std::make_shared<UnknownInput>(old.unknown_name(), old.part(), state, false);
+  });
+}
+
 class OutflowFunctional final : public Functional {
  public:
   explicit OutflowFunctional(std::vector<bool> regions) : regions_(std::move(regions)) {}
 
-  double value(const Snapshot& snapshot) override {
+  double value(const Viewpoint& view) override {
     double sum = 0;
-    for (std::size_t r = 0; r < regions_.size(); ++r) sum += regions_[r] ? snapshot.outflows[r] : 0;
+    for (std::size_t r = 0; r < regions_.size(); ++r)
+      sum += regions_[r] ? view.own().outflows[r] : 0;
     return sum;
   }
 
-  /// By differences, which cover every method and law, and are exact for a linear one. A cell's
-  /// outflow depends on that cell and at most its neighbours, so cells that lie apart move at once.
-  void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) override {
+  void add_derivative(const Viewpoint& view, double factor, Linearisation& sum) override {
+    const Snapshot& snapshot = view.own();
     const std::shared_ptr<const Discretization>& dg = snapshot.solution->discretization;
-    const Mesh& mesh = dg->mesh();
-    const DiscreteFunction& u = snapshot.solution->u;
     const bool linear = !dependence_of(dg->given()).nonlinear();
-    const int reach = dg->scheme().traits.wide || !dg->methods().empty() ? 1 : 0;
-    std::optional<Equation> equation;
-    if (!linear || (snapshot.time && snapshot.whole)) {
-      equation.emplace(dg, dg->given(), snapshot.time ? Course::in_time : Course::steady);
-      equation->move_to(snapshot.time.value_or(0));
-    }
-    const double size = largest_unknown(u);
-    const double step = (linear ? 1 : 1e-6) * (size > 0 ? size : 1);
-    const CellNumbers numbers(mesh);
-    const auto outflows = [&](const std::vector<int>& cells, int unknown, double shift) {
-      std::vector<double> values(u.owned().begin(), u.owned().end());
-      for (const int cell : cells) {
-        if (unknown < u.space().size_of(cell)) values[u.space().offset(cell) + unknown] += shift;
-      }
-      Solution moved{dg, {u.space(), std::move(values)}};
-      if (equation) {
-        const Owned<Vec> vector = moved.u.vector();
-        equation->set_linearisation_point(vector);
-        moved = equation->solution(vector, snapshot.time.has_value());
-      }
-      return by_cell(moved, numbers);
+    const Course course = snapshot.time ? Course::in_time : Course::steady;
+    const auto held = [&](Equation& equation, const DiscreteFunction& u) {
+      const Owned<Vec> vector = u.vector();
+      equation.move_to(view.time());
+      equation.set_linearisation_point(vector);
+      return equation.solution(vector, snapshot.time.has_value());
     };
-
-    const int unknowns = largest_cell_size(u.space());
-    const std::vector<double> unmoved = linear ? outflows({}, 0, 0) : std::vector<double>();
-    std::vector<double> waiting = cells_that_count(*snapshot.solution, numbers, reach);
-    while (any_rank(mesh.comm,
-                    std::any_of(waiting.begin(), waiting.begin() + mesh.owned, std::identity()))) {
-      const std::vector<int> cells = numbers.take_apart(waiting, 2 * reach);
-      for (int i = 0; i < unknowns; ++i) {
-        const std::vector<double> ahead = outflows(cells, i, step);
-        const std::vector<double> behind = linear ? unmoved : outflows(cells, i, -step);
-        for (const int cell : cells) {
-          if (i >= u.space().size_of(cell)) continue;
-          std::set<int> near{cell};
-          for (const FaceLink& link : mesh.cells[cell].links()) {
-            if (reach > 0 && link.beyond() >= 0) near.insert(link.beyond());
-          }
-          for (const int other : near) {
-            sum.by_unknowns[u.space().offset(cell) + i] +=
-                factor * (ahead[other] - behind[other]) / (linear ? step : 2 * step);
-          }
-        }
-      }
+    std::optional<Equation> equation;
+    if (!linear || (snapshot.time && snapshot.whole) || dependence_of(dg->problem()).partners)
+      equation.emplace(dg, dg->given(), course);
+    add_differences(*snapshot.solution, snapshot.solution->u, linear, factor,
+                    sum.by_unknowns[view.unknown], [&](DiscreteFunction u) {
+                      return equation ? held(*equation, u) : Solution{dg, std::move(u)};
+                    });
+    for (const int number : unknowns_at_faces(*dg)) {
+      const Solution& other = *view.all[number].solution;
+      add_differences(*snapshot.solution, other.u, false, factor, sum.by_unknowns[number],
+                      [&](DiscreteFunction u) {
+                        const auto state =
+                            std::make_shared<UnknownState>(other.discretization, std::move(u));
+                        Equation moved(dg, with_other_state(dg->given(), number, state), course);
+                        return held(moved, snapshot.solution->u);
+                      });
     }
   }
 
@@ -134,6 +133,53 @@ class OutflowFunctional final : public Functional {
   }
 
  private:
+  /// By differences, which cover every method and law, and are exact for a linear one. A cell's
+  /// outflow depends on that cell and at most its neighbours, so cells that lie apart move at once.
+  /// `moved` gives the solution for other values of `u`, which is its own or another unknown's.
+  void add_differences(const Solution& solution, const DiscreteFunction& u, bool linear,
+                       double factor, Vector& sum,
+                       const std::function<Solution(DiscreteFunction)>& moved) const {
+    const Discretization& dg = *solution.discretization;
+    const Mesh& mesh = dg.mesh();
+    const Space& space = u.space();
+    const int reach = dg.scheme().traits.wide || !dg.methods().empty() ? 1 : 0;
+    const double size = largest_unknown(u);
+    const double step = (linear ? 1 : 1e-6) * (size > 0 ? size : 1);
+    const CellNumbers numbers(mesh);
+    const auto outflows = [&](const std::vector<int>& cells, int unknown, double shift) {
+      std::vector<double> values(u.owned().begin(), u.owned().end());
+      for (const int cell : cells) {
+        const int own = same_cell(mesh, cell, space.mesh());
+        if (unknown < space.size_of(own)) values[space.offset(own) + unknown] += shift;
+      }
+      return by_cell(moved({space, std::move(values)}), numbers);
+    };
+
+    const int unknowns = largest_cell_size(space);
+    const std::vector<double> unmoved = linear ? outflows({}, 0, 0) : std::vector<double>();
+    std::vector<double> waiting = cells_that_count(solution, numbers, reach);
+    while (any_rank(mesh.comm,
+                    std::any_of(waiting.begin(), waiting.begin() + mesh.owned, std::identity()))) {
+      const std::vector<int> cells = numbers.take_apart(waiting, 2 * reach);
+      for (int i = 0; i < unknowns; ++i) {
+        const std::vector<double> ahead = outflows(cells, i, step);
+        const std::vector<double> behind = linear ? unmoved : outflows(cells, i, -step);
+        for (const int cell : cells) {
+          const int own = same_cell(mesh, cell, space.mesh());
+          if (i >= space.size_of(own)) continue;
+          std::set<int> near{cell};
+          for (const FaceLink& link : mesh.cells[cell].links()) {
+            if (reach > 0 && link.beyond() >= 0) near.insert(link.beyond());
+          }
+          for (const int other : near) {
+            sum[space.offset(own) + i] +=
+                factor * (ahead[other] - behind[other]) / (linear ? step : 2 * step);
+          }
+        }
+      }
+    }
+  }
+
   std::vector<double> by_cell(const Solution& solution, const CellNumbers& numbers) const {
     std::vector<double> sums = numbers.zeros();
     const auto whole = solution.enriched();
@@ -170,23 +216,22 @@ class OutflowFunctional final : public Functional {
 
 }  // namespace
 
-Snapshot Snapshot::of(const Solution& solution, std::optional<double> time) {
-  const auto whole = solution.enriched();
-  return {&solution, whole,
-          boundary_fluxes(solution, whole ? whole->unknowns() : solution.u).regions, time};
-}
-
-std::unique_ptr<Functional> make_outflow(const Discretization& dg, const std::string& group,
-                                         const std::string& origin) {
-  const Mesh& mesh = dg.mesh();
+std::unique_ptr<Functional> make_outflow(const Mesh& mesh, const Problem& problem,
+                                         const std::string& group, const std::string& origin) {
   const std::vector<int> groups = GroupFinder(mesh, mesh.dimension - 1).match(group, origin);
-  const std::vector<std::int64_t> faces = count_regions(mesh).boundary_faces;
+  // The mesh may have the internal boundaries of another unknown.
+  std::vector<int> is_outer(mesh.face_regions.size());
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    for (const FaceLink& link : cell.links()) is_outer[link.region] |= link.beyond() < 0 ? 1 : 0;
+  }
+  MPI_Allreduce(MPI_IN_PLACE, is_outer.data(), static_cast<int>(is_outer.size()), MPI_INT, MPI_MAX,
+                mesh.comm);
   // An internal boundary counts only in a group that has no other faces, as in the report.
   for (const bool inside : {false, true}) {
-    std::vector<bool> regions(faces.size());
-    for (std::size_t r = 0; r < faces.size(); ++r) {
+    std::vector<bool> regions(is_outer.size());
+    for (std::size_t r = 0; r < regions.size(); ++r) {
       const Region& region = mesh.face_regions[r];
-      regions[r] = faces[r] > 0 && dg.given().boundaries[r].inside == inside &&
+      regions[r] = (inside || is_outer[r] != 0) && problem.boundaries[r].inside == inside &&
                    std::ranges::find_first_of(region, groups) != region.end();
     }
     if (std::ranges::count(regions, true) > 0)

@@ -19,16 +19,16 @@ class PointValue final : public Functional {
   PointValue(const Field& field, std::vector<Field> coordinates)
       : formula_(field), coordinates_(coordinates.begin(), coordinates.end()) {}
 
-  double value(const Snapshot& snapshot) override {
+  double value(const Viewpoint& view) override {
     double sum = 0;
-    const bool found = sample(snapshot, [&](const Sampler& sampler, double share) {
+    const bool found = sample(view, [&](const Sampler& sampler, double share) {
       sum += share * sampler.evaluate(sampler.formula().value())[0];
     });
-    return found ? sum_over(snapshot.mesh().comm, sum) : std::numeric_limits<double>::quiet_NaN();
+    return found ? sum_over(view.mesh().comm, sum) : std::numeric_limits<double>::quiet_NaN();
   }
 
-  void add_derivative(const Snapshot& snapshot, double factor, Linearisation& sum) override {
-    sample(snapshot, [&](const Sampler& sampler, double share) {
+  void add_derivative(const Viewpoint& view, double factor, Linearisation& sum) override {
+    sample(view, [&](const Sampler& sampler, double share) {
       sum.add(sampler, sampler.formula().partials(sampler.formula().value()),
               Vector::Constant(1, factor * share));
     });
@@ -36,9 +36,9 @@ class PointValue final : public Functional {
 
  private:
   /// In each owned cell that holds the point. Returns whether any rank has one.
-  bool sample(const Snapshot& snapshot, const std::function<void(const Sampler&, double)>& visit) {
-    const Mesh& mesh = snapshot.mesh();
-    const double time = snapshot.time.value_or(0);
+  bool sample(const Viewpoint& view, const std::function<void(const Sampler&, double)>& visit) {
+    const Mesh& mesh = view.mesh();
+    const double time = view.time();
     Point point{};
     for (std::size_t a = 0; a < coordinates_.size(); ++a) {
       const PointFormula* coordinate = coordinates_[a].at(time);
@@ -46,13 +46,13 @@ class PointValue final : public Functional {
       coordinate->value().tape.run({.count = 1}, &point[a]);
     }
     // Each refinement has more cells.
-    if (!found_ || point != point_ || mesh.global_cells != cells_) {
+    if (!found_ || point != point_ || mesh.global_cells != cells_ || &mesh != mesh_) {
       found_.emplace(mesh, std::span<const Point>(&point, 1));
-      point_ = point, cells_ = mesh.global_cells;
+      point_ = point, cells_ = mesh.global_cells, mesh_ = &mesh;
     }
     PointFormula* formula = formula_.at(time);
     if (formula == nullptr || found_->sharers[0] == 0) return false;
-    Sampler sampler(*formula, snapshot.polynomial(), snapshot.whole.get());
+    Sampler sampler = view.sampler(*formula);
     collectively(mesh.comm, [&] {
       for (const LocatedPoints::Place& place : found_->places) {
         const PointSet set(mesh.cells[place.cell].shape, {{place.reference}, {1}});
@@ -69,6 +69,7 @@ class PointValue final : public Functional {
   std::optional<LocatedPoints> found_;
   Point point_{};
   std::int64_t cells_ = 0;
+  const Mesh* mesh_ = nullptr;
 };
 
 }  // namespace

@@ -24,7 +24,8 @@ struct Quantities::Part {
     std::shared_ptr<Slot> slot;
     std::unique_ptr<Functional> functional;  ///< null for a quantity
     bool uses_solution = true;
-    Field slope{};  ///< of the formula by it
+    int unknown = 0;  ///< that the functional takes as u
+    Field slope{};    ///< of the formula by it
   };
 
   std::string name;
@@ -33,26 +34,33 @@ struct Quantities::Part {
   std::vector<Operand> operands{};
   std::vector<TableWatch> tables{};
   bool affine = false;  ///< in the operands that use the solution
+  Uses uses{};
 
-  bool uses_solution() const { return std::ranges::any_of(operands, &Operand::uses_solution); }
+  bool uses_solution() const { return !uses.unknowns.empty(); }
+  void add_uses(const Uses& more) {
+    uses.unknowns.insert(more.unknowns.begin(), more.unknowns.end());
+    uses.fluxes.insert(more.fluxes.begin(), more.fluxes.end());
+  }
 
   /// After the earlier quantities.
-  double measure(const Snapshot& snapshot) {
+  double measure(Snapshots snapshots) {
     const LogEvent event("DGQuantities");
     for (Operand& operand : operands) {
-      if (operand.functional) operand.slot->number = operand.functional->value(snapshot);
+      if (operand.functional)
+        operand.slot->number = operand.functional->value({snapshots, operand.unknown});
     }
-    return slot->number = number_at(formula, snapshot.time.value_or(0));
+    return slot->number = number_at(formula, snapshots[0].time.value_or(0));
   }
 };
 
 class Quantities::Reader {
  public:
-  Reader(const ProblemSettings& settings, const Discretization& dg, bool to_be_refined)
-      : formulas_(settings), dg_(&dg), to_be_refined_(to_be_refined) {
+  Reader(const ProblemSettings& settings, const Mesh& mesh, std::span<const PosedUnknown> unknowns,
+         bool to_be_refined)
+      : formulas_(settings), mesh_(&mesh), unknowns_(unknowns), to_be_refined_(to_be_refined) {
     for (int axis = 0; axis < 3; ++axis) {
-      formulas_.define(fmt::format("u_d{}", "xyz"[axis]),
-                       graph().input(std::make_shared<Slot>(Slot::Kind::gradient, axis)));
+      gradient_[axis] = graph().input(std::make_shared<Slot>(Slot::Kind::gradient, axis));
+      formulas_.define(fmt::format("u_d{}", "xyz"[axis]), gradient_[axis]);
     }
   }
 
@@ -61,10 +69,23 @@ class Quantities::Reader {
     origin_ = "-monitor_quantity " + name;
     Part part{name, std::make_shared<Slot>(Slot::Kind::quantity, earlier.size())};
     std::vector<ReadPart> calls;
-    for (const FunctionalCall& call : calls_in(text, origin_)) {
+    for (const FunctionalCall& call : calls_in(text, origin_, !unknowns_[0].name().empty())) {
       const auto slot = std::make_shared<Slot>(Slot::Kind::functional, calls.size());
-      part.operands.push_back(
-          {slot, make_functional(call, part.tables), uses_solution(call, earlier)});
+      if (call.name == "outflow") {
+        const int unknown = unknown_of_outflow(call);
+        part.add_uses({{unknown}, {}});
+        part.operands.push_back(
+            {slot, make_outflow(*mesh_, unknowns_[unknown].problem, call.group, origin_), true,
+             unknown});
+      } else {
+        const Expr e = parse(call.formula);
+        const Uses uses = uses_of(call, e, earlier);
+        const int unknown = choose_u(e);
+        part.add_uses(uses);
+        part.operands.push_back({slot,
+                                 make_functional(call, seen_from(unknown, e), unknown, part.tables),
+                                 !uses.unknowns.empty(), unknown});
+      }
       calls.push_back({call.start, call.end, graph().input(slot)});
     }
     const Expr whole = parse_whole(text, calls);
@@ -78,9 +99,10 @@ class Quantities::Reader {
     for (const TableCall& use : table_calls(part.formula)) part.tables.push_back({use});
     for (const Expr e : graph().steps_of(whole)) {
       const auto* slot = dynamic_cast<const Slot*>(graph().input_at(e));
-      if (slot != nullptr && slot->kind == Slot::Kind::quantity)
-        part.operands.push_back(
-            {earlier[slot->index].slot, nullptr, earlier[slot->index].uses_solution()});
+      if (slot == nullptr || slot->kind != Slot::Kind::quantity) continue;
+      const Part& used = earlier[slot->index];
+      part.operands.push_back({used.slot, nullptr, used.uses_solution()});
+      part.add_uses(used.uses);
     }
     std::vector<Expr> unknowns;
     for (Part::Operand& operand : part.operands) {
@@ -137,40 +159,93 @@ class Quantities::Reader {
     return std::ranges::any_of(graph().steps_of(root), [&](Expr e) {
       const FormulaStep step = graph().step(e);
       const auto* slot = dynamic_cast<const Slot*>(graph().input_at(e));
-      if (slot != nullptr) return !numbers || slot->kind == Slot::Kind::gradient;
+      if (slot != nullptr) return !numbers || slot->varies();
       return step.op == FormulaOp::variable && step.detail != time_variable;
     });
   }
 
-  bool uses_solution(const FunctionalCall& call, const std::vector<Part>& earlier) {
-    if (call.name == "outflow") return true;
-    const Expr root = parse(call.formula);
-    return graph().uses(root, state_variable) ||
-           std::ranges::any_of(graph().steps_of(root), [&](Expr e) {
-             const auto* slot = dynamic_cast<const Slot*>(graph().input_at(e));
-             return slot != nullptr &&
-                    (slot->kind == Slot::Kind::gradient || earlier[slot->index].uses_solution());
-           });
+  std::string listed_unknowns() const {
+    std::vector<std::string> names;
+    for (const PosedUnknown& unknown : unknowns_) names.push_back(unknown.name());
+    return listed(names);
   }
 
-  std::unique_ptr<Functional> make_functional(const FunctionalCall& call,
+  int unknown_of_outflow(const FunctionalCall& call) const {
+    if (call.unknown.empty() && unknowns_.size() == 1) return 0;
+    const auto found = std::ranges::find(unknowns_, call.unknown, &PosedUnknown::name);
+    if (found != unknowns_.end()) return static_cast<int>(found - unknowns_.begin());
+    throw InputError(fmt::format("{}: {} must name one of {}, as in outflow({}, {})", origin_,
+                                 in_quotes(call.text), listed_unknowns(), call.group,
+                                 unknowns_[0].name()));
+  }
+
+  Uses uses_of(const FunctionalCall& call, Expr root, const std::vector<Part>& earlier) {
+    Part all;
+    bool uses_u = graph().uses(root, state_variable);
+    for (const Expr e : graph().steps_of(root)) {
+      const auto* slot = dynamic_cast<const Slot*>(graph().input_at(e));
+      uses_u = uses_u || (slot != nullptr && slot->varies());
+      if (slot != nullptr && !slot->varies()) all.add_uses(earlier[slot->index].uses);
+      if (const UnknownInput* input = as_unknown(graph().input_at(e))) {
+        all.uses.unknowns.insert(input->part().unknown);
+        if (input->part().is_flux()) all.uses.fluxes.insert(input->part().unknown);
+      }
+    }
+    if (uses_u && unknowns_.size() > 1) {
+      throw InputError(
+          fmt::format("{0}: {1} uses u, which may mean any of {2}. Write the unknown's name, as in "
+                      "{3} or {3}_dx",
+                      origin_, in_quotes(call.text), listed_unknowns(), unknowns_[0].name()));
+    }
+    if (uses_u) all.uses.unknowns.insert(0);
+    return all.uses;
+  }
+
+  /// The layers of u get rules of their own, so one with the wall model goes first.
+  int choose_u(Expr root) {
+    std::optional<std::pair<bool, int>> best;
+    for (const Expr e : graph().steps_of(root)) {
+      const UnknownInput* input = as_unknown(graph().input_at(e));
+      if (input == nullptr) continue;
+      const int number = input->part().unknown;
+      const std::pair claim(input->part().is_flux() || !unknowns_[number].scheme.wall_layers,
+                            number);
+      best = std::min(best.value_or(claim), claim);
+    }
+    return best ? best->second : 0;
+  }
+
+  /// With one unknown as u, and slots for all else that it takes of them.
+  Expr seen_from(int unknown, Expr root) {
+    return graph().copy(graph(), root, [&](int variable) -> std::optional<Expr> {
+      const UnknownInput* input =
+          variable >= first_input ? as_unknown(graph().input_of(variable).get()) : nullptr;
+      if (input == nullptr) return std::nullopt;
+      const UnknownPart part = input->part();
+      if (part.unknown == unknown && !part.is_flux())
+        return part.order() == 0 ? graph().variable(state_variable)
+                                 : gradient_[part.derivatives[0]];
+      if (!slots_.contains(part)) slots_[part] = graph().input(std::make_shared<Slot>(part));
+      return slots_[part];
+    });
+  }
+
+  std::unique_ptr<Functional> make_functional(const FunctionalCall& call, Expr e, int unknown,
                                               std::vector<TableWatch>& tables) {
-    if (call.name == "outflow") return make_outflow(*dg_, call.group, origin_);
-    const Expr e = parse(call.formula);
     constexpr unsigned normals = 0b111000;
     const bool uses_normal = (graph().variables_of(e) & normals) != 0;
     const Domain domain =
-        call.group.empty() ? Domain() : Domain(dg_->mesh(), call.group, uses_normal, origin_);
+        call.group.empty() ? Domain() : Domain(*mesh_, call.group, uses_normal, origin_);
     if (uses_normal && !domain.of_faces()) {
       throw InputError(fmt::format("{}: {} uses nx, ny or nz, which exist only on a group of faces",
                                    origin_, in_quotes(call.text)));
     }
     const Field field = compile_field(graph(), e, origin_);
     const auto at_point = [&](const Field& own) {
-      return make_point_value(own, coordinates_of(call), dg_->mesh(), to_be_refined_);
+      return make_point_value(own, coordinates_of(call), *mesh_, to_be_refined_);
     };
     for (const TableCall& use : table_calls(field)) {
-      auto& ends = tables.emplace_back(TableWatch{use}).ends;
+      auto& ends = tables.emplace_back(TableWatch{use, unknown}).ends;
       const Field& argument = use.needed_argument;
       if (call.name == "at") {
         ends.push_back(at_point(argument));
@@ -185,7 +260,7 @@ class Quantities::Reader {
   }
 
   std::vector<Field> coordinates_of(const FunctionalCall& call) {
-    const int d = dg_->mesh().dimension;
+    const int d = mesh_->dimension;
     if (std::ssize(call.coordinates) != d) {
       throw InputError(fmt::format("{}: {} has {} coordinate{}, and a {}-D mesh needs {}", origin_,
                                    in_quotes(call.text), call.coordinates.size(),
@@ -204,26 +279,32 @@ class Quantities::Reader {
   }
 
   Formulas formulas_;
-  const Discretization* dg_;
+  const Mesh* mesh_;
+  std::span<const PosedUnknown> unknowns_;
+  std::array<Expr, 3> gradient_{};
+  std::map<UnknownPart, Expr> slots_;
   bool to_be_refined_;
   std::string origin_;
   std::vector<std::string> hidden_;  ///< the quantities that are named as a constant or field is
 };
 
 Quantities::Quantities(const Definitions& definitions, const ProblemSettings& settings,
-                       const Discretization& dg, bool to_be_refined) {
+                       const Mesh& mesh, std::span<const PosedUnknown> unknowns, bool to_be_refined)
+    : unknowns_(unknowns.size()) {
   if (definitions.empty()) return;
-  Reader reader(settings, dg, to_be_refined);
+  ProblemSettings shared = settings;
+  if (unknowns_ > 1) shared.own = -1;
+  Reader reader(shared, mesh, unknowns, to_be_refined);
   for (const auto& [name, text] : definitions) parts_.push_back(reader.read(name, text, parts_));
 }
 
 Quantities::~Quantities() = default;
 
-std::vector<NamedValue> Quantities::values(const Snapshot& snapshot) {
+std::vector<NamedValue> Quantities::values(Snapshots snapshots) {
   std::vector<NamedValue> all;
   for (Part& part : parts_) {
-    all.push_back({part.name, part.measure(snapshot)});
-    for (TableWatch& table : part.tables) table.follow(snapshot);
+    all.push_back({part.name, part.measure(snapshots)});
+    for (TableWatch& table : part.tables) table.follow(snapshots);
   }
   return all;
 }
@@ -240,9 +321,13 @@ std::ptrdiff_t Quantities::place_of(const std::string& name) const {
   return place;
 }
 
-double Quantities::value(const std::string& name, const Snapshot& snapshot) {
+auto Quantities::uses(const std::string& name) const -> const Uses& {
+  return parts_[place_of(name)].uses;
+}
+
+double Quantities::value(const std::string& name, Snapshots snapshots) {
   double last = 0;
-  for (Part& part : std::span(parts_).first(place_of(name) + 1)) last = part.measure(snapshot);
+  for (Part& part : std::span(parts_).first(place_of(name) + 1)) last = part.measure(snapshots);
   return last;
 }
 
@@ -261,14 +346,21 @@ std::optional<LinearQuantity> Quantities::as_linear(
     const std::string& name, const std::shared_ptr<const Discretization>& dg) {
   const Mesh& mesh = dg->mesh();
   const std::ptrdiff_t wanted = place_of(name);
+  const std::set<int> own{dg->given().unknown.number};
+  const auto is_own = [&](const Part& part) {
+    return part.uses.fluxes.empty() && std::ranges::includes(own, part.uses.unknowns);
+  };
+  if (!is_own(parts_[wanted])) return std::nullopt;
   const Solution zero{dg, {dg->space(), std::vector<double>(dg->space().owned_size())}};
   LinearQuantity sum{0, std::vector<Field>(mesh.cell_regions.size()),
                      std::vector<Field>(mesh.face_regions.size()),
                      std::vector<double>(mesh.face_regions.size())};
   std::vector<double> factors(wanted + 1);
   factors[wanted] = 1;
-  for (Part& part : std::span(parts_).first(wanted + 1))
-    sum.constant = part.measure({&zero, nullptr, sum.outflows, {}});
+  const std::vector<Snapshot> zeros(unknowns_, {&zero, nullptr, sum.outflows, {}});
+  for (Part& part : std::span(parts_).first(wanted + 1)) {
+    if (is_own(part)) sum.constant = part.measure(zeros);
+  }
   for (auto n = wanted; n >= 0; --n) {
     if (factors[n] == 0) continue;
     if (!parts_[n].affine) return std::nullopt;
@@ -291,25 +383,30 @@ std::optional<LinearQuantity> Quantities::as_linear(
 }
 
 /// The chain rule, from the last formula back to the first.
-Owned<Vec> Quantities::derivative(const std::string& name, const Snapshot& snapshot) {
+std::vector<Owned<Vec>> Quantities::derivative(const std::string& name, Snapshots snapshots) {
   const std::ptrdiff_t wanted = place_of(name);
-  for (Part& part : std::span(parts_).first(wanted + 1)) part.measure(snapshot);
-  Linearisation sum(snapshot, parts_.size());
+  for (Part& part : std::span(parts_).first(wanted + 1)) part.measure(snapshots);
+  const Snapshot& snapshot = snapshots[0];
+  Linearisation sum(snapshots, parts_.size());
   for (auto n = wanted; n >= 0; --n) {
     const double factor = n == wanted ? 1 : sum_over(snapshot.mesh().comm, sum.by_quantities[n]);
     for (Part::Operand& operand : parts_[n].operands) {
       const double slope =
           factor == 0 ? 0 : factor * number_at(operand.slope, snapshot.time.value_or(0));
       if (slope == 0) continue;
+      sum.own = operand.unknown;
       if (operand.functional)
-        operand.functional->add_derivative(snapshot, slope, sum);
+        operand.functional->add_derivative({snapshots, operand.unknown}, slope, sum);
       else if (rank_of(snapshot.mesh().comm) == 0)
         sum.by_quantities[operand.slot->index] += slope;
     }
   }
-  Owned<Vec> load = snapshot.solution->u.space().create_vector();
-  std::ranges::copy(sum.by_unknowns, WriteArray(load).data());
-  return load;
+  std::vector<Owned<Vec>> loads;
+  for (std::size_t n = 0; n < snapshots.size(); ++n) {
+    loads.push_back(snapshots[n].solution->u.space().create_vector());
+    std::ranges::copy(sum.by_unknowns[n], WriteArray(loads.back()).data());
+  }
+  return loads;
 }
 
 }  // namespace vmsdg

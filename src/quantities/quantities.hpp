@@ -9,6 +9,7 @@
 #include "quantities/linear_quantity.hpp"
 #include "quantities/named_value.hpp"
 #include "quantities/snapshot.hpp"
+#include "system/plan.hpp"
 
 namespace vmsdg {
 
@@ -19,23 +20,28 @@ class Quantities {
  public:
   using Definitions = std::vector<std::pair<std::string, std::string>>;  ///< names and formulas
 
-  /// Refuses all bad input.
-  Quantities(const Definitions& definitions, const ProblemSettings& settings,
-             const Discretization& dg, bool to_be_refined = false);
+  /// Refuses all bad input. The settings and the mesh are those of any of the unknowns.
+  Quantities(const Definitions& definitions, const ProblemSettings& settings, const Mesh& mesh,
+             std::span<const PosedUnknown> unknowns, bool to_be_refined = false);
   Quantities(const Quantities&) = delete;
   Quantities& operator=(const Quantities&) = delete;
   ~Quantities();
 
   bool empty() const { return parts_.empty(); }
-  std::vector<NamedValue> values(const Snapshot& snapshot);
+  std::vector<NamedValue> values(Snapshots snapshots);
   /// Of one alone, which warn_beyond_tables() does not count.
-  double value(const std::string& name, const Snapshot& snapshot);
+  double value(const std::string& name, Snapshots snapshots);
   /// Of those that any values() so far have needed beyond their ends.
   void warn_beyond_tables() const;
-  /// By the unknowns of ū, which is the load of the adjoint problem. It follows the jumps that move
-  /// with u. The shapes of a model's u′ count as fixed where they depend on u.
-  Owned<Vec> derivative(const std::string& name, const Snapshot& snapshot);
-  /// In a steady run. None unless the quantity is of that kind.
+  /// By the entries of each unknown, which is the load of the adjoint problem. It follows the jumps
+  /// that move with u. The shapes of a model's u′ count as fixed where they depend on u.
+  std::vector<Owned<Vec>> derivative(const std::string& name, Snapshots snapshots);
+  /// The unknowns that it depends on, and those whose σ̄ it does.
+  struct Uses {
+    std::set<int> unknowns, fluxes;
+  };
+  const Uses& uses(const std::string& name) const;
+  /// In a steady run. None unless the quantity is of that kind, in the unknown of `dg` alone.
   std::optional<LinearQuantity> as_linear(const std::string& name,
                                           const std::shared_ptr<const Discretization>& dg);
 
@@ -46,6 +52,7 @@ class Quantities {
   std::ptrdiff_t place_of(const std::string& name) const;
   double error_of_fixed_operands(const Part& part, const Mesh& mesh) const;
 
+  std::size_t unknowns_;
   std::vector<Part> parts_;
 };
 

@@ -2,14 +2,16 @@
 
 namespace vmsdg {
 
-void TableWatch::follow(Snapshot snapshot) {
+void TableWatch::follow(Snapshots snapshots) {
   const auto include = [&](double argument) {
     if (call.table->distance_beyond(argument) > call.table->distance_beyond(farthest))
       farthest = argument;
   };
-  snapshot.tolerance = 1e-3;
-  if (ends.empty()) include(number_at(call.needed_argument, snapshot.time.value_or(0)));
-  for (const auto& end : ends) include(end->value(snapshot));
+  std::vector<Snapshot> rough(snapshots.begin(), snapshots.end());
+  rough[unknown].tolerance = 1e-3;
+  const Viewpoint view{rough, unknown};
+  if (ends.empty()) include(number_at(call.needed_argument, view.time()));
+  for (const auto& end : ends) include(end->value(view));
 }
 
 void TableWatch::warn_if_beyond() const {

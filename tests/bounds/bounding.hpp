@@ -18,7 +18,8 @@ inline std::variant<GuaranteedBounds, NoBounds> bounds_for(Mesh mesh, const std:
   Problem problem = make_problem(settings.unknowns[0].problem, mesh);
   const auto dg = std::make_shared<Discretization>(std::move(mesh), std::move(problem),
                                                    settings.unknowns[0].scheme);
-  Quantities quantities(settings.monitors.quantities, settings.unknowns[0].problem, *dg);
+  Quantities quantities(settings.monitors.quantities, settings.unknowns[0].problem, dg->mesh(),
+                        std::array{PosedUnknown{dg->given(), dg->scheme()}});
   SteadySolver solver(dg, settings.solver);
   const Outcome outcome = solver.solve();
   auto bounds = outcome.solution ? guaranteed_bounds(*outcome.solution, solver, quantities, "J")

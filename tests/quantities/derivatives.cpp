@@ -34,7 +34,8 @@ void check_derivatives(const Words& words, const std::string& list, double toler
   for (double& entry : entries) entry = static_cast<double>(random()) * 0x1p-32 - 0.3;
   const Owned<Vec> direction = DiscreteFunction(dg->space(), entries).vector();
 
-  Quantities quantities(settings.monitors.quantities, settings.unknowns[0].problem, *dg);
+  Quantities quantities(settings.monitors.quantities, settings.unknowns[0].problem, dg->mesh(),
+                        std::array{PosedUnknown{dg->given(), dg->scheme()}});
   Equation equation(dg, dg->given(), Course::steady);
   const auto solution_at = [&](double step) {
     const Owned<Vec> moved = dg->space().create_vector();
@@ -43,13 +44,14 @@ void check_derivatives(const Words& words, const std::string& list, double toler
     return equation.solution(moved, false);
   };
   constexpr double step = 1e-5;
-  const auto ahead = quantities.values(Snapshot::of(solution_at(step)));
-  const auto behind = quantities.values(Snapshot::of(solution_at(-step)));
+  const auto ahead = quantities.values(std::array{Snapshot::of(solution_at(step))});
+  const auto behind = quantities.values(std::array{Snapshot::of(solution_at(-step))});
   const Solution solution = solution_at(0);
   for (std::size_t n = 0; n < ahead.size(); ++n) {
     CAPTURE(settings.monitors.quantities[n].second);
     double slope = 0;
-    check(VecDot(quantities.derivative(ahead[n].name, Snapshot::of(solution)), direction, &slope));
+    check(VecDot(quantities.derivative(ahead[n].name, snapshots_of({&solution, 1}))[0], direction,
+                 &slope));
     CHECK(slope != 0);
     CHECK(slope == Approx((ahead[n].value - behind[n].value) / (2 * step)).epsilon(tolerance));
   }

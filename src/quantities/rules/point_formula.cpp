@@ -60,6 +60,7 @@ PointFormula::PointFormula(const Field& field, bool for_extremes)
     const FormulaStep step = graph_.step(e);
     if (step.op != FormulaOp::variable) continue;
     const Slot* slot = slot_at(e);
+    if (slot != nullptr && slot->kind == Slot::Kind::part) parts_.push_back(slot);
     if (slot != nullptr && slot->kind != Slot::Kind::gradient) continue;
     if (slot != nullptr) gradients_.push_back(slot);
     uses_fields_ = uses_fields_ || (slot == nullptr && step.detail >= first_input);
@@ -69,6 +70,18 @@ PointFormula::PointFormula(const Field& field, bool for_extremes)
                                                                          : column::position);
   }
   take_apart();
+}
+
+bool PointFormula::uses_slopes() const {
+  return uses(column::gradient) || std::ranges::any_of(parts_, [](const Slot* slot) {
+           return slot->part.is_flux() || slot->part.order() > 0;
+         });
+}
+
+int PointFormula::column_of(const Slot& slot) const {
+  if (slot.kind == Slot::Kind::part)
+    return column::count + static_cast<int>(std::ranges::find(parts_, &slot) - parts_.begin());
+  return slot.kind == Slot::Kind::gradient ? column::gradient + slot.index : -1;
 }
 
 void PointFormula::take_apart() {
@@ -158,7 +171,8 @@ void PointFormula::note(Composition part) {
 }
 
 std::optional<IntervalTape> PointFormula::interval_tape() {
-  if (uses_fields_ || (uses(column::normal) && uses(column::gradient))) return std::nullopt;
+  if (uses_fields_ || !parts_.empty() || (uses(column::normal) && uses(column::gradient)))
+    return std::nullopt;
   Expr root = value_->expression;
   for (const Expr e : graph_.steps_of(root)) {
     const Slot* slot = slot_at(e);
@@ -178,19 +192,20 @@ auto PointFormula::partials(const Term& term) -> std::vector<Partial> {
   for (const Expr e : graph_.steps_of(term.expression)) {
     const Slot* slot = slot_at(e);
     if (slot == nullptr) continue;
-    const bool gradient = slot->kind == Slot::Kind::gradient;
-    add(derivative_by_input(graph_, term.expression, e),
-        gradient ? column::gradient + slot->index : -1, gradient ? -1 : slot->index);
+    add(derivative_by_input(graph_, term.expression, e), column_of(*slot),
+        slot->varies() ? -1 : slot->index);
   }
   return all;
 }
 
-std::optional<int> PointFormula::degree(const Term& term, VariableDegrees degrees,
+std::optional<int> PointFormula::degree(const Term& term, const VariableDegrees& degrees,
                                         bool piecewise) const {
   constexpr int highest = 100;
   const auto of_variable = [&](Expr e, int variable) {
-    if (const Slot* slot = slot_at(e))
+    if (const Slot* slot = slot_at(e)) {
+      if (slot->kind == Slot::Kind::part) return degrees.parts[column_of(*slot) - column::count];
       return slot->kind != Slot::Kind::gradient ? 0 : degrees.affine ? degrees.u : -1;
+    }
     if (variable < 3) return degrees.position;
     if (variable < time_variable) return degrees.affine ? 0 : -1;
     return variable == state_variable ? degrees.u : -1;
@@ -217,6 +232,7 @@ Vector PointFormula::evaluate(const Term& term, const Matrix& variables, Points 
   where.state = variables.col(column::u).data();
   for (const Slot* slot : gradients_)
     slot->column = variables.col(column::gradient + slot->index).data();
+  for (int k = column::count; const Slot* slot : parts_) slot->column = variables.col(k++).data();
   Vector values(variables.rows());
   term.tape.run(where, values.data());
   return values;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "element/cache.hpp"
 #include "petsc/error.hpp"
@@ -35,10 +36,11 @@ Rule unweighted(std::vector<Point> points) {
 }  // namespace
 
 Sampler::Sampler(PointFormula& formula, const DiscreteFunction& u, const EnrichedSolution* whole,
-                 bool with_value)
+                 std::vector<PartSource> sources, bool with_value)
     : formula_(&formula),
       u_(&u),
       whole_(whole),
+      sources_(std::move(sources)),
       mesh_(&u.space().mesh()),
       with_value_(with_value),
       columns_{column::measure} {
@@ -46,6 +48,7 @@ Sampler::Sampler(PointFormula& formula, const DiscreteFunction& u, const Enriche
     for (int i = 0; formula.uses(first) && i < (first == column::u ? 1 : 3); ++i)
       columns_.push_back(first + i);
   }
+  for (int k = column::count; k < formula.column_count(); ++k) columns_.push_back(k);
 }
 
 bool Sampler::has_layers_in(int cell) const {
@@ -53,14 +56,22 @@ bool Sampler::has_layers_in(int cell) const {
          !whole_->layers(cell).empty();
 }
 
+bool Sampler::parts_have_layers_in(int cell) const {
+  return std::ranges::any_of(sources_, [&](const PartSource& source) {
+    return source.whole != nullptr &&
+           !source.whole->layers(same_cell(*mesh_, cell, source.u->space().mesh())).empty();
+  });
+}
+
 bool Sampler::uses_geometry() const {
   return formula_->uses(column::position) || formula_->uses(column::normal) ||
-         formula_->uses(column::gradient);
+         formula_->uses_slopes();
 }
 
 void Sampler::enter(const CountedPlace& place) {
   batch_.assign(1, place);
-  has_layers_ = has_layers_in(place.cell);
+  parts_have_layers_ = parts_have_layers_in(place.cell);
+  has_layers_ = parts_have_layers_ || has_layers_in(place.cell);
   const auto [entry, is_new] = known_degrees_.try_emplace(
       {cell().order, cell().affine ? 1 : 0, static_cast<int>(cell().shape)});
   if (is_new) entry->second = find_degrees();
@@ -75,7 +86,8 @@ std::size_t Sampler::enter_batch(std::span<const CountedPlace> places) {
   for (const CountedPlace& place : places.first(std::min(most, places.size())).subspan(1)) {
     const Cell& own = mesh_->cells[place.cell];
     if (place.face != face() || own.shape != cell().shape || own.order != cell().order ||
-        own.affine != cell().affine || has_layers_in(place.cell))
+        own.affine != cell().affine || has_layers_in(place.cell) ||
+        parts_have_layers_in(place.cell))
       break;
     batch_.push_back(place);
   }
@@ -84,18 +96,24 @@ std::size_t Sampler::enter_batch(std::span<const CountedPlace> places) {
 
 auto Sampler::find_degrees() const -> Degrees {
   constexpr int highest_rule = 40;
-  const int p = u_->space().degree();
+  int p = u_->space().degree();
   const int order = cell().order;
   // A revolved simplex counts as deformed, but only its measure varies.
   const bool straight = cell().affine || (is_simplex(cell().shape) && order == 1);
-  const VariableDegrees variables{p, order, straight};
+  VariableDegrees variables{p, order, straight};
+  for (std::size_t n = 0; n < sources_.size(); ++n) {
+    const UnknownPart& part = formula_->parts()[n]->part;
+    const int own = sources_[n].u->space().degree() + (part.is_flux() ? 1 : 0);
+    variables.parts.push_back(straight || (!part.is_flux() && part.order() == 0) ? own : -1);
+    p = std::max(p, own);
+  }
   const auto value = formula_->degree(formula_->value(), variables, true);
   const bool plain_measure = straight || face() < 0;
   Degrees own{.value = std::min(value.value_or(2 * p), highest_rule),
               .measure = (straight ? 0 : mesh_->dimension * order - 1) +
                          (cell().affine ? 0 : (mesh_->dimension == 1 ? 2 : 1) * order),
               .polynomial = value && *value <= highest_rule && plain_measure,
-              .variables_exact = straight || (plain_measure && !formula_->uses(column::gradient))};
+              .variables_exact = straight || (plain_measure && !formula_->uses_slopes())};
   const int collapse = is_tensor(cell().shape) ? 0 : 2;
   int degree = std::max({2, p, order});
   const int inexact = std::min(std::max(p + 2, dimension() == 3 ? 4 : 8), max_degree);
@@ -128,9 +146,11 @@ const Matrix& Sampler::sample(const PointSet& points, bool inside) {
     mapping_.map(*mesh_, mesh_->cells[place.cell], points);
     tabulate_geometry(place, first, inside || place.face >= 0);
     if (formula_->uses(column::gradient)) map_gradient(first);
+    map_parts(first);
     first += points.size();
   }
-  if (has_layers_) add_fine_scales(whole_->fine_scales(batch_[0].cell, mapping_));
+  if (has_layers_ && has_layers_in(batch_[0].cell))
+    add_fine_scales(whole_->fine_scales(batch_[0].cell, mapping_));
   return variables_;
 }
 
@@ -141,9 +161,11 @@ const Matrix& Sampler::sample(const CubeBox& box, Rule own_points) {
 
 const Matrix& Sampler::sample_layers() {
   const Matrix whole = std::move(whole_->resolve(batch_[0].cell, mapping_)[1]);
-  variables_.setZero(mapping_.size(), column::count);
+  variables_.setZero(mapping_.size(), formula_->column_count());
   tabulate_geometry(batch_[0], 0, false);
   add_fine_scales(whole);
+  tabulate_parts(mapping_.set());
+  map_parts(0);
   return variables_;
 }
 
@@ -164,7 +186,8 @@ void Sampler::tabulate_geometry(const CountedPlace& place, Eigen::Index first, b
 /// ū, and its derivatives along the reference axes.
 void Sampler::tabulate_polynomials(const PointSet& points) {
   const auto places = std::ssize(batch_);
-  variables_.resize(places * points.size(), column::count);
+  variables_.resize(places * points.size(), formula_->column_count());
+  tabulate_parts(points);
   if (!formula_->uses(column::u) && !formula_->uses(column::gradient)) return;
   const Tabulation& table = points.basis(u_->space().degree());
   // A constant u stays exactly that.
@@ -184,6 +207,58 @@ void Sampler::tabulate_polynomials(const PointSet& points) {
       by_place(column::gradient + a).noalias() = table.gradient[a] * differences_;
     else
       by_place(column::gradient + a).setZero();
+  }
+}
+
+/// The values of other unknowns, which need no map.
+void Sampler::tabulate_parts(const PointSet& points) {
+  for (int n = 0; n < std::ssize(sources_); ++n) {
+    const UnknownPart& part = formula_->parts()[n]->part;
+    if (part.is_flux() || part.order() > 0) continue;
+    const DiscreteFunction& u = *sources_[n].u;
+    const Matrix& basis = points.basis(u.space().degree()).value;
+    for (Eigen::Index first = 0; const CountedPlace& place : batch_) {
+      const auto own = u.on(same_cell(*mesh_, place.cell, u.space().mesh()));
+      variables_.col(column::count + n).segment(first, points.size()) =
+          basis.lazyProduct(Vector(own.array() - own[0])).array() + own[0];
+      first += points.size();
+    }
+  }
+}
+
+/// Their slopes, fluxes and layers, in the rows of the mapped place.
+void Sampler::map_parts(Eigen::Index first) {
+  for (int n = 0; n < std::ssize(sources_); ++n) {
+    const UnknownPart& part = formula_->parts()[n]->part;
+    const auto& [u, whole, flux, size] = sources_[n];
+    auto values = variables_.col(column::count + n).segment(first, mapping_.size());
+    if (part.is_flux()) {
+      values.setConstant(std::numeric_limits<double>::quiet_NaN());
+      if (flux != nullptr)
+        flux->evaluate({"", part},
+                       {.count = static_cast<std::size_t>(mapping_.size()), .mapping = &mapping_},
+                       values.data());
+      continue;
+    }
+    const auto add_slope = [&](const Eigen::Ref<const Matrix>& gradient) {
+      for (int a = 0; a < mesh_->dimension; ++a)
+        values += mesh_->frame.axes[a][part.derivatives[0]] * gradient.col(a);
+    };
+    const Mesh& mesh = u->space().mesh();
+    const int cell = same_cell(*mesh_, mapping_.cell(), mesh);
+    if (part.order() > 0) {
+      values.setZero();
+      add_slope(mapping_.gradient(mapping_.set().basis(u->space().degree()),
+                                  Vector(u->on(cell).array() - u->on(cell)[0])));
+    }
+    if (!parts_have_layers_ || whole == nullptr || whole->layers(cell).empty()) continue;
+    Mapping own;
+    own.map(mesh, mesh.cells[cell], mapping_.set());
+    const Matrix fine = whole->fine_scales(cell, own);
+    if (part.order() == 0)
+      values += fine.col(0);
+    else
+      add_slope(fine.rightCols(fine.cols() - 1));
   }
 }
 
@@ -261,6 +336,15 @@ double Sampler::round_off(double size) {
     if (formula_->uses(column::u)) variables_.col(column::u).array() += shift;
     if (formula_->uses(column::gradient))
       variables_.middleCols(column::gradient, 3).array() += 10 * shift / cell().diameter;
+    for (int n = 0; n < std::ssize(sources_); ++n) {
+      // Each by a share of its own, so that they do not cancel in a difference.
+      const double share = (size > 0 ? shift / size : 1e-14) * std::cos(2 + n);
+      const UnknownPart& part = formula_->parts()[n]->part;
+      auto values = variables_.col(column::count + n).array();
+      values += share * (part.is_flux()     ? 10 * values.abs().maxCoeff()
+                         : part.order() > 0 ? 10 * sources_[n].size / cell().diameter
+                                            : sources_[n].size);
+    }
     changes += finite_part(evaluate(formula_->value()) - before).cwiseAbs();
   }
   // A few points may lie on a jump by chance.
@@ -273,12 +357,13 @@ Interpolant Sampler::interpolate(const CubeBox& box) {
   const InterpolationNodes& nodes = nodes_of(degrees_->nodes);
   sample_nodes(box, nodes);
   Interpolant in_box{.box = box, .exact = degrees_->variables_exact && !has_layers_};
+  in_box.variables.resize(formula_->column_count());
   for (const int k : columns_) {
     // Without arguments, nothing is ever split.
     if (formula_->arguments().empty() && !has_layers_) break;
     in_box.variables[k] = {nodes, dimension(), entries_of(variables_.col(k))};
     if (in_box.exact) continue;
-    const bool single = k == column::measure || k == column::u;
+    const bool single = k == column::measure || k == column::u || k >= column::count;
     const int first = k < column::normal ? column::position
                       : k < column::u    ? column::normal
                                          : column::gradient;
@@ -298,6 +383,7 @@ Interpolant Sampler::interpolate(const CubeBox& box) {
 Interpolant Sampler::interpolate(const CubeBox& box, const Interpolant& whole) {
   if (!whole.exact) return box.is_whole() ? whole : interpolate(box);
   Interpolant part{.box = box, .errors = whole.errors};
+  part.variables.resize(whole.variables.size());
   for (const int k : columns_) part.variables[k] = whole.variables[k].part(box);
   for (const CubePolynomial& term : whole.terms) part.terms.push_back(term.part(box));
   return part;
@@ -379,7 +465,7 @@ SplitRule Sampler::split(const Interpolant& in_box, double tolerance) const {
 
 std::array<Vector, 2> Sampler::evaluate(const Interpolant& in_box, std::span<const Point> points,
                                         const AxisOrder& order) const {
-  Matrix variables(points.size(), column::count);
+  Matrix variables(points.size(), formula_->column_count());
   for (const int k : columns_) in_box.variables[k].at(points, order, variables.col(k).data());
   return {formula_->evaluate(formula_->value(), variables, {.cell = batch_[0].cell}),
           variables.col(column::measure)};

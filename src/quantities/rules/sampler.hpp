@@ -3,7 +3,7 @@
 #include <functional>
 #include <map>
 
-#include "discretization/method.hpp"
+#include "discretization/unknowns/unknown_state.hpp"
 #include "quantities/rules/point_formula.hpp"
 #include "quantities/rules/split_rule.hpp"
 
@@ -19,7 +19,7 @@ struct CountedPlace : Place {
 /// The variables and the arguments of a formula in a box, as polynomials.
 struct Interpolant {
   CubeBox box;
-  std::array<CubePolynomial, column::count> variables{};  ///< those that are used
+  std::vector<CubePolynomial> variables{};  ///< by column; only those that are used
   std::vector<CubePolynomial> terms{};  ///< the arguments, and then E itself if it was asked for
   std::vector<Point> errors{};          ///< of the terms, by axis; zero for polynomials
   Point doubt{};                        ///< the largest relative error of the variables, by axis
@@ -31,13 +31,21 @@ struct Interpolant {
 /// Bounds on each column of the variables; zero for those that are not used.
 using VariableRanges = std::array<Enclosure, column::count>;
 
+/// The unknown of one of a formula's parts, on its own copy of the mesh.
+struct PartSource {
+  const DiscreteFunction* u;
+  const EnrichedSolution* whole;  ///< may be null
+  const UnknownState* flux;       ///< null if the part is none, or there is none
+  double size;                    ///< of u
+};
+
 /// Evaluates a formula of a solution in the places of a mesh: in one, or in a batch of places that
 /// are alike, whose rows then follow each other. Nothing in it communicates but find_breakpoints().
 class Sampler {
  public:
   /// `whole` may be null. With `with_value`, interpolants have E too.
   Sampler(PointFormula& formula, const DiscreteFunction& u, const EnrichedSolution* whole,
-          bool with_value = false);
+          std::vector<PartSource> sources, bool with_value);
 
   void enter(const CountedPlace& place);
   /// Enters the first place and some after it, as far as they are alike. Returns how many.
@@ -57,6 +65,8 @@ class Sampler {
   int dimension() const { return mesh_->dimension - (face() < 0 ? 0 : 1); }
   std::span<const int> columns() const { return columns_; }
   bool has_layers() const { return has_layers_; }
+  /// Whether sample_layers() resolves them, as they are in a cell and those of u alone.
+  bool has_layer_rule() const { return has_layers_ && !parts_have_layers_ && face() < 0; }
   /// Of E between its breakpoints, or a stand-in; and whether that is exact, measure and all.
   int degree() const { return degrees_->value; }
   int measure_degree() const { return degrees_->measure; }
@@ -93,9 +103,12 @@ class Sampler {
   };
   Degrees find_degrees() const;
   bool has_layers_in(int cell) const;
+  bool parts_have_layers_in(int cell) const;
   bool uses_geometry() const;
   void tabulate_geometry(const CountedPlace& place, Eigen::Index first, bool inside);
   void tabulate_polynomials(const PointSet& points);
+  void tabulate_parts(const PointSet& points);
+  void map_parts(Eigen::Index first);
   void map_gradient(Eigen::Index first);
   void add_fine_scales(const Matrix& fine);
   const InterpolationNodes& nodes_of(int count) const;
@@ -109,11 +122,12 @@ class Sampler {
   PointFormula* formula_;
   const DiscreteFunction* u_;
   const EnrichedSolution* whole_;
+  std::vector<PartSource> sources_;
   const Mesh* mesh_;
   bool with_value_;
   std::vector<int> columns_;  ///< that are used
   std::vector<CountedPlace> batch_;
-  bool has_layers_ = false;
+  bool has_layers_ = false, parts_have_layers_ = false;
   std::map<std::array<int, 3>, Degrees> known_degrees_;
   const Degrees* degrees_ = nullptr;
   std::optional<PointSet> points_;
