@@ -139,8 +139,13 @@ Results Observer::measure_one(int unknown, const Solution& solution, bool is_loa
     findings.drop(Concern::balance);
     report.balance.reset();
   }
+  if (own.is_at_rest && report.balance) {
+    findings.drop(Concern::balance);
+    report.balance->unmet = 0;  // nothing flows but round-off
+  }
   if (report.time) report.stored = stored_in(solution);
-  if (report.totals) warn_if_unmet(*report.totals, solution.discretization->scheme());
+  if (report.totals && solution.discretization->given().unknown.stores)
+    warn_if_unmet(*report.totals, solution.discretization->scheme());
   findings.pass_on();
   return results;
 }
@@ -156,6 +161,7 @@ std::vector<Results> Observer::measure(std::span<const Solution> solutions,
     const std::string& name = settings_->unknowns[unknown].name;
     own.reference = references.empty() ? std::nullopt : std::optional(references[unknown]);
     report_of(report, unknown).time = report.time;
+    own.is_at_rest = report.solver && std::ranges::count(report.solver->at_rest, unknown) > 0;
     on_behalf_of(name, [&] {
       results.push_back(
           measure_one(unknown, solutions[unknown], is_loaded, report_of(report, unknown)));

@@ -44,7 +44,7 @@ class Observer {
   struct Unknown {
     std::optional<Monitoring> monitoring;
     std::optional<TableRanges> table_ranges;  ///< none without tables
-    bool has_partners = false;
+    bool has_partners = false, is_at_rest = false;
     std::optional<Solution> limited, reference;
   };
 

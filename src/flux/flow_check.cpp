@@ -195,18 +195,21 @@ void FlowCheck::check_steady(Vec u, double turnover) {
 
 void FlowCheck::warn_of_leak(double lost, double carried) const {
   if (std::abs(lost) <= tolerated_leak * carried) return;
+  const bool computed = any_velocity(dg_->given(), &Field::uses_unknowns);
   const char* remedy =
       std::ranges::any_of(dg_->given().materials, uses_flux)
           ? "A total_flux conserves on its own mesh or a refinement of that, with the same "
             "-mesh_axisymmetric, without a factor that varies in space, and without sources on "
             "faces"
-          : "Take the array total_flux of the run that found the pressure. For any other velocity, "
-            "the total_flux of a run with it as -pde_flux has no divergence";
+      : computed ? "For a pressure p, take p_total_flux_x and its like. Give a drift that has a "
+                   "divergence as -pde_flux. If it should have none, refine the mesh"
+                 : "Take the array total_flux of the run that found the pressure. For any other "
+                   "velocity, the total_flux of a run with it as -pde_flux has no divergence";
   warn(Concern::balance,
-       fmt::format("-pde_velocity comes from a field and does not conserve: it {} {:.2g} % of all "
+       fmt::format("-pde_velocity comes from {} and does not conserve: it {} {:.2g} % of all "
                    "that it carries. {}; see docs/flow.md",
-                   lost > 0 ? "loses" : "makes", 100 * std::min(std::abs(lost) / carried, 1.0),
-                   remedy),
+                   computed ? "another unknown" : "a field", lost > 0 ? "loses" : "makes",
+                   100 * std::min(std::abs(lost) / carried, 1.0), remedy),
        "-pde_velocity");
 }
 

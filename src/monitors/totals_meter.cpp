@@ -42,6 +42,7 @@ TotalsMeter::TotalsMeter(const Discretization& dg, Totals earlier)
       has_sources_(has_sources(dg.given())),
       groups_(dg.mesh(), dg.given()),
       capacities_(capacities_of(dg.form())),
+      whole_capacity_(sum_over(dg.mesh().comm, capacities_.sum())),
       storage_(Storage::of(dg.form())),
       sums_(StageBalance::first_outflow + dg.mesh().face_regions.size()) {
   std::vector<GroupFlux> groups =
@@ -67,6 +68,9 @@ void TotalsMeter::follow(const StepView& step) {
   if (step.integrals.empty()) return;
   MPI_Allreduce(step.integrals.data(), sums_.data(), static_cast<int>(sums_.size()), MPI_DOUBLE,
                 MPI_SUM, dg_->mesh().comm);
+  // An unknown that only the round-off of its partners moves has nothing else to be measured by.
+  if (step.least_size > 0)
+    totals_.most_held = std::max(totals_.most_held, step.least_size * whole_capacity_);
   if (has_sources_) totals_.source += sums_[StageBalance::source];
   totals_.sink += sums_[StageBalance::sink];
   totals_.stored += sums_[StageBalance::storage];
@@ -101,7 +105,10 @@ SteadyTotals::SteadyTotals(const Solution& solution, Totals earlier)
   const auto whole = solution.enriched();
   const DiscreteFunction& unknowns = whole ? whole->unknowns() : solution.u;
   const Outflow outflow = boundary_fluxes(solution, unknowns);
-  balance_ = sum_balance(solution, unknowns, outflow);
+  const Findings discarded;  // it is measured again
+  balance_ = check_balance(solution, unknowns, outflow);
+  if (balance_.unmet == 0)
+    balance_.outflow = balance_.source - balance_.sink;  // if only round-off flows
   outflows_ = outflow.groups;
 }
 

@@ -33,6 +33,7 @@ class TotalsMeter {
   bool has_sources_;  ///< if not, their sum is the round-off of the boundary data
   BoundaryGroups groups_;
   Vector capacities_;  ///< ∫ m w for each unknown's w
+  double whole_capacity_;
   std::unique_ptr<Storage> storage_;
   std::optional<double> held_;  ///< ∫ S(ū), less a constant, when it was last measured
   std::vector<double> sums_;

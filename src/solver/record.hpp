@@ -17,6 +17,8 @@ struct SolverRecord {
   std::vector<std::string> options;  ///< that spell it out
   std::string failure;               ///< why it did not converge, and what to do
   bool converged = true;
+  std::vector<int>
+      at_rest{};  ///< the unknowns that are no more than the round-off of their partners
 
   void fail(std::string why) { converged = false, failure = std::move(why); }
 };

@@ -268,6 +268,7 @@ void add_to_record(SolverRecord& record, const SolverRecord& later) {
   if (!record.description.empty() && !later.description.empty()) record.description += "; then ";
   record.description += later.description;
   record.options.insert(record.options.end(), later.options.begin(), later.options.end());
+  record.at_rest.insert(record.at_rest.end(), later.at_rest.begin(), later.at_rest.end());
   if (!later.converged) record.fail(later.failure);
 }
 

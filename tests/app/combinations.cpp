@@ -6,21 +6,22 @@
 
 #include <catch2/catch.hpp>
 
-#include "app/combinations/command_line.hpp"
-#include "app/combinations/features.hpp"
+#include "app/combinations/partners.hpp"
 #include "petsc/parallel.hpp"
 #include "support/refusal.hpp"
 
 namespace vmsdg::test::combinations {
 namespace {
 
-void check_solution(const Draw& draw, const Truth& truth, const Report& report) {
+void check_solution(const Draw& draw, const Truth& truth, const Report& run) {
   const auto near = [&](double value) {
     return Approx(value).epsilon(draw.tolerance).margin(draw.tolerance);
   };
-  CAPTURE(report.solver.value().failure);
-  CHECK(report.solver->converged);
-  if (!report.solver->converged) return;
+  CAPTURE(run.solver.value().failure);
+  CHECK(run.solver->converged);
+  if (!run.solver->converged) return;
+  for (const Report& own : run.unknowns) CHECK(own.errors.value().max < draw.tolerance);
+  const Report& report = run.unknowns.empty() ? run : run.unknowns[0];
   CHECK(report.errors.value().max < draw.tolerance);
   // The flux of a polynomial need not lie in its space, but the cells must balance.
   if (draw.shape != Shape::pyramid && !draw.has("-vms_boundary layer") &&
@@ -28,16 +29,16 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
     CHECK(report.flux_error.has_value());
   CHECK(report.solution.value().integral == near(truth.content()));
 
-  CHECK(report.quantities.at(0).value == near(truth.integral(E::x(0) * E::u() * E::u())));
-  CHECK(report.quantities.at(1).value == near(-truth.integral(E::u(), 0)));
-  CHECK(report.quantities.at(2).value == near(truth.integral(truth.carried - truth.conducted, 1)));
+  CHECK(run.quantities.at(0).value == near(truth.integral(E::x(0) * E::u() * E::u())));
+  CHECK(run.quantities.at(1).value == near(-truth.integral(E::u(), 0)));
+  CHECK(run.quantities.at(2).value == near(truth.integral(truth.carried - truth.conducted, 1)));
   if (draw.has("-adapt_goal")) {
-    CAPTURE(report.warnings);
-    REQUIRE(report.goal);
-    CAPTURE(report.goal->error);
-    const double exact = report.quantities.at(report.goal->name == "a" ? 0 : 2).value;
-    const double margin = report.goal->guaranteed() ? report.goal->error : 0;
-    CHECK(report.goal->value == near(exact).margin(margin + draw.tolerance));
+    CAPTURE(run.warnings);
+    REQUIRE(run.goal);
+    CAPTURE(run.goal->error);
+    const double exact = run.quantities.at(run.goal->name == "a" ? 0 : 2).value;
+    const double margin = run.goal->guaranteed() ? run.goal->error : 0;
+    CHECK(run.goal->value == near(exact).margin(margin + draw.tolerance));
   }
 
   double outflow = 0;
@@ -71,17 +72,19 @@ void check_solution(const Draw& draw, const Truth& truth, const Report& report) 
 /// Draws until so many have been solved, or on several ranks a third as many others. Small
 /// meshes on one rank then go on with the features that are still missing. Returns the features of
 /// all that were solved.
-std::set<std::string> try_draws(int count, bool large) {
+std::set<std::string> try_draws(int count, bool large, bool systems = false) {
   const bool parallel = size_of(PETSC_COMM_WORLD) > 1;
   if (parallel) count /= 3;
-  std::mt19937 random(4 * Catch::rngSeed() + (parallel ? 2 : 0) + (large ? 1 : 0));
+  std::mt19937 random(4 * Catch::rngSeed() + (parallel ? 2 : 0) + (large ? 1 : 0) +
+                      (systems ? 1U << 20U : 0));
   std::set<std::string> solved;
-  int further = large || parallel ? 0 : 5000;
+  int further = large || parallel || systems ? 0 : 5000;
   while (count > 0 || further-- > 0) {
-    const Draw draw = draw_case(random, large);
+    Draw draw = draw_case(random, large);
+    if (systems) add_partners(random, draw);
     if (count <= 0 && std::ranges::includes(solved, draw.names)) continue;
     const Truth truth(draw);
-    const Words options = options_of(draw, truth);
+    const Words options = options_of(draw, truth) + (systems ? partners_of(draw, truth) : Words());
     INFO(fmt::format("{} bricks of {}, with {}\n{}", draw.bricks, reference_cell(draw.shape).name,
                      fmt::join(draw.names, ", "), fmt::join(options, " ")));
     const std::vector<Refusal> expected = refusals_of(draw);
@@ -121,6 +124,16 @@ TEST_CASE("combinations of features reproduce a polynomial on small meshes",
 TEST_CASE("combinations of features reproduce a polynomial above the switch to multigrid",
           "[combinations][parallel]") {
   try_draws(18, true);
+}
+
+TEST_CASE("systems with combinations of features reproduce a polynomial",
+          "[combinations][parallel]") {
+  const std::set<std::string> solved = try_draws(60, false, true);
+  for (const Feature& feature : system_features()) {
+    CAPTURE(feature.name);
+    if (size_of(PETSC_COMM_WORLD) == 1) CHECK(solved.contains(feature.name));
+  }
+  try_draws(3, true, true);
 }
 
 }  // namespace vmsdg::test::combinations

@@ -177,7 +177,10 @@ void CouplingTerms::add_transport_slopes(const CouplingLaws::Slopes& slopes, con
   if (sample.laws.flux) {
     Pack even{};
     for (int lane = 0; lane < at.cells(); ++lane)
-      even[lane] = has_same_law_beyond(at.mesh(), at.first_cell() + lane, at.face()) ? 1 : 0;
+      even[lane] =
+          has_same_flux_beyond(sample.form.problem(), at.mesh(), at.first_cell() + lane, at.face())
+              ? 1
+              : 0;
     const Packs speed = sample.normal_part(sample.laws.speeds, &Law::flux, state);
     for (int q = 0; q < count; ++q) state[q] = speed[q] >= 0 ? u[q] : other[q];
     const Packs flux = sample.normal_part(slopes.materials, &Law::flux, state);

@@ -6,6 +6,14 @@
 
 namespace vmsdg {
 
+bool has_same_flux_beyond(const Problem& problem, const Mesh& mesh, int cell, int face) {
+  const FaceLink& link = mesh.cells[cell].faces[face];
+  if (link.on_boundary()) return false;
+  return std::ranges::equal(problem.materials[mesh.cells[cell].region].flux,
+                            problem.materials[mesh.cells[link.neighbour].region].flux, {},
+                            &Field::origin, &Field::origin);
+}
+
 Laws::Laws(const Problem& problem) : uses(dependence_of(problem)) {
   are_losses_in_cells = !uses.diffusion_of_state && !uses.flux && !uses.boundary_of_state &&
                         !uses.contact_of_state && !problem.partitions();

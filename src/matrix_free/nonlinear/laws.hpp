@@ -31,10 +31,7 @@ struct Laws {
   std::vector<std::array<Field, 2>> contacts;   ///< H(u, u_other) and its derivative by u
 };
 
-/// Whether a face of an owned cell has a cell of the same region beyond it.
-inline bool has_same_law_beyond(const Mesh& mesh, int cell, int face) {
-  const FaceLink& link = mesh.cells[cell].faces[face];
-  return !link.on_boundary() && mesh.cells[link.neighbour].region == mesh.cells[cell].region;
-}
+/// Whether a face of an owned cell has the same formula for F beyond it.
+bool has_same_flux_beyond(const Problem& problem, const Mesh& mesh, int cell, int face);
 
 }  // namespace vmsdg

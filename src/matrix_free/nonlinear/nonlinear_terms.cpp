@@ -30,7 +30,8 @@ void NonlinearTerms::lay_out(const WeakForm& form) {
     for (int f = 0; has_faces_ && f < batch.evaluator->faces(); ++f) {
       Site& site = own.sites.emplace_back(Site{{form, batch, f, places, unknowns_}});
       for (int lane = 0; lane < batch.count; ++lane) {
-        site.same_law[lane] = has_same_law_beyond(form.mesh(), batch.first_cell + lane, f) ? 1 : 0;
+        site.same_flux[lane] =
+            has_same_flux_beyond(form.problem(), form.mesh(), batch.first_cell + lane, f) ? 1 : 0;
         const int region = site.points.conditions()[lane];
         site.natural[lane] = region >= 0 && !laws_->dirichlet[region] ? 1 : 0;
         site.total[lane] = region >= 0 && form.problem().boundaries[region].total ? 1 : 0;
@@ -267,7 +268,7 @@ void NonlinearTerms::share_flux() {
     const Batch<double>& batch = jacobian_.batches()[b];
     for (int f = 0; f < batch.evaluator->faces(); ++f) {
       const Pack boundary = batch.faces[f].boundary_mask();
-      const Pack even = laws_->flux_uses_unknowns ? batches_[b].sites[f].same_law : Pack{};
+      const Pack even = laws_->flux_uses_unknowns ? batches_[b].sites[f].same_flux : Pack{};
       for (int q = 0; q < batch.evaluator->points_on(f); ++q, ++point) {
         const Pack both = speeds[point] + parts_[1][point];
         const Pack share = both > 0 ? speeds[point] / (both > 0 ? both : both + 1) : Pack{} + 0.5;

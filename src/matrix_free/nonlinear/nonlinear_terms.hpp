@@ -61,7 +61,7 @@ class NonlinearTerms {
     Pack natural{};                       ///< one where the face has a flux or Robin condition
     Pack total{};                         ///< one where that gives the total flux
     Pack prescribed{};                    ///< one where that is a flux condition
-    Pack same_law{};                      ///< one where the cell beyond is of the same region
+    Pack same_flux{};                     ///< one where has_same_flux_beyond()
     Pack depth{};  ///< FreeInflow::depth() where it is, and the material has F; else zero
   };
   /// A batch's face at which some lane has a contact in u, or another solubility beyond.

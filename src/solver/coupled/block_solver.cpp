@@ -158,15 +158,18 @@ void BlockSolver::set_up() {
                      layout_->scale(y, weights_);
                    });
   check(KSPCreate(layout_->comm(), ksp_.out()));
-  if (monolithic_) {
+  const bool splits = !monolithic_ && layout_->count() > 1;
+  if (!splits) {
     set_shell_preconditioner(
-        preconditioner_of(ksp_), "monolithic, over all unknowns of a cell",
+        preconditioner_of(ksp_), "for all unknowns of a cell together",
         [this](Vec r, Vec z) {
           check(VecCopy(r, work_));
           layout_->scale(work_, inverses_of(weights_));
           precondition(work_, z);
         },
-        [this](PetscViewer viewer) { monolithic_->view(viewer); });
+        [this](PetscViewer viewer) {
+          monolithic_ ? monolithic_->view(viewer) : system_->solver(0).view(viewer);
+        });
     check(KSPSetOperators(ksp_, weighted_, weighted_));
   } else {
     split_fields(preconditioner_of(ksp_));
@@ -181,7 +184,7 @@ void BlockSolver::set_up() {
   };
   check(KSPSetConvergenceTest(ksp_, test, this, nullptr));
   if (type_of<_p_KSP>(ksp_) != KSPPREONLY) check(KSPSetNormType(ksp_, KSP_NORM_UNPRECONDITIONED));
-  if (monolithic_) return;
+  if (!splits) return;
 
   PCCompositeType type = PC_COMPOSITE_MULTIPLICATIVE;
   check(PCFieldSplitGetType(preconditioner_of(ksp_), &type));
@@ -193,9 +196,9 @@ void BlockSolver::set_up() {
   PetscInt count = 0;
   KSP* blocks = nullptr;
   check(PCFieldSplitGetSubKSP(preconditioner_of(ksp_), &count, &blocks));
-  const std::vector<KSP> splits(blocks, blocks + count);
+  const std::vector<KSP> solvers(blocks, blocks + count);
   check(PetscFree(blocks));
-  for (auto split = splits.begin(); const int block : order_) {
+  for (auto split = solvers.begin(); const int block : order_) {
     set_shell_preconditioner(
         preconditioner_of(*split++), "the solver of this unknown",
         [this, block](Vec r, Vec z) {

@@ -267,19 +267,13 @@ void EquationSystem::add_coupling(int block, int from, Vec x, Vec y, bool within
   equations_[block].add_coupling(changes, y, within_cells);
 }
 
-std::vector<double> EquationSystem::relative_changes(Vec change, Vec u) const {
-  std::vector<double> changes;
-  for (int block = 0; block < size(); ++block) {
-    changes.push_back(vmsdg::relative_change(equations_[block].base(), layout_.read(change, block),
-                                             layout_.read(u, block), least_sizes_[block]));
-  }
-  return changes;
-}
-
 double EquationSystem::relative_change(Vec change, Vec u) const {
   double largest = 0;
-  for (const double own : relative_changes(change, u))
+  for (int block = 0; block < size(); ++block) {
+    const double own = vmsdg::relative_change(equations_[block].base(), layout_.read(change, block),
+                                              layout_.read(u, block), least_sizes_[block]);
     largest = std::isnan(own) ? own : std::max(largest, own);
+  }
   return largest;
 }
 

@@ -72,8 +72,7 @@ class EquationSystem {
   void add_coupling(int block, Vec x, Vec y);
   void add_coupling(int block, int from, Vec x, Vec y, bool within_cells = false);
 
-  /// For each block, relative to its own variation.
-  std::vector<double> relative_changes(Vec change, Vec u) const;
+  /// The largest of any block, beside its own variation.
   double relative_change(Vec change, Vec u) const;
   /// A variation below this is hardly more than the round-off of a block's partners.
   double least_size(int block) const { return least_sizes_[block]; }

@@ -1,6 +1,7 @@
 #include "solver/nonlinear/jacobian.hpp"
 
 #include <limits>
+#include <ranges>
 
 #include "solver/algebra/shell.hpp"
 
@@ -27,7 +28,7 @@ void refuse_differences(const EquationSystem& system, const SolverSettings& sett
 
 Jacobian::Jacobian(SNES snes, EquationSystem& system, const SolverSettings& settings,
                    ResidualWatcher watch)
-    : snes_(snes), system_(&system), scales_(system.size()) {
+    : snes_(snes), system_(&system), variations_(system.size()) {
   const bool in_turn = BlockSolver::solves_in_turn(system.uses(), settings) || !system.is_coupled();
   for (int block = 0; block < system.size(); ++block) {
     blocks_.emplace_back(system[block], settings.of_unknown(name(block), !in_turn),
@@ -86,13 +87,16 @@ void Jacobian::update(Vec u, Vec rate, double shift, double moved, double reduct
   if (!is_same) levels_.reset();
   shift_ = shift;
   check(VecCopy(u, u_));
-  constexpr int stride = 8;  // a stage changes little
-  if (updates_++ % stride == 0 || shift == 0) find_least_sizes();
   for (int block = 0; block < system_->size(); ++block) {
     const double size = size_of_variation(layout().read(u, block));
-    scales_[block] =
-        std::max(size > std::numeric_limits<double>::min() ? size : 0, system_->least_size(block));
+    variations_[block] = size > std::numeric_limits<double>::min() ? size : 0;
   }
+  constexpr int stride = 8;  // a stage changes little
+  const bool any_at_rest =
+      std::ranges::any_of(std::views::iota(0, system_->size()), [&](int block) {
+        return !uses()[block].empty() && variations_[block] <= system_->least_size(block);
+      });
+  if (updates_++ % stride == 0 || shift == 0 || any_at_rest) find_least_sizes();
 }
 
 /// An unknown may be zero but for the round-off of its partners, as a vorticity is at rest. So it
@@ -113,6 +117,27 @@ void Jacobian::find_least_sizes() {
     blocks_[block].multiply(layout().read(noise, block), own);
     const double size = share * push / norm_of(own, NORM_INFINITY);
     system_->set_least_size(block, std::isfinite(size) ? size : 0);
+  }
+  for (const std::vector<int>& circle : in_order_of_use(uses())) {
+    for (std::size_t pass = 0; pass < circle.size(); ++pass) {
+      for (const int block : circle) pass_on_least_sizes(block);
+    }
+  }
+}
+
+/// What an unknown at rest drives is no better known than that one is.
+void Jacobian::pass_on_least_sizes(int block) {
+  for (const int from : uses()[block]) {
+    if (from == block || variations_[from] == 0 || variations_[from] >= system_->least_size(from))
+      continue;
+    const Owned<Vec> push = layout().space(block).create_vector();
+    const Owned<Vec> response = layout().space(block).create_vector();
+    system_->add_coupling(block, from, layout().read(u_, from), push);
+    blocks_[block].precondition(push, response);
+    const double driven = std::min(variations_[block], norm_of(response, NORM_INFINITY));
+    system_->set_least_size(block,
+                            std::max(system_->least_size(block),
+                                     driven * system_->least_size(from) / variations_[from]));
   }
 }
 
@@ -206,8 +231,14 @@ void Jacobian::from_solvers_unknowns(int block, Vec x) {
 }
 
 SolverRecord Jacobian::take_record() {
-  if (block_solver_) return block_solver_->take_record();
-  return solver(0).take_record();
+  if (!block_solver_) return solver(0).take_record();
+  SolverRecord record = block_solver_->take_record();
+  for (int block = 0; block < system_->size(); ++block) {
+    constexpr double noise = 1e-4;  // of the least size, to which Newton's method has solved for it
+    if (variations_[block] < noise * system_->least_size(block))
+      record.at_rest.push_back(system_->role(block).number);
+  }
+  return record;
 }
 
 }  // namespace vmsdg

@@ -33,7 +33,9 @@ class Jacobian final : public BlockSystem {
   const BlockLayout& layout() const override { return system_->layout(); }
   const std::string& name(int block) const override { return system_->role(block).name; }
   const std::vector<std::set<int>>& uses() const override { return system_->uses(); }
-  double scale(int block) const override { return scales_[block]; }
+  double scale(int block) const override {
+    return std::max(variations_[block], system_->least_size(block));
+  }
   void multiply(Vec x, Vec y) override;
   void multiply_block(int block, Vec x, Vec y) override { blocks_[block].multiply(x, y); }
   void add_coupling(int block, int from, Vec x, Vec y) override {
@@ -54,6 +56,7 @@ class Jacobian final : public BlockSystem {
   bool solve_alone(Vec b, Vec x);
   bool solve_coupled(Vec b, Vec x);
   void find_least_sizes();
+  void pass_on_least_sizes(int block);
 
   SNES snes_;
   EquationSystem* system_;
@@ -62,7 +65,7 @@ class Jacobian final : public BlockSystem {
   Owned<Vec> u_, work_;
   std::optional<BlockSolver> block_solver_;
   std::optional<BlockLevels> levels_;
-  std::vector<double> scales_;
+  std::vector<double> variations_;  ///< of each unknown; zero if that is
   double shift_ = 0, reduction_ = 0;
   int updates_ = 0, failures_ = 0;
   bool last_solve_failed_ = false;

@@ -196,9 +196,14 @@ std::vector<int> Newton::open_levels(Vec u, const std::vector<int>& candidates) 
 int Newton::worst_block() {
   if (jacobian_.block_solver() == nullptr) return 0;
   if (linear_solve_failed()) return jacobian_.block_solver()->worst_block();
-  const auto broken = std::ranges::find_if_not(norms_, [](double x) { return std::isfinite(x); });
-  if (broken != norms_.end()) return static_cast<int>(broken - norms_.begin());
-  return steps_.empty() ? 0 : static_cast<int>(std::ranges::max_element(steps_) - steps_.begin());
+  if (norms_.empty() || jacobian_.renewals() < system_->size()) return 0;
+  std::vector<double> shares;
+  for (std::size_t block = 0; block < norms_.size(); ++block) {
+    std::vector<double> alone(norms_.size());
+    alone[block] = norms_[block];
+    shares.push_back(jacobian_.block_solver()->weighted(alone, true));
+  }
+  return static_cast<int>(std::ranges::max_element(shares) - shares.begin());
 }
 
 /// The weights change with each linear solve, so the last residual is weighted anew.
@@ -252,9 +257,8 @@ SNESConvergedReason Newton::judge(int iteration, double plain_norm) {
   double damping = 1;
   check(SNESGetLineSearch(snes_, &search));
   check(SNESLineSearchGetLambda(search, &damping));
-  steps_ = system_->relative_changes(update, u);
   const double before =
-      std::exchange(step_, std::max(std::ranges::max(steps_) / damping, uncut_step_));
+      std::exchange(step_, std::max(system_->relative_change(update, u) / damping, uncut_step_));
   if (last_norm > 0) gain_ = std::max(gain_, step_ / last_norm);
   error_ = step_ * std::min(std::max({fall_, step_, jacobian_.reduction()}), 1.0);
   // An unknown that was at rest has only now been set in motion.

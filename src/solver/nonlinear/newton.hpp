@@ -67,8 +67,8 @@ class Newton {
   Jacobian jacobian_;
   bool user_stops_;  ///< by -snes_rtol, -snes_atol or -snes_stol
   std::optional<WeightedLineSearch> weighted_search_;
-  std::vector<double> norms_, largest_norms_, steps_;  ///< by block
-  std::array<double, 3> users_tolerances_{};           ///< absolute, relative, and of the step
+  std::vector<double> norms_, largest_norms_;  ///< by block
+  std::array<double, 3> users_tolerances_{};   ///< absolute, relative, and of the step
   int iterations_ = 0;
   double step_ = 0, norm_ = 0, fall_ = 1;
   double uncut_step_ = 0;  ///< see SteppedVariable::cut_step()

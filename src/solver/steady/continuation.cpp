@@ -336,6 +336,10 @@ JointOutcome solve_nonlinear(const CoupledUnknowns& unknowns, const SolverSettin
     const auto own = layout.write(u, block);
     check(VecCopy(is_given ? guesses[block]->vector() : project_initial_value(dg), own));
     if (dg.given().mean && is_zero(own)) check(VecSet(own, *dg.given().mean));
+    // Partners would see a temperature of zero kelvins.
+    if (is_given || layout.count() == 1 || !is_zero(own)) continue;
+    const ValueRange data = range_of_data(dg.mesh(), dg.given(), Course::steady);
+    if (data.low > 0 || data.high < 0) check(VecSet(own, (data.low + data.high) / 2));
   }
   Findings findings;
   const std::string failure = solver.solve(u);

@@ -192,9 +192,8 @@ class ControlledSteps final : public StepControl {
 
   /// An unknown that others drive has no scale until they have. A step finds it without control.
   bool is_asleep(int block) const {
-    const AllowedError& own = allowed_[block];
-    return !system_->uses()[block].empty() && own.tolerance.scale() == 0 &&
-           own.variation.most == 0 && !time_->absolute_tolerance;
+    return !system_->uses()[block].empty() && allowed_[block].tolerance.scale() == 0 &&
+           !time_->absolute_tolerance;
   }
 
   bool has_woken_an_unknown() {
@@ -202,7 +201,7 @@ class ControlledSteps final : public StepControl {
     for (int block = 0; block < system_->size(); ++block) {
       if (!system_->role(block).stores || !is_asleep(block)) continue;
       const double change = variation_in(block, integrator_->before()).change;
-      allowed_[block].tolerance.expect(change);
+      allowed_[block].tolerance.await(change);
       woken |= change > 0;
     }
     return woken;

@@ -18,6 +18,7 @@ struct StepView {
   std::function<Solution()> solution;  ///< costs about a step, and is valid until the next
   Vec u = nullptr;
   std::span<const double> integrals{};  ///< this rank's share over the step; none at the start
+  double least_size = 0;                ///< see EquationSystem
 };
 
 /// What happens to one unknown at the start, and after each step. Either may be empty. Collective.

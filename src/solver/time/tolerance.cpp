@@ -62,7 +62,8 @@ void Tolerance::follow(const Variation& now, double step, double calm) {
   // One that has stopped at once has not settled, and may start again as it was.
   if (now.change > least_share * size_)
     scale_ = std::min(std::max(wanted, std::exchange(unsettled_, wanted) / 2), widest);
-  expected_ /= 2;
+  awaits_ = awaits_ && now.change <= least_share * size_;
+  if (!awaits_) expected_ /= 2;
   speed_ = speed;
   step_ = step;
 }

@@ -30,6 +30,8 @@ class Tolerance {
   void follow(const Variation& now, double step, double calm);
   /// For a change that the data are sure to make in the step to come.
   void expect(double change) { expected_ = std::max(expected_, change); }
+  /// For one that a step has shown, and that shorter steps may take long to reach.
+  void await(double change) { expect(change), awaits_ = true; }
 
  private:
   const TimeSettings* settings_;
@@ -39,6 +41,7 @@ class Tolerance {
   double scale_;
   double unsettled_;  ///< the scale that the last step alone asked for
   double expected_ = 0;
+  bool awaits_ = false;
   double speed_ = 0, step_ = 0;  ///< of the last step
 };
 

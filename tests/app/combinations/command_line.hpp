@@ -59,10 +59,17 @@ inline std::string seam_of(const Draw& draw, const Truth& truth) {
                             (far_ratio / solubility - 1) * (far_ratio + 1), truth.u.text);
 }
 
+inline std::string ratio_of(const Draw& draw) {
+  return draw.has_seam() ? fmt::format("(x<{}?1:{})", draw.seam(), far_ratio) : "1";
+}
+
+inline std::string exact_of(const Draw& draw, const Truth& truth) {
+  return ratio_of(draw) + "*" + truth.u.text;
+}
+
 inline Words options_of(const Draw& draw, const Truth& truth) {
-  const std::string ratio =
-      draw.has_seam() ? fmt::format("(x<{}?1:{})", draw.seam(), far_ratio) : "1";
-  const std::string exact = ratio + "*" + truth.u.text;
+  const std::string ratio = ratio_of(draw);
+  const std::string exact = exact_of(draw, truth);
   std::string line = fmt::format("-dg_degree {} -pde_exact {}{}", draw.degree, exact,
                                  coefficients_of(draw, false));
   if (draw.has_seam()) line += seam_of(draw, truth);

@@ -150,6 +150,18 @@ inline const std::vector<Feature>& features() {
   return all;
 }
 
+inline void draw_features(std::mt19937& random, const std::vector<Feature>& features, Draw& draw) {
+  std::set<std::string> groups;
+  for (const Feature& feature : features) {
+    // The generator's own bits, since distributions differ between libraries.
+    const bool drawn = static_cast<double>(random()) < feature.chance * 0x1p32;
+    if (!drawn || !feature.may_join(draw)) continue;
+    if (!feature.group.empty() && !groups.insert(feature.group).second) continue;
+    draw.names.insert(feature.name);
+    feature.apply(draw);
+  }
+}
+
 inline Draw draw_case(std::mt19937& random, bool large) {
   Draw draw;
   draw.shape = all_shapes[large ? 1 + random() % 6 : random() % 9 % 7];
@@ -164,15 +176,7 @@ inline Draw draw_case(std::mt19937& random, bool large) {
   }
   draw.names = {fmt::format("{}-D", draw.d)};
   if (!is_simplex(draw.shape)) draw.names.insert("no simplices");
-  std::set<std::string> groups;
-  for (const Feature& feature : features()) {
-    // The generator's own bits, since distributions differ between libraries.
-    const bool drawn = static_cast<double>(random()) < feature.chance * 0x1p32;
-    if (!drawn || !feature.may_join(draw)) continue;
-    if (!feature.group.empty() && !groups.insert(feature.group).second) continue;
-    draw.names.insert(feature.name);
-    feature.apply(draw);
-  }
+  draw_features(random, features(), draw);
   return draw;
 }
 
