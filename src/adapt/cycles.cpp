@@ -7,10 +7,8 @@
 #include "adapt/boundary_shape.hpp"
 #include "adapt/limits.hpp"
 #include "adapt/plan.hpp"
-#include "adapt/tangent.hpp"
 #include "mesh/adapt/rebalance.hpp"
 #include "petsc/log.hpp"
-#include "problem/dependence.hpp"
 
 namespace vmsdg {
 namespace {
@@ -24,9 +22,48 @@ constexpr const char* noise_remains =
 constexpr const char* no_memory =
     "the memory holds no finer mesh. Raise -dg_degree, or use more machines";
 
+std::int64_t entries_in_cell(const Mesh& mesh, std::span<const int> degrees) {
+  std::int64_t entries = 0;
+  for (const int degree : degrees) entries += basis_size(simplex_of(mesh.dimension), degree);
+  return entries;
+}
+
+/// Those of all unknowns in each cell, in the first one's order of cells.
+std::vector<double> values_by_cell(std::span<const Solution> solutions) {
+  const Mesh& mesh = solutions[0].discretization->mesh();
+  std::vector<double> values;
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    for (const Solution& solution : solutions) {
+      const auto own = solution.u.on(same_cell(mesh, cell, solution.discretization->mesh()));
+      values.insert(values.end(), own.begin(), own.end());
+    }
+  }
+  return values;
+}
+
+Coefficients values_by_unknown(const MeshWithValues& part, std::span<const int> degrees) {
+  Coefficients all(degrees.size(), std::vector<double>());
+  for (auto next = part.values.begin(); next != part.values.end();) {
+    for (std::size_t n = 0; n < degrees.size(); ++n) {
+      const std::int64_t size = entries_in_cell(part.mesh, degrees.subspan(n, 1));
+      all[n]->insert(all[n]->end(), next, next + size);
+      next += size;
+    }
+  }
+  return all;
+}
+
+std::optional<Norms> rough_errors(const Discretization& dg, const DiscreteFunction& u) {
+  const auto& exact = dg.problem().exact;
+  if (!exact) return std::nullopt;
+  return measure_errors(u, KnownSolution(*exact), select_cells(dg.mesh(), {}),
+                        dg.form().rules().monitor, dg.form().rules().adaptive, estimating_effort)
+      .total;
+}
+
 }  // namespace
 
-void prepare_to_adapt(Mesh& mesh, int degree, const AdaptSettings& settings) {
+void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSettings& settings) {
   int other = 0;
   for (const Cell& cell : mesh.cells)
     other = std::max(other, is_simplex(cell.shape) ? 0 : static_cast<int>(cell.shape));
@@ -39,7 +76,7 @@ void prepare_to_adapt(Mesh& mesh, int degree, const AdaptSettings& settings) {
                     settings.tolerance ? "-adapt_tolerance" : "-adapt_max_dofs", mesh.source,
                     reference_cell(static_cast<Shape>(other)).name, simplex));
   }
-  const std::int64_t dofs = mesh.global_cells * basis_size(simplex_of(mesh.dimension), degree);
+  const std::int64_t dofs = mesh.global_cells * entries_in_cell(mesh, degrees);
   if (settings.max_dofs && dofs > *settings.max_dofs) {
     throw InputError(
         fmt::format("-adapt_max_dofs {}: the first mesh has {} unknowns already. Raise the limit, "
@@ -49,46 +86,60 @@ void prepare_to_adapt(Mesh& mesh, int degree, const AdaptSettings& settings) {
   choose_cuts(mesh);
 }
 
-Cycles::Cycles(const AdaptSettings& settings, const Discretization& first, GoalEstimator* goal)
+Cycles::Cycles(const AdaptSettings& settings, const System& first, GoalEstimator* goal)
     : settings_(settings), goal_(goal) {
-  const Mesh& mesh = first.mesh();
+  const Mesh& mesh = first.first()->mesh();
   const auto is_singular = [&](const PointSource& source) {
     return mesh.dimension > 1 || (mesh.radial_power > 0 &&
                                   mesh.frame.to_world(source.position())[0] < 1e-9 * mesh.extent);
   };
-  if (settings.norm == ErrorNorm::h1 &&
-      std::ranges::any_of(first.given().point_sources, is_singular)) {
+  const auto has_singular_source = [&](const PosedUnknown& unknown) {
+    return std::ranges::any_of(unknown.problem.point_sources, is_singular);
+  };
+  if (settings.norm == ErrorNorm::h1 && std::ranges::any_of(first.posed(), has_singular_source)) {
     throw InputError(
         "-adapt_norm h1 does not go with -pde_point_source: that norm of u is infinite. Use l2");
   }
 }
 
-Outcome Cycles::solve(SteadySolver& solver, const DiscreteFunction* guess) {
+SolverRecord Cycles::solve(const std::shared_ptr<System>& system, const SolverSettings& settings,
+                           const ResidualWatcher& watch) {
   Findings findings;
   if (cycles_.empty()) {
-    outcome_ = solver.solve(guess);
+    system_ = system;
+    record_ = system->solve_steady(settings, watch);
     try {
-      if (outcome_.solution) assess(outcome_, solver);
+      if (record_.converged) assess(*system, settings, record_.iterations);
     } catch (const ConvergenceError& error) {
       warn(Concern::adaptivity,
            fmt::format("the mesh was not adapted, and the accuracy is unknown: {}", error.what()));
     }
-    // An exact solution gives data that fit any boundary.
-    if (estimate_ && goal_ == nullptr && !solver.discretization()->problem().exact)
-      shape_error_ = boundary_shape_error(outcome_.solution->u, settings_.norm);
+    if (estimate_ && goal_ == nullptr) shape_error_ = largest_shape_error();
     if (!estimate_) findings.pass_on();
     found_ = findings.take();
-    return outcome_;
+    return record_;
   }
   for (Finding& finding : std::exchange(found_on_next_, {})) findings.add(std::move(finding));
   attempt([&] {
-    Outcome outcome = solver.solve(guess);
-    if (!outcome.solution) throw ConvergenceError(outcome.solver.failure);
-    if (!assess(outcome, solver)) return void(obstacle_ = only_noise());
-    outcome_ = std::move(outcome);
+    SolverRecord record = system->solve_steady(settings, watch, std::exchange(guesses_, {}));
+    if (!record.converged) throw ConvergenceError(record.failure);
+    if (!assess(*system, settings, record.iterations)) return void(obstacle_ = only_noise());
+    system_ = system;
+    record_ = std::move(record);
     found_ = findings.take();
   });
-  return outcome_;
+  return record_;
+}
+
+/// An exact solution gives data that fit any boundary.
+double Cycles::largest_shape_error() const {
+  double largest = 0;
+  for (int n = 0; n < system_->size(); ++n) {
+    if (system_->posed()[n].problem.exact) continue;
+    const double error = boundary_shape_error(system_->solutions()[n]->u, settings_.norm);
+    largest = std::max(largest, error / estimate_->sizes[n]);
+  }
+  return largest;
 }
 
 /// Runs work for a finer mesh, whose failure is an obstacle and does not end the run.
@@ -101,7 +152,7 @@ void Cycles::attempt(const std::function<void()>& work) {
     obstacle_ = fmt::format("on the next mesh {}", error.what());
   } catch (const std::bad_alloc&) {
     // Other ranks would wait for this one.
-    if (size_of(outcome_.solution->discretization->mesh().comm) > 1) throw;
+    if (size_of(system_->first()->mesh().comm) > 1) throw;
     obstacle_ = no_memory;
   }
 }
@@ -109,46 +160,37 @@ void Cycles::attempt(const std::function<void()>& work) {
 /// Without a tolerance, the run has then done all that it can be asked for.
 const char* Cycles::only_noise() const { return settings_.tolerance ? noise_remains : ""; }
 
-Estimate Cycles::estimate_in_norm(const Solution& solution, SteadySolver& solver) {
-  const SolverSettings& options = solver.linear().user();
-  std::optional<Solution> tangent;
-  std::optional<SteadySolver> tangent_solver;
-  if (needs_newton(solution.discretization->given()))
-    tangent_solver.emplace(tangent.emplace(as_linear(solution)).discretization, options);
-  SteadySolver& linear = tangent_solver ? *tangent_solver : solver;
-  Estimate estimate =
-      estimate_error(tangent ? *tangent : solution, linear, options, settings_.norm);
-  if (linear.linear().is_set_up()) solver_tolerance_ = linear.linear().tolerances().relative;
-  return estimate;
-}
-
 /// Adds the cycle, unless it is no better than the last. Returns whether it has.
-bool Cycles::assess(const Outcome& outcome, SteadySolver& solver) {
+bool Cycles::assess(System& system, const SolverSettings& settings, int iterations) {
   const Findings
       discarded;  // those of the estimate and the rough errors are not about the solution
-  const Discretization& dg = *solver.discretization();
-  AdaptCycle cycle{dg.mesh().global_cells,
-                   dg.space().global_size(),
-                   outcome.solver.iterations,
-                   settings_.norm,
-                   0,
-                   {}};
-  Estimate estimate;
+  AdaptCycle cycle{system.first()->mesh().global_cells, 0, iterations, settings_.norm, 0, {}};
+  SystemEstimate estimate;
   if (goal_ != nullptr) {
-    GoalEstimate found = goal_->assess(*outcome.solution, solver);
+    GoalEstimate found = goal_->assess(system, settings);
     cycle.goal = std::move(found.record);
-    estimate = std::move(found.estimate);
-    if (solver.linear().is_set_up()) solver_tolerance_ = solver.linear().tolerances().relative;
+    estimate.joint = std::move(found.estimate);
+    const auto degree = [](const PosedUnknown& unknown) { return unknown.scheme.degree; };
+    estimate.worst = static_cast<int>(std::ranges::min_element(system.posed(), {}, degree) -
+                                      system.posed().begin());
+    if (!system.is_coupled() && system.solver(0, settings).linear().is_set_up())
+      estimate.solver_tolerance = system.solver(0, settings).linear().tolerances().relative;
   } else {
-    estimate = estimate_in_norm(*outcome.solution, solver);
+    estimate = estimate_errors(system, settings, settings_.norm);
   }
-  cycle.estimate = estimate.total;
-  if (!cycles_.empty() && is_spoilt_by_noise(cycles_.back(), cycle, estimate.scale)) return false;
-  if (const auto& exact = dg.problem().exact) {
-    cycle.errors =
-        measure_errors(outcome.solution->u, KnownSolution(*exact), select_cells(dg.mesh(), {}),
-                       dg.form().rules().monitor, dg.form().rules().adaptive, estimating_effort)
-            .total;
+  cycle.estimate = estimate.joint.total;
+  if (!cycles_.empty() && is_spoilt_by_noise(cycles_.back(), cycle, estimate.joint.scale))
+    return false;
+  for (int n = 0; n < system.size(); ++n) {
+    const Discretization& dg = *system.discretization(n);
+    CycleOfUnknown own{system.posed()[n].name(), dg.space().global_size()};
+    if (goal_ == nullptr) own.estimate = estimate.each[n].total;
+    own.errors = rough_errors(dg, system.solutions()[n]->u);
+    cycle.dofs += own.dofs;
+    if (own.name.empty())
+      cycle.errors = own.errors;
+    else
+      cycle.unknowns.push_back(std::move(own));
   }
   const auto now = Clock::now();
   cycle.seconds = std::chrono::duration<double>(now - std::exchange(start_, now)).count();
@@ -157,9 +199,9 @@ bool Cycles::assess(const Outcome& outcome, SteadySolver& solver) {
   return true;
 }
 
-std::optional<Solution> Cycles::refine() {
-  std::optional<Solution> finer;
-  if (estimate_ && !obstacle_ && !(estimate_->total <= settings_.tolerance.value_or(-1))) {
+std::shared_ptr<System> Cycles::refine() {
+  std::shared_ptr<System> finer;
+  if (estimate_ && !obstacle_ && !(estimate_->joint.total <= settings_.tolerance.value_or(-1))) {
     Findings findings;
     attempt([&] { finer = bisect(); });
     found_on_next_ = findings.take();
@@ -168,18 +210,17 @@ std::optional<Solution> Cycles::refine() {
   return finer;
 }
 
-std::optional<Solution> Cycles::bisect() {
-  const Solution& solution = *outcome_.solution;
-  const Discretization& dg = *solution.discretization;
-  const Mesh& mesh = dg.mesh();
-  const auto stop = [&](std::string obstacle) {
-    return obstacle_ = std::move(obstacle), std::nullopt;
-  };
-  if (has_reached_noise(cycles_, estimate_->scale, solver_tolerance_)) return stop(only_noise());
+std::shared_ptr<System> Cycles::bisect() {
+  const Mesh& mesh = system_->discretization(0)->mesh();
+  std::vector<int> degrees;
+  for (const PosedUnknown& unknown : system_->posed()) degrees.push_back(unknown.scheme.degree);
+  const auto stop = [&](std::string obstacle) { return obstacle_ = std::move(obstacle), nullptr; };
+  if (has_reached_noise(cycles_, estimate_->joint.scale, estimate_->solver_tolerance))
+    return stop(only_noise());
 
-  const std::int64_t affordable = affordable_cells(dg, settings_);
+  const std::int64_t affordable = affordable_cells(*system_, settings_);
   const std::int64_t allowed =
-      settings_.max_dofs ? *settings_.max_dofs / dg.space().block_size() : affordable + 1;
+      settings_.max_dofs ? *settings_.max_dofs / entries_in_cell(mesh, degrees) : affordable + 1;
   const auto limit = [&]() -> std::string {
     if (affordable < allowed) return no_memory;
     return settings_.tolerance
@@ -194,25 +235,24 @@ std::optional<Solution> Cycles::bisect() {
     const LogEvent event("MeshAdapt");
     const PartVertices vertices(mesh);
     // A goal's error is the product of two errors in energy, and so falls like the square of one.
-    const Rates rates(mesh.dimension, dg.space().degree(),
+    const Rates rates(mesh.dimension, degrees[estimate_->worst],
                       goal_ != nullptr ? ErrorNorm::h1 : settings_.norm);
-    const Marking marking(mesh, vertices, estimate_->indicators, rates);
+    const Marking marking(mesh, vertices, estimate_->joint.indicators, rates);
     if (marking.stuck_share() > hopeless_share) {
       return stop(
           "the geometry allows no smaller cells where the error arises, as their coordinates have "
           "too few digits. u is very singular there, or jumps");
     }
-    const double share = settings_.tolerance.value_or(0) / estimate_->total;
+    const double share = settings_.tolerance.value_or(0) / estimate_->joint.total;
     const Target target{goal_ != nullptr ? std::sqrt(share) : share, std::min(allowed, affordable)};
     const Plan plan = plan_refinement(mesh, vertices, marking, rates, target);
     if (!plan.bisection) return stop(limit());
     fills_limit_ = plan.fills_limit;
-    next = make_children(mesh, *plan.bisection, dg.space().degree(), solution.u.owned());
+    next = make_children(mesh, *plan.bisection, degrees, values_by_cell(system_->all_solutions()));
     rebalance(*next);
   }
-  return from_former_order(
-      std::make_shared<Discretization>(std::move(next->mesh), dg.given(), dg.scheme()),
-      next->values);
+  guesses_ = values_by_unknown(*next, degrees);
+  return std::make_shared<System>(std::move(next->mesh), system_->posed(), Course::steady);
 }
 
 void Cycles::conclude() {
@@ -225,10 +265,13 @@ void Cycles::conclude() {
             ? fmt::format("-adapt_tolerance {:g} was not reached", *settings_.tolerance)
             : "refinement ended early";
     const auto& goal = cycles_.back().goal;
+    std::string error = goal && goal->guaranteed() ? "bound on the error" : "estimated error";
+    if (!goal && system_->size() > 1)
+      error +=
+          fmt::format(" of {}, over its variation,", system_->posed()[estimate_->worst].name());
     warn(Concern::adaptivity,
-         fmt::format("{}: the {} is {:.2g} with {} unknowns, and {}", what,
-                     goal && goal->guaranteed() ? "bound on the error" : "estimated error",
-                     estimate_->total, cycles_.back().dofs, obstacle));
+         fmt::format("{}: the {} is {:.2g} with {} unknowns, and {}", what, error,
+                     estimate_->joint.total, cycles_.back().dofs, obstacle));
   }
   if (settings_.tolerance && shape_error_ > *settings_.tolerance) {
     warn(Concern::adaptivity,

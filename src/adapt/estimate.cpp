@@ -89,7 +89,7 @@ double total_of(MPI_Comm comm, const std::vector<double>& values) {
 }  // namespace
 
 Estimate estimate_error(const Solution& solution, SteadySolver& solver,
-                        const SolverSettings& settings, ErrorNorm norm) {
+                        const SolverSettings& settings, ErrorNorm norm, FineScales* kept) {
   const LogEvent event("DGEstimate");
   MPI_Comm comm = solution.discretization->mesh().comm;
   const HierarchicalEstimate scales = estimate_fine_scales(solution, solver, settings);
@@ -136,7 +136,32 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
   }
   estimate.total = std::sqrt(sum_over(comm, estimate.total));
   estimate.scale = std::sqrt(sum_over(comm, squares.scale));
+  if (kept != nullptr) {
+    const ReadArray fine(scales.whole);
+    *kept = {{fine.data(), fine.data() + scales.discretization->space().owned_size()},
+             squares.energy};
+  }
   return estimate;
+}
+
+std::vector<double> squares_by_cell(const Space& space, const double* values, ErrorNorm norm) {
+  const Mesh& mesh = space.mesh();
+  std::vector<double> squares;
+  Mapping mapping;
+  Matrix samples;
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    mapping.map(mesh, mesh.cells[cell], cell_points(mesh.cells[cell].shape, 2 * space.degree()));
+    squares.push_back(squared_norm(mapping, mapping.set().basis(space.degree()),
+                                   values + space.offset(cell), norm, samples));
+  }
+  return squares;
+}
+
+std::vector<double> in_order_of(const Mesh& to, const Mesh& from,
+                                const std::vector<double>& values) {
+  std::vector<double> ordered(values.size());
+  for (int cell = 0; cell < to.owned; ++cell) ordered[cell] = values[same_cell(to, cell, from)];
+  return ordered;
 }
 
 }  // namespace vmsdg

@@ -17,8 +17,21 @@ struct Estimate {
   double scale = 0;
 };
 
+/// What a system needs besides, of an unknown that others use or that uses them.
+struct FineScales {
+  std::vector<double> values;    ///< û − ū, in the next degree
+  std::vector<double> energies;  ///< of the local part, by owned cell
+};
+
 /// `solver` is the one that gave the solution. The cells must be simplices. Collective.
 Estimate estimate_error(const Solution& solution, SteadySolver& solver,
-                        const SolverSettings& settings, ErrorNorm norm);
+                        const SolverSettings& settings, ErrorNorm norm, FineScales* kept = nullptr);
+
+/// The squared norm in each owned cell, of the function with these entries.
+std::vector<double> squares_by_cell(const Space& space, const double* values, ErrorNorm norm);
+
+/// Numbers by owned cell, from the order of one copy of a mesh to that of another.
+std::vector<double> in_order_of(const Mesh& to, const Mesh& from,
+                                const std::vector<double>& values);
 
 }  // namespace vmsdg

@@ -3,6 +3,7 @@
 #include "adapt/estimate.hpp"
 #include "adapt/goal_record.hpp"
 #include "quantities/quantities.hpp"
+#include "system/system.hpp"
 
 namespace vmsdg {
 
@@ -19,17 +20,17 @@ class GoalEstimator {
   GoalEstimator(std::string name, Quantities& quantities, std::optional<AdaptSettings> adapt)
       : name_(std::move(name)), quantities_(&quantities), adapt_(adapt) {}
 
-  /// `solver` is one for the solution's discretization. Throws a ConvergenceError if nothing can be
-  /// said. Collective.
-  GoalEstimate assess(const Solution& solution, SteadySolver& solver);
+  /// For a steady system that is solved; the cells are in the order of its first unknown. Throws a
+  /// ConvergenceError if nothing can be said. Collective.
+  GoalEstimate assess(System& system, const SolverSettings& settings);
 
  private:
   struct Step {
     double value, error;
   };
 
-  bool is_out_of_reach(const GoalRecord& bounded, const Discretization& dg) const;
-  GoalEstimate estimated(const Solution& solution, const Discretization& dg);
+  bool is_out_of_reach(const GoalRecord& bounded, const System& system, int unknown) const;
+  GoalEstimate estimated(const System& system);
 
   std::string name_;
   Quantities* quantities_;

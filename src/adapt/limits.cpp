@@ -10,28 +10,32 @@
 
 namespace vmsdg {
 
-std::int64_t affordable_cells(const Discretization& dg, const AdaptSettings& settings) {
+std::int64_t affordable_cells(const System& system, const AdaptSettings& settings) {
   // Running out would lose all cycles, so the rest is left for the output and for other programs.
   constexpr double usable_share = 0.6;
   // Coefficients that vary, and sweeps, take more than the usual.
   constexpr double margin = 1.5;
   // Above this share of the memory, what is in use is a fair measure of the bytes a cell.
   constexpr double telling_share = 0.1;
-  const Mesh& mesh = dg.mesh();
+  const Mesh& mesh = system.first()->mesh();
   const Shape shape = simplex_of(mesh.dimension);
-  const int degree = dg.space().degree();
-  const int highest = settings.reference_degree.value_or(degree + 1);
   ShapeCounts one{};
   one[static_cast<int>(shape)] = 1;
-  double bytes = margin * (solver_memory(one, degree) + solver_memory(one, highest));
+  double bytes = 0;
+  int entries = 0;
+  for (const PosedUnknown& unknown : system.posed()) {
+    const int degree = unknown.scheme.degree;
+    const int highest = settings.reference_degree.value_or(degree + 1);
+    bytes += margin * (solver_memory(one, degree) + solver_memory(one, highest));
+    entries += basis_size(shape, highest);
+  }
   const double memory = total_memory(mesh.comm);
   const double used = 1024 * 1024 * peak_memory_mb(mesh.comm).first;
   if (used > telling_share * memory)
     bytes =
         std::max(bytes, (used - telling_share * memory) / static_cast<double>(mesh.global_cells));
   const double indices = 0.9 * static_cast<double>(std::numeric_limits<PetscInt>::max());
-  return static_cast<std::int64_t>(
-      std::min(usable_share * memory / bytes, indices / basis_size(shape, highest)));
+  return static_cast<std::int64_t>(std::min(usable_share * memory / bytes, indices / entries));
 }
 
 bool has_reached_noise(std::span<const AdaptCycle> cycles, double scale, double solver_tolerance) {

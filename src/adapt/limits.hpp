@@ -1,12 +1,12 @@
 #pragma once
 
 #include "adapt/cycle_record.hpp"
-#include "discretization/discretization.hpp"
+#include "system/system.hpp"
 
 namespace vmsdg {
 
 /// The most cells that the memory and PETSc's indices allow a later cycle. Collective.
-std::int64_t affordable_cells(const Discretization& dg, const AdaptSettings& settings);
+std::int64_t affordable_cells(const System& system, const AdaptSettings& settings);
 
 /// Whether the estimate has come down to the noise that round-off and a solver with this relative
 /// tolerance leave. `scale` is the last Estimate::scale.

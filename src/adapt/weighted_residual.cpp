@@ -8,7 +8,6 @@
 #include <map>
 #include <numeric>
 
-#include "adapt/tangent.hpp"
 #include "adapt/unresolved_layers.hpp"
 #include "discretization/space/activity.hpp"
 #include "petsc/array.hpp"
@@ -17,6 +16,10 @@
 #include "petsc/scoped_options.hpp"
 #include "problem/dependence.hpp"
 #include "solver/algebra/shell.hpp"
+#include "solver/steady/system_adjoint.hpp"
+#include "solver/steady/tangent.hpp"
+#include "system/finer_system.hpp"
+#include "system/joint_equations.hpp"
 
 namespace vmsdg {
 namespace {
@@ -25,16 +28,15 @@ namespace {
 constexpr double weights_tolerance = 1e-10;
 
 /// On few cells, a symmetry can hide all of u′ from the next degree, and a second one costs little.
-int fine_degree(const Space& coarse) {
+int added_degrees(const System& system, int highest, bool uses_flux) {
   constexpr std::int64_t few_unknowns = 2000;
-  const bool cheap = coarse.global_size() <= few_unknowns && coarse.degree() + 2 <= max_degree;
-  return coarse.degree() + (cheap ? 2 : 1);
+  return dofs_of(system) <= few_unknowns && highest + (uses_flux ? 3 : 2) <= max_degree ? 2 : 1;
 }
 
 /// The split of a higher degree into coarse and fine scales, orthogonal on the reference cell.
 struct ScaleSplit {
-  ScaleSplit(Shape shape, int coarse, int fine)
-      : embedding(tabulate(shape, coarse, lagrange_nodes(shape, fine)).value) {
+  ScaleSplit(Shape shape, int coarse, int fine) {
+    const Matrix embedding = tabulate(shape, coarse, lagrange_nodes(shape, fine)).value;
     const Matrix from_modes = tabulate_orthonormal(shape, fine, lagrange_nodes(shape, fine)).value;
     const Matrix identity = Matrix::Identity(from_modes.rows(), from_modes.rows());
     const Matrix to_modes = solve_dense(from_modes, identity);
@@ -45,49 +47,58 @@ struct ScaleSplit {
     of_residual = product(high, from_modes.transpose());
   }
 
-  Matrix embedding;
   Matrix of_function, of_residual;  ///< give the fine scales' modes
 };
 
-class ScaleSplits {
- public:
-  ScaleSplits(const Space& coarse, const Space& fine) : fine_(&fine) {
-    for (const Cell& cell : fine.mesh().cells)
-      by_shape_.try_emplace(cell.shape, cell.shape, coarse.degree(), fine.degree());
-  }
-
-  const ScaleSplit& of(int cell) const { return by_shape_.at(fine_->mesh().cells[cell].shape); }
-  DiscreteFunction embed(const DiscreteFunction& u) const {
-    std::vector<double> values(fine_->owned_size());
-    for (int cell = 0; cell < fine_->mesh().owned; ++cell) {
-      Eigen::Map<Vector>(&values[fine_->offset(cell)], fine_->size_of(cell)) =
-          of(cell).embedding * u.on(cell);
-    }
-    return {*fine_, std::move(values)};
-  }
-
- private:
-  const Space* fine_;
-  std::map<Shape, ScaleSplit> by_shape_;
-};
-
-double value_of(Quantities& quantities, const std::string& name, const Snapshot& snapshot) {
-  const double value = quantities.value(name, {&snapshot, 1});
+double value_of(Quantities& quantities, const std::string& name, Snapshots snapshots) {
+  const double value = quantities.value(name, snapshots);
   if (!std::isfinite(value)) throw ConvergenceError(name + " is not finite");
   return value;
 }
 
 /// The mean of the derivatives at û and at ū. It sees both places between which a maximum moves.
-Owned<Vec> secant_of(Quantities& quantities, const std::string& name, const Solution& fine,
-                     const DiscreteFunction& coarse) {
-  Owned<Vec> load = std::move(quantities.derivative(name, std::array{Snapshot::of(fine)})[0]);
-  if (!quantities.as_linear(name, fine.discretization)) {
-    const Solution other{fine.discretization, coarse, fine.further};
-    check(
-        VecAXPBY(load, 0.5, 0.5, quantities.derivative(name, std::array{Snapshot::of(other)})[0]));
+std::vector<Owned<Vec>> secant_of(Quantities& quantities, const std::string& name,
+                                  const FinerSystem& finer) {
+  std::vector<Owned<Vec>> loads = quantities.derivative(name, snapshots_of(finer.fine));
+  const auto is_linear_in = [&](const Solution& fine) {
+    return quantities.as_linear(name, fine.discretization).has_value();
+  };
+  // In the higher degree, ū does not balance, and has no σ̄.
+  if (quantities.uses(name).fluxes.empty() && std::ranges::none_of(finer.fine, is_linear_in)) {
+    std::vector<Solution> others = finer.fine;
+    for (std::size_t n = 0; n < others.size(); ++n) others[n].u = finer.coarse[n];
+    for (auto own = loads.begin(); Vec other : quantities.derivative(name, snapshots_of(others)))
+      check(VecAXPBY(*own++, 0.5, 0.5, other));
   }
-  if (!std::isfinite(norm_of(load))) throw ConvergenceError(name + " has no finite derivative");
-  return load;
+  for (Vec load : loads) {
+    if (!std::isfinite(norm_of(load))) throw ConvergenceError(name + " has no finite derivative");
+  }
+  return loads;
+}
+
+/// By unknown, for the equations that are linearised at û.
+struct ErrorEquations {
+  std::vector<Owned<Vec>> loads;
+  std::vector<Owned<Vec>> changes{};  ///< û − ū
+  std::vector<Owned<Vec>> residuals{}, adjoints{};
+};
+
+void solve_alone(SteadySolver& solver, ErrorEquations& equations) {
+  const Discretization& dg = *solver.discretization();
+  LinearSystem(solver.discretization(), false)
+      .coarse_multiply(activity_of(dg.space(), dg.problem(), equations.changes[0]),
+                       equations.residuals.emplace_back(dg.space().create_vector()));
+  equations.adjoints.push_back(solver.solve_adjoint(equations.loads[0], weights_tolerance));
+}
+
+void solve_together(const FinerSystem& finer, ErrorEquations& equations) {
+  JointEquations joint(finer.system.posed(), finer.fine);
+  SystemAdjoint adjoint(joint.system(), joint.point(), {});
+  const Owned<Vec> residual = joint.system().layout().create_vector();
+  joint.system().multiply(joint.joined(equations.changes), residual);
+  equations.residuals = joint.parted(residual);
+  equations.adjoints =
+      joint.parted(adjoint.solve(joint.joined(equations.loads), weights_tolerance));
 }
 
 /// By owned cell. They are products of norms, in which nothing cancels.
@@ -98,40 +109,51 @@ struct ResidualProducts {
   double scale = 0;                 ///< the size of the terms of J
 };
 
-/// `solver` has the problem that is linearised at û.
-ResidualProducts products_of(SteadySolver& solver, Vec load, const DiscreteFunction& fine,
-                             const DiscreteFunction& coarse, const ScaleSplits& splits) {
-  const Discretization& dg = *solver.discretization();
-  const Space& space = dg.space();
-  const Owned<Vec> change = fine.vector();
-  check(VecAXPY(change, -1, coarse.vector()));
-  const Owned<Vec> residual = space.create_vector();
-  LinearSystem(solver.discretization(), false)
-      .coarse_multiply(activity_of(space, dg.problem(), change), residual);
-  const Owned<Vec> adjoint = solver.solve_adjoint(load, weights_tolerance);
-
+ResidualProducts products_of(const ErrorEquations& equations, int unknown,
+                             const DiscreteFunction& fine, int coarse_degree) {
+  const Space& space = fine.space();
+  std::map<Shape, ScaleSplit> splits;
   ResidualProducts products;
-  const ReadArray r(residual);
-  const ReadArray z(adjoint);
-  const ReadArray e(change);
-  const ReadArray j(load);
-  for (int cell = 0; cell < dg.mesh().owned; ++cell) {
+  const ReadArray r(equations.residuals[unknown]);
+  const ReadArray z(equations.adjoints[unknown]);
+  const ReadArray e(equations.changes[unknown]);
+  const ReadArray j(equations.loads[unknown]);
+  for (int cell = 0; cell < space.mesh().owned; ++cell) {
     const auto on_cell = [&](const ReadArray& values) {
       return Eigen::Map<const Vector>(values.data() + space.offset(cell), space.size_of(cell));
     };
-    const ScaleSplit& split = splits.of(cell);
+    const Shape shape = space.mesh().cells[cell].shape;
+    const ScaleSplit& split =
+        splits.try_emplace(shape, shape, coarse_degree, space.degree()).first->second;
     const double size = (split.of_residual * on_cell(r)).norm();
     products.weighted.push_back(size * (split.of_function * on_cell(z)).norm());
     products.energy.push_back(size * (split.of_function * on_cell(e)).norm());
     products.sensitivity.push_back(on_cell(j).cwiseAbs().sum());
     products.scale += on_cell(j).cwiseAbs().dot(fine.on(cell).cwiseAbs());
   }
-  products.scale = sum_over(dg.mesh().comm, products.scale);
+  products.scale = sum_over(space.mesh().comm, products.scale);
   return products;
 }
 
 double sum_of_cells(MPI_Comm comm, const std::vector<double>& values) {
   return sum_over(comm, std::reduce(values.begin(), values.end()));
+}
+
+/// Adds those of one unknown, on its own `mesh`. In a system the energies have no common unit, so
+/// each one's are made to sum to its weighted residual.
+void add_products(const ResidualProducts& own, const Mesh& mesh, const System& system,
+                  ResidualProducts& sum) {
+  const double energy = sum_of_cells(mesh.comm, own.energy);
+  const double weighted = sum_of_cells(mesh.comm, own.weighted);
+  const double factor = system.size() > 1 && energy > 0 ? weighted / energy : 1;
+  const Mesh& first = system.discretization(0)->mesh();
+  sum.weighted.resize(mesh.owned);
+  sum.energy.resize(mesh.owned);
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    sum.weighted[same_cell(mesh, cell, first)] += own.weighted[cell];
+    sum.energy[same_cell(mesh, cell, first)] += factor * own.energy[cell];
+  }
+  sum.scale += own.scale;
 }
 
 /// Adds an error to the estimate, and shares it out among the cells by these weights.
@@ -152,58 +174,77 @@ void add_error(MPI_Comm comm, double error, const std::vector<double>& weights,
   }
 }
 
-/// Adds what the layers that are too thin for û would change. `linear` is the problem's tangent.
-void add_layers(const Solution& fine, const WeakForm& linear, Quantities& quantities,
-                const std::string& name, const ResidualProducts& products,
+/// Adds what one unknown's layers that are too thin for û would change. `linear` is its tangent.
+void add_layers(std::span<const Solution> all, int unknown, const WeakForm& linear,
+                Quantities& quantities, const std::string& name, const ResidualProducts& products,
                 WeightedResidual& result) {
+  const Solution& fine = all[unknown];
   MPI_Comm comm = linear.mesh().comm;
   // The weak Dirichlet condition gives a linear quantity the share of a layer at an outflow.
   const auto layers = std::make_shared<UnresolvedLayers>(
       linear, fine.u, !quantities.as_linear(name, fine.discretization));
   const std::vector<double> heights = layers->heights();
   if (sum_of_cells(comm, heights) == 0) return;
-  Snapshot snapshot = Snapshot::of(fine);
+  std::vector<Snapshot> snapshots = snapshots_of(all);
+  Snapshot& snapshot = snapshots[unknown];
   snapshot.whole = layers;
   std::ranges::transform(snapshot.outflows, layers->outflows(), snapshot.outflows.begin(),
                          std::plus());
   // Where the layers leave the range of the quantity's formula, all of it is in doubt.
-  const double layered = quantities.value(name, {&snapshot, 1});
+  const double layered = quantities.value(name, snapshots);
   const double error = std::abs(result.value - (std::isfinite(layered) ? layered : 0));
   std::vector<double> weights(heights.size());
   std::ranges::transform(heights, products.sensitivity, weights.begin(), std::multiplies());
   // An extreme may lie in a layer, and yet have its derivative elsewhere.
-  add_error(comm, error, sum_of_cells(comm, weights) > 0 ? weights : heights, result.estimate);
+  if (sum_of_cells(comm, weights) == 0) weights = heights;
+  add_error(comm, error, in_order_of(all[0].discretization->mesh(), linear.mesh(), weights),
+            result.estimate);
 }
 
 }  // namespace
 
-WeightedResidual weigh_residual(const Solution& solution, const Discretization& dg,
-                                Quantities& quantities, const std::string& name) {
+WeightedResidual weigh_residual(const System& system, Quantities& quantities,
+                                const std::string& name) {
   const LogEvent event("DGEstimate");
   const ScopedOptions defaults({});  // the user's tolerances may be too loose to tell û from ū
-  const double before = value_of(quantities, name, Snapshot::of(solution));
-  Scheme scheme = reference_scheme(dg.scheme(), fine_degree(dg.space()));
-  scheme.strong = false;
-  const auto next = std::make_shared<Discretization>(dg, scheme);
-  const ScaleSplits splits(dg.space(), next->space());
-  const DiscreteFunction coarse = splits.embed(solution.u);
-
-  const bool nonlinear = dependence_of(dg.given()).nonlinear();
-  std::optional<SteadySolver> solver(std::in_place, next, SolverSettings());
-  const Outcome outcome = solver->solve(nonlinear ? &coarse : nullptr);
-  if (!outcome.solution)
-    throw ConvergenceError("for the error estimate, " + outcome.solver.failure);
-  const Solution& fine = *outcome.solution;
-  const double value = value_of(quantities, name, Snapshot::of(fine));
-  const Owned<Vec> load = secant_of(quantities, name, fine, coarse);
-  if (nonlinear) solver.emplace(as_linear(fine).discretization, SolverSettings());
+  const Quantities::Uses& uses = quantities.uses(name);
+  const double before = value_of(quantities, name, snapshots_of(system.all_solutions()));
+  int degree = 0;
+  for (const PosedUnknown& unknown : system.posed())
+    degree = std::max(degree, unknown.scheme.degree);
+  const int added =
+      added_degrees(system, degree, !uses.fluxes.empty() || !system.plan().fluxes.empty());
+  FinerSystem finer(system, added, {});
+  const double value = value_of(quantities, name, snapshots_of(finer.fine));
+  ErrorEquations equations{secant_of(quantities, name, finer)};
+  for (int n = 0; n < system.size(); ++n)
+    check(VecAXPY(equations.changes.emplace_back(finer.fine[n].u.vector()), -1,
+                  finer.coarse[n].vector()));
+  const auto tangent_of = [&](int n) {
+    const bool is_linear =
+        system.plan().is_alone(n) && !dependence_of(system.posed()[n].problem).nonlinear();
+    return is_linear ? finer.system.discretization(n) : as_linear(finer.fine[n]).discretization;
+  };
+  std::shared_ptr<const Discretization> tangent;
+  if (system.is_coupled()) {
+    solve_together(finer, equations);
+  } else if (tangent = tangent_of(0); tangent == finer.system.discretization(0)) {
+    solve_alone(finer.system.solver(0, {}), equations);
+  } else {
+    SteadySolver solver(tangent, {});
+    solve_alone(solver, equations);
+  }
 
   // Where a coefficient or u jumps within a cell, the error falls only like 1/(p + 1). What is
   // left is then this many times what the higher degree has removed.
-  const int degree = dg.space().degree();
-  const double gain = (degree + 1.0) / (scheme.degree - degree);
-  const ResidualProducts products = products_of(*solver, load, fine.u, coarse, splits);
-  MPI_Comm comm = dg.mesh().comm;
+  const double gain = (degree + 1.0) / added;
+  std::vector<ResidualProducts> each;
+  ResidualProducts products;
+  for (int n = 0; n < system.size(); ++n) {
+    each.push_back(products_of(equations, n, finer.fine[n].u, system.posed()[n].scheme.degree));
+    add_products(each[n], system.discretization(n)->mesh(), system, products);
+  }
+  MPI_Comm comm = system.first()->mesh().comm;
   WeightedResidual result{value, {}};
   result.estimate.scale = products.scale;
   result.estimate.total = 4 * std::numeric_limits<double>::epsilon() * products.scale;
@@ -212,8 +253,11 @@ WeightedResidual weigh_residual(const Solution& solution, const Discretization& 
   // J may change by more than that, as by the error of a scheme that is not the reference.
   add_error(comm, gain * std::max(std::abs(value - before) - weighted, 0.0), products.energy,
             result.estimate);
-  if (!scheme.wall_layers)
-    add_layers(fine, solver->discretization()->form(), quantities, name, products, result);
+  for (const int n : uses.unknowns) {
+    if (system.posed()[n].scheme.wall_layers) continue;
+    if (system.is_coupled()) tangent = tangent_of(n);
+    add_layers(finer.fine, n, tangent->form(), quantities, name, each[n], result);
+  }
   return result;
 }
 

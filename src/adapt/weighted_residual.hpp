@@ -2,6 +2,7 @@
 
 #include "adapt/estimate.hpp"
 #include "quantities/quantities.hpp"
+#include "system/system.hpp"
 
 namespace vmsdg {
 
@@ -11,9 +12,9 @@ struct WeightedResidual {
   Estimate estimate;  ///< its cells and its indicators are the cells' shares in the error
 };
 
-/// For any steady problem, scheme and shape of cell. `dg` is the discretization that was solved.
-/// Throws a ConvergenceError if it fails. Collective.
-WeightedResidual weigh_residual(const Solution& solution, const Discretization& dg,
-                                Quantities& quantities, const std::string& name);
+/// For any steady system that is solved, with any scheme and shape of cell. The cells are in the
+/// order of its first unknown. Throws a ConvergenceError if it fails. Collective.
+WeightedResidual weigh_residual(const System& system, Quantities& quantities,
+                                const std::string& name);
 
 }  // namespace vmsdg

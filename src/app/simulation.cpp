@@ -73,13 +73,6 @@ void require_suitable_methods(const Settings& settings, std::span<const PosedUnk
   }
 }
 
-std::vector<Solution> all_solutions(const System& system) {
-  std::vector<Solution> solutions;
-  for (const std::optional<Solution>& solution : system.solutions())
-    solutions.push_back(solution.value());
-  return solutions;
-}
-
 }  // namespace
 
 Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extensions)
@@ -101,11 +94,10 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
   discretize();
   observer_.emplace(settings_, *system_, report_);
   if (settings_.goal) goal_.emplace(*settings_.goal, observer_->quantities(), settings_.adapt);
-  if (settings_.adapt)
-    cycles_.emplace(*settings_.adapt, *system_->first(), goal_ ? &*goal_ : nullptr);
+  if (settings_.adapt) cycles_.emplace(*settings_.adapt, *system_, goal_ ? &*goal_ : nullptr);
   if (!saved_ || takes_steps_) return;
   take_saved_solutions(*system_, *saved_);
-  solutions_ = all_solutions(*system_);
+  solutions_ = system_->all_solutions();
   if (!saved_->time) return;
   report_.time = {.final = saved_->time->time};
   for (int unknown = 0; unknown < system_->size(); ++unknown)
@@ -142,19 +134,24 @@ std::vector<PosedUnknown> Simulation::pose(const Mesh& mesh) const {
 void Simulation::discretize() {
   Mesh mesh = mesh_for_run(comm_, settings_, saved_,
                            [&] { progress_.begin("setting up", report_.seconds.solve); });
-  if (settings_.adapt)
-    prepare_to_adapt(mesh, settings_.unknowns[0].scheme.degree, *settings_.adapt);
+  std::vector<int> degrees;
+  std::vector<ProblemSettings> problems;
+  for (const UnknownSettings& unknown : settings_.unknowns) {
+    degrees.push_back(unknown.scheme.degree);
+    problems.push_back(unknown.problem);
+  }
+  if (settings_.adapt) prepare_to_adapt(mesh, degrees, *settings_.adapt);
   std::vector<PosedUnknown> posed = pose(mesh);
   const Course course = settings_.time ? Course::in_time : Course::steady;
   require_suitable_methods(settings_, posed, SolutionPlan(posed, course));
   std::optional<Mesh> unfitted;
   if (!settings_.monitors.gradient.empty()) unfitted = mesh;
-  system_ = std::make_unique<System>(std::move(mesh), std::move(posed), course,
+  system_ = std::make_shared<System>(std::move(mesh), std::move(posed), course,
                                      takes_steps_ ? &*settings_.time : nullptr);
   if (saved_ && !takes_steps_) {
     const Revision revision = saved_revision(system_->first(), *saved_);
     if (revision != system_->first()->scheme().revision) {
-      system_ = std::make_unique<System>(*system_, [&](Scheme scheme) {
+      system_ = std::make_shared<System>(*system_, [&](Scheme scheme) {
         scheme.revision = revision;
         return scheme;
       });
@@ -162,9 +159,9 @@ void Simulation::discretize() {
   }
   if (unfitted) {
     gradient_.emplace(Gradient::Request{settings_.monitors.gradient, settings_.goal.value(),
-                                        settings_.monitors.quantities,
-                                        settings_.unknowns[0].problem, settings_.adapt.has_value()},
-                      std::move(*unfitted), system_->first());
+                                        settings_.monitors.quantities, std::move(problems),
+                                        settings_.adapt.has_value()},
+                      std::move(*unfitted), *system_);
   }
 }
 
@@ -175,7 +172,7 @@ ResidualWatcher Simulation::residual_watcher() {
 bool Simulation::take(SolverRecord record) {
   results_.clear();
   report_.solver = std::move(record);
-  solutions_ = report_.solver->converged ? all_solutions(*system_) : std::vector<Solution>();
+  solutions_ = report_.solver->converged ? system_->all_solutions() : std::vector<Solution>();
   if (!cycles_) observer_->catch_up(*system_, report_);
   progress_.finish();
   return !solutions_.empty();
@@ -190,14 +187,10 @@ bool Simulation::solve() {
     assess_goal();
     return true;
   }
-  Outcome outcome = cycles_->solve(system_->solver(0, settings_.solver, residual_watcher()),
-                                   guess_ ? &guess_->u : nullptr);
-  report_cycles(outcome);
-  if (!outcome.solution) return take(std::move(outcome.solver));
-  if (&outcome.solution->discretization->mesh() != &system_->first()->mesh())
-    system_ = std::make_unique<System>(outcome.solution->discretization);  // the last mesh stands
-  system_->take({0}, {*outcome.solution});
-  return take(std::move(outcome.solver));
+  SolverRecord record = cycles_->solve(system_, settings_.solver, residual_watcher());
+  system_ = cycles_->system();
+  report_cycles();
+  return take(std::move(record));
 }
 
 /// On a mesh that stays as it is.
@@ -206,7 +199,7 @@ void Simulation::assess_goal() {
   progress_.begin("estimating the goal's error", report_.seconds.solve);
   report_.goal.reset();
   try {
-    GoalEstimate found = goal_->assess(solutions_[0], system_->solver(0, settings_.solver));
+    GoalEstimate found = goal_->assess(*system_, settings_.solver);
     report_.goal = std::move(found.record);
     goal_shares_ = std::move(found.estimate.cells);
   } catch (const ConvergenceError& error) {
@@ -224,18 +217,18 @@ void Simulation::differentiate() {
         *settings_.goal));
   }
   progress_.begin("differentiating", report_.seconds.monitors);
-  report_.goal->gradient = gradient_->at(solutions_[0], system_->solver(0, settings_.solver));
+  report_.goal->gradient = gradient_->at(*system_, settings_.solver);
   progress_.finish();
 }
 
-void Simulation::report_cycles(const Outcome& outcome) {
+void Simulation::report_cycles() {
   if (cycles_->all().size() == report_.adapt.size()) return;
   report_.adapt.push_back(cycles_->all().back());
   report_.goal = report_.adapt.back().goal;
-  if (!outcome.solution || observer_->quantities().empty()) return;
+  if (observer_->quantities().empty()) return;
   const Findings discarded;  // the last cycle is measured again
   report_.adapt.back().quantities =
-      observer_->quantities().values(snapshots_of({&*outcome.solution, 1}));
+      observer_->quantities().values(snapshots_of(system_->all_solutions()));
 }
 
 bool Simulation::remesh() {
@@ -243,11 +236,11 @@ bool Simulation::remesh() {
   progress_.begin("refining", report_.seconds.solve);
   free_solvers();
   observer_->leave_mesh();
-  guess_ = cycles_->refine();
-  if (!guess_) return false;
+  std::shared_ptr<System> finer = cycles_->refine();
+  if (!finer) return false;
   results_.clear();
   solutions_.clear();
-  system_ = std::make_unique<System>(guess_->discretization);
+  system_ = std::move(finer);
   return true;
 }
 
@@ -349,7 +342,7 @@ bool Simulation::solve_reference() {
     add_to_record(record, outcome.solver);
     if (record.converged) fine.take(stepped, std::move(outcome.solutions));
   }
-  if (record.converged) return references_ = all_solutions(fine), true;
+  if (record.converged) return references_ = fine.all_solutions(), true;
   report_.solver = record;
   report_.solver->fail("-monitor_reference_degree: " + record.failure);
   return false;
@@ -366,20 +359,28 @@ bool Simulation::measure() {
     report_.solver->fail(error.what());
     return false;
   }
-  if (cycles_ && cycles_->estimate()) {
-    // The monitors have measured the errors with more care than the cycle.
-    if (!settings_.monitors.where) report_.adapt.back().errors = report_.errors;
-    report_.adapt.back().quantities = report_.quantities;
-    if (references_.empty() && !goal_) {
-      results_[0].cell_arrays.push_back(
-          {fmt::format("estimate_{}", name_of(settings_.adapt->norm)), cycles_->estimate()->cells});
-    }
-  }
+  if (cycles_ && cycles_->estimate()) report_estimates();
   if (report_.goal) {
     results_[0].common_cell_arrays.push_back(
-        {"estimate_goal", cycles_ ? cycles_->estimate()->cells : goal_shares_});
+        {"estimate_goal", cycles_ ? cycles_->estimate()->joint.cells : goal_shares_});
   }
   return true;
+}
+
+void Simulation::report_estimates() {
+  AdaptCycle& last = report_.adapt.back();
+  last.quantities = report_.quantities;
+  for (int unknown = 0; unknown < system_->size(); ++unknown) {
+    // The monitors have measured the errors with more care than the cycle.
+    if (!settings_.monitors.where) {
+      (last.unknowns.empty() ? last.errors : last.unknowns[unknown].errors) =
+          report_of(report_, unknown).errors;
+    }
+    if (!references_.empty() || goal_) continue;
+    results_[unknown].cell_arrays.push_back(
+        {fmt::format("estimate_{}", name_of(settings_.adapt->norm)),
+         cycles_->estimate()->each[unknown].cells});
+  }
 }
 
 void Simulation::write() {

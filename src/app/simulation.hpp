@@ -52,7 +52,8 @@ class Simulation {
   /// Takes the system's solutions, if the record says that it has them all.
   bool take(SolverRecord record);
   void assess_goal();
-  void report_cycles(const Outcome& outcome);
+  void report_cycles();
+  void report_estimates();
   ResidualWatcher residual_watcher();
   /// Solves for the unknowns that never change, and returns whether it has.
   bool prepare_steps(SolverRecord& record);
@@ -70,9 +71,8 @@ class Simulation {
   std::vector<std::string> functions_;  ///< the options for which C++ functions stand in
   bool takes_steps_;
 
-  std::unique_ptr<System> system_;
+  std::shared_ptr<System> system_;
   std::vector<Solution> solutions_;  ///< of all unknowns, or of none
-  std::optional<Solution> guess_;    ///< on a refined mesh
   std::optional<Observer> observer_;
   std::optional<Recorder> recorder_;
   std::optional<Stepper> stepper_;

@@ -7,14 +7,19 @@
 
 #include "base/words.hpp"
 #include "formula/builtins.hpp"
+#include "formula/compile.hpp"
 #include "formula/lookup_table.hpp"
 #include "petsc/findings.hpp"
 #include "petsc/log.hpp"
+#include "petsc/scoped_options.hpp"
+#include "problem/coupling.hpp"
 #include "problem/formulas.hpp"
 #include "quantities/rules/point_formula.hpp"
 #include "quantities/slope.hpp"
 #include "solver/algebra/shell.hpp"
 #include "solver/steady/adjoint.hpp"
+#include "solver/steady/system_adjoint.hpp"
+#include "system/joint_equations.hpp"
 
 namespace vmsdg {
 namespace {
@@ -79,119 +84,198 @@ void refuse_moved_jumps(ProblemSettings settings, const std::string& name, bool 
   }
 }
 
-/// J − zᵀR at a fixed ū and z, as the problem's constants vary.
-class Lagrangian {
+/// The same for a jump that another unknown moves.
+void refuse_jumps_with_partners(Problem problem) {
+  for_each_field(problem, [](const Field& field) {
+    if (!field.uses_partners()) return;
+    FormulaGraph graph;
+    for (const Expr e : graph.steps_of(expression_of(graph, field))) {
+      if (!is_jump(graph, graph.step(e)) || (graph.variables_of(e) & partner_bit) == 0) continue;
+      throw InputError(fmt::format(
+          "{}: {} jumps with an unknown, and the mesh does not follow that jump. Smooth it, as "
+          "with tanh",
+          gradient_option, field.origin()));
+    }
+  });
+}
+
+/// The coupling is exact in the values and slopes within a cell, but not in σ̄ or in what a velocity
+/// takes of its partners across faces.
+bool has_exact_adjoint(const System& system, const Quantities::Uses& goal) {
+  return goal.fluxes.empty() && std::ranges::all_of(system.posed(), [](const PosedUnknown& own) {
+           return std::ranges::all_of(partners_in(own.problem), &UnknownPart::is_plain);
+         });
+}
+
+/// The goal, as the constants of a solved system vary. Each function is none for a value that the
+/// problem refuses.
+class ShiftedGoal {
  public:
-  Lagrangian(const Gradient::Request& request, const Mesh& mesh, const Solution& solution, Vec load,
-             Vec adjoint)
-      : request_(&request),
-        mesh_(&mesh),
-        dg_(solution.discretization),
-        u_(solution.u.vector()),
-        adjoint_(adjoint),
-        jitter_(dg_->space().create_vector()),
-        terms_(dg_->space().create_vector()) {
-    fill_with_noise(jitter_, 6);
-    check(VecPointwiseMult(jitter_, jitter_, u_));
-    check(VecCopy(u_, terms_));
-    terms_of_goal_ = weighted_size(load);
+  ShiftedGoal(const Gradient::Request& request, const Mesh& mesh, const System& system,
+              std::span<const Owned<Vec>> loads)
+      : request_(&request), mesh_(&mesh), system_(&system), solutions_(system.all_solutions()) {
+    for (std::size_t n = 0; n < loads.size(); ++n)
+      terms_of_goal_ += weighted_size(solutions_[n].u.vector(), loads[n]);
   }
 
-  /// None if the problem refuses that value.
-  std::optional<RoundedValue> at(const std::string& name, double value) {
+  /// J − zᵀR at a fixed ū and z.
+  std::optional<RoundedValue> lagrangian(const std::string& name, double value, Vec adjoint) {
+    return shifted(name, value, [&](const Posed& posed) -> std::optional<RoundedValue> {
+      JointEquations joint(posed.unknowns, solutions_);
+      EquationSystem& equations = joint.system();
+      Vec u = joint.point();
+      const double goal = goal_of(posed, equations.solutions(u));
+      const Owned<Vec> terms = equations.layout().create_vector();
+      equations.residual(u, terms);
+      double weighted = 0;
+      check(VecDot(adjoint, terms, &weighted));
+
+      // The terms that cancel in R are as large as its load, and as its response to a jitter of ū.
+      double size = std::abs(goal) + std::abs(weighted) + terms_of_goal_;
+      const Owned<Vec> jitter = equations.layout().create_vector();
+      fill_with_noise(jitter, 6);
+      check(VecPointwiseMult(jitter, jitter, u));
+      equations.linearise(u);
+      equations.multiply(jitter, terms);
+      size += weighted_size(terms, adjoint);
+      for (int n = 0; n < equations.size(); ++n)
+        check(VecCopy(equations[n].system().load(), equations.layout().write(terms, n)));
+      size += weighted_size(terms, adjoint);
+      return RoundedValue{goal - weighted, 2 * std::numeric_limits<double>::epsilon() * size};
+    });
+  }
+
+  /// J itself, after a solve.
+  std::optional<RoundedValue> solved(const std::string& name, double value) {
+    constexpr double solvers_error = 1e-11;
+    const ScopedOptions defaults({});  // the user's tolerances may be too loose for differences
+    return shifted(name, value, [&](const Posed& posed) -> std::optional<RoundedValue> {
+      System other(*system_, posed.unknowns);
+      Coefficients guesses;
+      for (const Solution& own : solutions_)
+        guesses.emplace_back(as_guess(own, own.u.space().degree()));
+      const SolverRecord record = other.solve_steady({}, {}, guesses);
+      if (!record.converged) {
+        throw ConvergenceError(
+            fmt::format("{}: with {} = {:g}, {}", gradient_option, name, value, record.failure));
+      }
+      const double goal = goal_of(posed, other.all_solutions());
+      return RoundedValue{goal, solvers_error * (std::abs(goal) + terms_of_goal_)};
+    });
+  }
+
+ private:
+  struct Posed {
+    std::vector<ProblemSettings> settings;
+    std::vector<PosedUnknown> unknowns{};
+  };
+
+  /// Overwrites the terms.
+  static double weighted_size(Vec terms, Vec weights) {
+    check(VecPointwiseMult(terms, terms, weights));
+    return norm_of(terms);
+  }
+
+  std::optional<RoundedValue> shifted(
+      const std::string& name, double value,
+      const std::function<std::optional<RoundedValue>(const Posed&)>& evaluate) const {
     const Findings discarded;  // the problem is not the user's
-    ProblemSettings settings = request_->problem;
-    settings.constants[name] = fmt::format("{:.17g}", value);
     try {
-      return evaluate(settings);
+      Posed posed{request_->problems};
+      for (int n = 0; ProblemSettings & settings : posed.settings) {
+        settings.constants[name] = fmt::format("{:.17g}", value);
+        posed.unknowns.push_back({make_problem(settings, *mesh_), system_->posed()[n++].scheme});
+      }
+      return evaluate(posed);
     } catch (const InputError&) {
       return std::nullopt;
     }
   }
 
- private:
-  RoundedValue evaluate(const ProblemSettings& settings) {
-    Equation equation(dg_, make_problem(settings, *mesh_), Course::steady);
-    equation.set_linearisation_point(u_);
-    const Solution held = equation.solution(u_, false);
-    const double goal = Quantities(request_->quantities, settings, dg_->mesh(),
-                                   std::array{PosedUnknown{equation.given(), dg_->scheme()}},
-                                   request_->to_be_refined)
-                            .values(std::array{Snapshot::of(held)})
-                            .back()
-                            .value;
-    equation.residual(u_, terms_);
-    double weighted = 0;
-    check(VecDot(adjoint_, terms_, &weighted));
-
-    // The terms that cancel in R are as large as its load, and as its response to a jitter of ū.
-    double size = std::abs(goal) + std::abs(weighted) + terms_of_goal_;
-    equation.linearise(u_);
-    equation.multiply(jitter_, terms_);
-    size += weighted_size(adjoint_);
-    check(VecCopy(equation.system().load(), terms_));
-    size += weighted_size(adjoint_);
-    return {goal - weighted, 2 * std::numeric_limits<double>::epsilon() * size};
-  }
-
-  /// Overwrites `terms_`.
-  double weighted_size(Vec weights) {
-    check(VecPointwiseMult(terms_, terms_, weights));
-    return norm_of(terms_);
+  double goal_of(const Posed& posed, std::span<const Solution> solutions) const {
+    return Quantities(request_->quantities, posed.settings[0], system_->first()->mesh(),
+                      posed.unknowns, request_->to_be_refined)
+        .value(request_->goal, snapshots_of(solutions));
   }
 
   const Gradient::Request* request_;
   const Mesh* mesh_;
-  std::shared_ptr<const Discretization> dg_;
-  Owned<Vec> u_;
-  Vec adjoint_;
-  Owned<Vec> jitter_, terms_;
+  const System* system_;
+  std::vector<Solution> solutions_;
   double terms_of_goal_ = 0;
 };
 
+/// In the layout of all unknowns.
+Owned<Vec> adjoint_of(System& system, const SolverSettings& settings,
+                      std::span<const Owned<Vec>> loads) {
+  constexpr double tolerance = 1e-11;
+  const std::vector<Solution> solutions = system.all_solutions();
+  const auto& dg = solutions[0].discretization;
+  if (!system.is_coupled() && !needs_newton(dg->given()))
+    return system.solver(0, settings).solve_adjoint(loads[0], tolerance);
+  std::optional<Findings> discarded(std::in_place);  // the solve has told them
+  if (!system.is_coupled()) {
+    Equation equation(dg, dg->given(), Course::steady);
+    discarded.reset();
+    return solve_transposed(equation, solutions[0].u.vector(),
+                            system.solver(0, settings).linear().user(), loads[0], tolerance,
+                            gradient_option);
+  }
+  JointEquations joint(system.posed(), solutions);
+  discarded.reset();
+  SystemAdjoint adjoint(joint.system(), joint.point(), settings);
+  for (int n = 0; n < system.size(); ++n) require_adjoint(joint.system()[n], gradient_option);
+  return adjoint.solve(joint.joined(loads), tolerance);
+}
+
 }  // namespace
 
-Gradient::Gradient(Request request, Mesh mesh, const std::shared_ptr<const Discretization>& dg)
+Gradient::Gradient(Request request, Mesh mesh, const System& system)
     : request_(std::move(request)), mesh_(std::move(mesh)) {
   Quantities::Definitions& quantities = request_.quantities;
   while (!quantities.empty() && quantities.back().first != request_.goal) quantities.pop_back();
-  for (const std::string& name : request_.constants) {
-    values_.push_back(value_of_constant(request_.problem, name));
-    refuse_moved_jumps(request_.problem, name, dg->form().rules().adaptive);
+  for (const std::string& name : request_.constants)
+    values_.push_back(value_of_constant(request_.problems[0], name));
+  for (int n = 0; n < system.size(); ++n) {
+    const auto& dg = system.discretization(n);
+    const bool adaptive =
+        dg ? dg->form().rules().adaptive : !system.posed()[n].scheme.quadrature_degree;
+    for (const std::string& name : request_.constants)
+      refuse_moved_jumps(request_.problems[n], name, adaptive);
+    refuse_jumps_with_partners(system.posed()[n].problem);
   }
   const Findings discarded;  // the solve will tell them
-  if (needs_newton(dg->given()))
+  if (const auto& dg = system.first(); !system.is_coupled() && needs_newton(dg->given()))
     require_adjoint(Equation(dg, dg->given(), Course::steady), gradient_option);
 }
 
-std::vector<NamedValue> Gradient::at(const Solution& solution, SteadySolver& solver) const {
-  constexpr double tolerance = 1e-11;
+std::vector<NamedValue> Gradient::at(System& system, const SolverSettings& settings) const {
   const LogEvent event("DGGradient");
-  const auto& dg = solution.discretization;
   std::optional<Findings> discarded(std::in_place);  // the monitors will tell them
-  const Owned<Vec> load = std::move(
-      Quantities(request_.quantities, request_.problem, dg->mesh(),
-                 std::array{PosedUnknown{dg->given(), dg->scheme()}}, request_.to_be_refined)
-          .derivative(request_.goal, std::array{Snapshot::of(solution)})[0]);
-  std::optional<Equation> equation;
-  if (needs_newton(dg->given())) equation.emplace(dg, dg->given(), Course::steady);
+  Quantities quantities(request_.quantities, request_.problems[0], system.first()->mesh(),
+                        system.posed(), request_.to_be_refined);
+  const std::vector<Owned<Vec>> loads =
+      quantities.derivative(request_.goal, snapshots_of(system.all_solutions()));
   discarded.reset();
-  if (!std::isfinite(norm_of(load))) {
+  for (Vec load : loads) {
+    if (std::isfinite(norm_of(load))) continue;
     throw InputError(fmt::format("{}: {} has no finite derivative by u at this solution",
                                  gradient_option, request_.goal));
   }
-  const Owned<Vec> adjoint =
-      equation ? solve_transposed(*equation, solution.u.vector(), solver.linear().user(), load,
-                                  tolerance, gradient_option)
-               : solver.solve_adjoint(load, tolerance);
-  equation.reset();
+  Owned<Vec> adjoint;
+  if (has_exact_adjoint(system, quantities.uses(request_.goal)))
+    adjoint = adjoint_of(system, settings, loads);
 
-  Lagrangian lagrangian(request_, mesh_, solution, load, adjoint);
+  ShiftedGoal goal(request_, mesh_, system, loads);
   std::vector<NamedValue> gradient;
   for (std::size_t i = 0; i < values_.size(); ++i) {
     const std::string& name = request_.constants[i];
-    const std::optional<double> slope =
-        slope_at([&](double value) { return lagrangian.at(name, value); }, values_[i]);
+    const std::optional<double> slope = slope_at(
+        [&](double value) {
+          return adjoint != nullptr ? goal.lagrangian(name, value, adjoint)
+                                    : goal.solved(name, value);
+        },
+        values_[i]);
     if (!slope) {
       throw InputError(fmt::format(
           "{}: {} has no derivative by {} at {:g}, as the discrete problem jumps there. That "

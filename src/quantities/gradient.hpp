@@ -1,29 +1,31 @@
 #pragma once
 
 #include "quantities/quantities.hpp"
-#include "solver/steady/steady_solver.hpp"
+#include "system/system.hpp"
 
 namespace vmsdg {
 
 /// -monitor_gradient: the derivatives of a quantity J by constants p of a steady problem R = 0,
 ///     dJ/dp = ∂(J − zᵀR)/∂p,  with (∂R/∂ū)ᵀ z = ∂J/∂ū.
 /// Constants are folded into formulas, so the partial derivative is a difference between problems
-/// that are made anew, with ū and z held. Collective throughout.
+/// that are made anew, with ū and z held. Where a system's Jacobian is not exact, it is J that is
+/// differenced, between whole solves. Collective throughout.
 class Gradient {
  public:
   struct Request {
     std::vector<std::string> constants;
     std::string goal;
     Quantities::Definitions quantities;
-    ProblemSettings problem;
+    std::vector<ProblemSettings> problems;  ///< by unknown
     bool to_be_refined = false;
   };
 
-  /// `mesh` is the one that the problem of `dg` was made for. Refuses what it can before a solve.
-  Gradient(Request request, Mesh mesh, const std::shared_ptr<const Discretization>& dg);
+  /// `mesh` is the one that the system's problems were made for. Refuses what it can before a
+  /// solve.
+  Gradient(Request request, Mesh mesh, const System& system);
 
-  /// For a solution on that mesh or on a refined one, and the solver of its discretization.
-  std::vector<NamedValue> at(const Solution& solution, SteadySolver& solver) const;
+  /// For a system that is solved, on that mesh or on a refined one.
+  std::vector<NamedValue> at(System& system, const SolverSettings& settings) const;
 
  private:
   Request request_;

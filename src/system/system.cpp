@@ -35,6 +35,16 @@ std::vector<PosedUnknown> with_guesses(const Mesh& mesh, std::vector<PosedUnknow
   return unknowns;
 }
 
+std::vector<PosedUnknown> with_schemes(std::vector<PosedUnknown> unknowns,
+                                       const std::function<Scheme(const Scheme&)>& scheme_for) {
+  for (PosedUnknown& unknown : unknowns) unknown.scheme = scheme_for(unknown.scheme);
+  return unknowns;
+}
+
+Course course_of(const SolutionPlan& plan) {
+  return plan.stepped.empty() ? Course::steady : Course::in_time;
+}
+
 std::set<UnknownPart> partners_in_initial_value(const Problem& problem) {
   std::set<UnknownPart> parts;
   for (const Material& material : problem.materials)
@@ -76,26 +86,24 @@ System::System(Mesh mesh, std::vector<PosedUnknown> unknowns, Course course,
 }
 
 System::System(const System& other, const std::function<Scheme(const Scheme&)>& scheme_for)
+    : System(other, with_schemes(other.posed_, scheme_for)) {}
+
+System::System(const System& other, std::vector<PosedUnknown> unknowns)
     : like_(other.discretizations_),
-      posed_(other.posed_),
-      plan_(other.plan_),
+      posed_(with_guesses(other.first()->mesh(), std::move(unknowns), course_of(other.plan_))),
+      plan_(posed_, course_of(other.plan_)),
       discretizations_(size()),
       solvers_(size()),
       solutions_(size()),
       known_(size()) {
-  for (PosedUnknown& unknown : posed_) unknown.scheme = scheme_for(unknown.scheme);
-  posed_ = with_guesses(other.first()->mesh(), std::move(posed_),
-                        plan_.stepped.empty() ? Course::steady : Course::in_time);
   discretize(plan_.steady.empty() ? plan_.stepped : plan_.steady[0]);
 }
 
-System::System(const std::shared_ptr<const Discretization>& dg)
-    : posed_{{dg->given(), dg->scheme()}},
-      plan_(posed_, Course::steady),
-      discretizations_{dg},
-      solvers_(1),
-      solutions_(1),
-      known_(1) {}
+std::vector<Solution> System::all_solutions() const {
+  std::vector<Solution> all;
+  for (const std::optional<Solution>& solution : solutions_) all.push_back(solution.value());
+  return all;
+}
 
 const std::shared_ptr<const Discretization>& System::first() const {
   return discretizations_[plan_.steady.empty() ? plan_.stepped[0] : plan_.steady[0][0]];

@@ -20,8 +20,8 @@ class System {
          const TimeSettings* steps = nullptr);
   /// The same on the very meshes of `other`, which has discretized all, under other schemes.
   System(const System& other, const std::function<Scheme(const Scheme&)>& scheme_for);
-  /// One that is discretized already.
-  explicit System(const std::shared_ptr<const Discretization>& dg);
+  /// Other problems on those meshes.
+  System(const System& other, std::vector<PosedUnknown> unknowns);
   System(const System&) = delete;
   System& operator=(const System&) = delete;
   ~System() = default;
@@ -47,6 +47,10 @@ class System {
   void take(const std::vector<int>& set, std::vector<Solution> solutions);
   /// By unknown.
   const std::vector<std::optional<Solution>>& solutions() const { return solutions_; }
+  /// Once each has one.
+  std::vector<Solution> all_solutions() const;
+  /// Whether it is more than one equation that sees only its own u.
+  bool is_coupled() const { return size() > 1 || !plan_.uses[0].empty(); }
 
  private:
   void discretize(const std::vector<int>& set);

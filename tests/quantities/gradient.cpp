@@ -177,3 +177,23 @@ TEST_CASE("a gradient that cannot be had is refused with the reason", "[parallel
       words);
   CHECK_THAT(refusal_of([&] { solve(all); }), Catch::Contains(reason));
 }
+
+TEST_CASE("the gradient of a system's quantity is that of whole runs", "[parallel]") {
+  const std::string pair = "-unknowns A,B -A_dg_degree 2 -B_dg_degree 1 ";
+  // One way, and through a boundary.
+  check_gradient(pair +
+                     "-A_pde_diffusion k -A_pde_source 1 -A_bc_dirichlet_left g -B_pde_source A_dx "
+                     "-B_bc_robin_right A,g -monitor_quantity J=outflow(right,B)+integral(A*B)",
+                 {{"k", 0.7}, {"g", 1.5}});
+  // Both ways.
+  check_gradient(pair +
+                     "-bc_dirichlet_left g -A_pde_source -k*A*B -B_pde_source k*A*A "
+                     "-pde_velocity 2,0 -monitor_quantity J=at(A*B_dx,0.6,0.3)",
+                 {{"k", 0.7}, {"g", 1.5}});
+  // By σ̄, which has the Dirichlet data in it.
+  check_gradient(pair +
+                     "-A_bc_dirichlet_left g -A_bc_dirichlet_right y -B_bc_dirichlet_left 1 "
+                     "-B_pde_reaction 1 -B_pde_velocity A_total_flux_x,A_total_flux_y "
+                     "-monitor_quantity J=integral(B)",
+                 {{"g", 3}}, 1e-5);
+}

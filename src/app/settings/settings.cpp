@@ -151,8 +151,6 @@ void refuse_combinations(const Settings& settings, const UnknownSettings& unknow
   refuse_run(
       settings.time && settings.adapt, "-ts_max_time", adaptivity,
       "the mesh cannot change in time. Adapt it to a steady problem, and give the result as -mesh");
-  refuse_run(settings.unknowns.size() > 1 && (settings.adapt || settings.goal), "-unknowns",
-             "the -adapt_ options", "the estimate sees only one unknown. Leave them out");
   const bool alone = unknown.name.empty();
   const bool beyond_paper = alone && (settings.time || uses_state(unknown.problem));
   if (beyond_paper) {

@@ -19,6 +19,7 @@ class MeanConstraint {
   void spread_excess(Vec r) const;
   /// The transpose of the Jacobian, around `product`, which applies the transpose of R's.
   void apply_transposed(const std::function<void(Vec, Vec)>& product, Vec z, Vec y) const;
+  double mean_of(Vec u) const;
   void remove_mean(Vec u) const;
   /// The transpose of remove_mean().
   void balance(Vec load) const;
@@ -28,8 +29,6 @@ class MeanConstraint {
   static double excess(double sum, double turnover);
 
  private:
-  double mean_of(Vec u) const;
-
   Owned<Vec> integrals_;
   Owned<Vec> level_;  ///< a uniform activity
   double volume_ = 0;

@@ -101,19 +101,20 @@ void CouplingTerms::add_product(std::span<const UnknownEntries> changes, Vec y, 
   }
 }
 
-void CouplingTerms::add_transposed_product(Vec z, int unknown, const Space& space, Vec y) {
+void CouplingTerms::add_transposed_product(Vec z, int unknown, const Space& space, Vec y,
+                                           bool within_cells) {
   const auto column = std::ranges::find(columns_, unknown, &Column::unknown);
   if (column == columns_.end()) return;
   const LogEvent event("DGCouplingMult");
   const ReadArray in(z);
   const WriteArray out(y);
-  if (traces_) find_traces(in.data());
+  if (traces_ && !within_cells) find_traces(in.data());
   for (const Site& site : sites_) {
     const std::ptrdiff_t count = site.points.count();
     const Pack* tests = basis_.to_points(site.points, *space_, in.data(), site.slopes);
     values_.resize(count);
     for (std::ptrdiff_t q = 0; site.shared && q < count; ++q)
-      values_[q] = tests[q] - beyond_[site.first_point + q];
+      values_[q] = within_cells ? tests[q] : tests[q] - beyond_[site.first_point + q];
     Pack* factors = basis_.blank_points(site.points, column->inputs > 1);
     const Pack* table = &site.tables[column->first * site.outputs() * count];
     for (int input = 0; input < column->inputs; ++input, factors += count) {

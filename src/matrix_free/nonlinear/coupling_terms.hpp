@@ -29,7 +29,8 @@ class CouplingTerms {
   /// `within_cells` leaves out what the changes in a cell do to its neighbours.
   void add_product(std::span<const UnknownEntries> changes, Vec y, bool within_cells = false);
   /// y += the transpose for one partner, whose space is given.
-  void add_transposed_product(Vec z, int unknown, const Space& space, Vec y);
+  void add_transposed_product(Vec z, int unknown, const Space& space, Vec y,
+                              bool within_cells = false);
 
  private:
   using Packs = std::vector<Pack>;

@@ -114,8 +114,8 @@ std::vector<std::int64_t> number_pieces(const Mesh& mesh, const std::vector<Piec
 
 }  // namespace
 
-MeshWithValues make_children(const Mesh& mesh, const Bisection& bisection, int degree,
-                             std::span<const double> values) {
+MeshWithValues make_children(const Mesh& mesh, const Bisection& bisection,
+                             std::span<const int> degrees, std::span<const double> values) {
   const int corners = mesh.dimension + 1;
   const Shape shape = simplex_of(mesh.dimension);
   const std::vector<Piece>& pieces = bisection.pieces();
@@ -131,7 +131,8 @@ MeshWithValues make_children(const Mesh& mesh, const Bisection& bisection, int d
 
   MeshWithValues result{broadcast_outline(mesh.comm, mesh), {}};
   Mesh& part = result.mesh;
-  const auto size = static_cast<std::size_t>(basis_size(shape, degree));
+  std::size_t size = 0;
+  for (const int degree : degrees) size += basis_size(shape, degree);
   part.cells.reserve(pieces.size());
   result.values.reserve(size * pieces.size());
   Resampler resampler(shape);
@@ -149,10 +150,13 @@ MeshWithValues make_children(const Mesh& mesh, const Bisection& bisection, int d
       child.vertices[placement.places[v]] = vertex_numbers[piece.vertices[v]];
     inherit_faces(parent, placement, corners, child);
     add_nodes(mesh, parent, placement, resampler, part.nodes);
-    const Matrix& weights = resampler.weights(placement, degree);
     const double* old = &values[size * piece.parent];
-    for (std::size_t n = 0; n < size; ++n)
-      result.values.push_back(std::inner_product(old, old + size, weights.data() + n * size, 0.0));
+    for (const int degree : degrees) {
+      const Matrix& weights = resampler.weights(placement, degree);
+      for (const auto& node : weights.colwise())
+        result.values.push_back(std::inner_product(old, old + node.size(), node.data(), 0.0));
+      old += weights.rows();
+    }
   }
   part.owned = static_cast<std::int32_t>(pieces.size());
   part.global_cells = bisection.global_pieces();

@@ -38,7 +38,7 @@ MeshWithValues bisected(MeshWithValues old, const DemandOf& demand_of) {
   for (const Cell& cell : std::span(old.mesh.cells).first(old.mesh.owned))
     demands.push_back(demand_of(old.mesh, cell));
   const Bisection bisection(old.mesh, PartVertices(old.mesh), demands);
-  MeshWithValues next = make_children(old.mesh, bisection, carried_degree, old.values);
+  MeshWithValues next = make_children(old.mesh, bisection, std::array{carried_degree}, old.values);
   rebalance(next);
   return next;
 }

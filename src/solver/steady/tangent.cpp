@@ -1,4 +1,4 @@
-#include "adapt/tangent.hpp"
+#include "solver/steady/tangent.hpp"
 
 #include "discretization/state.hpp"
 #include "problem/dependence.hpp"

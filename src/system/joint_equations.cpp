@@ -1,0 +1,70 @@
+#include "system/joint_equations.hpp"
+
+#include <map>
+
+#include "flux/conservative_flux.hpp"
+
+namespace vmsdg {
+namespace {
+
+CoupledUnknowns all_as_partners(std::span<const PosedUnknown> posed,
+                                std::span<const Solution> solutions) {
+  UnknownStates states;
+  for (const Solution& solution : solutions)
+    states.push_back(std::make_shared<UnknownState>(solution.discretization, solution.u));
+  CoupledUnknowns unknowns{{}, [](const Solution& solution, double time) -> PiolaComponents {
+                             return ConservativeFlux::of_iterate(solution, time).components();
+                           }};
+  for (std::size_t n = 0; n < posed.size(); ++n) {
+    const Discretization& solved = *solutions[n].discretization;
+    const auto dg = std::make_shared<Discretization>(solved, solved.problem(), solved.scheme());
+    dg->update_given(with_states(posed[n].problem, states, true));
+    unknowns.each.push_back(dg);
+  }
+  return unknowns;
+}
+
+}  // namespace
+
+JointEquations::JointEquations(std::span<const PosedUnknown> posed,
+                               std::span<const Solution> solutions)
+    : system_(all_as_partners(posed, solutions), Course::steady) {
+  std::vector<Owned<Vec>> parts;
+  for (const Solution& solution : solutions) parts.push_back(solution.u.vector());
+  point_ = joined(parts);
+  system_.set_linearisation_point(point_);
+}
+
+Owned<Vec> JointEquations::joined(std::span<const Owned<Vec>> parts) const {
+  Owned<Vec> whole = system_.layout().create_vector();
+  for (int block = 0; block < system_.size(); ++block)
+    check(VecCopy(parts[block], system_.layout().write(whole, block)));
+  return whole;
+}
+
+std::vector<Owned<Vec>> JointEquations::parted(Vec whole) const {
+  std::vector<Owned<Vec>> parts;
+  for (int block = 0; block < system_.size(); ++block) {
+    parts.push_back(system_.layout().space(block).create_vector());
+    check(VecCopy(system_.layout().read(whole, block), parts.back()));
+  }
+  return parts;
+}
+
+std::vector<double> as_guess(const Solution& solution, int degree) {
+  const Discretization& dg = *solution.discretization;
+  std::vector<int> cells(dg.mesh().owned);
+  for (int cell = 0; const int place : dg.order().former_places) cells[place] = cell++;
+  std::map<Shape, Matrix> embeddings;
+  std::vector<double> values;
+  for (const int cell : cells) {
+    const Shape shape = dg.mesh().cells[cell].shape;
+    if (!embeddings.contains(shape))
+      embeddings[shape] = tabulate(shape, dg.space().degree(), lagrange_nodes(shape, degree)).value;
+    const Vector own = embeddings[shape] * solution.u.on(cell);
+    values.insert(values.end(), own.begin(), own.end());
+  }
+  return values;
+}
+
+}  // namespace vmsdg
