@@ -12,6 +12,8 @@ import numpy as np
 from support import DATA, LINE, SQUARE, SolverTest
 
 import vmsdg
+from vmsdg._commands.adaptive_study import cycles_of
+from vmsdg._solver import Attempt
 
 # Opposite flows give the two different orders of their cells.
 PAIR = dict(unknowns=["T", "A"], dm_plex_box_faces=(4, 3), pde_diffusion=0.01,
@@ -78,11 +80,12 @@ class Package(SolverTest):
     def test_sweep_and_history(self):
         runs = vmsdg.sweep("A_pde_source", [1, 2], unknowns=["A", "B"], dm_plex_box_faces=(1, 1),
                            A=dict(pde_source=9), B_pde_source="A", ts_max_time=2, output_every=1,
-                           monitor_quantity={"A_twice": "2*integral(A)"})
+                           monitor_quantity={"A_twice": "2*integral(A)", "b": "integral(B)"})
         for rate, run in enumerate(runs, 1):
             history = run.unknowns["B"].history
             np.testing.assert_allclose(history["integral"], rate * history["t"]**2 / 2, atol=1e-3)
             np.testing.assert_allclose(history["A_twice"], 2 * run.history["A_integral"], atol=1e-9)
+            np.testing.assert_allclose(history["b"], history["integral"], atol=1e-9)
             self.assertNotIn("twice", run.unknowns["A"].history)
             np.testing.assert_allclose(run.frames[1].unknowns["A"].arrays["u"], rate, atol=1e-6)
 
@@ -162,3 +165,11 @@ class Studies(SolverTest):
         row = self.rows("--refine", "1,2", "-dg_degree", 3, "-ts_max_time", 0.5, "-B_pde_exact",
                         "1+x", "-A_pde_exact", "cos(t+x)", "-A_pde_reaction", "B")[1]
         self.assertAlmostEqual(float(row["unknowns.A.errors.l2.order"]), 4, delta=0.3)
+
+    def test_the_last_cycle_has_the_results_of_each_unknown(self):
+        cycles = [{"cells": 1, "iterations": 1, "seconds": 0,
+                   "unknowns": {"A": {"estimate": {"l2": error}}}} for error in (4, 2)]
+        report = {"adapt": cycles, "unknowns": {"A": {"probes": [7]}}}
+        self.assertEqual([(row.get("unknowns.A.estimate.l2"), row.get("unknowns.A.probes.0"))
+                          for row in cycles_of(Attempt([], 0, "", "", report))],
+                         [(4, None), (2, 7)])
