@@ -109,7 +109,7 @@ SolverRecord Cycles::solve(const std::shared_ptr<System>& system, const SolverSe
     system_ = system;
     record_ = system->solve_steady(settings, watch);
     try {
-      if (record_.converged) assess(*system, settings, record_.iterations);
+      if (record_.converged) assess(*system, settings, record_);
     } catch (const ConvergenceError& error) {
       warn(Concern::adaptivity,
            fmt::format("the mesh was not adapted, and the accuracy is unknown: {}", error.what()));
@@ -123,7 +123,7 @@ SolverRecord Cycles::solve(const std::shared_ptr<System>& system, const SolverSe
   attempt([&] {
     SolverRecord record = system->solve_steady(settings, watch, std::exchange(guesses_, {}));
     if (!record.converged) throw ConvergenceError(record.failure);
-    if (!assess(*system, settings, record.iterations)) return void(obstacle_ = only_noise());
+    if (!assess(*system, settings, record)) return void(obstacle_ = only_noise());
     system_ = system;
     record_ = std::move(record);
     found_ = findings.take();
@@ -161,10 +161,11 @@ void Cycles::attempt(const std::function<void()>& work) {
 const char* Cycles::only_noise() const { return settings_.tolerance ? noise_remains : ""; }
 
 /// Adds the cycle, unless it is no better than the last. Returns whether it has.
-bool Cycles::assess(System& system, const SolverSettings& settings, int iterations) {
+bool Cycles::assess(System& system, const SolverSettings& settings, const SolverRecord& record) {
   const Findings
       discarded;  // those of the estimate and the rough errors are not about the solution
-  AdaptCycle cycle{system.first()->mesh().global_cells, 0, iterations, settings_.norm, 0, {}};
+  AdaptCycle cycle{
+      system.first()->mesh().global_cells, 0, record.iterations, settings_.norm, 0, {}};
   SystemEstimate estimate;
   if (goal_ != nullptr) {
     GoalEstimate found = goal_->assess(system, settings);
@@ -176,7 +177,7 @@ bool Cycles::assess(System& system, const SolverSettings& settings, int iteratio
     if (!system.is_coupled() && system.solver(0, settings).linear().is_set_up())
       estimate.solver_tolerance = system.solver(0, settings).linear().tolerances().relative;
   } else {
-    estimate = estimate_errors(system, settings, settings_.norm);
+    estimate = estimate_errors(system, settings, settings_.norm, record.at_rest);
   }
   cycle.estimate = estimate.joint.total;
   if (!cycles_.empty() && is_spoilt_by_noise(cycles_.back(), cycle, estimate.joint.scale))
@@ -217,6 +218,12 @@ std::shared_ptr<System> Cycles::bisect() {
   const auto stop = [&](std::string obstacle) { return obstacle_ = std::move(obstacle), nullptr; };
   if (has_reached_noise(cycles_, estimate_->joint.scale, estimate_->solver_tolerance))
     return stop(only_noise());
+
+  if (goal_ == nullptr && system_->size() > 1 && !settings_.max_dofs && stays_all_error(cycles_)) {
+    return stop(
+        "that has not fallen, as with an unknown that is zero. Give -adapt_max_dofs to go on, or "
+        "-adapt_goal");
+  }
 
   const std::int64_t affordable = affordable_cells(*system_, settings_);
   const std::int64_t allowed =

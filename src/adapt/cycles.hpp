@@ -41,7 +41,7 @@ class Cycles {
 
   void attempt(const std::function<void()>& work);
   const char* only_noise() const;
-  bool assess(System& system, const SolverSettings& settings, int iterations);
+  bool assess(System& system, const SolverSettings& settings, const SolverRecord& record);
   double largest_shape_error() const;
   std::shared_ptr<System> bisect();
   void conclude();

@@ -64,4 +64,14 @@ bool is_spoilt_by_noise(const AdaptCycle& before, const AdaptCycle& next, double
   return next.estimate > before.estimate && next.estimate < likely_noise * scale;
 }
 
+bool stays_all_error(std::span<const AdaptCycle> cycles) {
+  constexpr double near_one = 0.3;
+  constexpr std::int64_t telling_growth = 100;
+  for (const AdaptCycle& earlier : std::views::reverse(cycles)) {
+    if (earlier.estimate < near_one) return false;
+    if (telling_growth * earlier.cells <= cycles.back().cells) return true;
+  }
+  return false;
+}
+
 }  // namespace vmsdg

@@ -70,7 +70,7 @@ class SystemEstimator {
         scales_(system.size()),
         causes_(system.size()) {}
 
-  SystemEstimate run() {
+  SystemEstimate run(std::span<const int> at_rest) {
     const int count = system_->size();
     const bool inherits = !std::ranges::all_of(sources_, &std::set<int>::empty);
     for (int n = 0; n < count; ++n) {
@@ -81,6 +81,7 @@ class SystemEstimator {
       result_.joint = result_.each[0];
       return std::move(result_);
     }
+    for (const int n : at_rest) result_.sizes[n] = HUGE_VAL;
     result_.joint.indicators.resize(mesh_of(0).owned);
     for (int n = 0; n < count; ++n) mark(n, result_.each[n].indicators, std::pow(relative(n), 2));
     if (inherits) add_inherited_errors();
@@ -150,6 +151,7 @@ class SystemEstimator {
     Cause cause{seen == ErrorNorm::h1 ? scales_[n].energies : result_.each[n].indicators,
                 summed(mesh, squares_by_cell(space, change.data(), seen)) /
                     std::pow(size_for_errors(solutions_[n], seen), 2)};
+    if (std::isinf(result_.sizes[n])) cause.share = 0;
     if (system_->plan().is_alone(n)) {
       // The estimate may have layers too, which are thin and spoil little else.
       constexpr double most_gain = 2.5;
@@ -225,8 +227,9 @@ class SystemEstimator {
 
 }  // namespace
 
-SystemEstimate estimate_errors(System& system, const SolverSettings& settings, ErrorNorm norm) {
-  return SystemEstimator(system, settings, norm).run();
+SystemEstimate estimate_errors(System& system, const SolverSettings& settings, ErrorNorm norm,
+                               std::span<const int> at_rest) {
+  return SystemEstimator(system, settings, norm).run(at_rest);
 }
 
 }  // namespace vmsdg

@@ -17,8 +17,9 @@ struct SystemEstimate {
   double solver_tolerance = 0;  ///< zero if it is not known
 };
 
-/// For a steady system that is solved, on simplices. Throws a ConvergenceError if it fails.
-/// Collective.
-SystemEstimate estimate_errors(System& system, const SolverSettings& settings, ErrorNorm norm);
+/// For a steady system that is solved, on simplices. Those `at_rest` are only round-off, and count
+/// for nothing. Throws a ConvergenceError if it fails. Collective.
+SystemEstimate estimate_errors(System& system, const SolverSettings& settings, ErrorNorm norm,
+                               std::span<const int> at_rest);
 
 }  // namespace vmsdg

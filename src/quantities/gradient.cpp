@@ -99,12 +99,18 @@ void refuse_jumps_with_partners(Problem problem) {
   });
 }
 
-/// The coupling is exact in the values and slopes within a cell, but not in σ̄ or in what a velocity
-/// takes of its partners across faces.
+/// The coupling is exact for the plain scheme, in the values and slopes within a cell. It is not in
+/// σ̄, in what a velocity takes of its partners across faces, in liftings, or in a method's terms.
 bool has_exact_adjoint(const System& system, const Quantities::Uses& goal) {
-  return goal.fluxes.empty() && std::ranges::all_of(system.posed(), [](const PosedUnknown& own) {
-           return std::ranges::all_of(partners_in(own.problem), &UnknownPart::is_plain);
-         });
+  for (int n = 0; n < system.size(); ++n) {
+    const std::set<UnknownPart> parts = partners_in(system.posed()[n].problem);
+    const Discretization& dg = *system.discretization(n);
+    const bool is_plain =
+        dg.methods().empty() && !dg.scheme().has_subgrid_model() && !dg.scheme().traits.wide;
+    if (!parts.empty() && (!is_plain || !std::ranges::all_of(parts, &UnknownPart::is_plain)))
+      return false;
+  }
+  return goal.fluxes.empty();
 }
 
 /// The goal, as the constants of a solved system vary. Each function is none for a value that the

@@ -62,6 +62,14 @@ TEST_CASE("the tolerance holds for each unknown in its own units", "[parallel]")
   CHECK(report.unknowns[1].errors.value().l2 < 2.5e-3 * 0.5e-11);
 }
 
+TEST_CASE("an unknown that is nothing but its error does not refine without end") {
+  const Report report = test::solve(
+      split("-dm_plex_dim 1 -dm_plex_box_faces 2 -unknowns A,B -dg_degree 1 -A_pde_exact exp(x) "
+            "-B_bc_dirichlet 0 -B_pde_source A-exp(x) -adapt_tolerance 1e-2"));
+  REQUIRE(report.warnings.size() == 1);
+  CHECK_THAT(report.warnings[0], Catch::Contains("as with an unknown that is zero"));
+}
+
 TEST_CASE("a goal counts the errors of the unknowns that it does not name", "[parallel]") {
   const Report report =
       test::solve(split(pressure_and_tracer + "-monitor_quantity J=1e9*integral(c) -adapt_goal J "

@@ -190,6 +190,11 @@ TEST_CASE("the gradient of a system's quantity is that of whole runs", "[paralle
                      "-bc_dirichlet_left g -A_pde_source -k*A*B -B_pde_source k*A*A "
                      "-pde_velocity 2,0 -monitor_quantity J=at(A*B_dx,0.6,0.3)",
                  {{"k", 0.7}, {"g", 1.5}});
+  // Through the liftings.
+  check_gradient(pair +
+                     "-dg_method ldg -A_pde_source 1 -A_bc_dirichlet_left g -B_bc_dirichlet 0 "
+                     "-B_pde_diffusion A -B_pde_source 1 -monitor_quantity J=outflow(left,B)",
+                 {{"g", 1.5}}, 1e-5);
   // By σ̄, which has the Dirichlet data in it.
   check_gradient(pair +
                      "-A_bc_dirichlet_left g -A_bc_dirichlet_right y -B_bc_dirichlet_left 1 "
