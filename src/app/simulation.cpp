@@ -402,10 +402,11 @@ std::vector<std::filesystem::path> Simulation::write_files(std::vector<Results> 
   else if (saved_)
     first.time = saved_->time;
   auto written = files_.write(results, as_frame);
-  for (const Results& own : results) {
+  for (std::size_t unknown = 0; unknown < results.size(); ++unknown) {
+    const Results& own = results[unknown];
     const std::string reason = own.why_no_total_flux ? own.why_no_total_flux() : "";
     if (reason.empty()) continue;
-    report_.no_total_flux =
+    report_of(report_, unknown).no_total_flux =
         fmt::format("no {}{}: {}", array_name(own.name, "total_flux"),
                     as_frame ? fmt::format(" at t = {:.9g}", first.time->time) : "", reason);
   }

@@ -157,8 +157,7 @@ double mean_of(const FormulaGraph& graph, const Setting& setting, bool in_time,
   if (in_time && unknown.stores && !unknown.name.empty()) {
     throw InputError(
         fmt::format("{0} does not go with {1}, which stores, so that -pde_initial sets its level. "
-                    "Give the mean "
-                    "only to an unknown with a capacity of 0, as in -NAME_pde_mean",
+                    "Give the mean only to an unknown with a capacity of 0, as in -NAME_pde_mean",
                     setting.name, unknown.name));
   }
   if (in_time && unknown.stores)

@@ -19,7 +19,7 @@ inline const std::vector<Refusal>& refusals() {
   static const std::vector<Refusal> all{
       {"-mesh_axisymmetric", {"3-D"}, "needs a 2-D mesh", "a solid cannot be revolved"},
       {"-mesh_spherical", {"2-D", "3-D"}, "needs a 1-D mesh", "u varies only with the radius"},
-      {"-pde_mean", {"time"}, "for a steady run", "the initial value sets the level"},
+      {"-pde_mean", {"time"}, "-pde_initial sets", "the initial value sets the level"},
       {"-pde_mean",
        {"reaction", "reaction in u", "Robin condition", "Robin condition in u"},
        "no term fixes",
