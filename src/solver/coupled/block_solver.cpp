@@ -29,6 +29,18 @@ bool asks_for_factors(const SolverSettings& user) {
   return user.factorises() && !user.tunes("-fieldsplit_") && !user.tunes("-pc_fieldsplit_");
 }
 
+/// Whether a negative reaction may outgrow what diffusion and the flow carry out of the domain, as
+/// where a step of Newton's method has left a fast reactant's partner below zero. Such a block may
+/// be all but singular, though the system is not.
+bool outgrows_transport(const LinearSystem& block) {
+  constexpr double slowest_mode = 10;  // about π²
+  const Regime& regime = block.regime();
+  const Mesh& mesh = block.form().mesh();
+  const double speed = std::max(regime.most_transport - regime.most_diffusion, 0.0) / mesh.h;
+  return -regime.least_reaction * mesh.extent >
+         slowest_mode * regime.most_diffusion / mesh.extent + speed;
+}
+
 std::vector<double> inverses_of(std::vector<double> values) {
   for (double& value : values) value = 1 / value;
   return values;
@@ -251,6 +263,7 @@ void BlockSolver::take_scales(Vec x) {
 void BlockSolver::find_gains() {
   if (std::exchange(gains_at_, system_->renewals()) == system_->renewals()) return;
   for (int block = 0; block < layout_->count(); ++block) {
+    if (gains_[block] > 0 && outgrows_transport(system_->solver(block).system())) continue;
     const Space& space = layout_->space(block);
     const Owned<Vec> r = space.create_vector();
     const Owned<Vec> z = space.create_vector();
@@ -307,6 +320,10 @@ void BlockSolver::start(Vec b, Vec x) {
 }
 
 bool BlockSolver::iterate(Vec b, Vec x, double reduction) {
+  const auto outgrows = [&](int block) {
+    return outgrows_transport(system_->solver(block).system());
+  };
+  if (!monolithic_ && may_hand_over_ && std::ranges::any_of(order_, outgrows)) return false;
   if (ksp_ == nullptr) set_up();
   start(b, x);
   find_gains();
@@ -339,7 +356,11 @@ bool BlockSolver::iterate(Vec b, Vec x, double reduction) {
       return used[block] > widest_misjudgement * scales_[block];
     };
     if (reason > 0 && std::ranges::any_of(order_, is_misjudged)) continue;
-    if (reason > 0 && !uneven) return true;
+    // A fast reaction can fill b with what hardly changes x, and leaves the error that its
+    // unknowns share almost without a residual.
+    const double allowed = std::max(reduction, 1e-8) * scaled_norm(x);
+    const bool stiff = last_norm_ > allowed || monolithic_;
+    if (reason > 0 && !uneven && !stiff) return true;
     system_->multiply(x, residual_);
     check(VecAYPX(residual_, -1, b));
     if (reason < 0) {
@@ -350,15 +371,18 @@ bool BlockSolver::iterate(Vec b, Vec x, double reduction) {
     }
     // Where the rows differ much in size, the residual does not see the error in the small ones.
     precondition(residual_, work_);
-    const double excess = scaled_norm(work_) / (std::max(reduction, 1e-8) * scaled_norm(x));
-    if (!(excess > widest_misjudgement)) return true;
-    tightening = std::max(tightening / excess, 1e-13 / reduction);
+    const double excess = scaled_norm(work_) / allowed;
+    if (!(excess > (stiff ? 1 : widest_misjudgement))) return true;
+    // The round-off of a fast reaction's terms is in the part that the monolithic one solves for.
+    const double lowest = monolithic_ ? 1e-17 : 1e-13;
+    tightening = std::max(last_norm_ / first_norm_ / (2 * excess), lowest) / reduction;
   }
   return true;
 }
 
 KSPConvergedReason BlockSolver::judge(int iteration, double norm) {
   if (watch_) watch_(iteration, norm / first_norm_);
+  last_norm_ = norm;
   if (!std::isfinite(norm)) return KSP_DIVERGED_NANORINF;
   if (norm <= target_) return KSP_CONVERGED_RTOL;
   if (iteration == 0) start_norm_ = std::max(norm, first_norm_);

@@ -66,7 +66,7 @@ class BlockSolver {
   Owned<Mat> weighted_, nest_;
   Owned<KSP> ksp_;
   Owned<Vec> right_, residual_, image_, work_;
-  double first_norm_ = 0, start_norm_ = 0, target_ = 0;
+  double first_norm_ = 0, start_norm_ = 0, last_norm_ = 0, target_ = 0;
   int iterations_ = 0, worst_block_ = 0;
   bool failed_ = false;
 };
