@@ -17,7 +17,6 @@ class MonolithicChooser {
     for (const SolverFacts& block : facts.blocks) {
       unknowns_ += block.unknowns;
       recirculates_ |= block.regime.recirculates();
-      pivots_ |= block.regime.least_reaction < 0;
     }
   }
 
@@ -40,13 +39,13 @@ class MonolithicChooser {
   SolverSettings choice_for(SolverFacts block) const {
     block.unknowns = unknowns_ * count();
     block.factors_fit = facts_.factors_fit;
+    block.regime.least_reaction = 0;  // a trial shows whether it needs pivoting
     return with_defaults({}, block);
   }
 
   std::string factorisation(bool serial) const {
-    return serial && !pivots_ && !facts_.needs_pivoting
-               ? pc_multifrontal
-               : factorisation_type(false, "", first_.ranks);
+    return serial && !facts_.needs_pivoting ? pc_multifrontal
+                                            : factorisation_type(false, "", first_.ranks);
   }
 
   std::string usual_type() const {
@@ -116,7 +115,6 @@ class MonolithicChooser {
   const SolverFacts& first_;
   double unknowns_ = 0;
   bool recirculates_ = false;
-  bool pivots_ = false;
 };
 
 }  // namespace
