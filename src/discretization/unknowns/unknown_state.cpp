@@ -41,6 +41,22 @@ std::array<Matrix, 9> curvatures_of_map(const Mapping& mapping) {
   return curvatures;
 }
 
+/// By columns, as the table is stored. It is too small for Eigen's general product.
+Vector at_points(const Matrix& table, const Eigen::Ref<const Vector>& nodal) {
+  constexpr int chunk = 4;
+  using Chunk = Eigen::Matrix<double, chunk, 1>;
+  Vector values(table.rows());
+  Eigen::Index q = 0;
+  for (; q + chunk <= table.rows(); q += chunk) {
+    Chunk sum = Chunk::Zero();
+    for (Eigen::Index i = 0; i < table.cols(); ++i)
+      sum += nodal[i] * table.col(i).segment<chunk>(q);
+    values.segment<chunk>(q) = sum;
+  }
+  for (; q < table.rows(); ++q) values[q] = table.row(q).dot(nodal);
+  return values;
+}
+
 Point row_of(const Matrix& matrix, int q) { return {matrix(q, 0), matrix(q, 1), matrix(q, 2)}; }
 
 }  // namespace
@@ -116,11 +132,11 @@ Vector UnknownState::at(const UnknownPart& part, const Mapping& mapping) const {
   if (part.is_flux()) return flux(part, mapping, cell);
   if (part.order() == 2) return second_derivative(part, mapping, cell);
   const Tabulation& table = mapping.set().basis(degree());
-  if (part.order() == 0) return table.value.lazyProduct(u_.on(cell));
+  if (part.order() == 0) return at_points(table.value, u_.on(cell));
   const Point direction = along_mesh(mapping.mesh(), part.derivatives[0]);
   Vector values = Vector::Zero(mapping.size());
   for (int a = 0; a < mapping.dimension(); ++a) {
-    const Vector slope = table.gradient[a].lazyProduct(u_.on(cell));
+    const Vector slope = at_points(table.gradient[a], u_.on(cell));
     for (int q = 0; q < mapping.size(); ++q)
       values[q] += points::dot(mapping.inverse_jacobian(q)[a], direction) * slope[q];
   }
@@ -158,20 +174,34 @@ Vector UnknownState::flux(const UnknownPart& part, const Mapping& mapping, int c
   const auto column = [&](int q, int a) {
     return points::dot(piola_column(mapping.inverse_jacobian(q), a), component);
   };
+  const bool is_affine = mapping.mapped_cell().affine && mapping.size() > 0;
   if (part.order() == 0) {
     for (int a = 0; a < d; ++a) {
-      const Vector along = table.value.lazyProduct(flux_[a].on(cell));
+      if (is_affine) {
+        const double factor = column(0, a);
+        if (factor != 0) values += factor * at_points(table.value, flux_[a].on(cell));
+        continue;
+      }
+      const Vector along = at_points(table.value, flux_[a].on(cell));
       for (int q = 0; q < mapping.size(); ++q) values[q] += column(q, a) * along[q];
     }
     return values;
   }
   const Point direction = along_mesh(mapping.mesh(), part.derivatives[0]);
+  if (is_affine) {
+    for (int k = 0; k < d * d; ++k) {
+      const double factor =
+          column(0, k / d) * points::dot(mapping.inverse_jacobian(0)[k % d], direction);
+      if (factor != 0) values += factor * at_points(table.gradient[k % d], flux_[k / d].on(cell));
+    }
+    return values;
+  }
   const std::array<Matrix, 9> bends = curvatures_of_map(mapping);
   for (int k = 0; k < d * d; ++k) {
     const int a = k / d;
     const int b = k % d;
-    const Vector along = table.value.lazyProduct(flux_[a].on(cell));
-    const Vector slope = table.gradient[b].lazyProduct(flux_[a].on(cell));
+    const Vector along = at_points(table.value, flux_[a].on(cell));
+    const Vector slope = at_points(table.gradient[b], flux_[a].on(cell));
     for (int q = 0; q < mapping.size(); ++q) {
       const Tensor& inverse = mapping.inverse_jacobian(q);
       double growth = 0;  // of log |det J|

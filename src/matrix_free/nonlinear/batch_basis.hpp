@@ -3,6 +3,7 @@
 #include <map>
 
 #include "discretization/space/space.hpp"
+#include "matrix_free/evaluators/panel_matrix.hpp"
 #include "matrix_free/nonlinear/batch_points.hpp"
 
 namespace vmsdg {
@@ -22,12 +23,20 @@ class BatchBasis {
   void add_from_points(const BatchPoints& at, const Space& space, bool slopes, double* entries);
 
  private:
-  /// Null where a product with the table of values is quicker.
-  const Evaluator<double>* evaluator_for(const BatchPoints& at, int degree, bool slopes);
+  /// For one degree at one set of points.
+  struct Transforms {
+    std::unique_ptr<Evaluator<double>> evaluator;
+    bool by_table = false;         ///< for the values alone, these two are quicker
+    PanelMatrix<double> to, from;  ///< the table of values, and its weighted transpose
+  };
+  using Key = std::tuple<const PointSet*, int, std::pair<int, int>>;
 
-  std::map<std::tuple<Shape, int, int, int>, std::unique_ptr<Evaluator<double>>> evaluators_;
-  std::pair<std::tuple<Shape, int, int, int>, const Evaluator<double>*> last_{};
+  const Transforms& transforms_for(const BatchPoints& at, int degree);
+
+  std::map<Key, Transforms> transforms_;
+  std::pair<Key, const Transforms*> last_{};
   std::vector<Pack> nodal_, points_, tested_;
+  std::vector<double> rows_;
 };
 
 }  // namespace vmsdg

@@ -184,13 +184,18 @@ void NonlinearTerms::run_losses(Pass pass, const double* u, double* r) {
     BatchSites& batch = batches_[number];
     Site& site = batch.sites.back();
     const BatchPoints& at = site.points;
-    batch.tables.resize(at.count());
+    if (pass == Pass::jacobian) batch.tables.resize(at.count());
     change_loss(pass, site, laws_->materials, at.materials(),
                 basis_.to_points(at, space, u, false));
     if (pass == Pass::point) continue;
     Pack* factors = pass == Pass::jacobian ? batch.tables.data() : basis_.blank_points(at, false);
     for (int q = 0; q < at.count(); ++q) factors[q] = at.scale(q) * loss_[q];
-    if (pass == Pass::jacobian) continue;
+    if (pass == Pass::jacobian) {
+      // As they are at the linearisation point, and wherever the losses have no u.
+      if (std::ranges::none_of(batch.tables, [](Pack factor) { return any_lane(factor != 0); }))
+        batch.tables.clear();
+      continue;
+    }
     sum_losses(jacobian_.batches()[number], site);
     basis_.add_from_points(at, space, false, r);
   }
@@ -200,10 +205,8 @@ void NonlinearTerms::add_product_of_losses(Vec x, Vec y) {
   const ReadArray in(x);
   const WriteArray out(y);
   for (const BatchSites& batch : batches_) {
+    if (batch.tables.empty()) continue;
     const BatchPoints& at = batch.sites.back().points;
-    // As they are at the linearisation point, and wherever the losses have no u.
-    if (std::ranges::none_of(batch.tables, [](Pack factor) { return any_lane(factor != 0); }))
-      continue;
     const Pack* values = basis_.to_points(at, jacobian_.space(), in.data(), false);
     Pack* factors = basis_.blank_points(at, false);
     for (int q = 0; q < at.count(); ++q) factors[q] = batch.tables[q] * values[q];
