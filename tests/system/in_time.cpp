@@ -20,6 +20,14 @@ TEST_CASE("a closed vessel keeps its atoms to round-off", "[parallel]") {
         Approx(-report.unknowns[2].totals.value().source).epsilon(1e-13));
 }
 
+TEST_CASE("linear stages that are solved to the tolerance conserve to round-off", "[parallel]") {
+  const Report report = solve_quietly(
+      "-dm_plex_box_faces 4,4 -unknowns A,B -A_pde_initial x<0.5 -A_pde_source B-2*A "
+      "-B_pde_source 2*A-B -B_pde_diffusion 1e-2 -ts_max_time 1 -pc_type mg");
+  CHECK(integral_of(report, 1) == Approx((1 - std::exp(-3)) / 3).epsilon(1e-5));
+  CHECK(integral_of(report, 0) + integral_of(report, 1) == Approx(0.5).epsilon(1e-13));
+}
+
 TEST_CASE("the end of a chain, which starts as a high power of t, is accurate", "[parallel]") {
   std::string words = "-dm_plex_dim 1 -dm_plex_box_faces 2 -unknowns c0,c1,c2,c3,c4,c5 ";
   for (int i = 1; i < 6; ++i) words += fmt::format("-c{}_pde_source c{} ", i, i - 1);

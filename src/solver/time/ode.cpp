@@ -14,6 +14,8 @@ constexpr Newton::Goal controlled_goal{.error = 1e-8, .longest_lag = 0.05, .firs
 /// Of a linear stage's change in u. The integral of u drifts by no more than this share of its
 /// changes.
 constexpr double linear_reduction = 1e-8;
+/// Coupled unknowns keep their integrals by BlockLevels, and need only the digits of the tolerance.
+constexpr double loosest_linear_reduction = 1e-5;
 /// A front in S raises the tolerance, and then one exact step of Newton's method may be enough.
 constexpr double error_at_fronts = 1e-5;
 /// With error control, a shorter step is quicker than more iterations.
@@ -121,15 +123,25 @@ void Ode::follow_tolerance(Vec y, const std::vector<double>& allowed) {
   const bool iterates = newton_ && !implicit_->is_linear();
   double error =
       whole_.any(&Dependence::storage_of_state) ? error_at_fronts : controlled_goal.error;
+  const bool solves_loosely =
+      newton_ && !iterates && implicit_->is_coupled() && type_of(ts_) != TSROSW;
+  double share = loosest_linear_reduction;
   for (int block = 0; block < whole_.size(); ++block) {
     if (!std::isfinite(allowed[block])) continue;
     for (EquationSystem* part : {&whole_, explicit_, implicit_}) {
       if (part != nullptr) (*part)[block].suit_ramps_to(allowed[block]);
     }
-    if (iterates)
-      error = std::min(error, 1e-3 * allowed[block] / size_of_variation(layout().read(y, block)));
+    if (!iterates && !solves_loosely) continue;
+    const double size = size_of_variation(layout().read(y, block));
+    error = std::min(error, 1e-3 * allowed[block] / size);
+    share = std::min(share, allowed[block] / size);
   }
   if (iterates) newton_->aim_for_error(std::max(error, 1e-13));
+  if (solves_loosely) {
+    Newton::Goal goal = controlled_goal;
+    goal.first_reduction = std::max(share, linear_reduction);
+    newton_->aim_for(goal);
+  }
 }
 
 /// The Jacobian holds the length of the step, so it may lag only within a stage. Rosenbrock methods
