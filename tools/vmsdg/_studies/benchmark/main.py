@@ -5,7 +5,8 @@ import subprocess
 
 from vmsdg._errors import UserError
 from vmsdg._solver import ROOT, find_solver
-from vmsdg._studies.benchmark import deal_ii, hard, peers, physics, races, robustness, scaling
+from vmsdg._studies.benchmark import (deal_ii, hard, peers, physics, races, robustness, scaling,
+                                      systems)
 from vmsdg._studies.benchmark.cases import Bench
 
 PARTS = {
@@ -26,6 +27,9 @@ PARTS = {
     "flux": physics.total_flux,
     "flow": physics.flow,
     "bounds": physics.bounds,
+    "species": systems.species,
+    "reaction": systems.reaction,
+    "aquifer": systems.aquifer,
     "size": scaling.size,
     "ranks": scaling.ranks,
     "portable": scaling.portable,

@@ -50,11 +50,11 @@ def output_of(command: Sequence[object]) -> str:
     return done.stdout
 
 
-def race(bench: Bench, job: Job, script: str, case: Case,
+def race(bench: Bench, job: Job, script: str, mesh: str, degree: int,
          words: str) -> tuple[Timing, dict[str, Any]]:
     """The quickest runs of ours and of a DOLFINx script, which take turns."""
-    command = ["mpiexec", "-n", 2, SYSTEM_PYTHON, "-B", ROOT / "bench" / script, case.mesh()[1],
-               case.degree, *words.split()]
+    command = ["mpiexec", "-n", 2, SYSTEM_PYTHON, "-B", ROOT / "bench" / script, mesh, degree,
+               *words.split()]
     runs: list[dict[str, Any]] = []
     timings = []
     for _ in range(bench.repeats):
@@ -62,7 +62,7 @@ def race(bench: Bench, job: Job, script: str, case: Case,
         timings.append(bench.once(job))
     peer = min(runs, key=lambda run: float(run["seconds"]))
     if not peer["converged"]:
-        raise UserError(f"DOLFINx did not converge on {case.shape}: {words}")
+        raise UserError(f"DOLFINx did not converge on {mesh}: {words}")
     return quickest(timings), peer
 
 
@@ -82,7 +82,8 @@ def dolfinx(bench: Bench) -> None:
     for problem, shape, options, target in DOLFINX_CASES:
         case = Case(shape)
         job = Job(case.poisson() if problem == "poisson" else case.transport())
-        ours, peer = race(bench, job, "dolfinx_peer.py", case, f"{problem} {options}")
+        ours, peer = race(bench, job, "dolfinx_peer.py", case.mesh()[1], case.degree,
+                          f"{problem} {options}")
         speed = peer["seconds"] / ours.seconds
         memory = ours["peak_memory_mb"] / peer["peak_mb"]
         error = ours["errors.l2"] / peer["l2"]
@@ -105,7 +106,8 @@ def continuous(bench: Bench) -> None:
     for problem, shape, options in CONTINUOUS_CASES:
         case = Case(shape)
         job = Job(case.poisson() if problem == "poisson" else case.transport())
-        ours, peer = race(bench, job, "dolfinx_continuous.py", case, f"{problem} {options}")
+        ours, peer = race(bench, job, "dolfinx_continuous.py", case.mesh()[1], case.degree,
+                          f"{problem} {options}")
         error = peer["l2"] / ours["errors.l2"]
         speed = peer["seconds"] * error ** (case.dimension / (case.degree + 1)) / ours.seconds
         row(f"{problem}, {shape}", f"{ours.seconds:.2f}", f"{peer['seconds']:.2f}", f"{error:.2f}",

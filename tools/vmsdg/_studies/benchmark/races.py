@@ -24,7 +24,8 @@ def races(bench: Bench) -> None:
     for name, shape, words, options, target in RACES:
         case = Case(shape)
         job = Job([*case.mesh(), "-dg_degree", str(case.degree), *words.split()])
-        ours, peer = race(bench, job, "dolfinx_races.py", case, f"{name} {options}")
+        ours, peer = race(bench, job, "dolfinx_races.py", case.mesh()[1], case.degree,
+                          f"{name} {options}")
         speed = peer["seconds"] / ours.seconds
         error = ours["errors.l2"] / peer["l2"]
         row(f"{name}, {shape}", f"{ours.seconds:.1f}", f"{peer['seconds']:.1f}",
