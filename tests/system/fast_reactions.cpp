@@ -33,6 +33,11 @@ TEST_CASE("a fast reaction hides no error of a stage", "[parallel]") {
       solve(split(steps + exchanging_pair + "-pde_param k=1e10 -monolithic_pc_type mg"));
   const Report one = solve(split(steps + pair_as_one));
   CHECK(integral_of(pair, 0) == Approx(one.solution.value().integral).epsilon(1e-6));
+
+  // Far from equilibrium, the reaction fills the first residual.
+  const std::string apart = steps + exchanging_pair + "-pde_param k=1e10 -B_pde_initial 0";
+  CHECK(integral_of(solve(split(apart)), 0) ==
+        Approx(integral_of(solve(split(apart + " -pc_type lu")), 0)).epsilon(1e-5));
 }
 
 TEST_CASE("two reactants that consume each other quickly take few of Newton's steps",

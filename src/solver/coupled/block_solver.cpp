@@ -33,12 +33,12 @@ bool asks_for_factors(const SolverSettings& user) {
 /// where a step of Newton's method has left a fast reactant's partner below zero. Such a block may
 /// be all but singular, though the system is not.
 bool outgrows_transport(const LinearSystem& block) {
-  constexpr double slowest_mode = 10;  // about π²
+  constexpr double margin = 10;  // about π², and a growth along the flow that a sweep still stands
   const Regime& regime = block.regime();
   const Mesh& mesh = block.form().mesh();
   const double speed = std::max(regime.most_transport - regime.most_diffusion, 0.0) / mesh.h;
   return -regime.least_reaction * mesh.extent >
-         slowest_mode * regime.most_diffusion / mesh.extent + speed;
+         margin * (regime.most_diffusion / mesh.extent + speed);
 }
 
 std::vector<double> inverses_of(std::vector<double> values) {
@@ -282,6 +282,39 @@ void BlockSolver::find_gains() {
   }
 }
 
+/// A fast reaction ties its unknowns together, so that none moves alone. The error that they share
+/// then shows neither in the residual nor in a sweep, so it is tried out, once for each renewal.
+bool BlockSolver::sweeps_stall() {
+  if (std::exchange(tried_at_, system_->renewals()) == system_->renewals()) return false;
+  const Owned<Vec> error = layout_->create_vector();
+  check(VecSet(error, 1));
+  layout_->scale(error, scales_);
+  const auto size = [&] {
+    double sum = 0;
+    for (std::size_t block = 0; const double norm : layout_->norms(error, NORM_2)) {
+      if (const double scale = scales_[block++]; scale > 0) sum = std::hypot(sum, norm / scale);
+    }
+    return sum;
+  };
+  // At this share of the error for each sweep, the iterations cost as much as the monolithic
+  // matrix.
+  constexpr double least_progress = 0.01;
+  constexpr double good_progress = 0.3;
+  constexpr int most_sweeps = 4;
+  for (int done = 0; done < most_sweeps; ++done) {
+    const double before = size();
+    system_->multiply(error, residual_);
+    precondition(residual_, work_);
+    check(VecAXPY(error, -1, work_));
+    if (!(scaled_norm(error) > good_progress)) return false;
+    if (done == 0) continue;  // which takes off what the blocks can by themselves
+    const double progress = std::abs(1 - size() / before);
+    if (progress < least_progress) return true;
+    if (progress > good_progress) return false;
+  }
+  return false;
+}
+
 double BlockSolver::weighted(const std::vector<double>& norms, bool strict) {
   if (gains_at_ < 0 || in_turn_) find_gains();
   double sum = 0;
@@ -326,6 +359,7 @@ bool BlockSolver::iterate(Vec b, Vec x, double reduction) {
   if (!monolithic_ && may_hand_over_ && std::ranges::any_of(order_, outgrows)) return false;
   if (ksp_ == nullptr) set_up();
   start(b, x);
+  if (!monolithic_ && may_hand_over_ && sweeps_stall()) return false;
   find_gains();
   const bool uneven = std::ranges::any_of(
       order_, [&](int block) { return system_->solver(block).system().row_spread() > 1e3; });

@@ -49,6 +49,7 @@ class BlockSolver {
   void start(Vec b, Vec x);
   void take_scales(Vec x);
   void find_gains();
+  bool sweeps_stall();
   KSPConvergedReason judge(int iteration, double norm);
 
   BlockSystem* system_;
@@ -59,9 +60,9 @@ class BlockSolver {
   bool in_turn_, may_hand_over_;
 
   std::vector<double> scales_;
-  std::vector<double> gains_;               ///< the largest error for a unit of the residual
-  std::vector<double> weights_;             ///< of the rows of `weighted_`
-  int gains_at_ = -1, monolithic_at_ = -1;  ///< by BlockSystem::renewals()
+  std::vector<double> gains_;    ///< the largest error for a unit of the residual
+  std::vector<double> weights_;  ///< of the rows of `weighted_`
+  int gains_at_ = -1, tried_at_ = -1, monolithic_at_ = -1;  ///< by BlockSystem::renewals()
   std::optional<MonolithicPreconditioner> monolithic_;
   Owned<Mat> weighted_, nest_;
   Owned<KSP> ksp_;
