@@ -339,7 +339,9 @@ JointOutcome solve_nonlinear(const CoupledUnknowns& unknowns, const SolverSettin
     // Partners would see a temperature of zero kelvins.
     if (is_given || layout.count() == 1 || !is_zero(own)) continue;
     const ValueRange data = range_of_data(dg.mesh(), dg.given(), Course::steady);
-    if (data.low > 0 || data.high < 0) check(VecSet(own, (data.low + data.high) / 2));
+    // A profile that fades out has zero among its values. Reactants start far better from that.
+    const double margin = 1e-3 * data.width();
+    if (data.low > margin || data.high < -margin) check(VecSet(own, (data.low + data.high) / 2));
   }
   Findings findings;
   const std::string failure = solver.solve(u);
