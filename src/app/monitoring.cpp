@@ -8,6 +8,7 @@
 #include "monitors/free_inflows.hpp"
 #include "monitors/modelled_sum.hpp"
 #include "monitors/narrow_coefficients.hpp"
+#include "monitors/narrow_couplings.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/dependence.hpp"
 #include "solver/fronts/overshoot.hpp"
@@ -189,6 +190,7 @@ Results Monitoring::measure(const Solution& solution, const std::optional<Soluti
   report.interior_flux = fluxes.interior;
   report.balance = fluxes.balance;
   check_narrow_coefficients(form);
+  check_narrow_couplings(form);
   check_free_inflows(conserving, report.solution->min, report.solution->max);
   check_contacts(conserving, std::max(report.solution->max, -report.solution->min));
   warn_of_overshoot(solution, {report.solution->min, report.solution->max});

@@ -139,7 +139,11 @@ Results Observer::measure_one(int unknown, const Solution& solution, bool is_loa
     findings.drop(Concern::balance);
     report.balance.reset();
   }
-  if (own.is_at_rest && report.balance) {
+  constexpr double forgotten_share = 1e-15;
+  const bool has_died_out =
+      report.balance && report.totals &&
+      report.balance->turnover * report.time->final < forgotten_share * report.totals->turnover;
+  if ((own.is_at_rest && report.balance) || has_died_out) {
     findings.drop(Concern::balance);
     report.balance->unmet = 0;  // nothing flows but round-off
   }

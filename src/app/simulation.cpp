@@ -17,6 +17,7 @@
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
 #include "solver/algebra/memory.hpp"
+#include "system/named_findings.hpp"
 
 namespace vmsdg {
 namespace {
@@ -26,8 +27,13 @@ decltype(StepCallbacks::adjust) limiter_for(const Discretization& dg,
                                             std::optional<ValueBounds> bounds) {
   if (!bounds) return {};
   return [limiter = std::make_shared<Limiter>(dg.form(), *bounds), bounds,
+          name = dg.given().unknown.name,
           varies = dependence_of(dg.given()).capacity_varies()](Vec u, const auto& form_now) {
-    return varies ? Limiter(form_now(), *bounds).apply(u) : limiter->apply(u);
+    bool changed = false;
+    on_behalf_of(name, [&] {
+      changed = varies ? Limiter(form_now(), *bounds).apply(u) : limiter->apply(u);
+    });
+    return changed;
   };
 }
 

@@ -6,6 +6,7 @@
 #include <limits>
 
 #include "discretization/cell_faces.hpp"
+#include "formula/untrapped.hpp"
 #include "monitors/errors.hpp"
 #include "monitors/sinks.hpp"
 #include "petsc/findings.hpp"
@@ -65,6 +66,25 @@ double size_of_storage(const Solution& solution) {
   return sum_over(mesh.comm, size);
 }
 
+/// About ∫ |u ∂f/∂u|: the opposite rates that cancel in a source at equilibrium.
+double size_of_exchange(const WeakForm& form, const DiscreteFunction& u) {
+  const Mesh& mesh = form.mesh();
+  std::vector<Field> slopes;
+  for (const Law& law : form.problem().materials) slopes.push_back(law.source.slope());
+  const Untrapped untrapped;
+  Mapping centre;
+  double size = 0;
+  for (int cell = 0; cell < mesh.owned; ++cell) {
+    const Cell& c = mesh.cells[cell];
+    centre.map(mesh, c, cell_points(c.shape, 1));
+    Vector slope(centre.size());
+    if (slopes[c.region].try_evaluate(centre.points_inside(),
+                                      {slope.data(), static_cast<std::size_t>(slope.size())}))
+      size += centre.weights().dot(slope.cwiseAbs()) * u.on(cell).cwiseAbs().mean();
+  }
+  return sum_over(mesh.comm, size);
+}
+
 }  // namespace
 
 Balance sum_balance(const Solution& solution, const DiscreteFunction& unknowns,
@@ -118,7 +138,8 @@ Balance check_balance(const Solution& solution, const DiscreteFunction& unknowns
   const double rest = balance.unmet * balance.turnover;
   double round_off = solved_digits * balance.terms;
   if (rest > round_off)
-    round_off += rounding_inside(form, unknowns) + solved_digits * size_of_storage(solution);
+    round_off += rounding_inside(form, unknowns) +
+                 solved_digits * (size_of_storage(solution) + size_of_exchange(form, unknowns));
   // The sizes above are of the plain scheme's terms, and would excuse too much of another's.
   if (solution.further.mixed) {
     const SolutionSummary u = summarise(unknowns);

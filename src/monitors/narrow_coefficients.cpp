@@ -13,9 +13,6 @@
 namespace vmsdg {
 namespace {
 
-/// A coefficient conducts along a thin feature by its integral, and resists across it by the
-/// integral of its reciprocal. The solution is off by about the share of these that the cells miss.
-constexpr double tolerated_miss = 0.1;
 /// Stands for zero in a reciprocal, as a share of the coefficient's mean.
 constexpr double insulating_share = 1e-14;
 
@@ -155,6 +152,14 @@ bool has_narrow_feature(const WeakForm& form, FieldTable fields, bool resists) {
 
 }  // namespace
 
+void warn_of_narrow_feature(const char* option) {
+  warn(Concern::resolution,
+       fmt::format("{} has a feature that is narrower than the cells, so the solution is not "
+                   "accurate; refine the mesh there, or give the feature cells of its own",
+                   option),
+       option);
+}
+
 void check_narrow_coefficients(const WeakForm& form) {
   if (form.scheme().revision < Revision::rough_data) return;  // a saved run says what it said
   const Mesh& mesh = form.mesh();
@@ -162,12 +167,7 @@ void check_narrow_coefficients(const WeakForm& form) {
   const auto check_entry = [&](const char* name, bool resists, const auto& entry_of) {
     FieldTable fields;
     for (const Material& material : problem.materials) fields.push_back({entry_of(material)});
-    if (!has_narrow_feature(form, std::move(fields), resists)) return;
-    warn(Concern::resolution,
-         fmt::format("{} has a feature that is narrower than the cells, so the solution is not "
-                     "accurate; refine the mesh there, or give the feature cells of its own",
-                     name),
-         name);
+    if (has_narrow_feature(form, std::move(fields), resists)) warn_of_narrow_feature(name);
   };
   const bool tensors = std::ranges::any_of(
       problem.materials, [](const Material& m) { return m.diffusion.size() > 1; });

@@ -72,7 +72,7 @@ void try_formulas(const Mesh& mesh, const Problem& problem) {
 
 /// A linear problem whose level is open only where that of this one surely is. The storage and most
 /// nonlinear terms may fix the level of u, as a reaction does.
-Problem linear_surrogate(Problem problem, bool anchored) {
+Problem linear_surrogate(Problem problem, bool stores, bool anchored) {
   const Dependence uses = dependence_of(problem);
   const auto uses_partners = [](const Law& law) {
     return std::ranges::any_of(law.velocity, &Field::uses_partners) ||
@@ -86,7 +86,10 @@ Problem linear_surrogate(Problem problem, bool anchored) {
                (unknown_flow && condition.total && !problem.mean);
   }
   for (Material& material : problem.materials) {
-    if (anchored) material.reaction = Field(1.0);
+    const bool has_terms = material.diffuses() || !material.velocity.empty() ||
+                           !material.flux.empty() || !material.reaction.is_zero() ||
+                           material.source.uses_solution();
+    if (stores || (anchored && has_terms)) material.reaction = Field(1.0);
     if (material.diffuses_nonlinearly() || uses.coefficients_in_time || unknown_flow)
       material.diffusion = {Field(1.0)};
     if (!uses_partners(material)) continue;
@@ -241,9 +244,9 @@ void require_fixed_level(const Mesh& mesh, const Problem& problem, bool in_time,
   std::optional<Mesh> fitted;
   if (std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside))
     fitted = fitted_to(problem, mesh);
-  require_unique_solution(fitted ? *fitted : mesh,
-                          linear_surrogate(problem, (in_time && problem.unknown.stores) ||
-                                                        (anchored && !problem.mean)));
+  require_unique_solution(
+      fitted ? *fitted : mesh,
+      linear_surrogate(problem, in_time && problem.unknown.stores, anchored && !problem.mean));
 }
 
 Mesh fitted_to(const Problem& problem, Mesh mesh) {

@@ -113,8 +113,7 @@ class UniquenessCheck {
     if (!empty.empty()) {
       return fmt::format(
           "diffusion, velocity and reaction are all zero in {}, so there is no equation there. "
-          "Give "
-          "it a -pde_diffusion, -pde_velocity or -pde_reaction",
+          "Give it a -pde_diffusion, -pde_velocity or -pde_reaction",
           empty);
     }
     // A polygon lets a little flow through a curved wall, so only a clear inflow is refused.

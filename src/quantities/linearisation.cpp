@@ -31,8 +31,7 @@ Linearisation::Linearisation(Snapshots snapshots, std::size_t quantities)
     if (snapshot.solution->further.mixed) {
       throw InputError(
           "-dg_method hdg gives no derivative of a quantity, as that depends on the unknowns on "
-          "the "
-          "faces too. Use -dg_method ip");
+          "the faces too. Use -dg_method ip");
     }
     if (const double size = largest_unknown(u); size > 0) step = size;
     for (int i = 0, count = largest_cell_size(space); i < count; ++i) {

@@ -23,6 +23,8 @@ void on_behalf_of(const std::string& unknown, const std::function<void()>& work)
     found = findings.take();
   } catch (const StateError& error) {
     throw StateError(naming(unknown, error.what()));
+  } catch (const ConvergenceError& error) {
+    throw ConvergenceError(naming(unknown, error.what()));
   } catch (const InputError& error) {
     throw InputError(naming(unknown, error.what()));
   }

@@ -115,6 +115,13 @@ TEST_CASE("so does that of a nonlinear problem", "[parallel]") {
       {{"b", 3}, {"g", 1.1}});
 }
 
+TEST_CASE("a pole that u stays away from leaves the gradient exact", "[parallel]") {
+  check_gradient("-bc_dirichlet 300 -pde_source a*3e4/u -monitor_quantity J=integral(u)",
+                 {{"a", 2}});
+  check_gradient("-bc_dirichlet 1 -pde_source -v*u/(K+u) -monitor_quantity J=outflow(left)",
+                 {{"v", 5}, {"K", 0.3}});
+}
+
 TEST_CASE("and that of materials with solubilities and contacts", "[parallel]") {
   const std::string problem =
       "-pde_solubility_far K -pde_velocity 1,0.3 -bc_dirichlet_left 1+y -bc_dirichlet_right 0 "

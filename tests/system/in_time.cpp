@@ -135,3 +135,29 @@ TEST_CASE("a reference solution estimates the error of each unknown", "[parallel
   for (const Report& own : report.unknowns)
     CHECK(own.estimate.value().l2 == Approx(own.errors.value().l2).epsilon(0.05));
 }
+
+TEST_CASE("no step passes over a window in another unknown", "[parallel]") {
+  const std::string ramp = line + "-unknowns A,B -A_pde_source 1 -ts_max_time 1 ";
+  for (const auto& [words, expected] :
+       {std::pair{"-B_pde_source (A>0.5)*(A<0.51)", 0.01},
+        {"-B_pde_source exp(-((A-0.5)/0.003)^2)", 0.003 * std::sqrt(M_PI)},
+        {"-B_pde_initial 1 -B_pde_reaction 10*(A>0.72&&A<0.78)", std::exp(-0.6)},
+        {"-B_bc_flux_left (A>0.5)*(A<0.6)", 0.1}}) {
+    CAPTURE(words);
+    CHECK(integral_of(solve(split(ramp + words)), 1) == Approx(expected).epsilon(2e-3));
+  }
+}
+
+TEST_CASE("an unknown that has died out needs no balance", "[parallel]") {
+  const Report report =
+      solve_quietly(line +
+                    "-unknowns A,B -A_pde_capacity 0 -A_bc_dirichlet_left t>0.5&&t<0.51 "
+                    "-A_bc_dirichlet_right 0 -B_pde_source A -ts_max_time 1");
+  CHECK(integral_of(report, 1) == Approx(0.005).epsilon(1e-4));
+}
+
+TEST_CASE("a formula without a value names its own equation", "[parallel]") {
+  const Report report = solve(
+      split(line + "-unknowns A,B -A_pde_source sqrt(B) -B_bc_dirichlet_left 1 -ts_max_time 0.1"));
+  CHECK_THAT(report.solver.value().failure, Catch::Contains("a formula for A is not a number"));
+}

@@ -152,3 +152,30 @@ TEST_CASE("a failure names the unknown", "[parallel]") {
   CHECK_FALSE(report.solver.value().converged);
   CHECK_THAT(report.solver->failure, Contains(message));
 }
+
+TEST_CASE("a term that is narrow in another unknown gets a warning", "[parallel]") {
+  const std::string ramp = line + "-unknowns A,B -bc_dirichlet x ";
+  const auto warns = [&](const std::string& words) {
+    return std::ranges::any_of(solve(split(ramp + words)).warnings, [](const std::string& text) {
+      return text.find("refine the mesh there") != std::string::npos;
+    });
+  };
+  CHECK(warns("-B_pde_source exp(-((A-0.53)/0.001)^2)"));
+  CHECK(warns("-B_pde_diffusion abs(A-0.53)<0.001?1e-4:1"));
+  CHECK_FALSE(warns("-B_pde_source exp(-((A-0.53)/0.02)^2)"));
+  CHECK_FALSE(warns("-B_pde_diffusion exp(9*A)"));
+}
+
+TEST_CASE("a trap at equilibrium balances, and needs an equation in each material", "[parallel]") {
+  const std::string trap = "-unknowns A,B -A_bc_dirichlet 1 -B_pde_diffusion 0 ";
+  CHECK(integral_of(solve_quietly(line + trap + "-B_pde_source A*(1-B)-B"), 1) == Approx(0.5));
+  CHECK_THAT(refusal_of([&] {
+               solve(halves(Shape::quadrilateral) + split(trap + "-B_pde_source_far A*(1-B)-B"));
+             }),
+             Catch::Contains("for B") && Catch::Contains("no equation there"));
+}
+
+TEST_CASE("a name starts no other options than those of its equation") {
+  CHECK_THAT(refusal_of([] { solve(split(line + "-unknowns A,B -bc_dirichlet 0 -A_source 1")); }),
+             Catch::Contains("-A_pde_"));
+}

@@ -50,6 +50,13 @@ const char* fault_of_name(const std::string& name) {
 void require_declared(const std::vector<std::string>& names, const std::string& option) {
   const std::string_view unknown = unknown_of(option);
   const auto is_meant = [&](const std::string& name) { return same_but_for_case(name, unknown); };
+  for (const std::string& name : names) {
+    if (!unknown.empty() || !lower_case(option).starts_with(lower_case("-" + name + "_"))) continue;
+    throw InputError(fmt::format(
+        "{0} is not an option. Only -{1}_pde_, -{1}_bc_, -{1}_dg_ and -{1}_vms_ start one for {1} "
+        "alone, and -fieldsplit_{1}_ one for its solver",
+        option, name));
+  }
   if (unknown.empty() || std::ranges::any_of(names, is_meant)) return;
   throw InputError(fmt::format(
       "{} is for an unknown {}, and {}", option, unknown,

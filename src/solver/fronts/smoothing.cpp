@@ -102,7 +102,7 @@ std::optional<Smoothing> Smoothing::of(const Mesh& mesh, const Problem& given, c
   };
   std::optional<Barriers> barriers;
   for (const PlacedTerm& term : terms_in_state(given)) {
-    smoothing.has_ramps_ |= jumps_with_state(term.field);
+    smoothing.has_jumps_ |= jumps_with_state(term.field);
     const std::vector<Field> divisors = divisors_in_state(term.field);
     const std::size_t guarded = smoothing.guards_.size();
     for (const Field& divisor : divisors) {
@@ -120,7 +120,8 @@ std::optional<Smoothing> Smoothing::of(const Mesh& mesh, const Problem& given, c
     if (const auto barrier = barriers->against(term.field, data()))
       smoothing.held_.push_back({*barrier, term.region, term.on_boundary, false});
   }
-  smoothing.has_ramps_ |= std::ranges::any_of(given.interfaces, has_jumping_contact);
+  smoothing.has_jumps_ |= std::ranges::any_of(given.interfaces, has_jumping_contact);
+  smoothing.has_ramps_ |= smoothing.has_jumps_;
   if (barriers && course == Course::in_time) smoothing.bar_poles(*barriers);
   if (!smoothing.has_ramps_ && smoothing.guards_.empty() && smoothing.held_.empty())
     return std::nullopt;
@@ -211,6 +212,11 @@ double Smoothing::final_width() const {
 bool Smoothing::follow(Vec u) {
   ValueRange range = range_of(u);
   const double before = width();
+  is_near_pole_ = std::ranges::any_of(guards_, [&](const Guard& guard) {
+    const ValueRange& places = guard.pole.places;
+    return guard.pole.reach > 0 && range.low - before < places.high &&
+           range.high + before > places.low;
+  });
   range.include(data_.low);
   range.include(data_.high);
   if (std::isfinite(range.width())) scale_ = std::max(range.width(), 1e-3 * range.size());

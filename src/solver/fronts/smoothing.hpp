@@ -19,6 +19,9 @@ class Smoothing {
   Problem problem() const;
   /// Whether the width matters. If not, problem() only refuses a u past a pole.
   bool has_ramps() const { return has_ramps_; }
+  bool has_jumps() const { return has_jumps_; }
+  /// Whether the state that it last followed comes within the ramp before a pole.
+  bool is_near_pole() const { return is_near_pole_; }
   /// The width that the answer is to have.
   double final_width() const;
 
@@ -57,7 +60,7 @@ class Smoothing {
   ValueRange data_;
   std::vector<Guard> guards_;
   std::vector<HeldLoss> held_;
-  bool has_ramps_ = false;
+  bool has_ramps_ = false, has_jumps_ = false, is_near_pole_ = false;
   double scale_ = 0;
   double activity_ = 0;                    ///< the largest of the data
   std::vector<double> face_solubilities_;  ///< by region; empty if they are all the same

@@ -324,7 +324,9 @@ std::string Equation::why_no_adjoint() const {
   if (follows_state())
     return "the fine scales of -vms_volume and -vms_boundary change with u in a way that the "
            "Jacobian lacks. Leave the model out";
-  if (has_ramps())
+  if (smoothing_ && smoothing_->is_near_pole())
+    return "u comes so near a pole of a term that this acts as a jump. Move the pole further off";
+  if (smoothing_ && smoothing_->has_jumps())
     return "a term jumps with u, and the mesh does not follow that jump. Smooth it, as with tanh";
   if (kirchhoff_ && kirchhoff_->has_seams())
     return "-pde_diffusion switches with u in different ways in neighbouring materials";

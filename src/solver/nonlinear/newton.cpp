@@ -21,6 +21,18 @@ constexpr double tightest_reduction = 1e-8;
 /// On the way of a homotopy, u is only a guess for the next solve.
 constexpr double intermediate_error = 1e-8;
 
+/// The terms in other unknowns are evaluated in batches, which do not look at their values.
+void require_numbers(const EquationSystem& system, Vec residual) {
+  for (int block = 0; const double norm : system.layout().norms(residual, NORM_1)) {
+    if (std::isnan(norm)) {
+      throw StateError("a formula" + system.for_unknown(block) +
+                       " is not a number at the values of the unknowns, as with the root or the "
+                       "logarithm of one that dips below zero");
+    }
+    ++block;
+  }
+}
+
 }  // namespace
 
 Newton::Newton(SNES snes, EquationSystem& system, const SolverSettings& settings, Goal goal,
@@ -130,6 +142,7 @@ void Newton::solve_with_homotopies(Vec u) {
 void Newton::residual(Vec u, Vec f, const std::function<void()>& compute) {
   try {
     compute();
+    if (system_->is_coupled()) require_numbers(*system_, f);
     if (added_shift_ == 0) return;
     system_->add_mass_product(added_shift_, u, f);
     system_->add_mass_product(-added_shift_, start_, f);

@@ -64,6 +64,11 @@ class ControlledSteps final : public StepControl {
     for (int block = 0; block < system_->size(); ++block) {
       features_.emplace_back((*system_)[block].base(), now.time, time.final);
       allowed_.emplace_back((*system_)[block], variation_in(block, u), time, fastest);
+      for (const int used : system_->uses()[block]) {
+        in_partners_.emplace_back(used,
+                                  LocalFeatures(layout_->space(used), (*system_)[block].given(),
+                                                system_->role(used).number));
+      }
     }
     if (system_->size() > 1) errors_ = layout_->create_vector();
     const double duration = time.final - now.time;
@@ -91,7 +96,7 @@ class ControlledSteps final : public StepControl {
     Integrator::Step taken = attempt(time, planned);
     while (taken.length > collapsed_step * (time + now.step)) {
       const bool was_blind = has_woken_an_unknown();
-      if (!was_blind && !has_passed_a_feature(time, taken.length)) break;
+      if (!was_blind && !has_passed_a_feature(time, taken.length, time > before)) break;
       integrator_->undo();
       now.step = planned = was_blind ? taken.length : taken.length / 3;
       taken = attempt(time, planned);
@@ -207,15 +212,19 @@ class ControlledSteps final : public StepControl {
     return woken;
   }
 
-  bool has_passed_a_feature(double time, double length) const {
+  /// An unknown without storage jumps with the data, and no shorter step would show its way.
+  bool has_passed_a_feature(double time, double length, bool after_jump) const {
+    const auto has_passed = [&](int block, const LocalFeatures& features) {
+      return features.passed_in_state(time, length, layout_->read(integrator_->before(), block),
+                                      layout_->read(u_, block), allowed_[block].tolerance.error());
+    };
     for (int block = 0; block < system_->size(); ++block) {
-      if (system_->role(block).stores &&
-          features_[block].local.passed_in_state(
-              time, length, layout_->read(integrator_->before(), block), layout_->read(u_, block),
-              allowed_[block].tolerance.error()))
-        return true;
+      if (system_->role(block).stores && has_passed(block, features_[block].local)) return true;
     }
-    return false;
+    return std::ranges::any_of(in_partners_, [&](const auto& entry) {
+      return (system_->role(entry.first).stores || !after_jump) &&
+             has_passed(entry.first, entry.second);
+    });
   }
 
   void set_tolerance() {
@@ -314,8 +323,9 @@ class ControlledSteps final : public StepControl {
   // By unknown.
   std::deque<DataFeatures> features_;
   std::deque<AllowedError> allowed_;
-  Owned<Vec> errors_;  ///< for all entries of several
-  double last_event_;  ///< when the data last cut a step short
+  std::vector<std::pair<int, LocalFeatures>> in_partners_;  ///< with the block of each
+  Owned<Vec> errors_;                                       ///< for all entries of several
+  double last_event_;                                       ///< when the data last cut a step short
   Pace pace_;
 
   std::optional<FastestRate> fastest_;

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "formula/analysis/unknown_views.hpp"
 #include "formula/untrapped.hpp"
 #include "petsc/array.hpp"
 #include "problem/data_range.hpp"
@@ -39,6 +40,15 @@ double missed_change(const SweptFormula& rate, const Hull& hull, const Sweep& sw
   return missed_share * std::min(rough * whole.time.width(), whole.state.width());
 }
 
+std::vector<Field> fields_on_faces(const Problem& problem, int region) {
+  std::vector<Field> fields{problem.boundaries[region].value, problem.boundaries[region].transfer};
+  if (!problem.interfaces.empty()) {
+    const InterfaceCondition& inside = problem.interfaces[region];
+    fields.insert(fields.end(), {inside.source, inside.contact.value_or(Field())});
+  }
+  return fields;
+}
+
 }  // namespace
 
 LocalFeatures::LocalFeatures(const Space& space, const Problem& problem, double from, double to)
@@ -56,13 +66,23 @@ LocalFeatures::LocalFeatures(const Space& space, const Problem& problem, double 
     }
   }
   for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
-    std::vector<Field> fields{problem.boundaries[region].value,
-                              problem.boundaries[region].transfer};
-    if (!problem.interfaces.empty()) {
-      const InterfaceCondition& inside = problem.interfaces[region];
-      fields.insert(fields.end(), {inside.source, inside.contact.value_or(Field())});
+    add(fields_on_faces(problem, region), true, region, from, to);
+  }
+}
+
+LocalFeatures::LocalFeatures(const Space& space, Problem problem, int partner) : space_(&space) {
+  const Untrapped untrapped;
+  const auto add_views = [&](const Field& field, bool faces, int region) {
+    for (const UnknownView& view : rough_views_of(field)) {
+      if (view.unknown != partner) continue;
+      of_state_.push_back(
+          {SweptFormula(view.formula), std::make_shared<Sites>(find_sites(faces, region))});
     }
-    add(fields, true, region, from, to);
+  };
+  for (int region = 0; region < std::ssize(problem.materials); ++region)
+    problem.materials[region].for_each_field([&](Field& own) { add_views(own, false, region); });
+  for (int region = 0; region < std::ssize(problem.boundaries); ++region) {
+    for (const Field& field : fields_on_faces(problem, region)) add_views(field, true, region);
   }
 }
 

@@ -18,6 +18,10 @@ class LocalFeatures {
   /// For a run between two times. The space must outlive it.
   LocalFeatures(const Space& space, const Problem& problem, double from, double to);
 
+  /// Those that the formulas of `problem` have in a partner, whose space this is. Of these only
+  /// passed_in_state() knows.
+  LocalFeatures(const Space& space, Problem problem, int partner);
+
   /// Whether the next two look at their `state`.
   bool needs_state() const { return !moving_.empty() && !of_state_.empty(); }
   /// Whether a feature in x and t passes some cell or face unseen, with u in the range `state`.
