@@ -33,7 +33,9 @@ bool asks_for_factors(const SolverSettings& user) {
 /// where a step of Newton's method has left a fast reactant's partner below zero. Such a block may
 /// be all but singular, though the system is not.
 bool outgrows_transport(const LinearSystem& block) {
-  constexpr double margin = 10;  // about π², and a growth along the flow that a sweep still stands
+  // About π² for a growth everywhere, and this is the worst of one place. From 10 to 40 the time
+  // hardly changes; without the test it can be eight times as long.
+  constexpr double margin = 40;
   const Regime& regime = block.regime();
   const Mesh& mesh = block.form().mesh();
   const double speed = std::max(regime.most_transport - regime.most_diffusion, 0.0) / mesh.h;
@@ -406,7 +408,9 @@ bool BlockSolver::iterate(Vec b, Vec x, double reduction) {
     // Where the rows differ much in size, the residual does not see the error in the small ones.
     precondition(residual_, work_);
     const double excess = scaled_norm(work_) / allowed;
-    if (!(excess > (stiff ? 1 : widest_misjudgement))) return true;
+    // A loose solve is an early step of Newton's method, whose next makes up for it.
+    const double slack = monolithic_ ? 1 : std::clamp(1e3 * reduction, 1.0, 10.0);
+    if (!(excess > (stiff ? slack : widest_misjudgement))) return true;
     // The round-off of a fast reaction's terms is in the part that the monolithic one solves for.
     const double lowest = monolithic_ ? 1e-17 : 1e-13;
     tightening = std::max(last_norm_ / first_norm_ / (2 * excess), lowest) / reduction;
