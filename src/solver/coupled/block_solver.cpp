@@ -280,7 +280,8 @@ void BlockSolver::find_gains() {
     fill_with_noise(z, 6);
     system_->multiply_block(block, z, r);
     const double least = norm_of(r) > 0 ? 1 / norm_of(r) : 1;
-    if (!(gains_[block] > 0 && gains_[block] < widest_gain * least)) gains_[block] = least;
+    const bool is_plausible = gains_[block] > 0 && gains_[block] < widest_gain * least;
+    if (!is_plausible) gains_[block] = least;
   }
 }
 
@@ -369,7 +370,8 @@ bool BlockSolver::iterate(Vec b, Vec x, double reduction) {
   constexpr int most_rounds = 4;
   for (int round = 0; round < most_rounds; ++round) {
     for (int block = 0; block < layout_->count(); ++block) {
-      if (!std::isfinite(scales_[worst_block_ = block])) return false;
+      worst_block_ = block;
+      if (!std::isfinite(scales_[block])) return false;
       weights_[block] = scales_[block] > 0 ? gains_[block] / scales_[block] : 1;
     }
     first_norm_ = std::max(weighted(layout_->norms(b, NORM_2)), scaled_norm(x));

@@ -185,7 +185,7 @@ bool MonolithicPreconditioner::factorises() const {
 
 std::string MonolithicPreconditioner::description() const {
   if (!solver_) return "monolithic";
-  const std::string type = "monolithic " + solver_->option("pc_type");
+  std::string type = "monolithic " + solver_->option("pc_type");
   if (!solver_->coarse) return type;
   return fmt::format("{} ({} over {})", type, solver_->option("mg_levels_pc_type"),
                      solver_->option("mg_coarse_pc_type"));
