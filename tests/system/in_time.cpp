@@ -161,3 +161,9 @@ TEST_CASE("a formula without a value names its own equation", "[parallel]") {
       split(line + "-unknowns A,B -A_pde_source sqrt(B) -B_bc_dirichlet_left 1 -ts_max_time 0.1"));
   CHECK_THAT(report.solver.value().failure, Catch::Contains("a formula for A is not a number"));
 }
+
+TEST_CASE("a reaction may be switched on and off", "[parallel]") {
+  const Report report = solve_quietly(
+      line + "-unknowns A,B -pde_initial 1 -pde_source -(t>0.2)*(t<0.7)*2*A*B -ts_max_time 1");
+  CHECK(integral_of(report, 0) == Approx(0.5).epsilon(1e-4));
+}

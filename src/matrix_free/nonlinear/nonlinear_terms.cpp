@@ -179,6 +179,11 @@ void NonlinearTerms::run(Pass pass, Vec u, Vec r) {
 }
 
 void NonlinearTerms::run_losses(Pass pass, const double* u, double* r) {
+  // A factor in t may switch them off.
+  if (!laws_->uses.losses_of_state) {
+    for (BatchSites& batch : batches_) batch.tables.clear();
+    return;
+  }
   const Space& space = jacobian_.space();
   for (std::size_t number = 0; number < batches_.size(); ++number) {
     BatchSites& batch = batches_[number];
