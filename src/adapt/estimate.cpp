@@ -82,10 +82,6 @@ CellSquares measure_scales(const HierarchicalEstimate& scales, ErrorNorm norm) {
   return squares;
 }
 
-double total_of(MPI_Comm comm, const std::vector<double>& values) {
-  return sum_over(comm, std::reduce(values.begin(), values.end()));
-}
-
 }  // namespace
 
 Estimate estimate_error(const Solution& solution, SteadySolver& solver,
@@ -99,8 +95,8 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
   const DiffusionErrors diffusion = rough_diffusion_errors(solution, settings, norm);
   const std::vector<double> gains = saturation_gains(scales, squares.energy);
 
-  const double local = total_of(comm, squares.local);
-  const double whole = total_of(comm, squares.whole);
+  const double local = sum_of_cells(comm, squares.local);
+  const double whole = sum_of_cells(comm, squares.whole);
   if (!std::isfinite(local + whole))
     throw ConvergenceError("the error estimate is not finite; try a finer first mesh");
   const bool carried = solution.discretization->regime().advection_dominated();
@@ -110,12 +106,12 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
   const double gain = pollution > 0 ? 1 + (most_gain - 1) * pollution / whole : 1;
   // What û misses of the sources, it misses of all that comes from them. Under diffusion in L²,
   // that goes with their energy, and not with its root.
-  const double energy = total_of(comm, squares.energy);
+  const double energy = sum_of_cells(comm, squares.energy);
   const double whole_energy = sum_over(
       comm, std::transform_reduce(gains.begin(), gains.end(), squares.energy.begin(), 0.0));
   const int power = norm == ErrorNorm::l2 && !carried ? 2 : 1;
   const double missed_per_far = energy > 0 ? std::pow(whole_energy / energy, power) - 1 : 0;
-  const double caused = std::max(pollution, missed_per_far * total_of(comm, squares.far));
+  const double caused = std::max(pollution, missed_per_far * sum_of_cells(comm, squares.far));
   // Pollution is of the second order in its sources, like their energy. Its
   // share is rounded to a power of two, which hides that its last digits depend on the ranks.
   const double per_energy = caused > negligible_pollution * local && energy > 0
@@ -142,6 +138,10 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
              squares.energy};
   }
   return estimate;
+}
+
+double sum_of_cells(MPI_Comm comm, const std::vector<double>& values) {
+  return sum_over(comm, std::reduce(values.begin(), values.end()));
 }
 
 std::vector<double> squares_by_cell(const Space& space, const double* values, ErrorNorm norm) {

@@ -27,6 +27,9 @@ struct FineScales {
 Estimate estimate_error(const Solution& solution, SteadySolver& solver,
                         const SolverSettings& settings, ErrorNorm norm, FineScales* kept = nullptr);
 
+/// Of numbers by owned cell, over all ranks.
+double sum_of_cells(MPI_Comm comm, const std::vector<double>& values);
+
 /// The squared norm in each owned cell, of the function with these entries.
 std::vector<double> squares_by_cell(const Space& space, const double* values, ErrorNorm norm);
 

@@ -1,8 +1,8 @@
 #include "adapt/rough_diffusion.hpp"
 
 #include <cmath>
-#include <numeric>
 
+#include "adapt/estimate.hpp"
 #include "adapt/rough_data.hpp"
 #include "discretization/load.hpp"
 #include "discretization/space/activity.hpp"
@@ -191,11 +191,8 @@ DiffusionErrors compare(const Solution& solution, const Solution& changed,
     }
   });
   // Each cell causes the change in proportion to its change of the energy.
-  const auto total = [&](const std::vector<double>& values) {
-    return sum_over(mesh.comm, std::reduce(values.begin(), values.end()));
-  };
-  const double energy = total(errors.caused);
-  const double per_energy = energy > 0 ? total(errors.lying) / energy : 0;
+  const double energy = sum_of_cells(mesh.comm, errors.caused);
+  const double per_energy = energy > 0 ? sum_of_cells(mesh.comm, errors.lying) / energy : 0;
   for (int cell = 0; cell < mesh.owned; ++cell) {
     errors.caused[cell] = per_energy * errors.caused[cell] + inside[cell];
     errors.lying[cell] += inside[cell];

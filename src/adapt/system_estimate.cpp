@@ -4,7 +4,6 @@
 #include "adapt/system_estimate.hpp"
 
 #include <cmath>
-#include <numeric>
 
 #include "petsc/array.hpp"
 #include "petsc/parallel.hpp"
@@ -15,16 +14,13 @@
 namespace vmsdg {
 namespace {
 
-double summed(const Mesh& mesh, const std::vector<double>& values) {
-  return sum_over(mesh.comm, std::reduce(values.begin(), values.end()));
-}
-
 /// The norm of u less its mean, and that of u.
 std::array<double, 2> variation_and_size(const Solution& solution, ErrorNorm norm) {
   const Space& space = solution.u.space();
   const Owned<Vec> u = solution.u.vector();
   const auto norm_in = [&](ErrorNorm own) {
-    return std::sqrt(summed(space.mesh(), squares_by_cell(space, ReadArray(u).data(), own)));
+    return std::sqrt(
+        sum_of_cells(space.mesh().comm, squares_by_cell(space, ReadArray(u).data(), own)));
   };
   const double size = norm_in(ErrorNorm::l2) / (norm == ErrorNorm::h1 ? space.mesh().extent : 1);
   check(VecShift(u, -MeanConstraint(*solution.discretization).mean_of(u)));
@@ -129,7 +125,7 @@ class SystemEstimator {
   /// Shares out a squared relative error by an unknown's indicators. A power of two hides that its
   /// last digits depend on the ranks.
   void mark(int n, const std::vector<double>& indicators, double error) {
-    const double sum = summed(mesh_of(n), indicators);
+    const double sum = sum_of_cells(mesh_of(n).comm, indicators);
     if (sum <= 0 || error <= 0) return;
     const double factor = std::exp2(std::round(std::log2(error / sum)));
     for (int cell = 0; const double own : in_order_of(mesh_of(0), mesh_of(n), indicators))
@@ -149,13 +145,14 @@ class SystemEstimator {
     const Mesh& mesh = mesh_of(n);
     const ErrorNorm seen = is_used_by_slope(n) ? ErrorNorm::h1 : ErrorNorm::l2;
     Cause cause{seen == ErrorNorm::h1 ? scales_[n].energies : result_.each[n].indicators,
-                summed(mesh, squares_by_cell(space, change.data(), seen)) /
+                sum_of_cells(mesh.comm, squares_by_cell(space, change.data(), seen)) /
                     std::pow(size_for_errors(solutions_[n], seen), 2)};
     if (std::isinf(result_.sizes[n])) cause.share = 0;
     if (system_->plan().is_alone(n)) {
       // The estimate may have layers too, which are thin and spoil little else.
       constexpr double most_gain = 2.5;
-      const double removed = summed(mesh, squares_by_cell(space, scales_[n].values.data(), norm_));
+      const double removed =
+          sum_of_cells(mesh.comm, squares_by_cell(space, scales_[n].values.data(), norm_));
       if (removed > 0)
         cause.gain = std::clamp(result_.each[n].total / std::sqrt(removed), 1.0, most_gain);
       return cause;

@@ -135,10 +135,6 @@ ResidualProducts products_of(const ErrorEquations& equations, int unknown,
   return products;
 }
 
-double sum_of_cells(MPI_Comm comm, const std::vector<double>& values) {
-  return sum_over(comm, std::reduce(values.begin(), values.end()));
-}
-
 /// Adds those of one unknown, on its own `mesh`. In a system the energies have no common unit, so
 /// each one's are made to sum to its weighted residual.
 void add_products(const ResidualProducts& own, const Mesh& mesh, const System& system,

@@ -2,8 +2,6 @@
 
 #include <map>
 
-#include "flux/conservative_flux.hpp"
-
 namespace vmsdg {
 namespace {
 
@@ -12,9 +10,7 @@ CoupledUnknowns all_as_partners(std::span<const PosedUnknown> posed,
   UnknownStates states;
   for (const Solution& solution : solutions)
     states.push_back(std::make_shared<UnknownState>(solution.discretization, solution.u));
-  CoupledUnknowns unknowns{{}, [](const Solution& solution, double time) -> PiolaComponents {
-                             return ConservativeFlux::of_iterate(solution, time).components();
-                           }};
+  CoupledUnknowns unknowns{{}, flux_of_iterate};
   for (std::size_t n = 0; n < posed.size(); ++n) {
     const Discretization& solved = *solutions[n].discretization;
     const auto dg = std::make_shared<Discretization>(solved, solved.problem(), solved.scheme());

@@ -66,11 +66,11 @@ void bind_initial_value(Problem& problem, const UnknownStates& states) {
   throw InputError(text);
 }
 
+}  // namespace
+
 PiolaComponents flux_of_iterate(const Solution& solution, double time) {
   return ConservativeFlux::of_iterate(solution, time).components();
 }
-
-}  // namespace
 
 System::System(Mesh mesh, std::vector<PosedUnknown> unknowns, Course course,
                const TimeSettings* steps)

@@ -74,4 +74,7 @@ void add_to_record(SolverRecord& record, const SolverRecord& later);
 /// Makes the record of a solve for one named unknown say so.
 SolverRecord named_record(SolverRecord record, const std::string& name);
 
+/// The σ̄ that partners see of an unknown that is still being solved for. Collective.
+PiolaComponents flux_of_iterate(const Solution& solution, double time);
+
 }  // namespace vmsdg
