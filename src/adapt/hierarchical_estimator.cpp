@@ -68,68 +68,108 @@ bool locks_smoother(const WeakForm& form) {
          tolerated_skew * tolerated_skew * static_cast<double>(mesh.global_cells);
 }
 
-/// Block Jacobi, unlike a sweep, is the same on any ranks. With advection its eigenvalues fill a
-/// disc, on which Chebyshev's polynomials grow, so it is only damped.
-void smooth(BlockSmoothers<double>& smoothers, const Regime& regime, Vec residual, Vec fine,
-            bool from_zero) {
-  constexpr int products = 3;  // these find nine tenths of a smooth u′ on triangles
-  constexpr Spectrum damped{0.9, 1.5};
-  constexpr Spectrum whole{0.1, 2};
-  smoothers.chebyshev(residual, fine, products + (from_zero ? 1 : 0), from_zero,
-                      regime.advection_dominated() ? damped : whole);
-}
+/// The problem of a solution in the next degree, and u′ as far as it has been found.
+class NextDegree {
+ public:
+  /// Finds the residual of ū.
+  explicit NextDegree(const Solution& solution)
+      : dg_(*solution.discretization),
+        next_(std::make_shared<Discretization>(dg_, weak_reference(dg_, dg_.space().degree() + 1))),
+        matrix_(next_->form(), next_->order().runs, false),
+        scales{next_,
+               next_->space().create_vector(),
+               assemble_load(next_->form()),
+               next_->space().create_vector(),
+               next_->space().create_vector(),
+               is_reference_scheme(dg_)} {
+    const int degree = dg_.space().degree();
+    const Shape shape = simplex_of(dg_.mesh().dimension);
+    embedding_ = tabulate(shape, degree, lagrange_nodes(shape, degree + 1)).value;
+    fill_operators(next_->form(), matrix_, nullptr, nullptr, nullptr);
+    const Owned<Vec> low = dg_.space().create_vector();
+    std::ranges::copy(solution.u.owned(), WriteArray(low).data());
+    add_cell_products(embedding_, low, scales.coarse, dg_.mesh().owned);
+    // The matrix acts on the activity, and so u′ is that of the activity until finish().
+    matrix_.multiply(activity_of(next_->space(), dg_.problem(), scales.coarse), scales.whole);
+    check(VecAXPY(scales.residual, -1, scales.whole));
+  }
+
+  /// The local part, which is the whole so far.
+  void smooth_residual() {
+    smoothers_.emplace(matrix_, dg_.regime().flows ? BlockKind::advective : BlockKind::symmetric);
+    smooth(scales.local, true);
+    check(VecCopy(scales.local, scales.whole));
+  }
+
+  /// Adds to the whole what a solver in the degree of ū makes of the residual that is left.
+  void add_pollution(SteadySolver& solver) {
+    const int cells = dg_.mesh().owned;
+    matrix_.multiply(scales.local, scales.whole);
+    check(VecAYPX(scales.whole, -1, scales.residual));
+    const Owned<Vec> low = dg_.space().create_vector();
+    add_cell_products(embedding_.transpose(), scales.whole, low, cells);
+    const Owned<Vec> correction = solver.solve_for(low, estimating_tolerance);
+    to_activity(dg_.space(), dg_.problem(), correction);
+    check(VecCopy(scales.local, scales.whole));
+    add_cell_products(embedding_, correction, scales.whole, cells);
+    smooth(scales.whole, false);
+  }
+
+  HierarchicalEstimate finish() {
+    from_activity(next_->space(), dg_.problem(), scales.local);
+    from_activity(next_->space(), dg_.problem(), scales.whole);
+    return std::move(scales);
+  }
+
+ private:
+  /// Block Jacobi, unlike a sweep, is the same on any ranks. With advection its eigenvalues fill a
+  /// disc, on which Chebyshev's polynomials grow, so it is only damped.
+  void smooth(Vec fine, bool from_zero) {
+    constexpr int products = 3;  // these find nine tenths of a smooth u′ on triangles
+    constexpr Spectrum damped{0.9, 1.5};
+    constexpr Spectrum whole{0.1, 2};
+    smoothers_->chebyshev(scales.residual, fine, products + (from_zero ? 1 : 0), from_zero,
+                          dg_.regime().advection_dominated() ? damped : whole);
+  }
+
+  const Discretization& dg_;
+  std::shared_ptr<Discretization> next_;
+  Operator<double> matrix_;
+  Matrix embedding_;
+  std::optional<BlockSmoothers<double>> smoothers_;
+
+ public:
+  HierarchicalEstimate scales;
+};
 
 }  // namespace
+
+HierarchicalEstimate local_fine_scales(const Solution& solution, const ResidualChange& amend) {
+  NextDegree next(solution);
+  if (amend) amend(*next.scales.discretization, next.scales.residual);
+  next.smooth_residual();
+  return next.finish();
+}
 
 HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver& solver,
                                           const SolverSettings& settings) {
   const Discretization& dg = *solution.discretization;
-  const int cells = dg.mesh().owned;
-  const int degree = dg.space().degree();
-  const Shape shape = simplex_of(dg.mesh().dimension);
-  const auto next = std::make_shared<Discretization>(dg, weak_reference(dg, degree + 1));
-  const Space& space = next->space();
-  const Matrix embedding = tabulate(shape, degree, lagrange_nodes(shape, degree + 1)).value;
-  HierarchicalEstimate scales{next, space.create_vector(), assemble_load(next->form()),
-                              space.create_vector(), space.create_vector()};
-
-  scales.same_scheme = is_reference_scheme(dg);
-
-  const Owned<Vec> low = dg.space().create_vector();
-  std::ranges::copy(solution.u.owned(), WriteArray(low).data());
-  add_cell_products(embedding, low, scales.coarse, cells);
-  Operator<double> matrix(next->form(), next->order().runs, false);
-  fill_operators(next->form(), matrix, nullptr, nullptr, nullptr);
-  // The matrix acts on the activity, and so u′ is that of the activity until the end.
-  matrix.multiply(activity_of(space, dg.problem(), scales.coarse), scales.whole);
-  check(VecAXPY(scales.residual, -1, scales.whole));
-
+  NextDegree next(solution);
+  HierarchicalEstimate& scales = next.scales;
   if (locks_smoother(dg.form())) {
-    check(VecCopy(SteadySolver(next, settings).solve_for(scales.residual, marking_tolerance),
-                  scales.whole));
+    SteadySolver direct(scales.discretization, settings);
+    check(VecCopy(direct.solve_for(scales.residual, marking_tolerance), scales.whole));
     check(VecCopy(scales.whole, scales.local));
-    return scales;
+    return std::move(scales);
   }
-  BlockSmoothers<double> smoothers(matrix,
-                                   dg.regime().flows ? BlockKind::advective : BlockKind::symmetric);
-  smooth(smoothers, dg.regime(), scales.residual, scales.local, true);
-
-  matrix.multiply(scales.local, scales.whole);
-  check(VecAYPX(scales.whole, -1, scales.residual));
-  check(VecZeroEntries(low));
-  add_cell_products(embedding.transpose(), scales.whole, low, cells);
+  next.smooth_residual();
   std::optional<SteadySolver> reference;
-  if (!scales.same_scheme)
-    reference.emplace(std::make_shared<Discretization>(dg, weak_reference(dg, degree)), settings);
-  const Owned<Vec> correction =
-      (reference ? *reference : solver).solve_for(low, estimating_tolerance);
-  to_activity(dg.space(), dg.problem(), correction);
-  check(VecCopy(scales.local, scales.whole));
-  add_cell_products(embedding, correction, scales.whole, cells);
-  smooth(smoothers, dg.regime(), scales.residual, scales.whole, false);
-  from_activity(space, dg.problem(), scales.local);
-  from_activity(space, dg.problem(), scales.whole);
-  return scales;
+  if (!scales.same_scheme) {
+    const Scheme scheme = weak_reference(dg, dg.space().degree());
+    reference.emplace(std::make_shared<Discretization>(dg, scheme), settings);
+  }
+  next.add_pollution(reference ? *reference : solver);
+  return next.finish();
 }
 
 }  // namespace vmsdg

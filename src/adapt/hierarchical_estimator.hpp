@@ -17,6 +17,12 @@ struct HierarchicalEstimate {
   bool same_scheme = true;  ///< as that of ū
 };
 
+/// Changes the residual of ū, which is tested by the functions of `next`.
+using ResidualChange = std::function<void(const Discretization& next, Vec residual)>;
+
+/// Finds the local part of u′ by smoothing alone, and takes it for the whole. Collective.
+HierarchicalEstimate local_fine_scales(const Solution& solution, const ResidualChange& amend = {});
+
 /// Finds u′ by one cycle of two-level multigrid, whose coarse level is the `solver` that gave ū.
 /// Stretched cells take a whole solve instead. Collective.
 HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver& solver,
