@@ -1,5 +1,6 @@
 #include "discretization/cell_faces.hpp"
 
+#include "discretization/face_fluxes.hpp"
 #include "discretization/lifting.hpp"
 
 namespace vmsdg {
@@ -35,22 +36,13 @@ bool other_is_a_value(const FaceTerms& terms) {
   return terms.condition->kind == Kind::robin;
 }
 
-/// A source g makes q + q⁺ = g, so the terms stay consistent with q⁺ − g for q⁺. What a model
-/// leaves of g is shared evenly, and without diffusion it goes downstream.
+/// A source g makes q + q⁺ = g, so the terms stay consistent with q⁺ − g for q⁺.
 void add_face_source(FaceValues& face) {
   const FaceTerms& terms = face.terms;
-  face.supplied = terms.own.mapping.evaluate_continuous(terms.interface->source);
-  for (int q = 0; q < terms.size(); ++q) {
-    const double source = face.supplied[q] * terms.own.mapping.scale(q);
-    const double outflow = terms.advective(q, 2);
-    const bool carried =
-        outflow != 0 && terms.own.normal_diffusion(q, 0) + terms.other.normal_diffusion(q, 0) == 0;
-    const double share =
-        carried ? (outflow < 0 ? 1 : 0) : (1 + terms.fluxes(q, 0) + terms.fluxes(q, 1)) / 2;
-    face.supplied[q] = share * source;
-    face.flux(q, 0) -= share * source;
-    face.correction(q, 0) -= terms.corrections(q, 1) * source;
-  }
+  const FaceSource source(terms);
+  face.supplied = source.supplied;
+  face.flux.col(0) -= source.supplied;
+  face.correction.col(0) -= terms.corrections.column(1, terms.size()).cwiseProduct(source.whole);
 }
 
 }  // namespace

@@ -5,6 +5,21 @@
 
 namespace vmsdg {
 
+/// What a model leaves of the source is shared evenly, and without diffusion it goes downstream.
+FaceSource::FaceSource(const FaceTerms& terms)
+    : whole(terms.own.mapping.evaluate_continuous(terms.interface->source)),
+      supplied(terms.size()) {
+  for (int q = 0; q < terms.size(); ++q) {
+    whole[q] *= terms.own.mapping.scale(q);
+    const double outflow = terms.advective(q, 2);
+    const bool carried =
+        outflow != 0 && terms.own.normal_diffusion(q, 0) + terms.other.normal_diffusion(q, 0) == 0;
+    const double share =
+        carried ? (outflow < 0 ? 1 : 0) : (1 + terms.fluxes(q, 0) + terms.fluxes(q, 1)) / 2;
+    supplied[q] = share * whole[q];
+  }
+}
+
 std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunction& u,
                                        const FurtherTerms& further, bool (*wanted)(const Cell&),
                                        const DiscreteFunction* low_part) {

@@ -9,18 +9,19 @@
 namespace vmsdg {
 namespace {
 
-void refuse_terms(const char* option, const Problem& problem, bool refuses_mean) {
+void refuse_projected_terms(const Problem& problem) {
   const bool inside = !problem.interfaces.empty() ||
                       std::ranges::any_of(problem.boundaries, &BoundaryCondition::inside);
   const char* term = inside                           ? "conditions on interior faces"
                      : problem.partitions()           ? "the jump of u under -pde_solubility"
                      : !problem.point_sources.empty() ? "-pde_point_source"
-                     : problem.mean && refuses_mean   ? "-pde_mean"
+                     : problem.mean                   ? "-pde_mean"
                                                       : nullptr;
   if (term == nullptr) return;
-  throw InputError(fmt::format(
-      "{} does not go with {}: the model's fine scales have no such term. Use one or the other",
-      option, term));
+  throw InputError(
+      fmt::format("-vms_projector does not go with {}: the model's fine scales have no such term. "
+                  "Use one or the other",
+                  term));
 }
 
 }  // namespace
@@ -32,13 +33,10 @@ Methods make_methods(const WeakForm& form) {
   if (scheme.has_residual_model()) methods.push_back(make_volumetric_method(form));
   if (scheme.strong) methods.push_back(make_strong_method(form));
   if (scheme.projector != Projector::none) {
-    refuse_terms("-vms_projector", form.problem(), true);
+    refuse_projected_terms(form.problem());
     methods.push_back(make_explicit_method(form));
   }
-  if (scheme.wall_layers) {
-    refuse_terms("-vms_boundary layer", form.problem(), false);
-    methods.push_back(make_wall_method(form));
-  }
+  if (scheme.wall_layers) methods.push_back(make_wall_method(form));
   return methods;
 }
 

@@ -18,16 +18,33 @@ bool is_grouped_inside(const FaceLink& link) { return link.region != 0 && link.b
 std::vector<InteriorFlux> interior_fluxes(const Solution& solution,
                                           const DiscreteFunction* low_part) {
   const Discretization& dg = *solution.discretization;
-  if (std::ranges::any_of(dg.methods(), &DiscreteMethod::changes_interior_fluxes)) return {};
+  const InteriorFluxMethod* changer = nullptr;
+  for (const auto& method : dg.methods()) {
+    if (!method->changes_interior_fluxes()) continue;
+    changer = dynamic_cast<const InteriorFluxMethod*>(method.get());
+    if (changer == nullptr) return {};
+  }
   const Mesh& mesh = dg.mesh();
   const auto touches = [](const Cell& cell) {
     return std::ranges::any_of(cell.links(), is_grouped_inside);
   };
   if (!any_rank(mesh.comm, std::ranges::any_of(std::span(mesh.cells).first(mesh.owned), touches)))
     return {};
-  const std::vector<FaceNumbers> fluxes =
-      scheme_fluxes(dg.form(), solution.u, solution.further, touches, low_part);
+  const auto whole = changer != nullptr ? solution.enriched() : nullptr;
+  const DiscreteFunction& unknowns = whole ? whole->unknowns() : solution.u;
+  std::vector<FaceNumbers> fluxes =
+      scheme_fluxes(dg.form(), unknowns, solution.further, touches, low_part);
   std::map<std::pair<int, int>, double> by_regions;
+  if (changer != nullptr) {
+    changer->add_interior_fluxes(unknowns, touches, fluxes);
+    Budget budget{.outflow = std::vector<double>(mesh.face_regions.size())};
+    budget.watch = [&](int cell, int region, double flux) {
+      if (dg.problem().boundaries[region].inside)
+        by_regions[{region, mesh.cells[cell].region}] += flux;
+    };
+    if (std::ranges::any_of(dg.problem().boundaries, &BoundaryCondition::inside))
+      changer->add_to_budget(unknowns, solution.further, budget);
+  }
   for (int cell = 0; cell < mesh.owned; ++cell) {
     const Cell& c = mesh.cells[cell];
     for (int f = 0; f < std::ssize(c.links()); ++f) {

@@ -49,7 +49,7 @@ struct InteriorFlux {
 };
 
 /// The same through each group's interior faces, out of each group of cells; none if a method
-/// changes them. Collective.
+/// changes them by what it cannot tell. Collective.
 std::vector<InteriorFlux> interior_fluxes(const Solution& solution,
                                           const DiscreteFunction* low_part = nullptr);
 

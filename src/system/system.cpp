@@ -6,6 +6,7 @@
 #include "discretization/mass/initial_value.hpp"
 #include "discretization/state.hpp"
 #include "flux/conservative_flux.hpp"
+#include "methods/wall/wall_method.hpp"
 #include "problem/storage_curve.hpp"
 #include "solver/caveats.hpp"
 #include "solver/time/method.hpp"
@@ -156,6 +157,7 @@ void System::discretize(const std::vector<int>& set) {
           "-vms_volume and -vms_boundary do not go with a capacity that depends on u: their fine "
           "scales store in proportion to u. Leave the model out");
     }
+    if (scheme.wall_layers) check_wall_problem(posed);
     stepped.push_back({&mesh, &problem, &scheme});
   }
   const bool sweeps = !steps_ || set != plan_.stepped ||

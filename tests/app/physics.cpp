@@ -222,5 +222,5 @@ TEST_CASE("what has no meaning is refused with its reason", "[parallel]") {
   };
   CHECK_THAT(on_seam("-bc_contact_seam -1"), Contains("negative"));
   CHECK_THAT(on_seam("-bc_flux_seam u"), Contains("two sides"));
-  CHECK_THAT(on_seam("-bc_flux_seam 1 -vms_boundary layer"), Contains("-vms_boundary"));
+  CHECK_THAT(on_seam("-bc_flux_seam 1 -pde_exact x -vms_projector l2"), Contains("interior faces"));
 }

@@ -50,6 +50,12 @@ WallCorrection::WallCorrection(const WeakForm& form, const WallModel& model, Pla
       WallRows rows = terms.rows(cell);
       const Eigen::Index size = rows.load.size();
       Eigen::Map<Vector>(loads.data() + space_->offset(cell), size) += rows.load;
+      // Like every matrix, these act on the activity.
+      const auto solubility = [&](int of) {
+        return form.problem().solubility(form.mesh().cells[of]);
+      };
+      rows.own *= solubility(cell);
+      rows.plain_own *= solubility(cell);
       if (model_->layers(cell) != nullptr) {
         LayeredCell& layered =
             layered_.emplace_back(LayeredCell{cell, {}, std::move(rows.projection)});
@@ -64,8 +70,10 @@ WallCorrection::WallCorrection(const WeakForm& form, const WallModel& model, Pla
       for (int f = 0; f < std::ssize(form.mesh().cells[cell].links()); ++f) {
         const int neighbour = form.mesh().cells[cell].faces[f].neighbour;
         const bool coupled = wide_.contains(cell) && wide_.contains(neighbour);
-        if (coupled) wide_.add_block(cell, neighbour, terms.plain_beyond(f));
+        if (coupled)
+          wide_.add_block(cell, neighbour, solubility(neighbour) * terms.plain_beyond(f));
         if (rows.beyond[f].size() == 0) continue;
+        rows.beyond[f] *= solubility(neighbour);
         if (coupled) wide_.add_block(cell, neighbour, rows.beyond[f]);
         add_block(cell, neighbour, std::move(rows.beyond[f]));
       }

@@ -33,34 +33,24 @@ FaceFlow face_flow(const FaceTerms& terms, const Vector& weights, const Vector& 
   return flow;
 }
 
-/// Adds up what the model changes in the plain scheme's fluxes and sinks for q.
-class WallFluxMeter {
+/// What the model changes in the plain scheme's flow for q through a cell's faces.
+class FlowChanges {
  public:
-  WallFluxMeter(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
-                Budget& budget)
-      : form_(&form), model_(&model), q_(&q), budget_(&budget), face_(form, model), plain_(form) {}
+  FlowChanges(const WeakForm& form, const WallModel& model, const DiscreteFunction& q)
+      : form_(&form), q_(&q), face_(form, model), plain_(form) {}
 
-  void add(int cell, const FurtherTerms& further) {
-    plain_.evaluate(cell, q_);
-    double defect = -further.storage(cell);
-    for (int f = 0; f < plain_.count(); ++f) {
-      const FaceLink& link = form_->mesh().cells[cell].faces[f];
-      const FaceFlow change = change_on(cell, f);
-      defect -=
-          plain_[f].weights.dot(plain_[f].flux.col(0)) + change.tested + further.flux(cell, f);
-      // Inside, the two cells' advective fluxes cancel unless a·n jumps.
-      budget_->sink += (link.on_boundary() ? 0 : change.advected) - change.carried;
-      if (link.on_boundary())
-        budget_->add_outflow(cell, link.region, change.tested + change.carried);
-    }
-    if (model_->layers(cell) != nullptr) settle(cell, defect);
+  /// Goes to a cell of the band, and returns the plain scheme's faces there.
+  const CellFaces& visit(int cell) {
+    plain_.evaluate(cell_ = cell, q_);
+    return plain_;
   }
 
- private:
-  FaceFlow change_on(int cell, int f) {
-    if (!face_.locate(cell, f)) return {};
-    const FaceFlow flow = face_flow(face_.terms, face_.weights, face_.traces(0, *q_),
-                                    face_.traces(1, *q_), form_->conservative());
+  FaceFlow on(int f) {
+    if (!face_.locate(cell_, f)) return {};
+    Vector beyond = face_.traces(1, *q_);
+    beyond.head(face_.terms.size()) *= face_.terms.partition;
+    const FaceFlow flow =
+        face_flow(face_.terms, face_.weights, face_.traces(0, *q_), beyond, form_->conservative());
     if (!face_.replaces) return flow;
     const FaceValues& plain = plain_[f];
     Vector own(2 * plain.own.size());
@@ -71,10 +61,48 @@ class WallFluxMeter {
     return {flow.tested - old.tested, flow.carried - old.carried, flow.advected - old.advected};
   }
 
+ private:
+  const WeakForm* form_;
+  const DiscreteFunction* q_;
+  WallFace face_;
+  CellFaces plain_;
+  int cell_ = -1;
+};
+
+/// Adds up what the model changes in the plain scheme's fluxes and sinks for q.
+class WallFluxMeter {
+ public:
+  WallFluxMeter(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
+                Budget& budget)
+      : form_(&form),
+        model_(&model),
+        q_(&q),
+        budget_(&budget),
+        changes_(form, model, q),
+        point_loads_(form.point_loads()) {}
+
+  void add(int cell, const FurtherTerms& further) {
+    const CellFaces& plain = changes_.visit(cell);
+    double defect = -further.storage(cell);
+    for (int f = 0; f < plain.count(); ++f) {
+      const FaceLink& link = form_->mesh().cells[cell].faces[f];
+      const FaceFlow change = changes_.on(f);
+      defect -= plain[f].weights.dot(plain[f].flux.col(0)) + change.tested + further.flux(cell, f);
+      // Inside, the two cells' advective fluxes cancel unless a·n jumps.
+      budget_->sink += (link.on_boundary() ? 0 : change.advected) - change.carried;
+      if (link.on_boundary())
+        budget_->add_outflow(cell, link.region, change.tested + change.carried);
+    }
+    if (model_->layers(cell) != nullptr) settle(cell, defect);
+  }
+
+ private:
   /// Completes the cell's defect, and shares it out among its walls by the volumes of their layers.
   void settle(int cell, double defect) {
     Vector source;
     if (form_->weighted_source(cell, mapping_, source)) defect += source.sum();
+    for (const WeakForm::PointLoad& point : point_loads_)
+      defect += point.cell == cell ? point.values.sum() : 0;
     defect -= cell_sink(*form_, cell, *q_, terms_);
     const WallCell& layers = *model_->layers(cell);
     const WallModel::Table table = model_->in_cell(cell, layers.shallow());
@@ -95,7 +123,7 @@ class WallFluxMeter {
     for (int j = 0; j < volumes.size(); ++j)
       volumes[j] = weights.dot((-thetas[j].head(weights.size())).array().exp().matrix());
     for (int j = 0; j < volumes.size(); ++j)
-      budget_->add_outflow(cell, layers.layers[j].entity.region,
+      budget_->add_outflow(cell, layers.layers[j].entity.outlet,
                            defect * volumes[j] / volumes.sum());
   }
 
@@ -103,8 +131,8 @@ class WallFluxMeter {
   const WallModel* model_;
   const DiscreteFunction* q_;
   Budget* budget_;
-  WallFace face_;
-  CellFaces plain_;
+  FlowChanges changes_;
+  std::vector<WeakForm::PointLoad> point_loads_;
   CellTerms terms_;
   Mapping mapping_;
 };
@@ -117,6 +145,24 @@ void add_wall_fluxes(const WeakForm& form, const WallModel& model, const Discret
   WallFluxMeter meter(form, model, q, budget);
   collectively(form.mesh().comm, [&] {
     for (const int cell : model.band()) meter.add(cell, further);
+  });
+}
+
+void add_fluxes_between_cells(const WeakForm& form, const WallModel& model,
+                              const DiscreteFunction& q, bool (*wanted)(const Cell&),
+                              std::vector<FaceNumbers>& fluxes) {
+  FlowChanges changes(form, model, q);
+  collectively(form.mesh().comm, [&] {
+    for (const int cell : model.band()) {
+      const Cell& c = form.mesh().cells[cell];
+      if (!wanted(c)) continue;
+      changes.visit(cell);
+      for (int f = 0; f < std::ssize(c.links()); ++f) {
+        if (c.faces[f].on_boundary()) continue;
+        const FaceFlow change = changes.on(f);
+        fluxes[cell][f] += change.tested + change.carried;
+      }
+    }
   });
 }
 

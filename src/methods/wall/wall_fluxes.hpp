@@ -11,4 +11,9 @@ namespace vmsdg {
 void add_wall_fluxes(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
                      const FurtherTerms& further, Budget& budget);
 
+/// The same for the faces that the `wanted` cells share with their neighbours. Collective.
+void add_fluxes_between_cells(const WeakForm& form, const WallModel& model,
+                              const DiscreteFunction& q, bool (*wanted)(const Cell&),
+                              std::vector<FaceNumbers>& fluxes);
+
 }  // namespace vmsdg

@@ -2,15 +2,18 @@
 
 #include <fmt/format.h>
 
+#include "discretization/face_fluxes.hpp"
+#include "methods/wall/layers/vertex_sides.hpp"
 #include "methods/wall/wall_correction.hpp"
 #include "methods/wall/wall_fluxes.hpp"
 #include "methods/wall/wall_solution.hpp"
+#include "problem/coupling.hpp"
 #include "problem/dependence.hpp"
 
 namespace vmsdg {
 namespace {
 
-class WallMethod final : public DiscreteMethod {
+class WallMethod final : public InteriorFluxMethod {
  public:
   explicit WallMethod(const WeakForm& form)
       : form_(form),
@@ -21,7 +24,6 @@ class WallMethod final : public DiscreteMethod {
     return fmt::format("wall layers in {} of the cells", model_.count());
   }
   bool needs_linear_law() const override { return true; }
-  bool changes_interior_fluxes() const override { return true; }
 
   std::unique_ptr<MethodOperator> make_operator(const PlainOperator& plain,
                                                 Vec load) const override {
@@ -53,12 +55,32 @@ class WallMethod final : public DiscreteMethod {
     if (dependence_of(form_.problem()).nonlinear()) budget.conservation_form = false;
   }
 
+  void add_interior_fluxes(const DiscreteFunction& unknowns, bool (*wanted)(const Cell&),
+                           std::vector<FaceNumbers>& fluxes) const override {
+    add_fluxes_between_cells(form_, model_, unknowns, wanted, fluxes);
+  }
+
  private:
   const WeakForm& form_;
   WallModel model_;
 };
 
 }  // namespace
+
+void check_wall_problem(const Problem& problem) {
+  const auto refuse = [](bool applies, const char* term, const char* reason) {
+    if (!applies) return;
+    throw InputError(fmt::format("-vms_boundary layer does not go with {}: {}. Leave the model out",
+                                 term, reason));
+  };
+  const Dependence uses = dependence_of(problem);
+  refuse(uses.contact_of_state || !unknowns_in({{}, {}, {}, problem.interfaces}).empty(),
+         "a contact or source on interior faces that uses an unknown",
+         "its formula would see the coarse scales alone, which are far from u in a layer");
+  refuse(uses.flux && has_jumps_inside(problem),
+         "-pde_flux across a contact or between solubilities",
+         "the model takes F as a velocity, and does not conserve its flux where u jumps");
+}
 
 std::unique_ptr<DiscreteMethod> make_wall_method(const WeakForm& form) {
   return std::make_unique<WallMethod>(form);

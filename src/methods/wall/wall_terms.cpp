@@ -4,6 +4,8 @@
 #include "methods/wall/wall_terms.hpp"
 
 #include "discretization/assembly.hpp"
+#include "discretization/face_fluxes.hpp"
+#include "mesh/points.hpp"
 
 namespace vmsdg {
 namespace {
@@ -63,6 +65,26 @@ void couple(const WallFunctions& test, const PointForm& form, const WallFunction
   load -= part.rightCols(1);
 }
 
+/// Tests a source with the layers' functions. It is given at their points, times the weights.
+void add_source(const WallFunctions& test, const Vector& source, Vector& load) {
+  const std::span<const int> nodes = wall_nodes(test);
+  for (int i = 0; i < std::ssize(nodes); ++i)
+    load[nodes[i]] += test.fine.col(i).head(source.size()).dot(source);
+}
+
+/// The Lagrange functions sum to one and reproduce the coordinates, which gives the source's
+/// strength and place.
+void add_point_source(const WallCell& layers, const WeakForm::PointLoad& point, Vector& load) {
+  const double strength = point.values.sum();
+  if (strength == 0) return;
+  const WallProjection& projection = *layers.wall_projection;
+  Point place{};
+  for (int i = 0; const Point& node : lagrange_nodes(projection.shape, projection.degree))
+    points::add_scaled(place, point.values[i++] / strength, node);
+  add_source({&layers, nullptr, layers.fine_functions(projection.tabulate_at({{place}, {}}))},
+             Vector::Constant(1, strength), load);
+}
+
 /// For terms whose advection is not integrated by parts.
 PointForm cell_form(const CellTerms& terms) {
   const auto weighted = [&](const PointTable& table, int entry) -> Vector {
@@ -89,7 +111,8 @@ WallTerms::WallTerms(const WeakForm& form, const WallModel& model)
       face_(form, model),
       projector_(form, model),
       plain_faces_(form),
-      plain_data_(form) {}
+      plain_data_(form),
+      point_loads_(form.point_loads()) {}
 
 WallRows WallTerms::rows(int cell) {
   const int size = form_->space().size_of(cell);
@@ -119,10 +142,11 @@ void WallTerms::add_cell(int cell, WallRows& rows) {
   couple(functions, cell_form(graded_cell_), functions, layers.shallow(), rows.own, rows.load);
   rows.projection = projector_.project(cell, *table, mapping, functions.fine);
 
-  const Vector source = mapping.weights().cwiseProduct(mapping.evaluate(material.source));
-  const std::span<const int> nodes = wall_nodes(functions);
-  for (int i = 0; i < std::ssize(nodes); ++i)
-    rows.load[nodes[i]] += functions.fine.col(i).head(source.size()).dot(source);
+  add_source(functions, mapping.weights().cwiseProduct(mapping.evaluate(material.source)),
+             rows.load);
+  for (const WeakForm::PointLoad& point : point_loads_) {
+    if (point.cell == cell) add_point_source(layers, point, rows.load);
+  }
 
   form_->cell_terms(cell, form_->rules().of(c), plain_cell_);
   rows.plain_own = cell_matrix(plain_cell_, form_->space().degree(), form_->conservative());
@@ -143,16 +167,18 @@ void WallTerms::add_face(int cell, int face, WallRows& rows) {
   };
   const Vector carried = form_->conservative() ? weighted(terms.advective, 2) : Vector::Zero(count);
   std::array<PointForm, 2> forms;
-  for (int side = 0; side < 2; ++side) {
-    forms[side].add(0, 0,
-                    side == 0 ? weighted(terms.values, 0) - carried : weighted(terms.values, 1));
-    forms[side].add(0, 1, weighted(terms.fluxes, side));
-    forms[side].add(1, 0, (1 - 2 * side) * weighted(terms.fluxes, 2));
-  }
-  if (terms.condition != nullptr && terms.condition->total) {
+  forms[0].add(0, 0, weighted(terms.values, 0) - carried);
+  forms[0].add(1, 0, weighted(terms.fluxes, 2));
+  forms[1].add(0, 0, terms.partition * weighted(terms.values, 1));
+  forms[1].add(1, 0, -terms.partition * weighted(terms.fluxes, 2));
+  for (int side = 0; side < 2; ++side) forms[side].add(0, 1, weighted(terms.fluxes, side));
+  if (!terms.corrections.empty()) {
+    const bool total = terms.condition != nullptr && terms.condition->total;
     forms[0].add(1, 1, weighted(terms.corrections, 0));
-    forms[1].add(1, 0, weighted(terms.corrections, 1));
+    forms[1].add(1, total ? 0 : 1, weighted(terms.corrections, 1));
   }
+  if (terms.interface != nullptr && !terms.interface->contact)
+    add_source(own, face_.weights.cwiseProduct(FaceSource(terms).supplied), rows.load);
   Matrix beyond = Matrix::Zero(rows.own.rows(), other.basis->cols());
   couple(own, forms[0], own, face_.replaces, rows.own, rows.load);
   couple(own, forms[1], other, face_.replaces, beyond, rows.load);

@@ -39,6 +39,7 @@ class WallTerms {
   CoarseProjector projector_;
   CellTerms graded_cell_, plain_cell_;
   CellFaces plain_faces_, plain_data_;
+  std::vector<WeakForm::PointLoad> point_loads_;
   int plain_faces_of_ = -1;
   std::array<Matrix, max_faces> plain_tested_;
 };

@@ -106,7 +106,10 @@ inline const std::vector<Feature>& features() {
        [](const Draw& draw) {
          return !draw.has("-pde_mean") && (draw.d > 1 || !draw.has("flux condition"));
        }},
-      {"solubility", 0.25},
+      {"solubility", 0.25,
+       [](Draw& draw) {
+         if (draw.has("flux")) draw.names.insert("solubility under F");
+       }},
       {"contact in u", 0.3, [](Draw&) {}, "", std::not_fn(flows)},
 
       option("-dg_method nipg", 0.12, "method"),

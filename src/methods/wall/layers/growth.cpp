@@ -8,6 +8,7 @@
 #include "mesh/mapping.hpp"
 #include "mesh/points.hpp"
 #include "methods/wall/layers/point_values.hpp"
+#include "methods/wall/layers/vertex_sides.hpp"
 #include "petsc/error.hpp"
 #include "petsc/parallel.hpp"
 
@@ -30,6 +31,7 @@ constexpr double negligible_share = 1e-9;
 /// The layer of one face at one of its vertices.
 struct LayerStation {
   std::int64_t vertex = -1;
+  std::int64_t side = 0;  ///< see VertexSides
   double data = 0;
   double speed = 0, shear = 0;
 };
@@ -74,8 +76,10 @@ std::array<double, 2> in_edges(const Point& direction, const std::array<Point, 2
 
 /// Adds the steps through a mapped face. Returns its stations, or none if it carries no layer
 /// along.
-std::vector<LayerStation> survey_face(const Mesh& mesh, const Problem& problem, const Cell& cell,
-                                      const Mapping& mapping, std::vector<LayerStep>& steps) {
+std::vector<LayerStation> survey_face(const Mesh& mesh, const Problem& problem,
+                                      const VertexSides& sides, const Mapping& mapping,
+                                      std::vector<LayerStep>& steps) {
+  const Cell& cell = mesh.cells[mapping.cell()];
   const Material& material = problem.materials[cell.region];
   const int face = mapping.set().face();
   const int count = mapping.size() / 2;
@@ -104,8 +108,9 @@ std::vector<LayerStation> survey_face(const Mesh& mesh, const Problem& problem, 
     points::add_scaled(flow, -points::dot(flow, n), n);
     const double slip = points::length(points::cross(velocities[i], n));
     const double depth = points::dot(points::minus(positions[i], positions[count + i]), n);
-    stations.push_back({cell.vertices[reference_cell(cell.shape).faces[face].vertices[i]], data[i],
-                        slip, depth > 0 ? std::max(points::length(flow) - slip, 0.0) / depth : 0});
+    const int v = reference_cell(cell.shape).faces[face].vertices[i];
+    stations.push_back({cell.vertices[v], sides.at(mapping.cell(), v), data[i], slip,
+                        depth > 0 ? std::max(points::length(flow) - slip, 0.0) / depth : 0});
     step.outflow += points::dot(velocities[i], n) / count;
     speed += points::length(flow) / count;
   }
@@ -221,8 +226,10 @@ class LayerMarch {
   std::vector<int> arriving(const LayerStation& station) const {
     const auto found = by_vertex_.find(station.vertex);
     std::vector<int> steps = found != by_vertex_.end() ? found->second : std::vector<int>();
-    std::erase_if(steps,
-                  [&](int s) { return std::abs(steps_[s].end.data - station.data) > jump_; });
+    std::erase_if(steps, [&](int s) {
+      return steps_[s].end.side != station.side ||
+             std::abs(steps_[s].end.data - station.data) > jump_;
+    });
     return steps;
   }
 
@@ -248,6 +255,7 @@ std::vector<FaceAges> layer_ages(const Mesh& mesh, const Problem& problem,
                                  const std::vector<WallFaceAt>& faces) {
   std::vector<LayerStep> steps;
   std::vector<std::vector<LayerStation>> stations(faces.size());
+  const VertexSides sides(mesh, problem, VertexSides::Divider::sheets);
   collectively(mesh.comm, [&] {
     std::map<std::pair<Shape, int>, PointSet> sets;
     Mapping mapping;
@@ -257,7 +265,7 @@ std::vector<FaceAges> layer_ages(const Mesh& mesh, const Problem& problem,
       const std::pair key(cell.shape, faces[n].face);
       if (!sets.contains(key)) sets.emplace(key, station_points(cell.shape, faces[n].face));
       mapping.map(mesh, cell, sets.at(key));
-      stations[n] = survey_face(mesh, problem, cell, mapping, steps);
+      stations[n] = survey_face(mesh, problem, sides, mapping, steps);
     }
   });
   // A layer may cross every rank in turn. The walls are small beside the mesh, so each marches all.

@@ -125,6 +125,7 @@ Vector WallData::sample(const Cell& cell, const WallCell& layers, int wall, int 
   std::vector<Point> normals(count);
   for (int q = 0; q < count; ++q) {
     positions[q] = mapping_.position(q);
+    points::add_scaled(positions[q], 1, layers.layers[wall].entity.inset);
     normals[q] = points::scaled(-1 / points::length(gradient(wall, q)), gradient(wall, q));
   }
   if (foot == wall) return values_at(*mesh_, mapping_.cell(), data, positions, normals);

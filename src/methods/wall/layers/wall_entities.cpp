@@ -10,18 +10,38 @@
 #include "mesh/mapping.hpp"
 #include "mesh/points.hpp"
 #include "methods/wall/layers/growth.hpp"
+#include "methods/wall/layers/vertex_sides.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
 
+/// Of the way to the middle of a wall's face. It is just above round-off, as the data may hold a
+/// thin layer.
+constexpr double data_step = 1e-11;
+
+/// A face as one of its cells sees it, the same on all ranks. An internal boundary has two.
+struct SidedFace {
+  SidedFace() = default;
+  SidedFace(const Mesh& mesh, int local_cell, int number)
+      : cell(local_cell < mesh.owned ? Owner{rank_of(mesh.comm), local_cell}
+                                     : mesh.ghost_owners[local_cell - mesh.owned]),
+        face(number) {}
+  bool operator==(const SidedFace&) const = default;
+
+  Owner cell;
+  int face = 0;
+};
+
 /// A Dirichlet face at one of its vertices.
 struct WallCorner {
   std::int64_t vertex;
-  FaceKey face;
+  std::int64_t side;  ///< see VertexSides
+  SidedFace face;
   Point position;
   Point normal;
-  int region;
+  Point inset;  ///< see WallEntity
+  int region, material;
   std::optional<double> age;
 };
 
@@ -46,7 +66,8 @@ std::vector<WallFaceAt> own_wall_faces(const Mesh& mesh, const Problem& problem)
   return faces;
 }
 
-std::vector<WallCorner> own_wall_corners(const Mesh& mesh, const Problem& problem) {
+std::vector<WallCorner> own_wall_corners(const Mesh& mesh, const Problem& problem,
+                                         const VertexSides& sides) {
   const std::vector<WallFaceAt> faces = own_wall_faces(mesh, problem);
   const std::vector<FaceAges> ages = layer_ages(mesh, problem, faces);
   std::vector<WallCorner> corners;
@@ -59,12 +80,22 @@ std::vector<WallCorner> own_wall_corners(const Mesh& mesh, const Problem& proble
     const auto set =
         vertex_sets.try_emplace({cell.shape, f}, cell.shape, Rule{reference.vertices, {}}, f);
     mapping.map(mesh, cell, set.first->second);
-    const FaceKey key = face_key(FaceVertices(cell, f).span());
-    for (std::size_t i = 0; i < reference.faces[f].vertices.size(); ++i) {
-      const int v = reference.faces[f].vertices[i];
-      corners.push_back({cell.vertices[v], key, mapping.position(v), mapping.normal(v),
-                         cell.faces[f].region,
-                         ages[n] ? std::optional((*ages[n])[i]) : std::nullopt});
+    const std::vector<int>& vertices = reference.faces[f].vertices;
+    Point middle{};
+    for (const int v : vertices)
+      points::add_scaled(middle, 1 / static_cast<double>(vertices.size()), mapping.position(v));
+    for (std::size_t i = 0; i < vertices.size(); ++i) {
+      const int v = vertices[i];
+      corners.push_back({.vertex = cell.vertices[v],
+                         .side = sides.at(faces[n].cell, v),
+                         .face = {mesh, faces[n].cell, f},
+                         .position = mapping.position(v),
+                         .normal = mapping.normal(v),
+                         .inset = points::scaled(sides.divided() ? data_step : 0,
+                                                 points::minus(middle, mapping.position(v))),
+                         .region = cell.faces[f].region,
+                         .material = cell.region,
+                         .age = ages[n] ? std::optional((*ages[n])[i]) : std::nullopt});
     }
   }
   return corners;
@@ -93,16 +124,18 @@ CornersByVertex by_vertex(const std::vector<std::vector<WallCorner>>& parcels) {
   }
   // An order that does not depend on the ranks, nor on their numbers for the vertices.
   for (auto& [vertex, list] : corners) {
-    std::ranges::sort(list, {}, [](const WallCorner& c) { return std::tie(c.region, c.normal); });
+    std::ranges::sort(list, {},
+                      [](const WallCorner& c) { return std::tie(c.region, c.normal, c.inset); });
   }
   return corners;
 }
 
 /// A vertex has any number of faces, so each has a host that collects them and hands them out.
-CornersByVertex share_wall_corners(const Mesh& mesh, const Problem& problem) {
+CornersByVertex share_wall_corners(const Mesh& mesh, const Problem& problem,
+                                   const VertexSides& sides) {
   const int ranks = size_of(mesh.comm);
   std::vector<std::vector<WallCorner>> told(ranks);
-  for (const WallCorner& corner : own_wall_corners(mesh, problem))
+  for (const WallCorner& corner : own_wall_corners(mesh, problem, sides))
     told[corner.vertex % ranks].push_back(corner);
   const CornersByVertex hosted = by_vertex(vmsdg::exchange(mesh.comm, told));
 
@@ -122,8 +155,10 @@ CornersByVertex share_wall_corners(const Mesh& mesh, const Problem& problem) {
 
 class WallEntityFinder {
  public:
-  WallEntityFinder(const Mesh& mesh, const Cell& cell, const CornersByVertex& corners)
-      : cell_(cell) {
+  WallEntityFinder(const Mesh& mesh, int number, const CornersByVertex& corners,
+                   const VertexSides& sides)
+      : cell_(mesh.cells[number]) {
+    const Cell& cell = cell_;
     const ReferenceCell& reference = reference_cell(cell.shape);
     const auto positions = vertex_positions(mesh, cell);
     for (int v = 0; v < std::ssize(reference.vertices); ++v) {
@@ -131,11 +166,12 @@ class WallEntityFinder {
       if (found == corners.end()) continue;
       // A periodic vertex lies in several places, where the walls may face differently.
       for (const WallCorner& corner : found->second) {
-        if (points::length(points::minus(corner.position, positions[v])) < 1e-6 * cell.diameter)
+        if (corner.side == sides.at(number, v) &&
+            points::length(points::minus(corner.position, positions[v])) < 1e-6 * cell.diameter)
           at_[v].emplace_back(v, &corner);
       }
     }
-    for (int f = 0; f < std::ssize(reference.faces); ++f) add_face(f);
+    for (int f = 0; f < std::ssize(reference.faces); ++f) add_face({mesh, number, f});
     for (const ReferenceFace& face : reference.faces) {
       for (std::size_t i = 0; reference.dimension == 3 && i < face.vertices.size(); ++i)
         add_edge(face.vertices[i], face.vertices[(i + 1) % face.vertices.size()]);
@@ -149,16 +185,15 @@ class WallEntityFinder {
   /// With the cell's number for the vertex of each.
   using Corners = std::vector<std::pair<int, const WallCorner*>>;
 
-  void add_face(int f) {
-    const FaceKey key = face_key(FaceVertices(cell_, f).span());
+  void add_face(const SidedFace& key) {
     Corners own;
-    for (const int v : reference_cell(cell_.shape).faces[f].vertices) {
+    for (const int v : reference_cell(cell_.shape).faces[key.face].vertices) {
       const auto found =
           std::ranges::find_if(at_[v], [&](const auto& c) { return c.second->face == key; });
       if (found == at_[v].end()) return;
       own.push_back(*found);
     }
-    add(own, f);
+    add(own, key.face);
   }
 
   void add_edge(int from, int to) {
@@ -189,7 +224,13 @@ class WallEntityFinder {
   }
 
   void add(const Corners& corners, int face) {
-    WallEntity entity{.face = face, .region = corners[0].second->region};
+    const WallCorner& first = *corners[0].second;
+    const auto alike = std::ranges::find(
+        corners, cell_.region, [](const auto& corner) { return corner.second->material; });
+    WallEntity entity{.face = face,
+                      .region = first.region,
+                      .outlet = alike != corners.end() ? alike->second->region : first.region,
+                      .inset = face < 0 ? first.inset : Point{}};
     entity.ages.emplace().fill(0);
     for (const auto& [v, corner] : corners) {
       entity.wall |= 1U << v;
@@ -211,7 +252,8 @@ class WallEntityFinder {
 
 std::map<int, std::vector<WallEntity>> find_wall_entities(const Mesh& mesh,
                                                           const Problem& problem) {
-  const CornersByVertex corners = share_wall_corners(mesh, problem);
+  const VertexSides sides(mesh, problem, VertexSides::Divider::jumps);
+  const CornersByVertex corners = share_wall_corners(mesh, problem, sides);
   std::vector<bool> on_wall(mesh.global_vertices);
   for (const auto& [vertex, list] : corners) on_wall[vertex] = true;
   std::map<int, std::vector<WallEntity>> entities;
@@ -219,7 +261,7 @@ std::map<int, std::vector<WallEntity>> find_wall_entities(const Mesh& mesh,
     const Cell& cell = mesh.cells[number];
     const std::span vertices(cell.vertices.data(), reference_cell(cell.shape).vertices.size());
     if (std::ranges::none_of(vertices, [&](std::int64_t v) { return on_wall[v]; })) continue;
-    std::vector<WallEntity> found = WallEntityFinder(mesh, cell, corners).take();
+    std::vector<WallEntity> found = WallEntityFinder(mesh, number, corners, sides).take();
     if (!found.empty()) entities.emplace(number, std::move(found));
   }
   return entities;

@@ -14,7 +14,10 @@ struct WallEntity {
   VertexMask wall = 0;
   int face = -1;
   Point normal{};  ///< outward; the mean over the wall's faces there
-  int region = 0;  ///< of the wall's faces
+  int region = 0;  ///< of the wall's faces, for the data
+  int outlet = 0;  ///< the same for the fluxes: in the cell's own material, if the wall has that
+  /// The data are read this far along the wall, as they may jump on an edge or vertex where u does.
+  Point inset{};
   /// The layer's, at the cell's vertices on the wall; see FaceAges.
   std::optional<std::array<double, max_vertices>> ages{};
 };

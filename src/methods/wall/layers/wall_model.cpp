@@ -165,7 +165,7 @@ std::array<WallModel::Table, 2> WallModel::on_face(int cell, int face, bool whol
   GradedRule rule = rule_for(reference_cell(c.shape).faces[face].shape, whole, 0);
   // The rule is not symmetric, so both cells make it in the frame of the one that comes first.
   std::array<int, 2> orientations{0, link.orientation};
-  if (link.orientation != 0 &&
+  if (!link.on_boundary() && link.orientation != 0 &&
       std::pair<std::int64_t, int>(mesh_->cells[link.neighbour].number, link.neighbour_face) <
           std::pair(c.number, face)) {
     orientations = {inverse_orientation(rule.shape, link.orientation), 0};

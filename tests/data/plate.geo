@@ -1,0 +1,20 @@
+// A square with a plate inside it, which ends on both sides.
+h = 0.1;
+Point(1) = {0, 0, 0, h};
+Point(2) = {1, 0, 0, h};
+Point(3) = {1, 1, 0, h};
+Point(4) = {0, 1, 0, h};
+Point(5) = {0.2, 0.5, 0, h};
+Point(6) = {0.8, 0.5, 0, h};
+Line(1) = {1, 2};
+Line(2) = {2, 3};
+Line(3) = {3, 4};
+Line(4) = {4, 1};
+Line(5) = {5, 6};
+Curve Loop(1) = {1:4};
+Plane Surface(1) = {1};
+Line{5} In Surface{1};
+Physical Surface("fluid") = {1};
+Physical Curve("inlet") = {1, 4};
+Physical Curve("outlet") = {2, 3};
+Physical Curve("plate") = {5};
