@@ -13,29 +13,19 @@ void for_each_edge(int corners, const Visit& visit) {
   }
 }
 
-std::uint64_t edge_key(std::int32_t a, std::int32_t b) {
-  return static_cast<std::uint64_t>(std::max(a, b)) << 32U | std::min(a, b);
+std::vector<VertexName> names_of(const PartVertices& vertices) {
+  std::vector<VertexName> names(vertices.size());
+  for (std::size_t v = 0; v < names.size(); ++v) names[v] = {vertices.global_number(v)};
+  return names;
 }
 
-/// SplitMix64's finaliser.
-std::uint64_t scrambled(std::uint64_t bits) {
-  bits = (bits ^ bits >> 30U) * 0xbf58476d1ce4e5b9U;
-  bits = (bits ^ bits >> 27U) * 0x94d049bb133111ebU;
-  return bits ^ bits >> 31U;
-}
-
-/// Ranks name a new vertex without talking: by the highest old vertex that it descends from, and
-/// 192 bits that hash the names of its edge's ends.
-Rendezvous::Key name_of_middle(const Rendezvous::Key& a, const Rendezvous::Key& b) {
-  const auto& [low, high] = std::minmax(a, b);
-  Rendezvous::Key name{high[0]};
-  for (std::size_t i = 1; i < name.size(); ++i) {
-    std::uint64_t hash = i;
-    for (const std::int64_t word : {low[0], low[i], high[0], high[i]})
-      hash = scrambled(hash + static_cast<std::uint64_t>(word));
-    name[i] = static_cast<std::int64_t>(hash);
+std::vector<Piece> whole_cells(const Mesh& mesh, const PartVertices& vertices) {
+  std::vector<Piece> pieces;
+  for (std::int32_t c = 0; c < mesh.owned; ++c) {
+    const Corners& v = vertices.corners()[c];
+    pieces.push_back({{}, c, {v[0], v[1], v[2], v[3]}, Cut::unpacked(mesh.cells[c].cut)});
   }
-  return name;
+  return pieces;
 }
 
 }  // namespace
@@ -72,24 +62,25 @@ void choose_cuts(Mesh& mesh) {
 
 Bisection::Bisection(const Mesh& mesh, const PartVertices& vertices,
                      std::span<const Demand> demands)
-    : mesh_(&mesh), corners_(mesh.dimension + 1), old_vertices_(vertices.size()) {
-  const std::vector<bool> shared = vertices.shared();
-  for (std::size_t v = 0; v < vertices.size(); ++v)
-    vertices_.push_back({{vertices.global_number(v)}, shared[v]});
-  middles_.reserve(mesh.owned);
-  for (std::int32_t c = 0; c < mesh.owned; ++c) {
-    const Corners& v = vertices.corners()[c];
-    pieces_.push_back({c, {v[0], v[1], v[2], v[3]}, Cut::unpacked(mesh.cells[c].cut)});
-  }
-  checked_.resize(pieces_.size());
+    : Bisection(mesh, names_of(vertices), vertices.shared(), whole_cells(mesh, vertices),
+                [&](const Piece& piece) {
+                  const auto [everywhere, at_vertex, vertex] = demands[piece.parent];
+                  // An old vertex keeps its place in the pieces that have it.
+                  return piece.path.depth < everywhere ||
+                         (piece.path.depth < at_vertex &&
+                          piece.vertices[vertex] == vertices.corners()[piece.parent][vertex]);
+                }) {}
 
-  const auto is_wanted = [&](const Piece& piece) {
-    const Demand& demand = demands[piece.parent];
-    // An old vertex keeps its place in the pieces that have it.
-    return piece.depth < demand.everywhere ||
-           (piece.depth < demand.at_vertex &&
-            piece.vertices[demand.vertex] == vertices.corners()[piece.parent][demand.vertex]);
-  };
+Bisection::Bisection(const Mesh& mesh, std::vector<VertexName> names, std::vector<bool> shared,
+                     std::vector<Piece> pieces, const std::function<bool(const Piece&)>& is_wanted)
+    : mesh_(&mesh),
+      corners_(mesh.dimension + 1),
+      vertices_(std::move(names)),
+      old_vertices_(vertices_.size()),
+      shared_(std::move(shared)),
+      last_split_(old_vertices_),
+      pieces_(std::move(pieces)),
+      checked_(pieces_.size()) {
   for (std::size_t i = 0; i < pieces_.size(); ++i) {
     while (is_wanted(pieces_[i])) halve(i);
   }
@@ -99,13 +90,13 @@ Bisection::Bisection(const Mesh& mesh, const PartVertices& vertices,
 }
 
 std::int32_t Bisection::middle_of(std::int32_t a, std::int32_t b) {
-  const auto [entry, is_new] = middles_.try_emplace(edge_key(a, b), vertices_.size());
-  if (is_new) {
-    vertices_.push_back({name_of_middle(vertices_[a].name, vertices_[b].name),
-                         vertices_[a].shared && vertices_[b].shared});
-    vertices_[a].last_split = vertices_[b].last_split = vertices_.size();
+  const std::int32_t middle = vertices_.middle_of(a, b);
+  if (vertices_.size() > shared_.size()) {
+    shared_.push_back(shared_[a] && shared_[b]);
+    last_split_.push_back(0);
+    last_split_[a] = last_split_[b] = vertices_.size();
   }
-  return entry->second;
+  return middle;
 }
 
 bool Bisection::has_split_edge(const Piece& piece, std::size_t since) const {
@@ -113,8 +104,8 @@ bool Bisection::has_split_edge(const Piece& piece, std::size_t since) const {
   for_each_edge(corners_, [&](int i, int j) {
     const std::int32_t a = piece.vertices[i];
     const std::int32_t b = piece.vertices[j];
-    found = found || (vertices_[a].last_split > since && vertices_[b].last_split > since &&
-                      middles_.contains(edge_key(a, b)));
+    found =
+        found || (last_split_[a] > since && last_split_[b] > since && vertices_.has_middle(a, b));
   });
   return found;
 }
@@ -124,15 +115,8 @@ void Bisection::halve(std::size_t piece) {
   const Piece whole = pieces_[piece];
   const std::int32_t middle =
       middle_of(whole.vertices[whole.cut.edge[0]], whole.vertices[whole.cut.edge[1]]);
-  const auto half = [&](unsigned side) {
-    Piece part = whole;
-    part.vertices[whole.cut.edge[side]] = middle;
-    part.cut = whole.cut.of_half(corners_, static_cast<int>(side));
-    part.sides |= std::uint64_t{side} << part.depth++;
-    return part;
-  };
-  pieces_[piece] = half(0);
-  pieces_.push_back(half(1));
+  pieces_[piece] = whole.half(corners_, 0, middle);
+  pieces_.push_back(whole.half(corners_, 1, middle));
   checked_[piece] = 0;
   checked_.push_back(0);
 }
@@ -153,16 +137,16 @@ bool Bisection::learn_splits() {
   std::vector<Rendezvous::Key> names;
   for (const Piece& piece : pieces_) {
     for_each_edge(corners_, [&](int i, int j) {
-      const Vertex& a = vertices_[piece.vertices[i]];
-      const Vertex& b = vertices_[piece.vertices[j]];
-      if (!a.shared || !b.shared) return;
-      edges.push_back({piece.vertices[i], piece.vertices[j]});
-      names.push_back(name_of_middle(a.name, b.name));
+      const std::int32_t a = piece.vertices[i];
+      const std::int32_t b = piece.vertices[j];
+      if (!shared_[a] || !shared_[b]) return;
+      edges.push_back({a, b});
+      names.push_back(name_of_middle(vertices_.name(a), vertices_.name(b)));
     });
   }
   std::vector<char> split(edges.size(), 0);
-  for (const Vertex& vertex : std::span(vertices_).subspan(old_vertices_)) {
-    if (vertex.shared) names.push_back(vertex.name);
+  for (std::size_t v = old_vertices_; v < vertices_.size(); ++v) {
+    if (shared_[v]) names.push_back(vertices_.name(v));
   }
   split.resize(names.size(), 1);
   split = Rendezvous(mesh_->comm, names, mesh_->global_vertices).largest(split);
@@ -172,23 +156,6 @@ bool Bisection::learn_splits() {
     if (split[e] != 0) middle_of(edges[e][0], edges[e][1]);
   }
   return any_rank(mesh_->comm, vertices_.size() > before);
-}
-
-Bisection::Numbering Bisection::number_vertices() const {
-  Numbering result;
-  std::vector<Rendezvous::Key> names;
-  for (std::size_t v = 0; v < vertices_.size(); ++v) {
-    if (v < old_vertices_) {
-      result.numbers.push_back(vertices_[v].name[0]);
-    } else {
-      names.push_back(vertices_[v].name);
-    }
-  }
-  const Rendezvous meeting(mesh_->comm, names, mesh_->global_vertices);
-  for (const std::int64_t place : meeting.numbers())
-    result.numbers.push_back(mesh_->global_vertices + place);
-  result.count = mesh_->global_vertices + meeting.count();
-  return result;
 }
 
 }  // namespace vmsdg

@@ -1,9 +1,9 @@
 #pragma once
 
-#include <unordered_map>
+#include <functional>
 
-#include "mesh/adapt/cut.hpp"
 #include "mesh/adapt/part_vertices.hpp"
+#include "mesh/adapt/vertex_names.hpp"
 
 namespace vmsdg {
 
@@ -14,15 +14,6 @@ struct Demand {
   std::uint8_t everywhere = 0;
   std::uint8_t at_vertex = 0;  ///< for the parts that touch `vertex`
   std::uint8_t vertex = 0;
-};
-
-/// A part of a cell.
-struct Piece {
-  std::int32_t parent = 0;
-  std::array<std::int32_t, 4> vertices{};  ///< into Bisection's
-  Cut cut;
-  std::uint8_t depth = 0;
-  std::uint64_t sides = 0;  ///< bit i is the side of Cut::of_half() that bisection i took
 };
 
 /// Gives each cell of a simplex mesh its first cut, across its longest edge, unless it has one.
@@ -36,23 +27,17 @@ class Bisection {
   /// The cells must have their cuts.
   Bisection(const Mesh& mesh, const PartVertices& vertices, std::span<const Demand> demands);
 
+  /// Goes on from conforming pieces of `mesh`. `is_wanted` is asked once for each piece, and for
+  /// both halves of those that it wants halved. `shared` marks the vertices that other ranks know.
+  Bisection(const Mesh& mesh, std::vector<VertexName> names, std::vector<bool> shared,
+            std::vector<Piece> pieces, const std::function<bool(const Piece&)>& is_wanted);
+
+  /// One part of each first piece has its place, and the others follow.
   const std::vector<Piece>& pieces() const { return pieces_; }
+  const VertexNames& vertices() const { return vertices_; }
   std::int64_t global_pieces() const { return global_pieces_; }
 
-  struct Numbering {
-    std::vector<std::int64_t> numbers;
-    std::int64_t count = 0;
-  };
-  /// The global numbers of the pieces' vertices. Old ones keep theirs.
-  Numbering number_vertices() const;
-
  private:
-  struct Vertex {
-    Rendezvous::Key name;        ///< the same on all ranks
-    bool shared = false;         ///< other ranks may have it
-    std::size_t last_split = 0;  ///< the number of vertices when an edge from it was last split
-  };
-
   std::int32_t middle_of(std::int32_t a, std::int32_t b);
   bool has_split_edge(const Piece& piece, std::size_t since) const;
   void halve(std::size_t piece);
@@ -61,9 +46,11 @@ class Bisection {
 
   const Mesh* mesh_;
   int corners_;
+  VertexNames vertices_;
   std::size_t old_vertices_;
-  std::vector<Vertex> vertices_;
-  std::unordered_map<std::uint64_t, std::int32_t> middles_;  ///< by the ends of their edges
+  std::vector<bool> shared_;
+  /// By vertex: the number of vertices when an edge from it was last split.
+  std::vector<std::size_t> last_split_;
   std::vector<Piece> pieces_;
   std::vector<std::size_t> checked_;  ///< the number of vertices when a piece last conformed
   std::int64_t global_pieces_ = 0;
