@@ -157,10 +157,11 @@ std::vector<double> squares_by_cell(const Space& space, const double* values, Er
   return squares;
 }
 
-std::vector<double> in_order_of(const Mesh& to, const Mesh& from,
-                                const std::vector<double>& values) {
+std::vector<double> in_order_of(const Mesh& to, const Mesh& from, std::span<const double> values) {
   std::vector<double> ordered(values.size());
-  for (int cell = 0; cell < to.owned; ++cell) ordered[cell] = values[same_cell(to, cell, from)];
+  const std::size_t size = values.size() / std::max(to.owned, 1);
+  for (int cell = 0; cell < to.owned && size > 0; ++cell)
+    std::copy_n(&values[size * same_cell(to, cell, from)], size, &ordered[size * cell]);
   return ordered;
 }
 

@@ -33,8 +33,7 @@ double sum_of_cells(MPI_Comm comm, const std::vector<double>& values);
 /// The squared norm in each owned cell, of the function with these entries.
 std::vector<double> squares_by_cell(const Space& space, const double* values, ErrorNorm norm);
 
-/// Numbers by owned cell, from the order of one copy of a mesh to that of another.
-std::vector<double> in_order_of(const Mesh& to, const Mesh& from,
-                                const std::vector<double>& values);
+/// As many numbers for each owned cell, from the order of one copy of a mesh to that of another.
+std::vector<double> in_order_of(const Mesh& to, const Mesh& from, std::span<const double> values);
 
 }  // namespace vmsdg

@@ -11,6 +11,7 @@
 
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_fields.hpp"
+#include "io/saved/saved_forest.hpp"
 #include "io/saved/saved_run.hpp"
 #include "io/saved/saved_tables.hpp"
 #include "io/saved/saved_totals.hpp"
@@ -24,9 +25,6 @@
 namespace vmsdg {
 namespace {
 
-/// Above any degree or order that can be solved, and low enough that no size overflows.
-constexpr int highest_saved_degree = 64;
-
 class RunReader {
  public:
   RunReader(MPI_Comm comm, const char* option, std::filesystem::path path)
@@ -34,7 +32,7 @@ class RunReader {
     mesh_.comm = comm;
   }
 
-  SavedRun read() {
+  SavedRun read(bool with_forest) {
     step([&] {
       open();
       read_header();
@@ -58,6 +56,7 @@ class RunReader {
     link_faces();
     step([&] { check_links(); });
     mesh_.periodic = any_rank(mesh_.comm, mesh_.periodic);
+    if (with_forest) read_forest();
     return std::move(run_);
   }
 
@@ -351,6 +350,17 @@ class RunReader {
     }
   }
 
+  void read_forest() {
+    bool has_forest = false;
+    step([&] { has_forest = file_->has("/forest"); });
+    if (!has_forest) return;
+    run_.forest = std::make_shared<const Forest>(
+        read_saved_forest(*file_, mesh_, [&](const std::function<void()>& work) {
+          step(work);
+          verify_checksums();
+        }));
+  }
+
   const char* option_;
   std::filesystem::path path_;
   std::unique_ptr<Hdf5Reader> file_;
@@ -365,13 +375,14 @@ class RunReader {
 
 }  // namespace
 
-SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path, const char* option) {
-  return RunReader(comm, option, path).read();
+SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path, const char* option,
+                  bool with_forest) {
+  return RunReader(comm, option, path).read(with_forest);
 }
 
 SerialMesh read_saved_mesh(const std::filesystem::path& path) {
   SerialMesh serial;
-  static_cast<Mesh&>(serial) = RunReader(MPI_COMM_SELF, "-mesh", path).read().mesh;
+  static_cast<Mesh&>(serial) = RunReader(MPI_COMM_SELF, "-mesh", path).read(false).mesh;
   serial.has_frame = true;
   for (Cell& cell : serial.cells) {
     for (FaceLink& link : cell.faces) link = {.region = link.region};

@@ -143,7 +143,7 @@ void add_total_flux(Hdf5Reader& file, const SavedRun& run, const UnknownInFile& 
 }
 
 FieldData array_of_run(const std::filesystem::path& path, std::string name) {
-  const SavedRun run = load_run(MPI_COMM_SELF, path, "-pde_field");
+  const SavedRun run = load_run(MPI_COMM_SELF, path, "-pde_field", false);
   Hdf5Reader file(path);
   const std::vector<UnknownInFile> places = unknowns_in(file);
   if (name.empty() && places.size() == 1) name = array_name(places[0].name, "u");

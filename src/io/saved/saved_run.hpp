@@ -17,6 +17,8 @@ struct SerialMesh;
 /// The newest format of .h5 files. A release reads every earlier one as well, and writes
 /// the earliest that holds the run.
 inline constexpr std::int64_t saved_format = 3;
+/// Above any degree or order that can be solved, and low enough that no size overflows.
+inline constexpr int highest_saved_degree = 64;
 
 struct SavedOption {
   std::string name;
@@ -41,6 +43,8 @@ struct SavedRun {
   NamedTables tables;
   /// Of the equations that the solution meets. Early files leave a choice.
   Revision oldest_revision = Revision::newest, newest_revision = Revision::newest;
+  /// Null unless the mesh was adapted in time. Its mesh is `mesh`, cell for cell.
+  std::shared_ptr<const Forest> forest;
 };
 
 /// Writes the run for -load and the samples for viewers, and returns the XDMF grid of those. The
@@ -52,7 +56,8 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples,
 
 /// Reads the file of -load or -restart on any number of ranks. Refuses a damaged or newer file.
 /// Collective.
-SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path, const char* option = "-load");
+SavedRun load_run(MPI_Comm comm, const std::filesystem::path& path, const char* option = "-load",
+                  bool with_forest = true);
 
 /// The mesh of a saved run, for `-mesh FILE.h5`. Does not communicate.
 SerialMesh read_saved_mesh(const std::filesystem::path& path);

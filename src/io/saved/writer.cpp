@@ -7,6 +7,7 @@
 
 #include "io/files/hdf5_file.hpp"
 #include "io/saved/saved_fields.hpp"
+#include "io/saved/saved_forest.hpp"
 #include "io/saved/saved_run.hpp"
 #include "io/saved/saved_tables.hpp"
 #include "io/saved/saved_totals.hpp"
@@ -241,6 +242,7 @@ XdmfGrid write_h5(const std::filesystem::path& path, const Samples& samples,
   content.add_once("/functions", results.functions);
 
   save_mesh(content, mesh);
+  if (results.forest) save_forest(content, *results.forest, mesh);
   save_unknowns(content, unknowns);
   XdmfGrid grid = add_view(content, samples);
 

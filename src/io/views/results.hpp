@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -14,6 +15,8 @@
 #include "monitors/totals.hpp"
 
 namespace vmsdg {
+
+class Forest;
 
 /// An array that is sampled wherever a format puts its points, such as `u_fine`.
 struct PointArray {
@@ -38,8 +41,9 @@ struct SavedTime {
 };
 
 /// What the files of -output hold of one unknown. Those of a system are on copies of one mesh, each
-/// in its own order, and the first gives the functions, time, fields, revision and tables of all.
-/// The arrays are named as for a lone unknown, and array_name() gives their names in the files.
+/// in its own order, and the first gives the functions, time, fields, revision, tables and forest
+/// of all. The arrays are named as for a lone unknown, and array_name() gives their names in the
+/// files.
 struct Results {
   const DiscreteFunction* solution = nullptr;
   std::vector<PointArray> point_arrays;  ///< besides `u`
@@ -62,6 +66,8 @@ struct Results {
   std::string name{};  ///< empty without -unknowns
   /// Those of the whole run, such as `estimate_goal`, which keep their names.
   std::vector<CellArray> common_cell_arrays{};
+  /// Null unless the mesh is adapted in time. The solution's mesh is a copy of its own.
+  std::shared_ptr<const Forest> forest{};
 
   const Mesh& mesh() const { return solution->space().mesh(); }
 };

@@ -21,7 +21,7 @@ class Forest {
 
   /// Simplices, not yet fitted_to() a problem. If they are revolved, all later meshes are.
   explicit Forest(Mesh first);
-  /// `mesh` has a cell for each leaf, as make_cells() gives it.
+  /// `mesh` has a cell for each leaf, as make_cells() gives it. `first` needs no links.
   Forest(std::shared_ptr<const Mesh> first, std::vector<Leaf> leaves, Mesh mesh);
 
   const std::shared_ptr<const Mesh>& first() const { return state_->first; }
@@ -71,9 +71,11 @@ class MeshTransfer {
   /// projection.
   std::vector<double> project(int degree, std::span<const double> values) const;
 
-  /// By new cell, the sums over the old cells of its family, of `width` numbers a cell.
+  /// By old cell, the sums over the old cells of its family, of `width` numbers a cell.
+  std::vector<double> sum_among_old(std::span<const double> by_old_cell, int width = 1) const;
+  /// The same by new cell.
   std::vector<double> sum_over_old(std::span<const double> by_old_cell, int width = 1) const;
-  /// The same over the new cells of its family.
+  /// By new cell, the sums over the new cells of its family.
   std::vector<double> sum_over_new(std::span<const double> by_new_cell, int width = 1) const;
 
   /// Whether an old cell is in the new mesh too, and the reverse.

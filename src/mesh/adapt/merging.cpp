@@ -109,16 +109,12 @@ std::vector<double> Merging::projections(int degree, std::span<const double> val
   return projected;
 }
 
-void Merging::give_to_heads(std::span<const double> by_head, std::size_t width,
-                            std::vector<double>& by_cell) const {
-  for (std::size_t h = 0; h < heads_.size(); ++h)
-    std::copy_n(&by_head[width * h], width, &by_cell[width * heads_[h]]);
-}
-
 void Merging::project(int degree, std::vector<double>& by_cell) const {
   if (idle_) return;
   const std::size_t size = Halving::of(forest_.mesh().dimension, degree).size();
-  give_to_heads(projections(degree, by_cell), size, by_cell);
+  const std::vector<double> projected = projections(degree, by_cell);
+  for (std::size_t h = 0; h < heads_.size(); ++h)
+    std::copy_n(&projected[size * h], size, &by_cell[size * heads_[h]]);
 }
 
 void Merging::measure_losses(int degree, std::span<const double> values,
@@ -149,7 +145,9 @@ void Merging::add_up(std::vector<double>& by_cell, std::size_t width) const {
   std::vector<double> by_member(width * members_.size());
   for (std::size_t m = 0; m < members_.size(); ++m)
     std::copy_n(&by_cell[width * members_[m].cell], width, &by_member[width * m]);
-  give_to_heads(to_heads_.sum(by_member, width), width, by_cell);
+  by_member = to_heads_.fetch(to_heads_.sum(by_member, width), width);
+  for (std::size_t m = 0; m < members_.size(); ++m)
+    std::copy_n(&by_member[width * m], width, &by_cell[width * members_[m].cell]);
 }
 
 }  // namespace vmsdg

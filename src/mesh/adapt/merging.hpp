@@ -16,7 +16,7 @@ class Merging {
   void project(int degree, std::vector<double>& by_cell) const;
   /// Sets for each merged cell the squared L² norm of what that loses there.
   void measure_losses(int degree, std::span<const double> values, std::span<double> losses) const;
-  /// Replaces the `width` numbers of each head by their sums.
+  /// Replaces the `width` numbers of each merged cell by their sums over its ancestor.
   void add_up(std::vector<double>& by_cell, std::size_t width) const;
 
  private:
@@ -27,8 +27,6 @@ class Merging {
 
   /// By head.
   std::vector<double> projections(int degree, std::span<const double> values) const;
-  void give_to_heads(std::span<const double> by_head, std::size_t width,
-                     std::vector<double>& by_cell) const;
 
   Forest forest_;
   bool affine_;

@@ -124,11 +124,16 @@ std::vector<double> MeshTransfer::project(int degree, std::span<const double> va
   return result;
 }
 
-std::vector<double> MeshTransfer::sum_over_old(std::span<const double> by_old_cell,
-                                               int width) const {
+std::vector<double> MeshTransfer::sum_among_old(std::span<const double> by_old_cell,
+                                                int width) const {
   std::vector<double> sums(by_old_cell.begin(), by_old_cell.end());
   for (const Merging& merging : state_->mergings) merging.add_up(sums, width);
-  return state_->to_sources.fetch(sums, width);
+  return sums;
+}
+
+std::vector<double> MeshTransfer::sum_over_old(std::span<const double> by_old_cell,
+                                               int width) const {
+  return state_->to_sources.fetch(sum_among_old(by_old_cell, width), width);
 }
 
 std::vector<double> MeshTransfer::sum_over_new(std::span<const double> by_new_cell,

@@ -6,7 +6,7 @@
 #include "mesh/mapping.hpp"
 #include "mesh/scripts.hpp"
 #include "mesh/soundness.hpp"
-#include "support/random_wish.hpp"
+#include "support/forests.hpp"
 
 using namespace vmsdg;
 
@@ -96,27 +96,13 @@ void require_wishes_met(const MeshTransfer& transfer, const Forest::Wish& wish) 
   REQUIRE(all_ranks(from.mesh().comm, met));
 }
 
-/// Of the cells' numbers, regions, cuts and nodes, to the last bit.
-std::int64_t geometry_print(const Mesh& mesh) {
-  std::int64_t print = 0;
-  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
-    std::uint64_t hash = test::dice(cell.number, 256 * cell.region + cell.cut);
-    for (const FaceLink& link : cell.links()) hash = test::dice(hash, link.region);
-    for (const Point& node : mesh.nodes_of(cell)) {
-      for (const double x : node) hash = test::dice(hash, std::bit_cast<std::uint64_t>(x));
-    }
-    print += static_cast<std::int64_t>(hash >> 24U);
-  }
-  return sum_over(mesh.comm, print);
-}
-
 /// Returns the prints of the last random mesh.
 std::pair<std::uint64_t, std::int64_t> require_random_changes(const Mesh& first, unsigned seed,
                                                               int rounds, int degree) {
   const bool curved = any_rank(first.comm, !std::ranges::all_of(first.cells, &Cell::affine));
   const test::Measures before = test::require_sound(first, first.periodic);
   Forest forest(first);
-  const std::int64_t first_print = geometry_print(forest.mesh());
+  const std::int64_t first_print = test::geometry_print(forest.mesh());
   test::Measures after;
   double lost = 0;
   for (int round = 0; round < rounds; ++round) {
@@ -146,9 +132,9 @@ std::pair<std::uint64_t, std::int64_t> require_random_changes(const Mesh& first,
   const MeshChange back = forest.plan([](auto&&...) { return -Forest::deepest; });
   const auto [coarse, transfer] = back.carry_out();
   REQUIRE(test::require_sound(coarse.mesh(), first.periodic).fingerprint == before.fingerprint);
-  REQUIRE(geometry_print(coarse.mesh()) == first_print);
+  REQUIRE(test::geometry_print(coarse.mesh()) == first_print);
   require_transfer(back, transfer, degree);
-  return {after.fingerprint, geometry_print(forest.mesh())};
+  return {after.fingerprint, test::geometry_print(forest.mesh())};
 }
 
 Forest::Wish depth_near(const Forest& forest, const Point& x, int depth) {
@@ -220,7 +206,8 @@ TEST_CASE("A forest's mesh follows from the wishes alone, and not from its histo
       const auto wish = [&](int cell, int below, auto&&) { return 2 - forest.depth(cell) - below; };
       return forest.plan(wish).carry_out().forest;
     };
-    REQUIRE(geometry_print(uniform(moved).mesh()) == geometry_print(uniform(first).mesh()));
+    REQUIRE(test::geometry_print(uniform(moved).mesh()) ==
+            test::geometry_print(uniform(first).mesh()));
   }
 }
 
@@ -235,7 +222,7 @@ TEST_CASE("A forest grades down to its deepest level and back", "[parallel]") {
     REQUIRE(test::require_sound(deep.mesh()).boundary == Approx(2 * deep.mesh().dimension));
     const MeshChange back = deep.plan([](auto&&...) { return -1000; });
     const auto [coarse, transfer] = back.carry_out();
-    REQUIRE(geometry_print(coarse.mesh()) == geometry_print(first.mesh()));
+    REQUIRE(test::geometry_print(coarse.mesh()) == test::geometry_print(first.mesh()));
     require_transfer(back, transfer, 2);
   }
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <bit>
+
 #include "mesh/adapt/forest.hpp"
 
 namespace vmsdg::test {
@@ -22,6 +24,20 @@ inline Forest::Wish random_wish(const Forest& forest, unsigned seed, int round) 
     if (forest.mesh().global_cells < 8) return 3 - below;
     return thrown % (round % 2 == 0 ? 4 : 30) == 0 ? amount - below : -amount;
   };
+}
+
+/// Of the cells' numbers, regions, cuts and nodes, to the last bit.
+inline std::int64_t geometry_print(const Mesh& mesh) {
+  std::int64_t print = 0;
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    std::uint64_t hash = dice(cell.number, 256 * cell.region + cell.cut);
+    for (const FaceLink& link : cell.links()) hash = dice(hash, link.region);
+    for (const Point& node : mesh.nodes_of(cell)) {
+      for (const double x : node) hash = dice(hash, std::bit_cast<std::uint64_t>(x));
+    }
+    print += static_cast<std::int64_t>(hash >> 24U);
+  }
+  return sum_over(mesh.comm, print);
 }
 
 }  // namespace vmsdg::test
