@@ -154,8 +154,9 @@ TEST_CASE("Under a rough capacity a change of mesh keeps a constant, and ignores
     REQUIRE(u.reach(293.15) < 1e-12);
   }
   const char* words = "-pde_capacity x+y>0.77?100:1";
-  CarriedFunction cold(carry_box(), words, carried_front);
-  CarriedFunction warm(carry_box(), words, [](const Point& x) { return 1e3 + carried_front(x); });
+  const Mesh first = carry_box();
+  CarriedFunction cold(first, words, carried_front);
+  CarriedFunction warm(first, words, [](const Point& x) { return 1e3 + carried_front(x); });
   for (int round = 1; round <= 4; ++round) cold.change(round), warm.change(round);
   double gap = 0;
   const std::vector<double> shifted = warm.by_forest();
