@@ -7,7 +7,9 @@
 #include "adapt/boundary_shape.hpp"
 #include "adapt/limits.hpp"
 #include "adapt/plan.hpp"
+#include "discretization/mass/whole_projection.hpp"
 #include "mesh/adapt/rebalance.hpp"
+#include "monitors/with_model.hpp"
 #include "petsc/log.hpp"
 
 namespace vmsdg {
@@ -53,11 +55,18 @@ Coefficients values_by_unknown(const MeshWithValues& part, std::span<const int> 
   return all;
 }
 
-std::optional<Norms> rough_errors(const Discretization& dg, const DiscreteFunction& u) {
-  const auto& exact = dg.problem().exact;
-  if (!exact) return std::nullopt;
-  return measure_errors(u, KnownSolution(*exact), select_cells(dg.mesh(), {}),
-                        dg.form().rules().monitor, dg.form().rules().adaptive, estimating_effort)
+/// Those of ū + u′ if it has layers.
+std::optional<Norms> rough_errors(const Solution& solution) {
+  const Discretization& dg = *solution.discretization;
+  if (!dg.problem().exact) return std::nullopt;
+  const KnownSolution known(*dg.problem().exact);
+  const CellSelection all = select_cells(dg.mesh(), {});
+  const RuleDegrees& rules = dg.form().rules();
+  if (const auto whole = with_layers(solution))
+    return measure_errors(solution.u, *whole, known, all, rules.monitor, rules.adaptive,
+                          estimating_effort)
+        .whole;
+  return measure_errors(solution.u, known, all, rules.monitor, rules.adaptive, estimating_effort)
       .total;
 }
 
@@ -186,7 +195,7 @@ bool Cycles::assess(System& system, const SolverSettings& settings, const Solver
     const Discretization& dg = *system.discretization(n);
     CycleOfUnknown own{system.posed()[n].name(), dg.space().global_size()};
     if (goal_ == nullptr) own.estimate = estimate.each[n].total;
-    own.errors = rough_errors(dg, system.solutions()[n]->u);
+    own.errors = rough_errors(*system.solutions()[n]);
     cycle.dofs += own.dofs;
     if (own.name.empty())
       cycle.errors = own.errors;

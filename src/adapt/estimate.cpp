@@ -3,12 +3,14 @@
 #include <cmath>
 #include <numeric>
 
+#include "adapt/layers/profile_errors.hpp"
 #include "adapt/rough_data.hpp"
 #include "adapt/rough_diffusion.hpp"
 #include "adapt/saturation.hpp"
 #include "adapt/thin_layers.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
+#include "problem/dependence.hpp"
 
 namespace vmsdg {
 namespace {
@@ -22,6 +24,8 @@ constexpr double whole_per_local = 2;
 constexpr double pollution_gain = 6.25;
 /// Another scheme's own error is not local either, and the reference scheme removes all of it.
 constexpr double other_schemes_gain = 4;
+/// Under a method's layers û is solved for, and so has all that the flow carries.
+constexpr double solved_gain = 2;
 /// Less pollution, relative to the local part, does not change the marking.
 constexpr double negligible_pollution = 0.25;
 
@@ -51,6 +55,12 @@ double squared_norm(const Mapping& mapping, const Tabulation& table, const doubl
   return sum;
 }
 
+/// From a function's values and derivatives at the mapped points.
+double squared_norm(const Mapping& mapping, const Matrix& jet, ErrorNorm norm) {
+  if (norm == ErrorNorm::l2) return mapping.weights().dot(jet.col(0).cwiseAbs2());
+  return mapping.weights().dot(jet.rightCols(mapping.dimension()).rowwise().squaredNorm());
+}
+
 CellSquares measure_scales(const HierarchicalEstimate& scales, ErrorNorm norm) {
   const Space& space = scales.discretization->space();
   const Mesh& mesh = space.mesh();
@@ -78,20 +88,36 @@ CellSquares measure_scales(const HierarchicalEstimate& scales, ErrorNorm norm) {
     const double size = on_cell(coarse).cwiseAbs().maxCoeff() *
                         (norm == ErrorNorm::h1 ? space.degree() / c.diameter : 1);
     squares.scale += size * size * mapping.scale(0) * reference_cell(c.shape).measure;
+    if (!scales.has_layers(cell)) continue;
+    const auto [solved, near, all] = scales.layers->resolve(cell, mapping);
+    squares.local.back() = squared_norm(mapping, near - solved, norm);
+    squares.whole.back() = squared_norm(mapping, all - solved, norm);
+    squares.far.back() = squared_norm(mapping, all - near, norm);
   }
   return squares;
+}
+
+/// The squared errors that the layers of û keep, by owned cell.
+std::vector<double> profile_errors(const HierarchicalEstimate& scales, const Problem& law,
+                                   ErrorNorm norm) {
+  if (!scales.layers) return std::vector<double>(scales.discretization->mesh().owned);
+  const ProfileErrors errors(at_time(law, 0), *scales.layers->local->whole());
+  return norm == ErrorNorm::l2 ? errors.l2_squares() : errors.h1_squares();
 }
 
 }  // namespace
 
 Estimate estimate_error(const Solution& solution, SteadySolver& solver,
-                        const SolverSettings& settings, ErrorNorm norm, FineScales* kept) {
+                        const SolverSettings& settings, ErrorNorm norm, FineScales* kept,
+                        const Problem* law) {
   const LogEvent event("DGEstimate");
   MPI_Comm comm = solution.discretization->mesh().comm;
   const HierarchicalEstimate scales = estimate_fine_scales(solution, solver, settings);
   const CellSquares squares = measure_scales(scales, norm);
   const std::vector<double> layers = thin_layer_errors(scales, norm);
   const std::vector<double> data = rough_data_errors(scales, norm);
+  const std::vector<double> profiles =
+      profile_errors(scales, law != nullptr ? *law : solution.discretization->given(), norm);
   const DiffusionErrors diffusion = rough_diffusion_errors(solution, settings, norm);
   const std::vector<double> gains = saturation_gains(scales, squares.energy);
 
@@ -102,7 +128,9 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
   const bool carried = solution.discretization->regime().advection_dominated();
   const double near = carried ? 1 : whole_per_local;
   const double pollution = std::max(whole - near * local, 0.0);
-  const double most_gain = scales.same_scheme ? pollution_gain : other_schemes_gain;
+  const double most_gain = scales.layers && carried ? solved_gain
+                           : scales.same_scheme     ? pollution_gain
+                                                    : other_schemes_gain;
   const double gain = pollution > 0 ? 1 + (most_gain - 1) * pollution / whole : 1;
   // What û misses of the sources, it misses of all that comes from them. Under diffusion in L²,
   // that goes with their energy, and not with its root.
@@ -120,7 +148,7 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
 
   Estimate estimate;
   for (std::size_t cell = 0; cell < layers.size(); ++cell) {
-    const double unseen = layers[cell] + data[cell];
+    const double unseen = layers[cell] + data[cell] + profiles[cell];
     const double seen =
         std::max(gain * squares.whole[cell],
                  gains[cell] * squares.whole[cell] + missed_per_far * squares.far[cell]);

@@ -23,9 +23,12 @@ struct FineScales {
   std::vector<double> energies;  ///< of the local part, by owned cell
 };
 
-/// `solver` is the one that gave the solution. The cells must be simplices. Collective.
+/// `solver` is the one that gave the solution. The cells must be simplices. If the solution has a
+/// method's layers, the error is that of ū + u′, and `law` is the equation that holds in them; by
+/// default it is the given one. Collective.
 Estimate estimate_error(const Solution& solution, SteadySolver& solver,
-                        const SolverSettings& settings, ErrorNorm norm, FineScales* kept = nullptr);
+                        const SolverSettings& settings, ErrorNorm norm, FineScales* kept = nullptr,
+                        const Problem* law = nullptr);
 
 /// Of numbers by owned cell, over all ranks.
 double sum_of_cells(MPI_Comm comm, const std::vector<double>& values);

@@ -5,6 +5,7 @@
 
 #include "adapt/weighted_residual.hpp"
 #include "bounds/guaranteed_bounds.hpp"
+#include "discretization/mass/whole_projection.hpp"
 #include "petsc/findings.hpp"
 #include "system/finer_system.hpp"
 
@@ -65,12 +66,14 @@ GoalEstimate GoalEstimator::assess(System& system, const SolverSettings& setting
 }
 
 /// The radius grows with the Péclet number until all layers are resolved, whether or not they
-/// matter. Without a flow, wide bounds rather mean that an estimate would miss something.
+/// matter, or a method has them. Without a flow, wide bounds rather mean that an estimate would
+/// miss something.
 bool GoalEstimator::is_out_of_reach(const GoalRecord& bounded, const System& system,
                                     int unknown) const {
   constexpr double useful_share = 0.1;  // of the value, where no tolerance says what is wanted
   constexpr std::int64_t patience = 1'000'000;  // unknowns
   const Discretization& dg = *system.discretization(unknown);
+  if (adapt_ && with_layers(*system.solutions()[unknown])) return true;
   if (!dg.regime().advection_dominated()) return false;
   const double useful = useful_share * (std::abs(bounded.value) - bounded.error);
   if (!adapt_) return bounded.error > useful;

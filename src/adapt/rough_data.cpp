@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "adapt/layers/layers_in_data.hpp"
 #include "discretization/centre_values.hpp"
 #include "integration/adaptive.hpp"
 #include "petsc/array.hpp"
@@ -35,7 +36,24 @@ struct DataSizes {
   double filled = 1;
 };
 
-DataSizes measure_data(const WeakForm& form, const RoughPlaces& rough, const RegionPlace& place) {
+std::vector<Grading> layers_of(const HierarchicalEstimate& scales, int cell) {
+  return scales.layers ? scales.layers->solved->layers(cell) : std::vector<Grading>();
+}
+
+/// The least z of a method's layer on a face, or zero.
+double layer_on(const HierarchicalEstimate& scales, const Place& place) {
+  const Shape shape = scales.discretization->mesh().cells[place.cell].shape;
+  for (const Grading& layer : layers_of(scales, place.cell)) {
+    const auto on_wall = [&](int vertex) { return has_bit(layer.wall, vertex); };
+    if (std::ranges::all_of(reference_cell(shape).faces[place.face].vertices, on_wall))
+      return layer.least();
+  }
+  return 0;
+}
+
+DataSizes measure_data(const HierarchicalEstimate& scales, const RoughPlaces& rough,
+                       const RegionPlace& place) {
+  const WeakForm& form = scales.discretization->form();
   const Cell& cell = form.mesh().cells[place.cell];
   const std::vector<Field>& fields = rough.fields[place.region];
   const auto count = std::ssize(fields);
@@ -74,8 +92,10 @@ DataSizes measure_data(const WeakForm& form, const RoughPlaces& rough, const Reg
   const std::vector<double> sizes = integrate_nested(form.mesh(), place, integrand, typical,
                                                      estimating_allowance(form.mesh(), rough))
                                         .sizes;
-  return {measure, product(values.cwiseAbs().transpose(), weights) / measure,
-          Eigen::Map<const Vector>(sizes.data(), count) / measure,
+  const Vector missed =
+      Eigen::Map<const Vector>(sizes.data(), count) / measure -
+      roughness_of_layers(form.mesh(), place, layers_of(scales, place.cell), fields);
+  return {measure, product(values.cwiseAbs().transpose(), weights) / measure, missed.cwiseMax(0),
           sizes[count] > 0 ? sizes[0] * sizes[0] / (sizes[count] * measure) : 1};
 }
 
@@ -113,7 +133,7 @@ void add_cell_data(const HierarchicalEstimate& scales, ErrorNorm norm,
   collectively(mesh.comm, [&] {
     CentreValues centre;
     for (const RegionPlace& place : rough.places) {
-      const DataSizes sizes = measure_data(form, rough, place);
+      const DataSizes sizes = measure_data(scales, rough, place);
       const Eigen::Map<const Vector> u(coarse.data() + form.space().offset(place.cell),
                                        form.space().size_of(place.cell));
       centre.sample(mesh, form.problem(), mesh.cells[place.cell]);
@@ -136,7 +156,9 @@ void add_cell_data(const HierarchicalEstimate& scales, ErrorNorm norm,
   });
 }
 
-void add_boundary_data(const WeakForm& form, ErrorNorm norm, std::vector<double>& squares) {
+void add_boundary_data(const HierarchicalEstimate& scales, ErrorNorm norm,
+                       std::vector<double>& squares) {
+  const WeakForm& form = scales.discretization->form();
   const Mesh& mesh = form.mesh();
   const int d = mesh.dimension;
   const int degree = form.space().degree();
@@ -155,18 +177,19 @@ void add_boundary_data(const WeakForm& form, ErrorNorm norm, std::vector<double>
     CentreValues centre;
     FaceTerms terms;
     for (const RegionPlace& place : rough.places) {
-      const DataSizes sizes = measure_data(form, rough, place);
+      const DataSizes sizes = measure_data(scales, rough, place);
       centre.sample(mesh, form.problem(), mesh.cells[place.cell]);
       form.face_terms(place.cell, place.face, 1, terms);
       const BoundaryCondition& condition = *terms.condition;
       const double h = mesh.cells[place.cell].diameter;
       const double width = h * std::pow(sizes.filled, 1.0 / (d - 1));
       if (width == 0) continue;
-      // The feature reaches about as deep as it is wide, and the flow may carry it in.
+      // The feature reaches about as deep as it is wide or as its layer, and the flow may carry it
+      // in.
       const Point& n = terms.own.mapping.normal(0);
       const double inflow = std::max(-dot(vector_at(terms.velocity, 0), n), 0.0);
       const double nu = diffusion_along(terms.own.nu, 0, n, d);
-      const double wave = pi * std::max(1 / width, degree / h);
+      const double wave = std::max({pi / width, pi * degree / h, layer_on(scales, place) / h});
       const double uptake = nu * wave + inflow;
       if (uptake == 0) continue;
       double height = sizes.missed[0] / sizes.filled;
@@ -209,7 +232,7 @@ std::vector<double> rough_data_errors(const HierarchicalEstimate& scales, ErrorN
   add_point_sources(form, norm, squares);
   if (!form.rules().adaptive) return squares;
   add_cell_data(scales, norm, squares);
-  add_boundary_data(form, norm, squares);
+  add_boundary_data(scales, norm, squares);
   return squares;
 }
 

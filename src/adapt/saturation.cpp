@@ -69,13 +69,17 @@ std::vector<double> saturation_gains(const HierarchicalEstimate& scales,
   const Problem& problem = scales.discretization->problem();
   const Mesh& mesh = space.mesh();
   const Shape shape = simplex_of(mesh.dimension);
-  const Matrix at_corners = tabulate(shape, space.degree(), reference_cell(shape).vertices).value;
+  const PointSet corners(shape, Rule{reference_cell(shape).vertices, {}});
+  const Matrix& at_corners = corners.basis(space.degree()).value;
   const PartVertices vertices(mesh);
   const ReadArray coarse(scales.coarse);
   const ReadArray whole(scales.whole);
   std::vector<VertexSpreads> stars(vertices.size());
   collectively(mesh.comm, [&] {
     CentreValues centre;
+    Mapping mapping;
+    Vector before;
+    Vector after;
     for (int cell = 0; cell < mesh.owned; ++cell) {
       const Cell& c = mesh.cells[cell];
       centre.sample(mesh, problem, c);
@@ -85,15 +89,22 @@ std::vector<double> saturation_gains(const HierarchicalEstimate& scales,
                             (mean_diffusion(centre.nu, 0, mesh.dimension) / c.diameter +
                              points::length(centre.velocity));
       const bool jumps = has_jump(problem, centre);
-      for (int i = 0; i <= mesh.dimension; ++i) {
-        const auto value = [&](const ReadArray& of) {
-          return at_corners.row(i).dot(
-                     Eigen::Map<const Vector>(of.data() + space.offset(cell), at_corners.cols())) /
-                 solubility;
+      if (scales.has_layers(cell)) {
+        mapping.map(mesh, c, corners);
+        before = scales.layers->solved->at(mapping).col(0);
+        after = scales.layers->whole->at(mapping).col(0);
+      } else {
+        const auto on_cell = [&](const ReadArray& of) {
+          return Eigen::Map<const Vector>(of.data() + space.offset(cell), at_corners.cols());
         };
+        before.noalias() = at_corners * on_cell(coarse);
+        after = before;
+        after.noalias() += at_corners * on_cell(whole);
+      }
+      for (int i = 0; i <= mesh.dimension; ++i) {
         VertexSpreads& star = stars[vertices.corners()[cell][i]];
-        star = star + VertexSpreads{{weight, value(coarse)},
-                                    {weight, value(coarse) + value(whole)},
+        star = star + VertexSpreads{{weight, before[i] / solubility},
+                                    {weight, after[i] / solubility},
                                     energies[cell],
                                     jumps};
       }

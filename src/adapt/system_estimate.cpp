@@ -5,6 +5,7 @@
 
 #include <cmath>
 
+#include "adapt/layers/layered_partners.hpp"
 #include "petsc/array.hpp"
 #include "petsc/parallel.hpp"
 #include "problem/coupling.hpp"
@@ -113,7 +114,9 @@ class SystemEstimator {
     if (!is_alone || needs_newton(solution.discretization->given()))
       tangent_solver.emplace(tangent.emplace(as_linear(solution)).discretization, options);
     SteadySolver& solver = tangent ? *tangent_solver : system_->solver(n, *settings_);
-    Estimate estimate = estimate_error(tangent ? *tangent : solution, solver, options, norm_, kept);
+    const Problem law = seeing_layers(solution.discretization->given(), solutions_);
+    Estimate estimate =
+        estimate_error(tangent ? *tangent : solution, solver, options, norm_, kept, &law);
     if (solver.linear().is_set_up()) {
       result_.solver_tolerance =
           std::max(result_.solver_tolerance, solver.linear().tolerances().relative);

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "adapt/decay_rate.hpp"
+#include "adapt/layers/decay_rate.hpp"
 #include "discretization/centre_values.hpp"
 
 namespace vmsdg {
@@ -12,8 +12,8 @@ namespace {
 struct LayerSide {
   LayerSide(const WeakForm& form, const FaceSide& side);
 
-  /// A function and its ν∇u·n, as two columns.
-  Matrix traces(const DiscreteFunction& u) const;
+  /// A function and its ν∇u·n as two columns, from its values and derivatives.
+  Matrix traces(const Matrix& jet) const;
 
   const FaceSide* side;
   Vector outflow;    ///< a·n
@@ -39,18 +39,41 @@ LayerSide::LayerSide(const WeakForm& form, const FaceSide& side) : side(&side) {
   }
 }
 
-Matrix LayerSide::traces(const DiscreteFunction& u) const {
+Matrix LayerSide::traces(const Matrix& jet) const {
   const Mapping& mapping = side->mapping;
-  const Tabulation& table = mapping.set().basis(u.space().degree());
-  const Matrix gradient = mapping.gradient(table, u.on(mapping.cell()));
   Matrix both = Matrix::Zero(mapping.size(), 2);
-  both.col(0) = table.value * u.on(mapping.cell());
+  both.col(0) = jet.col(0);
   for (int q = 0; q < mapping.size(); ++q) {
     const Point conormal = diffuse(side->nu, q, mapping.normal(q), mapping.dimension());
-    for (int i = 0; i < mapping.dimension(); ++i) both(q, 1) += conormal[i] * gradient(q, i);
+    for (int i = 0; i < mapping.dimension(); ++i) both(q, 1) += conormal[i] * jet(q, 1 + i);
   }
   return both;
 }
+
+/// The solution and the local part of its u′, in owned and ghost cells.
+class LocalScales {
+ public:
+  explicit LocalScales(const HierarchicalEstimate& scales)
+      : scales_(&scales),
+        coarse_(scales.discretization->space(), scales.coarse),
+        local_(scales.discretization->space(), scales.local) {}
+
+  /// With their derivatives.
+  std::array<Matrix, 2> at(const Mapping& points) const {
+    const int cell = points.cell();
+    if (scales_->has_layers(cell)) {
+      const Matrix solved = scales_->layers->solved->at(points);
+      return {solved, scales_->layers->local->at(points) - solved};
+    }
+    const int degree = coarse_.space().degree();
+    return {with_gradient(points, degree, coarse_.on(cell)),
+            with_gradient(points, degree, local_.on(cell))};
+  }
+
+ private:
+  const HierarchicalEstimate* scales_;
+  DiscreteFunction coarse_, local_;
+};
 
 /// What a face asks of the layer in its own cell:
 ///     stiffness × height = data − own · (ū, q) − other · (ū⁺, q⁺).
@@ -104,8 +127,8 @@ double unseen_share(double rate, const Cell& cell, int degree) {
   return ratio > 1 ? 1 - 1 / (ratio * ratio) : 0;
 }
 
-double layer_square(const WeakForm& form, const FaceTerms& terms, const DiscreteFunction& coarse,
-                    const DiscreteFunction& local, ErrorNorm norm) {
+double layer_square(const WeakForm& form, const FaceTerms& terms, const LocalScales& scales,
+                    ErrorNorm norm) {
   const Mapping& mapping = terms.own.mapping;
   const LayerSide side(form, terms.own);
   const auto unseen = [&](double rate) {
@@ -119,6 +142,7 @@ double layer_square(const WeakForm& form, const FaceTerms& terms, const Discrete
   Vector gap = balance.data;
   Vector fine = Vector::Zero(mapping.size());  // squares, whose terms cannot cancel by chance
   const auto add = [&](const Matrix& factors, const LayerSide& of) {
+    const auto [coarse, local] = scales.at(of.side->mapping);
     gap -= factors.cwiseProduct(of.traces(coarse)).rowwise().sum();
     fine += factors.cwiseProduct(of.traces(local)).rowwise().squaredNorm();
   };
@@ -148,8 +172,7 @@ std::vector<double> thin_layer_errors(const HierarchicalEstimate& scales, ErrorN
   const WeakForm& form = scales.discretization->form();
   const Mesh& mesh = form.mesh();
   std::vector<double> squares(mesh.owned);
-  const DiscreteFunction coarse(form.space(), scales.coarse);
-  const DiscreteFunction local(form.space(), scales.local);
+  const LocalScales both(scales);
   collectively(mesh.comm, [&] {
     FaceTerms terms;
     CentreValues centre;
@@ -169,7 +192,9 @@ std::vector<double> thin_layer_errors(const HierarchicalEstimate& scales, ErrorN
         if (!link.on_boundary() && (diffusive || form.problem().has_contact(link))) continue;
         form.face_terms(cell, face, link.on_boundary() ? form.rules().data : form.rules().face,
                         terms, true);
-        squares[cell] += layer_square(form, terms, coarse, local, norm);
+        // A method's layers follow what the data's polynomials do not.
+        if (scales.has_layers(cell)) terms.fitted_data.resize(0);
+        squares[cell] += layer_square(form, terms, both, norm);
       }
     }
   });

@@ -8,7 +8,10 @@
 #include <map>
 #include <numeric>
 
-#include "adapt/unresolved_layers.hpp"
+#include "adapt/layers/layered_partners.hpp"
+#include "adapt/layers/profile_errors.hpp"
+#include "adapt/layers/unresolved_layers.hpp"
+#include "discretization/mass/whole_projection.hpp"
 #include "discretization/space/activity.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
@@ -170,16 +173,14 @@ void add_error(MPI_Comm comm, double error, const std::vector<double>& weights,
   }
 }
 
-/// Adds what one unknown's layers that are too thin for û would change. `linear` is its tangent.
-void add_layers(std::span<const Solution> all, int unknown, const WeakForm& linear,
+/// Adds what one unknown's `layers` would change: UnresolvedLayers, or ProfileErrors.
+template <class Layers>
+void add_layers(std::span<const Solution> all, int unknown, const std::shared_ptr<Layers>& layers,
                 Quantities& quantities, const std::string& name, const ResidualProducts& products,
                 WeightedResidual& result) {
-  const Solution& fine = all[unknown];
-  MPI_Comm comm = linear.mesh().comm;
-  // The weak Dirichlet condition gives a linear quantity the share of a layer at an outflow.
-  const auto layers = std::make_shared<UnresolvedLayers>(
-      linear, fine.u, !quantities.as_linear(name, fine.discretization));
-  const std::vector<double> heights = layers->heights();
+  const Mesh& mesh = all[unknown].discretization->mesh();
+  MPI_Comm comm = mesh.comm;
+  const std::vector<double>& heights = layers->heights();
   if (sum_of_cells(comm, heights) == 0) return;
   std::vector<Snapshot> snapshots = snapshots_of(all);
   Snapshot& snapshot = snapshots[unknown];
@@ -193,7 +194,7 @@ void add_layers(std::span<const Solution> all, int unknown, const WeakForm& line
   std::ranges::transform(heights, products.sensitivity, weights.begin(), std::multiplies());
   // An extreme may lie in a layer, and yet have its derivative elsewhere.
   if (sum_of_cells(comm, weights) == 0) weights = heights;
-  add_error(comm, error, in_order_of(all[0].discretization->mesh(), linear.mesh(), weights),
+  add_error(comm, error, in_order_of(all[0].discretization->mesh(), mesh, weights),
             result.estimate);
 }
 
@@ -250,9 +251,19 @@ WeightedResidual weigh_residual(const System& system, Quantities& quantities,
   add_error(comm, gain * std::max(std::abs(value - before) - weighted, 0.0), products.energy,
             result.estimate);
   for (const int n : uses.unknowns) {
-    if (system.posed()[n].scheme.wall_layers) continue;
+    const Solution& fine = finer.fine[n];
+    if (const auto whole = with_layers(fine)) {
+      const Problem law = at_time(seeing_layers(fine.discretization->given(), finer.fine), 0);
+      add_layers(finer.fine, n, std::make_shared<ProfileErrors>(law, *whole), quantities, name,
+                 each[n], result);
+      continue;
+    }
     if (system.is_coupled()) tangent = tangent_of(n);
-    add_layers(finer.fine, n, tangent->form(), quantities, name, each[n], result);
+    // The weak Dirichlet condition gives a linear quantity the share of a layer at an outflow.
+    const bool at_outflows = !quantities.as_linear(name, fine.discretization);
+    add_layers(finer.fine, n,
+               std::make_shared<UnresolvedLayers>(tangent->form(), fine.u, at_outflows), quantities,
+               name, each[n], result);
   }
   return result;
 }

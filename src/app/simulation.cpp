@@ -379,8 +379,10 @@ void Simulation::report_estimates() {
   for (int unknown = 0; unknown < system_->size(); ++unknown) {
     // The monitors have measured the errors with more care than the cycle.
     if (!settings_.monitors.where) {
+      const Report& own = report_of(report_, unknown);
+      const bool layered = system_->posed()[unknown].scheme.wall_layers && own.with_model;
       (last.unknowns.empty() ? last.errors : last.unknowns[unknown].errors) =
-          report_of(report_, unknown).errors;
+          layered ? own.with_model->errors : own.errors;
     }
     if (!references_.empty() || goal_) continue;
     results_[unknown].cell_arrays.push_back(

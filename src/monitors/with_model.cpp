@@ -52,13 +52,14 @@ WithModel summarise(const DiscreteFunction& u, const EnrichedSolution& whole) {
 
 EnrichedErrors measure_errors(const DiscreteFunction& u, const EnrichedSolution& whole,
                               const KnownSolution& known, const CellSelection& selection,
-                              int rule_degree, bool adaptive) {
+                              int rule_degree, bool adaptive, double effort) {
   if (whole.polynomial() != nullptr) {
     return {measure_errors(u, known, selection, rule_degree, adaptive),
             measure_errors(*whole.polynomial(), known, selection, rule_degree + 2, adaptive).total};
   }
   const Mesh& mesh = u.space().mesh();
-  Errors errors = measure_errors(u, known, without_layers(whole, selection), rule_degree, adaptive);
+  Errors errors =
+      measure_errors(u, known, without_layers(whole, selection), rule_degree, adaptive, effort);
   const LogEvent event("DGLayerErrors");
   Norms of_coarse;
   Norms of_whole;

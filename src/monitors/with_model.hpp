@@ -22,6 +22,6 @@ struct EnrichedErrors {
 /// As measure_errors(), with the method's own rules in the cells that have layers. Collective.
 EnrichedErrors measure_errors(const DiscreteFunction& u, const EnrichedSolution& whole,
                               const KnownSolution& known, const CellSelection& selection,
-                              int rule_degree, bool adaptive);
+                              int rule_degree, bool adaptive, double effort = 1);
 
 }  // namespace vmsdg

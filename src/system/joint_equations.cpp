@@ -1,6 +1,6 @@
 #include "system/joint_equations.hpp"
 
-#include <map>
+#include "discretization/mass/whole_projection.hpp"
 
 namespace vmsdg {
 namespace {
@@ -51,15 +51,14 @@ std::vector<double> as_guess(const Solution& solution, int degree) {
   const Discretization& dg = *solution.discretization;
   std::vector<int> cells(dg.mesh().owned);
   for (int cell = 0; const int place : dg.order().former_places) cells[place] = cell++;
-  std::map<Shape, Matrix> embeddings;
+  const auto whole = degree > dg.space().degree() ? with_layers(solution) : nullptr;
+  const std::vector<double> raised = project_whole(solution.u, whole.get(), degree);
+  std::vector<std::ptrdiff_t> starts{0};
+  for (int cell = 0; cell < dg.mesh().owned; ++cell)
+    starts.push_back(starts.back() + basis_size(dg.mesh().cells[cell].shape, degree));
   std::vector<double> values;
-  for (const int cell : cells) {
-    const Shape shape = dg.mesh().cells[cell].shape;
-    if (!embeddings.contains(shape))
-      embeddings[shape] = tabulate(shape, dg.space().degree(), lagrange_nodes(shape, degree)).value;
-    const Vector own = embeddings[shape] * solution.u.on(cell);
-    values.insert(values.end(), own.begin(), own.end());
-  }
+  for (const int cell : cells)
+    values.insert(values.end(), raised.begin() + starts[cell], raised.begin() + starts[cell + 1]);
   return values;
 }
 

@@ -22,7 +22,8 @@ class JointEquations {
   Owned<Vec> point_;
 };
 
-/// A solution as a guess for a System on its mesh, in this degree or a higher one.
+/// A solution as a guess for a System on its mesh, in this degree or a higher one. That has the
+/// projection of its layers too. Collective.
 std::vector<double> as_guess(const Solution& solution, int degree);
 
 }  // namespace vmsdg

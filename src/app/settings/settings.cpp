@@ -123,8 +123,6 @@ void refuse_combinations(const Settings& settings, const UnknownSettings& unknow
   const PairRefusal refuse_run;
   const Scheme& scheme = unknown.scheme;
   const char* adaptivity = "-adapt_tolerance or -adapt_max_dofs";
-  refuse(settings.adapt && scheme.wall_layers, "-vms_boundary layer", adaptivity,
-         "the estimate would refine the layers that the model stands for. Use one or the other");
   refuse(unknown.bounds && scheme.wall_layers, "-vms_boundary layer", "-dg_bounds",
          "its coarse scales overshoot by design, and only their sum with the model's does not. Use "
          "one or the other");

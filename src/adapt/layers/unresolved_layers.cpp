@@ -1,21 +1,13 @@
-#include "adapt/unresolved_layers.hpp"
+#include "adapt/layers/unresolved_layers.hpp"
 
 #include <cmath>
 
-#include "adapt/decay_rate.hpp"
+#include "adapt/layers/decay_rate.hpp"
+#include "adapt/layers/layered_scales.hpp"
 #include "petsc/parallel.hpp"
 
 namespace vmsdg {
 namespace {
-
-/// A polynomial's values in the first column, and then its derivatives along the mesh's axes.
-Matrix with_gradient(const Mapping& points, int degree, const Vector& coefficients) {
-  const Tabulation& table = points.set().basis(degree);
-  Matrix jet(points.size(), 1 + points.dimension());
-  jet.col(0) = table.value * coefficients;
-  jet.rightCols(points.dimension()) = points.gradient(table, coefficients);
-  return jet;
-}
 
 /// The weight of the vertices off the wall, at the nodes.
 Vector weight_off(VertexMask wall, Shape shape, int degree) {
