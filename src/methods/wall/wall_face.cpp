@@ -17,7 +17,25 @@ bool WallFace::locate(int cell, int face) {
   const PointSet& points = tables_[0]->points;
   form_->face_terms_at(cell, points, tables_[1] ? &tables_[1]->points : nullptr, terms);
   weights = weights_of(points);
+  keep_stable();
   return true;
+}
+
+/// The penalty does not hold functions that are steep along the walls, and `ip` would be
+/// indefinite. With the sign of `nipg` in the symmetry term, any penalty does. The flux stays as it
+/// is.
+void WallFace::keep_stable() {
+  const auto is_steep = [&](int side) {
+    return layers(side) != nullptr && layers(side)->steep_along_walls();
+  };
+  const bool natural =
+      terms.condition != nullptr && terms.condition->kind != BoundaryCondition::Kind::dirichlet;
+  if (natural || (!is_steep(0) && !is_steep(1))) return;
+  for (int q = 0; q < terms.fluxes.rows(); ++q) {
+    if (terms.fluxes(q, 2) > 0) continue;
+    terms.fluxes(q, 2) *= -1;
+    for (int i = 0; i < 2 && !terms.corrections.empty(); ++i) terms.corrections(q, i) *= -1;
+  }
 }
 
 WallFunctions WallFace::functions(int side) {

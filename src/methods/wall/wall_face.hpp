@@ -33,6 +33,7 @@ class WallFace {
 
  private:
   const WallCell* layers(int side) const;
+  void keep_stable();
   void take_traces(int side, const Jets& jets, Jets& traces) const;
   Jets boundary_data() const;
 

@@ -172,6 +172,7 @@ std::optional<Layer> LayerFinder::find(const Cell& cell, const WallEntity& entit
       turns ? std::min(z.minCoeff(), rate_from(0, rate.col(1).minCoeff())) : z.minCoeff();
   layer.least = std::max(least, layer.least_rate) * lowest;
   layer.most = z.maxCoeff() * layer.heights.maxCoeff();
+  layer.variation = z.maxCoeff() / std::max(least, layer.least_rate);
   if (layer.most > thinnest_layer) return std::nullopt;
   const bool uniform = !layer.mirrors_inflow && z.maxCoeff() - z.minCoeff() < 1e-12 * z.maxCoeff();
   layer.rate = rate.bottomRows(uniform ? 1 : count - 1);

@@ -25,7 +25,10 @@ struct Layer {
   bool mirrors_inflow = false;
   double least_rate = 0;       ///< z is no smaller
   double least = 0, most = 0;  ///< bounds on θ over the weight of the vertices off the wall
+  double variation = 1;        ///< the largest z over the least
 
+  /// Whether polynomials of this degree miss less than a third of its slope.
+  bool is_shallow(int degree) const { return least < degree * degree + 2; }
   /// θ at the points of a table, in which this is wall j.
   Vector exponent(const FootTable& table, int j) const;
 };

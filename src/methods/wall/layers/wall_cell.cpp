@@ -98,9 +98,21 @@ std::vector<Grading> WallCell::gradings() const {
 }
 
 bool WallCell::shallow() const {
-  // From here on the polynomials miss a third of the layer's slope.
-  const double deep = wall_projection->degree * wall_projection->degree + 2;
-  return std::ranges::any_of(layers, [&](const Layer& layer) { return layer.least < deep; });
+  return std::ranges::any_of(
+      layers, [&](const Layer& layer) { return layer.is_shallow(wall_projection->degree); });
+}
+
+double WallCell::shallow_variation() const {
+  double product = 1;
+  for (const Layer& layer : layers)
+    product *= layer.is_shallow(wall_projection->degree) ? layer.variation : 1;
+  return product;
+}
+
+bool WallCell::steep_along_walls() const {
+  // Far less than what the polynomials leave of the widest layer.
+  constexpr double unseen_variation = 1e-6;
+  return !is_simplex(wall_projection->shape) && shallow_variation() > 1 + unseen_variation;
 }
 
 }  // namespace vmsdg

@@ -23,6 +23,11 @@ struct WallCell {
   /// Whether a layer is so wide that v is a small difference of its two parts for some q. Those
   /// must then be integrated by one rule.
   bool shallow() const;
+  /// The product of the variations of such layers.
+  double shallow_variation() const;
+  /// Whether some v vary far faster along a wall than the polynomials do. A product basis nearly
+  /// holds a shallow layer, and what it leaves then comes mostly from the changes of z.
+  bool steep_along_walls() const;
   std::vector<Grading> gradings() const;
 };
 

@@ -1,6 +1,7 @@
 #include "methods/wall/layers/wall_model.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "methods/wall/layers/wall_data.hpp"
 #include "petsc/error.hpp"
@@ -32,6 +33,19 @@ Grading grading_of(const Layer& layer) {
   Grading grading(layer.entity.wall, layer.least, layer.most);
   if (layer.entity.face < 0 && layer.least > slight_layer) grading.spread = 0;
   return grading;
+}
+
+/// Functions that are steep along the walls need more points on all axes.
+/// In the plane, where at most two layers meet, the usual rule is enough.
+int degrees_for_shallow_layers(const WallCell* cell) {
+  constexpr double per_doubling = 4;
+  constexpr double most = 24;
+  if (cell == nullptr || !cell->steep_along_walls() ||
+      reference_cell(cell->wall_projection->shape).dimension < 3)
+    return 0;
+  const double degrees = std::min(per_doubling * std::log2(cell->shallow_variation()), most);
+  // Two degrees are a point. Round-off must not decide it for a round ratio, or ranks would differ.
+  return 2 * static_cast<int>(degrees / 2 + 0.71);
 }
 
 /// Adds a cell's layers as one of its faces sees them. Vertex i of the rule's frame is the face's
@@ -153,7 +167,8 @@ WallModel::Table WallModel::table(int cell, const GradedRule& rule, int face,
 }
 
 WallModel::Table WallModel::in_cell(int cell, bool whole, int further_degrees) const {
-  GradedRule rule = rule_for(mesh_->cells[cell].shape, whole, further_degrees);
+  GradedRule rule = rule_for(mesh_->cells[cell].shape, whole,
+                             further_degrees + degrees_for_shallow_layers(layers(cell)));
   for (const Layer& layer : layers(cell)->layers) rule.layers.push_back(grading_of(layer));
   if (mesh_->dimension == 3 && rule.layers.size() > 1) rule.reach = reach_in_solid_corners(degree_);
   return table(cell, rule, -1, 0);
@@ -162,7 +177,10 @@ WallModel::Table WallModel::in_cell(int cell, bool whole, int further_degrees) c
 std::array<WallModel::Table, 2> WallModel::on_face(int cell, int face, bool whole) const {
   const Cell& c = mesh_->cells[cell];
   const FaceLink& link = c.faces[face];
-  GradedRule rule = rule_for(reference_cell(c.shape).faces[face].shape, whole, 0);
+  const WallCell* beyond = link.on_boundary() ? nullptr : layers(link.neighbour);
+  GradedRule rule = rule_for(
+      reference_cell(c.shape).faces[face].shape, whole,
+      std::max(degrees_for_shallow_layers(layers(cell)), degrees_for_shallow_layers(beyond)));
   // The rule is not symmetric, so both cells make it in the frame of the one that comes first.
   std::array<int, 2> orientations{0, link.orientation};
   if (!link.on_boundary() && link.orientation != 0 &&
@@ -171,8 +189,7 @@ std::array<WallModel::Table, 2> WallModel::on_face(int cell, int face, bool whol
     orientations = {inverse_orientation(rule.shape, link.orientation), 0};
   }
   add_face_gradings(layers(cell), face, orientations[0], rule);
-  if (!link.on_boundary())
-    add_face_gradings(layers(link.neighbour), link.neighbour_face, orientations[1], rule);
+  add_face_gradings(beyond, link.neighbour_face, orientations[1], rule);
   if (rule.layers.empty() && !whole) return {};
   std::ranges::sort(rule.layers);
   return {table(cell, rule, face, orientations[0]),
