@@ -10,7 +10,10 @@
 #include "discretization/mass/whole_projection.hpp"
 #include "mesh/adapt/rebalance.hpp"
 #include "monitors/with_model.hpp"
+#include "mesh/adapt/simplices.hpp"
 #include "petsc/log.hpp"
+#include "solver/algebra/memory.hpp"
+#include "system/balance_hints.hpp"
 
 namespace vmsdg {
 namespace {
@@ -73,24 +76,19 @@ std::optional<Norms> rough_errors(const Solution& solution) {
 }  // namespace
 
 void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSettings& settings) {
-  int other = 0;
-  for (const Cell& cell : mesh.cells)
-    other = std::max(other, is_simplex(cell.shape) ? 0 : static_cast<int>(cell.shape));
-  other = max_over(mesh.comm, other);
-  if (other != 0) {
-    const std::string_view simplex = reference_cell(simplex_of(mesh.dimension)).name;
-    throw InputError(
-        fmt::format("{} bisects segments, triangles and tetrahedra, and {} has a {}. For a box, "
-                    "give -dm_plex_cell {}; in Gmsh, leave out Recombine",
-                    settings.tolerance ? "-adapt_tolerance" : "-adapt_max_dofs", mesh.source,
-                    reference_cell(static_cast<Shape>(other)).name, simplex));
+  const bool is_cut = cut_into_simplices(mesh);
+  if (is_cut) {
+    mesh.source += " (cut into simplices)";
+    ShapeCounts cells{};
+    cells[static_cast<int>(simplex_of(mesh.dimension))] = static_cast<double>(mesh.global_cells);
+    check_problem_size(mesh.comm, cells, degrees, "-dg_degree");
   }
   const std::int64_t dofs = mesh.global_cells * entries_in_cell(mesh, degrees);
   if (settings.max_dofs && dofs > *settings.max_dofs) {
-    throw InputError(
-        fmt::format("-adapt_max_dofs {}: the first mesh has {} unknowns already. Raise the limit, "
-                    "or start from a coarser mesh",
-                    *settings.max_dofs, dofs));
+    throw InputError(fmt::format(
+        "-adapt_max_dofs {}: the first mesh has {} unknowns already{}. Raise the limit, "
+        "or start from a coarser mesh",
+        *settings.max_dofs, dofs, is_cut ? ", once it is cut into simplices" : ""));
   }
   choose_cuts(mesh);
 }
@@ -265,7 +263,7 @@ std::shared_ptr<System> Cycles::bisect() {
     if (!plan.bisection) return stop(limit());
     fills_limit_ = plan.fills_limit;
     next = make_children(mesh, *plan.bisection, degrees, values_by_cell(system_->all_solutions()));
-    rebalance(*next);
+    rebalance(*next, balance_hints(*system_));
   }
   guesses_ = values_by_unknown(*next, degrees);
   return std::make_shared<System>(std::move(next->mesh), system_->posed(), Course::steady);

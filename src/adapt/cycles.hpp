@@ -11,8 +11,8 @@
 
 namespace vmsdg {
 
-/// Refuses a mesh that cannot be bisected or is past the limit already, and else chooses its first
-/// cuts. Collective.
+/// Cuts a mesh of other shapes into simplices, refuses it if it is past the limit already, and
+/// chooses its first cuts. Collective.
 void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSettings& settings);
 
 /// The cycles of solving, estimating, marking and refining. Only the findings of the last cycle

@@ -1,11 +1,12 @@
 #include "app/partition_hints.hpp"
 
 #include "base/words.hpp"
-#include "discretization/centre_values.hpp"
 #include "discretization/connections.hpp"
 #include "discretization/regime.hpp"
 #include "discretization/state.hpp"
+#include "mesh/mapping.hpp"
 #include "petsc/error.hpp"
+#include "system/balance_hints.hpp"
 
 namespace vmsdg {
 namespace {
@@ -45,31 +46,6 @@ ProblemSettings coefficients_of(ProblemSettings settings) {
   return settings;
 }
 
-/// A sweep carries an error around a closed streamline only as far as the next border of ranks. So
-/// a flow that goes around an axis is best cut across that axis.
-std::optional<Point> cut_costs(const Mesh& whole, const Problem& problem) {
-  constexpr double net_share = 0.3;    // of the speed, in a flow that mostly comes back
-  constexpr double quiet_share = 0.3;  // along such an axis
-  constexpr double halo_share = 0.02;  // what a cut costs that no flow crosses
-  CentreValues centre;
-  Point net{};
-  Point speeds{};
-  double diffusion = 0;
-  for (int cell = 0; cell < whole.owned; cell += stride) {
-    centre.sample(whole, problem, whole.cells[cell]);
-    const double volume = centre.mapping.weight(0);
-    points::add_scaled(net, volume, centre.velocity);
-    for (int i = 0; i < 3; ++i) speeds[i] += volume * std::abs(centre.velocity[i]);
-    diffusion += volume * mean_diffusion(centre.nu, 0, 3) / whole.cells[cell].diameter;
-  }
-  const auto [slowest, fastest] = std::ranges::minmax(speeds);
-  if (fastest <= diffusive_peclet * diffusion || points::length(net) > net_share * fastest ||
-      slowest > quiet_share * fastest)
-    return std::nullopt;
-  for (double& speed : speeds) speed = speed / fastest + halo_share;
-  return speeds;
-}
-
 }  // namespace
 
 std::optional<PartitionHints> partition_hints(const Mesh& whole, const ProblemSettings& settings) {
@@ -82,7 +58,7 @@ std::optional<PartitionHints> partition_hints(const Mesh& whole, const ProblemSe
         initial_linearisation(whole, make_problem(coefficients_of(settings), whole), 0);
     if (may_tie && measure_regime(whole, problem).has_patches())
       return PartitionHints{label_patches(whole, find_connections(whole, problem)), {}};
-    const auto costs = may_circle ? cut_costs(whole, problem) : std::nullopt;
+    const auto costs = may_circle ? cut_costs(whole, problem, stride) : std::nullopt;
     if (!costs) return {};
     return PartitionHints{{}, costs};
   } catch (const InputError&) {

@@ -65,6 +65,9 @@ void select_lower_cells(MPI_Comm comm, std::vector<Subdomain>& level) {
       unsigned cut = 0;
       while (domain.missing > 0 && counts[256 * i + cut] <= domain.missing)
         domain.missing -= counts[256 * i + cut++];
+      // Cells that no byte tells apart all go to the side where most of them belong.
+      if (byte == 15 && 2 * domain.missing > counts[256 * i + cut])
+        domain.missing -= counts[256 * i + cut++];
       const auto put_first = [&](unsigned end) {
         return std::ranges::partition(domain.undecided, [&](const PlacedCell& cell) {
           return sorting_byte(cell, domain.axis, byte) < end;
@@ -87,11 +90,11 @@ std::vector<int> bisect_coordinates(MPI_Comm comm, std::vector<PlacedCell> cells
     for (const Subdomain& domain : std::exchange(level, {})) {
       const int lower_parts = domain.parts / 2;
       const std::size_t lower = domain.undecided.data() - domain.cells.data();
+      const std::int64_t below = domain.lower_cells() - domain.missing;
       for (const Subdomain& half :
-           {Subdomain{domain.first_part, lower_parts, domain.lower_cells(),
-                      domain.cells.first(lower)},
+           {Subdomain{domain.first_part, lower_parts, below, domain.cells.first(lower)},
             Subdomain{domain.first_part + lower_parts, domain.parts - lower_parts,
-                      domain.global_cells - domain.lower_cells(), domain.cells.subspan(lower)}}) {
+                      domain.global_cells - below, domain.cells.subspan(lower)}}) {
         if (half.parts > 1) {
           level.push_back(half);
         } else {

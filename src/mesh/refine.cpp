@@ -176,10 +176,15 @@ std::vector<std::int64_t> number_new_vertices(Mesh& mesh) {
 }  // namespace
 
 Matrix child_weights(Shape parent, Shape child, std::span<const Point> vertices, int degree) {
+  return child_weights(parent, degree, child, vertices, degree);
+}
+
+Matrix child_weights(Shape parent, int parent_degree, Shape child, std::span<const Point> vertices,
+                     int degree) {
   std::vector<Point> nodes;
   for (const Point& node : lagrange_nodes(child, degree))
     nodes.push_back(points::interpolated(vertices, vertex_weights(child, node)));
-  Matrix weights = tabulate(parent, degree, nodes).value.transpose();
+  Matrix weights = tabulate(parent, parent_degree, nodes).value.transpose();
   // Exact zeros and halves keep nodes on the planes that their parents lie on.
   for (double& weight : weights.reshaped()) {
     const double eighths = std::rint(8 * weight);

@@ -167,12 +167,50 @@ TEST_CASE("The monitors measure the last mesh", "[parallel]") {
   REQUIRE(report.estimate->l2 == Approx(report.errors->l2).epsilon(0.6));
 }
 
+TEST_CASE("Other shapes are cut into simplices, and then meet the tolerance", "[parallel]") {
+  const test::Words quads = split("-dm_plex_cell quadrilateral -dm_plex_box_faces 3,3");
+  const test::Words bump = split("-pde_exact exp(-30*((x-.3)^2+(y-.6)^2)) -dg_degree 2");
+  REQUIRE_THAT(require_tolerance(quads + bump, "1e-3").mesh_source, Contains("cut into simplices"));
+  require_tolerance(quads + bump + split("-mesh_axisymmetric"), "1e-3");
+  require_tolerance(quads + split("-dm_plex_box_bd periodic,periodic -pde_reaction 1 -pde_exact "
+                                  "sin(2*pi*x)*cos(2*pi*y) -dg_degree 3"),
+                    "1e-3");
+  require_tolerance(split("-dm_plex_cell hexahedron -dm_plex_box_faces 2,2,2 -dg_degree 2 "
+                          "-pde_exact exp(x+y*z)"),
+                    "5e-4");
+  const Report goal = test::solve(
+      quads + split("-pde_source 1 -bc_dirichlet 0 -dg_degree 2 -monitor_quantity J=integral(u) "
+                    "-adapt_goal J -adapt_tolerance 1e-6"));
+  REQUIRE(goal.goal->guaranteed());
+  REQUIRE(goal.quantities[0].value == Approx(0.0351442537).margin(1e-6));
+}
+
+TEST_CASE("Adapted anisotropic meshes take hardly more iterations on several ranks", "[parallel]") {
+  if (size_of(PETSC_COMM_WORLD) == 1) return;
+  // With their patches cut, these take seven and three times as many.
+  const char* anisotropy =
+      GENERATE("-dm_plex_box_faces 6,6,6 -pde_diffusion 1,0,0,0,1,0,0,0,1000 -adapt_max_dofs 20000",
+               "-dm_plex_box_faces 4,4,40 -adapt_max_dofs 50000");
+  const test::Words words =
+      split(anisotropy) + split(
+                              "-dm_plex_cell tetrahedron -dg_degree 2 -pc_type mg -pde_exact "
+                              "exp(-50*((x-.4)^2+(y-.5)^2+(z-.5)^2))");
+  const Report spread = test::solve(words);
+  const Report alone = test::solve(words, {}, PETSC_COMM_SELF);
+  REQUIRE(spread.adapt.size() > 1);
+  REQUIRE(spread.adapt.size() == alone.adapt.size());
+  for (std::size_t cycle = 0; cycle < alone.adapt.size(); ++cycle)
+    REQUIRE(spread.adapt[cycle].iterations <= 1.25 * alone.adapt[cycle].iterations + 2);
+  REQUIRE(spread.per_rank.cells * spread.ranks < 1.3 * spread.cells);
+}
+
 TEST_CASE("What cannot be adapted is refused", "[parallel]") {
   const auto refusal = [](const std::string& words) {
     return test::refusal_of([&] { test::solve(split("-pde_exact x^3 " + words)); });
   };
-  REQUIRE_THAT(refusal("-dm_plex_cell quadrilateral -adapt_tolerance 1"),
-               Contains("-dm_plex_cell triangle"));
+  REQUIRE_THAT(refusal("-dm_plex_cell quadrilateral -dm_plex_box_faces 2,2 -dg_degree 1 "
+                       "-adapt_max_dofs 20"),
+               Contains("24 unknowns already, once it is cut"));
   REQUIRE_THAT(refusal("-dm_plex_dim 1 -adapt_max_dofs 2"), Contains("unknowns already"));
   REQUIRE_THAT(refusal("-adapt_tolerance 0"), Contains("above zero"));
   REQUIRE_THAT(refusal("-adapt_max_dofs 10.5"), Contains("whole number"));

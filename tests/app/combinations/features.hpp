@@ -178,7 +178,6 @@ inline Draw draw_case(std::mt19937& random, bool large) {
         1 + static_cast<int>(std::pow((draw.d == 2 ? 1e4 : 4e3) / per_brick, 1.0 / draw.d));
   }
   draw.names = {fmt::format("{}-D", draw.d)};
-  if (!is_simplex(draw.shape)) draw.names.insert("no simplices");
   draw_features(random, features(), draw);
   return draw;
 }

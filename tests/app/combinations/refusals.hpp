@@ -64,7 +64,6 @@ inline const std::vector<Refusal>& refusals() {
       {"-bc_strong", {"2-D", "3-D"}, "is for 1-D", "likewise"},
       {"-adapt_tolerance 1e-6", {"time"}, "cannot change in time", "no solution is carried over"},
       {"-adapt_goal", {"time"}, "a run in time", "the adjoint problem is steady"},
-      {"-adapt_tolerance 1e-6", {"no simplices"}, "bisects segments", "bisection needs them"},
       {"-dg_method hdg",
        {"time", "flux", "diffusion in u", "reaction in u", "Robin condition in u"},
        "-dg_method hdg does not go",

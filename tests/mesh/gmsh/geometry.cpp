@@ -15,27 +15,6 @@ using test::open_cascade, test::unit_square, test::warnings_text;
 
 namespace {
 
-/// A quarter of a ring between the radii 4 and 6, 3 high, in cells of all four solid shapes.
-/// With `bulge` 0 its arcs are chords.
-std::string hybrid_solid(bool bulge) {
-  const auto arc = [&](int curve, int from, int to) {
-    return bulge ? fmt::format("Circle({}) = {{{}, 9, {}}};\n", curve, from, to)
-                 : fmt::format("Line({}) = {{{}, {}}};\n", curve, from, to);
-  };
-  return "Point(9) = {0, 0, 0};\n"
-         "For i In {0:2}\nPoint(1 + i) = {4 + i, 0, 0}; Point(4 + i) = {0, 4 + i, 0}; "
-         "EndFor\n"
-         "Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {4, 5}; Line(4) = {5, 6};\n" +
-         arc(5, 1, 4) + arc(6, 2, 5) + arc(7, 3, 6) +
-         "Curve Loop(1) = {1, 6, -3, -5}; Plane Surface(1) = {1};\n"
-         "Curve Loop(2) = {2, 7, -4, -6}; Plane Surface(2) = {2};\n"
-         "Transfinite Curve{1:4} = 2; Transfinite Curve{5:7} = 7; Transfinite Surface{1, 2};\n"
-         "Recombine Surface{1};\n"
-         "low[] = Extrude {0, 0, 2} { Surface{1, 2}; Layers{1}; Recombine; };\n"
-         "Extrude {0, 0, 1} { Surface{low[0], low[6]}; }\n"
-         "Mesh.MeshSizeMin = 2; Mesh.MeshSizeFromPoints = 0;\n";
-}
-
 bool all_straight(const Mesh& mesh) {
   return all_ranks(mesh.comm,
                    std::ranges::all_of(mesh.cells, [](const Cell& c) { return c.order == 1; }));
@@ -47,11 +26,11 @@ TEST_CASE("Straight cells of every order are found straight, so their nodes are 
   const test::MeshFiles files;
   for (const auto& [order, incomplete] : {std::pair{2, 0}, {6, 0}, {2, 1}, {4, 1}}) {
     CAPTURE(order, incomplete);
-    const Mesh mesh =
-        files.from_script(hybrid_solid(false) + fmt::format("Mesh.SecondOrderLinear = 1;"
-                                                            "Mesh.SecondOrderIncomplete = {};",
-                                                            incomplete),
-                          {"-mesh_order", std::to_string(order)});
+    const Mesh mesh = files.from_script(
+        test::hybrid_solid(false) + fmt::format("Mesh.SecondOrderLinear = 1;"
+                                                "Mesh.SecondOrderIncomplete = {};",
+                                                incomplete),
+        {"-mesh_order", std::to_string(order)});
     std::set<Shape> shapes;
     for (const Cell& cell : mesh.cells) shapes.insert(cell.shape);
     REQUIRE(shapes.size() == 4);
@@ -69,7 +48,7 @@ TEST_CASE("Curved mixed meshes conform, and stay curved when refined", "[paralle
   for (const auto& [order, incomplete] : {std::pair{"2", 1}, {"3", 0}, {"3", 1}}) {
     CAPTURE(order, incomplete);
     const std::string script =
-        hybrid_solid(true) +
+        test::hybrid_solid(true) +
         fmt::format("Mesh.MeshSizeMax = 1.2; Mesh.SecondOrderIncomplete = {};", incomplete);
     const double volume =
         test::require_sound(files.from_script(script, {"-mesh_order", order})).volume;
