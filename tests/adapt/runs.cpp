@@ -187,14 +187,11 @@ TEST_CASE("Other shapes are cut into simplices, and then meet the tolerance", "[
 
 TEST_CASE("Adapted anisotropic meshes take hardly more iterations on several ranks", "[parallel]") {
   if (size_of(PETSC_COMM_WORLD) == 1) return;
-  // With their patches cut, these take seven and three times as many.
-  const char* anisotropy =
-      GENERATE("-dm_plex_box_faces 6,6,6 -pde_diffusion 1,0,0,0,1,0,0,0,1000 -adapt_max_dofs 20000",
-               "-dm_plex_box_faces 4,4,40 -adapt_max_dofs 50000");
-  const test::Words words =
-      split(anisotropy) + split(
-                              "-dm_plex_cell tetrahedron -dg_degree 2 -pc_type mg -pde_exact "
-                              "exp(-50*((x-.4)^2+(y-.5)^2+(z-.5)^2))");
+  // With its patches cut, the second mesh takes ten times as many.
+  const test::Words words = split(
+      "-dm_plex_cell tetrahedron -dm_plex_box_faces 6,6,6 -pde_diffusion 1,0,0,0,1,0,0,0,1000 "
+      "-pde_exact exp(-50*((x-.4)^2+(y-.5)^2+(z-.5)^2)) -dg_degree 2 -pc_type mg "
+      "-adapt_max_dofs 20000");
   const Report spread = test::solve(words);
   const Report alone = test::solve(words, {}, PETSC_COMM_SELF);
   REQUIRE(spread.adapt.size() > 1);

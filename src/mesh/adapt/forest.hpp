@@ -5,6 +5,7 @@
 
 #include "mesh/adapt/ancestry.hpp"
 #include "mesh/adapt/placement.hpp"
+#include "mesh/adapt/rebalance.hpp"
 #include "mesh/points.hpp"
 
 namespace vmsdg {
@@ -104,7 +105,7 @@ class MeshChange {
     MeshTransfer transfer;
   };
   /// Makes the cells, and shares them out among the ranks.
-  Result carry_out() const;
+  Result carry_out(const BalanceHints& hints = {}) const;
 
  private:
   friend class Forest;

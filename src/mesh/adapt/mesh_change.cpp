@@ -18,14 +18,14 @@ std::array<Merging, 2> mergings_of(const Forest& forest, std::span<const std::ui
 }
 
 /// Rebalances the cells, and links each to the place that it had.
-CellLinks share_out_cells(Mesh& mesh) {
+CellLinks share_out_cells(Mesh& mesh, const BalanceHints& hints) {
   const std::size_t made = mesh.owned;
   const double rank = rank_of(mesh.comm);
   MeshWithValues part{std::move(mesh), {}};
   part.values.reserve(2 * made);
   for (std::size_t cell = 0; cell < made; ++cell)
     part.values.insert(part.values.end(), {rank, static_cast<double>(cell)});
-  rebalance(part);
+  rebalance(part, hints);
   mesh = std::move(part.mesh);
   std::vector<Owner> makers;
   makers.reserve(mesh.owned);
@@ -63,7 +63,7 @@ std::vector<double> MeshChange::losses(int degree, std::span<const double> value
   return lost;
 }
 
-MeshChange::Result MeshChange::carry_out() const {
+MeshChange::Result MeshChange::carry_out(const BalanceHints& hints) const {
   const Mesh& old = from_.mesh();
   const int rank = rank_of(old.comm);
   std::vector<Piece> in_roots = pieces_;
@@ -80,7 +80,7 @@ MeshChange::Result MeshChange::carry_out() const {
   Mesh mesh = make_cells(from_.ancestry().roots(), in_roots, vertices_, [&](std::size_t i) {
     return made[i].is_old ? old.nodes_of(old.cells[made[i].source.cell]) : std::span<const Point>();
   });
-  made = share_out_cells(mesh).fetch(made);
+  made = share_out_cells(mesh, hints).fetch(made);
   if (old.radial_power > 0) revolve(mesh, old.radial_power);
 
   std::vector<Leaf> leaves(made.size());
