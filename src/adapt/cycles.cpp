@@ -9,8 +9,8 @@
 #include "adapt/plan.hpp"
 #include "discretization/mass/whole_projection.hpp"
 #include "mesh/adapt/rebalance.hpp"
-#include "monitors/with_model.hpp"
 #include "mesh/adapt/simplices.hpp"
+#include "monitors/with_model.hpp"
 #include "petsc/log.hpp"
 #include "solver/algebra/memory.hpp"
 #include "system/balance_hints.hpp"
@@ -75,8 +75,10 @@ std::optional<Norms> rough_errors(const Solution& solution) {
 
 }  // namespace
 
-void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSettings& settings) {
-  const bool is_cut = cut_into_simplices(mesh);
+void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSettings& settings,
+                      bool has_fields) {
+  const bool is_cut =
+      cut_into_simplices(mesh, has_fields ? InnerFaces::kept : InnerFaces::flattened);
   if (is_cut) {
     mesh.source += " (cut into simplices)";
     ShapeCounts cells{};

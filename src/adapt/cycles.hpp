@@ -12,8 +12,9 @@
 namespace vmsdg {
 
 /// Cuts a mesh of other shapes into simplices, refuses it if it is past the limit already, and
-/// chooses its first cuts. Collective.
-void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSettings& settings);
+/// chooses its first cuts. Fields from files may jump at any of its faces. Collective.
+void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSettings& settings,
+                      bool has_fields);
 
 /// The cycles of solving, estimating, marking and refining. Only the findings of the last cycle
 /// reach the user, and one more if it falls short of the tolerance. Collective throughout.

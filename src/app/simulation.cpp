@@ -146,7 +146,7 @@ void Simulation::discretize() {
     degrees.push_back(unknown.scheme.degree);
     problems.push_back(unknown.problem);
   }
-  if (settings_.adapt) prepare_to_adapt(mesh, degrees, *settings_.adapt);
+  if (settings_.adapt) prepare_to_adapt(mesh, degrees, *settings_.adapt, !fields_.empty());
   std::vector<PosedUnknown> posed = pose(mesh);
   const Course course = settings_.time ? Course::in_time : Course::steady;
   require_suitable_methods(settings_, posed, SolutionPlan(posed, course));

@@ -118,12 +118,12 @@ struct QuadDiagonal {
 /// Finds the simplices of one cell that is none.
 class CellCutter {
  public:
-  CellCutter(const Mesh& mesh, const Cell& cell, ConeWeights& weights)
+  CellCutter(const Mesh& mesh, const Cell& cell, InnerFaces inner, ConeWeights& weights)
       : mesh_(&mesh),
         cell_(&cell),
         reference_(&reference_cell(cell.shape)),
         weights_(&weights),
-        is_polytope_(is_polytope(mesh, cell)) {
+        is_affine_(cell.order == 1) {
     std::ranges::copy(vertex_positions(mesh, cell), x_.begin());
     std::ranges::copy(reference_->vertices, reference_x_.begin());
     reference_x_[centre_vertex] = reference_centroid(cell.shape);
@@ -131,16 +131,19 @@ class CellCutter {
     Mapping centre;
     centre.map(mesh, cell, cell_points(cell.shape, 1));
     determinant_ = centre.determinant(0);
-    for (int f = 0; f < std::ssize(reference_->faces); ++f) add_face(f);
+    for (int f = 0; f < std::ssize(reference_->faces); ++f) add_face(f, inner);
   }
 
-  /// The cells and nodes of the first cut that is sound, or else of the best.
-  Mesh cut() const {
+  struct Simplices {
+    Mesh mesh;            ///< only cells and nodes; none if every cut tangles
+    double score = 1e-9;  ///< see least_jacobian()
+  };
+
+  /// The first cut that is sound, or else the best.
+  Simplices cut() const {
     constexpr double sound = 0.25;
-    constexpr double least = 1e-9;
     const std::vector<int> apexes = possible_apexes();
-    Mesh best;
-    double best_score = least;
+    Simplices best;
     for (const int order : possible_orders()) {
       for (const int apex : apexes) {
         const std::vector<SimplexCorners> cone = cone_from(apex);
@@ -148,24 +151,16 @@ class CellCutter {
           Mesh simplices = sampled(cone, diagonals, order);
           const double score = least_jacobian(cone, simplices);
           // Later cuts cost more, and a cell that tapers scores low in all.
-          if (score > 2 * best_score) {
-            best = std::move(simplices);
-            best_score = score;
-          }
-          if (best_score > sound) return best;
+          if (score > 2 * best.score) best = {std::move(simplices), score};
+          if (best.score > sound) return best;
         }
       }
     }
-    if (!best.cells.empty()) return best;
-    throw InputError(fmt::format(
-        "{}: adaptivity cuts the cells into simplices, and those of cell {}, the {} at ({:.8g}), "
-        "would be tangled. Mesh the model with simplices, or with less distorted cells there",
-        mesh_->source, cell_->number, reference_->name,
-        fmt::join(mesh_->frame.to_world(x_[centre_vertex]), ", ")));
+    return best;
   }
 
  private:
-  void add_face(int f) {
+  void add_face(int f, InnerFaces inner) {
     const ReferenceFace& face = reference_->faces[f];
     const auto ring = [&](int i) { return face.vertices[i % face.vertices.size()]; };
     if (face.shape != Shape::quadrilateral)
@@ -174,16 +169,23 @@ class CellCutter {
     // Both sides ask the same cell, so that round-off cannot part them.
     const FaceLink& link = cell_->faces[f];
     const Cell& other = link.on_boundary() ? *cell_ : mesh_->cells[link.neighbour];
-    const std::int64_t end = other.number < cell_->number
-                                 ? end_of_diagonal(*mesh_, other, link.neighbour_face)
-                                 : end_of_diagonal(*mesh_, *cell_, f);
+    const auto [judge, side] = other.number < cell_->number
+                                   ? std::pair<const Cell*, int>(&other, link.neighbour_face)
+                                   : std::pair(cell_, f);
+    const std::int64_t end = end_of_diagonal(*mesh_, *judge, side);
     const int i = cell_->vertices[ring(0)] == end || cell_->vertices[ring(2)] == end ? 0 : 1;
     facets_.push_back({f, {ring(i), ring(i + 1), ring(i + 2)}});
     facets_.push_back({f, {ring(i), ring(i + 2), ring(i + 3)}});
 
-    // A bilinear map bends the diagonal within a planar face. A polytope's simplices do not.
+    // A bilinear map bends the diagonal, even within a planar face. Affine simplices do not.
+    const bool is_inner = !link.on_boundary() && link.region == 0 && other.region == cell_->region;
+    const bool may_flatten =
+        inner == InnerFaces::flattened && cell_->order == 1 && other.order == 1 &&
+        (is_inner || is_planar(ring_of(*mesh_, *judge, reference_cell(judge->shape).faces[side])));
+    const bool is_flat = may_flatten || is_polytope(*mesh_, *cell_) || is_polytope(*mesh_, other);
+    is_affine_ = is_affine_ && is_flat;
     Point bow{};
-    if (is_polytope(*mesh_, other)) {
+    if (is_flat) {
       points::add_scaled(bow, 0.25, points::minus(x_[ring(i)], x_[ring(i + 1)]));
       points::add_scaled(bow, 0.25, points::minus(x_[ring(i + 2)], x_[ring(i + 3)]));
     }
@@ -193,7 +195,7 @@ class CellCutter {
   /// The lowest holds the faces exactly, and the highest a whole cell, unless it is a pyramid.
   std::vector<int> possible_orders() const {
     constexpr int affordable = 10;
-    if (is_polytope_) return {1};
+    if (is_affine_) return {1};
     const int lowest = (reference_->dimension - 1) * cell_->order;
     const int highest = lowest + cell_->order;
     if (highest > affordable && reference_->dimension == 3) return {lowest};
@@ -223,7 +225,7 @@ class CellCutter {
   /// The diagonal of a curved quadrilateral may also be made straight. That mends a corner between
   /// two edges of one smooth curve, where the cell's own Jacobian vanishes.
   std::vector<std::vector<QuadDiagonal>> possible_diagonals(int apex) const {
-    if (cell_->shape != Shape::quadrilateral || is_polytope_ || apex == centre_vertex)
+    if (cell_->shape != Shape::quadrilateral || is_affine_ || apex == centre_vertex)
       return {diagonals_};
     const std::array ends{apex, (apex + 2) % 4};
     Point bow{};
@@ -347,7 +349,7 @@ class CellCutter {
   const Cell* cell_;
   const ReferenceCell* reference_;
   ConeWeights* weights_;
-  bool is_polytope_;
+  bool is_affine_;  ///< its simplices are
   CornerPositions x_{}, reference_x_{};
   double determinant_ = 0;  ///< at the centre
   /// The segments or triangles that bound the cell, each with the face that it is part of.
@@ -379,11 +381,9 @@ void number_simplices(Mesh& part) {
   part.global_vertices += meeting.count();
 }
 
-}  // namespace
-
-bool cut_into_simplices(Mesh& mesh) {
-  const auto owned = std::span(mesh.cells).first(mesh.owned);
-  if (all_ranks(mesh.comm, std::ranges::all_of(owned, is_simplex, &Cell::shape))) return false;
+/// A rank's simplices, each with its parent's number. None if flattening spoils a cell of any rank.
+std::optional<Mesh> simplices_of(const Mesh& mesh, InnerFaces inner) {
+  constexpr double spoilt_score = 0.1;
   Mesh part = broadcast_outline(mesh.comm, mesh);
   const auto add = [&](const Mesh& from, Cell cell, std::int64_t number) {
     const std::span<const Point> nodes = from.nodes_of(cell);
@@ -393,17 +393,41 @@ bool cut_into_simplices(Mesh& mesh) {
     part.nodes.insert(part.nodes.end(), nodes.begin(), nodes.end());
     part.h = std::max(part.h, cell.diameter);
   };
+  bool spoilt = false;
   collectively(mesh.comm, [&] {
     ConeWeights weights;
-    for (const Cell& cell : owned) {
+    for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
       if (is_simplex(cell.shape)) {
         add(mesh, cell, cell.number);
-      } else {
-        const Mesh simplices = CellCutter(mesh, cell, weights).cut();
-        for (const Cell& simplex : simplices.cells) add(simplices, simplex, cell.number);
+        continue;
       }
+      const auto [simplices, score] = CellCutter(mesh, cell, inner, weights).cut();
+      spoilt = inner == InnerFaces::flattened && score < spoilt_score && cell.order == 1 &&
+               !is_polytope(mesh, cell);
+      if (spoilt) return;
+      if (simplices.cells.empty()) {
+        throw InputError(fmt::format(
+            "{}: adaptivity cuts the cells into simplices, and those of cell {}, the {} at "
+            "({:.8g}), "
+            "would be tangled. Mesh the model with simplices, or with less distorted cells there",
+            mesh.source, cell.number, reference_cell(cell.shape).name,
+            fmt::join(mesh.frame.to_world(cell_centre(mesh, cell)), ", ")));
+      }
+      for (const Cell& simplex : simplices.cells) add(simplices, simplex, cell.number);
     }
   });
+  if (any_rank(mesh.comm, spoilt)) return std::nullopt;
+  return part;
+}
+
+}  // namespace
+
+bool cut_into_simplices(Mesh& mesh, InnerFaces inner) {
+  const auto owned = std::span(mesh.cells).first(mesh.owned);
+  if (all_ranks(mesh.comm, std::ranges::all_of(owned, is_simplex, &Cell::shape))) return false;
+  std::optional<Mesh> found = simplices_of(mesh, inner);
+  if (!found) return cut_into_simplices(mesh, InnerFaces::kept);
+  Mesh& part = *found;
   number_simplices(part);
   part.owned = static_cast<std::int32_t>(part.cells.size());
   part.global_cells = sum_over(part.comm, std::ssize(part.cells));

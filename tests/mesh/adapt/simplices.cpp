@@ -20,9 +20,9 @@ constexpr std::array other_shapes{Shape::quadrilateral, Shape::hexahedron, Shape
 
 /// Requires sound simplices with the measures of the whole, its boundary and its groups. A face
 /// that is not matched would add to the boundary, and a simplex that is inside out to the volume.
-Mesh checked_cut(Mesh mesh, double tolerance) {
+Mesh checked_cut(Mesh mesh, double tolerance, InnerFaces inner = InnerFaces::flattened) {
   const test::Measures before = test::require_sound(mesh, mesh.periodic);
-  REQUIRE(cut_into_simplices(mesh));
+  REQUIRE(cut_into_simplices(mesh, inner));
   const test::Measures after = test::require_sound(mesh, mesh.periodic);
   REQUIRE(after.volume == Approx(before.volume).epsilon(tolerance));
   REQUIRE(after.boundary == Approx(before.boundary).epsilon(tolerance));
@@ -62,6 +62,9 @@ TEST_CASE("Every shape is cut into conforming simplices, alike on any ranks",
                                                   .shuffled = true,
                                                   .seed = seed});
       const Mesh mesh = checked_cut(test::distributed(serial), 1e-12);
+      REQUIRE(highest_order(mesh) == 1);
+      const Mesh kept = checked_cut(test::distributed(serial), 1e-12, InnerFaces::kept);
+      REQUIRE(highest_order(kept) == (seed == 3 && kept.dimension == 3 ? 2 : 1));
       Mesh alone = flatten(load_plex(PETSC_COMM_SELF, {}, {}, serial));
       cut_into_simplices(alone);
       REQUIRE(test::require_sound(alone).fingerprint == test::require_sound(mesh).fingerprint);
@@ -95,6 +98,15 @@ TEST_CASE("Warped faces are kept, also next to cells with planar ones", "[parall
         });
     REQUIRE(highest_order(checked_cut(test::distributed(serial), 1e-6)) == 2);
   }
+}
+
+TEST_CASE("A warped face between two regions is kept", "[parallel]") {
+  SerialMesh serial =
+      test::serial_box({.shape = Shape::hexahedron, .bricks = 3, .distortion = 0.15});
+  serial.cell_regions.push_back({static_cast<int>(serial.groups.size())});
+  serial.groups.push_back({3, 1, "core"});
+  serial.cells[13].region = static_cast<std::int32_t>(serial.cell_regions.size()) - 1;
+  REQUIRE(highest_order(checked_cut(test::distributed(serial), 1e-12)) == 2);
 }
 
 TEST_CASE("A diagonal halves a straight angle", "[parallel]") {
