@@ -25,11 +25,35 @@ PointSet ridge_middles(Shape shape, int face) {
   return {shape, std::move(rule), face};
 }
 
+Point sum_of_points(Point sum, const Point& more) {
+  points::add_scaled(sum, 1, more);
+  return sum;
+}
+
 struct BoundaryFace {
   double measure = 0;
   double slope = 0;  ///< the largest |∇ū|
   int order = 1;
 };
+
+/// Two triangles that make a flat quadrilateral, as on a cylinder of prisms, have one kink each. So
+/// for each ridge, the kink that two opposite sides of the triangles around it have.
+std::vector<double> kinks_of_quadrilaterals(const Rendezvous& ridges,
+                                            std::span<const double> kinks) {
+  // Those of the face's ridges through the lower and the higher end of each.
+  std::vector<Point> own;
+  for (std::size_t r = 0; r < kinks.size(); ++r) {
+    const std::span<const double> face = kinks.subspan(r - r % 3, 3);
+    own.push_back({face[r % 3 == 2 ? 1 : 2], face[r % 3 == 0 ? 1 : 0]});
+  }
+  const std::vector<Point> sums = ridges.combine(own, sum_of_points);
+  std::vector<double> found;
+  for (std::size_t r = 0; r < kinks.size(); ++r) {
+    const Point other = points::minus(sums[r], own[r]);
+    found.push_back(std::max(std::min(own[r][0], other[1]), std::min(own[r][1], other[0])));
+  }
+  return found;
+}
 
 }  // namespace
 
@@ -65,26 +89,32 @@ double boundary_shape_error(const DiscreteFunction& u, ErrorNorm norm) {
       }
     }
   }
-  const std::vector<Point> sums = Rendezvous(mesh.comm, keys, mesh.global_vertices)
-                                      .combine(normals, [](Point sum, const Point& normal) {
-                                        points::add_scaled(sum, 1, normal);
-                                        return sum;
-                                      });
+  const Rendezvous meeting(mesh.comm, keys, mesh.global_vertices);
+  const std::vector<Point> sums = meeting.combine(normals, sum_of_points);
+  std::vector<double> angles;
+  std::vector<double> slight;
+  for (std::size_t r = 0; r < sums.size(); ++r) {
+    const double kink =
+        angles.emplace_back(points::distance(sums[r], points::scaled(2, normals[r])));
+    slight.push_back(kink > least_kink && kink < most_kink ? kink : 0);
+  }
+  const std::vector<double> paired =
+      d == 3 ? kinks_of_quadrilaterals(meeting, slight) : std::vector<double>(slight.size());
 
   double area = 0;
   double square = 0;
   for (std::size_t f = 0; f < faces.size(); ++f) {
     // A face on a curved boundary has a kink at two ridges or more.
     std::array<double, 3> kinks{};
-    for (int i = 0; i < d; ++i) {
-      const double kink =
-          points::length(points::minus(sums[d * f + i], points::scaled(2, normals[d * f + i])));
-      kinks[i] = kink > least_kink && kink < most_kink ? kink : 0;
-    }
+    std::copy_n(&slight[d * f], d, kinks.begin());
     std::ranges::sort(kinks);
+    double kink = kinks[1];
+    for (std::size_t r = d * f; r < d * (f + 1); ++r) {
+      if (angles[r] <= least_kink) kink = std::max(kink, paired[r]);
+    }
     const double h = d == 2 ? faces[f].measure : std::sqrt(2 * faces[f].measure);
     // The mean distance of a chord from its arc, and less where the face wiggles about it.
-    const double gap = h * kinks[1] / (12 * std::pow(faces[f].order, 3));
+    const double gap = h * kink / (12 * std::pow(faces[f].order, 3));
     area += faces[f].measure;
     square += faces[f].measure * std::pow(gap * faces[f].slope, 2) *
               (norm == ErrorNorm::h1 ? std::numbers::pi * faces[f].order / h : 1);

@@ -52,3 +52,18 @@ class CutMesh(SolverTest):
                    "-output", "run.h5")
         self.assert_refused(self.attempt("-restart", "run.h5", "-ts_max_time", 0.02,
                                          "-adapt_tolerance", 1e-3), "does not go with -restart")
+
+    def test_a_faceted_cylinder_is_warned_of_and_a_roof_is_not(self):
+        disc = "Disk(1) = {0, 0, 0, 1};"
+        gable = ("Point(1) = {0, 0, 0}; Point(2) = {2, 0, 0}; Point(3) = {2, 1, 0};"
+                 "Point(4) = {1, 1.2, 0}; Point(5) = {0, 1, 0};"
+                 "For i In {1:5}\nLine(i) = {i, i % 5 + 1};\nEndFor\n"
+                 "Curve Loop(1) = {1:5}; Plane Surface(1) = {1};")
+        for section in disc, gable:
+            (self.folder / "bar.geo").write_text(
+                f'SetFactory("OpenCASCADE"); {section}'
+                "Extrude {0, 0, 1} { Surface{1}; Layers{2}; Recombine; }\n")
+            run = self.solve("-mesh", "bar.geo", "-mesh_size", 0.5, "-mesh_order", 1,
+                             "-pde_source", 1, "-bc_dirichlet", 0, "-dg_degree", 1,
+                             "-adapt_tolerance", 1e-4, "-adapt_max_dofs", 2000)
+            self.assertEqual("Raise -mesh_order" in run.stderr, section == disc, run.stderr)
