@@ -95,8 +95,7 @@ void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSetti
   choose_cuts(mesh);
 }
 
-Cycles::Cycles(const AdaptSettings& settings, const System& first, GoalEstimator* goal)
-    : settings_(settings), goal_(goal) {
+void require_finite_norm(const AdaptSettings& settings, const System& first) {
   const Mesh& mesh = first.first()->mesh();
   const auto is_singular = [&](const PointSource& source) {
     return mesh.dimension > 1 || (mesh.radial_power > 0 &&

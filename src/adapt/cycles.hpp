@@ -16,13 +16,16 @@ namespace vmsdg {
 void prepare_to_adapt(Mesh& mesh, std::span<const int> degrees, const AdaptSettings& settings,
                       bool has_fields);
 
+/// Refuses a norm that the problem's solution does not have.
+void require_finite_norm(const AdaptSettings& settings, const System& first);
+
 /// The cycles of solving, estimating, marking and refining. Only the findings of the last cycle
 /// reach the user, and one more if it falls short of the tolerance. Collective throughout.
 class Cycles {
  public:
-  /// Refuses a norm that the problem's solution does not have. A `goal` takes the place of the
-  /// norm, and must outlive it.
-  Cycles(const AdaptSettings& settings, const System& first, GoalEstimator* goal = nullptr);
+  /// A `goal` takes the place of the norm, and must outlive it.
+  explicit Cycles(const AdaptSettings& settings, GoalEstimator* goal = nullptr)
+      : settings_(settings), goal_(goal) {}
 
   /// Solves the first system or that of refine(), and estimates. If a later cycle fails or is no
   /// better, the one before it stands, with its record.

@@ -8,6 +8,7 @@
 #include "adapt/rough_diffusion.hpp"
 #include "adapt/saturation.hpp"
 #include "adapt/thin_layers.hpp"
+#include "discretization/mass/mean_constraint.hpp"
 #include "petsc/array.hpp"
 #include "petsc/log.hpp"
 #include "problem/dependence.hpp"
@@ -183,6 +184,18 @@ std::vector<double> squares_by_cell(const Space& space, const double* values, Er
                                    values + space.offset(cell), norm, samples));
   }
   return squares;
+}
+
+std::array<double, 2> variation_and_size(const Solution& solution, ErrorNorm norm) {
+  const Space& space = solution.u.space();
+  const Owned<Vec> u = solution.u.vector();
+  const auto norm_in = [&](ErrorNorm own) {
+    return std::sqrt(
+        sum_of_cells(space.mesh().comm, squares_by_cell(space, ReadArray(u).data(), own)));
+  };
+  const double size = norm_in(ErrorNorm::l2) / (norm == ErrorNorm::h1 ? space.mesh().extent : 1);
+  check(VecShift(u, -MeanConstraint(*solution.discretization).mean_of(u)));
+  return {norm_in(norm), size};
 }
 
 std::vector<double> in_order_of(const Mesh& to, const Mesh& from, std::span<const double> values) {

@@ -36,6 +36,9 @@ double sum_of_cells(MPI_Comm comm, const std::vector<double>& values);
 /// The squared norm in each owned cell, of the function with these entries.
 std::vector<double> squares_by_cell(const Space& space, const double* values, ErrorNorm norm);
 
+/// The norm of u less its mean, and that of u. Collective.
+std::array<double, 2> variation_and_size(const Solution& solution, ErrorNorm norm);
+
 /// As many numbers for each owned cell, from the order of one copy of a mesh to that of another.
 std::vector<double> in_order_of(const Mesh& to, const Mesh& from, std::span<const double> values);
 

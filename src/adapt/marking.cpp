@@ -8,9 +8,6 @@
 namespace vmsdg {
 namespace {
 
-constexpr double steps_per_bit = 16;
-/// Keeps the thresholds off the simple fractions that equal cells have as their shares.
-constexpr double step_offset = 0.382;
 /// Cells stay above this part of their coordinates, and so keep three digits of their shape.
 constexpr double least_relative_size = 1e-12;
 /// Near the origin the solver sets the limit: cells stay above this part of the domain.
@@ -89,8 +86,10 @@ void Marking::find_peaks(const PartVertices& vertices) {
   }
 }
 
+double Marking::threshold(int step) { return std::exp2(threshold_bits(step)); }
+
 Demand Marking::demand(const Candidate& cell, int step) const {
-  const double excess = cell.bits + (step - step_offset) / steps_per_bit;
+  const double excess = cell.bits - threshold_bits(step);
   if (excess <= 0) return {};
   const auto bisections = [&](double bits_each, int most) {
     return static_cast<std::uint8_t>(

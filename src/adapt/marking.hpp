@@ -24,6 +24,14 @@ class Marking {
   /// For the owned cells. Step 0 demands nothing, and each next one no less.
   std::vector<Demand> demands(int step) const;
 
+  /// The share of the indicators' sum that a cell may have.
+  static double threshold(int step);
+  /// How often a cell where u is smooth must be halved to meet that, as a real number. It is
+  /// negative if the cell could be larger.
+  double bisections(int cell, int step) const {
+    return (cells_[cell].bits - threshold_bits(step)) / (rates_.smooth + 1);
+  }
+
   /// The step at which a mesh of even errors would surely grow by this factor.
   int step_for_growth(double growth) const;
   /// The cells that the demands make, without those that conformity adds.
@@ -40,6 +48,10 @@ class Marking {
     std::uint8_t room = 0;  ///< the bisections that the digits of its coordinates allow
     std::int8_t peak = -1;  ///< its vertex at which u seems singular
   };
+  static constexpr double steps_per_bit = 16;
+  /// Its offset keeps the thresholds off the simple fractions that equal cells have as shares.
+  static double threshold_bits(int step) { return (0.382 - step) / steps_per_bit; }
+
   void find_peaks(const PartVertices& vertices);
   Demand demand(const Candidate& cell, int step) const;
 

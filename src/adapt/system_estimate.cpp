@@ -15,19 +15,6 @@
 namespace vmsdg {
 namespace {
 
-/// The norm of u less its mean, and that of u.
-std::array<double, 2> variation_and_size(const Solution& solution, ErrorNorm norm) {
-  const Space& space = solution.u.space();
-  const Owned<Vec> u = solution.u.vector();
-  const auto norm_in = [&](ErrorNorm own) {
-    return std::sqrt(
-        sum_of_cells(space.mesh().comm, squares_by_cell(space, ReadArray(u).data(), own)));
-  };
-  const double size = norm_in(ErrorNorm::l2) / (norm == ErrorNorm::h1 ? space.mesh().extent : 1);
-  check(VecShift(u, -MeanConstraint(*solution.discretization).mean_of(u)));
-  return {norm_in(norm), size};
-}
-
 /// One that is constant but for the solver's error has no variation to go by.
 double size_for_errors(const Solution& solution, ErrorNorm norm) {
   constexpr double noise = 1e-7;

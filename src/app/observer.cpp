@@ -64,15 +64,21 @@ void Observer::catch_up(const System& system, Report& report) {
     on_behalf_of(given.name, [&] {
       if (given.bounds) warn_of_tight_bounds(*dg, *given.bounds, course);
     });
-    if (!given.problem.tables.empty() && !own.has_partners)
-      own.table_ranges.emplace(dg->mesh(), dg->given(), course);
+    if (given.problem.tables.empty() || own.has_partners) continue;
+    TableRanges ranges(dg->mesh(), dg->given(), course);
+    if (own.table_ranges && !is_steady_[unknown]) ranges.take_over(*own.table_ranges);
+    own.table_ranges = std::move(ranges);
   }
   if (monitors_.values && !values_) values_.emplace(system.first()->mesh(), *monitors_.values);
   if (!report.unknowns.empty()) describe_system(report);
 }
 
 void Observer::leave_mesh() {
-  unknowns_ = std::vector<Unknown>(unknowns_.size());
+  for (Unknown& own : unknowns_) {
+    own.monitoring.reset();
+    own.limited.reset();
+    own.reference.reset();
+  }
   values_.reset();
   has_left_first_mesh_ = true;
 }

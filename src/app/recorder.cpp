@@ -14,31 +14,58 @@ double tolerance_of_rows(const TimeSettings& steps) {
 
 }  // namespace
 
-Recorder::Recorder(const System& system, const Settings& settings,
-                   const std::optional<SavedTime>& resumed)
-    : system_(&system),
-      steps_(&*settings.time),
-      waiting_(steps_->listed),
+Recorder::Recorder(MPI_Comm comm, const Settings& settings, const std::optional<SavedTime>& resumed)
+    : steps_(&*settings.time),
       has_frames_(settings.time->every.has_value()),
-      time_(resumed.value_or(SavedTime{})) {
-  time_.totals.resize(system.size());
+      checkpoint_{resumed.value_or(SavedTime{}), steps_->listed},
+      start_(checkpoint_.time.time) {
+  checkpoint_.time.totals.resize(settings.unknowns.size());
+  time_ = checkpoint_.time;
+  std::span<const double>& waiting = checkpoint_.waiting;
+  while (!waiting.empty() && same_time_until(waiting[0], steps_->final) < start_)
+    waiting = waiting.subspan(1);
+  if (const auto& path = settings.monitors.history)
+    history_.emplace(comm, *path, resumed ? std::optional(start_) : std::nullopt);
+}
+
+void Recorder::take_up(const System& system) {
+  system_ = &system;
+  time_ = checkpoint_.time;
+  waiting_ = checkpoint_.waiting;
+  begun_ = checkpoint_.begun;
+  if (history_) history_->drop_rows();
   const auto earlier = [&](int unknown) {
     return time_.totals[unknown].value_or(Totals{.since = start_});
   };
+  stepped_.clear();
   for (const int unknown : system.plan().stepped) {
     const Discretization& dg = *system.discretization(unknown);
-    stepped_.push_back({unknown, TotalsMeter(dg, earlier(unknown)),
+    const std::size_t place = stepped_.size();
+    stepped_.push_back({unknown,
+                        TotalsMeter(dg, earlier(unknown),
+                                    begun_ ? std::optional(checkpoint_.held[place]) : std::nullopt),
                         dependence_of(dg.given()).partners ? std::nullopt : FlowCheck::of(dg)});
+    if (auto& flow = stepped_.back().flow; flow && begun_) flow->tally = checkpoint_.leaks[place];
   }
+  steady_.clear();
   for (const std::vector<int>& set : system.plan().steady) {
     for (const int unknown : set)
-      steady_.push_back({unknown, {*system.solutions()[unknown], earlier(unknown)}});
+      steady_.push_back({unknown, {*system.solutions()[unknown], earlier(unknown)}, time_.time});
   }
-  while (!waiting_.empty() && same_time_until(waiting_[0], steps_->final) < time_.time)
-    waiting_ = waiting_.subspan(1);
-  if (const auto& path = settings.monitors.history)
-    history_.emplace(system.first()->mesh().comm, *path,
-                     resumed ? std::optional(time_.time) : std::nullopt);
+}
+
+void Recorder::set_checkpoint() {
+  update_totals();
+  checkpoint_ = {time_, waiting_, true};
+  for (const Stepped& own : stepped_) {
+    checkpoint_.held.push_back(own.totals.held());
+    checkpoint_.leaks.push_back(own.flow ? own.flow->tally : FlowCheck::Tally());
+  }
+  write_rows();
+}
+
+void Recorder::write_rows() {
+  if (history_) history_->write_rows();
 }
 
 std::span<const double> Recorder::rows_at(const double& time) {
@@ -52,7 +79,7 @@ std::span<const double> Recorder::rows_at(const double& time) {
 void Recorder::update_totals() {
   for (Stepped& own : stepped_) time_.totals[own.unknown] = own.totals.totals();
   for (const Steady& own : steady_)
-    time_.totals[own.unknown] = own.totals.after(time_.time - start_);
+    time_.totals[own.unknown] = own.totals.after(time_.time - own.since);
 }
 
 void Recorder::check_flow(std::span<const Solution> last) const {
@@ -91,6 +118,7 @@ std::vector<Results> Recorder::record(std::span<const StepView> steps, Observer&
     }
     ++view;
   }
+  if (step.taken == 0 && !at_start) return {};  // the last mesh had this time
   const std::span<const double> rows = rows_at(time_.time);
   const bool measures = history_ && (at_start || !rows.empty());
   if (measures || writes) {
@@ -108,7 +136,7 @@ std::vector<Results> Recorder::record(std::span<const StepView> steps, Observer&
                           numbers);
     for (int unknown = 0; unknown < system_->size(); ++unknown)
       report_of(numbers, unknown).totals = time_.totals[unknown];
-    if (at_start) history_->begin(numbers);
+    if (!std::exchange(has_header_, true)) history_->begin(numbers);
     for (const double time : rows) history_->add(time, step.taken, numbers);
   }
   return writes ? observer.arrays(solutions, time_.time) : std::vector<Results>();

@@ -14,9 +14,16 @@ namespace vmsdg {
 /// Collective throughout.
 class Recorder {
  public:
-  /// All unknowns must be discretized, and the steady ones solved. `resumed` is the time of
-  /// -restart. The system and the settings must outlive it.
-  Recorder(const System& system, const Settings& settings, const std::optional<SavedTime>& resumed);
+  /// `resumed` is the time of -restart. The settings must outlive it.
+  Recorder(MPI_Comm comm, const Settings& settings, const std::optional<SavedTime>& resumed);
+
+  /// Goes on from the last checkpoint, or else from the start, with this system. Its unknowns must
+  /// be discretized, and the steady ones solved. It must last until the next.
+  void take_up(const System& system);
+  /// After a step whose u is still there. Any that follow may be taken back.
+  void set_checkpoint();
+  /// Writes the history's rows so far, which can then not be taken back.
+  void write_rows();
 
   /// Adds the step to the history. Returns the arrays to write if it is a frame, and they point to
   /// `solutions`. The last time is left to the end of the run.
@@ -45,21 +52,33 @@ class Recorder {
   struct Steady {
     int unknown;
     SteadyTotals totals;
+    double since;
+  };
+
+  /// All that outlasts a mesh.
+  struct Checkpoint {
+    SavedTime time;
+    std::span<const double> waiting;
+    bool begun = false;
+    // By the stepped unknowns; empty at the start.
+    std::vector<double> held{};
+    std::vector<FlowCheck::Tally> leaks{};
   };
 
   /// The times of the history's rows that a step brings.
   std::span<const double> rows_at(const double& time);
 
-  const System* system_;
+  const System* system_ = nullptr;
   const TimeSettings* steps_;
-  std::span<const double> waiting_;  ///< of -monitor_times
   bool has_frames_;
+  Checkpoint checkpoint_;
+  double start_;
   SavedTime time_;
-  double start_ = time_.time;
+  std::span<const double> waiting_;  ///< of -monitor_times
   std::deque<Stepped> stepped_;
   std::vector<Steady> steady_;
   bool ends_on_frame_ = false;
-  bool begun_ = false;
+  bool begun_ = false, has_header_ = false;
   std::optional<History> history_;
 };
 

@@ -11,31 +11,14 @@
 #include "app/settings/saved_options.hpp"
 #include "app/settings/table_settings.hpp"
 #include "app/settings/time_settings.hpp"
-#include "discretization/mass/initial_value.hpp"
 #include "io/saved/saved_series.hpp"
 #include "mesh/fields/field_series.hpp"
 #include "petsc/parallel.hpp"
 #include "petsc/verdict.hpp"
 #include "solver/algebra/memory.hpp"
-#include "system/named_findings.hpp"
 
 namespace vmsdg {
 namespace {
-
-/// -dg_bounds, as a callback of the steps.
-decltype(StepCallbacks::adjust) limiter_for(const Discretization& dg,
-                                            std::optional<ValueBounds> bounds) {
-  if (!bounds) return {};
-  return [limiter = std::make_shared<Limiter>(dg.form(), *bounds), bounds,
-          name = dg.given().unknown.name,
-          varies = dependence_of(dg.given()).capacity_varies()](Vec u, const auto& form_now) {
-    bool changed = false;
-    on_behalf_of(name, [&] {
-      changed = varies ? Limiter(form_now(), *bounds).apply(u) : limiter->apply(u);
-    });
-    return changed;
-  };
-}
 
 std::string describe(const FieldData& field) {
   if (!field.series) return field.origin;
@@ -44,17 +27,13 @@ std::string describe(const FieldData& field) {
                      times.size() == 1 ? "" : "s", times.front(), times.back());
 }
 
-/// From the initial values, unless others are given.
-std::vector<Owned<Vec>> starting_values(const System& system, const Coefficients& given = {}) {
-  std::vector<Owned<Vec>> values;
-  for (const int unknown : system.plan().stepped) {
-    const auto& dg = system.discretization(unknown);
-    const std::optional<Solution>& last = system.solutions()[unknown];
-    values.push_back(last            ? last->u.vector()
-                     : given.empty() ? project_initial_value(*dg)
-                                     : from_former_order(dg, given[unknown].value()).u.vector());
-  }
-  return values;
+void require_simplices(const Mesh& saved) {
+  const auto is_cut = [](const Cell& cell) { return is_simplex(cell.shape); };
+  if (all_ranks(saved.comm, std::ranges::all_of(saved.cells, is_cut))) return;
+  throw InputError(fmt::format(
+      "-restart: the mesh of '{}' cannot start to adapt, as its solution is on cells that are no "
+      "simplices. Give that solution to a new run, with -pde_field and -pde_initial",
+      saved.source));
 }
 
 /// What read_settings() cannot refuse of a system, before it is known how each is solved for.
@@ -100,7 +79,9 @@ Simulation::Simulation(MPI_Comm comm, Options& options, const Extensions& extens
   discretize();
   observer_.emplace(settings_, *system_, report_);
   if (settings_.goal) goal_.emplace(*settings_.goal, observer_->quantities(), settings_.adapt);
-  if (settings_.adapt) cycles_.emplace(*settings_.adapt, *system_, goal_ ? &*goal_ : nullptr);
+  if (settings_.adapt) require_finite_norm(*settings_.adapt, *system_);
+  if (settings_.adapt && !takes_steps_)
+    cycles_.emplace(*settings_.adapt, goal_ ? &*goal_ : nullptr);
   if (!saved_ || takes_steps_) return;
   take_saved_solutions(*system_, *saved_);
   solutions_ = system_->all_solutions();
@@ -146,7 +127,10 @@ void Simulation::discretize() {
     degrees.push_back(unknown.scheme.degree);
     problems.push_back(unknown.problem);
   }
-  if (settings_.adapt) prepare_to_adapt(mesh, degrees, *settings_.adapt, !fields_.empty());
+  if (settings_.adapt && saved_) require_simplices(mesh);
+  if (settings_.adapt && !(saved_ && saved_->forest))
+    prepare_to_adapt(mesh, degrees, *settings_.adapt, !fields_.empty());
+  if (settings_.adapt && takes_steps_) follow_solution(mesh);
   std::vector<PosedUnknown> posed = pose(mesh);
   const Course course = settings_.time ? Course::in_time : Course::steady;
   require_suitable_methods(settings_, posed, SolutionPlan(posed, course));
@@ -250,75 +234,6 @@ bool Simulation::remesh() {
   return true;
 }
 
-bool Simulation::prepare_steps(SolverRecord& record) {
-  const Coefficients saved = saved_ ? coefficients_of(*saved_) : Coefficients();
-  const std::vector<int>& stepped = system_->plan().stepped;
-  if (!recorder_) record = system_->solve_steady(settings_.solver, residual_watcher(), saved);
-  if (!record.converged) return false;
-  const CoupledUnknowns unknowns = system_->coupled(stepped);
-  observer_->catch_up(*system_, report_);
-  if (!recorder_) recorder_.emplace(*system_, settings_, saved_ ? saved_->time : std::nullopt);
-  std::vector<StepCallbacks> callbacks;
-  for (int place = 0; place < std::ssize(stepped); ++place) {
-    callbacks.push_back(
-        {limiter_for(*unknowns.each[place], settings_.unknowns[stepped[place]].bounds),
-         recorder_->integrals(place)});
-  }
-  stepper_.emplace(unknowns, starting_values(*system_, saved),
-                   Moment{recorder_->time().time, recorder_->time().step}, *settings_.time,
-                   settings_.solver, std::move(callbacks),
-                   std::bind_front(&Simulation::watch, this));
-  return true;
-}
-
-bool Simulation::advance(double time) {
-  progress_.begin("solving", report_.seconds.solve);
-  SolverRecord record;
-  if (!stepper_ && !prepare_steps(record)) return take(std::move(record));
-  JointOutcome outcome = stepper_->advance(time);
-  add_to_record(record, outcome.solver);
-  recorder_->check_flow(outcome.solutions);
-  if (record.converged) {
-    recorder_->update_totals();
-    for (int unknown = 0; unknown < system_->size(); ++unknown)
-      report_of(report_, unknown).totals = recorder_->time().totals[unknown];
-    system_->take(system_->plan().stepped, std::move(outcome.solutions));
-  }
-  const double now = stepper_->now().time;
-  report_.time = {now, stepper_->steps(), stepper_->rejected(), stepper_->description()};
-  if (DeferredStop::asked(comm_) && now < time) {
-    warn(Concern::steps, fmt::format("the run was told to stop at t = {:.9g}. If -output has a "
-                                     ".h5, -restart goes on from it",
-                                     now));
-  }
-  const auto& history = settings_.monitors.history;
-  if (recorder_->has_whole_history() && std::ranges::count(report_.files, *history) == 0)
-    report_.files.push_back(*history);
-  return take(std::move(record));
-}
-
-bool Simulation::watch(std::span<const StepView> steps) {
-  const StepView& step = steps[0];
-  progress_.count_into(report_.seconds.monitors);
-  std::vector<Solution> solutions;
-  std::vector<Results> frame = recorder_->record(steps, *observer_, solutions);
-  progress_.count_into(report_.seconds.output);
-  // On a full disk, all further steps would be lost.
-  const bool kept =
-      (frame.empty() || write_files(std::move(frame), true).size() == files_.paths().size()) &&
-      (!settings_.monitors.history || recorder_->has_whole_history());
-  if (!kept && !step.last) {
-    fail_at_the_end(fmt::format(
-        "the run stopped for that at t = {:.9g}. If -output has a .h5, -restart goes on from it",
-        step.moment.time));
-  }
-  progress_.count_into(report_.seconds.solve);
-  const double start = saved_ ? saved_->time->time : 0;
-  progress_.step(step.steps, step.moment.time,
-                 (step.moment.time - start) / (settings_.time->final - start));
-  return kept && !DeferredStop::asked(comm_);
-}
-
 void Simulation::free_solvers() {
   system_->free_solvers();
   stepper_.reset();
@@ -332,22 +247,7 @@ bool Simulation::solve_reference() {
   progress_.begin("solving for the reference", report_.seconds.monitors);
   System fine(*system_, [&](const Scheme& scheme) { return reference_scheme(scheme, *degree); });
   SolverRecord record = fine.solve_steady(settings_.solver, residual_watcher());
-  const std::vector<int>& stepped = fine.plan().stepped;
-  if (record.converged && takes_steps_) {
-    TimeSettings time = *settings_.time;
-    time.final = recorder_->time().time;
-    time.every.reset();
-    const CoupledUnknowns unknowns = fine.coupled(stepped);
-    std::vector<StepCallbacks> callbacks;
-    for (const int unknown : stepped)
-      callbacks.push_back(
-          {limiter_for(*fine.discretization(unknown), settings_.unknowns[unknown].bounds)});
-    JointOutcome outcome =
-        Stepper(unknowns, starting_values(fine), {}, time, settings_.solver, std::move(callbacks))
-            .advance(time.final);
-    add_to_record(record, outcome.solver);
-    if (record.converged) fine.take(stepped, std::move(outcome.solutions));
-  }
+  if (record.converged && takes_steps_) step_reference(fine, record);
   if (record.converged) return references_ = fine.all_solutions(), true;
   report_.solver = record;
   report_.solver->fail("-monitor_reference_degree: " + record.failure);
@@ -402,6 +302,8 @@ std::vector<std::filesystem::path> Simulation::write_files(std::vector<Results> 
                                                            bool as_frame) {
   Results& first = results[0];
   first.functions = functions_;
+  first.forest = moving_ ? moving_->forest() : saved_ ? saved_->forest : nullptr;
+  if (moving_) add_running_estimates(results);
   first.fields = fields_;
   first.tables = settings_.unknowns[0].problem.tables;
   first.revision = system_->first()->scheme().revision;

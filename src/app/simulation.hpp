@@ -1,6 +1,7 @@
 #pragma once
 
 #include "adapt/cycles.hpp"
+#include "adapt/moving/moving_mesh.hpp"
 #include "app/progress.hpp"
 #include "app/recorder.hpp"
 #include "options/options.hpp"
@@ -55,9 +56,16 @@ class Simulation {
   void report_cycles();
   void report_estimates();
   ResidualWatcher residual_watcher();
-  /// Solves for the unknowns that never change, and returns whether it has.
-  bool prepare_steps(SolverRecord& record);
+  void follow_solution(const Mesh& first);
+  /// Solves for the unknowns that never change, and makes the stepper. There is none if that
+  /// fails, or if the mesh must first adapt to the initial value.
+  void prepare_steps(SolverRecord& record);
+  TimeSettings settings_for_steps() const;
+  JointOutcome advance_on_mesh(double time);
+  void change_mesh();
   bool watch(std::span<const StepView> steps);
+  void add_running_estimates(std::vector<Results>& results) const;
+  void step_reference(System& fine, SolverRecord& record) const;
   bool solve_reference();
   std::vector<std::filesystem::path> write_files(std::vector<Results> results, bool as_frame);
 
@@ -77,6 +85,11 @@ class Simulation {
   std::optional<Recorder> recorder_;
   std::optional<Stepper> stepper_;
   std::optional<Cycles> cycles_;
+  std::optional<MovingMesh> moving_;
+  bool is_first_mesh_ = true;
+  bool is_taken_up_ = false;  ///< by the recorder, after its steady unknowns were solved for
+  int steps_before_ = 0, rejected_before_ = 0;  ///< on earlier meshes
+  double advances_to_ = 0;
 
   std::optional<GoalEstimator> goal_;
   std::vector<double> goal_shares_;  ///< of the owned cells in its error, on a mesh that stays

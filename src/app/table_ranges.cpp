@@ -152,6 +152,11 @@ void TableRanges::visit(const Space& space, Vec u, double time, bool last) {
   begun_ = true;
 }
 
+void TableRanges::take_over(const TableRanges& earlier) {
+  for (std::size_t i = 0; i < std::min(uses_.size(), earlier.uses_.size()); ++i)
+    uses_[i].farthest = earlier.uses_[i].farthest;
+}
+
 void TableRanges::follow(const Space& space, Vec u, double time) { visit(space, u, time, false); }
 
 void TableRanges::finish(const Space& space, Vec u, double time) {

@@ -12,6 +12,8 @@ class TableRanges {
  public:
   TableRanges(const Mesh& mesh, const Problem& problem, Course course);
 
+  /// Goes on from what the same problem has needed on another mesh.
+  void take_over(const TableRanges& earlier);
   /// At the start, and after each step.
   void follow(const Space& space, Vec u, double time);
   /// Takes in the last solution, and warns once of each table.

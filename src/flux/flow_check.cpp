@@ -176,13 +176,13 @@ void FlowCheck::follow(Vec u, double time, double duration) {
                 any_velocity(dg_->given(), &Field::uses_time)))
     tabulate(time);
   const double now = leak(u);
-  if (!first) lost_ += (time - time_) * (now + last_leak_) / 2;
-  if (std::abs(lost_) > std::abs(most_lost_)) most_lost_ = lost_;
+  if (!first) tally.lost += (time - time_) * (now + last_leak_) / 2;
+  if (std::abs(tally.lost) > std::abs(tally.most_lost)) tally.most_lost = tally.lost;
   time_ = time;
   last_leak_ = now;
 }
 
-void FlowCheck::check_steps(double carried) const { warn_of_leak(most_lost_, carried); }
+void FlowCheck::check_steps(double carried) const { warn_of_leak(tally.most_lost, carried); }
 
 void FlowCheck::check_steady(Vec u, double turnover) {
   constexpr double round_off = 1e-12;

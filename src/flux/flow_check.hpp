@@ -11,6 +11,12 @@ class FlowCheck {
   /// None unless a velocity comes from a field.
   static std::optional<FlowCheck> of(const Discretization& dg);
 
+  /// What has been lost so far, and the most at any time. It goes on from mesh to mesh.
+  struct Tally {
+    double lost = 0, most_lost = 0;
+  };
+  Tally tally;
+
   /// At the start of a run that takes `duration`, and after each step.
   void follow(Vec u, double time, double duration);
   /// For the steps so far. `carried` is all that was there, entered and left.
@@ -31,7 +37,7 @@ class FlowCheck {
   double passed_ = 0;  ///< the fluid through all cells' faces
   std::optional<double> tabulated_at_;
   bool wells_told_ = false;
-  double time_ = 0, last_leak_ = 0, lost_ = 0, most_lost_ = 0;
+  double time_ = 0, last_leak_ = 0;
 };
 
 }  // namespace vmsdg

@@ -10,6 +10,7 @@
 #include <functional>
 #include <set>
 #include <sstream>
+#include <utility>
 
 #include "base/encoding.hpp"
 #include "io/files/atomic_file.hpp"
@@ -85,13 +86,17 @@ std::array<std::string, 2> History::header_and_row(double time, double step, con
 }
 
 void History::add(double time, double step, const Report& report) {
-  if (!whole_ || time <= kept_until_) return;
-  const std::string row = header_and_row(time, step, report, has_totals_)[1];
+  if (whole_ && time > kept_until_) waiting_ += header_and_row(time, step, report, has_totals_)[1];
+}
+
+void History::write_rows() {
+  const std::string rows = std::exchange(waiting_, {});
+  if (rows.empty()) return;
   std::string failure;
   if (rank_of(comm_) == 0) {
     const off_t end = lseek(file_, 0, SEEK_END);
     errno = ENOSPC;  // what a short write means
-    if (write(file_, row.data(), row.size()) != std::ssize(row)) failure = std::strerror(errno);
+    if (write(file_, rows.data(), rows.size()) != std::ssize(rows)) failure = std::strerror(errno);
     if (!failure.empty() && end >= 0 && ftruncate(file_, end) != 0)
       failure += ", and its last row is cut";
   }

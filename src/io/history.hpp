@@ -26,6 +26,9 @@ class History {
   /// Takes the report's solution, probes, fluxes, errors, totals and quantities, unless a resumed
   /// table has got this far. The columns of an unknown of a system start with its name, as `A_min`.
   void add(double time, double step, const Report& report);
+  /// The rows that were added wait for one of these two.
+  void write_rows();
+  void drop_rows() { waiting_.clear(); }
 
   bool whole() const { return whole_; }
 
@@ -39,6 +42,7 @@ class History {
   MPI_Comm comm_;
   std::filesystem::path path_;
   std::optional<double> resumed_;
+  std::string waiting_;
   double kept_until_ = -1;  ///< the last row of a resumed table
   bool has_totals_ = true;  ///< a table that an earlier release began goes on without them
   bool whole_ = true;       ///< no write has failed

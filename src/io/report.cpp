@@ -130,8 +130,14 @@ std::string report_json(const Report& report) {
                       {"newton_iterations", solver->newton_iterations},
                       {"options", solver->options}};
   }
-  if (const auto& time = report.time)
+  if (const auto& time = report.time) {
     json["time"] = {{"final", time->final}, {"steps", time->steps}, {"rejected", time->rejected}};
+    if (const auto& meshes = time->meshes) {
+      json["time"].update({{"meshes", meshes->count},
+                           {"most_dofs", meshes->most_dofs},
+                           {"largest_estimate", meshes->largest_estimate}});
+    }
+  }
   const Report::Seconds& seconds = report.seconds;
   json["seconds"] = {{"mesh", seconds.mesh},
                      {"solve", seconds.solve},

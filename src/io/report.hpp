@@ -20,6 +20,13 @@ struct Report {
     double final = 0;
     int steps = 0, rejected = 0;
     std::string method{};  ///< empty for a loaded run
+    /// Of a mesh that adapts.
+    struct Meshes {
+      int count = 0;
+      std::int64_t most_dofs = 0;
+      double largest_estimate = 0;
+    };
+    std::optional<Meshes> meshes{};
   };
   struct Seconds {
     double mesh = 0, solve = 0, monitors = 0, output = 0, total = 0;

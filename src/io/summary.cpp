@@ -186,6 +186,10 @@ std::string report_summary(const Report& report) {
     else
       lines.add("steps", "{}: {} to t = {:.9g}, {} rejected", time->method,
                 counted(time->steps, "step"), time->final, time->rejected);
+    if (const auto& meshes = time->meshes) {
+      lines.add("meshes", "{}, with up to {} unknowns; the largest estimated error was {:.2g}",
+                meshes->count, meshes->most_dofs, meshes->largest_estimate);
+    }
   }
   if (const auto& solver = report.solver; solver && !solver->description.empty()) {
     lines.add("solver", "{}, {}{}{}", solver->description, counted(solver->iterations, "iteration"),

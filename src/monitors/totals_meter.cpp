@@ -35,7 +35,7 @@ bool has_sources(const Problem& problem) {
 
 }  // namespace
 
-TotalsMeter::TotalsMeter(const Discretization& dg, Totals earlier)
+TotalsMeter::TotalsMeter(const Discretization& dg, Totals earlier, std::optional<double> held)
     : dg_(&dg),
       totals_(std::move(earlier)),
       capacity_varies_(dependence_of(dg.given()).capacity_varies()),
@@ -44,6 +44,8 @@ TotalsMeter::TotalsMeter(const Discretization& dg, Totals earlier)
       capacities_(capacities_of(dg.form())),
       whole_capacity_(sum_over(dg.mesh().comm, capacities_.sum())),
       storage_(Storage::of(dg.form())),
+      offset_(storage_ ? sum_over(dg.mesh().comm, storage_->offset()) : 0),
+      held_(held ? std::optional(*held - offset_) : std::nullopt),
       sums_(StageBalance::first_outflow + dg.mesh().face_regions.size()) {
   std::vector<GroupFlux> groups =
       groups_.sum(std::span(sums_).subspan(StageBalance::first_outflow));

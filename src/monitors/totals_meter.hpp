@@ -12,14 +12,17 @@ namespace vmsdg {
 /// stored is measured in u, so they agree only if the steps lose nothing. Collective throughout.
 class TotalsMeter {
  public:
-  /// Goes on from the `earlier` totals. The discretization must outlive it.
-  TotalsMeter(const Discretization& dg, Totals earlier);
+  /// Goes on from the `earlier` totals, and from what was held() on the mesh before, so that they
+  /// show any loss between the two. The discretization must outlive it.
+  TotalsMeter(const Discretization& dg, Totals earlier, std::optional<double> held = {});
 
   RunningIntegrals integrals() const;
   /// At the start, and after each step.
   void follow(const StepView& step);
   /// Up to the last step, whose u must still be there.
   const Totals& totals();
+  /// ∫ S(ū) at the last totals(), but for a constant that is the same on all meshes.
+  double held() const { return held_.value() + offset_; }
   /// All that was there, entered and left.
   double carried() const { return totals_.most_held + totals_.turnover; }
 
@@ -35,6 +38,7 @@ class TotalsMeter {
   Vector capacities_;  ///< ∫ m w for each unknown's w
   double whole_capacity_;
   std::unique_ptr<Storage> storage_;
+  double offset_;               ///< that the storage takes off
   std::optional<double> held_;  ///< ∫ S(ū), less a constant, when it was last measured
   std::vector<double> sums_;
 };

@@ -100,6 +100,10 @@ System::System(const System& other, std::vector<PosedUnknown> unknowns)
   discretize(plan_.steady.empty() ? plan_.stepped : plan_.steady[0]);
 }
 
+System::System(const System& other, Mesh mesh)
+    : System(std::move(mesh), other.posed_, course_of(other.plan_),
+             other.steps_ ? &*other.steps_ : nullptr) {}
+
 std::vector<Solution> System::all_solutions() const {
   std::vector<Solution> all;
   for (const std::optional<Solution>& solution : solutions_) all.push_back(solution.value());

@@ -22,6 +22,8 @@ class System {
   System(const System& other, const std::function<Scheme(const Scheme&)>& scheme_for);
   /// Other problems on those meshes.
   System(const System& other, std::vector<PosedUnknown> unknowns);
+  /// The same problems on another mesh.
+  System(const System& other, Mesh mesh);
   System(const System&) = delete;
   System& operator=(const System&) = delete;
   ~System() = default;

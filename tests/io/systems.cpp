@@ -270,6 +270,7 @@ TEST_CASE("A system's history names its columns by unknown, and is resumed", "[p
     History history(PETSC_COMM_WORLD, folder.path / "history.csv", resumed);
     history.begin(report);
     for (const double time : times) history.add(time, 1, report);
+    history.write_rows();
   };
   record({}, {0, 1, 2});
   record(1, {1, 3});

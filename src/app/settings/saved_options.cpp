@@ -18,8 +18,11 @@ bool starts_with_any(const std::string& name, std::initializer_list<std::string_
 }
 
 bool defines_mesh(const std::string& name) {
-  return starts_with_any(name, {"-mesh", "-dm_plex_", "-dm_refine", "-adapt_"}) &&
-         lower_case(name) != "-adapt_goal";
+  return starts_with_any(name, {"-mesh", "-dm_plex_", "-dm_refine"});
+}
+
+bool adapts_mesh(const std::string& name) {
+  return starts_with_any(name, {"-adapt_"}) && lower_case(name) != "-adapt_goal";
 }
 
 bool defines_problem(const std::string& name) {
@@ -63,7 +66,7 @@ bool defines_steps(const std::string& name) {
          name.find("trajectory") == std::string::npos;
 }
 
-/// A restart steps as the saved run did, unless the user chooses another method.
+/// A restart steps and adapts as the saved run did, unless the user chooses otherwise.
 void take_time_options(Options& current, const SavedRun& saved, bool restarts) {
   if (restarts && !saved.time) {
     throw InputError(
@@ -79,6 +82,7 @@ void take_time_options(Options& current, const SavedRun& saved, bool restarts) {
   for (const SavedOption& option : saved.options) {
     const bool is_step = is_one_of(option.name, {"-ts_dt", "-ts_time_step"});
     const bool taken = is_one_of(option.name, {"-ts_max_time", "-output_subdivisions"}) ||
+                       adapts_mesh(option.name) ||
                        (is_step ? !own_step : defines_steps(option.name) && !own_method);
     if (taken) current.set_default(option.name, option.value);
   }
@@ -115,7 +119,8 @@ void merge_saved_options(Options& current, const SavedRun& saved, const Function
                           std::ranges::any_of(current.all(), gives_exact, &Option::name);
   for (const Option& option : current.all()) {
     if (only_measures(option.name) || (adds_exact && gives_exact(option.name))) continue;
-    if (defines_mesh(option.name) || defines_problem(option.name)) {
+    if ((adapts_mesh(option.name) && !current.has("-restart")) || defines_mesh(option.name) ||
+        defines_problem(option.name)) {
       refuse_change(option, find_saved(by_name, option.name), saved.mesh.source, source);
     }
   }

@@ -146,9 +146,10 @@ void refuse_combinations(const Settings& settings, const UnknownSettings& unknow
   }
   refuse_run(settings.time && settings.goal, "-adapt_goal", "a run in time",
              "its adjoint problem is a steady one. Leave it out, and compare with a finer run");
-  refuse_run(
-      settings.time && settings.adapt, "-ts_max_time", adaptivity,
-      "the mesh cannot change in time. Adapt it to a steady problem, and give the result as -mesh");
+  refuse_run(settings.time && settings.adapt && settings.monitors.reference_degree,
+             "-monitor_reference_degree", "a mesh that adapts in time",
+             "the reference would need each of its meshes. Compare with a run at a lower "
+             "-adapt_tolerance");
   const bool alone = unknown.name.empty();
   const bool beyond_paper = alone && (settings.time || uses_state(unknown.problem));
   if (beyond_paper) {
@@ -209,7 +210,7 @@ Settings read_settings(Options options, const Extensions& extensions, const Fiel
   }
   if (!options.has("-load") && !options.has("-restart"))
     settings.mesh = read_mesh_settings(options);
-  if (settings.mesh) settings.adapt = read_adapt_settings(options);
+  if (!options.has("-load")) settings.adapt = read_adapt_settings(options);
   settings.goal = read_goal(options, settings.monitors.quantities);
   for (const UnknownSettings& unknown : settings.unknowns)
     refuse_combinations(settings, unknown, options);

@@ -104,12 +104,23 @@ void NonlinearTerms::flux_entry(const BatchPoints& points, bool slope, int axis,
 
 void NonlinearTerms::normal_flux(const BatchPoints& points, bool slope, const Pack* u,
                                  Pack* values) {
-  entry_.resize(points.count());
-  std::fill_n(values, points.count(), Pack{});
+  const int count = points.count();
+  entry_.assign(std::size_t{2} * count, Pack{});
+  Pack* sizes = entry_.data() + count;
+  const auto size_of = [](Pack value) { return value < 0 ? -value : value; };
+  std::fill_n(values, count, Pack{});
   for (int i = 0; i < dimension_; ++i) {
     flux_entry(points, slope, i, u, entry_.data());
-    for (int q = 0; q < points.count(); ++q) values[q] += points.normal(q, i) * entry_[q];
+    for (int q = 0; q < count; ++q) {
+      const Pack term = points.normal(q, i) * entry_[q];
+      values[q] += term;
+      sizes[q] += size_of(term);
+    }
   }
+  // On a face along F′, the signs of round-off would look like sonic points.
+  constexpr double round_off = 1e-12;
+  for (int q = 0; slope && q < count; ++q)
+    values[q] = size_of(values[q]) < round_off * sizes[q] ? Pack{} : values[q];
 }
 
 template <int D>

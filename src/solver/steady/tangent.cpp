@@ -38,25 +38,24 @@ class FluxRemainder final : public Input {
   std::vector<std::vector<Field>> remainders_;  ///< by region
 };
 
-/// With the data for which a solution solves its own tangent. It points to the mesh.
-Problem tangent_at(const Mesh& mesh, Problem problem, const std::shared_ptr<const Input>& state) {
+}  // namespace
+
+Problem tangent_problem(const Solution& solution, Problem problem) {
+  const auto state =
+      std::make_shared<State>(std::make_shared<DiscreteFunction>(solution.u), problem);
   const bool has_flux = dependence_of(problem).flux;
   for (BoundaryCondition& condition : problem.boundaries) {
     if (condition.total && has_flux)
-      condition.value =
-          condition.value + Field(std::make_shared<FluxRemainder>(mesh, problem, state));
+      condition.value = condition.value + Field(std::make_shared<FluxRemainder>(
+                                              solution.u.space().mesh(), problem, state));
   }
   return with_state(linearised(std::move(problem)), state);
 }
 
-}  // namespace
-
 Solution as_linear(const Solution& solution) {
   const Discretization& nonlinear = *solution.discretization;
-  const auto state =
-      std::make_shared<State>(std::make_shared<DiscreteFunction>(solution.u), nonlinear.given());
   const auto dg = std::make_shared<Discretization>(
-      nonlinear, tangent_at(nonlinear.mesh(), nonlinear.given(), state), nonlinear.scheme());
+      nonlinear, tangent_problem(solution, nonlinear.given()), nonlinear.scheme());
   const auto values = solution.u.owned();
   return {dg, {dg->space(), std::vector(values.begin(), values.end())}};
 }

@@ -226,7 +226,20 @@ void Integrator::notice_change() {
 
 void Integrator::set_tolerance(std::vector<double> errors, Vec by_entry) {
   allowed_errors_ = std::move(errors);
+  if (settling_ != nullptr) {
+    // A step leaves at most about this share of a stiff mode.
+    constexpr double damping = 0.3;
+    check(by_entry != nullptr ? VecCopy(by_entry, widened_) : VecSet(widened_, allowed_errors_[0]));
+    check(VecAXPY(widened_, std::pow(damping, steps() - settled_steps_), settling_));
+    by_entry = widened_;
+  }
   check(TSSetTolerances(ts_, std::ranges::min(allowed_errors_), by_entry, 0, nullptr));
+}
+
+void Integrator::allow_settling(Owned<Vec> amounts) {
+  settling_ = std::move(amounts);
+  check(VecDuplicate(settling_, widened_.out()));
+  settled_steps_ = steps();
 }
 
 double Integrator::longest_step() const {

@@ -45,6 +45,9 @@ class Integrator {
   /// For each unknown, and infinite for one that is not controlled. `by_entry` may be null if there
   /// is one. If not, it holds instead.
   void set_tolerance(std::vector<double> errors, Vec by_entry = nullptr);
+  /// On a new mesh u first settles by about so much in each entry. Those modes die out quickly, and
+  /// the first steps need not follow them.
+  void allow_settling(Owned<Vec> amounts);
   bool controls_error() const { return controls_error_; }
   double longest_step() const;  ///< -ts_adapt_dt_max
   void count_from(int steps);
@@ -89,6 +92,8 @@ class Integrator {
   std::optional<StageQuadrature> quadrature_;
   std::array<std::vector<RunningIntegrals::Meter>, 2> meters_;  ///< by part and unknown
   Owned<Vec> before_;
+  Owned<Vec> settling_, widened_;
+  int settled_steps_ = 0;
   bool controls_error_ = false;
   bool restarted_ = true;
   int undone_ = 0;

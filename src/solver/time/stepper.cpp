@@ -37,6 +37,16 @@ void Stepper::start_integrator(TimeMethod method) {
   integrator_.emplace(unknowns_, u_, std::move(method), time_, solver_, std::move(integrals));
 }
 
+void Stepper::take_over(int steps, int rejected, const std::vector<Owned<Vec>>& settling) {
+  integrator_->count_from(steps_ = steps);
+  rejected_before_ = rejected;
+  if (integrator_->method().treatment == Treatment::explicitly) return;
+  Owned<Vec> amounts = layout_.create_vector();
+  for (int block = 0; block < layout_.count(); ++block)
+    check(VecCopy(settling[block], layout_.write(amounts, block)));
+  integrator_->allow_settling(std::move(amounts));
+}
+
 JointOutcome Stepper::advance(double end) {
   Findings findings;
   JointOutcome outcome;
@@ -103,7 +113,7 @@ void Stepper::start_control() {
 
 void Stepper::go_on_implicitly() {
   const TimeMethod method = implicit_default(integrator_->method().rates);
-  rejected_before_ = integrator_->rejections();
+  rejected_before_ = rejected();
   described_before_ =
       fmt::format("{}, and from t = {:.3g} ", integrator_->description(), now_.time);
   control_.reset();
@@ -136,7 +146,8 @@ bool Stepper::watch(double taken, bool on_frame, std::span<const double> integra
     parts_.emplace_back(new BlockLayout::Part(layout_.read(u_, block)));
     views.push_back({now_, taken, steps_, on_frame, now_.time == time_.final, solution,
                      *parts_.back(), integrals.first(count),
-                     integrator_->ode().stepping().least_size(block)});
+                     integrator_->ode().stepping().least_size(block), time_of_data(),
+                     integrator_->method().treatment == Treatment::explicitly});
     integrals = integrals.subspan(count);
   }
   return watch_(views);

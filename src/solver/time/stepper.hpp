@@ -19,6 +19,8 @@ struct StepView {
   Vec u = nullptr;
   std::span<const double> integrals{};  ///< this rank's share over the step; none at the start
   double least_size = 0;                ///< see EquationSystem
+  double time_of_data = 0;              ///< see StepControl
+  bool is_explicit = false;
 };
 
 /// What happens to one unknown at the start, and after each step. Either may be empty. Collective.
@@ -45,6 +47,9 @@ class Stepper {
   /// To a time up to -ts_max_time, unless a callback stops it. The solutions are valid until the
   /// next call, and the record is of this one.
   JointOutcome advance(double end);
+
+  /// For a run whose mesh changes. `settling` has one for each unknown; see the Integrator.
+  void take_over(int steps, int rejected, const std::vector<Owned<Vec>>& settling);
 
   const Moment& now() const { return now_; }
   int steps() const { return steps_; }
@@ -76,7 +81,7 @@ class Stepper {
   std::unique_ptr<StepControl> control_;
   std::vector<StorageWatch> storage_watches_;
   int steps_ = 0;
-  // Of the explicit steps that a run began with.
+  // Of the steps before this integrator.
   int rejected_before_ = 0;
   std::string described_before_;
 };

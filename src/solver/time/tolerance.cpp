@@ -7,8 +7,6 @@
 namespace vmsdg {
 namespace {
 
-/// Of the scale, in any unknown and each step. The whole error then stays under 10⁻⁴ of the range.
-constexpr double default_share = 1e-5;
 /// Of |u|: what the stages' round-off leaves.
 constexpr double least_share = 1e-12;
 /// While u has no scale. PETSc fails if an error over the tolerance overflows.

@@ -62,7 +62,6 @@ inline const std::vector<Refusal>& refusals() {
        "does not go with",
        "they are for one steady, linear equation"},
       {"-bc_strong", {"2-D", "3-D"}, "is for 1-D", "likewise"},
-      {"-adapt_tolerance 1e-6", {"time"}, "cannot change in time", "no solution is carried over"},
       {"-adapt_goal", {"time"}, "a run in time", "the adjoint problem is steady"},
       {"-dg_method hdg",
        {"time", "flux", "diffusion in u", "reaction in u", "Robin condition in u"},

@@ -1,0 +1,74 @@
+#pragma once
+
+#include "adapt/moving/check_schedule.hpp"
+#include "adapt/moving/mesh_planner.hpp"
+#include "adapt/moving/running_estimate.hpp"
+#include "system/system.hpp"
+
+namespace vmsdg {
+
+/// The errors of all unknowns through a run in time. Those of a system are relative to the largest
+/// variation that each has had. Collective throughout.
+class ErrorTracker {
+ public:
+  ErrorTracker(const AdaptSettings& settings, int unknowns, double final);
+
+  /// `values` are by the plan's stepped unknowns.
+  void start_from_initial_values(const System& system, const std::vector<Owned<Vec>>& values);
+  /// Estimates at a step that lies `span` after the last keep().
+  void follow(const System& system, std::span<const StepView> steps, double span);
+  /// Makes the last estimate that of the checkpoint.
+  void keep();
+  /// For the step of follow(). Until then, features are taken to go with the flow.
+  void find_motion(const System& system, const CheckSchedule& schedule);
+
+  /// Takes the checkpoint's u′ to the next mesh of a forest, with what that loses of its `values`,
+  /// and then into the order of the next system.
+  void move(const System& system, const std::vector<std::vector<double>>& values,
+            const MeshTransfer& transfer);
+  void leave_mesh();
+  void arrive(const System& system, const Mesh& mesh);
+  /// How far ū may move as it settles on its mesh, by the plan's stepped unknowns: the largest u′
+  /// in a cell and its neighbours. Only the part of u′ that ū cannot hold then stays.
+  std::vector<Owned<Vec>> take_settling(const System& system);
+
+  /// What largest() is to stay below. Without -adapt_tolerance it is as low as makes sense.
+  double tolerance() const { return settings_.tolerance.value_or(1); }
+  /// The same over the variation of u.
+  double relative_tolerance() const;
+  /// Of any unknown, as far as it is above round-off.
+  double largest() const { return worst().error / worst().size; }
+  /// That one's error as -adapt_tolerance counts it.
+  double reported() const {
+    return std::hypot(worst().error, worst().last.accumulated.so_far) / worst().unit;
+  }
+  /// " of A, over its variation," or nothing.
+  std::string of_worst() const;
+
+  std::vector<UnknownErrors> by_cells_of(const Mesh& mesh) const;
+  /// In the order of the unknown's own cells; empty if it has no estimate on this mesh.
+  const std::vector<double>& squares(int unknown) const { return tracked_[unknown].last.squares; }
+
+ private:
+  struct Tracked {
+    std::shared_ptr<const Discretization> on;
+    RunningEstimate last;
+    FeatureMotion motion;
+    std::vector<double> u;
+    std::vector<double> kept_fine;
+    double error = 0;
+    double variation = 0;
+    double unit = 1;  ///< of -adapt_tolerance
+    double size = 1;  ///< the same, less what adds up in time, but no less than round-off allows
+  };
+
+  const Tracked& worst() const;
+  void take(int unknown, const Solution& solution, RunningEstimate estimate, double least_size = 0);
+  void estimate_steady_unknowns(const System& system);
+
+  AdaptSettings settings_;
+  double final_;
+  std::vector<Tracked> tracked_;
+};
+
+}  // namespace vmsdg

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+namespace vmsdg {
+
+/// Learns from each mesh how far ahead the next is to be made, and with what margin. That changes
+/// only the cost of a run, as every mesh is checked.
+class Foresight {
+ public:
+  /// How many cells a feature may cross on one mesh.
+  double cells() const { return std::min(affordable_, foreseeable_); }
+  /// Of the tolerance: the error that a mesh is made for. It gets more cells than that asks for.
+  double aimed_share() const { return aimed_share_; }
+
+  /// A mesh has had this share of the tolerance at its end.
+  void notice_pass(double share) {
+    constexpr double best_share = 0.5;
+    aimed_share_ *= std::clamp(std::sqrt(best_share / share), 0.7, 1.2);
+    aimed_share_ = std::clamp(aimed_share_, cautious_share, 1.0);
+    foreseeable_ *= 1.05;
+  }
+  void notice_failure() {
+    aimed_share_ = cautious_share;
+    foreseeable_ = std::max(0.6 * cells(), fewest_cells);
+  }
+  /// A mesh has so many times the cells of one instant.
+  void notice_closure(double closure) {
+    constexpr double best_closure = 3.7;
+    affordable_ = std::clamp(affordable_ * std::clamp(best_closure / closure, 0.7, 1.4),
+                             3 * fewest_cells, 24 * fewest_cells);
+  }
+
+ private:
+  static constexpr double cautious_share = 0.6;
+  static constexpr double fewest_cells = 2;
+
+  double aimed_share_ = cautious_share;
+  double affordable_ = 10, foreseeable_ = HUGE_VAL;
+};
+
+}  // namespace vmsdg
