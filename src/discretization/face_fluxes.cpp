@@ -1,6 +1,7 @@
 #include "discretization/face_fluxes.hpp"
 
 #include "discretization/cell_faces.hpp"
+#include "mesh/periodic_face.hpp"
 #include "petsc/error.hpp"
 
 namespace vmsdg {
@@ -55,6 +56,12 @@ std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunct
     }
   }
   return fluxes;
+}
+
+bool is_in_interior_group(const Mesh& mesh, const Cell& cell, int face) {
+  const FaceLink& link = cell.faces[face];
+  return link.region != 0 && link.beyond() >= 0 &&
+         (!mesh.periodic || !is_periodic_face(mesh, cell, face));
 }
 
 }  // namespace vmsdg

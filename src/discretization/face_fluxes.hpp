@@ -22,14 +22,20 @@ std::vector<FaceNumbers> scheme_fluxes(const WeakForm& form, const DiscreteFunct
                                        bool (*wanted)(const Cell&) = nullptr,
                                        const DiscreteFunction* low_part = nullptr);
 
-/// A method that changes the fluxes between cells, and can tell by how much.
+/// Whether a face is one of a group's interior faces, with or without a condition.
+bool is_in_interior_group(const Mesh& mesh, const Cell& cell, int face);
+
+/// What flows through such faces, by their region and that of the cells which it leaves.
+using FluxesByRegions = std::map<std::pair<int, int>, double>;
+
+/// A method that changes those fluxes, and can tell by how much.
 class InteriorFluxMethod : public DiscreteMethod {
  public:
   bool changes_interior_fluxes() const final { return true; }
-  /// Adds that to the scheme_fluxes() of its unknowns. Those through internal boundaries are in its
-  /// Budget instead. Collective.
-  virtual void add_interior_fluxes(const DiscreteFunction& unknowns, bool (*wanted)(const Cell&),
-                                   std::vector<FaceNumbers>& fluxes) const = 0;
+  /// Adds this rank's share of what they have beyond the scheme_fluxes() of its unknowns.
+  /// Collective.
+  virtual void add_interior_fluxes(const DiscreteFunction& unknowns, const FurtherTerms& further,
+                                   FluxesByRegions& fluxes) const = 0;
 };
 
 }  // namespace vmsdg

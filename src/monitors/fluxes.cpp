@@ -4,7 +4,6 @@
 #include <map>
 
 #include "discretization/face_fluxes.hpp"
-#include "mesh/periodic_face.hpp"
 #include "petsc/log.hpp"
 #include "petsc/parallel.hpp"
 
@@ -32,23 +31,14 @@ std::vector<InteriorFlux> interior_fluxes(const Solution& solution,
     return {};
   const auto whole = changer != nullptr ? solution.enriched() : nullptr;
   const DiscreteFunction& unknowns = whole ? whole->unknowns() : solution.u;
-  std::vector<FaceNumbers> fluxes =
+  const std::vector<FaceNumbers> fluxes =
       scheme_fluxes(dg.form(), unknowns, solution.further, touches, low_part);
-  std::map<std::pair<int, int>, double> by_regions;
-  if (changer != nullptr) {
-    changer->add_interior_fluxes(unknowns, touches, fluxes);
-    Budget budget{.outflow = std::vector<double>(mesh.face_regions.size())};
-    budget.watch = [&](int cell, int region, double flux) {
-      if (dg.problem().boundaries[region].inside)
-        by_regions[{region, mesh.cells[cell].region}] += flux;
-    };
-    if (std::ranges::any_of(dg.problem().boundaries, &BoundaryCondition::inside))
-      changer->add_to_budget(unknowns, solution.further, budget);
-  }
+  FluxesByRegions by_regions;
+  if (changer != nullptr) changer->add_interior_fluxes(unknowns, solution.further, by_regions);
   for (int cell = 0; cell < mesh.owned; ++cell) {
     const Cell& c = mesh.cells[cell];
     for (int f = 0; f < std::ssize(c.links()); ++f) {
-      if (is_grouped_inside(c.faces[f]) && !(mesh.periodic && is_periodic_face(mesh, c, f)))
+      if (is_in_interior_group(mesh, c, f))
         by_regions[{c.faces[f].region, c.region}] += fluxes[cell][f];
     }
   }

@@ -119,6 +119,31 @@ TEST_CASE("no layer takes its data from beyond faces that let nothing through", 
   CHECK(report.quantities.at(0).value < 1e-20);
 }
 
+TEST_CASE("each material balances where a wall ends between them", "[parallel]") {
+  const Shape shape = GENERATE(Shape::triangle, Shape::tetrahedron);
+  const bool walled_near = GENERATE(true, false);
+  CAPTURE(reference_cell(shape).name, walled_near);
+  SerialMesh mesh = serial_box({.shape = shape});
+  divide_at(0.5, mesh);
+  // Only one material keeps its faces in groups, so the top ends at the seam.
+  const int seam = static_cast<int>(mesh.face_regions.size()) - 1;
+  for (Cell& cell : mesh.cells) {
+    for (FaceLink& link : cell.faces) {
+      if ((cell.region == 0) != walled_near && link.region != seam) link.region = 0;
+    }
+  }
+  const std::string walled = walled_near ? "near" : "far";
+  const std::string other = walled_near ? "far" : "near";
+  const Report report = with_layers(
+      mesh_option(mesh),
+      fmt::format("-pde_diffusion 0.01 -pde_reaction_{0} 1 -pde_reaction_{1} 2 -bc_dirichlet_top 1 "
+                  "-monitor_quantity a=integral(u,{0}),b=integral(2*u,{1})",
+                  walled, other));
+  CHECK(flux_through(report, "top") + out_of(report, walled) ==
+        Approx(-report.quantities.at(0).value).epsilon(1e-4));
+  CHECK(out_of(report, other) == Approx(-report.quantities.at(1).value).epsilon(1e-4));
+}
+
 TEST_CASE("the flux between cells with layers is right in time", "[parallel]") {
   const Shape shape = GENERATE(Shape::segment, Shape::triangle);
   const double nu = GENERATE(0.15, 1e-3);

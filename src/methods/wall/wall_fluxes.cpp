@@ -33,20 +33,59 @@ FaceFlow face_flow(const FaceTerms& terms, const Vector& weights, const Vector& 
   return flow;
 }
 
-/// What the model changes in the plain scheme's flow for q through a cell's faces.
-class FlowChanges {
+/// Adds up what the model changes in the plain scheme's fluxes and sinks for q.
+class WallFluxMeter {
  public:
-  FlowChanges(const WeakForm& form, const WallModel& model, const DiscreteFunction& q)
-      : form_(&form), q_(&q), face_(form, model), plain_(form) {}
+  WallFluxMeter(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
+                Budget& budget, FluxesByRegions* interior)
+      : form_(&form),
+        model_(&model),
+        q_(&q),
+        budget_(&budget),
+        interior_(interior),
+        face_(form, model),
+        plain_(form),
+        point_loads_(form.point_loads()) {}
 
-  /// Goes to a cell of the band, and returns the plain scheme's faces there.
-  const CellFaces& visit(int cell) {
-    plain_.evaluate(cell_ = cell, q_);
-    return plain_;
+  void add(int cell, const FurtherTerms& further) {
+    const Cell& c = form_->mesh().cells[cell];
+    plain_.evaluate(cell, q_);
+    double defect = -further.storage(cell);
+    for (int f = 0; f < plain_.count(); ++f) {
+      const FaceLink& link = c.faces[f];
+      const FaceFlow change = change_on(cell, f);
+      defect -=
+          plain_[f].weights.dot(plain_[f].flux.col(0)) + change.tested + further.flux(cell, f);
+      // Inside, the two cells' advective fluxes cancel unless a·n jumps.
+      budget_->sink += (link.on_boundary() ? 0 : change.advected) - change.carried;
+      if (link.on_boundary())
+        budget_->add_outflow(cell, link.region, change.tested + change.carried);
+      if (is_in_interior_group(form_->mesh(), c, f))
+        add_inside(link.region, c.region, change.tested + change.carried);
+    }
+    if (model_->layers(cell) != nullptr) settle(cell, defect);
   }
 
-  FaceFlow on(int f) {
-    if (!face_.locate(cell_, f)) return {};
+ private:
+  void add_inside(int faces, int cells, double flux) {
+    if (interior_ != nullptr) (*interior_)[{faces, cells}] += flux;
+  }
+
+  /// From a cell through a wall that it touches.
+  void let_out(int cell, const WallOutlet& outlet, double flux) {
+    budget_->add_outflow(cell, outlet.region, flux);
+    const int own = form_->mesh().cells[cell].region;
+    const bool crosses = outlet.material != own && outlet.seam != 0;
+    if (crosses) {
+      add_inside(outlet.seam, own, flux);
+      add_inside(outlet.seam, outlet.material, -flux);
+    }
+    if (form_->problem().boundaries[outlet.region].inside)
+      add_inside(outlet.region, crosses ? outlet.material : own, flux);
+  }
+
+  FaceFlow change_on(int cell, int f) {
+    if (!face_.locate(cell, f)) return {};
     Vector beyond = face_.traces(1, *q_);
     beyond.head(face_.terms.size()) *= face_.terms.partition;
     const FaceFlow flow =
@@ -61,42 +100,6 @@ class FlowChanges {
     return {flow.tested - old.tested, flow.carried - old.carried, flow.advected - old.advected};
   }
 
- private:
-  const WeakForm* form_;
-  const DiscreteFunction* q_;
-  WallFace face_;
-  CellFaces plain_;
-  int cell_ = -1;
-};
-
-/// Adds up what the model changes in the plain scheme's fluxes and sinks for q.
-class WallFluxMeter {
- public:
-  WallFluxMeter(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
-                Budget& budget)
-      : form_(&form),
-        model_(&model),
-        q_(&q),
-        budget_(&budget),
-        changes_(form, model, q),
-        point_loads_(form.point_loads()) {}
-
-  void add(int cell, const FurtherTerms& further) {
-    const CellFaces& plain = changes_.visit(cell);
-    double defect = -further.storage(cell);
-    for (int f = 0; f < plain.count(); ++f) {
-      const FaceLink& link = form_->mesh().cells[cell].faces[f];
-      const FaceFlow change = changes_.on(f);
-      defect -= plain[f].weights.dot(plain[f].flux.col(0)) + change.tested + further.flux(cell, f);
-      // Inside, the two cells' advective fluxes cancel unless a·n jumps.
-      budget_->sink += (link.on_boundary() ? 0 : change.advected) - change.carried;
-      if (link.on_boundary())
-        budget_->add_outflow(cell, link.region, change.tested + change.carried);
-    }
-    if (model_->layers(cell) != nullptr) settle(cell, defect);
-  }
-
- private:
   /// Completes the cell's defect, and shares it out among its walls by the volumes of their layers.
   void settle(int cell, double defect) {
     Vector source;
@@ -123,15 +126,16 @@ class WallFluxMeter {
     for (int j = 0; j < volumes.size(); ++j)
       volumes[j] = weights.dot((-thetas[j].head(weights.size())).array().exp().matrix());
     for (int j = 0; j < volumes.size(); ++j)
-      budget_->add_outflow(cell, layers.layers[j].entity.outlet,
-                           defect * volumes[j] / volumes.sum());
+      let_out(cell, layers.layers[j].entity.outlet, defect * volumes[j] / volumes.sum());
   }
 
   const WeakForm* form_;
   const WallModel* model_;
   const DiscreteFunction* q_;
   Budget* budget_;
-  FlowChanges changes_;
+  FluxesByRegions* interior_;
+  WallFace face_;
+  CellFaces plain_;
   std::vector<WeakForm::PointLoad> point_loads_;
   CellTerms terms_;
   Mapping mapping_;
@@ -140,29 +144,11 @@ class WallFluxMeter {
 }  // namespace
 
 void add_wall_fluxes(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
-                     const FurtherTerms& further, Budget& budget) {
+                     const FurtherTerms& further, Budget& budget, FluxesByRegions* interior) {
   const LogEvent event("DGWallFluxes");
-  WallFluxMeter meter(form, model, q, budget);
+  WallFluxMeter meter(form, model, q, budget, interior);
   collectively(form.mesh().comm, [&] {
     for (const int cell : model.band()) meter.add(cell, further);
-  });
-}
-
-void add_fluxes_between_cells(const WeakForm& form, const WallModel& model,
-                              const DiscreteFunction& q, bool (*wanted)(const Cell&),
-                              std::vector<FaceNumbers>& fluxes) {
-  FlowChanges changes(form, model, q);
-  collectively(form.mesh().comm, [&] {
-    for (const int cell : model.band()) {
-      const Cell& c = form.mesh().cells[cell];
-      if (!wanted(c)) continue;
-      changes.visit(cell);
-      for (int f = 0; f < std::ssize(c.links()); ++f) {
-        if (c.faces[f].on_boundary()) continue;
-        const FaceFlow change = changes.on(f);
-        fluxes[cell][f] += change.tested + change.carried;
-      }
-    }
   });
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "discretization/method.hpp"
+#include "discretization/face_fluxes.hpp"
 #include "methods/wall/layers/wall_model.hpp"
 
 namespace vmsdg {
@@ -9,11 +9,7 @@ namespace vmsdg {
 /// functions in a cell with layers, so what its balance leaves goes through its walls, and the
 /// whole domain conserves. Collective.
 void add_wall_fluxes(const WeakForm& form, const WallModel& model, const DiscreteFunction& q,
-                     const FurtherTerms& further, Budget& budget);
-
-/// The same for the faces that the `wanted` cells share with their neighbours. Collective.
-void add_fluxes_between_cells(const WeakForm& form, const WallModel& model,
-                              const DiscreteFunction& q, bool (*wanted)(const Cell&),
-                              std::vector<FaceNumbers>& fluxes);
+                     const FurtherTerms& further, Budget& budget,
+                     FluxesByRegions* interior = nullptr);
 
 }  // namespace vmsdg

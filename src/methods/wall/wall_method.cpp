@@ -55,9 +55,10 @@ class WallMethod final : public InteriorFluxMethod {
     if (dependence_of(form_.problem()).nonlinear()) budget.conservation_form = false;
   }
 
-  void add_interior_fluxes(const DiscreteFunction& unknowns, bool (*wanted)(const Cell&),
-                           std::vector<FaceNumbers>& fluxes) const override {
-    add_fluxes_between_cells(form_, model_, unknowns, wanted, fluxes);
+  void add_interior_fluxes(const DiscreteFunction& unknowns, const FurtherTerms& further,
+                           FluxesByRegions& fluxes) const override {
+    Budget unused{.outflow = std::vector<double>(form_.mesh().face_regions.size())};
+    add_wall_fluxes(form_, model_, unknowns, further, unused, &fluxes);
   }
 
  private:

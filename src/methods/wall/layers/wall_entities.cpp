@@ -4,6 +4,7 @@
 #include <tuple>
 #include <unordered_map>
 
+#include "discretization/face_fluxes.hpp"
 #include "mesh/axis.hpp"
 #include "mesh/cell_geometry.hpp"
 #include "mesh/faces.hpp"
@@ -42,6 +43,7 @@ struct WallCorner {
   Point normal;
   Point inset;  ///< see WallEntity
   int region, material;
+  int seam = 0;  ///< see WallOutlet
   std::optional<double> age;
 };
 
@@ -124,10 +126,41 @@ CornersByVertex by_vertex(const std::vector<std::vector<WallCorner>>& parcels) {
   }
   // An order that does not depend on the ranks, nor on their numbers for the vertices.
   for (auto& [vertex, list] : corners) {
-    std::ranges::sort(list, {},
-                      [](const WallCorner& c) { return std::tie(c.region, c.normal, c.inset); });
+    std::ranges::sort(list, {}, [](const WallCorner& c) {
+      return std::tie(c.region, c.normal, c.inset, c.material);
+    });
   }
   return corners;
+}
+
+/// The interior groups between materials, by their vertices and each material, on those vertices'
+/// hosts.
+std::map<std::pair<std::int64_t, int>, int> hosted_seams(const Mesh& mesh) {
+  struct SeamCorner {
+    std::int64_t vertex;
+    int material, region;
+  };
+  const int ranks = size_of(mesh.comm);
+  std::vector<std::vector<SeamCorner>> told(ranks);
+  for (const Cell& cell : std::span(mesh.cells).first(mesh.owned)) {
+    for (int f = 0; f < std::ssize(cell.links()); ++f) {
+      const FaceLink& link = cell.faces[f];
+      if (link.on_boundary() || !is_in_interior_group(mesh, cell, f) ||
+          mesh.cells[link.neighbour].region == cell.region)
+        continue;
+      const FaceVertices face(cell, f);
+      for (const std::int64_t vertex : face.span())
+        told[vertex % ranks].push_back({vertex, cell.region, link.region});
+    }
+  }
+  std::map<std::pair<std::int64_t, int>, int> seams;
+  for (const std::vector<SeamCorner>& parcel : vmsdg::exchange(mesh.comm, told)) {
+    for (const SeamCorner& corner : parcel) {
+      int& seam = seams[{corner.vertex, corner.material}];
+      seam = std::max(seam, corner.region);
+    }
+  }
+  return seams;
 }
 
 /// A vertex has any number of faces, so each has a host that collects them and hands them out.
@@ -137,7 +170,14 @@ CornersByVertex share_wall_corners(const Mesh& mesh, const Problem& problem,
   std::vector<std::vector<WallCorner>> told(ranks);
   for (const WallCorner& corner : own_wall_corners(mesh, problem, sides))
     told[corner.vertex % ranks].push_back(corner);
-  const CornersByVertex hosted = by_vertex(vmsdg::exchange(mesh.comm, told));
+  CornersByVertex hosted = by_vertex(vmsdg::exchange(mesh.comm, told));
+  for (const auto& [place, seam] : hosted_seams(mesh)) {
+    const auto found = hosted.find(place.first);
+    if (found == hosted.end()) continue;
+    for (WallCorner& corner : found->second) {
+      if (corner.material == place.second) corner.seam = seam;
+    }
+  }
 
   std::vector<std::vector<std::int64_t>> asked(ranks);
   for (const std::int64_t vertex : exposed_vertices(mesh)) asked[vertex % ranks].push_back(vertex);
@@ -227,9 +267,10 @@ class WallEntityFinder {
     const WallCorner& first = *corners[0].second;
     const auto alike = std::ranges::find(
         corners, cell_.region, [](const auto& corner) { return corner.second->material; });
+    const WallCorner& outlet = alike != corners.end() ? *alike->second : first;
     WallEntity entity{.face = face,
                       .region = first.region,
-                      .outlet = alike != corners.end() ? alike->second->region : first.region,
+                      .outlet = {outlet.region, outlet.material, outlet.seam},
                       .inset = face < 0 ? first.inset : Point{}};
     entity.ages.emplace().fill(0);
     for (const auto& [v, corner] : corners) {
