@@ -116,7 +116,7 @@ class ForestReader {
                       "/forest/sides");
         const Cut cut = Cut::unpacked(cuts_[row]);
         require_valid(cuts_[row] > 0 && cut.edge[0] < cut.edge[1] && cut.edge[1] < corners_ &&
-                          cut.packed() == cuts_[row],
+                          !cut.flagged && cut.packed() == cuts_[row],
                       "/forest/cut");
         leaves_.push_back({0, path});
       }

@@ -12,7 +12,8 @@ namespace {
 Mesh copy_of_cells(const Mesh& first, std::span<const std::int64_t> wanted) {
   std::vector<std::int64_t> ends(size_of(first.comm));
   const std::int64_t end = sum_before(first.comm, first.owned) + first.owned;
-  MPI_Allgather(&end, 1, MPI_INT64_T, ends.data(), 1, MPI_INT64_T, first.comm);
+  std::int64_t* entries = ends.data();
+  MPI_Allgather(&end, 1, MPI_INT64_T, entries, 1, MPI_INT64_T, first.comm);
   CellsByRank cells(ends.size());
   std::size_t rank = 0;
   for (const std::int64_t cell : wanted) {

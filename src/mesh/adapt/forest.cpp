@@ -5,6 +5,8 @@
 namespace vmsdg {
 
 Forest::Forest(Mesh first) {
+  // From first cuts, every d-th generation conforms. So no path gets longer than Path::longest.
+  for (Cell& cell : first.cells) cell.cut = 0;
   choose_cuts(first);
   std::vector<Leaf> leaves(first.owned);
   std::int64_t root = sum_before(first.comm, first.owned);

@@ -23,7 +23,9 @@ class VertexNames {
   std::size_t size() const { return names_.size(); }
   const std::vector<VertexName>& all() const { return names_; }
   const VertexName& name(std::size_t vertex) const { return names_[vertex]; }
-  bool is_old(std::size_t vertex) const { return names_[vertex] == VertexName{names_[vertex][0]}; }
+  bool is_old(std::size_t vertex) const {
+    return (names_[vertex][1] | names_[vertex][2] | names_[vertex][3]) == 0;
+  }
   /// Orders the vertices as number() does.
   std::pair<bool, const VertexName&> operator[](std::size_t vertex) const {
     return {!is_old(vertex), names_[vertex]};
