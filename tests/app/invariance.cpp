@@ -16,7 +16,7 @@ using test::operator+;
 namespace {
 
 /// x ↦ scale · (x₀ axes₀ + x₁ axes₁ + x₂ axes₂) + origin.
-struct Placement : Frame {
+struct ScaledFrame : Frame {
   double scale = 1;
 
   /// A coordinate of the unit box, as a formula in the world's.
@@ -27,10 +27,10 @@ struct Placement : Frame {
 };
 
 /// A shift, and a turn in each plane of the first `dimension` axes.
-Placement random_motion(int dimension, unsigned seed) {
+ScaledFrame random_motion(int dimension, unsigned seed) {
   std::mt19937 random(seed);
   std::uniform_real_distribution<double> draw(-3, 3);
-  Placement motion;
+  ScaledFrame motion;
   for (double& shift : motion.origin) shift = draw(random);
   for (int a = 1; a < dimension; ++a) {
     for (int b = 0; b < a; ++b) {
@@ -47,7 +47,7 @@ Placement random_motion(int dimension, unsigned seed) {
 
 /// Advection, diffusion and reaction with all three kinds of boundary. The data are polynomials
 /// that the rules integrate exactly, but the solution is far from the space.
-test::Words placed_problem(int dimension, const Placement& at, bool flow) {
+test::Words placed_problem(int dimension, const ScaledFrame& at, bool flow) {
   const Point velocity =
       at.direction_to_world({2, dimension > 1 ? -1.0 : 0, dimension > 2 ? 0.5 : 0});
   std::string entries;
@@ -66,7 +66,7 @@ test::Words placed_problem(int dimension, const Placement& at, bool flow) {
 /// The mean of u and its fluxes through two sides, in the units of the unit box.
 using Signature = std::array<double, 3>;
 
-Signature signature_of(const std::string& msh, int dimension, const Placement& at = {},
+Signature signature_of(const std::string& msh, int dimension, const ScaledFrame& at = {},
                        bool flow = true, MPI_Comm comm = PETSC_COMM_WORLD) {
   const ScratchFolder folder;
   folder.write("pièce n° 1.msh", msh);
@@ -81,7 +81,7 @@ Signature signature_of(const std::string& msh, int dimension, const Placement& a
   return signature;
 }
 
-std::string placed_text(SerialMesh mesh, const Placement& at) {
+std::string placed_text(SerialMesh mesh, const ScaledFrame& at) {
   for (Point& node : mesh.nodes) node = at.to_world(points::scaled(at.scale, node));
   return test::msh_text(mesh);
 }
@@ -115,11 +115,11 @@ TEST_CASE("The solution is the same under renumbering, rigid motion and scaling"
   INFO("on all ranks");
   require_same(signature_of(test::msh_text(mesh), dimension), expected);
   INFO("moved");
-  const Placement motion = random_motion(dimension, seed);
+  const ScaledFrame motion = random_motion(dimension, seed);
   require_same(signature_of(placed_text(mesh, motion), dimension, motion), expected);
   for (const double scale : {1e-6, 1e4}) {
     CAPTURE(scale);
-    const Placement scaling{{}, scale};
+    const ScaledFrame scaling{{}, scale};
     require_same(signature_of(placed_text(mesh, scaling), dimension, scaling), expected);
   }
   INFO("renumbered");
@@ -131,7 +131,7 @@ TEST_CASE("A line or plane may be tilted in space", "[parallel]") {
   for (const Shape shape : {Shape::segment, Shape::triangle, Shape::quadrilateral}) {
     const int dimension = reference_cell(shape).dimension;
     const SerialMesh mesh = test::serial_box({shape, 4, 0.1});
-    const Placement tilt = random_motion(3, 5);
+    const ScaledFrame tilt = random_motion(3, 5);
     require_same(signature_of(placed_text(mesh, tilt), dimension, tilt, false),
                  signature_of(test::msh_text(mesh), dimension, {}, false));
   }
@@ -159,7 +159,7 @@ TEST_CASE("A file as people save it gives the result of its clean twin") {
   INFO("cells and faces in two groups, one of which has interior faces");
   require_same(signature_of(test::msh_text(changed), 2), expected);
 
-  Placement elsewhere{{.origin = {0, 0, 5}}};
+  ScaledFrame elsewhere{{.origin = {0, 0, 5}}};
   require_same(signature_of(placed_text(mesh, elsewhere), 2, elsewhere), expected);
   // Map coordinates leave about ten digits for the shape of a cell.
   elsewhere = {{.origin = {5e5, 4e6, 0}}, 100};
