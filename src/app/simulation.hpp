@@ -90,6 +90,7 @@ class Simulation {
   bool is_taken_up_ = false;  ///< by the recorder, after its steady unknowns were solved for
   int steps_before_ = 0, rejected_before_ = 0;  ///< on earlier meshes
   double advances_to_ = 0;
+  double adapting_seconds_ = 0;  ///< which count into those of the solve at the end of advance()
 
   std::optional<GoalEstimator> goal_;
   std::vector<double> goal_shares_;  ///< of the owned cells in its error, on a mesh that stays

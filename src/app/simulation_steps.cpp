@@ -60,6 +60,7 @@ void Simulation::follow_solution(const Mesh& first) {
 }
 
 void Simulation::change_mesh() {
+  progress_.count_into(adapting_seconds_);
   if (stepper_) {
     steps_before_ = moving_->steps_at_checkpoint();
     rejected_before_ = stepper_->rejected() + stepper_->steps() - steps_before_;
@@ -131,6 +132,9 @@ JointOutcome Simulation::advance_on_mesh(double time) {
 bool Simulation::advance(double time) {
   progress_.begin("solving", report_.seconds.solve);
   advances_to_ = time;
+  const double adapted_before =
+      report_.time && report_.time->meshes ? report_.time->meshes->seconds : 0;
+  adapting_seconds_ = 0;
   if (moving_ && !recorder_) observer_->leave_mesh();
   SolverRecord record;
   JointOutcome outcome;
@@ -145,6 +149,8 @@ bool Simulation::advance(double time) {
     findings.pass_on();
     break;
   }
+  progress_.count_into(report_.seconds.solve);
+  report_.seconds.solve += adapting_seconds_;
   if (!stepper_) return take(std::move(record));
   recorder_->write_rows();
   recorder_->check_flow(outcome.solutions);
@@ -157,7 +163,8 @@ bool Simulation::advance(double time) {
   const double now = stepper_->now().time;
   report_.time = {now, stepper_->steps(), stepper_->rejected(), stepper_->description()};
   if (moving_)
-    report_.time->meshes = {moving_->meshes(), moving_->most_dofs(), moving_->largest_error()};
+    report_.time->meshes = {moving_->meshes(), moving_->most_dofs(), moving_->largest_error(),
+                            adapted_before + adapting_seconds_};
   if (DeferredStop::asked(comm_) && now < time) {
     warn(Concern::steps, fmt::format("the run was told to stop at t = {:.9g}. If -output has a "
                                      ".h5, -restart goes on from it",
@@ -174,6 +181,7 @@ bool Simulation::watch(std::span<const StepView> steps) {
   const StepView& step = steps[0];
   const bool stops = DeferredStop::asked(comm_);
   const bool is_shown = stops || step.on_frame || step.moment.time >= advances_to_;
+  if (moving_) progress_.count_into(adapting_seconds_);
   const Verdict verdict = moving_ ? moving_->follow(*system_, steps, is_shown) : Verdict::none;
   if (verdict == Verdict::failed) return false;
   progress_.count_into(report_.seconds.monitors);

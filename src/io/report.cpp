@@ -144,6 +144,7 @@ std::string report_json(const Report& report) {
                      {"monitors", seconds.monitors},
                      {"output", seconds.output},
                      {"total", seconds.total}};
+  if (report.time && report.time->meshes) json["seconds"]["adapt"] = report.time->meshes->seconds;
   json["peak_memory_mb"] = report.peak_memory_mb;
   json["per_rank_max"] = {{"cells", report.per_rank.cells},
                           {"ghost_cells", report.per_rank.ghost_cells},

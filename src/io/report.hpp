@@ -25,6 +25,7 @@ struct Report {
       int count = 0;
       std::int64_t most_dofs = 0;
       double largest_estimate = 0;
+      double seconds = 0;  ///< to estimate, and to change the mesh and set up on it
     };
     std::optional<Meshes> meshes{};
   };

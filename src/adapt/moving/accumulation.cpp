@@ -123,8 +123,14 @@ Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTra
   }
   MPI_Allreduce(MPI_IN_PLACE, lost.data(), 2, MPI_DOUBLE, MPI_SUM, mesh.comm);
   // Fitted to hills that were carried over 100 to 300 of their widths, in degrees 1 to 4.
-  const double factor = order * order / amplitude * (norm == ErrorNorm::h1 ? order * wave : 1);
-  return {factor * lost[0], factor * lost[1]};
+  const double factor = order * order / (amplitude * amplitude);
+  // A feature that has lost its shape is smeared, and then spreads only slowly.
+  const auto error_of = [&](double loss) {
+    const double share = factor * loss;
+    return amplitude * share / std::pow(1 + share, 1 - 0.25 / order) *
+           (norm == ErrorNorm::h1 ? order * wave : 1);
+  };
+  return {error_of(lost[0]), error_of(lost[1])};
 }
 
 }  // namespace vmsdg

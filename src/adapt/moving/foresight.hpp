@@ -9,6 +9,8 @@ namespace vmsdg {
 /// only the cost of a run, as every mesh is checked.
 class Foresight {
  public:
+  static constexpr double fewest_cells = 2;
+
   /// How many cells a feature may cross on one mesh.
   double cells() const { return std::min(affordable_, foreseeable_); }
   /// Of the tolerance: the error that a mesh is made for. It gets more cells than that asks for.
@@ -25,16 +27,14 @@ class Foresight {
     aimed_share_ = cautious_share;
     foreseeable_ = std::max(0.6 * cells(), fewest_cells);
   }
-  /// A mesh has so many times the cells of one instant.
-  void notice_closure(double closure) {
-    constexpr double best_closure = 3.7;
-    affordable_ = std::clamp(affordable_ * std::clamp(best_closure / closure, 0.7, 1.4),
-                             3 * fewest_cells, 24 * fewest_cells);
+  /// The number of cells() was cut to this, or was not. It `has_mattered` if it ended the window.
+  void notice_afforded(double cells, bool has_mattered) {
+    constexpr double most_cells = 30;
+    if (has_mattered || cells < this->cells()) affordable_ = std::min(1.25 * cells, most_cells);
   }
 
  private:
   static constexpr double cautious_share = 0.6;
-  static constexpr double fewest_cells = 2;
 
   double aimed_share_ = cautious_share;
   double affordable_ = 10, foreseeable_ = HUGE_VAL;

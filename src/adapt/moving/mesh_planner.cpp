@@ -133,21 +133,24 @@ void MeshPlanner::sweep(TimeWindow window) {
       const double bisections = own.bisections[c];
       if (bisections <= -forest_->depth(c)) continue;
       const auto x = vertex_positions(*mesh_, mesh_->cells[c]);
-      if (const Demand& demand = demands[c]; demand.at_vertex > 0) {
-        const double bits = bits_[c] - demand.at_vertex + 0.382;
-        wishes.push_back({x[demand.vertex], x[demand.vertex], 0, bits});
-      }
       SizeWish wish{{}, {}, width_of(c, std::min(bisections, 0.0)), bits_[c] - bisections};
       const Point& velocity = own.errors->motion.velocities[c];
+      const double crossing = wish.width / points::length(velocity);
       // A feature that stays within half of its cell is left to the closure.
-      if (2 * points::length(velocity) * std::max(-window.first, window.last) < wish.width)
+      if (2 * std::max(-window.first, window.last) < crossing) {
+        if (const Demand& demand = demands[c]; demand.at_vertex > 0)
+          wishes.push_back(
+              {x[demand.vertex], x[demand.vertex], 0, bits_[c] - demand.at_vertex + 0.382});
         continue;
+      }
       for (int v = 0; v <= mesh_->dimension; ++v)
         points::add_scaled(wish.from, 1.0 / (mesh_->dimension + 1), x[v]);
       for (const double time : {window.first, window.last}) {
         // What diffusion spreads grows like the root of its age, and slows down in proportion.
         wish.dilation = std::sqrt(1 + 2 * own.errors->motion.spreading * std::max(time, 0.0));
-        points::add_scaled(wish.to = wish.from, 2 * time / (1 + wish.dilation), velocity);
+        points::add_scaled(wish.to = wish.from,
+                           std::min(2 * time / (1 + wish.dilation), window.most_cells * crossing),
+                           velocity);
         if (time != 0) wishes.push_back(wish);
       }
     }
@@ -191,9 +194,8 @@ bool MeshPlanner::keep_lossy_cells(const MeshChange& change, std::vector<bool>& 
   return any;
 }
 
-MeshChange MeshPlanner::plan(bool coarsens) const {
-  std::vector<bool> kept(mesh_->owned, !coarsens);
-  const auto wish = [&](int cell, int below, const points::Bounds& box) {
+MeshChange MeshPlanner::plan_keeping(const std::vector<bool>& kept) const {
+  return forest_->plan([&](int cell, int below, const points::Bounds& box) {
     double most = kept[cell] ? -below : -HUGE_VAL;
     for (const Marked& own : marked_) {
       most = std::max(
@@ -201,10 +203,18 @@ MeshChange MeshPlanner::plan(bool coarsens) const {
     }
     // The pieces are asked again, as a path may cross only one of them.
     return std::min(static_cast<int>(std::ceil(most)), 1);
-  };
+  });
+}
+
+std::int64_t MeshPlanner::count_cells() const {
+  return plan_keeping(std::vector<bool>(mesh_->owned)).global_cells();
+}
+
+MeshChange MeshPlanner::plan(bool coarsens) const {
+  std::vector<bool> kept(mesh_->owned, !coarsens);
   constexpr int most_trials = 3;
   for (int trial = 1;; ++trial) {
-    MeshChange change = forest_->plan(wish);
+    MeshChange change = plan_keeping(kept);
     if (!coarsens || trial == most_trials || !keep_lossy_cells(change, kept)) return change;
   }
 }

@@ -19,6 +19,7 @@ struct UnknownErrors {
 /// The times for which a mesh is made, from that of the errors.
 struct TimeWindow {
   double first = 0, last = 0;
+  double most_cells = HUGE_VAL;  ///< that any feature is taken to cross
 };
 
 /// Finds the cells that spread each unknown's error evenly, wherever its features will be. Call
@@ -40,6 +41,8 @@ class MeshPlanner {
   void sweep(TimeWindow window);
   /// The error of the present mesh, if all that comes to a cell were there at once.
   double error_ahead() const;
+  /// Those of plan(), or a few less.
+  std::int64_t count_cells() const;
   /// Unless it `coarsens`, all cells stay or are halved.
   MeshChange plan(bool coarsens) const;
 
@@ -59,6 +62,7 @@ class MeshPlanner {
   int step_for(const Marked& own, double error) const;
   double count_added() const;
   double width_of(int cell, double bisections) const;
+  MeshChange plan_keeping(const std::vector<bool>& kept) const;
   bool keep_lossy_cells(const MeshChange& change, std::vector<bool>& kept) const;
 
   const Forest* forest_;

@@ -17,6 +17,9 @@ namespace {
 constexpr double foreseen_share = 0.9;
 /// A mesh is changed to save cells if it keeps no more than this share.
 constexpr double worth_coarsening = 0.7;
+/// How many times the cells of one instant a mesh may have; the second is under a limit.
+constexpr double usual_growth = 2;
+constexpr double tight_growth = 1.4;
 /// Features are taken to be this much quicker than they seem.
 constexpr double speed_margin = 1.15;
 /// Under a limit, steps are repeated for an error this far above the least that it allows.
@@ -42,6 +45,9 @@ MovingMesh::MovingMesh(std::shared_ptr<const Forest> forest, const AdaptSettings
       errors_(settings, static_cast<int>(bounds_.size()), final) {}
 
 void MovingMesh::find_limit(const System& system) {
+  // The memory in use is that of the largest mesh so far.
+  if (forest_->mesh().global_cells * entries_in_cell(system) < most_dofs_ && most_cells_ > 0)
+    return;
   const std::int64_t affordable = affordable_cells(system, settings_);
   const std::int64_t allowed =
       settings_.max_dofs ? *settings_.max_dofs / entries_in_cell(system) : affordable + 1;
@@ -186,13 +192,33 @@ auto MovingMesh::check(const System& system, std::span<const StepView> steps) ->
   return Verdict::passed;
 }
 
+/// The longest for which the mesh needs not many more cells than one instant does.
+TimeWindow MovingMesh::affordable_window(MeshPlanner& planner, double longest, bool is_limited) {
+  constexpr int most_trials = 4;
+  const double most_growth = is_limited && settings_.tolerance ? tight_growth : usual_growth;
+  const auto window_for = [&](double cells) {
+    return TimeWindow{0, speed_margin * std::min(planner.time_to_cross(cells), longest), 2 * cells};
+  };
+  double cells = foresight_.cells();
+  if (std::isinf(planner.time_to_cross(cells))) return window_for(cells);
+  planner.sweep({});
+  const auto instant = static_cast<double>(planner.count_cells());
+  for (int trial = 0; trial < most_trials && cells > Foresight::fewest_cells; ++trial) {
+    planner.sweep(window_for(cells));
+    const double growth = static_cast<double>(planner.count_cells()) / instant;
+    if (growth <= most_growth) break;
+    cells = std::max(cells * std::clamp((most_growth - 1) / (growth - 1), 0.4, 0.8),
+                     Foresight::fewest_cells);
+  }
+  foresight_.notice_afforded(cells, planner.time_to_cross(cells) < longest);
+  return window_for(cells);
+}
+
 void MovingMesh::look_ahead(MeshPlanner& planner, double time, double error) {
   const double aimed = aim(planner);
-  const double crossing = planner.time_to_cross(foresight_.cells());
-  const double longest = std::min(schedule_.usual_span(), final_ - time);
-  TimeWindow window{0, speed_margin * std::min(crossing, longest)};
+  TimeWindow window = affordable_window(planner, std::min(schedule_.usual_span(), final_ - time),
+                                        aimed > foresight_.aimed_share() * errors_.tolerance());
   plan_within_limit(planner, window, true);
-  if (crossing < longest) foresight_.notice_closure(closure_);
   window_ = window.last / speed_margin;
   schedule_.check_by(time + window_);
   if (!change_) return;
@@ -253,7 +279,8 @@ void MovingMesh::warn_once(double time, const std::string& obstacle) {
 
 std::shared_ptr<System> MovingMesh::next_system(const System& system) {
   const LogEvent event("MeshAdapt");
-  auto [forest, transfer] = std::exchange(change_, {})->carry_out(balance_hints(system));
+  auto [forest, transfer] =
+      std::exchange(change_, {})->carry_out(balance_hints(system, checkpoint_time_));
   const Mesh& mesh = forest_->mesh();
   if (checkpoint_time_ > 0) errors_.move(system, kept_, transfer);
   errors_.leave_mesh();

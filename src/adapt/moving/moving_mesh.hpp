@@ -60,6 +60,7 @@ class MovingMesh {
   void find_limit(const System& system);
   double aim(MeshPlanner& planner) const;
   bool is_in_vain(double error);
+  TimeWindow affordable_window(MeshPlanner& planner, double longest, bool is_limited);
   void look_ahead(MeshPlanner& planner, double time, double error);
   /// Plans the change, unless no mesh that fits would differ.
   void plan_within_limit(MeshPlanner& planner, TimeWindow& window, bool coarsens);

@@ -87,6 +87,29 @@ void take_out_rate(const WeakForm& coarse, const WeakForm& next, const Mass& nex
   next_mass.add_product(-1, raised, residual);
 }
 
+/// A residual lasts only until a front has passed. Where neither a flow nor diffusion takes u′
+/// away meanwhile, that bounds it by how much ū varies in the cell and its neighbours.
+void bound_by_variation(const DiscreteFunction& u, HierarchicalEstimate& scales) {
+  const Space& space = scales.discretization->space();
+  const Mesh& mesh = space.mesh();
+  {
+    const WriteArray entries(scales.local);
+    for (int c = 0; c < mesh.owned; ++c) {
+      Eigen::Map<Vector> fine(entries.data() + space.offset(c), space.size_of(c));
+      double least = u.on(c).minCoeff();
+      double most = u.on(c).maxCoeff();
+      for (const FaceLink& link : mesh.cells[c].links()) {
+        if (link.on_boundary()) continue;
+        least = std::min(least, u.on(link.neighbour).minCoeff());
+        most = std::max(most, u.on(link.neighbour).maxCoeff());
+      }
+      const double height = 2 * fine.lpNorm<Eigen::Infinity>();
+      if (height > most - least && !scales.has_layers(c)) fine *= (most - least) / height;
+    }
+  }
+  check(VecCopy(scales.local, scales.whole));
+}
+
 std::vector<double> values_of(const Space& space, Vec vector) {
   const ReadArray values(vector);
   return {values.data(), values.data() + space.owned_size()};
@@ -126,7 +149,8 @@ RunningEstimate estimate_in_time(const Solution& solution, const EstimateTimes& 
     }
     mass.add_product(1 / span, stored, residual);
   };
-  const HierarchicalEstimate scales = local_fine_scales({dg, solution.u}, amend);
+  HierarchicalEstimate scales = local_fine_scales({dg, solution.u}, amend);
+  if (span > 0) bound_by_variation(solution.u, scales);
   const Space& space = scales.discretization->space();
   estimate.fine = values_of(space, scales.local);
   estimate.squares = squares_by_cell(space, estimate.fine.data(), norm);
