@@ -56,7 +56,7 @@ void Simulation::follow_solution(const Mesh& first) {
   std::vector<std::optional<ValueBounds>> bounds;
   for (const UnknownSettings& unknown : settings_.unknowns) bounds.push_back(unknown.bounds);
   moving_.emplace(saved_ && saved_->forest ? saved_->forest : std::make_shared<Forest>(first),
-                  *settings_.adapt, settings_.time->final, std::move(bounds));
+                  *settings_.adapt, *settings_.time, std::move(bounds));
 }
 
 void Simulation::change_mesh() {

@@ -43,7 +43,7 @@ void CheckSchedule::start(std::span<const StepView> unknowns) {
 bool CheckSchedule::follow(std::span<const StepView> unknowns) {
   const StepView& step = unknowns[0];
   ++steps_, ++steps_on_mesh_, --steps_left_;
-  patience_ = step.is_explicit ? explicit_steps : implicit_steps;
+  is_explicit_ = step.is_explicit;
   step_ = std::max(step.taken, (step.moment.time - last_pass_) / steps_);
   for (auto view = unknowns.begin(); Track & track : tracks_) {
     const ReadArray array(view->u);
@@ -62,10 +62,12 @@ bool CheckSchedule::follow(std::span<const StepView> unknowns) {
   }
   if (repeats(last_pass_))
     return step.moment.time >= std::min(last_pass_ + repeat_span_, repeat_end_);
-  return steps_ >= patience_ || steps_left_ <= 0 || step.moment.time >= deadline_;
+  return steps_ >= patience() || steps_left_ <= 0 || step.moment.time >= deadline_;
 }
 
-double CheckSchedule::usual_span() const { return step_ > 0 ? patience_ * step_ : HUGE_VAL; }
+int CheckSchedule::patience() const { return is_explicit_ ? explicit_steps : implicit_steps; }
+
+double CheckSchedule::usual_span() const { return step_ > 0 ? patience() * step_ : HUGE_VAL; }
 
 void CheckSchedule::pass(double time) {
   last_pass_ = time;

@@ -15,6 +15,7 @@ class CheckSchedule {
   /// The change of an unknown in the last step, over its length.
   const std::vector<double>& rate(int place) const { return tracks_[place].rate; }
 
+  bool is_explicit() const { return is_explicit_; }
   /// How long the steps between two checks would take from now on.
   double usual_span() const;
   /// The next check comes by this time.
@@ -34,11 +35,14 @@ class CheckSchedule {
     double speed = 0, speed_before = 0;  ///< the largest |rate| since the last check, and before
   };
 
+  int patience() const;
+
   std::vector<Track> tracks_;
   double last_pass_ = 0, deadline_ = HUGE_VAL;
   double repeat_end_ = 0, repeat_span_ = 0;
   double step_ = 0;  ///< a usual length
-  int steps_ = 0, steps_on_mesh_ = 0, patience_ = 0, steps_left_ = 0;
+  int steps_ = 0, steps_on_mesh_ = 0, steps_left_ = 0;
+  bool is_explicit_ = false;
 };
 
 }  // namespace vmsdg

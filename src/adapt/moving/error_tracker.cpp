@@ -25,8 +25,11 @@ double share_for_cells(double error, double accumulated, double allowed) {
 
 }  // namespace
 
-ErrorTracker::ErrorTracker(const AdaptSettings& settings, int unknowns, double final)
-    : settings_(settings), final_(final), tracked_(unknowns) {}
+ErrorTracker::ErrorTracker(const AdaptSettings& settings, int unknowns, const TimeSettings& time)
+    : settings_(settings),
+      final_(time.final),
+      least_size_(unknowns > 1 ? time.absolute_tolerance.value_or(0) : 0),
+      tracked_(unknowns) {}
 
 void ErrorTracker::take(int unknown, const Solution& solution, RunningEstimate estimate,
                         double least_size) {
@@ -92,7 +95,7 @@ void ErrorTracker::follow(const System& system, std::span<const StepView> steps,
          estimate_in_time(solution,
                           {view->time_of_data, own.on->given().unknown.stores ? span : 0, final_},
                           own.kept_fine, settings_.norm),
-         view->least_size);
+         std::max(view->least_size, least_size_));
     ++view;
   }
 }

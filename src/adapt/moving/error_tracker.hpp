@@ -11,7 +11,7 @@ namespace vmsdg {
 /// variation that each has had. Collective throughout.
 class ErrorTracker {
  public:
-  ErrorTracker(const AdaptSettings& settings, int unknowns, double final);
+  ErrorTracker(const AdaptSettings& settings, int unknowns, const TimeSettings& time);
 
   /// `values` are by the plan's stepped unknowns.
   void start_from_initial_values(const System& system, const std::vector<Owned<Vec>>& values);
@@ -68,6 +68,7 @@ class ErrorTracker {
 
   AdaptSettings settings_;
   double final_;
+  double least_size_;  ///< of an unknown of a system
   std::vector<Tracked> tracked_;
 };
 

@@ -20,11 +20,11 @@ class Foresight {
   void notice_pass(double share) {
     constexpr double best_share = 0.5;
     aimed_share_ *= std::clamp(std::sqrt(best_share / share), 0.7, 1.2);
-    aimed_share_ = std::clamp(aimed_share_, cautious_share, 1.0);
+    aimed_share_ = std::clamp(aimed_share_, least_share, 1.0);
     foreseeable_ *= 1.05;
   }
   void notice_failure() {
-    aimed_share_ = cautious_share;
+    aimed_share_ = std::max(0.7 * aimed_share_, least_share);
     foreseeable_ = std::max(0.6 * cells(), fewest_cells);
   }
   /// The number of cells() was cut to this, or was not. It `has_mattered` if it ended the window.
@@ -34,9 +34,9 @@ class Foresight {
   }
 
  private:
-  static constexpr double cautious_share = 0.6;
+  static constexpr double least_share = 0.2;
 
-  double aimed_share_ = cautious_share;
+  double aimed_share_ = 0.6;
   double affordable_ = 10, foreseeable_ = HUGE_VAL;
 };
 

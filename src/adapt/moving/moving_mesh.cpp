@@ -17,8 +17,10 @@ namespace {
 constexpr double foreseen_share = 0.9;
 /// A mesh is changed to save cells if it keeps no more than this share.
 constexpr double worth_coarsening = 0.7;
-/// How many times the cells of one instant a mesh may have; the second is under a limit.
-constexpr double usual_growth = 2;
+/// How many times the cells of one instant a mesh may have. Explicit steps are cheap beside a
+/// change of mesh. The last is for a tolerance that the limit does not allow.
+constexpr double explicit_growth = 3;
+constexpr double implicit_growth = 2;
 constexpr double tight_growth = 1.4;
 /// Features are taken to be this much quicker than they seem.
 constexpr double speed_margin = 1.15;
@@ -37,12 +39,12 @@ std::int64_t entries_in_cell(const System& system) {
 }  // namespace
 
 MovingMesh::MovingMesh(std::shared_ptr<const Forest> forest, const AdaptSettings& settings,
-                       double final, std::vector<std::optional<ValueBounds>> bounds)
+                       const TimeSettings& time, std::vector<std::optional<ValueBounds>> bounds)
     : forest_(std::move(forest)),
       settings_(settings),
-      final_(final),
+      final_(time.final),
       bounds_(std::move(bounds)),
-      errors_(settings, static_cast<int>(bounds_.size()), final) {}
+      errors_(settings, static_cast<int>(bounds_.size()), time) {}
 
 void MovingMesh::find_limit(const System& system) {
   // The memory in use is that of the largest mesh so far.
@@ -195,7 +197,9 @@ auto MovingMesh::check(const System& system, std::span<const StepView> steps) ->
 /// The longest for which the mesh needs not many more cells than one instant does.
 TimeWindow MovingMesh::affordable_window(MeshPlanner& planner, double longest, bool is_limited) {
   constexpr int most_trials = 4;
-  const double most_growth = is_limited && settings_.tolerance ? tight_growth : usual_growth;
+  const double most_growth = is_limited && settings_.tolerance ? tight_growth
+                             : schedule_.is_explicit()         ? explicit_growth
+                                                               : implicit_growth;
   const auto window_for = [&](double cells) {
     return TimeWindow{0, speed_margin * std::min(planner.time_to_cross(cells), longest), 2 * cells};
   };

@@ -13,8 +13,8 @@ namespace vmsdg {
 class MovingMesh {
  public:
   /// `bounds` has one for each unknown.
-  MovingMesh(std::shared_ptr<const Forest> forest, const AdaptSettings& settings, double final,
-             std::vector<std::optional<ValueBounds>> bounds);
+  MovingMesh(std::shared_ptr<const Forest> forest, const AdaptSettings& settings,
+             const TimeSettings& time, std::vector<std::optional<ValueBounds>> bounds);
 
   /// Looks at the initial values, by the plan's stepped unknowns. The mesh may then have to change.
   void prepare(const System& system, const std::vector<Owned<Vec>>& values);
