@@ -56,12 +56,6 @@ double squared_norm(const Mapping& mapping, const Tabulation& table, const doubl
   return sum;
 }
 
-/// From a function's values and derivatives at the mapped points.
-double squared_norm(const Mapping& mapping, const Matrix& jet, ErrorNorm norm) {
-  if (norm == ErrorNorm::l2) return mapping.weights().dot(jet.col(0).cwiseAbs2());
-  return mapping.weights().dot(jet.rightCols(mapping.dimension()).rowwise().squaredNorm());
-}
-
 CellSquares measure_scales(const HierarchicalEstimate& scales, ErrorNorm norm) {
   const Space& space = scales.discretization->space();
   const Mesh& mesh = space.mesh();
@@ -171,6 +165,11 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
 
 double sum_of_cells(MPI_Comm comm, const std::vector<double>& values) {
   return sum_over(comm, std::reduce(values.begin(), values.end()));
+}
+
+double squared_norm(const Mapping& mapping, const Matrix& jet, ErrorNorm norm) {
+  if (norm == ErrorNorm::l2) return mapping.weights().dot(jet.col(0).cwiseAbs2());
+  return mapping.weights().dot(jet.rightCols(mapping.dimension()).rowwise().squaredNorm());
 }
 
 std::vector<double> squares_by_cell(const Space& space, const double* values, ErrorNorm norm) {

@@ -33,6 +33,8 @@ Estimate estimate_error(const Solution& solution, SteadySolver& solver,
 /// Of numbers by owned cell, over all ranks.
 double sum_of_cells(MPI_Comm comm, const std::vector<double>& values);
 
+/// In one cell, from a function's values and derivatives at the mapped points.
+double squared_norm(const Mapping& mapping, const Matrix& jet, ErrorNorm norm);
 /// The squared norm in each owned cell, of the function with these entries.
 std::vector<double> squares_by_cell(const Space& space, const double* values, ErrorNorm norm);
 

@@ -147,12 +147,17 @@ class NextDegree {
     if (whole_is_local_) check(VecCopy(scales_.whole, scales_.local));
   }
 
+  Owned<Vec> take_residual() {
+    if (method_) method_->to_coarse_scales(Quantity::residual, scales_.residual);
+    return std::move(scales_.residual);
+  }
+
   HierarchicalEstimate finish() {
     for (Vec change : {Vec(scales_.local), Vec(scales_.whole)}) {
       from_activity(next_->space(), dg_.problem(), change);
       if (method_) method_->to_coarse_scales(Quantity::change, change);
     }
-    if (method_) method_->to_coarse_scales(Quantity::residual, scales_.residual);
+    scales_.residual = take_residual();
     if (solved_) {
       const auto local = changed_by(scales_.local);
       scales_.layers = {solved_, local, whole_is_local_ ? local : changed_by(scales_.whole)};
@@ -218,6 +223,10 @@ HierarchicalEstimate local_fine_scales(const Solution& solution, const ResidualC
   NextDegree next(solution, amend);
   next.smooth_residual();
   return next.finish();
+}
+
+Owned<Vec> residual_in_next_degree(const Solution& solution) {
+  return NextDegree(solution, {}).take_residual();
 }
 
 HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver& solver,

@@ -30,6 +30,9 @@ using ResidualChange = std::function<void(const Discretization& next, Vec residu
 /// Finds the local part of u′ by smoothing alone, and takes it for the whole. Collective.
 HierarchicalEstimate local_fine_scales(const Solution& solution, const ResidualChange& amend = {});
 
+/// What local_fine_scales() starts from. Collective.
+Owned<Vec> residual_in_next_degree(const Solution& solution);
+
 /// Finds u′ by one cycle of two-level multigrid, whose coarse level is the `solver` that gave ū.
 /// Stretched cells and layers take a whole solve instead. Collective.
 HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver& solver,

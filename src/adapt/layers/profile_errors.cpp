@@ -27,6 +27,12 @@ int face_of(const Cell& cell, const Grading& layer) {
 
 double middle_rate(const Grading& layer) { return std::sqrt(layer.least() * layer.most()); }
 
+/// exp(−z t)
+Vector decay_of(const Matrix& t, double z) {
+  constexpr double vanished = 50;  // subnormal products are slow
+  return (-(z * t.col(0).array()).min(vanished)).exp();
+}
+
 /// The functions b θ exp(−θ) and b θ² exp(−θ) at mapped points, where b is the product of the
 /// weights of the wall's vertices. A layer whose width varies has those of its extremes too.
 struct LayerBubbles {
@@ -38,7 +44,6 @@ struct LayerBubbles {
 
 LayerBubbles::LayerBubbles(const Mapping& points, const Grading& layer) {
   constexpr double wide_range = 5;
-  constexpr double vanished = 50;  // subnormal products are slow
   const int d = points.dimension();
   const auto times = [d](const Matrix& f, const Matrix& g) {
     Matrix both = f.col(0).asDiagonal() * g;
@@ -55,7 +60,7 @@ LayerBubbles::LayerBubbles(const Mapping& points, const Grading& layer) {
       bubble = bubble.size() == 0 ? weight : times(bubble, weight);
   }
   const auto add = [&](double z) {
-    const Vector decay = (-(z * t.col(0).array()).min(vanished)).exp();
+    const Vector decay = decay_of(t, z);
     Matrix e = decay.asDiagonal() * t * -z;
     e.col(0) = decay;
     jets.push_back(times(times(bubble, z * t), e));
@@ -88,14 +93,23 @@ struct LawAtPoints {
     return image;
   }
 
-  /// The reaction with which exp(−z t) solves the equation across the wall. Beyond c, it stands for
-  /// what the flow along the wall carries away.
-  Vector renewal(const Matrix& t, double z) const {
-    Vector rates(t.rows());
+  /// ν λ² of the layer exp(−z t).
+  Vector stiffness(const Matrix& t, double z) const {
+    Vector values(t.rows());
     for (int q = 0; q < t.rows(); ++q) {
       const Point rise = points::scaled(z, slope_of(t, q));
-      const Point flux = diffuse(nu, q, rise, static_cast<int>(t.cols()) - 1);
-      rates[q] = std::max({dot(rise, flux) + dot(rise, vector_at(velocity, q)), losses(q, 0), 0.0});
+      values[q] = dot(rise, diffuse(nu, q, rise, static_cast<int>(t.cols()) - 1));
+    }
+    return values;
+  }
+
+  /// The reaction with which that solves the equation across the wall. Beyond c, it stands for what
+  /// the flow along the wall carries away.
+  Vector renewal(const Matrix& t, double z) const {
+    Vector rates = stiffness(t, z);
+    for (int q = 0; q < t.rows(); ++q) {
+      const double pressed = z * dot(slope_of(t, q), vector_at(velocity, q));
+      rates[q] = std::max({rates[q] + pressed, losses(q, 0), 0.0});
     }
     return rates;
   }
@@ -123,7 +137,7 @@ LawAtPoints law_at(const Law& tangent, const Mapping& points, const Vector& whol
 }  // namespace
 
 ProfileErrors::ProfileErrors(const Problem& problem, const EnrichedSolution& whole,
-                             const Sink& sink)
+                             const StorageRate& storage)
     : whole_(&whole) {
   const Mesh& mesh = whole.unknowns().space().mesh();
   l2_squares_ = h1_squares_ = heights_ = std::vector<double>(mesh.owned);
@@ -131,12 +145,12 @@ ProfileErrors::ProfileErrors(const Problem& problem, const EnrichedSolution& who
   const Problem tangent = linearised(problem);
   collectively(mesh.comm, [&] {
     for (int cell = 0; cell < mesh.owned; ++cell)
-      correct(cell, tangent.materials[mesh.cells[cell].region], sink);
+      correct(cell, tangent.materials[mesh.cells[cell].region], storage);
   });
   for (double& outflow : outflows_) outflow = sum_over(mesh.comm, outflow);
 }
 
-void ProfileErrors::correct(int cell, const Law& tangent, const Sink& sink) {
+void ProfileErrors::correct(int cell, const Law& tangent, const StorageRate& storage) {
   const Cell& c = unknowns().space().mesh().cells[cell];
   std::vector<Grading> on_faces = layers(cell);
   std::erase_if(on_faces, [&](const Grading& layer) { return face_of(c, layer) < 0; });
@@ -150,17 +164,22 @@ void ProfileErrors::correct(int cell, const Law& tangent, const Sink& sink) {
   const LawAtPoints law = law_at(tangent, points, sum.col(0), coarse.col(0));
   Matrix residual = -law.applied(sum, law.losses.column(0, points.size()));
   residual.col(0) += law.losses.column(1, points.size());
-  if (sink) residual.col(0) -= sink(points);
 
   const double layer_height = (sum.col(0) - coarse.col(0)).cwiseAbs().maxCoeff();
   for (const Grading& layer : on_faces) {
     const LayerBubbles bubbles(points, layer);
     const Vector renewal = law.renewal(bubbles.t, middle_rate(layer));
+    Matrix rest = residual;
+    if (storage) {
+      const double z = middle_rate(layer);
+      rest.col(0) -= storage(points, face_of(c, layer), decay_of(bubbles.t, z),
+                             law.stiffness(bubbles.t, z).mean());
+    }
     const auto count = std::ssize(bubbles.jets);
     Matrix matrix(count, count);
     Vector load(count);
     for (int j = 0; j < count; ++j) {
-      load[j] = integral(bubbles.jets[j], residual);
+      load[j] = integral(bubbles.jets[j], rest);
       const Matrix image = law.applied(bubbles.jets[j], renewal);
       for (int i = 0; i < count; ++i) matrix(i, j) = integral(bubbles.jets[i], image);
     }

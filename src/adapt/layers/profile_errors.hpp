@@ -12,11 +12,14 @@ namespace vmsdg {
 /// faces. It points to the solution.
 class ProfileErrors final : public EnrichedSolution {
  public:
-  /// What the equation has beyond its law at the mapped points, such as m ∂u/∂t.
-  using Sink = std::function<Vector(const Mapping& points)>;
+  /// m ∂u/∂t at mapped points, where the layer on a face has the values `shape`. Its ν λ² is
+  /// `stiffness`.
+  using StorageRate =
+      std::function<Vector(const Mapping& points, int face, const Vector& shape, double stiffness)>;
 
   /// `whole` is ū + u′, at which the terms in u of `problem` are taken. Collective.
-  ProfileErrors(const Problem& problem, const EnrichedSolution& whole, const Sink& sink = {});
+  ProfileErrors(const Problem& problem, const EnrichedSolution& whole,
+                const StorageRate& storage = {});
 
   /// The squared norms of what is missed, by owned cell.
   const std::vector<double>& l2_squares() const { return l2_squares_; }
@@ -40,7 +43,7 @@ class ProfileErrors final : public EnrichedSolution {
     Vector amplitudes;
   };
 
-  void correct(int cell, const Law& tangent, const Sink& sink);
+  void correct(int cell, const Law& tangent, const StorageRate& storage);
   Matrix missed(int cell, const Mapping& points) const;
 
   const EnrichedSolution* whole_;

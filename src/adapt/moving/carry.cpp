@@ -1,6 +1,7 @@
 #include "adapt/moving/carry.hpp"
 
 #include "adapt/estimate.hpp"
+#include "adapt/moving/carry_layers.hpp"
 #include "discretization/mass/mass.hpp"
 #include "discretization/mass/storage_inverse.hpp"
 #include "formula/untrapped.hpp"
@@ -254,11 +255,14 @@ void even_out(const MeshTransfer& transfer, double bound, double inward, Changed
 
 Owned<Vec> carry_solution(const Discretization& from, std::span<const double> u,
                           const Discretization& to, const MeshTransfer& transfer,
-                          std::optional<ValueBounds> bounds, double time) {
+                          std::optional<ValueBounds> bounds, double time,
+                          const EnrichedSolution* whole) {
   const Mesh& old_order = transfer.from().mesh();
   const Mesh& order = transfer.to().mesh();
   std::vector<double> before = in_order_of(old_order, from.mesh(), u);
   std::vector<double> after = transfer.project(from.space().degree(), before);
+  if (whole != nullptr)
+    std::ranges::transform(after, carry_layers(*whole, transfer), after.begin(), std::plus());
   if (from.given().unknown.stores) {
     const ChangedCells old(from, old_order, std::move(before), time,
                            [&](int cell) { return transfer.keeps_old(cell); });

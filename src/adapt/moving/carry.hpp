@@ -10,11 +10,14 @@ namespace vmsdg {
 /// family's mean c. That is all of ∫ S(ū) unless the quadrature of a rough m(x) differs between the
 /// meshes, and even then a constant stays one.
 ///
+/// `whole` is ū + u′ if that has layers. It is then projected in the place of ū.
+///
 /// With `bounds`, cells whose means are beyond them even out with their family, so that the Limiter
 /// need only scale each cell. The meshes of the discretizations are copies of the transfer's.
 /// Collective.
 Owned<Vec> carry_solution(const Discretization& from, std::span<const double> u,
                           const Discretization& to, const MeshTransfer& transfer,
-                          std::optional<ValueBounds> bounds, double time);
+                          std::optional<ValueBounds> bounds, double time,
+                          const EnrichedSolution* whole = nullptr);
 
 }  // namespace vmsdg

@@ -168,7 +168,14 @@ Problem Equation::bound(const Problem& given, bool as_tangent) const {
   }
   if (!point_function_) return problem;
   const auto state = std::make_shared<State>(point_function_, problem);
-  return with_state(std::move(problem), state);
+  problem = with_state(std::move(problem), state);
+  if (held_for_layers_) problem.modelled = held_for_layers_;
+  return problem;
+}
+
+void Equation::hold_layers(bool holds) {
+  if (std::exchange(held_for_layers_, nullptr)) stale_ = Staleness::all;
+  if (holds && may_hold_layers()) held_for_layers_ = std::make_shared<Problem>(bound_problem(true));
 }
 
 void Equation::update_data() {

@@ -64,6 +64,11 @@ class Equation {
   void couple_to(PartnerProblems partners);
   /// Whether ν itself stays that of the linearisation point, as in Picard's method.
   void lag_diffusion(bool lags) { lags_diffusion_ = lags; }
+  /// Whether a method's layers follow the state only through c and f. Their widths then need not be
+  /// exact, as they must under a flux.
+  bool may_hold_layers() const { return as_tangent_ && !uses_.flux && !uses_.diffusion_of_state; }
+  /// Whether those stay as they are at the present linearisation point.
+  void hold_layers(bool holds);
   /// Null if the problem is linear.
   Vec linearisation_point() const { return point_; }
 
@@ -140,6 +145,7 @@ class Equation {
   bool data_enter_operator_;    ///< ν(u) on a Dirichlet face depends on data that use t
   bool state_enters_operator_;  ///< and not just the load, as through f(u)
   bool lags_diffusion_ = false;
+  std::shared_ptr<const Problem> held_for_layers_;
   double time_ = 0;
   double sources_held_until_ = 0;
   Owned<Vec> point_;

@@ -23,6 +23,7 @@ constexpr Newton::Goal linear_goal{.error = 1e-11, .longest_lag = 0, .first_redu
 constexpr Newton::Goal pseudo_goal{.error = 0, .longest_lag = 1e300, .first_reduction = 1e-3};
 constexpr int plain_iterations = 25;
 constexpr int modelled_iterations = 100;  // a model's term converges only linearly
+constexpr int iterations_for_layers = 30;
 constexpr int most_settlings = 12;
 /// Changes of u below this that no longer shrink are round-off.
 constexpr double noise_in_state = 1e-7;
@@ -162,11 +163,30 @@ bool NonlinearSolver::iterate(const Newton::Goal& goal, int iterations) {
   return reason_ > 0;
 }
 
+/// A layer's width follows ū at the wall, and that the width. Where a cell nearly resolves the
+/// layer they may never agree, so the widths are then taken from the last iterate but one.
+bool NonlinearSolver::settle_layers(const Newton::Goal& goal) {
+  const auto hold = [&](bool holds) {
+    for (int block = 0; block < system_.size(); ++block) system_[block].hold_layers(holds);
+  };
+  hold(false);
+  if (iterate(goal, iterations_for_layers)) return true;
+  bool solved = reason_ == SNES_DIVERGED_MAX_IT || reason_ == SNES_DIVERGED_LINE_SEARCH;
+  // The first widths may be those of a u that is far off.
+  for (int round = 0; round < 2 && solved; ++round) {
+    hold(true);
+    solved = iterate(goal, modelled_iterations);
+  }
+  if (!solved) hold(false);
+  return solved;
+}
+
 /// Solves, moves the linearisation point to the answer, and again until that changes nothing.
 bool NonlinearSolver::converge(const Newton::Goal& first) {
   const bool is_slow = system_.any(&Equation::follows_state) || first.full_steps;
   const int iterations = is_slow ? modelled_iterations : plain_iterations;
-  if (!iterate(first, iterations)) return false;
+  const bool may_hold = system_.any(&Equation::may_hold_layers) && !settings_.has("-snes_max_it");
+  if (!(may_hold ? settle_layers(first) : iterate(first, iterations))) return false;
   if (!system_.keeps_state()) return true;
   Newton::Goal goal = settling_goal;
   goal.error = std::max(goal.error, first.error);

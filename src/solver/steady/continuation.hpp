@@ -28,6 +28,7 @@ class NonlinearSolver {
   void residual(Vec u, Vec f);
   bool iterate(const Newton::Goal& goal, int iterations);
   bool converge(const Newton::Goal& first);
+  bool settle_layers(const Newton::Goal& goal);
   bool from_other_guesses(Vec guess);
   bool follow_pseudo_time();
   void accelerate_picard();

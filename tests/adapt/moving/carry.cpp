@@ -5,7 +5,9 @@
 #include "discretization/state.hpp"
 #include "mesh/scripts.hpp"
 #include "monitors/totals_meter.hpp"
+#include "monitors/with_model.hpp"
 #include "petsc/array.hpp"
+#include "solver/steady/steady_solver.hpp"
 #include "support/box_form.hpp"
 #include "support/forests.hpp"
 
@@ -197,6 +199,33 @@ TEST_CASE("Children whose means are out of bounds even out within their family",
   for (std::size_t n = 0; n < values.size(); n += 3)  // Simpson's rule
     least = std::min(least, (values[n] + 4 * values[n + 1] + values[n + 2]) / 6);
   REQUIRE(std::abs(min_over(PETSC_COMM_WORLD, least)) < 1e-17);
+}
+
+TEST_CASE("A wall's layer is carried with the solution", "[parallel]") {
+  // The model has this solution on any mesh.
+  const Shape shape = GENERATE(Shape::segment, Shape::triangle);
+  Forest forest(carry_box(shape));
+  const auto first = test::discretize(
+      forest.mesh(), std::string("-vms_boundary layer -pde_diffusion 1e-5 -pde_source 0 ") +
+                         "-pde_exact 1-exp((x-1)*1e5) -pde_velocity " +
+                         (shape == Shape::segment ? "1" : "1,0"));
+  Solution solution = SteadySolver(first, {}).solve().solution.value();
+  const double stored = summarise(solution.u).integral;
+  for (int round = 0; round < 3; ++round) {
+    const auto [next, transfer] = forest.plan(test::random_wish(forest, 3, round)).carry_out();
+    const auto to = std::make_shared<Discretization>(next.mesh(), first->given(), first->scheme());
+    const Owned<Vec> u = carry_solution(*solution.discretization, solution.u.owned(), *to, transfer,
+                                        {}, 0, solution.enriched().get());
+    forest = next;
+    solution = {to, {to->space(), u}};
+    const Norms errors =
+        measure_errors(solution.u, *solution.enriched(), KnownSolution(*to->problem().exact),
+                       select_cells(to->mesh(), {}), 8, false)
+            .whole;
+    CAPTURE(shape, round);
+    REQUIRE(errors.l2 < 1e-7);  // ū alone would be off by 10⁻⁴
+    REQUIRE(summarise(solution.u).integral == Approx(stored).epsilon(1e-13));
+  }
 }
 
 }  // namespace vmsdg
