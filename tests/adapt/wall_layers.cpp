@@ -5,6 +5,7 @@
 #include <catch2/catch.hpp>
 #include <numbers>
 
+#include "support/halves.hpp"
 #include "support/solve.hpp"
 
 using namespace vmsdg;
@@ -47,7 +48,8 @@ TEST_CASE("The mesh leaves a wall's layer to the model", "[parallel]") {
   const test::Words words =
       split(modelled_square +
             "-dg_degree 3 -pde_param nu=1e-5 -pde_diffusion nu -pde_velocity 1,0 -pde_exact "
-            "(2+tanh((y-0.5)/0.2))*(1-exp((x-1)/nu)) -adapt_tolerance 1e-4");
+            "(2+tanh((y-0.5)/0.2))*(1-exp((x-1)/nu)) -adapt_tolerance 1e-4 "
+            "-pde_source 50*nu*tanh((y-0.5)/0.2)/cosh((y-0.5)/0.2)^2");
   const Report shared = test::solve(words);
   REQUIRE(shared.warnings.empty());
   REQUIRE(shared.with_model->errors->l2 < 1e-4);
@@ -77,6 +79,25 @@ TEST_CASE("The estimate counts a profile that no degree of the model has") {
                "-bc_dirichlet_bottom 1 -bc_flux 0 -pde_exact erfc(y/sqrt(4e-7*x+1e-300))",
                "-pde_diffusion 1e-8 -pde_reaction u -pde_initial 1 -pde_source 1 "
                "-pde_exact 3*tanh(x/sqrt(2e-8)+atanh(sqrt(2/3)))^2-2"));
+}
+
+TEST_CASE("The estimate holds for a layer in a material of another solubility") {
+  SerialMesh mesh = test::serial_box({.shape = Shape::segment, .bricks = 4});
+  test::divide_at(0.5, mesh);
+  const test::Words option = test::mesh_option(mesh);
+  require_fair_cycles(
+      fmt::format("{} {} -vms_boundary layer -dg_degree 2 -pde_diffusion 1e-4 -pde_reaction 1 "
+                  "-pde_solubility_near 9 -pde_exact (x<0.5?9:1)*(1-cos(30*x)*exp(-100*x)) "
+                  "-adapt_max_dofs 100",
+                  option[0], option[1]));
+}
+
+TEST_CASE("Newton's method converges on the cells that nearly resolve a reaction's layer") {
+  const Report report = test::solve(
+      split("-vms_boundary layer -dm_plex_cell triangle -dm_plex_box_faces 20,2 -dg_degree 3 "
+            "-pde_diffusion 1e-4 -pde_reaction u -pde_initial 1 -pde_source 1 "
+            "-bc_dirichlet_left 0 -monitor_quantity taken=outflow(left)"));
+  REQUIRE(report.quantities.at(0).value == Approx(std::sqrt(4e-4 / 3)).epsilon(0.02));
 }
 
 TEST_CASE("The estimate sees the layer that one unknown gives another") {

@@ -54,10 +54,12 @@ MethodSmoother::MethodSmoother(const WeakForm& form, MethodOperator& method,
     CellTerms terms;
     CellFaces faces(form);
     for (auto& [cell, block] : inverses_) {
-      form.cell_terms(cell, form.rules().of(form.mesh().cells[cell]), terms);
-      block += cell_matrix(terms, space_->degree(), form.conservative());
+      const Cell& c = form.mesh().cells[cell];
+      form.cell_terms(cell, form.rules().of(c), terms);
+      Matrix own = cell_matrix(terms, space_->degree(), form.conservative());
       faces.evaluate_basis(cell);
-      for (int f = 0; f < faces.count(); ++f) block += faces[f].tested().leftCols(block.cols());
+      for (int f = 0; f < faces.count(); ++f) own += faces[f].tested().leftCols(own.cols());
+      block += form.problem().solubility(c) * own;  // it acts on the activity
       block = solve_dense(block, Matrix::Identity(block.rows(), block.cols()));
     }
   });
