@@ -137,7 +137,7 @@ LawAtPoints law_at(const Law& tangent, const Mapping& points, const Vector& whol
 }  // namespace
 
 ProfileErrors::ProfileErrors(const Problem& problem, const EnrichedSolution& whole,
-                             const StorageRate& storage)
+                             const InTime& in_time)
     : whole_(&whole) {
   const Mesh& mesh = whole.unknowns().space().mesh();
   l2_squares_ = h1_squares_ = heights_ = std::vector<double>(mesh.owned);
@@ -145,12 +145,12 @@ ProfileErrors::ProfileErrors(const Problem& problem, const EnrichedSolution& who
   const Problem tangent = linearised(problem);
   collectively(mesh.comm, [&] {
     for (int cell = 0; cell < mesh.owned; ++cell)
-      correct(cell, tangent.materials[mesh.cells[cell].region], storage);
+      correct(cell, tangent.materials[mesh.cells[cell].region], in_time);
   });
   for (double& outflow : outflows_) outflow = sum_over(mesh.comm, outflow);
 }
 
-void ProfileErrors::correct(int cell, const Law& tangent, const StorageRate& storage) {
+void ProfileErrors::correct(int cell, const Law& tangent, const InTime& in_time) {
   const Cell& c = unknowns().space().mesh().cells[cell];
   std::vector<Grading> on_faces = layers(cell);
   std::erase_if(on_faces, [&](const Grading& layer) { return face_of(c, layer) < 0; });
@@ -170,10 +170,16 @@ void ProfileErrors::correct(int cell, const Law& tangent, const StorageRate& sto
     const LayerBubbles bubbles(points, layer);
     const Vector renewal = law.renewal(bubbles.t, middle_rate(layer));
     Matrix rest = residual;
-    if (storage) {
+    if (in_time) {
       const double z = middle_rate(layer);
-      rest.col(0) -= storage(points, face_of(c, layer), decay_of(bubbles.t, z),
-                             law.stiffness(bubbles.t, z).mean());
+      const ModelledLayer own{face_of(c, layer), z, decay_of(bubbles.t, z),
+                              law.stiffness(bubbles.t, z).mean()};
+      const auto [storage, lag] = in_time(points, own);
+      rest.col(0) -= storage;
+      const Vector squares = lag * lag * weights.cwiseProduct(own.values.cwiseAbs2());
+      l2_squares_[cell] += squares.sum();
+      h1_squares_[cell] +=
+          z * z * squares.dot(bubbles.t.rightCols(points.dimension()).rowwise().squaredNorm());
     }
     const auto count = std::ssize(bubbles.jets);
     Matrix matrix(count, count);
@@ -193,8 +199,8 @@ void ProfileErrors::correct(int cell, const Law& tangent, const StorageRate& sto
       outflows_[c.faces[face_of(c, layer)].region] += std::abs(amplitudes.dot(load)) / height;
   }
   const Matrix error = missed(cell, points);
-  l2_squares_[cell] = weights.dot(error.col(0).cwiseAbs2());
-  h1_squares_[cell] = weights.dot(error.rightCols(points.dimension()).rowwise().squaredNorm());
+  l2_squares_[cell] += weights.dot(error.col(0).cwiseAbs2());
+  h1_squares_[cell] += weights.dot(error.rightCols(points.dimension()).rowwise().squaredNorm());
   heights_[cell] = error.col(0).cwiseAbs().maxCoeff();
 }
 

@@ -12,14 +12,22 @@ namespace vmsdg {
 /// faces. It points to the solution.
 class ProfileErrors final : public EnrichedSolution {
  public:
-  /// m ∂u/∂t at mapped points, where the layer on a face has the values `shape`. Its ν λ² is
-  /// `stiffness`.
-  using StorageRate =
-      std::function<Vector(const Mapping& points, int face, const Vector& shape, double stiffness)>;
+  /// A layer exp(−z t) on a face of a cell.
+  struct ModelledLayer {
+    int face;
+    double z;
+    Vector values;     ///< at the mapped points
+    double stiffness;  ///< ν λ²
+  };
+  /// What a run in time adds.
+  struct Transient {
+    Vector storage;  ///< m ∂u/∂t at the points
+    double lag = 0;  ///< the height of what the true layer has yet to follow
+  };
+  using InTime = std::function<Transient(const Mapping& points, const ModelledLayer& layer)>;
 
   /// `whole` is ū + u′, at which the terms in u of `problem` are taken. Collective.
-  ProfileErrors(const Problem& problem, const EnrichedSolution& whole,
-                const StorageRate& storage = {});
+  ProfileErrors(const Problem& problem, const EnrichedSolution& whole, const InTime& in_time = {});
 
   /// The squared norms of what is missed, by owned cell.
   const std::vector<double>& l2_squares() const { return l2_squares_; }
@@ -43,7 +51,7 @@ class ProfileErrors final : public EnrichedSolution {
     Vector amplitudes;
   };
 
-  void correct(int cell, const Law& tangent, const StorageRate& storage);
+  void correct(int cell, const Law& tangent, const InTime& in_time);
   Matrix missed(int cell, const Mapping& points) const;
 
   const EnrichedSolution* whole_;

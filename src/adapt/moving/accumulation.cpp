@@ -55,6 +55,7 @@ std::array<double, 2> derivative_squares(const HierarchicalEstimate& scales) {
   std::array<double, 2> squares{};
   Mapping mapping;
   for (int c = 0; c < mesh.owned; ++c) {
+    if (scales.has_layers(c)) continue;  // their projections wiggle
     mapping.map(mesh, mesh.cells[c], set);
     for (int q = 0; q < mapping.size(); ++q) {
       const Tensor& slopes = mapping.inverse_jacobian(q);

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "adapt/limits.hpp"
+#include "adapt/moving/layers_in_time.hpp"
 #include "petsc/array.hpp"
 #include "petsc/findings.hpp"
 #include "petsc/log.hpp"
@@ -112,11 +113,21 @@ void MovingMesh::keep(const System& system, std::span<const StepView> steps) {
   checkpoint_steps_ = steps[0].steps;
   kept_on_.clear();
   kept_.clear();
+  kept_layers_.clear();
   for (auto view = steps.begin(); const int unknown : system.plan().stepped) {
     const Space& space = kept_on_.emplace_back(system.discretization(unknown))->space();
+    kept_layers_.push_back(kept_on_.back()->methods().empty() ? nullptr
+                                                              : keep_layers(view->solution()));
     const ReadArray u((view++)->u);
     kept_.emplace_back(u.data(), u.data() + space.owned_size());
   }
+}
+
+std::vector<std::vector<double>> MovingMesh::outer_values() const {
+  std::vector<std::vector<double>> values;
+  for (std::size_t place = 0; place < kept_.size(); ++place)
+    values.push_back(kept_layers_[place] ? outer_part(*kept_layers_[place]) : kept_[place]);
+  return values;
 }
 
 auto MovingMesh::follow(const System& system, std::span<const StepView> steps, bool is_shown)
@@ -164,9 +175,10 @@ auto MovingMesh::check(const System& system, std::span<const StepView> steps) ->
   errors_.find_motion(system, schedule_);
   std::vector<UnknownErrors> errors = errors_.by_cells_of(forest_->mesh());
   const auto offer_checkpoint = [&] {
+    const std::vector<std::vector<double>> values = outer_values();
     for (std::size_t place = 0; place < kept_.size(); ++place) {
       errors[system.plan().stepped[place]].values =
-          in_order_of(forest_->mesh(), kept_on_[place]->mesh(), kept_[place]);
+          in_order_of(forest_->mesh(), kept_on_[place]->mesh(), values[place]);
     }
   };
   MeshPlanner planner(*forest_, errors, settings_.norm);
@@ -286,7 +298,7 @@ std::shared_ptr<System> MovingMesh::next_system(const System& system) {
   auto [forest, transfer] =
       std::exchange(change_, {})->carry_out(balance_hints(system, checkpoint_time_));
   const Mesh& mesh = forest_->mesh();
-  if (checkpoint_time_ > 0) errors_.move(system, kept_, transfer);
+  if (checkpoint_time_ > 0) errors_.move(system, outer_values(), transfer);
   errors_.leave_mesh();
   guesses_.assign(system.size(), std::nullopt);
   for (const std::vector<int>& set : system.plan().steady) {
@@ -306,15 +318,17 @@ std::vector<Owned<Vec>> MovingMesh::take_values(const System& system) {
   if (transfer_ && checkpoint_time_ > 0) {
     const LogEvent event("MeshAdapt");
     for (std::size_t place = 0; const int unknown : system.plan().stepped) {
+      const auto& layered = kept_layers_[place];
       values.push_back(carry_solution(*kept_on_[place], kept_[place],
                                       *system.discretization(unknown), *transfer_, bounds_[unknown],
-                                      checkpoint_time_));
+                                      checkpoint_time_, layered ? layered->whole() : nullptr));
       ++place;
     }
     errors_.arrive(system, forest_->mesh());
   }
   transfer_.reset();
   kept_on_.clear();
+  kept_layers_.clear();
   return values;
 }
 

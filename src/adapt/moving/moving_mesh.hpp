@@ -57,6 +57,8 @@ class MovingMesh {
   void start(const System& system, std::span<const StepView> steps);
   Verdict check(const System& system, std::span<const StepView> steps);
   void keep(const System& system, std::span<const StepView> steps);
+  /// The checkpoint's values, as far as larger cells may lose of them.
+  std::vector<std::vector<double>> outer_values() const;
   void find_limit(const System& system);
   double aim(MeshPlanner& planner) const;
   bool is_in_vain(double error);
@@ -79,6 +81,7 @@ class MovingMesh {
   // The checkpoint, by the plan's stepped unknowns.
   Discretizations kept_on_;
   std::vector<std::vector<double>> kept_;
+  std::vector<std::shared_ptr<const LayeredFunction>> kept_layers_;  ///< null without any
   double checkpoint_time_ = 0;
   int checkpoint_steps_ = 0;
   std::vector<Attempt> attempts_;  ///< that have failed since

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "adapt/estimate.hpp"
+#include "adapt/moving/layers_in_time.hpp"
 #include "adapt/rough_data.hpp"
 #include "adapt/thin_layers.hpp"
 #include "discretization/load.hpp"
@@ -132,11 +133,19 @@ RunningEstimate estimate_in_time(const Solution& solution, const EstimateTimes& 
   const CellTransport transport =
       transport_of(mesh, problem, capacities, dependence_of(own.given()).flux);
   RunningEstimate estimate{{}, {}, transport.drift};
+  // A method's layers are those of the equation itself.
+  if (!own.methods().empty()) problem.modelled = std::make_shared<Problem>(problem);
   damp(problem, solution, span > 0 ? 1 / span : 0, capacities);
   const auto dg = std::make_shared<Discretization>(own, std::move(problem), own.scheme());
 
   const auto amend = [&](const Discretization& next, Vec residual, Vec guess) {
     if (span == 0) return;
+    if (!next.methods().empty()) {
+      // The damping of layers is no multiple of M ū.
+      const auto undamped =
+          std::make_shared<Discretization>(own, dg->problem().for_models(), own.scheme());
+      check(VecCopy(residual_in_next_degree({undamped, solution.u}), residual));
+    }
     const Mass mass(next.form(), Mass::Weight::one);
     take_out_rate(dg->form(), next.form(), mass, residual);
     if (earlier.empty()) return;
@@ -154,6 +163,7 @@ RunningEstimate estimate_in_time(const Solution& solution, const EstimateTimes& 
   const Space& space = scales.discretization->space();
   estimate.fine = values_of(space, scales.local);
   estimate.squares = squares_by_cell(space, estimate.fine.data(), norm);
+  if (scales.layers) measure_layers(solution, times.time, *scales.layers, norm, estimate.squares);
   // Smoothing finds at least this share of the squared u′ that diffusion spreads.
   constexpr double found_share = 0.5;
   if (!dg->regime().advection_dominated()) {
@@ -188,11 +198,11 @@ RunningEstimate estimate_initial_value(const Solution& projection, ErrorNorm nor
                     scales.coarse, mesh.owned);
   Mass(next->form(), Mass::Weight::one).solve(1, scales.residual, scales.local);
   check(VecAXPY(scales.local, -1, scales.coarse));
+  std::vector<double> squares = squares_by_cell(space, ReadArray(scales.local).data(), norm);
+  measure_initial_layers(projection, scales, norm, squares);
   RunningEstimate estimate{
-      {},
-      values_of(space, scales.local),
+      std::move(squares), values_of(space, scales.local),
       transport_of(mesh, own.problem(), capacities_of(mesh, own.problem()), false).drift};
-  estimate.squares = squares_by_cell(space, estimate.fine.data(), norm);
   // The scheme's squared error soon settles at about so many times that of the projection.
   constexpr double settled = 2.5;
   for (double& square : estimate.squares) square *= settled;

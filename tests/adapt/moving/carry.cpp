@@ -203,12 +203,13 @@ TEST_CASE("Children whose means are out of bounds even out within their family",
 
 TEST_CASE("A wall's layer is carried with the solution", "[parallel]") {
   // The model has this solution on any mesh.
-  const Shape shape = GENERATE(Shape::segment, Shape::triangle);
+  const Shape shape = GENERATE(Shape::segment, Shape::triangle, Shape::tetrahedron);
   Forest forest(carry_box(shape));
   const auto first = test::discretize(
       forest.mesh(), std::string("-vms_boundary layer -pde_diffusion 1e-5 -pde_source 0 ") +
+                         "-bc_flux 0 -bc_dirichlet_left 1 -bc_dirichlet_right 0 "
                          "-pde_exact 1-exp((x-1)*1e5) -pde_velocity " +
-                         (shape == Shape::segment ? "1" : "1,0"));
+                         std::string("1,0,0").substr(0, 2 * forest.mesh().dimension - 1));
   Solution solution = SteadySolver(first, {}).solve().solution.value();
   const double stored = summarise(solution.u).integral;
   for (int round = 0; round < 3; ++round) {
