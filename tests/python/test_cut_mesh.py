@@ -51,7 +51,7 @@ class CutMesh(SolverTest):
         self.solve(*QUADS, "-pde_initial", "x", "-bc_flux", 0, "-ts_max_time", 0.01,
                    "-output", "run.h5")
         self.assert_refused(self.attempt("-restart", "run.h5", "-ts_max_time", 0.02,
-                                         "-adapt_tolerance", 1e-3), "does not go with -restart")
+                                         "-adapt_tolerance", 1e-3), "cannot start to adapt")
 
     def test_a_faceted_cylinder_is_warned_of_and_a_roof_is_not(self):
         disc = "Disk(1) = {0, 0, 0, 1};"

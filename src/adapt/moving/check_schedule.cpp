@@ -13,6 +13,8 @@ constexpr int implicit_steps = 16;
 /// Where u changes this much faster than before, something has begun that may soon be over.
 constexpr double sudden_rise = 4;
 constexpr int steps_after_rise = 6;
+/// A smooth pulse grows for at least so many steps, and the response to a jump for one.
+constexpr int steps_of_pulse = 3;
 /// u settles on a new mesh in these.
 constexpr int settling_steps = 2;
 /// Steps that are repeated are checked at so many fixed times. If the steps chose them, a layer
@@ -37,12 +39,13 @@ void CheckSchedule::start(std::span<const StepView> unknowns) {
   }
   last_pass_ = unknowns[0].moment.time;
   steps_ = steps_on_mesh_ = 0;
-  steps_left_ = std::numeric_limits<int>::max();
+  rise_.reset();
 }
 
 bool CheckSchedule::follow(std::span<const StepView> unknowns) {
   const StepView& step = unknowns[0];
-  ++steps_, ++steps_on_mesh_, --steps_left_;
+  ++steps_, ++steps_on_mesh_;
+  bool is_past_peak = false;
   is_explicit_ = step.is_explicit;
   step_ = std::max(step.taken, (step.moment.time - last_pass_) / steps_);
   for (auto view = unknowns.begin(); Track & track : tracks_) {
@@ -55,24 +58,34 @@ bool CheckSchedule::follow(std::span<const StepView> unknowns) {
     before = u;
     const double speed =
         max_over(comm_of((view++)->u), size > 0 ? rate.lpNorm<Eigen::Infinity>() : 0);
-    if (steps_on_mesh_ <= settling_steps) continue;
+    const bool grows = speed > std::exchange(track.last_speed, speed);
+    is_past_peak |= !grows && track.growing_steps >= steps_of_pulse && rise_;
+    track.growing_steps = grows ? track.growing_steps + 1 : 0;
+    const bool is_sudden = speed > sudden_rise * track.speed_before;
+    if (steps_on_mesh_ <= settling_steps && !(is_sudden && step.is_at_jump())) continue;
     track.speed = std::max(track.speed, speed);
-    if (speed > sudden_rise * track.speed_before)
-      steps_left_ = std::min(steps_left_, steps_after_rise);
+    if (is_sudden && !rise_) rise_ = Rise{step.moment.time - step.taken, steps_};
   }
+  // The residual shows a pulse only while that lasts.
+  if (rise_ && (is_past_peak || step.is_at_jump())) return true;
   if (repeats(last_pass_))
     return step.moment.time >= std::min(last_pass_ + repeat_span_, repeat_end_);
-  return steps_ >= patience() || steps_left_ <= 0 || step.moment.time >= deadline_;
+  return steps_ >= patience() || (rise_ && steps_ >= rise_->step + steps_after_rise) ||
+         step.moment.time >= deadline_;
 }
 
 int CheckSchedule::patience() const { return is_explicit_ ? explicit_steps : implicit_steps; }
 
 double CheckSchedule::usual_span() const { return step_ > 0 ? patience() * step_ : HUGE_VAL; }
 
+double CheckSchedule::active_span(double time) const {
+  return time - (rise_ ? rise_->time : last_pass_);
+}
+
 void CheckSchedule::pass(double time) {
   last_pass_ = time;
   steps_ = 0;
-  steps_left_ = std::numeric_limits<int>::max();
+  rise_.reset();
   for (Track& track : tracks_) {
     if (track.speed > 0) track.speed_before = std::exchange(track.speed, 0);
   }

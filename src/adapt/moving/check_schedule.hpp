@@ -27,21 +27,30 @@ class CheckSchedule {
   void fail(double time);
   /// Whether steps are being repeated at this time.
   bool repeats(double time) const { return time < repeat_end_; }
-  double last_pass() const { return last_pass_; }
+  /// How long u has changed as it does at this time, since the last check that was passed.
+  double active_span(double time) const;
 
  private:
   struct Track {
     std::vector<double> before, rate;
     double speed = 0, speed_before = 0;  ///< the largest |rate| since the last check, and before
+    double last_speed = 0;
+    int growing_steps = 0;
+  };
+  /// Where u has suddenly begun to change faster.
+  struct Rise {
+    double time;
+    int step;
   };
 
   int patience() const;
 
   std::vector<Track> tracks_;
+  std::optional<Rise> rise_;
   double last_pass_ = 0, deadline_ = HUGE_VAL;
   double repeat_end_ = 0, repeat_span_ = 0;
   double step_ = 0;  ///< a usual length
-  int steps_ = 0, steps_on_mesh_ = 0, steps_left_ = 0;
+  int steps_ = 0, steps_on_mesh_ = 0;
   bool is_explicit_ = false;
 };
 

@@ -150,7 +150,7 @@ auto MovingMesh::check(const System& system, std::span<const StepView> steps) ->
     return Verdict::passed;
   };
   try {
-    errors_.follow(system, steps, span);
+    errors_.follow(system, steps, schedule_.active_span(time));
   } catch (const StateError& error) {
     warn(Concern::adaptivity,
          fmt::format("at t = {:.9g} the mesh was not adapted, and the accuracy is unknown: {}",

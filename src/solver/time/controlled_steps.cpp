@@ -126,6 +126,10 @@ class ControlledSteps final : public StepControl {
       earliest = std::min(earliest, features.events.before_jump(time));
     return earliest;
   }
+  bool is_at_jump(double time) const override {
+    return std::ranges::any_of(
+        features_, [&](const DataFeatures& own) { return own.events.jump_near(time).has_value(); });
+  }
   bool is_stiff() const override { return is_stiff_; }
 
  private:
@@ -145,10 +149,7 @@ class ControlledSteps final : public StepControl {
       smooth = std::min(smooth, features.events.longest_step(
                                     time, ahead, allowed_[block++].tolerance.share_of_data()));
     }
-    const bool at_jump =
-        smooth < ahead && std::ranges::any_of(features_, [&](const DataFeatures& own) {
-          return own.events.jump_near(time + smooth).has_value();
-        });
+    const bool at_jump = smooth < ahead && is_at_jump(time + smooth);
     double planned = std::min(at_jump ? step_towards_stop(free, smooth, true) : free, smooth);
     planned = std::min(planned, free);
     for (int block = 0; const DataFeatures& features : features_) {

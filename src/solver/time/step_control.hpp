@@ -16,6 +16,7 @@ class StepControl {
   virtual double step(Moment& now, double stop) = 0;
   /// The time of the data that u meets after a step to this one. They differ at a jump.
   virtual double time_of_data(double time) const { return time; }
+  virtual bool is_at_jump(double /*time*/) const { return false; }
   /// Whether explicit steps have become so short that implicit ones would be much quicker.
   virtual bool is_stiff() const { return false; }
 };

@@ -147,7 +147,8 @@ bool Stepper::watch(double taken, bool on_frame, std::span<const double> integra
     views.push_back({now_, taken, steps_, on_frame, now_.time == time_.final, solution,
                      *parts_.back(), integrals.first(count),
                      integrator_->ode().stepping().least_size(block), time_of_data(),
-                     integrator_->method().treatment == Treatment::explicitly});
+                     integrator_->method().treatment == Treatment::explicitly,
+                     [this] { return control_->is_at_jump(now_.time); }});
     integrals = integrals.subspan(count);
   }
   return watch_(views);

@@ -21,6 +21,7 @@ struct StepView {
   double least_size = 0;                ///< see EquationSystem
   double time_of_data = 0;              ///< see StepControl
   bool is_explicit = false;
+  std::function<bool()> is_at_jump{};  ///< or a kink, of the data
 };
 
 /// What happens to one unknown at the start, and after each step. Either may be empty. Collective.

@@ -5,8 +5,8 @@ import subprocess
 
 from vmsdg._errors import UserError
 from vmsdg._solver import ROOT, find_solver
-from vmsdg._studies.benchmark import (deal_ii, hard, peers, physics, races, robustness, scaling,
-                                      systems)
+from vmsdg._studies.benchmark import (deal_ii, hard, moving, peers, physics, races, robustness,
+                                      scaling, systems)
 from vmsdg._studies.benchmark.cases import Bench
 
 PARTS = {
@@ -22,6 +22,7 @@ PARTS = {
     "walls": robustness.walls,
     "hdg": robustness.hybridised,
     "adapt": robustness.adaptivity,
+    "moving": moving.fronts,
     "physics": physics.terms,
     "fields": physics.fields,
     "flux": physics.total_flux,
