@@ -8,7 +8,6 @@
 #include "app/simulation.hpp"
 #include "discretization/mass/initial_value.hpp"
 #include "petsc/verdict.hpp"
-#include "solver/time/tolerance.hpp"
 #include "system/named_findings.hpp"
 
 namespace vmsdg {
@@ -75,9 +74,8 @@ void Simulation::change_mesh() {
 
 TimeSettings Simulation::settings_for_steps() const {
   TimeSettings time = *settings_.time;
-  if (!moving_ || time.relative_tolerance || time.absolute_tolerance) return time;
-  if (const double share = moving_->share_for_steps(); share < Tolerance::default_share)
-    time.relative_tolerance = share;
+  if (moving_ && !time.relative_tolerance && !time.absolute_tolerance)
+    time.share_for_mesh = moving_->share_for_steps();
   return time;
 }
 

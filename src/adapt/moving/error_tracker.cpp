@@ -169,10 +169,12 @@ auto ErrorTracker::worst() const -> const Tracked& {
 }
 
 double ErrorTracker::relative_tolerance() const {
-  if (!settings_.tolerance) return HUGE_VAL;
-  if (tracked_.size() > 1) return tolerance();
-  return tracked_[0].variation > 0 ? tolerance() * tracked_[0].size / tracked_[0].variation
-                                   : HUGE_VAL;
+  double least = HUGE_VAL;
+  for (const Tracked& own : tracked_) {
+    if (settings_.tolerance && own.variation > 0)
+      least = std::min(least, tolerance() * own.size / own.variation);
+  }
+  return least;
 }
 
 std::string ErrorTracker::of_worst() const {

@@ -34,7 +34,7 @@ class ErrorTracker {
 
   /// What largest() is to stay below. Without -adapt_tolerance it is as low as makes sense.
   double tolerance() const { return settings_.tolerance.value_or(1); }
-  /// The same over the variation of u.
+  /// The same over the variation of u; infinite if either is missing.
   double relative_tolerance() const;
   /// Of any unknown, as far as it is above round-off.
   double largest() const { return worst().error / worst().size; }

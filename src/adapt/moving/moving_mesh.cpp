@@ -20,8 +20,8 @@ constexpr double foreseen_share = 0.9;
 constexpr double worth_coarsening = 0.7;
 /// How many times the cells of one instant a mesh may have. Explicit steps are cheap beside a
 /// change of mesh. The last is for a tolerance that the limit does not allow.
-constexpr double explicit_growth = 3;
-constexpr double implicit_growth = 2;
+constexpr double explicit_growth = 2.6;
+constexpr double implicit_growth = 1.5;
 constexpr double tight_growth = 1.4;
 /// Features are taken to be this much quicker than they seem.
 constexpr double speed_margin = 1.15;
@@ -332,9 +332,12 @@ std::vector<Owned<Vec>> MovingMesh::take_values(const System& system) {
   return values;
 }
 
-double MovingMesh::share_for_steps() const {
-  // The errors of the steps add up to about ten times that of one.
-  return errors_.relative_tolerance() / 10;
+std::optional<double> MovingMesh::share_for_steps() const {
+  const double share = errors_.relative_tolerance();
+  if (std::isinf(share)) return std::nullopt;
+  // The errors of the steps add up. A loose tolerance is often that of a rough u, whose other
+  // numbers should keep three digits.
+  return std::min({share / 5, 3e-3 * std::sqrt(share), 3e-4});
 }
 
 }  // namespace vmsdg

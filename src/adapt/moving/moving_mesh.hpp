@@ -37,8 +37,8 @@ class MovingMesh {
   std::vector<Owned<Vec>> take_settling(const System& system) {
     return errors_.take_settling(system);
   }
-  /// The share of the range of u that a step may err by, if the mesh is to set the error.
-  double share_for_steps() const;
+  /// The share of the range of u that a step may err by, if the tolerance tells.
+  std::optional<double> share_for_steps() const;
 
   const std::shared_ptr<const Forest>& forest() const { return forest_; }
   const ErrorTracker& errors() const { return errors_; }

@@ -50,7 +50,11 @@ void require_usable(const std::string& type, const std::string& tableau, bool co
 Integrator::Integrator(const CoupledUnknowns& unknowns, Vec u, TimeMethod method,
                        const TimeSettings& time, const SolverSettings& solver,
                        std::vector<RunningIntegrals> integrals)
-    : u_(u), y_(u), method_(std::move(method)), integrals_(std::move(integrals)) {
+    : u_(u),
+      y_(u),
+      method_(std::move(method)),
+      integrals_(std::move(integrals)),
+      mesh_errs_more_(time.share_for_mesh.has_value()) {
   check(VecDuplicate(u, before_.out()));
   check(TSCreate(comm_of(u), ts_.out()));
   check(TSSetType(ts_, method_.type.c_str()));
@@ -139,7 +143,7 @@ auto Integrator::step(double time, double length, const std::function<void()>& r
   if (controls_error_) {
     check(VecCopy(u_, before_));
     if (y_ != u_) check(VecCopy(y_, stored_before_));
-    ode_->follow_tolerance(y_, allowed_errors_);
+    ode_->follow_tolerance(y_, allowed_errors_, mesh_errs_more_);
   }
   // These estimate a step's error from the one before, and accept any that has none. So a very
   // short one goes first.

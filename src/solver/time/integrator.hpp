@@ -86,6 +86,7 @@ class Integrator {
   bool stored_is_stale_ = true;
   TimeMethod method_;
   std::vector<RunningIntegrals> integrals_;
+  bool mesh_errs_more_;
   std::vector<double> allowed_errors_;
   std::optional<Ode> ode_;
   Owned<TS> ts_;

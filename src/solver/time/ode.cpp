@@ -18,6 +18,7 @@ constexpr double linear_reduction = 1e-8;
 constexpr double loosest_linear_reduction = 1e-5;
 /// A front in S raises the tolerance, and then one exact step of Newton's method may be enough.
 constexpr double error_at_fronts = 1e-5;
+constexpr double error_beside_mesh = 1e-6;
 /// With error control, a shorter step is quicker than more iterations.
 constexpr int controlled_iterations = 15;
 
@@ -119,10 +120,11 @@ void Ode::hold_sources_until(double time) {
   }
 }
 
-void Ode::follow_tolerance(Vec y, const std::vector<double>& allowed) {
+void Ode::follow_tolerance(Vec y, const std::vector<double>& allowed, bool mesh_errs_more) {
   const bool iterates = newton_ && !implicit_->is_linear();
-  double error =
-      whole_.any(&Dependence::storage_of_state) ? error_at_fronts : controlled_goal.error;
+  double error = whole_.any(&Dependence::storage_of_state) ? error_at_fronts
+                 : mesh_errs_more                          ? error_beside_mesh
+                                                           : controlled_goal.error;
   const bool solves_loosely =
       newton_ && !iterates && implicit_->is_coupled() && type_of(ts_) != TSROSW;
   double share = loosest_linear_reduction;
@@ -133,7 +135,7 @@ void Ode::follow_tolerance(Vec y, const std::vector<double>& allowed) {
     }
     if (!iterates && !solves_loosely) continue;
     const double size = size_of_variation(layout().read(y, block));
-    error = std::min(error, 1e-3 * allowed[block] / size);
+    error = std::min(error, (mesh_errs_more ? 1e-2 : 1e-3) * allowed[block] / size);
     share = std::min(share, allowed[block] / size);
   }
   if (iterates) newton_->aim_for_error(std::max(error, 1e-13));

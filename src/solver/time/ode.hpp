@@ -43,8 +43,8 @@ class Ode {
   /// See Equation::hold_sources_until().
   void hold_sources_until(double time);
   /// Keeps the error that Newton's method leaves at y well below what the error control allows
-  /// each unknown.
-  void follow_tolerance(Vec y, const std::vector<double>& allowed);
+  /// each unknown. Where the `mesh_errs_more`, it need not be as far below.
+  void follow_tolerance(Vec y, const std::vector<double>& allowed, bool mesh_errs_more);
   /// For the callbacks of the TS.
   void before_stage(bool is_first);
   void after_stage();

@@ -16,6 +16,9 @@ struct TimeSettings {
   bool fully_implicit = false;  ///< -ts_arkimex_fully_implicit
   std::optional<double> relative_tolerance, absolute_tolerance;
   std::vector<double> listed{};  ///< -monitor_times, rising
+  /// In place of the default share, where the tolerance of an adapted mesh says how exact u is to
+  /// be.
+  std::optional<double> share_for_mesh{};
 };
 
 /// Where a run stands.

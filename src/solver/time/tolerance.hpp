@@ -18,10 +18,6 @@ struct Variation {
 /// depends neither on the unit nor on the zero of u. It falls as u settles.
 class Tolerance {
  public:
-  /// Of the scale, in any unknown and each step. The whole error then stays under 10⁻⁴ of the
-  /// range.
-  static constexpr double default_share = 1e-5;
-
   /// `fastest` is about the largest rate of a mode.
   Tolerance(const TimeSettings& settings, const Variation& start, double fastest);
 
