@@ -74,8 +74,14 @@ void Simulation::change_mesh() {
 
 TimeSettings Simulation::settings_for_steps() const {
   TimeSettings time = *settings_.time;
-  if (moving_ && !time.relative_tolerance && !time.absolute_tolerance)
-    time.share_for_mesh = moving_->share_for_steps();
+  if (!moving_ || time.relative_tolerance || time.absolute_tolerance) return time;
+  time.share_for_mesh = moving_->share_for_steps();
+  // A reaction may amplify the errors of the steps.
+  const auto reacts = [](const PosedUnknown& posed) {
+    return dependence_of(posed.problem).losses_of_state;
+  };
+  if (time.share_for_mesh > default_step_share && std::ranges::any_of(system_->posed(), reacts))
+    time.share_for_mesh.reset();
   return time;
 }
 

@@ -122,9 +122,11 @@ void Ode::hold_sources_until(double time) {
 
 void Ode::follow_tolerance(Vec y, const std::vector<double>& allowed, bool mesh_errs_more) {
   const bool iterates = newton_ && !implicit_->is_linear();
-  double error = whole_.any(&Dependence::storage_of_state) ? error_at_fronts
-                 : mesh_errs_more                          ? error_beside_mesh
-                                                           : controlled_goal.error;
+  const bool has_fronts = whole_.any(&Dependence::storage_of_state);
+  const double below = mesh_errs_more && !has_fronts ? 1e-2 : 1e-3;
+  double error = has_fronts       ? error_at_fronts
+                 : mesh_errs_more ? error_beside_mesh
+                                  : controlled_goal.error;
   const bool solves_loosely =
       newton_ && !iterates && implicit_->is_coupled() && type_of(ts_) != TSROSW;
   double share = loosest_linear_reduction;
@@ -135,7 +137,7 @@ void Ode::follow_tolerance(Vec y, const std::vector<double>& allowed, bool mesh_
     }
     if (!iterates && !solves_loosely) continue;
     const double size = size_of_variation(layout().read(y, block));
-    error = std::min(error, (mesh_errs_more ? 1e-2 : 1e-3) * allowed[block] / size);
+    error = std::min(error, below * allowed[block] / size);
     share = std::min(share, allowed[block] / size);
   }
   if (iterates) newton_->aim_for_error(std::max(error, 1e-13));

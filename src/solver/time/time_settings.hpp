@@ -6,6 +6,9 @@
 
 namespace vmsdg {
 
+/// Of the range of u, in any unknown and each step. The whole error then stays under 10⁻⁴ of it.
+inline constexpr double default_step_share = 1e-5;
+
 /// What the options say of a run in time. The TS reads the -ts_ options itself, afterwards.
 struct TimeSettings {
   double final = 0;

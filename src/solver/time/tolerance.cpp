@@ -7,8 +7,6 @@
 namespace vmsdg {
 namespace {
 
-/// Of the scale, in any unknown and each step. The whole error then stays under 10⁻⁴ of the range.
-constexpr double default_share = 1e-5;
 /// Of |u|: what the stages' round-off leaves.
 constexpr double least_share = 1e-12;
 /// While u has no scale. PETSc fails if an error over the tolerance overflows.
@@ -33,7 +31,7 @@ Tolerance::Tolerance(const TimeSettings& settings, const Variation& start, doubl
 double Tolerance::error() const {
   const double absolute = settings_->absolute_tolerance.value_or(0);
   const double share = settings_->relative_tolerance.value_or(
-      absolute > 0 ? 0 : settings_->share_for_mesh.value_or(default_share));
+      absolute > 0 ? 0 : settings_->share_for_mesh.value_or(default_step_share));
   // The round-off of a stiff rate enters a long step.
   const double noise = std::min(std::numeric_limits<double>::epsilon() * step_ * fastest_ * size_,
                                 share * (most_ - least_));
@@ -44,7 +42,7 @@ double Tolerance::error() const {
 double Tolerance::share_of_data() const {
   constexpr double leeway = 3;  // the data's errors have either sign, and do not add up
   const double share = settings_->relative_tolerance.value_or(
-      std::min(settings_->share_for_mesh.value_or(1), default_share));
+      std::min(settings_->share_for_mesh.value_or(1), default_step_share));
   return leeway *
          (scale() > 0 && (share == 0 || error() < share * scale()) ? error() / scale() : share);
 }
