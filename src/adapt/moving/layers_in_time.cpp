@@ -28,7 +28,7 @@ class LayerHistory {
     const int degree = dg.space().degree();
     const auto rate = solution_->further.rate->on(points.cell());
     const Vector capacity = points.evaluate(dg.problem().materials[cell.region].capacity);
-    if (!(capacity.mean() > 0 && layer.stiffness > 0)) return {Vector::Zero(points.size())};
+    if (capacity.mean() <= 0 || layer.stiffness <= 0) return {Vector::Zero(points.size())};
     wall_.map(dg.mesh(), cell, face_points(cell.shape, layer.face, degree));
     // Down to about h/p², the polynomials make up for the lag.
     const double unseen = 1 / (1 + std::pow(degree * degree / layer.z, 2));
