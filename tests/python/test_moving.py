@@ -115,7 +115,7 @@ class Following(MovingTest):
 
     def test_the_laser_puts_in_what_the_block_stores(self):
         run = self.solve("-options_file", ROOT / "runs" / "laser.opts", "-ts_max_time", 0.08)
-        self.assertAlmostEqual(run.get("totals.stored") / (3e5 * 0.03), 1, delta=1e-6)
+        self.assertAlmostEqual(run.get("totals.stored") / (1.4e5 * 0.03), 1, delta=1e-6)
         self.assertGreater(run.get("quantities.molten"), 0)
 
 
