@@ -191,7 +191,10 @@ bool Simulation::watch(std::span<const StepView> steps) {
   progress_.count_into(report_.seconds.monitors);
   std::vector<Solution> solutions;
   std::vector<Results> frame = recorder_->record(steps, *observer_, solutions);
-  if (verdict == Verdict::passed) recorder_->set_checkpoint();
+  if (verdict == Verdict::passed) {
+    recorder_->set_checkpoint();
+    stepper_->set_share_for_mesh(settings_for_steps().share_for_mesh);
+  }
   if (!moving_) recorder_->write_rows();
   progress_.count_into(report_.seconds.output);
   // On a full disk, all further steps would be lost.

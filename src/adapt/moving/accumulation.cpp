@@ -106,13 +106,13 @@ Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTra
   const auto flows = [](const Point& drift) { return drift != Point{}; };
   if (!any_rank(mesh.comm, std::ranges::any_of(transport.drift, flows))) return {};
   const auto [steepness, curvature] = derivative_squares(scales);
-  if (!(steepness > 0 && curvature > 0)) return {};
+  if (steepness <= 0 || curvature <= 0) return {};
   const double wave = std::sqrt(curvature / steepness);
   const double amplitude = std::sqrt(steepness) / wave;
   const int order = next.space().degree();
   const std::vector<double> squares =
       squares_by_cell(next.space(), ReadArray(scales.local).data(), ErrorNorm::l2);
-  std::array<double, 2> lost{};
+  std::array<double, 3> lost{};
   for (int c = 0; c < mesh.owned; ++c) {
     const double speed = points::length(transport.drift[c]);
     const double loss = squares[c] * speed / mesh.cells[c].diameter;
@@ -121,8 +121,9 @@ Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTra
                          (next.regime().has_through_flow() ? speed / mesh.extent : 0);
     lost[0] += loss * time / (1 + decay * time);
     lost[1] += loss * final / (1 + decay * final);
+    lost[2] += loss;
   }
-  MPI_Allreduce(MPI_IN_PLACE, lost.data(), 2, MPI_DOUBLE, MPI_SUM, mesh.comm);
+  MPI_Allreduce(MPI_IN_PLACE, lost.data(), 3, MPI_DOUBLE, MPI_SUM, mesh.comm);
   // Fitted to hills that were carried over 100 to 300 of their widths, in degrees 1 to 4.
   const double factor = order * order / (amplitude * amplitude);
   // A feature that has lost its shape is smeared, and then spreads only slowly.
@@ -131,7 +132,7 @@ Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTra
     return amplitude * share / std::pow(1 + share, 1 - 0.25 / order) *
            (norm == ErrorNorm::h1 ? order * wave : 1);
   };
-  return {error_of(lost[0]), error_of(lost[1])};
+  return {error_of(lost[0]), error_of(lost[1]), lost[2] > 0 ? lost[1] / lost[2] : 0};
 }
 
 }  // namespace vmsdg

@@ -19,6 +19,7 @@ CellTransport transport_of(const Mesh& mesh, const Problem& problem,
 /// The error that adds up in ū as a flow carries it through many cells.
 struct Accumulation {
   double so_far = 0, at_end = 0;
+  double life = 0;  ///< how long an error lasts in the flow, in the mean
 };
 
 /// At a `time` of a run that ends at `final`, if u′ were as it is throughout. Collective.

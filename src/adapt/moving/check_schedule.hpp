@@ -16,6 +16,10 @@ class CheckSchedule {
   const std::vector<double>& rate(int place) const { return tracks_[place].rate; }
 
   bool is_explicit() const { return is_explicit_; }
+  /// The length of a step of late; zero before the first.
+  double usual_step() const { return step_; }
+  /// A mesh is to last no less than this, or the steps would do little but start anew.
+  double least_span() const { return (is_explicit_ ? 24 : 6) * step_; }
   /// How long the steps between two checks would take from now on.
   double usual_span() const;
   /// The next check comes by this time.

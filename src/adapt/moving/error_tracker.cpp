@@ -87,6 +87,7 @@ void ErrorTracker::start_from_initial_values(const System& system,
 void ErrorTracker::follow(const System& system, std::span<const StepView> steps, double span) {
   const Findings discarded;
   estimate_steady_unknowns(system);
+  life_ = 0;
   for (auto view = steps.begin(); const int unknown : system.plan().stepped) {
     const Solution solution = view->solution();
     Tracked& own = tracked_[unknown];
@@ -96,6 +97,7 @@ void ErrorTracker::follow(const System& system, std::span<const StepView> steps,
                           {view->time_of_data, own.on->given().unknown.stores ? span : 0, final_},
                           own.kept_fine, settings_.norm),
          std::max(view->least_size, least_size_));
+    life_ = std::max(life_, own.last.accumulated.life);
     ++view;
   }
 }

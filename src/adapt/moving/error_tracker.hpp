@@ -36,6 +36,8 @@ class ErrorTracker {
   double tolerance() const { return settings_.tolerance.value_or(1); }
   /// The same over the variation of u; infinite if either is missing.
   double relative_tolerance() const;
+  /// The longest Accumulation::life at the last estimate.
+  double life_of_errors() const { return life_; }
   /// Of any unknown, as far as it is above round-off.
   double largest() const { return worst().error / worst().size; }
   /// That one's error as -adapt_tolerance counts it.
@@ -68,6 +70,7 @@ class ErrorTracker {
 
   AdaptSettings settings_;
   double final_;
+  double life_ = 0;
   double least_size_;  ///< of an unknown of a system
   std::vector<Tracked> tracked_;
 };

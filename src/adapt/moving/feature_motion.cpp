@@ -38,7 +38,7 @@ Point speed_beyond_drift(ShapeMoments moments) {
   Eigen::Matrix3d shape = covariance.bottomRightCorner<3, 3>();
   const double floor =
       least_variance * shape.trace() + plane_variance * all.bottomRightCorner<3, 3>().trace();
-  if (!(floor > 0 && covariance(0, 0) > 0)) return {};
+  if (floor <= 0 || covariance(0, 0) <= 0) return {};
   shape.diagonal().array() += floor;
   // The inverse of numbers that are far from 1 would leave the range of a double.
   const Eigen::Vector3d speed = -(shape / floor).inverse() * (covariance.col(0).tail<3>() / floor);

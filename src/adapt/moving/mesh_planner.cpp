@@ -9,7 +9,7 @@ namespace vmsdg {
 namespace {
 
 /// A change shrinks a cell by at most 2², as its error may lie in a small part of it.
-constexpr int most_halvings = 2;
+constexpr int halvings_in_change = 2;
 /// The thresholds of a Marking between these steps span all errors that matter.
 constexpr int farthest_step = 4000;
 /// Of the wanted cells, the share whose features may be quicker than the crossing rate.
@@ -88,7 +88,7 @@ double MeshPlanner::aim_at(double error, double most_added) {
     const std::vector<Demand> demands = own.marking.demands(own.step);
     own.bisections.clear();
     for (int c = 0; c < mesh_->owned; ++c) {
-      const int most = std::min<int>(demands[c].everywhere, most_halvings * mesh_->dimension);
+      const int most = std::min<int>(demands[c].everywhere, halvings_in_change * mesh_->dimension);
       const double ideal = ideal_bisections(own, c, own.step);
       // Off the whole numbers, where round-off would decide.
       own.bisections.push_back(ideal > most ? most - 0.382 : ideal);
@@ -101,25 +101,25 @@ double MeshPlanner::width_of(int cell, double bisections) const {
   return std::exp2((bits_[cell] - bisections) / mesh_->dimension);
 }
 
-double MeshPlanner::time_to_cross(double count) const {
+double MeshPlanner::time_to_cross(double cells) const {
   constexpr int bins = 2048;  // of half an octave
   double time = HUGE_VAL;
   for (const Marked& own : marked_) {
-    std::vector<double> cells(bins);
+    std::vector<double> counts(bins);
     for (int c = 0; c < mesh_->owned; ++c) {
       if (own.bisections[c] <= -forest_->depth(c)) continue;
       const double rate =
           points::length(own.errors->motion.velocities[c]) / width_of(c, own.bisections[c]);
       const double bin = std::clamp(2 * std::log2(rate) + bins / 2.0, 0.0, bins - 1.0);
-      cells[static_cast<int>(bin)] += std::exp2(std::ceil(own.bisections[c]));
+      counts[static_cast<int>(bin)] += std::exp2(std::ceil(own.bisections[c]));
     }
-    MPI_Allreduce(MPI_IN_PLACE, cells.data(), bins, MPI_DOUBLE, MPI_SUM, mesh_->comm);
+    MPI_Allreduce(MPI_IN_PLACE, counts.data(), bins, MPI_DOUBLE, MPI_SUM, mesh_->comm);
     int bin = bins - 1;
-    for (double left = quicker_share * std::reduce(cells.begin(), cells.end());
-         bin > 0 && cells[bin] <= left; --bin)
-      left -= cells[bin];
+    for (double left = quicker_share * std::reduce(counts.begin(), counts.end());
+         bin > 0 && counts[bin] <= left; --bin)
+      left -= counts[bin];
     if (bin == 0) continue;
-    const double steadily = count / std::exp2((bin + 0.5 - bins / 2.0) / 2);
+    const double steadily = cells / std::exp2((bin + 0.5 - bins / 2.0) / 2);
     time = std::min(time, steadily * (1 + steadily * own.errors->motion.spreading / 2));
   }
   return time;

@@ -213,7 +213,10 @@ TimeWindow MovingMesh::affordable_window(MeshPlanner& planner, double longest, b
                              : schedule_.is_explicit()         ? explicit_growth
                                                                : implicit_growth;
   const auto window_for = [&](double cells) {
-    return TimeWindow{0, speed_margin * std::min(planner.time_to_cross(cells), longest), 2 * cells};
+    const double crossing = planner.time_to_cross(cells);
+    const double span = std::max(crossing, is_limited ? 0 : schedule_.least_span());
+    return TimeWindow{0, speed_margin * std::min(span, longest),
+                      2 * cells * (span > crossing ? span / crossing : 1)};
   };
   double cells = foresight_.cells();
   if (std::isinf(planner.time_to_cross(cells))) return window_for(cells);
@@ -222,7 +225,9 @@ TimeWindow MovingMesh::affordable_window(MeshPlanner& planner, double longest, b
   for (int trial = 0; trial < most_trials && cells > Foresight::fewest_cells; ++trial) {
     planner.sweep(window_for(cells));
     const double growth = static_cast<double>(planner.count_cells()) / instant;
-    if (growth <= most_growth) break;
+    if (growth <= most_growth ||
+        (!is_limited && planner.time_to_cross(cells) < schedule_.least_span()))
+      break;
     cells = std::max(cells * std::clamp((most_growth - 1) / (growth - 1), 0.4, 0.8),
                      Foresight::fewest_cells);
   }
@@ -335,9 +340,17 @@ std::vector<Owned<Vec>> MovingMesh::take_values(const System& system) {
 std::optional<double> MovingMesh::share_for_steps() const {
   const double share = errors_.relative_tolerance();
   if (std::isinf(share)) return std::nullopt;
-  // The errors of the steps add up. A loose tolerance is often that of a rough u, whose other
-  // numbers should keep three digits.
-  return std::min({share / 5, 3e-3 * std::sqrt(share), 3e-4});
+  // The errors of the steps add up for as long as they last. The explicit methods are far more
+  // exact than their estimates say.
+  constexpr double fewest_steps = 5;
+  constexpr double most_steps = 2000;
+  const double step = schedule_.usual_step();
+  const double steps = step > 0 ? errors_.life_of_errors() / step : 0;
+  const double counted =
+      std::clamp((schedule_.is_explicit() ? 0.2 : 2) * steps, fewest_steps, most_steps);
+  // A loose tolerance is often that of a rough u, which no steps follow closely. Its other numbers
+  // should keep three digits.
+  return std::min({std::max(share / counted, 0.1 * share * share), 3e-3 * std::sqrt(share), 3e-4});
 }
 
 }  // namespace vmsdg

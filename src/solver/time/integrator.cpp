@@ -160,7 +160,7 @@ auto Integrator::step(double time, double length, const std::function<void()>& r
   check(TSGetTimeStep(ts_, &taken.proposed));
   // A step that could grow only by that allowance would soon be rejected.
   constexpr int settling_steps = 3;
-  if (settled_steps_ > 0 && steps() <= settled_steps_ + settling_steps)
+  if (settling_ != nullptr && steps() <= settled_steps_ + settling_steps)
     taken.proposed = std::min(taken.proposed, length);
   return taken;
 }

@@ -40,7 +40,7 @@ void Stepper::start_integrator(TimeMethod method) {
 void Stepper::take_over(int steps, int rejected, const std::vector<Owned<Vec>>& settling) {
   integrator_->count_from(steps_ = steps);
   rejected_before_ = rejected;
-  if (integrator_->method().treatment == Treatment::explicitly) return;
+  if (steps == 0 || integrator_->method().treatment == Treatment::explicitly) return;
   Owned<Vec> amounts = layout_.create_vector();
   for (int block = 0; block < layout_.count(); ++block)
     check(VecCopy(settling[block], layout_.write(amounts, block)));

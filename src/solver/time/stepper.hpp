@@ -52,6 +52,8 @@ class Stepper {
   /// For a run whose mesh changes. `settling` has one for each unknown; see the Integrator.
   void take_over(int steps, int rejected, const std::vector<Owned<Vec>>& settling);
 
+  void set_share_for_mesh(std::optional<double> share) { time_.share_for_mesh = share; }
+
   const Moment& now() const { return now_; }
   int steps() const { return steps_; }
   int rejected() const { return rejected_before_ + integrator_->rejections(); }
