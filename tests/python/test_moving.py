@@ -75,6 +75,12 @@ class Following(MovingTest):
         self.assert_within(run, 1e-2)
         self.assertGreater(run.get("time.largest_estimate"), run.get("errors.l2") / 2)
 
+    def test_implicit_steps_leave_the_tolerance_to_the_mesh(self):
+        self.assert_within(self.run_words(
+            LINE + "-dg_degree 3 -pde_diffusion 1e-6 -pde_velocity 1 -ts_max_time 0.5 "
+            "-pde_exact 2+tanh((x-0.3-t)/0.03) -adapt_tolerance 1e-4 "
+            "-ts_type arkimex -ts_arkimex_fully_implicit"), 1e-4)
+
     def test_a_jump_between_cells_is_not_coarsened_away(self):
         self.assert_within(self.run_words(
             LINE + "-pde_diffusion 0 -pde_reaction 1 -pde_source 0 -ts_max_time 3 "

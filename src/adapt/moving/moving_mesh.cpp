@@ -44,6 +44,7 @@ MovingMesh::MovingMesh(std::shared_ptr<const Forest> forest, const AdaptSettings
     : forest_(std::move(forest)),
       settings_(settings),
       final_(time.final),
+      is_trapezoidal_(time.method == TSCN),
       bounds_(std::move(bounds)),
       errors_(settings, static_cast<int>(bounds_.size()), time) {}
 
@@ -340,14 +341,15 @@ std::vector<Owned<Vec>> MovingMesh::take_values(const System& system) {
 std::optional<double> MovingMesh::share_for_steps() const {
   const double share = errors_.relative_tolerance();
   if (std::isinf(share)) return std::nullopt;
-  // The errors of the steps add up for as long as they last. The explicit methods are far more
-  // exact than their estimates say.
+  // The errors of the steps add up for as long as they last. The explicit methods and the
+  // trapezoidal rule are far more exact than their estimates say.
   constexpr double fewest_steps = 5;
   constexpr double most_steps = 2000;
+  constexpr double first_steps = 10;
   const double step = schedule_.usual_step();
-  const double steps = step > 0 ? errors_.life_of_errors() / step : 0;
-  const double counted =
-      std::clamp((schedule_.is_explicit() ? 0.2 : 2) * steps, fewest_steps, most_steps);
+  const double steps = step > 0 ? errors_.life_of_errors() / step : first_steps;
+  const double weight = schedule_.is_explicit() || is_trapezoidal_ ? 0.2 : 5;
+  const double counted = std::clamp(weight * steps, fewest_steps, most_steps);
   // A loose tolerance is often that of a rough u, which no steps follow closely. Its other numbers
   // should keep three digits.
   return std::min({std::max(share / counted, 0.1 * share * share), 3e-3 * std::sqrt(share), 3e-4});

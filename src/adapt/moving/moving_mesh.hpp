@@ -73,6 +73,7 @@ class MovingMesh {
   std::shared_ptr<const Forest> forest_;
   AdaptSettings settings_;
   double final_;
+  bool is_trapezoidal_;
   std::vector<std::optional<ValueBounds>> bounds_;
   ErrorTracker errors_;
   CheckSchedule schedule_;
