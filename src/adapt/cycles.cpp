@@ -258,7 +258,9 @@ std::shared_ptr<System> Cycles::bisect() {
           "the geometry allows no smaller cells where the error arises, as their coordinates have "
           "too few digits. u is very singular there, or jumps");
     }
-    const double share = settings_.tolerance.value_or(0) / estimate_->joint.total;
+    // The largest indicators may be those of a part of the error that has almost gone.
+    const double share = settings_.tolerance.value_or(0) / estimate_->joint.total /
+                         std::exp2(stalled_cycles(cycles_));
     const Target target{goal_ != nullptr ? std::sqrt(share) : share, std::min(allowed, affordable)};
     const Plan plan = plan_refinement(mesh, vertices, marking, rates, target);
     if (!plan.bisection) return stop(limit());

@@ -64,6 +64,16 @@ bool is_spoilt_by_noise(const AdaptCycle& before, const AdaptCycle& next, double
   return next.estimate > before.estimate && next.estimate < likely_noise * scale;
 }
 
+int stalled_cycles(std::span<const AdaptCycle> cycles) {
+  constexpr double little = 1.1;
+  const auto has_moved = [&](const AdaptCycle& after, const AdaptCycle& before) {
+    return static_cast<double>(after.cells) > little * static_cast<double>(before.cells) ||
+           little * after.estimate < before.estimate;
+  };
+  const auto moved = std::adjacent_find(cycles.rbegin(), cycles.rend(), has_moved);
+  return static_cast<int>(std::min(moved - cycles.rbegin(), std::ssize(cycles) - 1));
+}
+
 bool stays_all_error(std::span<const AdaptCycle> cycles) {
   constexpr double near_one = 0.3;
   constexpr std::int64_t telling_growth = 100;

@@ -15,6 +15,9 @@ bool has_reached_noise(std::span<const AdaptCycle> cycles, double scale, double 
 /// Whether that noise has made the `next` cycle worse than the one before.
 bool is_spoilt_by_noise(const AdaptCycle& before, const AdaptCycle& next, double scale);
 
+/// How many cycles in a row have added few cells, and gained nothing.
+int stalled_cycles(std::span<const AdaptCycle> cycles);
+
 /// Whether relative errors have stayed near one while the cells grew a hundredfold.
 bool stays_all_error(std::span<const AdaptCycle> cycles);
 

@@ -76,6 +76,10 @@ std::span<const double> Recorder::rows_at(const double& time) {
   return reached;
 }
 
+bool Recorder::is_listed(double time) const {
+  return !waiting_.empty() && waiting_[0] <= same_time_until(time, steps_->final);
+}
+
 void Recorder::update_totals() {
   for (Stepped& own : stepped_) time_.totals[own.unknown] = own.totals.totals();
   for (const Steady& own : steady_)

@@ -38,6 +38,8 @@ class Recorder {
   /// partners is judged by the `last` solutions, if there are any.
   void check_flow(std::span<const Solution> last) const;
 
+  /// Whether a step to this time brings a row of -monitor_times.
+  bool is_listed(double time) const;
   const SavedTime& time() const { return time_; }
   /// Whether the last time is a frame that is not written yet.
   bool ends_on_frame() const { return ends_on_frame_; }

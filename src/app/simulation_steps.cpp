@@ -109,6 +109,9 @@ void Simulation::prepare_steps(SolverRecord& record) {
     callbacks.push_back(
         {limiter_for(*unknowns.each[place], settings_.unknowns[stepped[place]].bounds),
          recorder_->integrals(place)});
+    if (!moving_) continue;
+    auto& adjust = callbacks.back().adjust;
+    adjust = moving_->limiter_meter(stepped[place]).around(adjust, unknowns.each[place]->space());
   }
   stepper_.emplace(unknowns, values, Moment{recorder_->time().time, recorder_->time().step},
                    settings_for_steps(), settings_.solver, std::move(callbacks),
@@ -184,7 +187,8 @@ bool Simulation::watch(std::span<const StepView> steps) {
   using Verdict = MovingMesh::Verdict;
   const StepView& step = steps[0];
   const bool stops = DeferredStop::asked(comm_);
-  const bool is_shown = stops || step.on_frame || step.moment.time >= advances_to_;
+  const bool is_shown = stops || step.on_frame || recorder_->is_listed(step.moment.time) ||
+                        step.moment.time >= advances_to_;
   if (moving_) progress_.count_into(adapting_seconds_);
   const Verdict verdict = moving_ ? moving_->follow(*system_, steps, is_shown) : Verdict::none;
   if (verdict == Verdict::failed) return false;

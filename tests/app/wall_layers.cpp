@@ -225,13 +225,11 @@ TEST_CASE("a saved run keeps its wall layers, and the monitors know of them", "[
 }
 
 TEST_CASE("the wall model refuses what it does not go with") {
-  const std::string other =
-      GENERATE("-bc_strong", "-vms_projector", "-vms_volume", "-dg_method", "-adapt_tolerance");
-  const std::string value = other == "-vms_projector"     ? "l2"
-                            : other == "-vms_volume"      ? "green"
-                            : other == "-dg_method"       ? "br2"
-                            : other == "-adapt_tolerance" ? "1e-3"
-                                                          : "";
+  const std::string other = GENERATE("-bc_strong", "-vms_projector", "-vms_volume", "-dg_method");
+  const std::string value = other == "-vms_projector" ? "l2"
+                            : other == "-vms_volume"  ? "green"
+                            : other == "-dg_method"   ? "br2"
+                                                      : "";
   CHECK_THAT(
       refusal_of([&] { with_layers(split("-dm_plex_dim 1 -pde_exact x " + other + " " + value)); }),
       Catch::Contains("-vms_boundary layer does not go with " + other));

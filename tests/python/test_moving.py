@@ -96,6 +96,30 @@ class Following(MovingTest):
         self.assertLess(history["max"].max(), 1 + 1e-12)
         np.testing.assert_allclose(history["integral"] + history["totals_outflow"], 0.22, rtol=1e-7)
 
+    def test_what_the_limiter_changes_counts(self):
+        self.assert_within(self.run_words(HILL + "-adapt_tolerance 1e-3 -dg_bounds 0,inf"), 1e-3)
+
+    def test_a_pulse_that_ends_on_a_listed_time_is_seen(self):
+        run = self.run_words(
+            LINE + "-pde_diffusion 5e-3 -pde_source (t>100)*(t<100.001)*1e3*exp(-(x-.43)^2/1e-4) "
+            "-ts_max_time 110 -adapt_tolerance 1e-4 -monitor_times 100.001 -monitor_probe 0.43 "
+            "-monitor_history h.csv")
+        self.assertEqual(run.get("warnings"), [])
+        self.assertAlmostEqual(self.history()["probe_0"][0], 10 * (math.sqrt(1.2) - 1), delta=3e-3)
+
+    def test_a_wall_layer_that_forms_between_two_checks_takes_its_share(self):
+        run = self.run_words(
+            LINE + "-pde_diffusion 1e-7 -pde_reaction 1 -bc_dirichlet_left 1 -vms_boundary layer "
+            "-ts_max_time 8 -adapt_tolerance 1e-3")
+        # √(νc) (t + 1/2c), once the layer has settled.
+        self.assertAlmostEqual(run.get("totals.outflow") / -math.sqrt(1e-7), 8.5, delta=0.03)
+
+    def test_a_layer_far_thinner_than_the_cells_is_not_given_up(self):
+        self.assert_within(self.run_words(
+            LINE + "-pde_diffusion 1e-14 -pde_initial 0 -pde_source 0 -bc_dirichlet_left 1 "
+            "-bc_dirichlet_right 0 -pde_exact erfc(x/sqrt(4e-14*t+1e-300)) -ts_max_time 1 "
+            "-adapt_tolerance 1e-5"), 1e-5)
+
     def test_a_melting_front_keeps_its_energy(self):
         run = self.run_words(
             LINE + "-pde_storage u+2*(u>0) -pde_initial -1e-9 -bc_dirichlet_left 1 -ts_max_time 0.3 "

@@ -100,7 +100,7 @@ CellTransport transport_of(const Mesh& mesh, const Problem& problem,
 }
 
 Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTransport& transport,
-                               double time, double final, ErrorNorm norm) {
+                               double time, double final, double limiting, ErrorNorm norm) {
   const Discretization& next = *scales.discretization;
   const Mesh& mesh = next.mesh();
   const auto flows = [](const Point& drift) { return drift != Point{}; };
@@ -126,9 +126,12 @@ Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTra
   MPI_Allreduce(MPI_IN_PLACE, lost.data(), 3, MPI_DOUBLE, MPI_SUM, mesh.comm);
   // Fitted to hills that were carried over 100 to 300 of their widths, in degrees 1 to 4.
   const double factor = order * order / (amplitude * amplitude);
+  // The scheme restores much of what the limiter takes.
+  constexpr double lasting_share = 0.25;
   // A feature that has lost its shape is smeared, and then spreads only slowly.
   const auto error_of = [&](double loss) {
-    const double share = factor * loss;
+    const double life = lost[2] > 0 ? loss / lost[2] : 0;
+    const double share = factor * loss + lasting_share * limiting * life / amplitude;
     return amplitude * share / std::pow(1 + share, 1 - 0.25 / order) *
            (norm == ErrorNorm::h1 ? order * wave : 1);
   };

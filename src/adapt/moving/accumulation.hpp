@@ -22,8 +22,9 @@ struct Accumulation {
   double life = 0;  ///< how long an error lasts in the flow, in the mean
 };
 
-/// At a `time` of a run that ends at `final`, if u′ were as it is throughout. Collective.
+/// At a `time` of a run that ends at `final`, if u′ were as it is throughout, and so the
+/// `limiting`: the norm that -dg_bounds changes in a unit of time. Collective.
 Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTransport& transport,
-                               double time, double final, ErrorNorm norm);
+                               double time, double final, double limiting, ErrorNorm norm);
 
 }  // namespace vmsdg

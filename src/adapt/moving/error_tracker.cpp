@@ -84,7 +84,8 @@ void ErrorTracker::start_from_initial_values(const System& system,
   keep();
 }
 
-void ErrorTracker::follow(const System& system, std::span<const StepView> steps, double span) {
+void ErrorTracker::follow(const System& system, std::span<const StepView> steps, double elapsed,
+                          double span) {
   const Findings discarded;
   estimate_steady_unknowns(system);
   life_ = 0;
@@ -94,12 +95,17 @@ void ErrorTracker::follow(const System& system, std::span<const StepView> steps,
     own.on = system.discretization(unknown);
     take(unknown, solution,
          estimate_in_time(solution,
-                          {view->time_of_data, own.on->given().unknown.stores ? span : 0, final_},
+                          {view->time_of_data, own.on->given().unknown.stores ? span : 0, final_,
+                           own.limiter.take() / elapsed},
                           own.kept_fine, settings_.norm),
          std::max(view->least_size, least_size_));
     life_ = std::max(life_, own.last.accumulated.life);
     ++view;
   }
+}
+
+void ErrorTracker::start() {
+  for (Tracked& own : tracked_) own.limiter.take();
 }
 
 void ErrorTracker::keep() {
@@ -177,6 +183,15 @@ double ErrorTracker::relative_tolerance() const {
       least = std::min(least, tolerance() * own.size / own.variation);
   }
   return least;
+}
+
+bool ErrorTracker::may_be_noise(double share, double absolute) const {
+  constexpr double magnified = 30;
+  const Tracked& own = worst();
+  const Mesh& mesh = own.on->mesh();
+  double noise = share * own.variation + absolute * std::pow(mesh.extent, mesh.dimension / 2.0);
+  if (settings_.norm == ErrorNorm::h1) noise *= std::pow(mesh.global_cells, 1.0 / mesh.dimension);
+  return own.error < magnified * noise;
 }
 
 std::string ErrorTracker::of_worst() const {

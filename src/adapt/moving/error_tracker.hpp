@@ -1,6 +1,7 @@
 #pragma once
 
 #include "adapt/moving/check_schedule.hpp"
+#include "adapt/moving/limiter_meter.hpp"
 #include "adapt/moving/mesh_planner.hpp"
 #include "adapt/moving/running_estimate.hpp"
 #include "system/system.hpp"
@@ -15,8 +16,12 @@ class ErrorTracker {
 
   /// `values` are by the plan's stepped unknowns.
   void start_from_initial_values(const System& system, const std::vector<Owned<Vec>>& values);
-  /// Estimates at a step that lies `span` after the last keep().
-  void follow(const System& system, std::span<const StepView> steps, double span);
+  LimiterMeter& limiter_meter(int unknown) { return tracked_[unknown].limiter; }
+  /// At the start of the steps on a mesh.
+  void start();
+  /// Estimates at a step that lies `elapsed` after the last keep(), of which u has changed as it
+  /// does now for a `span`.
+  void follow(const System& system, std::span<const StepView> steps, double elapsed, double span);
   /// Makes the last estimate that of the checkpoint.
   void keep();
   /// For the step of follow(). Until then, features are taken to go with the flow.
@@ -44,6 +49,8 @@ class ErrorTracker {
   double reported() const {
     return std::hypot(worst().error, worst().last.accumulated.so_far) / worst().unit;
   }
+  /// Whether that may be no more than what steps with these tolerances leave.
+  bool may_be_noise(double share, double absolute) const;
   /// " of A, over its variation," or nothing.
   std::string of_worst() const;
 
@@ -56,6 +63,7 @@ class ErrorTracker {
     std::shared_ptr<const Discretization> on;
     RunningEstimate last;
     FeatureMotion motion;
+    LimiterMeter limiter;
     std::vector<double> u;
     std::vector<double> kept_fine;
     double error = 0;

@@ -19,7 +19,8 @@ double unsettled_share(double age) { return std::exp(-age) / (1 + 2 * std::sqrt(
 /// The model's layer follows its wall's data at once, and the true one lags.
 class LayerHistory {
  public:
-  LayerHistory(const Solution& solution, double time) : solution_(&solution), time_(time) {}
+  LayerHistory(const Solution& solution, double time, double span)
+      : solution_(&solution), time_(time), span_(span) {}
 
   ProfileErrors::Transient operator()(const Mapping& points,
                                       const ProfileErrors::ModelledLayer& layer) {
@@ -36,21 +37,25 @@ class LayerHistory {
     // It is rounded, so that the data are bound to few times.
     const double settling =
         std::exp2(std::round(2 * std::log2(capacity.mean() / layer.stiffness) + 0.1) / 2);
+    // A layer may have formed within the span. That counts by its mean square over the span.
+    const double earlier = span_ > settling ? lag_of(settling, time_ - span_ + settling / 32) *
+                                                  std::sqrt(settling / span_)
+                                            : 0;
     return {capacity.cwiseProduct(points.set().basis(degree).value * rate -
                                   unseen * at_wall * layer.values),
-            unseen * lag_of(settling)};
+            unseen * std::max(lag_of(settling, time_), earlier)};
   }
 
  private:
   /// Sums what is left of the data's changes, and of their jump from the initial value.
-  double lag_of(double settling) {
+  double lag_of(double settling, double time) {
     const Problem& given = solution_->discretization->given();
     const Field initial = given.materials[wall_.mapped_cell().region].initial.value_or(Field());
-    const double oldest = time_ / settling;
+    const double oldest = time / settling;
     Vector lag = unsettled_share(oldest) * (data_at(0) - wall_.evaluate(initial));
-    Vector later = data_at(time_);
+    Vector later = data_at(time);
     for (double from = 0, to = 1.0 / 16; from < std::min(oldest, 8.0); from = to, to *= 2) {
-      const Vector earlier = data_at(std::max(time_ - to * settling, 0.0));
+      const Vector earlier = data_at(std::max(time - to * settling, 0.0));
       lag += unsettled_share((from + std::min(to, oldest)) / 2) * (later - earlier);
       later = earlier;
     }
@@ -70,18 +75,18 @@ class LayerHistory {
   }
 
   const Solution* solution_;
-  double time_;
+  double time_, span_;
   Mapping wall_;
   std::map<std::pair<int, double>, Field> bound_;  ///< by region and time
 };
 
 }  // namespace
 
-void measure_layers(const Solution& solution, double time, const LayeredScales& scales,
+void measure_layers(const Solution& solution, double time, double span, const LayeredScales& scales,
                     ErrorNorm norm, std::vector<double>& squares) {
   const Discretization& dg = *solution.discretization;
   ProfileErrors::InTime history;
-  if (solution.further.rate) history = LayerHistory(solution, time);
+  if (solution.further.rate) history = LayerHistory(solution, time, span);
   const ProfileErrors profiles(at_time(dg.given(), time), *scales.local->whole(), history);
   const auto& missed = norm == ErrorNorm::l2 ? profiles.l2_squares() : profiles.h1_squares();
   Mapping mapping;

@@ -5,8 +5,9 @@
 namespace vmsdg {
 
 /// Replaces the squared errors of the cells with layers, for the local `scales` of a `solution` at
-/// this time. They are those of ū + u′, and count what the layers' profiles miss. Collective.
-void measure_layers(const Solution& solution, double time, const LayeredScales& scales,
+/// this time. They are those of ū + u′, and count what the layers' profiles miss, also in the
+/// `span` before. Collective.
+void measure_layers(const Solution& solution, double time, double span, const LayeredScales& scales,
                     ErrorNorm norm, std::vector<double>& squares);
 
 /// The same for the `projection` of the initial value, whose `scales` are so far those of ū. That

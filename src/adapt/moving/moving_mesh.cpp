@@ -43,8 +43,7 @@ MovingMesh::MovingMesh(std::shared_ptr<const Forest> forest, const AdaptSettings
                        const TimeSettings& time, std::vector<std::optional<ValueBounds>> bounds)
     : forest_(std::move(forest)),
       settings_(settings),
-      final_(time.final),
-      is_trapezoidal_(time.method == TSCN),
+      time_(time),
       bounds_(std::move(bounds)),
       errors_(settings, static_cast<int>(bounds_.size()), time) {}
 
@@ -78,7 +77,12 @@ bool MovingMesh::is_in_vain(double error) {
   const auto has_gained = [&](const Attempt& earlier) {
     return error < least_gain * earlier.error;
   };
-  const bool has_grown = cells > telling_growth * last[0].cells || 2 * cells > most_cells_;
+  // The error of a layer that is far too thin does not fall at first either.
+  const bool is_noisy = errors_.may_be_noise(
+      time_.relative_tolerance.value_or(share_for_steps().value_or(default_step_share)),
+      time_.absolute_tolerance.value_or(0));
+  const bool has_grown =
+      (is_noisy && cells > telling_growth * last[0].cells) || 2 * cells > most_cells_;
   return attempts_.size() > most_attempts || (has_grown && std::ranges::none_of(last, has_gained));
 }
 
@@ -106,6 +110,7 @@ void MovingMesh::start(const System& system, std::span<const StepView> steps) {
   ++meshes_;
   most_dofs_ = std::max(most_dofs_, forest_->mesh().global_cells * entries_in_cell(system));
   schedule_.start(steps);
+  errors_.start();
   keep(system, steps);
 }
 
@@ -151,7 +156,7 @@ auto MovingMesh::check(const System& system, std::span<const StepView> steps) ->
     return Verdict::passed;
   };
   try {
-    errors_.follow(system, steps, schedule_.active_span(time));
+    errors_.follow(system, steps, span, schedule_.active_span(time));
   } catch (const StateError& error) {
     warn(Concern::adaptivity,
          fmt::format("at t = {:.9g} the mesh was not adapted, and the accuracy is unknown: {}",
@@ -238,8 +243,9 @@ TimeWindow MovingMesh::affordable_window(MeshPlanner& planner, double longest, b
 
 void MovingMesh::look_ahead(MeshPlanner& planner, double time, double error) {
   const double aimed = aim(planner);
-  TimeWindow window = affordable_window(planner, std::min(schedule_.usual_span(), final_ - time),
-                                        aimed > foresight_.aimed_share() * errors_.tolerance());
+  TimeWindow window =
+      affordable_window(planner, std::min(schedule_.usual_span(), time_.final - time),
+                        aimed > foresight_.aimed_share() * errors_.tolerance());
   plan_within_limit(planner, window, true);
   window_ = window.last / speed_margin;
   schedule_.check_by(time + window_);
@@ -341,14 +347,14 @@ std::vector<Owned<Vec>> MovingMesh::take_values(const System& system) {
 std::optional<double> MovingMesh::share_for_steps() const {
   const double share = errors_.relative_tolerance();
   if (std::isinf(share)) return std::nullopt;
-  // The errors of the steps add up for as long as they last. The explicit methods and the
-  // trapezoidal rule are far more exact than their estimates say.
+  // The errors of the steps add up for as long as they last. The explicit methods are
+  // far more exact than their estimates say.
   constexpr double fewest_steps = 5;
   constexpr double most_steps = 2000;
   constexpr double first_steps = 10;
   const double step = schedule_.usual_step();
   const double steps = step > 0 ? errors_.life_of_errors() / step : first_steps;
-  const double weight = schedule_.is_explicit() || is_trapezoidal_ ? 0.2 : 5;
+  const double weight = schedule_.is_explicit() ? 0.2 : 5;
   const double counted = std::clamp(weight * steps, fewest_steps, most_steps);
   // A loose tolerance is often that of a rough u, which no steps follow closely. Its other numbers
   // should keep three digits.

@@ -41,6 +41,7 @@ class MovingMesh {
   std::optional<double> share_for_steps() const;
 
   const std::shared_ptr<const Forest>& forest() const { return forest_; }
+  LimiterMeter& limiter_meter(int unknown) { return errors_.limiter_meter(unknown); }
   const ErrorTracker& errors() const { return errors_; }
   /// Of the checks that were passed.
   double largest_error() const { return largest_error_; }
@@ -72,8 +73,7 @@ class MovingMesh {
 
   std::shared_ptr<const Forest> forest_;
   AdaptSettings settings_;
-  double final_;
-  bool is_trapezoidal_;
+  TimeSettings time_;
   std::vector<std::optional<ValueBounds>> bounds_;
   ErrorTracker errors_;
   CheckSchedule schedule_;

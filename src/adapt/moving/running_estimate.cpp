@@ -163,7 +163,8 @@ RunningEstimate estimate_in_time(const Solution& solution, const EstimateTimes& 
   const Space& space = scales.discretization->space();
   estimate.fine = values_of(space, scales.local);
   estimate.squares = squares_by_cell(space, estimate.fine.data(), norm);
-  if (scales.layers) measure_layers(solution, times.time, *scales.layers, norm, estimate.squares);
+  if (scales.layers)
+    measure_layers(solution, times.time, span, *scales.layers, norm, estimate.squares);
   // Smoothing finds at least this share of the squared u′ that diffusion spreads.
   constexpr double found_share = 0.5;
   if (!dg->regime().advection_dominated()) {
@@ -172,7 +173,8 @@ RunningEstimate estimate_in_time(const Solution& solution, const EstimateTimes& 
   add_to(estimate.squares, thin_layer_errors(scales, norm));
   add_to(estimate.squares, rough_data_errors(scales, norm));
   if (span > 0)
-    estimate.accumulated = accumulated_error(scales, transport, times.time, times.final, norm);
+    estimate.accumulated =
+        accumulated_error(scales, transport, times.time, times.final, times.limiting, norm);
   if (!std::isfinite(sum_of_cells(mesh.comm, estimate.squares)))
     throw ConvergenceError("the error estimate is not finite");
   return estimate;

@@ -14,8 +14,9 @@ struct RunningEstimate {
 
 struct EstimateTimes {
   double time = 0;
-  double span = 0;   ///< since the last estimate; zero for an unknown without storage
-  double final = 0;  ///< of the run
+  double span = 0;      ///< since the last estimate; zero for an unknown without storage
+  double final = 0;     ///< of the run
+  double limiting = 0;  ///< see accumulated_error()
 };
 
 /// Takes u′ from its `earlier` values, which may be empty, by an implicit Euler step to the

@@ -144,11 +144,11 @@ bool Stepper::watch(double taken, bool on_frame, std::span<const double> integra
     };
     const auto count = std::min<std::size_t>(callbacks_[block].integrals.size, integrals.size());
     parts_.emplace_back(new BlockLayout::Part(layout_.read(u_, block)));
-    views.push_back({now_, taken, steps_, on_frame, now_.time == time_.final, solution,
-                     *parts_.back(), integrals.first(count),
-                     integrator_->ode().stepping().least_size(block), time_of_data(),
-                     integrator_->method().treatment == Treatment::explicitly,
-                     [this] { return control_->is_at_jump(now_.time); }});
+    views.push_back(
+        {now_, taken, steps_, on_frame, now_.time == time_.final, solution, *parts_.back(),
+         integrals.first(count), integrator_->ode().stepping().least_size(block), time_of_data(),
+         integrator_->method().treatment == Treatment::explicitly,
+         [this] { return time_of_data() < now_.time || control_->is_at_jump(now_.time); }});
     integrals = integrals.subspan(count);
   }
   return watch_(views);

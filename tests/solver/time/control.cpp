@@ -118,7 +118,6 @@ TEST_CASE("what does not go with time is refused with its reason") {
   CHECK_THAT(refusal("-pde_source t"), Contains("-ts_max_time"));
   CHECK_THAT(refusal("-pde_capacity 2"), Contains("-ts_max_time"));
   CHECK_THAT(refusal("-ts_max_time 1 -pde_capacity x-0.5"), Contains("above zero"));
-  CHECK_THAT(refusal("-ts_max_time 1 -adapt_tolerance 1"), Contains("-adapt_tolerance"));
   CHECK_THAT(refusal("-ts_max_time 1 -ts_type euler"), Contains("-ts_dt"));
   CHECK_THAT(refusal("-ts_max_time 1 -ts_type pseudo"), Contains("arkimex"));
   CHECK_THAT(refusal("-ts_max_time 1 -dg_bounds 1,0"), Contains("below"));
