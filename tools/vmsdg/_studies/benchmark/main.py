@@ -22,7 +22,7 @@ PARTS = {
     "walls": robustness.walls,
     "hdg": robustness.hybridised,
     "adapt": robustness.adaptivity,
-    "moving": moving.fronts,
+    "moving": moving.front,
     "physics": physics.terms,
     "fields": physics.fields,
     "flux": physics.total_flux,

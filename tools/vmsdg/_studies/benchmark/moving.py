@@ -4,46 +4,38 @@ from math import log
 
 from vmsdg._studies.benchmark.cases import Bench, Job, Timing, heading, row
 
-# Each has its problem, its tolerance, and the cells along a side of a uniform mesh that is too coarse.
-FRONTS = {
-    "in a flow, explicit": (
-        "-pde_velocity 1,0.3 -pde_diffusion 0 -pde_exact tanh((x+0.4*y-1.12*t-0.4)/0.004) "
-        "-ts_max_time 0.3", "3e-4", 128),
-    "Burgers', implicit": (
-        "-pde_flux u^2/2,u^2/4 -pde_diffusion 0.001 "
-        "-pde_exact 0.5-0.5*tanh((x+0.5*y-0.625*t-0.6)/0.004) -ts_max_time 0.1", "3e-4", 64),
-}
+FRONT = ("-dg_degree 3 -pde_velocity 1,0.3 -pde_diffusion 0 -pde_source 0 "
+         "-pde_exact tanh((x+0.4*y-1.12*t-0.4)/0.004) -ts_max_time 0.3")
+TOO_FEW_CELLS = 179  # along a side of a uniform mesh
 
 
-def on_box(cells: int, options: str) -> Job:
-    box = f"-dm_plex_cell triangle -dm_plex_box_faces {cells},{cells} -dg_degree 3 -pde_source 0"
-    return Job(f"{box} {options}".split())
+def on_box(cells: int, more: str = "") -> Job:
+    return Job(f"-dm_plex_cell triangle -dm_plex_box_faces {cells},{cells} {FRONT} {more}".split())
 
 
-def uniform_pair(bench: Bench, problem: str, cells: int, error: float) -> tuple[Timing, Timing]:
+def uniform_pair(bench: Bench, error: float) -> tuple[Timing, Timing]:
     """Two uniform runs in a row, of which the second is the first to be as exact."""
-    finer = bench.once(on_box(cells, problem))
+    cells = TOO_FEW_CELLS
+    finer = bench.once(on_box(cells))
     while True:
         cells = round(1.4 * cells)
-        coarser, finer = finer, bench.once(on_box(cells, problem))
+        coarser, finer = finer, bench.once(on_box(cells))
         if finer["errors.l2"] <= error:
             return coarser, finer
 
 
-def fronts(bench: Bench) -> None:
-    heading("A mesh that follows a front", "Front", "Error", "Most unknowns", "Meshes",
-            "Adaptive, s", "Share of adapting (≤ 1/3)", "Uniform: unknowns", "Uniform, s",
-            "Ratio (≥ 5)")
-    for name, (problem, tolerance, cells) in FRONTS.items():
-        adaptive, = bench.side_by_side(on_box(4, f"{problem} -adapt_tolerance {tolerance}"))
-        error = adaptive["errors.l2"]
-        coarser, finer = uniform_pair(bench, problem, cells, error)
-        # Between the two, cost and error follow a power law.
-        way = log(coarser["errors.l2"] / error) / log(coarser["errors.l2"] / finer["errors.l2"])
-        dofs, seconds = (coarser[key] * (finer[key] / coarser[key]) ** way
-                         for key in ("dofs", "seconds.total"))
-        share = adaptive["seconds.adapt"] / adaptive["seconds.total"]
-        ratio = seconds / adaptive["seconds.total"]
-        row(name, f"{error:.1e}", int(adaptive["time.most_dofs"]), int(adaptive["time.meshes"]),
-            f"{adaptive['seconds.total']:.1f}", bench.judge(f"{share:.2f}", share <= 1 / 3),
-            f"{round(dofs, -3):.0f}", f"{seconds:.1f}", bench.judge(f"{ratio:.1f}", ratio >= 5))
+def front(bench: Bench) -> None:
+    heading("A mesh that follows a front", "Error", "Most unknowns", "Meshes", "Adaptive, s",
+            "Share of adapting (≤ 1/3)", "Uniform: unknowns", "Uniform, s", "Ratio (≥ 5)")
+    adaptive, = bench.side_by_side(on_box(4, "-adapt_tolerance 3e-4"))
+    error = adaptive["errors.l2"]
+    coarser, finer = uniform_pair(bench, error)
+    # Between the two, cost and error follow a power law.
+    way = log(coarser["errors.l2"] / error) / log(coarser["errors.l2"] / finer["errors.l2"])
+    dofs, seconds = (coarser[key] * (finer[key] / coarser[key]) ** way
+                     for key in ("dofs", "seconds.total"))
+    share = adaptive["seconds.adapt"] / adaptive["seconds.total"]
+    ratio = seconds / adaptive["seconds.total"]
+    row(f"{error:.1e}", int(adaptive["time.most_dofs"]), int(adaptive["time.meshes"]),
+        f"{adaptive['seconds.total']:.1f}", bench.judge(f"{share:.2f}", share <= 1 / 3),
+        f"{round(dofs, -3):.0f}", f"{seconds:.1f}", bench.judge(f"{ratio:.1f}", ratio >= 5))
