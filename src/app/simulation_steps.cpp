@@ -98,7 +98,7 @@ void Simulation::prepare_steps(SolverRecord& record) {
   if (moving_) values = moving_->take_values(*system_);
   if (values.empty()) {
     values = starting_values(*system_, is_first_mesh_ ? given : Coefficients());
-    if (moving_ && !is_taken_up_ && !(saved_ && saved_->time->time > 0))
+    if (moving_ && !is_taken_up_ && (!saved_ || saved_->time->time == 0))
       moving_->prepare(*system_, values);
     if (moving_ && moving_->must_change()) return;
   }

@@ -75,6 +75,11 @@ class Following(MovingTest):
         self.assert_within(run, 1e-2)
         self.assertGreater(run.get("time.largest_estimate"), run.get("errors.l2") / 2)
 
+    def test_the_short_waves_that_a_front_loses_count(self):
+        self.assert_within(self.run_words(
+            LINE + "-dg_degree 3 -pde_diffusion 0 -pde_velocity 1 -pde_source 0 -ts_max_time 0.7 "
+            "-pde_exact tanh((x-t-0.15)/0.004) -adapt_tolerance 2e-4"), 2e-4)
+
     def test_implicit_steps_leave_the_tolerance_to_the_mesh(self):
         self.assert_within(self.run_words(
             LINE + "-dg_degree 3 -pde_diffusion 1e-6 -pde_velocity 1 -ts_max_time 0.5 "
@@ -122,8 +127,8 @@ class Following(MovingTest):
 
     def test_a_melting_front_keeps_its_energy(self):
         run = self.run_words(
-            LINE + "-pde_storage u+2*(u>0) -pde_initial -1e-9 -bc_dirichlet_left 1 -ts_max_time 0.3 "
-            "-adapt_tolerance 3e-3")
+            LINE + "-pde_storage u+2*(u>0) -pde_initial -1e-9 -bc_dirichlet_left 1 "
+            "-ts_max_time 0.3 -adapt_tolerance 3e-3")
         root = 0.4647859  # Neumann's, of √π λ exp(λ²) erf(λ) = 1/2
         heat = 2 * math.sqrt(0.3 / math.pi) / math.erf(root)
         self.assertAlmostEqual(run.get("totals.stored") / heat, 1, delta=3e-3)

@@ -112,6 +112,7 @@ Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTra
   const int order = next.space().degree();
   const std::vector<double> squares =
       squares_by_cell(next.space(), ReadArray(scales.local).data(), ErrorNorm::l2);
+  const double square = sum_of_cells(mesh.comm, squares);
   std::array<double, 3> lost{};
   for (int c = 0; c < mesh.owned; ++c) {
     const double speed = points::length(transport.drift[c]);
@@ -132,8 +133,12 @@ Accumulation accumulated_error(const HierarchicalEstimate& scales, const CellTra
   const auto error_of = [&](double loss) {
     const double life = lost[2] > 0 ? loss / lost[2] : 0;
     const double share = factor * loss + lasting_share * limiting * life / amplitude;
-    return amplitude * share / std::pow(1 + share, 1 - 0.25 / order) *
-           (norm == ErrorNorm::h1 ? order * wave : 1);
+    const double damped = amplitude * share / std::pow(1 + share, 1 - 0.25 / order);
+    // The shortest waves of a front are lost altogether, so their error is nearly the root of the
+    // loss. The factor lies between that of tanh and that of a Gaussian, which has far fewer.
+    const double removed =
+        square > 0 ? 0.35 * std::sqrt(square) * std::pow(loss / square, 0.35) : 0;
+    return std::hypot(damped, removed) * (norm == ErrorNorm::h1 ? order * wave : 1);
   };
   return {error_of(lost[0]), error_of(lost[1]), lost[2] > 0 ? lost[1] / lost[2] : 0};
 }

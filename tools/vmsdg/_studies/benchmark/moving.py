@@ -27,7 +27,7 @@ def uniform_pair(bench: Bench, error: float) -> tuple[Timing, Timing]:
 def front(bench: Bench) -> None:
     heading("A mesh that follows a front", "Error", "Most unknowns", "Meshes", "Adaptive, s",
             "Share of adapting (≤ 1/3)", "Uniform: unknowns", "Uniform, s", "Ratio (≥ 5)")
-    adaptive, = bench.side_by_side(on_box(4, "-adapt_tolerance 3e-4"))
+    adaptive, = bench.side_by_side(on_box(4, "-adapt_tolerance 1e-3"))
     error = adaptive["errors.l2"]
     coarser, finer = uniform_pair(bench, error)
     # Between the two, cost and error follow a power law.
