@@ -174,6 +174,20 @@ class Limits(MovingTest):
         self.assertIn("round-off", warning)
         self.assertLess(run.get("time.most_dofs"), 200)
 
+    def test_ranks_without_cells_take_part(self):
+        self.assert_within(self.run_words(
+            "-dm_plex_dim 1 -dm_plex_box_faces 1 -pde_exact t*sin(x-t) -pde_velocity 1 "
+            "-dg_bounds -9,9 -pde_capacity 1+x -ts_max_time 3 -adapt_tolerance 3e-3",
+            ranks=3), 3e-3)
+
+    def test_a_study_has_a_row_for_each_tolerance(self):
+        problem = (LINE + "-pde_exact sin(9*x-t) -ts_max_time 0.3").split()
+        study = self.script("convergence", *problem, "--vary", "-adapt_tolerance", "1e-2,1e-4",
+                            "--format", "csv")
+        self.assertEqual(study.returncode, 0, study.stderr)
+        self.assertEqual(len(study.stdout.splitlines()), 3)
+        self.assertIn("--vary", self.script("convergence", *problem, "-adapt_tolerance", 1).stderr)
+
     def test_a_reference_is_refused(self):
         run = self.attempt(*HILL.split(), "-adapt_tolerance", 1, "-monitor_reference_degree", 4)
         self.assert_refused(run, "-monitor_reference_degree", "adapts in time")

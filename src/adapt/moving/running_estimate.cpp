@@ -20,15 +20,18 @@ namespace {
 
 class CellCapacities final : public Input {
  public:
-  explicit CellCapacities(std::vector<double> values) : values_(std::move(values)) {}
+  CellCapacities(MPI_Comm comm, std::vector<double> values)
+      : values_(std::move(values)),
+        largest_(max_over(comm, values_.empty() ? 0 : std::ranges::max(values_))) {}
   void evaluate(const Points& points, double* values) const override {
     const int cell = points.mapping != nullptr ? points.mapping->cell() : points.cell;
     std::fill_n(values, points.count, values_[cell]);
   }
-  double typical() const override { return values_.empty() ? 1 : values_[0]; }
+  double typical() const override { return largest_; }
 
  private:
   std::vector<double> values_;
+  double largest_;
 };
 
 /// m at the centre of each local cell.
@@ -53,7 +56,7 @@ void damp(Problem& problem, const Solution& solution, double shift,
   const Mesh& mesh = solution.discretization->mesh();
   const Field u(std::make_shared<DiscreteInput>(std::make_shared<DiscreteFunction>(solution.u)));
   const bool affine = all_ranks(mesh.comm, std::ranges::all_of(mesh.cells, &Cell::affine));
-  const Field by_cell(std::make_shared<CellCapacities>(capacities));
+  const Field by_cell(std::make_shared<CellCapacities>(mesh.comm, capacities));
   for (Material& material : problem.materials) {
     if (material.reaction.constant().value_or(-1) < 0) {
       const Field growth = larger_of(Field() - material.reaction, Field());
@@ -148,7 +151,7 @@ RunningEstimate estimate_in_time(const Solution& solution, const EstimateTimes& 
     }
     const Mass mass(next.form(), Mass::Weight::one);
     take_out_rate(dg->form(), next.form(), mass, residual);
-    if (earlier.empty()) return;
+    if (all_ranks(mesh.comm, earlier.empty())) return;
     std::ranges::copy(earlier, WriteArray(guess).data());
     const Owned<Vec> stored = next.space().create_vector();
     {

@@ -108,8 +108,8 @@ def write_tables(study: Study, arguments: argparse.Namespace) -> list[WriteError
     return failures
 
 
-def run_study(study: Study, solver: Solver, passed: list[str],
-              arguments: argparse.Namespace) -> list[WriteError]:
+def run_study(study: Study, solver: Solver, passed: list[str], arguments: argparse.Namespace,
+              checks_time: bool) -> list[WriteError]:
     """Returns why tables lack their last rows."""
     failures: list[WriteError] = []
     plan = study.plan()
@@ -118,7 +118,6 @@ def run_study(study: Study, solver: Solver, passed: list[str],
     def solve(options: list[str]) -> Attempt:
         return solver.run([*passed, *options], arguments.timeout)
 
-    checks_time = not isinstance(study, AdaptiveStudy) and not is_studied(study.axes)
     for number, values in enumerate(plan, 1):
         heading = f"[{number}/{len(plan)}] {study.label(values) or 'adaptive'}: "
         if not arguments.quiet:
@@ -148,7 +147,11 @@ def main() -> int:
                if getattr(arguments, name) is not None]
     axes = [Axis.parse(*pair) for pair in varied]
     given = given_options(option_pairs(passed, axes))
-    study = (AdaptiveStudy(axes, given) if adapts(given)
+    follows = adapts(given) and "-ts_max_time" in given
+    if follows and not axes:
+        raise UserError("a mesh that adapts in time has no cycles to list. Say what to compare, "
+                        "as in --vary -adapt_tolerance 1e-2,1e-3,1e-4.")
+    study = (AdaptiveStudy(axes, given) if adapts(given) and not follows
              else Study(axes or [Axis.parse("-dm_refine", "0..3")]))
     check_files(arguments, passed, study)
     if arguments.steps is not None:
@@ -156,7 +159,8 @@ def main() -> int:
     solver = Solver(arguments.solver, arguments.ranks, arguments.launcher)
     failures: list[WriteError] = []
     try:
-        failures = run_study(study, solver, passed, arguments)
+        failures = run_study(study, solver, passed, arguments,
+                             checks_time=not adapts(given) and not is_studied(study.axes))
     finally:
         try:
             show(FORMATS[arguments.format](*study.table(arguments.column)) if study.cases else "")
