@@ -24,14 +24,6 @@ constexpr double hopeless_share = 0.7;
 constexpr const char* noise_remains =
     "round-off and the solver's tolerance (-ksp_rtol) leave that much, so no finer mesh would be "
     "more accurate";
-constexpr const char* no_memory =
-    "the memory holds no finer mesh. Raise -dg_degree, or use more machines";
-
-std::int64_t entries_in_cell(const Mesh& mesh, std::span<const int> degrees) {
-  std::int64_t entries = 0;
-  for (const int degree : degrees) entries += basis_size(simplex_of(mesh.dimension), degree);
-  return entries;
-}
 
 /// Those of all unknowns in each cell, in the first one's order of cells.
 std::vector<double> values_by_cell(std::span<const Solution> solutions) {
@@ -221,8 +213,7 @@ std::shared_ptr<System> Cycles::refine() {
 
 std::shared_ptr<System> Cycles::bisect() {
   const Mesh& mesh = system_->discretization(0)->mesh();
-  std::vector<int> degrees;
-  for (const PosedUnknown& unknown : system_->posed()) degrees.push_back(unknown.scheme.degree);
+  const std::vector<int> degrees = degrees_of(*system_);
   const auto stop = [&](std::string obstacle) { return obstacle_ = std::move(obstacle), nullptr; };
   if (has_reached_noise(cycles_, estimate_->joint.scale, estimate_->solver_tolerance))
     return stop(only_noise());
@@ -233,17 +224,10 @@ std::shared_ptr<System> Cycles::bisect() {
         "-adapt_goal");
   }
 
-  const std::int64_t affordable = affordable_cells(*system_, settings_);
-  const std::int64_t allowed =
-      settings_.max_dofs ? *settings_.max_dofs / entries_in_cell(mesh, degrees) : affordable + 1;
-  const auto limit = [&]() -> std::string {
-    if (affordable < allowed) return no_memory;
-    return settings_.tolerance
-               ? fmt::format("-adapt_max_dofs {} allows no finer mesh. Raise it, or -dg_degree",
-                             *settings_.max_dofs)
-               : "";
-  };
-  if (fills_limit_) return stop(limit());
+  const CellLimit limit = cell_limit(*system_, settings_);
+  // Without a tolerance, filling -adapt_max_dofs is all that was asked for.
+  const std::string at_limit = limit.of_memory || settings_.tolerance ? limit.obstacle : "";
+  if (fills_limit_) return stop(at_limit);
 
   std::optional<MeshWithValues> next;
   {
@@ -261,9 +245,9 @@ std::shared_ptr<System> Cycles::bisect() {
     // The largest indicators may be those of a part of the error that has almost gone.
     const double share = settings_.tolerance.value_or(0) / estimate_->joint.total /
                          std::exp2(stalled_cycles(cycles_));
-    const Target target{goal_ != nullptr ? std::sqrt(share) : share, std::min(allowed, affordable)};
+    const Target target{goal_ != nullptr ? std::sqrt(share) : share, limit.cells};
     const Plan plan = plan_refinement(mesh, vertices, marking, rates, target);
-    if (!plan.bisection) return stop(limit());
+    if (!plan.bisection) return stop(at_limit);
     fills_limit_ = plan.fills_limit;
     next = make_children(mesh, *plan.bisection, degrees, values_by_cell(system_->all_solutions()));
     rebalance(*next, balance_hints(*system_));

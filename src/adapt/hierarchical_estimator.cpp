@@ -119,8 +119,7 @@ class NextDegree {
   void add_pollution(SteadySolver& solver, const SolverSettings& settings) {
     const int cells = dg_.mesh().owned;
     const int degree = dg_.space().degree();
-    const Shape shape = simplex_of(dg_.mesh().dimension);
-    const Matrix embedding = tabulate(shape, degree, lagrange_nodes(shape, degree + 1)).value;
+    const Matrix embedding = embedding_of(dg_.mesh().dimension, degree);
     matrix_.multiply(scales_.local, scales_.whole);
     check(VecAYPX(scales_.whole, -1, scales_.residual));
     const Owned<Vec> low = dg_.space().create_vector();
@@ -211,6 +210,11 @@ class NextDegree {
 };
 
 }  // namespace
+
+Matrix embedding_of(int dimension, int degree) {
+  const Shape shape = simplex_of(dimension);
+  return tabulate(shape, degree, lagrange_nodes(shape, degree + 1)).value;
+}
 
 void add_cell_products(const Matrix& matrix, Vec from, Vec to, int cells) {
   const ReadArray in(from);

@@ -38,6 +38,9 @@ Owned<Vec> residual_in_next_degree(const Solution& solution);
 HierarchicalEstimate estimate_fine_scales(const Solution& solution, SteadySolver& solver,
                                           const SolverSettings& settings);
 
+/// Takes a simplex's nodal values to those of the next degree.
+Matrix embedding_of(int dimension, int degree);
+
 /// Applies a matrix to each cell's entries. `to` gains the result.
 void add_cell_products(const Matrix& matrix, Vec from, Vec to, int cells);
 

@@ -1,5 +1,7 @@
 #include "adapt/limits.hpp"
 
+#include <fmt/format.h>
+
 #include <limits>
 #include <ranges>
 
@@ -9,6 +11,8 @@
 #include "solver/algebra/memory.hpp"
 
 namespace vmsdg {
+
+namespace {
 
 std::int64_t affordable_cells(const System& system, const AdaptSettings& settings) {
   // Running out would lose all cycles, so the rest is left for the output and for other programs.
@@ -36,6 +40,32 @@ std::int64_t affordable_cells(const System& system, const AdaptSettings& setting
         std::max(bytes, (used - telling_share * memory) / static_cast<double>(mesh.global_cells));
   const double indices = 0.9 * static_cast<double>(std::numeric_limits<PetscInt>::max());
   return static_cast<std::int64_t>(std::min(usable_share * memory / bytes, indices / entries));
+}
+
+}  // namespace
+
+std::vector<int> degrees_of(const System& system) {
+  std::vector<int> degrees;
+  for (const PosedUnknown& unknown : system.posed()) degrees.push_back(unknown.scheme.degree);
+  return degrees;
+}
+
+std::int64_t entries_in_cell(const Mesh& mesh, std::span<const int> degrees) {
+  std::int64_t entries = 0;
+  for (const int degree : degrees) entries += basis_size(simplex_of(mesh.dimension), degree);
+  return entries;
+}
+
+CellLimit cell_limit(const System& system, const AdaptSettings& settings) {
+  const std::int64_t affordable = affordable_cells(system, settings);
+  const std::int64_t allowed =
+      settings.max_dofs
+          ? *settings.max_dofs / entries_in_cell(system.first()->mesh(), degrees_of(system))
+          : affordable + 1;
+  if (affordable < allowed) return {affordable, true, no_memory};
+  return {allowed, false,
+          fmt::format("-adapt_max_dofs {} allows no finer mesh. Raise it, or -dg_degree",
+                      *settings.max_dofs)};
 }
 
 bool has_reached_noise(std::span<const AdaptCycle> cycles, double scale, double solver_tolerance) {

@@ -5,8 +5,22 @@
 
 namespace vmsdg {
 
-/// The most cells that the memory and PETSc's indices allow a later cycle. Collective.
-std::int64_t affordable_cells(const System& system, const AdaptSettings& settings);
+inline constexpr const char* no_memory =
+    "the memory holds no finer mesh. Raise -dg_degree, or use more machines";
+
+std::vector<int> degrees_of(const System& system);
+/// Of unknowns with these degrees, in one simplex.
+std::int64_t entries_in_cell(const Mesh& mesh, std::span<const int> degrees);
+
+/// The most cells that a later mesh may have.
+struct CellLimit {
+  std::int64_t cells = 0;
+  bool of_memory = false;  ///< or of PETSc's indices; else it is that of -adapt_max_dofs
+  std::string obstacle{};  ///< a clause that names it
+};
+
+/// Collective.
+CellLimit cell_limit(const System& system, const AdaptSettings& settings);
 
 /// Whether the estimate has come down to the noise that round-off and a solver with this relative
 /// tolerance leave. `scale` is the last Estimate::scale.

@@ -4,7 +4,6 @@
 
 #include <cmath>
 
-#include "adapt/limits.hpp"
 #include "adapt/moving/layers_in_time.hpp"
 #include "petsc/array.hpp"
 #include "petsc/findings.hpp"
@@ -30,11 +29,12 @@ constexpr double outrun_factor = 3;
 /// Of the limit: what a plan aims at.
 constexpr double filled_share = 0.9;
 
-std::int64_t entries_in_cell(const System& system) {
-  std::int64_t entries = 0;
-  for (const PosedUnknown& unknown : system.posed())
-    entries += basis_size(simplex_of(system.first()->mesh().dimension), unknown.scheme.degree);
-  return entries;
+constexpr const char* no_gain =
+    "finer cells do not lower it. u is very singular, or the steps are too loose for it "
+    "(-ts_rtol)";
+
+std::int64_t dofs_on(const Mesh& mesh, const System& system) {
+  return mesh.global_cells * entries_in_cell(mesh, degrees_of(system));
 }
 
 }  // namespace
@@ -49,17 +49,12 @@ MovingMesh::MovingMesh(std::shared_ptr<const Forest> forest, const AdaptSettings
 
 void MovingMesh::find_limit(const System& system) {
   // The memory in use is that of the largest mesh so far.
-  if (forest_->mesh().global_cells * entries_in_cell(system) < most_dofs_ && most_cells_ > 0)
-    return;
-  const std::int64_t affordable = affordable_cells(system, settings_);
-  const std::int64_t allowed =
-      settings_.max_dofs ? *settings_.max_dofs / entries_in_cell(system) : affordable + 1;
-  memory_limits_ = affordable < allowed;
-  most_cells_ = std::min(affordable, allowed);
+  if (dofs_on(forest_->mesh(), system) >= most_dofs_ || limit_.cells <= 0)
+    limit_ = cell_limit(system, settings_);
 }
 
 double MovingMesh::aim(MeshPlanner& planner) const {
-  const double room = std::max(static_cast<double>(most_cells_) - planner.first_cells(), 0.0);
+  const double room = std::max(static_cast<double>(limit_.cells) - planner.first_cells(), 0.0);
   return planner.aim_at(foresight_.aimed_share() * std::max(errors_.tolerance(), hopeless_),
                         filled_share * room / closure_);
 }
@@ -82,7 +77,7 @@ bool MovingMesh::is_in_vain(double error) {
       time_.relative_tolerance.value_or(share_for_steps().value_or(default_step_share)),
       time_.absolute_tolerance.value_or(0));
   const bool has_grown =
-      (is_noisy && cells > telling_growth * last[0].cells) || 2 * cells > most_cells_;
+      (is_noisy && cells > telling_growth * last[0].cells) || 2 * cells > limit_.cells;
   return attempts_.size() > most_attempts || (has_grown && std::ranges::none_of(last, has_gained));
 }
 
@@ -108,7 +103,7 @@ void MovingMesh::prepare(const System& system, const std::vector<Owned<Vec>>& va
 
 void MovingMesh::start(const System& system, std::span<const StepView> steps) {
   ++meshes_;
-  most_dofs_ = std::max(most_dofs_, forest_->mesh().global_cells * entries_in_cell(system));
+  most_dofs_ = std::max(most_dofs_, dofs_on(forest_->mesh(), system));
   schedule_.start(steps);
   errors_.start();
   keep(system, steps);
@@ -203,7 +198,7 @@ auto MovingMesh::check(const System& system, std::span<const StepView> steps) ->
     }
     if (!is_limited) hopeless_ = 2 * error;
   }
-  if (error > tolerance) warn_once(time, obstacle(is_limited));
+  if (error > tolerance) warn_once(time, is_limited ? limit_.obstacle : no_gain);
   pass();
   if (steps[0].last || schedule_.repeats(time)) return Verdict::passed;
   if (window_ > 0 && !is_limited) foresight_.notice_pass(error / wanted);
@@ -253,7 +248,7 @@ void MovingMesh::look_ahead(MeshPlanner& planner, double time, double error) {
   const bool saves = static_cast<double>(change_->global_cells()) <
                      worth_coarsening * static_cast<double>(forest_->mesh().global_cells);
   const double foreseen = foreseen_share * aimed / foresight_.aimed_share();
-  const bool fits = forest_->mesh().global_cells <= most_cells_;
+  const bool fits = forest_->mesh().global_cells <= limit_.cells;
   if (fits && !saves && error <= foreseen && planner.error_ahead() <= foreseen) change_.reset();
 }
 
@@ -270,7 +265,7 @@ void MovingMesh::plan_within_limit(MeshPlanner& planner, TimeWindow& window, boo
     MeshChange change = planner.plan(coarsens);
     const auto cells = static_cast<double>(change.global_cells());
     const double closure = std::max((cells - first) / std::max(planner.added_cells(), 1.0), 1.0);
-    if (cells <= std::max(static_cast<double>(most_cells_), first)) {
+    if (cells <= std::max(static_cast<double>(limit_.cells), first)) {
       if (coarsens && window.last > 0) closure_ = std::sqrt(closure_ * closure);
       if (change.changes_mesh()) change_ = std::move(change);
       return;
@@ -282,17 +277,6 @@ void MovingMesh::plan_within_limit(MeshPlanner& planner, TimeWindow& window, boo
       aim(planner);
     }
   }
-}
-
-std::string MovingMesh::obstacle(bool is_limited) const {
-  if (!is_limited) {
-    return "finer cells do not lower it. u is very singular, or the steps are too loose for it "
-           "(-ts_rtol)";
-  }
-  if (memory_limits_)
-    return "the memory holds no finer mesh. Raise -dg_degree, or use more machines";
-  return fmt::format("-adapt_max_dofs {} allows no finer mesh. Raise it, or -dg_degree",
-                     settings_.max_dofs.value_or(0));
 }
 
 void MovingMesh::warn_once(double time, const std::string& obstacle) {

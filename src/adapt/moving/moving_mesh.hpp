@@ -1,5 +1,6 @@
 #pragma once
 
+#include "adapt/limits.hpp"
 #include "adapt/moving/carry.hpp"
 #include "adapt/moving/check_schedule.hpp"
 #include "adapt/moving/error_tracker.hpp"
@@ -69,7 +70,6 @@ class MovingMesh {
   void plan_within_limit(MeshPlanner& planner, TimeWindow& window, bool coarsens);
   /// If the last estimate is above the tolerance.
   void warn_once(double time, const std::string& obstacle);
-  std::string obstacle(bool is_limited) const;
 
   std::shared_ptr<const Forest> forest_;
   AdaptSettings settings_;
@@ -92,8 +92,7 @@ class MovingMesh {
   Coefficients guesses_;
 
   bool is_prepared_ = false;
-  std::int64_t most_cells_ = 0;
-  bool memory_limits_ = false;
+  CellLimit limit_;
   double closure_ = 2;   ///< the cells that a plan adds to the first mesh, over the ideal
   double window_ = 0;    ///< that the mesh was made for
   double hopeless_ = 0;  ///< an error that refining does not lower

@@ -72,11 +72,6 @@ void damp(Problem& problem, const Solution& solution, double shift,
   }
 }
 
-Matrix embedding_of(int dimension, int degree) {
-  const Shape shape = simplex_of(dimension);
-  return tabulate(shape, degree, lagrange_nodes(shape, degree + 1)).value;
-}
-
 /// m ∂ū/∂t is what leaves no residual for the functions of ū's own degree.
 void take_out_rate(const WeakForm& coarse, const WeakForm& next, const Mass& next_mass,
                    Vec residual) {
